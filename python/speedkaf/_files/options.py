@@ -1,0 +1,106 @@
+"""The settings that settle an ambiguous file, the size limits, and helpers for messages."""
+
+import codecs
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import ModuleType
+
+MAX_BYTES = 2**30  # of a file, and of what it unpacks to
+MAX_COLUMNS = 20_000
+MAX_CELLS = 50_000_000  # of text or a sheet, where a cell takes about 70 bytes of memory
+MAX_VALUES = 250_000_000  # of a binary array
+MAX_LINE = 2**20  # characters
+MAX_PREAMBLE = 100_000  # lines above the first number
+
+SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "none": ""}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. What is None is worked out from the content."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    missing: tuple[str, ...] = ()
+    skip_rows: int = 0
+    blank_rows: str = "skip"
+    sheet: str | None = None
+    time: str | None = None
+    date_order: str | None = None
+    fill_gaps: bool = False
+    command_line: bool = False
+
+    def __post_init__(self) -> None:
+        for name, allowed in (
+            ("decimal", (None, ".", ",")),
+            ("blank_rows", ("skip", "missing")),
+            ("date_order", (None, "dmy", "mdy")),
+        ):
+            if getattr(self, name) not in allowed:
+                choices = " or ".join(repr(choice) for choice in allowed if choice)
+                raise ValueError(
+                    f"{self.flag(name)} must be {choices}, not {getattr(self, name)!r}"
+                )
+        if self.delimiter and (len(self.delimiter) > 1 or self.delimiter in '"\r\n\0'):
+            raise ValueError(
+                f"{self.flag('separator')} must be one character, 'tab', 'space' or 'none', "
+                f"not {self.separator!r}"
+            )
+        if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
+            raise ValueError(f"{self.flag('skip_rows')} must be a whole number, 0 or more")
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except LookupError:
+                raise ValueError(
+                    f"{self.flag('encoding')} {self.encoding!r} is unknown; "
+                    "use a name such as utf-8, utf-16 or cp1252"
+                ) from None
+
+    @property
+    def delimiter(self) -> str | None:
+        """The separator as a character: " " for any white space, "" for a single column."""
+        if self.separator is None:
+            return None
+        return SEPARATOR_NAMES.get(self.separator, self.separator)
+
+    def flag(self, name: str, value: str | None = None) -> str:
+        """Spell a setting as its user would type it, for a message."""
+        if not self.command_line:
+            return f"{name}=" if value is None else f"{name}={value!r}"
+        flag = "--" + name.replace("_", "-")
+        if value is None:
+            return flag
+        return f"{flag} {value if value.isalnum() else repr(value)}"
+
+
+def refuse_above(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise ValueError(f"more than the limit of {limit:,} {what}; split the file or trim it")
+
+
+def quote(text: str) -> str:
+    """Text from a file, made short and safe to show on one line of a terminal."""
+    return repr(str(text) if len(text) <= 50 else text[:47] + "...")
+
+
+def listing(names: Sequence[str]) -> str:
+    shown = ", ".join(quote(name) for name in names[:8])
+    return shown if len(names) <= 8 else f"{shown} and {len(names) - 8:,} more"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}; in speedkaf's source folder, "
+            f'run: pip install ".[{extra}]"'
+        ) from error

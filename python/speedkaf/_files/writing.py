@@ -1,0 +1,102 @@
+"""Output files: whole or not at all, never over an input, and safe to open in a spreadsheet."""
+
+import csv
+import errno
+import io
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from numpy.typing import NDArray
+
+from .formats import STANDARD_INPUT
+from .numbers import is_number
+
+_CHUNK_ROWS = 2**14
+
+
+def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None]) -> None:
+    """Refuse, before any work is done, outputs that cannot be written or would destroy a file.
+
+    `outputs` maps each flag to its path, or to None if it was not given.
+    """
+    sources = [source for source in inputs if source is not None]
+    earlier: dict[str, str] = {}
+    for flag, path in outputs.items():
+        if path is None:
+            continue
+        target = Path(os.path.realpath(path))
+        if target.is_dir() or path == STANDARD_INPUT or path.endswith(("/", os.sep)):
+            raise ValueError(f"{flag} needs the name of a file, not {path!r}")
+        if not target.parent.is_dir():
+            raise ValueError(f"{flag} {path}: its folder does not exist; create it first")
+        if not os.access(path if _is_device(path) else target.parent, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
+        if any(_is_same_file(target, source) for source in sources):
+            raise ValueError(f"{flag} {path} would overwrite an input; choose another name")
+        if (other := earlier.setdefault(str(target), flag)) != flag:
+            raise ValueError(f"{other} and {flag} both name {path}; give each its own file")
+
+
+def _is_same_file(target: Path, source: str) -> bool:
+    try:
+        status = os.fstat(0) if source == STANDARD_INPUT else os.stat(source)
+        return target.is_file() and os.path.samestat(target.stat(), status)
+    except OSError:
+        return False
+
+
+def _is_device(path: str) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[BinaryIO]:
+    """Write beside `path`, and put the file in its place only once it is complete."""
+    if _is_device(path):  # a pipe or a terminal must not be replaced by a file
+        with open(path, "wb") as file:
+            yield file
+        return
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".speedkaf-{secrets.token_hex(8)}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_csv(path: str, columns: Sequence[tuple[str, NDArray[Any]]]) -> None:
+    """Write named columns of one length. Numbers keep every digit, and NaN is an empty cell."""
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="")
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(_as_text(name) for name, _ in columns)
+        for start in range(0, len(columns[0][1]), _CHUNK_ROWS):
+            chunk = (_cells(values[start : start + _CHUNK_ROWS]) for _, values in columns)
+            writer.writerows(zip(*chunk, strict=True))
+        text.detach()
+
+
+def _cells(values: NDArray[Any]) -> list[object]:
+    if values.dtype.kind in "OU":
+        return [_as_text(value) for value in values.tolist()]
+    return [value if value == value else "" for value in values.tolist()]
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    text = " ".join(text.split())
+    is_formula = text.startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠")) and not is_number(
+        text
+    )
+    return "'" + text if is_formula else text
