@@ -1,0 +1,49 @@
+// Calls from Python that skip pybind11's dispatch, which would cost as much as a small step.
+#pragma once
+
+#include <optional>
+
+#include "common.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+namespace bindings {
+
+/// The values of a plain, contiguous, one-dimensional array of doubles; nothing for anything else.
+inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object) {
+  static const py::handle sample = Array(0).release();
+  static const py::handle doubles = py::dtype::of<double>().release();
+  if (Py_TYPE(object) != Py_TYPE(sample.ptr())) return std::nullopt;
+  const auto array = py::reinterpret_borrow<py::array>(object);
+  if (array.ndim() != 1 || !array.dtype().is(doubles) || array.strides()[0] != sizeof(double) ||
+      reinterpret_cast<std::uintptr_t>(array.data()) % alignof(double) != 0) {
+    return std::nullopt;
+  }
+  return Eigen::Map<const Vector>(static_cast<const double*>(array.data()), array.shape()[0]);
+}
+
+/// A Python function of `Arity` arguments that returns Call(object, arguments) as a float. Where
+/// that gives nothing, it returns None, and the caller takes the general route.
+template <class T, std::optional<double> (*Call)(T&, PyObject* const*), Py_ssize_t Arity>
+py::object fast_function(const std::shared_ptr<Shared<T>>& shared) {
+  using Holder = std::shared_ptr<Shared<T>>;
+  const auto entry = +[](PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) -> PyObject* {
+    try {
+      require(count == Arity, "wrong number of arguments");
+      const Holder& holder = *static_cast<Holder*>(PyCapsule_GetPointer(capsule, nullptr));
+      const auto result = holder->with_gil([&](T& object) { return Call(object, arguments); });
+      return result ? PyFloat_FromDouble(*result) : py::none().release().ptr();
+    } catch (const std::exception&) {
+      // Throwing it again through pybind11 sets the Python exception that the general route would.
+      const py::cpp_function rethrow([thrown = std::current_exception()] { std::rethrow_exception(thrown); });
+      return PyObject_CallNoArgs(rethrow.ptr());
+    }
+  };
+  static PyMethodDef definition{"fast_call", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(entry)), METH_FASTCALL, nullptr};
+  const py::capsule capsule(new Holder(shared), [](void* holder) { delete static_cast<Holder*>(holder); });
+  return py::reinterpret_steal<py::object>(PyCFunction_New(&definition, capsule.ptr()));
+}
+
+}  // namespace bindings
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

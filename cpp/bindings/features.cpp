@@ -1,0 +1,89 @@
+// Feature maps.
+#include "common.hpp"
+#include "speedkaf/features/eigenmap.hpp"
+#include "speedkaf/features/storage.hpp"
+
+namespace speedkaf::bindings {
+namespace {
+
+// A map is never changed once it is built, so it needs no lock.
+using Map = std::shared_ptr<FeatureMap>;
+
+Array transform(const FeatureMap& map, const Array& x) {
+  const auto in = samples(x);
+  require_memory("a table of features", in.cols(), map.size(), 1, "transform fewer rows at a time");
+  Array result({in.cols(), map.size()});
+  auto out = writable_samples(result);
+  const Interruptible interruptible;
+  map.transform_all(in, out);
+  return result;
+}
+
+void bind_maps(py::module_& module) {
+  py::class_<FeatureMap, Map>(module, "FeatureMap")
+      .def_static("identity", [](Index size) -> Map { return std::make_shared<Identity>(size); })
+      .def_static("fourier", [](const Array& frequencies, const Array& phases, const Array& amplitudes) -> Map {
+        return std::make_shared<Fourier>(matrix(frequencies), values(phases), values(amplitudes));
+      })
+      .def_static("taylor", [](const Array& sigma, Index degree) -> Map { return std::make_shared<Taylor>(values(sigma), degree); })
+      .def_static("load", [](const Archive& archive, const std::string& section, Index size) {
+        return std::const_pointer_cast<FeatureMap>(load_features(Reader(archive).section(section), {}, size));
+      })
+      .def("save", [](const FeatureMap& self, Archive& archive, const std::string& section) {
+        save_features(self, Writer(archive).section(section));
+      })
+      .def("size", &FeatureMap::size)
+      .def("transform", &transform)
+      .def("coefficients", [](const FeatureMap& self) { return to_array(dynamic_cast<const Projection&>(self).coefficients().view()); })
+      .def("moments", [](const FeatureMap& self, const Array& x, const Array& y) {
+        const auto in = samples(x);
+        const auto targets = samples(y);
+        require_samples("X", in, self.input_size());
+        require_pairs(in, targets);
+        require_samples("y", targets, 0);
+        Matrix moments;
+        {
+          const Interruptible interruptible;
+          moments = second_moments(self, in, targets);
+        }
+        return to_array(moments);
+      });
+}
+
+void bind_eigenmap(py::module_& module) {
+  using Self = Shared<Eigenmap>;
+  bind_shared<Eigenmap>(module, "Eigenmap")
+      .def(py::init([](const Kernel& kernel, Index n_components, double novelty, double residual, Index max_centers, Index rank, bool two_updates) {
+        return share<Eigenmap>(kernel, EigenmapSettings{{novelty, residual, max_centers}, n_components, rank, two_updates});
+      }))
+      .def_static("load", [](const Archive& archive, const std::string& section, const std::vector<py::function>& functions) {
+        return share<Eigenmap>(Eigenmap::load(Reader(archive).section(section), to_functions(functions)));
+      })
+      .def("fit", [](Self& self, const Array& x) {
+        const auto in = samples(x);
+        return self.without_gil([&](Eigenmap& map) {
+          map.fit(in);
+          return map.indefinite();
+        });
+      })
+      .def("add", [](Self& self, const Array& x) {
+        self.without_gil([&](Eigenmap& map) { map.add(values(x)); });
+      })
+      .def("remove", [](Self& self, Index i) { self.without_gil([&](Eigenmap& map) { map.remove(i); }); })
+      .def("size", [](Self& self) { return self.with_gil([](Eigenmap& map) { return map.size(); }); })
+      .def("centers", [](Self& self) { return self.with_gil([](Eigenmap& map) { return to_array(map.dictionary().centers().view()); }); })
+      .def("basis", [](Self& self) -> Map {
+        return std::const_pointer_cast<Projection>(self.without_gil([](Eigenmap& map) { return map.basis(); }));
+      })
+      .def("spectrum", [](Self& self) { return to_flat_array(self.without_gil([](Eigenmap& map) { return map.spectrum(); })); })
+      .def("eigenvalues", [](Self& self) { return to_flat_array(self.without_gil([](Eigenmap& map) { return map.eigenvalues(); })); })
+      .def("eigenvectors", [](Self& self) { return to_array(self.without_gil([](Eigenmap& map) { return map.eigenvectors(); })); });
+}
+
+}  // namespace
+}  // namespace speedkaf::bindings
+
+void speedkaf::bindings::register_features(py::module_& module) {
+  bind_maps(module);
+  bind_eigenmap(module);
+}

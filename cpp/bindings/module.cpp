@@ -1,0 +1,12 @@
+// Compiled once per instruction set, under the name that the build gives.
+#include "common.hpp"
+
+PYBIND11_MODULE(SPEEDKAF_MODULE, module) {
+  using namespace speedkaf::bindings;
+  register_support(module);
+  register_kernels(module);
+  register_spectral(module);
+  register_features(module);
+  register_filters(module);
+  register_series(module);
+}

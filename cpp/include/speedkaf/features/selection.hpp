@@ -1,0 +1,114 @@
+// Which rows of a batch become centres.
+#pragma once
+
+#include <algorithm>
+#include <optional>
+
+#include "speedkaf/features/span.hpp"
+#include "speedkaf/support/random.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+struct AdmissionTests {
+  double novelty = 0;   ///< the least squared distance to every centre
+  double residual = 0;  ///< the least 1 − k(x)ᵀK⁻¹k(x)/k(x, x)
+  Index max_centers = kUnlimited;
+};
+
+inline constexpr const char* kFewerCenters = "set max_centers (a few hundred), or raise novelty or residual";
+
+/// The (n × d) rows that pass the tests in order, or nothing if they exceed the budget.
+inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel, const ConstMatrix& samples,
+                                                    const AdmissionTests& tests) {
+  if (tests.novelty == 0 && tests.residual == 0) {
+    if (samples.cols() > tests.max_centers) return std::nullopt;
+    require_memory("a Gram matrix", samples.cols(), samples.cols(), 1.5, kFewerCenters);
+    return Padded<double>(samples.transpose());
+  }
+  Padded<double> centers;
+  Span span(kernel);
+  Scratch scratch;
+  for (Index i = 0; i < samples.cols(); ++i) {
+    poll_interrupt();
+    const auto x = samples.col(i);
+    if (nearest_center(centers, x.data(), scratch.distances).squared_distance < tests.novelty) continue;
+    if (tests.residual > 0) {
+      const double diagonal = kernel.diagonal(x);
+      const auto extension = span.extension(span.features().kernel_vector(x, scratch), diagonal);
+      if (diagonal == 0 || extension.residual < tests.residual * diagonal) continue;
+      span.append(x, extension);
+    }
+    if (centers.rows() == tests.max_centers) return std::nullopt;
+    centers.append_row(x);
+    require_memory("a Gram matrix", centers.rows(), centers.rows(), tests.residual > 0 ? 4 : 1.5, kFewerCenters);
+  }
+  return centers;
+}
+
+/// Landmarks by pivoted Cholesky: each is the row farthest from the span of those before it. A long
+/// batch offers one row from each of some thousands of equal stretches.
+inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples, const AdmissionTests& tests) {
+  const Index count = std::min(samples.cols(), std::max<Index>(16384, 4 * tests.max_centers));
+  const Index most = std::min(count, tests.max_centers);
+  require_memory("a table of landmarks", count, most, 3, "lower max_centers");
+  Padded<double> candidates;
+  candidates.resize(count, samples.rows());
+  Vector diagonal(count);
+  FixedRandom random(0);
+  for (Index i = 0; i < count; ++i) {
+    const Index begin = i * samples.cols() / count;
+    const Index length = ((i + 1) * samples.cols() / count) - begin;
+    const auto x = samples.col(begin + static_cast<Index>(random.uniform() * static_cast<double>(length)));
+    candidates.view().row(i) = x;
+    diagonal[i] = kernel.diagonal(x);
+  }
+  Span span(kernel);
+  Scratch scratch;
+  scratch.distances.resize(count, 1);
+  Matrix features(count, most);
+  Vector residuals = diagonal;
+  const double least = std::max(tests.residual, 100 * Span::kJitter);
+  for (Index j = 0; j < most; ++j) {
+    poll_interrupt();
+    residuals = (residuals.array() < least * diagonal.array()).select(0, residuals);
+    Index pivot = 0;
+    if (!(residuals.maxCoeff(&pivot) > 0)) break;
+    const Vector x = candidates.view().row(pivot);
+    const auto extension = span.extension(span.features().kernel_vector(x, scratch), diagonal[pivot]);
+    span.append(x, extension);
+    features.col(j) = (kernel.matrix(candidates, x).view() - product(features.leftCols(j), extension.column)) / extension.pivot;
+    residuals -= features.col(j).cwiseAbs2();
+    squared_distances(candidates, x.data(), scratch.distances.column(0));
+    residuals = (scratch.distances.view().array() < tests.novelty).select(0, residuals);
+  }
+  return span;
+}
+
+/// Σ zzᵀ over all samples, where z is a sample's features followed by its column of `extra`.
+/// Works in blocks, and adds them up in an order that does not depend on the threads.
+inline Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples, const ConstMatrix& extra) {
+  constexpr Index kRows = 256;
+  constexpr Index kParts = 8;
+  const Index size = map.size() + extra.rows();
+  require_memory("the normal equations", size, size, kParts + 1, "use fewer features");
+  const Index part = round_up((samples.cols() + kParts - 1) / kParts, kRows);
+  Matrix sums = Matrix::Zero(size, size * ((samples.cols() + part - 1) / part));
+  for_each_block(samples.cols(), part, map.threads(samples.cols()), [&](Index begin, Index length) {
+    Scratch scratch;
+    Matrix z;
+    for (Index first = begin; first < begin + length; first += kRows) {
+      poll_interrupt();
+      z.resize(size, std::min(kRows, begin + length - first));
+      map.transform(samples.middleCols(first, z.cols()), z.topRows(map.size()), scratch);
+      z.bottomRows(extra.rows()) = extra.middleCols(first, z.cols());
+      sums.middleCols(begin / part * size, size).selfadjointView<Eigen::Lower>().rankUpdate(z);
+    }
+  });
+  for (Index first = size; first < sums.cols(); first += size) sums.leftCols(size) += sums.middleCols(first, size);
+  require(sums.allFinite(), FeatureMap::kOverflow);
+  return sums.leftCols(size).selfadjointView<Eigen::Lower>();
+}
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

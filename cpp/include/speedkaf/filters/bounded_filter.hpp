@@ -1,0 +1,270 @@
+// A growing filter whose steps never wait for an eigen-update.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <exception>
+#include <memory>
+#include <optional>
+#include <thread>
+#include <utility>
+
+#include "speedkaf/filters/filter.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// `step` learns on a fixed basis and queues its sample. Another thread screens the queue, updates
+/// the eigensystem and moves a copy of the covariance; a later step swaps the result in, at O(m²).
+/// When that happens depends on timing, so results do not repeat exactly.
+class BoundedFilter final : public Model {
+ public:
+  BoundedFilter(Eigenmap map, const Rule& rule, FilterSettings settings = {})
+      : BoundedFilter(Filter(std::move(map), rule, growing(settings))) {}
+
+  BoundedFilter(const Reader& in, const KernelFunctions& functions)
+      : BoundedFilter(Filter(in.section("filter"), functions)) {}
+
+  BoundedFilter(const BoundedFilter&) = delete;
+  BoundedFilter& operator=(const BoundedFilter&) = delete;
+  ~BoundedFilter() override { stop_worker(); }
+
+  [[nodiscard]] ModelKind kind() const override { return ModelKind::kBoundedFilter; }
+  [[nodiscard]] Index input_size() const override { return filter_.input_size(); }
+  [[nodiscard]] double single_precision_error() const override { return filter_.single_precision_error(); }
+
+  /// Waits for the work in hand, screens what is queued, and returns the filter.
+  const Filter& settled() {
+    if (!detached_) return filter_;
+    const FlushSubnormals flush;
+    const Uninterrupted whole;
+    stop_worker();
+    // The rest of the worker's part is done on this thread.
+    while (phase_ != Phase::kIdle || queued_ != 0) {
+      exchange(true);
+      serve();
+    }
+    filter_.growth_ = std::move(detached_);
+    detached_.reset();
+    return filter_;
+  }
+
+  void reset() override {
+    settled();
+    filter_.reset();
+    set_shape(0, 0);
+  }
+
+  void save(const Writer& out) override {
+    settled();
+    Model::save(out);
+    filter_.save(out.section("filter"));
+  }
+
+ protected:
+  void begin(Index /*inputs*/, Index /*outputs*/) override {}
+
+  void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
+    if (!detached_) detach();
+    if (failed_) {
+      failed_ = false;
+      std::rethrow_exception(failure_);
+    }
+    filter_.learn(x, y, prediction);
+    if (queued_ < queue_.cols()) queue_.col(queued_++) = x;
+    ++steps_;
+    exchange(false);
+    if (phase_ != Phase::kIdle && !running_) start_worker();
+  }
+
+  /// A batch has no deadline, so it grows in step.
+  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions) override {
+    filter_.run(samples, targets, predictions);
+  }
+
+  void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override {
+    filter_.evaluate(samples, predictions, deviations);
+  }
+
+  [[nodiscard]] bool gives_deviations() const override { return filter_.gives_deviations(); }
+
+  void transact(const std::function<void()>& change) override {
+    settled();
+    try {
+      change();
+    } catch (...) {
+      set_shape(filter_.output_size(), 0);
+      throw;
+    }
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  /// Whose turn it is. Each thread touches the shared members only on its own turn.
+  enum class Phase : std::uint8_t {
+    kIdle,      // the stepping thread's: it hands over the queue
+    kScreen,    // the worker's: it admits centres and finds the change of basis
+    kCopy,      // the stepping thread's: it copies the learner
+    kTransfer,  // the worker's: it moves the copy's covariance
+    kSwap,      // the stepping thread's: it moves the weights, and takes the basis and covariance
+  };
+
+  static constexpr Index kQueue = 256;
+
+  static FilterSettings growing(FilterSettings settings) {
+    settings.grow = true;
+    settings.any_basis = false;
+    return settings;
+  }
+
+  explicit BoundedFilter(Filter filter) : filter_(std::move(filter)) {
+    require(filter_.growth_ && !filter_.settings_.any_basis && !filter_.growth_->spanning(),
+            "background=True needs grow=True");
+    require(!filter_.eigenmap()->dictionary().kernel().has_custom_term(),
+            "background=True cannot call a custom kernel from its thread; use a built-in kernel");
+    set_shape(filter_.output_size(), 0);
+  }
+
+  /// Gives the growth to the worker, and leaves the filter with fixed features.
+  void detach() {
+    filter_.features_ = filter_.growth_->shared_features();
+    detached_ = std::move(filter_.growth_);
+    filter_.growth_.reset();
+    queue_.setZero(input_size(), kQueue);
+    batch_.setZero(input_size(), kQueue);
+    spare_ = filter_.learner_;
+    fixed_ = filter_.fixed();
+  }
+
+  /// The stepping thread's turn.
+  void exchange(bool hurry) {
+    switch (phase_.load(std::memory_order_acquire)) {
+      case Phase::kIdle:
+        if (queued_ == 0) return;
+        queue_.swap(batch_);
+        batched_ = std::exchange(queued_, 0);
+        phase_ = Phase::kScreen;
+        return;
+      case Phase::kCopy:
+        // The covariance misses the steps from here to the swap. Keep them a small share.
+        if (steps_ < next_copy_ && !hurry) return;
+        spare_ = filter_.learner_;
+        copied_at_ = steps_;
+        phase_ = Phase::kTransfer;
+        return;
+      case Phase::kSwap:
+        filter_.learner_.change_weights(change_, filter_.fixed());
+        filter_.learner_.swap_covariance(spare_);
+        retired_ = std::exchange(filter_.features_, detached_->shared_features());
+        filter_.forget_caches();
+        next_copy_ = steps_ + (10 * (steps_ - copied_at_));
+        phase_ = Phase::kIdle;
+        return;
+      default:
+        return;
+    }
+  }
+
+  /// The worker's turn.
+  void serve() {
+    const Phase phase = phase_.load(std::memory_order_acquire);
+    if (phase == Phase::kScreen) {
+      retired_.reset();
+      screen_batch();
+      const bool due = detached_->due();
+      if (due) change_ = detached_->commit();
+      const Phase next = spare_.rule().has_covariance() ? Phase::kCopy : Phase::kSwap;
+      phase_ = due ? next : Phase::kIdle;
+    } else if (phase == Phase::kTransfer) {
+      spare_.change_covariance(change_, fixed_);
+      phase_ = Phase::kSwap;
+    }
+  }
+
+  void screen_batch() {
+    Growth& growth = *detached_;
+    Vector phi(growth.features().size());
+    for (Index i = 0; i < batched_; ++i) {
+      try {
+        growth.features().transform(batch_.col(i), phi, scratch_);
+        const auto admission = growth.screen(batch_.col(i), phi, scratch_);
+        if (admission) growth.stage(*admission, phi, growth.pending() < Growth::kUpdatesPerDecomposition);
+      } catch (const std::exception&) {
+        if (failed_) return;
+        failure_ = std::current_exception();  // a later step reports it
+        failed_ = true;
+        return;
+      }
+    }
+  }
+
+  /// The worker polls, because waking it would cost a step more than the step itself. It ends after
+  /// a quiet second, and a later step starts another.
+  void start_worker() {
+    stop_worker();
+    running_ = true;
+    owner_ = process_id();
+    worker_ = std::make_unique<std::thread>([this] {
+      const FlushSubnormals flush;
+      for (auto busy = Clock::now(); !stopping_ && Clock::now() - busy < std::chrono::seconds(1);) {
+        const Phase phase = phase_;
+        if (phase == Phase::kScreen || phase == Phase::kTransfer) {
+          serve();
+          busy = Clock::now();
+        } else {
+          std::this_thread::sleep_for(std::chrono::microseconds(200));
+        }
+      }
+      running_ = false;
+    });
+  }
+
+  void stop_worker() {
+    if (!worker_) return;
+    stopping_ = true;
+    if (owner_ == process_id()) {
+      worker_->join();
+      worker_.reset();
+    } else {
+      (void)worker_.release();  // NOLINT(bugprone-unused-return-value): after a fork there is no thread to join
+    }
+    stopping_ = false;
+    running_ = false;
+  }
+
+  static Count process_id() {
+#ifdef _SC_PHYS_PAGES
+    return getpid();
+#else
+    return 0;
+#endif
+  }
+
+  Filter filter_;
+  Matrix queue_;
+  Index queued_ = 0;
+  Count steps_ = 0;
+  Count copied_at_ = 0;
+  Count next_copy_ = 0;
+
+  std::atomic<Phase> phase_{Phase::kIdle};
+  std::optional<Growth> detached_;
+  Matrix batch_;
+  Index batched_ = 0;
+  Index fixed_ = 0;
+  BasisChange change_;
+  Learner spare_;
+  std::shared_ptr<const FeatureMap> retired_;  // freed by the worker
+  Scratch scratch_;
+  std::atomic<bool> failed_{false};
+  std::exception_ptr failure_;
+
+  std::unique_ptr<std::thread> worker_;
+  std::atomic<bool> running_{false};
+  std::atomic<bool> stopping_{false};
+  Count owner_ = 0;
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

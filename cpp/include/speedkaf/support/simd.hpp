@@ -1,0 +1,144 @@
+// One vector register of floats or doubles, and the elementary functions on it.
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstring>
+#include <type_traits>
+#include <utility>
+
+#include "speedkaf/support/types.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// Arrays that packs run over are padded to a multiple of this, the widest pack of floats.
+inline constexpr Index kPadding = 16;
+
+template <class T>
+struct Pack {
+  using Raw = typename Eigen::internal::packet_traits<T>::type;
+  static constexpr Index kLanes = Eigen::internal::packet_traits<T>::size;
+  Raw raw;
+
+  static Pack all(T value) { return {Eigen::internal::pset1<Raw>(value)}; }
+  static Pack load(const T* from) { return {Eigen::internal::ploadu<Raw>(from)}; }
+  void store(T* to) const { Eigen::internal::pstoreu(to, raw); }
+  [[nodiscard]] T sum() const { return Eigen::internal::predux(raw); }
+
+  friend Pack operator+(Pack a, Pack b) { return {Eigen::internal::padd(a.raw, b.raw)}; }
+  friend Pack operator-(Pack a, Pack b) { return {Eigen::internal::psub(a.raw, b.raw)}; }
+  friend Pack operator*(Pack a, Pack b) { return {Eigen::internal::pmul(a.raw, b.raw)}; }
+  friend Pack fma(Pack a, Pack b, Pack c) { return {Eigen::internal::pmadd(a.raw, b.raw, c.raw)}; }
+  friend Pack max(Pack a, Pack b) { return {Eigen::internal::pmax(a.raw, b.raw)}; }
+  friend Pack min(Pack a, Pack b) { return {Eigen::internal::pmin(a.raw, b.raw)}; }
+  friend Pack abs(Pack a) { return {Eigen::internal::pabs(a.raw)}; }
+  friend Pack sqrt(Pack a) { return {Eigen::internal::psqrt(a.raw)}; }
+};
+
+namespace detail {
+
+template <class Body, std::size_t... I>
+EIGEN_ALWAYS_INLINE void call_each(const Body& body, std::index_sequence<I...> /*indices*/) {
+  (body(static_cast<Index>(I)), ...);
+}
+
+/// Moves the low bits of each lane into its exponent field.
+template <class T>
+EIGEN_ALWAYS_INLINE Pack<T> shift_into_exponent(Pack<T> x) {
+  constexpr int kBits = std::numeric_limits<T>::digits - 1;
+  // A loop over the lanes, which compilers turn into one shift on every instruction set.
+  std::array<std::conditional_t<sizeof(T) == 8, std::uint64_t, std::uint32_t>, Pack<T>::kLanes> bits;
+  std::memcpy(bits.data(), &x.raw, sizeof bits);
+  for (auto& lane : bits) lane <<= kBits;
+  std::memcpy(&x.raw, bits.data(), sizeof bits);
+  return x;
+}
+
+inline constexpr auto kInverseFactorials = [] {
+  std::array<double, 22> values{1.0};
+  for (std::size_t i = 1; i < values.size(); ++i) values[i] = values[i - 1] / static_cast<double>(i);
+  return values;
+}();
+
+}  // namespace detail
+
+/// Calls body(0), …, body(N − 1) with no loop, so that arrays of packs stay in registers.
+template <Index N, class Body>
+EIGEN_ALWAYS_INLINE void unroll(const Body& body) {
+  detail::call_each(body, std::make_index_sequence<static_cast<std::size_t>(N)>());
+}
+
+/// x ← exp(x) for x ≤ 0, on N packs in step to hide latency. Underflows to exactly 0.
+template <class T, Index N>
+EIGEN_ALWAYS_INLINE void exp_in_place(Pack<T> (&x)[N]) {
+  using P = Pack<T>;
+  constexpr bool kDouble = std::is_same_v<T, double>;
+  constexpr Index kDegree = kDouble ? 12 : 6;
+  // Adding this rounds to a whole number n, and leaves n + the exponent bias in the low bits.
+  const P round = P::all(static_cast<T>(kDouble ? 0x1.8p52 + 1023 : 0x1.8p23 + 127));
+  const P lowest = P::all(static_cast<T>(kDouble ? -709.1 : -88.0));  // biased exponent 0
+  const P minus_ln2_high = P::all(static_cast<T>(-0.693145751953125));
+  const P minus_ln2_low = P::all(static_cast<T>(-1.42860682030941723212e-6));
+  P shifted[N];
+  P series[N];
+  // exp(x) = 2ⁿ exp(r), with r = x − n ln 2 and |r| ≤ ln 2 / 2
+  unroll<N>([&](Index i) {
+    x[i] = max(x[i], lowest);
+    shifted[i] = fma(x[i], P::all(static_cast<T>(1.4426950408889634074)), round);
+    const P n = shifted[i] - round;
+    x[i] = fma(n, minus_ln2_low, fma(n, minus_ln2_high, x[i]));
+    series[i] = P::all(static_cast<T>(detail::kInverseFactorials[kDegree]));
+  });
+  unroll<kDegree>([&](Index k) {
+    const P term = P::all(static_cast<T>(detail::kInverseFactorials[kDegree - 1 - k]));
+    unroll<N>([&](Index i) { series[i] = fma(series[i], x[i], term); });
+  });
+  unroll<N>([&](Index i) { x[i] = series[i] * detail::shift_into_exponent(shifted[i]); });
+}
+
+/// cos(2π turns).
+EIGEN_ALWAYS_INLINE Pack<double> cos_of_turns(Pack<double> turns) {
+  using P = Pack<double>;
+  const P round = P::all(0x1.8p52);
+  const P fraction = min(abs(turns - ((turns + round) - round)), P::all(0.5));
+  // cos(2πf) = sin(a), with a = 2π(¼ − f) in [−π/2, π/2]
+  const P angle = (P::all(0.25) - fraction) * P::all(6.283185307179586477);
+  const P minus_square = P::all(0) - (angle * angle);
+  P series = P::all(detail::kInverseFactorials[19]);
+  unroll<9>([&](Index k) {
+    series = fma(series, minus_square, P::all(detail::kInverseFactorials[17 - (2 * k)]));
+  });
+  return series * angle;
+}
+
+/// Within its scope, x86 treats subnormal numbers as zero. They cost it a hundred cycles each, and
+/// both far centres and forgetting produce them. Other processors take them at full speed.
+class FlushSubnormals {
+ public:
+#ifdef EIGEN_VECTORIZE_SSE2
+  explicit FlushSubnormals(bool flush = true) : before_(_mm_getcsr()) {
+    const unsigned wanted = flush ? before_ | kBits : before_ & ~kBits;
+    changed_ = wanted != before_;
+    if (changed_) _mm_setcsr(wanted);
+  }
+  ~FlushSubnormals() {
+    if (changed_) _mm_setcsr(before_);
+  }
+#else
+  explicit FlushSubnormals(bool /*flush*/ = true) {}
+  ~FlushSubnormals() {}  // NOLINT(modernize-use-equals-default): a guard is never "unused"
+#endif
+  FlushSubnormals(const FlushSubnormals&) = delete;
+  FlushSubnormals& operator=(const FlushSubnormals&) = delete;
+
+#ifdef EIGEN_VECTORIZE_SSE2
+ private:
+  static constexpr unsigned kBits = 0x8040;  // flush-to-zero and denormals-are-zero
+  unsigned before_;
+  bool changed_;
+#endif
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

@@ -1,0 +1,49 @@
+"""Online nonlinear prediction in microseconds, on a kernel's leading eigenfunctions (SPEED)."""
+
+from speedkaf._eigenmap import Eigenmap
+from speedkaf._errors import AccuracyWarning, DivergenceError, NotFittedError, TooLargeError
+from speedkaf._filter import Filter
+from speedkaf._fixed_maps import Identity, Quadrature, RandomFourier, Taylor
+from speedkaf._kernel_filters import KLMS, KRLS, QKLMS
+from speedkaf._kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
+from speedkaf._loading import load
+from speedkaf._mackey_glass import mackey_glass
+from speedkaf._measures import frobenius_error, spectrum, subspace_distance
+from speedkaf._rules import LMS, NLMS, RLS, ExRLS, Tracker
+from speedkaf._runtime import get_threads, set_threads, simd
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "KLMS",
+    "KRLS",
+    "LMS",
+    "NLMS",
+    "QKLMS",
+    "RLS",
+    "AccuracyWarning",
+    "DivergenceError",
+    "Eigenmap",
+    "ExRLS",
+    "Filter",
+    "Gaussian",
+    "Identity",
+    "Laplacian",
+    "Linear",
+    "Matern",
+    "NotFittedError",
+    "Polynomial",
+    "Quadrature",
+    "RandomFourier",
+    "Taylor",
+    "TooLargeError",
+    "Tracker",
+    "frobenius_error",
+    "get_threads",
+    "load",
+    "mackey_glass",
+    "set_threads",
+    "simd",
+    "spectrum",
+    "subspace_distance",
+]

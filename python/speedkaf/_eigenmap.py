@@ -1,0 +1,186 @@
+"""SPEED's feature map."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+from numpy.typing import ArrayLike
+
+from speedkaf import _arrays, _core
+from speedkaf._arrays import Floats
+from speedkaf._errors import AccuracyWarning
+from speedkaf._feature_map import FeatureMap
+from speedkaf._kernels import Kernel, KernelFunction, as_kernel, checked, saved_kernel
+from speedkaf._saving import Notes
+
+_SOLVERS = ("arrowhead", "two-update")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Eigenmap(FeatureMap):
+    """The leading eigenfunctions of a kernel on n centres: φ(x) = Λ^(−1/2)Vᵀk(x).
+
+    A row costs O(nd + nm), so the number of centres matters most. Fewer than `n_components`
+    features come out while the numerical rank is lower. (Li and Príncipe, "Spectral Eigenfunction
+    Decomposition for Kernel Adaptive Filtering".)
+
+    Args:
+        kernel: a kernel, or a function k(A, B) that returns the matrix of its values.
+        n_components: the number of features, m.
+        novelty: a centre's least *squared* distance from every other.
+        residual: a centre's least 1 − k(x)ᵀK⁻¹k(x)/k(x, x), which needs no length scale.
+        max_centers: a budget. If more rows pass the tests, `fit` picks that many landmarks, and a
+            growing filter swaps centres.
+        rank: track only this many eigenpairs, at O(n·rank²) an update instead of O(n³). Give about
+            twice `n_components`.
+        solver: "arrowhead", or the paper's slower "two-update" route to the same result.
+
+    >>> features = Eigenmap(Gaussian(1.0), n_components=2).fit([[0.0], [1.0], [2.0]])
+    >>> features.transform([[0.5], [1.5]]).shape
+    (2, 2)
+    """
+
+    kernel: Kernel
+    n_components: int
+    novelty: float
+    residual: float
+    max_centers: int | None
+    rank: int | None
+    solver: str
+
+    def __init__(
+        self,
+        kernel: Kernel | KernelFunction,
+        n_components: int,
+        *,
+        novelty: float = 0,
+        residual: float = 0,
+        max_centers: int | None = None,
+        rank: int | None = None,
+        solver: str = "arrowhead",
+    ) -> None:
+        vars(self).update(
+            kernel=as_kernel(kernel),
+            n_components=_arrays.whole("n_components", n_components),
+            novelty=_arrays.real("novelty", novelty),
+            residual=_arrays.real("residual", residual),
+            max_centers=None if max_centers is None else _arrays.whole("max_centers", max_centers),
+            rank=None if rank is None else _arrays.whole("rank", rank),
+            solver=_arrays.choice("solver", solver, _SOLVERS),
+        )
+        vars(self)["_source"] = _core.Eigenmap(
+            self.kernel._compile(),
+            self.n_components,
+            self.novelty,
+            self.residual,
+            _core.UNLIMITED if self.max_centers is None else self.max_centers,
+            _core.UNLIMITED if self.rank is None else self.rank,
+            self.solver == "two-update",
+        )
+
+    def __repr__(self) -> str:
+        defaults = Eigenmap.__init__.__kwdefaults__ or {}
+        shown = [f.name for f in fields(self)[1:] if getattr(self, f.name) != defaults.get(f.name)]
+        return f"Eigenmap({self.kernel!r}, {', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
+
+    def add(self, x: ArrayLike) -> None:
+        """Make the row `x` a centre, whatever the tests say.
+
+        Over `max_centers`, the centre that the others explain best makes room.
+        """
+        self._changeable().add(_arrays.row("x", x))
+
+    def remove(self, i: int) -> None:
+        """Remove `centers[i]`."""
+        core = self._changeable()
+        i = _arrays.whole("i", i)
+        core.remove(i + core.size() if i < 0 else i)
+
+    @property
+    def centers(self) -> Floats:
+        """(n, columns), oldest first."""
+        return self._origin().centers()
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """All tracked eigenvalues of the centres' Gram matrix, descending.
+
+        `fit` computes only the pairs that the features need, so the first look may cost O(n³).
+        """
+        return self._snapshot().eigenvalues()
+
+    @property
+    def eigenvectors(self) -> Floats:
+        """One column for each of `eigenvalues`, with its largest entry positive."""
+        return self._snapshot().eigenvectors()
+
+    def _origin(self) -> _core.Eigenmap | _core.Model:
+        """The map itself, or the filter whose map this is a live view of."""
+        source: _core.Eigenmap | _core.Model = vars(self)["_source"]
+        return source
+
+    def _snapshot(self) -> _core.Eigenmap:
+        origin = self._origin()
+        return origin.eigenmap() if isinstance(origin, _core.Model) else origin
+
+    def _changeable(self) -> _core.Eigenmap:
+        origin = self._origin()
+        if isinstance(origin, _core.Model):
+            raise ValueError(
+                "this map belongs to a Filter, whose weights depend on it; change a "
+                "copy.deepcopy of it, or let the filter change it with grow=True"
+            )
+        return origin
+
+    def _seen_through(self, model: _core.Model) -> Eigenmap:
+        view = Eigenmap.__new__(Eigenmap)
+        vars(view).update(vars(self), _source=model)
+        return view
+
+    def _fit(self, X: Floats) -> None:
+        if self._changeable().fit(X):
+            message = (
+                "the kernel is not positive definite on X; its negative directions are dropped"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+    def _compiled(self) -> _core.FeatureMap | None:
+        core = self._snapshot()
+        return core.basis() if core.size() else None
+
+    def _functions(self) -> list[KernelFunction]:
+        return self.kernel._functions()
+
+    def _write(self, archive: _core.Archive) -> Notes:
+        self._snapshot().save(archive, "eigenmap")
+        return {}
+
+    def _read(
+        self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
+    ) -> None:
+        core = _core.Eigenmap.load(archive, "eigenmap", [checked(f) for f in functions])
+        vars(self).update(
+            vars(saved_settings(archive.arrays(), "eigenmap", functions)), _source=core
+        )
+
+
+def saved_settings(
+    arrays: dict[str, Floats], section: str, functions: Sequence[KernelFunction]
+) -> Eigenmap:
+    """An unfitted map with the settings in a section of an archive that the core has accepted."""
+
+    def size(name: str) -> int | None:
+        value = int(arrays[f"{section}.{name}"].item())
+        return None if value == _core.UNLIMITED else value
+
+    return Eigenmap(
+        saved_kernel(arrays, f"{section}.dictionary.kernel", iter(functions)),
+        size("n_components") or _core.UNLIMITED,
+        novelty=arrays[f"{section}.novelty"].item(),
+        residual=arrays[f"{section}.residual"].item(),
+        max_centers=size("max_centers"),
+        rank=size("rank"),
+        solver=_SOLVERS[int(arrays[f"{section}.two_updates"].item())],
+    )

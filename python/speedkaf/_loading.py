@@ -1,0 +1,58 @@
+"""Opens a saved file as the class that wrote it."""
+
+import json
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from speedkaf import _core
+from speedkaf._eigenmap import Eigenmap
+from speedkaf._filter import Filter
+from speedkaf._fixed_maps import FIXED_MAPS
+from speedkaf._kernel_filters import KLMS, KRLS, QKLMS
+from speedkaf._kernels import KernelFunction
+from speedkaf._saving import Notes, PathLike, Saved
+
+_CLASSES: dict[str, type[Saved]] = {
+    **FIXED_MAPS,
+    **{kind.__name__: kind for kind in (Eigenmap, Filter, KLMS, QKLMS, KRLS)},
+}
+
+
+def load(path: PathLike, *, kernel: KernelFunction | Sequence[KernelFunction] | None = None) -> Any:
+    """Read any model or feature map that `save` wrote. The file holds arrays, and runs no code.
+
+    A model whose kernel is, or includes, a Python function needs that function again as `kernel`
+    (a list, in order, if it had several).
+    """
+    functions = [] if kernel is None else [kernel] if callable(kernel) else list(kernel)
+    with open(os.fspath(path), "rb") as file:
+        try:
+            header = file.read(_core.HEADER_BYTES)
+            _core.check_header(header, os.fstat(file.fileno()).st_size)
+            return _decode(header + file.read(), functions)
+        except ValueError as error:
+            raise ValueError(f"cannot load {os.fspath(path)}: {error}") from None
+
+
+def _decode(data: bytes, functions: list[KernelFunction]) -> Saved:
+    archive = _core.Archive(data)
+    try:
+        notes = json.loads(archive.text("python")) if archive.has("python") else _from_cpp(archive)
+        kind = _CLASSES[notes["class"]]
+        model = kind.__new__(kind)
+        model._read(archive, notes, functions)
+    except (LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
+        raise ValueError(f"the saved model is corrupt: bad or missing setting ({error})") from None
+    if len(model._functions()) != len(functions):
+        raise ValueError(
+            f"kernel= gives {len(functions)} functions, but the model has {len(model._functions())}"
+        )
+    return model
+
+
+def _from_cpp(archive: _core.Archive) -> Notes:
+    """The C++ library saves the arrays alone."""
+    arrays = archive.arrays()
+    name = ("Filter", "Filter", "KLMS", "KRLS")[int(arrays["model.kind"].item())]
+    return {"class": "QKLMS" if name == "KLMS" and arrays["model.novelty"].item() else name}

@@ -1,0 +1,121 @@
+"""Update rules: immutable settings. A `Filter` holds the state. m is the number of features."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from speedkaf import _arrays, _core
+from speedkaf._arrays import Floats
+
+
+@dataclass(frozen=True)
+class Rule(ABC):
+    """The base of all rules."""
+
+    @abstractmethod
+    def _compile(self) -> _core.Rule: ...
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if field.name != "transition":
+                vars(self)[field.name] = _arrays.real(field.name, getattr(self, field.name))
+        self._compile()
+
+
+@dataclass(frozen=True)
+class LMS(Rule):
+    """w ← w + rate·eφ, in O(m). The cheapest rule; it diverges if rate·‖φ‖² stays above 2."""
+
+    rate: float
+
+    def _compile(self) -> _core.Rule:
+        return _core.Rule.lms(self.rate)
+
+
+@dataclass(frozen=True)
+class NLMS(Rule):
+    """w ← w + rate·eφ/(epsilon + ‖φ‖²), in O(m). Stable at any input scale for 0 < rate < 2."""
+
+    rate: float
+    epsilon: float = 1e-9
+
+    def _compile(self) -> _core.Rule:
+        return _core.Rule.nlms(self.rate, self.epsilon)
+
+
+@dataclass(frozen=True)
+class RLS(Rule):
+    """Recursive least squares from P₀ = delta·I, in O(m²).
+
+    With `forgetting=1` it is ridge regression with the penalty 1/delta. Below 1 it remembers about
+    1/(1 − forgetting) rows, and P stays bounded through any stretch of idle input.
+    """
+
+    forgetting: float = 1.0
+    delta: float = 100.0
+
+    def _compile(self) -> _core.Rule:
+        return _core.Rule.extended_rls(np.ones((1, 1)), 0.0, self.forgetting, self.delta)
+
+
+@dataclass(frozen=True)
+class ExRLS(Rule):
+    """Extended RLS, for weights that move as w ← Aw + noise of variance q.
+
+    g = Pφ/(λ + φᵀPφ);  w ← A(w + ge);  P ← A(P − gφᵀP)Aᵀ/λ + λqI. `transition` is A: a number, at
+    O(m²) a step, or an m × m matrix, at O(m³).
+    """
+
+    transition: ArrayLike
+    q: float
+    forgetting: float = 1.0
+    delta: float = 100.0
+
+    def __post_init__(self) -> None:
+        array = _arrays.floats("transition", self.transition)
+        if array.ndim not in (0, 2):
+            raise ValueError(f"transition must be a number or a square matrix, not {array.shape}")
+        # Tuples, so that the rule cannot change, and compares and hashes by value.
+        vars(self)["transition"] = tuple(map(tuple, array.tolist())) if array.ndim else float(array)
+        super().__post_init__()
+
+    def _compile(self) -> _core.Rule:
+        transition = np.array(self.transition, dtype=np.float64, ndmin=2)
+        return _core.Rule.extended_rls(transition, self.q, self.forgetting, self.delta)
+
+
+@dataclass(frozen=True)
+class Tracker(Rule):
+    """A Gaussian process that forgets towards its prior, and so cannot wind up. O(m²).
+
+    `noise` is the ratio of the noise's variance to the signal's. Each step is a Kalman update, then
+    w ← √λ w and P ← λP + (1 − λ)I. `predict(return_std=True)` is in the units of y.
+    """
+
+    noise: float
+    forgetting: float = 1.0
+
+    def _compile(self) -> _core.Rule:
+        return _core.Rule.tracker(self.noise, self.forgetting)
+
+
+def saved_rule(arrays: dict[str, Floats], section: str) -> Rule:
+    """The rule in a section of an archive that the core has accepted."""
+    kind, rate, epsilon, forgetting, delta, q, noise = (
+        arrays[f"{section}.{name}"].item()
+        for name in ("kind", "rate", "epsilon", "forgetting", "delta", "q", "noise")
+    )
+    transition = arrays[f"{section}.transition"].squeeze()
+    if kind == 0:
+        return LMS(rate)
+    if kind == 1:
+        return NLMS(rate, epsilon)
+    if kind == 3:
+        return Tracker(noise, forgetting)
+    if q == 0 and transition.ndim == 0 and transition == 1:
+        return RLS(forgetting, delta)
+    return ExRLS(transition, q, forgetting, delta)

@@ -1,0 +1,56 @@
+"""What every saved object shares: one format for files, pickles and copies."""
+
+from __future__ import annotations
+
+import json
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, TypeAlias, TypeVar
+
+from speedkaf import _core
+from speedkaf._kernels import KernelFunction
+
+PathLike: TypeAlias = str | os.PathLike[str]
+Notes: TypeAlias = dict[str, Any]
+S = TypeVar("S", bound="Saved")
+
+
+class Saved(ABC):
+    """Its state is plain arrays, so it moves between processes and instruction sets."""
+
+    @abstractmethod
+    def _write(self, archive: _core.Archive) -> Notes:
+        """Writes the core's state, and returns what only Python needs, as JSON values."""
+
+    @abstractmethod
+    def _read(
+        self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
+    ) -> None:
+        """Sets up a blank instance from what `_write` wrote."""
+
+    def _functions(self) -> list[KernelFunction]:
+        """The Python functions in its kernel, which no file can hold."""
+        return []
+
+    def save(self, path: PathLike) -> None:
+        """Write it to a file for `speedkaf.load`. A crash leaves the old file or the new one."""
+        from speedkaf._files.writing import replacing  # keeps the readers out of `import speedkaf`
+
+        data = self._encode()
+        with replacing(os.fspath(path)) as file:
+            file.write(data)
+
+    def _encode(self) -> bytes:
+        archive = _core.Archive()
+        public = next(c for c in type(self).__mro__ if c.__module__.startswith("speedkaf."))
+        notes = {"class": public.__name__, **self._write(archive)}
+        archive.set_text("python", json.dumps(notes, sort_keys=True))
+        return archive.encode()
+
+    def __getstate__(self) -> tuple[bytes, list[KernelFunction]]:
+        return self._encode(), self._functions()
+
+    def __setstate__(self, state: tuple[bytes, list[KernelFunction]]) -> None:
+        archive = _core.Archive(state[0])
+        self._read(archive, json.loads(archive.text("python")), state[1])
