@@ -2,8 +2,10 @@
 
 from speedkaf._eigenmap import Eigenmap
 from speedkaf._errors import AccuracyWarning, DivergenceError, NotFittedError, TooLargeError
+from speedkaf._files import read_table
 from speedkaf._filter import Filter
 from speedkaf._fixed_maps import Identity, Quadrature, RandomFourier, Taylor
+from speedkaf._forecaster import Forecaster
 from speedkaf._kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
 from speedkaf._loading import load
@@ -26,6 +28,7 @@ __all__ = [
     "Eigenmap",
     "ExRLS",
     "Filter",
+    "Forecaster",
     "Gaussian",
     "Identity",
     "Laplacian",
@@ -42,6 +45,7 @@ __all__ = [
     "get_threads",
     "load",
     "mackey_glass",
+    "read_table",
     "set_threads",
     "simd",
     "spectrum",

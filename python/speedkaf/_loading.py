@@ -9,13 +9,14 @@ from speedkaf import _core
 from speedkaf._eigenmap import Eigenmap
 from speedkaf._filter import Filter
 from speedkaf._fixed_maps import FIXED_MAPS
+from speedkaf._forecaster import Forecaster
 from speedkaf._kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._kernels import KernelFunction
 from speedkaf._saving import Notes, PathLike, Saved
 
 _CLASSES: dict[str, type[Saved]] = {
     **FIXED_MAPS,
-    **{kind.__name__: kind for kind in (Eigenmap, Filter, KLMS, QKLMS, KRLS)},
+    **{kind.__name__: kind for kind in (Eigenmap, Filter, Forecaster, KLMS, QKLMS, KRLS)},
 }
 
 

@@ -1,0 +1,60 @@
+"""Checks what a `Forecaster` is given, and lays it out as recordings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from speedkaf import _arrays, _core
+from speedkaf._arrays import Floats
+from speedkaf._series.labels import unlabelled
+from speedkaf._series.lags import Lags
+
+_MOST_LAGS = 2000
+_LONGEST_LAG = 1_000_000
+
+
+def lag_list(name: str, lags: int | Iterable[int] | None, first: int, delay: int = 0) -> Lags | None:
+    """A count means the lags from `first` on. All are shifted by `delay`."""
+    if lags is None:
+        return None
+    if isinstance(lags, Iterable) and not isinstance(lags, str):
+        listed = [_arrays.whole(f"each of {name}", lag, first) for lag in lags]
+        if len(set(listed)) != len(listed):
+            raise ValueError(f"{name} lists a lag twice: {listed}")
+    else:
+        listed = list(range(first, first + min(_arrays.whole(name, lags, 0), _MOST_LAGS + 1)))
+    if len(listed) > _MOST_LAGS or max(listed, default=0) + delay > _LONGEST_LAG:
+        raise ValueError(f"{name} may have {_MOST_LAGS} lags at most, none beyond {_LONGEST_LAG}")
+    return tuple(sorted(lag + delay for lag in listed))
+
+
+def channels(name: str, values: Any, width: int = 0) -> tuple[Floats, bool]:
+    """(rows, columns), finite or NaN, and whether it came without an axis for the columns."""
+    array, flat = _arrays.columns(name, unlabelled(values))
+    _core.require_samples(name, array, width, True)
+    return array, flat
+
+
+def inputs(u: Any, rows: int | None, expected: int | None, whose: str = "y") -> Floats:
+    """(rows, inputs). `expected` is None while any number of inputs would do."""
+    if u is None:
+        if expected:
+            raise ValueError(f"u is missing: the model has {expected} input(s); pass their values")
+        return np.empty((rows or 0, 0))
+    if expected == 0:
+        raise ValueError("u was given, but the model began without inputs; use a new Forecaster")
+    array = channels("u", u, expected or 0)[0]
+    if rows is not None and len(array) != rows:
+        raise ValueError(f"u has {len(array)} rows, but {whose} has {rows}; give one for each")
+    return array
+
+
+def is_list_of_recordings(y: Any) -> bool:
+    return isinstance(y, list | tuple) and len(y) > 0 and np.ndim(y[0]) > 0
+
+
+def recording(y: Floats, channel: int, u: Floats) -> Floats:
+    return np.ascontiguousarray(np.column_stack([y[:, channel], u]))
