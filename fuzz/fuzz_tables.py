@@ -75,7 +75,7 @@ def read_stream(content: bytes, options: ReadOptions, target: str | None) -> Non
     parser = LineParser(options, target, ())
     for number, line in enumerate(content.decode(errors="replace").splitlines(), 1):
         sample = parser.parse(line, number)
-        assert sample is None or (len(sample) == 1 and not np.isinf(sample[0]))
+        assert not sample or (len(sample) == 1 and not np.isinf(sample[0]))
 
 
 def read_one(data: bytes) -> None:

@@ -4,6 +4,6 @@ bytes → text (decoding) → records (delimited, workbook) → columns (layout,
       → numbers and times (numbers, dates) → samples in order (timeline, series)
 """
 
-from .series import read_table
+from .public import read_table
 
 __all__ = ["read_table"]

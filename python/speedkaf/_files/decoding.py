@@ -21,7 +21,7 @@ _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 
 def decode(data: bytes, options: ReadOptions, notes: list[str]) -> str:
     """The file's text, with every kind of line end turned into a line feed."""
-    encoding = options.encoding or _wide_encoding(data)
+    encoding = options.encoding or wide_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
@@ -41,7 +41,8 @@ def decode(data: bytes, options: ReadOptions, notes: list[str]) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """The kind of UTF-16 or UTF-32 that the first bytes show, if any."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -22,6 +22,7 @@ class LineParser:
         self._options = options
         self._number_options = replace(options, decimal=options.decimal or ".")
         self._target, self._inputs = target, inputs
+        self.blank_lines = 0
         self._header: str | None = None
         self._separator = ""
         self._names: list[str] = []
@@ -32,10 +33,13 @@ class LineParser:
         return bool(self._chosen)
 
     def parse(self, line: str, number: int) -> list[float] | None:
-        """The target, then the inputs; None for the header or a comment."""
+        """The target, then the inputs; empty for a line that is skipped, None for the header."""
         line = line.replace("\0", " ").strip("\ufeff\r\n")
         if is_comment(line, self._options):
-            return None
+            return []
+        if not line.strip() and self._options.blank_rows == "skip":
+            self.blank_lines += 1
+            return []
         if is_missing(line, self._options):
             return [math.nan] * (1 + len(self._inputs))
         if not self.started and not self._start(line, number):

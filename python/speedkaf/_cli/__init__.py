@@ -1,0 +1,72 @@
+"""The `speedkaf` command."""
+
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+import speedkaf
+
+from .arguments import build_parser
+from .terminal import discard_output, tell
+
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    argv = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a column's name may not fit the locale
+    try:
+        status = _run(argv)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        discard_output()
+        return 0
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except (
+        ValueError,
+        TypeError,
+        OSError,
+        ImportError,
+        MemoryError,
+        speedkaf.DivergenceError,
+    ) as error:
+        tell("error", _describe(error))
+        return BAD_INPUT
+    return status
+
+
+def _run(argv: list[str]) -> int:
+    if argv[:1] == ["experiments"]:
+        from speedkaf import _experiments
+
+        return _experiments.main(argv[1:])
+    parser = build_parser()
+    if not argv:
+        parser.print_help()
+        return 0
+    try:
+        arguments = parser.parse_args(argv)
+    except SystemExit:  # --help and --version; bad flags raise ValueError
+        return 0
+    # Warnings are held back like notes, so that a failure prints its one line and no more.
+    with warnings.catch_warnings(record=arguments.command != "stream") as caught:
+        warnings.simplefilter("default", speedkaf.AccuracyWarning)
+        if caught is None:
+            warnings.showwarning = lambda message, *_, **__: tell("warning", str(message))
+        status: int = arguments.run(arguments)
+    for warning in caught or ():
+        tell("warning", str(warning.message))
+    return status
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}; check the path"
+    if isinstance(error, MemoryError):
+        return f"out of memory; use a shorter file or fewer lags. {error}"
+    return str(error)

@@ -1,0 +1,173 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from typing import NoReturn
+
+import speedkaf
+
+from . import export, forecast, simulate, stream
+
+_MAX_COUNT = 10_000_000
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see '{self.prog} --help'")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="speedkaf",
+        description="Online nonlinear prediction, at microseconds per sample.",
+        epilog="Start with 'speedkaf demo'. Each command has its own --help.",
+        allow_abbrev=False,
+    )
+    version = f"speedkaf {speedkaf.__version__} ({speedkaf.simd()})"
+    parser.add_argument("--version", action="version", version=version)
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, run, add_flags, purpose in (
+        ("demo", forecast.run_demo, _add_forecast_results, "predict a generated chaotic series"),
+        ("forecast", forecast.run, _add_forecast, "predict a column of a file, sample by sample"),
+        ("simulate", simulate.run, _add_simulate, "fit a system on one file, free-run on another"),
+        ("stream", stream.run, _add_stream, "answer each line of standard input at once"),
+        ("export", export.run, _add_export, "write a saved model as a C99 header"),
+    ):
+        description = f"{purpose[0].upper()}{purpose[1:]}."
+        command = commands.add_parser(
+            name, help=purpose, description=description, allow_abbrev=False
+        )
+        command.set_defaults(run=run)
+        add_flags(command)
+    # Listed for the help only: main hands its arguments over unparsed.
+    commands.add_parser("experiments", help="reproduce the paper's experiments")
+    return parser
+
+
+def _add_forecast(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="text, .xlsx, .npy, .mat, .wav, Parquet, or -")
+    _add_columns(parser)
+    _add_model(parser, online=True)
+    _add_forecast_results(parser)
+    _add_reading(parser, whole_file=True)
+
+
+def _add_forecast_results(parser: argparse.ArgumentParser) -> None:
+    add = _add_results(parser)
+    add("--horizon", type=_count(0), default=0, metavar="H", help="also forecast H more samples")
+
+
+def _add_simulate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("train", metavar="TRAIN", help="the recording to fit")
+    parser.add_argument("test", metavar="TEST", help="the recording to simulate; may be TRAIN")
+    add = _add_columns(parser, needs_inputs=True)
+    add("--test-target", metavar="COL", help="the target in TEST, if it differs")
+    add("--test-inputs", type=_names, metavar="A,B", help="the inputs in TEST, if they differ")
+    add("--test-sheet", metavar="NAME", help="the sheet of TEST, if it differs")
+    for part in ("train", "test"):
+        what = f"use samples A to B-1 of {part.upper()}, counted from 0"
+        add(f"--{part}-rows", type=_span, default=slice(None), metavar="A:B", help=what)
+    add = _add_model(parser, online=False)
+    add("--initial", type=_count(0), metavar="N", help="given samples of TEST (default: 50)")
+    _add_results(parser)
+    _add_reading(parser, whole_file=True)
+
+
+def _add_stream(parser: argparse.ArgumentParser) -> None:
+    _add_columns(parser)
+    _add_model(parser, online=True)
+    add = parser.add_argument_group("results").add_argument
+    add("--horizon", type=_count(0), default=0, metavar="H", help="add the next H values")
+    add("--json", action="store_true", help="answer with JSON objects, which include the std")
+    add("--save", metavar="MODEL", help="save the model whenever the stream stops")
+    add("--checkpoint-every", type=_count(1), metavar="N", help="also save every N samples")
+    add = _add_reading(parser, whole_file=False)
+    add("--keep-going", action="store_true", help="take a bad line as a missing sample, and warn")
+
+
+def _add_export(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a saved model")
+    add("header", metavar="HEADER", help="the C header to write")
+    add("--name", default="model", help="the prefix of the C names (default: model)")
+    add("--dtype", choices=("float32", "float64"), default="float32", help="default: float32")
+    add("--learn", action="store_true", help="keep learning on the device")
+
+
+# Each of these adds a group of flags, and returns the way to add more to it.
+_Add = Callable[..., argparse.Action]
+
+
+def _add_columns(parser: argparse.ArgumentParser, *, needs_inputs: bool = False) -> _Add:
+    add = parser.add_argument_group("columns, by name or by position from 1").add_argument
+    add("--target", metavar="COL", help="what to predict (default: the only column of numbers)")
+    what = "the columns that drive the target"
+    add("--inputs", type=_names, default=[], required=needs_inputs, metavar="A,B", help=what)
+    return add
+
+
+def _add_model(parser: argparse.ArgumentParser, *, online: bool) -> _Add:
+    add = parser.add_argument_group(
+        "model; lags are chosen from the data unless given"
+    ).add_argument
+    add("--lags", type=_lags, metavar="N", help="past values to use: a count, or a list as 1,2,24")
+    add("--input-lags", type=_lags, metavar="N", help="the same for each input")
+    add("--input-delay", type=_count(0), metavar="D", help="age of the newest input (default: 0)")
+    if online:
+        add("--warmup", type=_count(1), metavar="N", help="samples to tune on first (default: 500)")
+        add("--resume", metavar="MODEL", help="continue from a saved model, with new samples")
+    return add
+
+
+def _add_results(parser: argparse.ArgumentParser) -> _Add:
+    add = parser.add_argument_group("results").add_argument
+    add("--output", metavar="CSV", help="write the result for every sample")
+    add("--plot", metavar="PNG", help="draw the result, as .png, .svg or .pdf")
+    add("--save", metavar="MODEL", help="save the trained model")
+    add("--json", action="store_true", help="print the summary as JSON")
+    return add
+
+
+def _add_reading(parser: argparse.ArgumentParser, *, whole_file: bool) -> _Add:
+    add = parser.add_argument_group("reading; needed only where a message asks").add_argument
+    add("--separator", metavar="CHAR", help="one character, or tab, space or none")
+    add("--decimal", metavar="MARK", help="the decimal mark: '.' or ','")
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
+    what = "another word or number that marks a missing sample; may be repeated"
+    add("--missing", action="append", default=[], metavar="TEXT", help=what)
+    add("--blank-rows", choices=("skip", "missing"), help="what they mean (default: skip)")
+    if whole_file:
+        add("--skip-rows", type=_count(0), metavar="N", help="ignore the first N lines")
+        add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat or .npz variable")
+        add("--time", metavar="COL", help="the time column, or none to keep the file's order")
+        add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
+        add("--fill-gaps", action="store_true", help="take gaps in time as missing samples")
+    return add
+
+
+def _count(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.strip().isdecimal() and least <= int(text) <= _MAX_COUNT):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a whole number from {least} to {_MAX_COUNT:,}"
+            )
+        return int(text)
+
+    return parse
+
+
+def _lags(text: str) -> int | list[int]:
+    if "," not in text:
+        return _count(0)(text)
+    return [_count(0)(part) for part in text.removesuffix(",").split(",")]
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _span(text: str) -> slice:
+    ends = text.split(":")
+    if len(ends) != 2 or not all(end.isdecimal() for end in ends if end):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range such as 100:5000 or 5000:")
+    return slice(*(int(end) if end else None for end in ends))

@@ -1,0 +1,103 @@
+"""What the user sees: messages, progress, summaries and JSON."""
+
+import json
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+Rows = Sequence[Sequence[str]]
+
+
+def tell(kind: str, message: str) -> None:
+    """One line on standard error."""
+    print(f"speedkaf: {kind}: {_printable(message)}", file=sys.stderr, flush=True)
+
+
+def discard_output() -> None:
+    """Drop what is left for standard output, so that the flush at exit cannot fail or block."""
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def to_json(value: object) -> str:
+    return json.dumps(_finite(value), allow_nan=False)
+
+
+@contextmanager
+def progress(task: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
+    """Show a bar on a terminal while the block runs; gives a function that advances it."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        identity = bar.add_task(task, total=total)
+        yield lambda count: bar.advance(identity, count)
+
+
+def print_summary(title: str, scores: Rows, facts: Rows, forecast: Rows = ()) -> None:
+    """`scores` and `forecast` are tables with a header; `facts` are pairs of label and text."""
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    console.begin_capture()  # written in one piece below, where a closed pipe is handled
+    console.print(_printable(title), style="bold", soft_wrap=True)
+    for rows in filter(None, (scores, facts, forecast)):
+        table = Table(box=None, show_header=rows is not facts, header_style="dim", padding=(0, 2))
+        for index, heading in enumerate(rows[0]):
+            is_figure = index and rows is not facts
+            table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
+        for row in rows if rows is facts else rows[1:]:
+            table.add_row(*map(_printable, row), style="bold" if row[0] == "speedkaf" else None)
+        console.print()
+        console.print(table)
+    print("\n".join(line.rstrip() for line in console.end_capture().splitlines()))
+
+
+def describe_settings(settings: Mapping[str, Any]) -> Rows:
+    """What the model chose, a line for each of its settings."""
+    return [
+        (name.replace("_", " "), _describe(value))
+        for name, value in sorted(settings.items(), key=lambda item: "lags" not in item[0])
+        if value is not None and value != []
+    ]
+
+
+def _describe(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {share:.0%}" for name, share in value.items())
+    if isinstance(value, list | tuple):
+        if all(isinstance(item, int) for item in value):
+            return _ranges(value)
+        return ", ".join(map(_describe, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _ranges(numbers: Sequence[int]) -> str:
+    """1, 2, 3, 24 as "1-3, 24"."""
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and number == runs[-1][1] + 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
+
+
+def _printable(text: str) -> str:
+    """Names come from files, and must not carry line ends or escape codes to the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
