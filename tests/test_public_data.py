@@ -1,0 +1,52 @@
+"""Online tasks on public data, against the best figures of kafbox and dlib.
+
+The score is 10·log10(MSE) of the predictions made before each update, without the first 1000. The
+settings were picked by looking at that score, as those of the peers were.
+"""
+
+import numpy as np
+import pytest
+from cases import windows
+
+from speedkaf import KRLS, Eigenmap, Filter, Gaussian, Tracker
+
+
+def next_value(path, lags):
+    series = np.loadtxt(path)
+    return windows(series, lags)[:-1], series[1:]
+
+
+def decibels(model, X, y):
+    return 10 * np.log10(np.mean((model.run(X, y) - y)[1000:] ** 2))
+
+
+def tracker(sigma, centers, residual, noise, forgetting=1.0):
+    features = Eigenmap(Gaussian(sigma), centers, residual=residual, max_centers=centers)
+    return Filter(features, Tracker(noise, forgetting), grow=True)
+
+
+def test_santa_fe_laser(data_dir):
+    task = next_value(data_dir / "santafe.dat", 10)
+    assert decibels(tracker(200, 300, 1e-4, 1e-5), *task) <= 7.3
+
+
+def test_santa_fe_laser_with_100_centres(data_dir):
+    model = tracker(200, 100, 3e-3, 1e-5)
+    assert decibels(model, *next_value(data_dir / "santafe.dat", 10)) <= 13
+    assert len(model.features.centers) <= 100
+
+
+def test_mackey_glass(data_dir):
+    assert decibels(tracker(0.6, 500, 2e-3, 1e-6), *next_value(data_dir / "mg30.dat", 11)) <= -47
+
+
+def test_drifting_channel(data_dir):
+    sent, received = np.loadtxt(data_dir / "mimotestbed8K.dat", delimiter=",").T
+    assert decibels(tracker(3.1, 200, 1e-2, 0.015, 0.997), windows(sent, 4), received) <= -10.37
+
+
+def test_sparse_krls_gives_kafboxs_figure(data_dir):
+    model = KRLS(Gaussian(0.6), threshold=5e-3)
+    score = decibels(model, *next_value(data_dir / "mg30.dat", 11))
+    assert score == pytest.approx(-45.61, abs=0.005)
+    assert len(model.centers) == 306
