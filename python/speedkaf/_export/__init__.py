@@ -1,0 +1,118 @@
+"""Writes a model as one C99 header."""
+
+from __future__ import annotations
+
+import os
+import re
+import warnings
+from functools import partial
+
+from numpy.typing import DTypeLike
+
+from speedkaf import _arrays
+from speedkaf._errors import AccuracyWarning
+from speedkaf._forecaster import Forecaster
+from speedkaf._model import Model
+from speedkaf._saving import PathLike
+
+from .accuracy import USELESS, Accuracy, Context, fit_to_float
+from .filters import read_model, write_model
+from .forecaster import read_filters, write_forecaster
+from .projection import Projection
+from .report import ExportReport
+from .section import Section
+from .source import Source
+
+_C_KEYWORDS = re.compile(
+    "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|"
+    "inline|int|long|register|restrict|return|short|signed|sizeof|static|struct|switch|typedef|"
+    "union|unsigned|void|volatile|while"
+)
+
+
+def export_c(
+    model: Model | Forecaster,
+    path: PathLike,
+    *,
+    name: str = "model",
+    dtype: DTypeLike = "float32",
+    learn: bool = False,
+) -> ExportReport:
+    """Write the model as a C99 header that needs no heap, and no library but libm.
+
+    Args:
+        model: a `Filter`, `KLMS`, `QKLMS`, `KRLS` or `Forecaster`. It is left as it is.
+        path: the header, which is replaced whole or not at all.
+        name: the prefix of every C name, as in `NAME_predict`.
+        dtype: "float32" or "float64". Float is checked against double on probe rows: a loss that
+            matters gives an `AccuracyWarning`, and a useless result a `ValueError`.
+        learn: the header also goes on learning, on the present centres.
+
+    Returns:
+        Its flash, RAM, operations per step and float error; `print` shows them.
+    """
+    from speedkaf._files.writing import replacing  # keeps the readers out of `import speedkaf`
+
+    target, learn = os.fspath(path), _arrays.flag("learn", learn)
+    source = Source(_identifier(name), _arrays.precision(dtype))
+    if isinstance(model, Forecaster):
+        with model._lock:
+            saved = Section.of(model._model or model._models()[0])  # which raises in the warm-up
+        parts, write = read_filters(saved, learn), partial(write_forecaster, source, saved)
+    elif isinstance(model, Model):
+        parts = [(read_model(Section.of(model._core), learn), Context())]
+        write = partial(write_model, source)
+    else:
+        raise TypeError(f"model must be a Filter, KLMS, QKLMS, KRLS or Forecaster, not {model!r}")
+    error = None
+    if source.dtype == "float32":
+        fitted = [fit_to_float(part, context, learn) for part, context in parts]
+        filters = [part for part, _ in fitted]
+        _judge([accuracy for _, accuracy in fitted])
+        error = max(accuracy.error for _, accuracy in fitted)
+    else:
+        filters = [part if learn else part.without_learning() for part, _ in parts]
+    write(*filters)
+    with replacing(target) as file:
+        file.write(source.text().encode("ascii"))
+    return ExportReport(
+        name=name,
+        dtype=source.dtype.name,
+        learn=learn,
+        flash_bytes=source.flash_bytes,
+        ram_bytes=source.ram_bytes,
+        operations=source.operations,
+        libm_calls=source.libm_calls,
+        float_error=error,
+        kernel_in_double=any(isinstance(f.map, Projection) and f.map.in_double for f in filters),
+    )
+
+
+def _identifier(name: str) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"name must be text, not {name!r}")
+    if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) or _C_KEYWORDS.fullmatch(name):
+        raise ValueError(
+            f"name must be a C identifier that starts with a letter and is no keyword, such as "
+            f"'sensor_1', not {name!r}"
+        )
+    return name
+
+
+def _judge(accuracies: list[Accuracy]) -> None:
+    remedy = (
+        "export with dtype='float64', or centre and scale the data, or regularise the model more"
+    )
+    if (largest := max(accuracy.error for accuracy in accuracies)) > USELESS:
+        raise ValueError(
+            f"float32 cannot run this model: its error is {largest:.1e} of the predictions' "
+            f"spread; {remedy}"
+        )
+    worst = max(accuracies, key=lambda accuracy: accuracy.excess)
+    if worst.excess > 1:
+        warnings.warn(
+            f"float32 adds an error of {worst.error:.1e} of the predictions' spread, where "
+            f"{worst.tolerance:.1e} would be harmless; {remedy}",
+            AccuracyWarning,
+            stacklevel=3,
+        )

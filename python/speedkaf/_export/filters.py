@@ -1,0 +1,152 @@
+"""A map and its weights, with or without a rule: what a Filter is, and a Forecaster has two of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from speedkaf._arrays import Floats
+from speedkaf._errors import NotFittedError
+
+from .learners import Gradient, Recursive, read_learner
+from .maps import FourierMap, IdentityMap, Map, Reals, TaylorMap
+from .projection import Projection
+from .section import Section
+from .source import Source
+
+
+@dataclass(frozen=True)
+class FrozenFilter:
+    """Its features are `linear` · (1, x), if `linear` is positive, and then the map's."""
+
+    map: Map
+    weights: Floats  # (features, outputs)
+    linear: float = 0.0
+    learner: Gradient | Recursive | None = None
+
+    def without_learning(self) -> FrozenFilter:
+        if not isinstance(self.map, Projection) or self.map.collapsed:
+            return replace(self, learner=None)
+        fixed = self.map.inputs + 1 if self.linear else 0
+        weights = np.vstack([self.weights[:fixed], np.eye(self.weights.shape[1])])
+        return FrozenFilter(self.map.collapse(self.weights[fixed:]), weights, self.linear)
+
+    def with_kernel_in_double(self) -> FrozenFilter | None:
+        if not isinstance(self.map, Projection):
+            return None
+        return replace(self, map=replace(self.map, in_double=True))
+
+    @property
+    def direct(self) -> bool:
+        """Whether the map's values are already the predictions."""
+        return isinstance(self.map, Projection) and self.map.collapsed and not self.linear
+
+    def write(self, source: Source, member: str) -> str:
+        """Appends its tables and functions, and returns a C expression for its weights."""
+        prefix = f"{source.name}_{member}_"
+        self.map.write(source, prefix)
+        if self.direct:
+            return ""
+        size, outputs = self.weights.shape
+        source.add(
+            "output",
+            p=prefix,
+            inputs=self.map.inputs,
+            outputs=outputs,
+            size=size,
+            linear=self.linear,
+            has_linear=self.linear > 0,
+        )
+        source.use_ram(size)
+        source.operations += self.weights.size
+        if self.learner is None:
+            source.table(f"{prefix}weights", self.weights.T)
+            return f"{prefix}weights"
+        self.learner.write(source, prefix, member, self.weights)
+        return f"{source.name}_state()->{member}.weights"
+
+    def features(self, rows: Reals) -> Reals:
+        mapped = self.map.emulate(rows)
+        if not self.linear:
+            return mapped
+        return np.hstack([np.full_like(rows[:, :1], self.linear), self.linear * rows, mapped])
+
+    def emulate(self, rows: Reals, targets: Reals) -> Reals:
+        """The predictions of the C code, in the precision of `rows`, as it learns if it does."""
+        features, weights = self.features(rows), self.weights.astype(rows.dtype)
+        if self.learner is None:
+            return features @ weights
+        return self.learner.emulate(weights, features, targets)
+
+
+def read_model(saved: Section, learn: bool) -> FrozenFilter:
+    """A Filter, KLMS, QKLMS or KRLS."""
+    if saved.has("filter.kind"):  # it grows in the background
+        saved = saved / "filter"
+    is_filter = saved.has("learner.weights")
+    if learn and not is_filter:
+        raise ValueError(
+            "KLMS, QKLMS and KRLS learn by adding centres, which needs a heap; export without "
+            "learn, or use a Filter on an Eigenmap"
+        )
+    if not learn and not saved.count("outputs"):
+        raise NotFittedError("the model has learned nothing yet; call run or step before exporting")
+    if is_filter:
+        return read_filter(saved, learn)
+    if saved.has("expansion.centers"):
+        expansion = replace(Projection.read(saved / "expansion"), collapsed=True)
+    else:
+        expansion = Projection.read(saved / "span").collapse(saved.matrix("weights"))
+    return FrozenFilter(expansion, np.eye(saved.count("outputs")))
+
+
+def read_filter(saved: Section, learn: bool) -> FrozenFilter:
+    weights, linear = saved.matrix("learner.weights"), saved.number("linear")
+    if len(weights) <= (saved.count("inputs") + 1 if linear else 0):
+        raise NotFittedError(
+            "the model has no features yet; let it learn from some varied rows before exporting"
+        )
+    if learn and saved.matrix("learner.rule.transition").size > 1:
+        raise ValueError(
+            "ExRLS with a transition matrix cannot learn in an export; use a number for the "
+            "transition, or export without learn"
+        )
+    learner = read_learner(saved / "learner")
+    return FrozenFilter(_read_map(saved, learner), weights, linear, learner)
+
+
+def write_model(source: Source, model: FrozenFilter) -> None:
+    weights = model.write(source, "filter")
+    size, outputs = model.weights.shape
+    if model.learner:
+        source.add_state()
+        source.use_ram(outputs)
+    source.add(
+        "filter",
+        p=f"{source.name}_filter_",
+        inputs=model.map.inputs,
+        outputs=outputs,
+        size=size,
+        weights=weights,
+        single=outputs == 1,
+        several=outputs > 1,
+        direct=model.direct,
+        learn=model.learner is not None,
+    )
+
+
+def _read_map(saved: Section, learner: Gradient | Recursive) -> Map:
+    """The basis that the weights are in, which for a growing map need not be the eigenbasis."""
+    if saved.has("growth.spanning"):
+        spanning = saved.count("growth.spanning")
+        return Projection.read(saved / "growth" / ("map.dictionary.span" if spanning else "basis"))
+    if saved.count("has_eigenmap"):
+        return Projection.read(saved / "initial.dictionary", saved.matrix("initial.coefficients"))
+    features = saved / "features"
+    if features.has("frequencies"):
+        phases, amplitudes = features.vector("phases"), features.vector("amplitudes")
+        return FourierMap(features.matrix("frequencies"), phases, amplitudes)
+    if features.has("degree"):
+        return TaylorMap(features.vector("sigma"), features.count("degree"))
+    return IdentityMap(learner.feature_root(features.count("size")))

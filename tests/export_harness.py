@@ -1,0 +1,45 @@
+"""Compiles an exported header into a small program, and streams arrays through it."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+STRICT = ["-pedantic", "-Wall", "-Wextra", "-Werror", "-Wshadow", "-Wconversion"]
+needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+
+# A program, not a shared library: loading one built with -Ofast changes Python's own arithmetic.
+_PROGRAM = """
+#include <stdio.h>
+#include "model.h"
+int main(void) {
+  model_real in[%d], out[%d];
+  while (fread(in, sizeof in, 1, stdin) == 1) {
+    %s
+    fwrite(out, sizeof out, 1, stdout);
+  }
+  return 0;
+}
+"""
+
+
+def build(folder, *arguments, compiler=("cc", "-std=c99")):
+    command = [*compiler, *STRICT, *arguments, "-o", "program", "-lm"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder / "program"
+
+
+def stream(folder, statement, rows, dtype, *, outputs=1, level="-O0"):
+    """Runs a C statement on each row, as `in`, and returns what it leaves in `out`."""
+    rows = np.asarray(rows, dtype=dtype).reshape(len(rows), -1)
+    (folder / "main.c").write_text(_PROGRAM % (rows.shape[1], outputs, statement))
+    program = build(folder, level, "-Wdouble-promotion", "main.c")
+    done = subprocess.run([program], input=rows.tobytes(), capture_output=True, check=True)
+    values = np.frombuffer(done.stdout, dtype).astype(float).reshape(len(rows), outputs)
+    return values[:, 0] if outputs == 1 else values
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
