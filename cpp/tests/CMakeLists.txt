@@ -1,0 +1,14 @@
+find_package(doctest 2.4 CONFIG REQUIRED)
+
+set(SPEEDKAF_TEST_TOPIC "*" CACHE STRING "Build test_TOPIC.cpp only, such as threads")
+file(GLOB tests CONFIGURE_DEPENDS test_${SPEEDKAF_TEST_TOPIC}.cpp)
+if(NOT tests)
+  message(FATAL_ERROR "there is no cpp/tests/test_${SPEEDKAF_TEST_TOPIC}.cpp")
+endif()
+
+add_executable(speedkaf_tests main.cpp ${tests})
+target_link_libraries(speedkaf_tests PRIVATE speedkaf doctest::doctest)
+# One translation unit compiles each Eigen template once.
+set_target_properties(speedkaf_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+speedkaf_warnings(speedkaf_tests)
+add_test(NAME speedkaf_tests COMMAND speedkaf_tests)

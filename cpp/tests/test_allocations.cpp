@@ -1,0 +1,139 @@
+// A step in the steady state does not allocate. Eigen calls malloc, so that is what is counted.
+#include <doctest/doctest.h>
+
+#include <cstdlib>
+
+#include "data.hpp"
+
+#ifdef __has_feature
+#if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
+#define SPEEDKAF_SANITIZED
+#endif
+#endif
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define SPEEDKAF_SANITIZED
+#endif
+
+namespace {
+thread_local volatile int allocations = 0;  // compilers assume that malloc changes no variable
+}
+
+#if defined(SPEEDKAF_SANITIZED)
+constexpr bool kCanCount = true;
+extern "C" void __sanitizer_malloc_hook(const volatile void* /*block*/, std::size_t /*size*/) {
+  ++allocations;
+}
+#elif defined(__GLIBC__)
+constexpr bool kCanCount = true;
+extern "C" {
+void* __libc_malloc(std::size_t size);
+void* __libc_calloc(std::size_t count, std::size_t size);
+void* __libc_realloc(void* block, std::size_t size);
+
+void* malloc(std::size_t size) noexcept {
+  ++allocations;
+  return __libc_malloc(size);
+}
+void* calloc(std::size_t count, std::size_t size) noexcept {
+  ++allocations;
+  return __libc_calloc(count, size);
+}
+void* realloc(void* block, std::size_t size) noexcept {
+  ++allocations;
+  return __libc_realloc(block, size);
+}
+}
+#else
+constexpr bool kCanCount = false;
+#endif
+
+namespace speedkaf::tests {
+namespace {
+
+/// The allocations of a pass that follows `warm_ups` others.
+int steady_allocations(const std::function<void()>& pass, int warm_ups) {
+  for (int i = 0; i < warm_ups; ++i) pass();
+  const int before = allocations;
+  pass();
+  return allocations - before;
+}
+
+/// Every other row is predicted before it is learned.
+int steady_allocations(Model& model, const Matrix& rows, int warm_ups = 1) {
+  const Matrix targets = targets_of(rows);
+  const bool asks = model.kind() == ModelKind::kFilter;
+  const auto pass = [&] {
+    for (Index j = 0; j < rows.cols(); ++j) {
+      if (asks && j % 2 == 1) model.predict(rows.col(j));
+      model.step(rows.col(j), targets(j));
+    }
+  };
+  return steady_allocations(pass, warm_ups);
+}
+
+}  // namespace
+
+TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
+  TEST_CASE("the count sees the allocations of Eigen and of new") {
+    Matrix matrix;
+    std::string text;
+    CHECK(steady_allocations([&] { matrix.setOnes(9, 9); }, 0) == 1);
+    CHECK(steady_allocations([&] { text.resize(999); }, 0) == 1);
+  }
+
+  TEST_CASE("no rule allocates, on any map, in double or float") {
+    constexpr Index kSize = 6;
+    const Matrix rows = random_rows(2, 12, 0);
+    const Matrix wide = random_rows(kSize, 12, 0);
+    const Kernel sum =
+        Kernel::gaussian(0.6) + Kernel::matern(Vector::Ones(2), 2.5) + Kernel::polynomial(2, 1);
+    const Eigenmap map = fitted(sum, {{}, kSize}, rows);
+    const std::vector<Rule> rules = every_rule(kSize);
+    for (std::size_t i = 0; i < rules.size(); ++i) {
+      std::vector<Filter> filters{Filter(std::make_shared<Identity>(kSize), rules[i]),
+                                  Filter(random_fourier(2, kSize), rules[i]),
+                                  Filter(std::make_shared<Taylor>(Vector::Ones(2), 2), rules[i]),
+                                  Filter(map, rules[i]), Filter(map, rules[i], {{}, false, true})};
+      for (std::size_t j = 0; j < filters.size(); ++j) {
+        INFO("rule ", i, ", map ", j);
+        CHECK(steady_allocations(filters[j], j == 0 ? wide : rows) == 0);
+      }
+    }
+  }
+
+  TEST_CASE("a growing filter does not allocate for the rows that it rejects") {
+    const Matrix rows = random_rows(2, 16, 0);
+    const std::array<AdmissionTests, 3> tests{{{0.3}, {0, 0.1}, {0, 0, 6}}};
+    for (std::size_t i = 0; i < tests.size(); ++i) {
+      for (const Index components : {3, 16}) {
+        for (const bool single : {false, true}) {
+          INFO("tests ", i, ", components ", components, ", float ", single);
+          Filter filter(Eigenmap(Kernel::gaussian(0.6), {tests[i], components}), Rule::tracker(0.1),
+                        growing(Transfer::kExact, 1, single));
+          CHECK(steady_allocations(filter, rows, 3) == 0);
+          CHECK(filter.eigenmap()->size() < rows.cols());
+        }
+      }
+    }
+  }
+
+  TEST_CASE("QKLMS and sparse KRLS do not allocate once they have their centres") {
+    const Matrix rows = random_rows(2, 16, 0);
+    Klms klms(Kernel::gaussian(0.6), 0.5, 0.1);
+    Krls krls(Kernel::gaussian(0.6), 0, 0.1);
+    CHECK(steady_allocations(klms, rows, 2) == 0);
+    CHECK(steady_allocations(krls, rows, 2) == 0);
+  }
+
+  TEST_CASE("a series model does not allocate once it has its centres") {
+    const Matrix cycle = driven_series(12, 0);
+    SeriesModel model = series_model(20);
+    const auto pass = [&] {
+      for (Index t = 0; t < cycle.cols(); ++t) model.step(cycle(0, t), cycle.col(t).tail(1));
+    };
+    CHECK(steady_allocations(pass, 3) == 0);
+    CHECK(model.ensemble().blend().samples() > 3 * cycle.cols());
+  }
+}
+
+}  // namespace speedkaf::tests

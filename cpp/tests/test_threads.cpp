@@ -1,0 +1,88 @@
+// Everything that starts a thread, or shares state between two. ThreadSanitizer runs these.
+#include <doctest/doctest.h>
+
+#include <future>
+#include <thread>
+
+#include "data.hpp"
+
+namespace speedkaf::tests {
+namespace {
+
+/// Steps until `done(error)` holds for a pass over the rows. How soon it does is the worker's
+/// affair.
+template <class Done>
+bool step_until(Model& model, const Matrix& rows, const Done& done) {
+  const Matrix targets = targets_of(rows);
+  for (int pass = 0; pass < 2000; ++pass) {
+    if (done((step_through(model, rows, targets) - targets).norm() / targets.norm())) return true;
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+  return false;
+}
+
+}  // namespace
+
+TEST_CASE("a batch gives the same bits on any number of threads") {
+  const Projection map(Kernel::gaussian(0.6), random_rows(64, 2, 0), random_rows(64, 3, 1));
+  const Matrix rows = random_rows(2, 2600, 2);
+  const auto on_threads = [&](Index threads) {
+    const Index limit = thread_limit.exchange(threads);
+    CHECK(map.threads(rows.cols()) == threads);
+    Matrix features(map.size(), rows.cols());
+    map.transform_all(rows, features);
+    const Matrix moments = second_moments(map, rows, rows);
+    thread_limit = limit;
+    return std::pair{features, moments};
+  };
+  CHECK((on_threads(1) == on_threads(2)));
+}
+
+TEST_CASE("an error on any thread of a batch reaches the caller") {
+  const auto fail_late = [](Index first, Index /*count*/) { require(first < 50, "late"); };
+  CHECK_THROWS_WITH(for_each_block(100, 1, 4, fail_late), "late");
+}
+
+TEST_CASE("a bounded filter grows in the background, and saves what it has") {
+  const Matrix rows = random_rows(2, 10, 0);
+  for (const Rule& rule : {Rule::nlms(1), Rule::rls(0.9)}) {
+    BoundedFilter filter(Eigenmap(Kernel::gaussian(0.4), {{1e-6}, 10}), rule);
+    // Only a basis on all the rows fits them this well, and only the worker can have made it.
+    CHECK(step_until(filter, rows, [](double error) { return error < 1e-2; }));
+    const Archive archive = archive_of(filter);
+    CHECK(filter.settled().eigenmap()->size() == 10);
+    CHECK((predictions_of(*load_model(Reader(archive).section("model")), rows) ==
+           predictions_of(filter, rows)));
+    step_through(filter, 2 * rows, targets_of(rows));
+    filter.reset();
+    CHECK(filter.settled().eigenmap()->size() == 0);
+    step_through(filter, rows, targets_of(rows));  // it is destroyed with work in hand
+  }
+}
+
+TEST_CASE("a failure of the worker is thrown by a later step") {
+  // k(x, x) overflows for the worker, though the features of x do not.
+  BoundedFilter filter(Eigenmap(Kernel::polynomial(2, 1), {{0.1}, 3}), Rule::nlms(0.5));
+  filter.step(Vector::Zero(1), 1);
+  const Matrix huge = Matrix::Constant(1, 4, 1e40);
+  for (int round = 0; round < 5; ++round) {
+    CHECK_THROWS_AS(step_until(filter, huge, [](double /*error*/) { return false; }),
+                    std::invalid_argument);
+  }
+  filter.reset();
+  CHECK_NOTHROW(step_through(filter, Matrix::Ones(1, 3), Matrix::Ones(1, 3)));
+}
+
+TEST_CASE("copies of a growing filter learn on two threads as they would alone") {
+  const Matrix rows = random_rows(2, 8, 0);
+  Filter first(fitted(Kernel::gaussian(0.6), {{}, 3}, 2 * rows), Rule::rls(), growing());
+  Filter second = first;
+  auto elsewhere =
+      std::async(std::launch::async, [&] { return step_through(second, rows, targets_of(rows)); });
+  // A pause orders nothing, but makes this copy likely to be the last owner of what they shared.
+  std::this_thread::sleep_for(std::chrono::milliseconds(50));
+  const Matrix here = step_through(first, rows, targets_of(rows));
+  CHECK((here == elsewhere.get()));
+}
+
+}  // namespace speedkaf::tests
