@@ -123,7 +123,8 @@ class Shared {
 
 template <class T, class Derived = T, class... Arguments>
 std::shared_ptr<Shared<T>> share(Arguments&&... arguments) {
-  return std::make_shared<Shared<T>>(std::make_unique<Derived>(std::forward<Arguments>(arguments)...));
+  return std::make_shared<Shared<T>>(
+      std::make_unique<Derived>(std::forward<Arguments>(arguments)...));
 }
 
 /// Binds a shared class, with a `save` that writes to a section of an archive.

@@ -22,8 +22,10 @@ Support probe() {
   int extended[4];
   __cpuid(basic, 1);
   __cpuidex(extended, 7, 0);
-  const auto has = [](auto bits, unsigned mask) { return (static_cast<unsigned>(bits) & mask) == mask; };
-  if (!has(basic[2], 0x18001000)) return {};  // AVX, XSAVE enabled, FMA
+  const auto has = [](auto bits, unsigned mask) {
+    return (static_cast<unsigned>(bits) & mask) == mask;
+  };
+  if (!has(basic[2], 0x18001000)) return {};                          // AVX, XSAVE enabled, FMA
   const bool avx2 = has(_xgetbv(0), 0x6) && has(extended[1], 0x128);  // AVX2, BMI1, BMI2
   // MSVC's /arch:AVX512 may use F, DQ, CD, BW and VL.
   return {avx2, avx2 && has(_xgetbv(0), 0xE6) && has(extended[1], 0xD0030000)};
@@ -35,11 +37,13 @@ Support probe() {
 }  // namespace
 
 PyMODINIT_FUNC PyInit__cpu() {  // NOLINT(bugprone-reserved-identifier): Python fixes the name
-  static PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, nullptr, nullptr, nullptr, nullptr, nullptr};
+  static PyModuleDef definition = {
+      PyModuleDef_HEAD_INIT, "_cpu", nullptr, 0, nullptr, nullptr, nullptr, nullptr, nullptr};
   PyObject* const module = PyModule_Create(&definition);
   const Support support = probe();
-  if (module != nullptr && (PyModule_AddIntConstant(module, "avx2", support.avx2 ? 1 : 0) < 0 ||
-                            PyModule_AddIntConstant(module, "avx512", support.avx512 ? 1 : 0) < 0)) {
+  if (module != nullptr &&
+      (PyModule_AddIntConstant(module, "avx2", support.avx2 ? 1 : 0) < 0 ||
+       PyModule_AddIntConstant(module, "avx512", support.avx512 ? 1 : 0) < 0)) {
     Py_DECREF(module);
     return nullptr;
   }

@@ -15,7 +15,8 @@ inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object) {
   static const py::handle doubles = py::dtype::of<double>().release();
   if (Py_TYPE(object) != Py_TYPE(sample.ptr())) return std::nullopt;
   const auto array = py::reinterpret_borrow<py::array>(object);
-  if (array.ndim() != 1 || !array.dtype().is(doubles) || array.strides()[0] != sizeof(double) ||
+  if (array.ndim() != 1 || !array.dtype().is(doubles) ||
+      (array.shape()[0] > 1 && array.strides()[0] != sizeof(double)) ||
       reinterpret_cast<std::uintptr_t>(array.data()) % alignof(double) != 0) {
     return std::nullopt;
   }
@@ -27,7 +28,8 @@ inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object) {
 template <class T, std::optional<double> (*Call)(T&, PyObject* const*), Py_ssize_t Arity>
 py::object fast_function(const std::shared_ptr<Shared<T>>& shared) {
   using Holder = std::shared_ptr<Shared<T>>;
-  const auto entry = +[](PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) -> PyObject* {
+  const auto entry =
+      +[](PyObject* capsule, PyObject* const* arguments, Py_ssize_t count) -> PyObject* {
     try {
       require(count == Arity, "wrong number of arguments");
       const Holder& holder = *static_cast<Holder*>(PyCapsule_GetPointer(capsule, nullptr));
@@ -35,12 +37,16 @@ py::object fast_function(const std::shared_ptr<Shared<T>>& shared) {
       return result ? PyFloat_FromDouble(*result) : py::none().release().ptr();
     } catch (const std::exception&) {
       // Throwing it again through pybind11 sets the Python exception that the general route would.
-      const py::cpp_function rethrow([thrown = std::current_exception()] { std::rethrow_exception(thrown); });
+      const py::cpp_function rethrow(
+          [thrown = std::current_exception()] { std::rethrow_exception(thrown); });
       return PyObject_CallNoArgs(rethrow.ptr());
     }
   };
-  static PyMethodDef definition{"fast_call", reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(entry)), METH_FASTCALL, nullptr};
-  const py::capsule capsule(new Holder(shared), [](void* holder) { delete static_cast<Holder*>(holder); });
+  static PyMethodDef definition{"fast_call",
+                                reinterpret_cast<PyCFunction>(reinterpret_cast<void (*)()>(entry)),
+                                METH_FASTCALL, nullptr};
+  const py::capsule capsule(new Holder(shared),
+                            [](void* holder) { delete static_cast<Holder*>(holder); });
   return py::reinterpret_steal<py::object>(PyCFunction_New(&definition, capsule.ptr()));
 }
 

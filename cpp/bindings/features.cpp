@@ -22,19 +22,31 @@ Array transform(const FeatureMap& map, const Array& x) {
 void bind_maps(py::module_& module) {
   py::class_<FeatureMap, Map>(module, "FeatureMap")
       .def_static("identity", [](Index size) -> Map { return std::make_shared<Identity>(size); })
-      .def_static("fourier", [](const Array& frequencies, const Array& phases, const Array& amplitudes) -> Map {
-        return std::make_shared<Fourier>(matrix(frequencies), values(phases), values(amplitudes));
-      })
-      .def_static("taylor", [](const Array& sigma, Index degree) -> Map { return std::make_shared<Taylor>(values(sigma), degree); })
-      .def_static("load", [](const Archive& archive, const std::string& section, Index size) {
-        return std::const_pointer_cast<FeatureMap>(load_features(Reader(archive).section(section), {}, size));
-      })
-      .def("save", [](const FeatureMap& self, Archive& archive, const std::string& section) {
-        save_features(self, Writer(archive).section(section));
-      })
+      .def_static(
+          "fourier",
+          [](const Array& frequencies, const Array& phases, const Array& amplitudes) -> Map {
+            return std::make_shared<Fourier>(matrix(frequencies), values(phases),
+                                             values(amplitudes));
+          })
+      .def_static("taylor",
+                  [](const Array& sigma, Index degree) -> Map {
+                    return std::make_shared<Taylor>(values(sigma), degree);
+                  })
+      .def_static("load",
+                  [](const Archive& archive, const std::string& section, Index size) {
+                    return std::const_pointer_cast<FeatureMap>(
+                        load_features(Reader(archive).section(section), {}, size));
+                  })
+      .def("save",
+           [](const FeatureMap& self, Archive& archive, const std::string& section) {
+             save_features(self, Writer(archive).section(section));
+           })
       .def("size", &FeatureMap::size)
       .def("transform", &transform)
-      .def("coefficients", [](const FeatureMap& self) { return to_array(dynamic_cast<const Projection&>(self).coefficients().view()); })
+      .def("coefficients",
+           [](const FeatureMap& self) {
+             return to_array(dynamic_cast<const Projection&>(self).coefficients().view());
+           })
       .def("moments", [](const FeatureMap& self, const Array& x, const Array& y) {
         const auto in = samples(x);
         const auto targets = samples(y);
@@ -53,31 +65,56 @@ void bind_maps(py::module_& module) {
 void bind_eigenmap(py::module_& module) {
   using Self = Shared<Eigenmap>;
   bind_shared<Eigenmap>(module, "Eigenmap")
-      .def(py::init([](const Kernel& kernel, Index n_components, double novelty, double residual, Index max_centers, Index rank, bool two_updates) {
-        return share<Eigenmap>(kernel, EigenmapSettings{{novelty, residual, max_centers}, n_components, rank, two_updates});
+      .def(py::init([](const Kernel& kernel, Index n_components, double novelty, double residual,
+                       Index max_centers, Index rank, bool two_updates) {
+        return share<Eigenmap>(
+            kernel,
+            EigenmapSettings{{novelty, residual, max_centers}, n_components, rank, two_updates});
       }))
-      .def_static("load", [](const Archive& archive, const std::string& section, const std::vector<py::function>& functions) {
-        return share<Eigenmap>(Eigenmap::load(Reader(archive).section(section), to_functions(functions)));
-      })
-      .def("fit", [](Self& self, const Array& x) {
-        const auto in = samples(x);
-        return self.without_gil([&](Eigenmap& map) {
-          map.fit(in);
-          return map.indefinite();
-        });
-      })
-      .def("add", [](Self& self, const Array& x) {
-        self.without_gil([&](Eigenmap& map) { map.add(values(x)); });
-      })
-      .def("remove", [](Self& self, Index i) { self.without_gil([&](Eigenmap& map) { map.remove(i); }); })
-      .def("size", [](Self& self) { return self.with_gil([](Eigenmap& map) { return map.size(); }); })
-      .def("centers", [](Self& self) { return self.with_gil([](Eigenmap& map) { return to_array(map.dictionary().centers().view()); }); })
-      .def("basis", [](Self& self) -> Map {
-        return std::const_pointer_cast<Projection>(self.without_gil([](Eigenmap& map) { return map.basis(); }));
-      })
-      .def("spectrum", [](Self& self) { return to_flat_array(self.without_gil([](Eigenmap& map) { return map.spectrum(); })); })
-      .def("eigenvalues", [](Self& self) { return to_flat_array(self.without_gil([](Eigenmap& map) { return map.eigenvalues(); })); })
-      .def("eigenvectors", [](Self& self) { return to_array(self.without_gil([](Eigenmap& map) { return map.eigenvectors(); })); });
+      .def_static("load",
+                  [](const Archive& archive, const std::string& section,
+                     const std::vector<py::function>& functions) {
+                    return share<Eigenmap>(
+                        Eigenmap::load(Reader(archive).section(section), to_functions(functions)));
+                  })
+      .def("fit",
+           [](Self& self, const Array& x) {
+             const auto in = samples(x);
+             return self.without_gil([&](Eigenmap& map) {
+               map.fit(in);
+               return map.indefinite();
+             });
+           })
+      .def("add",
+           [](Self& self, const Array& x) {
+             self.without_gil([&](Eigenmap& map) { map.add(values(x)); });
+           })
+      .def("remove",
+           [](Self& self, Index i) { self.without_gil([&](Eigenmap& map) { map.remove(i); }); })
+      .def("size",
+           [](Self& self) { return self.with_gil([](Eigenmap& map) { return map.size(); }); })
+      .def("centers",
+           [](Self& self) {
+             return self.with_gil(
+                 [](Eigenmap& map) { return to_array(map.dictionary().centers().view()); });
+           })
+      .def("basis",
+           [](Self& self) -> Map {
+             return std::const_pointer_cast<Projection>(
+                 self.without_gil([](Eigenmap& map) { return map.basis(); }));
+           })
+      .def("spectrum",
+           [](Self& self) {
+             return to_flat_array(self.without_gil([](Eigenmap& map) { return map.spectrum(); }));
+           })
+      .def(
+          "eigenvalues",
+          [](Self& self) {
+            return to_flat_array(self.without_gil([](Eigenmap& map) { return map.eigenvalues(); }));
+          })
+      .def("eigenvectors", [](Self& self) {
+        return to_array(self.without_gil([](Eigenmap& map) { return map.eigenvectors(); }));
+      });
 }
 
 }  // namespace

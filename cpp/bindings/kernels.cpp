@@ -4,12 +4,14 @@
 namespace speedkaf::bindings {
 namespace {
 
-/// The core copies and destroys its kernel without the GIL, so the reference lives behind a pointer.
+/// The core copies and destroys its kernel without the GIL, so the reference lives behind a
+/// pointer.
 KernelFunction to_function(const py::function& function) {
-  const std::shared_ptr<py::function> held(new py::function(function), [](const py::function* pointer) {
-    const py::gil_scoped_acquire acquire;
-    delete pointer;
-  });
+  const std::shared_ptr<py::function> held(new py::function(function),
+                                           [](const py::function* pointer) {
+                                             const py::gil_scoped_acquire acquire;
+                                             delete pointer;
+                                           });
   return [held](const ConstMatrix& a, const ConstMatrix& b) {
     const py::gil_scoped_acquire acquire;
     return matrix((*held)(to_array(a.transpose()), to_array(b.transpose())).cast<Array>());
@@ -19,7 +21,8 @@ KernelFunction to_function(const py::function& function) {
 }  // namespace
 }  // namespace speedkaf::bindings
 
-speedkaf::KernelFunctions speedkaf::bindings::to_functions(const std::vector<py::function>& functions) {
+speedkaf::KernelFunctions speedkaf::bindings::to_functions(
+    const std::vector<py::function>& functions) {
   KernelFunctions converted;
   for (const py::function& function : functions) converted.push_back(to_function(function));
   return converted;
@@ -28,9 +31,12 @@ speedkaf::KernelFunctions speedkaf::bindings::to_functions(const std::vector<py:
 void speedkaf::bindings::register_kernels(py::module_& module) {
   py::class_<Kernel>(module, "Kernel")
       .def_static("gaussian", [](const Array& sigma) { return Kernel::gaussian(values(sigma)); })
-      .def_static("matern", [](const Array& sigma, double nu) { return Kernel::matern(values(sigma), nu); })
+      .def_static("matern",
+                  [](const Array& sigma, double nu) { return Kernel::matern(values(sigma), nu); })
       .def_static("polynomial", &Kernel::polynomial)
-      .def_static("custom", [](const py::function& function) { return Kernel::custom(to_function(function)); })
+      .def_static(
+          "custom",
+          [](const py::function& function) { return Kernel::custom(to_function(function)); })
       .def("plus", [](const Kernel& self, const Kernel& other) { return self + other; })
       .def("times", [](const Kernel& self, double factor) { return factor * self; })
       .def("matrix", [](const Kernel& self, const Array& a, const Array& b) {

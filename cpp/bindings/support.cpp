@@ -5,7 +5,8 @@
 namespace speedkaf::bindings {
 namespace {
 
-void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
+void translate(std::exception_ptr
+                   thrown) {  // NOLINT(performance-unnecessary-value-param): pybind11's signature
   const auto raise = [](const char* name, const std::exception& error) {
     py::set_error(py::module_::import("speedkaf._errors").attr(name), error.what());
   };
@@ -32,13 +33,17 @@ void speedkaf::bindings::register_support(py::module_& module) {
     require_between("the number of threads", static_cast<double>(count), 1, 1024);
     thread_limit = count;
   });
-  module.def("require_samples", [](const std::string& name, const Array& array, Index width, bool may_be_missing) {
-    require_samples(name.c_str(), samples(array), width, may_be_missing);
+  module.def("require_samples",
+             [](const std::string& name, const Array& array, Index width, bool may_be_missing) {
+               require_samples(name.c_str(), samples(array), width, may_be_missing);
+             });
+  module.def("require_memory",
+             [](const std::string& what, Index rows, Index columns, const std::string& remedy) {
+               require_memory(what.c_str(), rows, columns, 1, remedy.c_str());
+             });
+  module.def("check_header", [](const py::bytes& header, std::uint64_t size) {
+    check_header(std::string_view(header), size);
   });
-  module.def("require_memory", [](const std::string& what, Index rows, Index columns, const std::string& remedy) {
-    require_memory(what.c_str(), rows, columns, 1, remedy.c_str());
-  });
-  module.def("check_header", [](const py::bytes& header, std::uint64_t size) { check_header(std::string_view(header), size); });
 
   py::class_<Archive>(module, "Archive")
       .def(py::init<>())
@@ -50,8 +55,15 @@ void speedkaf::bindings::register_support(py::module_& module) {
              for (const auto& [name, array] : self.arrays) arrays[py::str(name)] = to_array(array);
              return arrays;
            })
-      .def("set_array", [](Archive& self, const std::string& name, const Array& array) { self.arrays[name] = matrix(array); })
-      .def("has", [](const Archive& self, const std::string& name) { return self.arrays.count(name) + self.texts.count(name) != 0; })
-      .def("text", [](const Archive& self, const std::string& name) { return Reader(self).text(name.c_str()); })
-      .def("set_text", [](Archive& self, const std::string& name, const std::string& value) { self.texts[name] = value; });
+      .def("set_array", [](Archive& self, const std::string& name,
+                           const Array& array) { self.arrays[name] = matrix(array); })
+      .def("has",
+           [](const Archive& self, const std::string& name) {
+             return self.arrays.count(name) + self.texts.count(name) != 0;
+           })
+      .def("text", [](const Archive& self,
+                      const std::string& name) { return Reader(self).text(name.c_str()); })
+      .def("set_text", [](Archive& self, const std::string& name, const std::string& value) {
+        self.texts[name] = value;
+      });
 }

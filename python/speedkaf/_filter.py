@@ -89,9 +89,10 @@ class Filter(Model):
             core = _core.Model.on_map(compiled, rule._compile())
         else:
             raise TypeError(
-                f"features must be a feature map such as Eigenmap(...) or Identity(), not {features!r}"
+                f"features must be a map such as Eigenmap(...) or Identity(), not {features!r}"
             )
         self._attach(core)
+        self._watch_precision()
         self._check_precision()
 
     def __repr__(self) -> str:
@@ -115,11 +116,10 @@ class Filter(Model):
         self._check_precision()
         return predictions
 
-    def _attach(self, core: _core.Model, *, flat: bool = True) -> None:
-        super()._attach(core, flat=flat)
+    def _watch_precision(self) -> None:
         self._warned = False
         if self._grow and self._dtype == "float32":
-            self._fast_step = _watching_precision(core, self._fast_step)
+            self._fast_step = _watching_precision(self._core, self._fast_step)
 
     def _check_precision(self) -> None:
         if self._dtype == "float32" and not self._warned:
@@ -153,6 +153,7 @@ class Filter(Model):
     def _read(
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
+        super()._read(archive, notes, functions)
         arrays = archive.arrays()
         self._background = arrays["model.kind"].item() == 1
         section = "model.filter" if self._background else "model"
@@ -165,7 +166,7 @@ class Filter(Model):
         self._update_every = number("update_every", 1)
         self._transfer = notes.get("transfer", _TRANSFERS[number("transfer")])
         self._dtype = notes.get("dtype", "float32" if number("single") else "float64")
-        super()._read(archive, notes, functions)
+        self._watch_precision()
         self._rule = saved_rule(arrays, f"{section}.learner.rule")
         if number("has_eigenmap"):
             settings = saved_settings(arrays, f"{section}.initial", functions)

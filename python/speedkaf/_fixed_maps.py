@@ -82,7 +82,7 @@ class _GaussianMap(FixedMap):
             if name in vars(self):
                 vars(self)[name] = _arrays.whole(name, vars(self)[name], least)
         if "seed" in vars(self):
-            # A seed that is drawn now, and kept, makes a copy or a saved map give the same features.
+            # Drawn now and kept, so that a copy or a saved map gives the same features.
             seed = vars(self)["seed"]
             vars(self)["seed"] = (
                 secrets.randbits(32) if seed is None else _arrays.whole("seed", seed, 0)

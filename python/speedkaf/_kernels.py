@@ -30,6 +30,12 @@ class Kernel(ABC):
     def _terms(self) -> tuple[tuple[float, Kernel], ...]:
         return ((1.0, self),)
 
+    def _canonical(self) -> tuple[bytes, list[KernelFunction]]:
+        """Equal for two spellings of one kernel, such as Laplacian(1) and Matern(1, 0.5)."""
+        archive = _core.Archive()
+        _core.Model.klms(self._compile(), 1.0, 0.0).save(archive, "model")
+        return archive.encode(), self._functions()
+
     def _functions(self) -> list[KernelFunction]:
         return [term.function for _, term in self._terms() if isinstance(term, _Custom)]
 

@@ -29,7 +29,8 @@ def subspace_distance(a: Eigenmap, b: Eigenmap) -> float:
     They need the same kernel, but not the same centres. There are as many angles as the smaller
     map has features. Angles below about 1e-7 are lost to round-off.
     """
-    if a.kernel != b.kernel:
+    _require_eigenmaps(a, b)
+    if a.kernel._canonical() != b.kernel._canonical():
         raise ValueError(f"the maps need the same kernel, not {a.kernel!r} and {b.kernel!r}")
     # By the reproducing property, ⟨φᵢ, ψⱼ⟩ = Σₖ (coefficient k of φᵢ) · ψⱼ(centre k).
     cosines = np.linalg.svd(a._fitted().coefficients().T @ b.transform(a.centers), compute_uv=False)
@@ -42,8 +43,15 @@ def spectrum(features: Eigenmap, X: ArrayLike | None = None) -> Floats:
     X defaults to the centres, where it is λᵢ/trace K. Fit with generous `n_components`; then
     `np.searchsorted(spectrum(features).cumsum(), 0.99) + 1` features keep 99% of the energy.
     """
+    _require_eigenmaps(features)
     basis = features._fitted()
     rows = features.centers if X is None else _arrays.table("X", X)
     energy: Floats = np.square(basis.transform(rows)).sum(axis=0)
     blocks = np.array_split(rows, 1 + len(rows) // 64)
     return energy / sum(float(np.trace(features.kernel(block, block))) for block in blocks)
+
+
+def _require_eigenmaps(*maps: object) -> None:
+    for features in maps:
+        if not isinstance(features, Eigenmap):
+            raise TypeError(f"this measure needs an Eigenmap, not {type(features).__name__}")

@@ -38,7 +38,11 @@ class LMS(Rule):
 
 @dataclass(frozen=True)
 class NLMS(Rule):
-    """w ← w + rate·eφ/(epsilon + ‖φ‖²), in O(m). Stable at any input scale for 0 < rate < 2."""
+    """w ← w + rate·eφ/(epsilon + ‖φ‖²), in O(m). Stable at any input scale for 0 < rate < 2.
+
+    A row far from all of an `Eigenmap`'s centres has a tiny φ, and so makes a huge step. Where such
+    rows occur, set `epsilon` to about 1e-3.
+    """
 
     rate: float
     epsilon: float = 1e-9

@@ -32,23 +32,24 @@ inline Archive read_archive(const std::filesystem::path& path) {
 }
 
 /// Loads a Filter, KLMS, QKLMS or KRLS, saved here or from Python.
-inline std::unique_ptr<Model> load(const std::filesystem::path& path, const KernelFunctions& functions = {}) {
+inline std::unique_ptr<Model> load(const std::filesystem::path& path,
+                                   const KernelFunctions& functions = {}) {
   const Archive archive = read_archive(path);
-  require(archive.arrays.count("model.kind") != 0, "the saved file holds something other than a filter");
+  require(archive.arrays.count("model.kind") != 0,
+          "the saved file holds something other than a filter");
   return load_model(Reader(archive).section("model"), functions);
 }
 
 /// Loads a Forecaster that was saved from Python. It keeps learning with the settings that it has.
 inline SeriesModel load_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
-  require(archive.arrays.count("series.means") != 0, "the saved file holds no Forecaster that has finished its warm-up");
+  require(archive.arrays.count("series.means") != 0,
+          "the saved file holds no Forecaster that has finished its warm-up");
   return SeriesModel(Reader(archive).section("series"));
 }
 
 /// Writes beside `path` and then renames, so that a crash leaves the old file or the new one.
-inline void save(Model& model, const std::filesystem::path& path) {
-  Archive archive;
-  model.save(Writer(archive).section("model"));
+inline void write_archive(const Archive& archive, const std::filesystem::path& path) {
   const std::string bytes = encode(archive);
   std::filesystem::path partial = path;
   partial += "." + std::to_string(std::random_device()()) + ".tmp";
@@ -60,6 +61,19 @@ inline void save(Model& model, const std::filesystem::path& path) {
     throw std::runtime_error("cannot write " + path.string());
   }
   std::filesystem::rename(partial, path);
+}
+
+inline void save(Model& model, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section("model"));
+  write_archive(archive, path);
+}
+
+/// For `load_forecaster`.
+inline void save(SeriesModel& model, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section("series"));
+  write_archive(archive, path);
 }
 
 }  // namespace SPEEDKAF_ISA

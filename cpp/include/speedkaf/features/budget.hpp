@@ -13,17 +13,19 @@ inline namespace SPEEDKAF_ISA {
 /// Volume: the newcomer's residual is several times that of the most redundant centre. Each such
 /// swap multiplies det K, which is bounded, so a stationary stream runs out of them.
 ///
-/// Staleness: a centre has not been the nearest to any sample for several times its longest
-/// earlier absence, so the stream has left it behind.
+/// Staleness: a centre has not been the nearest to any sample for several times as long as centres
+/// have been known to stay away and come back. In a stationary stream that record keeps growing, so
+/// these swaps die out. Under drift nothing comes back, and it stays short.
 class Budget {
  public:
   struct Offer {
     Index victim;
     double least_residual;  ///< what a newcomer needs to take its place
+    bool stale;
   };
 
   Budget() = default;
-  explicit Budget(Index capacity) : capacity_(capacity) {}
+  explicit Budget(Index capacity) : capacity_(static_cast<double>(capacity)) {}
 
   [[nodiscard]] Index size() const { return deadlines_.size(); }
 
@@ -31,36 +33,46 @@ class Budget {
   void visit(Index i) {
     ++now_;
     if (i < 0) return;
-    longest_absences_[i] = std::max(longest_absences_[i], now_ - last_visits_[i]);
+    const double absence = now_ - last_visits_[i];
+    longest_absence_ = std::max(longest_absence_, absence);
+    longest_absences_[i] = std::max(longest_absences_[i], absence);
     last_visits_[i] = now_;
-    const double deadline = now_ + least_patience() + (kPatience * longest_absences_[i]);
-    // Until a centre has a record, the allowance that it came with stands.
-    deadlines_[i] = ++visits_[i] < kVisitsForRecord ? std::max(deadlines_[i], deadline) : deadline;
+    // A busy centre has a record of its own, which shows sooner that a long calm has ended.
+    if (++visits_[i] >= kVisitsForRecord)
+      deadlines_[i] = now_ + (20 * capacity_) + (4 * longest_absences_[i]);
   }
 
   [[nodiscard]] Offer offer() const {
-    if (deadlines_.minCoeff() >= now_) return {redundant_, kVolumeGain * least_own_residual_};
     Index stalest = 0;
-    deadlines_.minCoeff(&stalest);
-    return {stalest, least_own_residual_};
+    if (now_ - last_visits_.minCoeff() > (2 * capacity_) + (3 * longest_absence_)) {
+      last_visits_.minCoeff(&stalest);
+    } else if (deadlines_.minCoeff() < now_) {
+      deadlines_.minCoeff(&stalest);
+    } else {
+      return {redundant_, kVolumeGain * least_own_residual_, false};
+    }
+    return {stalest, least_own_residual_, true};
   }
 
+  /// A swap for volume is a sign that the stream is new, and that old records say less.
+  void accept(const Offer& offer) { longest_absence_ *= offer.stale ? 1 : 0.9; }
+
   void add() {
-    // A place that took this long to turn up, of some n such places, is n times as slow to recur.
-    const double allowance = kPatience * static_cast<double>(capacity_) * (now_ - last_addition_);
-    append(deadlines_, now_ + least_patience() + allowance);
+    append(deadlines_, kLargest);
     append(last_visits_, now_);
     append(longest_absences_, 0);
     append(visits_, 0);
-    last_addition_ = now_;
   }
 
   void remove(Index i) {
-    for (Vector* record : {&deadlines_, &last_visits_, &longest_absences_, &visits_}) erase(*record, i);
+    for (Vector* record : {&deadlines_, &last_visits_, &longest_absences_, &visits_})
+      erase(*record, i);
   }
 
   /// Takes each centre's squared distance from the span of the others.
-  void rate(const Vector& own_residuals) { least_own_residual_ = own_residuals.minCoeff(&redundant_); }
+  void rate(const Vector& own_residuals) {
+    least_own_residual_ = own_residuals.minCoeff(&redundant_);
+  }
 
   void save(const Writer& out) const {
     out.matrix("deadlines", deadlines_);
@@ -68,7 +80,7 @@ class Budget {
     out.matrix("longest_absences", longest_absences_);
     out.matrix("visits", visits_);
     out.number("now", now_);
-    out.number("last_addition", last_addition_);
+    out.number("longest_absence", longest_absence_);
   }
 
   static Budget load(const Reader& in, Index capacity, Index size) {
@@ -78,22 +90,19 @@ class Budget {
     budget.longest_absences_ = in.vector("longest_absences", size);
     budget.visits_ = in.vector("visits", size);
     budget.now_ = in.number("now");
-    budget.last_addition_ = in.number("last_addition");
+    budget.longest_absence_ = in.number("longest_absence");
     return budget;
   }
 
  private:
   static constexpr double kVolumeGain = 4;
-  static constexpr double kPatience = 4;
-  static constexpr double kVisitsForRecord = 8;
-
-  [[nodiscard]] double least_patience() const { return 20 * static_cast<double>(capacity_); }
+  static constexpr double kVisitsForRecord = 16;
 
   // Times count samples, in doubles so that the search for the first deadline vectorises.
-  Index capacity_ = 0;
+  double capacity_ = 0;
   Vector deadlines_, last_visits_, longest_absences_, visits_;
   double now_ = 0;
-  double last_addition_ = 0;
+  double longest_absence_ = 0;  // of any centre
   Index redundant_ = 0;
   double least_own_residual_ = 0;
 };

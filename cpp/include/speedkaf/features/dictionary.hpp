@@ -20,12 +20,15 @@ struct Candidate {
 class Dictionary {
  public:
   Dictionary() = default;
-  Dictionary(Kernel kernel, Padded<double> centers) : kernel_(std::move(kernel)), centers_(std::move(centers)) {}
+  Dictionary(Kernel kernel, Padded<double> centers)
+      : kernel_(std::move(kernel)), centers_(std::move(centers)) {}
 
   [[nodiscard]] const Kernel& kernel() const { return kernel_; }
   [[nodiscard]] const Padded<double>& centers() const { return centers_; }
   [[nodiscard]] Index size() const { return centers_.rows(); }
-  [[nodiscard]] Index input_size() const { return centers_.cols() != 0 ? centers_.cols() : kernel_.input_size(); }
+  [[nodiscard]] Index input_size() const {
+    return centers_.cols() != 0 ? centers_.cols() : kernel_.input_size();
+  }
 
   /// A frozen map needs neither the Gram matrix nor the span, so they wait for these two calls.
   void keep_gram() {
@@ -64,13 +67,15 @@ class Dictionary {
   [[nodiscard]] const Span& span() const { return span_; }
 
   /// k(x). It lives in `scratch`.
-  [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x, Scratch& scratch) const {
+  [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x,
+                                                       Scratch& scratch) const {
     scratch.values.resize(size(), std::max<Index>(1, scratch.values.cols()));
     kernel_.evaluate(centers_, x, scratch.values);
     return {scratch.values.column(0), size()};
   }
 
-  [[nodiscard]] Candidate candidate(const ConstVector& x, const ConstVector& k, double diagonal) const {
+  [[nodiscard]] Candidate candidate(const ConstVector& x, const ConstVector& k,
+                                    double diagonal) const {
     require_memory("a growing eigensystem", size() + 1, size() + 1, 10, kFewerCenters);
     Kernel::require_bounded(k);
     Kernel::require_bounded(Vector::Constant(1, diagonal));
@@ -114,7 +119,8 @@ class Dictionary {
       dictionary.span_ = Span::load(in.section("span"), functions);
       const Projection& features = dictionary.span_.features();
       in.check(features.size() == dictionary.size() &&
-                   (features.input_size() == dictionary.input_size() || (features.input_size() == 0 && features.size() == 0)),
+                   (features.input_size() == dictionary.input_size() ||
+                    (features.input_size() == 0 && features.size() == 0)),
                "span");
     }
     return dictionary;

@@ -21,7 +21,9 @@ struct EigenmapSettings : AdmissionTests {
 class Eigenmap {
  public:
   Eigenmap(Kernel kernel, const EigenmapSettings& settings)
-      : settings_(settings), dictionary_(kernel, {}), basis_(std::make_shared<Projection>(std::move(kernel))) {
+      : settings_(settings),
+        dictionary_(kernel, {}),
+        basis_(std::make_shared<Projection>(std::move(kernel))) {
     require(!dictionary_.kernel().terms().empty(), "the kernel has no terms");
     require_at_least("n_components", settings.n_components, 1);
     require_non_negative("novelty", settings.novelty);
@@ -52,8 +54,9 @@ class Eigenmap {
     } else {
       fitted.build_principal_basis(choose_landmarks(kernel, samples, settings_), samples);
     }
-    require(fitted.basis_->size() != 0, "the kernel has no positive direction on X, so there are no "
-                                        "features; check the kernel, and that X is not all zero");
+    require(fitted.basis_->size() != 0,
+            "the kernel has no positive direction on X, so there are no "
+            "features; check the kernel, and that X is not all zero");
     *this = std::move(fitted);
   }
 
@@ -116,7 +119,10 @@ class Eigenmap {
   /// Computes what a fit left out and updates need.
   void prepare() {
     dictionary_.keep_gram();
-    if (settings_.residual > 0 || settings_.max_centers != kUnlimited) dictionary_.keep_span();
+    // The span also shows at once when a user's kernel is not positive definite.
+    const bool unproven = dictionary_.kernel().has_custom_term() && !indefinite_;
+    if (settings_.residual > 0 || settings_.max_centers != kUnlimited || unproven)
+      dictionary_.keep_span();
     complete();
   }
 
@@ -132,12 +138,12 @@ class Eigenmap {
   /// Without `track` the eigensystem lapses, to be computed afresh when it is next needed.
   void insert(const Candidate& candidate, bool track) {
     dictionary_.add(candidate);
-    if (follow(track)) system_.add(dictionary_.gram(), tracking());
+    follow(track, [&] { system_.add(dictionary_.gram(), tracking()); });
   }
 
   Rotations erase(Index i, bool track) {
     Rotations rotations = dictionary_.remove(i);
-    if (follow(track)) system_.remove(i, dictionary_.gram(), tracking());
+    follow(track, [&] { system_.remove(i, dictionary_.gram(), tracking()); });
     return rotations;
   }
 
@@ -171,7 +177,9 @@ class Eigenmap {
     Dictionary dictionary = Dictionary::load(in.section("dictionary"), functions);
     Eigenmap map(dictionary.kernel(),
                  {{in.number("novelty"), in.number("residual"), in.size("max_centers")},
-                  in.size("n_components"), in.size("rank"), in.flag("two_updates")});
+                  in.size("n_components"),
+                  in.size("rank"),
+                  in.flag("two_updates")});
     map.dictionary_ = std::move(dictionary);
     map.tracked_ = in.flag("tracked");
     if (map.tracked_) map.system_ = Eigensystem::load(in.section("system"), map.size());
@@ -191,15 +199,22 @@ class Eigenmap {
     return {settings_.n_components, settings_.rank, settings_.two_updates};
   }
 
-  bool follow(bool track) {
+  /// The centres have changed already, so an update that overflows lets the eigensystem lapse.
+  template <class Update>
+  void follow(bool track, const Update& update) {
     stale_ = true;
     tracked_ = tracked_ && track;
+    try {
+      if (tracked_) update();
+    } catch (const std::invalid_argument&) {
+      tracked_ = false;
+    }
     if (!tracked_) system_ = {};
-    return tracked_;
   }
 
   void complete() {
-    if (!tracked_ || system_.pairs().size() < std::min(size(), settings_.rank)) decompose(settings_.rank);
+    if (!tracked_ || system_.pairs().size() < std::min(size(), settings_.rank))
+      decompose(settings_.rank);
   }
 
   void decompose(Index count) {
@@ -211,7 +226,8 @@ class Eigenmap {
   }
 
   void set_basis(const Matrix& coefficients, const Vector& spectrum) {
-    basis_ = std::make_shared<Projection>(dictionary_.kernel(), dictionary_.centers().view(), coefficients, single_);
+    basis_ = std::make_shared<Projection>(dictionary_.kernel(), dictionary_.centers().view(),
+                                          coefficients, single_);
     spectrum_ = spectrum;
     stale_ = false;
   }
@@ -244,7 +260,8 @@ class Eigenmap {
   void build_principal_basis(const Span& landmarks, const ConstMatrix& samples) {
     if (landmarks.size() == 0) return;
     const Projection& span = landmarks.features();
-    const Eigenpairs principal = dense_eigenpairs(second_moments(span, samples, samples.topRows(0)));
+    const Eigenpairs principal =
+        dense_eigenpairs(second_moments(span, samples, samples.topRows(0)));
     const Index count = numerical_rank(principal.values, settings_.n_components);
     Matrix psi = product(span.coefficients().view(), principal.vectors.leftCols(count));
     fix_signs(psi);

@@ -54,7 +54,8 @@ class FeatureMap {
 
   /// How many threads are worth using on `rows` samples.
   [[nodiscard]] virtual Index threads(Index rows) const {
-    return threads_for(static_cast<double>(rows) * static_cast<double>(size() * (input_size() + 4)));
+    return threads_for(static_cast<double>(rows) *
+                       static_cast<double>(size() * (input_size() + 4)));
   }
 
   virtual void save(const Writer& out) const = 0;
@@ -64,19 +65,23 @@ class FeatureMap {
     require_samples("X", samples, input_size());
     for_each_block(samples.cols(), 4 * kBlock, threads(samples.cols()),
                    [&, scratch = Scratch()](Index first, Index count) mutable {
-                     transform(samples.middleCols(first, count), out.middleCols(first, count), scratch);
+                     transform(samples.middleCols(first, count), out.middleCols(first, count),
+                               scratch);
                      require(out.middleCols(first, count).allFinite(), kOverflow);
                    });
   }
 
-  static constexpr const char* kOverflow = "the features overflow on this input; scale the input down";
+  static constexpr const char* kOverflow =
+      "the features overflow on this input; scale the input down";
 };
 
 /// φ(x) = x, which gives the linear filters.
 class Identity final : public FeatureMap {
  public:
   /// With size 0, a filter takes the size from its first sample.
-  explicit Identity(Index size = 0) : size_(size) { require_at_least("the number of columns", size, 0); }
+  explicit Identity(Index size = 0) : size_(size) {
+    require_at_least("the number of columns", size, 0);
+  }
 
   [[nodiscard]] MapKind kind() const override { return MapKind::kIdentity; }
   [[nodiscard]] Index input_size() const override { return size_; }

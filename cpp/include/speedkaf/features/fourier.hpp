@@ -22,18 +22,19 @@ class Fourier final : public FeatureMap {
   [[nodiscard]] Index input_size() const override { return frequencies_.cols(); }
   [[nodiscard]] Index size() const override { return frequencies_.rows(); }
 
-  void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override {
+  SPEEDKAF_HOT void transform(const ConstMatrix& samples, MatrixRef out,
+                              Scratch& scratch) const override {
     using P = Pack<double>;
     scratch.values.resize(size(), 1);
     double* const values = scratch.values.column(0);
     for (Index j = 0; j < samples.cols(); ++j) {
-      sweep<Measure::kDot, double>(frequencies_, size(), samples.col(j).data(), nullptr, [&](Index first, auto& turns) {
-        for (const P product : turns) {
-          const P wave = cos_of_turns(product + P::load(phases_.column(0) + first));
-          (wave * P::load(amplitudes_.column(0) + first)).store(values + first);
-          first += P::kLanes;
-        }
-      });
+      sweep<Measure::kDot, double>(
+          frequencies_, size(), samples.col(j).data(), nullptr, [&](Index first, auto& turns) {
+            for_each_pack(turns, [&](Index i, P turn) {
+              const P wave = cos_of_turns(turn + P::load(phases_.column(0) + first + i));
+              (wave * P::load(amplitudes_.column(0) + first + i)).store(values + first + i);
+            });
+          });
       out.col(j) = scratch.values.view();
     }
   }

@@ -45,10 +45,11 @@ class Growth {
  public:
   /// `any_basis` says that the rule does not care which orthonormal basis it works in.
   Growth(Eigenmap map, const GrowthSettings& settings, bool any_basis, bool single)
-      : map_(std::make_shared<Eigenmap>(std::move(map))), settings_(settings),
+      : map_(std::make_shared<Eigenmap>(std::move(map))),
+        settings_(settings),
         budget_(map_->settings().max_centers),
-        spanning_(any_basis && settings.transfer == Transfer::kExact && settings.update_every == 1 &&
-                  map_->size() <= map_->settings().n_components) {
+        spanning_(any_basis && settings.transfer == Transfer::kExact &&
+                  settings.update_every == 1 && map_->size() <= map_->settings().n_components) {
     require_at_least("update_every", settings.update_every, 1);
     map_->use_single_precision(single);
     map_->prepare();
@@ -66,7 +67,9 @@ class Growth {
 
   /// The admissions that the features do not reflect yet, and whether it is time that they did.
   [[nodiscard]] Index pending() const { return pending_; }
-  [[nodiscard]] bool due() const { return pending_ >= (features().size() == 0 ? 1 : settings_.update_every); }
+  [[nodiscard]] bool due() const {
+    return pending_ >= (features().size() == 0 ? 1 : settings_.update_every);
+  }
 
   [[nodiscard]] const Projection& features() const {
     return spanning_ ? map_->dictionary().span().features() : *basis_;
@@ -84,7 +87,8 @@ class Growth {
       neighbor = nearest_center(dictionary.centers(), x.data(), scratch.distances);
     }
     std::optional<Admission> admission;
-    if (neighbor.squared_distance >= map_->settings().novelty) admission = test_residual(x, phi, neighbor.index, scratch);
+    if (neighbor.squared_distance >= map_->settings().novelty)
+      admission = test_residual(x, phi, neighbor.index, scratch);
     if (budgeted()) budget_.visit(neighbor.index);
     return admission;
   }
@@ -109,7 +113,8 @@ class Growth {
     carried_.append_column(phi);
     if (settings_.transfer != Transfer::kExact) {
       const bool copy = settings_.transfer == Transfer::kNearest && admission.nearest >= 0;
-      guessed_.append_column(copy ? Vector(guessed_.view().col(admission.nearest)) : Vector::Zero(phi.size()));
+      guessed_.append_column(copy ? Vector(guessed_.view().col(admission.nearest))
+                                  : Vector::Zero(phi.size()));
       if (admission.victim >= 0) guessed_.erase_column(admission.victim);
     }
     if (admission.victim >= 0) carried_.erase_column(admission.victim);
@@ -123,7 +128,9 @@ class Growth {
     const auto psi = owned_map().basis()->coefficients().view();
     BasisChange change;
     change.projection = product(carried_.view(), psi).transpose();
-    change.for_weights = settings_.transfer == Transfer::kExact ? change.projection : product(guessed_.view(), psi).transpose();
+    change.for_weights = settings_.transfer == Transfer::kExact
+                             ? change.projection
+                             : product(guessed_.view(), psi).transpose();
     adopt_basis();
     return change;
   }
@@ -155,15 +162,20 @@ class Growth {
     const bool needs_span = growth.spanning_ || growth.budgeted() || settings.residual > 0;
     in.check(dictionary.has_gram() && (dictionary.has_span() || !needs_span), "map");
     in.check(!growth.spanning_ || growth.settings_.transfer == Transfer::kExact, "transfer");
-    if (growth.budgeted()) growth.budget_ = Budget::load(in.section("budget"), settings.max_centers, n);
+    if (growth.budgeted())
+      growth.budget_ = Budget::load(in.section("budget"), settings.max_centers, n);
     growth.rate_centers();
     if (growth.spanning_) return growth;
     growth.basis_ = std::make_shared<Projection>(Projection::load(in.section("basis"), functions));
     const Index m = growth.basis_->size();
-    in.check(growth.basis_->centers().rows() == 0 ? m == 0 : growth.basis_->input_size() == dictionary.input_size(), "basis");
+    in.check(growth.basis_->centers().rows() == 0
+                 ? m == 0
+                 : growth.basis_->input_size() == dictionary.input_size(),
+             "basis");
     growth.pending_ = in.size("pending");
     growth.carried_.assign(in.matrix("carried", m, n));
-    if (growth.settings_.transfer != Transfer::kExact) growth.guessed_.assign(in.matrix("guessed", m, n));
+    if (growth.settings_.transfer != Transfer::kExact)
+      growth.guessed_.assign(in.matrix("guessed", m, n));
     return growth;
   }
 
@@ -175,18 +187,19 @@ class Growth {
 
   /// Copies of a Growth share the map until one changes it, which makes a backup cheap.
   Eigenmap& owned_map() {
-    if (map_.use_count() > 1) map_ = std::make_shared<Eigenmap>(*map_);
+    // Dropping the extra reference orders this thread after the last other owner.
+    if (std::shared_ptr<Eigenmap>(map_).use_count() > 2) map_ = std::make_shared<Eigenmap>(*map_);
     return *map_;
   }
 
-  std::optional<Admission> test_residual(const ConstVector& x, const ConstVector& phi, Index nearest,
-                                         Scratch& scratch) const {
+  std::optional<Admission> test_residual(const ConstVector& x, const ConstVector& phi,
+                                         Index nearest, Scratch& scratch) {
     const Dictionary& dictionary = map_->dictionary();
     const double diagonal = dictionary.kernel().diagonal(x);
-    Budget::Offer offer{-1, 0};
+    Budget::Offer offer{-1, 0, true};
     if (full()) offer = budget_.offer();
     const bool tested = full() || map_->settings().residual > 0;
-    const double share = std::max(map_->settings().residual, full() ? 100 * Span::kJitter : 0);
+    const double share = std::max(map_->settings().residual, full() ? 1000 * Span::kJitter : 0);
     const double bar = std::max(offer.least_residual, share * diagonal);
     // The features span part of the dictionary, so they bound the residual at no cost.
     if (tested && (diagonal == 0 || diagonal - phi.squaredNorm() < bar)) return std::nullopt;
@@ -198,7 +211,9 @@ class Growth {
       const double residual = diagonal - coordinates.squaredNorm();
       if (residual < bar && residual >= -diagonal) return std::nullopt;
     }
-    return Admission{dictionary.candidate(x, k, diagonal), nearest, offer.victim};
+    Admission admission{dictionary.candidate(x, k, diagonal), nearest, offer.victim};
+    budget_.accept(offer);
+    return admission;
   }
 
   std::optional<Rotations> change_centers(const Admission& admission, bool track) {

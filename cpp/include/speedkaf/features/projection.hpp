@@ -4,21 +4,23 @@
 #include <algorithm>
 #include <utility>
 
-#include "speedkaf/features/dots.hpp"
 #include "speedkaf/features/feature_map.hpp"
 #include "speedkaf/kernels/kernel.hpp"
+#include "speedkaf/support/dots.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// Costs O(nd + nm) a sample. With Ψ = αᵀ it is a kernel expansion, whose "features" are predictions.
+/// Costs O(nd + nm) a sample. With Ψ = αᵀ it is a kernel expansion, whose "features" are
+/// predictions.
 class Projection : public FeatureMap {
  public:
   Projection() = default;
   explicit Projection(Kernel kernel) : kernel_(std::move(kernel)) {}
 
   /// `centers` is (n × d), and `coefficients` is Ψᵀ, (n × m).
-  Projection(Kernel kernel, const ConstMatrix& centers, const ConstMatrix& coefficients, bool single = false)
+  Projection(Kernel kernel, const ConstMatrix& centers, const ConstMatrix& coefficients,
+             bool single = false)
       : kernel_(std::move(kernel)), centers_(centers), coefficients_(coefficients) {
     use_single_precision(single);
   }
@@ -46,13 +48,20 @@ class Projection : public FeatureMap {
     origin_ = centers_.view().colwise().mean() * (kernel_.stationary() ? 1 : 0);
     float_centers_.assign((centers_.view().rowwise() - origin_.transpose()).cast<float>());
     float_coefficients_.assign(coefficients_.view().cast<float>());
-    single_error_ = std::numeric_limits<float>::epsilon() * coefficients_.view().colwise().norm().maxCoeff() *
+    single_error_ = std::numeric_limits<float>::epsilon() *
+                    coefficients_.view().colwise().norm().maxCoeff() *
                     std::sqrt(kernel_.diagonal(centers_.view().cwiseAbs().colwise().maxCoeff()));
+    const Vector reach =
+        (centers_.view().rowwise() - origin_.transpose()).cwiseAbs().colwise().maxCoeff();
+    double sensitivity = 1;
+    for (const Term& term : kernel_.terms())
+      sensitivity = std::max(sensitivity, term.float_sensitivity(reach));
+    single_error_ *= sensitivity;
   }
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override {
     const Index n = centers_.rows();
-    if (n == 0) {
+    if (n == 0 || size() == 0) {
       out.setZero();
       return;
     }
@@ -66,7 +75,8 @@ class Projection : public FeatureMap {
         scratch.float_values.resize(n, std::max(count, scratch.float_values.cols()));
         for (Index j = 0; j < count; ++j) {
           scratch.float_sample = (samples.col(first + j) - origin_).cast<float>();
-          kernel_.built_in(float_centers_, n, scratch.float_sample.data(), scratch.float_values.column(j));
+          kernel_.built_in(float_centers_, n, scratch.float_sample.data(),
+                           scratch.float_values.column(j));
         }
         dots(float_coefficients_, triangular_, scratch.float_values, scratch.backwards, features);
       } else {
@@ -77,7 +87,8 @@ class Projection : public FeatureMap {
   }
 
   /// k(x), in double. It lives in `scratch`.
-  [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x, Scratch& scratch) const {
+  [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x,
+                                                       Scratch& scratch) const {
     evaluate_kernel(x, scratch);
     return {scratch.values.column(0), centers_.rows()};
   }
@@ -87,12 +98,15 @@ class Projection : public FeatureMap {
   }
 
   [[nodiscard]] Index threads(Index rows) const override {
-    return kernel_.threads(static_cast<double>(rows) * static_cast<double>(centers_.rows() * (size() + input_size() + 20)));
+    return kernel_.threads(static_cast<double>(rows) *
+                           static_cast<double>(centers_.rows() * (size() + input_size() + 20)));
   }
 
   /// The expansion with α = Ψᵀω, which gives ωᵀφ(x) in O(nd). It falls back on double where the
   /// large, mixed-sign terms of α would cancel in float.
   [[nodiscard]] Projection collapse(const ConstMatrix& weights) const {
+    require_memory("a kernel expansion", centers_.rows(), weights.cols(), 3,
+                   "use fewer centres or outputs");
     const Matrix alpha = product(coefficients_.view(), weights);
     Projection expansion(kernel_, centers_.view(), alpha, single_);
     if (expansion.single_error_ > 1e-4 * weights.norm()) expansion.use_single_precision(false);
@@ -117,8 +131,9 @@ class Projection : public FeatureMap {
     Kernel kernel = Kernel::load(in.section("kernel"), functions);
     const Matrix& centers = in.matrix("centers");
     const Matrix& coefficients = in.matrix("coefficients", centers.rows());
-    in.check(centers.cols() == 0 ? centers.rows() == 0
-                                 : kernel.input_size() == 0 || kernel.input_size() == centers.cols(),
+    in.check(centers.cols() == 0
+                 ? centers.rows() == 0
+                 : kernel.input_size() == 0 || kernel.input_size() == centers.cols(),
              "centers");
     return {std::move(kernel), centers, coefficients, in.flag("single")};
   }

@@ -16,10 +16,12 @@ struct AdmissionTests {
   Index max_centers = kUnlimited;
 };
 
-inline constexpr const char* kFewerCenters = "set max_centers (a few hundred), or raise novelty or residual";
+inline constexpr const char* kFewerCenters =
+    "set max_centers (a few hundred), or raise novelty or residual";
 
 /// The (n × d) rows that pass the tests in order, or nothing if they exceed the budget.
-inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel, const ConstMatrix& samples,
+inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel,
+                                                    const ConstMatrix& samples,
                                                     const AdmissionTests& tests) {
   if (tests.novelty == 0 && tests.residual == 0) {
     if (samples.cols() > tests.max_centers) return std::nullopt;
@@ -32,7 +34,8 @@ inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel, const 
   for (Index i = 0; i < samples.cols(); ++i) {
     poll_interrupt();
     const auto x = samples.col(i);
-    if (nearest_center(centers, x.data(), scratch.distances).squared_distance < tests.novelty) continue;
+    if (nearest_center(centers, x.data(), scratch.distances).squared_distance < tests.novelty)
+      continue;
     if (tests.residual > 0) {
       const double diagonal = kernel.diagonal(x);
       const auto extension = span.extension(span.features().kernel_vector(x, scratch), diagonal);
@@ -41,14 +44,16 @@ inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel, const 
     }
     if (centers.rows() == tests.max_centers) return std::nullopt;
     centers.append_row(x);
-    require_memory("a Gram matrix", centers.rows(), centers.rows(), tests.residual > 0 ? 4 : 1.5, kFewerCenters);
+    require_memory("a Gram matrix", centers.rows(), centers.rows(), tests.residual > 0 ? 4 : 1.5,
+                   kFewerCenters);
   }
   return centers;
 }
 
 /// Landmarks by pivoted Cholesky: each is the row farthest from the span of those before it. A long
 /// batch offers one row from each of some thousands of equal stretches.
-inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples, const AdmissionTests& tests) {
+inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
+                             const AdmissionTests& tests) {
   const Index count = std::min(samples.cols(), std::max<Index>(16384, 4 * tests.max_centers));
   const Index most = std::min(count, tests.max_centers);
   require_memory("a table of landmarks", count, most, 3, "lower max_centers");
@@ -59,7 +64,8 @@ inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples, c
   for (Index i = 0; i < count; ++i) {
     const Index begin = i * samples.cols() / count;
     const Index length = ((i + 1) * samples.cols() / count) - begin;
-    const auto x = samples.col(begin + static_cast<Index>(random.uniform() * static_cast<double>(length)));
+    const auto x =
+        samples.col(begin + static_cast<Index>(random.uniform() * static_cast<double>(length)));
     candidates.view().row(i) = x;
     diagonal[i] = kernel.diagonal(x);
   }
@@ -75,10 +81,14 @@ inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples, c
     Index pivot = 0;
     if (!(residuals.maxCoeff(&pivot) > 0)) break;
     const Vector x = candidates.view().row(pivot);
-    const auto extension = span.extension(span.features().kernel_vector(x, scratch), diagonal[pivot]);
+    const auto extension =
+        span.extension(span.features().kernel_vector(x, scratch), diagonal[pivot]);
     span.append(x, extension);
-    features.col(j) = (kernel.matrix(candidates, x).view() - product(features.leftCols(j), extension.column)) / extension.pivot;
-    residuals -= features.col(j).cwiseAbs2();
+    features.col(j) =
+        (kernel.matrix(candidates, x).view() - product(features.leftCols(j), extension.column)) /
+        extension.pivot;
+    residuals = (residuals.array() > 0).select(residuals - features.col(j).cwiseAbs2(), 0);
+    require((residuals.array() >= -1e-4 * diagonal.array()).all(), Span::kIndefinite);
     squared_distances(candidates, x.data(), scratch.distances.column(0));
     residuals = (scratch.distances.view().array() < tests.novelty).select(0, residuals);
   }
@@ -87,7 +97,8 @@ inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples, c
 
 /// Σ zzᵀ over all samples, where z is a sample's features followed by its column of `extra`.
 /// Works in blocks, and adds them up in an order that does not depend on the threads.
-inline Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples, const ConstMatrix& extra) {
+inline Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples,
+                             const ConstMatrix& extra) {
   constexpr Index kRows = 256;
   constexpr Index kParts = 8;
   const Index size = map.size() + extra.rows();
@@ -105,7 +116,8 @@ inline Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples, 
       sums.middleCols(begin / part * size, size).selfadjointView<Eigen::Lower>().rankUpdate(z);
     }
   });
-  for (Index first = size; first < sums.cols(); first += size) sums.leftCols(size) += sums.middleCols(first, size);
+  for (Index first = size; first < sums.cols(); first += size)
+    sums.leftCols(size) += sums.middleCols(first, size);
   require(sums.allFinite(), FeatureMap::kOverflow);
   return sums.leftCols(size).selfadjointView<Eigen::Lower>();
 }

@@ -16,6 +16,10 @@ class Span {
   /// The least ridge, relative to k(x, x). It makes a duplicate centre an ordinary one.
   static constexpr double kJitter = 1e-12;
 
+  static constexpr const char* kIndefinite =
+      "the kernel is not positive definite on these rows; use one that is, or fit the map in one "
+      "batch without residual and max_centers, which drops the negative directions";
+
   /// What a new centre would add to R.
   struct Extension {
     Vector column;    ///< R⁻ᵀk(x)
@@ -41,9 +45,7 @@ class Span {
   [[nodiscard]] Extension extension(const ConstVector& k, double diagonal, double ridge = 0) const {
     Vector column = solve_transposed(factor_, k);
     const double residual = diagonal - column.squaredNorm();
-    require(diagonal >= 0 && residual + ridge >= -1e-4 * diagonal - 1e-280,
-            "the kernel is not positive definite on these rows; use one that is, or fit the map in "
-            "one batch without residual and max_centers, which drops the negative directions");
+    require(diagonal >= 0 && residual + ridge >= -1e-4 * diagonal - 1e-280, kIndefinite);
     // Where k(x, x) = 0 the new feature is zero everywhere, whatever the pivot.
     const double square = std::max(residual, 0.0) + std::max(ridge, kJitter * diagonal);
     return {std::move(column), std::max(residual, 0.0), square > 1e-280 ? std::sqrt(square) : 1};
@@ -76,7 +78,9 @@ class Span {
   }
 
  private:
-  explicit Span(Projection features) : features_(std::move(features)) { features_.triangular_ = true; }
+  explicit Span(Projection features) : features_(std::move(features)) {
+    features_.triangular_ = true;
+  }
 
   Projection features_;
   Padded<double> factor_;

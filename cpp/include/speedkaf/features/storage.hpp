@@ -17,7 +17,9 @@ inline void save_features(const FeatureMap& map, const Writer& out) {
 
 /// `size` is the number of features that the rest of the file implies. It stops a few bytes of
 /// settings from asking for a huge map.
-inline std::shared_ptr<const FeatureMap> load_features(const Reader& in, const KernelFunctions& functions, Index size) {
+inline std::shared_ptr<const FeatureMap> load_features(const Reader& in,
+                                                       const KernelFunctions& functions,
+                                                       Index size) {
   std::shared_ptr<const FeatureMap> map;
   switch (in.choice("kind", MapKind::kTaylor)) {
     case MapKind::kIdentity:
@@ -34,7 +36,8 @@ inline std::shared_ptr<const FeatureMap> load_features(const Reader& in, const K
       map = std::make_shared<Taylor>(in.vector("sigma"), in.size("degree"));
       break;
   }
-  in.check(map->size() == size && (map->input_size() != 0 || map->kind() == MapKind::kIdentity), "kind");
+  in.check(map->size() == size && (map->input_size() != 0 || map->kind() == MapKind::kIdentity),
+           "kind");
   return map;
 }
 

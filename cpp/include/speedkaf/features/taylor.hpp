@@ -22,7 +22,8 @@ class Taylor final : public FeatureMap {
     // times a run of the previous degree, so each costs one product, and a run vectorises.
     factors_ = Vector::Ones(size);
     Vector powers = Vector::Zero(size);  // of each monomial's first variable
-    Eigen::Matrix<Index, Eigen::Dynamic, 1> starts = Eigen::Matrix<Index, Eigen::Dynamic, 1>::Zero(sigma.size());
+    Eigen::Matrix<Index, Eigen::Dynamic, 1> starts =
+        Eigen::Matrix<Index, Eigen::Dynamic, 1>::Zero(sigma.size());
     Index next = 1;
     for (Index order = 1; order <= degree; ++order) {
       const Index end = next;
@@ -44,7 +45,8 @@ class Taylor final : public FeatureMap {
     for (Index k = 1; k <= degree; ++k) {
       size = std::min(size * static_cast<double>(columns + k) / static_cast<double>(k), 1e18);
     }
-    require_memory("a block of Taylor features", static_cast<Index>(size), 4 * kBlock, 2, "lower the degree");
+    require_memory("a block of Taylor features", static_cast<Index>(size), 4 * kBlock, 2,
+                   "lower the degree");
     return static_cast<Index>(std::round(size));
   }
 
@@ -59,7 +61,8 @@ class Taylor final : public FeatureMap {
       for (const Run& run : runs_) {
         const double z = samples(run.variable, j) / sigma_[run.variable];
         phi.segment(run.first, run.length) =
-            z * phi.segment(run.parent, run.length).cwiseProduct(factors_.segment(run.first, run.length));
+            z * phi.segment(run.parent, run.length)
+                    .cwiseProduct(factors_.segment(run.first, run.length));
       }
     }
   }

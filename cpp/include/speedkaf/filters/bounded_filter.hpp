@@ -2,14 +2,13 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
 #include <exception>
 #include <memory>
 #include <optional>
-#include <thread>
 #include <utility>
 
 #include "speedkaf/filters/filter.hpp"
+#include "speedkaf/support/worker.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -27,18 +26,20 @@ class BoundedFilter final : public Model {
 
   BoundedFilter(const BoundedFilter&) = delete;
   BoundedFilter& operator=(const BoundedFilter&) = delete;
-  ~BoundedFilter() override { stop_worker(); }
+  ~BoundedFilter() override = default;
 
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kBoundedFilter; }
   [[nodiscard]] Index input_size() const override { return filter_.input_size(); }
-  [[nodiscard]] double single_precision_error() const override { return filter_.single_precision_error(); }
+  [[nodiscard]] double single_precision_error() const override {
+    return filter_.single_precision_error();
+  }
 
   /// Waits for the work in hand, screens what is queued, and returns the filter.
   const Filter& settled() {
     if (!detached_) return filter_;
     const FlushSubnormals flush;
     const Uninterrupted whole;
-    stop_worker();
+    worker_.stop();
     // The rest of the worker's part is done on this thread.
     while (phase_ != Phase::kIdle || queued_ != 0) {
       exchange(true);
@@ -51,6 +52,7 @@ class BoundedFilter final : public Model {
 
   void reset() override {
     settled();
+    failed_ = false;
     filter_.reset();
     set_shape(0, 0);
   }
@@ -67,18 +69,20 @@ class BoundedFilter final : public Model {
   void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
     if (!detached_) detach();
     if (failed_) {
+      const std::exception_ptr failure = std::exchange(failure_, nullptr);
       failed_ = false;
-      std::rethrow_exception(failure_);
+      std::rethrow_exception(failure);
     }
     filter_.learn(x, y, prediction);
     if (queued_ < queue_.cols()) queue_.col(queued_++) = x;
     ++steps_;
     exchange(false);
-    if (phase_ != Phase::kIdle && !running_) start_worker();
+    if (phase_ != Phase::kIdle && !worker_.running()) worker_.start([this] { return serve(); });
   }
 
   /// A batch has no deadline, so it grows in step.
-  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions) override {
+  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
+                 MatrixRef predictions) override {
     filter_.run(samples, targets, predictions);
   }
 
@@ -99,8 +103,6 @@ class BoundedFilter final : public Model {
   }
 
  private:
-  using Clock = std::chrono::steady_clock;
-
   /// Whose turn it is. Each thread touches the shared members only on its own turn.
   enum class Phase : std::uint8_t {
     kIdle,      // the stepping thread's: it hands over the queue
@@ -166,79 +168,45 @@ class BoundedFilter final : public Model {
     }
   }
 
-  /// The worker's turn.
-  void serve() {
+  /// The worker's turn, if it is.
+  bool serve() {
     const Phase phase = phase_.load(std::memory_order_acquire);
     if (phase == Phase::kScreen) {
       retired_.reset();
-      screen_batch();
-      const bool due = detached_->due();
-      if (due) change_ = detached_->commit();
+      attempt([&] { screen_batch(); });
+      const bool due = detached_->due() && attempt([&] { change_ = detached_->commit(); });
       const Phase next = spare_.rule().has_covariance() ? Phase::kCopy : Phase::kSwap;
       phase_ = due ? next : Phase::kIdle;
     } else if (phase == Phase::kTransfer) {
       spare_.change_covariance(change_, fixed_);
       phase_ = Phase::kSwap;
     }
+    return phase == Phase::kScreen || phase == Phase::kTransfer;
   }
 
   void screen_batch() {
     Growth& growth = *detached_;
     Vector phi(growth.features().size());
     for (Index i = 0; i < batched_; ++i) {
-      try {
-        growth.features().transform(batch_.col(i), phi, scratch_);
-        const auto admission = growth.screen(batch_.col(i), phi, scratch_);
-        if (admission) growth.stage(*admission, phi, growth.pending() < Growth::kUpdatesPerDecomposition);
-      } catch (const std::exception&) {
-        if (failed_) return;
-        failure_ = std::current_exception();  // a later step reports it
-        failed_ = true;
-        return;
-      }
+      growth.features().transform(batch_.col(i), phi, scratch_);
+      const auto admission = growth.screen(batch_.col(i), phi, scratch_);
+      if (admission)
+        growth.stage(*admission, phi, growth.pending() < Growth::kUpdatesPerDecomposition);
     }
   }
 
-  /// The worker polls, because waking it would cost a step more than the step itself. It ends after
-  /// a quiet second, and a later step starts another.
-  void start_worker() {
-    stop_worker();
-    running_ = true;
-    owner_ = process_id();
-    worker_ = std::make_unique<std::thread>([this] {
-      const FlushSubnormals flush;
-      for (auto busy = Clock::now(); !stopping_ && Clock::now() - busy < std::chrono::seconds(1);) {
-        const Phase phase = phase_;
-        if (phase == Phase::kScreen || phase == Phase::kTransfer) {
-          serve();
-          busy = Clock::now();
-        } else {
-          std::this_thread::sleep_for(std::chrono::microseconds(200));
-        }
-      }
-      running_ = false;
-    });
-  }
-
-  void stop_worker() {
-    if (!worker_) return;
-    stopping_ = true;
-    if (owner_ == process_id()) {
-      worker_->join();
-      worker_.reset();
-    } else {
-      (void)worker_.release();  // NOLINT(bugprone-unused-return-value): after a fork there is no thread to join
+  /// Returns whether `work` succeeded. A later step reports a failure.
+  template <class Work>
+  bool attempt(const Work& work) {
+    try {
+      work();
+      return true;
+    } catch (const std::exception&) {
+      if (failed_) return false;
+      failure_ = std::current_exception();
     }
-    stopping_ = false;
-    running_ = false;
-  }
-
-  static Count process_id() {
-#ifdef _SC_PHYS_PAGES
-    return getpid();
-#else
-    return 0;
-#endif
+    failed_ = true;
+    return false;
   }
 
   Filter filter_;
@@ -260,10 +228,7 @@ class BoundedFilter final : public Model {
   std::atomic<bool> failed_{false};
   std::exception_ptr failure_;
 
-  std::unique_ptr<std::thread> worker_;
-  std::atomic<bool> running_{false};
-  std::atomic<bool> stopping_{false};
-  Count owner_ = 0;
+  Worker worker_;  // last, so that it stops before the rest is destroyed
 };
 
 }  // namespace SPEEDKAF_ISA

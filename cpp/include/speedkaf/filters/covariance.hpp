@@ -5,7 +5,7 @@
 #include <cmath>
 
 #include "speedkaf/support/archive.hpp"
-#include "speedkaf/support/padded.hpp"
+#include "speedkaf/support/dots.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -40,12 +40,9 @@ class Covariance {
 
   /// φᵀPφ, changing nothing.
   [[nodiscard]] double quadratic(const ConstVector& phi) const {
-    double sum = 0;
-    for (Index j = 0; j < size_; ++j) {
-      sum += phi[j] * ((2 * stored().col(j).head(j).dot(phi.head(j))) + (stored_(j, j) * phi[j]));
-    }
     const double along = v().dot(phi);
-    return (scale_ * sum) - (sign_ * along * along) + (ridge_ * phi.squaredNorm());
+    return (scale_ * quadratic_form(stored(), phi)) - (sign_ * along * along) +
+           (ridge_ * phi.squaredNorm());
   }
 
   /// Pφ in O(m²), without allocating. The result stands until the next call.
@@ -116,7 +113,7 @@ class Covariance {
 
  private:
   // The diagonal is kept in whole square blocks, so that every loop runs over whole packs.
-  static constexpr Index kSquare = 8;
+  static constexpr Index kSquare = kDiagonalBlock;
   static constexpr Index kColumns = 4;
   static constexpr Index kV = 0, kPhi = 1, kProduct = 2;
 
@@ -153,7 +150,7 @@ class Covariance {
 
   /// Updates four columns. Each entry above their diagonal block also stands for its mirror image.
   template <bool Scaled>
-  void pass_columns(Index first) {
+  SPEEDKAF_HOT void pass_columns(Index first) {
     using P = Pack<double>;
     const double* const v = vectors_.column(kV);
     const double* const phi = vectors_.column(kPhi);

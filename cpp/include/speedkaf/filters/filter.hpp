@@ -30,7 +30,8 @@ class Filter : public Model {
   }
 
   /// On a copy of an eigenmap, which may be unfitted if it is to grow.
-  Filter(Eigenmap map, const Rule& rule, const FilterSettings& settings = {}) : settings_(settings) {
+  Filter(Eigenmap map, const Rule& rule, const FilterSettings& settings = {})
+      : settings_(settings) {
     if (!settings.grow && map.size() == 0) {
       throw NotFitted("the Eigenmap is not fitted; call fit(X) on it first, or pass grow=True");
     }
@@ -44,11 +45,15 @@ class Filter : public Model {
   [[nodiscard]] const FilterSettings& settings() const { return settings_; }
 
   /// The map and the state that predictions come from.
-  [[nodiscard]] const FeatureMap& features() const { return growth_ ? growth_->features() : *features_; }
+  [[nodiscard]] const FeatureMap& features() const {
+    return growth_ ? growth_->features() : *features_;
+  }
   [[nodiscard]] const Learner& learner() const { return learner_; }
 
   /// The eigenmap as it is now, if there is one.
-  [[nodiscard]] const Eigenmap* eigenmap() const { return growth_ ? &growth_->map() : initial_.get(); }
+  [[nodiscard]] const Eigenmap* eigenmap() const {
+    return growth_ ? &growth_->map() : initial_.get();
+  }
 
   /// A copy that no longer grows, and works in the eigenbasis of the present centres.
   [[nodiscard]] Filter frozen() const {
@@ -83,7 +88,8 @@ class Filter : public Model {
   /// Takes the state that `run` would reach on `count` samples, from their `second_moments`.
   void solve(const ConstMatrix& moments, Count count) {
     const Rule& rule = learner_.rule();
-    require(rule.has_covariance() && rule.forgetting == 1 && rule.q == 0 && rule.transition.isOnes() && !rule.has_matrix(),
+    require(rule.has_covariance() && rule.forgetting == 1 && rule.q == 0 &&
+                rule.transition.isOnes() && !rule.has_matrix(),
             "normal equations need RLS or Tracker, with forgetting=1");
     require(!growth_ && settings_.linear == 0, "normal equations need features that do not grow");
     const Index outputs = moments.rows() - features().size();
@@ -121,7 +127,10 @@ class Filter : public Model {
     settings_.linear = in.number("linear");
     if (in.flag("has_eigenmap")) {
       settings_ = {{in.choice("transfer", Transfer::kNearest), in.size("update_every")},
-                   in.flag("grow"), in.flag("single"), settings_.linear, in.flag("any_basis")};
+                   in.flag("grow"),
+                   in.flag("single"),
+                   settings_.linear,
+                   in.flag("any_basis")};
       auto map = std::make_shared<Eigenmap>(Eigenmap::load(in.section("initial"), functions));
       features_ = map->basis();
       initial_ = std::move(map);
@@ -133,8 +142,10 @@ class Filter : public Model {
     } else {
       features_ = load_features(in.section("features"), functions, learner_.size() - fixed());
     }
-    in.check(features().input_size() == inputs_ || (growth_ && features().input_size() == 0), "inputs");
-    in.check(learner_.size() == fixed() + features().size() && (inputs_ != 0 || output_size() == 0) &&
+    in.check(features().input_size() == inputs_ || (growth_ && features().input_size() == 0),
+             "inputs");
+    in.check(learner_.size() == fixed() + features().size() &&
+                 (inputs_ != 0 || output_size() == 0) &&
                  learner_.weights().cols() == std::max<Index>(output_size(), 1),
              "learner");
     check_settings(learner_.rule());
@@ -157,17 +168,20 @@ class Filter : public Model {
   }
 
   /// Takes features a block at a time, and starts a new block after a change of basis.
-  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions) override {
+  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
+                 MatrixRef predictions) override {
     remembered_ = false;
     Matrix block;
     Index calm = growth_ ? 0 : samples.cols();  // samples since the basis changed
     for (Index i = 0; i < samples.cols();) {
       poll_interrupt();
-      const Index count = std::min(samples.cols() - i, calm < 4 ? 1 : (calm < 32 ? 4 : FeatureMap::kBlock));
-      if (block.rows() != learner_.size()) block.resize(learner_.size(), FeatureMap::kBlock);
+      const Index count =
+          std::min(samples.cols() - i, calm < 4 ? 1 : (calm < 32 ? 4 : FeatureMap::kBlock));
+      block.resize(learner_.size(), FeatureMap::kBlock);
       compute_features(samples.middleCols(i, count), block.leftCols(count), scratch_);
       for (Index j = 0; j < count; ++j) {
-        const bool changed = learn_from(block.col(j), samples.col(i), targets.col(i), predictions.col(i));
+        const bool changed =
+            learn_from(block.col(j), samples.col(i), targets.col(i), predictions.col(i));
         ++i;
         calm = changed ? 0 : calm + 1;
         if (changed) break;
@@ -178,7 +192,8 @@ class Filter : public Model {
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override {
     // The first row asked about after learning is usually the next one to be learned: keep its
     // features for that step. Any other row takes the O(nd) route, through α = Ψᵀω.
-    if (samples.cols() == 1 && (!remembered_ || remembers(samples.col(0)) || projection() == nullptr)) {
+    if (samples.cols() == 1 &&
+        (!remembered_ || remembers(samples.col(0)) || projection() == nullptr)) {
       remember(samples.col(0));
       predict_from(phi_, predictions);
       if (deviations != nullptr) deviation(phi_, samples.col(0), deviations->col(0));
@@ -207,22 +222,28 @@ class Filter : public Model {
   [[nodiscard]] Index fixed() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
 
   [[nodiscard]] const Projection* projection() const {
-    return features().kind() == MapKind::kProjection ? static_cast<const Projection*>(&features()) : nullptr;
+    return features().kind() == MapKind::kProjection ? static_cast<const Projection*>(&features())
+                                                     : nullptr;
   }
 
   void check_settings(const Rule& rule) const {
     require_non_negative("linear", settings_.linear);
+    require(!rule.has_matrix() || settings_.linear == 0,
+            "a transition matrix cannot go with linear features; give a number");
     const Index size = growth_ ? growth_->map().settings().n_components : features().size();
-    if (rule.has_matrix() && size != 0 && (rule.transition.rows() != size || size < features().size() || settings_.linear > 0)) {
-      reject("transition is " + text(rule.transition.rows()) + " x " + text(rule.transition.rows()) +
-             ", but there are " + text(size) + " features; give a matrix of that size, or a number");
+    if (rule.has_matrix() && size != 0 &&
+        (rule.transition.rows() != size || size < features().size())) {
+      reject("transition is " + text(rule.transition.rows()) + " x " +
+             text(rule.transition.rows()) + ", but there are " + text(size) +
+             " features; give a matrix of that size, or a number");
     }
   }
 
   void start(const Rule& rule) {
     const FlushSubnormals flush;
     if (settings_.grow) {
-      growth_.emplace(*initial_, settings_, settings_.any_basis && !rule.has_matrix(), settings_.single);
+      growth_.emplace(*initial_, settings_, settings_.any_basis && !rule.has_matrix(),
+                      settings_.single);
     } else if (initial_) {
       features_ = Eigenmap(*initial_).basis();
     }
@@ -252,20 +273,23 @@ class Filter : public Model {
 
   void compute_features(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const {
     features().transform(samples, out.bottomRows(out.rows() - fixed()), scratch);
-    if (fixed() == 0 || inputs_ == 0) return;
+    if (fixed() == 0) return;
     out.row(0).setConstant(settings_.linear);
-    out.middleRows(1, inputs_) = settings_.linear * samples;
+    out.middleRows(1, inputs_) = settings_.linear * samples.topRows(inputs_);
   }
 
   void predict_from(const ConstMatrix& phi, MatrixRef predictions) const {
     for (Index j = 0; j < phi.cols(); ++j) {
-      for (Index i = 0; i < predictions.rows(); ++i) predictions(i, j) = learner_.weights().col(i).dot(phi.col(j));
+      for (Index i = 0; i < predictions.rows(); ++i)
+        predictions(i, j) = learner_.weights().col(i).dot(phi.col(j));
     }
   }
 
   /// The Tracker's prior is the kernel, of which the features may cover only a part.
   [[nodiscard]] double outside(const ConstVector& phi, const ConstVector& x) const {
-    return learner_.rule().kind == Rule::Kind::kTracker ? features().outside(x, phi.tail(phi.size() - fixed())) : 0;
+    return learner_.rule().kind == Rule::Kind::kTracker
+               ? features().outside(x, phi.tail(phi.size() - fixed()))
+               : 0;
   }
 
   void deviation(const ConstVector& phi, const ConstVector& x, VectorRef out) const {
@@ -274,7 +298,9 @@ class Filter : public Model {
 
   void expand(const ConstMatrix& samples, MatrixRef predictions) {
     const Matrix& weights = learner_.weights();
-    if (!expanded_) expansion_ = std::make_shared<Projection>(projection()->collapse(weights.bottomRows(weights.rows() - fixed())));
+    if (!expanded_)
+      expansion_ = std::make_shared<Projection>(
+          projection()->collapse(weights.bottomRows(weights.rows() - fixed())));
     expanded_ = true;
     if (samples.cols() == 1) {
       expansion_->transform(samples, predictions, scratch_);
@@ -283,17 +309,22 @@ class Filter : public Model {
     }
     for (Index i = 0; fixed() != 0 && inputs_ != 0 && i < predictions.rows(); ++i) {
       for (Index j = 0; j < samples.cols(); ++j) {
-        predictions(i, j) += settings_.linear * (weights(0, i) + weights.col(i).segment(1, inputs_).dot(samples.col(j)));
+        predictions(i, j) +=
+            settings_.linear *
+            (weights(0, i) + weights.col(i).segment(1, inputs_).dot(samples.col(j)));
       }
     }
   }
 
   /// Everything that can throw comes before the first change. Returns whether the basis changed.
-  bool learn_from(const ConstVector& phi, const ConstVector& x, const ConstVector& y, VectorRef prediction) {
+  bool learn_from(const ConstVector& phi, const ConstVector& x, const ConstVector& y,
+                  VectorRef prediction) {
     const Rule& rule = learner_.rule();
     require(phi.squaredNorm() <= 1e250, FeatureMap::kOverflow);
     predict_from(phi, prediction);
-    require_stable(prediction, y, rule.kind == Rule::Kind::kLms || rule.has_matrix() || std::abs(rule.transition(0, 0)) > 1);
+    require_stable(
+        prediction, y,
+        rule.kind == Rule::Kind::kLms || rule.has_matrix() || std::abs(rule.transition(0, 0)) > 1);
     const double left_out = outside(phi, x);
     const auto mapped = phi.tail(phi.size() - fixed());
     if (growth_) {
@@ -311,7 +342,8 @@ class Filter : public Model {
   }
 
   /// The new centre's own sample is the first that the new basis learns from.
-  void learn_in_new_basis(const BasisChange& change, const Vector& linear, const Vector& mapped, const ConstVector& y) {
+  void learn_in_new_basis(const BasisChange& change, const Vector& linear, const Vector& mapped,
+                          const ConstVector& y) {
     learner_.change_basis(change, fixed());
     forget_caches();
     phi_ << linear, mapped;

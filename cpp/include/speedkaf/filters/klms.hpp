@@ -13,12 +13,15 @@ inline namespace SPEEDKAF_ISA {
 /// below `novelty`, and otherwise the sample, as a new centre. O(nd) a step.
 class Klms final : public Model {
  public:
-  Klms(Kernel kernel, double rate, double novelty = 0) : Klms(Projection(std::move(kernel)), rate, novelty) {}
+  Klms(Kernel kernel, double rate, double novelty = 0)
+      : Klms(Projection(std::move(kernel)), rate, novelty) {}
 
   Klms(const Reader& in, const KernelFunctions& functions)
-      : Klms(Projection::load(in.section("expansion"), functions), in.number("rate"), in.number("novelty")) {
+      : Klms(Projection::load(in.section("expansion"), functions), in.number("rate"),
+             in.number("novelty")) {
     load_shape(in);
-    in.check(expansion_.size() == output_size() && (output_size() == 0) == (expansion_.centers().rows() == 0) &&
+    in.check(expansion_.size() == output_size() &&
+                 (output_size() == 0) == (expansion_.centers().rows() == 0) &&
                  !expansion_.single_precision(),
              "expansion");
   }
@@ -44,7 +47,9 @@ class Klms final : public Model {
     require_stable(prediction, y, true);
     note_target(y);
     change_ = rate_ * (y - prediction);
-    const Neighbor neighbor = novelty_ > 0 ? nearest_center(expansion_.centers(), x.data(), scratch_.distances) : Neighbor();
+    const Neighbor neighbor =
+        novelty_ > 0 ? nearest_center(expansion_.centers(), x.data(), scratch_.distances)
+                     : Neighbor();
     if (neighbor.squared_distance < novelty_) {
       expansion_.adjust(neighbor.index, change_);
     } else {
@@ -52,7 +57,8 @@ class Klms final : public Model {
     }
   }
 
-  void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* /*deviations*/) override {
+  void evaluate(const ConstMatrix& samples, MatrixRef predictions,
+                MatrixRef* /*deviations*/) override {
     expansion_.transform_all(samples, predictions);
   }
 

@@ -18,10 +18,12 @@ inline namespace SPEEDKAF_ISA {
 /// sample whose squared distance from the span is at most `threshold` only updates the weights.
 class Krls final : public Model {
  public:
-  Krls(Kernel kernel, double ridge, double threshold) : Krls(Span(std::move(kernel)), ridge, threshold) {}
+  Krls(Kernel kernel, double ridge, double threshold)
+      : Krls(Span(std::move(kernel)), ridge, threshold) {}
 
   Krls(const Reader& in, const KernelFunctions& functions)
-      : Krls(Span::load(in.section("span"), functions), in.number("ridge"), in.number("threshold")) {
+      : Krls(Span::load(in.section("span"), functions), in.number("ridge"),
+             in.number("threshold")) {
     load_shape(in);
     weights_.assign(in.matrix("weights", span_.size(), output_size()));
     in.check(output_size() != 0 || span_.size() == 0, "outputs");
@@ -66,6 +68,7 @@ class Krls final : public Model {
                    "set threshold, or use a Filter on an Eigenmap with max_centers");
     const auto k = features.kernel_vector(x, scratch_);
     Kernel::require_bounded(k);
+    Kernel::require_bounded(Vector::Constant(1, diagonal));
     const Span::Extension extension = span_.extension(k, diagonal, ridge_);
     note_error(extension.column, y, prediction);
     span_.append(x, extension);
@@ -73,17 +76,20 @@ class Krls final : public Model {
     if (sparse()) extend_covariance(extension);
   }
 
-  void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* /*deviations*/) override {
+  void evaluate(const ConstMatrix& samples, MatrixRef predictions,
+                MatrixRef* /*deviations*/) override {
     expansion().transform_all(samples, predictions);
   }
 
   void transact(const std::function<void()>& change) override { all_or_nothing(*this, change); }
 
  private:
-  Krls(Span span, double ridge, double threshold) : span_(std::move(span)), ridge_(ridge), threshold_(threshold) {
+  Krls(Span span, double ridge, double threshold)
+      : span_(std::move(span)), ridge_(ridge), threshold_(threshold) {
     require_non_negative("ridge", ridge);
     require_non_negative("threshold", threshold);
-    require(ridge > 0 || threshold > 0, "KRLS needs a positive ridge or a positive threshold");
+    require((ridge > 0) != (threshold > 0),
+            "KRLS takes a positive ridge (exact) or a positive threshold (sparse), and not both");
   }
 
   [[nodiscard]] bool sparse() const { return threshold_ > 0; }
@@ -99,7 +105,8 @@ class Krls final : public Model {
     const Index n = covariance_.size();
     const Vector u = covariance_.multiply(extension.column);
     Vector border(n + 1);
-    border << u / -extension.pivot, (1 + extension.column.dot(u)) / (extension.pivot * extension.pivot);
+    border << u / -extension.pivot,
+        (1 + extension.column.dot(u)) / (extension.pivot * extension.pivot);
     covariance_.append(border);
   }
 

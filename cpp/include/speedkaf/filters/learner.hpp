@@ -16,8 +16,10 @@ class Learner {
  public:
   Learner() = default;
   Learner(Rule rule, Index features, Index outputs)
-      : rule_(std::move(rule)), weights_(Matrix::Zero(features, outputs)),
-        error_scale_(Vector::Ones(outputs)), last_phi_(Vector::Zero(features)) {
+      : rule_(std::move(rule)),
+        weights_(Matrix::Zero(features, outputs)),
+        error_scale_(Vector::Ones(outputs)),
+        last_phi_(Vector::Zero(features)) {
     if (!rule_.has_covariance()) return;
     require_memory("a covariance matrix", features, features, 3, "use fewer features, or LMS");
     covariance_.assign(rule_.delta * Matrix::Identity(features, features));
@@ -59,9 +61,11 @@ class Learner {
     h = std::max(h, 0.0);
     move(u, error, 1 / (r + h));
     // The weight favours recent errors, so those of the first, untrained steps fade.
-    const double weight = std::max({2 / (static_cast<double>(samples_) + 1), 1 - rule_.forgetting, 2e-3});
+    const double weight =
+        std::max({2 / (static_cast<double>(samples_) + 1), 1 - rule_.forgetting, 2e-3});
     last_variance_ = r + h + outside;
-    error_scale_ += std::min(weight, samples_ < 200 ? 1.0 : 0.01) * ((error.cwiseAbs2() / last_variance_) - error_scale_);
+    error_scale_ += std::min(weight, samples_ < 200 ? 1.0 : 0.01) *
+                    ((error.cwiseAbs2() / last_variance_) - error_scale_);
     if (rule_.kind == Rule::Kind::kTracker) {
       // Forgetting towards the prior N(0, I):  w ← √λ w;  P ← λP + (1 − λ)I
       if (rule_.forgetting < 1) weights_ *= std::sqrt(rule_.forgetting);
@@ -135,7 +139,8 @@ class Learner {
     covariance_.assign(outer_products(scaled, pairs.vectors));
     samples_ = count;
     // Σ error²/variance over the steps equals (yᵀy − wᵀΦy)/r.
-    const Vector unexplained = moments.diagonal().tail(outputs) - inner_products(weights_, targets).diagonal();
+    const Vector unexplained =
+        moments.diagonal().tail(outputs) - inner_products(weights_, targets).diagonal();
     error_scale_ = unexplained.cwiseMax(0) / (r * static_cast<double>(count));
   }
 
@@ -236,7 +241,8 @@ class Learner {
     }
     const Eigenpairs pairs = dense_eigenpairs(p);
     const Vector sizes = pairs.values.cwiseAbs();
-    covariance_.assign(outer_products(pairs.vectors * sizes.cwiseMax(1e-14 * sizes.maxCoeff()).asDiagonal(), pairs.vectors));
+    covariance_.assign(outer_products(
+        pairs.vectors * sizes.cwiseMax(1e-14 * sizes.maxCoeff()).asDiagonal(), pairs.vectors));
   }
 
   Rule rule_;

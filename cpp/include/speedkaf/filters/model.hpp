@@ -83,9 +83,11 @@ class Model {
   /// any learning) and a column per sample.
   void predict(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations = nullptr) {
     require_samples("X", samples, input_size());
-    require(predictions.rows() == std::max<Index>(outputs_, 1) && predictions.cols() == samples.cols(),
-            "predictions must have a row per output and a column per sample");
-    require(deviations == nullptr || (deviations->rows() == predictions.rows() && deviations->cols() == predictions.cols()),
+    require(
+        predictions.rows() == std::max<Index>(outputs_, 1) && predictions.cols() == samples.cols(),
+        "predictions must have a row per output and a column per sample");
+    require(deviations == nullptr || (deviations->rows() == predictions.rows() &&
+                                      deviations->cols() == predictions.cols()),
             "deviations must have the shape of predictions");
     require(deviations == nullptr || gives_deviations(),
             "return_std needs a covariance; use a Filter with Tracker, RLS or ExRLS");
@@ -119,14 +121,16 @@ class Model {
   /// One checked step. If it throws, it has changed nothing.
   virtual void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) = 0;
 
-  virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions) {
+  virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
+                         MatrixRef predictions) {
     for (Index i = 0; i < samples.cols(); ++i) {
       if (i % FeatureMap::kBlock == 0) poll_interrupt();
       learn(samples.col(i), targets.col(i), predictions.col(i));
     }
   }
 
-  virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) = 0;
+  virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions,
+                        MatrixRef* deviations) = 0;
   [[nodiscard]] virtual bool gives_deviations() const { return false; }
   virtual void transact(const std::function<void()>& change) = 0;
 
@@ -135,8 +139,9 @@ class Model {
   void require_stable(const ConstVector& prediction, const ConstVector& y, bool may_diverge) const {
     const double peak = std::max(peak_, y.cwiseAbs().maxCoeff());
     if ((prediction.array().abs() <= (may_diverge ? 1e6 * peak : 1e140)).all()) return;
-    throw Diverged("the filter has diverged: it predicts " + text(prediction[0]) + " for targets within " +
-                   text(peak) + "; lower the rate (or shrink the transition), scale the input, or use "
+    throw Diverged("the filter has diverged: it predicts " + text(prediction[0]) +
+                   " for targets within " + text(peak) +
+                   "; lower the rate (or shrink the transition), scale the input, or use "
                    "NLMS or RLS");
   }
 

@@ -61,16 +61,19 @@ struct Rule {
 
   [[nodiscard]] Rule checked() const {
     require_positive("rate", rate);
-    if (kind == Kind::kNlms && rate >= 2) reject("rate must be below 2, where NLMS is stable, not " + text(rate));
+    if (kind == Kind::kNlms && rate >= 2)
+      reject("rate must be below 2, where NLMS is stable, not " + text(rate));
     require_positive("epsilon", epsilon);
     if (!(forgetting > 0 && forgetting <= 1)) {
-      reject("forgetting must be above 0 and at most 1 (which forgets nothing), not " + text(forgetting));
+      reject("forgetting must be above 0 and at most 1 (which forgets nothing), not " +
+             text(forgetting));
     }
     require_between("forgetting", forgetting, 1e-6, 1);
     require_positive("delta", delta);
     require_non_negative("q", q);
     require_positive("noise", noise);
-    require(transition.rows() == transition.cols(), "transition must be a number or a square matrix");
+    require(transition.rows() == transition.cols(),
+            "transition must be a number or a square matrix");
     require_samples("transition", transition, 0);
     return *this;
   }
@@ -87,8 +90,13 @@ struct Rule {
   }
 
   static Rule load(const Reader& in) {
-    const Rule rule{in.choice("kind", Kind::kTracker), in.number("rate"), in.number("epsilon"),
-                    in.number("forgetting"), in.number("delta"), in.number("q"), in.number("noise"),
+    const Rule rule{in.choice("kind", Kind::kTracker),
+                    in.number("rate"),
+                    in.number("epsilon"),
+                    in.number("forgetting"),
+                    in.number("delta"),
+                    in.number("q"),
+                    in.number("noise"),
                     in.matrix("transition")};
     return rule.checked();
   }

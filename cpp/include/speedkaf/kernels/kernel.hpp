@@ -20,9 +20,13 @@ class Kernel {
   Kernel() = default;
   explicit Kernel(TermSettings term) { terms_.emplace_back(std::move(term)); }
 
-  static Kernel gaussian(const Vector& sigma) { return Kernel({Shape::kGaussian, 1, sigma, 0, 0, {}}); }
+  static Kernel gaussian(const Vector& sigma) {
+    return Kernel({Shape::kGaussian, 1, sigma, 0, 0, {}});
+  }
   static Kernel gaussian(double sigma) { return gaussian(Vector::Constant(1, sigma)); }
-  static Kernel matern(const Vector& sigma, double nu) { return Kernel({Shape::kMatern, 1, sigma, nu, 0, {}}); }
+  static Kernel matern(const Vector& sigma, double nu) {
+    return Kernel({Shape::kMatern, 1, sigma, nu, 0, {}});
+  }
   static Kernel polynomial(Index degree, double coef0) {
     return Kernel({Shape::kPolynomial, 1, {}, static_cast<double>(degree), coef0, {}});
   }
@@ -31,8 +35,9 @@ class Kernel {
   }
 
   friend Kernel operator+(Kernel a, const Kernel& b) {
-    require(a.input_size() == 0 || b.input_size() == 0 || a.input_size() == b.input_size(),
-            "the kernels of a sum have different numbers of widths; give one sigma per column in each");
+    require(
+        a.input_size() == 0 || b.input_size() == 0 || a.input_size() == b.input_size(),
+        "the kernels of a sum have different numbers of widths; give one sigma per column in each");
     a.terms_.insert(a.terms_.end(), b.terms_.begin(), b.terms_.end());
     return a;
   }
@@ -49,11 +54,13 @@ class Kernel {
   [[nodiscard]] const std::vector<Term>& terms() const { return terms_; }
 
   [[nodiscard]] bool has_custom_term() const {
-    return std::any_of(terms_.begin(), terms_.end(), [](const Term& term) { return term.custom(); });
+    return std::any_of(terms_.begin(), terms_.end(),
+                       [](const Term& term) { return term.custom(); });
   }
 
   [[nodiscard]] bool stationary() const {
-    return std::all_of(terms_.begin(), terms_.end(), [](const Term& term) { return term.stationary(); });
+    return std::all_of(terms_.begin(), terms_.end(),
+                       [](const Term& term) { return term.stationary(); });
   }
 
   /// The number of columns that its widths are for, or 0 for any.
@@ -95,15 +102,18 @@ class Kernel {
     }
     for (const Term& term : terms_) {
       if (!term.custom()) continue;
-      out.view().middleCols(first, samples.cols()) += term.call(centers.view().transpose(), samples);
+      out.view().middleCols(first, samples.cols()) +=
+          term.call(centers.view().transpose(), samples);
     }
   }
 
   /// The kernel matrix, centres × samples.
-  [[nodiscard]] Padded<double> matrix(const Padded<double>& centers, const ConstMatrix& samples) const {
+  [[nodiscard]] Padded<double> matrix(const Padded<double>& centers,
+                                      const ConstMatrix& samples) const {
     Padded<double> out;
     out.resize(centers.rows(), samples.cols());
-    const double work = static_cast<double>(out.view().size()) * static_cast<double>(samples.rows() + 20);
+    const double work =
+        static_cast<double>(out.view().size()) * static_cast<double>(samples.rows() + 20);
     for_each_block(samples.cols(), 256, threads(work), [&](Index first, Index count) {
       evaluate(centers, samples.middleCols(first, count), out, first);
       require_bounded(out.view().middleCols(first, count));
@@ -112,7 +122,8 @@ class Kernel {
   }
 
   static void require_bounded(const ConstMatrix& values) {
-    require((values.array().abs() <= kLargest).all(),
+    // A sum vectorises, and passes a NaN on.
+    require(values.cwiseAbs().sum() <= kLargest,
             "the kernel overflows on this input; scale the input down, or lower the degree");
   }
 
@@ -135,8 +146,12 @@ class Kernel {
     in.check(in.size("terms") != 0, "terms");
     for (Index i = 0; i < in.size("terms"); ++i) {
       const Reader term = in.section(std::to_string(i));
-      TermSettings settings{term.choice("shape", Shape::kCustom), term.number("weight"),
-                            term.vector("sigma"), term.number("order"), term.number("offset"), {}};
+      TermSettings settings{term.choice("shape", Shape::kCustom),
+                            term.number("weight"),
+                            term.vector("sigma"),
+                            term.number("order"),
+                            term.number("offset"),
+                            {}};
       if (settings.shape == Shape::kCustom) {
         require(used < functions.size(),
                 "the saved model uses a custom kernel function, which a file cannot hold; pass the "

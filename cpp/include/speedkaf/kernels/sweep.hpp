@@ -51,19 +51,17 @@ EIGEN_ALWAYS_INLINE void sweep(const Padded<T>& centers, Index count, const T* x
   for (; first + (3 * kLanes) < count; first += 4 * kLanes) {
     detail::sweep_tile<M, 4>(centers, first, x, scales, finish);
   }
-  for (; first < count; first += kLanes) detail::sweep_tile<M, 1>(centers, first, x, scales, finish);
-}
-
-template <class T, Index N>
-constexpr Index packs_in(const Pack<T> (& /*packs*/)[N]) {
-  return N;
+  for (; first < count; first += kLanes)
+    detail::sweep_tile<M, 1>(centers, first, x, scales, finish);
 }
 
 /// out[i] = ‖x − centre i‖². `out` has room for whole packs.
-inline void squared_distances(const Padded<double>& centers, const double* x, double* out) {
-  sweep<Measure::kDistance, double>(centers, centers.rows(), x, nullptr, [&](Index first, auto& sums) {
-    for (Index i = 0; i < packs_in(sums); ++i) sums[i].store(out + first + (i * Pack<double>::kLanes));
-  });
+SPEEDKAF_HOT inline void squared_distances(const Padded<double>& centers, const double* x,
+                                           double* out) {
+  sweep<Measure::kDistance, double>(
+      centers, centers.rows(), x, nullptr, [&](Index first, auto& sums) {
+        for_each_pack(sums, [&](Index i, Pack<double> sum) { sum.store(out + first + i); });
+      });
 }
 
 struct Neighbor {
@@ -72,7 +70,8 @@ struct Neighbor {
 };
 
 /// The centre nearest to `x`. `work` is resized as needed.
-inline Neighbor nearest_center(const Padded<double>& centers, const double* x, Padded<double>& work) {
+inline Neighbor nearest_center(const Padded<double>& centers, const double* x,
+                               Padded<double>& work) {
   if (centers.rows() == 0) return {};
   work.resize(centers.rows(), 1);
   double* const distances = work.column(0);

@@ -61,19 +61,20 @@ class Term {
 
   /// out ← this term between `x` and the first `count` centres, plus `out` if `add`.
   template <class T>
-  void evaluate(const Padded<T>& centers, Index count, const T* x, T* out, bool add) const {
+  SPEEDKAF_HOT void evaluate(const Padded<T>& centers, Index count, const T* x, T* out,
+                             bool add) const {
     using P = Pack<T>;
     const P weight = P::all(static_cast<T>(settings_.weight));
     const auto emit = [&](Index first, auto& values) {
-      for (Index i = 0; i < packs_in(values); ++i) {
-        T* const to = out + first + (i * P::kLanes);
-        (add ? fma(values[i], weight, P::load(to)) : values[i] * weight).store(to);
-      }
+      for_each_pack(values, [&](Index i, P value) {
+        T* const to = out + first + i;
+        (add ? fma(value, weight, P::load(to)) : value * weight).store(to);
+      });
     };
     if (settings_.shape == Shape::kGaussian) {
       const P gain = P::all(distance_gain<T>(-0.5));
       sweep_distances(centers, count, x, [&](Index first, auto& values) {
-        for (P& value : values) value = value * gain;
+        for_each_pack(values, [&](Index /*i*/, P& value) { value = value * gain; });
         exp_in_place(values);
         emit(first, values);
       });
@@ -83,26 +84,35 @@ class Term {
       const P a = P::all(static_cast<T>(settings_.order > 1 ? 1 : 0));
       const P b = P::all(static_cast<T>(settings_.order > 2 ? 1.0 / 3 : 0));
       sweep_distances(centers, count, x, [&](Index first, auto& values) {
-        for (P& value : values) {
+        for_each_pack(values, [&](Index /*i*/, P& value) {
           const P s = sqrt(min(value * gain, P::all(1e6)));  // the cap avoids ∞ · 0
           P decay[1] = {P::all(0) - s};
           exp_in_place(decay);
           value = fma(fma(b, s, a), s, P::all(1)) * decay[0];
-        }
+        });
         emit(first, values);
       });
     } else {
       const P offset = P::all(static_cast<T>(settings_.offset));
       const auto degree = static_cast<int>(settings_.order);
       sweep<Measure::kDot, T>(centers, count, x, nullptr, [&](Index first, auto& values) {
-        for (P& value : values) {
+        for_each_pack(values, [&](Index /*i*/, P& value) {
           const P base = value + offset;
           value = base;
           for (int power = 1; power < degree; ++power) value = value * base;
-        }
+        });
         emit(first, values);
       });
     }
+  }
+
+  /// How much the rounding of inputs in float is magnified, for centres this far from their origin.
+  [[nodiscard]] double float_sensitivity(const ConstVector& reach) const {
+    if (!stationary()) return 1;
+    if (scales_.maxCoeff() > 1e15 || scales_.minCoeff() < 1e-15)
+      return kInfinity;  // squares leave its range
+    return input_size() == 0 ? reach.maxCoeff() * scales_[0]
+                             : reach.cwiseProduct(scales_).maxCoeff();
   }
 
   /// A custom term's values between two sets of samples.
@@ -110,8 +120,9 @@ class Term {
     const FlushSubnormals restore(false);
     const Matrix values = settings_.function(a, b);
     if (values.rows() != a.cols() || values.cols() != b.cols()) {
-      reject("kernel(A, B) must return one value per pair of rows, shape (" + text(a.cols()) + ", " +
-             text(b.cols()) + "), not (" + text(values.rows()) + ", " + text(values.cols()) + ")");
+      reject("kernel(A, B) must return one value per pair of rows, shape (" + text(a.cols()) +
+             ", " + text(b.cols()) + "), not (" + text(values.rows()) + ", " + text(values.cols()) +
+             ")");
     }
     require(values.allFinite(), "kernel(A, B) returned NaN or infinity; it must be finite");
     return settings_.weight * values;
@@ -121,7 +132,8 @@ class Term {
   [[nodiscard]] double diagonal(const ConstVector& x) const {
     if (stationary()) return settings_.weight;
     if (custom()) return call(x, x)(0, 0);
-    return settings_.weight * std::pow(x.squaredNorm() + settings_.offset, std::floor(settings_.order));
+    return settings_.weight *
+           std::pow(x.squaredNorm() + settings_.offset, std::floor(settings_.order));
   }
 
  private:
@@ -134,7 +146,8 @@ class Term {
   }
 
   template <class T, class Finish>
-  void sweep_distances(const Padded<T>& centers, Index count, const T* x, const Finish& finish) const {
+  void sweep_distances(const Padded<T>& centers, Index count, const T* x,
+                       const Finish& finish) const {
     if (input_size() == 0) {
       sweep<Measure::kDistance, T>(centers, count, x, nullptr, finish);
     } else if constexpr (std::is_same_v<T, float>) {

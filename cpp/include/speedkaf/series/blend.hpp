@@ -23,7 +23,9 @@ class Blend {
 
   [[nodiscard]] const Experts& shares() const { return shares_; }
   [[nodiscard]] Count samples() const { return samples_; }
-  [[nodiscard]] double mean(const Experts& predictions) const { return (shares_ * predictions).sum(); }
+  [[nodiscard]] double mean(const Experts& predictions) const {
+    return (shares_ * predictions).sum();
+  }
 
   /// The kernel filter knows how new a row is; the others have only their past errors.
   [[nodiscard]] double deviation(double kernel_deviation) const {
@@ -38,7 +40,8 @@ class Blend {
     ++samples_;
     // Tracks the 95% quantile of |error|/deviation, whatever the errors' distribution.
     const bool missed = std::abs(y - mean(predictions)) > 1.96 * deviation;
-    widening_ = std::clamp(widening_ * (missed ? 1.0192 : 0.999), 0.1, 10.0);  // 1.0192 · 0.999¹⁹ = 1
+    widening_ =
+        std::clamp(widening_ * (missed ? 1.0192 : 0.999), 0.1, 10.0);  // 1.0192 · 0.999¹⁹ = 1
     // The weight favours recent errors, so those of the first, untrained steps fade.
     const double weight = std::max(3 / (static_cast<double>(samples_) + 2), 1 / kMemory);
     losses_ += weight * ((predictions - y).square() - losses_);

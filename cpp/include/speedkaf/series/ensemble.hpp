@@ -30,14 +30,23 @@ class Ensemble {
 
   /// Rows have `size` lagged values and a constant 1. Persistence needs y[t − 1] to be among them.
   Ensemble(const EnsembleSettings& settings, Index size, bool has_last_value)
-      : kernel_(kernel_filter(settings, size)), linear_(std::make_shared<Identity>(size + 1), Rule::rls()),
+      : kernel_(kernel_filter(settings, size)),
+        linear_(std::make_shared<Identity>(size + 1), Rule::rls()),
         blend_({1, settings.blend ? 1.0 : 0.0, settings.blend && has_last_value ? 1.0 : 0.0}),
         increments_(settings.increments && has_last_value) {}
 
   Ensemble(const Reader& in, Index size)
-      : kernel_(in.section("kernel"), {}), linear_(in.section("linear"), {}), blend_(Blend::load(in.section("blend"))),
-        increments_(in.flag("increments")), lowest_(in.number("lowest")), highest_(in.number("highest")) {
+      : kernel_(in.section("kernel"), {}),
+        linear_(in.section("linear"), {}),
+        blend_(Blend::load(in.section("blend"))),
+        increments_(in.flag("increments")),
+        lowest_(in.number("lowest")),
+        highest_(in.number("highest")) {
     in.check(kernel_.eigenmap() != nullptr && linear_.input_size() == size + 1, "kernel");
+    in.check((kernel_.input_size() == 0 || kernel_.input_size() == size) &&
+                 kernel_.learner().rule().has_covariance() && kernel_.output_size() <= 1 &&
+                 linear_.output_size() <= 1,
+             "kernel");
     in.check(lowest_ < highest_, "lowest");
   }
 
@@ -45,7 +54,9 @@ class Ensemble {
   [[nodiscard]] Index centers() const { return kernel_.eigenmap()->size(); }
 
   /// How far `y` is outside the values learned so far, in units of their range.
-  [[nodiscard]] double excess(double y) const { return std::max(y - highest_, lowest_ - y) / (highest_ - lowest_); }
+  [[nodiscard]] double excess(double y) const {
+    return std::max(y - highest_, lowest_ - y) / (highest_ - lowest_);
+  }
 
   /// For a row that may be learned next. `last` is y[t − 1].
   Estimate estimate(const Vector& row, double last) {
@@ -85,11 +96,13 @@ class Ensemble {
   static constexpr double kReach = 20;
 
   static Filter kernel_filter(const EnsembleSettings& settings, Index size) {
-    require(settings.sigma.size() == 1 || settings.sigma.size() == size, "sigma needs one width, or one per lagged value");
+    require(settings.sigma.size() == 1 || settings.sigma.size() == size,
+            "sigma needs one width, or one per lagged value");
     const Rule rule = Rule::tracker(settings.noise, settings.forgetting);
     // A direction whose prior variance is below the noise adds little. With m = n no eigenvector
     // is needed, and a new centre costs O(n²).
-    const EigenmapSettings map{{0, std::clamp(settings.noise, 1e-9, 1e-2), settings.max_centers}, settings.max_centers};
+    const EigenmapSettings map{{0, std::clamp(settings.noise, 1e-9, 1e-2), settings.max_centers},
+                               settings.max_centers};
     FilterSettings filter;
     filter.grow = true;
     filter.linear = settings.linear;

@@ -19,10 +19,13 @@ class LagWindow {
   static constexpr Index kLongestLag = 1000000;
 
   LagWindow() = default;
-  LagWindow(Lags lags, Lags input_lags, Index inputs) : lags_(std::move(lags)), input_lags_(std::move(input_lags)) {
+  LagWindow(Lags lags, Lags input_lags, Index inputs)
+      : lags_(std::move(lags)), input_lags_(std::move(input_lags)) {
     Index memory = 1;
-    for (const Index lag : lags_) require_between("a lag", static_cast<double>(lag), 1, kLongestLag);
-    for (const Index lag : input_lags_) require_between("an input lag", static_cast<double>(lag), 0, kLongestLag);
+    for (const Index lag : lags_)
+      require_between("a lag", static_cast<double>(lag), 1, kLongestLag);
+    for (const Index lag : input_lags_)
+      require_between("an input lag", static_cast<double>(lag), 0, kLongestLag);
     for (const Lags* list : {&lags_, &input_lags_}) {
       for (const Index lag : *list) memory = std::max(memory, lag);
     }
@@ -34,7 +37,9 @@ class LagWindow {
   }
 
   [[nodiscard]] Index inputs() const { return ring_.rows() - 1; }
-  [[nodiscard]] bool has_last_value() const { return std::count(lags_.begin(), lags_.end(), 1) != 0; }
+  [[nodiscard]] bool has_last_value() const {
+    return std::count(lags_.begin(), lags_.end(), 1) != 0;
+  }
 
   /// The number of lagged values in a row.
   [[nodiscard]] Index size() const {
@@ -80,7 +85,8 @@ class LagWindow {
   }
 
   void save(const Writer& out) const {
-    for (const auto& [name, lags] : {std::pair{"lags", &lags_}, std::pair{"input_lags", &input_lags_}}) {
+    for (const auto& [name, lags] :
+         {std::pair{"lags", &lags_}, std::pair{"input_lags", &input_lags_}}) {
       Vector values(lags->size());
       std::copy(lags->begin(), lags->end(), values.begin());
       out.matrix(name, values);
@@ -109,7 +115,9 @@ class LagWindow {
   }
 
  private:
-  [[nodiscard]] Index slot(Index lag) const { return now_ >= lag ? now_ - lag : now_ - lag + ring_.cols(); }
+  [[nodiscard]] Index slot(Index lag) const {
+    return now_ >= lag ? now_ - lag : now_ - lag + ring_.cols();
+  }
 
   Lags lags_, input_lags_;
   Matrix ring_;  // a column per time

@@ -12,7 +12,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// A Forecaster with all of its settings chosen. A sample is (y, u₁, u₂, …); NaN marks a missing value.
+/// A Forecaster with all of its settings chosen. A sample is (y, u₁, u₂, …); NaN marks a missing
+/// value.
 class SeriesModel {
  public:
   /// All made before y is seen.
@@ -21,19 +22,28 @@ class SeriesModel {
   };
 
   /// Each channel is standardised as (value − mean)/scale.
-  SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales, const EnsembleSettings& settings)
-      : means_(std::move(means)), scales_(std::move(scales)),
+  SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
+              const EnsembleSettings& settings)
+      : means_(std::move(means)),
+        scales_(std::move(scales)),
         window_(std::move(lags), std::move(input_lags), checked_channels() - 1),
-        ensemble_(settings, window_.size(), window_.has_last_value()), row_(window_.size() + 1),
+        ensemble_(settings, window_.size(), window_.has_last_value()),
+        row_(window_.size() + 1),
         suspect_row_(Vector::Zero(row_.size())) {}
 
   explicit SeriesModel(const Reader& in)
-      : means_(in.vector("means")), scales_(in.vector("scales")), window_(LagWindow::load(in.section("window"))),
-        ensemble_(in, window_.size()), row_(window_.size() + 1), suspect_row_(in.vector("suspect_row", row_.size())),
-        gap_(in.count("gap")), spike_gain_(in.number("spike_gain")) {
+      : means_(in.vector("means")),
+        scales_(in.vector("scales")),
+        window_(LagWindow::load(in.section("window"))),
+        ensemble_(in, window_.size()),
+        row_(in.vector("suspect_row", window_.size() + 1)),
+        suspect_row_(row_),
+        gap_(in.count("gap")),
+        spike_gain_(in.number("spike_gain")) {
     in.check(checked_channels() == window_.inputs() + 1, "means");
     const Vector suspect = in.vector("suspect", 7);
-    suspect_ = {in.flag("suspected"), suspect[0], suspect[1], {suspect.tail(3), suspect[2], suspect[3]}};
+    suspect_ = {
+        in.flag("suspected"), suspect[0], suspect[1], {suspect.tail(3), suspect[2], suspect[3]}};
   }
 
   [[nodiscard]] Index inputs() const { return window_.inputs(); }
@@ -59,7 +69,8 @@ class SeriesModel {
     // A prediction that is fed back holds nothing new, and nor does a missing sample.
     const bool informative = std::abs(value - estimate.mean) > 1e-9;
     const bool after_suspect = suspect_.present;
-    const Ensemble::Estimate settled = after_suspect ? judge_suspect(estimate, informative ? value : kMissing) : estimate;
+    const Ensemble::Estimate settled =
+        after_suspect ? judge_suspect(estimate, informative ? value : kMissing) : estimate;
     double kept = std::isnan(y) ? estimate.mean : value;
     if (informative && reliable) {
       if (!after_suspect && surprising(settled, value)) {
@@ -72,12 +83,14 @@ class SeriesModel {
     }
     gap_ = std::isnan(y) ? gap_ + 1 : 0;
     window_.push(kept, gap_ <= 1);  // one step into a gap, the prediction is still a fair stand-in
-    return {restored(estimate.mean), scales_[0] * estimate.deviation, restored(estimate.experts[0]), restored(estimate.experts[1])};
+    return {restored(estimate.mean), scales_[0] * estimate.deviation, restored(estimate.experts[0]),
+            restored(estimate.experts[1])};
   }
 
   /// `step` over the columns of `samples`, each writing the four numbers of a Prediction.
   void run(const ConstMatrix& samples, MatrixRef out) {
-    require(samples.rows() == inputs() + 1 && out.rows() == 4 && out.cols() == samples.cols(), "a sample is y and then every input");
+    require(samples.rows() == inputs() + 1 && out.rows() == 4 && out.cols() == samples.cols(),
+            "a sample is y and then every input");
     all_or_nothing(*this, [&] {
       for (Index t = 0; t < samples.cols(); ++t) {
         if (t % FeatureMap::kBlock == 0) poll_interrupt();
@@ -96,6 +109,7 @@ class SeriesModel {
   /// The standard deviations of `forecast`, from runs that feed back noise of the one-step size.
   Vector forecast_deviations(const ConstMatrix& future) {
     constexpr Index kRuns = 256;
+    require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
     require_inputs(future);
     const FlushSubnormals flush;
     const Vector means = forecast(future);
@@ -107,7 +121,9 @@ class SeriesModel {
     Vector squares = Vector::Zero(future.cols());
     FixedRandom random(0);
     for (Index run = 0; run < kRuns; ++run) {
-      const Vector path = free_run(window_, future, [&](Index t) { return (t == 0 ? next_deviation : typical) * random.normal(); });
+      const Vector path = free_run(window_, future, [&](Index t) {
+        return (t == 0 ? next_deviation : typical) * random.normal();
+      });
       squares += ((path - means) / scales_[0]).cwiseAbs2();
     }
     Vector variances = (squares / kRuns).array() + (typical * typical);
@@ -118,7 +134,8 @@ class SeriesModel {
   /// A free run on a recording of its own. The first `given` samples have their y; the result
   /// covers the rest.
   Vector simulate(const ConstMatrix& samples, Index given) {
-    require(samples.rows() == inputs() + 1 && given >= 0 && given <= samples.cols(), "a sample is y and then every input");
+    require(samples.rows() == inputs() + 1 && given >= 0 && given <= samples.cols(),
+            "a sample is y and then every input");
     require_inputs(samples.bottomRows(inputs()));
     LagWindow window = window_;
     window.clear();
@@ -141,7 +158,8 @@ class SeriesModel {
     out.number("spike_gain", spike_gain_);
     out.number("suspected", suspect_.present);
     Vector suspect(7);
-    suspect << suspect_.value, suspect_.last, suspect_.estimate.mean, suspect_.estimate.deviation, suspect_.estimate.experts;
+    suspect << suspect_.value, suspect_.last, suspect_.estimate.mean, suspect_.estimate.deviation,
+        suspect_.estimate.experts;
     out.matrix("suspect", suspect);
     out.matrix("suspect_row", suspect_row_);
   }
@@ -162,11 +180,14 @@ class SeriesModel {
     return means_.size();
   }
 
-  [[nodiscard]] double standardized(Index channel, double value) const { return (value - means_[channel]) / scales_[channel]; }
+  [[nodiscard]] double standardized(Index channel, double value) const {
+    return (value - means_[channel]) / scales_[channel];
+  }
   [[nodiscard]] double restored(double y) const { return means_[0] + (scales_[0] * y); }
 
   static void require_in_scale(double value) {
-    require(!(std::abs(value) > 1e50), "a sample is over 1e50 times the size of the series; mark it as missing with NaN");
+    require(!(std::abs(value) > 1e50),
+            "a sample is over 1e50 times the size of the series; mark it as missing with NaN");
   }
 
   void require_inputs(const ConstMatrix& u) const {
@@ -190,7 +211,8 @@ class SeriesModel {
       set_inputs(window, future.col(t));
       window.fill(row_);
       // The first step takes the route that `step` would, so that the two agree exactly.
-      const double mean = t == 0 ? ensemble_.estimate(row_, window.past(1)).mean : ensemble_.quick_mean(row_, window.past(1));
+      const double mean = t == 0 ? ensemble_.estimate(row_, window.past(1)).mean
+                                 : ensemble_.quick_mean(row_, window.past(1));
       window.push(mean + noise(t), true);
       path[t] = restored(mean);
     }
@@ -206,7 +228,8 @@ class SeriesModel {
   }
 
   [[nodiscard]] bool surprising(const Ensemble::Estimate& estimate, double value) const {
-    return ensemble_.blend().samples() >= 20 && std::abs(value - estimate.mean) > 8 * usual_error(estimate);
+    return ensemble_.blend().samples() >= 20 &&
+           std::abs(value - estimate.mean) > 8 * usual_error(estimate);
   }
 
   /// Whether to predict the next sample as if the suspect were a spike: yes if that has paid

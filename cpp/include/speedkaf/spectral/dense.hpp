@@ -40,7 +40,8 @@ inline void apply_reflectors(const Matrix& reflectors, const Vector& tau, Matrix
     const Index first = std::max<Index>(0, end - kBlock);
     const Index rows = reflectors.rows() - first - 1;
     // A block of reflectors is I − WVᵀ.
-    const Matrix v = reflectors.block(first + 1, first, rows, end - first).triangularView<Eigen::Lower>();
+    const Matrix v =
+        reflectors.block(first + 1, first, rows, end - first).triangularView<Eigen::Lower>();
     Matrix w = v;
     for (Index j = 0; j < v.cols(); ++j) {
       w.col(j) -= product(w.leftCols(j), inner_products(v.leftCols(j), v.col(j)));

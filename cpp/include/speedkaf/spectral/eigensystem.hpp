@@ -54,7 +54,7 @@ class Eigensystem {
   void add(const ConstMatrix& gram, const TrackingSettings& settings) {
     const Index n = gram.rows() - 1;
     const Vector k = gram.col(n).head(n);
-    include_direction(k);
+    include_direction(k, gram.topLeftCorner(n, n));
     if (settings.two_updates && gram(n, n) > 0) {
       expand_by_two_updates(pairs_, k, gram(n, n), settings.rank);
     } else {
@@ -65,7 +65,7 @@ class Eigensystem {
 
   /// `gram` has just lost row and column `i`.
   void remove(Index i, const ConstMatrix& gram, const TrackingSettings& settings) {
-    include_direction(Vector::Unit(gram.rows() + 1, i));
+    include_direction(Vector::Unit(gram.rows() + 1, i), gram.topLeftCorner(0, 0));
     remove_row_and_column(pairs_, i, settings.rank);
     watch(gram, settings);
   }
@@ -93,8 +93,9 @@ class Eigensystem {
   static constexpr double kExactTolerance = 4e-13;
   static constexpr double kTruncatedTolerance = 5e-3;
 
-  /// Gives a truncated system the part of `v` outside its span, with eigenvalue 0.
-  void include_direction(const Vector& v) {
+  /// Gives a truncated system the part of `v` outside its span, with its Rayleigh quotient
+  /// in `gram` (0 if that is empty) for an eigenvalue. That lets a new cluster of centres rise.
+  void include_direction(const Vector& v, const ConstMatrix& gram) {
     const Index size = pairs_.size();
     if (size == v.size()) return;
     approximate_ = true;
@@ -102,6 +103,7 @@ class Eigensystem {
     pairs_.vectors.conservativeResize(v.size(), size + 1);
     pairs_.vectors.col(size) = v;
     orthonormalize(pairs_.vectors.leftCols(size), pairs_.vectors.rightCols(1));
+    if (gram.size() != 0) pairs_.values[size] = quadratic_form(gram, pairs_.vectors.col(size));
   }
 
   /// For a whole system: about the largest row norm of VᵀV − I and of (VΛVᵀ − K)/λ₁, in O(n²).
@@ -109,7 +111,8 @@ class Eigensystem {
     const Vector probe = FixedRandom(updates_).vector(pairs_.size());
     const Vector image = product(pairs_.vectors, probe);
     const Vector skew = inner_products(pairs_.vectors, image) - probe;
-    const Vector misfit = product(gram, image) - product(pairs_.vectors, pairs_.values.cwiseProduct(probe));
+    const Vector misfit =
+        product(gram, image) - product(pairs_.vectors, pairs_.values.cwiseProduct(probe));
     return std::max(skew.cwiseAbs().maxCoeff(),
                     misfit.cwiseAbs().maxCoeff() / std::max(pairs_.values[0], 1e-290));
   }

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "speedkaf/spectral/dense.hpp"
+#include "speedkaf/support/dots.hpp"
 #include "speedkaf/support/random.hpp"
 
 namespace speedkaf {
@@ -16,7 +17,9 @@ inline void orthonormalize(const ConstMatrix& basis, MatrixRef block) {
   // One pass leaves an error in proportion to what it removed, so repeat until little is removed.
   for (int pass = 0; pass < 8; ++pass) {
     const Vector before = block.colwise().norm();
-    block -= product(basis, inner_products(basis, block));
+    Matrix overlap(basis.cols(), block.cols());
+    narrow_product(basis, block, overlap);
+    block -= product(basis, overlap);
     bool settled = true;
     for (Index j = 0; j < block.cols(); ++j) {
       auto column = block.col(j);
@@ -36,14 +39,15 @@ inline Matrix symmetric_product(const ConstMatrix& k, const ConstMatrix& b) {
   Matrix result(k.rows(), b.cols());
   const double work = static_cast<double>(k.size()) * static_cast<double>(b.cols());
   for_each_block(k.cols(), 192, threads_for(work), [&](Index first, Index count) {
-    result.middleRows(first, count) = inner_products(k.middleCols(first, count), b);
+    narrow_product(k.middleCols(first, count), b, result.middleRows(first, count));
   });
   return result;
 }
 
 struct LeadingPairs {
   Eigenpairs pairs;
-  double lowest = 0;  ///< an upper bound on the least eigenvalue, which shows a K that is indefinite
+  double lowest =
+      0;  ///< an upper bound on the least eigenvalue, which shows a K that is indefinite
 };
 
 namespace detail {
@@ -72,7 +76,8 @@ inline std::optional<LeadingPairs> block_lanczos(const ConstMatrix& k, Index cou
     basis.conservativeResize(n, size);
     basis.rightCols(kBlock) = block;
     block = symmetric_product(k, block);
-    const Matrix coefficients = inner_products(basis, block);
+    Matrix coefficients(size, kBlock);
+    narrow_product(basis, block, coefficients);
     projected.conservativeResizeLike(Matrix::Zero(size, size));
     projected.bottomRows(kBlock) = coefficients.transpose();
     block -= product(basis, coefficients);
@@ -82,7 +87,8 @@ inline std::optional<LeadingPairs> block_lanczos(const ConstMatrix& k, Index cou
     const double lowest = ritz.values[size - 1];
     ritz.truncate(count);
     // Only the last block leads out of the basis, so it carries every residual.
-    const double residual = product(block, ritz.vectors.bottomRows(kBlock)).colwise().norm().maxCoeff();
+    const double residual =
+        product(block, ritz.vectors.bottomRows(kBlock)).colwise().norm().maxCoeff();
     if (residual > 1e-13 * std::max(ritz.values[0], -lowest)) continue;
     if (may_hide_copies(ritz.values, count)) break;
     return LeadingPairs{{ritz.values, product(basis, ritz.vectors)}, lowest};

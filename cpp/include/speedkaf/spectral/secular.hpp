@@ -19,8 +19,13 @@ class SecularEquation {
   using Array = Eigen::ArrayXd;
 
   SecularEquation(Array poles, Array z, double a, double b)
-      : poles_(std::move(poles)), z_(std::move(z)), a_(a), b_(b), first_gap_(b > 0 || a < 0 ? -1 : 0),
-        shifted_(size()), ratios_(size()) {
+      : poles_(std::move(poles)),
+        z_(std::move(z)),
+        a_(a),
+        b_(b),
+        first_gap_(b > 0 || a < 0 ? -1 : 0),
+        shifted_(size()),
+        ratios_(size()) {
     const Index roots = size() - 1 - first_gap_ + (b > 0 || a > 0 ? 1 : 0);
     origins_.resize(roots);
     offsets_.resize(roots);
@@ -84,8 +89,9 @@ class SecularEquation {
     Index pole = std::max<Index>(gap, 0);
     shifted_ = poles_ - poles_[pole];
     // An outer root is no farther out than it would be with all the weight on its pole.
-    double offset = outer ? one_pole_root(a_ + (b_ * poles_[pole]), z_.square().sum(), b_, gap < 0 ? -1 : 1)
-                          : shifted_[gap + 1] / 2;
+    double offset =
+        outer ? one_pole_root(a_ + (b_ * poles_[pole]), z_.square().sum(), b_, gap < 0 ? -1 : 1)
+              : shifted_[gap + 1] / 2;
     Sample f = sample(gap, poles_[pole], offset);
     if (!outer && f.value < 0) {
       shifted_ = poles_ - poles_[++pole];
@@ -117,7 +123,8 @@ class SecularEquation {
       f = sample(gap, poles_[pole], offset);
       (side * f.value > 0 ? far : near) = offset;
       if (std::abs(far - near) <= 2 * kEpsilon * std::abs(far)) break;
-      if (f.value * before > 0 && std::abs(f.value) > std::abs(before) / 10) own_weight = !own_weight;
+      if (f.value * before > 0 && std::abs(f.value) > std::abs(before) / 10)
+        own_weight = !own_weight;
     }
     origins_[j] = poles_[pole];
     offsets_[j] = offset;

@@ -34,7 +34,8 @@ inline Indices ascending_order(const Vector& values) {
   require(values.allFinite(), "an eigenvalue overflowed; scale the kernel or its input down");
   Indices order(static_cast<std::size_t>(values.size()));
   std::iota(order.begin(), order.end(), Index{0});
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return values[a] < values[b]; });
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return values[a] < values[b]; });
   return order;
 }
 
@@ -117,7 +118,8 @@ inline void update(Eigenpairs& pairs, Vector z, Change change, double parameter,
     const bool is_root = source >= pairs.size();
     taken += is_root ? 1 : 0;
     result.values[j] = scale * (is_root ? roots[roots.size() - taken] : candidates[source]);
-    result.vectors.col(j).head(rows) = is_root ? rotated.col(kept_roots - taken) : std::as_const(pairs.vectors).col(source);
+    result.vectors.col(j).head(rows) =
+        is_root ? rotated.col(kept_roots - taken) : std::as_const(pairs.vectors).col(source);
     if (border) result.vectors(rows, j) = is_root ? rotation(count, roots.size() - taken) : 0;
   }
   pairs = std::move(result);
@@ -127,7 +129,8 @@ inline void update(Eigenpairs& pairs, Vector z, Change change, double parameter,
 
 /// K ← K + ρ vvᵀ, for ρ of either sign and v in the span of the eigenvectors.
 inline void rank_one_update(Eigenpairs& pairs, double rho, const ConstVector& v) {
-  detail::update(pairs, inner_products(pairs.vectors, v), detail::Change::kRankOne, rho, kUnlimited);
+  detail::update(pairs, inner_products(pairs.vectors, v), detail::Change::kRankOne, rho,
+                 kUnlimited);
 }
 
 /// K ← [K k; kᵀ corner]. In the old eigenbasis this is an arrowhead matrix: one solve.

@@ -106,7 +106,8 @@ class Reader {
   [[nodiscard]] Matrix triangle(const char* name, Index size) const {
     const Matrix& packed = matrix(name, size * (size + 1) / 2, 1);
     Matrix square = Matrix::Zero(size, size);
-    for (Index j = 0; j < size; ++j) square.col(j).head(j + 1) = packed.col(0).segment(j * (j + 1) / 2, j + 1);
+    for (Index j = 0; j < size; ++j)
+      square.col(j).head(j + 1) = packed.col(0).segment(j * (j + 1) / 2, j + 1);
     return square;
   }
 

@@ -92,16 +92,18 @@ inline void require_samples(const char* name, const ConstMatrix& samples, Index 
 }
 
 inline void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets) {
-    if (targets.cols() == samples.cols()) return;
-    reject("X has " + text(samples.cols()) + " rows but y has " + text(targets.cols()) + "; give one target per row");
-  }
+  if (targets.cols() == samples.cols()) return;
+  reject("X has " + text(samples.cols()) + " rows but y has " + text(targets.cols()) +
+         "; give one target per row");
+}
 
 /// Bytes of physical memory, or the container's limit where that is lower.
 inline double machine_memory() {
   static const double bytes = [] {
     double total = 16e9;
 #ifdef _SC_PHYS_PAGES
-    total = static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
+    total =
+        static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
 #endif
     double limit = 0;
     return std::ifstream("/sys/fs/cgroup/memory.max") >> limit ? std::min(total, limit) : total;

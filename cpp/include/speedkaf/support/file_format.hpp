@@ -31,12 +31,14 @@ inline std::uint32_t checksum(std::string_view bytes) {
     std::array<std::uint32_t, 256> table{};
     for (std::uint32_t byte = 0; byte < 256; ++byte) {
       table[byte] = byte;
-      for (int bit = 0; bit < 8; ++bit) table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * 0xEDB88320U);
+      for (int bit = 0; bit < 8; ++bit)
+        table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * 0xEDB88320U);
     }
     return table;
   }();
   std::uint32_t crc = ~0U;
-  for (const char byte : bytes) crc = kTable[(crc ^ static_cast<unsigned char>(byte)) & 255U] ^ (crc >> 8U);
+  for (const char byte : bytes)
+    crc = kTable[(crc ^ static_cast<unsigned char>(byte)) & 255U] ^ (crc >> 8U);
   return ~crc;
 }
 
@@ -116,7 +118,8 @@ inline std::uint32_t check_header(std::string_view header, std::uint64_t file_si
 }
 
 inline Archive decode(std::string_view bytes) {
-  const std::uint32_t entries = check_header(bytes, bytes.size());
+  const std::uint64_t file_size = bytes.size();
+  const std::uint32_t entries = check_header(bytes, file_size);
   std::string_view body = detail::take_bytes(bytes, bytes.size() - sizeof(std::uint32_t));
   require(detail::take<std::uint32_t>(bytes) == detail::checksum(body),
           "the saved model is corrupt: its checksum does not match; restore it from a copy");
@@ -128,7 +131,7 @@ inline Archive decode(std::string_view bytes) {
     const std::uint64_t size = std::uint64_t{rows} * cols;
     // An empty array may not claim sides that the file could not fill.
     require(type <= detail::kTextEntry && size <= body.size() &&
-                std::max(rows, cols) <= std::max<std::uint64_t>(size, 1U << 20U),
+                std::max(rows, cols) <= std::max<std::uint64_t>(file_size, 1U << 16U),
             "the saved model is corrupt: an entry has a wrong type or size");
     if (type == detail::kTextEntry) {
       archive.texts[name] = detail::take_bytes(body, size);

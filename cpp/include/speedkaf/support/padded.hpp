@@ -64,7 +64,8 @@ class Padded {
   }
 
   void erase_row(Index i) {
-    for (Index j = 0; j < cols_; ++j) std::copy(column(j) + i + 1, column(j) + rows_, column(j) + i);
+    for (Index j = 0; j < cols_; ++j)
+      std::copy(column(j) + i + 1, column(j) + rows_, column(j) + i);
     resize(rows_ - 1, cols_);
   }
 

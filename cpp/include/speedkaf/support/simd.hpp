@@ -9,6 +9,13 @@
 
 #include "speedkaf/support/types.hpp"
 
+// On a hot loop: inline all that it calls, so that its packs stay in registers.
+#ifdef __GNUC__
+#define SPEEDKAF_HOT __attribute__((flatten))
+#else
+#define SPEEDKAF_HOT
+#endif
+
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
@@ -48,7 +55,8 @@ template <class T>
 EIGEN_ALWAYS_INLINE Pack<T> shift_into_exponent(Pack<T> x) {
   constexpr int kBits = std::numeric_limits<T>::digits - 1;
   // A loop over the lanes, which compilers turn into one shift on every instruction set.
-  std::array<std::conditional_t<sizeof(T) == 8, std::uint64_t, std::uint32_t>, Pack<T>::kLanes> bits;
+  std::array<std::conditional_t<sizeof(T) == 8, std::uint64_t, std::uint32_t>, Pack<T>::kLanes>
+      bits;
   std::memcpy(bits.data(), &x.raw, sizeof bits);
   for (auto& lane : bits) lane <<= kBits;
   std::memcpy(&x.raw, bits.data(), sizeof bits);
@@ -57,7 +65,8 @@ EIGEN_ALWAYS_INLINE Pack<T> shift_into_exponent(Pack<T> x) {
 
 inline constexpr auto kInverseFactorials = [] {
   std::array<double, 22> values{1.0};
-  for (std::size_t i = 1; i < values.size(); ++i) values[i] = values[i - 1] / static_cast<double>(i);
+  for (std::size_t i = 1; i < values.size(); ++i)
+    values[i] = values[i - 1] / static_cast<double>(i);
   return values;
 }();
 
@@ -67,6 +76,12 @@ inline constexpr auto kInverseFactorials = [] {
 template <Index N, class Body>
 EIGEN_ALWAYS_INLINE void unroll(const Body& body) {
   detail::call_each(body, std::make_index_sequence<static_cast<std::size_t>(N)>());
+}
+
+/// Calls body(offset of its first lane, pack) on each pack, with no loop.
+template <class T, Index N, class Body>
+EIGEN_ALWAYS_INLINE void for_each_pack(Pack<T> (&packs)[N], const Body& body) {
+  unroll<N>([&](Index i) { body(i * Pack<T>::kLanes, packs[i]); });
 }
 
 /// x ← exp(x) for x ≤ 0, on N packs in step to hide latency. Underflows to exactly 0.
