@@ -82,7 +82,9 @@ class Forecaster(Saved):
             sigma=sigma,
             noise=None if noise is None else rule.noise,
             forgetting=None if forgetting is None else rule.forgetting,
-            max_centers=None if max_centers is None else _arrays.whole("max_centers", max_centers, 1),
+            max_centers=None
+            if max_centers is None
+            else _arrays.whole("max_centers", max_centers, 1),
             retune=_arrays.flag("retune", retune),
         )
         if self._request.lags == self._request.input_lags == ():
@@ -114,7 +116,9 @@ class Forecaster(Saved):
             target = _arrays.row("y", labels.unlabelled(y))
             inputs = None if u is None else _arrays.row("u", labels.unlabelled(u)).reshape(1, -1)
             results = self._advance(target[None], inputs)[0]
-        mean, deviation = (results[:, c] if target.ndim else float(results[0, c]) for c in (MEAN, DEVIATION))
+        mean, deviation = (
+            results[:, c] if target.ndim else float(results[0, c]) for c in (MEAN, DEVIATION)
+        )
         return (mean, deviation) if return_std else mean
 
     def run(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
@@ -134,7 +138,9 @@ class Forecaster(Saved):
         persistence = np.take_along_axis(known, latest, axis=0)
         persistence[np.isnan(results[..., MEAN])] = np.nan
         columns = (results[..., MEAN], results[..., DEVIATION], persistence, results[..., LINEAR])
-        return Comparison(*(labels.labelled_like(y, c[:, 0].copy() if flat else c.copy()) for c in columns))
+        return Comparison(
+            *(labels.labelled_like(y, c[:, 0].copy() if flat else c.copy()) for c in columns)
+        )
 
     def fit(self, y: Any, u: Any = None) -> Forecaster:
         """Start afresh: tune and train on a whole recording, or on a list of them.
@@ -150,7 +156,7 @@ class Forecaster(Saved):
         targets = [arguments.channels("y", one, first.shape[1])[0] for one in ys]
         inputs = [arguments.inputs(one, len(t), count) for one, t in zip(us, targets, strict=True)]
         skipped = self._request.memory
-        usable = min(sum((~np.isnan(t[skipped:])).sum(axis=0) for t in targets).tolist())
+        usable = np.isfinite(np.concatenate([t[skipped:] for t in targets])).sum(axis=0).min()
         if usable < _FEWEST_SAMPLES:
             raise ValueError(
                 f"y is too short: it has {usable} samples after the first {skipped} of each "
@@ -183,7 +189,7 @@ class Forecaster(Saved):
         return (mean, labels.labelled_like(mean, deviation)) if return_std else mean
 
     def simulate(self, u: Any, y0: Any) -> Any:
-        """A free run on a new recording: as long as `u`, and starting with `y0`. Changes nothing."""
+        """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing."""
         with self._lock:
             models = self._models()
             if not self.n_inputs:
@@ -196,8 +202,7 @@ class Forecaster(Saved):
             columns = []
             for i, model in enumerate(models):
                 samples = np.pad(arguments.recording(y, i, inputs), ((rest, 0), (0, 0)), "edge")
-                free = model.simulate(samples, rest + len(given)) if len(given) < len(y) else []
-                columns.append(np.r_[given[:, i], free])
+                columns.append(np.r_[given[:, i], model.simulate(samples, rest + len(given))])
             return labels.labelled_like(u, self._joined(columns), named=False)
 
     @property
@@ -225,7 +230,7 @@ class Forecaster(Saved):
 
     @property
     def settings(self) -> Any:
-        """What is in use now, as a dict: empty during the warm-up, and one per column of a wide y."""
+        """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
             shown = [stream.settings() for stream in self._streams]
         return {} if not shown else shown[0] if len(shown) == 1 else shown
@@ -249,7 +254,7 @@ class Forecaster(Saved):
 
     def _new_streams(self, count: int, inputs: int) -> list[Stream]:
         if not inputs and (self._request.input_lags or self._request.lags == ()):
-            raise ValueError("u is missing: lags and input_lags are set for a model with inputs")
+            raise ValueError("lags=0 or input_lags is set, which needs inputs, but u is missing")
         return [Stream(self._request, inputs) for _ in range(count)]
 
     def _inputs(self, u: Any, rows: int | None, whose: str = "y") -> Floats:
@@ -266,7 +271,9 @@ class Forecaster(Saved):
         width = len(self._streams)
         given = arguments.channels("y0", values, width)[0] if values.size else np.empty((0, width))
         if len(given) > rows:
-            raise ValueError(f"y0 has {len(given)} samples, but u has only {rows}, and must cover them")
+            raise ValueError(
+                f"y0 has {len(given)} samples, but u has only {rows}, and must cover them"
+            )
         needed = max(max(choice.lags, default=0) for choice in self._choices())
         if len(given) < needed:
             message = f"y0 has {len(given)} samples, but the model looks {needed} back"

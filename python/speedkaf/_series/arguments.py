@@ -16,7 +16,9 @@ _MOST_LAGS = 2000
 _LONGEST_LAG = 1_000_000
 
 
-def lag_list(name: str, lags: int | Iterable[int] | None, first: int, delay: int = 0) -> Lags | None:
+def lag_list(
+    name: str, lags: int | Iterable[int] | None, first: int, delay: int = 0
+) -> Lags | None:
     """A count means the lags from `first` on. All are shifted by `delay`."""
     if lags is None:
         return None

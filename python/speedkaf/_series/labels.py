@@ -56,7 +56,7 @@ def index_pattern(template: Any, seen: int) -> Notes | None:
     if _library(template) != "pandas" or not hasattr(template, "iloc") or len(template) < 3:
         return None
     pandas, index = sys.modules["pandas"], template.index[-50:]
-    names = column_names(template) or [None if template.name is None else str(template.name)]
+    names: list[Any] = column_names(template) or [template.name and str(template.name)]
     pattern: Notes = {"seen": seen, "names": names}
     if isinstance(index, pandas.PeriodIndex):
         return {**pattern, "period": str(index[-1]), "step": index.freqstr}

@@ -33,8 +33,11 @@ class LinearAnalysis:
         steps = np.concatenate([np.diff(recording[:, 0]) for recording in self._recordings])
         return len(steps) > 0 and bool(np.mean(steps**2) < 0.5)
 
-    def best(self, candidates: Sequence[tuple[Lags, Lags]]) -> int:
-        """The index of the best (lags, input lags), all judged on the same rows."""
+    def best(self, candidates: Sequence[tuple[Lags, Lags]], searched: int = 1) -> int:
+        """The index of the best (lags, input lags), all judged on the same rows.
+
+        If all but the first were picked from `searched` possibilities, they pay for that luck.
+        """
         if len(candidates) == 1:
             return 0
         start = max(max((0, *lags, *input_lags)) for lags, input_lags in candidates)
@@ -45,24 +48,28 @@ class LinearAnalysis:
             size = len(lags) + self._inputs * len(input_lags)
             # The floor stops round-off from deciding on a signal without noise.
             scores.append(count * np.log(errors @ errors / count + 1e-14) + size * np.log(count))
+        scores[0] -= 2 * np.log(searched)
         return int(np.argmin(scores))
 
     def seasons(self, lags: Lags, input_lags: Lags) -> Lags:
         """Long lags of y that pay for themselves, each with its neighbours."""
         found: Lags = ()
         reach = min(self._length // 3, _LONGEST_SEASON)
+        first_peaks: list[int] = []
         for _ in range(_GROUPS):
             used = (*lags, *found)
             errors = self._padded_errors(used, input_lags)
             # A season shows as a peak in the autocorrelation of what the other lags leave.
             peaks = self._peaks(errors, errors, reach, used, shortest=2)
+            first_peaks = first_peaks or peaks
             multiples = [2 * found[0], 3 * found[0]] if found else []
             groups = [
                 tuple(lag for lag in group if lag > 0 and lag not in used)
-                for s in (*peaks, *(m for m in multiples if m < reach))
+                for s in dict.fromkeys((*peaks, *first_peaks, *multiples))
+                if s < reach and s not in used
                 for group in ((s,), (s, s + 1), (s, s + 1, s + 2, s - 1))
             ]
-            best = self.best([((*used, *group), input_lags) for group in ((), *groups)])
+            best = self.best([((*used, *group), input_lags) for group in ((), *groups)], reach + 1)
             if best == 0:
                 break
             found += groups[best - 1]
@@ -78,7 +85,7 @@ class LinearAnalysis:
             for s in self._peaks(errors, changes, reach, input_lags, shortest=delay):
                 around = range(max(s - 1, delay), s + 3)
                 groups.append(tuple(lag for lag in around if lag not in input_lags))
-        best = self.best([(lags, (*input_lags, *group)) for group in ((), *groups)])
+        best = self.best([(lags, (*input_lags, *group)) for group in ((), *groups)], reach + 1)
         return groups[best - 1] if best else ()
 
     def _errors(self, lags: Lags, input_lags: Lags, start: int) -> list[Floats]:

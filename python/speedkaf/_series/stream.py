@@ -13,7 +13,8 @@ from speedkaf._arrays import Floats
 from speedkaf._saving import Notes
 from speedkaf._series.choice import Choice, Request, with_tuples
 from speedkaf._series.preparation import means_and_scales, without_glitches
-from speedkaf._series.search import Point, choose
+from speedkaf._series.search import choose
+from speedkaf._series.space import Point
 from speedkaf._series.trial import MEAN, train
 
 _EXPERTS = ("kernel", "linear", "persistence")
@@ -126,20 +127,23 @@ class Stream:
     ) -> tuple[Point, Choice, _core.SeriesModel, Floats]:
         recordings = without_glitches(recordings)
         means, scales = means_and_scales(recordings)
-        choice, point = choose(self.request, recordings, means, scales, self._point, free_run=free_run)
+        previous = (self.choice, self._point) if self.choice and self._point else None
+        choice, point = choose(self.request, recordings, means, scales, previous, free_run=free_run)
         model = choice.build(means, scales)
         return point, choice, model, train(model, recordings)[-1][:, MEAN]
 
     def _schedule(self) -> None:
         if self.model is None or self.request.retune:
-            self._next_review = min(self.seen + _CHECK_EVERY, max(2 * self._tuned_at, self.seen + 1))
+            self._next_review = min(
+                self.seen + _CHECK_EVERY, max(2 * self._tuned_at, self.seen + 1)
+            )
         else:
             self._next_review = 2**62
 
     def _review(self) -> None:
         """Tunes when the stream has doubled in length, or its errors have."""
         if self.model is None:
-            due = np.count_nonzero(~np.isnan(self._past(len(self._history))[:, 0])) >= 2
+            due = int(np.isfinite(self._past(len(self._history))[:, 0]).sum()) >= 2
         else:
             recent = self._past(2 * _CHECK_EVERY)
             error = _mean_error(recent[:, 0], recent[:, -1])

@@ -12,6 +12,8 @@ MEAN, DEVIATION, KERNEL, LINEAR = range(4)  # the columns that SeriesModel.run r
 
 _TRAINING_SHARE = 0.3
 _LONGEST_FREE_RUN = 400
+_HORIZON = 32  # of the forecasts that are tried when free runs are not the aim
+_FORECASTS = 12
 
 
 def train(model: _core.SeriesModel, recordings: list[Floats]) -> list[Floats]:
@@ -24,7 +26,7 @@ def train(model: _core.SeriesModel, recordings: list[Floats]) -> list[Floats]:
 
 
 class Trial:
-    """`skip` rows at the start of each recording are not scored, so that all choices see the same."""
+    """The first `skip` rows of each recording are not scored, so all choices see the same rows."""
 
     def __init__(
         self, recordings: list[Floats], means: Floats, scales: Floats, skip: int, *, free_run: bool
@@ -36,7 +38,11 @@ class Trial:
         self._scored[usable[: int(_TRAINING_SHARE * len(usable))]] = False
         self._scored &= ~np.isnan(self._y)
         self.rows = int(self._scored.sum())
-        self._stretch = min(_LONGEST_FREE_RUN, max(1, self.rows // 3)) if free_run else 0
+        self._free_run = free_run
+        if free_run:
+            self._stretch = self._horizon = min(_LONGEST_FREE_RUN, max(1, self.rows // 3))
+        else:
+            self._stretch, self._horizon = max(_HORIZON, 1 + self.rows // _FORECASTS), _HORIZON
 
     def score(self, choice: Choice) -> float:
         """About the log of the mean squared error. Lower is better."""
@@ -44,32 +50,32 @@ class Trial:
         size = len(choice.lags) + (len(self._means) - 1) * len(choice.input_lags)
         # With thousands of candidates for a few hundred rows, some lag always helps by chance.
         penalty = size * (0.001 + 1 / max(self.rows, 1))
-        if self._stretch:
-            one_step, simulated = self._with_free_runs(model)
-            return 0.25 * self._loss(one_step) + 0.75 * self._loss(simulated) + penalty
-        predicted = np.concatenate(train(model, self._recordings))
+        one_step, kernel_only, ahead = map(self._loss, self._predict(model))
+        if self._free_run:
+            return 0.25 * one_step + 0.75 * ahead + penalty
         # The kernel filter's own error guides the search while the blend gives it no share.
-        return 0.8 * self._loss(predicted[:, MEAN]) + 0.2 * self._loss(predicted[:, KERNEL]) + penalty
+        return 0.75 * one_step + 0.15 * kernel_only + 0.1 * ahead + penalty
 
     def _loss(self, predicted: Floats) -> float:
         """The mean absolute error has half the say, so that one rare event does not decide."""
         errors = np.abs(predicted - self._y)[self._scored] / self._scales[0] + 1e-7
+        errors = errors[~np.isnan(errors)]
         if not len(errors):
             return 0.0
         return float(0.5 * np.log(np.mean(errors**2)) + np.log(np.mean(errors)))
 
-    def _with_free_runs(self, model: _core.SeriesModel) -> tuple[Floats, Floats]:
-        """Simulates each scored stretch from its inputs alone, before learning from it."""
-        one_step, simulated = np.zeros((2, len(self._y)))
+    def _predict(self, model: _core.SeriesModel) -> Floats:
+        """One-step predictions, the kernel filter's own, and forecasts into each scored stretch."""
+        made = np.full((3, len(self._y)), np.nan)
         first = 0
         for recording in self._recordings:
             model.restart()
             scored = np.flatnonzero(self._scored[first : first + len(recording)])
             cuts = range(scored[0], len(recording), self._stretch) if len(scored) else range(0)
             for i, piece in enumerate(np.split(recording, list(cuts))):
-                rows = slice(first, first + len(piece))
                 if i:
-                    simulated[rows] = model.forecast(np.ascontiguousarray(piece[:, 1:]), False)[0]
-                one_step[rows] = model.run(piece)[:, MEAN]
+                    inputs = np.ascontiguousarray(piece[: self._horizon, 1:])
+                    made[2, first : first + len(inputs)] = model.forecast(inputs, False)[0]
+                made[:2, first : first + len(piece)] = model.run(piece)[:, [MEAN, KERNEL]].T
                 first += len(piece)
-        return one_step, simulated
+        return made
