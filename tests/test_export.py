@@ -216,6 +216,16 @@ def test_float_that_loses_accuracy_warns_or_is_refused(tmp_path):
     assert report.float_error == pytest.approx(error, rel=0.5)
 
 
+def test_a_linear_filter_is_probed_at_the_level_of_its_data(tmp_path):
+    X = data(3000, noise=0)[0] + 1000
+    model = sk.Filter(sk.Identity(), sk.RLS(0.999))
+    model.run(X, X @ [1, 2, -3] + 1e-4 * np.random.default_rng(1).normal(size=3000))
+    with pytest.warns(sk.AccuracyWarning):
+        report = exported(model, tmp_path)
+    error = rms(stream(tmp_path, PREDICT, X, "float32") - model.predict(X)) / model.predict(X).std()
+    assert error / 3 < report.float_error < 3 * error
+
+
 @pytest.mark.parametrize(
     "compiler",
     [("cc", "-std=c99"), ("clang", "-std=c99"), ("c++", "-xc++", "-std=c++11")],

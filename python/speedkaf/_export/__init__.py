@@ -51,7 +51,7 @@ def export_c(
     Returns:
         Its flash, RAM, operations per step and float error; `print` shows them.
     """
-    from speedkaf._files.writing import replacing  # keeps the readers out of `import speedkaf`
+    from speedkaf._files.writing import replacing  # keeps its modules out of `import speedkaf`
 
     target, learn = os.fspath(path), _arrays.flag("learn", learn)
     source = Source(_identifier(name), _arrays.precision(dtype))

@@ -17,11 +17,12 @@ _PROBE_OPERATIONS = 3e7  # bounds the time that a large covariance takes
 
 # All of these are relative to the spread of the predictions.
 _USUAL_TOLERANCE = 1e-3  # where the model's own error is not known
-_TOLERANCE_RANGE = (1e-5, 2e-2)
+_TOLERANCE_RANGE = (1e-5, 1e-2)
 USELESS = 0.1
 
-# Independent errors add in squares, so a tenth of the model's own error raises that by 0.5%.
-_SHARE_OF_OWN_ERROR = 0.1
+# Independent errors add in squares, so a tenth of the model's own error raises that by 0.5%. Real
+# rows stray further than probes, and can triple the round-off.
+_SHARE_OF_OWN_ERROR = 0.1 / 3
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,12 @@ class IdentityMap:
         return rows
 
     def probes(self, random: np.random.Generator, count: int) -> Floats:
-        return random.standard_normal((count, self.inputs)) @ self.shape.T
+        noise = random.standard_normal((count, self.inputs))
+        # Second moments cannot tell an offset from a wide spread. An offset is the harder on float.
+        sizes = np.linalg.norm(self.shape, axis=0)
+        if self.inputs > 1 and sizes.max() > 30 * np.sort(sizes)[-2]:
+            noise[:, sizes.argmax()] = 1
+        return noise @ self.shape.T
 
 
 @dataclass(frozen=True)
