@@ -35,7 +35,8 @@ def rotation(size, seed=0):
 
 def assert_close(actual, expected, tolerance):
     assert np.shape(actual) == np.shape(expected)
-    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+    difference = np.abs(np.subtract(actual, expected)).max(initial=0)
+    assert difference <= tolerance, f"differs by {difference:.3g}, above {tolerance:.3g}"
 
 
 def assert_same(actual, expected):

@@ -64,9 +64,12 @@ def test_a_stream_that_jumps_takes_its_centres_along(m):
     assert errors[-1000:].mean() < 1.5 * errors[1000:2000].mean()
 
 
-@pytest.mark.numerics
 @both_bases
-@pytest.mark.parametrize("rule", [LMS(0.3), RLS(), Tracker(0.01, 0.99)], ids=repr)
+@pytest.mark.parametrize(
+    "rule",
+    [LMS(0.3), pytest.param(RLS(), marks=pytest.mark.numerics), Tracker(0.01, 0.99)],
+    ids=repr,
+)
 def test_a_swap_projects_the_weights_and_the_covariance(rule, m):
     X, y = drifting(700, 0.03)
     kernel = Gaussian(0.2)

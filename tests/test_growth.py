@@ -34,9 +34,8 @@ def assert_follows_the_reference(rule, m, tests, solver="arrowhead", **options):
     assert len(centers) > 20
 
 
-@numerics
 @every_rule
-@every_transfer
+@pytest.mark.parametrize("transfer", [pytest.param("exact", marks=numerics), "zero", "nearest"])
 @pytest.mark.parametrize("m", [10, 100])
 def test_matches_a_fresh_decomposition_at_every_admission(rule, transfer, m):
     assert_follows_the_reference(rule, m, {"novelty": 0.3}, transfer=transfer)

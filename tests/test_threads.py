@@ -142,7 +142,7 @@ def test_long_calls_answer_ctrl_c_and_change_nothing(name):
     before, signals = state(model), []
 
     def interrupt(number, frame):
-        # Pending signals merge, so a second one proves that the call looks while it works.
+        # Pending signals merge, so only several show that the call looks while it works.
         signals.append(number)
         if len(signals) == 3:
             raise KeyboardInterrupt
