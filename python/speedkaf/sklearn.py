@@ -1,0 +1,217 @@
+"""Estimators for scikit-learn, whose defaults work on raw, unscaled data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from speedkaf import _arrays, _core
+from speedkaf._arrays import Floats
+from speedkaf._columns import Columns, column_widths
+from speedkaf._eigenmap import Eigenmap
+from speedkaf._kernels import Gaussian, Kernel, Linear
+from speedkaf._regression import Regression, Settings
+
+try:
+    from sklearn.base import (
+        BaseEstimator,
+        ClassNamePrefixFeaturesOutMixin,
+        MultiOutputMixin,
+        RegressorMixin,
+        TransformerMixin,
+    )
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "speedkaf.sklearn needs scikit-learn 1.6 or later: pip install 'speedkaf[sklearn]'"
+    ) from error
+
+__all__ = ["SpeedFeatures", "SpeedRegressor"]
+
+_USUAL_CENTERS = 400
+
+
+class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Kernel regression that can keep learning, in time linear in the rows.
+
+    It standardises the columns, and runs a `Tracker` on the eigenfunctions of a Gaussian plus a
+    linear kernel plus a constant. Settings left at None are chosen by marginal likelihood.
+
+    Args:
+        sigma: the Gaussian's width in standard deviations: a number, or one per column.
+        noise: the ratio of the noise's variance to the signal's, which acts as the ridge.
+        forgetting: below 1, earlier rows count for less. None chooses it from the order of rows.
+        n_components: the most features; by default one per centre.
+        max_centers: the most centres; by default 400, and one more per column.
+
+    Attributes:
+        settings_: the `sigma`, `noise` and `forgetting` in use, the `linear` part's share of the
+            kernel, and the number of `centers`.
+        n_samples_seen_: the number of rows learned.
+
+    >>> from speedkaf.sklearn import SpeedRegressor
+    >>> X = np.linspace(1000, 2000, 100).reshape(-1, 1)
+    >>> model = SpeedRegressor().fit(X, 50 + np.sin(X[:, 0] / 100))
+    >>> model.predict([[1100.0]]).round(2)
+    array([49.])
+    """
+
+    _model: Regression
+    _flat: bool
+
+    def __init__(
+        self,
+        sigma: ArrayLike | None = None,
+        noise: float | None = None,
+        *,
+        forgetting: float | None = 1.0,
+        n_components: int | None = None,
+        max_centers: int | None = None,
+    ) -> None:
+        self.sigma = sigma
+        self.noise = noise
+        self.forgetting = forgetting
+        self.n_components = n_components
+        self.max_centers = max_centers
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> SpeedRegressor:
+        """Start afresh: tune to these rows, and learn them. y may have several columns."""
+        with _all_or_nothing(self):
+            rows, targets = self._start(X, y)
+            self._model.fit(rows, targets)
+        return self._describe()
+
+    def partial_fit(self, X: ArrayLike, y: ArrayLike) -> SpeedRegressor:
+        """Learn more rows, or the first ones. How a stream is cut into calls does not matter."""
+        with _all_or_nothing(self):
+            if hasattr(self, "settings_"):
+                rows, targets, _ = self._checked(X, y, reset=False)
+            else:
+                rows, targets = self._start(X, y)
+            if targets.shape[1] != self._model.outputs:
+                raise ValueError(
+                    f"y has {targets.shape[1]} columns, but the model has learned "
+                    f"{self._model.outputs}; call fit to start afresh"
+                )
+            self._model.learn(rows, targets)
+        return self._describe()
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Predictions shaped like y; with `return_std`, also each error's standard deviation."""
+        check_is_fitted(self, "settings_")
+        rows = _checked_rows(self, X, reset=False)
+        means, deviations = self._model.predict(rows, _arrays.flag("return_std", return_std))
+        shape = (len(rows),) if self._flat else means.shape
+        if deviations is None:
+            return means.reshape(shape)
+        return means.reshape(shape), deviations.reshape(shape)
+
+    def _start(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+        settings = Settings(
+            self.sigma,
+            self.noise,
+            self.forgetting,
+            self.n_components,
+            self.max_centers,
+            _USUAL_CENTERS,
+        )
+        rows, targets, self._flat = self._checked(X, y, reset=True)
+        self._model = Regression(settings, rows.shape[1], targets.shape[1])
+        return rows, targets
+
+    def _checked(self, X: ArrayLike, y: ArrayLike, *, reset: bool) -> tuple[Floats, Floats, bool]:
+        X, y = validate_data(self, X, y, reset=reset, multi_output=True, y_numeric=True)
+        rows, (targets, flat) = _arrays.table("X", X), _arrays.columns("y", y)
+        _core.require_samples("X", rows, 0, False)
+        _core.require_samples("y", targets, 0, False)
+        return rows, targets, flat
+
+    def _describe(self) -> SpeedRegressor:
+        self.settings_ = dict(self._model.chosen)
+        self.n_samples_seen_ = self._model.count
+        return self
+
+
+class SpeedFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """The leading eigenfunctions of a Gaussian plus a linear kernel, on standardised columns.
+
+    A linear model on these features is a kernel machine. They come strongest first, and there are
+    fewer than `n_components` if the kernel's numerical rank on X is lower.
+
+    Args:
+        n_components: the most features.
+        sigma: the Gaussian's width in standard deviations: a number, or one per column. By default
+            √d, for d columns that vary.
+        linear: the weight of the linear kernel xᵀy/d beside the Gaussian; 0 leaves it out.
+        max_centers: the most centres; by default 400, or twice `n_components` if that is more.
+
+    Attributes:
+        eigenmap_: the fitted `Eigenmap`, which takes standardised rows.
+
+    >>> from speedkaf.sklearn import SpeedFeatures
+    >>> features = SpeedFeatures(2).fit([[0, 100], [1, 300], [2, 200]])
+    >>> features.get_feature_names_out().tolist()
+    ['speedfeatures0', 'speedfeatures1']
+    """
+
+    def __init__(
+        self,
+        n_components: int = 100,
+        *,
+        sigma: ArrayLike | None = None,
+        linear: float = 1.0,
+        max_centers: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.sigma = sigma
+        self.linear = linear
+        self.max_centers = max_centers
+
+    def fit(self, X: ArrayLike, y: object = None) -> SpeedFeatures:
+        """Find the features of X. y is ignored."""
+        with _all_or_nothing(self):
+            rows = _checked_rows(self, X, reset=True)
+            self._columns = Columns(rows)
+            count = _arrays.whole("n_components", self.n_components, 1)
+            usual = max(_USUAL_CENTERS, 2 * count)
+            centers = usual if self.max_centers is None else self.max_centers
+            features = Eigenmap(self._kernel(), count, max_centers=centers)
+            self.eigenmap_ = features.fit(self._columns.standardised(rows))
+            self._n_features_out = features._fitted().size()
+        return self
+
+    def transform(self, X: ArrayLike) -> Floats:
+        """The (rows, features) table of X."""
+        check_is_fitted(self, "eigenmap_")
+        rows = _checked_rows(self, X, reset=False)
+        return self.eigenmap_.transform(self._columns.standardised(rows))
+
+    def _kernel(self) -> Kernel:
+        if not 0 <= _arrays.real("linear", self.linear) < np.inf:
+            raise ValueError(f"linear must be zero or positive, not {self.linear}")
+        varying = max(1, int(np.count_nonzero(self._columns.gain)))
+        sigma = np.sqrt(varying) if self.sigma is None else self.sigma
+        gaussian = Gaussian(column_widths(sigma, len(self._columns)))
+        return gaussian + self.linear / varying * Linear() if self.linear else gaussian
+
+
+def _checked_rows(estimator: BaseEstimator, X: ArrayLike, *, reset: bool) -> Floats:
+    rows = _arrays.table("X", validate_data(estimator, X, reset=reset))
+    _core.require_samples("X", rows, 0, False)
+    return rows
+
+
+@contextmanager
+def _all_or_nothing(estimator: BaseEstimator) -> Iterator[None]:
+    """`validate_data` records the new columns before anything has been learned from them."""
+    before = dict(vars(estimator))
+    try:
+        yield
+    except BaseException:
+        vars(estimator).clear()
+        vars(estimator).update(before)
+        raise

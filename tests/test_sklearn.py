@@ -1,0 +1,230 @@
+import os
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import approx_fprime
+from scipy.spatial.distance import cdist
+from sklearn import datasets
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression, RidgeCV
+from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
+
+from speedkaf._evidence import _Posterior
+from speedkaf.sklearn import SpeedFeatures, SpeedRegressor
+
+
+def problem(rows, noise=0.05, seed=0):
+    """Columns in wild units, of which the last is irrelevant."""
+    random = np.random.default_rng(seed)
+    Z = random.uniform(-2, 2, (rows, 3))
+    y = np.sin(2 * Z[:, 0]) + Z[:, 1] + noise * random.normal(size=rows)
+    return Z * [1e-4, 1e5, 1] + [1, -1e7, 0], y + 1000
+
+
+def rmse(model, X, y):
+    return np.sqrt(np.mean((model.predict(X) - y) ** 2))
+
+
+@estimator_checks.parametrize_with_checks([SpeedRegressor(), SpeedFeatures()])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("estimator", [SpeedRegressor(), SpeedFeatures()])
+def test_column_names_are_checked(estimator):
+    estimator_checks.check_dataframe_column_names_consistency("speedkaf", estimator)
+
+
+def test_it_equals_a_dense_gaussian_process():
+    (X, y), (new, _) = problem(60), problem(20, seed=1)
+    model = SpeedRegressor([0.3, 0.5, 0.4], 0.05).fit(X, y)
+    Z, queries = (StandardScaler().fit(X).transform(rows) for rows in (X, new))
+
+    def kernel(A, B):
+        distances = cdist(A / model.sigma, B / model.sigma, "sqeuclidean")
+        return 0.5 * np.exp(-distances / 2) + 0.5 * A @ B.T / 3 + 1
+
+    alpha = np.linalg.solve(kernel(Z, Z) + 0.05 * np.eye(60), y - y.mean())
+    assert_allclose(model.predict(new) - y.mean(), kernel(queries, Z) @ alpha, atol=1e-6)
+
+
+def test_the_gradient_of_the_evidence():
+    random = np.random.default_rng(0)
+    posterior = _Posterior(random.normal(size=(25, 3)), random.normal(size=(25, 2)), np.zeros(5))
+    theta = random.normal(size=5)
+    expected = approx_fprime(theta, lambda t: posterior.cost_and_gradient(t)[0], 1e-6)
+    assert_allclose(posterior.cost_and_gradient(theta)[1], expected, atol=1e-4)
+
+
+def test_defaults_reach_the_noise_and_find_the_irrelevant_column():
+    model = SpeedRegressor().fit(*problem(300))
+    assert rmse(model, *problem(500, seed=1)) < 0.06
+    assert model.settings_["sigma"][2] > 10 * model.settings_["sigma"][0]
+
+
+def test_units_change_nothing():
+    X, y = problem(100)
+    plain = SpeedRegressor().fit(X, y).predict(X, return_std=True)
+    scaled = SpeedRegressor().fit(X * 1e-60, y * 1e40).predict(X * 1e-60, return_std=True)
+    assert_allclose(np.divide(scaled, 1e40), plain, atol=1e-4)
+
+
+def test_it_extrapolates_a_line_and_ignores_a_constant_column():
+    X = np.c_[np.linspace(0, 1, 50), np.full(50, 0.1)]
+    model = SpeedRegressor().fit(X, 3 * X[:, 0] + 7)
+    assert_allclose(model.predict([[10, 0.1], [10, 1e9]]), 37, rtol=1e-3)
+
+
+def test_more_columns_than_rows_do_not_overfit():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(600, 120))
+    y = X.sum(axis=1) + random.normal(size=600)
+    ridge = RidgeCV(np.logspace(-3, 3, 13)).fit(X[:100], y[:100])
+    model = SpeedRegressor().fit(X[:100], y[:100])
+    assert rmse(model, X[100:], y[100:]) < 1.1 * rmse(ridge, X[100:], y[100:])
+
+
+def test_intervals_cover_for_outputs_in_different_units():
+    X, y = problem(1500, noise=0.2)
+    Y = np.c_[0.05 * y, 500 * y + np.random.default_rng(1).normal(0, 100, len(y))]
+    order = np.argsort(X[:500, 0])
+    mean, std = SpeedRegressor().fit(X[order], Y[order]).predict(X[500:], return_std=True)
+    assert_allclose(np.mean(np.abs(mean - Y[500:]) < 1.96 * std, axis=0), 0.95, atol=0.03)
+
+
+@pytest.mark.parametrize("shape", [(30,), (30, 1), (30, 2)])
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_predictions_are_shaped_like_y(shape, method):
+    X, y = problem(30)
+    model = getattr(SpeedRegressor(), method)(X, np.resize(y, shape))
+    assert [part.shape for part in model.predict(X, return_std=True)] == [shape, shape]
+
+
+def test_chunks_of_any_size_agree_from_the_first_row():
+    (X, y), (new, truth) = problem(150), problem(200, seed=1)
+    predictions = []
+    for size in (1, 7, 150):
+        model = SpeedRegressor()
+        for i in range(0, 150, size):
+            model.partial_fit(X[i : i + size], y[i : i + size])
+        assert model.n_samples_seen_ == 150
+        assert rmse(model, new, truth) < 0.08
+        predictions.append(model.predict(new))
+    assert_allclose(predictions[:2], [predictions[2]] * 2, atol=1e-8, rtol=0)
+
+
+def test_a_long_stream_keeps_improving_in_bounded_memory():
+    X, y = problem(30_000, noise=1)
+    new, truth = problem(500, noise=0, seed=1)
+    model = SpeedRegressor(1.0, 0.1, max_centers=60).fit(X[:3000], y[:3000])
+    error, size = rmse(model, new, truth), len(pickle.dumps(model))
+    model.partial_fit(X[3000:], y[3000:])
+    assert rmse(model, new, truth) < 0.6 * error
+    assert len(pickle.dumps(model)) < 1.01 * size
+    assert model.settings_["centers"] <= 60
+
+
+def test_a_pickle_continues_bit_for_bit():
+    X, y = problem(100)
+    model = SpeedRegressor().partial_fit(X[:50], y[:50])
+    twin = pickle.loads(pickle.dumps(model))
+    assert_array_equal(*(m.partial_fit(X[50:], y[50:]).predict(X) for m in (model, twin)))
+
+
+def test_a_refused_call_changes_nothing():
+    X, y = problem(40)
+    model = SpeedRegressor([1, 1, 1]).fit(X, y)
+    before = pickle.dumps(model)
+    overflowing = np.r_[X, X, [[1e99, 0, 0]]]  # only once it is standardised, after a review
+    for call, message in [
+        (lambda: model.fit(X[:, :2], y), "sigma has 3 widths"),
+        (lambda: model.partial_fit(X, np.c_[y, y]), "y has 2 columns"),
+        (lambda: model.partial_fit(X, y * 1e200), "rescale"),
+        (lambda: model.partial_fit(overflowing, np.resize(y, 81)), "rescale"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+        assert pickle.dumps(model) == before
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [(SpeedRegressor, name) for name in SpeedRegressor().get_params()]
+    + [(SpeedFeatures, name) for name in SpeedFeatures().get_params()],
+)
+def test_a_bad_setting_is_named(kind, name):
+    with pytest.raises(ValueError, match=name):
+        kind(**{name: -1}).fit(*problem(10))
+
+
+def test_features_reproduce_their_kernel():
+    X, _ = problem(30)
+    Z = StandardScaler().fit_transform(X)
+    phi = SpeedFeatures(linear=0.6).fit_transform(X)
+    assert_allclose(phi @ phi.T, np.exp(-cdist(Z, Z, "sqeuclidean") / 6) + 0.2 * Z @ Z.T, atol=1e-8)
+
+
+def test_frames_come_out_with_a_name_for_each_feature():
+    frame = pd.DataFrame({"a": [1, 2, 3] * 5, "b": [5, 0, 9] * 5}, index=range(100, 115))
+    out = SpeedFeatures().set_output(transform="pandas").fit_transform(frame)
+    assert list(out.columns) == ["speedfeatures0", "speedfeatures1", "speedfeatures2"]  # the rank
+    assert out.index.equals(frame.index)
+    assert SpeedFeatures(2).set_output(transform="polars").fit_transform(frame).shape == (15, 2)
+
+
+def test_pipelines_and_grid_search():
+    X, labels = datasets.make_circles(200, noise=0.05, factor=0.5, random_state=0)
+    pipeline = make_pipeline(SpeedFeatures(), LogisticRegression())
+    search = GridSearchCV(pipeline, {"speedfeatures__n_components": [2, 10]}, cv=3)
+    assert search.fit(X * [1, 1e6], labels).best_score_ > 0.98
+    assert search.best_params_ == {"speedfeatures__n_components": 10}
+    search = GridSearchCV(SpeedRegressor(noise=1e-3), {"sigma": [0.01, 1.5, 100]}, cv=3)
+    assert search.fit(*problem(150)).best_params_ == {"sigma": 1.5}
+
+
+def first_column_from_the_rest(load):
+    table = load().data
+    return table[:, 1:], table[:, 0]
+
+
+BUNDLED = {
+    "diabetes": lambda: datasets.load_diabetes(return_X_y=True, scaled=False),
+    "linnerud": lambda: datasets.load_linnerud(return_X_y=True),
+    "iris": lambda: first_column_from_the_rest(datasets.load_iris),
+    "wine": lambda: first_column_from_the_rest(datasets.load_wine),
+    "breast_cancer": lambda: first_column_from_the_rest(datasets.load_breast_cancer),
+    "digits": lambda: datasets.load_digits(return_X_y=True),
+    "friedman1": lambda: datasets.make_friedman1(500, noise=1, random_state=0),
+    "friedman2": lambda: datasets.make_friedman2(500, noise=125, random_state=0),
+    "friedman3": lambda: datasets.make_friedman3(500, noise=0.1, random_state=0),
+}
+
+
+QUICK = ["linnerud", "iris", "wine"]
+
+
+@pytest.mark.parametrize("name", BUNDLED if os.environ.get("SPEEDKAF_TABLES") else QUICK)
+def test_defaults_against_a_linear_model(name):
+    """With -s and SPEEDKAF_TABLES=1, this prints the table in docs/integrations.md."""
+    X, y = BUNDLED[name]()
+    ridge = RidgeCV(np.logspace(-4, 4, 17))
+    ours, features, linear = (
+        np.sqrt(
+            np.mean(
+                (cross_val_predict(m, X, y, cv=KFold(3, shuffle=True, random_state=0)) - y) ** 2
+            )
+        )
+        for m in (
+            SpeedRegressor(),
+            make_pipeline(SpeedFeatures(), clone(ridge)),
+            make_pipeline(StandardScaler(), ridge),
+        )
+    )
+    print(f"\n| {name} | {len(X)} × {X.shape[1]} | {ours:.3g} | {features:.3g} | {linear:.3g} |")
+    assert ours < 1.15 * linear
