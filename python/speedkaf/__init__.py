@@ -2,6 +2,7 @@
 
 from speedkaf._eigenmap import Eigenmap
 from speedkaf._errors import AccuracyWarning, DivergenceError, NotFittedError, TooLargeError
+from speedkaf._export import export_c
 from speedkaf._files import read_table
 from speedkaf._filter import Filter
 from speedkaf._fixed_maps import Identity, Quadrature, RandomFourier, Taylor
@@ -11,6 +12,7 @@ from speedkaf._kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
 from speedkaf._loading import load
 from speedkaf._mackey_glass import mackey_glass
 from speedkaf._measures import frobenius_error, spectrum, subspace_distance
+from speedkaf._parallel import fit_many, fit_partitions, run_many
 from speedkaf._rules import LMS, NLMS, RLS, ExRLS, Tracker
 from speedkaf._runtime import get_threads, set_threads, simd
 
@@ -41,11 +43,15 @@ __all__ = [
     "Taylor",
     "TooLargeError",
     "Tracker",
+    "export_c",
+    "fit_many",
+    "fit_partitions",
     "frobenius_error",
     "get_threads",
     "load",
     "mackey_glass",
     "read_table",
+    "run_many",
     "set_threads",
     "simd",
     "spectrum",
