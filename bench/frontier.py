@@ -95,8 +95,8 @@ def _contenders(X: Floats, y: Floats) -> Iterator[tuple[str, str, Pass]]:
         yield "scikit-learn", f"{size} components", _sklearn(X, y, size, gamma, rate)
 
 
-RIVER = ((10, 2.0, 0.02), (30, 2.0, 0.02), (100, 2.0, 0.02))
-SKLEARN = ((30, 1.0, 0.4), (100, 1.0, 0.4))
+RIVER = ((3, 2.0, 0.02), (10, 8.0, 0.05), (30, 8.0, 0.02), (100, 8.0, 0.05))
+SKLEARN = ((30, 1.0, 0.2), (50, 1.0, 0.2), (100, 2.0, 0.2))
 
 
 def measure() -> list[Point]:

@@ -31,14 +31,19 @@ def stepping(step: Callable[[Floats, float], float], X: Floats, y: Floats) -> Ca
     return lambda: np.array([step(x, target) for x, target in pairs])
 
 
-def numpy_lms(centers: Floats, psi: Floats, rate: float) -> Callable[[Floats, float], float]:
-    """The same arithmetic in NumPy at σ = 1, with ‖x − c‖² expanded so that BLAS does the work."""
+def numpy_lms(
+    centers: Floats, psi: Floats, rate: float, *, tuned: bool = True
+) -> Callable[[Floats, float], float]:
+    """The same arithmetic in NumPy, at σ = 1. Tuned, it expands ‖x − c‖² so that BLAS does it."""
     half_norms, weights = -0.5 * (centers**2).sum(axis=1), np.zeros(len(psi))
     centers = np.asfortranarray(centers)
 
     def step(x: Floats, y: float) -> float:
         nonlocal weights
-        phi = psi @ np.exp(centers @ x + half_norms - 0.5 * (x @ x))
+        if tuned:
+            phi = psi @ np.exp(centers @ x + half_norms - 0.5 * (x @ x))
+        else:
+            phi = psi @ np.exp(-0.5 * ((centers - x) ** 2).sum(axis=1))
         prediction = weights @ phi
         weights += rate * (y - prediction) * phi
         return float(prediction)
@@ -99,15 +104,19 @@ def lms_against_numpy() -> Iterator[Ratio]:
         "step": stepping(Filter(features, LMS(0.1)).step, X, y),
         "run": partial(Filter(features, LMS(0.1)).run, X, y),
         "float32": stepping(Filter(features, LMS(0.1), dtype="float32").step, X, y),
-        "numpy": stepping(numpy_lms(*lms_matrices(features), 0.1), X, y),
+        "plain": stepping(numpy_lms(*lms_matrices(features), 0.1, tuned=False), X, y),
+        "tuned": stepping(numpy_lms(*lms_matrices(features), 0.1), X, y),
     }
     results = [work() for work in contenders.values()]
     check(np.ptp(results, axis=0).max() < 1e-4, "NumPy and we predict alike")
     times = {name: taken / len(y) for name, taken in race(contenders, 21).items()}
-    model = "LMS, n = 400, m = 50, d = 7"
-    yield Ratio(f"`step` from Python, {model}", "NumPy loop", times["step"], times["numpy"], 8)
-    yield Ratio("The same in float32", "NumPy loop", times["float32"], times["numpy"], 8)
-    yield Ratio("`run`, the same model", "NumPy loop", times["run"], times["numpy"], 12)
+    for work, ours, target in (
+        ("`step` from Python, LMS, n = 400, m = 50, d = 7", "step", 8),
+        ("The same in float32", "float32", 8),
+        ("`run`, the same model", "run", 12),
+    ):
+        for peer in ("plain", "tuned"):
+            yield Ratio(work, f"{peer} NumPy loop", times[ours], times[peer], target)
 
 
 def padasip_step(size: int) -> Callable[[Floats, float], float]:

@@ -107,12 +107,11 @@ class Forecaster(Saved):
     def step(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
-            if isinstance(y, float) and len(self._streams) == 1 and not return_std:
-                row = _NO_INPUTS if u is None else np.array([u]) if isinstance(u, float) else u
-                if type(row) is np.ndarray and row.shape == (self._streams[0].inputs,):
-                    prediction = self._streams[0].step(y, row)
-                    if prediction is not None:
-                        return prediction
+            if isinstance(y, float | int) and len(self._streams) == 1 and not return_std:
+                stream = self._streams[0]
+                row = _NO_INPUTS if u is None else _arrays.row("u", labels.unlabelled(u)).ravel()
+                if len(row) == stream.inputs and (made := stream.step(float(y), row)) is not None:
+                    return made
             target = _arrays.row("y", labels.unlabelled(y))
             inputs = None if u is None else _arrays.row("u", labels.unlabelled(u)).reshape(1, -1)
             results = self._advance(target[None], inputs)[0]

@@ -51,7 +51,7 @@ class Budget {
     } else {
       return {redundant_, kVolumeGain * least_own_residual_, false};
     }
-    return {stalest, least_own_residual_, true};
+    return {stalest, least_own_residual_ / kVolumeGain, true};
   }
 
   /// A swap for volume is a sign that the stream is new, and that old records say less.

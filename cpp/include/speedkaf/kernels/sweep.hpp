@@ -17,8 +17,8 @@ enum class Measure : std::uint8_t {
 namespace detail {
 
 template <Measure M, Index N, class T, class Finish>
-EIGEN_ALWAYS_INLINE void sweep_tile(const Padded<T>& centers, Index first, const T* x,
-                                    const T* scales, const Finish& finish) {
+inline void sweep_tile(const Padded<T>& centers, Index first, const T* x, const T* scales,
+                       const Finish& finish) {
   using P = Pack<T>;
   P sums[N];
   unroll<N>([&](Index i) { sums[i] = P::all(0); });
@@ -44,8 +44,8 @@ EIGEN_ALWAYS_INLINE void sweep_tile(const Padded<T>& centers, Index first, const
 /// Calls finish(first, sums) with an array of packs that holds the measure from `x` to the centres
 /// from `first` on, until the first `count` centres are covered.
 template <Measure M, class T, class Finish>
-EIGEN_ALWAYS_INLINE void sweep(const Padded<T>& centers, Index count, const T* x, const T* scales,
-                               const Finish& finish) {
+inline void sweep(const Padded<T>& centers, Index count, const T* x, const T* scales,
+                  const Finish& finish) {
   constexpr Index kLanes = Pack<T>::kLanes;
   Index first = 0;
   for (; first + (3 * kLanes) < count; first += 4 * kLanes) {

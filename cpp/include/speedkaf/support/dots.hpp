@@ -21,8 +21,7 @@ struct Columns {
 /// The dot products of F columns of `a` with S columns of `b`. Each is summed in the same order
 /// whatever F and S are, so a block of samples gives bit for bit what single samples give.
 template <Index F, Index S, class T>
-EIGEN_ALWAYS_INLINE void dot_tile(Columns<T> a, Columns<T> b, Index length, double* out,
-                                  Index out_stride) {
+inline void dot_tile(Columns<T> a, Columns<T> b, Index length, double* out, Index out_stride) {
   using P = Pack<T>;
   P sums[F * S];
   unroll<F * S>([&](Index i) { sums[i] = P::all(0); });

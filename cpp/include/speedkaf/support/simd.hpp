@@ -46,13 +46,13 @@ struct Pack {
 namespace detail {
 
 template <class Body, std::size_t... I>
-EIGEN_ALWAYS_INLINE void call_each(const Body& body, std::index_sequence<I...> /*indices*/) {
+inline void call_each(const Body& body, std::index_sequence<I...> /*indices*/) {
   (body(static_cast<Index>(I)), ...);
 }
 
 /// Moves the low bits of each lane into its exponent field.
 template <class T>
-EIGEN_ALWAYS_INLINE Pack<T> shift_into_exponent(Pack<T> x) {
+inline Pack<T> shift_into_exponent(Pack<T> x) {
   constexpr int kBits = std::numeric_limits<T>::digits - 1;
   // A loop over the lanes, which compilers turn into one shift on every instruction set.
   std::array<std::conditional_t<sizeof(T) == 8, std::uint64_t, std::uint32_t>, Pack<T>::kLanes>
@@ -74,19 +74,19 @@ inline constexpr auto kInverseFactorials = [] {
 
 /// Calls body(0), …, body(N − 1) with no loop, so that arrays of packs stay in registers.
 template <Index N, class Body>
-EIGEN_ALWAYS_INLINE void unroll(const Body& body) {
+inline void unroll(const Body& body) {
   detail::call_each(body, std::make_index_sequence<static_cast<std::size_t>(N)>());
 }
 
 /// Calls body(offset of its first lane, pack) on each pack, with no loop.
 template <class T, Index N, class Body>
-EIGEN_ALWAYS_INLINE void for_each_pack(Pack<T> (&packs)[N], const Body& body) {
+inline void for_each_pack(Pack<T> (&packs)[N], const Body& body) {
   unroll<N>([&](Index i) { body(i * Pack<T>::kLanes, packs[i]); });
 }
 
 /// x ← exp(x) for x ≤ 0, on N packs in step to hide latency. Underflows to exactly 0.
 template <class T, Index N>
-EIGEN_ALWAYS_INLINE void exp_in_place(Pack<T> (&x)[N]) {
+inline void exp_in_place(Pack<T> (&x)[N]) {
   using P = Pack<T>;
   constexpr bool kDouble = std::is_same_v<T, double>;
   constexpr Index kDegree = kDouble ? 12 : 6;
@@ -105,15 +105,15 @@ EIGEN_ALWAYS_INLINE void exp_in_place(Pack<T> (&x)[N]) {
     x[i] = fma(n, minus_ln2_low, fma(n, minus_ln2_high, x[i]));
     series[i] = P::all(static_cast<T>(detail::kInverseFactorials[kDegree]));
   });
-  unroll<kDegree>([&](Index k) {
-    const P term = P::all(static_cast<T>(detail::kInverseFactorials[kDegree - 1 - k]));
-    unroll<N>([&](Index i) { series[i] = fma(series[i], x[i], term); });
+  unroll<kDegree * N>([&](Index j) {
+    const auto term = static_cast<T>(detail::kInverseFactorials[kDegree - 1 - (j / N)]);
+    series[j % N] = fma(series[j % N], x[j % N], P::all(term));
   });
   unroll<N>([&](Index i) { x[i] = series[i] * detail::shift_into_exponent(shifted[i]); });
 }
 
 /// cos(2π turns).
-EIGEN_ALWAYS_INLINE Pack<double> cos_of_turns(Pack<double> turns) {
+inline Pack<double> cos_of_turns(Pack<double> turns) {
   using P = Pack<double>;
   const P round = P::all(0x1.8p52);
   const P fraction = min(abs(turns - ((turns + round) - round)), P::all(0.5));
