@@ -66,7 +66,8 @@ class Projection : public FeatureMap {
       return;
     }
     // Blocks share each pass over Ψ. A narrow Ψ gains less than it loses by a larger buffer.
-    const Index block = kernel_.has_custom_term() ? 4 * kBlock : (size() < 4 ? 4 : kBlock);
+    const Index built_in_block = size() < 4 ? 4 : kBlock;
+    const Index block = kernel_.has_custom_term() ? 4 * kBlock : built_in_block;
     for (Index first = 0; first < samples.cols(); first += block) {
       const Index count = std::min(block, samples.cols() - first);
       MatrixRef features = out.middleCols(first, count);

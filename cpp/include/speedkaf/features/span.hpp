@@ -45,7 +45,7 @@ class Span {
   [[nodiscard]] Extension extension(const ConstVector& k, double diagonal, double ridge = 0) const {
     Vector column = solve_transposed(factor_, k);
     const double residual = diagonal - column.squaredNorm();
-    require(diagonal >= 0 && residual + ridge >= -1e-4 * diagonal - 1e-280, kIndefinite);
+    require(diagonal >= 0 && residual + ridge >= (-1e-4 * diagonal) - 1e-280, kIndefinite);
     // Where k(x, x) = 0 the new feature is zero everywhere, whatever the pivot.
     const double square = std::max(residual, 0.0) + std::max(ridge, kJitter * diagonal);
     return {std::move(column), std::max(residual, 0.0), square > 1e-280 ? std::sqrt(square) : 1};

@@ -150,12 +150,14 @@ class BoundedFilter final : public Model {
         return;
       case Phase::kCopy:
         // The covariance misses the steps from here to the swap. Keep them a small share.
-        if (steps_ < next_copy_ && !hurry) return;
+        if (!hurry && (steps_ < next_copy_ || !warm_new_basis())) return;
         spare_ = filter_.learner_;
         copied_at_ = steps_;
         phase_ = Phase::kTransfer;
         return;
       case Phase::kSwap:
+        if (!hurry && !warm_new_basis()) return;
+        warmed_ = 0;
         filter_.learner_.change_weights(change_, filter_.fixed());
         filter_.learner_.swap_covariance(spare_);
         retired_ = std::exchange(filter_.features_, detached_->shared_features());
@@ -166,6 +168,18 @@ class BoundedFilter final : public Model {
       default:
         return;
     }
+  }
+
+  /// The new Ψ is in the other core's cache. Fetching a part of it in each step spreads the wait.
+  bool warm_new_basis() {
+    constexpr Index kParts = 12;
+    constexpr Index kLine = 8;  // doubles
+    if (warmed_ == kParts) return true;
+    const Padded<double>& psi = detached_->features().coefficients();
+    for (Index j = warmed_++; j < psi.cols(); j += kParts) {
+      for (Index i = 0; i < psi.rows(); i += kLine) Eigen::internal::prefetch(psi.column(j) + i);
+    }
+    return false;
   }
 
   /// The worker's turn, if it is.
@@ -215,6 +229,7 @@ class BoundedFilter final : public Model {
   Count steps_ = 0;
   Count copied_at_ = 0;
   Count next_copy_ = 0;
+  Index warmed_ = 0;
 
   std::atomic<Phase> phase_{Phase::kIdle};
   std::optional<Growth> detached_;

@@ -175,8 +175,8 @@ class Filter : public Model {
     Index calm = growth_ ? 0 : samples.cols();  // samples since the basis changed
     for (Index i = 0; i < samples.cols();) {
       poll_interrupt();
-      const Index count =
-          std::min(samples.cols() - i, calm < 4 ? 1 : (calm < 32 ? 4 : FeatureMap::kBlock));
+      const Index widest = calm < 32 ? 4 : FeatureMap::kBlock;
+      const Index count = std::min(samples.cols() - i, calm < 4 ? 1 : widest);
       block.resize(learner_.size(), FeatureMap::kBlock);
       compute_features(samples.middleCols(i, count), block.leftCols(count), scratch_);
       for (Index j = 0; j < count; ++j) {

@@ -46,6 +46,7 @@ inline Vector solve_transposed(const Padded<double>& factor, Vector k) {
 inline void extend_factor(Padded<double>& factor, Padded<double>& inverse, const Vector& column,
                           double pivot) {
   const Index n = factor.rows();
+  // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): solveInPlace casts const away
   Vector solved = column;
   factor.view().triangularView<Eigen::Upper>().solveInPlace(solved);
   factor.resize(n + 1, n + 1);

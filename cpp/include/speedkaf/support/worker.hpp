@@ -10,6 +10,7 @@
 
 #if __has_include(<pthread.h>) && !defined(_WIN32)
 #include <pthread.h>
+#include <sched.h>
 #define SPEEDKAF_CAN_FORK
 #endif
 
@@ -33,7 +34,8 @@ class Worker {
     stop();
     watch_forks();
     forks_at_start_ = forks;
-    thread_ = std::make_unique<std::thread>([this, serve] {
+    thread_ = std::make_unique<std::thread>([this, serve, core = current_core()] {
+      keep_off(core);
       using Clock = std::chrono::steady_clock;
       const FlushSubnormals flush;
       for (auto last = Clock::now(); !stopping_ && Clock::now() - last < std::chrono::seconds(1);) {
@@ -67,6 +69,24 @@ class Worker {
 
  private:
   static constexpr std::chrono::microseconds kPause{200};
+
+#if defined(__linux__) && defined(CPU_COUNT)
+  static int current_core() { return sched_getcpu(); }
+
+  /// On the owner's core, the worker would stall it for whole time slices. It also gives up a
+  /// real-time policy that it inherited. Both are requests, which the system may refuse.
+  static void keep_off(int core) {
+    const sched_param ordinary{};
+    sched_setscheduler(0, SCHED_BATCH, &ordinary);
+    cpu_set_t cores;
+    if (core < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0) return;
+    CPU_CLR(core, &cores);
+    if (CPU_COUNT(&cores) != 0) sched_setaffinity(0, sizeof cores, &cores);
+  }
+#else
+  static int current_core() { return -1; }
+  static void keep_off(int /*core*/) {}
+#endif
 
   /// A fork waits until no worker is in mid-change, so that the child gets whole models.
   static void watch_forks() {
