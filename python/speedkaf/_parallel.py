@@ -251,5 +251,5 @@ def _joblib() -> Any:
     try:
         import joblib
     except ImportError as error:
-        raise ImportError("this needs joblib: pip install 'speedkaf[parallel]'") from error
+        raise ImportError("this needs joblib: pip install '.[parallel]'") from error
     return joblib

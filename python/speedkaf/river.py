@@ -15,7 +15,7 @@ from speedkaf._regression import Regression, Settings
 try:
     from river import base
 except ImportError as error:
-    raise ImportError("speedkaf.river needs river: pip install 'speedkaf[river]'") from error
+    raise ImportError("speedkaf.river needs river: pip install '.[river]'") from error
 
 __all__ = ["SpeedRegressor"]
 

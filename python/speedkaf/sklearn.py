@@ -27,7 +27,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "speedkaf.sklearn needs scikit-learn 1.6 or later: pip install 'speedkaf[sklearn]'"
+        "speedkaf.sklearn needs scikit-learn 1.6 or later: pip install '.[sklearn]'"
     ) from error
 
 __all__ = ["SpeedFeatures", "SpeedRegressor"]

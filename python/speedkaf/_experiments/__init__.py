@@ -31,7 +31,7 @@ def main(argv: list[str]) -> int:
     pictures = {} if arguments.no_figures else {n: folder / f"experiment-{n}.png" for n in names}
     if pictures and importlib.util.find_spec("matplotlib") is None:
         raise ImportError(
-            "the figures need matplotlib; pip install 'speedkaf[plot]', or pass --no-figures"
+            "the figures need matplotlib; pip install '.[plot]', or pass --no-figures"
         )
     _prepare(folder, [numbers, claims, *pictures.values()])
 
