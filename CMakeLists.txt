@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(speedkaf VERSION 0.1.0 LANGUAGES CXX)
 
-option(SPEEDKAF_PYTHON "Build the Python modules" ${SKBUILD})
+option(SPEEDKAF_PYTHON "Build the Python modules, as a wheel always does" OFF)
 option(SPEEDKAF_TESTS "Build the C++ tests, which need doctest" OFF)
 option(SPEEDKAF_FUZZER "Build the fuzzer of saved models, which needs Clang" OFF)
 option(SPEEDKAF_WERROR "Treat warnings as errors" OFF)
@@ -41,7 +41,7 @@ install(EXPORT speedkafTargets NAMESPACE speedkaf:: DESTINATION ${package_folder
 install(FILES ${PROJECT_BINARY_DIR}/speedkafConfig.cmake ${PROJECT_BINARY_DIR}/speedkafConfigVersion.cmake
         DESTINATION ${package_folder} COMPONENT library)
 
-if(SPEEDKAF_PYTHON)
+if(SPEEDKAF_PYTHON OR SKBUILD)
   add_subdirectory(cpp/bindings)
 endif()
 

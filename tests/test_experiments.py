@@ -213,6 +213,6 @@ def test_bad_flags_are_refused_before_anything_is_written(flags, message, tmp_pa
 
 def test_missing_matplotlib_is_named_before_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match=r"speedkaf\[plot\]"):
+    with pytest.raises(ImportError, match=r"\.\[plot\]"):
         main(["--quick", "--output", str(tmp_path)])
     assert not list(tmp_path.iterdir())

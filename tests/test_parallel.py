@@ -139,7 +139,7 @@ def test_fit_many_refuses_bad_calls(monkeypatch):
     with pytest.raises(TypeError, match="lag"):
         fit_many([wave(0)], errors="return", lag=3)
     monkeypatch.setitem(sys.modules, "joblib", None)
-    with pytest.raises(ImportError, match=r"speedkaf\[parallel\]"):
+    with pytest.raises(ImportError, match=r"\.\[parallel\]"):
         fit_many([wave(0)])
 
 
