@@ -26,7 +26,8 @@ struct Rotations {
   /// matrix ← matrix Gᵀ, where G is the product of the rotations.
   void apply_to_columns(MatrixRef matrix) const {
     Index j = first;
-    Vector old;
+    Vector storage(matrix.rows());
+    VectorRef old = storage;  // never resized, where GCC 12 would wrongly see a use after free
     for (const Plane plane : planes) {
       old = matrix.col(j);
       matrix.col(j) = (plane.c * old) + (plane.s * matrix.col(j + 1));
