@@ -325,3 +325,63 @@ def test_mackey_glass_solves_its_equation():
     for _ in range(120_000):
         y.append(y[-1] + step * (0.2 * y[-30001] / (1 + y[-30001] ** 10) - 0.1 * y[-1]))
     np.testing.assert_allclose(speedkaf.mackey_glass(21), y[30000::6000], atol=1e-3)
+
+
+def test_an_empty_input_is_reported():
+    y, u = plant(200)
+    with pytest.warns(speedkaf.AccuracyWarning, match="nothing could be learned"):
+        quick(1, 1).fit(y, np.column_stack([u, u * np.nan]))
+
+
+@pytest.mark.parametrize("channel", [0, 1])
+def test_a_dropout_code_does_not_set_the_scale(channel):
+    recording, (expected, inputs) = np.array(plant()), plant(200, seed=1)
+    recording[channel, 400:403] = -9999
+    assert rmse(quick(1, 1).fit(*recording).simulate(inputs, expected[:1]), expected) < 0.05
+
+
+def test_rare_regular_pulses_are_signal():
+    y = (np.arange(3000) % 250 == 100) + 0.01 * np.random.default_rng(0).normal(size=3000)
+    assert quick([250], noise=0.1).fit(y).forecast(250)[100] == pytest.approx(1, abs=0.15)
+
+
+def test_it_learns_around_regular_gaps():
+    week = [100, 130, 80, 110, 140, np.nan, np.nan]
+    y = np.resize(week, 1400) + np.random.default_rng(0).normal(size=1400)
+    assert np.nanmedian(np.abs(Forecaster().run(y) - y)[1000:]) < 2
+
+
+def test_labels_that_would_be_misread_are_refused():
+    y, u = plant(200)
+    inputs = pd.DataFrame({"a": u, "b": u**2})
+    model = quick(1, 1).fit(y, inputs)
+    for call, message in (
+        (lambda: model.step(1.0, inputs[["b", "a"]].iloc[0]), "columns"),
+        (lambda: model.fit([y, y], [inputs, inputs[["b", "a"]]]), "columns"),
+        (lambda: quick().fit(inputs).run(inputs[["b", "a"]]), "columns"),
+        (lambda: model.run(pd.Series(y), inputs[::-1]), "different orders"),
+        (lambda: quick().run(pl.Series(np.arange(9).astype("datetime64[D]"))), "Date"),
+        (lambda: quick().fit(inputs.to_numpy().tolist()), "rows of several series"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("index", "continues"),
+    [
+        (pd.date_range("2020-01-01", periods=62, freq="MS"), True),
+        (pd.period_range("2020-01", periods=62, freq="M"), True),
+        (pd.RangeIndex(10, 134, 2), True),
+        (pd.date_range("2020-01-01", periods=62, freq=pd.DateOffset(months=1)), False),
+        (pd.date_range("2020-01-01", periods=62, tz="dateutil/Europe/Paris"), False),
+        (pd.period_range("2020-01", periods=124, freq="M")[::2], False),
+        (pd.Index([3] * 62), False),
+    ],
+)
+def test_an_index_is_continued_rightly_or_not_at_all(index, continues):
+    model = quick().fit(pd.Series(signal(60), index[:60], name=np.int64(0)))
+    forecast = copy.deepcopy(model).forecast(2)
+    assert forecast.index.equals(index[60:]) if continues else isinstance(forecast, np.ndarray)
+    model.run(pd.Series([1.0], ["elsewhere"]))
+    assert isinstance(model.forecast(2), np.ndarray)

@@ -102,18 +102,21 @@ class Forecaster(Saved):
             self._streams: list[Stream] = []
             self._flat = True
             self._input_names: list[str] | None = None
+            self._names: list[str] | None = None
             self._index: Notes | None = None
 
     def step(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
+            labels.require_names("u", u, self._input_names, row=True)
             if isinstance(y, float | int) and len(self._streams) == 1 and not return_std:
                 stream = self._streams[0]
-                row = _NO_INPUTS if u is None else _arrays.row("u", labels.unlabelled(u)).ravel()
+                row = _NO_INPUTS if u is None else arguments.row("u", u).ravel()
                 if len(row) == stream.inputs and (made := stream.step(float(y), row)) is not None:
                     return made
-            target = _arrays.row("y", labels.unlabelled(y))
-            inputs = None if u is None else _arrays.row("u", labels.unlabelled(u)).reshape(1, -1)
+            labels.require_names("y", y, self._names, row=True)
+            target = arguments.row("y", y)
+            inputs = None if u is None else arguments.row("u", u).reshape(1, -1)
             results = self._advance(target[None], inputs)[0]
         mean, deviation = (
             results[:, c] if target.ndim else float(results[0, c]) for c in (MEAN, DEVIATION)
@@ -129,9 +132,12 @@ class Forecaster(Saved):
         """`run`, with what persistence and a linear RLS on the same lags predict for each row."""
         values, flat = arguments.channels("y", y)
         with self._lock:
+            labels.require_names("y", y, self._names)
+            labels.require_same_order(y, u)
             before = [stream.last_value() for stream in self._streams]
             results = self._advance(values[:, 0] if flat else values, u)
-            self._index = labels.index_pattern(y, self.seen) or self._index
+            self._names = self._names or labels.column_names(y)
+            self._index = labels.index_pattern(y, self.seen, self._index)
         known = np.vstack([before or np.full(values.shape[1], np.nan), values[:-1]])
         latest = np.maximum.accumulate(np.arange(len(known))[:, None] * ~np.isnan(known))
         persistence = np.take_along_axis(known, latest, axis=0)
@@ -150,6 +156,11 @@ class Forecaster(Saved):
         ys, us = (y, [None] * len(y) if u is None else u) if several else ([y], [u])
         if not isinstance(us, list | tuple) or len(us) != len(ys):
             raise ValueError(f"y is a list of {len(ys)} recordings, so u must be a list of as many")
+        names, input_names = labels.column_names(ys[0]), labels.column_names(us[0])
+        for one, its_inputs in zip(ys, us, strict=True):
+            labels.require_names("y", one, names)
+            labels.require_names("u", its_inputs, input_names)
+            labels.require_same_order(one, its_inputs)
         first, flat = arguments.channels("y", ys[0])
         count = arguments.inputs(us[0], len(first), None).shape[1]
         targets = [arguments.channels("y", one, first.shape[1])[0] for one in ys]
@@ -166,7 +177,7 @@ class Forecaster(Saved):
             stream.fit([arguments.recording(t, i, v) for t, v in zip(targets, inputs, strict=True)])
         with self._lock:
             self._streams, self._flat = streams, flat
-            self._input_names = labels.column_names(us[0])
+            self._names, self._input_names = names, input_names
             self._index = labels.index_pattern(ys[-1], self.seen)
         return self
 
@@ -181,6 +192,9 @@ class Forecaster(Saved):
             models = self._models()
             if u is None and self.n_inputs and horizon <= self._request.input_delay:
                 u = np.full((horizon, self.n_inputs), np.nan)  # they cannot matter yet
+            if horizon == 1 and u is not None and np.ndim(u) < 2:  # a row, as `step` takes it
+                labels.require_names("u", u, self._input_names, row=True)
+                u = arguments.row("u", u).reshape(1, -1)
             future = self._inputs(u, horizon, "the horizon")
             made = [model.forecast(future, bool(return_std)) for model in models]
             mean, deviation = (self._joined(columns) for columns in zip(*made, strict=True))
@@ -244,6 +258,8 @@ class Forecaster(Saved):
         return [stream.choice for stream in self._streams if stream.choice]
 
     def _models(self) -> list[_core.SeriesModel]:
+        if not self.ready and self.seen >= self.warmup:
+            raise NotFittedError("a column of y has been all but empty so far; give it some values")
         if not self.ready:
             raise NotFittedError(
                 f"the Forecaster has seen {self.seen} samples, too few for its warm-up of "
@@ -257,16 +273,14 @@ class Forecaster(Saved):
         return [Stream(self._request, inputs) for _ in range(count)]
 
     def _inputs(self, u: Any, rows: int | None, whose: str = "y") -> Floats:
-        names = labels.column_names(u)
-        if names and self._input_names and names != self._input_names:
-            raise ValueError(f"u has the columns {names}, but the model has {self._input_names}")
+        labels.require_names("u", u, self._input_names)
         return arguments.inputs(u, rows, self.n_inputs if self._streams else None, whose)
 
     def _joined(self, columns: Sequence[Floats]) -> Floats:
         return columns[0] if self._flat else np.column_stack(columns)
 
     def _initial_values(self, y0: Any, rows: int) -> Floats:
-        values = np.atleast_1d(_arrays.floats("y0", labels.unlabelled(y0)))
+        values = np.atleast_1d(_arrays.floats("y0", labels.unlabelled("y0", y0)))
         width = len(self._streams)
         given = arguments.channels("y0", values, width)[0] if values.size else np.empty((0, width))
         if len(given) > rows:
@@ -313,6 +327,7 @@ class Forecaster(Saved):
                 "arguments": self._arguments(),
                 "streams": [s.write(archive, _section(i)) for i, s in enumerate(self._streams)],
                 "flat": self._flat,
+                "names": self._names,
                 "input_names": self._input_names,
                 "index": self._index,
             }
@@ -326,7 +341,7 @@ class Forecaster(Saved):
             for i, saved in enumerate(notes["streams"])
         ]
         self._flat, self._input_names = notes["flat"], notes["input_names"]
-        self._index = notes["index"]
+        self._names, self._index = notes["names"], notes["index"]
 
 
 def _section(column: int) -> str:

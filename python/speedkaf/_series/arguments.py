@@ -35,7 +35,7 @@ def lag_list(
 
 def channels(name: str, values: Any, width: int = 0) -> tuple[Floats, bool]:
     """(rows, columns), finite or NaN, and whether it came without an axis for the columns."""
-    array, flat = _arrays.columns(name, unlabelled(values))
+    array, flat = _arrays.columns(name, unlabelled(name, values))
     _core.require_samples(name, array, width, True)
     return array, flat
 
@@ -54,8 +54,19 @@ def inputs(u: Any, rows: int | None, expected: int | None, whose: str = "y") -> 
     return array
 
 
+def row(name: str, values: Any) -> Floats:
+    return _arrays.row(name, unlabelled(name, values))
+
+
 def is_list_of_recordings(y: Any) -> bool:
-    return isinstance(y, list | tuple) and len(y) > 0 and np.ndim(y[0]) > 0
+    if not (isinstance(y, list | tuple) and len(y) > 0 and np.ndim(y[0]) > 0):
+        return False
+    if all(isinstance(one, list | tuple) and len(one) == len(y[0]) < min(len(y), 5) for one in y):
+        raise ValueError(
+            "y could be rows of several series, or very short recordings; pass np.array(y) for "
+            "rows, or a list of arrays for recordings"
+        )
+    return True
 
 
 def recording(y: Floats, channel: int, u: Floats) -> Floats:

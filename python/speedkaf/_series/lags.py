@@ -25,7 +25,7 @@ class LinearAnalysis:
         lengths = [len(recording) for recording in recordings]
         self._length = int(np.median(np.repeat(lengths, lengths)))
         rows = sum(lengths)
-        self.orders = tuple(p for p in ORDERS if p <= max(1, min(rows // 8, self._length // 3)))
+        self.orders = tuple(p for p in ORDERS if p <= max(1, min(rows // 8, self._length // 2)))
         self.input_orders = tuple(p for p in self.orders[1:] if p == 1 or p * self._inputs <= 64)
 
     def prefers_increments(self) -> bool:

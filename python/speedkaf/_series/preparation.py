@@ -1,27 +1,35 @@
 """Scales, and the glitches that would distort them."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from speedkaf._arrays import Floats
 
 
 def without_glitches(recordings: list[Floats]) -> list[Floats]:
-    """Marks as missing each lone y that is far outside the range of all the others.
+    """Marks as missing each lone y far outside the range of the others, and any absurd value.
 
     The model catches later spikes by their errors, but these would set its scale.
     """
-    values = np.concatenate([recording[:, 0] for recording in recordings])
-    values = np.sort(values[~np.isnan(values)])
-    if len(values) < 10:
-        return recordings
-    trimmed = 1 + len(values) // 200
-    low, high = values[trimmed], values[-1 - trimmed]
-    cleaned = [recording.copy() for recording in recordings]
-    for recording in cleaned if high > low else []:
-        far = np.abs(recording[:, 0] - (low + high) / 2) > 1.5 * (high - low)
+    joined = np.concatenate(recordings)
+    for i, channel in enumerate(joined.T):
+        far = _outside(channel, trimmed_share=0.005, ranges=1.5)
         lone = far & ~np.r_[False, far[:-1]] & ~np.r_[far[1:], False]
-        recording[lone, 0] = np.nan
-    return cleaned
+        gaps = np.diff(np.flatnonzero(lone))
+        if len(gaps) >= 2 and np.mean(gaps == np.median(gaps)) > 0.6:
+            continue  # regular pulses are signal
+        channel[(lone & (i == 0)) | _outside(channel, trimmed_share=0.01, ranges=100)] = np.nan
+    return np.split(joined, np.cumsum([len(recording) for recording in recordings[:-1]], dtype=int))
+
+
+def _outside(channel: Floats, *, trimmed_share: float, ranges: float) -> NDArray[np.bool_]:
+    """The values that are so many ranges from the middle, the range leaving out the extremes."""
+    values = np.sort(channel[~np.isnan(channel)])
+    trimmed = 1 + int(trimmed_share * len(values))
+    if len(values) < 10 or values[trimmed] == values[-1 - trimmed]:
+        return np.zeros(len(channel), dtype=bool)
+    low, high = values[trimmed], values[-1 - trimmed]
+    return np.asarray(np.abs(channel - (low + high) / 2) > ranges * (high - low))
 
 
 def means_and_scales(recordings: list[Floats]) -> tuple[Floats, Floats]:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import copy
 import math
+import warnings
 from dataclasses import asdict
 
 import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
+from speedkaf._errors import AccuracyWarning
 from speedkaf._saving import Notes
 from speedkaf._series.choice import Choice, Request, with_tuples
 from speedkaf._series.preparation import means_and_scales, without_glitches
@@ -130,7 +132,15 @@ class Stream:
         previous = (self.choice, self._point) if self.choice and self._point else None
         choice, point = choose(self.request, recordings, means, scales, previous, free_run=free_run)
         model = choice.build(means, scales)
-        return point, choice, model, train(model, recordings)[-1][:, MEAN]
+        predicted = train(model, recordings)[-1][:, MEAN]
+        if not model.centers() and np.isnan(np.concatenate(recordings)).any():
+            message = (
+                "nothing could be learned: every row of lags has a gap in y or a missing input"
+            )
+            warnings.warn(
+                f"{message}; fill them, or drop an empty input", AccuracyWarning, stacklevel=2
+            )
+        return point, choice, model, predicted
 
     def _schedule(self) -> None:
         if self.model is None or self.request.retune:

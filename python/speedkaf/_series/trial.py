@@ -51,6 +51,8 @@ class Trial:
         # With thousands of candidates for a few hundred rows, some lag always helps by chance.
         penalty = size * (0.001 + 1 / max(self.rows, 1))
         one_step, kernel_only, ahead = map(self._loss, self._predict(model))
+        if not model.centers():  # every row of these lags reaches into a gap
+            penalty += 10
         if self._free_run:
             return 0.25 * one_step + 0.75 * ahead + penalty
         # The kernel filter's own error guides the search while the blend gives it no share.

@@ -228,8 +228,11 @@ class SeriesModel {
   }
 
   [[nodiscard]] bool surprising(const Ensemble::Estimate& estimate, double value) const {
-    return ensemble_.blend().samples() >= 20 &&
-           std::abs(value - estimate.mean) > 8 * usual_error(estimate);
+    const double jump = std::abs(value - estimate.mean);
+    if (ensemble_.blend().samples() < 20 || jump <= 8 * usual_error(estimate)) return false;
+    // An extreme value that echoes one of its own lags is a pulse that recurs.
+    return ensemble_.excess(value) <= 0 ||
+           (row_.head(window_.size()).array() - value).abs().minCoeff() > 0.3 * jump;
   }
 
   /// Whether to predict the next sample as if the suspect were a spike: yes if that has paid

@@ -77,6 +77,11 @@ inline void require_samples(const char* name, const ConstMatrix& samples, Index 
     reject(name + (" has " + text(samples.rows())) + " columns, but the model takes " +
            text(width) + "; give every row the same columns in the same order");
   }
+  // One vectorised sum clears the usual case; a NaN or an infinity would carry through it.
+  if (samples.outerStride() == samples.rows() &&
+      Eigen::Map<const Vector>(samples.data(), samples.size()).cwiseAbs().sum() <= kLargest) {
+    return;
+  }
   for (Index row = 0; row < samples.cols(); ++row) {
     for (Index column = 0; column < samples.rows(); ++column) {
       const double value = samples(column, row);
