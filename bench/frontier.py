@@ -1,5 +1,6 @@
 """Error against time per sample, for every library, on the paper's Mackey-Glass task."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -73,11 +74,11 @@ def _fresh(make_step: Callable[[], Callable[[Floats, float], float]], X: Floats,
 
 
 def _contenders(X: Floats, y: Floats) -> Iterator[tuple[str, str, Pass]]:
-    for n, sigma in ((16, 1.0), (24, 1.0), (32, 1.0), (48, 1.0), (64, 1.0), (128, 0.7), (256, 0.7)):
+    for n, sigma in itertools.product((16, 24, 32, 40, 48, 64, 128, 256), (0.7, 1.0)):
         features = Eigenmap(Gaussian(sigma), n, max_centers=n).fit(X[:500])
         for rule in (LMS(0.5), RLS()):
             make = partial(lambda f, r: Filter(f, r).step, features, rule)
-            yield "speedkaf", f"{type(rule).__name__}, n = m = {n}", _fresh(make, X, y)
+            yield "speedkaf", f"{type(rule).__name__}, n = m = {n}, σ = {sigma}", _fresh(make, X, y)
     for n in (100, 400):
         matrices = lms_matrices(Eigenmap(Gaussian(1.0), 50).fit(X[:n]))
         yield "NumPy loop", f"n = {n}", _fresh(partial(numpy_lms, *matrices, 0.5), X, y)

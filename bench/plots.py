@@ -41,7 +41,7 @@ def latency(results: dict[str, dict[str, float]], path: Path) -> None:
         yscale="log", ylabel="µs per step", title="Steps from Python while the dictionary grows"
     )
     axes.set_xticks(range(len(QUANTILES)), list(QUANTILES))
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=3)
     _save(figure, path)
 
 
@@ -52,7 +52,7 @@ def costs(panels: dict[str, Curves], path: Path) -> None:
             axes.loglog(sizes, 1e6 * np.array(seconds), "o-", label=name)
             axes.set_xticks(sizes, [str(size) for size in sizes])
         axes.set_xticks([], minor=True)
-        axes.set(xlabel=label, ylabel="µs per sample", ylim=(0.3, 100))
+        axes.set(xlabel=label, ylabel="µs per sample", ylim=(0.3, 400))
         axes.legend()
     figure.suptitle("Cost of run, from n = 400, m = 50, d = 7")
     _save(figure, path)
