@@ -93,7 +93,7 @@ def test_docstring_examples(name):
 
 def test_there_is_something_to_check():
     assert any(map(python_blocks, PAGES))
-    assert "speedkaf._filter" in MODULES
+    assert "speedkaf._models.filter" in MODULES
 
 
 def test_a_faulty_page_is_caught(tmp_path):

@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from speedkaf._files import read_table
-from speedkaf._files.writing import check_outputs, replacing, write_csv
+from speedkaf._files.writing import check_outputs, write_csv
+from speedkaf._replacing import replacing
 
 
 def test_numbers_come_back_exactly(tmp_path):

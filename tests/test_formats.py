@@ -1,27 +1,50 @@
-"""Files that released versions wrote still open, and go on as they would have."""
+"""Files and pickles that released versions wrote still open, and go on as they would have."""
 
 import json
+import pickle
 import struct
 from pathlib import Path
 
 import numpy as np
 import pytest
-from fixtures.write import continuation
+from fixtures.write import continuation, values
 
 import speedkaf
 
 FIXTURES = Path(__file__).parent / "fixtures"
+each_format = pytest.mark.parametrize(
+    "folder", sorted(FIXTURES.glob("format-*")), ids=lambda folder: folder.name
+)
+
+
+def assert_continues(model, folder, name):
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    assert type(model).__name__ == expected["class"]
+    tolerance = 1e-5 if "float" in name else 1e-9
+    np.testing.assert_allclose(continuation(model), expected["next"], rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize(
     "path", sorted(FIXTURES.glob("format-*/*.skaf")), ids=lambda p: f"{p.parent.name}-{p.stem}"
 )
-def test_a_released_file_opens_and_continues(path):
-    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
+def test_a_released_file_opens_and_continues_also_when_saved_again(path):
     model = speedkaf.load(path)
-    assert type(model).__name__ == expected["class"]
-    tolerance = 1e-5 if "float" in path.stem else 1e-9
-    np.testing.assert_allclose(continuation(model), expected["next"], rtol=0, atol=tolerance)
+    for each in (pickle.loads(pickle.dumps(model)), model):
+        assert_continues(each, path.parent, path.stem)
+
+
+@each_format
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_released_pickles_open_and_continue(folder):
+    models = pickle.loads((folder / "models.pickle").read_bytes())
+    assert models.keys() == json.loads((folder / "expected.json").read_text()).keys()
+    for name, model in models.items():
+        assert_continues(model, folder, name)
+
+
+@each_format
+def test_released_pickles_of_kernels_rules_and_results(folder):
+    assert repr(pickle.loads((folder / "values.pickle").read_bytes())) == repr(values())
 
 
 def test_every_version_up_to_the_present_has_fixtures(tmp_path):

@@ -9,7 +9,9 @@ pytestmark = pytest.mark.numerics
 
 X, Y = stream(130)
 every_kernel = pytest.mark.parametrize(
-    "kernel", [Gaussian(1), 2 * Matern([1, 2], 2.5) + 0.1 * Linear(), reference.gaussian], ids=repr
+    "kernel",
+    [Gaussian(1), 2 * Matern([1, 2], 2.5) + 0.1 * Linear(), reference.gaussian],
+    ids=["gaussian", "sum", "python"],
 )
 
 

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from speedkaf._evidence import _Posterior
+from speedkaf._tabular.evidence import _Posterior
 from speedkaf.sklearn import SpeedFeatures, SpeedRegressor
 
 

@@ -1,20 +1,23 @@
 """Online nonlinear prediction in microseconds, on a kernel's leading eigenfunctions (SPEED)."""
 
-from speedkaf._eigenmap import Eigenmap
 from speedkaf._errors import AccuracyWarning, DivergenceError, NotFittedError, TooLargeError
 from speedkaf._export import export_c
 from speedkaf._files import read_table
-from speedkaf._filter import Filter
-from speedkaf._fixed_maps import Identity, Quadrature, RandomFourier, Taylor
-from speedkaf._forecaster import Forecaster
-from speedkaf._kernel_filters import KLMS, KRLS, QKLMS
-from speedkaf._kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
+from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._loading import load
 from speedkaf._mackey_glass import mackey_glass
-from speedkaf._measures import frobenius_error, spectrum, subspace_distance
+from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._models.filter import Filter
+from speedkaf._models.fixed_maps import Identity, Quadrature, RandomFourier, Taylor
+from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
+from speedkaf._models.kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
+from speedkaf._models.measures import frobenius_error, spectrum, subspace_distance
+from speedkaf._models.rules import LMS, NLMS, RLS, ExRLS, Tracker
+from speedkaf._old_paths import register_old_paths as _register_old_paths
 from speedkaf._parallel import fit_many, fit_partitions, run_many
-from speedkaf._rules import LMS, NLMS, RLS, ExRLS, Tracker
 from speedkaf._runtime import get_threads, set_threads, simd
+
+_register_old_paths()
 
 __version__ = "0.1.0"
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from speedkaf import _core
-from speedkaf._eigenmap import Eigenmap
-from speedkaf._filter import Filter
-from speedkaf._fixed_maps import FIXED_MAPS
-from speedkaf._forecaster import Forecaster
-from speedkaf._kernel_filters import KLMS, KRLS, QKLMS
-from speedkaf._kernels import KernelFunction
-from speedkaf._saving import Notes, PathLike, Saved
+from speedkaf._forecast.forecaster import Forecaster
+from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._models.filter import Filter
+from speedkaf._models.fixed_maps import FIXED_MAPS
+from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
+from speedkaf._models.kernels import KernelFunction
+from speedkaf._models.saving import Notes, PathLike, Saved
 
 _CLASSES: dict[str, type[Saved]] = {
     **FIXED_MAPS,

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._feature_map import FeatureMap
-from speedkaf._filter import Filter
-from speedkaf._fixed_maps import FixedMap, Identity
-from speedkaf._forecaster import Forecaster
-from speedkaf._model import Model
-from speedkaf._rules import Rule
+from speedkaf._forecast.forecaster import Forecaster
+from speedkaf._models.feature_map import FeatureMap
+from speedkaf._models.filter import Filter
+from speedkaf._models.fixed_maps import FixedMap, Identity
+from speedkaf._models.model import Model
+from speedkaf._models.rules import Rule
 from speedkaf._runtime import get_threads
 
 _Pair: TypeAlias = tuple[ArrayLike, ArrayLike]

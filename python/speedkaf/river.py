@@ -10,7 +10,7 @@ import numpy as np
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._regression import Regression, Settings
+from speedkaf._tabular.regression import Regression, Settings
 
 try:
     from river import base

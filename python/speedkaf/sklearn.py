@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._columns import Columns, column_widths
-from speedkaf._eigenmap import Eigenmap
-from speedkaf._kernels import Gaussian, Kernel, Linear
-from speedkaf._regression import Regression, Settings
+from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._models.kernels import Gaussian, Kernel, Linear
+from speedkaf._tabular.columns import Columns, column_widths
+from speedkaf._tabular.regression import Regression, Settings
 
 try:
     from sklearn.base import (

@@ -2,22 +2,17 @@
 
 import argparse
 from collections.abc import Callable
-from typing import NoReturn
 
 import speedkaf
+from speedkaf._console import Parser
 
 from . import export, forecast, simulate, stream
 
 _MAX_COUNT = 10_000_000
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise ValueError(f"{message}; see '{self.prog} --help'")
-
-
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="speedkaf",
         description="Online nonlinear prediction, at microseconds per sample.",
         epilog="Start with 'speedkaf demo'. Each command has its own --help.",

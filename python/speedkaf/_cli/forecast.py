@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import speedkaf
+from speedkaf._console import progress
 from speedkaf._files.formats import display_name, load_table, naming
 from speedkaf._files.options import plural, quote
 from speedkaf._files.series import Series, select_series
@@ -15,7 +16,7 @@ from speedkaf._files.series import Series, select_series
 from .publish import publish
 from .results import Z_95, Array, Result
 from .settings import check_results, make_model, read_options
-from .terminal import Rows, progress
+from .terminal import Rows
 
 _CHUNK = 250  # samples between updates of the progress bar
 _DEMO_SAMPLES = 5000

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from speedkaf._files.writing import replacing
+from speedkaf._replacing import replacing
 
 from .results import Z_95, Array, Result, root_mean_square
 

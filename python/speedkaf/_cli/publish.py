@@ -4,11 +4,12 @@ from argparse import Namespace
 from typing import Any
 
 import speedkaf
+from speedkaf._console import progress
 from speedkaf._files.options import plural
 
 from .plot import draw
 from .results import Result, score_rows
-from .terminal import Rows, describe_settings, print_summary, progress, tell, to_json
+from .terminal import Rows, describe_settings, print_summary, tell, to_json
 
 
 def publish(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from speedkaf._console import progress
 from speedkaf._files.formats import display_name, load_table, naming
 from speedkaf._files.options import plural, quote
 from speedkaf._files.series import Series, select_series
@@ -13,7 +14,6 @@ from speedkaf._files.series import Series, select_series
 from .publish import publish
 from .results import Result
 from .settings import check_results, make_model, read_options
-from .terminal import progress
 
 _USUAL_INITIAL = 50
 

@@ -1,11 +1,10 @@
-"""What the user sees: messages, progress, summaries and JSON."""
+"""What the user sees: messages, summaries and JSON."""
 
 import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 Rows = Sequence[Sequence[str]]
@@ -24,20 +23,6 @@ def discard_output() -> None:
 
 def to_json(value: object) -> str:
     return json.dumps(_finite(value), allow_nan=False)
-
-
-@contextmanager
-def progress(task: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Show a bar on a terminal while the block runs; gives a function that advances it."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        identity = bar.add_task(task, total=total)
-        yield lambda count: bar.advance(identity, count)
 
 
 def print_summary(title: str, scores: Rows, facts: Rows, forecast: Rows = ()) -> None:

@@ -5,7 +5,7 @@ import importlib.util
 from pathlib import Path
 
 from speedkaf import get_threads
-from speedkaf._cli.arguments import _Parser
+from speedkaf._console import Parser
 from speedkaf._files.writing import check_outputs
 
 from . import report
@@ -51,7 +51,7 @@ def main(argv: list[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
+    parser = Parser(
         prog="speedkaf experiments",
         description="Reproduce the paper's experiments, and judge its claims. Takes some minutes.",
         allow_abbrev=False,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from speedkaf._arrays import Floats
-from speedkaf._model import Model
+from speedkaf._models.model import Model
 
 from .protocol import Data
 

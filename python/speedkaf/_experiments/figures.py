@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from speedkaf._files.writing import replacing
+from speedkaf._replacing import replacing
 
 from .curves import Results, Series
 from .verdicts import MARGIN, paired_change

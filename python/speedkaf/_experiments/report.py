@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from speedkaf._files.writing import replacing, write_csv
+from speedkaf._files.writing import write_csv
+from speedkaf._replacing import replacing
 
 from .curves import Results, standard_error
 from .verdicts import Finding

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import speedkaf as sk
-from speedkaf._cli.terminal import progress
+from speedkaf._console import progress
 
 from . import paper
 from .curves import Measured, Results, gather

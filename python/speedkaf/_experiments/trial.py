@@ -7,9 +7,9 @@ from functools import cache
 import numpy as np
 
 import speedkaf as sk
-from speedkaf._feature_map import FeatureMap
-from speedkaf._model import Model
-from speedkaf._rules import Rule
+from speedkaf._models.feature_map import FeatureMap
+from speedkaf._models.model import Model
+from speedkaf._models.rules import Rule
 
 from .curves import Curve, Measured, last, learning_curve
 from .protocol import Data, mackey_glass_trial

@@ -11,9 +11,10 @@ from numpy.typing import DTypeLike
 
 from speedkaf import _arrays
 from speedkaf._errors import AccuracyWarning
-from speedkaf._forecaster import Forecaster
-from speedkaf._model import Model
-from speedkaf._saving import PathLike
+from speedkaf._forecast.forecaster import Forecaster
+from speedkaf._models.model import Model
+from speedkaf._models.saving import PathLike
+from speedkaf._replacing import replacing
 
 from .accuracy import USELESS, Accuracy, Context, fit_to_float
 from .filters import read_model, write_model
@@ -51,8 +52,6 @@ def export_c(
     Returns:
         Its flash, RAM, operations per step and float error; `print` shows them.
     """
-    from speedkaf._files.writing import replacing  # keeps its modules out of `import speedkaf`
-
     target, learn = os.fspath(path), _arrays.flag("learn", learn)
     source = Source(_identifier(name), _arrays.precision(dtype))
     if isinstance(model, Forecaster):

@@ -1,17 +1,16 @@
-"""Output files: whole or not at all, never over an input, and safe to open in a spreadsheet."""
+"""Output files: never over an input, and safe to open in a spreadsheet."""
 
 import csv
 import errno
 import io
 import os
-import secrets
-import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from numpy.typing import NDArray
+
+from speedkaf._replacing import is_device, replacing
 
 from .formats import STANDARD_INPUT
 from .numbers import is_number
@@ -34,7 +33,7 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None
             raise ValueError(f"{flag} needs the name of a file, not {path!r}")
         if not target.parent.is_dir():
             raise ValueError(f"{flag} {path}: its folder does not exist; create it first")
-        if not os.access(path if _is_device(path) else target.parent, os.W_OK):
+        if not os.access(path if is_device(path) else target.parent, os.W_OK):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
         if any(_is_same_file(target, source) for source in sources):
             raise ValueError(f"{flag} {path} would overwrite an input; choose another name")
@@ -48,31 +47,6 @@ def _is_same_file(target: Path, source: str) -> bool:
         return target.is_file() and os.path.samestat(target.stat(), status)
     except OSError:
         return False
-
-
-def _is_device(path: str) -> bool:
-    return os.path.exists(path) and not os.path.isfile(path)
-
-
-@contextmanager
-def replacing(path: str) -> Iterator[BinaryIO]:
-    """Write beside `path`, and put the file in its place only once it is complete."""
-    if _is_device(path):  # a pipe or a terminal must not be replaced by a file
-        with open(path, "wb") as file:
-            yield file
-        return
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".speedkaf-{secrets.token_hex(8)}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_csv(path: str, columns: Sequence[tuple[str, NDArray[Any]]]) -> None:

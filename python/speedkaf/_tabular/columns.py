@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._kernels import Gaussian
+from speedkaf._models.kernels import Gaussian
 
 _FEWEST_NEW_VALUES = 8
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
-from speedkaf._series.choice import Choice
+from speedkaf._forecast.choice import Choice
 
 MEAN, DEVIATION, KERNEL, LINEAR = range(4)  # the columns that SeriesModel.run returns
 

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._feature_map import FeatureMap
-from speedkaf._kernels import Gaussian, KernelFunction
-from speedkaf._saving import Notes
+from speedkaf._models.feature_map import FeatureMap
+from speedkaf._models.kernels import Gaussian, KernelFunction
+from speedkaf._models.saving import Notes
 
 F = TypeVar("F", bound="FixedMap")
 

@@ -7,9 +7,9 @@ from typing import ClassVar
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._kernels import Kernel, KernelFunction, as_kernel, saved_kernel
-from speedkaf._model import Model
-from speedkaf._saving import Notes
+from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, saved_kernel
+from speedkaf._models.model import Model
+from speedkaf._models.saving import Notes
 
 
 class _KernelFilter(Model):

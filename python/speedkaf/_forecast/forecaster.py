@@ -13,13 +13,13 @@ import numpy as np
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning, NotFittedError
-from speedkaf._kernels import Gaussian, KernelFunction
-from speedkaf._rules import Tracker
-from speedkaf._saving import Notes, Saved
-from speedkaf._series import arguments, labels
-from speedkaf._series.choice import Choice, Request
-from speedkaf._series.stream import Stream
-from speedkaf._series.trial import DEVIATION, LINEAR, MEAN
+from speedkaf._forecast import arguments, labels
+from speedkaf._forecast.choice import Choice, Request
+from speedkaf._forecast.stream import Stream
+from speedkaf._forecast.trial import DEVIATION, LINEAR, MEAN
+from speedkaf._models.kernels import Gaussian, KernelFunction
+from speedkaf._models.rules import Tracker
+from speedkaf._models.saving import Notes, Saved
 
 _NO_INPUTS = np.empty(0)
 _FEWEST_SAMPLES = 5

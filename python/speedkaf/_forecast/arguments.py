@@ -9,8 +9,8 @@ import numpy as np
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._series.labels import unlabelled
-from speedkaf._series.lags import Lags
+from speedkaf._forecast.labels import unlabelled
+from speedkaf._forecast.lags import Lags
 
 _MOST_LAGS = 2000
 _LONGEST_LAG = 1_000_000

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from speedkaf._arrays import Floats
-from speedkaf._saving import Notes
+from speedkaf._models.saving import Notes
 
 
 def _library(values: object) -> str:

@@ -4,8 +4,8 @@ import math
 from typing import Any, TypeAlias
 
 from speedkaf._arrays import Floats
-from speedkaf._series.choice import Choice, Request
-from speedkaf._series.lags import Lags, LinearAnalysis
+from speedkaf._forecast.choice import Choice, Request
+from speedkaf._forecast.lags import Lags, LinearAnalysis
 
 Point: TypeAlias = dict[str, Any]  # a value on each ladder
 

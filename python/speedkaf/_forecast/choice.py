@@ -9,7 +9,7 @@ import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
-from speedkaf._series.lags import Lags
+from speedkaf._forecast.lags import Lags
 
 
 @dataclass(frozen=True)

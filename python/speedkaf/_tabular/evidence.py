@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from speedkaf._arrays import Floats
-from speedkaf._kernels import Gaussian, Kernel, Polynomial
+from speedkaf._models.kernels import Gaussian, Kernel, Polynomial
 
 _MOST_ROWS = 400  # a trial costs O(rows³)
 _MOST_TRIALS = 30

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._kernels import KernelFunction, checked
-from speedkaf._saving import Notes, Saved
+from speedkaf._models.kernels import KernelFunction, checked
+from speedkaf._models.saving import Notes, Saved
 
 
 class Model(Saved):

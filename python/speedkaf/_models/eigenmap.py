@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning
-from speedkaf._feature_map import FeatureMap
-from speedkaf._kernels import Kernel, KernelFunction, as_kernel, checked, saved_kernel
-from speedkaf._saving import Notes
+from speedkaf._models.feature_map import FeatureMap
+from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, checked, saved_kernel
+from speedkaf._models.saving import Notes
 
 _SOLVERS = ("arrowhead", "two-update")
 

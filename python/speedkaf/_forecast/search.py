@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import Any
 
 from speedkaf._arrays import Floats
+from speedkaf._forecast.choice import Choice, Request
+from speedkaf._forecast.preparation import last_rows, standardized
+from speedkaf._forecast.space import Point, Space
+from speedkaf._forecast.trial import Trial
 from speedkaf._runtime import get_threads
-from speedkaf._series.choice import Choice, Request
-from speedkaf._series.preparation import last_rows, standardized
-from speedkaf._series.space import Point, Space
-from speedkaf._series.trial import Trial
 
 _ANALYSED_ROWS = 8192
 _SEARCHED_ROWS = 2500

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import NotFittedError
-from speedkaf._saving import Saved
+from speedkaf._models.saving import Saved
 
 M = TypeVar("M", bound="FeatureMap")
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._columns import Columns, column_widths
-from speedkaf._eigenmap import Eigenmap
-from speedkaf._evidence import choose
-from speedkaf._filter import Filter
-from speedkaf._kernels import Gaussian
-from speedkaf._rules import Tracker
+from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._models.filter import Filter
+from speedkaf._models.kernels import Gaussian
+from speedkaf._models.rules import Tracker
+from speedkaf._tabular.columns import Columns, column_widths
+from speedkaf._tabular.evidence import choose
 
 _KEPT_ROWS = 2048
 _REVIEW_EVERY = 256

@@ -12,12 +12,12 @@ import numpy as np
 from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning
-from speedkaf._saving import Notes
-from speedkaf._series.choice import Choice, Request, with_tuples
-from speedkaf._series.preparation import means_and_scales, without_glitches
-from speedkaf._series.search import choose
-from speedkaf._series.space import Point
-from speedkaf._series.trial import MEAN, train
+from speedkaf._forecast.choice import Choice, Request, with_tuples
+from speedkaf._forecast.preparation import means_and_scales, without_glitches
+from speedkaf._forecast.search import choose
+from speedkaf._forecast.space import Point
+from speedkaf._forecast.trial import MEAN, train
+from speedkaf._models.saving import Notes
 
 _EXPERTS = ("kernel", "linear", "persistence")
 _HISTORY = 8192

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._eigenmap import Eigenmap, saved_settings
 from speedkaf._errors import AccuracyWarning
-from speedkaf._feature_map import FeatureMap
-from speedkaf._fixed_maps import FIXED_MAPS, FixedMap, Identity, Taylor
-from speedkaf._kernels import KernelFunction
-from speedkaf._model import Model
-from speedkaf._rules import Rule, saved_rule
-from speedkaf._saving import Notes
+from speedkaf._models.eigenmap import Eigenmap, saved_settings
+from speedkaf._models.feature_map import FeatureMap
+from speedkaf._models.fixed_maps import FIXED_MAPS, FixedMap, Identity, Taylor
+from speedkaf._models.kernels import KernelFunction
+from speedkaf._models.model import Model
+from speedkaf._models.rules import Rule, saved_rule
+from speedkaf._models.saving import Notes
 
 _TRANSFERS = ("exact", "zero", "nearest")
 

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
 from speedkaf import _core
-from speedkaf._kernels import KernelFunction
+from speedkaf._models.kernels import KernelFunction
+from speedkaf._replacing import replacing
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Notes: TypeAlias = dict[str, Any]
@@ -35,8 +36,6 @@ class Saved(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write it to a file for `speedkaf.load`. A crash leaves the old file or the new one."""
-        from speedkaf._files.writing import replacing  # keeps the readers out of `import speedkaf`
-
         data = self._encode()
         with replacing(os.fspath(path)) as file:
             file.write(data)

@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._eigenmap import Eigenmap
-from speedkaf._feature_map import FeatureMap
-from speedkaf._kernels import Kernel, KernelFunction, as_kernel
+from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._models.feature_map import FeatureMap
+from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel
 
 
 def frobenius_error(features: FeatureMap, kernel: Kernel | KernelFunction, X: ArrayLike) -> float:

@@ -1,0 +1,1 @@
+"""Kernels, feature maps, rules and filters."""
