@@ -11,7 +11,8 @@ include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
 # The suffixes find the Eigen that the cmeel-eigen wheel holds. The installed package asks likewise.
-set(eigen_request Eigen3 3.4 CONFIG PATH_SUFFIXES cmeel.prefix cmeel.prefix/share/eigen3/cmake)
+# Eigen 3.4 and 5 each refuse a range that holds both, so types.hpp checks the version.
+set(eigen_request Eigen3 CONFIG PATH_SUFFIXES cmeel.prefix cmeel.prefix/share/eigen3/cmake)
 find_package(${eigen_request} REQUIRED)
 find_package(Threads REQUIRED)
 

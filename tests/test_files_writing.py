@@ -55,6 +55,17 @@ def test_links_modes_and_pipes_survive(tmp_path):
     assert real.stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs modes")
+def test_a_private_file_has_a_private_draft_and_reaches_the_disk(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    path = tmp_path / "private"
+    path.touch(0o600)
+    with replacing(str(path)) as file:
+        assert os.fstat(file.fileno()).st_mode & 0o777 == 0o600
+    assert synced == [path.stat().st_ino, tmp_path.stat().st_ino]
+
+
 @pytest.mark.parametrize(
     ("outputs", "message"),
     [

@@ -1,3 +1,4 @@
+import pickle
 import signal
 import sys
 import threading
@@ -7,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import reference
-from cases import MODELS, assert_close, assert_same, fitted, growing, pickled, state, steps, stream
+from cases import MODELS, assert_close, assert_same, fitted, growing, pickled, steps, stream
 
 import speedkaf as sk
 from speedkaf import RLS, Eigenmap, Filter, Gaussian
@@ -124,6 +125,13 @@ def long_work(name):
         model = Filter(sk.RandomFourier(1, 600, seed=0), RLS())
         model.step(rows[0], y[0])
         return model, lambda: model.predict(rows, return_std=True)
+    if name == "run_many":
+        # The first stream has ended by the time of the signal, and the last has not begun.
+        models = [Filter(sk.RandomFourier(1, 600, seed=0), RLS()) for _ in range(4)]
+        models.insert(1, sk.Forecaster(2, warmup=1000))
+        firsts, seconds = [X[:2], Y, rows, rows, rows], [Y[:2], None, y, y, y]
+        sk.set_threads(2)
+        return models, lambda: sk.run_many(models, firsts, seconds)
     model = {
         "run": lambda: Filter(sk.RandomFourier(1, 600, seed=0), RLS()),
         "grow": lambda: growing(RLS(), novelty=0),
@@ -136,10 +144,12 @@ def long_work(name):
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
-@pytest.mark.parametrize("name", ["run", "grow", "klms", "krls", "fit", "landmarks", "predict"])
+@pytest.mark.parametrize(
+    "name", ["run", "grow", "klms", "krls", "fit", "landmarks", "predict", "run_many"]
+)
 def test_long_calls_answer_ctrl_c_and_change_nothing(name):
     model, work = long_work(name)
-    before, signals = state(model), []
+    before, signals = pickle.dumps(model), []
 
     def interrupt(number, frame):
         # Pending signals merge, so only several show that the call looks while it works.
@@ -155,7 +165,7 @@ def test_long_calls_answer_ctrl_c_and_change_nothing(name):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)
-    assert state(model) == before
+    assert pickle.dumps(model) == before
 
 
 @pytest.mark.parametrize("method", ["run", "fit", "transform", "predict"])

@@ -9,13 +9,20 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 namespace bindings {
 
+// Set at import. Looking them up can release the GIL, which deadlocks a function's own static.
+inline PyTypeObject* array_type = nullptr;
+inline py::handle double_dtype;
+
+inline void prepare_fast_calls() {
+  array_type = Py_TYPE(Array(0).ptr());
+  double_dtype = py::dtype::of<double>().release();
+}
+
 /// The values of a plain, contiguous, one-dimensional array of doubles; nothing for anything else.
 inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object) {
-  static const py::handle sample = Array(0).release();
-  static const py::handle doubles = py::dtype::of<double>().release();
-  if (Py_TYPE(object) != Py_TYPE(sample.ptr())) return std::nullopt;
+  if (Py_TYPE(object) != array_type) return std::nullopt;
   const auto array = py::reinterpret_borrow<py::array>(object);
-  if (array.ndim() != 1 || !array.dtype().is(doubles) ||
+  if (array.ndim() != 1 || !array.dtype().is(double_dtype) ||
       (array.shape()[0] > 1 && array.strides()[0] != sizeof(double)) ||
       reinterpret_cast<std::uintptr_t>(array.data()) % alignof(double) != 0) {
     return std::nullopt;

@@ -122,6 +122,11 @@ void speedkaf::bindings::register_filters(py::module_& module) {
       .def("predict", &predict)
       .def("reset",
            [](SharedModel& self) { self.without_gil([](Model& model) { model.reset(); }); })
+      .def("checkpoint",
+           [](const std::shared_ptr<SharedModel>& self) {
+             const Undo undo = self->without_gil([](Model& model) { return model.checkpoint(); });
+             return py::cpp_function([self, undo] { self->with_gil([&](Model&) { undo(); }); });
+           })
       .def("outputs",
            [](SharedModel& self) {
              return self.with_gil([](Model& model) { return model.output_size(); });

@@ -7,14 +7,17 @@ namespace {
 /// The core copies and destroys its kernel without the GIL, so the reference lives behind a
 /// pointer.
 KernelFunction to_function(const py::function& function) {
-  const std::shared_ptr<py::function> held(new py::function(function),
-                                           [](const py::function* pointer) {
-                                             const py::gil_scoped_acquire acquire;
-                                             delete pointer;
-                                           });
+  const std::shared_ptr<PyObject> held(function.inc_ref().ptr(), [](PyObject* object) {
+    const WithGil gil;
+    call_or_sleep([&] { Py_DecRef(object); });
+  });
   return [held](const ConstMatrix& a, const ConstMatrix& b) {
-    const py::gil_scoped_acquire acquire;
-    return matrix((*held)(to_array(a.transpose()), to_array(b.transpose())).cast<Array>());
+    const WithGil gil;
+    const py::tuple arguments = py::make_tuple(to_array(a.transpose()), to_array(b.transpose()));
+    PyObject* result = nullptr;
+    call_or_sleep([&] { result = PyObject_CallObject(held.get(), arguments.ptr()); });
+    if (result == nullptr) throw py::error_already_set();
+    return matrix(py::reinterpret_steal<py::object>(result).cast<Array>());
   };
 }
 

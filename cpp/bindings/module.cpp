@@ -1,8 +1,9 @@
 // Compiled once per instruction set, under the name that the build gives.
-#include "common.hpp"
+#include "fast_call.hpp"
 
 PYBIND11_MODULE(SPEEDKAF_MODULE, module) {
   using namespace speedkaf::bindings;
+  prepare_fast_calls();
   register_support(module);
   register_kernels(module);
   register_spectral(module);

@@ -1,6 +1,6 @@
 // Errors, threads and archives.
 #include "common.hpp"
-#include "speedkaf/support/file_format.hpp"
+#include "speedkaf/io/file_format.hpp"
 
 namespace speedkaf::bindings {
 namespace {
@@ -30,9 +30,15 @@ void speedkaf::bindings::register_support(py::module_& module) {
   module.attr("HEADER_BYTES") = kHeaderBytes;
   module.def("threads", [] { return thread_limit.load(); });
   module.def("set_threads", [](Index count) {
-    require_between("the number of threads", static_cast<double>(count), 1, 1024);
+    require_between("the number of threads", static_cast<double>(count), 1, kMostThreads);
     thread_limit = count;
   });
+  module.attr("FORKED_IN_USE") = kForkedInUse;
+  module.def("note_fork", [] { ++fork_depth; });
+  py::class_<Cancellation, std::shared_ptr<Cancellation>>(module, "Cancellation")
+      .def(py::init<>())
+      .def("request", [](Cancellation& self) { self.requested = true; })
+      .def("watch", [](const std::shared_ptr<Cancellation>& self) { watched_cancellation = self; });
   module.def("require_samples",
              [](const std::string& name, const Array& array, Index width, bool may_be_missing) {
                require_samples(name.c_str(), samples(array), width, may_be_missing);

@@ -5,6 +5,7 @@
 #include <random>
 
 #include "damage.hpp"
+#include "scratch_folder.hpp"
 
 namespace speedkaf::tests {
 namespace {
@@ -23,16 +24,11 @@ std::string altered(const std::string& name, const std::map<std::string, Matrix>
 
 Matrix scalar(double value) { return Matrix::Constant(1, 1, value); }
 
-struct TemporaryFile {
-  std::filesystem::path path = std::filesystem::temp_directory_path() /
-                               ("speedkaf-" + std::to_string(std::random_device()()));
-  ~TemporaryFile() { std::filesystem::remove(path); }
-};
-
 }  // namespace
 
 TEST_CASE("a model saved in mid-stream goes on bit for bit") {
-  const TemporaryFile file;
+  const ScratchFolder folder;
+  const auto path = folder.path / "model";
   const Matrix rows = 1.5 * random_rows(2, 10, 7);
   for (const auto& specimen : specimens()) {
     if (specimen.second.arrays.count("model.kind") == 0) continue;
@@ -41,8 +37,8 @@ TEST_CASE("a model saved in mid-stream goes on bit for bit") {
     CHECK((encode(archive_of(*model)) == encode(specimen.second)));
     const Matrix targets = targets_of(rows, std::max<Index>(model->output_size(), 1));
     step_through(*model, rows.leftCols(5), targets.leftCols(5));
-    save(*model, file.path);
-    const auto copy = load(file.path);
+    save(*model, path);
+    const auto copy = load(path);
     Matrix expected = targets;
     Matrix predictions = targets;
     model->run(rows, targets, expected);
@@ -52,18 +48,19 @@ TEST_CASE("a model saved in mid-stream goes on bit for bit") {
 }
 
 TEST_CASE("a series model saved in mid-stream goes on bit for bit") {
-  const TemporaryFile file;
+  const ScratchFolder folder;
+  const auto path = folder.path / "model";
   const Matrix samples = driven_series(30, 0);
   SeriesModel model = series_model(8);
   Matrix expected(4, samples.cols());
   Matrix predictions(4, samples.cols());
   model.run(samples, expected);
   model.step(50, Vector::Zero(1));
-  save(model, file.path);
-  load_forecaster(file.path).run(samples, predictions);
+  save(model, path);
+  load_forecaster(path).run(samples, predictions);
   model.run(samples, expected);
   CHECK((predictions == expected));
-  CHECK_THROWS_AS(load(file.path), std::invalid_argument);
+  CHECK_THROWS_AS(load(path), std::invalid_argument);
 }
 
 TEST_CASE("a file that is cut, extended, changed or newer is refused, with the reason") {

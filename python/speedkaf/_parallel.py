@@ -18,7 +18,7 @@ from speedkaf._models.filter import Filter
 from speedkaf._models.fixed_maps import FixedMap, Identity
 from speedkaf._models.model import Model
 from speedkaf._models.rules import Rule
-from speedkaf._runtime import get_threads
+from speedkaf._threads import map_on_threads
 
 _Pair: TypeAlias = tuple[ArrayLike, ArrayLike]
 _ERRORS = ("raise", "return")
@@ -34,26 +34,32 @@ def run_many(
     `run_many(models, ys, us)`. The models learn in place. If a stream fails, its model is unchanged
     and all the others still run. Then the first error is raised, naming the streams that failed;
     with `errors="return"`, each error takes the place of its stream's predictions instead.
+    Ctrl-C leaves every model unchanged.
 
     >>> models = [Filter(Identity(), RLS()) for _ in range(2)]
     >>> X = np.arange(50.0).reshape(-1, 1)
     >>> [round(float(p[-1])) for p in run_many(models, [X, X], [2 * X[:, 0], -X[:, 0]])]
     [98, -49]
     """
-    from concurrent.futures import ThreadPoolExecutor
-
     _arrays.choice("errors", errors, _ERRORS)
     models, columns = list(models), [list(argument) for argument in arguments]
     _require_streams(models, columns)
 
+    restores: list[Callable[[], None]] = []
+
     def run(i: int) -> Any:
         try:
+            restores.append(models[i]._checkpoint())
             return models[i].run(*(column[i] for column in columns))
         except Exception as error:
             return _named(f"stream {i}", error)
 
-    with ThreadPoolExecutor(get_threads()) as pool:  # Ctrl-C cancels the streams not yet begun
-        results = list(pool.map(run, range(len(models))))
+    try:
+        results = map_on_threads(run, range(len(models)))
+    except BaseException:
+        for restore in restores:
+            restore()
+        raise
     failed = [i for i, result in enumerate(results) if isinstance(result, Exception)]
     if failed and errors == "raise":
         first = results[failed[0]]

@@ -2,9 +2,9 @@
 
 import os
 import secrets
-import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,20 +15,59 @@ def is_device(path: str) -> bool:
 
 @contextmanager
 def replacing(path: str) -> Iterator[BinaryIO]:
-    """Write beside `path`, and put the file in its place only once it is complete."""
+    """Write beside `path`, and put the file in its place only once it is complete.
+
+    As `open` would, it follows links, keeps the mode, and fails on a file that is read-only.
+    """
     if is_device(path):  # a pipe or a terminal must not be replaced by a file
         with open(path, "wb") as file:
             yield file
         return
+    old = _status_if_writable(path)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".speedkaf-{secrets.token_hex(8)}.tmp")
     try:
-        with open(draft, "xb") as file:
+        with open(draft, "xb", opener=partial(os.open, mode=0o600 if old else 0o666)) as file:
+            if old:
+                _copy_access(old, draft)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
         os.replace(draft, target)
+    except OSError as error:
+        if error.filename in (draft, str(draft)):  # the user knows only their own name for it
+            raise OSError(error.errno, error.strerror, path) from None
+        raise
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+    _sync_folder(target.parent)
+
+
+def _status_if_writable(path: str) -> os.stat_result | None:
+    """None for a new file. Opening an old one asks the system whether we may change it."""
+    try:
+        os.close(os.open(path, os.O_WRONLY))
+    except FileNotFoundError:
+        return None
+    return os.stat(path)
+
+
+def _copy_access(old: os.stat_result, draft: Path) -> None:
+    """Only root may give a file away, and some file systems have neither owners nor modes."""
+    if hasattr(os, "chown"):
+        for owner in (-1, old.st_uid):
+            with suppress(OSError):
+                os.chown(draft, owner, old.st_gid)
+    with suppress(OSError):
+        os.chmod(draft, old.st_mode & 0o777)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Makes the rename survive a power cut, where the system can open a folder."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

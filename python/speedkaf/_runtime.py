@@ -22,19 +22,13 @@ def get_threads() -> int:
 def set_threads(count: int) -> None:
     """Limit the threads of the whole process. No result depends on their number.
 
-    It starts as SPEEDKAF_THREADS, or else as the number of cores that the process may use.
+    It starts as SPEEDKAF_THREADS, or else as the least of the cores that the process may run on,
+    its container's CPU quota, and OMP_NUM_THREADS.
     """
     _core.set_threads(whole("count", count))
 
 
-def _starting_threads() -> int:
-    given = os.environ.get("SPEEDKAF_THREADS", "").strip()
-    if given:
-        if not given.isdecimal() or not 1 <= int(given) <= 1024:
-            raise ImportError(f"SPEEDKAF_THREADS must be a number from 1 to 1024, not {given!r}")
-        return int(given)
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else get_threads()
-    return min(allowed, 1024)
-
-
-set_threads(_starting_threads())
+if _given := os.environ.get("SPEEDKAF_THREADS", "").strip():
+    if not _given.isdecimal() or not 1 <= int(_given) <= 1024:
+        raise ImportError(f"SPEEDKAF_THREADS must be a number from 1 to 1024, not {_given!r}")
+    set_threads(int(_given))

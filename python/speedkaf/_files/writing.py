@@ -33,7 +33,8 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str | None
             raise ValueError(f"{flag} needs the name of a file, not {path!r}")
         if not target.parent.is_dir():
             raise ValueError(f"{flag} {path}: its folder does not exist; create it first")
-        if not os.access(path if is_device(path) else target.parent, os.W_OK):
+        changed = [path] if is_device(path) else [target.parent, target]
+        if not all(os.access(one, os.W_OK) for one in changed if os.path.exists(one)):
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
         if any(_is_same_file(target, source) for source in sources):
             raise ValueError(f"{flag} {path} would overwrite an input; choose another name")

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -20,6 +19,7 @@ from speedkaf._forecast.trial import DEVIATION, LINEAR, MEAN
 from speedkaf._models.kernels import Gaussian, KernelFunction
 from speedkaf._models.rules import Tracker
 from speedkaf._models.saving import Notes, Saved
+from speedkaf._threads import Locking
 
 _NO_INPUTS = np.empty(0)
 _FEWEST_SAMPLES = 5
@@ -34,7 +34,7 @@ class Comparison(NamedTuple):
     linear: Any
 
 
-class Forecaster(Saved):
+class Forecaster(Saved, Locking):
     """Predicts a series y from its own past and optional inputs u, in the user's units.
 
     Whatever is None is chosen from the past alone, and revised as data arrives. NaN is a missing
@@ -89,7 +89,7 @@ class Forecaster(Saved):
         )
         if self._request.lags == self._request.input_lags == ():
             raise ValueError("lags and input_lags are both 0, so there is nothing to predict from")
-        self._lock = threading.RLock()
+        self._make_lock()
         self.reset()
 
     def __repr__(self) -> str:
@@ -253,6 +253,12 @@ class Forecaster(Saved):
         if len(self._streams) > 1:
             raise ValueError("this needs a Forecaster of one series; use one for each column of y")
         return self._streams[0].model if self._streams else None
+
+    def _checkpoint(self) -> Callable[[], None]:
+        """A function that puts the model back as it is now."""
+        with self._lock:
+            attributes = {**vars(self), "_streams": [stream.backup() for stream in self._streams]}
+        return lambda: vars(self).update(attributes)
 
     def _choices(self) -> list[Choice]:
         return [stream.choice for stream in self._streams if stream.choice]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from speedkaf._forecast.choice import Choice, Request
 from speedkaf._forecast.preparation import last_rows, standardized
 from speedkaf._forecast.space import Point, Space
 from speedkaf._forecast.trial import Trial
-from speedkaf._runtime import get_threads
+from speedkaf._threads import map_on_threads
 
 _ANALYSED_ROWS = 8192
 _SEARCHED_ROWS = 2500
@@ -26,16 +25,16 @@ class _PatternSearch:
     """Walks along one ladder at a time while the score falls. No result depends on the threads."""
 
     def __init__(
-        self, ladders: Mapping[str, Sequence[Any]], score: Callable[[Point], float], pool: Executor
+        self, ladders: Mapping[str, Sequence[Any]], score: Callable[[Point], float]
     ) -> None:
-        self._ladders, self._score, self._pool = ladders, score, pool
+        self._ladders, self._score = ladders, score
         self._scores: dict[tuple[Any, ...], float] = {}
 
     def best(self, points: Iterable[Point]) -> tuple[Point, float]:
         """The first point wins a tie, to within what round-off could change."""
         keyed = {tuple(point[name] for name in self._ladders): point for point in points}
         new = [key for key in keyed if key not in self._scores]
-        scores = self._pool.map(self._score, [keyed[key] for key in new])
+        scores = map_on_threads(self._score, [keyed[key] for key in new])
         self._scores.update(zip(new, scores, strict=True))
         least = min(self._scores[key] for key in keyed)
         key = next(key for key in keyed if self._scores[key] <= least + 1e-4)
@@ -89,13 +88,12 @@ def choose(
     seeds = space.seeds(previous[1] if previous else None)
     point = seeds[0]
     if trial.rows >= _FEWEST_SCORED and any(len(ladder) > 1 for ladder in space.ladders.values()):
-        with ThreadPoolExecutor(get_threads()) as pool:
-            search = _PatternSearch(space.ladders, lambda p: trial.score(space.choice(p)), pool)
-            ends = [search.descend(seeds, sweeps=1 if previous else 3)]
-            if free_run:
-                # Noise on y favours a long memory of the inputs, in a valley of its own.
-                ends.append(search.descend(space.seeds(None, input_order=24), sweeps=3))
-            point = search.best(ends)[0]
+        search = _PatternSearch(space.ladders, lambda p: trial.score(space.choice(p)))
+        ends = [search.descend(seeds, sweeps=1 if previous else 3)]
+        if free_run:
+            # Noise on y favours a long memory of the inputs, in a valley of its own.
+            ends.append(search.descend(space.seeds(None, input_order=24), sweeps=3))
+        point = search.best(ends)[0]
     trial = trial_on(4 * _SEARCHED_ROWS if free_run else 2 * _SEARCHED_ROWS)
     finalists = [(space.choice(point), point)]
     if previous and replace(previous[0], max_centers=0) != replace(finalists[0][0], max_centers=0):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, overload
 
@@ -12,9 +11,10 @@ from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._models.kernels import KernelFunction, checked
 from speedkaf._models.saving import Notes, Saved
+from speedkaf._threads import Locking
 
 
-class Model(Saved):
+class Model(Saved, Locking):
     """The base of `Filter`, `KLMS`, `QKLMS` and `KRLS`.
 
     The first rows that it learns from fix the number of columns of X and y. A call that fails, or
@@ -26,7 +26,7 @@ class Model(Saved):
         self._flat = flat  # y has no axis for its columns, so neither do predictions
         self._fast_step = core.fast_step()
         self._fast_predict = core.fast_predict()
-        vars(self).setdefault("_first_rows", threading.RLock())
+        self._make_lock()  # for what the first rows fix
 
     def step(self, x: ArrayLike, y: ArrayLike) -> Any:
         """Predict y from the row x, then learn from y. Returns the prediction, shaped like y."""
@@ -69,7 +69,7 @@ class Model(Saved):
 
     def reset(self) -> None:
         """Forget everything that it has learned, centres included."""
-        with vars(self)["_first_rows"]:
+        with self._lock:
             self._core.reset()
             self._flat = True
 
@@ -78,6 +78,16 @@ class Model(Saved):
         """A copy of the weights: a row per feature, and a column per output if y has columns."""
         weights = self._core.weights()
         return weights.reshape(-1) if self._flat else weights
+
+    def _checkpoint(self) -> Callable[[], None]:
+        """A function that puts the model back as it is now."""
+        undo, attributes = self._core.checkpoint(), dict(vars(self))
+
+        def restore() -> None:
+            undo()
+            vars(self).update(attributes)
+
+        return restore
 
     def _learn(
         self,
@@ -88,7 +98,7 @@ class Model(Saved):
     ) -> Floats:
         if self._core.outputs():
             return method(self._core, X, y)
-        with vars(self)["_first_rows"]:
+        with self._lock:
             first = not self._core.outputs()
             predicted = self._begin(method, X, y) if first else method(self._core, X, y)
             self._flat = flat if first else self._flat

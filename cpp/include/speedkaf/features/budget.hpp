@@ -3,7 +3,7 @@
 
 #include <algorithm>
 
-#include "speedkaf/support/archive.hpp"
+#include "speedkaf/io/archive.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

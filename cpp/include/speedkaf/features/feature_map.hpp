@@ -1,7 +1,7 @@
 // What a filter needs from its features.
 #pragma once
 
-#include "speedkaf/support/archive.hpp"
+#include "speedkaf/io/archive.hpp"
 #include "speedkaf/support/padded.hpp"
 #include "speedkaf/support/parallel.hpp"
 

@@ -50,6 +50,15 @@ class BoundedFilter final : public Model {
     return filter_;
   }
 
+  Undo checkpoint() override {
+    settled();
+    return [this, undo = filter_.checkpoint()] {
+      settled();
+      undo();
+      set_shape(filter_.output_size(), 0);
+    };
+  }
+
   void reset() override {
     settled();
     failed_ = false;
@@ -91,16 +100,6 @@ class BoundedFilter final : public Model {
   }
 
   [[nodiscard]] bool gives_deviations() const override { return filter_.gives_deviations(); }
-
-  void transact(const std::function<void()>& change) override {
-    settled();
-    try {
-      change();
-    } catch (...) {
-      set_shape(filter_.output_size(), 0);
-      throw;
-    }
-  }
 
  private:
   /// Whose turn it is. Each thread touches the shared members only on its own turn.

@@ -76,9 +76,11 @@ class Filter : public Model {
     remember(x);
   }
 
+  Undo checkpoint() override { return undo_by_copy(*this); }
+
   void reset() override {
     const Rule rule = learner_.rule();
-    all_or_nothing(*this, [&] { start(rule); });
+    all_or_nothing(checkpoint(), [&] { start(rule); });
   }
 
   [[nodiscard]] double single_precision_error() const override {
@@ -95,7 +97,7 @@ class Filter : public Model {
     const Index outputs = moments.rows() - features().size();
     require(outputs > 0 && moments.cols() == moments.rows() && count > 0 && moments.allFinite(),
             "the moments do not belong to these features");
-    all_or_nothing(*this, [&] {
+    all_or_nothing(checkpoint(), [&] {
       begin(inputs_, outputs);
       learner_.solve(moments, count);
       set_shape(outputs, std::sqrt(moments.diagonal().tail(outputs).maxCoeff()));
@@ -213,7 +215,6 @@ class Filter : public Model {
   }
 
   [[nodiscard]] bool gives_deviations() const override { return learner_.rule().has_covariance(); }
-  void transact(const std::function<void()>& change) override { all_or_nothing(*this, change); }
 
  private:
   friend class BoundedFilter;

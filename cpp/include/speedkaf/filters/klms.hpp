@@ -30,6 +30,8 @@ class Klms final : public Model {
   [[nodiscard]] Index input_size() const override { return expansion_.input_size(); }
   [[nodiscard]] const Projection& expansion() const { return expansion_; }
 
+  Undo checkpoint() override { return undo_by_copy(*this); }
+
   void reset() override { *this = Klms(expansion_.kernel(), rate_, novelty_); }
 
   void save(const Writer& out) override {
@@ -61,8 +63,6 @@ class Klms final : public Model {
                 MatrixRef* /*deviations*/) override {
     expansion_.transform_all(samples, predictions);
   }
-
-  void transact(const std::function<void()>& change) override { all_or_nothing(*this, change); }
 
  private:
   Klms(Projection expansion, double rate, double novelty)

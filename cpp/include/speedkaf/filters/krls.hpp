@@ -34,6 +34,8 @@ class Krls final : public Model {
   [[nodiscard]] Index input_size() const override { return span_.features().input_size(); }
   [[nodiscard]] Projection expansion() const { return span_.features().collapse(weights_.view()); }
 
+  Undo checkpoint() override { return undo_by_copy(*this); }
+
   void reset() override { *this = Krls(span_.features().kernel(), ridge_, threshold_); }
 
   void save(const Writer& out) override {
@@ -80,8 +82,6 @@ class Krls final : public Model {
                 MatrixRef* /*deviations*/) override {
     expansion().transform_all(samples, predictions);
   }
-
-  void transact(const std::function<void()>& change) override { all_or_nothing(*this, change); }
 
  private:
   Krls(Span span, double ridge, double threshold)

@@ -11,14 +11,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// Runs `change`, and puts `object` back if it throws.
-template <class T, class Change>
-void all_or_nothing(T& object, const Change& change) {
-  T backup = object;
+/// Puts an object back as it was when this was made. It may be called once.
+using Undo = std::function<void()>;
+
+template <class T>
+Undo undo_by_copy(T& object) {
+  return [&object, backup = std::make_shared<T>(object)] { object = std::move(*backup); };
+}
+
+/// Runs `change`, and `undo` if that throws.
+template <class Change>
+void all_or_nothing(const Undo& undo, const Change& change) {
   try {
     change();
   } catch (...) {
-    object = std::move(backup);
+    undo();
     throw;
   }
 }
@@ -72,7 +79,7 @@ class Model {
     require(predictions.rows() == targets.rows() && predictions.cols() == targets.cols(),
             "predictions must have the shape of y");
     const FlushSubnormals flush;
-    transact([&] {
+    all_or_nothing(checkpoint(), [&] {
       if (outputs_ == 0) begin(samples.rows(), targets.rows());
       outputs_ = targets.rows();
       learn_all(samples, targets, predictions);
@@ -105,6 +112,9 @@ class Model {
   /// Back to how it was constructed.
   virtual void reset() = 0;
 
+  /// A way back to the present state.
+  [[nodiscard]] virtual Undo checkpoint() = 0;
+
   /// About the error that float adds to a feature, relative to its scale.
   [[nodiscard]] virtual double single_precision_error() const { return 0; }
 
@@ -132,7 +142,6 @@ class Model {
   virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions,
                         MatrixRef* deviations) = 0;
   [[nodiscard]] virtual bool gives_deviations() const { return false; }
-  virtual void transact(const std::function<void()>& change) = 0;
 
   /// Throws if `prediction` is not finite, or if a rule that can be unstable has left the targets
   /// far behind.

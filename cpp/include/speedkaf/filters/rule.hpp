@@ -3,7 +3,7 @@
 
 #include <utility>
 
-#include "speedkaf/support/archive.hpp"
+#include "speedkaf/io/archive.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "speedkaf/io/archive.hpp"
 #include "speedkaf/kernels/term.hpp"
-#include "speedkaf/support/archive.hpp"
 #include "speedkaf/support/parallel.hpp"
 
 namespace speedkaf {

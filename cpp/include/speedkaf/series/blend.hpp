@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "speedkaf/support/archive.hpp"
+#include "speedkaf/io/archive.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

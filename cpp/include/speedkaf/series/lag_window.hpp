@@ -5,7 +5,7 @@
 #include <utility>
 #include <vector>
 
-#include "speedkaf/support/archive.hpp"
+#include "speedkaf/io/archive.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

@@ -91,7 +91,7 @@ class SeriesModel {
   void run(const ConstMatrix& samples, MatrixRef out) {
     require(samples.rows() == inputs() + 1 && out.rows() == 4 && out.cols() == samples.cols(),
             "a sample is y and then every input");
-    all_or_nothing(*this, [&] {
+    all_or_nothing(undo_by_copy(*this), [&] {
       for (Index t = 0; t < samples.cols(); ++t) {
         if (t % FeatureMap::kBlock == 0) poll_interrupt();
         const Prediction made = step(samples(0, t), samples.col(t).tail(inputs()));

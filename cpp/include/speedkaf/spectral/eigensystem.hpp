@@ -4,8 +4,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "speedkaf/io/archive.hpp"
 #include "speedkaf/spectral/leading.hpp"
-#include "speedkaf/support/archive.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

@@ -109,8 +109,9 @@ inline void update(Eigenpairs& pairs, Vector z, Change change, double parameter,
   const auto kept_roots = static_cast<Index>(
       std::count_if(order.end() - keep, order.end(), [&](Index i) { return i >= pairs.size(); }));
   const Index rows = pairs.vectors.rows();
-  const Matrix rotated = product(Matrix(pairs.vectors(Eigen::all, active)),
-                                 rotation.topRightCorner(count, kept_roots));
+  Matrix moving(rows, count);
+  for (Index j = 0; j < count; ++j) moving.col(j) = pairs.vectors.col(active[j]);
+  const Matrix rotated = product(moving, rotation.topRightCorner(count, kept_roots));
   Eigenpairs result{Vector(keep), Matrix(rows + (border ? 1 : 0), keep)};
   Index taken = 0;
   for (Index j = 0; j < keep; ++j) {

@@ -5,15 +5,10 @@
 #include <array>
 #include <cmath>
 #include <cstdio>
-#include <fstream>
 #include <stdexcept>
 #include <string>
 
 #include "speedkaf/support/types.hpp"
-
-#if __has_include(<unistd.h>)
-#include <unistd.h>
-#endif
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -100,30 +95,6 @@ inline void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets
   if (targets.cols() == samples.cols()) return;
   reject("X has " + text(samples.cols()) + " rows but y has " + text(targets.cols()) +
          "; give one target per row");
-}
-
-/// Bytes of physical memory, or the container's limit where that is lower.
-inline double machine_memory() {
-  static const double bytes = [] {
-    double total = 16e9;
-#ifdef _SC_PHYS_PAGES
-    total =
-        static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));
-#endif
-    double limit = 0;
-    return std::ifstream("/sys/fs/cgroup/memory.max") >> limit ? std::min(total, limit) : total;
-  }();
-  return bytes;
-}
-
-/// Refuses to hold `rows` × `columns` × `copies` doubles if they take over half of the memory.
-inline void require_memory(const char* what, Index rows, Index columns, double copies,
-                           const char* remedy) {
-  const double bytes = 8 * copies * static_cast<double>(rows) * static_cast<double>(columns);
-  if (bytes <= machine_memory() / 2) return;
-  throw TooLarge(what + (" of " + text(rows)) + " x " + text(columns) + " would need " +
-                 text(std::ceil(bytes / 1e9)) + " GB of memory, and this machine has " +
-                 text(std::floor(machine_memory() / 1e9)) + " GB; " + remedy);
 }
 
 }  // namespace SPEEDKAF_ISA

@@ -5,18 +5,17 @@
 #include <atomic>
 #include <exception>
 #include <future>
-#include <thread>
 #include <utility>
 #include <vector>
 
+#include "speedkaf/support/machine.hpp"
 #include "speedkaf/support/simd.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
 /// The most threads that a batch operation uses. No result depends on it.
-inline std::atomic<Index> thread_limit{
-    std::max<Index>(1, static_cast<Index>(std::thread::hardware_concurrency()))};
+inline std::atomic<Index> thread_limit{usable_cores()};
 
 /// Called now and then by long loops on this thread. It may throw to stop them.
 inline thread_local void (*interrupt_hook)() = nullptr;

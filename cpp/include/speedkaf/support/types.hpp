@@ -14,6 +14,8 @@
 #include <cstdint>
 #include <limits>
 
+static_assert(EIGEN_VERSION_AT_LEAST(3, 4, 0), "speedkaf needs Eigen 3.4 or later");
+
 // Objects built for two instruction sets differ in layout, so they must not share a symbol.
 #if defined(EIGEN_VECTORIZE_AVX512)
 #define SPEEDKAF_ISA avx512

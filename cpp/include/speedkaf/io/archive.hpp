@@ -5,7 +5,7 @@
 #include <string>
 #include <utility>
 
-#include "speedkaf/support/errors.hpp"
+#include "speedkaf/support/machine.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "speedkaf/support/archive.hpp"
+#include "speedkaf/io/archive.hpp"
 
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
 #error "saved models are little-endian"
