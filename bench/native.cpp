@@ -2,7 +2,7 @@
 #include <memory>
 
 #include "speedkaf/features/projection.hpp"
-#include "speedkaf/filters/covariance.hpp"
+#include "speedkaf/rules/covariance.hpp"
 
 #define EXPORTED extern "C" __attribute__((visibility("default")))
 

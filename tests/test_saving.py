@@ -146,9 +146,9 @@ def test_a_flipped_bit(saved, load_bytes):
 
 
 def test_a_newer_oversized_or_foreign_file(saved, load_bytes):
-    newer = saved[:8] + struct.pack("<I", 2) + saved[12:-4]
+    newer = saved[:8] + struct.pack("<I", 99) + saved[12:-4]
     for data, message in [
-        (newer + struct.pack("<I", zlib.crc32(newer)), "version 2.*upgrade speedkaf"),
+        (newer + struct.pack("<I", zlib.crc32(newer)), "version 99.*upgrade speedkaf"),
         (saved + b"\0", "oversized"),
         (pickle.dumps(sk.RLS()), "not a saved speedkaf model"),
     ]:

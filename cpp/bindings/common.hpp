@@ -48,6 +48,19 @@ inline Array to_flat_array(const Vector& vector) {
   return array;
 }
 
+/// A getter as a method that returns a copy, in two dimensions or in one.
+template <class T, class Result>
+auto table_of(Result (T::*getter)() const) {
+  return [getter](const T& self) { return to_array((self.*getter)()); };
+}
+template <class T, class Result>
+auto row_of(Result (T::*getter)() const) {
+  return [getter](const T& self) { return to_flat_array((self.*getter)()); };
+}
+
+/// For a getter whose result is a part of the object, which it then keeps alive.
+inline constexpr auto kPart = py::return_value_policy::reference_internal;
+
 KernelFunctions to_functions(const std::vector<py::function>& functions);
 
 template <class T, class Derived = T, class... Arguments>
@@ -69,8 +82,9 @@ void register_support(py::module_& module);
 void register_kernels(py::module_& module);
 void register_spectral(py::module_& module);
 void register_features(py::module_& module);
+void register_rules(py::module_& module);
 void register_filters(py::module_& module);
-void register_series(py::module_& module);
+void register_forecast(py::module_& module);
 
 }  // namespace bindings
 }  // namespace SPEEDKAF_ISA

@@ -43,10 +43,6 @@ void bind_maps(py::module_& module) {
            })
       .def("size", &FeatureMap::size)
       .def("transform", &transform)
-      .def("coefficients",
-           [](const FeatureMap& self) {
-             return to_array(dynamic_cast<const Projection&>(self).coefficients().view());
-           })
       .def("moments", [](const FeatureMap& self, const Array& x, const Array& y) {
         const auto in = samples(x);
         const auto targets = samples(y);
@@ -60,10 +56,32 @@ void bind_maps(py::module_& module) {
         }
         return to_array(moments);
       });
+
+  const py::class_<Identity, FeatureMap, std::shared_ptr<Identity>> identity(module, "Identity");
+  py::class_<Projection, FeatureMap, std::shared_ptr<Projection>>(module, "Projection")
+      .def("kernel", &Projection::kernel)
+      .def("centers", [](const Projection& self) { return to_array(self.centers().view()); })
+      .def("coefficients",
+           [](const Projection& self) { return to_array(self.coefficients().view()); });
+  py::class_<Fourier, FeatureMap, std::shared_ptr<Fourier>>(module, "Fourier")
+      .def("frequencies", table_of(&Fourier::frequencies))
+      .def("phases", row_of(&Fourier::phases))
+      .def("amplitudes", row_of(&Fourier::amplitudes));
+  py::class_<Taylor, FeatureMap, std::shared_ptr<Taylor>>(module, "Taylor")
+      .def("sigma", row_of(&Taylor::sigma))
+      .def("degree", &Taylor::degree);
 }
 
 void bind_eigenmap(py::module_& module) {
   using Self = Shared<Eigenmap>;
+  py::class_<EigenmapSettings>(module, "EigenmapSettings")
+      .def_readonly("n_components", &EigenmapSettings::n_components)
+      .def_readonly("novelty", &EigenmapSettings::novelty)
+      .def_readonly("residual", &EigenmapSettings::residual)
+      .def_readonly("max_centers", &EigenmapSettings::max_centers)
+      .def_readonly("rank", &EigenmapSettings::rank)
+      .def_readonly("two_updates", &EigenmapSettings::two_updates);
+
   bind_shared<Eigenmap>(module, "Eigenmap")
       .def(py::init([](const Kernel& kernel, Index n_components, double novelty, double residual,
                        Index max_centers, Index rank, bool two_updates) {
@@ -103,9 +121,11 @@ void bind_eigenmap(py::module_& module) {
              return std::const_pointer_cast<Projection>(
                  self.without_gil([](Eigenmap& map) { return map.basis(); }));
            })
-      .def("spectrum",
+      .def("settings",
+           [](Self& self) { return self.with_gil([](Eigenmap& map) { return map.settings(); }); })
+      .def("kernel",
            [](Self& self) {
-             return to_flat_array(self.without_gil([](Eigenmap& map) { return map.spectrum(); }));
+             return self.with_gil([](Eigenmap& map) { return map.dictionary().kernel(); });
            })
       .def(
           "eigenvalues",

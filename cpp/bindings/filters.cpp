@@ -1,4 +1,4 @@
-// Rules and models.
+// Models, and read-only copies of their state.
 #include "fast_call.hpp"
 #include "speedkaf/filters/storage.hpp"
 
@@ -75,30 +75,67 @@ py::tuple predict(SharedModel& self, const Array& x, bool with_deviations) {
   });
 }
 
-std::shared_ptr<SharedModel> on_eigenmap(Shared<Eigenmap>& shared, const Rule& rule, bool grow,
-                                         int transfer, Index update_every, bool single,
-                                         bool background) {
-  require_between("transfer", transfer, 0, 2);
-  const FilterSettings settings{{static_cast<Transfer>(transfer), update_every}, grow, single};
+std::shared_ptr<SharedModel> on_eigenmap(Shared<Eigenmap>& shared, const Rule& rule,
+                                         const FilterSettings& settings, bool background) {
   return shared.without_gil([&](const Eigenmap& map) {
     return background ? share<Model, BoundedFilter>(map, rule, settings)
                       : share<Model, Filter>(map, rule, settings);
   });
 }
 
+/// A copy for Python to read: a Filter, a Klms or a Krls.
+std::unique_ptr<Model> state(SharedModel& self) {
+  return self.without_gil([](Model& model) -> std::unique_ptr<Model> {
+    if (const auto* const klms = dynamic_cast<Klms*>(&model)) return std::make_unique<Klms>(*klms);
+    if (const auto* const krls = dynamic_cast<Krls*>(&model)) return std::make_unique<Krls>(*krls);
+    return std::make_unique<Filter>(as_filter(model));
+  });
+}
+
+template <class T>
+std::shared_ptr<Projection> expansion(const T& self) {
+  return std::make_shared<Projection>(self.expansion());
+}
+
+void bind_states(py::module_& module) {
+  py::enum_<Transfer>(module, "Transfer")
+      .value("exact", Transfer::kExact)
+      .value("zero", Transfer::kZero)
+      .value("nearest", Transfer::kNearest);
+
+  py::class_<FilterSettings>(module, "FilterSettings")
+      .def(py::init<>())
+      .def_readwrite("grow", &FilterSettings::grow)
+      .def_readwrite("transfer", &FilterSettings::transfer)
+      .def_readwrite("update_every", &FilterSettings::update_every)
+      .def_readwrite("float32", &FilterSettings::single)
+      .def_readonly("linear", &FilterSettings::linear);
+
+  py::class_<Model>(module, "ModelState")
+      .def("inputs", &Model::input_size)
+      .def("outputs", &Model::output_size);
+  py::class_<Filter, Model>(module, "FilterState")
+      .def("settings", &Filter::settings)
+      .def("learner", &Filter::learner, kPart)
+      .def("has_eigenmap", [](const Filter& self) { return self.eigenmap() != nullptr; })
+      .def("features", [](const Filter& self) {
+        return std::const_pointer_cast<FeatureMap>(self.shared_features());
+      });
+  py::class_<Klms, Model>(module, "KlmsState")
+      .def("expansion", &expansion<Klms>)
+      .def("rate", &Klms::rate)
+      .def("novelty", &Klms::novelty);
+  py::class_<Krls, Model>(module, "KrlsState")
+      .def("expansion", &expansion<Krls>)
+      .def("ridge", &Krls::ridge)
+      .def("threshold", &Krls::threshold);
+}
+
 }  // namespace
 }  // namespace speedkaf::bindings
 
 void speedkaf::bindings::register_filters(py::module_& module) {
-  py::class_<Rule>(module, "Rule")
-      .def_static("lms", &Rule::lms)
-      .def_static("nlms", &Rule::nlms)
-      .def_static("tracker", &Rule::tracker)
-      .def_static("extended_rls",
-                  [](const Array& transition, double q, double forgetting, double delta) {
-                    return Rule::extended_rls(matrix(transition), q, forgetting, delta);
-                  });
-
+  bind_states(module);
   bind_shared<Model>(module, "Model")
       .def_static("on_map", [](const std::shared_ptr<FeatureMap>& map,
                                const Rule& rule) { return share<Model, Filter>(map, rule); })
@@ -131,17 +168,18 @@ void speedkaf::bindings::register_filters(py::module_& module) {
            [](SharedModel& self) {
              return self.with_gil([](Model& model) { return model.output_size(); });
            })
+      .def("in_background",
+           [](SharedModel& self) {
+             return self.with_gil(
+                 [](Model& model) { return model.kind() == ModelKind::kBoundedFilter; });
+           })
       .def("single_precision_error",
            [](SharedModel& self) {
              return self.with_gil([](Model& model) { return model.single_precision_error(); });
            })
       .def("weights", [](SharedModel& self) { return to_array(self.without_gil(weights)); })
       .def("centers", [](SharedModel& self) { return to_array(self.without_gil(centers)); })
-      .def("frozen",
-           [](SharedModel& self) {
-             return self.without_gil(
-                 [](Model& model) { return share<Model, Filter>(as_filter(model).frozen()); });
-           })
+      .def("state", &state)
       .def("eigenmap",
            [](SharedModel& self) {
              return self.without_gil([](Model& model) {

@@ -32,7 +32,27 @@ speedkaf::KernelFunctions speedkaf::bindings::to_functions(
 }
 
 void speedkaf::bindings::register_kernels(py::module_& module) {
+  py::enum_<Shape>(module, "Shape")
+      .value("GAUSSIAN", Shape::kGaussian)
+      .value("MATERN", Shape::kMatern)
+      .value("POLYNOMIAL", Shape::kPolynomial)
+      .value("CUSTOM", Shape::kCustom);
+
+  py::class_<TermSettings>(module, "Term")
+      .def_readonly("shape", &TermSettings::shape)
+      .def_readonly("weight", &TermSettings::weight)
+      .def_readonly("order", &TermSettings::order)
+      .def_readonly("offset", &TermSettings::offset)
+      .def_property_readonly("sigma",
+                             [](const TermSettings& self) { return to_flat_array(self.sigma); });
+
   py::class_<Kernel>(module, "Kernel")
+      .def("terms",
+           [](const Kernel& self) {
+             py::list terms;
+             for (const Term& term : self.terms()) terms.append(TermSettings(term.settings()));
+             return terms;
+           })
       .def_static("gaussian", [](const Array& sigma) { return Kernel::gaussian(values(sigma)); })
       .def_static("matern",
                   [](const Array& sigma, double nu) { return Kernel::matern(values(sigma), nu); })

@@ -8,6 +8,7 @@ PYBIND11_MODULE(SPEEDKAF_MODULE, module) {
   register_kernels(module);
   register_spectral(module);
   register_features(module);
+  register_rules(module);
   register_filters(module);
-  register_series(module);
+  register_forecast(module);
 }

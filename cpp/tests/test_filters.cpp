@@ -8,24 +8,30 @@ namespace {
 
 /// The predictions of `rule` on given features, with dense matrices.
 Matrix textbook_predictions(const Rule& rule, const Matrix& features, const Matrix& targets) {
+  const std::string name = rule.learner()->name();
+  RuleSettings settings = rule.learner()->settings();
+  for (const char* usual : {"forgetting", "delta", "transition"})
+    settings.emplace(usual, Matrix::Ones(1, 1));
+  const auto setting = [&](const char* key) { return settings.at(key)(0, 0); };
   const Matrix identity = Matrix::Identity(features.rows(), features.rows());
-  const Matrix a = rule.has_matrix() ? rule.transition : Matrix(rule.transition(0, 0) * identity);
-  const double lambda = rule.forgetting;
+  const Matrix a = settings["transition"].size() > 1 ? settings["transition"]
+                                                     : Matrix(setting("transition") * identity);
+  const double lambda = setting("forgetting");
   Matrix w = Matrix::Zero(features.rows(), targets.rows());
-  Matrix p = rule.delta * identity;
+  Matrix p = setting("delta") * identity;
   Matrix predictions = targets;
   for (Index t = 0; t < targets.cols(); ++t) {
     const Vector phi = features.col(t);
     predictions.col(t) = inner_products(w, phi);
     const Vector error = targets.col(t) - predictions.col(t);
-    if (!rule.has_covariance()) {
-      const double norm = rule.kind == Rule::Kind::kNlms ? rule.epsilon + phi.squaredNorm() : 1;
-      w += rule.rate / norm * outer_products(phi, error);
+    if (name == "LMS" || name == "NLMS") {
+      const double norm = name == "NLMS" ? setting("epsilon") + phi.squaredNorm() : 1;
+      w += setting("rate") / norm * outer_products(phi, error);
       continue;
     }
-    const bool tracker = rule.kind == Rule::Kind::kTracker;
+    const bool tracker = name != "ExRLS";
     const Vector u = product(p, phi);
-    const Vector gain = u / ((tracker ? rule.noise : lambda) + phi.dot(u));
+    const Vector gain = u / ((tracker ? setting("noise") : lambda) + phi.dot(u));
     w += outer_products(gain, error);
     p -= outer_products(gain, u);
     if (tracker) {
@@ -33,7 +39,7 @@ Matrix textbook_predictions(const Rule& rule, const Matrix& features, const Matr
       p = (lambda * p) + ((1 - lambda) * identity);
     } else {
       w = product(a, w);
-      p = (outer_products(product(a, p), a) / lambda) + (lambda * rule.q * identity);
+      p = (outer_products(product(a, p), a) / lambda) + (lambda * setting("q") * identity);
     }
   }
   return predictions;

@@ -117,7 +117,10 @@ TEST_CASE("an empty array cannot claim a side that would take much memory later"
 }
 
 TEST_CASE("a series model's filters must fit its rows") {
-  CHECK_FALSE(load_and_use(altered("series", {{"series.kernel.learner.rule.kind", scalar(0)}})));
+  Archive archive = specimens().at("series");
+  archive.texts.at("series.kernel.learner.rule.name") = "LMS";
+  archive.arrays["series.kernel.learner.rule.rate"] = scalar(0.1);
+  CHECK_FALSE(load_and_use(encode(archive)));
   CHECK_FALSE(load_and_use(altered("series", {{"series.window.input_lags", Matrix::Zero(5, 1)}})));
 }
 

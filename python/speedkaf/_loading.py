@@ -11,7 +11,7 @@ from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
 from speedkaf._models.fixed_maps import FIXED_MAPS
 from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
-from speedkaf._models.kernels import KernelFunction
+from speedkaf._models.kernels import KernelFunction, checked
 from speedkaf._models.saving import Notes, PathLike, Saved
 
 _CLASSES: dict[str, type[Saved]] = {
@@ -39,7 +39,8 @@ def load(path: PathLike, *, kernel: KernelFunction | Sequence[KernelFunction] | 
 def _decode(data: bytes, functions: list[KernelFunction]) -> Saved:
     archive = _core.Archive(data)
     try:
-        notes = json.loads(archive.text("python")) if archive.has("python") else _from_cpp(archive)
+        from_python = archive.has("python")
+        notes = json.loads(archive.text("python")) if from_python else _from_cpp(archive, functions)
         kind = _CLASSES[notes["class"]]
         model = kind.__new__(kind)
         model._read(archive, notes, functions)
@@ -52,8 +53,9 @@ def _decode(data: bytes, functions: list[KernelFunction]) -> Saved:
     return model
 
 
-def _from_cpp(archive: _core.Archive) -> Notes:
+def _from_cpp(archive: _core.Archive, functions: list[KernelFunction]) -> Notes:
     """The C++ library saves the arrays alone."""
-    arrays = archive.arrays()
-    name = ("Filter", "Filter", "KLMS", "KRLS")[int(arrays["model.kind"].item())]
-    return {"class": "QKLMS" if name == "KLMS" and arrays["model.novelty"].item() else name}
+    state = _core.Model.load(archive, "model", [checked(f) for f in functions]).state()
+    if isinstance(state, _core.KlmsState):
+        return {"class": "QKLMS" if state.novelty() else "KLMS"}
+    return {"class": "KRLS" if isinstance(state, _core.KrlsState) else "Filter"}

@@ -5,9 +5,9 @@
 #include <memory>
 
 #include "speedkaf/filters/storage.hpp"
+#include "speedkaf/forecast/mackey_glass.hpp"
+#include "speedkaf/forecast/series_model.hpp"
 #include "speedkaf/io/files.hpp"
-#include "speedkaf/series/mackey_glass.hpp"
-#include "speedkaf/series/series_model.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {

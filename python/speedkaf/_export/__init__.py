@@ -21,7 +21,6 @@ from .filters import read_model, write_model
 from .forecaster import read_filters, write_forecaster
 from .projection import Projection
 from .report import ExportReport
-from .section import Section
 from .source import Source
 
 _C_KEYWORDS = re.compile(
@@ -56,10 +55,10 @@ def export_c(
     source = Source(_identifier(name), _arrays.precision(dtype))
     if isinstance(model, Forecaster):
         with model._lock:
-            saved = Section.of(model._model or model._models()[0])  # which raises in the warm-up
-        parts, write = read_filters(saved, learn), partial(write_forecaster, source, saved)
+            series = (model._model or model._models()[0]).state()  # which raises in the warm-up
+        parts, write = read_filters(series, learn), partial(write_forecaster, source, series)
     elif isinstance(model, Model):
-        parts = [(read_model(Section.of(model._core), learn), Context())]
+        parts = [(read_model(model._core.state(), learn), Context())]
         write = partial(write_model, source)
     else:
         raise TypeError(f"model must be a Filter, KLMS, QKLMS, KRLS or Forecaster, not {model!r}")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import NotFittedError
 
 from .learners import Gradient, Recursive, read_learner
 from .maps import FourierMap, IdentityMap, Map, Reals, TaylorMap
 from .projection import Projection
-from .section import Section
 from .source import Source
 
 
@@ -80,40 +80,32 @@ class FrozenFilter:
         return self.learner.emulate(weights, features, targets)
 
 
-def read_model(saved: Section, learn: bool) -> FrozenFilter:
-    """A Filter, KLMS, QKLMS or KRLS."""
-    if saved.has("filter.kind"):  # it grows in the background
-        saved = saved / "filter"
-    is_filter = saved.has("learner.weights")
-    if learn and not is_filter:
+def read_model(
+    state: _core.FilterState | _core.KlmsState | _core.KrlsState, learn: bool
+) -> FrozenFilter:
+    if learn and not isinstance(state, _core.FilterState):
         raise ValueError(
             "KLMS, QKLMS and KRLS learn by adding centres, which needs a heap; export without "
             "learn, or use a Filter on an Eigenmap"
         )
-    if not learn and not saved.count("outputs"):
+    if not learn and not state.outputs():
         raise NotFittedError("the model has learned nothing yet; call run or step before exporting")
-    if is_filter:
-        return read_filter(saved, learn)
-    if saved.has("expansion.centers"):
-        expansion = replace(Projection.read(saved / "expansion"), collapsed=True)
-    else:
-        expansion = Projection.read(saved / "span").collapse(saved.matrix("weights"))
-    return FrozenFilter(expansion, np.eye(saved.count("outputs")))
+    if isinstance(state, _core.FilterState):
+        return read_filter(state, learn)
+    expansion = replace(Projection.read(state.expansion()), collapsed=True)
+    return FrozenFilter(expansion, np.eye(state.outputs()))
 
 
-def read_filter(saved: Section, learn: bool) -> FrozenFilter:
-    weights, linear = saved.matrix("learner.weights"), saved.number("linear")
-    if len(weights) <= (saved.count("inputs") + 1 if linear else 0):
+def read_filter(state: _core.FilterState, learn: bool) -> FrozenFilter:
+    compiled = state.features()
+    if not compiled.size():
         raise NotFittedError(
             "the model has no features yet; let it learn from some varied rows before exporting"
         )
-    if learn and saved.matrix("learner.rule.transition").size > 1:
-        raise ValueError(
-            "ExRLS with a transition matrix cannot learn in an export; use a number for the "
-            "transition, or export without learn"
-        )
-    learner = read_learner(saved / "learner")
-    return FrozenFilter(_read_map(saved, learner), weights, linear, learner)
+    learner = read_learner(state.learner(), learn)
+    return FrozenFilter(
+        _read_map(compiled, learner), state.learner().weights(), state.settings().linear, learner
+    )
 
 
 def write_model(source: Source, model: FrozenFilter) -> None:
@@ -136,17 +128,12 @@ def write_model(source: Source, model: FrozenFilter) -> None:
     )
 
 
-def _read_map(saved: Section, learner: Gradient | Recursive) -> Map:
+def _read_map(compiled: _core.FeatureMap, learner: Gradient | Recursive) -> Map:
     """The basis that the weights are in, which for a growing map need not be the eigenbasis."""
-    if saved.has("growth.spanning"):
-        spanning = saved.count("growth.spanning")
-        return Projection.read(saved / "growth" / ("map.dictionary.span" if spanning else "basis"))
-    if saved.count("has_eigenmap"):
-        return Projection.read(saved / "initial.dictionary", saved.matrix("initial.coefficients"))
-    features = saved / "features"
-    if features.has("frequencies"):
-        phases, amplitudes = features.vector("phases"), features.vector("amplitudes")
-        return FourierMap(features.matrix("frequencies"), phases, amplitudes)
-    if features.has("degree"):
-        return TaylorMap(features.vector("sigma"), features.count("degree"))
-    return IdentityMap(learner.feature_root(features.count("size")))
+    if isinstance(compiled, _core.Projection):
+        return Projection.read(compiled)
+    if isinstance(compiled, _core.Fourier):
+        return FourierMap(compiled.frequencies(), compiled.phases(), compiled.amplitudes())
+    if isinstance(compiled, _core.Taylor):
+        return TaylorMap(compiled.sigma(), compiled.degree())
+    return IdentityMap(learner.feature_root(compiled.size()))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from speedkaf import _core
+
 from .accuracy import Context
 from .filters import FrozenFilter, read_filter
-from .section import Section
 from .source import Source
 
 # The core's Blend weighs a new loss by 3/(samples + 2), and from this count on by 1/500.
@@ -14,27 +15,29 @@ _SETTLED = 1498
 _BLEND_OPERATIONS, _REWEIGH_OPERATIONS = 12, 45
 
 
-def read_filters(saved: Section, learn: bool) -> list[tuple[FrozenFilter, Context]]:
+def read_filters(series: _core.SeriesState, learn: bool) -> list[tuple[FrozenFilter, Context]]:
     """The kernel filter and the linear one, each with the units that its rows arrive in."""
-    means, units = saved.vector("means"), saved.vector("scales")
-    offsets, shares = means / units, saved.vector("blend.shares")
-    columns = offsets[_row_layout(saved)[0]]
-    typical = float(np.sqrt(shares @ saved.vector("blend.losses")))
+    ensemble, blend = series.ensemble(), series.ensemble().blend()
+    means, units = series.scaling().means(), series.scaling().scales()
+    offsets, shares = means / units, blend.shares()
+    columns = offsets[_row_layout(series)[0]]
+    typical = float(np.sqrt(shares @ blend.losses()))
     return [
-        (read_filter(saved / part, learn), Context(row, offsets[0], 1 if learn else share, typical))
+        (read_filter(part, learn), Context(row, offsets[0], 1 if learn else share, typical))
         for part, row, share in (
-            ("kernel", columns, shares[0]),
-            ("linear", np.append(columns, 0), shares[1]),
+            (ensemble.kernel(), columns, shares[0]),
+            (ensemble.linear(), np.append(columns, 0), shares[1]),
         )
     ]
 
 
 def write_forecaster(
-    source: Source, saved: Section, kernel: FrozenFilter, linear: FrozenFilter
+    source: Source, series: _core.SeriesState, kernel: FrozenFilter, linear: FrozenFilter
 ) -> None:
     name, learn = source.name, kernel.learner is not None
-    ring = saved.matrix("window.ring")
-    channels, lags = _row_layout(saved)
+    scaling, ensemble, past = series.scaling(), series.ensemble(), series.window()
+    ring = past.ring()
+    channels, lags = _row_layout(series)
     fields = {
         "learn": learn,
         "inputs": len(ring) - 1,
@@ -46,51 +49,52 @@ def write_forecaster(
         "kernel_size": len(kernel.weights),
         "kernel_weights": kernel.write(source, "kernel"),
         "linear_weights": linear.write(source, "linear"),
-        "anchor": "last" if saved.count("increments") else "0",
+        "anchor": "last" if ensemble.increments() else "0",
         "largest": 1e12 if source.dtype == np.float32 else 1e50,
-        "least_news": 1e-9 * float(saved.vector("scales")[0]),
+        "least_news": 1e-9 * float(scaling.scales()[0]),
     }
-    source.table(f"{name}_means", saved.vector("means"))
-    source.table(f"{name}_units", saved.vector("scales"))
+    source.table(f"{name}_means", scaling.means())
+    source.table(f"{name}_units", scaling.scales())
     source.table(f"{name}_channels", channels)
     source.table(f"{name}_lags", lags)
     window = {
         "values": ring.T,
-        "now": saved.count("window.now"),
-        "doubtful": saved.matrix("window.unreliable").T != 0,
-        "in_gap": saved.count("gap") > 0,
+        "now": past.now(),
+        "doubtful": past.unreliable().T != 0,
+        "in_gap": series.in_gap(),
     }
     # A forecast works on a copy of the window.
     window_bytes = source.variable("window", f"{name}_window", window)
     source.ram_bytes += window_bytes
     source.use_ram(len(lags) + 4)
-    _write_blend(source, saved, learn)
+    _write_blend(source, ensemble, learn)
     source.add("window", **fields)
     source.add_state()
     source.add("forecaster", **fields)
     source.operations += 2 * len(ring) + 1
 
 
-def _write_blend(source: Source, saved: Section, learn: bool) -> None:
+def _write_blend(source: Source, ensemble: _core.Ensemble, learn: bool) -> None:
+    blend = ensemble.blend()
     state = {
-        "shares": saved.vector("blend.shares"),
-        "losses": saved.vector("blend.losses"),
-        "lowest": saved.number("lowest"),
-        "highest": saved.number("highest"),
-        "samples": min(saved.count("blend.samples"), _SETTLED),
+        "shares": blend.shares(),
+        "losses": blend.losses(),
+        "lowest": ensemble.lowest(),
+        "highest": ensemble.highest(),
+        "samples": min(blend.samples(), _SETTLED),
     }
     source.variable("blend", f"{source.name}_blend", state)
     if learn:
-        source.table(f"{source.name}_allowed", saved.vector("blend.allowed") > 0)
+        source.table(f"{source.name}_allowed", blend.allowed() > 0)
     source.add("blend", learn=learn, settled=_SETTLED, least_loss=1e-30, least_share=1e-8)
     source.operations += _BLEND_OPERATIONS + learn * _REWEIGH_OPERATIONS
 
 
-def _row_layout(saved: Section) -> tuple[list[int], list[int]]:
+def _row_layout(series: _core.SeriesState) -> tuple[list[int], list[int]]:
     """The channel and the lag of each entry of a row. Channel 0 is y."""
     entries = [
-        (channel, int(lag))
-        for channel in range(len(saved.vector("means")))
-        for lag in saved.vector("window.input_lags" if channel else "window.lags")
+        (channel, lag)
+        for channel in range(len(series.scaling().means()))
+        for lag in (series.window().input_lags() if channel else series.window().lags())
     ]
     return [channel for channel, _ in entries], [lag for _, lag in entries]

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from speedkaf import _core
 from speedkaf._arrays import Floats
+from speedkaf._models.rules import LMS, NLMS, RLS, ExRLS, Tracker, rule_of
 
 from .maps import Reals
-from .section import Section, packed
-from .source import Source
+from .source import Source, packed
 
-_LMS, _NLMS, _RLS, _TRACKER = range(4)
-# As in the core's Learner: P's diagonal stays below this many priors, and φᵀPφ near this size.
+# As in the core's Rls: P's diagonal stays below this many priors, and φᵀPφ near this size.
 _MOST_PRIORS, _LARGEST_H = 1e6, 1e10
 _SAFE_RIDGE = 40  # round-offs
 _LONGEST_PATIENCE = 2**31 - 1
@@ -63,20 +63,28 @@ class Gradient:
 class Recursive:
     """A Kalman update, then w ← (1 − shrink)w and P ← scale·P + ridge·I: RLS, ExRLS or Tracker."""
 
-    saved: Section
-    covariance: Floats
+    state: _core.Kalman
+    rule: Tracker | ExRLS
     noise: float
     shrink: float
     scale: float
     ridge: float
 
     @property
+    def covariance(self) -> Floats:
+        return self.state.covariance()
+
+    @property
+    def _delta(self) -> float:
+        return self.rule.delta if isinstance(self.rule, ExRLS) else 1.0
+
+    @property
     def _prior(self) -> float:
-        return max(self.saved.number("rule.delta"), self.saved.number("rule.q"))
+        return max(self._delta, self.rule.q) if isinstance(self.rule, ExRLS) else 1.0
 
     def _needs_factors(self, real: np.dtype[Any]) -> bool:
         """A ridge costs O(m³) in factors. Only a Tracker's P, at most I, can do without."""
-        bounded = self.saved.count("rule.kind") == _TRACKER
+        bounded = isinstance(self.rule, Tracker)
         return not (bounded and self.ridge > _SAFE_RIDGE * float(np.finfo(real).eps))
 
     def write(self, source: Source, prefix: str, member: str, weights: Floats) -> None:
@@ -98,11 +106,11 @@ class Recursive:
             "forgotten": 1 - self.noise,
             "least_h": 1e-30 if source.dtype == np.float32 else 1e-100,
         }
-        patience = _patience(self.saved.number("rule.forgetting"))
-        if winds_up:
-            state["last_phi"] = self.saved.vector("last_phi")
-            state["inflation"] = self.saved.number("inflation")
-            state["repeats"] = min(self.saved.count("repeats"), patience)
+        patience = _patience(self.rule.forgetting)
+        if winds_up and isinstance(self.state, _core.Rls):
+            state["last_phi"] = self.state.last_phi()
+            state["inflation"] = self.state.inflation()
+            state["repeats"] = min(self.state.repeats(), patience)
         source.variable(member, f"{prefix}learner", state)
         source.add("factored" if factored else "dense", **fields)
         if winds_up:
@@ -111,7 +119,7 @@ class Recursive:
                 **fields,
                 stillness=1e-24,
                 patience=patience,
-                idle_trace=(size - 1) * self.saved.number("rule.delta"),
+                idle_trace=(size - 1) * self._delta,
                 prior=self._prior,
                 highest=_MOST_PRIORS * self._prior,
                 largest_h=_LARGEST_H,
@@ -127,7 +135,7 @@ class Recursive:
         values, vectors = np.linalg.eigh(self.covariance)
         values = np.maximum(values, 1e-16 * values.max() + 1e-300)
         sums = self.noise * np.maximum(1 / values - 1 / self._prior, 0)
-        count = min(self.saved.count("samples"), _patience(self.saved.number("rule.forgetting")))
+        count = min(self.state.samples(), _patience(self.rule.forgetting))
         root: Floats = vectors * np.sqrt(sums / count) if count and sums.any() else np.eye(size)
         return root
 
@@ -135,7 +143,7 @@ class Recursive:
         """Of each output, as the model itself would state it for its more familiar rows."""
         h = np.sum(features @ self.covariance * features, axis=1)
         variance = self.noise + max(float(np.quantile(h, 0.25)), 0)
-        return np.sqrt(variance * self.saved.vector("error_scale"))
+        return np.sqrt(variance * self.state.error_scale())
 
     def emulate(self, weights: Reals, features: Reals, targets: Reals) -> Reals:
         """Probes never repeat, so the branch for idle input is left out."""
@@ -217,23 +225,23 @@ class _Dense:
         return self.p.diagonal()
 
 
-def read_learner(saved: Section) -> Gradient | Recursive:
-    rule = saved / "rule"
-    kind, forgetting = rule.count("kind"), rule.number("forgetting")
-    if kind in (_LMS, _NLMS):
-        return Gradient(rule.number("rate"), rule.number("epsilon") if kind == _NLMS else None)
-    # The core defers an update: P = scale · stored − sign · vvᵀ + ridge · I.
-    p = saved / "covariance"
-    v = p.vector("v")
-    covariance = p.number("scale") * p.symmetric("stored", len(v))
-    covariance += p.number("ridge") * np.eye(len(v)) - p.number("sign") * np.outer(v, v)
-    if kind == _TRACKER:
-        shrink = 1 - math.sqrt(forgetting)
-        return Recursive(
-            saved, covariance, rule.number("noise"), shrink, forgetting, 1 - forgetting
+def read_learner(state: _core.Learner, learn: bool) -> Gradient | Recursive:
+    rule = rule_of(state)
+    if isinstance(rule, LMS | NLMS):
+        return Gradient(rule.rate, rule.epsilon if isinstance(rule, NLMS) else None)
+    assert isinstance(state, _core.Kalman)
+    assert isinstance(rule, Tracker | RLS | ExRLS)
+    memory = rule.forgetting
+    if isinstance(rule, Tracker):
+        return Recursive(state, rule, rule.noise, 1 - math.sqrt(memory), memory, 1 - memory)
+    rule = ExRLS(1, 0, memory, rule.delta) if isinstance(rule, RLS) else rule
+    if learn and np.size(rule.transition) > 1:
+        raise ValueError(
+            "ExRLS with a transition matrix cannot learn in an export; use a number for the "
+            "transition, or export without learn"
         )
-    a, ridge = float(rule.matrix("transition")[0, 0]), forgetting * rule.number("q")
-    return Recursive(saved, covariance, forgetting, 1 - a, a * a / forgetting, ridge)
+    a = float(np.ravel(rule.transition)[0])
+    return Recursive(state, rule, memory, 1 - a, a * a / memory, memory * rule.q)
 
 
 def _factors(covariance: Floats) -> Floats:

@@ -6,37 +6,34 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from speedkaf import _core
 from speedkaf._arrays import Floats
 
 from .maps import Reals
-from .section import Section, packed
-from .source import Source, Type, c_type, libm_suffix, literal
-
-_GAUSSIAN, _MATERN, _POLYNOMIAL, _CUSTOM = range(4)
+from .source import Source, Type, c_type, libm_suffix, literal, packed
 
 
 @dataclass(frozen=True)
 class Term:
-    shape: int
+    shape: _core.Shape
     weight: float
     sigma: Floats
     order: float
     offset: float
 
     @staticmethod
-    def read(saved: Section) -> Term:
-        if saved.count("shape") == _CUSTOM:
+    def read(term: _core.Term) -> Term:
+        if term.shape == _core.Shape.CUSTOM:
             raise ValueError(
                 "a kernel that is a Python function cannot be exported; use Gaussian, Laplacian, "
                 "Matern, Polynomial, Linear, or a sum of them"
             )
-        weight, order, offset = map(saved.number, ("weight", "order", "offset"))
-        return Term(saved.count("shape"), weight, saved.vector("sigma"), order, offset)
+        return Term(term.shape, term.weight, term.sigma, term.order, term.offset)
 
     @property
     def _gain(self) -> float:
         """The factor on a squared distance. It takes in a width that all columns share."""
-        factor = 0.5 if self.shape == _GAUSSIAN else 2 * self.order
+        factor = 0.5 if self.shape == _core.Shape.GAUSSIAN else 2 * self.order
         return factor / float(self.sigma[0]) ** 2 if len(self.sigma) == 1 else factor
 
     @property
@@ -57,8 +54,8 @@ class Term:
             inputs=inputs,
             wide=c_type(wide),
             suffix=libm_suffix(wide),
-            polynomial=self.shape == _POLYNOMIAL,
-            gaussian=self.shape == _GAUSSIAN,
+            polynomial=self.shape == _core.Shape.POLYNOMIAL,
+            gaussian=self.shape == _core.Shape.GAUSSIAN,
             per_column=per_column,
             degree=int(self.order),
             cutoff=int(-np.log(np.finfo(wide).tiny)),  # beyond it exp sets errno
@@ -67,14 +64,14 @@ class Term:
 
     def cost(self, inputs: int) -> tuple[int, int]:
         """Operations and calls to libm, for one centre."""
-        if self.shape == _POLYNOMIAL:
+        if self.shape == _core.Shape.POLYNOMIAL:
             return inputs + int(self.order), 0
         distance = inputs * (3 if len(self.sigma) > 1 else 2)
-        return (distance + 2, 1) if self.shape == _GAUSSIAN else (distance + 5, 2)
+        return (distance + 2, 1) if self.shape == _core.Shape.GAUSSIAN else (distance + 5, 2)
 
     def emulate(self, z: Reals, centers: Reals) -> Reals:
         values: Reals
-        if self.shape == _POLYNOMIAL:
+        if self.shape == _core.Shape.POLYNOMIAL:
             values = (z @ centers.T + self.offset) ** int(self.order)
             return self.weight * values
         s = np.zeros((len(z), len(centers)), z.dtype)
@@ -82,7 +79,7 @@ class Term:
             scale = 1 / float(self.sigma[j]) if len(self.sigma) > 1 else 1.0
             s += ((z[:, j, None] - centers[:, j]) * scale) ** 2
         s *= self._gain
-        if self.shape == _GAUSSIAN:
+        if self.shape == _core.Shape.GAUSSIAN:
             values = np.exp(-s)
         else:
             s, (a, b) = np.sqrt(s), self._matern
@@ -99,11 +96,9 @@ class Projection:
     in_double: bool = False  # whatever the header's real type
 
     @staticmethod
-    def read(saved: Section, coefficients: Floats | None = None) -> Projection:
-        kernel = saved / "kernel"
-        terms = tuple(Term.read(kernel / str(i)) for i in range(kernel.count("terms")))
-        psi = saved.matrix("coefficients") if coefficients is None else coefficients
-        return Projection(terms, saved.matrix("centers"), psi)
+    def read(compiled: _core.Projection) -> Projection:
+        terms = tuple(map(Term.read, compiled.kernel().terms()))
+        return Projection(terms, compiled.centers(), compiled.coefficients())
 
     def collapse(self, weights: Floats) -> Projection:
         """α = Ψᵀw gives wᵀφ(x) in O(nd)."""
@@ -115,7 +110,7 @@ class Projection:
 
     def _origin(self, wide: Type) -> Floats:
         """Measuring from the centres' mean keeps their digits when they are far from zero."""
-        stationary = all(term.shape != _POLYNOMIAL for term in self.terms)
+        stationary = all(term.shape != _core.Shape.POLYNOMIAL for term in self.terms)
         if not stationary or wide == np.float64:
             return np.zeros(self.inputs)
         origin: Floats = self.centers.mean(axis=0).astype(wide).astype(np.float64)

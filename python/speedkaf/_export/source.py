@@ -35,6 +35,11 @@ def literal(value: float, dtype: Type) -> str:
     return digits + libm_suffix(dtype)
 
 
+def packed(square: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The upper triangle, column by column."""
+    return square.T[np.tril_indices(len(square))]
+
+
 def libm_suffix(dtype: Type) -> str:
     return "f" if dtype == np.float32 else ""
 

@@ -12,7 +12,7 @@ from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning
 from speedkaf._models.feature_map import FeatureMap
-from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, checked, saved_kernel
+from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, checked, kernel_of
 from speedkaf._models.saving import Notes
 
 _SOLVERS = ("arrowhead", "two-update")
@@ -161,26 +161,18 @@ class Eigenmap(FeatureMap):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         core = _core.Eigenmap.load(archive, "eigenmap", [checked(f) for f in functions])
-        vars(self).update(
-            vars(saved_settings(archive.arrays(), "eigenmap", functions)), _source=core
-        )
+        vars(self).update(vars(unfitted_like(core, functions)), _source=core)
 
 
-def saved_settings(
-    arrays: dict[str, Floats], section: str, functions: Sequence[KernelFunction]
-) -> Eigenmap:
-    """An unfitted map with the settings in a section of an archive that the core has accepted."""
-
-    def size(name: str) -> int | None:
-        value = int(arrays[f"{section}.{name}"].item())
-        return None if value == _core.UNLIMITED else value
-
+def unfitted_like(core: _core.Eigenmap, functions: Sequence[KernelFunction]) -> Eigenmap:
+    """A new map with the kernel and the settings of `core`."""
+    settings = core.settings()
     return Eigenmap(
-        saved_kernel(arrays, f"{section}.dictionary.kernel", iter(functions)),
-        size("n_components") or _core.UNLIMITED,
-        novelty=arrays[f"{section}.novelty"].item(),
-        residual=arrays[f"{section}.residual"].item(),
-        max_centers=size("max_centers"),
-        rank=size("rank"),
-        solver=_SOLVERS[int(arrays[f"{section}.two_updates"].item())],
+        kernel_of(core.kernel(), functions),
+        settings.n_components,
+        novelty=settings.novelty,
+        residual=settings.residual,
+        max_centers=None if settings.max_centers == _core.UNLIMITED else settings.max_centers,
+        rank=None if settings.rank == _core.UNLIMITED else settings.rank,
+        solver="two-update" if settings.two_updates else "arrowhead",
     )

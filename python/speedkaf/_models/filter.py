@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, DTypeLike
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning
-from speedkaf._models.eigenmap import Eigenmap, saved_settings
+from speedkaf._models.eigenmap import Eigenmap, unfitted_like
 from speedkaf._models.feature_map import FeatureMap
 from speedkaf._models.fixed_maps import FIXED_MAPS, FixedMap, Identity, Taylor
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.model import Model
-from speedkaf._models.rules import Rule, saved_rule
+from speedkaf._models.rules import Rule, rule_of
 from speedkaf._models.saving import Notes
 
 _TRANSFERS = ("exact", "zero", "nearest")
@@ -71,13 +71,7 @@ class Filter(Model):
         self._features: Eigenmap | FixedMap
         if isinstance(features, Eigenmap):
             core = _core.Model.on_eigenmap(
-                features._snapshot(),
-                rule._compile(),
-                self._grow,
-                _TRANSFERS.index(transfer),
-                self._update_every,
-                self._dtype == "float32",
-                self._background,
+                features._snapshot(), rule._compile(), self._settings(), self._background
             )
             self._features = features._seen_through(core)
         elif isinstance(features, FixedMap):
@@ -115,6 +109,13 @@ class Filter(Model):
         predictions = super().run(X, y)
         self._check_precision()
         return predictions
+
+    def _settings(self) -> _core.FilterSettings:
+        settings = _core.FilterSettings()
+        settings.grow, settings.update_every = self._grow, self._update_every
+        settings.transfer = getattr(_core.Transfer, self._transfer)
+        settings.float32 = self._dtype == "float32"
+        return settings
 
     def _watch_precision(self) -> None:
         self._warned = False
@@ -154,38 +155,35 @@ class Filter(Model):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         super()._read(archive, notes, functions)
-        arrays = archive.arrays()
-        self._background = arrays["model.kind"].item() == 1
-        section = "model.filter" if self._background else "model"
-
-        def number(name: str, default: int = 0) -> int:
-            key = f"{section}.{name}"
-            return int(arrays[key].item()) if key in arrays else default
-
-        self._grow = bool(number("grow"))
-        self._update_every = number("update_every", 1)
-        self._transfer = notes.get("transfer", _TRANSFERS[number("transfer")])
-        self._dtype = notes.get("dtype", "float32" if number("single") else "float64")
+        state = self._core.state()
+        if not isinstance(state, _core.FilterState):
+            raise TypeError("it holds no Filter")
+        settings = state.settings()
+        self._rule = rule_of(state.learner())
+        self._grow, self._update_every = settings.grow, settings.update_every
+        self._background = self._core.in_background()
+        # These two do nothing to a fixed map, so the core may not have kept them.
+        self._transfer = notes.get("transfer", settings.transfer.name)
+        self._dtype = notes.get("dtype", "float32" if settings.float32 else "float64")
         self._watch_precision()
-        self._rule = saved_rule(arrays, f"{section}.learner.rule")
-        if number("has_eigenmap"):
-            settings = saved_settings(arrays, f"{section}.initial", functions)
-            self._features = settings._seen_through(self._core)
-            return
-        size = len(arrays[f"{section}.learner.weights"])
-        compiled = _core.FeatureMap.load(archive, f"{section}.features", size) if size else None
-        self._features = _saved_map(arrays, notes)._with(compiled)
+        if state.has_eigenmap():
+            self._features = unfitted_like(self._core.eigenmap(), functions)._seen_through(
+                self._core
+            )
+        else:
+            compiled = state.features()
+            self._features = _fixed_map(compiled, notes)._with(
+                compiled if compiled.size() else None
+            )
 
 
-def _saved_map(arrays: dict[str, Floats], notes: Notes) -> FixedMap:
+def _fixed_map(compiled: _core.FeatureMap, notes: Notes) -> FixedMap:
     if "features" in notes:
         return FIXED_MAPS[notes["features"]["class"]](**notes["features"]["settings"])
     # The C++ library saved it.
-    if "model.features.degree" in arrays:
-        return Taylor(
-            arrays["model.features.sigma"][:, 0], int(arrays["model.features.degree"].item())
-        )
-    if "model.features.size" in arrays:
+    if isinstance(compiled, _core.Taylor):
+        return Taylor(compiled.sigma(), compiled.degree())
+    if isinstance(compiled, _core.Identity):
         return Identity()
     raise ValueError("its features were built in C++, and have no Python class; load it there")
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, saved_kernel
+from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, kernel_of
 from speedkaf._models.model import Model
 from speedkaf._models.saving import Notes
 
@@ -16,7 +16,6 @@ class _KernelFilter(Model):
     """Predicts `kernel(X, centers) @ weights`."""
 
     _SETTINGS: ClassVar[tuple[str, ...]]
-    _KERNEL_SECTION: ClassVar[str] = "model.expansion.kernel"
 
     def _configure(self, kernel: Kernel | KernelFunction, **settings: float) -> _core.Kernel:
         self._kernel = as_kernel(kernel)
@@ -43,9 +42,11 @@ class _KernelFilter(Model):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         super()._read(archive, notes, functions)
-        arrays = archive.arrays()
-        kernel = saved_kernel(arrays, self._KERNEL_SECTION, iter(functions))
-        self._configure(kernel, **{name: arrays[f"model.{name}"].item() for name in self._SETTINGS})
+        state = self._core.state()
+        if isinstance(state, _core.FilterState):
+            raise TypeError("it holds a Filter")
+        kernel = kernel_of(state.expansion().kernel(), functions)
+        self._configure(kernel, **{name: getattr(state, name)() for name in self._SETTINGS})
 
 
 class KLMS(_KernelFilter):
@@ -80,7 +81,6 @@ class KRLS(_KernelFilter):
     """
 
     _SETTINGS = ("ridge", "threshold")
-    _KERNEL_SECTION = "model.span.kernel"
 
     def __init__(
         self, kernel: Kernel | KernelFunction, ridge: float | None = None, *, threshold: float = 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import TypeAlias
@@ -30,11 +30,9 @@ class Kernel(ABC):
     def _terms(self) -> tuple[tuple[float, Kernel], ...]:
         return ((1.0, self),)
 
-    def _canonical(self) -> tuple[bytes, list[KernelFunction]]:
+    def _canonical(self) -> Kernel:
         """Equal for two spellings of one kernel, such as Laplacian(1) and Matern(1, 0.5)."""
-        archive = _core.Archive()
-        _core.Model.klms(self._compile(), 1.0, 0.0).save(archive, "model")
-        return archive.encode(), self._functions()
+        return kernel_of(self._compile(), self._functions())
 
     def _functions(self) -> list[KernelFunction]:
         return [term.function for _, term in self._terms() if isinstance(term, _Custom)]
@@ -177,24 +175,20 @@ def as_kernel(kernel: Kernel | KernelFunction) -> Kernel:
     return _Custom(kernel)
 
 
-def saved_kernel(
-    arrays: dict[str, Floats], section: str, functions: Iterator[KernelFunction]
-) -> Kernel:
-    """The kernel in a section of an archive that the core has accepted."""
+def kernel_of(compiled: _core.Kernel, functions: Sequence[KernelFunction]) -> Kernel:
+    """The Python form of a kernel. `functions` are its custom terms, in order."""
+    custom = iter(functions)
 
-    def term(i: int) -> tuple[float, Kernel]:
-        shape, weight, order, offset = (
-            arrays[f"{section}.{i}.{name}"].item()
-            for name in ("shape", "weight", "order", "offset")
-        )
-        sigma = arrays[f"{section}.{i}.sigma"].squeeze()
-        if shape == 0:
-            return weight, Gaussian(sigma)
-        if shape == 1:
-            return weight, Laplacian(sigma) if order == 0.5 else Matern(sigma, order)
-        if shape == 2:
-            return weight, Linear() if (order, offset) == (1, 0) else Polynomial(int(order), offset)
-        return weight, _Custom(next(functions))
+    def unweighted(term: _core.Term) -> Kernel:
+        sigma = term.sigma.squeeze()
+        if term.shape == _core.Shape.GAUSSIAN:
+            return Gaussian(sigma)
+        if term.shape == _core.Shape.MATERN:
+            return Laplacian(sigma) if term.order == 0.5 else Matern(sigma, term.order)
+        if term.shape == _core.Shape.POLYNOMIAL:
+            plain = (term.order, term.offset) == (1, 0)
+            return Linear() if plain else Polynomial(int(term.order), term.offset)
+        return _Custom(next(custom))
 
-    terms = tuple(term(i) for i in range(int(arrays[f"{section}.terms"].item())))
+    terms = tuple((term.weight, unweighted(term)) for term in compiled.terms())
     return terms[0][1] if len(terms) == 1 and terms[0][0] == 1 else _Sum(terms)

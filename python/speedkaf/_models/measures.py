@@ -1,9 +1,11 @@
 """How well a feature map stands in for its kernel, and how far two eigenmaps are apart."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from speedkaf import _arrays
+from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.feature_map import FeatureMap
@@ -33,7 +35,8 @@ def subspace_distance(a: Eigenmap, b: Eigenmap) -> float:
     if a.kernel._canonical() != b.kernel._canonical():
         raise ValueError(f"the maps need the same kernel, not {a.kernel!r} and {b.kernel!r}")
     # By the reproducing property, ⟨φᵢ, ψⱼ⟩ = Σₖ (coefficient k of φᵢ) · ψⱼ(centre k).
-    cosines = np.linalg.svd(a._fitted().coefficients().T @ b.transform(a.centers), compute_uv=False)
+    basis = cast(_core.Projection, a._fitted())
+    cosines = np.linalg.svd(basis.coefficients().T @ b.transform(a.centers), compute_uv=False)
     return float(np.linalg.norm(np.arccos(np.minimum(cosines, 1))))
 
 

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -107,19 +107,13 @@ class Tracker(Rule):
         return _core.Rule.tracker(self.noise, self.forgetting)
 
 
-def saved_rule(arrays: dict[str, Floats], section: str) -> Rule:
-    """The rule in a section of an archive that the core has accepted."""
-    kind, rate, epsilon, forgetting, delta, q, noise = (
-        arrays[f"{section}.{name}"].item()
-        for name in ("kind", "rate", "epsilon", "forgetting", "delta", "q", "noise")
-    )
-    transition = arrays[f"{section}.transition"].squeeze()
-    if kind == 0:
-        return LMS(rate)
-    if kind == 1:
-        return NLMS(rate, epsilon)
-    if kind == 3:
-        return Tracker(noise, forgetting)
-    if q == 0 and transition.ndim == 0 and transition == 1:
-        return RLS(forgetting, delta)
-    return ExRLS(transition, q, forgetting, delta)
+_RULES: dict[str, Callable[..., Rule]] = {kind.__name__: kind for kind in Rule.__subclasses__()}
+
+
+def rule_of(learner: _core.Learner) -> Rule:
+    """The core names a rule and its settings as the classes here do."""
+    settings = {name: v.item() if v.size == 1 else v for name, v in learner.settings().items()}
+    rule = _RULES[learner.name()](**settings)
+    if isinstance(rule, ExRLS) and (rule.transition, rule.q) == (1, 0):
+        return RLS(rule.forgetting, rule.delta)
+    return rule

@@ -46,7 +46,7 @@ class Dictionary {
     }
   }
 
-  void keep_span(bool single = false) {
+  void keep_span(bool float32 = false) {
     if (!has_span_) {
       keep_gram();
       Span span(kernel_);
@@ -57,7 +57,7 @@ class Dictionary {
       span_ = std::move(span);
       has_span_ = true;
     }
-    span_.use_single_precision(single);
+    span_.use_single_precision(float32);
   }
 
   void drop_gram() { gram_ = {}; }

@@ -95,12 +95,6 @@ class Eigenmap {
     return basis_;
   }
 
-  /// The energy along each feature: Σ φ(x)² over the rows that shaped the basis.
-  const Vector& spectrum() {
-    basis();
-    return spectrum_;
-  }
-
   /// All tracked eigenvalues of the centres' Gram matrix, descending.
   const Vector& eigenvalues() {
     complete();
@@ -126,12 +120,12 @@ class Eigenmap {
     complete();
   }
 
-  void keep_span(bool single) { dictionary_.keep_span(single); }
+  void keep_span(bool float32) { dictionary_.keep_span(float32); }
 
-  void use_single_precision(bool single) {
-    single_ = single;
+  void use_single_precision(bool float32) {
+    float32_ = float32;
     auto copy = std::make_shared<Projection>(*basis());
-    copy->use_single_precision(single);
+    copy->use_single_precision(float32);
     basis_ = std::move(copy);
   }
 
@@ -167,7 +161,7 @@ class Eigenmap {
     if (tracked_) system_.save(out.section("system"));
     out.number("stale", stale_);
     out.number("exact", exact_);
-    out.number("single", single_);
+    out.number("single", float32_);
     if (stale_) return;
     out.matrix("coefficients", basis_->coefficients().view());
     out.matrix("spectrum", spectrum_);
@@ -185,7 +179,7 @@ class Eigenmap {
     if (map.tracked_) map.system_ = Eigensystem::load(in.section("system"), map.size());
     map.stale_ = in.flag("stale");
     map.exact_ = in.flag("exact");
-    map.single_ = in.flag("single");
+    map.float32_ = in.flag("single");
     in.check(!map.stale_ || map.dictionary_.has_gram(), "stale");
     if (!map.stale_) {
       const Vector spectrum = in.vector("spectrum");
@@ -227,7 +221,7 @@ class Eigenmap {
 
   void set_basis(const Matrix& coefficients, const Vector& spectrum) {
     basis_ = std::make_shared<Projection>(dictionary_.kernel(), dictionary_.centers().view(),
-                                          coefficients, single_);
+                                          coefficients, float32_);
     spectrum_ = spectrum;
     stale_ = false;
   }
@@ -275,11 +269,11 @@ class Eigenmap {
   Dictionary dictionary_;
   Eigensystem system_;
   std::shared_ptr<const Projection> basis_;
-  Vector spectrum_;
+  Vector spectrum_;  // the energy along each feature: Σ φ(x)² over the rows that shaped the basis
   bool tracked_ = true;  // the eigensystem is that of the present centres
   bool stale_ = false;   // the basis is not
   bool exact_ = true;    // ΨK = ΛΨ to round-off
-  bool single_ = false;
+  bool float32_ = false;
   bool indefinite_ = false;
 };
 

@@ -22,6 +22,10 @@ class Fourier final : public FeatureMap {
   [[nodiscard]] Index input_size() const override { return frequencies_.cols(); }
   [[nodiscard]] Index size() const override { return frequencies_.rows(); }
 
+  [[nodiscard]] Matrix frequencies() const { return frequencies_.view(); }
+  [[nodiscard]] Vector phases() const { return phases_.view(); }
+  [[nodiscard]] Vector amplitudes() const { return amplitudes_.view(); }
+
   SPEEDKAF_HOT void transform(const ConstMatrix& samples, MatrixRef out,
                               Scratch& scratch) const override {
     using P = Pack<double>;

@@ -20,9 +20,9 @@ class Projection : public FeatureMap {
 
   /// `centers` is (n × d), and `coefficients` is Ψᵀ, (n × m).
   Projection(Kernel kernel, const ConstMatrix& centers, const ConstMatrix& coefficients,
-             bool single = false)
+             bool float32 = false)
       : kernel_(std::move(kernel)), centers_(centers), coefficients_(coefficients) {
-    use_single_precision(single);
+    use_single_precision(float32);
   }
 
   [[nodiscard]] MapKind kind() const override { return MapKind::kProjection; }
@@ -34,29 +34,29 @@ class Projection : public FeatureMap {
   [[nodiscard]] const Kernel& kernel() const { return kernel_; }
   [[nodiscard]] const Padded<double>& centers() const { return centers_; }
   [[nodiscard]] const Padded<double>& coefficients() const { return coefficients_; }
-  [[nodiscard]] bool single_precision() const { return single_; }
+  [[nodiscard]] bool single_precision() const { return float32_; }
 
   /// About the error of a feature in float, relative to √k(x, x); 0 when it runs in double.
-  [[nodiscard]] double single_precision_error() const { return single_error_; }
+  [[nodiscard]] double single_precision_error() const { return float32_error_; }
 
   /// Runs `transform` on a copy in float. A custom kernel function stays in double.
-  void use_single_precision(bool single) {
-    single_ = single && !kernel_.has_custom_term();
-    single_error_ = 0;
-    if (!single_ || coefficients_.view().size() == 0) return;
+  void use_single_precision(bool float32) {
+    float32_ = float32 && !kernel_.has_custom_term();
+    float32_error_ = 0;
+    if (!float32_ || coefficients_.view().size() == 0) return;
     // Measuring from the centres' mean keeps the digits of inputs that are far from zero.
     origin_ = centers_.view().colwise().mean() * (kernel_.stationary() ? 1 : 0);
     float_centers_.assign((centers_.view().rowwise() - origin_.transpose()).cast<float>());
     float_coefficients_.assign(coefficients_.view().cast<float>());
-    single_error_ = std::numeric_limits<float>::epsilon() *
-                    coefficients_.view().colwise().norm().maxCoeff() *
-                    std::sqrt(kernel_.diagonal(centers_.view().cwiseAbs().colwise().maxCoeff()));
+    float32_error_ = std::numeric_limits<float>::epsilon() *
+                     coefficients_.view().colwise().norm().maxCoeff() *
+                     std::sqrt(kernel_.diagonal(centers_.view().cwiseAbs().colwise().maxCoeff()));
     const Vector reach =
         (centers_.view().rowwise() - origin_.transpose()).cwiseAbs().colwise().maxCoeff();
     double sensitivity = 1;
     for (const Term& term : kernel_.terms())
       sensitivity = std::max(sensitivity, term.float_sensitivity(reach));
-    single_error_ *= sensitivity;
+    float32_error_ *= sensitivity;
   }
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override {
@@ -72,7 +72,7 @@ class Projection : public FeatureMap {
       const Index count = std::min(block, samples.cols() - first);
       MatrixRef features = out.middleCols(first, count);
       scratch.backwards = !scratch.backwards;
-      if (single_) {
+      if (float32_) {
         scratch.float_values.resize(n, std::max(count, scratch.float_values.cols()));
         for (Index j = 0; j < count; ++j) {
           scratch.float_sample = (samples.col(first + j) - origin_).cast<float>();
@@ -109,8 +109,8 @@ class Projection : public FeatureMap {
     require_memory("a kernel expansion", centers_.rows(), weights.cols(), 3,
                    "use fewer centres or outputs");
     const Matrix alpha = product(coefficients_.view(), weights);
-    Projection expansion(kernel_, centers_.view(), alpha, single_);
-    if (expansion.single_error_ > 1e-4 * weights.norm()) expansion.use_single_precision(false);
+    Projection expansion(kernel_, centers_.view(), alpha, float32_);
+    if (expansion.float32_error_ > 1e-4 * weights.norm()) expansion.use_single_precision(false);
     return expansion;
   }
 
@@ -125,7 +125,7 @@ class Projection : public FeatureMap {
     kernel_.save(out.section("kernel"));
     out.matrix("centers", centers_.view());
     out.matrix("coefficients", coefficients_.view());
-    out.number("single", single_);
+    out.number("single", float32_);
   }
 
   static Projection load(const Reader& in, const KernelFunctions& functions) {
@@ -152,8 +152,8 @@ class Projection : public FeatureMap {
   Padded<double> coefficients_;
   bool triangular_ = false;
 
-  bool single_ = false;
-  double single_error_ = 0;
+  bool float32_ = false;
+  double float32_error_ = 0;
   Vector origin_;
   Padded<float> float_centers_;
   Padded<float> float_coefficients_;

@@ -32,7 +32,7 @@ class Span {
 
   [[nodiscard]] const Projection& features() const { return features_; }
   [[nodiscard]] Index size() const { return factor_.rows(); }
-  void use_single_precision(bool single) { features_.use_single_precision(single); }
+  void use_single_precision(bool float32) { features_.use_single_precision(float32); }
 
   /// R. Column i holds the features of centre i.
   [[nodiscard]] auto factor() const { return factor_.view(); }
@@ -54,13 +54,13 @@ class Span {
   void append(const ConstVector& center, const Extension& extension) {
     extend_factor(factor_, features_.coefficients_, extension.column, extension.pivot);
     features_.centers_.append_row(center);
-    use_single_precision(features_.single_);
+    use_single_precision(features_.float32_);
   }
 
   Rotations remove(Index i) {
     Rotations rotations = shrink_factor(factor_, features_.coefficients_, i);
     features_.centers_.erase_row(i);
-    use_single_precision(features_.single_);
+    use_single_precision(features_.float32_);
     return rotations;
   }
 

@@ -54,6 +54,9 @@ class Taylor final : public FeatureMap {
   [[nodiscard]] Index input_size() const override { return sigma_.size(); }
   [[nodiscard]] Index size() const override { return factors_.size(); }
 
+  [[nodiscard]] const Vector& sigma() const { return sigma_; }
+  [[nodiscard]] Index degree() const { return degree_; }
+
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& /*scratch*/) const override {
     for (Index j = 0; j < samples.cols(); ++j) {
       auto phi = out.col(j);

@@ -4,7 +4,6 @@
 #include <atomic>
 #include <exception>
 #include <memory>
-#include <optional>
 #include <utility>
 
 #include "speedkaf/filters/filter.hpp"
@@ -34,6 +33,8 @@ class BoundedFilter final : public Model {
     return filter_.single_precision_error();
   }
 
+  [[nodiscard]] bool gives_deviations() const override { return filter_.gives_deviations(); }
+
   /// Waits for the work in hand, screens what is queued, and returns the filter.
   const Filter& settled() {
     if (!detached_) return filter_;
@@ -45,8 +46,7 @@ class BoundedFilter final : public Model {
       exchange(true);
       serve();
     }
-    filter_.growth_ = std::move(detached_);
-    detached_.reset();
+    filter_.return_growth(std::move(detached_));
     return filter_;
   }
 
@@ -82,7 +82,7 @@ class BoundedFilter final : public Model {
       failed_ = false;
       std::rethrow_exception(failure);
     }
-    filter_.learn(x, y, prediction);
+    filter_.step(x, y, prediction);
     if (queued_ < queue_.cols()) queue_.col(queued_++) = x;
     ++steps_;
     exchange(false);
@@ -96,10 +96,8 @@ class BoundedFilter final : public Model {
   }
 
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override {
-    filter_.evaluate(samples, predictions, deviations);
+    filter_.predict(samples, predictions, deviations);
   }
-
-  [[nodiscard]] bool gives_deviations() const override { return filter_.gives_deviations(); }
 
  private:
   /// Whose turn it is. Each thread touches the shared members only on its own turn.
@@ -119,23 +117,20 @@ class BoundedFilter final : public Model {
     return settings;
   }
 
-  explicit BoundedFilter(Filter filter) : filter_(std::move(filter)) {
-    require(filter_.growth_ && !filter_.settings_.any_basis && !filter_.growth_->spanning(),
+  explicit BoundedFilter(Filter filter)
+      : filter_(std::move(filter)), slow_to_move_(filter_.learner().traits().slow_to_move) {
+    require(filter_.settings().grow && !filter_.settings().any_basis,
             "background=True needs grow=True");
     require(!filter_.eigenmap()->dictionary().kernel().has_custom_term(),
             "background=True cannot call a custom kernel from its thread; use a built-in kernel");
     set_shape(filter_.output_size(), 0);
   }
 
-  /// Gives the growth to the worker, and leaves the filter with fixed features.
   void detach() {
-    filter_.features_ = filter_.growth_->shared_features();
-    detached_ = std::move(filter_.growth_);
-    filter_.growth_.reset();
+    detached_ = filter_.lend_growth();
     queue_.setZero(input_size(), kQueue);
     batch_.setZero(input_size(), kQueue);
-    spare_ = filter_.learner_;
-    fixed_ = filter_.fixed();
+    linear_size_ = filter_.linear_size();
   }
 
   /// The stepping thread's turn.
@@ -150,17 +145,15 @@ class BoundedFilter final : public Model {
       case Phase::kCopy:
         // The covariance misses the steps from here to the swap. Keep them a small share.
         if (!hurry && (steps_ < next_copy_ || !warm_new_basis())) return;
-        spare_ = filter_.learner_;
+        spare_ = Cloned<Learner>(filter_.learner().clone());
         copied_at_ = steps_;
         phase_ = Phase::kTransfer;
         return;
       case Phase::kSwap:
         if (!hurry && !warm_new_basis()) return;
         warmed_ = 0;
-        filter_.learner_.change_weights(change_, filter_.fixed());
-        filter_.learner_.swap_covariance(spare_);
-        retired_ = std::exchange(filter_.features_, detached_->shared_features());
-        filter_.forget_caches();
+        retired_ = filter_.shared_features();
+        filter_.adopt(detached_->shared_features(), change_, spare_);
         next_copy_ = steps_ + (10 * (steps_ - copied_at_));
         phase_ = Phase::kIdle;
         return;
@@ -186,12 +179,13 @@ class BoundedFilter final : public Model {
     const Phase phase = phase_.load(std::memory_order_acquire);
     if (phase == Phase::kScreen) {
       retired_.reset();
+      spare_ = {};
       attempt([&] { screen_batch(); });
       const bool due = detached_->due() && attempt([&] { change_ = detached_->commit(); });
-      const Phase next = spare_.rule().has_covariance() ? Phase::kCopy : Phase::kSwap;
+      const Phase next = slow_to_move_ ? Phase::kCopy : Phase::kSwap;
       phase_ = due ? next : Phase::kIdle;
     } else if (phase == Phase::kTransfer) {
-      spare_.change_covariance(change_, fixed_);
+      spare_->change_basis(change_, linear_size_);
       phase_ = Phase::kSwap;
     }
     return phase == Phase::kScreen || phase == Phase::kTransfer;
@@ -203,8 +197,7 @@ class BoundedFilter final : public Model {
     for (Index i = 0; i < batched_; ++i) {
       growth.features().transform(batch_.col(i), phi, scratch_);
       const auto admission = growth.screen(batch_.col(i), phi, scratch_);
-      if (admission)
-        growth.stage(*admission, phi, growth.pending() < Growth::kUpdatesPerDecomposition);
+      if (admission) growth.stage(*admission, phi);
     }
   }
 
@@ -223,6 +216,7 @@ class BoundedFilter final : public Model {
   }
 
   Filter filter_;
+  bool slow_to_move_;
   Matrix queue_;
   Index queued_ = 0;
   Count steps_ = 0;
@@ -231,12 +225,12 @@ class BoundedFilter final : public Model {
   Index warmed_ = 0;
 
   std::atomic<Phase> phase_{Phase::kIdle};
-  std::optional<Growth> detached_;
+  Cloned<Growth> detached_;
   Matrix batch_;
   Index batched_ = 0;
-  Index fixed_ = 0;
+  Index linear_size_ = 0;
   BasisChange change_;
-  Learner spare_;
+  Cloned<Learner> spare_;
   std::shared_ptr<const FeatureMap> retired_;  // freed by the worker
   Scratch scratch_;
   std::atomic<bool> failed_{false};

@@ -6,66 +6,53 @@
 #include <optional>
 #include <utility>
 
-#include "speedkaf/features/storage.hpp"
-#include "speedkaf/filters/learner.hpp"
+#include "speedkaf/filters/expansion.hpp"
 #include "speedkaf/filters/model.hpp"
+#include "speedkaf/filters/row_cache.hpp"
+#include "speedkaf/rules/rule.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
-
-struct FilterSettings : GrowthSettings {
-  bool grow = false;
-  bool single = false;    ///< compute an Eigenmap's features in float
-  double linear = 0;      ///< if positive, linear · (1, x) come before the map's features
-  bool any_basis = true;  ///< a growing map may use the Cholesky basis while that predicts alike
-};
 
 class Filter : public Model {
  public:
   /// On features that never change.
   Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule, double linear = 0)
-      : features_(std::move(features)) {
-    settings_.linear = linear;
-    start(rule);
+      : features_(std::move(features), {{}, false, false, linear}), learner_(rule.learner()) {
+    start();
   }
 
   /// On a copy of an eigenmap, which may be unfitted if it is to grow.
   Filter(Eigenmap map, const Rule& rule, const FilterSettings& settings = {})
-      : settings_(settings) {
-    if (!settings.grow && map.size() == 0) {
-      throw NotFitted("the Eigenmap is not fitted; call fit(X) on it first, or pass grow=True");
-    }
-    map.use_single_precision(settings.single);
-    initial_ = std::make_shared<Eigenmap>(std::move(map));
-    start(rule);
+      : features_(std::move(map), settings), learner_(rule.learner()) {
+    start();
   }
+
+  Filter(const Reader& in, const KernelFunctions& functions)
+      : Filter(in, functions, Rule::load_learner(in.section("learner"))) {}
 
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kFilter; }
-  [[nodiscard]] Index input_size() const override { return inputs_; }
-  [[nodiscard]] const FilterSettings& settings() const { return settings_; }
+  [[nodiscard]] Index input_size() const override { return features_.inputs(); }
+  [[nodiscard]] const FilterSettings& settings() const { return features_.settings(); }
 
   /// The map and the state that predictions come from.
-  [[nodiscard]] const FeatureMap& features() const {
-    return growth_ ? growth_->features() : *features_;
+  [[nodiscard]] const FeatureMap& features() const { return features_.map(); }
+  [[nodiscard]] std::shared_ptr<const FeatureMap> shared_features() const {
+    return features_.shared_map();
   }
-  [[nodiscard]] const Learner& learner() const { return learner_; }
+  [[nodiscard]] const Learner& learner() const { return *learner_; }
 
   /// The eigenmap as it is now, if there is one.
-  [[nodiscard]] const Eigenmap* eigenmap() const {
-    return growth_ ? &growth_->map() : initial_.get();
-  }
+  [[nodiscard]] const Eigenmap* eigenmap() const { return features_.eigenmap(); }
 
   /// A copy that no longer grows, and works in the eigenbasis of the present centres.
   [[nodiscard]] Filter frozen() const {
     Filter copy = *this;
-    if (!copy.growth_) return copy;
+    Cloned<Growth>& growth = copy.features_.growth();
+    if (!growth) return copy;
     const FlushSubnormals flush;
-    if (copy.growth_->lags()) copy.learner_.change_basis(copy.growth_->commit(), fixed());
-    copy.initial_ = std::make_shared<Eigenmap>(copy.growth_->map());
-    copy.features_ = copy.growth_->shared_features();
-    copy.growth_.reset();
-    copy.settings_.grow = false;
-    copy.forget_caches();
+    if (growth->behind()) copy.change_basis(growth->commit());
+    copy.features_.stop_growing();
     return copy;
   }
 
@@ -73,114 +60,89 @@ class Filter : public Model {
   /// features, whatever was predicted before.
   void expect(const ConstVector& x) {
     require_samples("x", x, input_size());
-    remember(x);
+    cache_.keep(features_, x, scratch_);
   }
 
   Undo checkpoint() override { return undo_by_copy(*this); }
 
   void reset() override {
-    const Rule rule = learner_.rule();
-    all_or_nothing(checkpoint(), [&] { start(rule); });
+    all_or_nothing(checkpoint(), [&] { start(); });
   }
 
   [[nodiscard]] double single_precision_error() const override {
-    return settings_.single ? projection()->single_precision_error() : 0;
+    const Projection* const projection = features_.projection();
+    return projection != nullptr && settings().single ? projection->single_precision_error() : 0;
+  }
+
+  [[nodiscard]] bool gives_deviations() const override {
+    return learner_->error_scale() != nullptr;
   }
 
   /// Takes the state that `run` would reach on `count` samples, from their `second_moments`.
   void solve(const ConstMatrix& moments, Count count) {
-    const Rule& rule = learner_.rule();
-    require(rule.has_covariance() && rule.forgetting == 1 && rule.q == 0 &&
-                rule.transition.isOnes() && !rule.has_matrix(),
-            "normal equations need RLS or Tracker, with forgetting=1");
-    require(!growth_ && settings_.linear == 0, "normal equations need features that do not grow");
+    require(!features_.growth() && settings().linear == 0,
+            "normal equations need features that do not grow");
     const Index outputs = moments.rows() - features().size();
     require(outputs > 0 && moments.cols() == moments.rows() && count > 0 && moments.allFinite(),
             "the moments do not belong to these features");
     all_or_nothing(checkpoint(), [&] {
-      begin(inputs_, outputs);
-      learner_.solve(moments, count);
+      begin(input_size(), outputs);
+      learner_->solve(moments, count);
       set_shape(outputs, std::sqrt(moments.diagonal().tail(outputs).maxCoeff()));
     });
   }
 
-  void save(const Writer& out) override {
-    Model::save(out);
-    out.number("inputs", inputs_);
-    out.number("linear", settings_.linear);
-    out.number("has_eigenmap", initial_ != nullptr);
-    learner_.save(out.section("learner"));
-    if (!initial_) {
-      save_features(*features_, out.section("features"));
-      return;
+  // Another thread may grow the map. Meanwhile the filter learns on the features that it has.
+
+  Cloned<Growth> lend_growth() {
+    features_.set_map(features_.shared_map());
+    return std::move(features_.growth());
+  }
+  void return_growth(Cloned<Growth> growth) { features_.growth() = std::move(growth); }
+  [[nodiscard]] Index linear_size() const { return features_.linear_size(); }
+
+  /// Goes over to the features that `change` leads to. `moved`, if not empty, is an earlier copy of
+  /// the learner that has made the change.
+  void adopt(std::shared_ptr<const FeatureMap> features, const BasisChange& change,
+             Cloned<Learner>& moved) {
+    features_.set_map(std::move(features));
+    if (moved) {
+      learner_->change_basis(change, linear_size(), *moved);
+      forget_caches();
+    } else {
+      change_basis(change);
     }
-    initial_->save(out.section("initial"));
-    out.number("grow", settings_.grow);
-    out.number("single", settings_.single);
-    out.number("any_basis", settings_.any_basis);
-    out.number("transfer", settings_.transfer);
-    out.number("update_every", settings_.update_every);
-    if (growth_) growth_->save(out.section("growth"));
   }
 
-  Filter(const Reader& in, const KernelFunctions& functions)
-      : learner_(Learner::load(in.section("learner"))), inputs_(in.size("inputs")) {
-    load_shape(in);
-    settings_.linear = in.number("linear");
-    if (in.flag("has_eigenmap")) {
-      settings_ = {{in.choice("transfer", Transfer::kNearest), in.size("update_every")},
-                   in.flag("grow"),
-                   in.flag("single"),
-                   settings_.linear,
-                   in.flag("any_basis")};
-      auto map = std::make_shared<Eigenmap>(Eigenmap::load(in.section("initial"), functions));
-      features_ = map->basis();
-      initial_ = std::move(map);
-      if (settings_.grow) growth_ = Growth::load(in.section("growth"), functions);
-      for (const Eigenmap* part : {initial_.get(), eigenmap()}) {
-        const Index width = part->dictionary().input_size();
-        in.check(width == inputs_ || (settings_.grow && width == 0), "inputs");
-      }
-    } else {
-      features_ = load_features(in.section("features"), functions, learner_.size() - fixed());
-    }
-    in.check(features().input_size() == inputs_ || (growth_ && features().input_size() == 0),
-             "inputs");
-    in.check(learner_.size() == fixed() + features().size() &&
-                 (inputs_ != 0 || output_size() == 0) &&
-                 learner_.weights().cols() == std::max<Index>(output_size(), 1),
-             "learner");
-    check_settings(learner_.rule());
-    forget_caches();
+  void save(const Writer& out) override {
+    Model::save(out);
+    features_.save(out);
+    learner_->save(out.section("learner"));
   }
 
  protected:
   void begin(Index inputs, Index outputs) override {
-    inputs_ = inputs;
-    if (features().kind() == MapKind::kIdentity) features_ = std::make_shared<Identity>(inputs);
-    check_settings(learner_.rule());
-    learner_ = Learner(learner_.rule(), fixed() + features().size(), outputs);
+    features_.set_inputs(inputs, traits_);
+    learner_->start(features_.size(), outputs);
     forget_caches();
   }
 
   void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
-    if (!remembers(x)) compute_features(x, phi_, scratch_);
-    remembered_ = false;
-    learn_from(phi_, x, y, prediction);
+    learn_from(cache_.take(features_, x, scratch_), x, y, prediction);
   }
 
   /// Takes features a block at a time, and starts a new block after a change of basis.
   void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
                  MatrixRef predictions) override {
-    remembered_ = false;
+    cache_.forget();
     Matrix block;
-    Index calm = growth_ ? 0 : samples.cols();  // samples since the basis changed
+    Index calm = features_.growth() ? 0 : samples.cols();  // samples since the basis changed
     for (Index i = 0; i < samples.cols();) {
       poll_interrupt();
       const Index widest = calm < 32 ? 4 : FeatureMap::kBlock;
       const Index count = std::min(samples.cols() - i, calm < 4 ? 1 : widest);
-      block.resize(learner_.size(), FeatureMap::kBlock);
-      compute_features(samples.middleCols(i, count), block.leftCols(count), scratch_);
+      block.resize(features_.size(), FeatureMap::kBlock);
+      features_.compute(samples.middleCols(i, count), block.leftCols(count), scratch_);
       for (Index j = 0; j < count; ++j) {
         const bool changed =
             learn_from(block.col(j), samples.col(i), targets.col(i), predictions.col(i));
@@ -193,146 +155,86 @@ class Filter : public Model {
 
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override {
     // The first row asked about after learning is usually the next one to be learned: keep its
-    // features for that step. Any other row takes the O(nd) route, through α = Ψᵀω.
-    if (samples.cols() == 1 &&
-        (!remembered_ || remembers(samples.col(0)) || projection() == nullptr)) {
-      remember(samples.col(0));
-      predict_from(phi_, predictions);
-      if (deviations != nullptr) deviation(phi_, samples.col(0), deviations->col(0));
-    } else if (projection() != nullptr && deviations == nullptr) {
-      expand(samples, predictions);
+    // features for that step. Any other row takes the O(nd) route.
+    const bool expands = features_.projection() != nullptr;
+    if (samples.cols() == 1 && (cache_.empty() || cache_.holds(samples.col(0)) || !expands)) {
+      const Vector& phi = cache_.keep(features_, samples.col(0), scratch_);
+      predict_from(phi, predictions.col(0));
+      if (deviations != nullptr) deviation(phi, samples.col(0), deviations->col(0));
+    } else if (expands && deviations == nullptr) {
+      expansion_.predict(features_, learner_->weights(), samples, predictions, scratch_);
     } else {
       for_each_block(samples.cols(), 4 * FeatureMap::kBlock, features().threads(samples.cols()),
                      [&, scratch = Scratch(), phi = Matrix()](Index first, Index count) mutable {
-                       phi.resize(learner_.size(), count);
-                       compute_features(samples.middleCols(first, count), phi, scratch);
-                       predict_from(phi, predictions.middleCols(first, count));
-                       for (Index j = 0; deviations != nullptr && j < count; ++j) {
+                       phi.resize(features_.size(), count);
+                       features_.compute(samples.middleCols(first, count), phi, scratch);
+                       for (Index j = 0; j < count; ++j) {
+                         predict_from(phi.col(j), predictions.col(first + j));
+                         if (deviations == nullptr) continue;
                          deviation(phi.col(j), samples.col(first + j), deviations->col(first + j));
                        }
                      });
     }
   }
 
-  [[nodiscard]] bool gives_deviations() const override { return learner_.rule().has_covariance(); }
-
  private:
-  friend class BoundedFilter;
-
-  /// The number of linear features.
-  [[nodiscard]] Index fixed() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
-
-  [[nodiscard]] const Projection* projection() const {
-    return features().kind() == MapKind::kProjection ? static_cast<const Projection*>(&features())
-                                                     : nullptr;
+  Filter(const Reader& in, const KernelFunctions& functions, Cloned<Learner> learner)
+      : features_(in, functions, *learner), learner_(std::move(learner)) {
+    load_shape(in);
+    in.check(learner_->size() == features_.size() && (input_size() != 0 || output_size() == 0) &&
+                 learner_->weights().cols() == std::max<Index>(output_size(), 1),
+             "learner");
   }
 
-  void check_settings(const Rule& rule) const {
-    require_non_negative("linear", settings_.linear);
-    require(!rule.has_matrix() || settings_.linear == 0,
-            "a transition matrix cannot go with linear features; give a number");
-    const Index size = growth_ ? growth_->map().settings().n_components : features().size();
-    if (rule.has_matrix() && size != 0 &&
-        (rule.transition.rows() != size || size < features().size())) {
-      reject("transition is " + text(rule.transition.rows()) + " x " +
-             text(rule.transition.rows()) + ", but there are " + text(size) +
-             " features; give a matrix of that size, or a number");
-    }
-  }
-
-  void start(const Rule& rule) {
+  void start() {
     const FlushSubnormals flush;
-    if (settings_.grow) {
-      growth_.emplace(*initial_, settings_, settings_.any_basis && !rule.has_matrix(),
-                      settings_.single);
-    } else if (initial_) {
-      features_ = Eigenmap(*initial_).basis();
-    }
-    learner_ = Learner(rule.checked(), 0, 1);
-    Filter::begin(features().input_size(), 1);
+    features_.restart(traits_);
+    Filter::begin(features_.inputs(), 1);
     set_shape(0, 0);
   }
 
   void forget_caches() {
-    phi_.resize(learner_.size());
-    error_.resize(learner_.weights().cols());
-    remembered_ = false;
-    expanded_ = false;
+    cache_.forget();
+    expansion_.forget();
   }
 
-  [[nodiscard]] bool remembers(const ConstVector& x) const {
-    return remembered_ && remembered_x_.size() == x.size() && remembered_x_ == x;
+  void change_basis(const BasisChange& change) {
+    learner_->change_basis(change, linear_size());
+    forget_caches();
   }
 
-  void remember(const ConstVector& x) {
-    if (remembers(x)) return;
-    remembered_ = false;
-    compute_features(x, phi_, scratch_);
-    remembered_x_ = x;
-    remembered_ = true;
+  void predict_from(const ConstVector& phi, VectorRef prediction) const {
+    for (Index i = 0; i < prediction.size(); ++i)
+      prediction[i] = learner_->weights().col(i).dot(phi);
   }
 
-  void compute_features(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const {
-    features().transform(samples, out.bottomRows(out.rows() - fixed()), scratch);
-    if (fixed() == 0) return;
-    out.row(0).setConstant(settings_.linear);
-    out.middleRows(1, inputs_) = settings_.linear * samples.topRows(inputs_);
-  }
-
-  void predict_from(const ConstMatrix& phi, MatrixRef predictions) const {
-    for (Index j = 0; j < phi.cols(); ++j) {
-      for (Index i = 0; i < predictions.rows(); ++i)
-        predictions(i, j) = learner_.weights().col(i).dot(phi.col(j));
-    }
-  }
-
-  /// The Tracker's prior is the kernel, of which the features may cover only a part.
   [[nodiscard]] double outside(const ConstVector& phi, const ConstVector& x) const {
-    return learner_.rule().kind == Rule::Kind::kTracker
-               ? features().outside(x, phi.tail(phi.size() - fixed()))
-               : 0;
+    return traits_.kernel_prior ? features().outside(x, phi.tail(phi.size() - linear_size())) : 0;
   }
 
   void deviation(const ConstVector& phi, const ConstVector& x, VectorRef out) const {
-    out = (learner_.variance(phi, outside(phi, x)) * learner_.error_scale()).cwiseSqrt();
-  }
-
-  void expand(const ConstMatrix& samples, MatrixRef predictions) {
-    const Matrix& weights = learner_.weights();
-    if (!expanded_)
-      expansion_ = std::make_shared<Projection>(
-          projection()->collapse(weights.bottomRows(weights.rows() - fixed())));
-    expanded_ = true;
-    if (samples.cols() == 1) {
-      expansion_->transform(samples, predictions, scratch_);
-    } else {
-      expansion_->transform_all(samples, predictions);
-    }
-    for (Index i = 0; fixed() != 0 && inputs_ != 0 && i < predictions.rows(); ++i) {
-      for (Index j = 0; j < samples.cols(); ++j) {
-        predictions(i, j) +=
-            settings_.linear *
-            (weights(0, i) + weights.col(i).segment(1, inputs_).dot(samples.col(j)));
-      }
-    }
+    out =
+        (learner_->variance(phi, outside(phi, x)) * learner_->error_scale()->values()).cwiseSqrt();
   }
 
   /// Everything that can throw comes before the first change. Returns whether the basis changed.
   bool learn_from(const ConstVector& phi, const ConstVector& x, const ConstVector& y,
                   VectorRef prediction) {
-    const Rule& rule = learner_.rule();
     require(phi.squaredNorm() <= 1e250, FeatureMap::kOverflow);
     predict_from(phi, prediction);
-    require_stable(
-        prediction, y,
-        rule.kind == Rule::Kind::kLms || rule.has_matrix() || std::abs(rule.transition(0, 0)) > 1);
+    require_stable(prediction, y, traits_.may_diverge);
     const double left_out = outside(phi, x);
-    const auto mapped = phi.tail(phi.size() - fixed());
-    if (growth_) {
-      if (const auto admission = growth_->screen(x, mapped, scratch_)) {
+    if (Cloned<Growth>& growth = features_.growth()) {
+      const auto mapped = phi.tail(phi.size() - linear_size());
+      if (const auto admission = growth->screen(x, mapped, scratch_)) {
         Vector moved = mapped;
-        if (const auto change = growth_->admit(*admission, moved)) {
-          learn_in_new_basis(*change, phi.head(fixed()), moved, y);
+        if (const auto change = growth->admit(*admission, moved)) {
+          // The new centre's own sample is the first that the new basis learns from.
+          change_basis(*change);
+          Vector whole(features_.size());
+          whole << phi.head(linear_size()), moved;
+          error_ = y - inner_products(learner_->weights(), whole);
+          update(whole, y, 0);
           return true;
         }
       }
@@ -342,35 +244,20 @@ class Filter : public Model {
     return false;
   }
 
-  /// The new centre's own sample is the first that the new basis learns from.
-  void learn_in_new_basis(const BasisChange& change, const Vector& linear, const Vector& mapped,
-                          const ConstVector& y) {
-    learner_.change_basis(change, fixed());
-    forget_caches();
-    phi_ << linear, mapped;
-    error_ = y - inner_products(learner_.weights(), phi_);
-    update(phi_, y, 0);
-  }
-
   void update(const ConstVector& phi, const ConstVector& y, double left_out) {
     note_target(y);
-    learner_.update(phi, error_, left_out);
-    expanded_ = false;
+    learner_->learn({phi, error_, left_out});
+    expansion_.forget();
   }
 
-  FilterSettings settings_;
-  std::shared_ptr<const Eigenmap> initial_;
-  std::shared_ptr<const FeatureMap> features_;  // unless there is growth
-  std::optional<Growth> growth_;
-  Learner learner_;
-  Index inputs_ = 0;
+  FilterFeatures features_;
+  Cloned<Learner> learner_;
+  RuleTraits traits_ = learner_->traits();
 
+  RowCache cache_;
+  Expansion expansion_;
   Scratch scratch_;
-  Vector phi_, error_;
-  Vector remembered_x_;  // the sample that `phi_` belongs to
-  bool remembered_ = false;
-  std::shared_ptr<const Projection> expansion_;
-  bool expanded_ = false;
+  Vector error_;
 };
 
 }  // namespace SPEEDKAF_ISA

@@ -30,6 +30,9 @@ class Klms final : public Model {
   [[nodiscard]] Index input_size() const override { return expansion_.input_size(); }
   [[nodiscard]] const Projection& expansion() const { return expansion_; }
 
+  [[nodiscard]] double rate() const { return rate_; }
+  [[nodiscard]] double novelty() const { return novelty_; }
+
   Undo checkpoint() override { return undo_by_copy(*this); }
 
   void reset() override { *this = Klms(expansion_.kernel(), rate_, novelty_); }

@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "speedkaf/features/selection.hpp"
-#include "speedkaf/filters/covariance.hpp"
 #include "speedkaf/filters/model.hpp"
+#include "speedkaf/rules/covariance.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -33,6 +33,9 @@ class Krls final : public Model {
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kKrls; }
   [[nodiscard]] Index input_size() const override { return span_.features().input_size(); }
   [[nodiscard]] Projection expansion() const { return span_.features().collapse(weights_.view()); }
+
+  [[nodiscard]] double ridge() const { return ridge_; }
+  [[nodiscard]] double threshold() const { return threshold_; }
 
   Undo checkpoint() override { return undo_by_copy(*this); }
 

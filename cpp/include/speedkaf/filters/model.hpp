@@ -112,6 +112,8 @@ class Model {
   /// Back to how it was constructed.
   virtual void reset() = 0;
 
+  [[nodiscard]] virtual bool gives_deviations() const { return false; }
+
   /// A way back to the present state.
   [[nodiscard]] virtual Undo checkpoint() = 0;
 
@@ -141,7 +143,6 @@ class Model {
 
   virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions,
                         MatrixRef* deviations) = 0;
-  [[nodiscard]] virtual bool gives_deviations() const { return false; }
 
   /// Throws if `prediction` is not finite, or if a rule that can be unstable has left the targets
   /// far behind.

@@ -10,7 +10,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
+/// The version that this release writes. migrations.hpp brings older archives up to it.
+inline constexpr std::uint32_t kFormatVersion = 2;
+
 struct Archive {
+  std::uint32_t version = kFormatVersion;
   std::map<std::string, Matrix> arrays;
   std::map<std::string, std::string> texts;
 };

@@ -6,7 +6,7 @@
 #include <string>
 #include <string_view>
 
-#include "speedkaf/io/archive.hpp"
+#include "speedkaf/io/migrations.hpp"
 
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
 #error "saved models are little-endian"
@@ -15,7 +15,6 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-inline constexpr std::uint32_t kFormatVersion = 1;
 inline constexpr std::size_t kHeaderBytes = 24;
 
 namespace detail {
@@ -66,7 +65,7 @@ T take(std::string_view& bytes) {
 inline std::string encode(const Archive& archive) {
   std::string bytes(detail::kMagic);
   const auto entries = static_cast<std::uint32_t>(archive.arrays.size() + archive.texts.size());
-  detail::put(bytes, &kFormatVersion);
+  detail::put(bytes, &archive.version);
   detail::put(bytes, &entries);
   bytes.resize(kHeaderBytes);
   const auto begin_entry = [&](const std::string& name, std::uint32_t type, auto rows, auto cols) {
@@ -90,9 +89,12 @@ inline std::string encode(const Archive& archive) {
   return bytes;
 }
 
+struct Header {
+  std::uint32_t version, entries;
+};
+
 /// Checks the first kHeaderBytes of a file against its size, before the rest is read.
-/// Returns the number of entries.
-inline std::uint32_t check_header(std::string_view header, std::uint64_t file_size) {
+inline Header check_header(std::string_view header, std::uint64_t file_size) {
   require(file_size != 0, "the saved model is empty");
   const std::string_view start = header.substr(0, detail::kMagic.size());
   require(start == detail::kMagic.substr(0, start.size()), "this is not a saved speedkaf model");
@@ -114,17 +116,19 @@ inline std::uint32_t check_header(std::string_view header, std::uint64_t file_si
           "the saved model is corrupt: its header is wrong");
   require(static_cast<double>(total) <= machine_memory() / 4,
           "the saved model is too large for this machine's memory");
-  return entries;
+  return {version, entries};
 }
 
+/// The archive comes back in the present format, whichever it was written in.
 inline Archive decode(std::string_view bytes) {
   const std::uint64_t file_size = bytes.size();
-  const std::uint32_t entries = check_header(bytes, file_size);
+  const auto [version, entries] = check_header(bytes, file_size);
   std::string_view body = detail::take_bytes(bytes, bytes.size() - sizeof(std::uint32_t));
   require(detail::take<std::uint32_t>(bytes) == detail::checksum(body),
           "the saved model is corrupt: its checksum does not match; restore it from a copy");
   body.remove_prefix(kHeaderBytes);
   Archive archive;
+  archive.version = version;
   for (std::uint32_t i = 0; i < entries; ++i) {
     const auto [length, type, rows, cols] = detail::take<std::array<std::uint32_t, 4>>(body);
     const std::string name(detail::take_bytes(body, length));
@@ -143,6 +147,7 @@ inline Archive decode(std::string_view bytes) {
     if (size != 0) std::memcpy(values.data(), data.data(), data.size());
   }
   require(body.empty(), "the saved model is corrupt: bytes follow its last entry");
+  migrate(archive);
   return archive;
 }
 

@@ -5,7 +5,7 @@
 #include <memory>
 
 #include "speedkaf/filters/filter.hpp"
-#include "speedkaf/series/blend.hpp"
+#include "speedkaf/forecast/blend.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -44,13 +44,18 @@ class Ensemble {
         highest_(in.number("highest")) {
     in.check(kernel_.eigenmap() != nullptr && linear_.input_size() == size + 1, "kernel");
     in.check((kernel_.input_size() == 0 || kernel_.input_size() == size) &&
-                 kernel_.learner().rule().has_covariance() && kernel_.output_size() <= 1 &&
+                 kernel_.gives_deviations() && kernel_.output_size() <= 1 &&
                  linear_.output_size() <= 1,
              "kernel");
     in.check(lowest_ < highest_, "lowest");
   }
 
   [[nodiscard]] const Blend& blend() const { return blend_; }
+  [[nodiscard]] const Filter& kernel() const { return kernel_; }
+  [[nodiscard]] const Filter& linear() const { return linear_; }
+  [[nodiscard]] bool increments() const { return increments_; }
+  [[nodiscard]] double lowest() const { return lowest_; }
+  [[nodiscard]] double highest() const { return highest_; }
   [[nodiscard]] Index centers() const { return kernel_.eigenmap()->size(); }
 
   /// How far `y` is outside the values learned so far, in units of their range.

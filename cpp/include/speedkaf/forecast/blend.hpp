@@ -22,6 +22,8 @@ class Blend {
   explicit Blend(const Experts& allowed) : allowed_(allowed) { share_out(); }
 
   [[nodiscard]] const Experts& shares() const { return shares_; }
+  [[nodiscard]] const Experts& allowed() const { return allowed_; }
+  [[nodiscard]] const Experts& losses() const { return losses_; }
   [[nodiscard]] Count samples() const { return samples_; }
   [[nodiscard]] double mean(const Experts& predictions) const {
     return (shares_ * predictions).sum();

@@ -1,7 +1,7 @@
 // The model behind a Forecaster, and the test signal.
 #include "fast_call.hpp"
-#include "speedkaf/series/mackey_glass.hpp"
-#include "speedkaf/series/series_model.hpp"
+#include "speedkaf/forecast/mackey_glass.hpp"
+#include "speedkaf/forecast/series_model.hpp"
 
 namespace speedkaf::bindings {
 namespace {
@@ -32,10 +32,40 @@ py::tuple forecast(SharedSeries& self, const Array& inputs, bool with_deviations
   return py::make_tuple(to_flat_array(means), to_flat_array(deviations));
 }
 
+/// Read-only views of a copy of the model.
+void bind_series_state(py::module_& module) {
+  py::class_<Scaling>(module, "Scaling")
+      .def("means", row_of(&Scaling::means))
+      .def("scales", row_of(&Scaling::scales));
+  py::class_<LagWindow>(module, "LagWindow")
+      .def("lags", &LagWindow::lags)
+      .def("input_lags", &LagWindow::input_lags)
+      .def("ring", table_of(&LagWindow::ring))
+      .def("unreliable", table_of(&LagWindow::unreliable))
+      .def("now", &LagWindow::now);
+  py::class_<Blend>(module, "Blend")
+      .def("allowed", row_of(&Blend::allowed))
+      .def("losses", row_of(&Blend::losses))
+      .def("shares", row_of(&Blend::shares))
+      .def("samples", &Blend::samples);
+  py::class_<Ensemble>(module, "Ensemble")
+      .def("kernel", &Ensemble::kernel, kPart)
+      .def("linear", &Ensemble::linear, kPart)
+      .def("blend", &Ensemble::blend, kPart)
+      .def("increments", &Ensemble::increments)
+      .def("lowest", &Ensemble::lowest)
+      .def("highest", &Ensemble::highest);
+  py::class_<SeriesModel>(module, "SeriesState")
+      .def("scaling", &SeriesModel::scaling, kPart)
+      .def("window", &SeriesModel::window, kPart)
+      .def("ensemble", &SeriesModel::ensemble, kPart)
+      .def("in_gap", &SeriesModel::in_gap);
+}
+
 }  // namespace
 }  // namespace speedkaf::bindings
 
-void speedkaf::bindings::register_series(py::module_& module) {
+void speedkaf::bindings::register_forecast(py::module_& module) {
   module.def("mackey_glass", [](Index count) {
     Vector series;
     {
@@ -45,6 +75,7 @@ void speedkaf::bindings::register_series(py::module_& module) {
     return to_flat_array(series);
   });
 
+  bind_series_state(module);
   bind_shared<SeriesModel>(module, "SeriesModel")
       .def(py::init([](const Lags& lags, const Lags& input_lags, const Array& means,
                        const Array& scales, bool increments, const Array& sigma, double noise,
@@ -60,6 +91,10 @@ void speedkaf::bindings::register_series(py::module_& module) {
       .def("copy",
            [](SharedSeries& self) {
              return self.with_gil([](SeriesModel& model) { return share<SeriesModel>(model); });
+           })
+      .def("state",
+           [](SharedSeries& self) {
+             return self.with_gil([](SeriesModel& model) { return model; });
            })
       .def("restart",
            [](SharedSeries& self) { self.with_gil([](SeriesModel& model) { model.restart(); }); })

@@ -41,6 +41,14 @@ class LagWindow {
     return std::count(lags_.begin(), lags_.end(), 1) != 0;
   }
 
+  [[nodiscard]] const Lags& lags() const { return lags_; }
+  [[nodiscard]] const Lags& input_lags() const { return input_lags_; }
+
+  // A ring with a column per time, of which `now` is t.
+  [[nodiscard]] const Matrix& ring() const { return ring_; }
+  [[nodiscard]] const Matrix& unreliable() const { return unreliable_; }
+  [[nodiscard]] Index now() const { return now_; }
+
   /// The number of lagged values in a row.
   [[nodiscard]] Index size() const {
     return static_cast<Index>(lags_.size()) + (inputs() * static_cast<Index>(input_lags_.size()));
@@ -57,10 +65,12 @@ class LagWindow {
   [[nodiscard]] double past(Index lag) const { return ring_(0, slot(lag)); }
   void correct(Index lag, double y) { ring_(0, slot(lag)) = y; }
 
-  /// Sets input i at time t. A missing one keeps its last value.
-  void set_input(Index i, double u) {
-    ring_(i + 1, now_) = std::isnan(u) ? ring_(i + 1, slot(1)) : u;
-    unreliable_(i + 1, now_) = std::isnan(u) ? 1 : 0;
+  /// Sets the inputs at time t. A missing one keeps its last value.
+  void set_inputs(const ConstVector& u) {
+    for (Index i = 0; i < u.size(); ++i) {
+      ring_(i + 1, now_) = std::isnan(u[i]) ? ring_(i + 1, slot(1)) : u[i];
+      unreliable_(i + 1, now_) = std::isnan(u[i]) ? 1 : 0;
+    }
   }
 
   /// Sets y[t], and moves on to t + 1.

@@ -1,0 +1,38 @@
+// Rules, and read-only views of what they have learned.
+#include "common.hpp"
+#include "speedkaf/rules/rule.hpp"
+
+void speedkaf::bindings::register_rules(py::module_& module) {
+  py::class_<Rule>(module, "Rule")
+      .def_static("lms", &Rule::lms)
+      .def_static("nlms", &Rule::nlms)
+      .def_static("tracker", &Rule::tracker)
+      .def_static("extended_rls",
+                  [](const Array& transition, double q, double forgetting, double delta) {
+                    return Rule::extended_rls(matrix(transition), q, forgetting, delta);
+                  });
+
+  py::class_<Learner>(module, "Learner")
+      .def("name", &Learner::name)
+      .def("settings",
+           [](const Learner& self) {
+             py::dict settings;
+             for (const auto& [name, value] : self.settings())
+               settings[name.c_str()] = to_array(value);
+             return settings;
+           })
+      .def("samples", &Learner::samples)
+      .def("weights", table_of(&Learner::weights))
+      .def("error_scale", [](const Learner& self) {
+        return to_flat_array(self.error_scale() != nullptr ? self.error_scale()->values()
+                                                           : Vector());
+      });
+  py::class_<Kalman, Learner>(module, "Kalman").def("covariance", [](const Kalman& self) {
+    return to_array(self.covariance().dense());
+  });
+  const py::class_<Tracker, Kalman> tracker(module, "Tracker");
+  py::class_<Rls, Kalman>(module, "Rls")
+      .def("last_phi", row_of(&Rls::last_phi))
+      .def("repeats", &Rls::repeats)
+      .def("inflation", &Rls::inflation);
+}

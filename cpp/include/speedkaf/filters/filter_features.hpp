@@ -1,0 +1,170 @@
+// The features of a filter: a map that is fixed or grows, after optional linear terms.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "speedkaf/features/center_growth.hpp"
+#include "speedkaf/features/storage.hpp"
+#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/support/cloned.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+struct FilterSettings : GrowthSettings {
+  bool grow = false;
+  bool single = false;    ///< compute an Eigenmap's features in single precision
+  double linear = 0;      ///< if positive, linear · (1, x) come before the map's features
+  bool any_basis = true;  ///< a growing map may use the Cholesky basis while that predicts alike
+};
+
+class FilterFeatures {
+ public:
+  FilterFeatures(std::shared_ptr<const FeatureMap> map, const FilterSettings& settings)
+      : settings_(settings), map_(std::move(map)) {
+    require(!settings.grow, "only an Eigenmap can grow");
+  }
+
+  FilterFeatures(Eigenmap map, const FilterSettings& settings) : settings_(settings) {
+    if (!settings.grow && map.size() == 0) {
+      throw NotFitted("the Eigenmap is not fitted; call fit(X) on it first, or pass grow=True");
+    }
+    map.use_single_precision(settings.single);
+    map_ = map.basis();
+    initial_ = std::make_shared<Eigenmap>(std::move(map));
+  }
+
+  /// For the weights of `learner`.
+  FilterFeatures(const Reader& in, const KernelFunctions& functions, const Learner& learner)
+      : inputs_(in.size("inputs")) {
+    settings_.linear = in.number("linear");
+    if (in.flag("has_eigenmap")) {
+      load_eigenmap(in, functions, learner.traits());
+    } else {
+      map_ = load_features(in.section("features"), functions, learner.size() - linear_size());
+    }
+    in.check(map().input_size() == inputs_ || (growth_ && map().input_size() == 0), "inputs");
+    check(learner.traits());
+  }
+
+  [[nodiscard]] const FilterSettings& settings() const { return settings_; }
+  [[nodiscard]] Index inputs() const { return inputs_; }
+  [[nodiscard]] Index linear_size() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
+  [[nodiscard]] Index size() const { return linear_size() + map().size(); }
+
+  [[nodiscard]] const FeatureMap& map() const { return growth_ ? growth_->features() : *map_; }
+  [[nodiscard]] std::shared_ptr<const FeatureMap> shared_map() const {
+    return growth_ ? growth_->shared_features() : map_;
+  }
+
+  /// Null unless the map is a combination of kernel functions.
+  [[nodiscard]] const Projection* projection() const {
+    return map().kind() == MapKind::kProjection ? static_cast<const Projection*>(&map()) : nullptr;
+  }
+
+  /// The eigenmap as it is now, if there is one.
+  [[nodiscard]] const Eigenmap* eigenmap() const {
+    return growth_ ? &growth_->map() : initial_.get();
+  }
+
+  /// Empty unless the map grows.
+  [[nodiscard]] Cloned<Growth>& growth() { return growth_; }
+  [[nodiscard]] const Cloned<Growth>& growth() const { return growth_; }
+
+  /// What `map` gives while there is no growth.
+  void set_map(std::shared_ptr<const FeatureMap> map) { map_ = std::move(map); }
+
+  /// Keeps the present centres for good.
+  void stop_growing() {
+    initial_ = std::make_shared<Eigenmap>(growth_->map());
+    map_ = growth_->shared_features();
+    growth_ = {};
+    settings_.grow = false;
+  }
+
+  /// Goes back to the map that it was given.
+  void restart(const RuleTraits& rule) {
+    if (settings_.grow) {
+      growth_ = Cloned<Growth>(std::make_unique<CenterGrowth>(
+          *initial_, settings_, takes_any_basis(rule), settings_.single));
+    }
+    set_inputs(map().input_size(), rule);
+  }
+
+  void set_inputs(Index inputs, const RuleTraits& rule) {
+    inputs_ = inputs;
+    if (map().kind() == MapKind::kIdentity) map_ = std::make_shared<Identity>(inputs);
+    check(rule);
+  }
+
+  void compute(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const {
+    map().transform(samples, out.bottomRows(out.rows() - linear_size()), scratch);
+    if (linear_size() == 0) return;
+    out.row(0).setConstant(settings_.linear);
+    out.middleRows(1, inputs_) = settings_.linear * samples.topRows(inputs_);
+  }
+
+  void save(const Writer& out) const {
+    out.number("inputs", inputs_);
+    out.number("linear", settings_.linear);
+    out.number("has_eigenmap", initial_ != nullptr);
+    if (!initial_) {
+      save_features(*map_, out.section("features"));
+      return;
+    }
+    initial_->save(out.section("initial"));
+    out.number("grow", settings_.grow);
+    out.number("single", settings_.single);
+    out.number("any_basis", settings_.any_basis);
+    out.number("transfer", settings_.transfer);
+    out.number("update_every", settings_.update_every);
+    if (growth_) growth_->save(out.section("growth"));
+  }
+
+ private:
+  [[nodiscard]] bool takes_any_basis(const RuleTraits& rule) const {
+    return settings_.any_basis && rule.basis == Basis::kAny;
+  }
+
+  void load_eigenmap(const Reader& in, const KernelFunctions& functions, const RuleTraits& rule) {
+    settings_.transfer = in.choice("transfer", Transfer::kNearest);
+    settings_.update_every = in.size("update_every");
+    settings_.grow = in.flag("grow");
+    settings_.single = in.flag("single");
+    settings_.any_basis = in.flag("any_basis");
+    auto map = std::make_shared<Eigenmap>(Eigenmap::load(in.section("initial"), functions));
+    map_ = map->basis();
+    initial_ = std::move(map);
+    if (settings_.grow) {
+      growth_ = Cloned<Growth>(
+          std::make_unique<CenterGrowth>(in.section("growth"), functions, takes_any_basis(rule)));
+    }
+    for (const Eigenmap* part : {initial_.get(), eigenmap()}) {
+      const Index width = part->dictionary().input_size();
+      in.check(width == inputs_ || (settings_.grow && width == 0), "inputs");
+    }
+  }
+
+  void check(const RuleTraits& rule) const {
+    require_non_negative("linear", settings_.linear);
+    if (rule.features == 0) return;
+    require(settings_.linear == 0,
+            "a transition matrix cannot go with linear features; give a number");
+    const Index size = growth_ ? growth_->map().settings().n_components : map().size();
+    if (size != 0 && (rule.features != size || size < map().size())) {
+      reject("transition is " + text(rule.features) + " x " + text(rule.features) +
+             ", but there are " + text(size) +
+             " features; give a matrix of that size, or a number");
+    }
+  }
+
+  FilterSettings settings_;
+  std::shared_ptr<const Eigenmap> initial_;
+  std::shared_ptr<const FeatureMap> map_;
+  Cloned<Growth> growth_;
+  Index inputs_ = 0;
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

@@ -1,0 +1,42 @@
+// The features of one row, kept from its prediction for the step that follows.
+#pragma once
+
+#include "speedkaf/filters/filter_features.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+class RowCache {
+ public:
+  [[nodiscard]] bool empty() const { return !filled_; }
+  [[nodiscard]] bool holds(const ConstVector& x) const {
+    return filled_ && x_.size() == x.size() && x_ == x;
+  }
+
+  void forget() { filled_ = false; }
+
+  /// The features of `x`, which it keeps.
+  const Vector& keep(const FilterFeatures& features, const ConstVector& x, Scratch& scratch) {
+    if (holds(x)) return phi_;
+    take(features, x, scratch);
+    x_ = x;
+    filled_ = true;
+    return phi_;
+  }
+
+  /// The features of `x`, for the last time.
+  const Vector& take(const FilterFeatures& features, const ConstVector& x, Scratch& scratch) {
+    const bool held = holds(x);
+    filled_ = false;
+    phi_.resize(features.size());
+    if (!held) features.compute(x, phi_, scratch);
+    return phi_;
+  }
+
+ private:
+  Vector x_, phi_;
+  bool filled_ = false;
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

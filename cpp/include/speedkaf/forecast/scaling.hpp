@@ -1,0 +1,57 @@
+// Between a series' own units and standardised ones.
+#pragma once
+
+#include <cmath>
+#include <utility>
+
+#include "speedkaf/io/archive.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// Channel 0 is y, and the inputs follow. Each is standardised as (value − mean)/scale.
+class Scaling {
+ public:
+  Scaling(Vector means, Vector scales) : means_(std::move(means)), scales_(std::move(scales)) {
+    require_samples("means", means_, 0);
+    require(scales_.size() == means_.size(), "there must be one mean and one scale per channel");
+    for (const double scale : scales_) require_positive("a scale", scale);
+  }
+  explicit Scaling(const Reader& in) : Scaling(in.vector("means"), in.vector("scales")) {}
+
+  [[nodiscard]] const Vector& means() const { return means_; }
+  [[nodiscard]] const Vector& scales() const { return scales_; }
+  [[nodiscard]] Index inputs() const { return means_.size() - 1; }
+
+  /// NaN stays NaN.
+  [[nodiscard]] double standardized(Index channel, double value) const {
+    const double result = (value - means_[channel]) / scales_[channel];
+    require(!(std::abs(result) > 1e50),
+            "a sample is over 1e50 times the size of the series; mark it as missing with NaN");
+    return result;
+  }
+
+  /// Checks inputs that have a column per time, and standardises them into `out`.
+  void standardize_inputs(const ConstMatrix& u, Matrix& out) const {
+    require(u.rows() == inputs(), "u must have one value for each input");
+    if (inputs() != 0) require_samples("u", u, inputs(), true);
+    out.resize(u.rows(), u.cols());
+    for (Index t = 0; t < u.cols(); ++t) {
+      for (Index i = 0; i < inputs(); ++i) out(i, t) = standardized(i + 1, u(i, t));
+    }
+  }
+
+  [[nodiscard]] double restored(double y) const { return means_[0] + (scales_[0] * y); }
+  [[nodiscard]] double restored_spread(double deviation) const { return scales_[0] * deviation; }
+
+  void save(const Writer& out) const {
+    out.matrix("means", means_);
+    out.matrix("scales", scales_);
+  }
+
+ private:
+  Vector means_, scales_;
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

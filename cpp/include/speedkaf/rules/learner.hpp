@@ -1,0 +1,142 @@
+// What a filter needs from an update rule. Each rule is a subclass in a file of its own.
+#pragma once
+
+#include <map>
+#include <memory>
+#include <string>
+
+#include "speedkaf/features/basis_change.hpp"
+#include "speedkaf/rules/error_scale.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// One row, as a rule sees it.
+struct Lesson {
+  ConstVector phi;
+  ConstVector error;  ///< of each output, before the update
+  double outside;     ///< the part of k(x, x) that the features leave out, if the rule asks for it
+};
+
+/// The orthonormal basis that a rule needs from a growing map.
+enum class Basis : std::uint8_t {
+  kAny,
+  kEigenfunctions,  ///< by falling eigenvalue
+};
+
+struct RuleTraits {
+  Basis basis = Basis::kAny;
+  bool may_diverge = false;
+  bool kernel_prior = false;  ///< its variance counts what the features leave out of the kernel
+  bool slow_to_move = false;  ///< a change of basis costs O(m³)
+  Index features = 0;         ///< how many its settings are for, or 0 for any number
+};
+
+/// By the names of the rule's arguments. A number is 1 × 1.
+using RuleSettings = std::map<std::string, Matrix>;
+
+/// A linear adaptive filter, with (m × outputs) weights.
+class Learner {
+ public:
+  Learner() = default;
+  Learner& operator=(const Learner&) = delete;
+  virtual ~Learner() = default;
+
+  [[nodiscard]] virtual std::unique_ptr<Learner> clone() const = 0;
+  [[nodiscard]] virtual const char* name() const = 0;
+  [[nodiscard]] virtual RuleSettings settings() const = 0;
+  [[nodiscard]] virtual RuleTraits traits() const = 0;
+
+  [[nodiscard]] const Matrix& weights() const { return weights_; }
+  [[nodiscard]] Index size() const { return weights_.rows(); }
+  [[nodiscard]] Count samples() const { return samples_; }
+
+  /// Takes its shapes, and the state of having learned nothing.
+  void start(Index features, Index outputs) {
+    weights_.setZero(features, outputs);
+    samples_ = 0;
+    start_state();
+  }
+
+  /// It does not allocate.
+  void learn(const Lesson& lesson) {
+    ++samples_;
+    update(lesson);
+  }
+
+  /// Moves to a new basis. The first `kept` coordinates are not part of it, and stay.
+  void change_basis(const BasisChange& change, Index kept) {
+    change.move(weights_, kept, change.for_weights);
+    move_state(change, kept);
+  }
+
+  /// The same in O(m²), given an earlier copy of this learner that has made the change.
+  void change_basis(const BasisChange& change, Index kept, Learner& moved) {
+    change.move(weights_, kept, change.for_weights);
+    take_state(moved);
+  }
+
+  /// Null for a rule that has no variance.
+  [[nodiscard]] virtual const ErrorScale* error_scale() const { return nullptr; }
+
+  /// The variance of an error, up to `error_scale`.
+  [[nodiscard]] virtual double variance(const ConstVector& /*phi*/, double /*outside*/) const {
+    return kInfinity;
+  }
+
+  /// Takes the state that it would have after `count` samples whose sums of [φ; y][φ; y]ᵀ are
+  /// `moments`.
+  virtual void solve(const ConstMatrix& /*moments*/, Count /*count*/) { reject(kUnsolvable); }
+
+  void save(const Writer& out) const {
+    out.text("rule.name", name());
+    for (const auto& [key, value] : settings()) out.section("rule").matrix(key.c_str(), value);
+    out.matrix("weights", weights_);
+    out.number("samples", samples_);
+    save_state(out);
+  }
+
+  /// Reads all but the rule, which the subclass's constructor has read.
+  void load(const Reader& in) {
+    weights_ = in.matrix("weights");
+    samples_ = in.count("samples");
+    in.check(weights_.cols() != 0, "weights");
+    load_state(in);
+  }
+
+ protected:
+  static constexpr const char* kUnsolvable =
+      "normal equations need RLS or Tracker, with forgetting=1";
+
+  Learner(const Learner&) = default;
+
+  virtual void update(const Lesson& lesson) = 0;
+
+  // What a rule keeps beside its weights.
+  virtual void start_state() {}
+  virtual void move_state(const BasisChange& /*change*/, Index /*kept*/) {}
+  virtual void take_state(Learner& /*moved*/) {}
+  virtual void save_state(const Writer& /*out*/) const {}
+  virtual void load_state(const Reader& /*in*/) {}
+
+  static Matrix setting(double value) { return Matrix::Constant(1, 1, value); }
+
+  /// w ← w + gain · direction · errorᵀ
+  void move_weights(const ConstVector& direction, const ConstVector& error, double gain) {
+    for (Index j = 0; j < error.size(); ++j) weights_.col(j) += (gain * error[j]) * direction;
+  }
+
+  Matrix weights_;
+  Count samples_ = 0;
+};
+
+inline void require_forgetting(double forgetting) {
+  if (!(forgetting > 0 && forgetting <= 1)) {
+    reject("forgetting must be above 0 and at most 1 (which forgets nothing), not " +
+           text(forgetting));
+  }
+  require_between("forgetting", forgetting, 1e-6, 1);
+}
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf
