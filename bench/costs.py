@@ -52,8 +52,12 @@ def against_length() -> Curves:
 
 
 def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
-    """The loop, what limits it, its rate and the limit's (both in 10⁹ a second)."""
-    library, repeats = native(), 20000
+    """The loop, what limits it, its rate and the limit's (both in 10⁹ a second).
+
+    Each rate is the best of many short rounds. A neighbour on the same core slows a real loop far
+    more than the plain one, so a median would measure the neighbour.
+    """
+    library, repeats = native(), 1000
     lanes = call(library.peak_arithmetic, 1)
     triangle = 280 * 288 // 2 // 64 * 64
     times = race(
@@ -63,10 +67,13 @@ def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
             "write": partial(call, library.peak_cache, triangle, 1, repeats // 4),
             "kernel": partial(call, library.loop_kernel, 400, 7, 4 * repeats),
             "row": partial(call, library.loop_features, 400, 50, 1, repeats),
+            "expansion": partial(call, library.loop_expansion, 400, 50, repeats),
             "block": partial(call, library.loop_features, 400, 50, 16, repeats // 8),
             "covariance": partial(call, library.loop_covariance, 280, repeats // 4),
-            "rotation": partial(call, library.loop_rotation, 400, 10),
-        }
+            "rotation": partial(call, library.loop_rotation, 400, 1),
+        },
+        rounds=600,
+        summary=min,
     )
     rate = {name: 1e-9 * repeats / taken for name, taken in times.items()}
     peak, operations = 200 * 12 * lanes * rate["arithmetic"], "vector operations × lanes"
@@ -78,6 +85,7 @@ def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
         160e3 * rate["row"],
         160e3 * rate["read"],
     )
+    yield "α = Ψᵀw, 400 × 50", "bytes read from L2", 160e3 * rate["expansion"], 160e3 * rate["read"]
     yield "Ψk for 16 rows, 400 × 50", operations, 2 * 400 * 50 * rate["block"], peak
     moved = 2 * triangle  # bytes per repeat, at a quarter of the repeats
     yield (
@@ -89,6 +97,6 @@ def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
     yield (
         "Eigenvector rotation, n = 400",
         operations,
-        10 * 400**3 / repeats * rate["rotation"],
+        400**3 / repeats * rate["rotation"],
         peak,
     )

@@ -3,7 +3,8 @@
 #include <dlib/svm/kernel.h>
 #include <dlib/svm/krls.h>
 
-#include <vector>
+#include <algorithm>
+#include <cmath>
 
 namespace {
 
@@ -17,13 +18,17 @@ Sample<T, Columns> sample(const double* table, long row) {
 
 template <long Columns>
 int learn(const double* x, const double* y, long rows, double sigma, double tolerance,
-          double* out) {
+          double skip_below, long most_centers, double* out) {
   using Kernel = dlib::radial_basis_kernel<Sample<double, Columns>>;
   dlib::krls<Kernel> filter(Kernel(0.5 / (sigma * sigma)), tolerance);
-  for (long i = 0; i < rows; ++i) {
+  double mean_error = 0;
+  for (long i = 0; i < rows && static_cast<long>(filter.dictionary_size()) <= most_centers; ++i) {
     const auto row = sample<double, Columns>(x, i);
     out[i] = filter(row);
-    filter.train(row, y[i]);
+    // The same test as our skip_below.
+    const double error = std::abs(y[i] - out[i]);
+    if (i < 300 || error >= skip_below * mean_error) filter.train(row, y[i]);
+    mean_error += std::max(4.0 / static_cast<double>(i + 4), 1.0 / 500) * (error - mean_error);
   }
   return static_cast<int>(filter.dictionary_size());
 }
@@ -42,10 +47,12 @@ void predict(const double* centers, const double* alpha, long count, double sigm
 
 }  // namespace
 
-/// Returns the number of centres. Rows have 7 or 10 columns.
+/// Returns the number of centres, and gives up once that passes the most. Rows have 7 or 10
+/// columns.
 extern "C" int dlib_learn(const double* x, const double* y, long rows, long columns, double sigma,
-                          double tolerance, double* out) {
-  return (columns == 7 ? learn<7> : learn<10>)(x, y, rows, sigma, tolerance, out);
+                          double tolerance, double skip_below, long most_centers, double* out) {
+  return (columns == 7 ? learn<7> : learn<10>)(x, y, rows, sigma, tolerance, skip_below,
+                                               most_centers, out);
 }
 
 extern "C" int dlib_predict(const double* centers, const double* alpha, long count, double sigma,

@@ -11,7 +11,8 @@ import river.linear_model
 import river.optim
 import sklearn
 from harness import Ratio, check, decibels, mackey_glass_task, race
-from ratios import dlib_predictions, lms_matrices, numpy_lms, padasip_step, stepping
+from ratios import lms_matrices, numpy_lms, padasip_step, stepping
+from santa_fe import dlib_predictions
 from signals import Floats
 from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import SGDRegressor

@@ -36,7 +36,11 @@ class Ratio:
     note: str = ""
 
 
-def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def race(
+    contenders: Mapping[str, Callable[[], object]],
+    rounds: int = 7,
+    summary: Callable[[list[float]], float] = statistics.median,
+) -> dict[str, float]:
     """The median time of each. They take turns, so that a noisy spell slows them all."""
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
@@ -44,7 +48,7 @@ def race(contenders: Mapping[str, Callable[[], object]], rounds: int = 7) -> dic
             start = time.perf_counter()
             work()
             times[name].append(time.perf_counter() - start)
-    return {name: statistics.median(taken) for name, taken in times.items()}
+    return {name: summary(taken) for name, taken in times.items()}
 
 
 def lagged(y: Floats, lags: int) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 // Our hot loops called from C++, and plain loops that find this CPU's limits.
-#include <memory>
+#include <map>
+#include <utility>
 
 #include "speedkaf/features/projection.hpp"
 #include "speedkaf/rules/covariance.hpp"
@@ -14,8 +15,12 @@ namespace {
 /// Stops the compiler from removing or merging the passes of a loop.
 void keep(const void* pointer) { asm volatile("" : : "r"(pointer) : "memory"); }
 
-Padded<double> random_matrix(Index rows, Index cols) {
-  return Padded<double>(Matrix::Random(rows, cols));
+/// Made once for each shape, so that no round times the making.
+const Padded<double>& random_matrix(Index rows, Index cols) {
+  static std::map<std::pair<Index, Index>, Padded<double>> made;
+  Padded<double>& matrix = made[{rows, cols}];
+  if (matrix.rows() == 0) matrix.assign(Matrix::Random(rows, cols));
+  return matrix;
 }
 
 }  // namespace
@@ -73,7 +78,7 @@ EXPORTED int peak_cache(long size, long write, long repeats) {
 
 EXPORTED int loop_kernel(long n, long d, long repeats) {
   const Kernel kernel = Kernel::gaussian(1.0);
-  const Padded<double> centers = random_matrix(n, d);
+  const Padded<double>& centers = random_matrix(n, d);
   const Vector x = Vector::Random(d);
   Padded<double> out = random_matrix(n, 1);
   for (long r = 0; r < repeats; ++r) {
@@ -84,8 +89,8 @@ EXPORTED int loop_kernel(long n, long d, long repeats) {
 }
 
 EXPORTED int loop_features(long n, long m, long samples, long repeats) {
-  const Padded<double> psi = random_matrix(n, m);
-  const Padded<double> k = random_matrix(n, samples);
+  const Padded<double>& psi = random_matrix(n, m);
+  const Padded<double>& k = random_matrix(n, samples);
   Matrix phi(m, samples);
   MatrixRef out = phi;
   for (long r = 0; r < repeats; ++r) {
@@ -105,9 +110,21 @@ EXPORTED int loop_covariance(long m, long repeats) {
   return 0;
 }
 
+/// α = Ψᵀw, which follows each row that a skipping filter learns from.
+EXPORTED int loop_expansion(long n, long m, long repeats) {
+  const Vector w = Vector::Random(m);
+  Padded<double> alpha = random_matrix(n, 1);
+  const Padded<double>& psi = random_matrix(n, m);
+  for (long r = 0; r < repeats; ++r) {
+    combine(psi, false, w, alpha.column(0));
+    keep(alpha.column(0));
+  }
+  return 0;
+}
+
 /// The product that rotates the eigenvectors in an update.
 EXPORTED int loop_rotation(long n, long repeats) {
-  const Matrix a = Matrix::Random(n, n);
+  const auto a = random_matrix(n, n).view();
   for (long r = 0; r < repeats; ++r) keep(product(a, a).data());
   return 0;
 }

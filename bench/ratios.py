@@ -3,26 +3,16 @@
 import copy
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import padasip
 import scipy.linalg
-from harness import Ratio, call, check, decibels, dlib, lagged, mackey_glass_task, native, race
+from harness import Ratio, call, check, decibels, dlib, mackey_glass_task, native, race
 from signals import Floats
 from sklearn.decomposition import KernelPCA
 
 import speedkaf
-from speedkaf import LMS, RLS, Eigenmap, Filter, Gaussian, Identity, Tracker
-
-# dlib's tolerance and error, then our residual and noise. Both sides were picked by score.
-SANTA_FE = ((1e-3, 9.81, 1e-3, 1e-5), (1e-4, 7.32, 1e-4, 1e-5))
-
-
-def dlib_predictions(X: Floats, y: Floats, sigma: float, tolerance: float) -> Floats:
-    out = np.empty(len(y))
-    call(dlib().dlib_learn, X, y, len(y), X.shape[1], sigma, tolerance, out)
-    return out
+from speedkaf import LMS, RLS, DiagonalTracker, Eigenmap, Filter, Gaussian, Identity, Tracker
 
 
 def stepping(step: Callable[[Floats, float], float], X: Floats, y: Floats) -> Callable[[], Floats]:
@@ -57,24 +47,21 @@ def lms_matrices(features: Eigenmap) -> tuple[Floats, Floats]:
     return features.centers, np.ascontiguousarray(psi)
 
 
-def santa_fe(data: Path) -> Iterator[Ratio]:
-    X, y = lagged(np.loadtxt(data / "santafe.dat"), 10)
+def diagonal_against_lms() -> Iterator[Ratio]:
+    X, y = mackey_glass_task(10000)
+    features = Eigenmap(Gaussian(1.0), 192, max_centers=192).fit(X[:2000])
+    check(features.transform(X[0]).shape == (192,), "there are 192 features")
 
-    def learn(residual: float, noise: float) -> Floats:
-        features = Eigenmap(Gaussian(200), 400, residual=residual)
-        return Filter(features, Tracker(noise), grow=True).run(X, y)
+    def learn(rule: LMS | Tracker | DiagonalTracker) -> Floats:
+        return Filter(features, rule).run(X, y)
 
-    for tolerance, claimed, residual, noise in SANTA_FE:
-        ours, theirs = (
-            partial(learn, residual, noise),
-            partial(dlib_predictions, X, y, 200.0, tolerance),
-        )
-        our_error, their_error = decibels(ours(), y), decibels(theirs(), y)
-        check(abs(their_error - claimed) < 0.02, f"dlib gives {claimed} dB, not {their_error:.2f}")
-        check(our_error <= their_error, f"our {our_error:.2f} dB is no worse than dlib's")
-        times = race({"ours": ours, "theirs": theirs}, 5)
-        work, note = "Learn `santafe.dat` from empty", f"{our_error:.2f} dB"
-        yield Ratio(work, f"dlib at {their_error:.2f} dB", *times.values(), 5, note)
+    rules = {"diagonal": DiagonalTracker(1e-3), "LMS": LMS(0.5), "Tracker": Tracker(1e-3)}
+    errors = {name: f"{decibels(learn(rule), y):.1f} dB" for name, rule in rules.items()}
+    times = race({name: partial(learn, rule) for name, rule in rules.items()}, 21)
+    for peer, target in (("LMS", 1 / 1.2), ("Tracker", 1)):
+        work, against = "`run` with `DiagonalTracker`, n = m = 192", f"our `{peer}`, {errors[peer]}"
+        ours, theirs = times["diagonal"] / len(y), times[peer] / len(y)
+        yield Ratio(work, against, ours, theirs, target, errors["diagonal"])
 
 
 def predict_in_cpp() -> Iterator[Ratio]:
@@ -171,7 +158,7 @@ def one_addition() -> Iterator[Ratio]:
         for n in range(372, 432, 8):
             scipy.linalg.eigh(gram[:n, :n], driver="evd", check_finite=False)
 
-    for rank, target in ((None, 3), (100, 25)):
+    for rank, target in ((None, 4), (100, 25)):
         start = Eigenmap(Gaussian(1.0), 50, rank=rank).fit(centers[:300])
         for x in centers[300:368]:
             start.add(x)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from harness import check, markdown
 
-from speedkaf import Eigenmap, Filter, Gaussian, Tracker
+from speedkaf import DiagonalTracker, Eigenmap, Filter, Gaussian, Tracker
 
 
 def megabytes(field: str) -> float:
@@ -16,11 +16,11 @@ def megabytes(field: str) -> float:
     return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 
 
-def soak(samples: int, components: int) -> None:
+def soak(samples: int, components: int, rule: Tracker | DiagonalTracker) -> None:
     """The inputs travel for ever, a kernel width every 5000 samples, and the function changes."""
     random, chunk = np.random.default_rng(0), 10_000
     features = Eigenmap(Gaussian(1.0), components, residual=1e-3, max_centers=60)
-    model = Filter(features, Tracker(0.01, 0.9995), grow=True)
+    model = Filter(features, rule, grow=True)
     rows, errors, memory = [], [], []
     for tenth in np.array_split(np.arange(0, samples, chunk), 10):
         start, squares = time.perf_counter(), 0.0
@@ -35,7 +35,7 @@ def soak(samples: int, components: int) -> None:
         rows.append(
             [f"{tenth[-1] + chunk:,}", f"{errors[-1]:.4f}", f"{memory[-1]:.1f}", f"{cost:.1f}"]
         )
-    print(f"Soak, 60 centres, {components} features; the noise is 0.05\n")
+    print(f"Soak, 60 centres, {components} features, {rule}; the noise is 0.05\n")
     print(markdown(["Samples", "RMSE", "Memory (MB)", "µs per sample"], rows), end="\n\n")
     check(np.isfinite(errors).all(), "no prediction is NaN")
     check(max(errors) < 1.03 * errors[0], "the error does not rise")
@@ -63,7 +63,8 @@ def main() -> None:
     samples = parser.parse_args().samples
     million_rows()
     for components in (60, 40):  # the Cholesky basis, then the tracked eigenbasis
-        soak(samples, components)
+        soak(samples, components, Tracker(0.01, 0.9995))
+    soak(samples, 60, DiagonalTracker(0.01, 0.9995))
 
 
 if __name__ == "__main__":

@@ -13,11 +13,13 @@ import frontier
 import latency
 import plots
 import ratios
+import santa_fe
 from harness import Ratio, markdown
 
 import speedkaf
 
 RACES = {
+    "diagonal": ratios.diagonal_against_lms,
     "predict": ratios.predict_in_cpp,
     "numpy": ratios.lms_against_numpy,
     "padasip": ratios.linear_rls,
@@ -37,14 +39,21 @@ def ratio_table(rows: Iterable[Ratio]) -> str:
     def cells(row: Ratio) -> list[str]:
         ours = duration(row.ours) + (f" ({row.note})" if row.note else "")
         ratio = row.theirs / row.ours
-        verdict = f"{row.target:g}×" + ("" if ratio >= row.target else ", missed")
-        return [row.work, row.against, ours, duration(row.theirs), f"**{ratio:.1f}×**", verdict]
+        verdict = f"{row.target:.3g}×" + ("" if ratio >= row.target else ", missed")
+        return [
+            row.work,
+            row.against,
+            ours,
+            duration(row.theirs),
+            f"**{ratio:.{1 if ratio >= 2 else 2}f}×**",
+            verdict,
+        ]
 
     return markdown(["Work", "Against", "Ours", "Theirs", "Ratio", "Goal"], map(cells, rows))
 
 
 def tables(parts: list[str], data: Path | None, output: Path) -> Iterator[str]:
-    rows = list(ratios.santa_fe(data)) if data and "santafe" in parts else []
+    rows = list(santa_fe.ratios(data)) if data and "santafe" in parts else []
     for name, contest in RACES.items():
         rows += contest() if name in parts else []
     if "frontier" in parts:

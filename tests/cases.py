@@ -29,6 +29,10 @@ def mackey_glass_rows(rows, seed=0):
     return windows(series, 7)[start : start + rows], series[start + 1 : start + rows + 1]
 
 
+def decibels(predictions, y):
+    return 10 * np.log10(np.mean(np.abs(predictions - y) ** 2))
+
+
 def rotation(size, seed=0):
     return np.linalg.qr(np.random.default_rng(seed).standard_normal((size, size)))[0]
 
@@ -101,6 +105,17 @@ MODELS = {
     "grow-matrix": lambda: growing(sk.ExRLS(0.9 * rotation(12), 1e-3)),
     "grow-float32": lambda: growing(sk.RLS(), dtype="float32"),
     "grow-python": lambda: growing(sk.Tracker(0.01), kernel=reference.gaussian, residual=0.05),
+    "affine": lambda: sk.Filter(fitted(), sk.AffineProjection(0.5, 3)),
+    "grow-affine": lambda: growing(
+        sk.AffineProjection(0.5, 2, 0.01), 14, max_centers=14, novelty=0
+    ),
+    "diagonal": lambda: sk.Filter(fitted(max_centers=20), sk.DiagonalTracker(0.01, 0.999)),
+    "grow-diagonal": lambda: growing(sk.DiagonalTracker(0.01), 14, max_centers=14, novelty=0),
+    "grow-diagonal-few": lambda: growing(sk.DiagonalTracker(0.01, 0.99), 8, max_centers=16),
+    "grow-diagonal-fitted": lambda: sk.Filter(
+        fitted(novelty=0.2), sk.DiagonalTracker(0.01), grow=True, dtype="float32"
+    ),
+    "skipping": lambda: growing(sk.Tracker(0.01), 20, max_centers=20, skip_below=1),
     "klms": lambda: sk.KLMS(sk.Gaussian(1.0), 0.3),
     "qklms": lambda: sk.QKLMS(_MIXED, 0.3, 0.2),
     "krls": lambda: sk.KRLS(sk.Laplacian(2.0), ridge=0.01),
@@ -117,6 +132,9 @@ RULES = [
     sk.ExRLS(0.99, 1e-3, 0.99, 5.0),
     sk.Tracker(0.01),
     sk.Tracker(0.1, 0.98),
+    sk.DiagonalTracker(0.01),
+    sk.DiagonalTracker(0.1, 0.98),
+    sk.AffineProjection(0.5, 3, 0.05),
 ]
 
 every_rule = pytest.mark.parametrize("rule", RULES, ids=repr)

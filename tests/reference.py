@@ -78,32 +78,92 @@ def prior(rule):
     return getattr(rule, "delta", 1.0)
 
 
-def update(rule, w, P, phi, y):
-    """One step of a rule, of which only the name and the settings are used."""
+def update(rule, w, P, phi, y, weight=1.0):
+    """One step of a rule, of which only the name and the settings are used. It may be complex."""
     name, e, eye = type(rule).__name__, y - phi @ w, np.eye(len(phi))
     if name == "LMS":
-        return w + rule.rate * e * phi, P
+        return w + weight * rule.rate * e * phi.conj(), P
     if name == "NLMS":
-        return w + rule.rate * e * phi / (rule.epsilon + phi @ phi), P
+        rate = min(weight * rule.rate, max(rule.rate, 1))
+        return w + rate * e * phi.conj() / (rule.epsilon + phi @ phi.conj()), P
     lam = rule.forgetting
-    g = P @ phi / ((rule.noise if name == "Tracker" else lam) + phi @ P @ phi)
+    g = P @ phi.conj() / (getattr(rule, "noise", lam) / weight + phi @ P @ phi.conj())
     w, P = w + g * e, P - np.outer(g, phi @ P)
-    P = (P + P.T) / 2
-    if name == "Tracker":
+    P = np.diag(P.diagonal()) if name == "DiagonalTracker" else (P + P.T.conj()) / 2
+    if name.endswith("Tracker"):
         return np.sqrt(lam) * w, lam * P + (1 - lam) * eye
     A = np.array(getattr(rule, "transition", 1.0))
     A = A * eye if A.ndim == 0 else A[: len(phi), : len(phi)]
     return A @ w, A @ P @ A.T / lam + lam * getattr(rule, "q", 0) * eye
 
 
-def run(rule, Phi, y):
+def project(rule, w, Phi, y, weights):
+    """One step of affine projection, on the last of these rows."""
+    Phi, y, weights = Phi[-rule.order :], y[-rule.order :], weights[-rule.order :]
+    gram = Phi @ Phi.T.conj() + rule.epsilon * np.eye(len(y))
+    gram[np.diag_indices(len(y))] /= np.minimum(weights, 1)
+    rate = min(max(weights[-1], 1) * rule.rate, max(rule.rate, 1))
+    return w + rate * Phi.T.conj() @ np.linalg.solve(gram, y - Phi @ w)
+
+
+def run(rule, Phi, y, weights=None, skip_below=0):
     """The predictions, the final weights and the final covariance."""
     w, P = np.zeros(Phi.shape[1]), prior(rule) * np.eye(Phi.shape[1])
-    predictions = []
-    for phi, target in zip(Phi, y, strict=True):
+    weights = np.ones(len(y)) if weights is None else weights
+    predictions, learned, errors = [], [], RunningError()
+    for t, (phi, target, weight) in enumerate(zip(Phi, y, weights, strict=True)):
         predictions.append(phi @ w)
-        w, P = update(rule, w, P, phi, target)
+        if weight == 0 or errors.skips(target - predictions[-1], skip_below):
+            continue
+        learned.append(t)
+        if type(rule).__name__ == "AffineProjection":
+            w = project(rule, w, Phi[learned], y[learned], weights[learned])
+        else:
+            w, P = update(rule, w, P, phi, target, weight)
     return np.array(predictions), w, P
+
+
+class RunningError:
+    """The mean absolute error that `skip_below` and `clip_above` count in."""
+
+    def __init__(self):
+        self.mean, self.rows, self.widening = 0.0, 0, 1.0
+
+    def add(self, size):
+        self.rows += 1
+        self.mean += max(4 / (self.rows + 3), 1 / 500) * (size - self.mean)
+
+    def skips(self, error, below):
+        small = self.rows >= 300 and abs(error) < below * self.mean
+        self.add(abs(error))
+        return small
+
+    def excess(self, error, above):
+        """The error over its limit, for a limit of 3 or more."""
+        limit = above * self.widening * self.mean or np.inf
+        self.add(min(abs(error), limit))
+        self.widening = 2 * self.widening if abs(error) > limit else 1.0
+        return abs(error) / limit
+
+
+def run_clipped(rule, Phi, y, above):
+    """The predictions of LMS, NLMS, or a rule with a covariance that does not forget."""
+    w, P = np.zeros(Phi.shape[1]), prior(rule) * np.eye(Phi.shape[1])
+    predictions, errors, usual = [], RunningError(), 1.0
+    for t, (phi, target) in enumerate(zip(Phi, y, strict=True)):
+        predictions.append(phi @ w)
+        e = target - predictions[-1]
+        excess = max(1, errors.excess(e, above))
+        if hasattr(rule, "rate"):
+            w, _ = update(rule, w, P, phi, predictions[-1] + e / excess)
+            continue
+        variance = getattr(rule, "noise", 1) + phi @ P @ phi
+        share = min(1, max(1, np.sqrt(variance) / usual) / excess)
+        usual += max(2 / (t + 2), 0.01) * (np.sqrt(variance) - usual)
+        u = share * P @ phi
+        w, P = w + u * e / variance, P - np.outer(u, u) / variance
+        P = np.diag(P.diagonal()) if type(rule).__name__ == "DiagonalTracker" else P
+    return np.array(predictions)
 
 
 def ridge(Phi, y, penalty):
@@ -112,13 +172,15 @@ def ridge(Phi, y, penalty):
     return np.linalg.lstsq(stacked, np.r_[y, np.zeros(m)], rcond=None)[0]
 
 
-def grow(kernel, m, rule, centers, X, y, transfer="exact", update_every=1, **tests):
+def grow(kernel, m, rule, centers, X, y, transfer="exact", update_every=1, skip_below=0, **tests):
     """siSPEED by a fresh decomposition at each change. Returns the predictions and the centres."""
     basis, Psi = centers, psi(kernel(centers, centers), m)
     w, P = np.zeros(len(Psi)), prior(rule) * np.eye(len(Psi))
-    guesses, predictions = [], []
+    guesses, predictions, errors = [], [], RunningError()
     for x, target in zip(X, y, strict=True):
         predictions.append(kernel(x[None], basis)[0] @ Psi.T @ w)
+        if errors.skips(target - predictions[-1], skip_below):
+            continue
         if passes(kernel, centers, x, **tests):
             guesses.append(squared_distances(centers, x[None]).argmin())
             centers = np.vstack([centers, x])

@@ -145,7 +145,9 @@ def test_one_row_and_many_predict_alike(make):
 @every_model
 def test_return_std_works_or_names_the_rules_that_have_it(make):
     model = trained(make)
-    if not isinstance(getattr(model, "rule", None), sk.RLS | sk.ExRLS | sk.Tracker):
+    if not isinstance(
+        getattr(model, "rule", None), sk.RLS | sk.ExRLS | sk.Tracker | sk.DiagonalTracker
+    ):
         with pytest.raises(ValueError, match="Tracker"):
             model.predict(NEW, return_std=True)
         return

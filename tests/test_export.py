@@ -53,6 +53,10 @@ MODELS = {
     "identity": lambda: sk.Filter(sk.Identity(), sk.ExRLS(0.99 * np.eye(3), 1e-4)),
     "cholesky basis": lambda: growing(100),
     "pending centres": lambda: growing(10, update_every=7),
+    "rows' basis": lambda: sk.Filter(
+        sk.Eigenmap(sk.Gaussian(1.0), 100, novelty=0.3), sk.DiagonalTracker(0.01), grow=True
+    ),
+    "affine, clipped": lambda: sk.Filter(eigenmap(), sk.AffineProjection(0.3, 2), clip_above=3),
     "klms": lambda: sk.KLMS(sk.Gaussian(1.0), 0.3),
     "qklms": lambda: sk.QKLMS(SUM, 0.1, 0.2),
     "krls": lambda: sk.KRLS(sk.Gaussian(1.0), 0.01),
@@ -68,6 +72,8 @@ RULES = [
     sk.Tracker(1e-3, 1 - 1e-7),
     sk.ExRLS(0.999, 1e-4, 0.99),
     sk.ExRLS(0.9999, 0),
+    sk.DiagonalTracker(0.01),
+    sk.DiagonalTracker(0.01, 0.999),
 ]
 
 
@@ -114,13 +120,37 @@ def test_learning_on_each_kind_of_basis(kind, tmp_path):
     assert np.abs(stream(tmp_path, STEP, np.c_[X, -y], "float64") - model.run(X, -y)).max() < 1e-9
 
 
+def test_nlms_outlasts_a_silence_as_in_python(tmp_path):
+    model, (X, y) = trained(sk.Filter(sk.Identity(), sk.NLMS(0.5))), data(1500, seed=1)
+    X[:500] *= 1e-4
+    X[700:900] *= 1e-2
+    y[700:900] *= 1e-2
+    exported(model, tmp_path, dtype="float64", learn=True)
+    assert np.abs(stream(tmp_path, STEP, np.c_[X, y], "float64") - model.run(X, y)).max() < 1e-9
+
+
+@pytest.mark.parametrize(
+    ("rule", "options"),
+    [
+        (sk.AffineProjection(0.3, 2), {}),
+        (sk.RLS(), {"skip_below": 1}),
+        (sk.RLS(), {"clip_above": 3}),
+    ],
+)
+def test_what_a_device_would_learn_differently_is_refused(rule, options, tmp_path):
+    with pytest.raises(ValueError, match="export without learn"):
+        exported(trained(sk.Filter(eigenmap(), rule, **options)), tmp_path, learn=True)
+
+
 def test_an_untrained_filter_learns_from_scratch(tmp_path):
     model, (X, y) = sk.Filter(eigenmap(), sk.RLS()), data(500)
     exported(model, tmp_path, learn=True)
     assert rms(stream(tmp_path, STEP, np.c_[X, y], "float32") - model.run(X, y)) < 1e-4
 
 
-@pytest.mark.parametrize("rule", [sk.NLMS(0.3), sk.RLS(0.99)], ids=repr)
+@pytest.mark.parametrize(
+    "rule", [sk.NLMS(0.3), sk.RLS(0.99), sk.DiagonalTracker(0.01, 0.99)], ids=repr
+)
 def test_several_outputs(rule, tmp_path):
     X, y = data(300)
     Y = np.c_[y, X[:, 0] ** 2]

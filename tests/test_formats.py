@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fixtures.write import continuation, values
+from fixtures.write import continuation, deviations, values
 
 import speedkaf
 
@@ -21,6 +21,7 @@ def assert_continues(model, folder, name):
     expected = json.loads((folder / "expected.json").read_text())[name]
     assert type(model).__name__ == expected["class"]
     tolerance = 1e-5 if "float" in name else 1e-9
+    np.testing.assert_allclose(deviations(model), expected["std"], rtol=tolerance)
     np.testing.assert_allclose(continuation(model), expected["next"], rtol=0, atol=tolerance)
 
 

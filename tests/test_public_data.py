@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from cases import windows
 
-from speedkaf import KRLS, Eigenmap, Filter, Gaussian, Tracker
+from speedkaf import KRLS, DiagonalTracker, Eigenmap, Filter, Gaussian, Tracker
 
 
 def next_value(path, lags):
@@ -43,6 +43,23 @@ def test_mackey_glass(data_dir):
 def test_drifting_channel(data_dir):
     sent, received = np.loadtxt(data_dir / "mimotestbed8K.dat", delimiter=",").T
     assert decibels(tracker(3.1, 200, 1e-2, 0.015, 0.997), windows(sent, 4), received) <= -10.37
+
+
+@pytest.mark.parametrize(
+    ("name", "lags", "sigma", "noise"),
+    [("santafe.dat", 10, 200, 1e-5), ("mg30.dat", 11, 0.6, 1e-6)],
+)
+@pytest.mark.parametrize(("grow", "margin"), [(False, 1), (True, 0.5)])
+def test_the_diagonal_tracker_keeps_up(data_dir, name, lags, sigma, noise, grow, margin):
+    X, y = next_value(data_dir / name, lags)
+    features = Eigenmap(Gaussian(sigma), 192, max_centers=192)
+    if not grow:
+        features.fit(X[:2000])
+    full, diagonal = (
+        10 * np.log10(np.mean((Filter(features, kind(noise), grow=grow).run(X, y) - y)[2000:] ** 2))
+        for kind in (Tracker, DiagonalTracker)
+    )
+    assert diagonal < full + margin
 
 
 def test_sparse_krls_gives_kafboxs_figure(data_dir):

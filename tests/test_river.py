@@ -7,9 +7,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from river import checks, compose, datasets, linear_model, preprocessing
+from river import checks, compose, datasets, evaluate, linear_model, metrics, preprocessing
 
 import speedkaf.sklearn
+from speedkaf._tabular import regression
 from speedkaf.river import SpeedRegressor
 
 
@@ -109,8 +110,50 @@ def test_a_feature_that_comes_to_life_late_is_learned(before):
     values = np.random.default_rng(1).uniform(-1, 1, 1000)
     rows = [({**x, "c": c}, y + 3 * c) for (x, y), c in zip(stream(1000, 2), values, strict=True)]
     made = errors(model, rows)
-    assert rms(made[:50]) > 1.5
+    assert rms(made[20:70]) < 1  # half of what the feature adds
     assert rms(made[-300:]) < 0.3
+
+
+@pytest.mark.parametrize("dense", [False, True], ids=["sparse", "with zeros"])
+@pytest.mark.parametrize("first", [530, 2400])
+def test_a_new_one_hot_key_is_learned_within_a_few_rows(first, dense):
+    levels, random = {"red": 1.0, "green": 5.0, "blue": -3.0, "new": 50.0}, np.random.default_rng(0)
+    rows = []
+    for i, (x, y) in enumerate(stream(first + 100)):
+        known = list(levels)[: 3 if i < first else 4]
+        colour = "new" if i == first else random.choice(known)
+        zeros = dict.fromkeys(known, 0) if dense else {}
+        rows.append(({**x, **zeros, colour: 1}, y + levels[colour]))
+    made = np.abs(errors(SpeedRegressor(max_centers=50), rows))
+    assert made[first] > 40
+    assert made[first + 10 :].mean() < 1
+
+
+def test_an_open_vocabulary_does_not_tune_at_every_row(model, monkeypatch):
+    tunings, train = [], regression.train
+    monkeypatch.setattr(regression, "train", lambda *given: tunings.append(1) or train(*given))
+    errors(model, (({**x, i: 1}, y + 100 * (-1) ** i) for i, (x, y) in enumerate(stream(40))))
+    assert 1 <= len(tunings) <= 6
+
+
+def test_weights_reach_the_model_also_through_rivers_evaluation():
+    """Two targets alternate on the same inputs, and one counts three times."""
+    rows = [({"a": i // 2 % 5}, 4.0 * (i % 2), {"w": 1 + 2 * (i % 2)}) for i in range(300)]
+    model = SpeedRegressor(forgetting=1)
+    evaluate.progressive_val_score(rows, model, metrics.MAE())
+    assert model.predict_one({"a": 2}) == pytest.approx(3, abs=0.05)
+    before = pickle.dumps(model)
+    model.learn_one({"a": 2, "new": 1}, 1e6, w=0)
+    for bad in (-1, math.nan, math.inf, None, "2"):
+        with pytest.raises((TypeError, ValueError), match="weight 'w'"):
+            model.learn_one({"a": 2}, 1.0, w=bad)
+    assert pickle.dumps(model) == before
+
+
+def test_a_changed_setting_takes_effect(model):
+    model.max_centers = 7
+    errors(model, stream(1))
+    assert model.settings["centers"] == 7
 
 
 def test_sparse_one_hot_rows_and_empty_rows():

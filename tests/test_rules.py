@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 import reference
-from cases import assert_close, every_rule, fitted, rotation, state, stream, windows
+from cases import assert_close, decibels, every_rule, fitted, rotation, state, stream, windows
+from scipy.signal import lfilter
 
 import speedkaf as sk
 from speedkaf import RLS, ExRLS, Filter, Identity, Tracker
@@ -91,7 +92,11 @@ def idle_rows(kind):
 
 @pytest.mark.parametrize("kind", ["zero", "constant", "faint", "one-column"])
 @pytest.mark.parametrize("make", [Identity, fitted], ids=["linear", "eigenmap"])
-@pytest.mark.parametrize("rule", [RLS(0.98), ExRLS(1, 1e-4, 0.98), Tracker(0.01, 0.98)], ids=repr)
+@pytest.mark.parametrize(
+    "rule",
+    [RLS(0.98), ExRLS(1, 1e-4, 0.98), Tracker(0.01, 0.98), sk.DiagonalTracker(0.01, 0.98)],
+    ids=repr,
+)
 def test_no_wind_up(rule, make, kind):
     (X, y), idle = stream(900), idle_rows(kind)
     model = Filter(make(), rule)
@@ -124,7 +129,16 @@ def test_trackers_variance_is_that_of_the_gaussian_process():
 
 
 @pytest.mark.parametrize(
-    "rule", [Tracker(0.01), Tracker(1e-4), Tracker(1.0, 0.999), RLS(0.995)], ids=repr
+    "rule",
+    [
+        Tracker(0.01),
+        Tracker(1e-4),
+        Tracker(1.0, 0.999),
+        RLS(0.995),
+        sk.DiagonalTracker(0.01),
+        sk.DiagonalTracker(0.1, 0.999),
+    ],
+    ids=repr,
 )
 @pytest.mark.parametrize("grow", [False, True])
 def test_95_percent_intervals_cover_at_both_scales(rule, grow):
@@ -173,3 +187,72 @@ def test_nlms_epsilon_guards_against_a_row_far_from_every_centre():
     model = Filter(sk.Eigenmap(sk.Gaussian(1), 1).fit([[0]]), sk.NLMS(0.5, epsilon=1e-3))
     model.step([4.5], 1)
     assert abs(model.predict([0])) < 10
+
+
+normalized_rules = pytest.mark.parametrize(
+    "rule", [sk.NLMS(0.5), sk.AffineProjection(0.5, 3)], ids=repr
+)
+
+
+def linear_stream(rows, scale=1.0, noise=0.01, seed=0, slopes=(1, -0.5, 0.3, 0.2, 0.1, 0, 0, 0)):
+    random = np.random.default_rng(seed)
+    X = scale * random.standard_normal((rows, len(slopes)))
+    return X, X @ slopes + noise * random.standard_normal(rows)
+
+
+@normalized_rules
+@pytest.mark.parametrize("quiet", [0, 1e-8, 1e-4, 1e-3, 1e-2])
+@pytest.mark.parametrize("rows", [500, 50_000])
+@pytest.mark.parametrize("unit", [1, 1e4])
+def test_a_silence_does_not_throw_the_weights_off(rule, quiet, rows, unit):
+    model = Filter(Identity(), rule)
+    for X, y in (linear_stream(500), linear_stream(rows, quiet, seed=1), linear_stream(99, seed=2)):
+        errors = model.run(unit * X, y) - y
+    assert np.abs(errors).max() < 1
+
+
+@normalized_rules
+def test_learning_goes_on_after_a_change_of_scale_or_one_wild_row(rule):
+    model = Filter(Identity(), rule)
+    model.run(*linear_stream(500))
+    X, y = linear_stream(3000, 1e-3, 1e-5, slopes=np.ones(8))
+    assert_close(model.run(X, y)[-100:], y[-100:], 1e-4)
+    model.step(np.full(8, 1e8), 0.0)
+    X, y = linear_stream(500)
+    assert_close(model.run(X, y)[-100:], y[-100:], 0.1)
+
+
+@normalized_rules
+def test_a_row_far_from_every_centre_does_no_harm(rule):
+    (X, y), model = stream(300), Filter(fitted(), rule)
+    model.run(X, y)
+    model.step([6, 0], 1)
+    assert np.abs(model.predict(X)).max() < 2
+
+
+def test_affine_projection_of_order_1_is_nlms():
+    (X, y), (quiet, noise) = linear_stream(300), linear_stream(300, 1e-3)
+    rows, targets, weights = np.r_[X, quiet, X], np.r_[y, noise, y], np.resize([1, 0.3, 4], 900)
+    made = [
+        Filter(Identity(), r).run(rows, targets, weights)
+        for r in (sk.NLMS(0.4), sk.AffineProjection(0.4, 1))
+    ]
+    assert_close(*made, 2e-2)
+    assert_close(made[0][:300], made[1][:300], 1e-10)
+
+
+def test_affine_projection_converges_sooner_on_correlated_input():
+    series = lfilter([1], [1, -0.95], np.random.default_rng(0).standard_normal(400))
+    X = windows(series, 16)
+    y = X @ np.cos(np.arange(16))
+    slow, fast = (
+        Filter(Identity(), r).run(X, y) for r in (sk.NLMS(0.5), sk.AffineProjection(0.5, 4))
+    )
+    assert decibels(fast[300:], y[300:]) < decibels(slow[300:], y[300:]) - 20
+
+
+@pytest.mark.parametrize("scale", [1, 1e6])
+def test_affine_projection_on_repeated_rows_and_more_rows_than_features(scale):
+    X, y = linear_stream(600, slopes=(1, -1))
+    X, y = scale * np.repeat(X, 3, axis=0), np.repeat(y, 3) + np.resize([0.01, 0, -0.01, 0], 1800)
+    assert_close(Filter(Identity(), sk.AffineProjection(1, 8)).run(X, y)[100:], y[100:], 0.5)

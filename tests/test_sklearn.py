@@ -1,6 +1,7 @@
 import os
 import pickle
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,10 +12,12 @@ from sklearn import datasets
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, RidgeCV
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_predict
+from sklearn.multioutput import MultiOutputRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
+from speedkaf import AccuracyWarning
 from speedkaf._tabular.evidence import _Posterior
 from speedkaf.sklearn import SpeedFeatures, SpeedRegressor
 
@@ -41,22 +44,33 @@ def test_column_names_are_checked(estimator):
     estimator_checks.check_dataframe_column_names_consistency("speedkaf", estimator)
 
 
-def test_it_equals_a_dense_gaussian_process():
+@pytest.mark.parametrize(
+    "weights", [np.ones(60), np.geomspace(0.1, 10, 60)], ids=["equal", "weighted"]
+)
+def test_it_equals_a_dense_gaussian_process(weights):
     (X, y), (new, _) = problem(60), problem(20, seed=1)
-    model = SpeedRegressor([0.3, 0.5, 0.4], 0.05).fit(X, y)
-    Z, queries = (StandardScaler().fit(X).transform(rows) for rows in (X, new))
+    model = SpeedRegressor([0.3, 0.5, 0.4], 0.05).fit(X, y, weights)
+    Z, queries = (
+        StandardScaler().fit(X, sample_weight=weights).transform(rows) for rows in (X, new)
+    )
+    mean = np.average(y, weights=weights)
 
     def kernel(A, B):
         distances = cdist(A / model.sigma, B / model.sigma, "sqeuclidean")
         return 0.5 * np.exp(-distances / 2) + 0.5 * A @ B.T / 3 + 1
 
-    alpha = np.linalg.solve(kernel(Z, Z) + 0.05 * np.eye(60), y - y.mean())
-    assert_allclose(model.predict(new) - y.mean(), kernel(queries, Z) @ alpha, atol=1e-6)
+    alpha = np.linalg.solve(kernel(Z, Z) + np.diag(0.05 / weights), y - mean)
+    assert_allclose(model.predict(new) - mean, kernel(queries, Z) @ alpha, atol=1e-6)
 
 
 def test_the_gradient_of_the_evidence():
     random = np.random.default_rng(0)
-    posterior = _Posterior(random.normal(size=(25, 3)), random.normal(size=(25, 2)), np.zeros(5))
+    posterior = _Posterior(
+        random.normal(size=(25, 3)),
+        random.normal(size=(25, 2)),
+        np.zeros(5),
+        random.uniform(0.2, 2, 25),
+    )
     theta = random.normal(size=5)
     expected = approx_fprime(theta, lambda t: posterior.cost_and_gradient(t)[0], 1e-6)
     assert_allclose(posterior.cost_and_gradient(theta)[1], expected, atol=1e-4)
@@ -137,6 +151,53 @@ def test_a_pickle_continues_bit_for_bit():
     assert_array_equal(*(m.partial_fit(X[50:], y[50:]).predict(X) for m in (model, twin)))
 
 
+@pytest.mark.parametrize("method", ["fit", "partial_fit"])
+def test_rows_of_little_weight_do_little_harm_in_any_units_of_weight(method):
+    (X, y), (new, truth) = problem(300), problem(200, seed=1)
+    junk = np.arange(300) % 3 == 2
+    y[junk] += np.random.default_rng(0).normal(0, 10, 100)
+    for unit in (1e-3, 1e3):
+        model = getattr(SpeedRegressor(), method)(X, y, unit * np.where(junk, 1e-5, 1))
+        assert rmse(model, new, truth) < 0.08
+
+
+def test_a_column_that_wakes_is_learned_at_once_in_chunks_of_any_size():
+    X, y = problem(400)
+    X[:, 2] = (np.arange(400) >= 300) & (np.arange(400) % 4 == 0)
+    y += 50 * X[:, 2]
+    whole = SpeedRegressor(max_centers=40).partial_fit(X[:310], y[:310])
+    pieces = SpeedRegressor(max_centers=40)
+    for rows in np.array_split(np.arange(310), 44):
+        pieces.partial_fit(X[rows], y[rows])
+    assert_allclose(pieces.predict(X), whole.predict(X), atol=1e-7, rtol=0)
+    assert rmse(whole, X[310:], y[310:]) < 1.5
+
+
+def test_it_goes_on_learning_from_memory_that_joblib_maps_read_only(tmp_path):
+    X, y = problem(2100)
+    X = np.tile(X, 24)  # joblib maps an array of over 1 MB
+    model = SpeedRegressor(9.0, 0.1, max_centers=10).fit(X, y)
+    joblib.dump(model, tmp_path / "model")
+    mapped = joblib.load(tmp_path / "model", mmap_mode="r").partial_fit(X[:9], y[:9])
+    several = MultiOutputRegressor(clone(model), n_jobs=2).fit(X, np.c_[y, y])
+    several.partial_fit(X[:9], np.c_[y, y][:9])
+    expected = model.partial_fit(X[:9], y[:9]).predict(X)
+    assert_array_equal(mapped.predict(X), expected)
+    assert_allclose(several.predict(X)[:, 1], expected, atol=1e-6, rtol=0)
+
+
+def test_set_params_takes_effect_at_partial_fit():
+    X, y = problem(2100)
+    model = SpeedRegressor(1.0, 0.1, max_centers=10).fit(X[:100], y[:100])
+    model.set_params(noise=0.5, max_centers=20).partial_fit(X[100:110], y[100:110])
+    fresh = clone(model).fit(X[:100], y[:100]).partial_fit(X[100:110], y[100:110])
+    assert_array_equal(model.predict(X), fresh.predict(X))
+    model.fit(X, y).set_params(forgetting=0.99)
+    with pytest.warns(AccuracyWarning, match="last 2048 rows of 2100"):
+        model.partial_fit(X[:1], y[:1])
+    assert model.settings_["forgetting"] == 0.99
+
+
 def test_a_refused_call_changes_nothing():
     X, y = problem(40)
     model = SpeedRegressor([1, 1, 1]).fit(X, y)
@@ -145,6 +206,10 @@ def test_a_refused_call_changes_nothing():
     for call, message in [
         (lambda: model.fit(X[:, :2], y), "sigma has 3 widths"),
         (lambda: model.partial_fit(X, np.c_[y, y]), "y has 2 columns"),
+        (lambda: model.fit(X, y, np.zeros(40)), "every sample_weight is zero"),
+        (lambda: model.partial_fit(X, y, -np.ones(40)), "sample_weight must be zero or positive"),
+        (lambda: model.partial_fit(X, y, np.full(40, np.nan)), "sample_weight has NaN"),
+        (lambda: model.partial_fit(X, y, np.ones(39)), "40 rows but sample_weight has 39"),
         (lambda: model.partial_fit(X, y * 1e200), "rescale"),
         (lambda: model.partial_fit(overflowing, np.resize(y, 81)), "rescale"),
     ]:

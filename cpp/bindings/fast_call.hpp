@@ -30,6 +30,15 @@ inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object) {
   return Eigen::Map<const Vector>(static_cast<const double*>(array.data()), array.shape()[0]);
 }
 
+/// A float, or a whole number that is small; nothing for anything else.
+inline std::optional<double> plain_number(PyObject* object) {
+  if (PyFloat_Check(object)) return PyFloat_AS_DOUBLE(object);
+  if (!PyLong_CheckExact(object)) return std::nullopt;
+  int overflow = 0;
+  const auto value = static_cast<double>(PyLong_AsLongAndOverflow(object, &overflow));
+  return overflow == 0 ? std::optional(value) : std::nullopt;
+}
+
 /// A Python function of `Arity` arguments that returns Call(object, arguments) as a float. Where
 /// that gives nothing, it returns None, and the caller takes the general route.
 template <class T, std::optional<double> (*Call)(T&, PyObject* const*), Py_ssize_t Arity>

@@ -11,7 +11,9 @@ using SharedModel = Shared<Model>;
 std::optional<double> fast_step(Model& model, PyObject* const* arguments) {
   const auto x = plain_row(arguments[0]);
   if (!x || !PyFloat_Check(arguments[1]) || model.output_size() != 1) return std::nullopt;
-  return model.step(*x, PyFloat_AS_DOUBLE(arguments[1]));
+  const auto weight = plain_number(arguments[2]);
+  if (!weight) return std::nullopt;
+  return model.step(*x, PyFloat_AS_DOUBLE(arguments[1]), *weight);
 }
 
 std::optional<double> fast_predict(Model& model, PyObject* const* arguments) {
@@ -43,18 +45,18 @@ Matrix centers(Model& model) {
   return map == nullptr ? Matrix() : map->dictionary().centers().view();
 }
 
-Array step(SharedModel& self, const Array& x, const Array& y) {
+Array step(SharedModel& self, const Array& x, const Array& y, double weight) {
   Vector prediction(y.size());
-  self.with_gil([&](Model& model) { model.step(values(x), values(y), prediction); });
+  self.with_gil([&](Model& model) { model.step(values(x), values(y), prediction, weight); });
   return to_flat_array(prediction);
 }
 
-Array run(SharedModel& self, const Array& x, const Array& y) {
+Array run(SharedModel& self, const Array& x, const Array& y, const Array& weights) {
   const auto in = samples(x);
   const auto targets = samples(y);
   Array result({targets.cols(), targets.rows()});
   auto out = writable_samples(result);
-  self.without_gil([&](Model& model) { model.run(in, targets, out); });
+  self.without_gil([&](Model& model) { model.run(in, targets, out, values(weights)); });
   return result;
 }
 
@@ -103,12 +105,23 @@ void bind_states(py::module_& module) {
       .value("zero", Transfer::kZero)
       .value("nearest", Transfer::kNearest);
 
+  py::enum_<Signal>(module, "Signal")
+      .value("REAL", Signal::kReal)
+      .value("COMPLEX_TARGETS", Signal::kComplexTargets)
+      .value("COMPLEX", Signal::kComplex);
+
+  py::class_<GateSettings>(module, "GateSettings")
+      .def_readwrite("skip_below", &GateSettings::skip_below)
+      .def_readwrite("clip_above", &GateSettings::clip_above);
+
   py::class_<FilterSettings>(module, "FilterSettings")
       .def(py::init<>())
       .def_readwrite("grow", &FilterSettings::grow)
       .def_readwrite("transfer", &FilterSettings::transfer)
       .def_readwrite("update_every", &FilterSettings::update_every)
       .def_readwrite("float32", &FilterSettings::single)
+      .def_readwrite("gate", &FilterSettings::gate)
+      .def_readwrite("signal", &FilterSettings::signal)
       .def_readonly("linear", &FilterSettings::linear);
 
   py::class_<Model>(module, "ModelState")
@@ -137,8 +150,10 @@ void bind_states(py::module_& module) {
 void speedkaf::bindings::register_filters(py::module_& module) {
   bind_states(module);
   bind_shared<Model>(module, "Model")
-      .def_static("on_map", [](const std::shared_ptr<FeatureMap>& map,
-                               const Rule& rule) { return share<Model, Filter>(map, rule); })
+      .def_static(
+          "on_map",
+          [](const std::shared_ptr<FeatureMap>& map, const Rule& rule,
+             const FilterSettings& settings) { return share<Model, Filter>(map, rule, settings); })
       .def_static("on_eigenmap", &on_eigenmap)
       .def_static("klms", [](const Kernel& kernel, double rate,
                              double novelty) { return share<Model, Klms>(kernel, rate, novelty); })
@@ -152,7 +167,7 @@ void speedkaf::bindings::register_filters(py::module_& module) {
                     return std::make_shared<SharedModel>(
                         load_model(Reader(archive).section(section), to_functions(functions)));
                   })
-      .def("fast_step", &fast_function<Model, fast_step, 2>)
+      .def("fast_step", &fast_function<Model, fast_step, 3>)
       .def("fast_predict", &fast_function<Model, fast_predict, 1>)
       .def("step", &step)
       .def("run", &run)
@@ -163,6 +178,10 @@ void speedkaf::bindings::register_filters(py::module_& module) {
            [](const std::shared_ptr<SharedModel>& self) {
              const Undo undo = self->without_gil([](Model& model) { return model.checkpoint(); });
              return py::cpp_function([self, undo] { self->with_gil([&](Model&) { undo(); }); });
+           })
+      .def("inputs",
+           [](SharedModel& self) {
+             return self.with_gil([](Model& model) { return model.input_size(); });
            })
       .def("outputs",
            [](SharedModel& self) {

@@ -6,6 +6,8 @@ void speedkaf::bindings::register_rules(py::module_& module) {
   py::class_<Rule>(module, "Rule")
       .def_static("lms", &Rule::lms)
       .def_static("nlms", &Rule::nlms)
+      .def_static("affine_projection", &Rule::affine_projection)
+      .def_static("diagonal_tracker", &Rule::diagonal_tracker)
       .def_static("tracker", &Rule::tracker)
       .def_static("extended_rls",
                   [](const Array& transition, double q, double forgetting, double delta) {
@@ -27,6 +29,9 @@ void speedkaf::bindings::register_rules(py::module_& module) {
         return to_flat_array(self.error_scale() != nullptr ? self.error_scale()->values()
                                                            : Vector());
       });
+  py::class_<Nlms, Learner>(module, "Nlms").def("usual_power", &Nlms::usual_power);
+  py::class_<DiagonalTracker, Learner>(module, "DiagonalTracker")
+      .def("variances", row_of(&DiagonalTracker::variances));
   py::class_<Kalman, Learner>(module, "Kalman").def("covariance", [](const Kalman& self) {
     return to_array(self.covariance().dense());
   });

@@ -53,7 +53,9 @@ inline std::vector<Rule> every_rule(Index size) {
           Rule::extended_rls(Matrix::Constant(1, 1, 0.98), 0.01, 0.99),
           Rule::extended_rls(transition, 0.01, 0.99),
           Rule::tracker(0.1),
-          Rule::tracker(0.1, 0.97)};
+          Rule::tracker(0.1, 0.97),
+          Rule::diagonal_tracker(0.1, 0.97),
+          Rule::affine_projection(0.5, 2, 0.05)};
 }
 
 inline Eigenmap fitted(const Kernel& kernel, const EigenmapSettings& settings, const Matrix& rows) {
@@ -65,6 +67,12 @@ inline Eigenmap fitted(const Kernel& kernel, const EigenmapSettings& settings, c
 inline FilterSettings growing(Transfer transfer = Transfer::kExact, Index update_every = 1,
                               bool single = false) {
   return {{transfer, update_every}, true, single};
+}
+
+inline FilterSettings gated(FilterSettings settings = {}, Signal signal = Signal::kReal) {
+  settings.gate = {1, 3};
+  settings.signal = signal;
+  return settings;
 }
 
 inline std::shared_ptr<const FeatureMap> random_fourier(Index columns, Index size) {

@@ -35,6 +35,12 @@ inline std::map<std::string, Archive> make_specimens() {
   add("budget", Filter(Eigenmap(gaussian, budget), rotating, growing(Transfer::kNearest)), 2);
   add("truncated", Filter(fitted(sum, {{0.05}, 2, 4, true}, rows.leftCols(3)), Rule::lms(0.01),
                           growing(Transfer::kZero, 4)));
+  add("diagonal", Filter(Eigenmap(gaussian, budget), Rule::diagonal_tracker(0.1), gated(growing())),
+      2);
+  add("complex",
+      Filter(std::make_shared<Identity>(), Rule::affine_projection(0.5, 2),
+             gated({}, Signal::kComplex)),
+      2);
   add("bounded", BoundedFilter(Eigenmap(gaussian, budget), Rule::rls()));
   add("klms", Klms(sum, 0.05, 0.1), 2);
   add("krls", Krls(gaussian, 0.1, 0));

@@ -101,6 +101,44 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     }
   }
 
+  TEST_CASE("skipping, clipping, weights and complex signals do not allocate") {
+    const Matrix rows = random_rows(2, 110, 0);
+    const Matrix targets = targets_of(rows, 2) + (0.1 * random_rows(2, 110, 1));
+    const Eigenmap map = fitted(Kernel::gaussian(0.6), {{0.3}, 20}, rows);
+    std::vector<Filter> filters{Filter(map, Rule::tracker(0.1), gated(growing())),
+                                Filter(map, Rule::lms(0.1), gated({{}, false, true}))};
+    for (const Rule& rule :
+         {Rule::rls(0.9), Rule::diagonal_tracker(0.1), Rule::affine_projection(0.5, 2)})
+      filters.emplace_back(std::make_shared<Identity>(), rule, gated({}, Signal::kComplex));
+    Vector prediction(2);
+    for (Filter& filter : filters) {
+      Index skipped = 0;
+      const auto pass = [&] {
+        for (Index j = 0; j < rows.cols(); ++j) {
+          filter.step(rows.col(j), targets.col(j), prediction, 0.5);
+          skipped += filter.last_weight() == 0 ? 1 : 0;
+        }
+      };
+      CHECK(steady_allocations(pass, 3) == 0);
+      CHECK(skipped > 0);
+    }
+  }
+
+  TEST_CASE("a growing DiagonalTracker allocates only to turn its basis") {
+    const Matrix rows = random_rows(2, 60, 0);
+    Filter filter(Eigenmap(Kernel::gaussian(0.6), {{0.3}, 20}), Rule::diagonal_tracker(0.1),
+                  growing());
+    int calm_passes = 0;
+    for (int pass = 0; pass < 8; ++pass) {
+      const auto before = filter.shared_features();
+      const int count = steady_allocations(filter, rows, 0);
+      if (filter.shared_features() != before) continue;
+      CHECK(count == 0);
+      ++calm_passes;
+    }
+    CHECK(calm_passes >= 3);
+  }
+
   TEST_CASE("a growing filter does not allocate for the rows that it rejects") {
     const Matrix rows = random_rows(2, 16, 0);
     const std::array<AdmissionTests, 3> tests{{{0.3}, {0, 0.1}, {0, 0, 6}}};

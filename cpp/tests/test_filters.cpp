@@ -1,6 +1,8 @@
 // Each rule and kernel filter, against its textbook form.
 #include <doctest/doctest.h>
 
+#include <complex>
+
 #include "reference.hpp"
 
 namespace speedkaf::tests {
@@ -24,6 +26,15 @@ Matrix textbook_predictions(const Rule& rule, const Matrix& features, const Matr
     const Vector phi = features.col(t);
     predictions.col(t) = inner_products(w, phi);
     const Vector error = targets.col(t) - predictions.col(t);
+    if (name == "AffineProjection") {
+      const Index count = std::min(t + 1, static_cast<Index>(setting("order")));
+      const Matrix recent = features.middleCols(t + 1 - count, count);
+      const Matrix errors =
+          targets.middleCols(t + 1 - count, count).transpose() - (recent.transpose() * w);
+      w += setting("rate") *
+           product(recent, ridge_solve(inner_products(recent, recent), setting("epsilon"), errors));
+      continue;
+    }
     if (name == "LMS" || name == "NLMS") {
       const double norm = name == "NLMS" ? setting("epsilon") + phi.squaredNorm() : 1;
       w += setting("rate") / norm * outer_products(phi, error);
@@ -34,6 +45,7 @@ Matrix textbook_predictions(const Rule& rule, const Matrix& features, const Matr
     const Vector gain = u / ((tracker ? setting("noise") : lambda) + phi.dot(u));
     w += outer_products(gain, error);
     p -= outer_products(gain, u);
+    if (name == "DiagonalTracker") p = p.cwiseProduct(identity);
     if (tracker) {
       w *= std::sqrt(lambda);
       p = (lambda * p) + ((1 - lambda) * identity);
@@ -64,6 +76,28 @@ TEST_CASE("every rule follows its recursion, by steps and in a batch") {
       CHECK(distance(batch, stepped) < 1e-12);
     }
   }
+}
+
+TEST_CASE("complex RLS with weights is weighted ridge regression") {
+  using Complex = std::complex<double>;
+  const Matrix rows = random_rows(2, 20, 0);
+  const Matrix targets = random_rows(2, 20, 1);
+  const Vector weights = random_rows(20, 1, 2).cwiseAbs();
+  FilterSettings settings;
+  settings.signal = Signal::kComplex;
+  Filter filter(std::make_shared<Identity>(), Rule::rls(), settings);
+  Matrix predictions = targets;
+  filter.run(rows, targets, predictions, weights);
+  Complex correlation = 0;
+  double power = 0.01;
+  for (Index t = 0; t < rows.cols(); ++t) {
+    correlation +=
+        weights[t] * Complex(rows(0, t), -rows(1, t)) * Complex(targets(0, t), targets(1, t));
+    power += weights[t] * rows.col(t).squaredNorm();
+  }
+  const Matrix& learned = filter.learner().weights();
+  CHECK(std::abs(Complex(learned(0), learned(1)) - (correlation / power)) < 1e-12);
+  CHECK_THROWS_AS(filter.step(rows.col(0), 1), std::invalid_argument);
 }
 
 TEST_CASE("KLMS adds a term for each row, and QKLMS merges the near ones") {

@@ -35,7 +35,7 @@ TEST_CASE("a model saved in mid-stream goes on bit for bit") {
     CAPTURE(specimen.first);
     const auto model = load_model(Reader(specimen.second).section("model"));
     CHECK((encode(archive_of(*model)) == encode(specimen.second)));
-    const Matrix targets = targets_of(rows, std::max<Index>(model->output_size(), 1));
+    const Matrix targets = targets_of(rows, model->output_size() == 0 ? 2 : model->output_size());
     step_through(*model, rows.leftCols(5), targets.leftCols(5));
     save(*model, path);
     const auto copy = load(path);

@@ -12,7 +12,7 @@ from speedkaf._models.fixed_maps import Identity, Quadrature, RandomFourier, Tay
 from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._models.kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
 from speedkaf._models.measures import frobenius_error, spectrum, subspace_distance
-from speedkaf._models.rules import LMS, NLMS, RLS, ExRLS, Tracker
+from speedkaf._models.rules import LMS, NLMS, RLS, AffineProjection, DiagonalTracker, ExRLS, Tracker
 from speedkaf._old_paths import register_old_paths as _register_old_paths
 from speedkaf._parallel import fit_many, fit_partitions, run_many
 from speedkaf._runtime import get_threads, set_threads, simd
@@ -29,6 +29,8 @@ __all__ = [
     "QKLMS",
     "RLS",
     "AccuracyWarning",
+    "AffineProjection",
+    "DiagonalTracker",
     "DivergenceError",
     "Eigenmap",
     "ExRLS",

@@ -1,21 +1,27 @@
 """Turns what users pass into the numbers and arrays that the core takes. The core checks values."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
+Signals: TypeAlias = NDArray[Any]  # float64 or complex128
+Convert: TypeAlias = Callable[[str, ArrayLike], Signals]
+
+
+def _as_array(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asanyarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be an array with rows of equal length") from error
 
 
 def floats(name: str, values: ArrayLike) -> Floats:
     """An aligned, C-ordered array of doubles. A masked entry becomes NaN."""
-    try:
-        array = np.asanyarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must be an array with rows of equal length") from error
+    array = _as_array(name, values)
     if array.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
         try:
             array = array.astype(np.float64)
@@ -32,9 +38,22 @@ def floats(name: str, values: ArrayLike) -> Floats:
     return array if array.flags.aligned else array.copy()
 
 
-def table(name: str, values: ArrayLike) -> Floats:
+def signals(name: str, values: ArrayLike) -> Signals:
+    """Like `floats`, but complex values stay complex."""
+    array = _as_array(name, values)
+    if array.dtype.kind != "c":
+        return floats(name, array)
+    return np.require(np.ma.filled(array, np.nan), np.complex128, ["C", "A", "E"])
+
+
+def paired(array: Signals) -> Floats:
+    """Each complex number as two real ones, side by side on the last axis."""
+    return np.atleast_1d(array).view(np.float64)
+
+
+def table(name: str, values: ArrayLike, convert: Convert = floats) -> Floats:
     """(rows, columns)."""
-    array = floats(name, values)
+    array = convert(name, values)
     if array.ndim == 2:
         return array
     if array.size == 0:
@@ -43,25 +62,33 @@ def table(name: str, values: ArrayLike) -> Floats:
     raise ValueError(f"{name} must have shape (rows, columns), not {array.shape}{fix}")
 
 
-def row_or_table(name: str, values: ArrayLike) -> tuple[Floats, bool]:
+def row_or_table(name: str, values: ArrayLike, convert: Convert = floats) -> tuple[Floats, bool]:
     """(rows, columns), and whether it was given as a single row."""
-    array = floats(name, values)
-    return (array.reshape(1, -1), True) if array.ndim < 2 else (table(name, array), False)
+    array = convert(name, values)
+    return (array.reshape(1, -1), True) if array.ndim < 2 else (table(name, array, convert), False)
 
 
-def row(name: str, values: ArrayLike) -> Floats:
-    array = floats(name, values)
+def row(name: str, values: ArrayLike, convert: Convert = floats) -> Floats:
+    array = convert(name, values)
     if array.ndim > 1:
         raise ValueError(f"{name} must be one row, not of shape {array.shape}; use run for many")
     return array
 
 
-def columns(name: str, values: ArrayLike) -> tuple[Floats, bool]:
+def columns(name: str, values: ArrayLike, convert: Convert = floats) -> tuple[Floats, bool]:
     """(rows, columns), and whether it was given as a flat array: one column."""
-    array = floats(name, values)
+    array = convert(name, values)
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must have shape (rows,) or (rows, columns), not {array.shape}")
     return (array[:, None], True) if array.ndim == 1 else (array, False)
+
+
+def weights(name: str, values: ArrayLike | None, rows: int) -> Floats:
+    """One for each row, from as many, from one for all, or from None for 1."""
+    array = floats(name, 1.0 if values is None else values)
+    if array.ndim > 1:
+        raise ValueError(f"{name} must have one number per row, not shape {array.shape}")
+    return array if array.ndim else np.full(rows, array)
 
 
 def real(name: str, value: Any) -> float:

@@ -28,8 +28,8 @@ class SpeedRegressor(base.Regressor):
 
     It runs a `Tracker` on the eigenfunctions of a Gaussian plus a linear kernel plus a constant.
     A feature that is absent, None or NaN stands for its mean, or for zero if it has only ever had
-    one value, as in sparse one-hot rows. A new feature is ignored until a review has found it in
-    eight rows; reviews are at most 256 rows apart. Text and infinity are errors.
+    one value, as in sparse one-hot rows. A new feature is taken up at once if its row was far off,
+    and otherwise when a review has found it in eight rows. Text and infinity are errors.
 
     Parameters
     ----------
@@ -68,10 +68,8 @@ class SpeedRegressor(base.Regressor):
         self.forgetting = forgetting
         self.n_components = n_components
         self.max_centers = max_centers
-        width = None if sigma is None else _arrays.real("sigma", sigma)
-        settings = Settings(width, noise, forgetting, n_components, max_centers, _USUAL_CENTERS)
         # The first feature will take the one column. Until then, rows may be empty.
-        self._model = Regression(settings, inputs=1, outputs=1)
+        self._model = Regression(self._settings(), inputs=1, outputs=1)
         self._names: list[Hashable] = []
 
     @property
@@ -86,19 +84,33 @@ class SpeedRegressor(base.Regressor):
         chosen = self._model.chosen
         return {**chosen, "sigma": dict(zip(self._names, chosen["sigma"].tolist(), strict=False))}
 
-    def learn_one(self, x: dict[Hashable, Any], y: float) -> None:
-        """Learn one row. A row that is refused changes nothing."""
+    def learn_one(self, x: dict[Hashable, Any], y: float, w: float = 1.0) -> None:
+        """Learn one row, which counts `w` times. A row that is refused changes nothing."""
         target = y if type(y) is float and abs(y) <= _LARGEST else _number(y, "target", "y")
         if math.isnan(target):
             raise ValueError(f"y is {y!r}; skip a row that has no target")
+        weight = w if type(w) is float and 0 <= w <= _LARGEST else _number(w, "weight", "w")
+        if not weight >= 0:
+            raise ValueError(f"weight 'w' must be zero or positive, not {w!r}")
+        if weight == 0:
+            return
+        given = self._model.settings
+        if (self.sigma, self.noise, self.forgetting, self.n_components, self.max_centers) != (
+            given.sigma,
+            given.noise,
+            given.forgetting,
+            given.n_components,
+            given.max_centers,
+        ):
+            self._model = self._model.with_settings(self._settings())
         if (row := self._plain_row(x)) is not None:
-            self._model.learn_one(row, target, plain=True)
+            self._model.learn_one(row, target, weight, plain=True)
             return
         # Sorted, so that the order of a dict cannot change even the round-off.
         names = self._names + sorted(x.keys() - set(self._names), key=repr)
         row = _row(x, names)
         try:
-            self._model.learn_one(row, target, plain=False)
+            self._model.learn_one(row, target, weight, plain=False)
         finally:  # it has taken the new columns only if it accepted the row
             self._names = names[: self._model.inputs]
 
@@ -115,6 +127,12 @@ class SpeedRegressor(base.Regressor):
             return (0.0, math.inf) if return_std else 0.0
         means, deviations = self._model.predict(_row(x, self._names)[None], return_std)
         return means.item() if deviations is None else (means.item(), deviations.item())
+
+    def _settings(self) -> Settings:
+        width = None if self.sigma is None else _arrays.real("sigma", self.sigma)
+        return Settings(
+            width, self.noise, self.forgetting, self.n_components, self.max_centers, _USUAL_CENTERS
+        )
 
     def _plain_row(self, x: Mapping[Hashable, Any]) -> Floats | None:
         """The usual case, quickly: just the features that the filter takes, and all finite."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,7 @@ except ImportError as error:
 __all__ = ["SpeedFeatures", "SpeedRegressor"]
 
 _USUAL_CENTERS = 400
+_Batch: TypeAlias = tuple[Floats, Floats, Floats]  # rows, targets and weights
 
 
 class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -78,26 +79,37 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         self.n_components = n_components
         self.max_centers = max_centers
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> SpeedRegressor:
-        """Start afresh: tune to these rows, and learn them. y may have several columns."""
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> SpeedRegressor:
+        """Start afresh: tune to these rows, and learn them. y may have several columns.
+
+        A row of weight 2 counts as that row given twice, and one of weight 0 not at all.
+        """
         with _all_or_nothing(self):
-            rows, targets = self._start(X, y)
-            self._model.fit(rows, targets)
+            batch = self._start(X, y, sample_weight)
+            self._model.fit(*batch)
         return self._describe()
 
-    def partial_fit(self, X: ArrayLike, y: ArrayLike) -> SpeedRegressor:
-        """Learn more rows, or the first ones. How a stream is cut into calls does not matter."""
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> SpeedRegressor:
+        """Learn more rows, or the first ones. How a stream is cut into calls does not matter.
+
+        After `set_params`, it first trains anew on the rows that it has kept.
+        """
         with _all_or_nothing(self):
             if hasattr(self, "settings_"):
-                rows, targets, _ = self._checked(X, y, reset=False)
+                batch, _ = self._checked(X, y, sample_weight, reset=False)
             else:
-                rows, targets = self._start(X, y)
-            if targets.shape[1] != self._model.outputs:
+                batch = self._start(X, y, sample_weight)
+            if batch[1].shape[1] != self._model.outputs:
                 raise ValueError(
-                    f"y has {targets.shape[1]} columns, but the model has learned "
+                    f"y has {batch[1].shape[1]} columns, but the model has learned "
                     f"{self._model.outputs}; call fit to start afresh"
                 )
-            self._model.learn(rows, targets)
+            self._model = self._model.with_settings(self._settings())
+            self._model.learn(*batch)
         return self._describe()
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
@@ -110,8 +122,8 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
             return means.reshape(shape)
         return means.reshape(shape), deviations.reshape(shape)
 
-    def _start(self, X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-        settings = Settings(
+    def _settings(self) -> Settings:
+        return Settings(
             self.sigma,
             self.noise,
             self.forgetting,
@@ -119,16 +131,35 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
             self.max_centers,
             _USUAL_CENTERS,
         )
-        rows, targets, self._flat = self._checked(X, y, reset=True)
-        self._model = Regression(settings, rows.shape[1], targets.shape[1])
-        return rows, targets
 
-    def _checked(self, X: ArrayLike, y: ArrayLike, *, reset: bool) -> tuple[Floats, Floats, bool]:
+    def _start(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None) -> _Batch:
+        settings = self._settings()
+        (rows, targets, weights), self._flat = self._checked(X, y, sample_weight, reset=True)
+        if not len(rows):
+            raise ValueError("every sample_weight is zero; give at least one row a positive weight")
+        self._model = Regression(settings, rows.shape[1], targets.shape[1])
+        return rows, targets, weights
+
+    def _checked(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None, *, reset: bool
+    ) -> tuple[_Batch, bool]:
+        """The rows whose weight is not 0, and whether y is flat."""
         X, y = validate_data(self, X, y, reset=reset, multi_output=True, y_numeric=True)
         rows, (targets, flat) = _arrays.table("X", X), _arrays.columns("y", y)
         _core.require_samples("X", rows, 0, False)
         _core.require_samples("y", targets, 0, False)
-        return rows, targets, flat
+        weights = _arrays.weights("sample_weight", sample_weight, len(rows))
+        if len(weights) != len(rows):
+            raise ValueError(
+                f"X has {len(rows)} rows but sample_weight has {len(weights)}; give one per row"
+            )
+        _core.require_samples("sample_weight", weights[:, None], 1, False)
+        if weights.min() < 0:
+            raise ValueError(
+                f"sample_weight must be zero or positive, not {weights.min():g} in row {weights.argmin()}"
+            )
+        counted = slice(None) if weights.all() else weights > 0
+        return (rows[counted], targets[counted], weights[counted]), flat
 
     def _describe(self) -> SpeedRegressor:
         self.settings_ = dict(self._model.chosen)

@@ -10,7 +10,7 @@ import numpy as np
 from speedkaf._arrays import Floats
 
 from .filters import FrozenFilter
-from .learners import Recursive
+from .learners import Diagonal, Recursive
 
 _MOST_PROBES, _FEWEST_PROBES = 1000, 100
 _PROBE_OPERATIONS = 3e7  # bounds the time that a large covariance takes
@@ -78,7 +78,7 @@ class _Probes:
         own_error: Floats | float | None = context.own_error
         if own_error is not None:
             spread = np.ones(1)
-        elif trained and isinstance(model.learner, Recursive):
+        elif trained and isinstance(model.learner, Diagonal | Recursive):
             own_error = model.learner.typical_error(features)
         if own_error is None:
             own_error = spread * _USUAL_TOLERANCE / _SHARE_OF_OWN_ERROR

@@ -10,7 +10,7 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import NotFittedError
 
-from .learners import Gradient, Recursive, read_learner
+from .learners import Learner, read_learner
 from .maps import FourierMap, IdentityMap, Map, Reals, TaylorMap
 from .projection import Projection
 from .source import Source
@@ -23,7 +23,7 @@ class FrozenFilter:
     map: Map
     weights: Floats  # (features, outputs)
     linear: float = 0.0
-    learner: Gradient | Recursive | None = None
+    learner: Learner | None = None
 
     def without_learning(self) -> FrozenFilter:
         if not isinstance(self.map, Projection) or self.map.collapsed:
@@ -97,14 +97,23 @@ def read_model(
 
 
 def read_filter(state: _core.FilterState, learn: bool) -> FrozenFilter:
-    compiled = state.features()
+    compiled, settings = state.features(), state.settings()
+    if settings.signal != _core.Signal.REAL:
+        raise ValueError(
+            "a filter of complex signals cannot be exported; train one on the real and imaginary "
+            "parts, as columns of X and y"
+        )
+    if learn and (settings.gate.skip_below > 0 or settings.gate.clip_above < np.inf):
+        raise ValueError(
+            "an export cannot learn with skip_below or clip_above; export without learn"
+        )
     if not compiled.size():
         raise NotFittedError(
             "the model has no features yet; let it learn from some varied rows before exporting"
         )
     learner = read_learner(state.learner(), learn)
     return FrozenFilter(
-        _read_map(compiled, learner), state.learner().weights(), state.settings().linear, learner
+        _read_map(compiled, learner), state.learner().weights(), settings.linear, learner
     )
 
 
@@ -128,7 +137,7 @@ def write_model(source: Source, model: FrozenFilter) -> None:
     )
 
 
-def _read_map(compiled: _core.FeatureMap, learner: Gradient | Recursive) -> Map:
+def _read_map(compiled: _core.FeatureMap, learner: Learner) -> Map:
     """The basis that the weights are in, which for a growing map need not be the eigenbasis."""
     if isinstance(compiled, _core.Projection):
         return Projection.read(compiled)

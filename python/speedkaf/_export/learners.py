@@ -4,19 +4,34 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
-from speedkaf._models.rules import LMS, NLMS, RLS, ExRLS, Tracker, rule_of
+from speedkaf._models.rules import (
+    LMS,
+    NLMS,
+    RLS,
+    AffineProjection,
+    DiagonalTracker,
+    ExRLS,
+    Tracker,
+    rule_of,
+)
 
 from .maps import Reals
 from .source import Source, packed
 
 # As in the core's Rls: P's diagonal stays below this many priors, and φᵀPφ near this size.
 _MOST_PRIORS, _LARGEST_H = 1e6, 1e10
+_FAINT_ROWS = {
+    "faint": 1e-3,
+    "caution": 10.0,
+    "pace": 1e-2,
+    "faint_pace": 1e-5,
+}  # as in Normalization
 _SAFE_RIDGE = 40  # round-offs
 _LONGEST_PATIENCE = 2**31 - 1
 
@@ -27,11 +42,13 @@ class Gradient:
 
     rate: float
     epsilon: float | None
+    usual_power: float = 0.0
 
     def write(self, source: Source, prefix: str, member: str, weights: Floats) -> None:
         size, outputs = weights.shape
-        source.variable(member, f"{prefix}learner", {"weights": weights.T})
         normalized = self.epsilon is not None
+        guard = {"usual_power": self.usual_power} if normalized else {}
+        source.variable(member, f"{prefix}learner", {"weights": weights.T, **guard})
         source.add(
             "gradient",
             p=prefix,
@@ -41,6 +58,7 @@ class Gradient:
             normalized=normalized,
             # φ = 0 must not divide by zero.
             epsilon=max(self.epsilon or 0.0, float(np.finfo(source.dtype).tiny) ** 0.75),
+            **_FAINT_ROWS,
         )
         source.operations += size * (outputs + normalized)
 
@@ -49,6 +67,7 @@ class Gradient:
         return np.eye(size) * (math.sqrt(0.1 / (self.rate * size)) if self.epsilon is None else 1)
 
     def emulate(self, weights: Reals, features: Reals, targets: Reals) -> Reals:
+        """Probes are never faint, so that branch is left out."""
         predictions = np.empty_like(targets)
         for t, phi in enumerate(features):
             predictions[t] = phi @ weights
@@ -56,6 +75,51 @@ class Gradient:
             gain = self.rate if self.epsilon is None else self.rate / (self.epsilon + square)
             if gain * square < 2:  # a probe that LMS is unstable on is not like the model's data
                 weights = weights + np.outer(phi, gain * (targets[t] - predictions[t]))
+        return predictions
+
+
+@dataclass(frozen=True)
+class Diagonal:
+    """The DiagonalTracker."""
+
+    state: _core.DiagonalTracker
+    rule: DiagonalTracker
+
+    def write(self, source: Source, prefix: str, member: str, weights: Floats) -> None:
+        size, outputs = weights.shape
+        forgotten = 1 - self.rule.forgetting
+        state = {"weights": weights.T, "variances": self.state.variances()}
+        source.variable(member, f"{prefix}learner", state)
+        source.add(
+            "diagonal",
+            p=prefix,
+            size=size,
+            outputs=outputs,
+            noise=self.rule.noise,
+            forgets=forgotten > 0,
+            forgotten=forgotten,
+            shrink=1 - math.sqrt(self.rule.forgetting),
+        )
+        source.operations += size * (6 + outputs + (forgotten > 0) * (2 + outputs))
+
+    def feature_root(self, size: int) -> Floats:
+        """A square root of the features' second moments, from 1/p = 1 + Σ φ²/noise."""
+        sums = self.rule.noise * np.maximum(1 / np.maximum(self.state.variances(), 1e-300) - 1, 0)
+        count = min(self.state.samples(), _patience(self.rule.forgetting))
+        return np.diag(np.sqrt(sums / count)) if count and sums.any() else np.eye(size)
+
+    def typical_error(self, features: Reals) -> Floats:
+        return _typical_error(self.state, self.rule.noise, features**2 @ self.state.variances())
+
+    def emulate(self, weights: Reals, features: Reals, targets: Reals) -> Reals:
+        predictions, p = np.empty_like(targets), self.state.variances().astype(features.dtype)
+        for t, phi in enumerate(features):
+            predictions[t] = phi @ weights
+            gain = p * phi / (self.rule.noise + p * phi @ phi)
+            weights = weights + np.outer(gain, targets[t] - predictions[t])
+            weights -= (1 - math.sqrt(self.rule.forgetting)) * weights
+            p = np.maximum(p - gain * p * phi, 0)
+            p += (1 - self.rule.forgetting) * (1 - p)
         return predictions
 
 
@@ -140,10 +204,8 @@ class Recursive:
         return root
 
     def typical_error(self, features: Reals) -> Floats:
-        """Of each output, as the model itself would state it for its more familiar rows."""
         h = np.sum(features @ self.covariance * features, axis=1)
-        variance = self.noise + max(float(np.quantile(h, 0.25)), 0)
-        return np.sqrt(variance * self.state.error_scale())
+        return _typical_error(self.state, self.noise, h)
 
     def emulate(self, weights: Reals, features: Reals, targets: Reals) -> Reals:
         """Probes never repeat, so the branch for idle input is left out."""
@@ -225,10 +287,23 @@ class _Dense:
         return self.p.diagonal()
 
 
-def read_learner(state: _core.Learner, learn: bool) -> Gradient | Recursive:
+Learner: TypeAlias = Gradient | Diagonal | Recursive
+
+
+def read_learner(state: _core.Learner, learn: bool) -> Learner:
     rule = rule_of(state)
-    if isinstance(rule, LMS | NLMS):
-        return Gradient(rule.rate, rule.epsilon if isinstance(rule, NLMS) else None)
+    if isinstance(rule, LMS):
+        return Gradient(rule.rate, None)
+    if isinstance(rule, NLMS) and isinstance(state, _core.Nlms):
+        return Gradient(rule.rate, rule.epsilon, state.usual_power())
+    if isinstance(rule, AffineProjection):
+        if learn:
+            raise ValueError(
+                "AffineProjection cannot learn in an export; use NLMS, or export without learn"
+            )
+        return Gradient(rule.rate, rule.epsilon)
+    if isinstance(rule, DiagonalTracker) and isinstance(state, _core.DiagonalTracker):
+        return Diagonal(state, rule)
     assert isinstance(state, _core.Kalman)
     assert isinstance(rule, Tracker | RLS | ExRLS)
     memory = rule.forgetting
@@ -242,6 +317,11 @@ def read_learner(state: _core.Learner, learn: bool) -> Gradient | Recursive:
         )
     a = float(np.ravel(rule.transition)[0])
     return Recursive(state, rule, memory, 1 - a, a * a / memory, memory * rule.q)
+
+
+def _typical_error(state: _core.Learner, noise: float, h: Reals) -> Floats:
+    """Of each output, as the model would state it for its more familiar rows. h is their φᵀPφ."""
+    return np.sqrt((noise + max(float(np.quantile(h, 0.25)), 0)) * state.error_scale())
 
 
 def _factors(covariance: Floats) -> Floats:

@@ -90,7 +90,7 @@ class Eigenmap(FeatureMap):
 
         Over `max_centers`, the centre that the others explain best makes room.
         """
-        self._changeable().add(_arrays.row("x", x))
+        self._changeable().add(_arrays.paired(_arrays.row("x", x, _arrays.signals)))
 
     def remove(self, i: int) -> None:
         """Remove `centers[i]`."""

@@ -26,14 +26,17 @@ class FeatureMap(Saved):
         """The features as they are now, or None before `fit`."""
 
     def fit(self: M, X: ArrayLike) -> M:
-        """Set the map up for rows like those of X, which is (rows, columns)."""
-        self._fit(_arrays.table("X", X))
+        """Set the map up for rows like those of X, which is (rows, columns).
+
+        A complex column counts as two: its real part, then its imaginary part.
+        """
+        self._fit(_arrays.paired(_arrays.table("X", X, _arrays.signals)))
         return self
 
     def transform(self, X: ArrayLike) -> Floats:
         """The (rows, m) features of X, or the (m,) features of one row."""
-        rows, single = _arrays.row_or_table("X", X)
-        features = self._fitted().transform(rows)
+        rows, single = _arrays.row_or_table("X", X, _arrays.signals)
+        features = self._fitted().transform(_arrays.paired(rows))
         return features[0] if single else features
 
     def _fitted(self) -> _core.FeatureMap:

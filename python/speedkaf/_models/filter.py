@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Floats
+from speedkaf._arrays import Signals
 from speedkaf._errors import AccuracyWarning
 from speedkaf._models.eigenmap import Eigenmap, unfitted_like
 from speedkaf._models.feature_map import FeatureMap
 from speedkaf._models.fixed_maps import FIXED_MAPS, FixedMap, Identity, Taylor
 from speedkaf._models.kernels import KernelFunction
-from speedkaf._models.model import Model
+from speedkaf._models.model import Learn, Model
 from speedkaf._models.rules import Rule, rule_of
 from speedkaf._models.saving import Notes
+from speedkaf._models.signals import Signal
 
 _TRANSFERS = ("exact", "zero", "nearest")
 
@@ -30,7 +33,7 @@ class Filter(Model):
 
     Args:
         features: a feature map, of which the filter keeps its own copy.
-        rule: `LMS`, `NLMS`, `RLS`, `ExRLS` or `Tracker`.
+        rule: `LMS`, `NLMS`, `AffineProjection`, `RLS`, `ExRLS`, `Tracker` or `DiagonalTracker`.
         grow: an `Eigenmap` admits centres as the filter learns, and may start unfitted.
         transfer: what the learned function is taken to be at a new centre: its own value
             ("exact"), or the paper's "zero" or value at the "nearest" centre.
@@ -39,6 +42,11 @@ class Filter(Model):
         update_every: change the basis only after this many new centres.
         background: `step` leaves eigen-updates to another thread, and so never waits for one.
             Results then depend on timing.
+        skip_below: a row whose error is below this many running mean absolute errors is predicted,
+            in O(nd), but not learned from. At 1, about a third of the rows are learned.
+        clip_above: a larger error is clipped to this many of them. 3 resists impulses on y.
+
+    X and y may be complex, if the first rows are.
 
     >>> model = Filter(Eigenmap(Gaussian(1.0), 20, residual=1e-3), RLS(), grow=True)
     >>> for x in np.linspace(0, 3, 200):
@@ -46,6 +54,8 @@ class Filter(Model):
     >>> round(model.predict([1.5]), 2)
     1.0
     """
+
+    _convert = staticmethod(_arrays.signals)
 
     def __init__(
         self,
@@ -57,6 +67,8 @@ class Filter(Model):
         dtype: DTypeLike = "float64",
         update_every: int = 1,
         background: bool = False,
+        skip_below: float = 0,
+        clip_above: float | None = None,
     ) -> None:
         if not isinstance(rule, Rule):
             raise TypeError(f"rule must be one such as RLS() or LMS(0.1), not {rule!r}")
@@ -68,19 +80,17 @@ class Filter(Model):
         self._background = _arrays.flag("background", background)
         if not grow and (background or update_every != 1):
             raise ValueError("background and update_every are about growth; pass grow=True too")
+        self._skip_below = _arrays.real("skip_below", skip_below)
+        self._clip_above = None if clip_above is None else _arrays.real("clip_above", clip_above)
         self._features: Eigenmap | FixedMap
         if isinstance(features, Eigenmap):
-            core = _core.Model.on_eigenmap(
-                features._snapshot(), rule._compile(), self._settings(), self._background
-            )
+            core = self._build(features, self._signal)
             self._features = features._seen_through(core)
         elif isinstance(features, FixedMap):
             if grow:
                 raise ValueError(f"grow=True needs an Eigenmap, not {type(features).__name__}")
             self._features = features._with(features._compiled())
-            # An identity of any width stands in until the first row fits the map.
-            compiled = features._compiled() or _core.FeatureMap.identity(0)
-            core = _core.Model.on_map(compiled, rule._compile())
+            core = self._build(features, self._signal)
         else:
             raise TypeError(
                 f"features must be a map such as Eigenmap(...) or Identity(), not {features!r}"
@@ -105,17 +115,31 @@ class Filter(Model):
     def rule(self) -> Rule:
         return self._rule
 
-    def run(self, X: ArrayLike, y: ArrayLike) -> Floats:
-        predictions = super().run(X, y)
+    def run(self, X: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> Signals:
+        """`step` over all rows, in C++. Returns the predictions, shaped like y."""
+        predictions = super().run(X, y, weight)
         self._check_precision()
         return predictions
 
-    def _settings(self) -> _core.FilterSettings:
-        settings = _core.FilterSettings()
+    def _build(self, features: Eigenmap | FixedMap, signal: Signal) -> _core.Model:
+        settings, rule = _core.FilterSettings(), self._rule._compile()
+        settings.signal, settings.gate.skip_below = signal.compile(), self._skip_below
+        settings.gate.clip_above = math.inf if self._clip_above is None else self._clip_above
+        if isinstance(features, FixedMap):
+            # An identity of any width stands in until the first row fits the map.
+            return _core.Model.on_map(
+                features._compiled() or _core.FeatureMap.identity(0), rule, settings
+            )
         settings.grow, settings.update_every = self._grow, self._update_every
         settings.transfer = getattr(_core.Transfer, self._transfer)
         settings.float32 = self._dtype == "float32"
-        return settings
+        return _core.Model.on_eigenmap(features._snapshot(), rule, settings, self._background)
+
+    def _weights(self) -> Signals:
+        weights = self._core.weights()
+        if self._signal.inputs and isinstance(self._features, Identity):
+            return np.asarray(weights[0::2] + 1j * weights[1::2])
+        return self._signal.unpack(weights) if weights.shape[1] > 1 else weights
 
     def _watch_precision(self) -> None:
         self._warned = False
@@ -126,18 +150,27 @@ class Filter(Model):
         if self._dtype == "float32" and not self._warned:
             self._warned = _warn_if_imprecise(self._core)
 
-    def _begin(
-        self, method: Callable[[_core.Model, Floats, Floats], Floats], X: Floats, y: Floats
-    ) -> Floats:
-        features = self._features
-        if isinstance(features, Eigenmap) or features._compiled():
-            return method(self._core, X, y)
-        fitted = features._with(None).fit(X)
-        core = _core.Model.on_map(fitted._fitted(), self._rule._compile())
-        predicted = method(core, X, y)
-        self._features = fitted
+    def _begin(self, learn: Learn, X: Signals, y: Signals) -> Signals:
+        """The first rows fit a fixed map, and say whether the signals are complex."""
+        features, signal = self._features, Signal.of_rows(X, y)
+        if self._signal.inputs and self._core.inputs():  # its map has outlasted a reset
+            signal = self._signal
+        if isinstance(features, FixedMap) and not features._compiled():
+            features = features._with(None).fit(X)
+        elif signal == self._signal:
+            return learn(self._core, signal)
+        core = self._build(features, signal)
+        predicted = learn(core, signal)
+        self._features, self._signal = features, signal
         self._attach(core)
+        self._watch_precision()
         return predicted
+
+    def _attach(self, core: _core.Model, *, flat: bool = True) -> None:
+        features = vars(self).get("_features")
+        if isinstance(features, Eigenmap):  # whoever holds the view goes on seeing this filter
+            vars(features)["_source"] = core
+        super()._attach(core, flat=flat)
 
     def _functions(self) -> list[KernelFunction]:
         return self._features._functions()
@@ -161,6 +194,11 @@ class Filter(Model):
         settings = state.settings()
         self._rule = rule_of(state.learner())
         self._grow, self._update_every = settings.grow, settings.update_every
+        self._skip_below, clip_above = settings.gate.skip_below, settings.gate.clip_above
+        self._clip_above = None if clip_above == math.inf else clip_above
+        self._signal = Signal.of_core(settings.signal)
+        if self._signal.outputs:
+            self._flat = bool(notes.get("flat", True)) and state.outputs() <= 2
         self._background = self._core.in_background()
         # These two do nothing to a fixed map, so the core may not have kept them.
         self._transfer = notes.get("transfer", settings.transfer.name)
@@ -201,16 +239,16 @@ def _warn_if_imprecise(core: _core.Model) -> bool:
 
 
 def _watching_precision(
-    core: _core.Model, step: Callable[[object, object], float | None]
-) -> Callable[[object, object], float | None]:
+    core: _core.Model, step: Callable[[object, object, object], float | None]
+) -> Callable[[object, object, object], float | None]:
     """A growing basis can become too fine for float32 at any step, so look now and then."""
     steps_left = _STEPS_BETWEEN_CHECKS
 
-    def watched(x: object, y: object) -> float | None:
+    def watched(x: object, y: object, weight: object) -> float | None:
         nonlocal steps_left
         steps_left -= 1
         if steps_left == 0 and not _warn_if_imprecise(core):
             steps_left = _STEPS_BETWEEN_CHECKS
-        return step(x, y)
+        return step(x, y, weight)
 
     return watched

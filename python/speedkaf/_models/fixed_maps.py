@@ -66,8 +66,10 @@ class Identity(FixedMap):
 
     def transform(self, X: ArrayLike) -> Floats:
         """A copy of X. It needs no `fit`, after which it also checks the number of columns."""
-        fitted = self if self._compiled() else Identity().fit(_arrays.row_or_table("X", X)[0])
-        return FeatureMap.transform(fitted, X)
+        given = _arrays.signals("X", X)
+        rows = _arrays.row_or_table("X", given, _arrays.signals)[0]
+        fitted = self if self._compiled() else Identity().fit(rows)
+        return FeatureMap.transform(fitted, given).view(given.dtype)
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,8 @@ class Kernel(ABC):
 
     def __call__(self, A: ArrayLike, B: ArrayLike) -> Floats:
         """The (rows of A, rows of B) matrix of kernel values."""
-        return self._compile().matrix(_arrays.table("A", A), _arrays.table("B", B))
+        left, right = _arrays.table("A", A, _arrays.signals), _arrays.table("B", B, _arrays.signals)
+        return self._compile().matrix(_arrays.paired(left), _arrays.paired(right))
 
     def __add__(self, other: Kernel | KernelFunction) -> Kernel:
         return _Sum(self._terms() + as_kernel(other)._terms())

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, overload
+from typing import Any, Literal, TypeAlias, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Floats
+from speedkaf._arrays import Signals
 from speedkaf._models.kernels import KernelFunction, checked
 from speedkaf._models.saving import Notes, Saved
+from speedkaf._models.signals import Signal
 from speedkaf._threads import Locking
+
+Learn: TypeAlias = Callable[[_core.Model, Signal], Signals]
 
 
 class Model(Saved, Locking):
@@ -21,6 +25,9 @@ class Model(Saved, Locking):
     is interrupted, changes nothing. Threads may share a model; their calls take turns.
     """
 
+    _convert = staticmethod(_arrays.floats)
+    _signal = Signal()
+
     def _attach(self, core: _core.Model, *, flat: bool = True) -> None:
         self._core = core
         self._flat = flat  # y has no axis for its columns, so neither do predictions
@@ -28,20 +35,36 @@ class Model(Saved, Locking):
         self._fast_predict = core.fast_predict()
         self._make_lock()  # for what the first rows fix
 
-    def step(self, x: ArrayLike, y: ArrayLike) -> Any:
-        """Predict y from the row x, then learn from y. Returns the prediction, shaped like y."""
-        prediction = self._fast_step(x, y)
+    def step(self, x: ArrayLike, y: ArrayLike, weight: float = 1) -> Any:
+        """Predict y from the row x, then learn from y. Returns the prediction, shaped like y.
+
+        In a `Filter` the row counts `weight` times; at 0 it is only predicted.
+        """
+        prediction = self._fast_step(x, y, weight)
         if prediction is not None:
             return prediction
-        row, target = _arrays.row("x", x), _arrays.row("y", y)
-        flat = target.ndim == 0
-        predicted = self._learn(_core.Model.step, row.reshape(1, -1), target, flat)
-        return float(predicted[0]) if flat else predicted
+        row, target = _arrays.row("x", x, self._convert), _arrays.row("y", y, self._convert)
+        size, flat = _arrays.real("weight", weight), target.ndim == 0
 
-    def run(self, X: ArrayLike, y: ArrayLike) -> Floats:
+        def learn(core: _core.Model, signal: Signal) -> Signals:
+            inputs = signal.pack_inputs("x", row.reshape(1, -1), core)
+            targets = signal.pack_targets(target.reshape(1, -1), core)
+            return signal.unpack(core.step(inputs, targets, size))
+
+        predicted = self._learn(learn, row.reshape(1, -1), target, flat)
+        return predicted.item() if flat else predicted
+
+    def run(self, X: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> Signals:
         """`step` over all rows, in C++. Returns the predictions, shaped like y."""
-        targets, flat = _arrays.columns("y", y)
-        predicted = self._learn(_core.Model.run, _arrays.table("X", X), targets, flat)
+        targets, flat = _arrays.columns("y", y, self._convert)
+        rows = _arrays.table("X", X, self._convert)
+        weights = _arrays.weights("weight", weight, len(rows))
+
+        def learn(core: _core.Model, signal: Signal) -> Signals:
+            inputs = signal.pack_inputs("X", rows, core)
+            return signal.unpack(core.run(inputs, signal.pack_targets(targets, core), weights))
+
+        predicted = self._learn(learn, rows, targets, flat)
         return predicted[:, 0] if flat else predicted
 
     @overload
@@ -53,17 +76,27 @@ class Model(Saved, Locking):
 
         With `return_std`, also the standard deviation of the error to expect, in the units of y.
         """
-        if self._flat and not return_std:
+        if self._flat and not return_std and not self._signal.outputs:
             prediction = self._fast_predict(X)
             if prediction is not None:
                 return prediction
-        rows, single = _arrays.row_or_table("X", X)
-        means, deviations = self._core.predict(rows, _arrays.flag("return_std", return_std))
+        rows, single = _arrays.row_or_table("X", X, self._convert)
+        core, signal = self._core, self._signal
+        learned = core.outputs() != 0
+        if not learned and np.iscomplexobj(rows):
+            signal = Signal(True, True)
+        means, deviations = core.predict(
+            signal.pack_inputs("X", rows, core), _arrays.flag("return_std", return_std)
+        )
+        if signal.outputs and learned:
+            means, deviations = signal.unpack(means), np.abs(signal.unpack(deviations))
+        elif signal.outputs:
+            means = means.astype(np.complex128)
 
-        def shaped(values: Floats) -> Any:
+        def shaped(values: Signals) -> Any:
             if not self._flat:
                 return values[0] if single else values
-            return float(values[0, 0]) if single else values[:, 0]
+            return values[0, 0].item() if single else values[:, 0]
 
         return (shaped(means), shaped(deviations)) if return_std else shaped(means)
 
@@ -74,41 +107,39 @@ class Model(Saved, Locking):
             self._flat = True
 
     @property
-    def weights(self) -> Floats:
+    def weights(self) -> Signals:
         """A copy of the weights: a row per feature, and a column per output if y has columns."""
-        weights = self._core.weights()
+        weights = self._weights()
         return weights.reshape(-1) if self._flat else weights
 
     def _checkpoint(self) -> Callable[[], None]:
         """A function that puts the model back as it is now."""
-        undo, attributes = self._core.checkpoint(), dict(vars(self))
+        core, attributes = self._core, {**vars(self), "_signal": self._signal}
+        undo = core.checkpoint()
 
         def restore() -> None:
             undo()
+            self._attach(core)
             vars(self).update(attributes)
 
         return restore
 
-    def _learn(
-        self,
-        method: Callable[[_core.Model, Floats, Floats], Floats],
-        X: Floats,
-        y: Floats,
-        flat: bool,
-    ) -> Floats:
+    def _weights(self) -> Signals:
+        return self._core.weights()
+
+    def _learn(self, learn: Learn, X: Signals, y: Signals, flat: bool) -> Signals:
         if self._core.outputs():
-            return method(self._core, X, y)
+            return learn(self._core, self._signal)
         with self._lock:
-            first = not self._core.outputs()
-            predicted = self._begin(method, X, y) if first else method(self._core, X, y)
-            self._flat = flat if first else self._flat
+            if self._core.outputs():
+                return learn(self._core, self._signal)
+            predicted = self._begin(learn, X, y)
+            self._flat = flat
             return predicted
 
-    def _begin(
-        self, method: Callable[[_core.Model, Floats, Floats], Floats], X: Floats, y: Floats
-    ) -> Floats:
+    def _begin(self, learn: Learn, X: Signals, y: Signals) -> Signals:
         """Learns from the first rows."""
-        return method(self._core, X, y)
+        return learn(self._core, self._signal)
 
     def _write(self, archive: _core.Archive) -> Notes:
         self._core.save(archive, "model")

@@ -21,7 +21,7 @@ class Rule(ABC):
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            if field.name != "transition":
+            if field.type == "float":
                 vars(self)[field.name] = _arrays.real(field.name, getattr(self, field.name))
         self._compile()
 
@@ -40,8 +40,8 @@ class LMS(Rule):
 class NLMS(Rule):
     """w ← w + rate·eφ/(epsilon + ‖φ‖²), in O(m). Stable at any input scale for 0 < rate < 2.
 
-    A row far from all of an `Eigenmap`'s centres has a tiny φ, and so makes a huge step. Where such
-    rows occur, set `epsilon` to about 1e-3.
+    A row whose ‖φ‖² is a thousandth of the usual or less, as in a silence or far from an
+    `Eigenmap`'s centres, takes a smaller step, so that noise cannot throw the weights off.
     """
 
     rate: float
@@ -49,6 +49,26 @@ class NLMS(Rule):
 
     def _compile(self) -> _core.Rule:
         return _core.Rule.nlms(self.rate, self.epsilon)
+
+
+@dataclass(frozen=True)
+class AffineProjection(Rule):
+    """`NLMS` on the last `order` rows at once (Ozeki and Umeda 1984), in O(m·order + order³).
+
+    w ← w + rate·Φ(ΦᵀΦ + epsilon·I)⁻¹(y − Φᵀw). It converges sooner than `NLMS` when one row is much
+    like the next, and passes on more of the noise.
+    """
+
+    rate: float
+    order: int
+    epsilon: float = 1e-9
+
+    def __post_init__(self) -> None:
+        vars(self)["order"] = _arrays.whole("order", self.order)
+        super().__post_init__()
+
+    def _compile(self) -> _core.Rule:
+        return _core.Rule.affine_projection(self.rate, self.order, self.epsilon)
 
 
 @dataclass(frozen=True)
@@ -107,12 +127,30 @@ class Tracker(Rule):
         return _core.Rule.tracker(self.noise, self.forgetting)
 
 
+@dataclass(frozen=True)
+class DiagonalTracker(Rule):
+    """`Tracker` with only the diagonal p of its covariance, in O(m) time and memory.
+
+    g = p∘φ;  d = noise + gᵀφ;  w ← w + ge/d;  p ← p − g∘g/d. It is nearly as accurate as `Tracker`
+    where the features are uncorrelated over the rows: on an `Eigenmap` that was fitted on such rows
+    with `max_centers`, or that grows. On other maps it learns much more slowly.
+    """
+
+    noise: float
+    forgetting: float = 1.0
+
+    def _compile(self) -> _core.Rule:
+        return _core.Rule.diagonal_tracker(self.noise, self.forgetting)
+
+
 _RULES: dict[str, Callable[..., Rule]] = {kind.__name__: kind for kind in Rule.__subclasses__()}
 
 
 def rule_of(learner: _core.Learner) -> Rule:
     """The core names a rule and its settings as the classes here do."""
     settings = {name: v.item() if v.size == 1 else v for name, v in learner.settings().items()}
+    if "order" in settings:
+        settings["order"] = int(settings["order"])
     rule = _RULES[learner.name()](**settings)
     if isinstance(rule, ExRLS) and (rule.transition, rule.q) == (1, 0):
         return RLS(rule.forgetting, rule.delta)

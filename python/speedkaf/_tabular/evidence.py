@@ -12,6 +12,7 @@ from speedkaf._models.kernels import Gaussian, Kernel, Polynomial
 _MOST_ROWS = 400  # a trial costs O(rows³)
 _MOST_TRIALS = 30
 _USUAL_NOISE = 0.1
+_LEAST_WEIGHT = 1e-12  # of the mean
 
 # Standard deviations of the priors, in logarithms. They settle what few rows leave open.
 _COMMON_WIDTH_SPREAD = 1.5
@@ -35,8 +36,14 @@ class Choice:
         return self.share * Gaussian(self.sigma) + slope * Polynomial(1, 1 / slope)
 
 
-def choose(Z: Floats, Y: Floats, sigma: Floats | None, noise: float | None) -> Choice:
-    """The most probable settings for centred targets Y. Those that are given stay as they are."""
+def choose(
+    Z: Floats, Y: Floats, weights: Floats, sigma: Floats | None, noise: float | None
+) -> Choice:
+    """The most probable settings for centred targets Y. Those that are given stay as they are.
+
+    A row's noise is `noise` over its weight.
+    """
+    unit = float(weights.mean())
     varies = Z.any(axis=0)
     columns = max(1, int(varies.sum()))
     widths = np.full(Z.shape[1], np.sqrt(columns)) if sigma is None else sigma.copy()
@@ -44,12 +51,16 @@ def choose(Z: Floats, Y: Floats, sigma: Floats | None, noise: float | None) -> C
     Z, Y = Z[rows][:, varies], Y[rows]
     Y = Y[:, Y.any(axis=0)]
     if len(Z) < 4 or not Z.size or not Y.size or (sigma is not None and noise is not None):
-        return Choice(widths, 0.5, noise or _USUAL_NOISE, columns)
-    usual = np.append(np.log(widths[varies]), [0, np.log(noise or _USUAL_NOISE)])
-    found = _search(_Posterior(Z, Y, usual), free_widths=sigma is None, free_noise=noise is None)
+        return Choice(widths, 0.5, noise or unit * _USUAL_NOISE, columns)
+    usual = np.append(np.log(widths[varies]), [0, np.log(noise / unit if noise else _USUAL_NOISE)])
+    found = _search(
+        _Posterior(Z, Y, usual, weights[rows] / unit),
+        free_widths=sigma is None,
+        free_noise=noise is None,
+    )
     if sigma is None:
         widths[varies] = np.exp(found[:-2])
-    return Choice(widths, _logistic(found[-2]), noise or float(np.exp(found[-1])), columns)
+    return Choice(widths, _logistic(found[-2]), noise or unit * float(np.exp(found[-1])), columns)
 
 
 def _search(posterior: _Posterior, *, free_widths: bool, free_noise: bool) -> Floats:
@@ -83,7 +94,8 @@ class _Posterior:
     """−log p(θ | Y) for θ = (log sigma, logit share, log noise), with each output's scale at its
     best: Σₖ (n/2) log yₖᵀK⁻¹yₖ + ½ log |K|, plus the priors around `usual`."""
 
-    def __init__(self, Z: Floats, Y: Floats, usual: Floats) -> None:
+    def __init__(self, Z: Floats, Y: Floats, usual: Floats, weights: Floats | float = 1.0) -> None:
+        self.noisiness = 1 / np.maximum(weights, _LEAST_WEIGHT)
         self.Z = Z
         self.Y = Y / np.abs(Y).max(axis=0)
         self.linear = Z @ Z.T / Z.shape[1]
@@ -97,7 +109,7 @@ class _Posterior:
         sigma, share, noise = np.exp(theta[:-2]), _logistic(theta[-2]), np.exp(theta[-1])
         gaussian = Gaussian(sigma)(self.Z, self.Z)
         gram = share * gaussian + (1 - share) * self.linear + 1
-        gram.flat[:: rows + 1] += noise
+        gram.flat[:: rows + 1] += noise * self.noisiness
         factor, failed = lapack.dpotrf(gram, lower=True)
         if failed:  # round-off exceeds the noise
             return 1e10, np.zeros_like(theta)
@@ -112,7 +124,9 @@ class _Posterior:
         weighted, u = w * gaussian, self.Z / sigma
         by_width = share * (weighted.sum(axis=0) @ u**2 - (u * (weighted @ u)).sum(axis=0))
         by_share = share * (1 - share) / 2 * (weighted.sum() - (w * self.linear).sum())
-        gradient = np.append(by_width, [by_share, noise / 2 * w.trace()])
+        gradient = np.append(
+            by_width, [by_share, noise / 2 * np.sum(w.diagonal() * self.noisiness)]
+        )
 
         offset = theta - self.usual
         pull = self._pull(offset)

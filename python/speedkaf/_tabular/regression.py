@@ -3,60 +3,38 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
-from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._errors import AccuracyWarning
 from speedkaf._models.filter import Filter
-from speedkaf._models.kernels import Gaussian
-from speedkaf._models.rules import Tracker
-from speedkaf._tabular.columns import Columns, column_widths
-from speedkaf._tabular.evidence import choose
+from speedkaf._tabular.columns import Columns
+from speedkaf._tabular.training import FIRST_ROWS, Settings, run, train
+
+__all__ = ["Regression", "Settings"]  # released pickles look for both here
 
 _KEPT_ROWS = 2048
 _REVIEW_EVERY = 256
-_FIRST_ROWS = 16  # each of which changes the picture
-_FORGETTING = (1.0, 0.99999, 0.9999, 0.999, 0.99, 0.9)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """None is chosen from the data."""
-
-    sigma: ArrayLike | None
-    noise: float | None
-    forgetting: float | None
-    n_components: int | None
-    max_centers: int | None
-    usual_centers: int
-
-    def __post_init__(self) -> None:
-        if self.sigma is not None:
-            Gaussian(self.sigma)
-        Tracker(
-            1 if self.noise is None else self.noise,
-            1 if self.forgetting is None else self.forgetting,
-        )
-        for name in ("n_components", "max_centers"):
-            if getattr(self, name) is not None:
-                _arrays.whole(name, getattr(self, name), 1)
+_SURPRISE = 5  # median errors, which Gaussian noise passes once in 1,300 rows
 
 
 class Regression:
     """Keeps the latest rows, and at each review may tune and train a new filter on them.
 
     Reviews fall at fixed counts of rows, so the result does not depend on how a stream is cut into
-    calls. X may have NaN for missing values; the caller checks that all others are finite.
+    calls. X may have NaN for missing values; the caller checks that all others are finite, and
+    leaves out rows of weight 0.
     """
 
     columns: Columns
     filter: Filter
     chosen: dict[str, Any]
+    _lowest_error: Floats
 
     def __init__(self, settings: Settings, inputs: int, outputs: int) -> None:
         self.settings = settings
@@ -67,47 +45,77 @@ class Regression:
         # Rings: row i of the stream is at i % _KEPT_ROWS. They grow up to that length.
         self._X = np.empty((0, inputs))
         self._Y = np.empty((0, outputs))
+        self._weights = np.empty(0)
         self._errors = np.zeros((_REVIEW_EVERY, outputs))
+        self._rest = 0  # rows that must pass after a tuning before a surprise calls for another
         self._make_room(1)
 
-    def fit(self, X: Floats, Y: Floats) -> None:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release kept no weights. The rings are copied, since joblib maps them read-only."""
+        vars(self).update({"_weights": np.ones(len(state["_X"])), "_rest": 0, **state})
+        self.settings = replace(self.settings)
+        for ring in ("_X", "_Y", "_weights", "_errors"):
+            vars(self)[ring] = np.array(vars(self)[ring])
+
+    def with_settings(self, settings: Settings) -> Regression:
+        """Itself if nothing has changed, or else a copy that is trained anew on the kept rows."""
+        if settings == self.settings:
+            return self
+        changed = copy.deepcopy(self)
+        changed.settings = settings
+        if self.count:
+            changed._tune_on_kept_rows()
+        if self.count > _KEPT_ROWS:
+            message = (
+                f"the settings have changed, so the model starts again from its last {_KEPT_ROWS} "
+                f"rows of {self.count}; to use them all, fit it again"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return changed
+
+    def fit(self, X: Floats, Y: Floats, weights: Floats) -> None:
         """Tunes on all rows at once, as the first thing that it learns."""
-        self._tune(X, Y)
+        self._tune(X, Y, weights)
         self._make_room(len(X))
-        self._keep(X, Y)
+        self._keep(X, Y, weights)
         self._tuned_at = self.count
         self._plan_review()
 
-    def learn(self, X: Floats, Y: Floats) -> None:
-        # Past a review the work has several stages, and any may fail or be interrupted.
-        draft = self if self.count + len(X) < self._next_review else copy.deepcopy(self)
+    def learn(self, X: Floats, Y: Floats, weights: Floats) -> None:
+        # With a tuning the work has several stages, and any may fail or be interrupted.
+        simple = self.count + len(X) < self._next_review and not self._ignored(X).any()
+        draft = self if simple else copy.deepcopy(self)
         while len(X):
             rows = draft._next_review - draft.count
-            draft._learn_until_review(X[:rows], Y[:rows])
-            X, Y = X[rows:], Y[rows:]
+            # An ignored value may call for a tuning, so its row ends the stretch.
+            ignored = np.flatnonzero(draft._ignored(X[:rows]))
+            rows = ignored[0] + 1 if len(ignored) else rows
+            draft._learn_stretch(X[:rows], Y[:rows], weights[:rows])
+            X, Y, weights = X[rows:], Y[rows:], weights[rows:]
         vars(self).update(vars(draft))
 
-    def learn_one(self, x: Floats, y: float, *, plain: bool) -> None:
+    def learn_one(self, x: Floats, y: float, weight: float, *, plain: bool) -> None:
         """A quick `learn`, for one output.
 
         A `plain` row has just the filter's columns, none missing. Another may bring new columns.
         """
         if not self.count:
             self._widen(len(x))
-            self.learn(x[None], np.array([[y]]))
+            self.learn(x[None], np.array([[y]]), np.array([weight]))
             return
         z = self.columns.standardised(x) if plain else self._standardised(x)
         target = y - self._level
-        error = target - self.filter.step(z, target)
+        error = target - self.filter.step(z, target, weight)
         if not plain:
             self._widen(len(x))
         count = self.count
         self._X[count % _KEPT_ROWS] = x
         self._Y[count % _KEPT_ROWS, 0] = y
+        self._weights[count % _KEPT_ROWS] = weight
         self._errors[count % _REVIEW_EVERY, 0] = error
         self.count = count + 1
-        if self.count == self._next_review:
-            self._review()
+        if self.count == self._next_review or abs(error) > _SURPRISE * self._lowest_error[0]:
+            self._follow_up()
 
     def predict_one(self, x: Floats) -> float:
         """A quick `predict`, for one output and a plain row."""
@@ -136,18 +144,21 @@ class Regression:
     def _standardised(self, X: Floats) -> Floats:
         return self.columns.standardised(self.columns.filled(X[..., : len(self.columns)]))
 
-    def _learn_until_review(self, X: Floats, Y: Floats) -> None:
-        if self.count:
-            errors = _run(self.filter, self._standardised(X), Y - self._offset)
-            self._errors[(self.count + np.arange(len(X))) % _REVIEW_EVERY] = errors
-        self._keep(X, Y)
-        if self.count == self._next_review:
-            self._review()
+    def _ignored(self, X: Floats) -> NDArray[np.bool_]:
+        return self.columns.ignores(X) if self.count else np.zeros(len(X), bool)
 
-    def _keep(self, X: Floats, Y: Floats) -> None:
+    def _learn_stretch(self, X: Floats, Y: Floats, weights: Floats) -> None:
+        if self.count:
+            errors = run(self.filter, self._standardised(X), Y - self._offset, weights)
+            self._errors[(self.count + np.arange(len(X))) % _REVIEW_EVERY] = errors
+        self._keep(X, Y, weights)
+        self._follow_up()
+
+    def _keep(self, X: Floats, Y: Floats, weights: Floats) -> None:
         self.count += len(X)
         places = self._places(min(len(X), _KEPT_ROWS))
-        self._X[places], self._Y[places] = X[-_KEPT_ROWS:], Y[-_KEPT_ROWS:]
+        for ring, rows in ((self._X, X), (self._Y, Y), (self._weights, weights)):
+            ring[places] = rows[-_KEPT_ROWS:]
 
     def _places(self, rows: int) -> Any:
         """Where the latest rows are, oldest first."""
@@ -157,23 +168,42 @@ class Regression:
         if extra := min(rows, _KEPT_ROWS) - len(self._X):
             self._X = np.pad(self._X, ((0, extra), (0, 0)))
             self._Y = np.pad(self._Y, ((0, extra), (0, 0)))
+            self._weights = np.pad(self._weights, (0, extra))
 
     def _plan_review(self) -> None:
-        gap = 1 if self.count < _FIRST_ROWS else min(self.count, _REVIEW_EVERY)
+        gap = 1 if self.count < FIRST_ROWS else min(self.count, _REVIEW_EVERY)
         self._next_review = self.count + gap
         self._make_room(self._next_review)
 
-    def _review(self) -> None:
-        self._plan_review()
-        places = self._places(min(self.count, _KEPT_ROWS))
-        X = self._X[places]
-        if self._is_due() or self.columns.outgrown(X, X[-_REVIEW_EVERY:]) or self._has_drifted():
-            self._tune(X, self._Y[places])
-            self._tuned_at = self.count
+    def _follow_up(self) -> None:
+        """After the latest row, tunes again if that is called for."""
+        if self.count == self._next_review:
+            self._plan_review()
+            self._rest = 0
+            X = self._X[self._places(min(self.count, _KEPT_ROWS))]
+            if (
+                self._is_due()
+                or self._is_surprised()
+                or self.columns.outgrown(X, X[-_REVIEW_EVERY:])
+                or self._has_drifted()
+            ):
+                self._tune_on_kept_rows()
+        elif self._is_surprised():
+            self._tune_on_kept_rows()
+            self._rest = max(2, 2 * self._rest)  # an open vocabulary must not tune at every row
+
+    def _is_surprised(self) -> bool:
+        """Whether the latest row was far off, and had a value that the filter cannot see yet."""
+        error = np.abs(self._errors[(self.count - 1) % _REVIEW_EVERY])
+        return bool(
+            self.count >= self._tuned_at + self._rest
+            and (error > _SURPRISE * self._lowest_error + self._negligible).any()
+            and self.columns.ignores(self._X[self._places(1)])[0]
+        )
 
     def _is_due(self) -> bool:
         """Whenever the rows have doubled, as long as a new start loses none that matter."""
-        if self.count <= _FIRST_ROWS:
+        if self.count <= FIRST_ROWS:
             return True
         forgets = self.settings.forgetting is None and self.chosen["forgetting"] < 1
         return self.count >= 2 * self._tuned_at and (self.count <= _KEPT_ROWS or forgets)
@@ -183,61 +213,20 @@ class Regression:
         if self.settings.forgetting is not None or self.count <= _REVIEW_EVERY:
             return False
         typical = _typical(self._errors)
-        self._lowest_error: Floats = np.minimum(self._lowest_error, typical)
+        self._lowest_error = np.minimum(self._lowest_error, typical)
         return bool((typical > 2 * self._lowest_error + self._negligible).any())
 
-    def _tune(self, X: Floats, Y: Floats) -> None:
-        given = self.settings
-        columns, offset = Columns(X), Y.mean(axis=0)
-        Z, Y = columns.standardised(columns.filled(X)), Y - offset
-        sigma = None if given.sigma is None else column_widths(given.sigma, len(columns))
-        choice = choose(Z, Y, sigma, given.noise)
-        # The linear part takes a centre for each column.
-        centers = given.max_centers or given.usual_centers + min(choice.columns, 1000)
-        # A centre that adds far less than the noise is not worth its time.
-        residual = float(np.clip(1e-3 * choice.noise, 1e-9, 1e-4))
-        features = Eigenmap(
-            choice.kernel(), given.n_components or centers, residual=residual, max_centers=centers
-        ).fit(Z)
-        if given.forgetting == 1:
-            # Only `return_std` depends on the order, and sorted rows would mislead it.
-            order = np.random.default_rng(0).permutation(len(Z))
-            Z, Y = Z[order], Y[order]
-        model, forgetting, errors = _train(features, choice.noise, given.forgetting, Z, Y)
+    def _tune_on_kept_rows(self) -> None:
+        places = self._places(min(self.count, _KEPT_ROWS))
+        self._tune(self._X[places], self._Y[places], self._weights[places])
+        self._tuned_at = self.count
 
-        self.columns, self.filter = columns, model
-        self._offset, self._level = offset, float(offset[0])
-        self._lowest_error = _typical(errors[-_REVIEW_EVERY:])
-        self._negligible = 0.01 * np.abs(Y).mean(axis=0)
-        self.chosen = {
-            "sigma": choice.sigma,
-            "linear": 1 - choice.share,
-            "noise": choice.noise,
-            "forgetting": forgetting,
-            "centers": len(features.centers),
-        }
-
-
-def _train(
-    features: Eigenmap, noise: float, forgetting: float | None, Z: Floats, Y: Floats
-) -> tuple[Filter, float, Floats]:
-    """A filter that has learned the rows, its forgetting, and its errors on the way."""
-    candidates = _FORGETTING if forgetting is None else (forgetting,)
-    lowest = np.inf
-    for candidate in candidates if len(Z) > _FIRST_ROWS else candidates[:1]:
-        model = Filter(features, Tracker(noise, candidate))
-        errors = _run(model, Z, Y)
-        loss = np.abs(errors[len(Z) // 4 :]).mean()
-        if loss < 0.99 * lowest:
-            lowest, best = loss, (model, candidate, errors)
-        elif loss > 1.02 * lowest:
-            break
-    return best
-
-
-def _run(model: Filter, Z: Floats, Y: Floats) -> Floats:
-    """Learns, and returns the errors. One output is kept flat, for the filter's quick calls."""
-    return Y - model.run(Z, Y[:, 0] if Y.shape[1] == 1 else Y).reshape(Y.shape)
+    def _tune(self, X: Floats, Y: Floats, weights: Floats) -> None:
+        trained = train(self.settings, X, Y, weights)
+        self.columns, self.filter, self.chosen = trained.columns, trained.filter, trained.chosen
+        self._offset, self._level = trained.offset, float(trained.offset[0])
+        self._lowest_error = _typical(trained.errors[-_REVIEW_EVERY:])
+        self._negligible = 0.01 * trained.target_size
 
 
 def _typical(errors: Floats) -> Floats:

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "speedkaf/spectral/cholesky.hpp"
+#include "speedkaf/support/products.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -15,6 +16,10 @@ struct BasisChange {
   Matrix for_weights;
   bool appended = false;
   std::optional<Rotations> removal;
+
+  /// Σ φᵢ² and Σ φyᵀ over all rows so far, if the new features are uncorrelated over those.
+  Vector energies;
+  Matrix correlations;
 
   /// Moves each column, by `dense` unless the basis is Cholesky's. The first `kept` rows are not
   /// part of the basis, and stay.

@@ -129,6 +129,12 @@ class Eigenmap {
     basis_ = std::move(copy);
   }
 
+  /// Takes other orthonormal features of the present centres, given as Ψᵀ, until those change.
+  void use_basis(const ConstMatrix& coefficients) {
+    exact_ = false;
+    set_basis(coefficients, Vector::Zero(coefficients.cols()));
+  }
+
   /// Without `track` the eigensystem lapses, to be computed afresh when it is next needed.
   void insert(const Candidate& candidate, bool track) {
     dictionary_.add(candidate);
@@ -219,7 +225,7 @@ class Eigenmap {
     tracked_ = true;
   }
 
-  void set_basis(const Matrix& coefficients, const Vector& spectrum) {
+  void set_basis(const ConstMatrix& coefficients, const Vector& spectrum) {
     basis_ = std::make_shared<Projection>(dictionary_.kernel(), dictionary_.centers().view(),
                                           coefficients, float32_);
     spectrum_ = spectrum;
@@ -269,7 +275,7 @@ class Eigenmap {
   Dictionary dictionary_;
   Eigensystem system_;
   std::shared_ptr<const Projection> basis_;
-  Vector spectrum_;  // the energy along each feature: Σ φ(x)² over the rows that shaped the basis
+  Vector spectrum_;      // the eigenvalue of each feature, while `exact_`
   bool tracked_ = true;  // the eigensystem is that of the present centres
   bool stale_ = false;   // the basis is not
   bool exact_ = true;    // ΨK = ΛΨ to round-off

@@ -64,6 +64,19 @@ class Growth {
     return admission;
   }
 
+  /// A row that is not learned from cannot become a centre, but shows which centre is still in use.
+  void pass_over(const ConstVector& x, Scratch& scratch) {
+    if (budgeted())
+      budget_.visit(
+          nearest_center(map_->dictionary().centers(), x.data(), scratch.distances).index);
+  }
+
+  /// For a basis that depends on the rows: the first comes before `screen`, and may throw, and the
+  /// second after the row has been learned.
+  virtual void measure_row(const ConstVector& /*x*/, Scratch& /*scratch*/) {}
+  virtual void note_row(const ConstVector& /*y*/, double /*weight*/) {}
+  virtual void forget_rows() {}
+
   /// Adds the centre. If the basis changes now, it says how, and `phi` becomes the new features.
   virtual std::optional<BasisChange> admit(const Admission& admission, Vector& phi) = 0;
 

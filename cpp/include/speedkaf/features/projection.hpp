@@ -105,13 +105,20 @@ class Projection : public FeatureMap {
 
   /// The expansion with α = Ψᵀω, which gives ωᵀφ(x) in O(nd). It falls back on double where the
   /// large, mixed-sign terms of α would cancel in float.
-  [[nodiscard]] Projection collapse(const ConstMatrix& weights) const {
+  [[nodiscard]] Projection collapse(const ConstMatrix& weights, bool may_use_float = true) const {
     require_memory("a kernel expansion", centers_.rows(), weights.cols(), 3,
                    "use fewer centres or outputs");
-    const Matrix alpha = product(coefficients_.view(), weights);
-    Projection expansion(kernel_, centers_.view(), alpha, float32_);
+    Projection expansion(kernel_, centers_.view(), Matrix::Zero(centers_.rows(), weights.cols()));
+    collapse_into(expansion, weights);
+    expansion.use_single_precision(float32_ && may_use_float);
     if (expansion.float32_error_ > 1e-4 * weights.norm()) expansion.use_single_precision(false);
     return expansion;
+  }
+
+  /// Gives new weights to an expansion in double that `collapse` made, without allocating.
+  void collapse_into(Projection& expansion, const ConstMatrix& weights) const {
+    for (Index j = 0; j < weights.cols(); ++j)
+      combine(coefficients_, triangular_, weights.col(j), expansion.coefficients_.column(j));
   }
 
   /// For a kernel expansion: a new term, and a change to term `i`.

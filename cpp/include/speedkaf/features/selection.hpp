@@ -113,13 +113,13 @@ inline Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples,
       z.resize(size, std::min(kRows, begin + length - first));
       map.transform(samples.middleCols(first, z.cols()), z.topRows(map.size()), scratch);
       z.bottomRows(extra.rows()) = extra.middleCols(first, z.cols());
-      sums.middleCols(begin / part * size, size).selfadjointView<Eigen::Lower>().rankUpdate(z);
+      add_squares(sums.middleCols(begin / part * size, size), z);
     }
   });
   for (Index first = size; first < sums.cols(); first += size)
     sums.leftCols(size) += sums.middleCols(first, size);
   require(sums.allFinite(), FeatureMap::kOverflow);
-  return sums.leftCols(size).selfadjointView<Eigen::Lower>();
+  return sums.leftCols(size).selfadjointView<Eigen::Upper>();
 }
 
 }  // namespace SPEEDKAF_ISA

@@ -73,26 +73,28 @@ class BoundedFilter final : public Model {
   }
 
  protected:
+  [[nodiscard]] bool takes_weights() const override { return true; }
   void begin(Index /*inputs*/, Index /*outputs*/) override {}
 
-  void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
+  void learn(const ConstVector& x, const ConstVector& y, double weight,
+             VectorRef prediction) override {
     if (!detached_) detach();
     if (failed_) {
       const std::exception_ptr failure = std::exchange(failure_, nullptr);
       failed_ = false;
       std::rethrow_exception(failure);
     }
-    filter_.step(x, y, prediction);
-    if (queued_ < queue_.cols()) queue_.col(queued_++) = x;
+    filter_.step(x, y, prediction, weight);
+    if (weight > 0 && queued_ < queue_.cols()) queue_.col(queued_++) << x, filter_.last_weight();
     ++steps_;
     exchange(false);
     if (phase_ != Phase::kIdle && !worker_.running()) worker_.start([this] { return serve(); });
   }
 
   /// A batch has no deadline, so it grows in step.
-  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
+  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override {
-    filter_.run(samples, targets, predictions);
+    filter_.run(samples, targets, predictions, weights);
   }
 
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override {
@@ -128,8 +130,8 @@ class BoundedFilter final : public Model {
 
   void detach() {
     detached_ = filter_.lend_growth();
-    queue_.setZero(input_size(), kQueue);
-    batch_.setZero(input_size(), kQueue);
+    queue_.setZero(input_size() + 1, kQueue);
+    batch_.setZero(input_size() + 1, kQueue);
     linear_size_ = filter_.linear_size();
   }
 
@@ -195,9 +197,16 @@ class BoundedFilter final : public Model {
     Growth& growth = *detached_;
     Vector phi(growth.features().size());
     for (Index i = 0; i < batched_; ++i) {
-      growth.features().transform(batch_.col(i), phi, scratch_);
-      const auto admission = growth.screen(batch_.col(i), phi, scratch_);
-      if (admission) growth.stage(*admission, phi);
+      const auto x = batch_.col(i).head(batch_.rows() - 1);
+      const double weight = batch_(batch_.rows() - 1, i);
+      if (weight == 0) {
+        growth.pass_over(x, scratch_);
+        continue;
+      }
+      growth.features().transform(x, phi, scratch_);
+      growth.measure_row(x, scratch_);
+      if (const auto admission = growth.screen(x, phi, scratch_)) growth.stage(*admission, phi);
+      growth.note_row(Vector(), weight);
     }
   }
 
@@ -217,7 +226,7 @@ class BoundedFilter final : public Model {
 
   Filter filter_;
   bool slow_to_move_;
-  Matrix queue_;
+  Matrix queue_;  // each column is a sample, and then its weight
   Index queued_ = 0;
   Count steps_ = 0;
   Count copied_at_ = 0;

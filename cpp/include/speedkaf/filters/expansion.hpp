@@ -1,8 +1,6 @@
 // A filter's function as Σ αᵢk(cᵢ, x), which predicts in O(nd) where features cost O(nm).
 #pragma once
 
-#include <memory>
-
 #include "speedkaf/filters/filter_features.hpp"
 
 namespace speedkaf {
@@ -11,21 +9,27 @@ inline namespace SPEEDKAF_ISA {
 /// Keeps α = Ψᵀw until it is told that the weights have changed.
 class Expansion {
  public:
-  void forget() { current_ = false; }
+  void forget_weights() { same_weights_ = false; }
+  void forget_basis() { same_basis_ = false; }
 
   /// Needs `features.projection()`.
   void predict(const FilterFeatures& features, const Matrix& weights, const ConstMatrix& samples,
                MatrixRef predictions, Scratch& scratch) {
     const Index linear = features.linear_size();
-    if (!current_) {
-      terms_ = std::make_shared<Projection>(
-          features.projection()->collapse(weights.bottomRows(weights.rows() - linear)));
-      current_ = true;
+    const auto mapped = weights.bottomRows(weights.rows() - linear);
+    // A copy in float allocates, so a filter that predicts this way at every step goes without.
+    const bool in_float =
+        features.projection()->single_precision() && features.settings().gate.skip_below == 0;
+    if (!same_basis_ || (!same_weights_ && in_float)) {
+      terms_ = features.projection()->collapse(mapped, in_float);
+    } else if (!same_weights_) {
+      features.projection()->collapse_into(terms_, mapped);
     }
+    same_basis_ = same_weights_ = true;
     if (samples.cols() == 1) {
-      terms_->transform(samples, predictions, scratch);
+      terms_.transform(samples, predictions, scratch);
     } else {
-      terms_->transform_all(samples, predictions);
+      terms_.transform_all(samples, predictions);
     }
     for (Index i = 0; linear > 1 && i < predictions.rows(); ++i) {
       for (Index j = 0; j < samples.cols(); ++j) {
@@ -37,8 +41,9 @@ class Expansion {
   }
 
  private:
-  std::shared_ptr<const Projection> terms_;
-  bool current_ = false;
+  Projection terms_;
+  bool same_basis_ = false;
+  bool same_weights_ = false;
 };
 
 }  // namespace SPEEDKAF_ISA

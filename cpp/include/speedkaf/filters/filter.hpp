@@ -17,19 +17,27 @@ inline namespace SPEEDKAF_ISA {
 class Filter : public Model {
  public:
   /// On features that never change.
+  Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule,
+         const FilterSettings& settings)
+      : Filter(FilterFeatures(std::move(features), settings), rule) {}
   Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule, double linear = 0)
-      : features_(std::move(features), {{}, false, false, linear}), learner_(rule.learner()) {
-    start();
-  }
+      : Filter(std::move(features), rule, FilterSettings{{}, false, false, linear}) {}
 
   /// On a copy of an eigenmap, which may be unfitted if it is to grow.
   Filter(Eigenmap map, const Rule& rule, const FilterSettings& settings = {})
-      : features_(std::move(map), settings), learner_(rule.learner()) {
-    start();
-  }
+      : Filter(FilterFeatures(std::move(map), settings), rule) {}
 
   Filter(const Reader& in, const KernelFunctions& functions)
-      : Filter(in, functions, Rule::load_learner(in.section("learner"))) {}
+      : learner_(Rule::load_learner(in.section("learner"))),
+        gate_(ErrorGate::load(in.section("gate"), signal_outputs(in))),
+        features_(in, functions, *learner_, gate_.settings()) {
+    load_shape(in);
+    in.check(
+        learner_->size() == features_.size() && learner_->parts() == features_.parts() &&
+            (input_size() != 0 || output_size() == 0) && output_size() % output_parts() == 0 &&
+            learner_->weights().cols() == std::max<Index>(output_size() / learner_->parts(), 1),
+        "learner");
+  }
 
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kFilter; }
   [[nodiscard]] Index input_size() const override { return features_.inputs(); }
@@ -80,8 +88,8 @@ class Filter : public Model {
 
   /// Takes the state that `run` would reach on `count` samples, from their `second_moments`.
   void solve(const ConstMatrix& moments, Count count) {
-    require(!features_.growth() && settings().linear == 0,
-            "normal equations need features that do not grow");
+    require(!features_.growth() && settings().linear == 0 && settings().signal == Signal::kReal,
+            "normal equations need real features that do not grow");
     const Index outputs = moments.rows() - features().size();
     require(outputs > 0 && moments.cols() == moments.rows() && count > 0 && moments.allFinite(),
             "the moments do not belong to these features");
@@ -101,6 +109,9 @@ class Filter : public Model {
   void return_growth(Cloned<Growth> growth) { features_.growth() = std::move(growth); }
   [[nodiscard]] Index linear_size() const { return features_.linear_size(); }
 
+  /// What the last row counted for: 0 if it was not learned from.
+  [[nodiscard]] double last_weight() const { return last_weight_; }
+
   /// Goes over to the features that `change` leads to. `moved`, if not empty, is an earlier copy of
   /// the learner that has made the change.
   void adopt(std::shared_ptr<const FeatureMap> features, const BasisChange& change,
@@ -117,23 +128,37 @@ class Filter : public Model {
   void save(const Writer& out) override {
     Model::save(out);
     features_.save(out);
+    gate_.save(out.section("gate"));
     learner_->save(out.section("learner"));
   }
 
  protected:
+  [[nodiscard]] bool takes_weights() const override { return true; }
+
   void begin(Index inputs, Index outputs) override {
+    require(outputs % output_parts() == 0, "complex targets need two numbers for each output");
     features_.set_inputs(inputs, traits_);
-    learner_->start(features_.size(), outputs);
-    forget_caches();
+    start_learning(outputs);
   }
 
-  void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
-    learn_from(cache_.take(features_, x, scratch_), x, y, prediction);
+  void learn(const ConstVector& x, const ConstVector& y, double weight,
+             VectorRef prediction) override {
+    if (!skips_features()) {
+      learn_from(cache_.take(features_, x, scratch_), {x, y, weight}, prediction);
+      return;
+    }
+    expansion_.predict(features_, learner_->weights(), x, prediction, scratch_);
+    if (!worth_learning({x, y, weight}, prediction)) return;
+    teach(bounded(cache_.take(features_, x, scratch_)), {x, y, weight});
   }
 
   /// Takes features a block at a time, and starts a new block after a change of basis.
-  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
+  void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override {
+    if (skips_features()) {
+      Model::learn_all(samples, targets, weights, predictions);
+      return;
+    }
     cache_.forget();
     Matrix block;
     Index calm = features_.growth() ? 0 : samples.cols();  // samples since the basis changed
@@ -141,11 +166,11 @@ class Filter : public Model {
       poll_interrupt();
       const Index widest = calm < 32 ? 4 : FeatureMap::kBlock;
       const Index count = std::min(samples.cols() - i, calm < 4 ? 1 : widest);
-      block.resize(features_.size(), FeatureMap::kBlock);
+      block.resize(features_.parts() * features_.size(), FeatureMap::kBlock);
       features_.compute(samples.middleCols(i, count), block.leftCols(count), scratch_);
       for (Index j = 0; j < count; ++j) {
-        const bool changed =
-            learn_from(block.col(j), samples.col(i), targets.col(i), predictions.col(i));
+        const bool changed = learn_from(block.col(j), {samples.col(i), targets.col(i), weights[i]},
+                                        predictions.col(i));
         ++i;
         calm = changed ? 0 : calm + 1;
         if (changed) break;
@@ -157,7 +182,9 @@ class Filter : public Model {
     // The first row asked about after learning is usually the next one to be learned: keep its
     // features for that step. Any other row takes the O(nd) route.
     const bool expands = features_.projection() != nullptr;
-    if (samples.cols() == 1 && (cache_.empty() || cache_.holds(samples.col(0)) || !expands)) {
+    const bool needs_features = deviations != nullptr || !skips_features();
+    if (samples.cols() == 1 && needs_features &&
+        (cache_.empty() || cache_.holds(samples.col(0)) || !expands)) {
       const Vector& phi = cache_.keep(features_, samples.col(0), scratch_);
       predict_from(phi, predictions.col(0));
       if (deviations != nullptr) deviation(phi, samples.col(0), deviations->col(0));
@@ -166,7 +193,7 @@ class Filter : public Model {
     } else {
       for_each_block(samples.cols(), 4 * FeatureMap::kBlock, features().threads(samples.cols()),
                      [&, scratch = Scratch(), phi = Matrix()](Index first, Index count) mutable {
-                       phi.resize(features_.size(), count);
+                       phi.resize(features_.parts() * features_.size(), count);
                        features_.compute(samples.middleCols(first, count), phi, scratch);
                        for (Index j = 0; j < count; ++j) {
                          predict_from(phi.col(j), predictions.col(first + j));
@@ -178,24 +205,46 @@ class Filter : public Model {
   }
 
  private:
-  Filter(const Reader& in, const KernelFunctions& functions, Cloned<Learner> learner)
-      : features_(in, functions, *learner), learner_(std::move(learner)) {
-    load_shape(in);
-    in.check(learner_->size() == features_.size() && (input_size() != 0 || output_size() == 0) &&
-                 learner_->weights().cols() == std::max<Index>(output_size(), 1),
-             "learner");
+  struct Row {
+    const ConstVector& x;
+    const ConstVector& y;
+    double weight;
+  };
+
+  Filter(FilterFeatures features, const Rule& rule)
+      : learner_(rule.learner()), gate_(features.settings().gate), features_(std::move(features)) {
+    start();
+  }
+
+  /// How many real or complex outputs a saved filter has.
+  static Index signal_outputs(const Reader& in) {
+    const bool real = in.choice("signal", Signal::kComplex) == Signal::kReal;
+    return std::max<Index>(1, in.size("outputs") / (real ? 1 : 2));
+  }
+
+  [[nodiscard]] Index output_parts() const { return settings().signal == Signal::kReal ? 1 : 2; }
+
+  /// Whether it predicts in O(nd), and finds the features only of the rows that it learns from.
+  [[nodiscard]] bool skips_features() const {
+    return gate_.skips() && features_.projection() != nullptr;
   }
 
   void start() {
     const FlushSubnormals flush;
     features_.restart(traits_);
-    Filter::begin(features_.inputs(), 1);
+    start_learning(features_.parts());
     set_shape(0, 0);
+  }
+
+  void start_learning(Index outputs) {
+    learner_->start(features_.size(), outputs / features_.parts(), features_.parts());
+    gate_.start(std::max<Index>(1, outputs / output_parts()));
+    forget_caches();
   }
 
   void forget_caches() {
     cache_.forget();
-    expansion_.forget();
+    expansion_.forget_basis();
   }
 
   void change_basis(const BasisChange& change) {
@@ -203,56 +252,109 @@ class Filter : public Model {
     forget_caches();
   }
 
+  template <class Features>
+  static const Features& bounded(const Features& phi) {
+    require(phi.squaredNorm() <= 1e250, FeatureMap::kOverflow);
+    return phi;
+  }
+
+  /// The same numbers, with `rows` of them in each column.
+  static Eigen::Map<const Matrix> folded(const ConstVector& values, Index rows) {
+    return {values.data(), rows, rows == 1 ? values.size() : values.size() / rows};
+  }
+
   void predict_from(const ConstVector& phi, VectorRef prediction) const {
-    for (Index i = 0; i < prediction.size(); ++i)
-      prediction[i] = learner_->weights().col(i).dot(phi);
+    const Matrix& weights = learner_->weights();
+    const Index last_part = learner_->parts() - 1;
+    for (Index i = 0; i < prediction.size(); ++i) {
+      const Index part = i & last_part;
+      prediction[i] =
+          weights.col(i >> last_part).dot(phi.segment(part * weights.rows(), weights.rows()));
+    }
   }
 
   [[nodiscard]] double outside(const ConstVector& phi, const ConstVector& x) const {
-    return traits_.kernel_prior ? features().outside(x, phi.tail(phi.size() - linear_size())) : 0;
+    return traits_.kernel_prior ? features().outside(x, phi.tail(features().size())) : 0;
   }
 
   void deviation(const ConstVector& phi, const ConstVector& x, VectorRef out) const {
-    out =
-        (learner_->variance(phi, outside(phi, x)) * learner_->error_scale()->values()).cwiseSqrt();
+    const double variance = learner_->variance(phi.head(learner_->size()), outside(phi, x));
+    for (Index i = 0; i < out.size(); ++i)
+      out[i] = std::sqrt(variance * learner_->error_scale()->values()[i / learner_->parts()]);
   }
 
-  /// Everything that can throw comes before the first change. Returns whether the basis changed.
-  bool learn_from(const ConstVector& phi, const ConstVector& x, const ConstVector& y,
-                  VectorRef prediction) {
-    require(phi.squaredNorm() <= 1e250, FeatureMap::kOverflow);
-    predict_from(phi, prediction);
-    require_stable(prediction, y, traits_.may_diverge);
-    const double left_out = outside(phi, x);
-    if (Cloned<Growth>& growth = features_.growth()) {
-      const auto mapped = phi.tail(phi.size() - linear_size());
-      if (const auto admission = growth->screen(x, mapped, scratch_)) {
-        Vector moved = mapped;
-        if (const auto change = growth->admit(*admission, moved)) {
-          // The new centre's own sample is the first that the new basis learns from.
-          change_basis(*change);
-          Vector whole(features_.size());
-          whole << phi.head(linear_size()), moved;
-          error_ = y - inner_products(learner_->weights(), whole);
-          update(whole, y, 0);
-          return true;
-        }
-      }
-    }
-    error_ = y - prediction;
-    update(phi, y, left_out);
+  /// Returns whether the basis changed.
+  bool learn_from(const ConstVector& phi, const Row& row, VectorRef prediction) {
+    predict_from(bounded(phi), prediction);
+    return worth_learning(row, prediction) && teach(phi, row);
+  }
+
+  /// Sets `error_`. If the answer is no, the step is complete.
+  bool worth_learning(const Row& row, const ConstVector& prediction) {
+    require_stable(prediction, row.y, traits_.may_diverge);
+    error_ = row.y - prediction;
+    last_weight_ = 0;
+    if (row.weight == 0) return false;
+    if (!gate_.too_small(folded(error_, output_parts()))) return true;
+    if (features_.growth()) features_.growth()->pass_over(row.x, scratch_);
+    gate_.note(folded(error_, output_parts()), folded(row.y, output_parts()), row.weight);
+    learner_->skip({{nullptr, 0, 0}, folded(error_, learner_->parts()), row.weight});
     return false;
   }
 
-  void update(const ConstVector& phi, const ConstVector& y, double left_out) {
-    note_target(y);
-    learner_->learn({phi, error_, left_out});
-    expansion_.forget();
+  /// Everything that can throw comes before the first change. Returns whether the basis changed.
+  bool teach(const ConstVector& phi, const Row& row) {
+    const double left_out = outside(phi, row.x);
+    Cloned<Growth>& growth = features_.growth();
+    if (!growth) {
+      update(phi, row, left_out);
+      return false;
+    }
+    const auto mapped = phi.tail(features().size());
+    growth->measure_row(row.x, scratch_);
+    std::optional<BasisChange> change;
+    Vector moved;
+    if (const auto admission = growth->screen(row.x, mapped, scratch_)) {
+      moved = mapped;
+      change = growth->admit(*admission, moved);
+    }
+    if (change) {
+      // The new centre's own sample is the first that the new basis learns from.
+      change_basis(*change);
+      Vector whole(features_.size());
+      whole << phi.head(linear_size()), moved;
+      error_ = row.y - inner_products(learner_->weights(), whole);
+      update(whole, row, 0);
+    } else {
+      update(phi, row, left_out);
+    }
+    if (!growth->due()) return change.has_value();
+    change_basis(growth->commit());
+    return true;
   }
 
-  FilterFeatures features_;
+  void update(const ConstVector& phi, const Row& row, double left_out) {
+    const auto errors = folded(error_, output_parts());
+    const Index parts = learner_->parts();
+    note_target(row.y);
+    last_weight_ = learner_->learn({{phi.data(), learner_->size(), parts},
+                                    folded(error_, parts),
+                                    row.weight,
+                                    gate_.excess(errors),
+                                    left_out});
+    expansion_.forget_weights();
+    Cloned<Growth>& growth = features_.growth();
+    if (growth) growth->note_row(row.y, last_weight_);
+    if (!gate_.note(errors, folded(row.y, output_parts()), row.weight)) return;
+    learner_->start(learner_->size(), learner_->weights().cols(), parts);
+    if (growth) growth->forget_rows();
+  }
+
   Cloned<Learner> learner_;
   RuleTraits traits_ = learner_->traits();
+  ErrorGate gate_;
+  FilterFeatures features_;
+  double last_weight_ = 0;
 
   RowCache cache_;
   Expansion expansion_;

@@ -5,19 +5,14 @@
 #include <utility>
 
 #include "speedkaf/features/center_growth.hpp"
+#include "speedkaf/features/row_growth.hpp"
 #include "speedkaf/features/storage.hpp"
+#include "speedkaf/filters/settings.hpp"
 #include "speedkaf/rules/learner.hpp"
 #include "speedkaf/support/cloned.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
-
-struct FilterSettings : GrowthSettings {
-  bool grow = false;
-  bool single = false;    ///< compute an Eigenmap's features in single precision
-  double linear = 0;      ///< if positive, linear · (1, x) come before the map's features
-  bool any_basis = true;  ///< a growing map may use the Cholesky basis while that predicts alike
-};
 
 class FilterFeatures {
  public:
@@ -36,9 +31,12 @@ class FilterFeatures {
   }
 
   /// For the weights of `learner`.
-  FilterFeatures(const Reader& in, const KernelFunctions& functions, const Learner& learner)
+  FilterFeatures(const Reader& in, const KernelFunctions& functions, const Learner& learner,
+                 const GateSettings& gate)
       : inputs_(in.size("inputs")) {
     settings_.linear = in.number("linear");
+    settings_.signal = in.choice("signal", Signal::kComplex);
+    settings_.gate = gate;
     if (in.flag("has_eigenmap")) {
       load_eigenmap(in, functions, learner.traits());
     } else {
@@ -52,6 +50,14 @@ class FilterFeatures {
   [[nodiscard]] Index inputs() const { return inputs_; }
   [[nodiscard]] Index linear_size() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
   [[nodiscard]] Index size() const { return linear_size() + map().size(); }
+
+  /// How many vectors of features a row has; see Lesson.
+  [[nodiscard]] Index parts() const {
+    return settings_.signal == Signal::kComplex && settings_.linear == 0 &&
+                   map().kind() == MapKind::kIdentity
+               ? 2
+               : 1;
+  }
 
   [[nodiscard]] const FeatureMap& map() const { return growth_ ? growth_->features() : *map_; }
   [[nodiscard]] std::shared_ptr<const FeatureMap> shared_map() const {
@@ -85,9 +91,10 @@ class FilterFeatures {
 
   /// Goes back to the map that it was given.
   void restart(const RuleTraits& rule) {
-    if (settings_.grow) {
-      growth_ = Cloned<Growth>(std::make_unique<CenterGrowth>(
-          *initial_, settings_, takes_any_basis(rule), settings_.single));
+    if (settings_.grow && rule.basis == Basis::kRows) {
+      grow_by<RowGrowth>(*initial_, settings_, row_settings(rule), settings_.single);
+    } else if (settings_.grow) {
+      grow_by<CenterGrowth>(*initial_, settings_, takes_any_basis(rule), settings_.single);
     }
     set_inputs(map().input_size(), rule);
   }
@@ -98,7 +105,17 @@ class FilterFeatures {
     check(rule);
   }
 
+  /// `out` has a column per sample, which holds its parts one after the other.
   void compute(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const {
+    if (parts() == 2) {
+      // (a + ib)(u + iv) = (a, −b)·(u, v) + i (b, a)·(u, v)
+      for (Index i = 0; i < inputs_; i += 2) {
+        out.row(i) = out.row(inputs_ + i + 1) = samples.row(i);
+        out.row(inputs_ + i) = samples.row(i + 1);
+        out.row(i + 1) = -samples.row(i + 1);
+      }
+      return;
+    }
     map().transform(samples, out.bottomRows(out.rows() - linear_size()), scratch);
     if (linear_size() == 0) return;
     out.row(0).setConstant(settings_.linear);
@@ -108,6 +125,7 @@ class FilterFeatures {
   void save(const Writer& out) const {
     out.number("inputs", inputs_);
     out.number("linear", settings_.linear);
+    out.number("signal", settings_.signal);
     out.number("has_eigenmap", initial_ != nullptr);
     if (!initial_) {
       save_features(*map_, out.section("features"));
@@ -127,6 +145,15 @@ class FilterFeatures {
     return settings_.any_basis && rule.basis == Basis::kAny;
   }
 
+  [[nodiscard]] RowSettings row_settings(const RuleTraits& rule) const {
+    return {rule.forgetting, settings_.any_basis && settings_.linear == 0};
+  }
+
+  template <class Kind, class... Arguments>
+  void grow_by(const Arguments&... arguments) {
+    growth_ = Cloned<Growth>(std::make_unique<Kind>(arguments...));
+  }
+
   void load_eigenmap(const Reader& in, const KernelFunctions& functions, const RuleTraits& rule) {
     settings_.transfer = in.choice("transfer", Transfer::kNearest);
     settings_.update_every = in.size("update_every");
@@ -136,9 +163,10 @@ class FilterFeatures {
     auto map = std::make_shared<Eigenmap>(Eigenmap::load(in.section("initial"), functions));
     map_ = map->basis();
     initial_ = std::move(map);
-    if (settings_.grow) {
-      growth_ = Cloned<Growth>(
-          std::make_unique<CenterGrowth>(in.section("growth"), functions, takes_any_basis(rule)));
+    if (settings_.grow && rule.basis == Basis::kRows) {
+      grow_by<RowGrowth>(in.section("growth"), functions, row_settings(rule));
+    } else if (settings_.grow) {
+      grow_by<CenterGrowth>(in.section("growth"), functions, takes_any_basis(rule));
     }
     for (const Eigenmap* part : {initial_.get(), eigenmap()}) {
       const Index width = part->dictionary().input_size();
@@ -148,11 +176,13 @@ class FilterFeatures {
 
   void check(const RuleTraits& rule) const {
     require_non_negative("linear", settings_.linear);
+    require(settings_.signal != Signal::kComplex || inputs_ % 2 == 0,
+            "complex inputs need two numbers for each column");
     if (rule.features == 0) return;
     require(settings_.linear == 0,
             "a transition matrix cannot go with linear features; give a number");
-    const Index size = growth_ ? growth_->map().settings().n_components : map().size();
-    if (size != 0 && (rule.features != size || size < map().size())) {
+    const Index size = growth_ ? growth_->map().settings().n_components : map().size() / parts();
+    if (size != 0 && (rule.features != size || size < map().size() / parts())) {
       reject("transition is " + text(rule.features) + " x " + text(rule.features) +
              ", but there are " + text(size) +
              " features; give a matrix of that size, or a number");

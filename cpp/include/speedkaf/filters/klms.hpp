@@ -47,7 +47,8 @@ class Klms final : public Model {
  protected:
   void begin(Index /*inputs*/, Index /*outputs*/) override {}
 
-  void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
+  void learn(const ConstVector& x, const ConstVector& y, double /*weight*/,
+             VectorRef prediction) override {
     expansion_.transform(x, prediction, scratch_);
     require_stable(prediction, y, true);
     note_target(y);

@@ -53,7 +53,8 @@ class Krls final : public Model {
  protected:
   void begin(Index /*inputs*/, Index outputs) override { weights_.resize(0, outputs); }
 
-  void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) override {
+  void learn(const ConstVector& x, const ConstVector& y, double /*weight*/,
+             VectorRef prediction) override {
     const Projection& features = span_.features();
     const double diagonal = features.kernel().diagonal(x);
     if (sparse() && span_.size() != 0) {

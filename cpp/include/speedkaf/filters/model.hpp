@@ -52,38 +52,53 @@ class Model {
   /// 0 until it has learned.
   [[nodiscard]] Index output_size() const { return outputs_; }
 
-  /// Predicts, then learns. In the steady state it does not allocate.
-  void step(const ConstVector& x, const ConstVector& y, VectorRef prediction) {
+  /// Predicts, then learns. In the steady state it does not allocate. A row of weight 0 is only
+  /// predicted.
+  void step(const ConstVector& x, const ConstVector& y, VectorRef prediction, double weight = 1) {
     require_samples("x", x, input_size());
     require_samples("y", y, outputs_);
     require(prediction.size() == y.size(), "prediction must have the size of y");
+    if (weight != 1) require_weight(weight, "weight");
     const FlushSubnormals flush;
     if (outputs_ == 0) {
-      run(x, y, prediction);
+      run(x, y, prediction, Vector::Constant(1, weight));
     } else {
-      learn(x, y, prediction);
+      learn(x, y, weight, prediction);
     }
   }
 
-  double step(const ConstVector& x, double y) {
+  double step(const ConstVector& x, double y, double weight = 1) {
     double prediction = 0;
-    step(x, Eigen::Map<const Vector>(&y, 1), Eigen::Map<Vector>(&prediction, 1));
+    step(x, Eigen::Map<const Vector>(&y, 1), Eigen::Map<Vector>(&prediction, 1), weight);
     return prediction;
   }
 
   /// `step` over all columns. If it throws, the model has learned from none of them.
-  void run(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions) {
+  void run(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions,
+           const ConstVector& weights) {
     require_samples("X", samples, input_size());
     require_pairs(samples, targets);
     require_samples("y", targets, outputs_);
     require(predictions.rows() == targets.rows() && predictions.cols() == targets.cols(),
             "predictions must have the shape of y");
+    if (weights.size() != samples.cols()) {
+      reject("X has " + text(samples.cols()) + " rows but weight has " + text(weights.size()) +
+             "; give one weight per row");
+    }
+    for (Index i = 0; i < weights.size(); ++i) {
+      if (weights[i] != 1 && !accepts_weight(weights[i]))
+        require_weight(weights[i], ("weight in row " + text(i)).c_str());
+    }
     const FlushSubnormals flush;
     all_or_nothing(checkpoint(), [&] {
       if (outputs_ == 0) begin(samples.rows(), targets.rows());
       outputs_ = targets.rows();
-      learn_all(samples, targets, predictions);
+      learn_all(samples, targets, weights, predictions);
     });
+  }
+
+  void run(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions) {
+    run(samples, targets, predictions, Vector::Ones(samples.cols()));
   }
 
   /// Changes nothing. `predictions`, and `deviations` if given, have a row per output (one before
@@ -96,8 +111,9 @@ class Model {
     require(deviations == nullptr || (deviations->rows() == predictions.rows() &&
                                       deviations->cols() == predictions.cols()),
             "deviations must have the shape of predictions");
-    require(deviations == nullptr || gives_deviations(),
-            "return_std needs a covariance; use a Filter with Tracker, RLS or ExRLS");
+    require(
+        deviations == nullptr || gives_deviations(),
+        "return_std needs a covariance; use a Filter with Tracker, DiagonalTracker, RLS or ExRLS");
     const FlushSubnormals flush;
     evaluate(samples, predictions, deviations);
     require(predictions.allFinite(), FeatureMap::kOverflow);
@@ -127,17 +143,20 @@ class Model {
   }
 
  protected:
+  [[nodiscard]] virtual bool takes_weights() const { return false; }
+
   /// Fixes the shapes.
   virtual void begin(Index inputs, Index outputs) = 0;
 
   /// One checked step. If it throws, it has changed nothing.
-  virtual void learn(const ConstVector& x, const ConstVector& y, VectorRef prediction) = 0;
+  virtual void learn(const ConstVector& x, const ConstVector& y, double weight,
+                     VectorRef prediction) = 0;
 
   virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
-                         MatrixRef predictions) {
+                         const ConstVector& weights, MatrixRef predictions) {
     for (Index i = 0; i < samples.cols(); ++i) {
       if (i % FeatureMap::kBlock == 0) poll_interrupt();
-      learn(samples.col(i), targets.col(i), predictions.col(i));
+      learn(samples.col(i), targets.col(i), weights[i], predictions.col(i));
     }
   }
 
@@ -165,6 +184,15 @@ class Model {
   void load_shape(const Reader& in) { set_shape(in.size("outputs"), in.number("peak")); }
 
  private:
+  [[nodiscard]] bool accepts_weight(double weight) const {
+    return takes_weights() && weight >= 0 && weight <= kLargest;
+  }
+
+  void require_weight(double weight, const char* name) const {
+    require(takes_weights(), "sample weights need a Filter; KLMS, QKLMS and KRLS take none");
+    require_non_negative(name, weight);
+  }
+
   Index outputs_ = 0;
   double peak_ = 0;  // the largest |y| so far
 };

@@ -28,7 +28,7 @@ class RowCache {
   const Vector& take(const FilterFeatures& features, const ConstVector& x, Scratch& scratch) {
     const bool held = holds(x);
     filled_ = false;
-    phi_.resize(features.size());
+    phi_.resize(features.parts() * features.size());
     if (!held) features.compute(x, phi_, scratch);
     return phi_;
   }

@@ -26,13 +26,23 @@ inline std::vector<std::string> prefixes_of(const Archive& archive, const std::s
 }
 
 /// Format 1 numbered the rules, and gave each the settings of all. Those that a rule does not have
-/// are never read.
+/// are never read. It had no sample weights, skipping, clipping or complex signals.
 inline void migrate_format_1(Archive& archive) {
   constexpr std::array kRules{"LMS", "NLMS", "ExRLS", "Tracker"};
   for (const std::string& prefix : prefixes_of(archive, "learner.rule.kind")) {
     const Index kind = Reader(archive, prefix).size("learner.rule.kind", kRules.size() - 1);
     const Writer filter(archive, prefix);
     filter.text("learner.rule.name", kRules.at(kind));
+    filter.number("learner.parts", 1);
+    filter.number("learner.usual_power", 0);
+    filter.number("signal", 0);
+    filter.number("gate.skip_below", 0);
+    filter.number("gate.clip_above", 0);
+    const auto scales = archive.arrays.find(prefix + "learner.error_scale");
+    if (scales == archive.arrays.end()) continue;
+    filter.matrix("learner.errors.values", scales->second);
+    for (const char* name : {"mean_weight", "last_variance", "usual_deviation"})
+      filter.section("learner.errors").number(name, 1);
   }
 }
 

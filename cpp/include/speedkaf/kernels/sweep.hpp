@@ -47,12 +47,14 @@ template <Measure M, class T, class Finish>
 inline void sweep(const Padded<T>& centers, Index count, const T* x, const T* scales,
                   const Finish& finish) {
   constexpr Index kLanes = Pack<T>::kLanes;
+  // Enough packs in step to hide the latency of a multiply-add, and few enough for the registers.
+  constexpr Index kWide = kManyRegisters ? 8 : 6;
   Index first = 0;
-  for (; first + (3 * kLanes) < count; first += 4 * kLanes) {
-    detail::sweep_tile<M, 4>(centers, first, x, scales, finish);
-  }
-  for (; first < count; first += kLanes)
-    detail::sweep_tile<M, 1>(centers, first, x, scales, finish);
+  for (; first + ((kWide - 1) * kLanes) < count; first += kWide * kLanes)
+    detail::sweep_tile<M, kWide>(centers, first, x, scales, finish);
+  for (; first + kLanes < count; first += 2 * kLanes)
+    detail::sweep_tile<M, 2>(centers, first, x, scales, finish);
+  if (first < count) detail::sweep_tile<M, 1>(centers, first, x, scales, finish);
 }
 
 /// out[i] = ‖x − centre i‖². `out` has room for whole packs.

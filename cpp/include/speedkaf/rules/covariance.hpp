@@ -167,8 +167,8 @@ class Covariance {
       sums[c] = P::all(0);
     });
     const auto visit = [&](Index i, auto mirrored) {
-      const P v_rows = P::load(v + i);
-      const P phi_rows = P::load(phi + i);
+      const P v_rows = P::load_once(v + i);
+      const P phi_rows = P::load_once(phi + i);
       P mirror = P::load(result + i);
       unroll<kColumns>([&](Index c) {
         double* const place = columns + (c * stride) + i;
@@ -182,7 +182,8 @@ class Covariance {
     const Index square = first / kSquare * kSquare;
     for (Index i = 0; i < square; i += P::kLanes) visit(i, std::true_type());
     for (Index i = square; i < square + kSquare; i += P::kLanes) visit(i, std::false_type());
-    unroll<kColumns>([&](Index c) { result[first + c] = sums[c].sum(); });
+    unroll<kColumns / 2>(
+        [&](Index c) { store_sums(sums[2 * c], sums[(2 * c) + 1], result + first + (2 * c)); });
   }
 
   Index size_ = 0;

@@ -4,18 +4,17 @@
 #include <algorithm>
 #include <utility>
 
+#include "speedkaf/rules/bayesian.hpp"
 #include "speedkaf/rules/covariance.hpp"
-#include "speedkaf/rules/learner.hpp"
 #include "speedkaf/spectral/dense.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
 /// All outputs share one covariance P, which starts as `prior` · I.
-class Kalman : public Learner {
+class Kalman : public Bayesian {
  public:
   [[nodiscard]] const Covariance& covariance() const { return covariance_; }
-  [[nodiscard]] const ErrorScale* error_scale() const override { return &error_scale_; }
 
   [[nodiscard]] double variance(const ConstVector& phi, double outside) const override {
     return noise_ + std::max(0.0, covariance_.quadratic(phi)) + outside;
@@ -40,34 +39,33 @@ class Kalman : public Learner {
 
  protected:
   Kalman(double prior, double noise, double forgetting)
-      : prior_(prior), noise_(noise), forgetting_(forgetting) {
-    require_forgetting(forgetting);
-  }
+      : Bayesian(noise, forgetting), prior_(prior) {}
 
-  struct Measurement {
-    double h;     ///< φᵀPφ
-    double gain;  ///< the subclass completes the update with P ← P − gain · uuᵀ
-  };
-
-  /// u = Pφ;  w ← w + ue/(noise + φᵀu)
-  Measurement measure(const Lesson& lesson) {
-    const auto u = covariance_.multiply(lesson.phi);
-    double h = lesson.phi.dot(u);
+  /// u = Pφ;  w ← w + gain · eu. The subclass goes on with P ← P − gain · uuᵀ.
+  Gain measure(const Lesson& lesson, Index part) {
+    const auto phi = lesson.phi.col(part);
+    const auto u = covariance_.multiply(phi);
+    double h = phi.dot(u);
     if (!(h > -1e-6 * noise_) || std::isinf(h)) {
       restore_definiteness();
-      h = lesson.phi.dot(covariance_.multiply(lesson.phi));  // in place of u
+      h = phi.dot(covariance_.multiply(phi));  // in place of u
     }
-    h = std::max(h, 0.0);
-    const double gain = 1 / (noise_ + h);
-    move_weights(u, lesson.error, gain);
-    error_scale_.note(lesson.error, noise_ + h + lesson.outside, samples_, forgetting_);
-    return {h, gain};
+    const Gain gain = weigh(lesson, part, std::max(h, 0.0));
+    move_weights(u, lesson, part, gain.of_weights);
+    return gain;
+  }
+
+  /// `measure` for the last part, after whole updates for any before it.
+  Gain measure(const Lesson& lesson) {
+    for (Index part = 0; part + 1 < parts_; ++part)
+      covariance_.update(measure(lesson, part).of_covariance, 1, 0);
+    return measure(lesson, parts_ - 1);
   }
 
   void start_state() override {
     require_memory("a covariance matrix", size(), size(), 3, "use fewer features, or LMS");
     covariance_.assign(prior_ * Matrix::Identity(size(), size()));
-    error_scale_ = ErrorScale(Vector::Ones(weights_.cols()));
+    Bayesian::start_state();
   }
 
   void move_state(const BasisChange& change, Index kept) override {
@@ -100,17 +98,15 @@ class Kalman : public Learner {
 
   void save_state(const Writer& out) const override {
     covariance_.save(out.section("covariance"));
-    error_scale_.save(out);
+    Bayesian::save_state(out);
   }
 
   void load_state(const Reader& in) override {
     covariance_ = Covariance::load(in.section("covariance"), size());
-    error_scale_ = ErrorScale::load(in, weights_.cols());
+    Bayesian::load_state(in);
   }
 
   double prior_;
-  double noise_;  // the variance of an observation
-  double forgetting_;
   Covariance covariance_;
 
  private:
@@ -126,8 +122,6 @@ class Kalman : public Learner {
     covariance_.assign(outer_products(
         pairs.vectors * sizes.cwiseMax(1e-14 * sizes.maxCoeff()).asDiagonal(), pairs.vectors));
   }
-
-  ErrorScale error_scale_;
 };
 
 }  // namespace SPEEDKAF_ISA

@@ -11,17 +11,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// One row, as a rule sees it.
-struct Lesson {
-  ConstVector phi;
-  ConstVector error;  ///< of each output, before the update
-  double outside;     ///< the part of k(x, x) that the features leave out, if the rule asks for it
-};
-
 /// The orthonormal basis that a rule needs from a growing map.
 enum class Basis : std::uint8_t {
   kAny,
-  kEigenfunctions,  ///< by falling eigenvalue
+  kCenters,  ///< the eigenfunctions of the centres, by falling eigenvalue
+  kRows,     ///< the principal directions of the rows
 };
 
 struct RuleTraits {
@@ -30,6 +24,7 @@ struct RuleTraits {
   bool kernel_prior = false;  ///< its variance counts what the features leave out of the kernel
   bool slow_to_move = false;  ///< a change of basis costs O(m³)
   Index features = 0;         ///< how many its settings are for, or 0 for any number
+  double forgetting = 1;      ///< for Basis::kRows
 };
 
 /// By the names of the rule's arguments. A number is 1 × 1.
@@ -49,19 +44,27 @@ class Learner {
 
   [[nodiscard]] const Matrix& weights() const { return weights_; }
   [[nodiscard]] Index size() const { return weights_.rows(); }
+  [[nodiscard]] Index parts() const { return parts_; }
   [[nodiscard]] Count samples() const { return samples_; }
 
   /// Takes its shapes, and the state of having learned nothing.
-  void start(Index features, Index outputs) {
+  void start(Index features, Index outputs, Index parts) {
+    parts_ = parts;
     weights_.setZero(features, outputs);
     samples_ = 0;
     start_state();
   }
 
-  /// It does not allocate.
-  void learn(const Lesson& lesson) {
+  /// Returns the weight that the row had after clipping. It does not allocate.
+  double learn(const Lesson& lesson) {
     ++samples_;
-    update(lesson);
+    return update(lesson);
+  }
+
+  /// For a row that is not learned from. It comes without features.
+  void skip(const Lesson& lesson) {
+    ++samples_;
+    note_skipped(lesson);
   }
 
   /// Moves to a new basis. The first `kept` coordinates are not part of it, and stay.
@@ -93,6 +96,7 @@ class Learner {
     for (const auto& [key, value] : settings()) out.section("rule").matrix(key.c_str(), value);
     out.matrix("weights", weights_);
     out.number("samples", samples_);
+    out.number("parts", parts_);
     save_state(out);
   }
 
@@ -100,7 +104,8 @@ class Learner {
   void load(const Reader& in) {
     weights_ = in.matrix("weights");
     samples_ = in.count("samples");
-    in.check(weights_.cols() != 0, "weights");
+    parts_ = in.size("parts", 2);
+    in.check(weights_.cols() != 0 && parts_ != 0, "weights");
     load_state(in);
   }
 
@@ -110,7 +115,8 @@ class Learner {
 
   Learner(const Learner&) = default;
 
-  virtual void update(const Lesson& lesson) = 0;
+  virtual double update(const Lesson& lesson) = 0;
+  virtual void note_skipped(const Lesson& /*lesson*/) {}
 
   // What a rule keeps beside its weights.
   virtual void start_state() {}
@@ -122,12 +128,14 @@ class Learner {
   static Matrix setting(double value) { return Matrix::Constant(1, 1, value); }
 
   /// w ← w + gain · direction · errorᵀ
-  void move_weights(const ConstVector& direction, const ConstVector& error, double gain) {
-    for (Index j = 0; j < error.size(); ++j) weights_.col(j) += (gain * error[j]) * direction;
+  void move_weights(const ConstVector& direction, const Lesson& lesson, Index part, double gain) {
+    for (Index j = 0; j < weights_.cols(); ++j)
+      weights_.col(j) += (gain * lesson.error(part, j)) * direction;
   }
 
   Matrix weights_;
   Count samples_ = 0;
+  Index parts_ = 1;  // of each Lesson
 };
 
 inline void require_forgetting(double forgetting) {

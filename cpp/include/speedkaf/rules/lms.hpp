@@ -28,7 +28,12 @@ class Lms final : public Learner {
   }
 
  private:
-  void update(const Lesson& lesson) override { move_weights(lesson.phi, lesson.error, rate_); }
+  double update(const Lesson& lesson) override {
+    const double weight = lesson.clipped_weight();
+    for (Index part = 0; part < parts_; ++part)
+      move_weights(lesson.phi.col(part), lesson, part, rate_ * weight);
+    return weight;
+  }
 
   double rate_;
 };

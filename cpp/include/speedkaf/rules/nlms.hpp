@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/rules/normalization.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -13,11 +13,7 @@ class Nlms final : public Learner {
  public:
   static constexpr const char* kName = "NLMS";
 
-  Nlms(double rate, double epsilon) : rate_(rate), epsilon_(epsilon) {
-    require_positive("rate", rate);
-    if (rate >= 2) reject("rate must be below 2, where NLMS is stable, not " + text(rate));
-    require_positive("epsilon", epsilon);
-  }
+  Nlms(double rate, double epsilon) : normalization_(rate, epsilon) {}
   explicit Nlms(const Reader& rule) : Nlms(rule.number("rate"), rule.number("epsilon")) {}
 
   [[nodiscard]] std::unique_ptr<Learner> clone() const override {
@@ -25,17 +21,30 @@ class Nlms final : public Learner {
   }
   [[nodiscard]] const char* name() const override { return kName; }
   [[nodiscard]] RuleSettings settings() const override {
-    return {{"rate", setting(rate_)}, {"epsilon", setting(epsilon_)}};
+    return {{"rate", setting(normalization_.rate())},
+            {"epsilon", setting(normalization_.epsilon())}};
   }
   [[nodiscard]] RuleTraits traits() const override { return {}; }
 
+  [[nodiscard]] double usual_power() const { return normalization_.usual_power(); }
+
  private:
-  void update(const Lesson& lesson) override {
-    move_weights(lesson.phi, lesson.error, rate_ / (epsilon_ + lesson.phi.squaredNorm()));
+  double update(const Lesson& lesson) override {
+    const double weight = lesson.clipped_weight();
+    const double power = normalization_.epsilon() + lesson.phi.col(0).squaredNorm();
+    const double gain = normalization_.rate(weight) /
+                        normalization_.divisor(power, lesson.error.squaredNorm(), weights_);
+    for (Index part = 0; part < parts_; ++part)
+      move_weights(lesson.phi.col(part), lesson, part, gain);
+    normalization_.note(power);
+    return weight;
   }
 
-  double rate_;
-  double epsilon_;
+  void start_state() override { normalization_.restart(); }
+  void save_state(const Writer& out) const override { normalization_.save(out); }
+  void load_state(const Reader& in) override { normalization_.load(in); }
+
+  Normalization normalization_;
 };
 
 }  // namespace SPEEDKAF_ISA

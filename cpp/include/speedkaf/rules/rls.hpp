@@ -41,7 +41,7 @@ class Rls final : public Kalman {
   }
   [[nodiscard]] RuleTraits traits() const override {
     RuleTraits traits;
-    traits.basis = has_matrix() ? Basis::kEigenfunctions : Basis::kAny;
+    traits.basis = has_matrix() ? Basis::kCenters : Basis::kAny;
     traits.may_diverge = has_matrix() || std::abs(transition_(0, 0)) > 1;
     traits.slow_to_move = true;
     traits.features = has_matrix() ? transition_.rows() : 0;
@@ -62,36 +62,51 @@ class Rls final : public Kalman {
   [[nodiscard]] bool has_matrix() const { return transition_.size() > 1; }
 
   /// After the Kalman update:  w ← Aw;  P ← APAᵀ/λ + λqI
-  void update(const Lesson& lesson) override {
-    if (has_matrix() && size() != 0) {
-      update_by_matrix(lesson);
-      return;
-    }
+  double update(const Lesson& lesson) override {
+    if (has_matrix() && size() != 0) return update_by_matrix(lesson);
     const double a = transition_(0, 0);
     // A stored P is scaled, so the factor must not reach zero.
     const double scale = has_matrix() ? 1 / forgetting_ : std::max(a * a / forgetting_, 1e-100);
-    const bool stands_still = scale > 1 && idle(lesson.phi);
-    const auto [h, gain] = measure(lesson);
-    if (stands_still) {
+    Gain gain{};
+    if (scale > 1 && idle(lesson.phi.col(0))) {
       // Forget along φ alone: φᵀPφ moves as it would have, and no other direction grows.
-      covariance_.update(h > 1e-100 ? (1 - gain) / h : 0, 1, 0);
+      for (Index part = 0; part < parts_; ++part) {
+        gain = measure(lesson, part);
+        const double kept = (1 - (gain.of_covariance * gain.h)) / forgetting_;
+        covariance_.update(gain.h > 1e-100 ? (1 - kept) / gain.h : 0, 1, 0);
+      }
     } else {
-      covariance_.update(gain, scale, forgetting_ * q_);
+      gain = measure(lesson);
+      covariance_.update(gain.of_covariance, scale, forgetting_ * q_);
     }
     if (a != 1) weights_ *= a;
     if (scale > 1) inflation_ *= scale;
-    if (inflation_ > 2) limit_covariance(lesson.phi);
+    if (inflation_ > 2) limit_covariance(lesson.phi.col(0));
+    return gain.weight;
   }
 
-  void update_by_matrix(const Lesson& lesson) {
-    covariance_.update(measure(lesson).gain, 1, 0);
-    const auto matrix = transition_.topLeftCorner(size(), size());
+  double update_by_matrix(const Lesson& lesson) {
+    const Gain gain = measure(lesson);
+    covariance_.update(gain.of_covariance, 1, 0);
+    const auto matrix =
+        (parts_ == 1 ? transition_ : paired_transition_).topLeftCorner(size(), size());
     covariance_.conjugate(matrix, 1 / forgetting_, forgetting_ * q_, work_);
     for (Index j = 0; j < weights_.cols(); ++j) {
       work_.col(0).noalias() = matrix * weights_.col(j);
       weights_.col(j) = work_.col(0);
     }
-    limit_covariance(lesson.phi);
+    limit_covariance(lesson.phi.col(0));
+    return gain.weight;
+  }
+
+  /// A moves the real parts of complex weights, and the imaginary parts, each on their own.
+  void pair_transition() {
+    if (parts_ == 1) return;
+    paired_transition_.setZero(2 * transition_.rows(), 2 * transition_.rows());
+    for (Index j = 0; j < paired_transition_.cols(); ++j) {
+      for (Index i = 0; i < transition_.rows(); ++i)
+        paired_transition_((2 * i) + (j % 2), j) = transition_(i, j / 2);
+    }
   }
 
   /// Whether the input has stood still for a whole memory, and P is back at the prior's size.
@@ -99,7 +114,7 @@ class Rls final : public Kalman {
     repeats_ = (phi - last_phi_).squaredNorm() <= 1e-24 * phi.squaredNorm() ? repeats_ + 1 : 0;
     last_phi_ = phi;
     return static_cast<double>(repeats_) * (1 - forgetting_) >= 1 &&
-           covariance_.diagonal().sum() >= static_cast<double>(size() - 1) * prior_;
+           covariance_.diagonal().sum() >= static_cast<double>(size() - parts_) * prior_;
   }
 
   /// Forgetting inflates P without bound in directions that the input never visits. A coordinate
@@ -119,6 +134,7 @@ class Rls final : public Kalman {
 
   void start_state() override {
     Kalman::start_state();
+    pair_transition();
     last_phi_.setZero(size());
     repeats_ = 0;
     inflation_ = 1;
@@ -143,12 +159,13 @@ class Rls final : public Kalman {
 
   void load_state(const Reader& in) override {
     Kalman::load_state(in);
+    pair_transition();
     last_phi_ = in.vector("last_phi", size());
     repeats_ = in.count("repeats");
     inflation_ = in.number("inflation");
   }
 
-  Matrix transition_;
+  Matrix transition_, paired_transition_;
   double q_;
   Vector last_phi_;
   Count repeats_ = 0;

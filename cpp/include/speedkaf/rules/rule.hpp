@@ -4,6 +4,8 @@
 #include <memory>
 #include <utility>
 
+#include "speedkaf/rules/affine_projection.hpp"
+#include "speedkaf/rules/diagonal_tracker.hpp"
 #include "speedkaf/rules/lms.hpp"
 #include "speedkaf/rules/nlms.hpp"
 #include "speedkaf/rules/rls.hpp"
@@ -19,6 +21,9 @@ class Rule {
 
   static Rule lms(double rate) { return of<Lms>(rate); }
   static Rule nlms(double rate, double epsilon = 1e-9) { return of<Nlms>(rate, epsilon); }
+  static Rule affine_projection(double rate, Index order, double epsilon = 1e-9) {
+    return of<AffineProjection>(rate, order, epsilon);
+  }
   static Rule rls(double forgetting = 1, double delta = 100) {
     return extended_rls(Matrix::Ones(1, 1), 0, forgetting, delta);
   }
@@ -28,13 +33,17 @@ class Rule {
   static Rule tracker(double noise, double forgetting = 1) {
     return of<Tracker>(noise, forgetting);
   }
+  static Rule diagonal_tracker(double noise, double forgetting = 1) {
+    return of<DiagonalTracker>(noise, forgetting);
+  }
 
   /// A learner of its own, which has yet to `start`.
   [[nodiscard]] Cloned<Learner> learner() const { return Cloned<Learner>(blank_->clone()); }
 
   /// Reads what Learner::save wrote.
   static Cloned<Learner> load_learner(const Reader& in) {
-    Cloned<Learner> learner(named<Lms, Nlms, Rls, Tracker>(in.section("rule")));
+    Cloned<Learner> learner(
+        named<Lms, Nlms, AffineProjection, Rls, Tracker, DiagonalTracker>(in.section("rule")));
     learner->load(in);
     return learner;
   }

@@ -33,10 +33,12 @@ class Tracker final : public Kalman {
   }
 
  private:
-  void update(const Lesson& lesson) override {
+  double update(const Lesson& lesson) override {
+    const Gain gain = measure(lesson);
     // w ← √λ w;  P ← λP + (1 − λ)I
-    covariance_.update(measure(lesson).gain, forgetting_, 1 - forgetting_);
+    covariance_.update(gain.of_covariance, forgetting_, 1 - forgetting_);
     if (forgetting_ < 1) weights_ *= std::sqrt(forgetting_);
+    return gain.weight;
   }
 };
 

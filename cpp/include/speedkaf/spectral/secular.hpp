@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-#include "speedkaf/support/types.hpp"
+#include "speedkaf/support/simd.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -24,8 +24,7 @@ class SecularEquation {
         a_(a),
         b_(b),
         first_gap_(b > 0 || a < 0 ? -1 : 0),
-        shifted_(size()),
-        ratios_(size()) {
+        shifted_(size()) {
     const Index roots = size() - 1 - first_gap_ + (b > 0 || a > 0 ? 1 : 0);
     origins_.resize(roots);
     offsets_.resize(roots);
@@ -55,16 +54,34 @@ class SecularEquation {
 
   [[nodiscard]] Index size() const { return poles_.size(); }
 
-  Sample sample(Index gap, double origin, double offset) {
-    ratios_ = z_ / (shifted_ - offset);
-    const Index left = gap + 1;
-    const Index right = size() - left;
-    const double left_sum = (z_.head(left) * ratios_.head(left)).sum();
-    const double right_sum = (z_.tail(right) * ratios_.tail(right)).sum();
+  /// Σ zᵢ²/(dᵢ − μ) and its slope, over the poles from `first` to before `end`.
+  [[nodiscard]] SPEEDKAF_HOT std::pair<double, double> sums(Index first, Index end,
+                                                            double offset) const {
+    using P = Pack<double>;
+    P values = P::all(0);
+    P slopes = P::all(0);
+    for (; first + P::kLanes <= end; first += P::kLanes) {
+      const P z = P::load(z_.data() + first);
+      const P ratio = z / (P::load(shifted_.data() + first) - P::all(offset));
+      values = fma(z, ratio, values);
+      slopes = fma(ratio, ratio, slopes);
+    }
+    std::array<double, 2> totals{};
+    store_sums(values, slopes, totals.data());
+    for (; first < end; ++first) {
+      const double ratio = z_[first] / (shifted_[first] - offset);
+      totals[0] += z_[first] * ratio;
+      totals[1] += ratio * ratio;
+    }
+    return {totals[0], totals[1]};
+  }
+
+  [[nodiscard]] Sample sample(Index gap, double origin, double offset) const {
+    const auto [left_sum, left_slope] = sums(0, gap + 1, offset);
+    const auto [right_sum, right_slope] = sums(gap + 1, size(), offset);
     const double constant = a_ + (b_ * origin);
     const double linear = b_ * offset;
-    return {constant + linear + left_sum + right_sum, ratios_.head(left).square().sum(),
-            ratios_.tail(right).square().sum(),
+    return {constant + linear + left_sum + right_sum, left_slope, right_slope,
             4 * kEpsilon * (std::abs(constant) + std::abs(linear) + right_sum - left_sum)};
   }
 
@@ -154,7 +171,7 @@ class SecularEquation {
   double a_, b_;
   Index first_gap_;          // root j lies between poles j + first_gap_ and the next
   Array origins_, offsets_;  // μⱼ = originⱼ + offsetⱼ
-  Array shifted_, ratios_;   // work space
+  Array shifted_;            // work space
 };
 
 }  // namespace SPEEDKAF_ISA

@@ -8,6 +8,7 @@
 
 #include "speedkaf/spectral/secular.hpp"
 #include "speedkaf/support/errors.hpp"
+#include "speedkaf/support/products.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -66,6 +67,22 @@ inline Indices deflate(Eigenpairs& pairs, Vector& z, double least_z, double tole
   return active;
 }
 
+/// out ← (the `active` columns of `vectors`) · rotation, with its columns in reverse order.
+inline void rotate(const Matrix& vectors, const Indices& active, const ConstMatrix& rotation,
+                   MatrixRef out) {
+  const auto count = static_cast<Index>(active.size());
+  const Strided turn = Strided::of(rotation).columns_reversed();
+  // Usually they are one descending run, which needs no copy.
+  if (count != 0 && std::is_sorted(active.rbegin(), active.rend()) &&
+      active.front() - active.back() == count - 1) {
+    multiply(Strided::of(vectors.middleCols(active.back(), count)).columns_reversed(), turn, out);
+    return;
+  }
+  Matrix gathered(vectors.rows(), count);
+  for (Index j = 0; j < count; ++j) gathered.col(j) = vectors.col(active[j]);
+  multiply(Strided::of(gathered), turn, out);
+}
+
 enum class Change : std::uint8_t {
   kRankOne,  ///< diag(λ) + parameter · zzᵀ
   kBorder,   ///< [diag(λ) z; zᵀ parameter], which adds a row to the vectors
@@ -109,19 +126,20 @@ inline void update(Eigenpairs& pairs, Vector z, Change change, double parameter,
   const auto kept_roots = static_cast<Index>(
       std::count_if(order.end() - keep, order.end(), [&](Index i) { return i >= pairs.size(); }));
   const Index rows = pairs.vectors.rows();
-  Matrix moving(rows, count);
-  for (Index j = 0; j < count; ++j) moving.col(j) = pairs.vectors.col(active[j]);
-  const Matrix rotated = product(moving, rotation.topRightCorner(count, kept_roots));
   Eigenpairs result{Vector(keep), Matrix(rows + (border ? 1 : 0), keep)};
-  Index taken = 0;
-  for (Index j = 0; j < keep; ++j) {
+  rotate(pairs.vectors, active, rotation.topRightCorner(count, kept_roots),
+         result.vectors.topLeftCorner(rows, kept_roots));
+  // The roots' vectors are now in front, and move right to let the others in.
+  Index root = kept_roots;
+  for (Index j = keep - 1; j >= 0; --j) {
     const Index source = *(order.rbegin() + j);
     const bool is_root = source >= pairs.size();
-    taken += is_root ? 1 : 0;
-    result.values[j] = scale * (is_root ? roots[roots.size() - taken] : candidates[source]);
-    result.vectors.col(j).head(rows) =
-        is_root ? rotated.col(kept_roots - taken) : std::as_const(pairs.vectors).col(source);
-    if (border) result.vectors(rows, j) = is_root ? rotation(count, roots.size() - taken) : 0;
+    root -= is_root ? 1 : 0;
+    auto vector = result.vectors.col(j).head(rows);
+    if (!is_root) vector = pairs.vectors.col(source);
+    if (is_root && root != j) vector = result.vectors.col(root).head(rows);
+    result.values[j] = scale * (is_root ? roots[roots.size() - 1 - root] : candidates[source]);
+    if (border) result.vectors(rows, j) = is_root ? rotation(count, roots.size() - 1 - root) : 0;
   }
   pairs = std::move(result);
 }

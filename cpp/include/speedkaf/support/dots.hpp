@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "speedkaf/support/padded.hpp"
+#include "speedkaf/support/products.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -27,20 +28,31 @@ inline void dot_tile(Columns<T> a, Columns<T> b, Index length, double* out, Inde
   unroll<F * S>([&](Index i) { sums[i] = P::all(0); });
   for (Index i = 0; i < length; i += P::kLanes) {
     P right[S];
-    unroll<S>([&](Index s) { right[s] = P::load(b.from(s).data + i); });
+    unroll<S>([&](Index s) { right[s] = P::load_once(b.from(s).data + i); });
     unroll<F>([&](Index f) {
-      const P left = P::load(a.from(f).data + i);
+      const P left = S == 1 ? P::load(a.from(f).data + i) : P::load_once(a.from(f).data + i);
       unroll<S>([&](Index s) { sums[(s * F) + f] = fma(left, right[s], sums[(s * F) + f]); });
     });
   }
-  unroll<F * S>([&](Index i) { out[((i / F) * out_stride) + (i % F)] = sums[i].sum(); });
+  unroll<S>([&](Index s) {
+    double* const column = out + (s * out_stride);
+    if constexpr (F == 1) {
+      double twice[2];
+      store_sums(sums[s], sums[s], twice);
+      *column = twice[0];
+    } else {
+      unroll<F / 2>([&](Index f) {
+        store_sums(sums[(s * F) + (2 * f)], sums[(s * F) + (2 * f) + 1], column + (2 * f));
+      });
+    }
+  });
 }
 
 /// Rows `first` to `first` + F of aᵀb.
 template <Index F, class T>
 SPEEDKAF_HOT void dot_rows(Columns<T> a, Columns<T> b, Index first, Index length, MatrixRef& out) {
-  // As many samples as leave the sums and their operands in registers: 32 of them, or 16.
-  constexpr Index kSamples = EIGEN_ARCH_ARM64 || sizeof(Pack<T>) == 64 ? 4 : 2;
+  // As many samples as leave the sums and their operands in registers.
+  constexpr Index kSamples = kManyRegisters ? 4 : 2;
   Index s = 0;
   for (; s + kSamples <= out.cols(); s += kSamples) {
     dot_tile<F, kSamples>(a.from(first), b.from(s), length, &out(first, s), out.outerStride());
@@ -52,18 +64,17 @@ SPEEDKAF_HOT void dot_rows(Columns<T> a, Columns<T> b, Index first, Index length
 template <class T>
 void dots(Columns<T> a, Columns<T> b, Index length, bool triangular, bool backwards,
           MatrixRef& out) {
-  constexpr Index kRows = 4;
-  if (out.rows() < kRows) {
-    for (Index i = 0; i < out.rows(); ++i) dot_rows<1>(a, b, i, length, out);
-    return;
-  }
-  const Index groups = (out.rows() + kRows - 1) / kRows;
+  // Six columns of `a` stay in the L1 cache while `b` streams past, and L2 can keep up with that.
+  constexpr Index kRows = 6;
+  const Index groups = out.rows() / kRows;
   for (Index group = 0; group < groups; ++group) {
-    // The last group overlaps the one before it.
-    const Index first =
-        std::min(kRows * (backwards ? groups - 1 - group : group), out.rows() - kRows);
+    const Index first = kRows * (backwards ? groups - 1 - group : group);
     dot_rows<kRows>(a, b, first, triangular ? first + kRows : length, out);
   }
+  Index first = kRows * groups;
+  for (; first + 2 <= out.rows(); first += 2)
+    dot_rows<2>(a, b, first, triangular ? first + 2 : length, out);
+  if (first < out.rows()) dot_rows<1>(a, b, first, triangular ? first + 1 : length, out);
 }
 
 }  // namespace detail
@@ -74,6 +85,28 @@ template <class T>
 void dots(const Padded<T>& a, bool triangular, const Padded<T>& b, bool backwards, MatrixRef& out) {
   detail::dots<T>({a.column(0), a.stride()}, {b.column(0), b.stride()}, a.rows(), triangular,
                   backwards, out);
+}
+
+/// out ← aw, in one pass over `a`. `out` has room for whole packs.
+SPEEDKAF_HOT inline void combine(const Padded<double>& a, bool triangular, const ConstVector& w,
+                                 double* out) {
+  using P = Pack<double>;
+  constexpr Index kColumns = 8;
+  std::fill(out, out + round_up(a.rows(), P::kLanes), 0.0);
+  for (Index first = 0; first < a.cols(); first += kColumns) {
+    const double* columns[kColumns];
+    P factors[kColumns];
+    unroll<kColumns>([&](Index c) {
+      columns[c] = a.column(std::min(first + c, a.cols() - 1));
+      factors[c] = P::all(first + c < a.cols() ? w[first + c] : 0);
+    });
+    const Index length = triangular ? std::min(first + kColumns, a.rows()) : a.rows();
+    for (Index i = 0; i < length; i += P::kLanes) {
+      P sum = P::load(out + i);
+      unroll<kColumns>([&](Index c) { sum = fma(P::load(columns[c] + i), factors[c], sum); });
+      sum.store(out + i);
+    }
+  }
 }
 
 /// out ← aᵀb for a large `a` and a narrow `b`, where a general product would spend most of its time

@@ -37,7 +37,8 @@ class Padded {
       Index stride = round_up(capacity(storage_.rows(), rows), kPadding);
       // Columns a multiple of 2 KB apart would compete for the same cache sets.
       if (stride != 0 && stride % 256 == 0) stride += kPadding;
-      Storage larger = Storage::Zero(stride, capacity(storage_.cols(), cols));
+      Storage larger(stride, capacity(storage_.cols(), cols));
+      std::fill_n(larger.data(), larger.size(), T{0});  // a memset, where Eigen 3.4 loops
       rows_ = std::min(rows_, rows);
       cols_ = std::min(cols_, cols);
       larger.topLeftCorner(rows_, cols_) = view();

@@ -30,18 +30,52 @@ struct Pack {
 
   static Pack all(T value) { return {Eigen::internal::pset1<Raw>(value)}; }
   static Pack load(const T* from) { return {Eigen::internal::ploadu<Raw>(from)}; }
+  /// For a value with several uses. GCC would otherwise load it again for each of them.
+  static Pack load_once(const T* from) {
+    Raw value = Eigen::internal::ploadu<Raw>(from);
+#if defined(__GNUC__) && defined(EIGEN_VECTORIZE_AVX)
+    asm("" : "+v"(value));
+#endif
+    return {value};
+  }
   void store(T* to) const { Eigen::internal::pstoreu(to, raw); }
   [[nodiscard]] T sum() const { return Eigen::internal::predux(raw); }
 
   friend Pack operator+(Pack a, Pack b) { return {Eigen::internal::padd(a.raw, b.raw)}; }
   friend Pack operator-(Pack a, Pack b) { return {Eigen::internal::psub(a.raw, b.raw)}; }
   friend Pack operator*(Pack a, Pack b) { return {Eigen::internal::pmul(a.raw, b.raw)}; }
+  friend Pack operator/(Pack a, Pack b) { return {Eigen::internal::pdiv(a.raw, b.raw)}; }
   friend Pack fma(Pack a, Pack b, Pack c) { return {Eigen::internal::pmadd(a.raw, b.raw, c.raw)}; }
   friend Pack max(Pack a, Pack b) { return {Eigen::internal::pmax(a.raw, b.raw)}; }
   friend Pack min(Pack a, Pack b) { return {Eigen::internal::pmin(a.raw, b.raw)}; }
   friend Pack abs(Pack a) { return {Eigen::internal::pabs(a.raw)}; }
   friend Pack sqrt(Pack a) { return {Eigen::internal::psqrt(a.raw)}; }
 };
+
+/// The sums of two packs' lanes. Neither depends on the other pack.
+template <class T>
+inline void store_sums(Pack<T> a, Pack<T> b, double* out) {
+  out[0] = a.sum();
+  out[1] = b.sum();
+}
+
+#ifdef EIGEN_VECTORIZE_AVX
+/// The two share their shuffles, which would otherwise take a fifth of a short dot product.
+inline void store_sums(Pack<double> a, Pack<double> b, double* out) {
+#ifdef EIGEN_VECTORIZE_AVX512
+  const __m512d wide =
+      _mm512_add_pd(_mm512_unpacklo_pd(a.raw, b.raw), _mm512_unpackhi_pd(a.raw, b.raw));
+  const __m256d pairs =
+      _mm256_add_pd(_mm512_castpd512_pd256(wide), _mm512_extractf64x4_pd(wide, 1));
+#else
+  const __m256d pairs = _mm256_hadd_pd(a.raw, b.raw);
+#endif
+  _mm_storeu_pd(out, _mm_add_pd(_mm256_castpd256_pd128(pairs), _mm256_extractf128_pd(pairs, 1)));
+}
+#endif
+
+/// Whether there are 32 vector registers, and not 16.
+inline constexpr bool kManyRegisters = EIGEN_ARCH_ARM64 || sizeof(Pack<double>) == 64;
 
 namespace detail {
 

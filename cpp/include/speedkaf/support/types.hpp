@@ -55,15 +55,6 @@ inline Index round_up(Index size, Index multiple) {
   return (size + multiple - 1) / multiple * multiple;
 }
 
-/// AB, AᵀB and ABᵀ. Every large product goes through these, which keeps compile times short.
-inline Matrix product(const ConstMatrix& a, const ConstMatrix& b) { return a * b; }
-inline Matrix inner_products(const ConstMatrix& a, const ConstMatrix& b) {
-  return a.transpose() * b;
-}
-inline Matrix outer_products(const ConstMatrix& a, const ConstMatrix& b) {
-  return a * b.transpose();
-}
-
 /// Removes entry `i`.
 inline void erase(Vector& vector, Index i) {
   const Index after = vector.size() - 1 - i;

@@ -1,0 +1,61 @@
+"""Complex signals. The core takes each complex number as a pair of real ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from speedkaf import _arrays, _core
+from speedkaf._arrays import Floats, Signals
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Whether a model's inputs and outputs are complex. Complex inputs make the outputs so."""
+
+    inputs: bool = False
+    outputs: bool = False
+
+    @staticmethod
+    def of_rows(X: Signals, y: Signals) -> Signal:
+        return Signal(np.iscomplexobj(X), np.iscomplexobj(X) or np.iscomplexobj(y))
+
+    @staticmethod
+    def of_core(signal: _core.Signal) -> Signal:
+        return Signal(signal == _core.Signal.COMPLEX, signal != _core.Signal.REAL)
+
+    def compile(self) -> _core.Signal:
+        if not self.outputs:
+            return _core.Signal.REAL
+        return _core.Signal.COMPLEX if self.inputs else _core.Signal.COMPLEX_TARGETS
+
+    def pack_inputs(self, name: str, X: Signals, core: _core.Model) -> Floats:
+        return _packed(name, X, core.inputs()) if self.inputs else _real(name, X)
+
+    def pack_targets(self, y: Signals, core: _core.Model) -> Floats:
+        return _packed("y", y, core.outputs()) if self.outputs else _real("y", y)
+
+    def unpack(self, values: Floats) -> Signals:
+        return values.view(np.complex128) if self.outputs else values
+
+
+def _real(name: str, values: Signals) -> Floats:
+    if values.dtype.kind == "c":
+        raise ValueError(
+            f"{name} must hold real numbers, not complex numbers, as in the model's first rows; "
+            "for complex signals, reset it and give complex arrays from the start"
+        )
+    return values
+
+
+def _packed(name: str, values: Signals, real_columns: int) -> Floats:
+    """Checks the values here, where an error can count the columns as the user does."""
+    if real_columns and (real_columns % 2 or real_columns == values.shape[1]):
+        raise ValueError(
+            f"{name} has {values.shape[1]} complex columns, which count twice, but the model takes "
+            f"{real_columns} real ones; fit its map on complex rows, and give a sigma per column "
+            "twice, for the real part and the imaginary"
+        )
+    _core.require_samples(name, np.abs(values), real_columns // 2, False)
+    return _arrays.paired(values.astype(np.complex128, copy=False))
