@@ -112,7 +112,7 @@ MODELS = {
     "diagonal": lambda: sk.Filter(fitted(max_centers=20), sk.DiagonalTracker(0.01, 0.999)),
     "grow-diagonal": lambda: growing(sk.DiagonalTracker(0.01), 14, max_centers=14, novelty=0),
     "grow-diagonal-few": lambda: growing(sk.DiagonalTracker(0.01, 0.99), 8, max_centers=16),
-    "grow-diagonal-fitted": lambda: sk.Filter(
+    "grow-diagonal-float32": lambda: sk.Filter(
         fitted(novelty=0.2), sk.DiagonalTracker(0.01), grow=True, dtype="float32"
     ),
     "skipping": lambda: growing(sk.Tracker(0.01), 20, max_centers=20, skip_below=1),

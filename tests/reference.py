@@ -177,6 +177,7 @@ def grow(kernel, m, rule, centers, X, y, transfer="exact", update_every=1, skip_
     basis, Psi = centers, psi(kernel(centers, centers), m)
     w, P = np.zeros(len(Psi)), prior(rule) * np.eye(len(Psi))
     guesses, predictions, errors = [], [], RunningError()
+    Phi, learned = np.empty((0, len(w))), []
     for x, target in zip(X, y, strict=True):
         predictions.append(kernel(x[None], basis)[0] @ Psi.T @ w)
         if errors.skips(target - predictions[-1], skip_below):
@@ -192,7 +193,12 @@ def grow(kernel, m, rule, centers, X, y, transfer="exact", update_every=1, skip_
             basis, Psi, guesses = centers, psi(kernel(centers, centers), m), []
             T = Psi @ old
             w, P = Psi @ values, T @ P @ T.T + prior(rule) * (np.eye(len(T)) - T @ T.T)
-        w, P = update(rule, w, P, Psi @ kernel(basis, x[None])[:, 0], target)
+            Phi = Phi @ T.T
+        Phi, learned = np.vstack([Phi, Psi @ kernel(basis, x[None])[:, 0]]), np.r_[learned, target]
+        if type(rule).__name__ == "AffineProjection":
+            w = project(rule, w, Phi, learned, np.ones(len(learned)))
+        else:
+            w, P = update(rule, w, P, Phi[-1], target)
     return np.array(predictions), centers
 
 

@@ -114,6 +114,21 @@ def test_it_follows_inputs_that_travel(forgetting):
     assert diagonal < full + 1.5
 
 
+@numerics
+def test_after_swaps_a_turn_gives_the_trackers_own_weights():
+    X, y = stream(400)
+    X[:, 0] += np.linspace(0, 8, len(X))
+    full, diagonal = (
+        growing(kind(0.01), 20, max_centers=20) for kind in (Tracker, DiagonalTracker)
+    )
+    gaps = []
+    for x, target in zip(X, y, strict=True):
+        full.step(x, target), diagonal.step(x, target)
+        gaps.append(np.abs(full.predict(X) - diagonal.predict(X)).max())
+    assert min(gaps[300:]) < 1e-8 < 1e-3 < max(gaps[300:])
+    assert full.features.centers[:, 0].min() > 0
+
+
 def test_with_forgetting_it_follows_a_function_that_changes():
     X, y = stream(4000)
     y[2000:] *= -1

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import reference
 from cases import (
+    RULES,
     assert_close,
     assert_same,
-    every_rule,
     fitted,
     growing,
     mackey_glass_rows,
@@ -34,7 +34,9 @@ def assert_follows_the_reference(rule, m, tests, solver="arrowhead", **options):
     assert len(centers) > 20
 
 
-@every_rule
+@pytest.mark.parametrize(
+    "rule", [r for r in RULES if not isinstance(r, sk.DiagonalTracker)], ids=repr
+)
 @pytest.mark.parametrize("transfer", [pytest.param("exact", marks=numerics), "zero", "nearest"])
 @pytest.mark.parametrize("m", [10, 100])
 def test_matches_a_fresh_decomposition_at_every_admission(rule, transfer, m):

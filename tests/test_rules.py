@@ -232,13 +232,10 @@ def test_a_row_far_from_every_centre_does_no_harm(rule):
 
 def test_affine_projection_of_order_1_is_nlms():
     (X, y), (quiet, noise) = linear_stream(300), linear_stream(300, 1e-3)
-    rows, targets, weights = np.r_[X, quiet, X], np.r_[y, noise, y], np.resize([1, 0.3, 4], 900)
-    made = [
-        Filter(Identity(), r).run(rows, targets, weights)
-        for r in (sk.NLMS(0.4), sk.AffineProjection(0.4, 1))
-    ]
-    assert_close(*made, 2e-2)
-    assert_close(made[0][:300], made[1][:300], 1e-10)
+    rows, targets = np.r_[X, quiet, X], np.r_[y, noise, y]
+    weights = np.r_[np.resize([1, 0.3, 4], 300), np.ones(600)]
+    rules = sk.NLMS(0.4), sk.AffineProjection(0.4, 1)
+    assert_close(*(Filter(Identity(), rule).run(rows, targets, weights) for rule in rules), 1e-9)
 
 
 def test_affine_projection_converges_sooner_on_correlated_input():

@@ -29,7 +29,9 @@ void speedkaf::bindings::register_rules(py::module_& module) {
         return to_flat_array(self.error_scale() != nullptr ? self.error_scale()->values()
                                                            : Vector());
       });
-  py::class_<Nlms, Learner>(module, "Nlms").def("usual_power", &Nlms::usual_power);
+  py::class_<Nlms, Learner>(module, "Nlms")
+      .def("usual_power", [](const Nlms& self) { return self.normalization().usual_power(); })
+      .def("recent_error", [](const Nlms& self) { return self.normalization().recent_error(); });
   py::class_<DiagonalTracker, Learner>(module, "DiagonalTracker")
       .def("variances", row_of(&DiagonalTracker::variances));
   py::class_<Kalman, Learner>(module, "Kalman").def("covariance", [](const Kalman& self) {

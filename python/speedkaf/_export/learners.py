@@ -26,12 +26,8 @@ from .source import Source, packed
 
 # As in the core's Rls: P's diagonal stays below this many priors, and φᵀPφ near this size.
 _MOST_PRIORS, _LARGEST_H = 1e6, 1e10
-_FAINT_ROWS = {
-    "faint": 1e-3,
-    "caution": 10.0,
-    "pace": 1e-2,
-    "faint_pace": 1e-5,
-}  # as in Normalization
+# As in the core's Normalization.
+_FAINT_ROWS = {"faint": 1e-3, "caution": 10.0, "pace": 1e-2, "faint_pace": 1e-5, "error_pace": 0.1}
 _SAFE_RIDGE = 40  # round-offs
 _LONGEST_PATIENCE = 2**31 - 1
 
@@ -43,12 +39,15 @@ class Gradient:
     rate: float
     epsilon: float | None
     usual_power: float = 0.0
+    recent_error: float = 0.0
 
     def write(self, source: Source, prefix: str, member: str, weights: Floats) -> None:
         size, outputs = weights.shape
         normalized = self.epsilon is not None
-        guard = {"usual_power": self.usual_power} if normalized else {}
-        source.variable(member, f"{prefix}learner", {"weights": weights.T, **guard})
+        guard = {"usual_power": self.usual_power, "recent_error": self.recent_error}
+        source.variable(
+            member, f"{prefix}learner", {"weights": weights.T, **(guard if normalized else {})}
+        )
         source.add(
             "gradient",
             p=prefix,
@@ -295,7 +294,7 @@ def read_learner(state: _core.Learner, learn: bool) -> Learner:
     if isinstance(rule, LMS):
         return Gradient(rule.rate, None)
     if isinstance(rule, NLMS) and isinstance(state, _core.Nlms):
-        return Gradient(rule.rate, rule.epsilon, state.usual_power())
+        return Gradient(rule.rate, rule.epsilon, state.usual_power(), state.recent_error())
     if isinstance(rule, AffineProjection):
         if learn:
             raise ValueError(

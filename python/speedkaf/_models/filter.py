@@ -156,7 +156,7 @@ class Filter(Model):
         if self._signal.inputs and self._core.inputs():  # its map has outlasted a reset
             signal = self._signal
         if isinstance(features, FixedMap) and not features._compiled():
-            features = features._with(None).fit(X)
+            features = features._with(None).fit(signal.pack_inputs("X", X, self._core))
         elif signal == self._signal:
             return learn(self._core, signal)
         core = self._build(features, signal)

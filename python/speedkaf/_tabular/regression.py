@@ -51,7 +51,7 @@ class Regression:
         self._make_room(1)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """The first release kept no weights. The rings are copied, since joblib maps them read-only."""
+        """Older pickles have no weights. The rings are copied, as joblib may map them read-only."""
         vars(self).update({"_weights": np.ones(len(state["_X"])), "_rest": 0, **state})
         self.settings = replace(self.settings)
         for ring in ("_X", "_Y", "_weights", "_errors"):

@@ -13,6 +13,7 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
 struct RowSettings {
+  double noise = 1;
   double forgetting = 1;
   bool with_targets = true;  ///< every learned row is noted, so the sums can give the weights
 };
@@ -160,7 +161,8 @@ class RowGrowth final : public Growth {
 
   void add_center(const Admission& admission) {
     moments_.append();
-    if (const auto removal = change_centers(admission, false)) moments_.remove(*removal);
+    if (const auto removal = change_centers(admission, false))
+      moments_.remove(*removal, rows_.noise);
     row_ = span().factor().rightCols(1);
     ++new_centers_;
   }

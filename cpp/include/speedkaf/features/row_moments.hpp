@@ -45,18 +45,23 @@ class RowMoments {
     correlations_.conservativeResizeLike(Matrix::Zero(larger, correlations_.cols()));
   }
 
-  /// Coordinates move by the rotations, and lose their last entry.
-  void remove(const Rotations& rotations) {
-    const Index smaller = size() - 1;
+  /// Coordinates move by the rotations, and lose their last entry. What it explained of the old
+  /// rows, under the penalty `ridge`, goes with it: the others must not be made to explain that.
+  void remove(const Rotations& rotations, double ridge) {
+    const Index last = size() - 1;
     Matrix turned = squares();
     rotations.apply_to_columns(turned);
     turned.transposeInPlace();
     rotations.apply_to_columns(turned);
-    squares_.assign(turned.topLeftCorner(smaller, smaller));
-    waiting_.resize(smaller, kBlock);
+    // The Schur complement
+    const double energy = std::max(turned(last, last), kEpsilon * turned.trace());
+    const Vector pull = turned.col(last).head(last) / (energy + ridge);
+    for (Index j = 0; j < last; ++j) turned.col(j).head(last) -= turned(j, last) * pull;
+    squares_.assign(turned.topLeftCorner(last, last));
+    waiting_.resize(last, kBlock);
     turned = correlations_.transpose();
     rotations.apply_to_columns(turned);
-    correlations_ = turned.leftCols(smaller).transpose();
+    correlations_ = turned.leftCols(last).transpose() - outer_products(pull, turned.col(last));
   }
 
   void save(const Writer& out) const {

@@ -307,7 +307,7 @@ class Filter : public Model {
     const double left_out = outside(phi, row.x);
     Cloned<Growth>& growth = features_.growth();
     if (!growth) {
-      update(phi, row, left_out);
+      update(phi, row, error_, left_out);
       return false;
     }
     const auto mapped = phi.tail(features().size());
@@ -323,22 +323,22 @@ class Filter : public Model {
       change_basis(*change);
       Vector whole(features_.size());
       whole << phi.head(linear_size()), moved;
-      error_ = row.y - inner_products(learner_->weights(), whole);
-      update(whole, row, 0);
+      update(whole, row, row.y - inner_products(learner_->weights(), whole), 0);
     } else {
-      update(phi, row, left_out);
+      update(phi, row, error_, left_out);
     }
     if (!growth->due()) return change.has_value();
     change_basis(growth->commit());
     return true;
   }
 
-  void update(const ConstVector& phi, const Row& row, double left_out) {
+  /// The gate judges `error_`, that of the prediction. `error` is the same in the present basis.
+  void update(const ConstVector& phi, const Row& row, const Vector& error, double left_out) {
     const auto errors = folded(error_, output_parts());
     const Index parts = learner_->parts();
     note_target(row.y);
     last_weight_ = learner_->learn({{phi.data(), learner_->size(), parts},
-                                    folded(error_, parts),
+                                    folded(error, parts),
                                     row.weight,
                                     gate_.excess(errors),
                                     left_out});

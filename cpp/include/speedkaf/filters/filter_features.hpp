@@ -146,7 +146,7 @@ class FilterFeatures {
   }
 
   [[nodiscard]] RowSettings row_settings(const RuleTraits& rule) const {
-    return {rule.forgetting, settings_.any_basis && settings_.linear == 0};
+    return {rule.noise, rule.forgetting, settings_.any_basis && settings_.linear == 0};
   }
 
   template <class Kind, class... Arguments>

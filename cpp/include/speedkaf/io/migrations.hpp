@@ -35,6 +35,7 @@ inline void migrate_format_1(Archive& archive) {
     filter.text("learner.rule.name", kRules.at(kind));
     filter.number("learner.parts", 1);
     filter.number("learner.usual_power", 0);
+    filter.number("learner.recent_error", 0);
     filter.number("signal", 0);
     filter.number("gate.skip_below", 0);
     filter.number("gate.clip_above", 0);

@@ -63,7 +63,8 @@ class AffineProjection final : public Learner {
         weights_.col(j) += (rate * z[i]) * rows_.col(i);
       }
     }
-    normalization_.note(normalization_.epsilon() + lesson.phi.col(0).squaredNorm());
+    normalization_.note(normalization_.epsilon() + lesson.phi.col(0).squaredNorm(),
+                        lesson.error.squaredNorm());
     return weight;
   }
 

@@ -30,6 +30,7 @@ class DiagonalTracker final : public Bayesian {
     RuleTraits traits;
     traits.basis = Basis::kRows;
     traits.kernel_prior = true;
+    traits.noise = noise_;
     traits.forgetting = forgetting_;
     return traits;
   }

@@ -24,7 +24,7 @@ struct RuleTraits {
   bool kernel_prior = false;  ///< its variance counts what the features leave out of the kernel
   bool slow_to_move = false;  ///< a change of basis costs O(m³)
   Index features = 0;         ///< how many its settings are for, or 0 for any number
-  double forgetting = 1;      ///< for Basis::kRows
+  double noise = 1, forgetting = 1;  ///< for Basis::kRows
 };
 
 /// By the names of the rule's arguments. A number is 1 × 1.

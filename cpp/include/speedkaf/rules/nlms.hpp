@@ -26,7 +26,7 @@ class Nlms final : public Learner {
   }
   [[nodiscard]] RuleTraits traits() const override { return {}; }
 
-  [[nodiscard]] double usual_power() const { return normalization_.usual_power(); }
+  [[nodiscard]] const Normalization& normalization() const { return normalization_; }
 
  private:
   double update(const Lesson& lesson) override {
@@ -36,7 +36,7 @@ class Nlms final : public Learner {
                         normalization_.divisor(power, lesson.error.squaredNorm(), weights_);
     for (Index part = 0; part < parts_; ++part)
       move_weights(lesson.phi.col(part), lesson, part, gain);
-    normalization_.note(power);
+    normalization_.note(power, lesson.error.squaredNorm());
     return weight;
   }
 

@@ -21,6 +21,7 @@ class Normalization {
   [[nodiscard]] double rate() const { return rate_; }
   [[nodiscard]] double epsilon() const { return epsilon_; }
   [[nodiscard]] double usual_power() const { return usual_power_; }
+  [[nodiscard]] double recent_error() const { return recent_error_; }
 
   /// A weight raises the rate until the row is fitted exactly. Going on would end in instability.
   [[nodiscard]] double rate(double weight) const {
@@ -32,25 +33,35 @@ class Normalization {
   [[nodiscard]] double divisor(double power, double squared_error, const Matrix& weights) const {
     if (!faint(power)) return power;
     // With this divisor, noise leaves about rate/(2 kCaution) of ‖w‖² as error in the weights.
-    const double cautious = kCaution * static_cast<double>(weights.rows()) * squared_error;
+    // One error may be small by chance, so the recent ones count too.
+    const double cautious =
+        kCaution * static_cast<double>(weights.rows()) * std::max(squared_error, recent_error_);
     const double size = weights.squaredNorm();
     return cautious >= usual_power_ * size ? usual_power_ : std::max(power, cautious / size);
   }
 
   /// `power` is ε + ‖φ‖².
-  void note(double power) {
+  void note(double power, double squared_error) {
+    recent_error_ += kErrorPace * (squared_error - recent_error_);
     // The usual power at most doubles in a step, so that one wild row cannot make the rest faint.
     const double capped = std::min(power, std::max(usual_power_, epsilon_) / kPace);
     usual_power_ += (faint(power) ? kFaintPace : kPace) * (capped - usual_power_);
   }
 
-  void restart() { usual_power_ = 0; }
-  void save(const Writer& out) const { out.number("usual_power", usual_power_); }
-  void load(const Reader& in) { usual_power_ = in.number("usual_power"); }
+  void restart() { usual_power_ = recent_error_ = 0; }
+  void save(const Writer& out) const {
+    out.number("usual_power", usual_power_);
+    out.number("recent_error", recent_error_);
+  }
+  void load(const Reader& in) {
+    usual_power_ = in.number("usual_power");
+    recent_error_ = in.number("recent_error");
+  }
 
  private:
   static constexpr double kFaint = 1e-3;  // 30 dB down
   static constexpr double kCaution = 10;
+  static constexpr double kErrorPace = 0.1;
   static constexpr double kPace = 1e-2;
   static constexpr double kFaintPace = 1e-5;  // so a silence must last 10⁵ rows to lower the bar
 
@@ -59,6 +70,7 @@ class Normalization {
   double rate_;
   double epsilon_;
   double usual_power_ = 0;
+  double recent_error_ = 0;  // squared
 };
 
 }  // namespace SPEEDKAF_ISA
