@@ -63,8 +63,10 @@ def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
     times = race(
         {
             "arithmetic": partial(call, library.peak_arithmetic, 200 * repeats),
-            "read": partial(call, library.peak_cache, 400 * 50 // 64 * 64, 0, repeats),
-            "write": partial(call, library.peak_cache, triangle, 1, repeats // 4),
+            "read": partial(call, library.peak_cache, 400 * 50 // 64 * 64, 0, 0, repeats),
+            "read 8": partial(call, library.peak_cache, 400 * 50 // 64 * 64, 0, 1, repeats),
+            "write": partial(call, library.peak_cache, triangle, 1, 0, repeats // 4),
+            "write 8": partial(call, library.peak_cache, triangle, 1, 1, repeats // 4),
             "kernel": partial(call, library.loop_kernel, 400, 7, 4 * repeats),
             "row": partial(call, library.loop_features, 400, 50, 1, repeats),
             "expansion": partial(call, library.loop_expansion, 400, 50, repeats),
@@ -76,6 +78,7 @@ def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
         summary=min,
     )
     rate = {name: 1e-9 * repeats / taken for name, taken in times.items()}
+    rate |= {name: max(rate[name], rate[f"{name} 8"]) for name in ("read", "write")}
     peak, operations = 200 * 12 * lanes * rate["arithmetic"], "vector operations × lanes"
     # A centre takes 2 operations a column, and 21 for the exponential and the weights.
     yield "Distance and exp, n = 400, d = 7", operations, 4 * 400 * (14 + 21) * rate["kernel"], peak

@@ -53,21 +53,20 @@ EXPORTED int peak_arithmetic(long repeats) {
   return P::kLanes;
 }
 
-/// Reads `size` doubles, a multiple of 64, and writes them back if `write`.
-EXPORTED int peak_cache(long size, long write, long repeats) {
+/// Reads `size` doubles, a multiple of 64, and writes them back if `write`. It goes through them in
+/// one stream, or in eight if `spread`.
+EXPORTED int peak_cache(long size, long write, long spread, long repeats) {
   Vector data = Vector::Ones(size);
+  const Index apart = spread != 0 ? size / 8 : P::kLanes;
+  const Index step = spread != 0 ? P::kLanes : 8 * P::kLanes;
+  double* const end = data.data() + (spread != 0 ? apart : size);
   P sums[8];
   unroll<8>([&](Index i) { sums[i] = P::all(0); });
   for (long r = 0; r < repeats; ++r) {
-    for (double* at = data.data(); at < data.data() + size; at += 8 * P::kLanes) {
-      if (write != 0) {
-        unroll<8>([&](Index i) {
-          (P::load(at + (i * P::kLanes)) + P::all(1)).store(at + (i * P::kLanes));
-        });
-      } else {
-        unroll<8>([&](Index i) { sums[i] = sums[i] + P::load(at + (i * P::kLanes)); });
-      }
-    }
+    for (double* at = data.data(); write != 0 && at < end; at += step)
+      unroll<8>([&](Index i) { (P::load(at + (i * apart)) + P::all(1)).store(at + (i * apart)); });
+    for (double* at = data.data(); write == 0 && at < end; at += step)
+      unroll<8>([&](Index i) { sums[i] = sums[i] + P::load(at + (i * apart)); });
     keep(data.data());
   }
   double total = 0;

@@ -72,6 +72,10 @@ def drifting(data: Path) -> Iterator[Task]:
     )
     X = X + 5e-4 * t[:, None] * [0.8, 0.6]
     yield Task("The inputs travel", X, np.sin(X[:, 0]) * np.cos(X[:, 1]) + noise, 1, 0.01, 60)
+    sweep = np.linspace(0, 120, 6000)
+    yield Task(
+        "One smooth sweep, always into new ground", sweep[:, None], np.sin(sweep), 1.5, 1e-3, 100
+    )
     X, y = mackey_glass_task(8000)
     yield Task(
         "The target's sign flips once", X, y * np.where(t[:8000] < 4000, 1, -1), 1, 1e-3, 100
@@ -97,7 +101,7 @@ def drift_row(task: Task) -> list[float]:
 
 
 def impulse_rows(task: Task) -> Iterator[list[str]]:
-    """Over the last third. 5% of targets get noise of ten times their own deviation, on nine seeds."""
+    """Over the last third. 5% of the targets get noise of ten deviations, on nine seeds."""
     spoiled = []
     for random in map(np.random.default_rng, range(100, 109)):
         impulses = (random.random(len(task.y)) < 0.05) * random.normal(size=len(task.y))

@@ -69,7 +69,7 @@ def _task(data: Path) -> tuple[Floats, Floats]:
 def _trials(
     learn: Learn, y: Floats, options: list[Settings]
 ) -> Iterator[tuple[float, float, Settings]]:
-    """Seconds, error and settings. A lower threshold costs more, so each ladder ends at the last bar."""
+    """Seconds, error and settings. Lower thresholds cost more, so a ladder ends at the last bar."""
     for sigma in _SIGMAS:
         for option in options:
             for threshold in _THRESHOLDS:

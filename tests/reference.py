@@ -134,7 +134,7 @@ class RunningError:
         self.mean += max(4 / (self.rows + 3), 1 / 500) * (size - self.mean)
 
     def skips(self, error, below):
-        small = self.rows >= 300 and abs(error) < below * self.mean
+        small = self.rows >= 300 and below > 0 and abs(error) <= below * self.mean
         self.add(abs(error))
         return small
 
@@ -158,7 +158,7 @@ def run_clipped(rule, Phi, y, above):
             w, _ = update(rule, w, P, phi, predictions[-1] + e / excess)
             continue
         variance = getattr(rule, "noise", 1) + phi @ P @ phi
-        share = min(1, max(1, np.sqrt(variance) / usual) / excess)
+        share = min(1, np.clip(np.sqrt(variance) / usual, 1, 4) / excess)
         usual += max(2 / (t + 2), 0.01) * (np.sqrt(variance) - usual)
         u = share * P @ phi
         w, P = w + u * e / variance, P - np.outer(u, u) / variance

@@ -161,6 +161,8 @@ def test_bad_complex_rows_are_named_and_change_nothing(tmp_path):
         model.run(X, Y)
     with pytest.raises(ValueError, match="3 columns, but the model takes 4"):
         model.run(X[:, :3], Y)
+    with pytest.raises(ValueError, match="y has 2 columns, but the model takes 1"):
+        model.run(X, X[:, :2])
     with pytest.raises(ValueError, match="fit its map on complex rows"):
         Filter(fitted(), RLS()).run(X[:, :2], Y)
     with pytest.raises(ValueError, match="real numbers, not complex"):

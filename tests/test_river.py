@@ -152,6 +152,10 @@ def test_weights_reach_the_model_also_through_rivers_evaluation():
 
 def test_a_changed_setting_takes_effect(model):
     model.max_centers = 7
+    before = pickle.dumps(model)
+    with pytest.raises(TypeError):
+        model.learn_one({"a": "text"}, 1.0)
+    assert pickle.dumps(model) == before
     errors(model, stream(1))
     assert model.settings["centers"] == 7
 

@@ -223,6 +223,18 @@ def test_learning_goes_on_after_a_change_of_scale_or_one_wild_row(rule):
 
 
 @normalized_rules
+@pytest.mark.parametrize(
+    ("first", "last", "gain"), [(0, 1000, 100), (1000, 1020, 1e3), (1000, 1200, 1e3)]
+)
+def test_a_loud_passage_does_not_slow_the_learning_after_it(rule, first, last, gain):
+    X, y = linear_stream(2500)
+    X[first:last] *= gain
+    y[first:last] *= gain if first == 0 else 1  # the short ones are faults of the input alone
+    y[1500:] *= -1
+    assert_close(Filter(Identity(), rule).run(X, y)[-300:], y[-300:], 0.1)
+
+
+@normalized_rules
 def test_a_row_far_from_every_centre_does_no_harm(rule):
     (X, y), model = stream(300), Filter(fitted(), rule)
     model.run(X, y)

@@ -148,6 +148,17 @@ def test_an_outlier_among_the_first_rows_is_not_kept_for_good(rule, place):
     assert decibels(spoiled, Y[500:]) < decibels(clean, Y[500:]) + 1
 
 
+def test_a_large_first_target_that_proves_right_is_kept():
+    rows, model = np.r_[1, np.full(15, 0.01)][:, None], Filter(Identity(), RLS(), clip_above=3)
+    model.run(rows, 2 * rows[:, 0])
+    assert_close(model.weights, [2], 0.05)
+
+
+def test_an_output_that_is_always_zero_does_not_stop_the_skipping():
+    both, alone = (Filter(fitted(), RLS(), skip_below=1).run(X, y) for y in (np.c_[Y, 0 * Y], Y))
+    assert_close(both[:, 0], alone, 1e-12)
+
+
 @pytest.mark.parametrize("calm", [0.0, 1.0])
 @pytest.mark.parametrize("rule", [NLMS(0.5), RLS(0.95), Tracker(0.01, 0.999)], ids=repr)
 def test_a_lasting_change_after_a_perfect_calm_is_no_outlier(rule, calm):

@@ -70,6 +70,7 @@ def test_the_gradient_of_the_evidence():
         random.normal(size=(25, 2)),
         np.zeros(5),
         random.uniform(0.2, 2, 25),
+        7,
     )
     theta = random.normal(size=5)
     expected = approx_fprime(theta, lambda t: posterior.cost_and_gradient(t)[0], 1e-6)
@@ -159,6 +160,24 @@ def test_rows_of_little_weight_do_little_harm_in_any_units_of_weight(method):
     for unit in (1e-3, 1e3):
         model = getattr(SpeedRegressor(), method)(X, y, unit * np.where(junk, 1e-5, 1))
         assert rmse(model, new, truth) < 0.08
+
+
+def test_repeated_rows_of_discrete_data_give_each_groups_mean_and_spread():
+    random = np.random.default_rng(0)
+    X = random.integers(0, 2, (2000, 1)).astype(float)
+    y = (random.random(2000) < 0.2 + 0.3 * X[:, 0]).astype(float)
+    mean, std = SpeedRegressor().fit(X, y).predict([[0], [1]], return_std=True)
+    assert_allclose(mean, [y[X[:, 0] == value].mean() for value in (0, 1)], atol=0.01)
+    assert_allclose(std, 0.45, atol=0.05)
+
+
+def test_copied_rows_are_no_sign_that_there_is_no_noise():
+    (X, y), (new, truth) = problem(100, noise=0.3), problem(200, noise=0, seed=1)
+    once, copied = (
+        SpeedRegressor().fit(X, y),
+        SpeedRegressor().fit(np.tile(X, (3, 1)), np.tile(y, 3)),
+    )
+    assert rmse(copied, new, truth) == pytest.approx(rmse(once, new, truth), rel=0.01)
 
 
 def test_a_column_that_wakes_is_learned_at_once_in_chunks_of_any_size():

@@ -29,9 +29,11 @@ void speedkaf::bindings::register_rules(py::module_& module) {
         return to_flat_array(self.error_scale() != nullptr ? self.error_scale()->values()
                                                            : Vector());
       });
-  py::class_<Nlms, Learner>(module, "Nlms")
-      .def("usual_power", [](const Nlms& self) { return self.normalization().usual_power(); })
-      .def("recent_error", [](const Nlms& self) { return self.normalization().recent_error(); });
+  py::class_<Normalization>(module, "Normalization")
+      .def("usual_power", &Normalization::usual_power)
+      .def("rise", &Normalization::rise)
+      .def("recent_error", &Normalization::recent_error);
+  py::class_<Nlms, Learner>(module, "Nlms").def("normalization", &Nlms::normalization);
   py::class_<DiagonalTracker, Learner>(module, "DiagonalTracker")
       .def("variances", row_of(&DiagonalTracker::variances));
   py::class_<Kalman, Learner>(module, "Kalman").def("covariance", [](const Kalman& self) {

@@ -94,7 +94,8 @@ class SpeedRegressor(base.Regressor):
             raise ValueError(f"weight 'w' must be zero or positive, not {w!r}")
         if weight == 0:
             return
-        given = self._model.settings
+        before = self._model
+        given = before.settings
         if (self.sigma, self.noise, self.forgetting, self.n_components, self.max_centers) != (
             given.sigma,
             given.noise,
@@ -102,7 +103,14 @@ class SpeedRegressor(base.Regressor):
             given.n_components,
             given.max_centers,
         ):
-            self._model = self._model.with_settings(self._settings())
+            self._model = before.with_settings(self._settings())
+        try:
+            self._learn(x, target, weight)
+        except BaseException:
+            self._model = before
+            raise
+
+    def _learn(self, x: dict[Hashable, Any], target: float, weight: float) -> None:
         if (row := self._plain_row(x)) is not None:
             self._model.learn_one(row, target, weight, plain=True)
             return

@@ -156,7 +156,8 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         _core.require_samples("sample_weight", weights[:, None], 1, False)
         if weights.min() < 0:
             raise ValueError(
-                f"sample_weight must be zero or positive, not {weights.min():g} in row {weights.argmin()}"
+                f"sample_weight must be zero or positive, not {weights.min():g} "
+                f"in row {weights.argmin()}"
             )
         counted = slice(None) if weights.all() else weights > 0
         return (rows[counted], targets[counted], weights[counted]), flat

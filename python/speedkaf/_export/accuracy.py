@@ -10,7 +10,8 @@ import numpy as np
 from speedkaf._arrays import Floats
 
 from .filters import FrozenFilter
-from .learners import Diagonal, Recursive
+from .learners import Diagonal
+from .recursive import Recursive
 
 _MOST_PROBES, _FEWEST_PROBES = 1000, 100
 _PROBE_OPERATIONS = 3e7  # bounds the time that a large covariance takes

@@ -152,9 +152,7 @@ class Filter(Model):
 
     def _begin(self, learn: Learn, X: Signals, y: Signals) -> Signals:
         """The first rows fit a fixed map, and say whether the signals are complex."""
-        features, signal = self._features, Signal.of_rows(X, y)
-        if self._signal.inputs and self._core.inputs():  # its map has outlasted a reset
-            signal = self._signal
+        features, signal = self._features, self._first_signal(X, y)
         if isinstance(features, FixedMap) and not features._compiled():
             features = features._with(None).fit(signal.pack_inputs("X", X, self._core))
         elif signal == self._signal:

@@ -35,7 +35,7 @@ class Model(Saved, Locking):
         self._fast_predict = core.fast_predict()
         self._make_lock()  # for what the first rows fix
 
-    def step(self, x: ArrayLike, y: ArrayLike, weight: float = 1) -> Any:
+    def step(self, x: ArrayLike, y: ArrayLike, weight: float | None = 1) -> Any:
         """Predict y from the row x, then learn from y. Returns the prediction, shaped like y.
 
         In a `Filter` the row counts `weight` times; at 0 it is only predicted.
@@ -44,7 +44,7 @@ class Model(Saved, Locking):
         if prediction is not None:
             return prediction
         row, target = _arrays.row("x", x, self._convert), _arrays.row("y", y, self._convert)
-        size, flat = _arrays.real("weight", weight), target.ndim == 0
+        size, flat = 1.0 if weight is None else _arrays.real("weight", weight), target.ndim == 0
 
         def learn(core: _core.Model, signal: Signal) -> Signals:
             inputs = signal.pack_inputs("x", row.reshape(1, -1), core)
@@ -83,8 +83,8 @@ class Model(Saved, Locking):
         rows, single = _arrays.row_or_table("X", X, self._convert)
         core, signal = self._core, self._signal
         learned = core.outputs() != 0
-        if not learned and np.iscomplexobj(rows):
-            signal = Signal(True, True)
+        if not learned:
+            signal = self._first_signal(rows, rows)
         means, deviations = core.predict(
             signal.pack_inputs("X", rows, core), _arrays.flag("return_std", return_std)
         )
@@ -123,6 +123,11 @@ class Model(Saved, Locking):
             vars(self).update(attributes)
 
         return restore
+
+    def _first_signal(self, X: Signals, y: Signals) -> Signal:
+        if self._signal.inputs and self._core.inputs():  # a complex map has outlasted a reset
+            return self._signal
+        return Signal.of_rows(X, y)
 
     def _weights(self) -> Signals:
         return self._core.weights()

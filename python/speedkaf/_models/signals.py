@@ -31,7 +31,9 @@ class Signal:
         return _core.Signal.COMPLEX if self.inputs else _core.Signal.COMPLEX_TARGETS
 
     def pack_inputs(self, name: str, X: Signals, core: _core.Model) -> Floats:
-        return _packed(name, X, core.inputs()) if self.inputs else _real(name, X)
+        if not self.inputs:
+            return _real(name, X)
+        return _packed(name, X, core.inputs(), not core.outputs() and np.iscomplexobj(X))
 
     def pack_targets(self, y: Signals, core: _core.Model) -> Floats:
         return _packed("y", y, core.outputs()) if self.outputs else _real("y", y)
@@ -44,14 +46,16 @@ def _real(name: str, values: Signals) -> Floats:
     if values.dtype.kind == "c":
         raise ValueError(
             f"{name} must hold real numbers, not complex numbers, as in the model's first rows; "
-            "for complex signals, reset it and give complex arrays from the start"
+            "for complex signals, give a new Filter complex arrays from the start"
         )
     return values
 
 
-def _packed(name: str, values: Signals, real_columns: int) -> Floats:
+def _packed(
+    name: str, values: Signals, real_columns: int, fitted_elsewhere: bool = False
+) -> Floats:
     """Checks the values here, where an error can count the columns as the user does."""
-    if real_columns and (real_columns % 2 or real_columns == values.shape[1]):
+    if real_columns % 2 or (fitted_elsewhere and real_columns == values.shape[1]):
         raise ValueError(
             f"{name} has {values.shape[1]} complex columns, which count twice, but the model takes "
             f"{real_columns} real ones; fit its map on complex rows, and give a sigma per column "

@@ -37,11 +37,16 @@ class Choice:
 
 
 def choose(
-    Z: Floats, Y: Floats, weights: Floats, sigma: Floats | None, noise: float | None
+    Z: Floats,
+    Y: Floats,
+    weights: Floats,
+    repeats: Floats,
+    sigma: Floats | None,
+    noise: float | None,
 ) -> Choice:
     """The most probable settings for centred targets Y. Those that are given stay as they are.
 
-    A row's noise is `noise` over its weight.
+    A row's noise is `noise` over its weight. It was also seen `repeats` more times.
     """
     unit = float(weights.mean())
     varies = Z.any(axis=0)
@@ -54,7 +59,7 @@ def choose(
         return Choice(widths, 0.5, noise or unit * _USUAL_NOISE, columns)
     usual = np.append(np.log(widths[varies]), [0, np.log(noise / unit if noise else _USUAL_NOISE)])
     found = _search(
-        _Posterior(Z, Y, usual, weights[rows] / unit),
+        _Posterior(Z, Y, usual, weights[rows] / unit, repeats[rows].sum()),
         free_widths=sigma is None,
         free_noise=noise is None,
     )
@@ -94,8 +99,11 @@ class _Posterior:
     """−log p(θ | Y) for θ = (log sigma, logit share, log noise), with each output's scale at its
     best: Σₖ (n/2) log yₖᵀK⁻¹yₖ + ½ log |K|, plus the priors around `usual`."""
 
-    def __init__(self, Z: Floats, Y: Floats, usual: Floats, weights: Floats | float = 1.0) -> None:
+    def __init__(
+        self, Z: Floats, Y: Floats, usual: Floats, weights: Floats, repeats: float
+    ) -> None:
         self.noisiness = 1 / np.maximum(weights, _LEAST_WEIGHT)
+        self.repeats = repeats
         self.Z = Z
         self.Y = Y / np.abs(Y).max(axis=0)
         self.linear = Z @ Z.T / Z.shape[1]
@@ -117,16 +125,18 @@ class _Posterior:
         inverse += np.tril(inverse, -1).T
         alpha = inverse @ self.Y
         energy = (alpha * self.Y).sum(axis=0)
-        cost = rows / 2 * np.log(energy / rows).sum() + outputs * np.log(factor.diagonal()).sum()
+        count = rows + self.repeats
+        cost = count / 2 * np.log(energy / count).sum() + outputs * np.log(factor.diagonal()).sum()
+        by_repeats = outputs * self.repeats / 2  # each adds the noise to the determinant
+        cost += by_repeats * theta[-1]
 
         # ∂cost = ½ Σ W ∘ ∂K, where W = Σₖ K⁻¹ − n αₖαₖᵀ/yₖᵀαₖ
-        w = outputs * inverse - (rows * alpha / energy) @ alpha.T
+        w = outputs * inverse - (count * alpha / energy) @ alpha.T
         weighted, u = w * gaussian, self.Z / sigma
         by_width = share * (weighted.sum(axis=0) @ u**2 - (u * (weighted @ u)).sum(axis=0))
         by_share = share * (1 - share) / 2 * (weighted.sum() - (w * self.linear).sum())
-        gradient = np.append(
-            by_width, [by_share, noise / 2 * np.sum(w.diagonal() * self.noisiness)]
-        )
+        by_noise = noise / 2 * np.sum(w.diagonal() * self.noisiness) + by_repeats
+        gradient = np.append(by_width, [by_share, by_noise])
 
         offset = theta - self.usual
         pull = self._pull(offset)

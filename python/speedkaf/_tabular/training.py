@@ -55,19 +55,25 @@ class Trained(NamedTuple):
 
 def train(given: Settings, X: Floats, Y: Floats, weights: Floats) -> Trained:
     X = with_early_zeros(X)
+    distinct = _Rows(X, Y, weights, np.zeros(len(X)))
     if given.forgetting == 1:
-        X, Y, weights = _merged_and_shuffled(X, Y, weights)
-    columns, offset = Columns(X, weights), np.average(Y, axis=0, weights=weights)
-    Z, Y = columns.standardised(columns.filled(X)), Y - offset
+        distinct = _merged(X, Y, weights)
+        # Only `return_std` depends on the order of learning, and sorted rows would mislead it.
+        order = np.random.default_rng(0).permutation(len(X))
+        X, Y, weights = X[order], Y[order], weights[order]
+    columns = Columns(distinct.X, distinct.weights)
+    offset = np.average(distinct.Y, axis=0, weights=distinct.weights)
+    Z = columns.standardised(columns.filled(distinct.X))
     sigma = None if given.sigma is None else column_widths(given.sigma, len(columns))
-    choice = choose(Z, Y, weights, sigma, given.noise)
+    choice = choose(Z, distinct.Y - offset, distinct.weights, distinct.repeats, sigma, given.noise)
     # The linear part takes a centre for each column.
     centers = given.max_centers or given.usual_centers + min(choice.columns, 1000)
     # A centre that adds far less than the noise is not worth its time.
-    residual = float(np.clip(1e-3 * choice.noise / weights.mean(), 1e-9, 1e-4))
+    residual = float(np.clip(1e-3 * choice.noise / distinct.weights.mean(), 1e-9, 1e-4))
     features = Eigenmap(
         choice.kernel(), given.n_components or centers, residual=residual, max_centers=centers
     ).fit(Z)
+    Z, Y = columns.standardised(columns.filled(X)), Y - offset
     model, forgetting, errors = _best_filter(
         features, choice.noise, given.forgetting, Z, Y, weights
     )
@@ -89,19 +95,29 @@ def run(model: Filter, Z: Floats, Y: Floats, weights: Floats) -> Floats:
     return errors
 
 
-def _merged_and_shuffled(X: Floats, Y: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+class _Rows(NamedTuple):
+    X: Floats
+    Y: Floats
+    weights: Floats
+    repeats: Floats  # how many more observations of the noise each row stands for
+
+
+def _merged(X: Floats, Y: Floats, weights: Floats) -> _Rows:
     """Equal rows become one, so that a row given twice is a row of weight 2, in any order.
 
-    Only `return_std` depends on the order of learning, and sorted rows would mislead it.
+    Where the same inputs also have another target, as in counts, each repeat tells of the noise.
+    Elsewhere a repeat is a copy, and is no sign that there is no noise.
     """
-    table = np.hstack([np.where(np.isnan(X), np.inf, X), Y])
-    _, firsts, groups = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    order = np.random.default_rng(0).permutation(len(firsts))
-    return (
-        X[firsts[order]],
-        Y[firsts[order]],
-        np.bincount(groups.ravel(), weights)[order].astype(np.float64),
+    inputs = np.where(np.isnan(X), np.inf, X)
+    _, firsts, groups = np.unique(
+        np.hstack([inputs, Y]), axis=0, return_index=True, return_inverse=True
     )
+    sums = np.bincount(groups.ravel(), weights).astype(np.float64)
+    like_next = (inputs[firsts[1:]] == inputs[firsts[:-1]]).all(axis=1)  # they come sorted
+    disputed = np.append(like_next, False) | np.append(False, like_next)
+    order = np.random.default_rng(0).permutation(len(firsts))
+    repeats = np.where(disputed, np.maximum(sums - 1, 0), 0)
+    return _Rows(X[firsts[order]], Y[firsts[order]], sums[order], repeats[order])
 
 
 def _best_filter(

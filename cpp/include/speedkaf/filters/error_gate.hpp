@@ -43,7 +43,7 @@ class ErrorGate {
   [[nodiscard]] bool too_small(const ConstMatrix& error) const {
     if (!skips() || samples_ < kUnskippedRows) return false;
     for (Index j = 0; j < error.cols(); ++j) {
-      if (!(error.col(j).norm() < settings_.skip_below * scales_.values()[j])) return false;
+      if (error.col(j).norm() > settings_.skip_below * scales_.values()[j]) return false;
     }
     return true;
   }
@@ -102,6 +102,7 @@ class ErrorGate {
  private:
   static constexpr Index kFirstRows = 16;       // enough for a median, and few enough to lose
   static constexpr Count kUnskippedRows = 300;  // while errors fall fast, most are below their mean
+  static constexpr double kWellPredicted = 0.25;  // an error, as a share of a typical target
   static constexpr double kPace = 1.0 / 500;
 
   /// Three mean absolute errors leave out 2% of Gaussian noise. A lower bar would bias the scale.
@@ -121,16 +122,18 @@ class ErrorGate {
     }
   }
 
-  /// Whether one of the first targets, as far as it was believed, is far above their median.
+  /// Whether one of the first targets, as far as it was believed, is far above their median,
+  /// and the errors since do not show that it was right.
   bool started_badly() {
     for (Index j = 0; j < first_targets_.cols(); ++j) {
       double* const targets = first_targets_.col(j).data();
       std::sort(targets, targets + kFirstRows);
       sizes_[j] = targets[kFirstRows / 2];
     }
+    const auto medians = sizes_.array();
     // Twice the bar, since one of 16 Gaussian targets is often three times the median.
-    if (!(sizes_.array() > 0 && first_peaks_.array() > 2 * outlier() * sizes_.array()).any())
-      return false;
+    const auto far_above = medians > 0 && first_peaks_.array() > 2 * outlier() * medians;
+    if (!(far_above && scales_.values().array() > kWellPredicted * medians).any()) return false;
     scales_.set(sizes_);
     return true;
   }

@@ -18,8 +18,7 @@ class Expansion {
     const Index linear = features.linear_size();
     const auto mapped = weights.bottomRows(weights.rows() - linear);
     // A copy in float allocates, so a filter that predicts this way at every step goes without.
-    const bool in_float =
-        features.projection()->single_precision() && features.settings().gate.skip_below == 0;
+    const bool in_float = features.projection()->single_precision() && !features.on_demand();
     if (!same_basis_ || (!same_weights_ && in_float)) {
       terms_ = features.projection()->collapse(mapped, in_float);
     } else if (!same_weights_) {

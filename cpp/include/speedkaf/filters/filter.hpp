@@ -6,9 +6,8 @@
 #include <optional>
 #include <utility>
 
-#include "speedkaf/filters/expansion.hpp"
 #include "speedkaf/filters/model.hpp"
-#include "speedkaf/filters/row_cache.hpp"
+#include "speedkaf/filters/predictor.hpp"
 #include "speedkaf/rules/rule.hpp"
 
 namespace speedkaf {
@@ -68,7 +67,7 @@ class Filter : public Model {
   /// features, whatever was predicted before.
   void expect(const ConstVector& x) {
     require_samples("x", x, input_size());
-    cache_.keep(features_, x, scratch_);
+    predictor_.expect(features_, x);
   }
 
   Undo checkpoint() override { return undo_by_copy(*this); }
@@ -119,7 +118,7 @@ class Filter : public Model {
     features_.set_map(std::move(features));
     if (moved) {
       learner_->change_basis(change, linear_size(), *moved);
-      forget_caches();
+      predictor_.forget_basis();
     } else {
       change_basis(change);
     }
@@ -143,23 +142,25 @@ class Filter : public Model {
 
   void learn(const ConstVector& x, const ConstVector& y, double weight,
              VectorRef prediction) override {
-    if (!skips_features()) {
-      learn_from(cache_.take(features_, x, scratch_), {x, y, weight}, prediction);
+    if (!features_.on_demand()) {
+      learn_from(predictor_.take_features(features_, x), {x, y, weight}, prediction);
       return;
     }
-    expansion_.predict(features_, learner_->weights(), x, prediction, scratch_);
+    predictor_.by_expansion(features_, *learner_, x, prediction);
     if (!worth_learning({x, y, weight}, prediction)) return;
-    teach(bounded(cache_.take(features_, x, scratch_)), {x, y, weight});
+    const Vector& phi = predictor_.take_features(features_, x);
+    require_bounded(phi);
+    teach(phi, {x, y, weight});
   }
 
   /// Takes features a block at a time, and starts a new block after a change of basis.
   void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override {
-    if (skips_features()) {
+    if (features_.on_demand()) {
       Model::learn_all(samples, targets, weights, predictions);
       return;
     }
-    cache_.forget();
+    predictor_.forget_row();
     Matrix block;
     Index calm = features_.growth() ? 0 : samples.cols();  // samples since the basis changed
     for (Index i = 0; i < samples.cols();) {
@@ -179,29 +180,7 @@ class Filter : public Model {
   }
 
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override {
-    // The first row asked about after learning is usually the next one to be learned: keep its
-    // features for that step. Any other row takes the O(nd) route.
-    const bool expands = features_.projection() != nullptr;
-    const bool needs_features = deviations != nullptr || !skips_features();
-    if (samples.cols() == 1 && needs_features &&
-        (cache_.empty() || cache_.holds(samples.col(0)) || !expands)) {
-      const Vector& phi = cache_.keep(features_, samples.col(0), scratch_);
-      predict_from(phi, predictions.col(0));
-      if (deviations != nullptr) deviation(phi, samples.col(0), deviations->col(0));
-    } else if (expands && deviations == nullptr) {
-      expansion_.predict(features_, learner_->weights(), samples, predictions, scratch_);
-    } else {
-      for_each_block(samples.cols(), 4 * FeatureMap::kBlock, features().threads(samples.cols()),
-                     [&, scratch = Scratch(), phi = Matrix()](Index first, Index count) mutable {
-                       phi.resize(features_.parts() * features_.size(), count);
-                       features_.compute(samples.middleCols(first, count), phi, scratch);
-                       for (Index j = 0; j < count; ++j) {
-                         predict_from(phi.col(j), predictions.col(first + j));
-                         if (deviations == nullptr) continue;
-                         deviation(phi.col(j), samples.col(first + j), deviations->col(first + j));
-                       }
-                     });
-    }
+    predictor_.evaluate(features_, *learner_, samples, predictions, deviations);
   }
 
  private:
@@ -224,11 +203,6 @@ class Filter : public Model {
 
   [[nodiscard]] Index output_parts() const { return settings().signal == Signal::kReal ? 1 : 2; }
 
-  /// Whether it predicts in O(nd), and finds the features only of the rows that it learns from.
-  [[nodiscard]] bool skips_features() const {
-    return gate_.skips() && features_.projection() != nullptr;
-  }
-
   void start() {
     const FlushSubnormals flush;
     features_.restart(traits_);
@@ -239,23 +213,16 @@ class Filter : public Model {
   void start_learning(Index outputs) {
     learner_->start(features_.size(), outputs / features_.parts(), features_.parts());
     gate_.start(std::max<Index>(1, outputs / output_parts()));
-    forget_caches();
-  }
-
-  void forget_caches() {
-    cache_.forget();
-    expansion_.forget_basis();
+    predictor_.forget_basis();
   }
 
   void change_basis(const BasisChange& change) {
     learner_->change_basis(change, linear_size());
-    forget_caches();
+    predictor_.forget_basis();
   }
 
-  template <class Features>
-  static const Features& bounded(const Features& phi) {
+  static void require_bounded(const ConstVector& phi) {
     require(phi.squaredNorm() <= 1e250, FeatureMap::kOverflow);
-    return phi;
   }
 
   /// The same numbers, with `rows` of them in each column.
@@ -263,29 +230,10 @@ class Filter : public Model {
     return {values.data(), rows, rows == 1 ? values.size() : values.size() / rows};
   }
 
-  void predict_from(const ConstVector& phi, VectorRef prediction) const {
-    const Matrix& weights = learner_->weights();
-    const Index last_part = learner_->parts() - 1;
-    for (Index i = 0; i < prediction.size(); ++i) {
-      const Index part = i & last_part;
-      prediction[i] =
-          weights.col(i >> last_part).dot(phi.segment(part * weights.rows(), weights.rows()));
-    }
-  }
-
-  [[nodiscard]] double outside(const ConstVector& phi, const ConstVector& x) const {
-    return traits_.kernel_prior ? features().outside(x, phi.tail(features().size())) : 0;
-  }
-
-  void deviation(const ConstVector& phi, const ConstVector& x, VectorRef out) const {
-    const double variance = learner_->variance(phi.head(learner_->size()), outside(phi, x));
-    for (Index i = 0; i < out.size(); ++i)
-      out[i] = std::sqrt(variance * learner_->error_scale()->values()[i / learner_->parts()]);
-  }
-
   /// Returns whether the basis changed.
   bool learn_from(const ConstVector& phi, const Row& row, VectorRef prediction) {
-    predict_from(bounded(phi), prediction);
+    require_bounded(phi);
+    Predictor::by_features(*learner_, phi, prediction);
     return worth_learning(row, prediction) && teach(phi, row);
   }
 
@@ -304,7 +252,7 @@ class Filter : public Model {
 
   /// Everything that can throw comes before the first change. Returns whether the basis changed.
   bool teach(const ConstVector& phi, const Row& row) {
-    const double left_out = outside(phi, row.x);
+    const double left_out = traits_.kernel_prior ? features_.outside(row.x, phi) : 0;
     Cloned<Growth>& growth = features_.growth();
     if (!growth) {
       update(phi, row, error_, left_out);
@@ -342,7 +290,7 @@ class Filter : public Model {
                                     row.weight,
                                     gate_.excess(errors),
                                     left_out});
-    expansion_.forget_weights();
+    predictor_.forget_weights();
     Cloned<Growth>& growth = features_.growth();
     if (growth) growth->note_row(row.y, last_weight_);
     if (!gate_.note(errors, folded(row.y, output_parts()), row.weight)) return;
@@ -356,8 +304,7 @@ class Filter : public Model {
   FilterFeatures features_;
   double last_weight_ = 0;
 
-  RowCache cache_;
-  Expansion expansion_;
+  Predictor predictor_;
   Scratch scratch_;
   Vector error_;
 };

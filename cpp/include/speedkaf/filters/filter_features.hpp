@@ -69,6 +69,16 @@ class FilterFeatures {
     return map().kind() == MapKind::kProjection ? static_cast<const Projection*>(&map()) : nullptr;
   }
 
+  /// Whether a step predicts in O(nd), and finds features only for a row that it learns from.
+  [[nodiscard]] bool on_demand() const {
+    return settings_.gate.skip_below > 0 && projection() != nullptr;
+  }
+
+  /// The part of k(x, x) that the features `phi` of `x` leave out.
+  [[nodiscard]] double outside(const ConstVector& x, const ConstVector& phi) const {
+    return map().outside(x, phi.tail(map().size()));
+  }
+
   /// The eigenmap as it is now, if there is one.
   [[nodiscard]] const Eigenmap* eigenmap() const {
     return growth_ ? &growth_->map() : initial_.get();

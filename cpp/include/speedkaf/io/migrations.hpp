@@ -36,6 +36,7 @@ inline void migrate_format_1(Archive& archive) {
     filter.number("learner.parts", 1);
     filter.number("learner.usual_power", 0);
     filter.number("learner.recent_error", 0);
+    filter.number("learner.rise", 1);
     filter.number("signal", 0);
     filter.number("gate.skip_below", 0);
     filter.number("gate.clip_above", 0);

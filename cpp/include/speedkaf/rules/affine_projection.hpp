@@ -64,7 +64,7 @@ class AffineProjection final : public Learner {
       }
     }
     normalization_.note(normalization_.epsilon() + lesson.phi.col(0).squaredNorm(),
-                        lesson.error.squaredNorm());
+                        lesson.error.squaredNorm(), extra > 0);
     return weight;
   }
 

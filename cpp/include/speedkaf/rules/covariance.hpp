@@ -180,8 +180,10 @@ class Covariance {
       if (mirrored) mirror.store(result + i);
     };
     const Index square = first / kSquare * kSquare;
-    for (Index i = 0; i < square; i += P::kLanes) visit(i, std::true_type());
-    for (Index i = square; i < square + kSquare; i += P::kLanes) visit(i, std::false_type());
+    constexpr Index kPacks = kSquare / P::kLanes;
+    for (Index i = 0; i < square; i += kSquare)
+      unroll<kPacks>([&](Index p) { visit(i + (p * P::kLanes), std::true_type()); });
+    unroll<kPacks>([&](Index p) { visit(square + (p * P::kLanes), std::false_type()); });
     unroll<kColumns / 2>(
         [&](Index c) { store_sums(sums[2 * c], sums[(2 * c) + 1], result + first + (2 * c)); });
   }

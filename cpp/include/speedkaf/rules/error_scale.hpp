@@ -23,7 +23,7 @@ class ErrorScale {
   /// less familiar than usual, since a large error there is news and no outlier.
   [[nodiscard]] double share(const Lesson& lesson, double variance) const {
     if (lesson.excess <= 1) return 1;
-    const double widening = std::max(1.0, std::sqrt(variance) / usual_deviation_);
+    const double widening = std::clamp(std::sqrt(variance) / usual_deviation_, 1.0, kMostWidening);
     return std::min(1.0, widening / lesson.excess);
   }
 
@@ -56,6 +56,8 @@ class ErrorScale {
   }
 
  private:
+  static constexpr double kMostWidening = 4;  // an impulse can fall on an unfamiliar row too
+
   void add(const Lesson& lesson, double share, Count samples, double forgetting) {
     // It favours recent errors, so that those of the first, untrained steps fade. Then it
     // remembers as long as the rule does, but between 100 and 500 samples.

@@ -32,11 +32,11 @@ class Nlms final : public Learner {
   double update(const Lesson& lesson) override {
     const double weight = lesson.clipped_weight();
     const double power = normalization_.epsilon() + lesson.phi.col(0).squaredNorm();
-    const double gain = normalization_.rate(weight) /
-                        normalization_.divisor(power, lesson.error.squaredNorm(), weights_);
+    const double divisor = normalization_.divisor(power, lesson.error.squaredNorm(), weights_);
+    const double gain = normalization_.rate(weight) / divisor;
     for (Index part = 0; part < parts_; ++part)
       move_weights(lesson.phi.col(part), lesson, part, gain);
-    normalization_.note(power, lesson.error.squaredNorm());
+    normalization_.note(power, lesson.error.squaredNorm(), divisor > power);
     return weight;
   }
 

@@ -21,6 +21,7 @@ class Normalization {
   [[nodiscard]] double rate() const { return rate_; }
   [[nodiscard]] double epsilon() const { return epsilon_; }
   [[nodiscard]] double usual_power() const { return usual_power_; }
+  [[nodiscard]] double rise() const { return rise_; }
   [[nodiscard]] double recent_error() const { return recent_error_; }
 
   /// A weight raises the rate until the row is fitted exactly. Going on would end in instability.
@@ -40,36 +41,44 @@ class Normalization {
     return cautious >= usual_power_ * size ? usual_power_ : std::max(power, cautious / size);
   }
 
-  /// `power` is ε + ‖φ‖².
-  void note(double power, double squared_error) {
+  /// `power` is ε + ‖φ‖², and `damped` says whether the row was divided by more.
+  void note(double power, double squared_error, bool damped) {
     recent_error_ += kErrorPace * (squared_error - recent_error_);
-    // The usual power at most doubles in a step, so that one wild row cannot make the rest faint.
-    const double capped = std::min(power, std::max(usual_power_, epsilon_) / kPace);
-    usual_power_ += (faint(power) ? kFaintPace : kPace) * (capped - usual_power_);
+    // A faint row that needed no damping shows a change of scale, and is followed like any other.
+    const double change = (damped && faint(power) ? kSilencePace : kPace) * (power - usual_power_);
+    // Once it has found the scale it rises slowly, so that a burst cannot make the rest faint.
+    usual_power_ += std::min(change, rise_ * std::max(usual_power_, epsilon_));
+    rise_ += kSettling * (kSettledRise - rise_);
   }
 
-  void restart() { usual_power_ = recent_error_ = 0; }
+  void restart() { *this = Normalization(rate_, epsilon_); }
+
   void save(const Writer& out) const {
     out.number("usual_power", usual_power_);
     out.number("recent_error", recent_error_);
+    out.number("rise", rise_);
   }
+
   void load(const Reader& in) {
     usual_power_ = in.number("usual_power");
     recent_error_ = in.number("recent_error");
+    rise_ = in.number("rise");
   }
 
  private:
   static constexpr double kFaint = 1e-3;  // 30 dB down
   static constexpr double kCaution = 10;
+  static constexpr double kSettledRise = 0.02, kSettling = 0.02;
   static constexpr double kErrorPace = 0.1;
   static constexpr double kPace = 1e-2;
-  static constexpr double kFaintPace = 1e-5;  // so a silence must last 10⁵ rows to lower the bar
+  static constexpr double kSilencePace = 1e-5;  // so a silence must last 10⁵ rows to lower the bar
 
   [[nodiscard]] bool faint(double power) const { return power < kFaint * usual_power_; }
 
   double rate_;
   double epsilon_;
   double usual_power_ = 0;
+  double rise_ = 1;          // the largest share by which it may grow in a step
   double recent_error_ = 0;  // squared
 };
 

@@ -34,7 +34,7 @@ inline constexpr Index kTileRows = kTilePacks * Pack<double>::kLanes;
 inline constexpr Index kTileCols = kManyRegisters ? 8 : 4;
 // A panel of A takes 24 KB or less of the L1 cache, and a block of B 450 KB or less of L2.
 inline constexpr Index kPanelDepth = kTileRows > 12 ? 128 : 224;
-inline constexpr Index kBlockCols = 256 * 224 / kPanelDepth;
+inline constexpr Index kBlockCols = Index{256} * 224 / kPanelDepth;
 
 /// The size of equal pieces, at most `most` long, that cover `size`.
 inline Index even_piece(Index size, Index most) {
