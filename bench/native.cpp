@@ -100,8 +100,8 @@ EXPORTED int loop_features(long n, long m, long samples, long repeats) {
 }
 
 EXPORTED int loop_covariance(long m, long repeats) {
-  Covariance covariance;
-  covariance.assign(Matrix::Identity(m, m));
+  static Covariance covariance;
+  if (covariance.size() != m) covariance.assign(Matrix::Identity(m, m));
   const Vector phi = Vector::Random(m);
   for (long r = 0; r < repeats; ++r)
     covariance.update(1 / (1 + phi.dot(covariance.multiply(phi))), 1, 0);

@@ -41,18 +41,7 @@ class Model(Saved, Locking):
         In a `Filter` the row counts `weight` times; at 0 it is only predicted.
         """
         prediction = self._fast_step(x, y, weight)
-        if prediction is not None:
-            return prediction
-        row, target = _arrays.row("x", x, self._convert), _arrays.row("y", y, self._convert)
-        size, flat = 1.0 if weight is None else _arrays.real("weight", weight), target.ndim == 0
-
-        def learn(core: _core.Model, signal: Signal) -> Signals:
-            inputs = signal.pack_inputs("x", row.reshape(1, -1), core)
-            targets = signal.pack_targets(target.reshape(1, -1), core)
-            return signal.unpack(core.step(inputs, targets, size))
-
-        predicted = self._learn(learn, row.reshape(1, -1), target, flat)
-        return predicted.item() if flat else predicted
+        return self._step(x, y, weight) if prediction is None else prediction
 
     def run(self, X: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> Signals:
         """`step` over all rows, in C++. Returns the predictions, shaped like y."""
@@ -131,6 +120,19 @@ class Model(Saved, Locking):
 
     def _weights(self) -> Signals:
         return self._core.weights()
+
+    def _step(self, x: ArrayLike, y: ArrayLike, weight: float | None) -> Any:
+        """The general route. It stands apart because a closure slows every call of its function."""
+        row, target = _arrays.row("x", x, self._convert), _arrays.row("y", y, self._convert)
+        size, flat = 1.0 if weight is None else _arrays.real("weight", weight), target.ndim == 0
+
+        def learn(core: _core.Model, signal: Signal) -> Signals:
+            inputs = signal.pack_inputs("x", row.reshape(1, -1), core)
+            targets = signal.pack_targets(target.reshape(1, -1), core)
+            return signal.unpack(core.step(inputs, targets, size))
+
+        predicted = self._learn(learn, row.reshape(1, -1), target, flat)
+        return predicted.item() if flat else predicted
 
     def _learn(self, learn: Learn, X: Signals, y: Signals, flat: bool) -> Signals:
         if self._core.outputs():

@@ -133,8 +133,8 @@ class DiagonalTracker(Rule):
 
     g = p∘φ;  d = noise + gᵀφ;  w ← w + ge/d;  p ← p − g∘g/d. It is nearly as accurate as `Tracker`
     where the features are uncorrelated over the rows: on an `Eigenmap` that was fitted on such rows
-    with `max_centers`, or that grows. On other maps it learns much more slowly, and where every row
-    lies beyond the last, as when time is an input, it is far worse.
+    with `max_centers`, or that grows. On other maps it learns much more slowly. Where every row
+    lies beyond the last, as when time is an input, it needs `forgetting`.
     """
 
     noise: float

@@ -49,6 +49,9 @@ inline void fill_panel(const Strided& a, Index row, Index first, Index depth, do
   for (Index k = 0; k < depth; ++k, panel += kTileRows) {
     const double* const from = a.at(row, first + k);
     if (rows == kTileRows && a.row_step == 1) {
+      // Columns are too far apart for the processor to see the pattern.
+      const double* const later = a.at(row, first + std::min(k + 8, depth - 1));
+      for (Index i = 0; i < kTileRows; i += 8) Eigen::internal::prefetch(later + i);
       unroll<kTilePacks>(
           [&](Index p) { P::load(from + (p * P::kLanes)).store(panel + (p * P::kLanes)); });
     } else {
@@ -69,6 +72,7 @@ SPEEDKAF_HOT inline void multiply_tile(const double* panel, Index depth, const S
   P sums[kTilePacks * kTileCols];
   unroll<kTileCols>([&](Index c) { columns[c] = b.at(first, std::min(col + c, b.cols - 1)); });
   unroll<kTilePacks * kTileCols>([&](Index i) { sums[i] = P::all(0); });
+  unroll<kTilePacks * kTileCols>([&](Index i) { Eigen::internal::prefetch(place(i)); });
   const Index step = b.row_step;
   Index offset = 0;
   const auto advance = [&] {
