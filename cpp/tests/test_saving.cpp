@@ -111,6 +111,10 @@ TEST_CASE("a transition matrix cannot reach linear features through a map of no 
   CHECK_FALSE(load_and_use(encode(archive)));
 }
 
+TEST_CASE("an empty covariance may have a ridge waiting") {
+  CHECK(load_and_use(altered("sparse krls, new", {{"model.covariance.ridge", scalar(1)}})));
+}
+
 TEST_CASE("an empty array cannot claim a side that would take much memory later") {
   CHECK_THROWS_AS(decode(altered("klms, new", {{"model.expansion.centers", Matrix(0, 1 << 20)}})),
                   std::invalid_argument);

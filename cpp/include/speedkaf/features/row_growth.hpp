@@ -101,7 +101,7 @@ class RowGrowth final : public Growth {
     if (!time_to_turn()) return take_change();
     const Eigenpairs principal = turn();
     BasisChange change = take_change();
-    if (moments_.correlations().cols() != 0) {
+    if (solves() && moments_.correlations().cols() != 0) {
       change.energies = principal.values;
       change.correlations = inner_products(principal.vectors, moments_.correlations());
     }

@@ -138,7 +138,7 @@ class Covariance {
   }
 
   Eigen::Map<const Vector> pass() {
-    if (ridge_ != 0) stored_.view().diagonal().head(size_).array() += ridge_ / scale_;
+    if (ridge_ != 0 && size_ != 0) stored_.view().diagonal().head(size_).array() += ridge_ / scale_;
     vectors_.view().col(kProduct).setZero();
     // Alternating the direction would change the order of the sums, and so the last bits.
     for (Index j = 0; j < size_; j += kColumns) {
