@@ -51,6 +51,32 @@ def test_a_tuned_model_without_inputs(tmp_path):
         assert np.abs(forecast(tmp_path, 30, None, dtype) - model.forecast(30)).max() < tolerance
 
 
+def seasonal(rows, kind):
+    random, t = np.random.default_rng(0), np.arange(rows)
+    u = random.normal(size=(rows, 1)) if kind == "driven" else None
+    day = 1 + 0.5 * np.sin(t * np.pi / 6) * np.where(t // 12 % 5 == 0, 0.5, 1)
+    y = day * (1 + 0.02 * random.normal(size=rows))
+    if kind == "resting":
+        return np.maximum(y - 1, 0), u
+    return (y + u[:, 0] if kind == "driven" else y * (20 + t / 5)), u
+
+
+@pytest.mark.parametrize("kind", ["growing", "driven", "resting"])
+def test_seasons_trends_and_bounds_go_along(kind, tmp_path):
+    y, u = seasonal(1200, kind)
+    past, future = (None, None) if u is None else (u[:700], u[700:])
+    model = sk.Forecaster(seasons=[12, 60], retune=False).fit(y[:700], past)
+    assert model.settings["shares"]["direct"] > 0.1
+    for dtype, tolerance in (("float64", 1e-9), ("float32", 1e-3 * y.std())):
+        sk.export_c(model, tmp_path / "model.h", dtype=dtype)
+        difference = forecast(tmp_path, 500, future, dtype) - model.forecast(500, future)
+        assert np.abs(difference).max() < tolerance
+    sk.export_c(model, tmp_path / "model.h", learn=True)
+    rows = np.c_[y[700:], np.zeros(500) if u is None else future]
+    made = stream(tmp_path, STEP, rows, "float32")
+    assert rms(made - y[700:]) < 1.1 * rms(model.run(y[700:], future) - y[700:])
+
+
 @pytest.mark.parametrize("level", ["-O0", "-Ofast"])
 def test_missing_samples_are_a_free_run(level, tmp_path):
     model, u = fitted(), plant(40, seed=1)[1]
@@ -83,7 +109,7 @@ def test_both_filters_and_the_blend_go_on_learning(forgetting, tmp_path):
     y[[100, 200, 201, 202]], u[300, 0] = np.nan, np.nan
     after = copy.deepcopy(model)
     expected, rows, known = after.run(y, u), np.c_[y, u], ~np.isnan(y)
-    assert after._model.centers() == model._model.centers()
+    assert after.settings["centers"] == model.settings["centers"]
     sk.export_c(model, tmp_path / "model.h", dtype="float64", learn=True)
     assert np.abs(stream(tmp_path, STEP, rows, "float64") - expected).max() < 1e-9
     assert not sk.export_c(model, tmp_path / "model.h", learn=True).kernel_in_double
@@ -99,10 +125,10 @@ def test_the_blend_moves_to_the_better_predictor(tmp_path):
     y[300:] += 0.4 * np.cos(3 * u[300:])
     model = sk.Forecaster(0, 1, sigma=1, noise=1, forgetting=1, retune=False).fit(y[:300], u[:300])
     sk.export_c(model, tmp_path / "model.h", dtype="float64", learn=True)
-    before = model._model.shares()
+    before = model.settings["shares"]["kernel"]
     made = stream(tmp_path, STEP, np.c_[y, u][300:], "float64")
     assert np.abs(made - model.run(y[300:], u[300:])).max() < 1e-9
-    assert np.abs(model._model.shares() - before).max() > 0.2
+    assert abs(model.settings["shares"]["kernel"] - before) > 0.2
 
 
 def test_a_huge_sample_counts_as_missing(tmp_path):

@@ -1,6 +1,7 @@
 import copy
 import pickle
 import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def test_the_warm_up_is_nan_and_the_rest_beats_both_baselines():
 def test_the_linear_baseline_is_ridge_regression_on_the_same_lags():
     y = np.convolve(np.random.default_rng(0).normal(size=400), [1, 0.5], "valid")
     linear = quick(3, retune=False).compare(y).linear
-    mean, scale = y[:100].mean(), y[:100].std()
+    mean, scale = y[:80].mean(), y[:80].std()  # the first search starts before the warm-up ends
     z = (y - mean) / scale
     rows = np.column_stack([z[2:-1], z[1:-2], z[:-3], np.ones(len(z) - 3)])
     w = np.linalg.solve(rows[:-1].T @ rows[:-1] + 0.01 * np.eye(4), rows[:-1].T @ z[3:-1])
@@ -64,6 +65,43 @@ def test_chunks_and_steps_give_the_same_through_retuning(size):
     else:
         parts = np.concatenate([model.run(y[i : i + size]) for i in range(0, len(y), size)])
     np.testing.assert_array_equal(parts, whole)
+
+
+def test_threads_pauses_and_copies_change_no_prediction():
+    y = signal(1100) + np.sin(np.arange(1100) * np.pi / 12)
+    threads = speedkaf.get_threads()
+    speedkaf.set_threads(1)
+    try:
+        whole = Forecaster(warmup=200).run(y, return_std=True)
+    finally:
+        speedkaf.set_threads(threads)
+    model, made = Forecaster(warmup=200), []
+    for t, value in enumerate(y):
+        if t % 90 == 0:
+            time.sleep(0.02)
+        if t % 130 == 0:
+            model = pickle.loads(pickle.dumps(model))
+        made.append(model.step(value, return_std=True))
+    np.testing.assert_array_equal(np.transpose(made), whole)
+
+
+def test_a_noisy_series_runs_on_a_few_eigenfunctions_at_the_same_error():
+    random, y = np.random.default_rng(0), np.zeros(5000)
+    for t in range(2, len(y)):
+        y[t] = np.cos(2 * y[t - 1]) - 0.3 * y[t - 2] + 0.5 * random.normal()
+    few, growing = Forecaster().fit(y[:3000]), Forecaster(retune=False).fit(y[:3000])
+    assert few.settings["features"] <= few.settings["centers"] / 2
+    assert growing.settings["features"] == growing.settings["centers"]
+    assert rmse(few.run(y[3000:]), y[3000:]) < 1.02 * rmse(growing.run(y[3000:]), y[3000:])
+
+
+def test_its_size_stops_growing():
+    y = np.random.default_rng(0).normal(size=40_000)
+    model = Forecaster(2, max_centers=20)
+    model.run(y[:10_000])
+    size = len(pickle.dumps(model))
+    model.run(y[10_000:])
+    assert len(pickle.dumps(model)) < 1.1 * size
 
 
 def test_steps_with_inputs_equal_run():
@@ -105,7 +143,7 @@ def test_it_finds_a_season():
     random = np.random.default_rng(1)
     y = np.resize(random.normal(size=60), 900) + 0.1 * random.normal(size=900)
     model = Forecaster().fit(y[:840])
-    assert any(lag % 60 == 0 for lag in model.settings["lags"])
+    assert model.settings["seasons"] == [60]
     assert rmse(model.forecast(60), y[840:]) < 0.2
 
 
@@ -207,6 +245,7 @@ def test_the_output_is_shaped_like_y(columns):
     predicted = model.run(y)
     assert predicted.shape == y.shape
     assert model.forecast(4).shape == (4, columns)
+    assert model.quantiles(4, [0.1, 0.5, 0.9]).shape == (4, 3, columns)
     assert model.step(y[0]).shape == (columns,)
     np.testing.assert_array_equal(predicted[:, -1], quick().run(y[:, -1]))
 
@@ -238,7 +277,7 @@ def test_inputs_in_another_order_are_refused():
         quick(1, 1).fit(y, inputs).run(y, inputs[["b", "a"]])
 
 
-@pytest.mark.parametrize("cut", [60, 150])
+@pytest.mark.parametrize("cut", [60, 90, 99, 150, 215, 240])
 def test_a_saved_model_continues_bit_for_bit(tmp_path, cut):
     y = signal(420)
     model = Forecaster(warmup=100)
@@ -268,6 +307,9 @@ def test_constant_and_very_short_series(y):
         (lambda m: m.step("a", 0.0), "real numbers"),
         (lambda m: m.forecast(0), "horizon"),
         (lambda m: m.forecast(3), "u is missing"),
+        (lambda m: m.quantiles(1, [0.5, 1], [0]), "between 0 and 1"),
+        (lambda m: m.quantiles(1, [], [0]), "between 0 and 1"),
+        (lambda m: m.quantiles(1, [[0.5]], [0]), "list of numbers"),
         (lambda m: m.simulate(np.zeros(9), [1.0]), "y0 has 1 samples"),
         (lambda m: m.simulate(np.zeros(2), np.zeros(3)), "y0 has 3 samples"),
         (lambda m: m.fit([1.0, 2.0, 3.0], [0, 0, 0]), "too short"),
@@ -294,6 +336,12 @@ def test_bad_input_is_named_and_changes_nothing(call, message):
         {"noise": -1},
         {"forgetting": 1.5},
         {"max_centers": 0},
+        {"seasons": [1]},
+        {"seasons": 10**9},
+        {"horizon": 0},
+        {"bounds": (2, 1)},
+        {"bounds": (np.nan, None)},
+        {"bounds": 0},
     ],
 )
 def test_a_setting_out_of_range_is_named(settings):

@@ -85,6 +85,7 @@ void register_features(py::module_& module);
 void register_rules(py::module_& module);
 void register_filters(py::module_& module);
 void register_forecast(py::module_& module);
+void register_tuning(py::module_& module);
 
 }  // namespace bindings
 }  // namespace SPEEDKAF_ISA

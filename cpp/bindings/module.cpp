@@ -11,4 +11,5 @@ PYBIND11_MODULE(SPEEDKAF_MODULE, module) {
   register_rules(module);
   register_filters(module);
   register_forecast(module);
+  register_tuning(module);
 }

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from speedkaf import _core
-from speedkaf._forecast.forecaster import Forecaster
+from speedkaf._forecast.forecaster import Forecaster, notes_for_cpp_file
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
 from speedkaf._models.fixed_maps import FIXED_MAPS
@@ -55,6 +55,8 @@ def _decode(data: bytes, functions: list[KernelFunction]) -> Saved:
 
 def _from_cpp(archive: _core.Archive, functions: list[KernelFunction]) -> Notes:
     """The C++ library saves the arrays alone."""
+    if archive.has("series.seen") or archive.has("series.means"):
+        return notes_for_cpp_file(archive)
     state = _core.Model.load(archive, "model", [checked(f) for f in functions]).state()
     if isinstance(state, _core.KlmsState):
         return {"class": "QKLMS" if state.novelty() else "KLMS"}

@@ -6,7 +6,7 @@
 
 #include "speedkaf/filters/storage.hpp"
 #include "speedkaf/forecast/mackey_glass.hpp"
-#include "speedkaf/forecast/series_model.hpp"
+#include "speedkaf/forecaster.hpp"
 #include "speedkaf/io/files.hpp"
 
 namespace speedkaf {
@@ -21,7 +21,15 @@ inline std::unique_ptr<Model> load(const std::filesystem::path& path,
   return load_model(Reader(archive).section("model"), functions);
 }
 
-/// Loads a Forecaster that was saved from Python. It keeps learning with the settings that it has.
+/// Loads a Forecaster, saved here or from Python. Of one with several columns, it is the first.
+inline Forecaster resume_forecaster(const std::filesystem::path& path) {
+  const Archive archive = read_archive(path);
+  require(archive.arrays.count("series.seen") + archive.arrays.count("series.means") != 0,
+          "the saved file holds no Forecaster that has seen data");
+  return Forecaster(Reader(archive).section("series"));
+}
+
+/// Loads only the model that a Forecaster had in use. It keeps learning with its present settings.
 inline SeriesModel load_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.means") != 0,
@@ -35,7 +43,12 @@ inline void save(Model& model, const std::filesystem::path& path) {
   write_archive(archive, path);
 }
 
-/// For `load_forecaster`.
+inline void save(Forecaster& model, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section("series"));
+  write_archive(archive, path);
+}
+
 inline void save(SeriesModel& model, const std::filesystem::path& path) {
   Archive archive;
   model.save(Writer(archive).section("series"));

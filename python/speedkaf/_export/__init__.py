@@ -54,8 +54,7 @@ def export_c(
     target, learn = os.fspath(path), _arrays.flag("learn", learn)
     source = Source(_identifier(name), _arrays.precision(dtype))
     if isinstance(model, Forecaster):
-        with model._lock:
-            series = (model._model or model._models()[0]).state()  # which raises in the warm-up
+        series = model._state()
         parts, write = read_filters(series, learn), partial(write_forecaster, source, series)
     elif isinstance(model, Model):
         parts = [(read_model(model._core.state(), learn), Context())]

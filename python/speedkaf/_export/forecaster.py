@@ -7,6 +7,7 @@ import numpy as np
 from speedkaf import _core
 
 from .accuracy import Context
+from .direct import write_direct
 from .filters import FrozenFilter, read_filter
 from .source import Source
 
@@ -36,7 +37,7 @@ def write_forecaster(
 ) -> None:
     name, learn = source.name, kernel.learner is not None
     scaling, ensemble, past = series.scaling(), series.ensemble(), series.window()
-    ring = past.ring()
+    ring, direct = past.ring(), series.direct()
     channels, lags = _row_layout(series)
     fields = {
         "learn": learn,
@@ -52,6 +53,14 @@ def write_forecaster(
         "anchor": "last" if ensemble.increments() else "0",
         "largest": 1e12 if source.dtype == np.float32 else 1e50,
         "least_news": 1e-9 * float(scaling.scales()[0]),
+        "direct": direct is not None,
+        "period": direct.cycles()[0][0] if direct else 0,
+        "newest": min(past.input_lags(), default=0),
+        "uses_inputs": bool(past.input_lags()),
+        "reach": ensemble.reach(),
+        "margin": series.corridor()[0],
+        "widening": series.corridor()[1],
+        **_bounds(series, source),
     }
     source.table(f"{name}_means", scaling.means())
     source.table(f"{name}_units", scaling.scales())
@@ -69,9 +78,21 @@ def write_forecaster(
     source.use_ram(len(lags) + 4)
     _write_blend(source, ensemble, learn)
     source.add("window", **fields)
+    write_direct(source, series)
     source.add_state()
     source.add("forecaster", **fields)
     source.operations += 2 * len(ring) + 1
+
+
+def _bounds(series: _core.SeriesState, source: Source) -> dict[str, object]:
+    low, high = series.bounds()[:2]
+    largest = float(np.finfo(source.dtype).max)
+    return {
+        "low": low if low > -largest else None,
+        "has_low": low > -largest,
+        "high": high if high < largest else None,
+        "has_high": high < largest,
+    }
 
 
 def _write_blend(source: Source, ensemble: _core.Ensemble, learn: bool) -> None:
@@ -86,7 +107,14 @@ def _write_blend(source: Source, ensemble: _core.Ensemble, learn: bool) -> None:
     source.variable("blend", f"{source.name}_blend", state)
     if learn:
         source.table(f"{source.name}_allowed", blend.allowed() > 0)
-    source.add("blend", learn=learn, settled=_SETTLED, least_loss=1e-30, least_share=1e-8)
+    source.add(
+        "blend",
+        learn=learn,
+        least_surprise=0.01,
+        settled=_SETTLED,
+        least_loss=1e-30,
+        least_share=1e-8,
+    )
     source.operations += _BLEND_OPERATIONS + learn * _REWEIGH_OPERATIONS
 
 

@@ -1,4 +1,1 @@
-"""The `Forecaster`, and how it chooses and revises its settings. The sample loops are in C++.
-
-A recording is a (rows, 1 + inputs) array: y, then each input. NaN marks a missing value.
-"""
+"""The Forecaster's arguments, labels and files. Its numerics are in the C++ core."""

@@ -10,16 +10,13 @@ import numpy as np
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._forecast.labels import unlabelled
-from speedkaf._forecast.lags import Lags
 
 _MOST_LAGS = 2000
 _LONGEST_LAG = 1_000_000
 
 
-def lag_list(
-    name: str, lags: int | Iterable[int] | None, first: int, delay: int = 0
-) -> Lags | None:
-    """A count means the lags from `first` on. All are shifted by `delay`."""
+def lag_list(name: str, lags: int | Iterable[int] | None, first: int) -> list[int] | None:
+    """A count means the lags from `first` on."""
     if lags is None:
         return None
     if isinstance(lags, Iterable) and not isinstance(lags, str):
@@ -28,9 +25,39 @@ def lag_list(
             raise ValueError(f"{name} lists a lag twice: {listed}")
     else:
         listed = list(range(first, first + min(_arrays.whole(name, lags, 0), _MOST_LAGS + 1)))
-    if len(listed) > _MOST_LAGS or max(listed, default=0) + delay > _LONGEST_LAG:
+    if len(listed) > _MOST_LAGS or max(listed, default=0) > _LONGEST_LAG:
         raise ValueError(f"{name} may have {_MOST_LAGS} lags at most, none beyond {_LONGEST_LAG}")
-    return tuple(sorted(lag + delay for lag in listed))
+    return sorted(listed)
+
+
+def season_list(seasons: int | Iterable[int] | None) -> list[int] | None:
+    if seasons is None:
+        return None
+    several = isinstance(seasons, Iterable) and not isinstance(seasons, str)
+    given: Any = seasons if several else [seasons]
+    return sorted({_arrays.whole("each of seasons", period, 2) for period in given})
+
+
+def bound_pair(bounds: Any) -> tuple[float, float] | None:
+    if bounds is None:
+        return None
+    if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
+        raise ValueError(f"bounds must be (low, high), where either may be None, not {bounds!r}")
+    low, high = (
+        none
+        if bound is None or (isinstance(bound, float) and bound == none)
+        else _arrays.real("each of bounds", bound)
+        for bound, none in zip(bounds, (-np.inf, np.inf), strict=True)
+    )
+    return low, high
+
+
+def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
+    """What the constructor takes to make this request."""
+    names = "lags input_lags input_delay warmup sigma noise forgetting max_centers retune seasons horizon"
+    given = {name: getattr(request, name) for name in names.split()}
+    bounds = request.bounds and tuple(None if np.isinf(b) else b for b in request.bounds)
+    return {**given, "bounds": bounds}
 
 
 def channels(name: str, values: Any, width: int = 0) -> tuple[Floats, bool]:

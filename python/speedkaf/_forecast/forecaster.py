@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +12,14 @@ from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning, NotFittedError
 from speedkaf._forecast import arguments, labels
-from speedkaf._forecast.choice import Choice, Request
-from speedkaf._forecast.stream import Stream
-from speedkaf._forecast.trial import DEVIATION, LINEAR, MEAN
-from speedkaf._models.kernels import Gaussian, KernelFunction
-from speedkaf._models.rules import Tracker
+from speedkaf._forecast.checks import warn_of_bad_fit
+from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
 from speedkaf._threads import Locking
 
 _NO_INPUTS = np.empty(0)
 _FEWEST_SAMPLES = 5
+_MEAN, _DEVIATION, _LINEAR = 0, 1, 3  # of the four columns that the core's `run` returns
 
 
 class Comparison(NamedTuple):
@@ -49,7 +46,11 @@ class Forecaster(Saved, Locking):
         noise: the noise's variance over the series'.
         forgetting: 1 remembers everything; below it, about 1/(1 − forgetting) samples.
         max_centers: the budget of centres, which bounds memory and the cost of a step.
-        retune: if False, the settings are chosen once, so no later step pauses to revise them.
+        retune: if False, the settings are chosen once, so no search runs beside later steps.
+        seasons: periods in samples, such as [24, 168]; [] for none.
+        horizon: the number of steps ahead that matters most.
+        bounds: (low, high) for every prediction, where either may be None. Without it, a series
+            that counts things or rests at zero is not forecast below zero.
 
     >>> y = mackey_glass(700)
     >>> model = Forecaster().fit(y[:-5])
@@ -69,37 +70,38 @@ class Forecaster(Saved, Locking):
         forgetting: float | None = None,
         max_centers: int | None = None,
         retune: bool = True,
+        seasons: int | Iterable[int] | None = None,
+        horizon: int | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
     ) -> None:
-        delay = _arrays.whole("input_delay", input_delay, 0)
-        rule = Tracker(1.0 if noise is None else noise, 1.0 if forgetting is None else forgetting)
-        if sigma is not None:
-            Gaussian(sigma := _arrays.real("sigma", sigma))
-        self._request = Request(
-            lags=arguments.lag_list("lags", lags, 1),
-            input_lags=arguments.lag_list("input_lags", input_lags, 0, delay),
-            input_delay=delay,
-            warmup=_arrays.whole("warmup", warmup, _FEWEST_SAMPLES),
-            sigma=sigma,
-            noise=None if noise is None else rule.noise,
-            forgetting=None if forgetting is None else rule.forgetting,
-            max_centers=None
-            if max_centers is None
-            else _arrays.whole("max_centers", max_centers, 1),
-            retune=_arrays.flag("retune", retune),
-        )
-        if self._request.lags == self._request.input_lags == ():
-            raise ValueError("lags and input_lags are both 0, so there is nothing to predict from")
+        request = self._request = _core.ForecasterSettings()
+        request.lags = arguments.lag_list("lags", lags, 1)
+        request.input_lags = arguments.lag_list("input_lags", input_lags, 0)
+        request.input_delay = _arrays.whole("input_delay", input_delay, 0)
+        request.warmup = _arrays.whole("warmup", warmup, _FEWEST_SAMPLES)
+        for name, number in (("sigma", sigma), ("noise", noise), ("forgetting", forgetting)):
+            setattr(request, name, None if number is None else _arrays.real(name, number))
+        for name, count in (("max_centers", max_centers), ("horizon", horizon)):
+            setattr(request, name, None if count is None else _arrays.whole(name, count, 1))
+        request.retune = _arrays.flag("retune", retune)
+        request.seasons = arguments.season_list(seasons)
+        request.bounds = arguments.bound_pair(bounds)
+        request.check()
         self._make_lock()
         self.reset()
 
     def __repr__(self) -> str:
-        given = {name: value for name, value in self._arguments().items() if value is not None}
+        given = {
+            name: value
+            for name, value in arguments.as_arguments(self._request).items()
+            if value is not None
+        }
         return f"Forecaster({', '.join(f'{name}={value!r}' for name, value in given.items())})"
 
     def reset(self) -> None:
         """Forget everything that it has seen and chosen."""
         with self._lock:
-            self._streams: list[Stream] = []
+            self._adopt([])
             self._flat = True
             self._input_names: list[str] | None = None
             self._names: list[str] | None = None
@@ -109,17 +111,16 @@ class Forecaster(Saved, Locking):
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
             labels.require_names("u", u, self._input_names, row=True)
-            if isinstance(y, float | int) and len(self._streams) == 1 and not return_std:
-                stream = self._streams[0]
+            if self._fast_step and isinstance(y, float | int) and not return_std:
                 row = _NO_INPUTS if u is None else arguments.row("u", u).ravel()
-                if len(row) == stream.inputs and (made := stream.step(float(y), row)) is not None:
+                if (made := self._fast_step(y, row)) is not None:
                     return made
             labels.require_names("y", y, self._names, row=True)
             target = arguments.row("y", y)
             inputs = None if u is None else arguments.row("u", u).reshape(1, -1)
             results = self._advance(target[None], inputs)[0]
         mean, deviation = (
-            results[:, c] if target.ndim else float(results[0, c]) for c in (MEAN, DEVIATION)
+            results[:, c] if target.ndim else float(results[0, c]) for c in (_MEAN, _DEVIATION)
         )
         return (mean, deviation) if return_std else mean
 
@@ -141,8 +142,13 @@ class Forecaster(Saved, Locking):
         known = np.vstack([before or np.full(values.shape[1], np.nan), values[:-1]])
         latest = np.maximum.accumulate(np.arange(len(known))[:, None] * ~np.isnan(known))
         persistence = np.take_along_axis(known, latest, axis=0)
-        persistence[np.isnan(results[..., MEAN])] = np.nan
-        columns = (results[..., MEAN], results[..., DEVIATION], persistence, results[..., LINEAR])
+        persistence[np.isnan(results[..., _MEAN])] = np.nan
+        columns = (
+            results[..., _MEAN],
+            results[..., _DEVIATION],
+            persistence,
+            results[..., _LINEAR],
+        )
         return Comparison(
             *(labels.labelled_like(y, c[:, 0].copy() if flat else c.copy()) for c in columns)
         )
@@ -165,46 +171,52 @@ class Forecaster(Saved, Locking):
         count = arguments.inputs(us[0], len(first), None).shape[1]
         targets = [arguments.channels("y", one, first.shape[1])[0] for one in ys]
         inputs = [arguments.inputs(one, len(t), count) for one, t in zip(us, targets, strict=True)]
-        skipped = self._request.memory
-        usable = np.isfinite(np.concatenate([t[skipped:] for t in targets])).sum(axis=0).min()
-        if usable < _FEWEST_SAMPLES:
-            raise ValueError(
-                f"y is too short: it has {usable} samples after the first {skipped} of each "
-                f"recording, which the lags take; give at least {_FEWEST_SAMPLES}"
-            )
         streams = self._new_streams(first.shape[1], count)
         for i, stream in enumerate(streams):
-            stream.fit([arguments.recording(t, i, v) for t, v in zip(targets, inputs, strict=True)])
+            recordings = [
+                arguments.recording(t, i, v) for t, v in zip(targets, inputs, strict=True)
+            ]
+            stream.fit(recordings)
+            warn_of_bad_fit(stream, recordings)
         with self._lock:
-            self._streams, self._flat = streams, flat
+            self._adopt(streams)
+            self._flat = flat
             self._names, self._input_names = names, input_names
             self._index = labels.index_pattern(ys[-1], self.seen)
         return self
 
     def forecast(self, horizon: int, u: Any = None, return_std: bool = False) -> Any:
-        """The next `horizon` values, each fed back to predict the next. Changes nothing.
+        """The next `horizon` values. Changes nothing.
 
         A model with inputs needs their future values in `u`, one row per step.
         """
-        horizon = _arrays.whole("horizon", horizon, 1)
-        _core.require_memory("a forecast", horizon, 8 + self.n_inputs, "lower the horizon")
         with self._lock:
-            models = self._models()
-            if u is None and self.n_inputs and horizon <= self._request.input_delay:
-                u = np.full((horizon, self.n_inputs), np.nan)  # they cannot matter yet
-            if horizon == 1 and u is not None and np.ndim(u) < 2:  # a row, as `step` takes it
-                labels.require_names("u", u, self._input_names, row=True)
-                u = arguments.row("u", u).reshape(1, -1)
-            future = self._inputs(u, horizon, "the horizon")
-            made = [model.forecast(future, bool(return_std)) for model in models]
+            future = self._future(horizon, u)
+            made = [stream.forecast(future) for stream in self._streams]
             mean, deviation = (self._joined(columns) for columns in zip(*made, strict=True))
             mean = labels.continued(self._index, self.seen, mean)
         return (mean, labels.labelled_like(mean, deviation)) if return_std else mean
 
+    def quantiles(self, horizon: int, levels: Any, u: Any = None) -> Any:
+        """Quantiles of the next values, as (horizon, levels). They never cross. Changes nothing.
+
+        For a y of several columns, the result has a third axis for those.
+        """
+        wanted = np.atleast_1d(_arrays.floats("levels", levels))
+        if wanted.ndim != 1:
+            raise ValueError(f"levels must be a list of numbers, not of shape {wanted.shape}")
+        with self._lock:
+            future = self._future(horizon, u, len(wanted))
+            tables = [stream.quantiles(future, wanted) for stream in self._streams]
+            if not self._flat:
+                return np.stack(tables, axis=-1)
+            pattern = self._index and {**self._index, "names": wanted.tolist()}
+            return labels.continued(pattern, self.seen, tables[0])
+
     def simulate(self, u: Any, y0: Any) -> Any:
         """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing."""
         with self._lock:
-            models = self._models()
+            models = self._ready_streams()
             if not self.n_inputs:
                 raise ValueError("simulate needs a model with inputs u; without any, use forecast")
             inputs = self._inputs(u, None)
@@ -221,12 +233,12 @@ class Forecaster(Saved, Locking):
     @property
     def seen(self) -> int:
         """The samples so far, missing ones included."""
-        return self._streams[0].seen if self._streams else 0
+        return self._streams[0].seen() if self._streams else 0
 
     @property
     def ready(self) -> bool:
         """Whether the warm-up is over."""
-        return bool(self._streams) and all(stream.model for stream in self._streams)
+        return bool(self._streams) and all(stream.ready() for stream in self._streams)
 
     @property
     def warmup(self) -> int:
@@ -234,36 +246,52 @@ class Forecaster(Saved, Locking):
 
     @property
     def n_inputs(self) -> int:
-        return self._streams[0].inputs if self._streams else 0
+        return self._streams[0].inputs() if self._streams else 0
 
     @property
     def memory(self) -> int:
         """The longest lag in use."""
-        return max((choice.memory for choice in self._choices()), default=self._request.memory)
+        in_use = [max(1, *one["lags"], *one["input_lags"]) for one in self._in_use() if one]
+        return max(in_use, default=self._request.memory())
 
     @property
     def settings(self) -> Any:
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
-            shown = [stream.settings() for stream in self._streams]
+            shown = self._in_use()
+        for one in filter(None, shown):
+            one["input_lags"] = [lag - self._request.input_delay for lag in one["input_lags"]]
         return {} if not shown else shown[0] if len(shown) == 1 else shown
 
-    @property
-    def _model(self) -> _core.SeriesModel | None:
-        if len(self._streams) > 1:
-            raise ValueError("this needs a Forecaster of one series; use one for each column of y")
-        return self._streams[0].model if self._streams else None
+    def _state(self) -> _core.SeriesState:
+        """A copy of the model in use."""
+        with self._lock:
+            if len(self._streams) > 1:
+                raise ValueError(
+                    "this needs a Forecaster of one series; use one for each column of y"
+                )
+            return self._ready_streams()[0].state()
 
     def _checkpoint(self) -> Callable[[], None]:
         """A function that puts the model back as it is now."""
         with self._lock:
-            attributes = {**vars(self), "_streams": [stream.backup() for stream in self._streams]}
-        return lambda: vars(self).update(attributes)
+            attributes, copies = dict(vars(self)), [stream.copy() for stream in self._streams]
 
-    def _choices(self) -> list[Choice]:
-        return [stream.choice for stream in self._streams if stream.choice]
+        def restore() -> None:
+            vars(self).update(attributes)
+            self._adopt(copies)
 
-    def _models(self) -> list[_core.SeriesModel]:
+        return restore
+
+    def _adopt(self, streams: list[_core.Forecaster]) -> None:
+        """`streams` has a model for each column of y."""
+        self._streams = streams
+        self._fast_step = streams[0].fast_step() if len(streams) == 1 else None
+
+    def _in_use(self) -> list[Notes]:
+        return [stream.in_use() if stream.ready() else {} for stream in self._streams]
+
+    def _ready_streams(self) -> list[_core.Forecaster]:
         if not self.ready and self.seen >= self.warmup:
             raise NotFittedError("a column of y has been all but empty so far; give it some values")
         if not self.ready:
@@ -271,12 +299,24 @@ class Forecaster(Saved, Locking):
                 f"the Forecaster has seen {self.seen} samples, too few for its warm-up of "
                 f"{self.warmup}; give it more, lower warmup, or call fit"
             )
-        return [stream.model for stream in self._streams if stream.model]
+        return self._streams
 
-    def _new_streams(self, count: int, inputs: int) -> list[Stream]:
-        if not inputs and (self._request.input_lags or self._request.lags == ()):
-            raise ValueError("lags=0 or input_lags is set, which needs inputs, but u is missing")
-        return [Stream(self._request, inputs) for _ in range(count)]
+    def _new_streams(self, count: int, inputs: int) -> list[_core.Forecaster]:
+        return [_core.Forecaster(self._request, inputs) for _ in range(count)]
+
+    def _future(self, horizon: int, u: Any, columns: int = 0) -> Floats:
+        """The inputs of each step of a forecast."""
+        horizon = _arrays.whole("horizon", horizon, 1)
+        _core.require_memory(
+            "a forecast", horizon, 8 + 3 * columns + self.n_inputs, "lower the horizon"
+        )
+        self._ready_streams()
+        if u is None and self.n_inputs and horizon <= self._request.input_delay:
+            u = np.full((horizon, self.n_inputs), np.nan)  # they cannot matter yet
+        if horizon == 1 and u is not None and np.ndim(u) < 2:  # a row, as `step` takes it
+            labels.require_names("u", u, self._input_names, row=True)
+            u = arguments.row("u", u).reshape(1, -1)
+        return self._inputs(u, horizon, "the horizon")
 
     def _inputs(self, u: Any, rows: int | None, whose: str = "y") -> Floats:
         labels.require_names("u", u, self._input_names)
@@ -293,7 +333,7 @@ class Forecaster(Saved, Locking):
             raise ValueError(
                 f"y0 has {len(given)} samples, but u has only {rows}, and must cover them"
             )
-        needed = max(max(choice.lags, default=0) for choice in self._choices())
+        needed = max(max(one["lags"], default=0) for one in self._in_use())
         if len(given) < needed:
             message = f"y0 has {len(given)} samples, but the model looks {needed} back"
             if self._request.lags is not None or not len(given):
@@ -305,33 +345,32 @@ class Forecaster(Saved, Locking):
         """(rows, columns of y, 4). If it fails or is interrupted, nothing has changed."""
         values, flat = arguments.channels("y", y, len(self._streams))
         inputs = self._inputs(u, len(values))
-        streams = self._streams
-        if not streams:
-            if self._request.memory + 2 > self.warmup:
-                raise ValueError(
-                    f"warmup={self.warmup} is too short for a lag of {self._request.memory}; "
-                    f"give at least {2 * self._request.memory + _FEWEST_SAMPLES}"
-                )
-            streams = self._new_streams(values.shape[1], inputs.shape[1])
-        elif len(streams) > 1 or streams[0].reviews_within(len(values)):
-            streams = [stream.backup() for stream in streams]
-        results = [s.run(arguments.recording(values, i, inputs)) for i, s in enumerate(streams)]
+        streams = self._streams or self._new_streams(values.shape[1], inputs.shape[1])
+        recordings = [arguments.recording(values, i, inputs) for i in range(len(streams))]
+        if len(streams) > 1:
+            # One model undoes its own failure. With several, the others would have moved on.
+            for stream, recording in zip(streams, recordings, strict=True):
+                stream.check(recording)
+        slow = len(self._streams) > 1 and (len(values) > 1 or any(s.must_wait() for s in streams))
+        restore = self._checkpoint() if slow else None
+        try:
+            results = [s.run(recording) for s, recording in zip(streams, recordings, strict=True)]
+        except BaseException:
+            if restore:
+                restore()
+            raise
         if not self._streams:
+            self._adopt(streams)
             self._flat, self._input_names = flat, labels.column_names(u)
-        self._streams = streams
         return np.stack(results, axis=1)
-
-    def _arguments(self) -> dict[str, Any]:
-        given = asdict(self._request)
-        if self._request.input_lags is not None:
-            given["input_lags"] = [lag - given["input_delay"] for lag in given["input_lags"]]
-        return given
 
     def _write(self, archive: _core.Archive) -> Notes:
         with self._lock:
+            for i, stream in enumerate(self._streams):
+                stream.save(archive, _section(i))
             return {
-                "arguments": self._arguments(),
-                "streams": [s.write(archive, _section(i)) for i, s in enumerate(self._streams)],
+                "arguments": arguments.as_arguments(self._request),
+                "columns": len(self._streams),
                 "flat": self._flat,
                 "names": self._names,
                 "input_names": self._input_names,
@@ -342,12 +381,30 @@ class Forecaster(Saved, Locking):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         Forecaster.__init__(self, **notes["arguments"])
-        self._streams = [
-            Stream.read(self._request, archive, _section(i), saved)
-            for i, saved in enumerate(notes["streams"])
-        ]
+        if "streams" in notes:  # formats 1 and 2, in which Python kept the counts
+            streams = [
+                _core.Forecaster.load_old(
+                    archive,
+                    _section(i),
+                    self._request,
+                    old["seen"],
+                    old["tuned_at"],
+                    old["usual_error"],
+                )
+                for i, old in enumerate(notes["streams"])
+            ]
+        else:
+            streams = [_core.Forecaster.load(archive, _section(i)) for i in range(notes["columns"])]
+        self._adopt(streams)
         self._flat, self._input_names = notes["flat"], notes["input_names"]
         self._names, self._index = notes["names"], notes["index"]
+
+
+def notes_for_cpp_file(archive: _core.Archive) -> Notes:
+    """What Python would have written beside a model that the C++ library saved."""
+    given = arguments.as_arguments(_core.Forecaster.load(archive, _section(0)).request())
+    labelled = dict.fromkeys(("names", "input_names", "index"))
+    return {"class": "Forecaster", "arguments": given, "columns": 1, "flat": True, **labelled}
 
 
 def _section(column: int) -> str:

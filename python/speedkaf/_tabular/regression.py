@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning
 from speedkaf._models.filter import Filter
@@ -40,22 +41,27 @@ class Regression:
         self.settings = settings
         self.count = 0
         self.outputs = outputs
-        self._next_review = 1
-        self._tuned_at = 0
-        # Rings: row i of the stream is at i % _KEPT_ROWS. They grow up to that length.
-        self._X = np.empty((0, inputs))
-        self._Y = np.empty((0, outputs))
-        self._weights = np.empty(0)
+        self._schedule = _core.Schedule(_REVIEW_EVERY, 1, 0)
+        self._history = _core.History(1 + outputs + inputs, _KEPT_ROWS)  # of (weight, y, x)
         self._errors = np.zeros((_REVIEW_EVERY, outputs))
         self._rest = 0  # rows that must pass after a tuning before a surprise calls for another
-        self._make_room(1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {k: v for k, v in vars(self).items() if k not in ("_history", "_schedule")}
+        counts = {"_next_review": self._schedule.next_check, "_tuned_at": self._schedule.tuned_at}
+        return {**state, **counts, "_rows": self._history.latest(_KEPT_ROWS)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Older pickles have no weights. The rings are copied, as joblib may map them read-only."""
-        vars(self).update({"_weights": np.ones(len(state["_X"])), "_rest": 0, **state})
+        state = {"_rest": 0, **state}
+        rows = state.pop("_rows") if "_rows" in state else _rows_of_old_pickle(state)
+        self._history = _core.History(rows.shape[1], _KEPT_ROWS)
+        self._history.append(rows)
+        self._schedule = _core.Schedule(
+            _REVIEW_EVERY, state.pop("_next_review"), state.pop("_tuned_at")
+        )
+        vars(self).update(state)
         self.settings = replace(self.settings)
-        for ring in ("_X", "_Y", "_weights", "_errors"):
-            vars(self)[ring] = np.array(vars(self)[ring])
+        self._errors = np.array(self._errors)  # joblib may have mapped it read-only
 
     def with_settings(self, settings: Settings) -> Regression:
         """Itself if nothing has changed, or else a copy that is trained anew on the kept rows."""
@@ -76,17 +82,16 @@ class Regression:
     def fit(self, X: Floats, Y: Floats, weights: Floats) -> None:
         """Tunes on all rows at once, as the first thing that it learns."""
         self._tune(X, Y, weights)
-        self._make_room(len(X))
         self._keep(X, Y, weights)
-        self._tuned_at = self.count
-        self._plan_review()
+        self._schedule.tuned_at = self.count
+        self._schedule.plan_check(self.count)
 
     def learn(self, X: Floats, Y: Floats, weights: Floats) -> None:
         # With a tuning the work has several stages, and any may fail or be interrupted.
-        simple = self.count + len(X) < self._next_review and not self._ignored(X).any()
+        simple = self.count + len(X) < self._schedule.next_check and not self._ignored(X).any()
         draft = self if simple else copy.deepcopy(self)
         while len(X):
-            rows = draft._next_review - draft.count
+            rows = draft._schedule.next_check - draft.count
             # An ignored value may call for a tuning, so its row ends the stretch.
             ignored = np.flatnonzero(draft._ignored(X[:rows]))
             rows = ignored[0] + 1 if len(ignored) else rows
@@ -109,12 +114,13 @@ class Regression:
         if not plain:
             self._widen(len(x))
         count = self.count
-        self._X[count % _KEPT_ROWS] = x
-        self._Y[count % _KEPT_ROWS, 0] = y
-        self._weights[count % _KEPT_ROWS] = weight
+        self._history.push(weight, y, x)
         self._errors[count % _REVIEW_EVERY, 0] = error
         self.count = count + 1
-        if self.count == self._next_review or abs(error) > _SURPRISE * self._lowest_error[0]:
+        if (
+            self.count == self._schedule.next_check
+            or abs(error) > _SURPRISE * self._lowest_error[0]
+        ):
             self._follow_up()
 
     def predict_one(self, x: Floats) -> float:
@@ -134,12 +140,12 @@ class Regression:
 
     @property
     def inputs(self) -> int:
-        return int(self._X.shape[1])
+        return self._history.width() - 1 - self.outputs
 
     def _widen(self, inputs: int) -> None:
         """Adds columns, which were missing so far. The filter takes them up at a review."""
         if extra := inputs - self.inputs:
-            self._X = np.pad(self._X, ((0, 0), (0, extra)), constant_values=np.nan)
+            self._history.widen(extra)
 
     def _standardised(self, X: Floats) -> Floats:
         return self.columns.standardised(self.columns.filled(X[..., : len(self.columns)]))
@@ -156,31 +162,19 @@ class Regression:
 
     def _keep(self, X: Floats, Y: Floats, weights: Floats) -> None:
         self.count += len(X)
-        places = self._places(min(len(X), _KEPT_ROWS))
-        for ring, rows in ((self._X, X), (self._Y, Y), (self._weights, weights)):
-            ring[places] = rows[-_KEPT_ROWS:]
+        self._history.append(np.column_stack([part[-_KEPT_ROWS:] for part in (weights, Y, X)]))
 
-    def _places(self, rows: int) -> Any:
-        """Where the latest rows are, oldest first."""
-        return np.arange(self.count - rows, self.count) % _KEPT_ROWS
-
-    def _make_room(self, rows: int) -> None:
-        if extra := min(rows, _KEPT_ROWS) - len(self._X):
-            self._X = np.pad(self._X, ((0, extra), (0, 0)))
-            self._Y = np.pad(self._Y, ((0, extra), (0, 0)))
-            self._weights = np.pad(self._weights, (0, extra))
-
-    def _plan_review(self) -> None:
-        gap = 1 if self.count < FIRST_ROWS else min(self.count, _REVIEW_EVERY)
-        self._next_review = self.count + gap
-        self._make_room(self._next_review)
+    def _kept(self, count: int = _KEPT_ROWS) -> tuple[Floats, Floats, Floats]:
+        """X, Y and the weights of the latest rows, oldest first."""
+        rows, first_x = self._history.latest(count), 1 + self.outputs
+        return rows[:, first_x:].copy(), rows[:, 1:first_x].copy(), rows[:, 0].copy()
 
     def _follow_up(self) -> None:
         """After the latest row, tunes again if that is called for."""
-        if self.count == self._next_review:
-            self._plan_review()
+        if self.count == self._schedule.next_check:
+            self._schedule.plan_check(self.count)
             self._rest = 0
-            X = self._X[self._places(min(self.count, _KEPT_ROWS))]
+            X = self._kept()[0]
             if (
                 self._is_due()
                 or self._is_surprised()
@@ -196,9 +190,9 @@ class Regression:
         """Whether the latest row was far off, and had a value that the filter cannot see yet."""
         error = np.abs(self._errors[(self.count - 1) % _REVIEW_EVERY])
         return bool(
-            self.count >= self._tuned_at + self._rest
+            self.count >= self._schedule.tuned_at + self._rest
             and (error > _SURPRISE * self._lowest_error + self._negligible).any()
-            and self.columns.ignores(self._X[self._places(1)])[0]
+            and self.columns.ignores(self._kept(1)[0])[0]
         )
 
     def _is_due(self) -> bool:
@@ -206,7 +200,7 @@ class Regression:
         if self.count <= FIRST_ROWS:
             return True
         forgets = self.settings.forgetting is None and self.chosen["forgetting"] < 1
-        return self.count >= 2 * self._tuned_at and (self.count <= _KEPT_ROWS or forgets)
+        return self._schedule.doubled(self.count) and (self.count <= _KEPT_ROWS or forgets)
 
     def _has_drifted(self) -> bool:
         """Whether the typical error has doubled, so that it may pay to forget."""
@@ -214,12 +208,11 @@ class Regression:
             return False
         typical = _typical(self._errors)
         self._lowest_error = np.minimum(self._lowest_error, typical)
-        return bool((typical > 2 * self._lowest_error + self._negligible).any())
+        return any(map(_core.Schedule.worsened, typical - self._negligible, self._lowest_error))
 
     def _tune_on_kept_rows(self) -> None:
-        places = self._places(min(self.count, _KEPT_ROWS))
-        self._tune(self._X[places], self._Y[places], self._weights[places])
-        self._tuned_at = self.count
+        self._tune(*self._kept())
+        self._schedule.tuned_at = self.count
 
     def _tune(self, X: Floats, Y: Floats, weights: Floats) -> None:
         trained = train(self.settings, X, Y, weights)
@@ -227,6 +220,13 @@ class Regression:
         self._offset, self._level = trained.offset, float(trained.offset[0])
         self._lowest_error = _typical(trained.errors[-_REVIEW_EVERY:])
         self._negligible = 0.01 * trained.target_size
+
+
+def _rows_of_old_pickle(state: dict[str, Any]) -> Floats:
+    """Formats 1 and 2 had a ring each for X and Y, and format 2 one for the weights."""
+    X, Y, count = state.pop("_X"), state.pop("_Y"), state["count"]
+    rows = np.column_stack([state.pop("_weights", np.ones(len(X))), Y, X])
+    return rows[np.arange(max(count - _KEPT_ROWS, 0), count) % _KEPT_ROWS]
 
 
 def _typical(errors: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from speedkaf import _arrays
+from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
@@ -17,7 +17,7 @@ from speedkaf._models.rules import Tracker
 from speedkaf._tabular.columns import Columns, column_widths, with_early_zeros
 from speedkaf._tabular.evidence import choose
 
-FIRST_ROWS = 16  # each of which changes the picture
+FIRST_ROWS = _core.Schedule.FIRST_ROWS
 _FORGETTING = (1.0, 0.99999, 0.9999, 0.999, 0.99, 0.9)
 
 

@@ -121,6 +121,14 @@ class Projection : public FeatureMap {
       combine(coefficients_, triangular_, weights.col(j), expansion.coefficients_.column(j));
   }
 
+  /// Becomes `source.collapse(weights, false)`. It allocates only to hold more centres than before.
+  void assign_expansion(const Projection& source, const ConstVector& weights) {
+    kernel_ = source.kernel_;
+    centers_.assign(source.centers_.view());
+    coefficients_.resize(centers_.rows(), 1);
+    if (centers_.rows() != 0) source.collapse_into(*this, weights);
+  }
+
   /// For a kernel expansion: a new term, and a change to term `i`.
   void append(const ConstVector& center, const ConstVector& coefficients) {
     centers_.append_row(center);

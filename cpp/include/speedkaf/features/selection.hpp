@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <vector>
 
 #include "speedkaf/features/span.hpp"
 #include "speedkaf/support/random.hpp"
@@ -51,24 +52,27 @@ inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel,
 }
 
 /// Landmarks by pivoted Cholesky: each is the row farthest from the span of those before it. A long
-/// batch offers one row from each of some thousands of equal stretches.
+/// batch offers one row from each of some thousands of equal stretches. `places` gets their
+/// columns.
 inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
-                             const AdmissionTests& tests) {
+                             const AdmissionTests& tests, std::vector<Index>* places = nullptr) {
   const Index count = std::min(samples.cols(), std::max<Index>(16384, 4 * tests.max_centers));
   const Index most = std::min(count, tests.max_centers);
   require_memory("a table of landmarks", count, most, 3, "lower max_centers");
   Padded<double> candidates;
   candidates.resize(count, samples.rows());
   Vector diagonal(count);
+  std::vector<Index> columns(count);
   FixedRandom random(0);
   for (Index i = 0; i < count; ++i) {
     const Index begin = i * samples.cols() / count;
     const Index length = ((i + 1) * samples.cols() / count) - begin;
-    const auto x =
-        samples.col(begin + static_cast<Index>(random.uniform() * static_cast<double>(length)));
+    columns[i] = begin + static_cast<Index>(random.uniform() * static_cast<double>(length));
+    const auto x = samples.col(columns[i]);
     candidates.view().row(i) = x;
     diagonal[i] = kernel.diagonal(x);
   }
+  if (places != nullptr) places->clear();
   Span span(kernel);
   Scratch scratch;
   scratch.distances.resize(count, 1);
@@ -80,6 +84,7 @@ inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
     residuals = (residuals.array() < least * diagonal.array()).select(0, residuals);
     Index pivot = 0;
     if (!(residuals.maxCoeff(&pivot) > 0)) break;
+    if (places != nullptr) places->push_back(columns[pivot]);
     const Vector x = candidates.view().row(pivot);
     const auto extension =
         span.extension(span.features().kernel_vector(x, scratch), diagonal[pivot]);
@@ -89,6 +94,7 @@ inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
         extension.pivot;
     residuals = (residuals.array() > 0).select(residuals - features.col(j).cwiseAbs2(), 0);
     require((residuals.array() >= -1e-4 * diagonal.array()).all(), Span::kIndefinite);
+    if (tests.novelty == 0) continue;
     squared_distances(candidates, x.data(), scratch.distances.column(0));
     residuals = (scratch.distances.view().array() < tests.novelty).select(0, residuals);
   }

@@ -9,6 +9,9 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
+/// An error of this many deviations is a surprise. Ordinary noise does not reach it.
+inline constexpr double kSurprise = 8;
+
 /// One value each for the kernel filter, the linear filter and persistence.
 using Experts = Eigen::Array3d;
 
@@ -16,6 +19,10 @@ using Experts = Eigen::Array3d;
 /// worse than the best of them.
 class Blend {
  public:
+  /// An interval is narrowed to no less than this share of the root mean square error. Where rare
+  /// events carry the variance, as with sparse sales, 95% of the errors say nothing of it.
+  static constexpr double kNarrowest = 0.8;
+
   Blend() = default;
 
   /// `allowed` is 1 for the predictors that may have a share, and 0 for the others.
@@ -42,11 +49,13 @@ class Blend {
     ++samples_;
     // Tracks the 95% quantile of |error|/deviation, whatever the errors' distribution.
     const bool missed = std::abs(y - mean(predictions)) > 1.96 * deviation;
-    widening_ =
-        std::clamp(widening_ * (missed ? 1.0192 : 0.999), 0.1, 10.0);  // 1.0192 · 0.999¹⁹ = 1
+    widening_ = std::clamp(widening_ * (missed ? 1.0192 : 0.999), kNarrowest,
+                           10.0);  // 1.0192 · 0.999¹⁹ = 1
     // The weight favours recent errors, so those of the first, untrained steps fade.
     const double weight = std::max(3 / (static_cast<double>(samples_) + 2), 1 / kMemory);
-    losses_ += weight * ((predictions - y).square() - losses_);
+    // One wild prediction must not cost a predictor its share for thousands of samples.
+    const Experts most = (kSurprise * kSurprise * losses_).max(kLeastSurprise);
+    losses_ += weight * ((predictions - y).square().min(most) - losses_);
     share_out();
   }
 
@@ -70,6 +79,7 @@ class Blend {
 
  private:
   static constexpr double kMemory = 500;
+  static constexpr double kLeastSurprise = 0.01;  // a squared error, so that a loss of 0 can grow
 
   /// share ∝ loss⁻⁶⁴: a loss that is 1% higher halves it.
   void share_out() {

@@ -1,59 +1,70 @@
 // Many steps ahead, with each prediction fed back. All values are standardised.
 #pragma once
 
-#include <utility>
+#include <algorithm>
 
-#include "speedkaf/forecast/ensemble.hpp"
 #include "speedkaf/forecast/lag_window.hpp"
-#include "speedkaf/support/random.hpp"
+#include "speedkaf/forecast/limits.hpp"
+#include "speedkaf/forecast/snapshot.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// One value per column of `inputs`. What is fed back at step t has noise(t) added.
-template <class Noise>
-Vector free_run(Ensemble& ensemble, LagWindow window, const ConstMatrix& inputs,
-                const Noise& noise) {
-  const FlushSubnormals flush;
-  Vector row(window.size() + 1);
-  Vector path(inputs.cols());
-  for (Index t = 0; t < inputs.cols(); ++t) {
-    if (t % 64 == 0) poll_interrupt();
-    window.set_inputs(inputs.col(t));
-    window.fill(row);
-    // The first step takes the route that learning would, so that the two agree exactly.
-    path[t] = t == 0 ? ensemble.estimate(row, window.past(1)).mean
-                     : ensemble.quick_mean(row, window.past(1));
-    window.push(path[t] + noise(t), true);
+/// It owns all that it needs, so it can go on while the model that it came from learns.
+struct FreeRun {
+  Snapshot predictor;
+  LagWindow window;
+  Corridor corridor;
+  Index steps = 0;
+  double push = 0;  ///< the size of the largest input so far
+
+  void rewind() {
+    steps = 0;
+    push = 0;
   }
-  return path;
-}
 
-inline Vector free_run(Ensemble& ensemble, LagWindow window, const ConstMatrix& inputs) {
-  return free_run(ensemble, std::move(window), inputs, [](Index /*t*/) { return 0.0; });
-}
+  /// Takes the inputs of the next step.
+  void set_inputs(const ConstVector& u) {
+    window.set_inputs(u);
+    for (const double value : window.newest_inputs()) push = std::max(push, std::abs(value));
+    ++steps;
+  }
 
-/// The standard deviations of `free_run`, from runs that feed back noise of the one-step size.
-inline Vector free_run_deviations(Ensemble& ensemble, const LagWindow& window,
-                                  const ConstMatrix& inputs) {
-  constexpr Index kRuns = 256;
-  const FlushSubnormals flush;
-  const Vector means = free_run(ensemble, window, inputs);
-  LagWindow first = window;
-  Vector row(window.size() + 1);
-  first.set_inputs(inputs.col(0));
-  first.fill(row);
-  const double next_deviation = ensemble.estimate(row, first.past(1)).deviation;
-  const double typical = ensemble.blend().typical_error();
-  Vector squares = Vector::Zero(inputs.cols());
-  FixedRandom random(0);
-  const auto noise = [&](Index t) { return (t == 0 ? next_deviation : typical) * random.normal(); };
-  for (Index run = 0; run < kRuns; ++run)
-    squares += (free_run(ensemble, window, inputs, noise) - means).cwiseAbs2();
-  Vector variances = (squares / kRuns).array() + (typical * typical);
-  variances[0] = next_deviation * next_deviation;
-  return variances.cwiseSqrt();
-}
+  [[nodiscard]] double held(double y) const { return corridor.held(y, steps, push); }
+
+  /// Predicts the step that has its inputs, and feeds that back.
+  double advance(Vector& row, Scratch& scratch) {
+    row.resize(window.size() + 1);
+    window.fill(row);
+    const double y = held(predictor.mean(row, window.past(1), scratch));
+    window.push(y, true);
+    return y;
+  }
+
+  void save(const Writer& out) const {
+    predictor.save(out);
+    window.save(out.section("window"));
+    const Eigen::Matrix<double, 5, 1> limits(corridor.low, corridor.high, corridor.margin,
+                                             corridor.widening, push);
+    out.matrix("limits", limits);
+    out.number("steps", steps);
+  }
+
+  /// `like` has the lags that it must have.
+  static FreeRun load(const Reader& in, const LagWindow& like) {
+    const Vector limits = in.vector("limits", 5);
+    FreeRun run{Snapshot::load(in, like.size()),
+                LagWindow::load(in.section("window")),
+                {limits[0], limits[1], limits[2], limits[3]},
+                in.size("steps", LagWindow::kLongestLag),
+                limits[4]};
+    in.check(limits[0] <= limits[1] && limits.tail(3).minCoeff() >= 0, "limits");
+    in.check(run.window.lags() == like.lags() && run.window.inputs() == like.inputs() &&
+                 run.window.input_lags() == like.input_lags(),
+             "window");
+    return run;
+  }
+};
 
 }  // namespace SPEEDKAF_ISA
 }  // namespace speedkaf

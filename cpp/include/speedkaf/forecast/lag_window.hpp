@@ -63,7 +63,19 @@ class LagWindow {
 
   /// y[t − lag].
   [[nodiscard]] double past(Index lag) const { return ring_(0, slot(lag)); }
-  void correct(Index lag, double y) { ring_(0, slot(lag)) = y; }
+
+  /// Replaces y[t − 1].
+  void amend(double y, bool reliable) {
+    ring_(0, slot(1)) = y;
+    unreliable_(0, slot(1)) = reliable ? 0 : 1;
+  }
+
+  /// The newest values of the inputs that may be used for y[t]. Empty if none may.
+  [[nodiscard]] ConstVector newest_inputs() const {
+    if (input_lags_.empty()) return ring_.col(0).head(0);
+    return ring_.col(slot(*std::min_element(input_lags_.begin(), input_lags_.end())))
+        .tail(inputs());
+  }
 
   /// Sets the inputs at time t. A missing one keeps its last value.
   void set_inputs(const ConstVector& u) {
@@ -95,12 +107,8 @@ class LagWindow {
   }
 
   void save(const Writer& out) const {
-    for (const auto& [name, lags] :
-         {std::pair{"lags", &lags_}, std::pair{"input_lags", &input_lags_}}) {
-      Vector values(lags->size());
-      std::copy(lags->begin(), lags->end(), values.begin());
-      out.matrix(name, values);
-    }
+    out.sizes("lags", lags_);
+    out.sizes("input_lags", input_lags_);
     out.matrix("ring", ring_);
     out.matrix("unreliable", unreliable_);
     out.number("now", now_);
@@ -109,15 +117,8 @@ class LagWindow {
   static LagWindow load(const Reader& in) {
     const Matrix& ring = in.matrix("ring");
     in.check(ring.size() != 0, "ring");
-    const auto lags = [&](const char* name) {
-      Lags list;
-      for (const double lag : in.vector(name)) {
-        in.check(lag >= 0 && lag < static_cast<double>(ring.cols()), name);
-        list.push_back(static_cast<Index>(lag));
-      }
-      return list;
-    };
-    LagWindow window(lags("lags"), lags("input_lags"), ring.rows() - 1);
+    const Index longest = ring.cols() - 1;
+    LagWindow window(in.sizes("lags", longest), in.sizes("input_lags", longest), ring.rows() - 1);
     window.ring_ = in.matrix("ring", ring.rows(), window.ring_.cols());
     window.unreliable_ = in.matrix("unreliable", ring.rows(), ring.cols());
     window.now_ = in.size("now", ring.cols() - 1);

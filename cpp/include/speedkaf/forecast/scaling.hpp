@@ -1,6 +1,7 @@
 // Between a series' own units and standardised ones.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -23,22 +24,24 @@ class Scaling {
   [[nodiscard]] const Vector& scales() const { return scales_; }
   [[nodiscard]] Index inputs() const { return means_.size() - 1; }
 
-  /// NaN stays NaN.
-  [[nodiscard]] double standardized(Index channel, double value) const {
-    const double result = (value - means_[channel]) / scales_[channel];
-    require(!(std::abs(result) > 1e50),
-            "a sample is over 1e50 times the size of the series; mark it as missing with NaN");
-    return result;
+  /// Refuses samples, a column per time, whose squares could overflow.
+  void require_in_range(const ConstMatrix& samples, Index first_channel = 0) const {
+    for (Index t = 0; t < samples.cols(); ++t) {
+      for (Index i = 0; i < samples.rows(); ++i) {
+        require(!(std::abs(standardized(first_channel + i, samples(i, t))) >= kMost),
+                "a sample is over 1e50 times the size of the series; mark it as missing with NaN");
+      }
+    }
   }
 
-  /// Checks inputs that have a column per time, and standardises them into `out`.
-  void standardize_inputs(const ConstMatrix& u, Matrix& out) const {
-    require(u.rows() == inputs(), "u must have one value for each input");
-    if (inputs() != 0) require_samples("u", u, inputs(), true);
-    out.resize(u.rows(), u.cols());
-    for (Index t = 0; t < u.cols(); ++t) {
-      for (Index i = 0; i < inputs(); ++i) out(i, t) = standardized(i + 1, u(i, t));
-    }
+  /// NaN stays NaN.
+  [[nodiscard]] double standardized(Index channel, double value) const {
+    return std::clamp((value - means_[channel]) / scales_[channel], -kMost, kMost);
+  }
+
+  void standardize_inputs(const ConstVector& u, Vector& out) const {
+    out.resize(inputs());
+    for (Index i = 0; i < inputs(); ++i) out[i] = standardized(i + 1, u[i]);
   }
 
   [[nodiscard]] double restored(double y) const { return means_[0] + (scales_[0] * y); }
@@ -50,6 +53,8 @@ class Scaling {
   }
 
  private:
+  static constexpr double kMost = 1e50;
+
   Vector means_, scales_;
 };
 

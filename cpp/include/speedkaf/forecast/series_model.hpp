@@ -1,15 +1,24 @@
-// Predicts a raw series in its own units: scaling, lags, the spike screen and the ensemble in turn.
+// Predicts a raw series in its own units, by passing each sample along the chain of stages.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
-#include "speedkaf/forecast/free_run.hpp"
+#include "speedkaf/forecast/rehearsals.hpp"
 #include "speedkaf/forecast/scaling.hpp"
-#include "speedkaf/forecast/spike_screen.hpp"
+#include "speedkaf/forecast/screen.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
+
+/// What a SeriesModel has beyond one step of a recursive forecast.
+struct HorizonSettings {
+  std::optional<DirectSettings> direct;
+  Index reach = Steps::kUsualReach;  ///< forecasts are learned and judged up to this step
+  Bounds bounds;
+};
 
 /// A Forecaster with all of its settings chosen. A sample is (y, u₁, u₂, …); NaN marks a missing
 /// value.
@@ -22,136 +31,330 @@ class SeriesModel {
 
   /// Each channel is standardised as (value − mean)/scale.
   SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
-              const EnsembleSettings& settings)
+              const EnsembleSettings& settings, const HorizonSettings& horizons = {},
+              std::optional<Eigenmap> eigenfunctions = {})
       : scaling_(std::move(means), std::move(scales)),
         window_(std::move(lags), std::move(input_lags), scaling_.inputs()),
-        ensemble_(settings, window_.size(), window_.has_last_value()),
-        screen_(window_.size() + 1) {}
+        screen_(window_.size() + 1),
+        ensemble_(settings, window_, std::move(eigenfunctions)),
+        scores_(Steps(std::max(horizons.reach, Steps::kUsualReach))),
+        bounds_(horizons.bounds) {
+    if (!horizons.direct) return;
+    require(horizons.direct->gains.size() == window_.newest_inputs().size(),
+            "there must be one gain per input");
+    direct_.emplace(*horizons.direct, scores_.steps());
+  }
 
   explicit SeriesModel(const Reader& in)
       : scaling_(in),
         window_(LagWindow::load(in.section("window"))),
+        screen_(in.section("screen"), window_.size() + 1),
         ensemble_(in, window_.size()),
-        screen_(in, window_.size() + 1),
+        scores_(Steps(std::max(in.has("reach") ? in.size("reach") : 0, Steps::kUsualReach))),
         gap_(in.count("gap")) {
     in.check(scaling_.inputs() == window_.inputs(), "means");
+    if (!in.has("reach")) return;  // formats 1 and 2
+    if (in.flag("has_direct"))
+      direct_.emplace(in.section("direct"), scores_.steps(), window_.newest_inputs().size());
+    scores_.load(in.section("scores"));
+    rehearsals_.load(in.section("rehearsals"), window_, direct_.has_value());
+    bounds_ = Bounds::load(in.section("bounds"));
+    adrift_ = in.flag("adrift");
   }
 
   [[nodiscard]] Index inputs() const { return window_.inputs(); }
   [[nodiscard]] const Scaling& scaling() const { return scaling_; }
   [[nodiscard]] const LagWindow& window() const { return window_; }
   [[nodiscard]] const Ensemble& ensemble() const { return ensemble_; }
+  [[nodiscard]] const Direct* direct() const { return direct_ ? &*direct_ : nullptr; }
+  [[nodiscard]] const Scores& scores() const { return scores_; }
+  [[nodiscard]] const Bounds& bounds() const { return bounds_; }
+  [[nodiscard]] bool adrift() const { return adrift_; }
   [[nodiscard]] bool in_gap() const { return gap_ != 0; }
+
+  /// Where its forecasts may go. A steady trend leaves the range by 1/samples of it each step.
+  [[nodiscard]] Corridor corridor() const {
+    Corridor limits = ensemble_.corridor(window_.past(1));
+    limits.margin = TUNE("margin", 0.25);
+    limits.widening = TUNE("wide", 4) /
+                      static_cast<double>(std::clamp<Count>(ensemble_.blend().samples(), 1, 8192));
+    return limits;
+  }
 
   /// Starts a new recording, and keeps what has been learned.
   void restart() {
     window_.clear();
     screen_.let_go();
+    rehearsals_.cancel();
+    if (direct_) direct_->restart();
     gap_ = 1;
+  }
+
+  /// Throws unless it can take these samples, a column per time.
+  void check(const ConstMatrix& samples) const {
+    require(samples.rows() == inputs() + 1, "a sample is y and then every input");
+    if (samples.cols() == 0) return;
+    require_samples("y", samples.topRows(1), 1, true);
+    scaling_.require_in_range(samples.topRows(1));
+    check_inputs(samples.bottomRows(inputs()));
   }
 
   /// Predicts y from the inputs and the past, then learns from it.
   Prediction step(double y, const ConstVector& u) {
-    require_samples("y", Eigen::Map<const Vector>(&y, 1), 1, true);
-    scaling_.standardize_inputs(u, inputs_);
-    const double value = scaling_.standardized(0, y);
+    const Eigen::Map<const Vector> target(&y, 1);
+    require_samples("y", target, 1, true);
+    scaling_.require_in_range(target);
+    check_inputs(u);
+    return step_unchecked(y, u);
+  }
+
+  Prediction step_unchecked(double y, const ConstVector& u) {
     const FlushSubnormals flush;
-    window_.set_inputs(inputs_.col(0));
-    const bool reliable = window_.fill(row_);
-    const Ensemble::Estimate estimate = ensemble_.estimate(row_, window_.past(1));
-    const double kept = learn(estimate, value, reliable);
+    scaling_.standardize_inputs(u, inputs_);
+    window_.set_inputs(inputs_);
+    const Guess guess = predict(window_);
+    const Prediction made{bounds_.held(scaling_.restored(guess.mean)),
+                          scaling_.restored_spread(guess.deviation),
+                          scaling_.restored(guess.recursive.experts[0]),
+                          scaling_.restored(guess.recursive.experts[1])};
+    const double value = scaling_.standardized(0, y);
+    // A prediction that is fed back holds nothing new, unless the series stands still.
+    const bool fed_back = y == made.mean && std::abs(value - window_.past(1)) > 1e-9;
     gap_ = std::isnan(y) ? gap_ + 1 : 0;
-    window_.push(kept, gap_ <= 1);  // one step into a gap, the prediction is still a fair stand-in
-    return {scaling_.restored(estimate.mean), scaling_.restored_spread(estimate.deviation),
-            scaling_.restored(estimate.experts[0]), scaling_.restored(estimate.experts[1])};
+    if (!fed_back) bounds_.note(y);
+    take(screen_.holding() ? settle(fed_back ? kMissing : value) : guess,
+         fed_back ? kMissing : value);
+    return made;
   }
 
   /// `step` over the columns of `samples`, each writing the four numbers of a Prediction.
   void run(const ConstMatrix& samples, MatrixRef out) {
-    require(samples.rows() == inputs() + 1 && out.rows() == 4 && out.cols() == samples.cols(),
-            "a sample is y and then every input");
-    all_or_nothing(undo_by_copy(*this), [&] {
-      for (Index t = 0; t < samples.cols(); ++t) {
-        if (t % FeatureMap::kBlock == 0) poll_interrupt();
-        const Prediction made = step(samples(0, t), samples.col(t).tail(inputs()));
-        out.col(t) << made.mean, made.deviation, made.kernel, made.linear;
-      }
-    });
+    check(samples);
+    require(out.rows() == 4 && out.cols() == samples.cols(),
+            "out needs four rows, and a column per sample");
+    all_or_nothing(undo_by_copy(*this), [&] { run_unchecked(samples, out); });
   }
 
-  /// The next values, one per column of future inputs, with each prediction fed back.
-  Vector forecast(const ConstMatrix& future) {
-    return restored(free_run(ensemble_, window_, standardized(future)));
-  }
-
-  /// The standard deviations of `forecast`.
-  Vector forecast_deviations(const ConstMatrix& future) {
-    require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
-    return scaling_.scales()[0] * free_run_deviations(ensemble_, window_, standardized(future));
-  }
-
-  /// A free run on a recording of its own. The first `given` samples have their y; the result
-  /// covers the rest.
-  Vector simulate(const ConstMatrix& samples, Index given) {
-    require(samples.rows() == inputs() + 1 && given >= 0 && given <= samples.cols(),
-            "a sample is y and then every input");
-    const Matrix u = standardized(samples.bottomRows(inputs()));
-    LagWindow window = window_;
-    window.clear();
-    for (Index t = 0; t < given; ++t) {
-      window.set_inputs(u.col(t));
-      window.fill(row_);
-      const double value = scaling_.standardized(0, samples(0, t));
-      window.push(std::isnan(value) ? ensemble_.quick_mean(row_, window.past(1)) : value, true);
+  void run_unchecked(const ConstMatrix& samples, MatrixRef out) {
+    for (Index t = 0; t < samples.cols(); ++t) {
+      if (t % FeatureMap::kBlock == 0) poll_interrupt();
+      const Prediction made = step_unchecked(samples(0, t), samples.col(t).tail(inputs()));
+      out.col(t) << made.mean, made.deviation, made.kernel, made.linear;
     }
-    return restored(free_run(ensemble_, std::move(window), u.rightCols(u.cols() - given)));
+  }
+
+  struct Outlook {
+    Vector means, deviations;
+  };
+
+  /// The next values, one per column of future inputs. No step depends on how many follow it.
+  Outlook outlook(const ConstMatrix& future) {
+    require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
+    check_inputs(future);
+    const FlushSubnormals flush;
+    prepare(run_);
+    Vector spreads;
+    scores_.spreads(first_spread(), spreads);
+    const double widening = scores_.widening();
+    Outlook out{Vector(future.cols()), Vector(future.cols())};
+    for (Index t = 0; t < future.cols(); ++t) {
+      if (t % 64 == 0) poll_interrupt();
+      scaling_.standardize_inputs(future.col(t), inputs_);
+      run_.set_inputs(inputs_);
+      if (t == 0) {  // by the route that `step` takes, so that the two agree exactly
+        const Guess first = predict(run_.window);
+        out.means[0] = first.mean;
+        out.deviations[0] = first.deviation;
+        run_.advance(row_, scratch_);
+        continue;
+      }
+      const double direct = direct_forecast(t + 1, run_.window);
+      out.means[t] = scores_.blended(t + 1, run_.advance(row_, scratch_),
+                                     std::isnan(direct) ? direct : run_.held(direct));
+      out.deviations[t] =
+          widening * scores_.spread(t + 1, spreads) * (direct_ ? direct_->swing(out.means[t]) : 1);
+    }
+    return {restored(std::move(out.means)), scaling_.scales()[0] * out.deviations};
+  }
+
+  Vector forecast(const ConstMatrix& future) { return outlook(future).means; }
+  Vector forecast_deviations(const ConstMatrix& future) { return outlook(future).deviations; }
+
+  /// A row for each step, and a column for each level, which must be between 0 and 1.
+  Matrix quantiles(const ConstMatrix& future, const ConstVector& levels) {
+    require(levels.size() != 0 && (levels.array() > 0 && levels.array() < 1).all(),
+            "levels must be between 0 and 1, such as [0.1, 0.5, 0.9]");
+    const auto [means, deviations] = outlook(future);
+    const Vector spreads = deviations / scores_.widening();
+    Matrix table(future.cols(), levels.size());
+    for (Index j = 0; j < levels.size(); ++j)
+      table.col(j) = means + (scores_.shape().quantile(levels[j]) * spreads);
+    return table.unaryExpr([&](double y) { return bounds_.held(y); });
+  }
+
+  /// A free run of the recursive forecast on a recording of its own. The first `given` samples have
+  /// their y; the result covers the rest.
+  Vector simulate(const ConstMatrix& samples, Index given) {
+    require(given >= 0 && given <= samples.cols(), "there are fewer samples than are given");
+    check(samples);
+    const FlushSubnormals flush;
+    FreeRun run{{}, window_, ensemble_.corridor(0)};
+    ensemble_.take(run.predictor);
+    run.window.clear();
+    Vector path(samples.cols());
+    for (Index t = 0; t < samples.cols(); ++t) {
+      if (t % 64 == 0) poll_interrupt();
+      scaling_.standardize_inputs(samples.col(t).tail(inputs()), inputs_);
+      run.window.set_inputs(inputs_);
+      path[t] = run.advance(row_, scratch_);
+      if (t < given && !std::isnan(samples(0, t)))
+        run.window.amend(scaling_.standardized(0, samples(0, t)), true);
+    }
+    return restored(path.tail(samples.cols() - given));
+  }
+
+  /// Scores its forecasts on `samples`, which it has already learned, and learns nothing else.
+  void rehearse_on(const ConstMatrix& samples) {
+    SeriesModel twin = *this;
+    twin.restart();
+    Matrix unused(4, samples.cols());
+    twin.run_unchecked(samples, unused);
+    scores_ = twin.scores_;
   }
 
   void save(const Writer& out) {
     scaling_.save(out);
     window_.save(out.section("window"));
+    screen_.save(out.section("screen"));
     ensemble_.save(out);
-    screen_.save(out);
+    out.number("reach", scores_.steps().last());
+    out.number("has_direct", direct_.has_value());
+    if (direct_) direct_->save(out.section("direct"));
+    scores_.save(out.section("scores"));
+    rehearsals_.save(out.section("rehearsals"));
+    bounds_.save(out.section("bounds"));
     out.number("gap", gap_);
+    out.number("adrift", adrift_);
   }
 
  private:
-  [[nodiscard]] Matrix standardized(const ConstMatrix& u) const {
-    Matrix result;
-    scaling_.standardize_inputs(u, result);
-    return result;
+  /// One step ahead, standardised.
+  struct Guess {
+    Ensemble::Estimate recursive;
+    double direct, mean, deviation;
+    bool reliable;  // whether its row is fit to learn from
+  };
+
+  void check_inputs(const ConstMatrix& u) const {
+    require(u.rows() == inputs(), "u must have one value for each input");
+    if (u.size() != 0) require_samples("u", u, inputs(), true);
+    scaling_.require_in_range(u, 1);
   }
 
   [[nodiscard]] Vector restored(Vector path) const {
-    for (double& value : path) value = scaling_.restored(value);
+    for (double& value : path) value = bounds_.held(scaling_.restored(value));
     return path;
   }
 
-  /// Returns the value that the window should keep for this sample.
-  double learn(const Ensemble::Estimate& estimate, double value, bool reliable) {
-    // A prediction that is fed back holds nothing new, and nor does a missing sample.
-    const bool informative = std::abs(value - estimate.mean) > 1e-9;
-    const bool after_suspect = screen_.holding();
-    const double evidence = informative ? value : kMissing;
-    const Ensemble::Estimate settled =
-        after_suspect ? screen_.judge(ensemble_, window_, row_, estimate, evidence) : estimate;
-    if (!informative || !reliable) return std::isnan(value) ? estimate.mean : value;
-    if (!after_suspect && SpikeScreen::surprising(ensemble_, row_, settled, value)) {
-      screen_.hold(row_, window_.past(1), settled, value);
-      return screen_.expects_spike(ensemble_) ? settled.mean : value;
+  [[nodiscard]] double first_spread() const {
+    return ensemble_.blend().typical_error() * scores_.first_gain();
+  }
+
+  void prepare(FreeRun& run) const {
+    ensemble_.take(run.predictor);
+    if (adrift_) run.predictor.persist();
+    run.window = window_;
+    run.corridor = corridor();
+    run.rewind();
+  }
+
+  /// NaN if there is none.
+  double direct_forecast(Index step, const LagWindow& window) {
+    if (!direct_ || !direct_->ready() || adrift_) return kMissing;
+    return direct_->forecast(direct_->base(step), window.newest_inputs());
+  }
+
+  /// Fills `row_` from a window that has its inputs.
+  Guess predict(const LagWindow& window) {
+    const bool reliable = window.fill(row_);
+    const Ensemble::Estimate recursive = ensemble_.estimate(row_, window.past(1));
+    double direct = direct_forecast(1, window);
+    if (!std::isnan(direct)) direct = ensemble_.corridor(window.past(1)).held(direct, 0, 0);
+    return {recursive, direct,
+            adrift_ ? window.past(1) : scores_.blended(1, recursive.mean, direct),
+            recursive.deviation * scores_.first_gain(), reliable};
+  }
+
+  /// Gives the verdict on the sample before `value`, learns from it, and predicts anew.
+  Guess settle(double value) {
+    const Screen::Suspect& suspect = screen_.suspect();
+    const auto error_after = [&](double last) {
+      window_.amend(last, true);
+      window_.fill(row_);
+      return std::abs(value - ensemble_.quick_mean(row_, last));
+    };
+    bool real = screen_.believes(ensemble_);
+    if (!std::isnan(value)) {
+      const double if_real = error_after(suspect.value);
+      real = screen_.judge(if_real, error_after(suspect.expected));
     }
-    ensemble_.learn(row_, window_.past(1), settled, value);
-    return value;
+    adrift_ = adrift_ || screen_.has_moved(ensemble_, value);
+    ensemble_.learn_warily(suspect.row, suspect.last, suspect.estimate, suspect.value,
+                           screen_.limit(real));
+    const double kept = real ? suspect.value : suspect.expected;
+    const bool familiar = screen_.admit(kept);
+    window_.amend(kept, familiar);
+    if (direct_) direct_->amend(familiar ? kept : suspect.expected);
+    screen_.let_go();
+    return predict(window_);
+  }
+
+  /// Passes `value`, or the prediction if it is NaN, to every stage.
+  void take(const Guess& guess, double value) {
+    const double last = window_.past(1);
+    const bool known = !std::isnan(value);
+    if (known && guess.reliable)
+      screen_.inspect(ensemble_, row_, last, guess.recursive, guess.mean, value);
+    const bool believed = known && (!screen_.holding() || screen_.believes(ensemble_));
+    const double kept = believed ? value : guess.mean;
+    const bool familiar = screen_.holding() ? screen_.knows(kept) : screen_.admit(kept);
+    const bool real = believed && familiar;
+    // The learned predictors take over again once they do as well as the last value.
+    if (known) adrift_ = adrift_ && std::abs(value - last) < std::abs(value - guess.recursive.mean);
+
+    if (real && guess.reliable) {
+      if (!screen_.holding()) ensemble_.learn(row_, last, guess.recursive, value);
+      scores_.note(0, guess.recursive.mean, guess.direct, value);
+    }
+    rehearsals_.advance(inputs_, real ? value : kMissing, direct_, scores_, first_spread());
+    if (direct_) {
+      const double stand_in =
+          std::isnan(guess.direct) ? screen_.knows(guess.mean) ? guess.mean : 0 : guess.direct;
+      direct_->push(real ? value : stand_in, window_.newest_inputs(), real);
+    }
+    window_.push(
+        kept,
+        gap_ <= 1 && familiar);  // one step into a gap, the prediction is still a fair stand-in
+    if (real && guess.reliable)
+      rehearsals_.begin_if_due(direct_, [&](FreeRun& run) { prepare(run); });
   }
 
   Scaling scaling_;
   LagWindow window_;
+  Screen screen_;
   Ensemble ensemble_;
-  SpikeScreen screen_;
+  std::optional<Direct> direct_;
+  Scores scores_;
+  Rehearsals rehearsals_{scores_.steps()};
+  Bounds bounds_;
   Count gap_ = 1;  // missing samples in a row
+  bool adrift_ =
+      false;  // the series has moved far from all that was learned, so the last value predicts
 
   Vector row_ = Vector::Zero(window_.size() + 1);
-  Matrix inputs_;
+  Vector inputs_;
+  FreeRun run_;
+  Scratch scratch_;
 };
 
 }  // namespace SPEEDKAF_ISA

@@ -1,9 +1,11 @@
 // A model's state as named plain arrays.
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <string>
 #include <utility>
+#include <vector>
 
 #include "speedkaf/support/machine.hpp"
 
@@ -11,7 +13,7 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
 /// The version that this release writes. migrations.hpp brings older archives up to it.
-inline constexpr std::uint32_t kFormatVersion = 2;
+inline constexpr std::uint32_t kFormatVersion = 3;
 
 struct Archive {
   std::uint32_t version = kFormatVersion;
@@ -36,6 +38,12 @@ class Writer {
   template <class Number>
   void number(const char* name, Number value) const {
     matrix(name, Matrix::Constant(1, 1, static_cast<double>(value)));
+  }
+
+  void sizes(const char* name, const std::vector<Index>& list) const {
+    Vector values(list.size());
+    std::copy(list.begin(), list.end(), values.begin());
+    matrix(name, values);
   }
 
   /// The upper triangle of a square matrix, column by column.
@@ -81,6 +89,27 @@ class Reader {
               (cols == kAnySize || values.cols() == cols) && values.allFinite(),
           name);
     return values;
+  }
+
+  [[nodiscard]] bool has(const char* name) const {
+    return archive_->arrays.count(prefix_ + name) != 0;
+  }
+
+  /// Samples, in which NaN marks a missing value.
+  [[nodiscard]] const Matrix& with_gaps(const char* name) const {
+    check(has(name), name);
+    const Matrix& values = archive_->arrays.at(prefix_ + name);
+    check(!(values.array().abs() > kLargest).any(), name);
+    return values;
+  }
+
+  [[nodiscard]] std::vector<Index> sizes(const char* name, Index most) const {
+    std::vector<Index> list;
+    for (const double value : vector(name)) {
+      check(value >= 0 && value <= static_cast<double>(most), name);
+      list.push_back(static_cast<Index>(value));
+    }
+    return list;
   }
 
   [[nodiscard]] Vector vector(const char* name, Index size = kAnySize) const {

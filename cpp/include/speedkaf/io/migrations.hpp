@@ -48,10 +48,32 @@ inline void migrate_format_1(Archive& archive) {
   }
 }
 
+/// A series model of format 2 had no stages for the steps ahead. Its screen kept one number for
+/// all that it had learned, whose sign said whether surprises had been real.
+inline void migrate_format_2(Archive& archive) {
+  for (const std::string& prefix : prefixes_of(archive, "spike_gain")) {
+    const Reader old(archive, prefix);
+    const Vector suspect = old.vector("suspect", 7);  // value, last, mean, deviation, experts
+    const double jump = std::abs(suspect[0] - suspect[2]);
+    const double range = old.number("highest") - old.number("lowest");
+    Writer(archive, prefix).number("ranges", 20);
+    const Writer screen = Writer(archive, prefix).section("screen");
+    screen.number("holding", old.flag("suspected"));
+    screen.matrix("row", old.vector("suspect_row"));
+    Vector numbers(9);
+    numbers << suspect[0], suspect[1], suspect[2], std::min(jump, suspect[3]), suspect.tail(5);
+    screen.matrix("suspect", numbers);
+    screen.number("credit", -old.number("spike_gain"));
+    screen.number("precedent", 0);
+    screen.number("extent", 4 * range);
+  }
+}
+
 }  // namespace detail
 
 inline void migrate(Archive& archive) {
   if (archive.version < 2) detail::migrate_format_1(archive);
+  if (archive.version < 3) detail::migrate_format_2(archive);
   archive.version = kFormatVersion;
 }
 

@@ -52,6 +52,9 @@ class Worker {
     });
   }
 
+  /// For `serve`: the thread ends when it returns.
+  void retire() { stopping_ = true; }
+
   /// Waits for the work in hand.
   void stop() {
     if (!thread_) return;

@@ -1,0 +1,169 @@
+// A linear model for each step ahead, on the seasonal state. All values are standardised.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+#include <vector>
+
+#include "speedkaf/forecast/seasonal_state.hpp"
+#include "speedkaf/forecast/steps.hpp"
+#include "speedkaf/rules/tracker.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// The seasons are those of z = warp(y) − slope·t − gains·u.
+struct DirectSettings {
+  Lags seasons;
+  double slope = 0;
+  double curvature = 0;  ///< c in warp(y) = log(1 + cy)/c, for a swing that grows with the level
+  Vector gains;          ///< one for each input that is in use
+};
+
+/// It forecasts a step in one go, so its errors do not feed back and grow.
+class Direct {
+ public:
+  /// Below this value of 1 + cy, the warp goes on as a straight line.
+  static constexpr double kKnee = 0.15;
+
+  Direct(DirectSettings settings, const Steps& steps)
+      : settings_(std::move(settings)),
+        steps_(steps),
+        state_(settings_.seasons, steps.last() + (steps.last() / 4)),
+        usual_(state_.usual_weights()),
+        rules_(steps.size(), Tracker(1, 1)),
+        errors_(Matrix::Zero(2, steps.size())) {
+    for (Tracker& rule : rules_) rule.start(state_.size(), 1, 1);
+  }
+
+  Direct(const Reader& in, const Steps& steps, Index inputs)
+      : Direct({in.sizes("seasons", LagWindow::kLongestLag), in.number("slope"),
+                in.number("curvature"), in.vector("gains", inputs)},
+               steps) {
+    state_.load(in.section("state"));
+    errors_ = in.matrix("errors", 2, steps.size());
+    last_shift_ = in.number("last_shift");
+    for (Index i = 0; i < steps.size(); ++i) {
+      Tracker& rule = rules_[i];
+      rule.load(in.section("rule" + text(i)));
+      in.check(rule.size() == state_.size() && rule.weights().cols() == 1 && rule.parts() == 1,
+               "rule");
+    }
+  }
+
+  [[nodiscard]] const DirectSettings& settings() const { return settings_; }
+  [[nodiscard]] const SeasonalState& state() const { return state_; }
+
+  /// Whether it has seen a whole cycle of this recording.
+  [[nodiscard]] bool ready() const { return state_.samples() >= state_.period(); }
+
+  /// A row for each feature, and a column for each of the steps.
+  [[nodiscard]] Matrix weights() const {
+    Matrix all(state_.size(), steps_.size());
+    for (Index i = 0; i < steps_.size(); ++i) all.col(i) = usual_ + (kSpread * rules_[i].weights());
+    return all;
+  }
+
+  void restart() { state_.clear(); }
+
+  /// The part of a forecast that does not need the inputs. Needs `ready`.
+  double base(Index step) {
+    const Count origin = state_.samples() - 1;
+    state_.fill(origin, step, features_);
+    const double learned =
+        steps_.at(step, [&](Index i) { return rules_[i].weights().col(0).dot(features_); });
+    return state_.summary(origin)[SeasonalState::kValue] + usual_.dot(features_) +
+           (kSpread * learned) + (settings_.slope * static_cast<double>(origin + step));
+  }
+
+  [[nodiscard]] double forecast(double base, const ConstVector& u) const {
+    const double c = settings_.curvature;
+    const double z = base + settings_.gains.dot(u);
+    if (c == 0) return z;
+    const double beyond = (c * z) - std::log(kKnee);
+    return (beyond < 0 ? (kKnee * (1 + beyond)) - 1 : std::expm1(std::min(c * z, 100.0))) / c;
+  }
+
+  /// How large changes are at the level `y`, relative to those at the mean.
+  [[nodiscard]] double swing(double y) const {
+    return std::pow(std::max(1 + (settings_.curvature * y), TUNE("sfloor", .5)), TUNE("swing", 1));
+  }
+
+  /// Takes the next sample. Every step's model learns from it, unless it only stands in for one.
+  void push(double y, const ConstVector& u, bool real) {
+    last_shift_ =
+        (settings_.slope * static_cast<double>(state_.samples())) + settings_.gains.dot(u);
+    const double z = warped(y) - last_shift_;
+    for (Index i = 0; real && i < steps_.size(); ++i) learn(i, z);
+    state_.push(z);
+  }
+
+  /// Replaces the latest sample.
+  void amend(double y) {
+    if (state_.samples() != 0) state_.amend(warped(y) - last_shift_);
+  }
+
+  [[nodiscard]] static double warp(double y, double c) {
+    if (c == 0) return y;
+    const double x = 1 + (c * y);
+    return (x < kKnee ? std::log(kKnee) + (x / kKnee) - 1 : std::log1p(c * y)) / c;
+  }
+
+  void save(const Writer& out) const {
+    out.sizes("seasons", settings_.seasons);
+    out.number("slope", settings_.slope);
+    out.number("curvature", settings_.curvature);
+    out.matrix("gains", settings_.gains);
+    state_.save(out.section("state"));
+    out.matrix("errors", errors_);
+    out.number("last_shift", last_shift_);
+    for (Index i = 0; i < steps_.size(); ++i) rules_[i].save(out.section("rule" + text(i)));
+  }
+
+ private:
+  static inline const double kSpread =
+      TUNE("tau", 0.15);  // the prior's standard deviation around `usual_`
+  static constexpr double kLeastError = 1e-5;
+
+  [[nodiscard]] double warped(double y) const { return warp(y, settings_.curvature); }
+
+  void learn(Index i, double z) {
+    // A model also serves the steps around its own, so it learns from those in turn. At a whole
+    // number of periods alone, it could not tell the origin's phase from the target's.
+    const Count t = state_.samples();
+    const auto own = static_cast<double>(steps_[i]);
+    const auto step = static_cast<Index>(std::lround(own * (0.82 + (0.4 * scattered(t)))));
+    if (t - step < state_.period()) return;
+    state_.fill(t - step, step, features_);
+    Tracker& rule = rules_[i];
+    const double start = state_.summary(t - step)[SeasonalState::kValue] + usual_.dot(features_);
+    features_ *= kSpread;
+    const double error = z - start - rule.weights().col(0).dot(features_);
+
+    auto means = errors_.col(i);  // of |error| and error²
+    const double rate = fading_rate(static_cast<double>(rule.samples() + 1), TUNE("dmem", 100));
+    means += rate * (Eigen::Vector2d(std::abs(error), error * error) - means);
+    const double typical = std::max(means[0], kLeastError);
+    // Huber's weight. Its corner is at 1.9σ for Gaussian errors, and moves out to where rare events
+    // carry the error, so that those still count towards the mean.
+    const double corner = TUNE("hub", 1.5) * std::max(means[1] / typical, typical);
+    // Forecasts that overlap share their errors, so each counts for less.
+    const double weight = corner / std::max(corner, std::abs(error)) /
+                          (typical * typical * std::pow(own, TUNE("ovl", .5)));
+    rule.learn({{features_.data(), features_.size(), 1}, {&error, 1, 1}, weight});
+  }
+
+  DirectSettings settings_;
+  Steps steps_;
+  SeasonalState state_;
+  Vector usual_;
+  std::vector<Tracker> rules_;
+  Matrix errors_;
+  double last_shift_ = 0;
+
+  Vector features_ = Vector::Zero(state_.size());
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

@@ -1,0 +1,130 @@
+// How forecasts have fared at each step ahead, and so their blend and their intervals.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "speedkaf/forecast/blend.hpp"
+#include "speedkaf/forecast/error_shape.hpp"
+#include "speedkaf/forecast/steps.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// Two forecasts compete: the recursive one and the direct one. All values are standardised.
+class Scores {
+ public:
+  explicit Scores(const Steps& steps) : steps_(steps), table_(Matrix::Zero(kRows, steps.size())) {}
+
+  [[nodiscard]] const Steps& steps() const { return steps_; }
+  [[nodiscard]] const ErrorShape& shape() const { return shape_; }
+
+  /// The direct forecast's share at each of the steps.
+  [[nodiscard]] Vector shares() const { return table_.row(kShare); }
+  [[nodiscard]] double share(Index step) const {
+    return steps_.at(step, [&](Index i) { return table_(kShare, i); });
+  }
+
+  /// `direct` is NaN where there is none.
+  [[nodiscard]] double blended(Index step, double recursive, double direct) const {
+    return std::isnan(direct) ? recursive : recursive + (share(step) * (direct - recursive));
+  }
+
+  /// The size of the blend's one-step errors over the recursive forecast's.
+  [[nodiscard]] double first_gain() const {
+    const auto first = table_.col(0);
+    return std::sqrt((first[kSquare] + 1e-30) / (first[kRecursiveSquare] + 1e-30));
+  }
+
+  /// Counts the two forecasts of `y` from step i of the list. The last such were `gap` samples ago.
+  /// Spreads are kept in units of `swing`.
+  void note(Index i, double recursive, double direct, double y, Index gap = 1,
+            double first_spread = 0, double swing = 1) {
+    const double error = (y - blended(steps_[i], recursive, direct)) / swing;
+    // Forecasts that overlap share their errors.
+    const double independent =
+        std::min(1.0, static_cast<double>(gap) / static_cast<double>(steps_[i]));
+    if (i != 0) {
+      spreads(first_spread, spreads_);
+      shape_.note(error / spreads_[i], independent / TUNE("pool", 4));
+    }
+    auto column = table_.col(i);
+    column[kCount] += 1;
+    column[kIndependent] += independent;
+    const double rate = fading_rate(column[kCount], i == 0 ? TUNE("m1", 500) : TUNE("mem", 100));
+    column[kSquare] += rate * ((error * error) - column[kSquare]);
+    column[kRecursiveSquare] += rate * (std::pow(y - recursive, 2) - column[kRecursiveSquare]);
+    if (std::isnan(direct)) return;
+    column[kContests] += 1;
+    const double pace =
+        fading_rate(column[kContests], i == 0 ? TUNE("m1", 500) : TUNE("smem", 200));
+    const Eigen::Vector2d errors(y - recursive, y - direct);
+    column.segment<2>(kLosses) += pace * (errors.cwiseAbs() - column.segment<2>(kLosses));
+    column.segment<2>(kLosses + 2) += pace * (errors.cwiseAbs2() - column.segment<2>(kLosses + 2));
+    const auto losses = column.segment<4>(kLosses).array() + 1e-30;
+    const double odds = std::pow(losses[1] / losses[0], i == 0 ? TUNE("k1", 4) : TUNE("k", 2)) *
+                        std::pow(losses[3] / losses[2], i == 0 ? TUNE("q1", 4) : TUNE("q", 1));
+    const double share = 1 / (1 + (odds * (i == 0 ? 1 : TUNE("odds", 1))));
+    // A step that has had no contest yet follows the last that has.
+    for (Index j = i; j < steps_.size() && (j == i || table_(kContests, j) == 0); ++j)
+      table_(kShare, j) = share;
+  }
+
+  /// The root mean square error at each of the steps, given that of the first. Where few errors
+  /// have been seen, it leans on the step before, and grows as a random walk's would.
+  void spreads(double first, Vector& out) const {
+    out.resize(steps_.size());
+    out[0] = first * first;
+    for (Index i = 1; i < steps_.size(); ++i) {
+      const double walk =
+          out[i - 1] * static_cast<double>(steps_[i]) / static_cast<double>(steps_[i - 1]);
+      const double seen = table_(kIndependent, i);
+      // Student's t: a variance from few errors must be widened.
+      const double own = table_(kSquare, i) * (1 + (TUNE("stu", 2) / (seen + 1)));
+      out[i] = ((seen * own) + (TUNE("walk", 1) * walk)) / (seen + TUNE("walk", 1));
+      out[i] = std::max(out[i], TUNE("mono", 0) * out[i - 1]);
+    }
+    out = out.cwiseSqrt();
+  }
+
+  /// The same at any step. Beyond the last, it grows at the power of the step that it did before.
+  [[nodiscard]] double spread(Index step, const Vector& spreads) const {
+    if (step <= steps_.last()) return steps_.at(step, [&](Index i) { return spreads[i]; });
+    const Index n = steps_.size() - 1;
+    const double further = static_cast<double>(step) / static_cast<double>(steps_.last());
+    const double power = std::log2((spreads[n] + 1e-300) / (spreads[n - 4] + 1e-300)) / 2;
+    // Errors that grow faster than a random walk's are chaos, and stop at the series' own spread.
+    const double most = std::max(spreads[n] * std::sqrt(further), std::sqrt(2.0));
+    return std::min(spreads[n] * std::pow(further, std::clamp(power, 0.0, 2.0)), most);
+  }
+
+  /// Turns a spread into a deviation, of which 1.96 hold 95% of the errors.
+  [[nodiscard]] double widening() const {
+    return std::max(shape_.width() / 1.96, TUNE("narrow", Blend::kNarrowest));
+  }
+
+  void save(const Writer& out) const {
+    out.matrix("table", table_);
+    shape_.save(out);
+  }
+
+  void load(const Reader& in) {
+    table_ = in.matrix("table", kRows, steps_.size());
+    in.check(table_.minCoeff() >= 0 && table_.row(kShare).maxCoeff() <= 1, "table");
+    shape_.load(in);
+  }
+
+ private:
+  // Rows of the table. The losses are both forecasts' mean |error|, and then their mean error².
+  static constexpr Index kCount = 0, kIndependent = 1, kSquare = 2, kRecursiveSquare = 3,
+                         kContests = 4, kShare = 5, kLosses = 6, kRows = 10;
+
+  Steps steps_;
+  Matrix table_;
+  ErrorShape shape_;
+
+  Vector spreads_ = Vector::Zero(steps_.size());
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

@@ -1,0 +1,178 @@
+// What a series has done at each phase of its seasons, as features for any step ahead.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <utility>
+#include <vector>
+
+#include "speedkaf/forecast/lag_window.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// Running means of each phase, at several rates. The shortest season gives a forecast, and each
+/// longer one a correction to it. A series without seasons has one of period 1.
+class SeasonalState {
+ public:
+  static constexpr Index kMostSeasons = 8;
+
+  /// s[t] = s[t − period] + rate · (z[t] − s[t − period])
+  struct Cycle {
+    Index period;
+    double rate;
+    Vector ring;
+
+    [[nodiscard]] double at(Count t) const { return ring[t % ring.size()]; }
+
+    /// The latest mean, as of `origin`, of the phase that is `step` later.
+    [[nodiscard]] double ahead(Count origin, Index step) const {
+      return at(origin - period + 1 + ((step - 1) % period));
+    }
+  };
+
+  /// Features can be read from up to `depth` samples back.
+  SeasonalState(Lags seasons, Index depth) : seasons_(std::move(seasons)) {
+    require(seasons_.size() <= kMostSeasons, "seasons may list 8 periods at most");
+    for (const Index period : seasons_)
+      require_between("a season", static_cast<double>(period), 2, LagWindow::kLongestLag);
+    std::sort(seasons_.begin(), seasons_.end());
+    const auto add = [&](Index period, double rate) {
+      cycles_.push_back({period, rate, Vector::Zero(period + depth + 1)});
+    };
+    for (const double rate : {1.0, TUNE("r1", 0.3), TUNE("r2", 0.08)})
+      add(seasons_.empty() ? 1 : seasons_[0], rate);
+    for (std::size_t i = 1; i < seasons_.size(); ++i) {
+      for (const double rate : {TUNE("r3", 1.0), TUNE("r4", 0.2)}) add(seasons_[i], rate);
+    }
+    summaries_.setZero(kOfCycles + (2 * count()), depth + 2);
+  }
+
+  [[nodiscard]] const Lags& seasons() const { return seasons_; }
+  [[nodiscard]] const std::vector<Cycle>& cycles() const { return cycles_; }
+  [[nodiscard]] Index period() const { return cycles_[0].period; }
+  [[nodiscard]] Count samples() const { return samples_; }
+  [[nodiscard]] Index size() const { return kCommon + (3 * count()); }
+  [[nodiscard]] auto summary(Count t) const { return summaries_.col(t % summaries_.cols()); }
+
+  void clear() { samples_ = 0; }
+
+  void push(double z) {
+    ++samples_;
+    amend(z);
+  }
+
+  /// Replaces the latest value.
+  void amend(double z) {
+    const Count t = samples_ - 1;
+    auto now = summaries_.col(t % summaries_.cols());
+    if (t == 0) {
+      now.setZero();
+      now[kLevel] = now[kSlowLevel] = z;
+    } else {
+      now = summary(t - 1);
+    }
+    const auto follow = [&](Index i, double value, Index memory, Index start) {
+      if (t >= start)
+        now[i] += (value - now[i]) / static_cast<double>(std::min<Count>(memory, t - start + 1));
+    };
+    const Index p = period();
+    now[kValue] = z;
+    now[kLevel] += (z - (t >= p ? cycles_[0].at(t - p) : now[kLevel])) /
+                   static_cast<double>(std::min<Count>(p, t + 1));
+    follow(kSlowLevel, now[kLevel], kSlowCycles * p, p - 1);
+    for (Index c = 0; c < count(); ++c) {
+      Cycle& cycle = cycles_[c];
+      const double before = t >= cycle.period ? cycle.at(t - cycle.period) : z;
+      const Count turns = (t / cycle.period) + 1;
+      cycle.ring[t % cycle.ring.size()] =
+          before + (std::max(cycle.rate, 1 / static_cast<double>(turns)) * (z - before));
+      // How far the value is off a cycle of the first season, or a later cycle is off the slowest.
+      double& offset = now[kOfCycles + (2 * c)];
+      offset = c <= kSlowest ? z - before : t >= cycle.period ? before - (z - now[kAnomaly]) : 0;
+      follow(kOfCycles + (2 * c) + 1, offset, std::max<Index>(p, 2), cycle.period);
+      if (c != kSlowest) continue;
+      now[kAnomaly + 2] = now[kAnomaly + 1];
+      now[kAnomaly + 1] = now[kAnomaly];
+      now[kAnomaly] = offset;
+    }
+    follow(kQuickAnomaly, now[kAnomaly], 3, p);
+    follow(kSlowAnomaly, now[kAnomaly], 10, p);
+  }
+
+  /// The features of z[origin + step] − z[origin]. Needs origin ≥ period − 1.
+  void fill(Count origin, Index step, Vector& out) const {
+    const auto s = summary(origin);
+    const double slowest = cycles_[kSlowest].ahead(origin, step);
+    out.resize(size());
+    out[0] = kConstant;
+    out[1] = TUNE("lev", .5) * (s[kLevel] - s[kValue]);
+    out[2] = TUNE("slev", .5) * (s[kSlowLevel] - s[kValue]);
+    for (Index i = 1; i <= 4; ++i) out[2 + i] = s[kAnomaly + i] - s[kAnomaly];
+    out[7] = TUNE("mult", 1) * (slowest - s[kLevel]) *
+             s[kOfCycles + (2 * kSlowest) + 1];  // a higher level, a taller season
+    for (Index c = 0; c < count(); ++c) {
+      const Cycle& cycle = cycles_[c];
+      const double offset = s[kOfCycles + (2 * c)];
+      double& change = out[kCommon + (3 * c)];
+      if (c <= kSlowest) {
+        change = cycle.ahead(origin, step) - (s[kValue] - offset);
+      } else {
+        change = origin >= cycle.period ? cycle.ahead(origin, step) - slowest : 0;
+      }
+      out[kCommon + (3 * c) + 1] = offset;
+      out[kCommon + (3 * c) + 2] = s[kOfCycles + (2 * c) + 1];
+    }
+  }
+
+  /// Weights that need no learning: the mean of the cycles, moved by how far the series has lately
+  /// been off them.
+  [[nodiscard]] Vector usual_weights() const {
+    Vector weights = Vector::Zero(size());
+    const double smoothing = seasons_.empty() ? TUNE("pA0", .7) : TUNE("pA", 0.7);
+    for (Index c = 0; c < count(); ++c) {
+      if (c <= kSlowest) {
+        weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, -smoothing, smoothing) / 3;
+      } else {
+        weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, smoothing - 1, -smoothing) *
+                                                TUNE("p2", .5) /
+                                                static_cast<double>(count() - kSlowest - 1);
+      }
+    }
+    return weights;
+  }
+
+  void save(const Writer& out) const {
+    out.number("samples", samples_);
+    out.matrix("summaries", summaries_);
+    for (Index c = 0; c < count(); ++c) out.matrix(("cycle" + text(c)).c_str(), cycles_[c].ring);
+  }
+
+  void load(const Reader& in) {
+    samples_ = in.count("samples");
+    summaries_ = in.matrix("summaries", summaries_.rows(), summaries_.cols());
+    for (Index c = 0; c < count(); ++c)
+      cycles_[c].ring = in.vector(("cycle" + text(c)).c_str(), cycles_[c].ring.size());
+  }
+
+  // A summary of one time: the value, its mean over a period and over many, its last three
+  // anomalies and two running means of them, and then each cycle's offset and that one's mean.
+  static constexpr Index kValue = 0, kLevel = 1, kSlowLevel = 2, kAnomaly = 3, kQuickAnomaly = 6,
+                         kSlowAnomaly = 7, kOfCycles = 8;
+
+ private:
+  static constexpr Index kCommon = 8;   // features before those of the cycles
+  static constexpr Index kSlowest = 2;  // of the first season's cycles; anomalies are from it
+  static constexpr Index kSlowCycles = 32;
+  static constexpr double kConstant = 0.3;
+
+  [[nodiscard]] Index count() const { return static_cast<Index>(cycles_.size()); }
+
+  Lags seasons_;
+  std::vector<Cycle> cycles_;
+  Matrix summaries_;  // a ring, with a column per time
+  Count samples_ = 0;
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf

@@ -1,0 +1,143 @@
+// Finds the seasons of a series.
+#pragma once
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <map>
+#include <utility>
+
+#include "speedkaf/forecast/lag_window.hpp"
+#include "speedkaf/support/parallel.hpp"
+#include "speedkaf/support/products.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+inline constexpr Index kLongestSeason = 2500;
+
+namespace detail {
+
+/// For each time, the running mean of the values a whole number of periods before it.
+inline Vector phase_means(const ConstVector& x, Index period, double rate) {
+  Vector means = Vector::Zero(x.size());
+  for (Index t = period, turn = 1; t < x.size(); t += period, ++turn) {
+    const Index count = std::min(period, x.size() - t);
+    const double pace = std::max(rate, 1 / static_cast<double>(turn));
+    means.segment(t, count) =
+        ((1 - pace) * means.segment(t - period, count)) + (pace * x.segment(t - period, count));
+  }
+  return means;
+}
+
+struct Evidence {
+  double score = 0;  ///< standard normal, if there is no such season
+  double correlation = 0;
+};
+
+/// How well earlier cycles predict each value's distance from the mean of the `span` before it.
+/// `sums` are the series' cumulative sums.
+inline Evidence evidence_for(const Vector& sums, Index period, Index span) {
+  constexpr Index kFewestPairs = 6;
+  const Index n = std::min(sums.size() - 1 - span, std::max<Index>(4000, 8 * period));
+  if (n - period < kFewestPairs) return {};
+  const auto earlier = sums.segment(sums.size() - 1 - n, n);
+  Vector all =
+      sums.tail(n) - earlier - ((earlier - sums.segment(sums.size() - 1 - n - span, n)) / span);
+  all.array() -= all.mean();
+  const Vector means = phase_means(all, period, 0.08);
+  const Index m = n - period;
+  const auto x = all.tail(m);
+  const auto s = means.tail(m);
+  const double xx = x.squaredNorm();
+  const double ss = s.squaredNorm();
+  if (std::min(xx, ss) < 1e-16 * static_cast<double>(m)) return {};  // round-off
+  const double r = std::clamp(x.dot(s) / std::sqrt(xx * ss), 0.0, 0.9999);
+  // Fisher's z, on the number of independent pairs after Bartlett.
+  const double rho =
+      std::max(0.0, x.head(m - 1).dot(x.tail(m - 1)) / xx * s.head(m - 1).dot(s.tail(m - 1)) / ss);
+  return {std::atanh(r) * std::sqrt(static_cast<double>(m) * (1 - rho) / (1 + rho)), r};
+}
+
+/// Clocks and calendars make these periods likelier than their neighbours.
+inline double head_start(Index period) {
+  constexpr std::array<Index, 16> kUsual{4,   7,   12,  24,  48,  52,  96,   144,
+                                         168, 288, 336, 365, 672, 720, 1440, 2016};
+  return std::count(kUsual.begin(), kUsual.end(), period) != 0 ? TUNE("usual", 1.5) : 0;
+}
+
+/// The best of the periods, or 0 if chance could explain it.
+inline Index best_period(const Vector& z, const Lags& periods, bool first) {
+  Vector sums = Vector::Zero(z.size() + 1);
+  for (Index t = 0; t < z.size(); ++t) sums[t + 1] = sums[t] + z[t];
+  std::map<Index, Evidence> found;
+  for (const Index period : periods) {
+    poll_interrupt();
+    // Steps show a sharp season under a wandering level. A span shows a smooth one under noise.
+    const Evidence sharp = evidence_for(sums, period, 1);
+    const Evidence smooth = evidence_for(sums, period, period);
+    found[period] = sharp.score > smooth.score ? sharp : smooth;
+    found[period].score += head_start(period);
+  }
+  const double bar = std::sqrt(2 * std::log(2 * static_cast<double>(found.size() + 1))) +
+                     (first ? TUNE("bar", 0.8) : TUNE("bar2", .8));
+  const auto best_where = [&](const auto& allowed) {
+    std::pair<Index, Evidence> best{0, {bar, 0}};
+    for (const auto& [period, evidence] : found) {
+      if (evidence.score > best.second.score && allowed(period, evidence.correlation))
+        best = {period, evidence};
+    }
+    return best;
+  };
+  const auto best = best_where(
+      [&](Index /*period*/, double r) { return r > (first ? 0.25 : TUNE("rmin", 0.15)); });
+  if (!first || best.first == 0) return best.first;
+  // A week may beat the day that it is made of. The day then comes first, as it has more cycles.
+  const double whole = best.second.correlation;
+  const Index part = best_where([&](Index period, double r) {
+                       return 2 * period < best.first && best.first % period == 0 &&
+                              r > 0.7 * whole &&
+                              1 - (r * r) < TUNE("div", 3) * (1 - (whole * whole));
+                     }).first;
+  return part != 0 ? part : best.first;
+}
+
+/// What the best mix of a quick, a medium and a slow mean of each phase leaves of z.
+inline Vector without_season(const Vector& z, Index period) {
+  const Index n = z.size() - period;
+  Matrix means(n, 3);
+  means << phase_means(z, period, 1).tail(n), phase_means(z, period, 0.3).tail(n),
+      phase_means(z, period, 0.08).tail(n);
+  const Matrix steps = means.bottomRows(n - 1) - means.topRows(n - 1);
+  const Matrix gram = inner_products(steps, steps) + (1e-9 * Matrix::Identity(3, 3));
+  const Vector target = z.tail(n - 1) - z.segment(period, n - 1);
+  return z.tail(n) - (means * gram.llt().solve(steps.transpose() * target));
+}
+
+}  // namespace detail
+
+/// Up to two periods, the shorter first, from two cycles on. Every period up to 400 is tried, and
+/// beyond that the usual ones, multiples of the first, and `leads`.
+inline Lags find_seasons(Vector z, const Lags& leads) {
+  constexpr Index kAllUpTo = 400;
+  Lags seasons;
+  const Index longest = std::min(z.size() / 2, kLongestSeason);
+  for (const bool first : {true, false}) {
+    Lags periods;
+    for (Index period = first ? 2 : (2 * seasons[0]) + 1; period <= longest; ++period) {
+      const bool multiple = !first && period % seasons[0] == 0 && 3 * period < z.size();
+      if (period <= kAllUpTo || multiple || detail::head_start(period) > 0 ||
+          std::count(leads.begin(), leads.end(), period) != 0)
+        periods.push_back(period);
+    }
+    const Index period = detail::best_period(z, periods, first);
+    if (period == 0) break;
+    seasons.push_back(period);
+    if (first) z = detail::without_season(z, period);
+  }
+  return seasons;
+}
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf
