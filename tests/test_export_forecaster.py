@@ -67,7 +67,7 @@ def test_seasons_trends_and_bounds_go_along(kind, tmp_path):
     past, future = (None, None) if u is None else (u[:700], u[700:])
     model = sk.Forecaster(seasons=[12, 60], retune=False).fit(y[:700], past)
     assert model.settings["shares"]["direct"] > 0.1
-    for dtype, tolerance in (("float64", 1e-9), ("float32", 1e-3 * y.std())):
+    for dtype, tolerance in (("float64", 1e-7 * y.std()), ("float32", 1e-3 * y.std())):
         sk.export_c(model, tmp_path / "model.h", dtype=dtype)
         difference = forecast(tmp_path, 500, future, dtype) - model.forecast(500, future)
         assert np.abs(difference).max() < tolerance

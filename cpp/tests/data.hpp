@@ -81,10 +81,12 @@ inline std::shared_ptr<const FeatureMap> random_fourier(Index columns, Index siz
 }
 
 /// An untrained model of a series with one input.
-inline SeriesModel series_model(Index max_centers) {
+inline SeriesModel series_model(Index max_centers, bool seasonal = false) {
   EnsembleSettings settings;
   settings.max_centers = max_centers;
-  return {{1, 2}, {0}, Vector::Zero(2), Vector::Ones(2), settings};
+  ChainSettings chain;
+  if (seasonal) chain.direct = {{3}, 0.01, 0.1, Vector::Ones(1)};
+  return {{1, 2}, {0}, Vector::Zero(2), Vector::Ones(2), settings, chain};
 }
 
 /// Samples (y, u) of a driven nonlinear system.

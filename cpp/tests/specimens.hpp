@@ -46,12 +46,18 @@ inline std::map<std::string, Archive> make_specimens() {
   add("krls", Krls(gaussian, 0.1, 0));
   add("sparse krls", Krls(sum, 0, 0.3), 2);
 
-  SeriesModel series = series_model(5);
+  SeriesModel series = series_model(5, true);
   specimens["series, new"] = archive_of(series, "series");
   Matrix predictions(4, 30);
   series.run(driven_series(30, 0), predictions);
   series.step(50, Vector::Zero(1));  // a suspect
   specimens["series"] = archive_of(series, "series");
+  ForecasterSettings request;
+  request.warmup = 8;
+  request.max_centers = 4;
+  Forecaster forecaster(request, 1);
+  forecaster.run(driven_series(17, 0), predictions.leftCols(17));  // into its second review
+  specimens["forecaster"] = archive_of(forecaster, "series");
 
   Eigenmap map = fitted(gaussian, budget, rows);
   specimens["map"] = archive_of(map, "eigenmap");
@@ -110,6 +116,7 @@ inline void work_out(SeriesModel& model) {
   for (Index t = 0; t < samples.cols(); ++t)
     succeeds([&] { model.step(samples(0, t), inputs.col(t)); });
   succeeds([&] { model.forecast(inputs.leftCols(2)); });
+  succeeds([&] { model.quantiles(inputs, Vector::Constant(1, 0.1)); });
   succeeds([&] { model.simulate(samples, 5); });
   succeeds([&] { archive_of(model); });
   model.restart();
@@ -138,7 +145,13 @@ inline bool load_and_use(const std::string& bytes) {
   return succeeds([&] {
     const Archive archive = decode(bytes);
     const Reader in(archive);
-    if (archive.arrays.count("series.means") != 0) {
+    if (archive.arrays.count("series.seen") != 0) {
+      Forecaster model(in.section("series"));
+      const Matrix samples = random_rows(model.inputs() + 1, 6, 5);
+      Matrix made(4, samples.cols());
+      succeeds([&] { model.run(samples, made); });
+      work_out(model.model());
+    } else if (archive.arrays.count("series.means") != 0) {
       SeriesModel model(in.section("series"));
       work_out(model);
     } else if (archive.arrays.count("eigenmap.rank") != 0) {

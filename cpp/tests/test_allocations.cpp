@@ -119,7 +119,8 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
           skipped += filter.last_weight() == 0 ? 1 : 0;
         }
       };
-      CHECK(steady_allocations(pass, 3) == 0);
+      for (int i = 0; i < 30; ++i) pass();  // until each rehearsal has held all centres
+      CHECK(steady_allocations(pass, 0) == 0);
       CHECK(skipped > 0);
     }
   }
@@ -165,11 +166,12 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
 
   TEST_CASE("a series model does not allocate once it has its centres") {
     const Matrix cycle = driven_series(12, 0);
-    SeriesModel model = series_model(20);
+    SeriesModel model = series_model(20, true);
     const auto pass = [&] {
       for (Index t = 0; t < cycle.cols(); ++t) model.step(cycle(0, t), cycle.col(t).tail(1));
     };
-    CHECK(steady_allocations(pass, 3) == 0);
+    for (int i = 0; i < 30; ++i) pass();  // until each rehearsal has held all centres
+    CHECK(steady_allocations(pass, 0) == 0);
     CHECK(model.ensemble().blend().samples() > 3 * cycle.cols());
   }
 }

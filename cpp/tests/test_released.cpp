@@ -66,6 +66,8 @@ TEST_CASE("the files of the first release open, and predict what they did") {
   }
   CHECK(load_forecaster(folder / "forecaster.skaf").step(0, x).mean ==
         doctest::Approx(0.173158979955).epsilon(1e-9));
+  CHECK(resume_forecaster(folder / "forecaster.skaf").step(0, x).mean ==
+        doctest::Approx(0.173158979955).epsilon(1e-9));
 }
 
 }  // namespace speedkaf::tests

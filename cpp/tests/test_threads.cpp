@@ -85,4 +85,26 @@ TEST_CASE("copies of a growing filter learn on two threads as they would alone")
   CHECK((here == elsewhere.get()));
 }
 
+TEST_CASE("a review on another thread, in a copy or after loading gives what it does in line") {
+  ForecasterSettings settings;
+  settings.warmup = 20;
+  settings.lags = Lags{1};
+  settings.input_lags = Lags{0};
+  settings.seasons = Lags{3};
+  settings.sigma = settings.noise = settings.forgetting = 1;
+  settings.max_centers = 4;
+  const Matrix samples = driven_series(70, 0);
+  Matrix expected(4, samples.cols());
+  const Index limit = thread_limit.exchange(1);
+  Forecaster(settings, 1).run(samples, expected);
+  thread_limit = limit;
+  Forecaster model(settings, 1);
+  for (Index t = 0; t < samples.cols(); ++t) {
+    if (t % 7 == 3) model = Forecaster(model);
+    if (t % 9 == 0) model = Forecaster(Reader(archive_of(model, "series")).section("series"));
+    const double mean = model.step(samples(0, t), samples.col(t).tail(1)).mean;
+    CHECK((t < 20 ? std::isnan(mean) : mean == expected(0, t)));
+  }
+}
+
 }  // namespace speedkaf::tests

@@ -45,8 +45,8 @@ def compare_filter(program: str, path: Path) -> None:
 
 def compare_forecaster(program: str, path: Path) -> None:
     y = sk.mackey_glass(400)
-    # Choosing the settings again is Python's part, so C++ goes on as `retune=False` does.
-    model = sk.Forecaster(lags=4, warmup=200, noise=1e-3, max_centers=30, retune=False)
+    # It is saved in the middle of a search for new settings, which C++ repeats.
+    model = sk.Forecaster(lags=4, warmup=120, noise=1e-3, max_centers=30)
     for value in y[:250]:
         model.step(value)
     model.save(path)
@@ -55,6 +55,7 @@ def compare_forecaster(program: str, path: Path) -> None:
     difference = np.abs(np.subtract(from_cpp, [model.step(value) for value in y[250:]])).max()
     print(f"forecaster: differs by {difference:.0e}")
     assert difference < TOLERANCE
+    assert np.abs(sk.load(path).forecast(5) - model.forecast(5)).max() < TOLERANCE
 
 
 if __name__ == "__main__":

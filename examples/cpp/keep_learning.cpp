@@ -34,7 +34,7 @@ int main(int argc, char** argv) try {
     for_each_row([&](const auto& x, double y) { return model->step(x, y); });
     speedkaf::save(*model, argv[3]);
   } else if (kind == "forecaster") {
-    auto model = speedkaf::load_forecaster(argv[2]);
+    auto model = speedkaf::resume_forecaster(argv[2]);
     for_each_row([&](const auto& u, double y) { return model.step(y, u).mean; });
     speedkaf::save(model, argv[3]);
   } else {

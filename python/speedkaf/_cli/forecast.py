@@ -54,7 +54,7 @@ def _forecast(model: speedkaf.Forecaster, series: Series, title: str, arguments:
     _check_length(past, warmup, model)
 
     columns, seconds = _predict(model, past)
-    # Revisions of the settings take far longer than steps, and are too rare to move the median.
+    # Reviews of the settings take far longer than steps, and are too rare to move the median.
     microseconds = 1e6 * float(np.median(seconds[warmup:]))
     if not model.ready:
         raise ValueError("too many samples are missing to end the warm-up; lower --warmup")

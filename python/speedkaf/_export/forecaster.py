@@ -54,7 +54,6 @@ def write_forecaster(
         "largest": 1e12 if source.dtype == np.float32 else 1e50,
         "least_news": 1e-9 * float(scaling.scales()[0]),
         "direct": direct is not None,
-        "period": direct.cycles()[0][0] if direct else 0,
         "newest": min(past.input_lags(), default=0),
         "uses_inputs": bool(past.input_lags()),
         "reach": ensemble.reach(),
@@ -110,7 +109,6 @@ def _write_blend(source: Source, ensemble: _core.Ensemble, learn: bool) -> None:
     source.add(
         "blend",
         learn=learn,
-        least_surprise=0.01,
         settled=_SETTLED,
         least_loss=1e-30,
         least_share=1e-8,

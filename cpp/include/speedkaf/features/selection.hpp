@@ -55,7 +55,8 @@ inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel,
 /// batch offers one row from each of some thousands of equal stretches. `places` gets their
 /// columns.
 inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
-                             const AdmissionTests& tests, std::vector<Index>* places = nullptr) {
+                             const AdmissionTests& tests, std::vector<Index>* places = nullptr,
+                             bool drawn = false) {
   const Index count = std::min(samples.cols(), std::max<Index>(16384, 4 * tests.max_centers));
   const Index most = std::min(count, tests.max_centers);
   require_memory("a table of landmarks", count, most, 3, "lower max_centers");
@@ -84,6 +85,13 @@ inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
     residuals = (residuals.array() < least * diagonal.array()).select(0, residuals);
     Index pivot = 0;
     if (!(residuals.maxCoeff(&pivot) > 0)) break;
+    if (drawn) {
+      double left = random.uniform() * residuals.squaredNorm();
+      for (Index i = 0; i < count && left > 0; ++i) {
+        left -= residuals[i] * residuals[i];
+        if (residuals[i] > 0) pivot = i;
+      }
+    }
     if (places != nullptr) places->push_back(columns[pivot]);
     const Vector x = candidates.view().row(pivot);
     const auto extension =

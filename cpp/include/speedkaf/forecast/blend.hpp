@@ -53,9 +53,12 @@ class Blend {
                            10.0);  // 1.0192 · 0.999¹⁹ = 1
     // The weight favours recent errors, so those of the first, untrained steps fade.
     const double weight = std::max(3 / (static_cast<double>(samples_) + 2), 1 / kMemory);
-    // One wild prediction must not cost a predictor its share for thousands of samples.
-    const Experts most = (kSurprise * kSurprise * losses_).max(kLeastSurprise);
-    losses_ += weight * ((predictions - y).square().min(most) - losses_);
+    // One wild prediction must not cost a predictor its share for thousands of samples, so a
+    // surprise counts for no more than the second worst error.
+    const Experts squares = (predictions - y).square();
+    const double second = std::max(std::min(squares[0], squares[1]),
+                                   std::min(std::max(squares[0], squares[1]), squares[2]));
+    losses_ += weight * (squares.min((kSurprise * kSurprise * losses_).max(second)) - losses_);
     share_out();
   }
 
@@ -79,7 +82,6 @@ class Blend {
 
  private:
   static constexpr double kMemory = 500;
-  static constexpr double kLeastSurprise = 0.01;  // a squared error, so that a loss of 0 can grow
 
   /// share ∝ loss⁻⁶⁴: a loss that is 1% higher halves it.
   void share_out() {

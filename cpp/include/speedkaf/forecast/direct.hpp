@@ -19,6 +19,7 @@ struct DirectSettings {
   double slope = 0;
   double curvature = 0;  ///< c in warp(y) = log(1 + cy)/c, for a swing that grows with the level
   Vector gains;          ///< one for each input that is in use
+  bool robust = true;    ///< if not, large errors count in full, as the mean of rare events needs
 };
 
 /// It forecasts a step in one go, so its errors do not feed back and grow.
@@ -39,7 +40,7 @@ class Direct {
 
   Direct(const Reader& in, const Steps& steps, Index inputs)
       : Direct({in.sizes("seasons", LagWindow::kLongestLag), in.number("slope"),
-                in.number("curvature"), in.vector("gains", inputs)},
+                in.number("curvature"), in.vector("gains", inputs), in.flag("robust")},
                steps) {
     state_.load(in.section("state"));
     errors_ = in.matrix("errors", 2, steps.size());
@@ -61,7 +62,8 @@ class Direct {
   /// A row for each feature, and a column for each of the steps.
   [[nodiscard]] Matrix weights() const {
     Matrix all(state_.size(), steps_.size());
-    for (Index i = 0; i < steps_.size(); ++i) all.col(i) = usual_ + (kSpread * rules_[i].weights());
+    for (Index i = 0; i < steps_.size(); ++i)
+      all.col(i) = usual_ + (trust(i) * rules_[i].weights());
     return all;
   }
 
@@ -71,18 +73,28 @@ class Direct {
   double base(Index step) {
     const Count origin = state_.samples() - 1;
     state_.fill(origin, step, features_);
-    const double learned =
-        steps_.at(step, [&](Index i) { return rules_[i].weights().col(0).dot(features_); });
-    return state_.summary(origin)[SeasonalState::kValue] + usual_.dot(features_) +
-           (kSpread * learned) + (settings_.slope * static_cast<double>(origin + step));
+    const double learned = steps_.at(
+        step, [&](Index i) { return trust(i) * rules_[i].weights().col(0).dot(features_); });
+    return state_.summary(origin)[SeasonalState::kValue] + usual_.dot(features_) + learned +
+           (settings_.slope * static_cast<double>(origin + step));
   }
 
+  /// False if an input that had never moved, and so has no gain, is away from where it was.
+  [[nodiscard]] bool knows(const ConstVector& u) const {
+    return !(settings_.gains.array() == 0 && u.array() != 0).any();
+  }
+
+  /// NaN unless it `knows` the inputs.
   [[nodiscard]] double forecast(double base, const ConstVector& u) const {
-    const double c = settings_.curvature;
-    const double z = base + settings_.gains.dot(u);
-    if (c == 0) return z;
-    const double beyond = (c * z) - std::log(kKnee);
-    return (beyond < 0 ? (kKnee * (1 + beyond)) - 1 : std::expm1(std::min(c * z, 100.0))) / c;
+    return knows(u) ? unwarped(base + settings_.gains.dot(u)) : kMissing;
+  }
+
+  /// The latest value that it has taken.
+  [[nodiscard]] double latest() const {
+    return state_.samples() == 0
+               ? 0
+               : unwarped(state_.summary(state_.samples() - 1)[SeasonalState::kValue] +
+                          last_shift_);
   }
 
   /// How large changes are at the level `y`, relative to those at the mean.
@@ -114,6 +126,7 @@ class Direct {
     out.sizes("seasons", settings_.seasons);
     out.number("slope", settings_.slope);
     out.number("curvature", settings_.curvature);
+    out.number("robust", settings_.robust);
     out.matrix("gains", settings_.gains);
     state_.save(out.section("state"));
     out.matrix("errors", errors_);
@@ -126,7 +139,21 @@ class Direct {
       TUNE("tau", 0.15);  // the prior's standard deviation around `usual_`
   static constexpr double kLeastError = 1e-5;
 
+  /// Scales what has been learned. The first errors give no sure size of the noise, so it is held
+  /// back.
+  [[nodiscard]] double trust(Index i) const {
+    const auto rows = static_cast<double>(rules_[i].samples());
+    return kSpread * rows * rows / ((rows * rows) + TUNE("trust", 400));
+  }
+
   [[nodiscard]] double warped(double y) const { return warp(y, settings_.curvature); }
+
+  [[nodiscard]] double unwarped(double z) const {
+    const double c = settings_.curvature;
+    if (c == 0) return z;
+    const double beyond = (c * z) - std::log(kKnee);
+    return (beyond < 0 ? (kKnee * (1 + beyond)) - 1 : std::expm1(std::min(c * z, 100.0))) / c;
+  }
 
   void learn(Index i, double z) {
     // A model also serves the steps around its own, so it learns from those in turn. At a whole
@@ -143,14 +170,16 @@ class Direct {
 
     auto means = errors_.col(i);  // of |error| and error²
     const double rate = fading_rate(static_cast<double>(rule.samples() + 1), TUNE("dmem", 100));
-    means += rate * (Eigen::Vector2d(std::abs(error), error * error) - means);
+    means[0] += rate * (std::abs(error) - means[0]);
+    means[1] += rate * ((error * error) - means[1]);
     const double typical = std::max(means[0], kLeastError);
     // Huber's weight. Its corner is at 1.9σ for Gaussian errors, and moves out to where rare events
     // carry the error, so that those still count towards the mean.
     const double corner = TUNE("hub", 1.5) * std::max(means[1] / typical, typical);
     // Forecasts that overlap share their errors, so each counts for less.
-    const double weight = corner / std::max(corner, std::abs(error)) /
-                          (typical * typical * std::pow(own, TUNE("ovl", .5)));
+    const double weight =
+        (settings_.robust ? corner / std::max(corner, std::abs(error)) / (typical * typical) : 1) /
+        std::sqrt(own);
     rule.learn({{features_.data(), features_.size(), 1}, {&error, 1, 1}, weight});
   }
 

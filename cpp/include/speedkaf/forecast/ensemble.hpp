@@ -26,7 +26,7 @@ struct EnsembleSettings {
 
   /// A direction whose prior variance is below the noise adds little, and so gets no centre.
   [[nodiscard]] double least_residual() const {
-    return std::clamp(TUNE("res", 1) * noise, 1e-9, 1e-2);
+    return std::clamp(TUNE("res", .3) * noise, 1e-9, 1e-2);
   }
 };
 
@@ -98,7 +98,12 @@ class Ensemble {
   /// For a row that may be learned next. `last` is y[t − 1].
   Estimate estimate(const Vector& row, double last) {
     const auto [mean, deviation] = mean_and_deviation(kernel_, lagged(row));
-    const Experts experts = complete(mean, row, last);
+    Experts experts = complete(mean, row, last);
+    // Far from its centres a flat kernel can be wild, and says so. The last value is then safer.
+    const double most =
+        std::max(TUNE("wild", .25) * blend_.losses()[2], TUNE("wild2", 64) * blend_.losses()[0]);
+    if (reach_ < kWidestReach && deviation * deviation > most)
+      experts[0] = last + ((experts[0] - last) * most / (deviation * deviation));
     return {experts, blend_.mean(experts), blend_.deviation(deviation)};
   }
 
@@ -118,12 +123,12 @@ class Ensemble {
   /// For a sample whose error is believed only up to `limit`.
   void learn_warily(const Vector& row, double last, const Estimate& estimate, double y,
                     double limit) {
-    step_warily(kernel_, lagged(row), y - anchor(last), limit, blend_.losses()[0]);
-    step_warily(linear_, row, y - anchor(last), limit, blend_.losses()[1]);
+    step_warily(kernel_, lagged(row), y - anchor(last), limit, noise_);
+    const bool explained = step_warily(linear_, row, y - anchor(last), limit, 1);
     // All errors shrink alike, so a predictor that foresaw the sample still gains by it.
     const double share = limit / std::max({std::abs(y - estimate.mean), limit, 1e-300});
     blend_.update(share * (estimate.experts - y), estimate.deviation, 0);
-    if (share < 1) return;
+    if (share < 1 && !explained) return;
     lowest_ = std::min(lowest_, y);
     highest_ = std::max(highest_, y);
   }
@@ -139,6 +144,11 @@ class Ensemble {
   }
 
  private:
+  static double noise_of(const Filter& filter) {
+    const RuleSettings rule = filter.learner().settings();
+    return rule.count("noise") != 0 ? rule.at("noise").sum() : 1;
+  }
+
   static std::pair<double, double> mean_and_deviation(Filter& filter, const ConstVector& x) {
     filter.expect(x);
     double mean = 0;
@@ -148,19 +158,22 @@ class Ensemble {
     return {mean, deviation};
   }
 
-  /// The update shrinks by (limit/error)², as under Student's t. A filter expects larger errors on
-  /// an unfamiliar row, so the first time that an input moves, its effect is learned in full.
-  static void step_warily(Filter& filter, const ConstVector& x, double y, double limit,
-                          double usual_variance) {
+  /// The update shrinks by (limit/error)², as under Student's t. With inputs, a filter expects
+  /// larger errors on an unfamiliar row, so the first time that an input moves, its effect is
+  /// learned in full. Returns whether it was.
+  bool step_warily(Filter& filter, const ConstVector& x, double y, double limit,
+                   double noise) const {
     const auto [mean, deviation] = mean_and_deviation(filter, x);
-    const double believed = std::max(limit, kSurprise * deviation);
+    const double believed = std::max(limit, reach_ == kWidestReach ? kSurprise * deviation : 0);
     double weight = 1;
     if (std::abs(y - mean) > believed) {
       weight = std::pow(believed / (y - mean), 2);
       // On an unfamiliar row, it takes a smaller weight to shrink the update as much.
-      if (deviation * deviation > usual_variance) weight *= usual_variance / deviation / deviation;
+      const double usual = noise * filter.learner().error_scale()->values()[0];
+      if (deviation * deviation > usual) weight *= usual / deviation / deviation;
     }
     if (weight > 1 / kLargest) filter.step(x, y, weight);
+    return weight == 1;
   }
 
   static Filter kernel_filter(const EnsembleSettings& settings, Index size,
@@ -188,12 +201,13 @@ class Ensemble {
   }
 
   Filter kernel_;
+  double noise_ = noise_of(kernel_);
   Filter linear_;
   Blend blend_;
   bool increments_;
   double reach_;
-  double lowest_ = -1;
-  double highest_ = 1;
+  double lowest_ = -1e-9;
+  double highest_ = 1e-9;
 };
 
 }  // namespace SPEEDKAF_ISA

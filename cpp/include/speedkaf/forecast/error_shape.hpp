@@ -39,7 +39,7 @@ class ErrorShape {
   /// The size that 95% of the errors stay within.
   [[nodiscard]] double width() const {
     const Bins mass = counts_ + (kPrior * normal_);
-    double left = TUNE("cover", 0.95) * mass.sum();
+    double left = TUNE("cover", 0.96) * mass.sum();
     Index i = kBins / 2;
     const auto both = [&] { return mass[i] + mass[kBins - 1 - i]; };
     for (; i + 1 < kBins && left > both(); ++i) left -= both();

@@ -14,12 +14,12 @@ struct Corridor {
   double low = -1, high = 1;
   double margin = 0, widening = 0;  ///< in ranges: at first, and for each step
 
-  /// `push` is the largest standardised input so far. Beyond its usual two deviations, an input
-  /// may rightly take y to where it has never been.
+  /// NaN stays NaN. `push` is the largest standardised input so far. Beyond its usual two
+  /// deviations, an input may rightly take y to where it has never been.
   [[nodiscard]] double held(double y, Index step, double push) const {
     const double ranges = margin + (widening * static_cast<double>(step)) + std::max(0.0, push - 2);
     const double room = std::min(ranges * (high - low), kLargest);
-    return std::isnan(y) ? low : std::clamp(y, low - room, high + room);
+    return std::clamp(y, low - room, high + room);
   }
 };
 

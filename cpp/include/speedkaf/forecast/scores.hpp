@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "speedkaf/forecast/blend.hpp"
@@ -58,13 +59,28 @@ class Scores {
     column[kContests] += 1;
     const double pace =
         fading_rate(column[kContests], i == 0 ? TUNE("m1", 500) : TUNE("smem", 200));
-    const Eigen::Vector2d errors(y - recursive, y - direct);
-    column.segment<2>(kLosses) += pace * (errors.cwiseAbs() - column.segment<2>(kLosses));
-    column.segment<2>(kLosses + 2) += pace * (errors.cwiseAbs2() - column.segment<2>(kLosses + 2));
-    const auto losses = column.segment<4>(kLosses).array() + 1e-30;
-    const double odds = std::pow(losses[1] / losses[0], i == 0 ? TUNE("k1", 4) : TUNE("k", 2)) *
-                        std::pow(losses[3] / losses[2], i == 0 ? TUNE("q1", 4) : TUNE("q", 1));
-    const double share = 1 / (1 + (odds * (i == 0 ? 1 : TUNE("odds", 1))));
+    const std::array<double, 2> errors{std::abs(y - recursive), std::abs(y - direct)};
+    for (Index j = 0; j < 2; ++j) {
+      // As in the Blend, a surprise counts for no more than the other's error.
+      const double size =
+          std::min(errors.at(j),
+                   std::max(errors.at(1 - j), column[kContests] > 16
+                                                  ? kSurprise * std::sqrt(column[kLosses + 2 + j])
+                                                  : kInfinity));
+      column[kLosses + j] += pace * (size - column[kLosses + j]);
+      column[kLosses + 2 + j] += pace * ((size * size) - column[kLosses + 2 + j]);
+    }
+    const auto ratio = [&](Index row) { return (column[row + 1] + 1e-30) / (column[row] + 1e-30); };
+    // Plain averaging is hard to beat, so a share falls gently with the error: as its fourth power.
+    // One step is judged at every sample, which tells smaller differences apart.
+    const double own =
+        (i == 0 ? 4 : 1) * std::log(ratio(kLosses) * ratio(kLosses) * ratio(kLosses + 2));
+    // With few contests, it leans on the step before.
+    const double before =
+        i == 0 ? 0 : std::log((1.001 - table_(kShare, i - 1)) / (0.001 + table_(kShare, i - 1)));
+    const double sure = column[kContests] / (column[kContests] + TUNE("sure", 10));
+    const double share =
+        1 / (1 + std::exp(std::min((sure * own) + ((1 - sure) * TUNE("lean", 1) * before), 100.0)));
     // A step that has had no contest yet follows the last that has.
     for (Index j = i; j < steps_.size() && (j == i || table_(kContests, j) == 0); ++j)
       table_(kShare, j) = share;
@@ -80,7 +96,7 @@ class Scores {
           out[i - 1] * static_cast<double>(steps_[i]) / static_cast<double>(steps_[i - 1]);
       const double seen = table_(kIndependent, i);
       // Student's t: a variance from few errors must be widened.
-      const double own = table_(kSquare, i) * (1 + (TUNE("stu", 2) / (seen + 1)));
+      const double own = table_(kSquare, i) * (1 + (TUNE("stu", 3) / (seen + 1)));
       out[i] = ((seen * own) + (TUNE("walk", 1) * walk)) / (seen + TUNE("walk", 1));
       out[i] = std::max(out[i], TUNE("mono", 0) * out[i - 1]);
     }

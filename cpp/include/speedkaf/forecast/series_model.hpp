@@ -13,11 +13,12 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// What a SeriesModel has beyond one step of a recursive forecast.
-struct HorizonSettings {
+/// The stages of a SeriesModel beside its ensemble.
+struct ChainSettings {
   std::optional<DirectSettings> direct;
   Index reach = Steps::kUsualReach;  ///< forecasts are learned and judged up to this step
   Bounds bounds;
+  ScreenSettings screen;
 };
 
 /// A Forecaster with all of its settings chosen. A sample is (y, u₁, u₂, …); NaN marks a missing
@@ -31,18 +32,18 @@ class SeriesModel {
 
   /// Each channel is standardised as (value − mean)/scale.
   SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
-              const EnsembleSettings& settings, const HorizonSettings& horizons = {},
+              const EnsembleSettings& settings, const ChainSettings& chain = {},
               std::optional<Eigenmap> eigenfunctions = {})
       : scaling_(std::move(means), std::move(scales)),
         window_(std::move(lags), std::move(input_lags), scaling_.inputs()),
-        screen_(window_.size() + 1),
+        screen_(window_.size() + 1, chain.screen),
         ensemble_(settings, window_, std::move(eigenfunctions)),
-        scores_(Steps(std::max(horizons.reach, Steps::kUsualReach))),
-        bounds_(horizons.bounds) {
-    if (!horizons.direct) return;
-    require(horizons.direct->gains.size() == window_.newest_inputs().size(),
+        scores_(Steps(std::max(chain.reach, Steps::kUsualReach))),
+        bounds_(chain.bounds) {
+    if (!chain.direct) return;
+    require(chain.direct->gains.size() == window_.newest_inputs().size(),
             "there must be one gain per input");
-    direct_.emplace(*horizons.direct, scores_.steps());
+    direct_.emplace(*chain.direct, scores_.steps());
   }
 
   explicit SeriesModel(const Reader& in)
@@ -59,7 +60,7 @@ class SeriesModel {
     scores_.load(in.section("scores"));
     rehearsals_.load(in.section("rehearsals"), window_, direct_.has_value());
     bounds_ = Bounds::load(in.section("bounds"));
-    adrift_ = in.flag("adrift");
+    lead_ = in.number("lead");
   }
 
   [[nodiscard]] Index inputs() const { return window_.inputs(); }
@@ -69,7 +70,7 @@ class SeriesModel {
   [[nodiscard]] const Direct* direct() const { return direct_ ? &*direct_ : nullptr; }
   [[nodiscard]] const Scores& scores() const { return scores_; }
   [[nodiscard]] const Bounds& bounds() const { return bounds_; }
-  [[nodiscard]] bool adrift() const { return adrift_; }
+
   [[nodiscard]] bool in_gap() const { return gap_ != 0; }
 
   /// Where its forecasts may go. A steady trend leaves the range by 1/samples of it each step.
@@ -88,6 +89,7 @@ class SeriesModel {
     rehearsals_.cancel();
     if (direct_) direct_->restart();
     gap_ = 1;
+    lead_ = 0;
   }
 
   /// Throws unless it can take these samples, a column per time.
@@ -169,8 +171,7 @@ class SeriesModel {
         continue;
       }
       const double direct = direct_forecast(t + 1, run_.window);
-      out.means[t] = scores_.blended(t + 1, run_.advance(row_, scratch_),
-                                     std::isnan(direct) ? direct : run_.held(direct));
+      out.means[t] = scores_.blended(t + 1, run_.advance(row_, scratch_), run_.held(direct));
       out.deviations[t] =
           widening * scores_.spread(t + 1, spreads) * (direct_ ? direct_->swing(out.means[t]) : 1);
     }
@@ -234,7 +235,7 @@ class SeriesModel {
     rehearsals_.save(out.section("rehearsals"));
     bounds_.save(out.section("bounds"));
     out.number("gap", gap_);
-    out.number("adrift", adrift_);
+    out.number("lead", lead_);
   }
 
  private:
@@ -244,6 +245,11 @@ class SeriesModel {
     double direct, mean, deviation;
     bool reliable;  // whether its row is fit to learn from
   };
+
+  static constexpr double kLeadMemory = 0.8;
+
+  /// Whether the series has moved far from all that was learned, so that the last value predicts.
+  [[nodiscard]] bool adrift() const { return lead_ > 0; }
 
   void check_inputs(const ConstMatrix& u) const {
     require(u.rows() == inputs(), "u must have one value for each input");
@@ -260,9 +266,17 @@ class SeriesModel {
     return ensemble_.blend().typical_error() * scores_.first_gain();
   }
 
+  /// The recursive forecast knows how new a row is, but misjudges that while samples are few.
+  [[nodiscard]] double first_deviation(double recursive) const {
+    const auto seen = static_cast<double>(ensemble_.blend().samples());
+    const double few = seen == 0 ? 0 : TUNE("few", 10) / seen;
+    return scores_.first_gain() * std::sqrt((recursive * recursive) +
+                                            (few * std::pow(ensemble_.blend().typical_error(), 2)));
+  }
+
   void prepare(FreeRun& run) const {
     ensemble_.take(run.predictor);
-    if (adrift_) run.predictor.persist();
+    if (adrift()) run.predictor.persist();
     run.window = window_;
     run.corridor = corridor();
     run.rewind();
@@ -270,7 +284,7 @@ class SeriesModel {
 
   /// NaN if there is none.
   double direct_forecast(Index step, const LagWindow& window) {
-    if (!direct_ || !direct_->ready() || adrift_) return kMissing;
+    if (!direct_ || !direct_->ready() || adrift()) return kMissing;
     return direct_->forecast(direct_->base(step), window.newest_inputs());
   }
 
@@ -278,11 +292,10 @@ class SeriesModel {
   Guess predict(const LagWindow& window) {
     const bool reliable = window.fill(row_);
     const Ensemble::Estimate recursive = ensemble_.estimate(row_, window.past(1));
-    double direct = direct_forecast(1, window);
-    if (!std::isnan(direct)) direct = ensemble_.corridor(window.past(1)).held(direct, 0, 0);
+    const double direct = ensemble_.corridor(window.past(1)).held(direct_forecast(1, window), 0, 0);
     return {recursive, direct,
-            adrift_ ? window.past(1) : scores_.blended(1, recursive.mean, direct),
-            recursive.deviation * scores_.first_gain(), reliable};
+            adrift() ? window.past(1) : scores_.blended(1, recursive.mean, direct),
+            first_deviation(recursive.deviation), reliable};
   }
 
   /// Gives the verdict on the sample before `value`, learns from it, and predicts anew.
@@ -296,11 +309,14 @@ class SeriesModel {
     bool real = screen_.believes(ensemble_);
     if (!std::isnan(value)) {
       const double if_real = error_after(suspect.value);
-      real = screen_.judge(if_real, error_after(suspect.expected));
+      real = screen_.judge(ensemble_, if_real, error_after(suspect.expected));
     }
-    adrift_ = adrift_ || screen_.has_moved(ensemble_, value);
-    ensemble_.learn_warily(suspect.row, suspect.last, suspect.estimate, suspect.value,
-                           screen_.limit(real));
+    if (screen_.has_moved(ensemble_, value))
+      lead_ = std::max(lead_, std::abs(suspect.value - suspect.expected) * TUNE("lead", 1));
+    if (real || Screen::mature(ensemble_)) {
+      ensemble_.learn_warily(suspect.row, suspect.last, suspect.estimate, suspect.value,
+                             screen_.limit(real));
+    }
     const double kept = real ? suspect.value : suspect.expected;
     const bool familiar = screen_.admit(kept);
     window_.amend(kept, familiar);
@@ -320,17 +336,21 @@ class SeriesModel {
     const bool familiar = screen_.holding() ? screen_.knows(kept) : screen_.admit(kept);
     const bool real = believed && familiar;
     // The learned predictors take over again once they do as well as the last value.
-    if (known) adrift_ = adrift_ && std::abs(value - last) < std::abs(value - guess.recursive.mean);
+    if (known && adrift())
+      lead_ = std::max(0.0, (kLeadMemory * lead_) + std::abs(value - guess.recursive.mean) -
+                                std::abs(value - last));
 
     if (real && guess.reliable) {
       if (!screen_.holding()) ensemble_.learn(row_, last, guess.recursive, value);
       scores_.note(0, guess.recursive.mean, guess.direct, value);
+    } else if (believed && guess.reliable && !screen_.holding()) {  // far out, but no surprise
+      ensemble_.learn_warily(row_, last, guess.recursive, value, screen_.extent());
     }
     rehearsals_.advance(inputs_, real ? value : kMissing, direct_, scores_, first_spread());
     if (direct_) {
-      const double stand_in =
-          std::isnan(guess.direct) ? screen_.knows(guess.mean) ? guess.mean : 0 : guess.direct;
-      direct_->push(real ? value : stand_in, window_.newest_inputs(), real);
+      const double stand_in = std::isnan(guess.direct) ? direct_->latest() : guess.direct;
+      const bool explained = real && direct_->knows(window_.newest_inputs());
+      direct_->push(explained ? value : stand_in, window_.newest_inputs(), explained);
     }
     window_.push(
         kept,
@@ -347,9 +367,8 @@ class SeriesModel {
   Scores scores_;
   Rehearsals rehearsals_{scores_.steps()};
   Bounds bounds_;
-  Count gap_ = 1;  // missing samples in a row
-  bool adrift_ =
-      false;  // the series has moved far from all that was learned, so the last value predicts
+  Count gap_ = 1;    // missing samples in a row
+  double lead_ = 0;  // by how much the last value has lately been the better prediction
 
   Vector row_ = Vector::Zero(window_.size() + 1);
   Vector inputs_;

@@ -58,6 +58,7 @@ inline void migrate_format_2(Archive& archive) {
     const double range = old.number("highest") - old.number("lowest");
     Writer(archive, prefix).number("ranges", 20);
     const Writer screen = Writer(archive, prefix).section("screen");
+    screen.number("rests", 0);
     screen.number("holding", old.flag("suspected"));
     screen.matrix("row", old.vector("suspect_row"));
     Vector numbers(9);
@@ -65,6 +66,7 @@ inline void migrate_format_2(Archive& archive) {
     screen.matrix("suspect", numbers);
     screen.number("credit", -old.number("spike_gain"));
     screen.number("precedent", 0);
+    screen.number("least_extent", 20);
     screen.number("extent", 4 * range);
   }
 }

@@ -1,7 +1,6 @@
 // Settings for the direct forecast: seasons, a trend, a growing swing and the effect of inputs.
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -51,7 +50,7 @@ inline Vector input_gains(const Past& past, Index lag, Index delay) {
     const Matrix weighted = (corner / errors.array().max(corner)).matrix().asDiagonal() * x;
     Matrix gram = inner_products(weighted, x);
     gram.diagonal().array() += (corner * corner / 100) + (1e-10 * gram.diagonal().array());
-    gains = gram.llt().solve(weighted.transpose() * y);
+    gains = solve_positive(gram, weighted.transpose() * y);
   }
   return gains.head(inputs);
 }
@@ -106,6 +105,7 @@ inline double steady_slope(const Past& past, const Vector& z, Index lag) {
 inline DirectSettings decompose(const Past& past, const ForecasterSettings& request, Index delay,
                                 const Lags& leads) {
   DirectSettings found;
+  found.robust = !past.rests();
   const auto without_inputs = [&](Index lag) {
     Vector z = past.values().col(0);
     if (delay < 0) return z;

@@ -1,7 +1,6 @@
 // Which lags matter to a linear model: the starting point of the search.
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <numeric>
@@ -73,7 +72,7 @@ class LinearAnalysis {
   [[nodiscard]] Lags long_lags(const Layout& base, Lags leads) const {
     const Index reach = std::min(length_ / 3, kLongestSeason);
     Layout found;
-    for (int round = 0; round < 4; ++round) {
+    for (Index round = 0; round < std::min<Index>(4, past_->size() / kRowsPerGroup); ++round) {
       const Layout used = base.with(found);
       std::vector<Layout> groups{{}};
       for (const Index s : leads) {
@@ -119,7 +118,7 @@ class LinearAnalysis {
   [[nodiscard]] std::vector<Index> times_after(Index memory) const {
     std::vector<Index> times;
     for (Index t = 0; t < past_->size(); ++t) {
-      if (past_->position(t) >= memory && past_->known(t)) times.push_back(t);
+      if (past_->position(t) >= memory && past_->known(t) && past_->calm(t)) times.push_back(t);
     }
     return times;
   }
@@ -158,7 +157,7 @@ class LinearAnalysis {
   [[nodiscard]] Vector solve(Matrix gram, const Vector& right) const {
     gram.diagonal().array() +=
         1e-11 * (gram.diagonal().array() + static_cast<double>(past_->size()));
-    return gram.llt().solve(right);
+    return solve_positive(std::move(gram), right);
   }
 
   /// One for each time, and 0 where there is no row.
@@ -192,6 +191,8 @@ class LinearAnalysis {
       lags.push_back(ranked[i].second);
     return lags;
   }
+
+  static constexpr Index kRowsPerGroup = 32;  // with fewer, some lag always fits by chance
 
   const Past* past_;
   Index length_;

@@ -70,12 +70,19 @@ class Past {
       }
       take_channel(i, channel);
     }
+    mark_calm();
   }
 
   [[nodiscard]] Index size() const { return values_.rows(); }
   [[nodiscard]] Index inputs() const { return values_.cols() - 1; }
   [[nodiscard]] const Vector& means() const { return means_; }
   [[nodiscard]] const Vector& scales() const { return scales_; }
+
+  /// Whether y has the same value most of the time, as sparse sales do.
+  [[nodiscard]] bool rests() const { return rests_; }
+
+  /// The standardised size beyond which a y is extreme. It may be infinite.
+  [[nodiscard]] double extent() const { return extent_; }
 
   /// A row per time. A missing value holds the one before it.
   [[nodiscard]] const Matrix& values() const { return values_; }
@@ -97,6 +104,9 @@ class Past {
     return marks_(t, channel) == kOrdinary;
   }
   [[nodiscard]] bool known(Index t) const { return ordinary(t) || marks_(t, 0) == kExtreme; }
+
+  /// Whether no extreme value is among the latest, unless that leaves too few times.
+  [[nodiscard]] bool calm(Index t) const { return calm_[t]; }
 
   /// Calls visit(channel, lag) for each entry of a row.
   template <class Visit>
@@ -131,25 +141,45 @@ class Past {
   // The first missing y of a gap is bridged well enough to learn from the rows that hold it.
   enum Mark : std::uint8_t { kOrdinary, kBridged, kInGap, kExtreme };
 
-  /// A range and a half from the middle, where the range leaves out the outer 1% of the values.
-  static std::pair<double, double> fences(std::vector<double> known) {
+  struct Bulk {
+    double low = -kInfinity, high = kInfinity;  // beyond which a value is extreme
+    bool rests = false;                         // most values are the same
+    bool rarely_moves = false;
+  };
+
+  /// A value is extreme if it is a whole range outside the middle 96% of them. Where most values
+  /// are the same, the others are all that there is to learn.
+  static Bulk bulk_of(std::vector<double> known) {
     const auto count = static_cast<Index>(known.size());
-    if (count < 10) return {-kInfinity, kInfinity};
+    if (count < 10) return {};
     const auto ranked = [&](Index rank) {
       std::nth_element(known.begin(), known.begin() + rank, known.end());
       return known[rank];
     };
-    const double low = ranked(1 + (count / 200));
-    const double high = ranked(count - 2 - (count / 200));
-    if (low == high) return {-kInfinity, kInfinity};  // the rare values are all that there is
+    const double low = ranked(1 + (count / 50));
+    const double high = ranked(count - 2 - (count / 50));
+    const double middle = ranked(count / 2);
+    if (5 * std::count(known.begin(), known.end(), middle) > 3 * count)
+      return {-kInfinity, kInfinity, true, low == high};
     return {low - (high - low), high + (high - low)};
+  }
+
+  void mark_calm() {
+    constexpr Index kWake = 32;  // the most recent lags that a row has
+    calm_.assign(size(), true);
+    for (Index t = 0, since = kWake; t < size(); ++t) {
+      since = (marks_.row(t).array() == kExtreme).any() ? -1 : since + 1;
+      calm_[t] = since >= kWake;
+    }
+    if (4 * std::count(calm_.begin(), calm_.end(), true) < size()) calm_.assign(size(), true);
   }
 
   void take_channel(Index i, const Vector& channel) {
     std::vector<double> known;
     std::copy_if(channel.begin(), channel.end(), std::back_inserter(known),
                  [](double value) { return !std::isnan(value); });
-    const auto [low, high] = fences(known);
+    const auto [low, high, rests, rarely_moves] = bulk_of(known);
+    if (i == 0) rests_ = rests;
     const Vector kept = Eigen::Map<const Vector>(known.data(), static_cast<Index>(known.size()))
                             .cwiseMax(low)
                             .cwiseMin(high);
@@ -157,13 +187,14 @@ class Past {
                                                std::max(1e-14 * std::abs(kept[0]), 1e-99);
     means_[i] = known.empty() ? 0 : constant ? kept[0] : kept.mean();
     if (constant) {
-      // An input that has never moved gets a small scale, so that its first move is learned at
-      // once.
-      scales_[i] = (std::abs(means_[i]) > 1e-98 ? std::abs(means_[i]) : 1) * (i == 0 ? 1 : 0.05);
+      scales_[i] = (std::abs(means_[i]) > 1e-98 ? std::abs(means_[i]) : 1);
     } else {
       scales_[i] = std::max(
           (kept.array() - means_[i]).matrix().stableNorm() / std::sqrt(kept.size()), 1e-100);
     }
+    // A small scale is a wide prior: whatever a rare input does to y is learned at once.
+    if (i != 0 && (constant || rarely_moves)) scales_[i] = std::max(1e-3 * scales_[i], 1e-100);
+    if (i == 0) extent_ = std::max(high - means_[0], means_[0] - low) / scales_[0];
     const auto latest = channel.tail(size());
     if (i == 0) whole_y_ = ((latest.array() - means_[0]) / scales_[0]).max(-1e50).min(1e50);
     for (Index t = 0; t < size(); ++t) {
@@ -184,7 +215,10 @@ class Past {
   Vector whole_y_;
   Eigen::Matrix<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic> marks_;
   std::vector<Index> positions_;
+  std::vector<bool> calm_;
   bool flawless_ = true;
+  bool rests_ = false;
+  double extent_ = kInfinity;
 };
 
 }  // namespace SPEEDKAF_ISA

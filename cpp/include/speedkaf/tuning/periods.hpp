@@ -1,7 +1,6 @@
 // Finds the seasons of a series.
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -9,6 +8,7 @@
 #include <utility>
 
 #include "speedkaf/forecast/lag_window.hpp"
+#include "speedkaf/spectral/solve.hpp"
 #include "speedkaf/support/parallel.hpp"
 #include "speedkaf/support/products.hpp"
 
@@ -41,7 +41,7 @@ struct Evidence {
 inline Evidence evidence_for(const Vector& sums, Index period, Index span) {
   constexpr Index kFewestPairs = 6;
   const Index n = std::min(sums.size() - 1 - span, std::max<Index>(4000, 8 * period));
-  if (n - period < kFewestPairs) return {};
+  if (n - period < std::max(kFewestPairs, period / 2)) return {};
   const auto earlier = sums.segment(sums.size() - 1 - n, n);
   Vector all =
       sums.tail(n) - earlier - ((earlier - sums.segment(sums.size() - 1 - n - span, n)) / span);
@@ -54,6 +54,9 @@ inline Evidence evidence_for(const Vector& sums, Index period, Index span) {
   const double ss = s.squaredNorm();
   if (std::min(xx, ss) < 1e-16 * static_cast<double>(m)) return {};  // round-off
   const double r = std::clamp(x.dot(s) / std::sqrt(xx * ss), 0.0, 0.9999);
+  // A few large values that happen to be a period apart are no season. This counts them.
+  const double coincidences = std::pow(x.dot(s), 2) / (x.cwiseProduct(s).squaredNorm() + 1e-300);
+  if (coincidences < std::min(TUNE("coin", 12), static_cast<double>(m) / 8)) return {};
   // Fisher's z, on the number of independent pairs after Bartlett.
   const double rho =
       std::max(0.0, x.head(m - 1).dot(x.tail(m - 1)) / xx * s.head(m - 1).dot(s.tail(m - 1)) / ss);
@@ -91,7 +94,7 @@ inline Index best_period(const Vector& z, const Lags& periods, bool first) {
     return best;
   };
   const auto best = best_where(
-      [&](Index /*period*/, double r) { return r > (first ? 0.25 : TUNE("rmin", 0.15)); });
+      [&](Index /*period*/, double r) { return r > (first ? 0.25 : TUNE("rmin", 0.2)); });
   if (!first || best.first == 0) return best.first;
   // A week may beat the day that it is made of. The day then comes first, as it has more cycles.
   const double whole = best.second.correlation;
@@ -112,7 +115,7 @@ inline Vector without_season(const Vector& z, Index period) {
   const Matrix steps = means.bottomRows(n - 1) - means.topRows(n - 1);
   const Matrix gram = inner_products(steps, steps) + (1e-9 * Matrix::Identity(3, 3));
   const Vector target = z.tail(n - 1) - z.segment(period, n - 1);
-  return z.tail(n) - (means * gram.llt().solve(steps.transpose() * target));
+  return z.tail(n) - (means * solve_positive(gram, steps.transpose() * target));
 }
 
 }  // namespace detail

@@ -46,6 +46,8 @@ class Search {
     } else {
       aim_ = {static_cast<Index>(TUNE("hor", 32)), TUNE("aw", .1)};
     }
+    // By absolute errors, a forecast of nothing would win.
+    if (past_.rests()) aim_.squares = 1;
   }
 
   /// `calm` says that the model of the `previous` plan is doing as well as it used to.
@@ -62,7 +64,7 @@ class Search {
     const bool settled =
         calm && previous && is_large(*previous) && previous->point[kForgetting] == 1;
     if (settled) {
-      plan.centers = kMostCenters;
+      plan.centers = previous->centers == kMostCenters ? kMostCenters : budget(plan.point);
     } else {
       PatternSearch quick = search_on(trial, few, forgets, kLeastGain);
       plan.point = quick.descend(quick.best(seeds), directions(),
@@ -100,10 +102,12 @@ class Search {
     if (request_->retune && !request_->max_centers && plan.centers == kFewestCenters &&
         trial.size() >= kRowsToFreeze)
       eigenfunctions = leading_eigenfunctions(trial, choice);
-    const HorizonSettings horizons{space_.direct(), request_->horizon.value_or(0),
-                                   request_->first_bounds()};
+    const ChainSettings chain{space_.direct(),
+                              request_->horizon.value_or(0),
+                              request_->first_bounds(),
+                              {past_.rests(), past_.extent()}};
     return {choice.layout.lags,       choice.layout.input_lags, past_.means(),
-            past_.scales(),           choice.ensemble,          horizons,
+            past_.scales(),           choice.ensemble,          chain,
             std::move(eigenfunctions)};
   }
 
@@ -138,7 +142,7 @@ class Search {
   }
 
   [[nodiscard]] bool is_large(const Plan& plan) const {
-    return plan.centers == kMostCenters && !request_->max_centers && !aim_.free_run;
+    return plan.centers >= TUNE("large", 256) && !request_->max_centers && !aim_.free_run;
   }
 
   /// More centres can afford more lags and finer widths. A move must pay well, as tries are costly.
@@ -166,8 +170,7 @@ class Search {
     for (Point& start : starts) start = space_.snapped(start);
     const Point drifting = exact.best(starts);
     if (exact.score(drifting) >
-        exact.score(point) -
-            (centers > kFewestCenters ? TUNE("fgain2", .15) : TUNE("fgain", 0.003)))
+        exact.score(point) - (centers > kFewestCenters ? TUNE("fgain2", .15) : TUNE("fgain", 0.01)))
       return point;
     std::vector<PatternSearch::Direction> all = directions();
     all.insert(all.begin(), {{{kForgetting, 1}}, {{kForgetting, 1}, {kNoise, 1}}});

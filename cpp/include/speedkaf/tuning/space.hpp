@@ -27,8 +27,12 @@ class Space {
     const LinearAnalysis linear(past);
     increments_ = linear.prefers_increments();
     set_ladders(linear.orders(), free_run);
+    // Rare events fall a chance lag apart, and a mean that is fed back is a value that they never
+    // take.
+    const bool sparse = past.rests() && inputs_ == 0;
+    if (sparse && !request.sigma) ladders_[kWidth] = {ladders_[kWidth].back()};
     start_ = snapped({32, 32, 1, 1, free_run ? 0.3 : TUNE("lin0", 0.03),
-                      free_run ? 1 : TUNE("taper0", 1), 1, 1, 1});
+                      free_run ? 1 : TUNE("taper0", 3), 1, 1, 1});
     for (const Axis axis : {kOrder, kInputOrder}) {
       std::vector<Layout> layouts;
       for (const double order : ladders_[axis])
@@ -40,10 +44,12 @@ class Space {
 
     // A long run of lags can stand in for a short season, so look past a short one.
     const Layout near = layout(changed(start_, kOrder, std::min(start_[kOrder], 3.0)));
-    Lags leads = request.lags ? Lags() : linear.echoes(near);
+    Lags leads = request.lags || sparse ? Lags() : linear.echoes(near);
     if (request.wants_direct()) {
       direct_ = decompose(past, request, near.input_lags.empty() ? -1 : near.input_lags[0], leads);
       for (const Index period : direct_->seasons) leads.push_back(period);
+      // Without a season it would only follow the luck of the last few events.
+      if (past.rests() && direct_->seasons.empty()) direct_.reset();
     }
     if (!request.lags && !free_run) long_lags_.lags = linear.long_lags(near, leads);
     if (long_lags_ == Layout()) ladders_[kLongLags] = {1};

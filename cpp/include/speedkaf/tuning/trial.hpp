@@ -1,7 +1,6 @@
 // Scores a choice of settings on the past, with each row predicted before it is learned.
 #pragma once
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 #include <vector>
@@ -17,7 +16,7 @@ struct Aim {
   Index horizon = 32;
   double weight = 0.1;  ///< of the errors over the horizon, beside those of one step
   bool free_run = false;
-  double squares = TUNE("sq", 0);
+  double squares = TUNE("sq", .5);
 };
 
 /// The features of one set of lags and widths serve every noise, prior, forgetting and budget of
@@ -30,7 +29,8 @@ class Trial {
   Trial(const Past& past, Index rows, Index skip, const Aim& aim)
       : past_(&past), first_(std::max<Index>(0, past.size() - rows - skip)), aim_(aim) {
     for (Index t = first_; t < past.size(); ++t) {
-      if (past.position(t) >= skip && t >= first_ + skip && past.ordinary(t)) scored_.push_back(t);
+      if (past.position(t) >= skip && t >= first_ + skip && past.ordinary(t) && past.calm(t))
+        scored_.push_back(t);
     }
     scored_.erase(scored_.begin(), scored_.begin() + static_cast<Index>(scored_.size() * 3 / 10));
     if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / 3, 1, aim.horizon);
@@ -178,7 +178,7 @@ class Trial {
       for (Index& place : landmarks_) place = times_[place];
       landmarks_for_ = centers;
     }
-    const Index spread = std::min(n, 2 * centers);
+    const Index spread = std::min(n, static_cast<Index>(TUNE("offer", 4)) * centers);
     Matrix offered(x.rows(), spread + static_cast<Index>(landmarks_.size()));
     for (Index j = 0; j < spread; ++j) {
       const double place = (static_cast<double>(j) + scattered(j)) / static_cast<double>(spread);
@@ -188,8 +188,8 @@ class Trial {
       offered.col(j) =
           x.col(std::lower_bound(times_.begin(), times_.end() - 1, landmarks_[j - spread]) -
                 times_.begin());
-    const Span span =
-        choose_landmarks(Kernel::gaussian(settings.sigma), offered, {0, 1e-9, centers});
+    const Span span = choose_landmarks(Kernel::gaussian(settings.sigma), offered,
+                                       {0, 1e-9, centers}, nullptr, TUNE("draw", 1) > 0);
     map_ = span.features();
     residuals_ = span.factor().diagonal().cwiseAbs2();
   }
@@ -223,7 +223,7 @@ class Trial {
     Matrix gram = sums.topLeftCorner(scales.size(), scales.size());
     gram.diagonal().array() +=
         (noise / scales.array().square()) + (1e-14 * gram.diagonal().array());
-    return Eigen::LLT<MatrixRef>(gram).solve(sums.col(sums.cols() - 1).head(scales.size()));
+    return solve_positive(std::move(gram), sums.col(sums.cols() - 1).head(scales.size()));
   }
 
   void learn_until(Index column, Index& learned, Tracker& rule, const Vector& scales) {
@@ -266,6 +266,7 @@ class Trial {
         set_inputs(t);
         const double made = run.advance(phi_, scratch_);
         if (past_->ordinary(t) && loss.count < size()) loss.add(y[t] - made);
+        if (past_->known(t) && !past_->ordinary(t)) run.window.amend(y[t], true);
       }
       const Index next = aim_.free_run ? t : origin + stretch;
       while (j < end && scored_[j] < next) ++j;
