@@ -130,8 +130,7 @@ void bind_series_state(py::module_& module) {
            })
       .def("bounds",
            [](const SeriesModel& self) {
-             return std::tuple{self.bounds().low(), self.bounds().high(),
-                               self.bounds().has_floor()};
+             return std::pair{self.bounds().low(), self.bounds().high()};
            })
       .def("in_gap", &SeriesModel::in_gap);
 }

@@ -80,7 +80,10 @@ class Forecaster {
 
   /// Throws unless it can take these samples, a column per time.
   void check(const ConstMatrix& samples) const {
-    if (model_) return model_->check(samples);
+    if (model_) {
+      model_->check(samples);
+      return;
+    }
     require(samples.rows() == inputs() + 1, "a sample is y and then every input");
     require_samples("y", samples.topRows(1), 1, true);
     if (inputs() != 0) require_samples("u", samples.bottomRows(inputs()), inputs(), true);
@@ -119,9 +122,12 @@ class Forecaster {
       // Live samples may follow, and must not wait for what a batch has left undone.
       if (batch && review_) review_->catch_up(history_, seen_);
     };
-    if (batch) return all_or_nothing(undo_by_copy(*this), all);
-    const Uninterrupted whole;
-    all();
+    if (batch) {
+      all_or_nothing(undo_by_copy(*this), all);
+    } else {
+      const Uninterrupted whole;
+      all();
+    }
   }
 
   /// Starts afresh: tunes and trains on whole recordings. With inputs, the settings are chosen for
@@ -179,9 +185,9 @@ class Forecaster {
  private:
   static constexpr Index kReviewedRows = 8192;
   static constexpr Index kCheckEvery = 125;
-  static inline const Index kRecentRows = TUNE("recent", 500);  // whose errors a check looks at
-  static constexpr Index kLiveRows = 64;                        // a longer `run` is a batch
-  static constexpr Index kCatchUpRows = 8;                      // in one step
+  static constexpr Index kRecentRows = 500;  // whose errors a check looks at
+  static constexpr Index kLiveRows = 64;     // a longer `run` is a batch
+  static constexpr Index kCatchUpRows = 8;   // in one step
   static constexpr Index kRehearsedRows = 2000;
 
   static ForecasterSettings checked(ForecasterSettings settings, Index inputs) {
@@ -280,13 +286,18 @@ class Forecaster {
          ++age)
       known += std::isnan(history_.back(age)[0]) ? 0 : 1;
     if (!model_) {
-      if (known == 2) return begin_review(0);
-      if (seen_ + 1 < settings_.warmup)
-        schedule_.next_check = std::min<Count>(schedule_.next_check, settings_.warmup - 1);
-    } else if (known == 2 && settings_.retune) {
+      if (known == 2) begin_review(0);
+      schedule_.next_check =
+          std::min(schedule_.next_check, std::max<Count>(seen_ + 1, settings_.warmup - 1));
+    } else if (known == 2) {
+      // Settings from a constant stretch are a guess. The warm-up's are made good even without
+      // `retune`.
+      const bool guessed = usual_error_ == 0;
       const bool rested =
-          seen_ - schedule_.tuned_at >= std::min<Count>(kRecentRows, schedule_.tuned_at);
-      if (schedule_.doubled(seen_) || (rested && Schedule::worsened(recent_error(0), usual_error_)))
+          guessed || seen_ - schedule_.tuned_at >= std::min<Count>(kRecentRows, schedule_.tuned_at);
+      const bool worse = rested && Schedule::worsened(recent_error(0), usual_error_);
+      if (settings_.retune ? worse || schedule_.doubled(seen_)
+                           : worse && guessed && schedule_.tuned_at < settings_.warmup)
         begin_review(0);
     }
   }
@@ -295,8 +306,8 @@ class Forecaster {
   void begin_review(Index age) {
     Matrix past = history_.latest(reviewed_rows(), age);
     const Count start = seen_ - age;
-    const bool warming = !model_ && start < settings_.warmup;
-    const Count end = warming ? settings_.warmup : start + Review::delay(past.cols());
+    const Count end =
+        model_ ? start + Review::delay(past.cols()) : std::max<Count>(settings_.warmup, start + 1);
     Incumbent old;
     if (model_) {
       const Direct* const direct = model_->direct();
@@ -318,6 +329,8 @@ class Forecaster {
                             TrimmedError::of(tuned.errors, kRecentRows));
     schedule_.tuned_at = tuned_at;
     schedule_.plan_check(seen_);
+    if (usual_error_ == 0)
+      schedule_.next_check = std::min(schedule_.next_check, seen_ + Schedule::kFirstRows);
   }
 
   ForecasterSettings settings_;

@@ -84,7 +84,7 @@ def write_forecaster(
 
 
 def _bounds(series: _core.SeriesState, source: Source) -> dict[str, object]:
-    low, high = series.bounds()[:2]
+    low, high = series.bounds()
     largest = float(np.finfo(source.dtype).max)
     return {
         "low": low if low > -largest else None,

@@ -54,8 +54,8 @@ def bound_pair(bounds: Any) -> tuple[float, float] | None:
 
 def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
     """What the constructor takes to make this request."""
-    names = "lags input_lags input_delay warmup sigma noise forgetting max_centers retune seasons horizon"
-    given = {name: getattr(request, name) for name in names.split()}
+    names = "lags input_lags input_delay warmup sigma noise forgetting max_centers retune"
+    given = {name: getattr(request, name) for name in [*names.split(), "seasons", "horizon"]}
     bounds = request.bounds and tuple(None if np.isinf(b) else b for b in request.bounds)
     return {**given, "bounds": bounds}
 

@@ -226,7 +226,7 @@ def _rows_of_old_pickle(state: dict[str, Any]) -> Floats:
     """Formats 1 and 2 had a ring each for X and Y, and format 2 one for the weights."""
     X, Y, count = state.pop("_X"), state.pop("_Y"), state["count"]
     rows = np.column_stack([state.pop("_weights", np.ones(len(X))), Y, X])
-    return rows[np.arange(max(count - _KEPT_ROWS, 0), count) % _KEPT_ROWS]
+    return np.take(rows, np.arange(max(count - _KEPT_ROWS, 0), count) % _KEPT_ROWS, axis=0)
 
 
 def _typical(errors: Floats) -> Floats:

@@ -53,7 +53,8 @@ inline std::optional<Padded<double>> admit_in_order(const Kernel& kernel,
 
 /// Landmarks by pivoted Cholesky: each is the row farthest from the span of those before it. A long
 /// batch offers one row from each of some thousands of equal stretches. `places` gets their
-/// columns.
+/// columns. If `drawn`, each is picked at random by the square of its residual, which favours where
+/// rows are dense.
 inline Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
                              const AdmissionTests& tests, std::vector<Index>* places = nullptr,
                              bool drawn = false) {

@@ -99,7 +99,7 @@ class Direct {
 
   /// How large changes are at the level `y`, relative to those at the mean.
   [[nodiscard]] double swing(double y) const {
-    return std::pow(std::max(1 + (settings_.curvature * y), TUNE("sfloor", .5)), TUNE("swing", 1));
+    return std::max(1 + (settings_.curvature * y), 0.5);
   }
 
   /// Takes the next sample. Every step's model learns from it, unless it only stands in for one.
@@ -135,15 +135,16 @@ class Direct {
   }
 
  private:
-  static inline const double kSpread =
-      TUNE("tau", 0.15);  // the prior's standard deviation around `usual_`
+  static constexpr double kSpread = 0.15;  // the prior's standard deviation around `usual_`
+  static constexpr double kDoubt = 30;     // so half is trusted after five or six rows
+  static constexpr double kErrorMemory = 100;
   static constexpr double kLeastError = 1e-5;
 
   /// Scales what has been learned. The first errors give no sure size of the noise, so it is held
   /// back.
   [[nodiscard]] double trust(Index i) const {
     const auto rows = static_cast<double>(rules_[i].samples());
-    return kSpread * rows * rows / ((rows * rows) + TUNE("trust", 400));
+    return kSpread * rows * rows / ((rows * rows) + kDoubt);
   }
 
   [[nodiscard]] double warped(double y) const { return warp(y, settings_.curvature); }
@@ -169,13 +170,13 @@ class Direct {
     const double error = z - start - rule.weights().col(0).dot(features_);
 
     auto means = errors_.col(i);  // of |error| and error²
-    const double rate = fading_rate(static_cast<double>(rule.samples() + 1), TUNE("dmem", 100));
+    const double rate = fading_rate(static_cast<double>(rule.samples() + 1), kErrorMemory);
     means[0] += rate * (std::abs(error) - means[0]);
     means[1] += rate * ((error * error) - means[1]);
     const double typical = std::max(means[0], kLeastError);
     // Huber's weight. Its corner is at 1.9σ for Gaussian errors, and moves out to where rare events
     // carry the error, so that those still count towards the mean.
-    const double corner = TUNE("hub", 1.5) * std::max(means[1] / typical, typical);
+    const double corner = 1.5 * std::max(means[1] / typical, typical);
     // Forecasts that overlap share their errors, so each counts for less.
     const double weight =
         (settings_.robust ? corner / std::max(corner, std::abs(error)) / (typical * typical) : 1) /

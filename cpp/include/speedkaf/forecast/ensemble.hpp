@@ -25,16 +25,14 @@ struct EnsembleSettings {
   bool blend = true;        ///< if not, the kernel filter alone predicts
 
   /// A direction whose prior variance is below the noise adds little, and so gets no centre.
-  [[nodiscard]] double least_residual() const {
-    return std::clamp(TUNE("res", .3) * noise, 1e-9, 1e-2);
-  }
+  [[nodiscard]] double least_residual() const { return std::clamp(noise / 2, 1e-9, 1e-2); }
 };
 
 /// A Tracker on linear and kernel features, blended with linear RLS and persistence.
 class Ensemble {
  public:
   /// In ranges of the values seen. Inputs may take a plant far, but an unstable model stops here.
-  static constexpr double kWidestReach = 20;
+  static constexpr double kUsualReach = 0.5, kWidestReach = 20;
 
   struct Estimate {
     Experts experts;
@@ -50,7 +48,7 @@ class Ensemble {
         blend_(
             {1, settings.blend ? 1.0 : 0.0, settings.blend && window.has_last_value() ? 1.0 : 0.0}),
         increments_(settings.increments && window.has_last_value()),
-        reach_(window.inputs() != 0 ? kWidestReach : TUNE("reach", .5)) {}
+        reach_(window.inputs() != 0 ? kWidestReach : kUsualReach) {}
 
   Ensemble(const Reader& in, Index size)
       : kernel_(in.section("kernel"), {}),
@@ -101,7 +99,7 @@ class Ensemble {
     Experts experts = complete(mean, row, last);
     // Far from its centres a flat kernel can be wild, and says so. The last value is then safer.
     const double most =
-        std::max(TUNE("wild", .25) * blend_.losses()[2], TUNE("wild2", 64) * blend_.losses()[0]);
+        std::max(blend_.losses()[2] / 4, kSurprise * kSurprise * blend_.losses()[0]);
     if (reach_ < kWidestReach && deviation * deviation > most)
       experts[0] = last + ((experts[0] - last) * most / (deviation * deviation));
     return {experts, blend_.mean(experts), blend_.deviation(deviation)};

@@ -36,10 +36,11 @@ class ErrorShape {
     return between(i, left / std::max(mass[i], left + 1e-300));
   }
 
-  /// The size that 95% of the errors stay within.
+  /// The size that 96% of the errors have stayed within. A series changes, so that holds about 95%
+  /// of those to come.
   [[nodiscard]] double width() const {
     const Bins mass = counts_ + (kPrior * normal_);
-    double left = TUNE("cover", 0.96) * mass.sum();
+    double left = 0.96 * mass.sum();
     Index i = kBins / 2;
     const auto both = [&] { return mass[i] + mass[kBins - 1 - i]; };
     for (; i + 1 < kBins && left > both(); ++i) left -= both();
@@ -56,7 +57,7 @@ class ErrorShape {
   // Even in asinh z, out to 27 deviations.
   static constexpr Index kBins = 160;
   static constexpr double kWidth = 0.05;
-  static inline const double kPrior = TUNE("prior", 50), kMemory = 2000;  // in observations
+  static constexpr double kPrior = 50, kMemory = 2000;  // in observations
   using Bins = Eigen::Matrix<double, kBins, 1, Eigen::DontAlign>;
 
   static double between(Index i, double part) {

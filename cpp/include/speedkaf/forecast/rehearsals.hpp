@@ -35,8 +35,7 @@ class Rehearsals {
     prepare(one.run);
     one.bases.resize(direct && direct->ready() ? steps_.size() : 0);
     for (Index i = 0; i < one.bases.size(); ++i) one.bases[i] = direct->base(steps_[i]);
-    const Index stride =
-        std::min<Count>(1 + (samples_ / static_cast<Count>(TUNE("dense", 128))), steps_.last() / 2);
+    const Index stride = std::min<Count>(1 + (samples_ / kScarce), steps_.last() / 2);
     one.gap = waited_;
     one.length = std::min(steps_.last(), static_cast<Index>(kMostSlots) * stride);
     waited_ = 0;
@@ -100,6 +99,7 @@ class Rehearsals {
 
  private:
   static constexpr std::size_t kMostSlots = 16;
+  static constexpr Count kScarce = 128;  // samples; each as many more add one to the stride
 
   struct Rehearsal {
     FreeRun run;

@@ -47,24 +47,23 @@ class Scores {
         std::min(1.0, static_cast<double>(gap) / static_cast<double>(steps_[i]));
     if (i != 0) {
       spreads(first_spread, spreads_);
-      shape_.note(error / spreads_[i], independent / TUNE("pool", 4));
+      shape_.note(error / spreads_[i], independent / 4);  // neighbouring steps share theirs too
     }
     auto column = table_.col(i);
     column[kCount] += 1;
     column[kIndependent] += independent;
-    const double rate = fading_rate(column[kCount], i == 0 ? TUNE("m1", 500) : TUNE("mem", 100));
+    const double rate = fading_rate(column[kCount], i == 0 ? kFirstMemory : kSpreadMemory);
     column[kSquare] += rate * ((error * error) - column[kSquare]);
     column[kRecursiveSquare] += rate * (std::pow(y - recursive, 2) - column[kRecursiveSquare]);
     if (std::isnan(direct)) return;
     column[kContests] += 1;
-    const double pace =
-        fading_rate(column[kContests], i == 0 ? TUNE("m1", 500) : TUNE("smem", 200));
+    const double pace = fading_rate(column[kContests], i == 0 ? kFirstMemory : kShareMemory);
     const std::array<double, 2> errors{std::abs(y - recursive), std::abs(y - direct)};
     for (Index j = 0; j < 2; ++j) {
       // As in the Blend, a surprise counts for no more than the other's error.
       const double size =
           std::min(errors.at(j),
-                   std::max(errors.at(1 - j), column[kContests] > 16
+                   std::max(errors.at(1 - j), column[kContests] > kFewContests
                                                   ? kSurprise * std::sqrt(column[kLosses + 2 + j])
                                                   : kInfinity));
       column[kLosses + j] += pace * (size - column[kLosses + j]);
@@ -78,9 +77,8 @@ class Scores {
     // With few contests, it leans on the step before.
     const double before =
         i == 0 ? 0 : std::log((1.001 - table_(kShare, i - 1)) / (0.001 + table_(kShare, i - 1)));
-    const double sure = column[kContests] / (column[kContests] + TUNE("sure", 10));
-    const double share =
-        1 / (1 + std::exp(std::min((sure * own) + ((1 - sure) * TUNE("lean", 1) * before), 100.0)));
+    const double sure = column[kContests] / (column[kContests] + kFewContests);
+    const double share = 1 / (1 + std::exp(std::min((sure * own) + ((1 - sure) * before), 100.0)));
     // A step that has had no contest yet follows the last that has.
     for (Index j = i; j < steps_.size() && (j == i || table_(kContests, j) == 0); ++j)
       table_(kShare, j) = share;
@@ -96,9 +94,8 @@ class Scores {
           out[i - 1] * static_cast<double>(steps_[i]) / static_cast<double>(steps_[i - 1]);
       const double seen = table_(kIndependent, i);
       // Student's t: a variance from few errors must be widened.
-      const double own = table_(kSquare, i) * (1 + (TUNE("stu", 3) / (seen + 1)));
-      out[i] = ((seen * own) + (TUNE("walk", 1) * walk)) / (seen + TUNE("walk", 1));
-      out[i] = std::max(out[i], TUNE("mono", 0) * out[i - 1]);
+      const double own = table_(kSquare, i) * (1 + (3 / (seen + 1)));
+      out[i] = ((seen * own) + walk) / (seen + 1);
     }
     out = out.cwiseSqrt();
   }
@@ -116,7 +113,7 @@ class Scores {
 
   /// Turns a spread into a deviation, of which 1.96 hold 95% of the errors.
   [[nodiscard]] double widening() const {
-    return std::max(shape_.width() / 1.96, TUNE("narrow", Blend::kNarrowest));
+    return std::max(shape_.width() / 1.96, Blend::kNarrowest);
   }
 
   void save(const Writer& out) const {
@@ -134,6 +131,10 @@ class Scores {
   // Rows of the table. The losses are both forecasts' mean |error|, and then their mean error².
   static constexpr Index kCount = 0, kIndependent = 1, kSquare = 2, kRecursiveSquare = 3,
                          kContests = 4, kShare = 5, kLosses = 6, kRows = 10;
+
+  // In forecasts. The first step has one at every sample.
+  static constexpr double kFirstMemory = 500, kSpreadMemory = 100, kShareMemory = 200;
+  static constexpr double kFewContests = 10;
 
   Steps steps_;
   Matrix table_;

@@ -97,10 +97,14 @@ class Screen {
   /// Takes the errors of the next sample with and without the suspect. It was a glitch if the
   /// series went on as before, and believing it would have done harm. Returns whether it was real.
   bool judge(const Ensemble& ensemble, double error_if_real, double error_if_glitch) {
-    // A model that has learned little is harmed by nothing, so there the suspect must have helped.
+    // Only in noise does a suspect that did no harm pass as real. A model that has learned little
+    // is
+    // harmed by nothing, and an exact one may escape by luck, so there it must have helped.
 
     const bool lasted = error_if_glitch > jump() / 2;
-    const double harmless = mature(ensemble) ? suspect_.usual : -suspect_.usual;
+    const Blend& blend = ensemble.blend();
+    const bool noisy = 2 * blend.typical_error() > std::sqrt(blend.losses()[2]);
+    const double harmless = noisy && mature(ensemble) ? suspect_.usual : -suspect_.usual;
     const bool real = rests_ || lasted || error_if_real <= error_if_glitch + harmless;
     credit_ = (kCreditMemory * credit_) + (real ? 1 : -1);
     if (real) precedent_ = std::max(precedent_, 2 * (lasted ? jump() : std::min(jump(), extent_)));
@@ -109,8 +113,8 @@ class Screen {
 
   /// Whether the suspect and the `next` value are both well outside the range of all before them.
   [[nodiscard]] bool has_moved(const Ensemble& ensemble, double next) const {
-    const double far = (ensemble.highest() - ensemble.lowest()) / 2;
-    return ensemble.excess(suspect_.value) > TUNE("far", .5) * far &&
+    const double far = (ensemble.highest() - ensemble.lowest()) / 4;
+    return ensemble.excess(suspect_.value) > far &&
            std::abs(next - suspect_.value) < std::abs(next - suspect_.expected);
   }
 

@@ -40,10 +40,9 @@ class SeasonalState {
     const auto add = [&](Index period, double rate) {
       cycles_.push_back({period, rate, Vector::Zero(period + depth + 1)});
     };
-    for (const double rate : {1.0, TUNE("r1", 0.3), TUNE("r2", 0.08)})
-      add(seasons_.empty() ? 1 : seasons_[0], rate);
+    for (const double rate : {1.0, 0.3, 0.08}) add(seasons_.empty() ? 1 : seasons_[0], rate);
     for (std::size_t i = 1; i < seasons_.size(); ++i) {
-      for (const double rate : {TUNE("r3", 1.0), TUNE("r4", 0.2)}) add(seasons_[i], rate);
+      for (const double rate : {1.0, 0.2}) add(seasons_[i], rate);
     }
     summaries_.setZero(kOfCycles + (2 * count()), depth + 2);
   }
@@ -89,7 +88,8 @@ class SeasonalState {
           before + (std::max(cycle.rate, 1 / static_cast<double>(turns)) * (z - before));
       // How far the value is off a cycle of the first season, or a later cycle is off the slowest.
       double& offset = now[kOfCycles + (2 * c)];
-      offset = c <= kSlowest ? z - before : t >= cycle.period ? before - (z - now[kAnomaly]) : 0;
+      offset = c <= kSlowest ? z - before : before - (z - now[kAnomaly]);
+      if (t < cycle.period) offset = 0;
       follow(kOfCycles + (2 * c) + 1, offset, std::max<Index>(p, 2), cycle.period);
       if (c != kSlowest) continue;
       now[kAnomaly + 2] = now[kAnomaly + 1];
@@ -106,10 +106,10 @@ class SeasonalState {
     const double slowest = cycles_[kSlowest].ahead(origin, step);
     out.resize(size());
     out[0] = kConstant;
-    out[1] = TUNE("lev", .5) * (s[kLevel] - s[kValue]);
-    out[2] = TUNE("slev", .5) * (s[kSlowLevel] - s[kValue]);
+    out[1] = (s[kLevel] - s[kValue]) / 2;
+    out[2] = (s[kSlowLevel] - s[kValue]) / 2;
     for (Index i = 1; i <= 4; ++i) out[2 + i] = s[kAnomaly + i] - s[kAnomaly];
-    out[7] = TUNE("mult", 1) * (slowest - s[kLevel]) *
+    out[7] = (slowest - s[kLevel]) *
              s[kOfCycles + (2 * kSlowest) + 1];  // a higher level, a taller season
     for (Index c = 0; c < count(); ++c) {
       const Cycle& cycle = cycles_[c];
@@ -129,14 +129,14 @@ class SeasonalState {
   /// been off them.
   [[nodiscard]] Vector usual_weights() const {
     Vector weights = Vector::Zero(size());
-    const double smoothing = seasons_.empty() ? TUNE("pA0", .7) : TUNE("pA", 0.7);
+    constexpr double kSmoothed =
+        0.7;  // of that move is a running mean, and the rest the last value's
     for (Index c = 0; c < count(); ++c) {
       if (c <= kSlowest) {
-        weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, -smoothing, smoothing) / 3;
+        weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, -kSmoothed, kSmoothed) / 3;
       } else {
-        weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, smoothing - 1, -smoothing) *
-                                                TUNE("p2", .5) /
-                                                static_cast<double>(count() - kSlowest - 1);
+        weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, kSmoothed - 1, -kSmoothed) *
+                                                0.5 / static_cast<double>(count() - kSlowest - 1);
       }
     }
     return weights;

@@ -73,12 +73,13 @@ class SeriesModel {
 
   [[nodiscard]] bool in_gap() const { return gap_ != 0; }
 
-  /// Where its forecasts may go. A steady trend leaves the range by 1/samples of it each step.
+  /// Where its forecasts may go. A steady trend leaves the range by 1/samples of it each step, and
+  /// four times that leaves room for one that speeds up.
   [[nodiscard]] Corridor corridor() const {
     Corridor limits = ensemble_.corridor(window_.past(1));
-    limits.margin = TUNE("margin", 0.25);
-    limits.widening = TUNE("wide", 4) /
-                      static_cast<double>(std::clamp<Count>(ensemble_.blend().samples(), 1, 8192));
+    limits.margin = 0.25;
+    limits.widening =
+        4 / static_cast<double>(std::clamp<Count>(ensemble_.blend().samples(), 1, 8192));
     return limits;
   }
 
@@ -121,7 +122,8 @@ class SeriesModel {
                           scaling_.restored(guess.recursive.experts[1])};
     const double value = scaling_.standardized(0, y);
     // A prediction that is fed back holds nothing new, unless the series stands still.
-    const bool fed_back = y == made.mean && std::abs(value - window_.past(1)) > 1e-9;
+    const bool fed_back =
+        y == scaling_.restored(guess.mean) && std::abs(value - window_.past(1)) > 1e-9;
     gap_ = std::isnan(y) ? gap_ + 1 : 0;
     if (!fed_back) bounds_.note(y);
     take(screen_.holding() ? settle(fed_back ? kMissing : value) : guess,
@@ -247,6 +249,7 @@ class SeriesModel {
   };
 
   static constexpr double kLeadMemory = 0.8;
+  static constexpr double kFewSamples = 10;  // with so many, an interval is widened by √2
 
   /// Whether the series has moved far from all that was learned, so that the last value predicts.
   [[nodiscard]] bool adrift() const { return lead_ > 0; }
@@ -269,7 +272,7 @@ class SeriesModel {
   /// The recursive forecast knows how new a row is, but misjudges that while samples are few.
   [[nodiscard]] double first_deviation(double recursive) const {
     const auto seen = static_cast<double>(ensemble_.blend().samples());
-    const double few = seen == 0 ? 0 : TUNE("few", 10) / seen;
+    const double few = seen == 0 ? 0 : kFewSamples / seen;
     return scores_.first_gain() * std::sqrt((recursive * recursive) +
                                             (few * std::pow(ensemble_.blend().typical_error(), 2)));
   }
@@ -312,7 +315,7 @@ class SeriesModel {
       real = screen_.judge(ensemble_, if_real, error_after(suspect.expected));
     }
     if (screen_.has_moved(ensemble_, value))
-      lead_ = std::max(lead_, std::abs(suspect.value - suspect.expected) * TUNE("lead", 1));
+      lead_ = std::max(lead_, std::abs(suspect.value - suspect.expected));
     if (real || Screen::mature(ensemble_)) {
       ensemble_.learn_warily(suspect.row, suspect.last, suspect.estimate, suspect.value,
                              screen_.limit(real));

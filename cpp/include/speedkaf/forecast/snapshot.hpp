@@ -21,7 +21,7 @@ struct Snapshot {
     terms.assign_expansion(map, weights.tail(map.size()));
     terms_share = map.size() != 0 ? share : 0;
     linear.setZero(size + 1);
-    if (weights.size() == map.size()) return;
+    if (weights.size() != map.size() + size + 1) return;  // it has learned no row yet
     linear << share * scale * weights.segment(1, size), share * scale * weights[0];
   }
 

@@ -45,7 +45,7 @@ inline double scattered(Count i) {
 
 /// The rate of a running mean whose first values fade soon, and which then keeps `memory` of them.
 inline double fading_rate(double count, double memory) {
-  return std::max(TUNE("fade", 2) / (count + TUNE("fade", 2) - 1), 1 / memory);
+  return std::max(2 / (count + 1), 1 / memory);
 }
 
 }  // namespace SPEEDKAF_ISA

@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <exception>
 #include <functional>
 #include <optional>
 #include <system_error>
@@ -61,7 +62,7 @@ class Job {
   }  // NOLINT(bugprone-unchecked-optional-access)
 
  private:
-  struct Cancelled {};
+  struct Cancelled : std::exception {};
 
   void serve() noexcept {
     static thread_local const std::atomic<bool>* cancelled = nullptr;

@@ -27,12 +27,6 @@ static_assert(EIGEN_VERSION_AT_LEAST(3, 4, 0), "speedkaf needs Eigen 3.4 or late
 #define SPEEDKAF_ISA baseline
 #endif
 
-#include <cstdlib>  // TUNE
-#define TUNE(n, d)                                                                      \
-  ([] {                                                                                 \
-    static const double v = std::getenv("T_" n) ? std::atof(std::getenv("T_" n)) : (d); \
-    return v;                                                                           \
-  }())  // TUNE
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 

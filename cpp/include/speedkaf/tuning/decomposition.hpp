@@ -55,10 +55,10 @@ inline Vector input_gains(const Past& past, Index lag, Index delay) {
   return gains.head(inputs);
 }
 
-/// c such that changes over `lag` samples are in proportion to 1 + cy; 0 unless that is clear.
-inline double swing_curvature(const Past& past, Index lag) {
+/// c such that changes between samples are in proportion to 1 + cy; 0 unless that is clear.
+inline double swing_curvature(const Past& past) {
   const auto y = past.values().col(0);
-  const std::vector<Index> times = pairs_apart(past, lag);
+  const std::vector<Index> times = pairs_apart(past, 1);
   const auto n = static_cast<Index>(times.size());
   // A series that rests at one value would lose its mean to a logarithm.
   const Index resting =
@@ -67,8 +67,8 @@ inline double swing_curvature(const Past& past, Index lag) {
   Eigen::ArrayXd level(n);
   Eigen::ArrayXd swing(n);
   for (Index j = 0; j < n; ++j) {
-    level[j] = (y[times[j]] + y[times[j] - lag]) / 2;
-    swing[j] = std::abs(y[times[j]] - y[times[j] - lag]);
+    level[j] = (y[times[j]] + y[times[j] - 1]) / 2;
+    swing[j] = std::abs(y[times[j]] - y[times[j] - 1]);
   }
   const double middle = level.mean();
   level -= middle;
@@ -76,12 +76,12 @@ inline double swing_curvature(const Past& past, Index lag) {
   const double error =
       std::sqrt(((swing - swing.mean() - (slope * level)) * level).square().sum()) /
       (level.square().sum() + 1e-9);
-  if (std::abs(slope) <= TUNE("csig", 3) * error + 1e-9) return 0;
+  if (std::abs(slope) <= (3 * error) + 1e-9) return 0;
   const double c = slope / std::max(swing.mean() - (slope * middle), 1e-9);
   // The values seen stay clear of the knee.
   const double most =
-      (1 - TUNE("knee", 0.23)) / std::max(c > 0 ? -y.minCoeff() : y.maxCoeff(), 1e-3);
-  return std::clamp(TUNE("cmul", 1) * c, -most, most);
+      (1 - (1.53 * Direct::kKnee)) / std::max(c > 0 ? -y.minCoeff() : y.maxCoeff(), 1e-3);
+  return std::clamp(c, -most, most);
 }
 
 /// The mean change per sample, if the series moves that way in most cycles.
@@ -92,10 +92,9 @@ inline double steady_slope(const Past& past, const Vector& z, Index lag) {
   if (changes.size() < 3) return 0;
   const double mean = changes.mean();
   const double spread = std::sqrt((changes - mean).square().mean());
-  const double chance = TUNE("tsig", 2.5) / std::sqrt(static_cast<double>(changes.size()));
-  return std::abs(mean) > std::max(TUNE("trend", 0.25), chance) * spread
-             ? mean / static_cast<double>(lag)
-             : 0;
+  // At least a quarter of their spread, and 2.5 standard errors.
+  const double chance = 2.5 / std::sqrt(static_cast<double>(changes.size()));
+  return std::abs(mean) > std::max(0.25, chance) * spread ? mean / static_cast<double>(lag) : 0;
 }
 
 }  // namespace detail
@@ -122,15 +121,16 @@ inline DirectSettings decompose(const Past& past, const ForecasterSettings& requ
   const Index length = past.position(past.size() - 1) + 1;  // of the last recording
   if (request.seasons) {
     found.seasons = Layout{}.with({*request.seasons, {}}).lags;
-    while (!found.seasons.empty() && found.seasons.back() >= length) found.seasons.pop_back();
+    while (!found.seasons.empty() &&
+           found.seasons.back() >= std::max(length, past.typical_length()))
+      found.seasons.pop_back();
   } else {
     found.seasons = find_seasons(without_inputs(1).tail(length), leads);
   }
   const Index cycle = found.seasons.empty() ? 1 : found.seasons.back();
   Vector z = without_inputs(cycle);
-  if (delay < 0 && (!found.seasons.empty() || TUNE("call", 0))) {
-    found.curvature = detail::swing_curvature(
-        past, TUNE("clag", 0) && !found.seasons.empty() ? found.seasons[0] : 1);
+  if (delay < 0 && !found.seasons.empty()) {
+    found.curvature = detail::swing_curvature(past);
     for (double& value : z) value = Direct::warp(value, found.curvature);
   }
   found.slope = detail::steady_slope(past, z, cycle);

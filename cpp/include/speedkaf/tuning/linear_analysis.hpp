@@ -36,7 +36,7 @@ class LinearAnalysis {
       sum += std::pow(y[t] - y[t - 1], 2);
       count += 1;
     }
-    return sum < TUNE("inc", 0.5) * count;
+    return sum < 0.5 * count;
   }
 
   /// The index of the best, all judged on the same rows. If all but the first were picked from
@@ -56,7 +56,7 @@ class LinearAnalysis {
           sums(sums.rows() - 1, sums.cols() - 1) - right.dot(solve(sums(part, part), right));
       // The floor stops round-off from deciding on a signal without noise.
       scores.push_back((count * std::log((std::max(left, 0.0) / count) + 1e-10)) +
-                       (static_cast<double>(part.size()) * std::log(count) * TUNE("bic", 1)));
+                       (static_cast<double>(part.size()) * std::log(count)));
     }
     scores[0] -= 2 * std::log(static_cast<double>(searched));
     return std::min_element(scores.begin(), scores.end()) - scores.begin();

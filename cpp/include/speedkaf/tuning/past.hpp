@@ -185,7 +185,8 @@ class Past {
                             .cwiseMin(high);
     const bool constant = known.empty() || kept.maxCoeff() - kept.minCoeff() <=
                                                std::max(1e-14 * std::abs(kept[0]), 1e-99);
-    means_[i] = known.empty() ? 0 : constant ? kept[0] : kept.mean();
+    means_[i] = 0;
+    if (!known.empty()) means_[i] = constant ? kept[0] : kept.mean();
     if (constant) {
       scales_[i] = (std::abs(means_[i]) > 1e-98 ? std::abs(means_[i]) : 1);
     } else {

@@ -82,7 +82,7 @@ class PatternSearch {
     for (const auto& [axis, step] : direction) {
       const std::vector<double>& ladder = ladders_[axis];
       const Index rung = std::find(ladder.begin(), ladder.end(), point[axis]) - ladder.begin();
-      point[axis] = ladder[std::clamp<Index>(rung + static_cast<Index>(sign) * step, 0,
+      point[axis] = ladder[std::clamp<Index>(rung + (static_cast<Index>(sign) * step), 0,
                                              static_cast<Index>(ladder.size()) - 1)];
     }
     return point;

@@ -56,7 +56,7 @@ inline Evidence evidence_for(const Vector& sums, Index period, Index span) {
   const double r = std::clamp(x.dot(s) / std::sqrt(xx * ss), 0.0, 0.9999);
   // A few large values that happen to be a period apart are no season. This counts them.
   const double coincidences = std::pow(x.dot(s), 2) / (x.cwiseProduct(s).squaredNorm() + 1e-300);
-  if (coincidences < std::min(TUNE("coin", 12), static_cast<double>(m) / 8)) return {};
+  if (coincidences < std::min(12.0, static_cast<double>(m) / 8)) return {};
   // Fisher's z, on the number of independent pairs after Bartlett.
   const double rho =
       std::max(0.0, x.head(m - 1).dot(x.tail(m - 1)) / xx * s.head(m - 1).dot(s.tail(m - 1)) / ss);
@@ -67,7 +67,7 @@ inline Evidence evidence_for(const Vector& sums, Index period, Index span) {
 inline double head_start(Index period) {
   constexpr std::array<Index, 16> kUsual{4,   7,   12,  24,  48,  52,  96,   144,
                                          168, 288, 336, 365, 672, 720, 1440, 2016};
-  return std::count(kUsual.begin(), kUsual.end(), period) != 0 ? TUNE("usual", 1.5) : 0;
+  return std::count(kUsual.begin(), kUsual.end(), period) != 0 ? 1.5 : 0;
 }
 
 /// The best of the periods, or 0 if chance could explain it.
@@ -83,8 +83,8 @@ inline Index best_period(const Vector& z, const Lags& periods, bool first) {
     found[period] = sharp.score > smooth.score ? sharp : smooth;
     found[period].score += head_start(period);
   }
-  const double bar = std::sqrt(2 * std::log(2 * static_cast<double>(found.size() + 1))) +
-                     (first ? TUNE("bar", 0.8) : TUNE("bar2", .8));
+  // The largest of n normal scores is about √(2 log n). Each period has two.
+  const double bar = std::sqrt(2 * std::log(2 * static_cast<double>(found.size() + 1))) + 0.8;
   const auto best_where = [&](const auto& allowed) {
     std::pair<Index, Evidence> best{0, {bar, 0}};
     for (const auto& [period, evidence] : found) {
@@ -93,15 +93,14 @@ inline Index best_period(const Vector& z, const Lags& periods, bool first) {
     }
     return best;
   };
-  const auto best = best_where(
-      [&](Index /*period*/, double r) { return r > (first ? 0.25 : TUNE("rmin", 0.2)); });
+  const auto best =
+      best_where([&](Index /*period*/, double r) { return r > (first ? 0.25 : 0.2); });
   if (!first || best.first == 0) return best.first;
   // A week may beat the day that it is made of. The day then comes first, as it has more cycles.
   const double whole = best.second.correlation;
   const Index part = best_where([&](Index period, double r) {
                        return 2 * period < best.first && best.first % period == 0 &&
-                              r > 0.7 * whole &&
-                              1 - (r * r) < TUNE("div", 3) * (1 - (whole * whole));
+                              r > 0.7 * whole && 1 - (r * r) < 3 * (1 - (whole * whole));
                      }).first;
   return part != 0 ? part : best.first;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <memory>
 #include <optional>
@@ -117,11 +118,10 @@ class Review {
   Review& operator=(Review&&) noexcept = default;
   ~Review() = default;
 
-  /// The samples between the start and the end, for a history of `rows`. At one sample a
-  /// millisecond, that is some three times what the work takes on a laptop's core.
+  /// The samples between the start and the end, for a history of `rows`. The work takes less
+  /// than as many milliseconds, for all but the largest models.
   static Index delay(Index rows) {
-    return std::max<Index>(
-        1, std::min(rows / 4, static_cast<Index>(TUNE("delay", 250)) + (rows / 12)));
+    return std::max<Index>(1, std::min(rows / 4, 250 + (rows / 12)));
   }
 
   [[nodiscard]] Count start() const { return start_; }

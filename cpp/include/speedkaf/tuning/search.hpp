@@ -38,13 +38,11 @@ class Search {
               std::max(kAnalysedRows, 3 * ForecasterSettings::longest(request.seasons)) +
                   request.memory()),
         space_(request, past_, free_run),
-        rows_(free_run ? 2 * kSearchedRows : static_cast<Index>(TUNE("rows", 2500))) {
+        rows_(free_run ? 2 * kSearchedRows : kSearchedRows) {
     if (free_run) {
-      aim_ = {400, 0.75, true, 0.5};
+      aim_ = {400, 0.75, true};
     } else if (request.horizon) {
       aim_ = {std::min(*request.horizon, kSearchedRows / 6), *request.horizon == 1 ? 0 : 0.5};
-    } else {
-      aim_ = {static_cast<Index>(TUNE("hor", 32)), TUNE("aw", .1)};
     }
     // By absolute errors, a forecast of nothing would win.
     if (past_.rests()) aim_.squares = 1;
@@ -64,22 +62,21 @@ class Search {
     const bool settled =
         calm && previous && is_large(*previous) && previous->point[kForgetting] == 1;
     if (settled) {
-      plan.centers = previous->centers == kMostCenters ? kMostCenters : budget(plan.point);
+      plan.centers = kMostCenters;
     } else {
       PatternSearch quick = search_on(trial, few, forgets, kLeastGain);
-      plan.point = quick.descend(quick.best(seeds), directions(),
-                                 previous ? static_cast<int>(TUNE("sweeps", 2)) : 3);
+      plan.point = quick.descend(quick.best(seeds), directions(), previous ? 2 : 3);
       // Noise on y favours a long memory of the inputs, in a valley of its own.
       if (aim_.free_run)
         plan.point = quick.best(
             {plan.point, quick.descend(quick.best(space_.seeds({}, 24)), directions(), 3)});
       plan.centers = budget(plan.point);
     }
-    plan = refined(trial, plan, settled ? TUNE("fg2", .1) : TUNE("fg", .03));
+    plan = refined(trial, plan, settled ? kGainToRetrain : kCostlyGain);
     const Point drifting =
         with_forgetting(trial, plan.point, is_large(plan) ? kManyCenters : few, previous);
     return drifting == plan.point ? plan
-                                  : refined(trial, {drifting, budget(drifting)}, TUNE("fg", .03));
+                                  : refined(trial, {drifting, budget(drifting)}, kCostlyGain);
   }
 
   /// Whether training a large model would bring nothing that the one in use does not have.
@@ -113,11 +110,14 @@ class Search {
 
  private:
   static constexpr Index kAnalysedRows = 10000, kSearchedRows = 2500, kFewestScored = 12;
-  static inline const Index kManyCenters = TUNE("fine", 128);
-  static inline const double kLeastGain = TUNE("gain", 0.003);
-  static constexpr Index kFewestCenters = 64, kMostCenters = 256;
-  static inline const Index kRowsToFreeze =
-      TUNE("freeze", 1000);  // with fewer, later rows will find new ground
+
+  // What a move must gain, in the log of the mean squared error.
+  static constexpr double kLeastGain = 0.003, kCostlyGain = 0.03, kGainToRetrain = 0.1;
+  static constexpr double kGainPerDoubling = 0.05;
+  // Forgetting also makes up for too few centres, so a large model asks more of it.
+  static constexpr double kGainToForget = 0.01, kLargeGainToForget = 0.15;
+  static constexpr Index kFewestCenters = 64, kManyCenters = 128, kMostCenters = 256;
+  static constexpr Index kRowsToFreeze = 1000;  // with fewer, later rows will find new ground
 
   static double score_with(Trial& trial, Choice choice, Index features) {
     choice.ensemble.max_centers = features;
@@ -142,7 +142,7 @@ class Search {
   }
 
   [[nodiscard]] bool is_large(const Plan& plan) const {
-    return plan.centers >= TUNE("large", 256) && !request_->max_centers && !aim_.free_run;
+    return plan.centers == kMostCenters && !request_->max_centers && !aim_.free_run;
   }
 
   /// More centres can afford more lags and finer widths. A move must pay well, as tries are costly.
@@ -170,7 +170,7 @@ class Search {
     for (Point& start : starts) start = space_.snapped(start);
     const Point drifting = exact.best(starts);
     if (exact.score(drifting) >
-        exact.score(point) - (centers > kFewestCenters ? TUNE("fgain2", .15) : TUNE("fgain", 0.01)))
+        exact.score(point) - (centers > kFewestCenters ? kLargeGainToForget : kGainToForget))
       return point;
     std::vector<PatternSearch::Direction> all = directions();
     all.insert(all.begin(), {{{kForgetting, 1}}, {{kForgetting, 1}, {kNoise, 1}}});
@@ -180,12 +180,12 @@ class Search {
   /// One doubling past the last budget that paid on the past, since more rows will need more.
   [[nodiscard]] Index budget(const Point& point) const {
     if (request_->max_centers) return *request_->max_centers;
-    Trial trial(past_, static_cast<Index>(TUNE("brows", 2) * rows_), space_.memory(), aim_);
+    Trial trial(past_, 2 * rows_, space_.memory(), aim_);
     const Choice choice = space_.choice(point, 0);
     Index centers = kFewestCenters;
     for (; centers < kMostCenters; centers *= 2) {
       const double whole = score_with(trial, choice, centers);
-      if (whole > score_with(trial, choice, centers / 2) - TUNE("dbl", 0.05)) break;
+      if (whole > score_with(trial, choice, centers / 2) - kGainPerDoubling) break;
     }
     return centers;
   }
@@ -206,7 +206,7 @@ class Search {
     if (rows.cols() < kRowsToFreeze) return {};
     trial.turn_to_eigenfunctions();
     for (Index count = kFewestCenters / 8; count < kFewestCenters; count *= 2) {
-      if (score_with(trial, choice, count) > whole + 0.003) continue;
+      if (score_with(trial, choice, count) > whole + kLeastGain) continue;
       Eigenmap map(Kernel::gaussian(choice.ensemble.sigma), {{0, 1e-6, kFewestCenters}, count});
       map.fit(rows);
       return map;

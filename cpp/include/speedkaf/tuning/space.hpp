@@ -31,8 +31,7 @@ class Space {
     // take.
     const bool sparse = past.rests() && inputs_ == 0;
     if (sparse && !request.sigma) ladders_[kWidth] = {ladders_[kWidth].back()};
-    start_ = snapped({32, 32, 1, 1, free_run ? 0.3 : TUNE("lin0", 0.03),
-                      free_run ? 1 : TUNE("taper0", 3), 1, 1, 1});
+    start_ = snapped({32, 32, 1, 1, free_run ? 0.3 : 0.03, free_run ? 1.0 : 3.0, 1, 1, 1});
     for (const Axis axis : {kOrder, kInputOrder}) {
       std::vector<Layout> layouts;
       for (const double order : ladders_[axis])

@@ -16,7 +16,7 @@ struct Aim {
   Index horizon = 32;
   double weight = 0.1;  ///< of the errors over the horizon, beside those of one step
   bool free_run = false;
-  double squares = TUNE("sq", .5);
+  double squares = 0.5;  ///< the say of squared errors, beside absolute ones
 };
 
 /// The features of one set of lags and widths serve every noise, prior, forgetting and budget of
@@ -34,7 +34,7 @@ class Trial {
     }
     scored_.erase(scored_.begin(), scored_.begin() + static_cast<Index>(scored_.size() * 3 / 10));
     if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / 3, 1, aim.horizon);
-    block_ = aim.free_run ? aim_.horizon : 1 + (size() / static_cast<Index>(TUNE("blocks", 6)));
+    block_ = aim.free_run ? aim_.horizon : 1 + (size() / kScoredBlocks);
   }
 
   [[nodiscard]] Index size() const { return static_cast<Index>(scored_.size()); }
@@ -53,15 +53,15 @@ class Trial {
     const Index m =
         linear_size() +
         std::min(settings.max_centers,
-                 (residuals_.array() >= TUNE("tres", .3) * settings.least_residual()).count());
+                 (residuals_.array() >= kPivotShare * settings.least_residual()).count());
     Vector scales = Vector::Ones(m);
     scales.head(linear_size()).setConstant(settings.linear);
     Tracker rule(settings.noise, settings.forgetting);
     if (pace == Pace::kRows) rule.start(m, 1, 1);
 
     // With thousands of candidates for a few hundred rows, some lag always helps by chance.
-    const double penalty = static_cast<double>(linear_size() - 1) *
-                           (0.001 + (TUNE("pen", 1) / static_cast<double>(size())));
+    const double penalty =
+        static_cast<double>(linear_size() - 1) * (0.001 + (1 / static_cast<double>(size())));
     Loss one_step;
     Loss ahead;
     Vector weights = Vector::Zero(linear_size() + map_.size());
@@ -116,9 +116,12 @@ class Trial {
   }
 
  private:
+  static constexpr Index kScoredBlocks = 6;
+  // A growing map takes rows as they come, and so gets more centres than pivoting does.
+  static constexpr double kPivotShare = 0.3;
   static constexpr double kUnlearnable = 1000;  // every row of the lags reaches into a gap
 
-  /// The mean absolute error has half the say, so that one rare event does not decide.
+  /// Absolute errors have a say, so that one rare event does not decide.
   struct Loss {
     double sizes = 0, squares = 0;
     Index count = 0;
@@ -178,7 +181,7 @@ class Trial {
       for (Index& place : landmarks_) place = times_[place];
       landmarks_for_ = centers;
     }
-    const Index spread = std::min(n, static_cast<Index>(TUNE("offer", 4)) * centers);
+    const Index spread = std::min(n, 4 * centers);
     Matrix offered(x.rows(), spread + static_cast<Index>(landmarks_.size()));
     for (Index j = 0; j < spread; ++j) {
       const double place = (static_cast<double>(j) + scattered(j)) / static_cast<double>(spread);
@@ -189,7 +192,7 @@ class Trial {
           x.col(std::lower_bound(times_.begin(), times_.end() - 1, landmarks_[j - spread]) -
                 times_.begin());
     const Span span = choose_landmarks(Kernel::gaussian(settings.sigma), offered,
-                                       {0, 1e-9, centers}, nullptr, TUNE("draw", 1) > 0);
+                                       {0, 1e-9, centers}, nullptr, true);
     map_ = span.features();
     residuals_ = span.factor().diagonal().cwiseAbs2();
   }
@@ -239,10 +242,10 @@ class Trial {
   void run_ahead(const Choice& choice, const Vector& weights, Index first, Index end, Loss& loss) {
     const Layout& layout = choice.layout;
     const auto y = past_->values().col(0);
-    FreeRun run{
-        {},
-        LagWindow(layout.lags, layout.input_lags, past_->inputs()),
-        {y.minCoeff(), y.maxCoeff(), past_->inputs() != 0 ? Ensemble::kWidestReach : 0.5, 0}};
+    FreeRun run{{},
+                LagWindow(layout.lags, layout.input_lags, past_->inputs()),
+                {y.minCoeff(), y.maxCoeff(),
+                 past_->inputs() != 0 ? Ensemble::kWidestReach : Ensemble::kUsualReach, 0}};
     run.predictor.assign(map_, 1, weights, 1, linear_size() - 1);
     run.predictor.of_last = choice.ensemble.increments ? 1 : 0;
     const auto set_inputs = [&](Index t) {
@@ -250,9 +253,7 @@ class Trial {
       run.window.set_inputs(inputs_);
     };
     const Index stretch =
-        aim_.free_run
-            ? block_
-            : std::max<Index>(aim_.horizon / 2, 1 + (block_ / static_cast<Index>(TUNE("runs", 2))));
+        aim_.free_run ? block_ : std::max<Index>(aim_.horizon / 2, 1 + (block_ / 2));
     for (Index j = first; j < end;) {
       const Index origin = scored_[j];
       for (Index t = origin - layout.memory(); t < origin; ++t) {
