@@ -240,7 +240,7 @@ class Forecaster {
 
   /// So early that the first model is there when the warm-up ends.
   [[nodiscard]] Count first_review() const {
-    const Index start = settings_.warmup - Review::delay(settings_.warmup * 4 / 5);
+    const Index start = settings_.warmup - Review::delay(settings_.warmup * 2 / 3);
     return std::min(std::max(start, 2 * settings_.memory()), settings_.warmup - 1);
   }
 

@@ -9,7 +9,7 @@ from speedkaf._arrays import Floats
 from speedkaf._errors import AccuracyWarning
 
 _CHECKED_ROWS = 20_000
-_DIVERGED = 3.0  # standard deviations of y; a free run that is only lost stays near √2
+_DIVERGED = 3.0  # standard deviations of y; a free run that is only lost stays below 2.4
 
 
 def warn_of_bad_fit(model: _core.Forecaster, recordings: list[Floats]) -> None:
@@ -26,7 +26,8 @@ def warn_of_bad_fit(model: _core.Forecaster, recordings: list[Floats]) -> None:
         known = ~np.isnan(y)
         if known.sum() < 2 or not (spread := y[known].std()):
             return
-        error = np.sqrt(np.mean((model.simulate(longest, given) - y)[known] ** 2)) / spread
+        # A quantile, so that the wake of a few bad inputs does not count.
+        error = np.quantile(np.abs(model.simulate(longest, given) - y)[known], 0.9) / spread
         if error > _DIVERGED:
             _warn(
                 f"a free run of the model is {error:.0f} standard deviations off on its own "

@@ -152,6 +152,7 @@ class Past {
   static Bulk bulk_of(std::vector<double> known) {
     const auto count = static_cast<Index>(known.size());
     if (count < 10) return {};
+    const std::vector<double> latest(known.end() - std::min<Index>(count, 64), known.end());
     const auto ranked = [&](Index rank) {
       std::nth_element(known.begin(), known.begin() + rank, known.end());
       return known[rank];
@@ -159,7 +160,9 @@ class Past {
     const double low = ranked(1 + (count / 50));
     const double high = ranked(count - 2 - (count / 50));
     const double middle = ranked(count / 2);
-    if (5 * std::count(known.begin(), known.end(), middle) > 3 * count)
+    // A series that was idle and has since started is not at rest.
+    if (5 * std::count(known.begin(), known.end(), middle) > 3 * count &&
+        std::count(latest.begin(), latest.end(), middle) != 0)
       return {-kInfinity, kInfinity, true, low == high};
     return {low - (high - low), high + (high - low)};
   }

@@ -121,7 +121,7 @@ class Review {
   /// The samples between the start and the end, for a history of `rows`. The work takes less
   /// than as many milliseconds, for all but the largest models.
   static Index delay(Index rows) {
-    return std::max<Index>(1, std::min(rows / 4, 250 + (rows / 12)));
+    return std::max<Index>(1, std::min(rows / 2, 400 + (rows / 12)));
   }
 
   [[nodiscard]] Count start() const { return start_; }
