@@ -47,7 +47,7 @@ def test_the_warm_up_is_nan_and_the_rest_beats_both_baselines():
 def test_the_linear_baseline_is_ridge_regression_on_the_same_lags():
     y = np.convolve(np.random.default_rng(0).normal(size=400), [1, 0.5], "valid")
     linear = quick(3, retune=False).compare(y).linear
-    mean, scale = y[:67].mean(), y[:67].std()  # the first search starts before the warm-up ends
+    mean, scale = y[:70].mean(), y[:70].std()  # the first search starts before the warm-up ends
     z = (y - mean) / scale
     rows = np.column_stack([z[2:-1], z[1:-2], z[:-3], np.ones(len(z) - 3)])
     w = np.linalg.solve(rows[:-1].T @ rows[:-1] + 0.01 * np.eye(4), rows[:-1].T @ z[3:-1])

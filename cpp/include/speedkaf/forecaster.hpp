@@ -240,7 +240,7 @@ class Forecaster {
 
   /// So early that the first model is there when the warm-up ends.
   [[nodiscard]] Count first_review() const {
-    const Index start = settings_.warmup - Review::delay(settings_.warmup * 2 / 3);
+    const Index start = settings_.warmup - Review::delay(settings_.warmup * 3 / 5);
     return std::min(std::max(start, 2 * settings_.memory()), settings_.warmup - 1);
   }
 
@@ -262,7 +262,10 @@ class Forecaster {
     ++seen_;
     if (review_ && seen_ >= review_->end()) {
       const Uninterrupted whole;
-      adopt(review_->catch_up(history_, seen_), review_->start());
+      // A review that a change set off saw little of it, so the next is due at once.
+      const bool hasty =
+          model_ && Schedule::worsened(recent_error(seen_ - review_->start()), usual_error_);
+      adopt(review_->catch_up(history_, seen_), review_->start() / (hasty ? 2 : 1));
       review_.reset();
     } else if (!review_ && seen_ >= schedule_.next_check) {
       review_if_due();
