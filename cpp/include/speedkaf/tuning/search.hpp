@@ -166,6 +166,13 @@ class Search {
     starts[2][kForgetting] = ladder[2];
     starts[2][kNoise] = std::max(point[kNoise], 0.1);
     starts[2][kLinear] = 0.3;
+    if (past_.inputs() != 0) {
+      // A plant that drifts looks smoother than it is while nothing is forgotten.
+      starts.push_back(starts[2]);
+      starts[3][kForgetting] = ladder[4];
+      starts[3][kWidth] = 0.5;
+      starts[3][kTaper] = 1;
+    }
     if (previous && previous->point[kForgetting] < 1) starts.push_back(previous->point);
     for (Point& start : starts) start = space_.snapped(start);
     const Point drifting = exact.best(starts);
