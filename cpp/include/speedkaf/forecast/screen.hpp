@@ -14,8 +14,8 @@ struct ScreenSettings {
   double extent = kInfinity;  ///< a larger value is rare
 };
 
-/// A surprise is held for one sample, and then judged by how the series goes on. No sample is
-/// dropped: the verdict sets its weight and what later rows see of it. Verdicts also move what is
+/// A surprise is held for one sample, and then judged by how the series goes on. The verdict
+/// sets its weight and what later rows see of it. Verdicts also move what is
 /// believed at first sight, so a kind of event that proves real soon passes at once.
 class Screen {
  public:
@@ -98,9 +98,7 @@ class Screen {
   /// series went on as before, and believing it would have done harm. Returns whether it was real.
   bool judge(const Ensemble& ensemble, double error_if_real, double error_if_glitch) {
     // Only in noise does a suspect that did no harm pass as real. A model that has learned little
-    // is
-    // harmed by nothing, and an exact one may escape by luck, so there it must have helped.
-
+    // is harmed by nothing, and an exact one may escape by luck, so there it must have helped.
     const bool lasted = error_if_glitch > jump() / 2;
     const Blend& blend = ensemble.blend();
     const bool noisy = 2 * blend.typical_error() > std::sqrt(blend.losses()[2]);

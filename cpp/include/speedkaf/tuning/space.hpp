@@ -27,8 +27,8 @@ class Space {
     const LinearAnalysis linear(past);
     increments_ = linear.prefers_increments();
     set_ladders(linear.orders(), free_run);
-    // Rare events fall a chance lag apart, and a mean that is fed back is a value that they never
-    // take.
+    // Sparse events get no echoes, since some always fall a lag apart by chance. They get a flat
+    // kernel, since a mean that is fed back is a value that they never take.
     const bool sparse = past.rests() && inputs_ == 0;
     if (sparse && !request.sigma) ladders_[kWidth] = {ladders_[kWidth].back()};
     start_ = snapped({32, 32, 1, 1, free_run ? 0.3 : 0.03, free_run ? 1.0 : 3.0, 1, 1, 1});
