@@ -1,5 +1,6 @@
-// The Forecaster, views of its model, and the test signal.
+// The Forecaster and the test signal.
 #include "fast_call.hpp"
+#include "forecast_views.hpp"
 #include "speedkaf/forecast/mackey_glass.hpp"
 #include "speedkaf/forecaster.hpp"
 
@@ -12,16 +13,57 @@ using SharedForecaster = Shared<Forecaster>;
 std::optional<double> fast_forecaster_step(Forecaster& model, PyObject* const* arguments) {
   const auto y = plain_number(arguments[0]);
   const auto u = plain_row(arguments[1]);
-  if (!y || !u || u->size() != model.inputs() || model.must_wait()) return std::nullopt;
+  if (!y || !u || model.outputs() != 1 || u->size() != model.inputs() || model.must_wait()) return std::nullopt;
   return model.step(*y, *u).mean;
 }
 
 Array run_forecaster(SharedForecaster& self, const Array& table) {
   const auto in = samples(table);
-  Array result({in.cols(), Index{4}});
+  Array result({in.cols(), Panel::kNumbers * self.with_gil([](Forecaster& model) { return model.outputs(); })});
   auto out = writable_samples(result);
   self.without_gil([&](Forecaster& model) { model.run(in, out); });
   return result;
+}
+
+void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables, const py::function& report) {
+  Recordings recordings;
+  recordings.reserve(tables.size());
+  for (const Array& table : tables) recordings.emplace_back(samples(table));
+  const Progress progress = [&](double share) {
+    const WithGil gil;
+    const FlushSubnormals restore(false);
+    PyObject* result = nullptr;
+    call_or_sleep([&] { result = PyObject_CallFunction(report.ptr(), "d", share); });
+    if (result == nullptr) throw py::error_already_set();
+    Py_DECREF(result);
+  };
+  self.without_gil([&](Forecaster& model) { model.fit(recordings, progress); });
+}
+
+/// The means and the deviations, each (steps, outputs).
+py::tuple forecast(SharedForecaster& self, const Array& inputs, const std::optional<Array>& past) {
+  const auto u = samples(inputs);
+  const Matrix before = past ? Matrix(samples(*past)) : Matrix();
+  const auto made = self.without_gil([&](Forecaster& model) { return model.forecasts(u.cols(), u, past ? &before : nullptr); });
+  Matrix means(u.cols(), made.size());
+  Matrix deviations(u.cols(), made.size());
+  for (Index i = 0; i < means.cols(); ++i) {
+    means.col(i) = made[i].means;
+    deviations.col(i) = made[i].deviations;
+  }
+  return py::make_tuple(to_array(means), to_array(deviations));
+}
+
+/// From a file of format 1 or 2, with the counts that Python kept for each column.
+auto load_old(const Archive& archive, const ForecasterSettings& settings, const std::vector<std::tuple<Count, Count, double>>& counts) {
+  const Reader in = Reader(archive).section("series");
+  std::vector<TunedChain> chains;
+  for (const auto& [seen, tuned_at, usual_error] : counts) {
+    chains.emplace_back(Panel::place_of(in, static_cast<Index>(chains.size())), settings, seen, tuned_at, usual_error);
+    in.check(chains.back().inputs() == chains[0].inputs(), "history");
+  }
+  in.check(!chains.empty(), "history");
+  return share<Forecaster>(Panel(std::move(chains)), in);
 }
 
 /// Binds a getter that is quick.
@@ -32,8 +74,25 @@ auto reading(Get get) {
   };
 }
 
-py::dict in_use(Forecaster& forecaster) {
-  const SeriesModel& model = forecaster.model();
+py::dict shown_dynamics(Panel& panel, Index column) {
+  Group& group = *panel.group_of(column);
+  const Taps& taps = group.dynamics().taps();
+  const LawParts& law = group.dynamics().law().parts();
+  py::dict shown;
+  shown["columns"] = group.columns();
+  shown["lags"] = taps.lags;
+  shown["input_lags"] = taps.input_lags;
+  shown["directions"] = law.projection.cols();
+  shown["centers"] = law.centers.rows();
+  shown["phase_symmetry"] = taps.turns();
+  shown["forecasts"] = panel.group_forecasts(column);
+  shown["simulation_share"] = panel.simulation_share(column);
+  return shown;
+}
+
+py::dict shown_column(Panel& panel, Index column) {
+  if (!panel.chains()[column].ready()) return {};
+  const Chain& model = panel.chain(column);
   const Filter& kernel = model.ensemble().kernel();
   const Eigenmap& map = *kernel.eigenmap();
   const Vector& widths = map.dictionary().kernel().terms()[0].settings().sigma;
@@ -50,7 +109,18 @@ py::dict in_use(Forecaster& forecaster) {
   const Experts shares = (1 - direct) * model.ensemble().blend().shares();
   shown["shares"] = py::dict(py::arg("kernel") = shares[0], py::arg("linear") = shares[1],
                              py::arg("persistence") = shares[2], py::arg("direct") = direct);
+  if (panel.group_of(column) != nullptr) shown["dynamics"] = shown_dynamics(panel, column);
   return shown;
+}
+
+/// A list of get(panel, column) for each column.
+template <class Get>
+auto for_columns(Get get) {
+  return reading([get](Forecaster& model) {
+    py::list all;
+    for (Index i = 0; i < model.outputs(); ++i) all.append(get(model.panel(), i));
+    return all;
+  });
 }
 
 void bind_settings(py::module_& module) {
@@ -68,71 +138,9 @@ void bind_settings(py::module_& module) {
       .def_readwrite("seasons", &ForecasterSettings::seasons)
       .def_readwrite("horizon", &ForecasterSettings::horizon)
       .def_readwrite("bounds", &ForecasterSettings::bounds)
+      .def_readwrite("joint", &ForecasterSettings::joint)
       .def("memory", &ForecasterSettings::memory)
       .def("check", &ForecasterSettings::check);
-}
-
-void bind_direct(py::module_& module) {
-  py::class_<Direct>(module, "Direct")
-      .def("slope", [](const Direct& self) { return self.settings().slope; })
-      .def("curvature", [](const Direct& self) { return self.settings().curvature; })
-      .def("gains", [](const Direct& self) { return to_flat_array(self.settings().gains); })
-      .def("weights", table_of(&Direct::weights))
-      .def("samples", [](const Direct& self) { return self.state().samples(); })
-      .def("summary",
-           [](const Direct& self) {
-             return to_flat_array(
-                 self.state().summary(std::max<Count>(self.state().samples() - 1, 0)));
-           })
-      .def("cycles", [](const Direct& self) {
-        py::list cycles;
-        for (const SeasonalState::Cycle& cycle : self.state().cycles())
-          cycles.append(py::make_tuple(cycle.period, cycle.rate, to_flat_array(cycle.ring)));
-        return cycles;
-      });
-}
-
-/// Read-only views of a copy of the model.
-void bind_series_state(py::module_& module) {
-  py::class_<Scaling>(module, "Scaling")
-      .def("means", row_of(&Scaling::means))
-      .def("scales", row_of(&Scaling::scales));
-  py::class_<LagWindow>(module, "LagWindow")
-      .def("lags", &LagWindow::lags)
-      .def("input_lags", &LagWindow::input_lags)
-      .def("ring", table_of(&LagWindow::ring))
-      .def("unreliable", table_of(&LagWindow::unreliable))
-      .def("now", &LagWindow::now);
-  py::class_<Blend>(module, "Blend")
-      .def("allowed", row_of(&Blend::allowed))
-      .def("losses", row_of(&Blend::losses))
-      .def("shares", row_of(&Blend::shares))
-      .def("samples", &Blend::samples);
-  py::class_<Ensemble>(module, "Ensemble")
-      .def("kernel", &Ensemble::kernel, kPart)
-      .def("linear", &Ensemble::linear, kPart)
-      .def("blend", &Ensemble::blend, kPart)
-      .def("increments", &Ensemble::increments)
-      .def("reach", [](const Ensemble& self) { return self.corridor(0).margin; })
-      .def("lowest", &Ensemble::lowest)
-      .def("highest", &Ensemble::highest);
-  py::class_<SeriesModel>(module, "SeriesState")
-      .def("scaling", &SeriesModel::scaling, kPart)
-      .def("window", &SeriesModel::window, kPart)
-      .def("ensemble", &SeriesModel::ensemble, kPart)
-      .def("direct", &SeriesModel::direct, kPart)
-      .def("steps", [](const SeriesModel& self) { return self.scores().steps().list(); })
-      .def("direct_shares",
-           [](const SeriesModel& self) { return to_flat_array(self.scores().shares()); })
-      .def("corridor",
-           [](const SeriesModel& self) {
-             return std::pair{self.corridor().margin, self.corridor().widening};
-           })
-      .def("bounds",
-           [](const SeriesModel& self) {
-             return std::pair{self.bounds().low(), self.bounds().high()};
-           })
-      .def("in_gap", &SeriesModel::in_gap);
 }
 
 }  // namespace
@@ -151,60 +159,48 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
   bind_settings(module);
   bind_direct(module);
   bind_series_state(module);
+  bind_dynamics(module);
   bind_shared<Forecaster>(module, "Forecaster")
-      .def(py::init([](const ForecasterSettings& settings, Index inputs) {
-        return share<Forecaster>(settings, inputs);
+      .def(py::init([](const ForecasterSettings& settings, Index outputs, Index inputs, bool complex_outputs, bool complex_inputs) {
+        return share<Forecaster>(settings, Signals{outputs, inputs, complex_outputs, complex_inputs});
       }))
-      .def_static("load",
-                  [](const Archive& archive, const std::string& section) {
-                    return share<Forecaster>(Reader(archive).section(section));
-                  })
-      .def_static(
-          "load_old",
-          [](const Archive& archive, const std::string& section, const ForecasterSettings& settings,
-             Count seen, Count tuned_at, double usual_error) {
-            return share<Forecaster>(Reader(archive).section(section), settings, seen, tuned_at,
-                                     usual_error);
-          })
+      .def_static("load", [](const Archive& archive) { return share<Forecaster>(Reader(archive).section("series")); })
+      .def_static("load_old", &load_old)
       .def("copy", reading([](Forecaster& model) { return share<Forecaster>(model); }))
-      .def("state", reading([](Forecaster& model) { return model.model(); }))
+      .def("chain", reading([](Forecaster& model) { return model.panel().chain(0); }))
+      .def("dynamics", reading([](Forecaster& model) {
+             Group* const group = model.panel().group_of(0);
+             return group == nullptr ? std::nullopt : std::optional(group->dynamics());
+           }))
       .def("request", reading([](Forecaster& model) { return model.settings(); }))
-      .def("in_use", reading(&in_use))
+      .def("in_use", for_columns(&shown_column))
+      .def("bounds", for_columns([](Panel& panel, Index i) {
+             return std::pair{panel.chain(i).bounds().low(), panel.chain(i).bounds().high()};
+           }))
+      .def("learned", for_columns([](Panel& panel, Index i) { return panel.chain(i).ensemble().blend().samples(); }))
+      .def("last_values", for_columns([](Panel& panel, Index i) { return panel.chains()[i].last_value(); }))
+      .def("outputs", reading(&Forecaster::outputs))
       .def("inputs", reading(&Forecaster::inputs))
+      .def("complex", reading([](Forecaster& model) {
+             return std::pair{model.signals().complex_outputs, model.signals().complex_inputs};
+           }))
       .def("seen", reading(&Forecaster::seen))
       .def("ready", reading(&Forecaster::ready))
-      .def("last_value", reading(&Forecaster::last_value))
       .def("fast_step", &fast_function<Forecaster, fast_forecaster_step, 2>)
-      .def("check",
-           [](SharedForecaster& self, const Array& table) {
-             self.with_gil([&](Forecaster& model) { model.check(samples(table)); });
-           })
-      .def("must_wait", reading(&Forecaster::must_wait))
       .def("run", &run_forecaster)
-      .def("fit",
-           [](SharedForecaster& self, const std::vector<Array>& tables) {
-             Recordings recordings;
-             recordings.reserve(tables.size());
-             for (const Array& table : tables) recordings.emplace_back(samples(table));
-             self.without_gil([&](Forecaster& model) { model.fit(recordings); });
-           })
-      .def("forecast",
-           [](SharedForecaster& self, const Array& inputs) {
-             const auto u = samples(inputs);
-             const auto made =
-                 self.without_gil([&](Forecaster& model) { return model.forecast(u.cols(), u); });
-             return py::make_tuple(to_flat_array(made.means), to_flat_array(made.deviations));
-           })
+      .def("fit", &fit_forecaster)
+      .def("forecast", &forecast)
       .def("quantiles",
            [](SharedForecaster& self, const Array& inputs, const Array& levels) {
              const auto u = samples(inputs);
              const auto wanted = values(levels);
-             return to_array(self.without_gil(
-                 [&](Forecaster& model) { return model.quantiles(u.cols(), wanted, u); }));
+             py::list tables;
+             for (const Matrix& table : self.without_gil([&](Forecaster& model) { return model.all_quantiles(u.cols(), wanted, u); }))
+               tables.append(to_array(table));
+             return tables;
            })
       .def("simulate", [](SharedForecaster& self, const Array& table, Index given) {
         const auto in = samples(table);
-        return to_flat_array(
-            self.without_gil([&](Forecaster& model) { return model.model().simulate(in, given); }));
+        return to_array(self.without_gil([&](Forecaster& model) { return Matrix(model.simulate(in, given).transpose()); }));
       });
 }

@@ -8,6 +8,7 @@
 #include "speedkaf/forecast/mackey_glass.hpp"
 #include "speedkaf/forecaster.hpp"
 #include "speedkaf/io/files.hpp"
+#include "speedkaf/series_model.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -21,7 +22,7 @@ inline std::unique_ptr<Model> load(const std::filesystem::path& path,
   return load_model(Reader(archive).section("model"), functions);
 }
 
-/// Loads a Forecaster, saved here or from Python. Of one with several columns, it is the first.
+/// Loads a Forecaster, saved here or from Python. 
 inline Forecaster resume_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.seen") + archive.arrays.count("series.means") != 0,
@@ -29,7 +30,7 @@ inline Forecaster resume_forecaster(const std::filesystem::path& path) {
   return Forecaster(Reader(archive).section("series"));
 }
 
-/// Loads only the model that a Forecaster had in use. It keeps learning with its present settings.
+/// Loads only the model that a Forecaster had in use for its first column. It keeps learning with its present settings.
 inline SeriesModel load_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.means") != 0,

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import re
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 from numpy.typing import DTypeLike
 
-from speedkaf import _arrays
+from speedkaf import _arrays, _core
 from speedkaf._errors import AccuracyWarning
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._models.model import Model
@@ -17,7 +18,8 @@ from speedkaf._models.saving import PathLike
 from speedkaf._replacing import replacing
 
 from .accuracy import USELESS, Accuracy, Context, fit_to_float
-from .filters import read_model, write_model
+from .dynamics import rounding_accuracy, write_dynamics
+from .filters import FrozenFilter, read_model, write_model
 from .forecaster import read_filters, write_forecaster
 from .projection import Projection
 from .report import ExportReport
@@ -54,22 +56,12 @@ def export_c(
     target, learn = os.fspath(path), _arrays.flag("learn", learn)
     source = Source(_identifier(name), _arrays.precision(dtype))
     if isinstance(model, Forecaster):
-        series = model._state()
-        parts, write = read_filters(series, learn), partial(write_forecaster, source, series)
+        error, in_double = _write_forecaster(source, model._snapshot(), learn)
     elif isinstance(model, Model):
         parts = [(read_model(model._core.state(), learn), Context())]
-        write = partial(write_model, source)
+        error, in_double = _write_filters(source, parts, partial(write_model, source), learn)
     else:
         raise TypeError(f"model must be a Filter, KLMS, QKLMS, KRLS or Forecaster, not {model!r}")
-    error = None
-    if source.dtype == "float32":
-        fitted = [fit_to_float(part, context, learn) for part, context in parts]
-        filters = [part for part, _ in fitted]
-        _judge([accuracy for _, accuracy in fitted])
-        error = max(accuracy.error for _, accuracy in fitted)
-    else:
-        filters = [part if learn else part.without_learning() for part, _ in parts]
-    write(*filters)
     with replacing(target) as file:
         file.write(source.text().encode("ascii"))
     return ExportReport(
@@ -81,8 +73,55 @@ def export_c(
         operations=source.operations,
         libm_calls=source.libm_calls,
         float_error=error,
-        kernel_in_double=any(isinstance(f.map, Projection) and f.map.in_double for f in filters),
+        kernel_in_double=in_double,
     )
+
+
+def _write_filters(
+    source: Source,
+    parts: list[tuple[FrozenFilter, Context]],
+    write: Callable[..., None],
+    learn: bool,
+) -> tuple[float | None, bool]:
+    """Returns the error that float adds, and whether a kernel runs in double all the same."""
+    error = None
+    if source.dtype == "float32":
+        fitted = [fit_to_float(part, context, learn) for part, context in parts]
+        filters = [part for part, _ in fitted]
+        error = _judge([accuracy for _, accuracy in fitted])
+    else:
+        filters = [part if learn else part.without_learning() for part, _ in parts]
+    write(*filters)
+    return error, any(isinstance(f.map, Projection) and f.map.in_double for f in filters)
+
+
+def _write_forecaster(
+    source: Source, model: _core.Forecaster, learn: bool
+) -> tuple[float | None, bool]:
+    """A header holds one model: the dynamics if that answers, and else the chain."""
+    shown = [column.get("dynamics", {}) for column in model.in_use()]
+    served = [bool(one.get("forecasts")) for one in shown]
+    dynamics = model.dynamics()
+    if len(shown) == 1 and not served[0]:
+        chain = model.chain()
+        write = partial(write_forecaster, source, chain)
+        return _write_filters(source, read_filters(chain, learn), write, learn)
+    if dynamics is None or dynamics.taps().outputs != len(shown):
+        raise ValueError(
+            "the columns of y have separate models, and a header holds one; export a Forecaster "
+            "of one series for each, or fit with joint=True"
+        )
+    if not all(served):
+        warnings.warn(
+            "the header predicts every column by the joint model, though Python has a better one "
+            "for some; see 'forecasts' in settings",
+            AccuracyWarning,
+            stacklevel=3,
+        )
+    single = source.dtype == "float32"
+    error = _judge([rounding_accuracy(dynamics)]) if single else None
+    write_dynamics(source, dynamics, model.bounds(), learn)
+    return error, single
 
 
 def _identifier(name: str) -> str:
@@ -96,7 +135,7 @@ def _identifier(name: str) -> str:
     return name
 
 
-def _judge(accuracies: list[Accuracy]) -> None:
+def _judge(accuracies: list[Accuracy]) -> float:
     remedy = (
         "export with dtype='float64', or centre and scale the data, or regularise the model more"
     )
@@ -111,5 +150,6 @@ def _judge(accuracies: list[Accuracy]) -> None:
             f"float32 adds an error of {worst.error:.1e} of the predictions' spread, where "
             f"{worst.tolerance:.1e} would be harmless; {remedy}",
             AccuracyWarning,
-            stacklevel=3,
+            stacklevel=5 if len(accuracies) > 1 else 4,
         )
+    return largest

@@ -90,12 +90,12 @@ class Source:
             f"static const {c_type(kind)} {symbol}[{array.size}] = {_braced(array, kind, '')};"
         )
 
-    def variable(self, member: str, type_name: str, fields: Mapping[str, Any]) -> int:
+    def variable(self, member: str, type_name: str, fields: Mapping[str, Any], real: Type | None = None) -> int:
         """Appends a struct and its exported value as a member of the state. Returns its size."""
         declarations, values, size, alignment = [], [], 0, 1
         for field, value in fields.items():
             array = np.asarray(value)
-            kind = self._stored(array)
+            kind = real if real is not None and array.dtype.kind == "f" else self._stored(array)
             extent = f"[{array.size}]" if array.ndim else ""
             declarations.append(f"  {c_type(kind)} {field}{extent};\n")
             text = _braced(array.ravel(), kind, "  ") if extent else literal(array.item(), kind)

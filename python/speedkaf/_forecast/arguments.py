@@ -1,4 +1,4 @@
-"""Checks what a `Forecaster` is given, and lays it out as recordings."""
+"""Checks the arguments of a `Forecaster`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Floats
 from speedkaf._forecast.labels import unlabelled
 
 _MOST_LAGS = 2000
@@ -57,32 +56,11 @@ def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
     names = "lags input_lags input_delay warmup sigma noise forgetting max_centers retune"
     given = {name: getattr(request, name) for name in [*names.split(), "seasons", "horizon"]}
     bounds = request.bounds and tuple(None if np.isinf(b) else b for b in request.bounds)
-    return {**given, "bounds": bounds}
+    return {**given, "bounds": bounds, "joint": request.joint}
 
 
-def channels(name: str, values: Any, width: int = 0) -> tuple[Floats, bool]:
-    """(rows, columns), finite or NaN, and whether it came without an axis for the columns."""
-    array, flat = _arrays.columns(name, unlabelled(name, values))
-    _core.require_samples(name, array, width, True)
-    return array, flat
-
-
-def inputs(u: Any, rows: int | None, expected: int | None, whose: str = "y") -> Floats:
-    """(rows, inputs). `expected` is None while any number of inputs would do."""
-    if u is None:
-        if expected:
-            raise ValueError(f"u is missing: the model has {expected} input(s); pass their values")
-        return np.empty((rows or 0, 0))
-    if expected == 0:
-        raise ValueError("u was given, but the model began without inputs; use a new Forecaster")
-    array = channels("u", u, expected or 0)[0]
-    if rows is not None and len(array) != rows:
-        raise ValueError(f"u has {len(array)} rows, but {whose} has {rows}; give one for each")
-    return array
-
-
-def row(name: str, values: Any) -> Floats:
-    return _arrays.row(name, unlabelled(name, values))
+def row(name: str, values: Any) -> _arrays.Signals:
+    return _arrays.row(name, unlabelled(name, values), _arrays.signals)
 
 
 def is_list_of_recordings(y: Any) -> bool:
@@ -94,7 +72,3 @@ def is_list_of_recordings(y: Any) -> bool:
             "rows, or a list of arrays for recordings"
         )
     return True
-
-
-def recording(y: Floats, channel: int, u: Floats) -> Floats:
-    return np.ascontiguousarray(np.column_stack([y[:, channel], u]))

@@ -10,9 +10,11 @@ import numpy as np
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
+from speedkaf._console import fit_progress
 from speedkaf._errors import AccuracyWarning, NotFittedError
 from speedkaf._forecast import arguments, labels
 from speedkaf._forecast.checks import warn_of_bad_fit
+from speedkaf._forecast.signals import Signals
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
 from speedkaf._threads import Locking
@@ -35,7 +37,7 @@ class Forecaster(Saved, Locking):
     """Predicts a series y from its own past and optional inputs u, in the user's units.
 
     Whatever is None is chosen from the past alone, and revised as data arrives. NaN is a missing
-    sample. Each column of a y with several gets a model of its own.
+    sample. y and u may have several columns, and may be complex.
 
     Args:
         lags: how many past values of y to use, or a list of lags such as [1, 2, 24].
@@ -51,6 +53,7 @@ class Forecaster(Saved, Locking):
         horizon: the number of steps ahead that matters most.
         bounds: (low, high) for every prediction, where either may be None. Without it, a series
             that counts things or rests at zero is not forecast below zero.
+        joint: whether the columns of y inform each other.
 
     >>> y = mackey_glass(700)
     >>> model = Forecaster().fit(y[:-5])
@@ -73,6 +76,7 @@ class Forecaster(Saved, Locking):
         seasons: int | Iterable[int] | None = None,
         horizon: int | None = None,
         bounds: tuple[float | None, float | None] | None = None,
+        joint: bool | None = None,
     ) -> None:
         request = self._request = _core.ForecasterSettings()
         request.lags = arguments.lag_list("lags", lags, 1)
@@ -86,6 +90,7 @@ class Forecaster(Saved, Locking):
         request.retune = _arrays.flag("retune", retune)
         request.seasons = arguments.season_list(seasons)
         request.bounds = arguments.bound_pair(bounds)
+        request.joint = None if joint is None else _arrays.flag("joint", joint)
         request.check()
         self._make_lock()
         self.reset()
@@ -101,7 +106,7 @@ class Forecaster(Saved, Locking):
     def reset(self) -> None:
         """Forget everything that it has seen and chosen."""
         with self._lock:
-            self._adopt([])
+            self._adopt(None)
             self._flat = True
             self._input_names: list[str] | None = None
             self._names: list[str] | None = None
@@ -118,10 +123,11 @@ class Forecaster(Saved, Locking):
             labels.require_names("y", y, self._names, row=True)
             target = arguments.row("y", y)
             inputs = None if u is None else arguments.row("u", u).reshape(1, -1)
-            results = self._advance(target[None], inputs)[0]
-        mean, deviation = (
-            results[:, c] if target.ndim else float(results[0, c]) for c in (_MEAN, _DEVIATION)
-        )
+            results = self._advance(target[None], inputs)[1]
+            mean = self._signals.values(results[..., _MEAN])[0]
+            deviation = self._signals.spreads(results[..., _DEVIATION])[0]
+        if not target.ndim:
+            mean, deviation = mean.item(), deviation.item()
         return (mean, deviation) if return_std else mean
 
     def run(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
@@ -131,33 +137,35 @@ class Forecaster(Saved, Locking):
 
     def compare(self, y: Any, u: Any = None) -> Comparison:
         """`run`, with what persistence and a linear RLS on the same lags predict for each row."""
-        values, flat = arguments.channels("y", y)
         with self._lock:
             labels.require_names("y", y, self._names)
             labels.require_same_order(y, u)
-            before = [stream.last_value() for stream in self._streams]
-            results = self._advance(values[:, 0] if flat else values, u)
+            before = self._model.last_values() if self._model else []
+            values, results = self._advance(y, u)
             self._names = self._names or labels.column_names(y)
             self._index = labels.index_pattern(y, self.seen, self._index)
+            signals = self._signals
         known = np.vstack([before or np.full(values.shape[1], np.nan), values[:-1]])
         latest = np.maximum.accumulate(np.arange(len(known))[:, None] * ~np.isnan(known))
         persistence = np.take_along_axis(known, latest, axis=0)
         persistence[np.isnan(results[..., _MEAN])] = np.nan
         columns = (
-            results[..., _MEAN],
-            results[..., _DEVIATION],
-            persistence,
-            results[..., _LINEAR],
+            signals.values(results[..., _MEAN]),
+            signals.spreads(results[..., _DEVIATION]),
+            signals.values(persistence),
+            signals.values(results[..., _LINEAR]),
         )
-        return Comparison(
-            *(labels.labelled_like(y, c[:, 0].copy() if flat else c.copy()) for c in columns)
-        )
+        flat = np.ndim(y) == 1
+        return Comparison(*(labels.labelled_like(y, c[:, 0] if flat else c) for c in columns))
 
-    def fit(self, y: Any, u: Any = None) -> Forecaster:
+    def fit(self, y: Any, u: Any = None, *, progress: bool = True) -> Forecaster:
         """Start afresh: tune and train on a whole recording, or on a list of them.
 
-        With inputs, the settings are chosen for free-run simulation as well as for one step.
+        With inputs, the model is chosen and trained for free-run simulation as well as for one
+        step. A long record can take half a minute: with `progress`, a terminal then shows a bar.
+        Ctrl-C stops it, and leaves the model as it was.
         """
+        shown = _arrays.flag("progress", progress)
         several = arguments.is_list_of_recordings(y)
         ys, us = (y, [None] * len(y) if u is None else u) if several else ([y], [u])
         if not isinstance(us, list | tuple) or len(us) != len(ys):
@@ -167,34 +175,38 @@ class Forecaster(Saved, Locking):
             labels.require_names("y", one, names)
             labels.require_names("u", its_inputs, input_names)
             labels.require_same_order(one, its_inputs)
-        first, flat = arguments.channels("y", ys[0])
-        count = arguments.inputs(us[0], len(first), None).shape[1]
-        targets = [arguments.channels("y", one, first.shape[1])[0] for one in ys]
-        inputs = [arguments.inputs(one, len(t), count) for one, t in zip(us, targets, strict=True)]
-        streams = self._new_streams(first.shape[1], count)
-        for i, stream in enumerate(streams):
-            recordings = [
-                arguments.recording(t, i, v) for t, v in zip(targets, inputs, strict=True)
-            ]
-            stream.fit(recordings)
-            warn_of_bad_fit(stream, recordings)
+        signals = Signals.of(ys, us)
+        recordings = [signals.samples(*pair) for pair in zip(ys, us, strict=True)]
+        model = signals.new_model(self._request)
+        with fit_progress(shown) as report:
+            model.fit(recordings, report)
+        warn_of_bad_fit(model, recordings)
         with self._lock:
-            self._adopt(streams)
-            self._flat = flat
+            self._adopt(model)
+            self._flat = np.ndim(ys[0]) == 1
             self._names, self._input_names = names, input_names
             self._index = labels.index_pattern(ys[-1], self.seen)
         return self
 
-    def forecast(self, horizon: int, u: Any = None, return_std: bool = False) -> Any:
+    def forecast(
+        self, horizon: int, u: Any = None, return_std: bool = False, *, past: Any = None
+    ) -> Any:
         """The next `horizon` values. Changes nothing.
 
-        A model with inputs needs their future values in `u`, one row per step.
+        A model with inputs needs their future values in `u`, one row per step. With `past`, the
+        forecast follows those values of y, and not the ones last seen. `u` then has the rows of
+        `past` first; or give `past=(y, u)`.
         """
         with self._lock:
-            future = self._future(horizon, u)
-            made = [stream.forecast(future) for stream in self._streams]
-            mean, deviation = (self._joined(columns) for columns in zip(*made, strict=True))
-            mean = labels.continued(self._index, self.seen, mean)
+            model, seen, index, before = self._ready_model(), self.seen, self._index, None
+            if past is not None:
+                y, before, u = self._split_past(past, u, _arrays.whole("horizon", horizon, 1))
+                seen = len(before)
+                index = labels.index_pattern(y, seen)
+                before = self._from_rest(before, "past", self.memory)
+            means, deviations = model.forecast(self._future(horizon, u), before)
+            mean = labels.continued(index, seen, self._shaped(self._signals.values(means)))
+            deviation = self._shaped(self._signals.spreads(deviations))
         return (mean, labels.labelled_like(mean, deviation)) if return_std else mean
 
     def quantiles(self, horizon: int, levels: Any, u: Any = None) -> Any:
@@ -206,8 +218,10 @@ class Forecaster(Saved, Locking):
         if wanted.ndim != 1:
             raise ValueError(f"levels must be a list of numbers, not of shape {wanted.shape}")
         with self._lock:
+            if self._signals.complex_outputs:
+                raise ValueError("complex values have no quantiles; use forecast with return_std")
             future = self._future(horizon, u, len(wanted))
-            tables = [stream.quantiles(future, wanted) for stream in self._streams]
+            tables = self._ready_model().quantiles(future, wanted)
             if not self._flat:
                 return np.stack(tables, axis=-1)
             pattern = self._index and {**self._index, "names": wanted.tolist()}
@@ -216,29 +230,27 @@ class Forecaster(Saved, Locking):
     def simulate(self, u: Any, y0: Any) -> Any:
         """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing."""
         with self._lock:
-            models = self._ready_streams()
+            model = self._ready_model()
             if not self.n_inputs:
                 raise ValueError("simulate needs a model with inputs u; without any, use forecast")
             inputs = self._inputs(u, None)
             given = self._initial_values(y0, len(inputs))
+            samples = np.hstack([np.pad(given, ((0, len(inputs) - len(given)), (0, 0))), inputs])
             # Before the recording, the system is taken to have rested at its first sample.
             rest = self.memory
-            y = np.pad(given, ((0, len(inputs) - len(given)), (0, 0)))
-            columns = []
-            for i, model in enumerate(models):
-                samples = np.pad(arguments.recording(y, i, inputs), ((rest, 0), (0, 0)), "edge")
-                columns.append(np.r_[given[:, i], model.simulate(samples, rest + len(given))])
-            return labels.labelled_like(u, self._joined(columns), named=False)
+            run = model.simulate(np.pad(samples, ((rest, 0), (0, 0)), "edge"), rest + len(given))
+            made = self._shaped(self._signals.values(np.vstack([given, run])))
+            return labels.labelled_like(u, made, named=False)
 
     @property
     def seen(self) -> int:
         """The samples so far, missing ones included."""
-        return self._streams[0].seen() if self._streams else 0
+        return self._model.seen() if self._model else 0
 
     @property
     def ready(self) -> bool:
         """Whether the warm-up is over."""
-        return bool(self._streams) and all(stream.ready() for stream in self._streams)
+        return self._model is not None and self._model.ready()
 
     @property
     def warmup(self) -> int:
@@ -246,63 +258,70 @@ class Forecaster(Saved, Locking):
 
     @property
     def n_inputs(self) -> int:
-        return self._streams[0].inputs() if self._streams else 0
+        return self._signals.inputs
 
     @property
     def memory(self) -> int:
         """The longest lag in use."""
-        in_use = [max(1, *one["lags"], *one["input_lags"]) for one in self._in_use() if one]
-        return max(in_use, default=self._request.memory())
+        return max([self._request.memory(), *self._lags("lags"), *self._lags("input_lags")])
 
     @property
     def settings(self) -> Any:
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
-            shown = self._in_use()
+            parts = 2 if self._signals.complex_outputs else 1
+            shown = self._model.in_use()[::parts] if self._model else []
         for one in filter(None, shown):
-            one["input_lags"] = [lag - self._request.input_delay for lag in one["input_lags"]]
+            for model in filter(None, (one, one.get("dynamics"))):
+                delay = self._request.input_delay
+                model["input_lags"] = [lag - delay for lag in model["input_lags"]]
+            if dynamics := one.get("dynamics"):
+                dynamics["columns"] = [column // parts for column in dynamics["columns"][::parts]]
         return {} if not shown else shown[0] if len(shown) == 1 else shown
 
-    def _state(self) -> _core.SeriesState:
+    def _snapshot(self) -> _core.Forecaster:
         """A copy of the model in use."""
         with self._lock:
-            if len(self._streams) > 1:
-                raise ValueError(
-                    "this needs a Forecaster of one series; use one for each column of y"
-                )
-            return self._ready_streams()[0].state()
+            return self._ready_model().copy()
 
     def _checkpoint(self) -> Callable[[], None]:
         """A function that puts the model back as it is now."""
         with self._lock:
-            attributes, copies = dict(vars(self)), [stream.copy() for stream in self._streams]
+            attributes, copy = dict(vars(self)), self._model and self._model.copy()
 
         def restore() -> None:
             vars(self).update(attributes)
-            self._adopt(copies)
+            self._adopt(copy)
 
         return restore
 
-    def _adopt(self, streams: list[_core.Forecaster]) -> None:
-        """`streams` has a model for each column of y."""
-        self._streams = streams
-        self._fast_step = streams[0].fast_step() if len(streams) == 1 else None
+    def _adopt(self, model: _core.Forecaster | None) -> None:
+        self._model = model
+        self._signals = Signals.of_model(model) if model else Signals(0, 0)
+        self._fast_step = model.fast_step() if model and self._signals.is_one_real else None
 
-    def _in_use(self) -> list[Notes]:
-        return [stream.in_use() if stream.ready() else {} for stream in self._streams]
+    def _lags(self, kind: str) -> list[int]:
+        """Those of every model that answers."""
+        shown = filter(None, self._model.in_use() if self._model else [])
+        models = []
+        for one in shown:
+            dynamics = one.get("dynamics", {})
+            forecasts, share = dynamics.get("forecasts"), dynamics.get("simulation_share", 0)
+            if forecasts or share:
+                models.append(dynamics)
+            if not forecasts or (self.n_inputs and share < 1):
+                models.append(one)
+        return [lag for model in models for lag in model[kind]]
 
-    def _ready_streams(self) -> list[_core.Forecaster]:
-        if not self.ready and self.seen >= self.warmup:
+    def _ready_model(self) -> _core.Forecaster:
+        if self._model and self._model.ready():
+            return self._model
+        if self.seen >= self.warmup:
             raise NotFittedError("a column of y has been all but empty so far; give it some values")
-        if not self.ready:
-            raise NotFittedError(
-                f"the Forecaster has seen {self.seen} samples, too few for its warm-up of "
-                f"{self.warmup}; give it more, lower warmup, or call fit"
-            )
-        return self._streams
-
-    def _new_streams(self, count: int, inputs: int) -> list[_core.Forecaster]:
-        return [_core.Forecaster(self._request, inputs) for _ in range(count)]
+        raise NotFittedError(
+            f"the Forecaster has seen {self.seen} samples, too few for its warm-up of "
+            f"{self.warmup}; give it more, lower warmup, or call fit"
+        )
 
     def _future(self, horizon: int, u: Any, columns: int = 0) -> Floats:
         """The inputs of each step of a forecast."""
@@ -310,7 +329,7 @@ class Forecaster(Saved, Locking):
         _core.require_memory(
             "a forecast", horizon, 8 + 3 * columns + self.n_inputs, "lower the horizon"
         )
-        self._ready_streams()
+        self._ready_model()
         if u is None and self.n_inputs and horizon <= self._request.input_delay:
             u = np.full((horizon, self.n_inputs), np.nan)  # they cannot matter yet
         if horizon == 1 and u is not None and np.ndim(u) < 2:  # a row, as `step` takes it
@@ -320,57 +339,75 @@ class Forecaster(Saved, Locking):
 
     def _inputs(self, u: Any, rows: int | None, whose: str = "y") -> Floats:
         labels.require_names("u", u, self._input_names)
-        return arguments.inputs(u, rows, self.n_inputs if self._streams else None, whose)
+        return self._signals.input_columns(u, rows, whose)
 
-    def _joined(self, columns: Sequence[Floats]) -> Floats:
-        return columns[0] if self._flat else np.column_stack(columns)
+    def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
+        return columns[:, 0] if self._flat else columns
+
+    def _split_past(self, past: Any, u: Any, horizon: int) -> tuple[Any, Floats, Any]:
+        """The y of `past` as it was given, its samples, and the inputs that follow them."""
+        paired = bool(self.n_inputs) and isinstance(past, tuple) and len(past) == 2
+        y, before = past if paired and np.ndim(past[0]) else (past, None)
+        labels.require_names("past", y, self._names)
+        values = self._signals.output_columns("past", y)
+        if before is None and self.n_inputs:
+            rows = len(self._inputs(u, None))
+            if rows == horizon and not any(self._lags("input_lags")):  # none before can matter
+                before = np.full((len(values), self.n_inputs), np.nan)
+            elif rows == len(values) + horizon:
+                table = _arrays.signals("u", labels.unlabelled("u", u))
+                before, u = table[: len(values)], table[len(values) :].reshape(horizon, -1)
+            else:
+                raise ValueError(
+                    f"u has {rows} rows, but needs {len(values)} for past and then {horizon} for "
+                    "the horizon; give them all, or pass past=(y, u)"
+                )
+        return y, np.hstack([values, self._inputs(before, len(values), "past")]), u
+
+    def _from_rest(self, samples: Floats, name: str, needed: int) -> Floats:
+        """With too few samples for the lags, the first stands in for those before it."""
+        if len(samples) >= needed:
+            return samples
+        message = f"{name} has {len(samples)} samples, but the model looks {needed} back"
+        if self._request.lags is not None or not len(samples):
+            raise ValueError(f"{message}; give at least {needed}")
+        warnings.warn(
+            f"{message}, so {name}[0] stands in before it",
+            AccuracyWarning,
+            stacklevel=3 + (name == "y0"),
+        )
+        return np.pad(samples, ((needed - len(samples), 0), (0, 0)), "edge")
 
     def _initial_values(self, y0: Any, rows: int) -> Floats:
-        values = np.atleast_1d(_arrays.floats("y0", labels.unlabelled("y0", y0)))
-        width = len(self._streams)
-        given = arguments.channels("y0", values, width)[0] if values.size else np.empty((0, width))
+        values = np.atleast_1d(_arrays.signals("y0", labels.unlabelled("y0", y0)))
+        empty = np.empty((0, self._signals.real_outputs))
+        given = self._signals.output_columns("y0", values) if values.size else empty
         if len(given) > rows:
             raise ValueError(
                 f"y0 has {len(given)} samples, but u has only {rows}, and must cover them"
             )
-        needed = max(max(one["lags"], default=0) for one in self._in_use())
-        if len(given) < needed:
-            message = f"y0 has {len(given)} samples, but the model looks {needed} back"
-            if self._request.lags is not None or not len(given):
-                raise ValueError(f"{message}; give at least {needed}")
-            warnings.warn(f"{message}, so y0[0] stands in before it", AccuracyWarning, stacklevel=3)
+        self._from_rest(given, "y0", max(self._lags("lags"), default=0))
         return given
 
-    def _advance(self, y: Floats, u: Any) -> Floats:
-        """(rows, columns of y, 4). If it fails or is interrupted, nothing has changed."""
-        values, flat = arguments.channels("y", y, len(self._streams))
-        inputs = self._inputs(u, len(values))
-        streams = self._streams or self._new_streams(values.shape[1], inputs.shape[1])
-        recordings = [arguments.recording(values, i, inputs) for i in range(len(streams))]
-        if len(streams) > 1:
-            # One model undoes its own failure. With several, the others would have moved on.
-            for stream, recording in zip(streams, recordings, strict=True):
-                stream.check(recording)
-        slow = len(self._streams) > 1 and (len(values) > 1 or any(s.must_wait() for s in streams))
-        restore = self._checkpoint() if slow else None
-        try:
-            results = [s.run(recording) for s, recording in zip(streams, recordings, strict=True)]
-        except BaseException:
-            if restore:
-                restore()
-            raise
-        if not self._streams:
-            self._adopt(streams)
-            self._flat, self._input_names = flat, labels.column_names(u)
-        return np.stack(results, axis=1)
+    def _advance(self, y: Any, u: Any) -> tuple[Floats, Floats]:
+        """y as real columns, and four results for each value. If it fails, nothing has changed."""
+        labels.require_names("u", u, self._input_names)
+        signals = self._signals if self._model else Signals.of([y], [u])
+        samples = signals.samples(y, u)
+        model = self._model or signals.new_model(self._request)
+        results = model.run(samples)
+        if not self._model:
+            self._adopt(model)
+            self._flat, self._input_names = np.ndim(y) == 1, labels.column_names(u)
+        return samples[:, : signals.real_outputs], results.reshape(len(samples), -1, 4)
 
     def _write(self, archive: _core.Archive) -> Notes:
         with self._lock:
-            for i, stream in enumerate(self._streams):
-                stream.save(archive, _section(i))
+            if self._model:
+                self._model.save(archive, "series")
             return {
                 "arguments": arguments.as_arguments(self._request),
-                "columns": len(self._streams),
+                "columns": self._signals.outputs,
                 "flat": self._flat,
                 "names": self._names,
                 "input_names": self._input_names,
@@ -381,31 +418,25 @@ class Forecaster(Saved, Locking):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         Forecaster.__init__(self, **notes["arguments"])
-        if "streams" in notes:  # formats 1 and 2, in which Python kept the counts
-            streams = [
-                _core.Forecaster.load_old(
-                    archive,
-                    _section(i),
-                    self._request,
-                    old["seen"],
-                    old["tuned_at"],
-                    old["usual_error"],
-                )
-                for i, old in enumerate(notes["streams"])
-            ]
-        else:
-            streams = [_core.Forecaster.load(archive, _section(i)) for i in range(notes["columns"])]
-        self._adopt(streams)
+        if notes.get("streams"):  # formats 1 and 2, in which Python kept the counts
+            counts = [(old["seen"], old["tuned_at"], old["usual_error"]) for old in notes["streams"]]
+            self._adopt(_core.Forecaster.load_old(archive, self._request, counts))
+        elif "streams" not in notes and notes["columns"]:
+            self._adopt(_core.Forecaster.load(archive))
+            if self._signals.outputs != notes["columns"]:
+                raise ValueError("the saved model is corrupt: a column of y is missing")
         self._flat, self._input_names = notes["flat"], notes["input_names"]
         self._names, self._index = notes["names"], notes["index"]
 
 
 def notes_for_cpp_file(archive: _core.Archive) -> Notes:
     """What Python would have written beside a model that the C++ library saved."""
-    given = arguments.as_arguments(_core.Forecaster.load(archive, _section(0)).request())
-    labelled = dict.fromkeys(("names", "input_names", "index"))
-    return {"class": "Forecaster", "arguments": given, "columns": 1, "flat": True, **labelled}
-
-
-def _section(column: int) -> str:
-    return f"series{column + 1}" if column else "series"
+    model = _core.Forecaster.load(archive)
+    columns = Signals.of_model(model).outputs
+    return {
+        "class": "Forecaster",
+        "arguments": arguments.as_arguments(model.request()),
+        "columns": columns,
+        "flat": columns == 1,
+        **dict.fromkeys(("names", "input_names", "index")),
+    }

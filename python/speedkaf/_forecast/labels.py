@@ -28,6 +28,8 @@ def unlabelled(name: str, values: Any) -> Any:
     types = values.dtypes if values.ndim == 2 else [values.dtype]
     if all(kind.kind in "fiub" for kind in types):
         return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    if all(kind.kind in "fiubc" for kind in types):
+        return values.to_numpy(dtype=np.complex128, na_value=np.nan)
     return (
         values
         if any(kind.kind in "mM" for kind in types)
@@ -73,7 +75,7 @@ def labelled_like(template: Any, values: Floats, *, named: bool = True) -> Any:
         if values.ndim == 1:
             return pandas.Series(values, index=template.index, name=name)
         return pandas.DataFrame(values, template.index, template.columns if names else None)
-    if library == "polars":
+    if library == "polars" and not np.iscomplexobj(values):  # it has no complex type
         polars = sys.modules["polars"]
         if values.ndim == 1:
             return polars.Series(name or "", values)

@@ -118,6 +118,14 @@ class Ensemble {
     highest_ = std::max(highest_, y);
   }
 
+  /// The linear filter's prediction. It alone learns `y`, unless that is NaN.
+  double follow(const Vector& row, double last, double y) {
+    if (std::isnan(y)) return anchor(last) + linear_.predict(row);
+    lowest_ = std::min(lowest_, y);
+    highest_ = std::max(highest_, y);
+    return anchor(last) + linear_.step(row, y - anchor(last));
+  }
+
   /// For a sample whose error is believed only up to `limit`.
   void learn_warily(const Vector& row, double last, const Estimate& estimate, double y,
                     double limit) {

@@ -116,6 +116,14 @@ class Scores {
     return std::max(shape_.width() / 1.96, Blend::kNarrowest);
   }
 
+  /// A row for each step, and a column for each level.
+  [[nodiscard]] Matrix quantiles(const Vector& means, const Vector& deviations, const ConstVector& levels) const {
+    Matrix table(means.size(), levels.size());
+    for (Index j = 0; j < levels.size(); ++j)
+      table.col(j) = means + (shape_.quantile(levels[j]) * (deviations / widening()));
+    return table;
+  }
+
   void save(const Writer& out) const {
     out.matrix("table", table_);
     shape_.save(out);

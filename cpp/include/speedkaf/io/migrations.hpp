@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "speedkaf/io/archive.hpp"
@@ -71,11 +72,27 @@ inline void migrate_format_2(Archive& archive) {
   }
 }
 
+/// Format 3 kept each column of a Forecaster after the first as "series2", "series3" and so on.
+template <class Entries>
+void nest_columns(Entries& entries) {
+  const std::string old = "series";
+  Entries renamed;
+  for (auto& [name, value] : entries) {
+    const bool column = name.size() > old.size() && name.compare(0, old.size(), old) == 0 && name[old.size()] != '.';
+    renamed[column ? "series.column" + name.substr(old.size()) : name] = std::move(value);
+  }
+  entries = std::move(renamed);
+}
+
 }  // namespace detail
 
 inline void migrate(Archive& archive) {
   if (archive.version < 2) detail::migrate_format_1(archive);
   if (archive.version < 3) detail::migrate_format_2(archive);
+  if (archive.version < 4) {
+    detail::nest_columns(archive.arrays);
+    detail::nest_columns(archive.texts);
+  }
   archive.version = kFormatVersion;
 }
 

@@ -24,6 +24,7 @@ struct ForecasterSettings {
   std::optional<Lags> seasons;
   std::optional<Index> horizon;
   std::optional<std::pair<double, double>> bounds;  ///< either may be infinite
+  std::optional<bool> joint;  ///< whether the columns of y inform each other
 
   static constexpr Index kFewestSamples = 5;
 
@@ -36,6 +37,9 @@ struct ForecasterSettings {
   [[nodiscard]] bool wants_direct() const {
     return !lags || longest(seasons) != 0 || (horizon && !lags->empty());
   }
+
+  /// Whether the kernel filter is the user's own, and so is not to be replaced by a learned law.
+  [[nodiscard]] bool fixes_kernel() const { return sigma || noise || forgetting || max_centers; }
 
   [[nodiscard]] Bounds first_bounds() const {
     return bounds ? Bounds(bounds->first, bounds->second) : Bounds::from_data();
@@ -80,6 +84,7 @@ struct ForecasterSettings {
     out.number("retune", retune);
     if (seasons) out.sizes("seasons", *seasons);
     if (horizon) out.number("horizon", *horizon);
+    if (joint) out.number("joint", *joint);
     if (bounds) first_bounds().save(out.section("bounds"));
   }
 
@@ -96,6 +101,7 @@ struct ForecasterSettings {
     s.retune = in.flag("retune");
     if (in.has("seasons")) s.seasons = in.sizes("seasons", kUnlimited);
     if (in.has("horizon")) s.horizon = in.size("horizon");
+    if (in.has("joint")) s.joint = in.flag("joint");
     if (in.has("bounds.low")) {
       const Bounds given = Bounds::load(in.section("bounds"));
       s.bounds = {given.low(), given.high()};

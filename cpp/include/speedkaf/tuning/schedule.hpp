@@ -12,6 +12,8 @@ inline namespace SPEEDKAF_ISA {
 struct Schedule {
   static constexpr Count kFirstRows = 16;  ///< each of which changes the picture
 
+  static constexpr Count kNever = Count{1} << 53U;
+
   Count interval = 1;  ///< between checks, once the stream is that long
   Count next_check = 1;
   Count tuned_at = 0;

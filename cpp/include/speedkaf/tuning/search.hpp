@@ -6,7 +6,7 @@
 #include <utility>
 #include <vector>
 
-#include "speedkaf/forecast/series_model.hpp"
+#include "speedkaf/forecast/chain.hpp"
 #include "speedkaf/tuning/trial.hpp"
 
 namespace speedkaf {
@@ -89,7 +89,7 @@ class Search {
   }
 
   /// An untrained model.
-  [[nodiscard]] SeriesModel build(const Plan& plan) const {
+  [[nodiscard]] Chain build(const Plan& plan) const {
     Choice choice = space_.choice(plan.point, plan.centers);
     Trial trial(past_, 2 * rows_, space_.memory(), aim_);
     if (aim_.free_run && trial.size() >= kFewestScored)

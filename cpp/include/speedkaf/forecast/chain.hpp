@@ -13,7 +13,16 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// The stages of a SeriesModel beside its ensemble.
+/// All made before y is seen.
+struct Prediction {
+  double mean, deviation, kernel, linear;
+};
+
+struct Outlook {
+  Vector means, deviations;
+};
+
+/// The stages of a Chain beside its ensemble.
 struct ChainSettings {
   std::optional<DirectSettings> direct;
   Index reach = Steps::kUsualReach;  ///< forecasts are learned and judged up to this step
@@ -21,17 +30,14 @@ struct ChainSettings {
   ScreenSettings screen;
 };
 
-/// A Forecaster with all of its settings chosen. A sample is (y, u₁, u₂, …); NaN marks a missing
-/// value.
-class SeriesModel {
+/// The model of one series, with all of its settings chosen. A sample is (y, u₁, u₂, …); NaN
+/// marks a missing value. Its owner calls `check` on whatever it is given.
+class Chain {
  public:
-  /// All made before y is seen.
-  struct Prediction {
-    double mean, deviation, kernel, linear;
-  };
+  
 
   /// Each channel is standardised as (value − mean)/scale.
-  SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
+  Chain(Lags lags, Lags input_lags, Vector means, Vector scales,
               const EnsembleSettings& settings, const ChainSettings& chain = {},
               std::optional<Eigenmap> eigenfunctions = {})
       : scaling_(std::move(means), std::move(scales)),
@@ -46,7 +52,7 @@ class SeriesModel {
     direct_.emplace(*chain.direct, scores_.steps());
   }
 
-  explicit SeriesModel(const Reader& in)
+  explicit Chain(const Reader& in)
       : scaling_(in),
         window_(LagWindow::load(in.section("window"))),
         screen_(in.section("screen"), window_.size() + 1),
@@ -73,6 +79,14 @@ class SeriesModel {
 
   [[nodiscard]] bool in_gap() const { return gap_ != 0; }
 
+  /// The root mean square error of its forecasts at a step.
+  [[nodiscard]] double typical_error(Index step = 1) const {
+    if (step == 1) return scaling_.restored_spread(first_spread());
+    Vector spreads;
+    scores_.spreads(first_spread(), spreads);
+    return scaling_.restored_spread(scores_.spread(step, spreads));
+  }
+
   /// Where its forecasts may go. A steady trend leaves the range by 1/samples of it each step, and
   /// four times that leaves room for one that speeds up.
   [[nodiscard]] Corridor corridor() const {
@@ -93,25 +107,22 @@ class SeriesModel {
     lead_ = 0;
   }
 
-  /// Throws unless it can take these samples, a column per time.
-  void check(const ConstMatrix& samples) const {
-    require(samples.rows() == inputs() + 1, "a sample is y and then every input");
-    if (samples.cols() == 0) return;
-    require_samples("y", samples.topRows(1), 1, true);
-    scaling_.require_in_range(samples.topRows(1));
-    check_inputs(samples.bottomRows(inputs()));
-  }
-
-  /// Predicts y from the inputs and the past, then learns from it.
-  Prediction step(double y, const ConstVector& u) {
-    const Eigen::Map<const Vector> target(&y, 1);
-    require_samples("y", target, 1, true);
-    scaling_.require_in_range(target);
+  /// Throws unless it can take these values, a column per time.
+  void check(const ConstMatrix& y, const ConstMatrix& u) const {
+    if (y.cols() == 0) return;
+    require_samples("y", y, 1, true);
+    scaling_.require_in_range(y);
     check_inputs(u);
-    return step_unchecked(y, u);
   }
 
-  Prediction step_unchecked(double y, const ConstVector& u) {
+  void check_inputs(const ConstMatrix& u) const {
+    require(u.rows() == inputs(), "u must have one value for each input");
+    if (u.size() != 0) require_samples("u", u, inputs(), true);
+    scaling_.require_in_range(u, 1);
+  }
+
+  /// Predicts y from the inputs and the past, then learns from it. 
+  Prediction step(double y, const ConstVector& u) {
     const FlushSubnormals flush;
     scaling_.standardize_inputs(u, inputs_);
     window_.set_inputs(inputs_);
@@ -131,30 +142,54 @@ class SeriesModel {
     return made;
   }
 
-  /// `step` over the columns of `samples`, each writing the four numbers of a Prediction.
-  void run(const ConstMatrix& samples, MatrixRef out) {
-    check(samples);
-    require(out.rows() == 4 && out.cols() == samples.cols(),
-            "out needs four rows, and a column per sample");
-    all_or_nothing(undo_by_copy(*this), [&] { run_unchecked(samples, out); });
+  /// Stands by for a sample that another model has predicted, in O(d²): the window and the seasons
+  /// move on, and only the linear filter learns, if anything does. Returns what that predicted.
+  double follow(double y, const ConstVector& u, double stand_in, bool learn) {
+    const FlushSubnormals flush;
+    scaling_.standardize_inputs(u, inputs_);
+    window_.set_inputs(inputs_);
+    const bool reliable = window_.fill(row_);
+    const double last = window_.past(1);
+    const double value = scaling_.standardized(0, y);
+    const double linear = ensemble_.follow(row_, last, learn && reliable ? value : kMissing);
+    double kept = std::isnan(y) ? scaling_.standardized(0, stand_in) : value;
+    if (std::isnan(kept)) kept = ensemble_.quick_mean(row_, last);
+    gap_ = std::isnan(y) ? gap_ + 1 : 0;
+    lead_ = 0;
+    if (learn) bounds_.note(y);
+    screen_.let_go();
+    rehearsals_.cancel();
+    if (direct_) direct_->push(kept, window_.newest_inputs(), false);
+    window_.push(kept, gap_ <= 1);
+    return scaling_.restored(linear);
   }
 
-  void run_unchecked(const ConstMatrix& samples, MatrixRef out) {
+  /// A copy that has just been given `past`, as a recording of its own, and has learned nothing of it.
+  [[nodiscard]] Chain after(const ConstMatrix& past) const {
+    
+    Chain twin = *this;
+    twin.restart();
+    for (Index t = 0; t < past.cols(); ++t) {
+      if (t % 64 == 0) poll_interrupt();
+      twin.follow(past(0, t), past.col(t).tail(inputs()), kMissing, false);
+    }
+    return twin;
+  }
+
+  /// `step` over the columns of `samples`, each writing the four numbers of a Prediction.
+  void run(const ConstMatrix& samples, MatrixRef out) {
     for (Index t = 0; t < samples.cols(); ++t) {
       if (t % FeatureMap::kBlock == 0) poll_interrupt();
-      const Prediction made = step_unchecked(samples(0, t), samples.col(t).tail(inputs()));
+      const Prediction made = step(samples(0, t), samples.col(t).tail(inputs()));
       out.col(t) << made.mean, made.deviation, made.kernel, made.linear;
     }
   }
 
-  struct Outlook {
-    Vector means, deviations;
-  };
+  
 
   /// The next values, one per column of future inputs. No step depends on how many follow it.
   Outlook outlook(const ConstMatrix& future) {
-    require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
-    check_inputs(future);
+    
     const FlushSubnormals flush;
     prepare(run_);
     Vector spreads;
@@ -180,26 +215,12 @@ class SeriesModel {
     return {restored(std::move(out.means)), scaling_.scales()[0] * out.deviations};
   }
 
-  Vector forecast(const ConstMatrix& future) { return outlook(future).means; }
-  Vector forecast_deviations(const ConstMatrix& future) { return outlook(future).deviations; }
-
-  /// A row for each step, and a column for each level, which must be between 0 and 1.
-  Matrix quantiles(const ConstMatrix& future, const ConstVector& levels) {
-    require(levels.size() != 0 && (levels.array() > 0 && levels.array() < 1).all(),
-            "levels must be between 0 and 1, such as [0.1, 0.5, 0.9]");
-    const auto [means, deviations] = outlook(future);
-    const Vector spreads = deviations / scores_.widening();
-    Matrix table(future.cols(), levels.size());
-    for (Index j = 0; j < levels.size(); ++j)
-      table.col(j) = means + (scores_.shape().quantile(levels[j]) * spreads);
-    return table.unaryExpr([&](double y) { return bounds_.held(y); });
-  }
+  
 
   /// A free run of the recursive forecast on a recording of its own. The first `given` samples have
   /// their y; the result covers the rest.
   Vector simulate(const ConstMatrix& samples, Index given) {
-    require(given >= 0 && given <= samples.cols(), "there are fewer samples than are given");
-    check(samples);
+    
     const FlushSubnormals flush;
     FreeRun run{{}, window_, ensemble_.corridor(0)};
     ensemble_.take(run.predictor);
@@ -218,10 +239,10 @@ class SeriesModel {
 
   /// Scores its forecasts on `samples`, which it has already learned, and learns nothing else.
   void rehearse_on(const ConstMatrix& samples) {
-    SeriesModel twin = *this;
+    Chain twin = *this;
     twin.restart();
     Matrix unused(4, samples.cols());
-    twin.run_unchecked(samples, unused);
+    twin.run(samples, unused);
     scores_ = twin.scores_;
   }
 
@@ -253,12 +274,6 @@ class SeriesModel {
 
   /// Whether the series has moved far from all that was learned, so that the last value predicts.
   [[nodiscard]] bool adrift() const { return lead_ > 0; }
-
-  void check_inputs(const ConstMatrix& u) const {
-    require(u.rows() == inputs(), "u must have one value for each input");
-    if (u.size() != 0) require_samples("u", u, inputs(), true);
-    scaling_.require_in_range(u, 1);
-  }
 
   [[nodiscard]] Vector restored(Vector path) const {
     for (double& value : path) value = bounds_.held(scaling_.restored(value));

@@ -1,0 +1,89 @@
+// Watches a dynamical model's errors, and says which samples it may learn from.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "speedkaf/forecast/blend.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ISA {
+
+/// All values are standardised, and each output has its own row of the table.
+class Vigilance {
+ public:
+  explicit Vigilance(const Vector& residuals) : table_(Matrix::Zero(residuals.size(), kColumns)) {
+    table_.col(kError) = table_.col(kResidual) = residuals.cwiseAbs2();
+  }
+
+  Vigilance(const Reader& in, Index outputs)
+      : table_(in.matrix("table", outputs, kColumns)), doubt_(in.size("doubt")) {
+    in.check(table_.minCoeff() >= 0 && table_.col(kGap).maxCoeff() <= kLongestGap, "table");
+  }
+
+  [[nodiscard]] const Matrix& table() const { return table_; }
+  [[nodiscard]] Index doubt() const { return doubt_; }
+  [[nodiscard]] double typical_error(Index output) const { return std::sqrt(table_(output, kError)); }
+
+  /// How many of an output's latest values were missing, or taken for spikes.
+  [[nodiscard]] Index gap(Index output) const { return static_cast<Index>(table_(output, kGap)); }
+
+  
+
+  /// Whether the law's residuals have grown to twice their `usual` size.
+  [[nodiscard]] bool changed(const Vector& usual) const {
+    return (table_.col(kResidual).array() > 4 * usual.array().square()).any();
+  }
+
+  
+
+  /// Counts the errors of the predictions `means` and of the law's `own` outputs. A surprise that
+  /// stands alone is a spike, and becomes NaN in `y`. Returns whether the sample is fit to learn
+  /// from: it is whole, and no gap lies within the `memory` before it.
+  bool screen(VectorRef y, const Vector& means, const Vector& own, bool full, bool input_missing, Index memory) {
+    const bool trusted = full && doubt_ == 0 && !input_missing;
+    doubt_ = input_missing ? memory : std::max<Index>(doubt_ - 1, 0);
+    for (Index i = 0; i < y.size(); ++i) {
+      auto row = table_.row(i);
+      const double square = std::pow(y[i] - means[i], 2);
+      const double surprise = std::max(kSurprise * kSurprise * row[kError], kLeastSpike * kLeastSpike);
+      if (trusted && square > surprise && row[kGap] == 0) y[i] = kMissing;
+      row[kGap] = std::isnan(y[i]) ? std::min(row[kGap] + 1, kLongestGap) : 0;
+      // One step into a gap, the prediction is still a fair stand-in.
+      if (row[kGap] > 1) doubt_ = memory;
+      if (std::isnan(y[i]) || !full) continue;
+      // After a gap a large error is to be expected, and says little of the model.
+      const double most = trusted ? kInfinity : kClip * kClip * row[kError];
+      row[kError] += (std::min(square, most) - row[kError]) / kMemory;
+      if (trusted) row[kResidual] += (std::pow(y[i] - own[i], 2) - row[kResidual]) / kMemory;
+    }
+    return trusted && !y.hasNaN();
+  }
+
+  void clip_errors(Vector& errors) const { clip(errors, kError); }
+  void clip_residuals(Vector& residuals) const { clip(residuals, kResidual); }
+
+  void save(const Writer& out) const {
+    out.matrix("table", table_);
+    out.number("doubt", doubt_);
+  }
+
+ private:
+  // The mean squares of the predictions' errors and of the law's, and the length of the gap.
+  static constexpr Index kError = 0, kResidual = 1, kGap = 2, kColumns = 3;
+  static constexpr double kMemory = 200, kClip = 4, kLongestGap = 1e9;
+  static constexpr double kLeastSpike = 0.05;  // without noise, errors span decades
+
+  void clip(Vector& values, Index column) const {
+    for (Index i = 0; i < values.size(); ++i) {
+      const double most = kClip * std::sqrt(table_(i, column));
+      values[i] = std::clamp(values[i], -most, most);
+    }
+  }
+
+  Matrix table_;
+  Index doubt_ = 0;  // samples until the row is free of stand-ins
+};
+
+}  // namespace SPEEDKAF_ISA
+}  // namespace speedkaf
