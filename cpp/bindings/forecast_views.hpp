@@ -80,6 +80,7 @@ inline py::dict tables_of(const Dynamics& self) {
   add("whitening", law.whitening);
   add("offset", law.offset);
   add("projection", law.projection);
+  add("limits", law.limits);
   add("centers", law.centers);
   add("masks", law.masks);
   add("basis", law.basis);

@@ -95,7 +95,12 @@ _Add = Callable[..., argparse.Action]
 
 def _add_columns(parser: argparse.ArgumentParser, *, needs_inputs: bool = False) -> _Add:
     add = parser.add_argument_group("columns, by name or by position from 1").add_argument
-    add("--target", metavar="COL", help="what to predict (default: the only column of numbers)")
+    several = ", as A or A,B; I:Q joins two columns into a complex one" if needs_inputs else ""
+    add(
+        "--target",
+        metavar="COL",
+        help=f"what to predict{several} (default: the only column of numbers)",
+    )
     what = "the columns that drive the target"
     add("--inputs", type=_names, default=[], required=needs_inputs, metavar="A,B", help=what)
     return add

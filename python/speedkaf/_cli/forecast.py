@@ -88,7 +88,7 @@ def _forecast(model: speedkaf.Forecaster, series: Series, title: str, arguments:
         ),
     ]
     table = _forecast_rows(prediction[known:], std[known:])
-    publish(model, result, arguments, title, details, facts, table)
+    publish(model, [result], arguments, title, details, facts, table)
 
 
 def _predict(model: speedkaf.Forecaster, series: Series) -> tuple[Array, Array]:

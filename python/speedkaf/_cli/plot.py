@@ -1,6 +1,7 @@
 """The picture behind --plot: the whole series, a close-up, and the error over time."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,20 +30,23 @@ def plot_format(path: str) -> str:
     return suffix
 
 
-def draw(result: Result, title: str, path: str) -> None:
+def draw(results: Sequence[Result], title: str, path: str) -> None:
+    """Several targets stand side by side."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 8.5), dpi=110, layout="constrained")
+    figure = Figure(figsize=(4 + 7 * min(len(results), 8), 8.5), dpi=110, layout="constrained")
     figure.suptitle(title, parse_math=False, fontweight="bold")
-    whole, close, errors = figure.subplots(3)
-    size = result.series.y.size
-    _draw_signal(whole, result, 0, "The whole series")
-    start = max(0, size - result.horizon - max(_CLOSE_UP, result.horizon))
-    _draw_signal(close, result, start, "The last samples")
-    _draw_errors(errors, result)
-    errors.set_xlim(whole.get_xlim())
-    errors.set_xlabel("sample")
-    for axes in (whole, close, errors):
+    grid = figure.subplots(3, len(results), squeeze=False)
+    for result, (whole, close, errors) in zip(results, grid.T, strict=True):
+        _draw_signal(
+            whole, result, 0, result.series.name if len(results) > 1 else "The whole series"
+        )
+        start = max(0, result.series.y.size - result.horizon - max(_CLOSE_UP, result.horizon))
+        _draw_signal(close, result, start, "The last samples")
+        _draw_errors(errors, result)
+        errors.set_xlim(whole.get_xlim())
+        errors.set_xlabel("sample")
+    for axes in grid.flat:
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False)
     with replacing(path) as file, warnings.catch_warnings():
@@ -76,7 +80,7 @@ def _draw_signal(axes: "Axes", result: Result, start: int, title: str) -> None:
             size - result.horizon - 0.5, color=_ACTUAL, linestyle=":", label="forecast starts"
         )
     axes.margins(x=0.005)
-    axes.set_title(title, loc="left")
+    axes.set_title(title, loc="left", parse_math=False)
 
 
 def _thinned(y: Array, start: int) -> NDArray[np.intp]:

@@ -8,13 +8,13 @@ from speedkaf._console import progress
 from speedkaf._files.options import plural
 
 from .plot import draw
-from .results import Result, score_rows
+from .results import Result, score_rows, write_results
 from .terminal import Rows, describe_settings, print_summary, tell, to_json
 
 
 def publish(
     model: speedkaf.Forecaster,
-    result: Result,
+    results: list[Result],
     arguments: Namespace,
     title: str,
     details: dict[str, Any],
@@ -22,26 +22,34 @@ def publish(
     forecast: Rows = (),
 ) -> None:
     """`details` go into the JSON; `facts` and `forecast` say the same in the readable summary."""
+    parts = [part for result in results for part in result.real_parts()]
     with progress("Writing"):
         if arguments.output is not None:
-            result.write(arguments.output)
+            write_results(parts, arguments.output)
         if arguments.plot is not None:
-            draw(result, title, arguments.plot)
+            draw(parts, title, arguments.plot)
         # Last, so that a run which fails can be repeated from the same saved model.
         if arguments.save is not None:
             model.save(arguments.save)
-    for note in result.series.notes:
+    notes = results[0].series.notes
+    for note in notes:
         tell("note", note)
-    scores = result.scores()
+    targets = [result.scores() for result in results]
+    settings = model.settings if len(results) > 1 else [model.settings]
     if arguments.json:
-        print(
-            to_json({**scores, **details, "settings": model.settings, "notes": result.series.notes})
-        )
+        each = [{**one, "settings": own} for one, own in zip(targets, settings, strict=True)]
+        summary = {"targets": {one["target"]: one for one in each}} if len(each) > 1 else each[0]
+        print(to_json({**summary, **details, "notes": notes}))
         return
-    title += f": {plural(scores['samples'], 'sample')}"
-    if scores["missing"]:
-        title += f", {scores['missing']:,} missing"
-    facts = [*facts, *describe_settings(model.settings)]
+    title += f": {plural(targets[0]['samples'], 'sample')}"
+    if missing := sum(one["missing"] for one in targets):
+        title += f", {missing:,} missing"
+    facts = [*facts]
+    for one, own in zip(targets, settings, strict=True):
+        of = f" of {one['target']}" if len(targets) > 1 else ""
+        if "nmse_db" in one:
+            facts.append((f"NMSE{of}", f"{one['nmse_db']:.2f} dB"))
+        facts += [(name + of, text) for name, text in describe_settings(own)]
     if written := [path for path in (arguments.output, arguments.plot, arguments.save) if path]:
         facts.append(("wrote", ", ".join(written)))
-    print_summary(title, score_rows(scores), facts, forecast)
+    print_summary(title, score_rows(targets), facts, forecast)

@@ -1,7 +1,8 @@
 """A run's predictions beside its baselines, scored on the same rows."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from speedkaf._files.series import Series
 from speedkaf._files.writing import write_csv
 
-Array = NDArray[np.float64]
+Array = NDArray[Any]  # of floats, or complex in a simulation
 
 Z_95 = 1.959963984540054  # a normal variable is this close to its mean 95% of the time
 
@@ -33,18 +34,22 @@ class Result:
         return scored
 
     def errors(self, prediction: Array) -> Array:
-        return (self.series.y - prediction)[self.scored]
+        errors: Array = (self.series.y - prediction)[self.scored]
+        return errors
 
     def scores(self) -> dict[str, Any]:
         """The figures of the JSON summary. With no scored row, the errors are NaN."""
         rmse = root_mean_square(self.errors(self.prediction))
         baselines = {name: root_mean_square(self.errors(b)) for name, b in self.baselines.items()}
+        power = root_mean_square(self.series.y[self.scored])
+        relative = {"nmse_db": decibels(rmse) - decibels(power)}
         return {
             "target": self.series.name,
             "samples": self.series.y.size - self.horizon,
             "missing": int(np.isnan(self.series.y).sum()) - self.horizon,
             "scored": int(self.scored.sum()),
             "rmse": rmse,
+            **(relative if np.iscomplexobj(self.prediction) else {}),
             "baselines": baselines,
             "gain_db": {
                 name: decibels(other) - decibels(rmse) for name, other in baselines.items()
@@ -57,24 +62,49 @@ class Result:
             return math.nan
         return float(np.mean(np.abs(self.errors(self.prediction)) <= Z_95 * self.std[self.scored]))
 
-    def write(self, path: str) -> None:
-        series = self.series
-        columns: list[tuple[str, NDArray[Any]]] = [("sample", np.arange(series.y.size))]
-        if series.time_labels is not None:
-            columns.append(("time", series.time_labels))
-        columns += [("actual", series.y), ("prediction", self.prediction)]
+    def real_parts(self) -> list["Result"]:
+        """Itself, or the real and the imaginary part of a complex one."""
+        if not np.iscomplexobj(self.prediction):
+            return [self]
+
+        def of(values: Array, part: str) -> Array:
+            return np.where(np.isnan(values), np.nan, getattr(values, part))
+
+        return [
+            Result(
+                replace(self.series, name=f"{self.series.name} {part}", y=of(self.series.y, part)),
+                of(self.prediction, part),
+                {name: of(values, part) for name, values in self.baselines.items()},
+            )
+            for part in ("real", "imag")
+        ]
+
+    def columns(self) -> list[tuple[str, Array]]:
+        columns = [("actual", self.series.y), ("prediction", self.prediction)]
         if self.std is not None:
             margin = Z_95 * self.std
             columns += [("std", self.std)]
             columns += [("lower", self.prediction - margin), ("upper", self.prediction + margin)]
-        write_csv(path, [*columns, *self.baselines.items()])
+        return [*columns, *self.baselines.items()]
+
+
+def write_results(results: Sequence[Result], path: str) -> None:
+    """Of real results on the same rows. With several, each heading ends with its target's name."""
+    series = results[0].series
+    columns: list[tuple[str, Array]] = [("sample", np.arange(series.y.size))]
+    if series.time_labels is not None:
+        columns.append(("time", series.time_labels))
+    for result in results:
+        name = f" {result.series.name}" if len(results) > 1 else ""
+        columns += [(heading + name, values) for heading, values in result.columns()]
+    write_csv(path, columns)
 
 
 def root_mean_square(errors: Array) -> float:
     if not errors.size:
         return math.nan
     scale = float(np.abs(errors).max())  # squares of 1e200 or 1e-200 would leave the range
-    return scale and scale * math.sqrt(np.mean(np.square(errors / scale)))
+    return scale and scale * math.sqrt(np.mean(np.square(np.abs(errors) / scale)))
 
 
 def decibels(rmse: float) -> float:
@@ -82,15 +112,15 @@ def decibels(rmse: float) -> float:
     return 20 * math.log10(rmse) if rmse else -math.inf
 
 
-def score_rows(scores: dict[str, Any]) -> list[tuple[str, ...]]:
+def score_rows(targets: Sequence[dict[str, Any]]) -> list[tuple[str, ...]]:
     """The table of errors in the readable summary."""
-    if not scores["scored"]:
-        return []
-    rows: list[tuple[str, ...]] = [("", "RMSE", "MSE in dB", "speedkaf is")]
-    for name, rmse in {"speedkaf": scores["rmse"], **scores["baselines"]}.items():
-        verdict = _verdict(scores["gain_db"][name]) if name in scores["gain_db"] else ""
-        rows.append((name, f"{rmse:.4g}", f"{decibels(rmse):.2f}", verdict))
-    return rows
+    rows: list[tuple[str, ...]] = []
+    for scores in (one for one in targets if one["scored"]):
+        of = f" on {scores['target']}" if len(targets) > 1 else ""
+        for name, rmse in {"speedkaf": scores["rmse"], **scores["baselines"]}.items():
+            verdict = _verdict(scores["gain_db"][name]) if name in scores["gain_db"] else ""
+            rows.append((name + of, f"{rmse:.4g}", f"{decibels(rmse):.2f}", verdict))
+    return rows and [("", "RMSE", "MSE in dB", "speedkaf is"), *rows]
 
 
 def _verdict(gain: float) -> str:

@@ -39,14 +39,22 @@ def print_summary(title: str, scores: Rows, facts: Rows, forecast: Rows = ()) ->
             is_figure = index and rows is not facts
             table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
         for row in rows if rows is facts else rows[1:]:
-            table.add_row(*map(_printable, row), style="bold" if row[0] == "speedkaf" else None)
+            table.add_row(
+                *map(_printable, row), style="bold" if row[0].startswith("speedkaf") else None
+            )
         console.print()
         console.print(table)
     print("\n".join(line.rstrip() for line in console.end_capture().splitlines()))
 
 
 def describe_settings(settings: Mapping[str, Any]) -> Rows:
-    """What the model chose, a line for each of its settings."""
+    """What the model chose, a line for each of its settings. Of two models, the one in use."""
+    settings = dict(settings)
+    if dynamics := settings.pop("dynamics", None):
+        if dynamics["simulation_share"] == 1:
+            settings = {}
+        for name in ("lags", "input_lags", "directions", "centers"):
+            settings[f"law's {name}"] = dynamics[name]
     return [
         (name.replace("_", " "), _describe(value))
         for name, value in sorted(settings.items(), key=lambda item: "lags" not in item[0])

@@ -40,6 +40,7 @@ def write_dynamics(
         "fades": fades,
         "lens": (tables["whitening"] @ tables["projection"]).T,
         "shift": tables["projection"].T @ tables["offset"],
+        "limits": tables["limits"],
         "centers": tables["centers"],
         "usual": tables["units"],
     }
@@ -69,7 +70,7 @@ def write_dynamics(
     }
     source.variable("watch", f"{name}_watch", watch, _DOUBLE)
     if learn:
-        learner = {
+        learner: dict[str, object] = {
             **law,
             "weights": tables["weights"].T,
             "covariance": packed(tables["covariance"]),
@@ -133,7 +134,7 @@ def _with_a_kernel(tables: dict[str, Floats]) -> dict[str, Floats]:
     if tables["centers"].size:
         return tables
     zero = np.zeros((1, 1))
-    empty = {"centers": zero, "masks": zero, "basis": np.zeros((1, 0))}
+    empty = {"limits": np.zeros((1, 2)), "centers": zero, "masks": zero, "basis": np.zeros((1, 0))}
     return {**tables, **empty, "projection": np.zeros((len(tables["offset"]), 1))}
 
 

@@ -90,7 +90,9 @@ class Source:
             f"static const {c_type(kind)} {symbol}[{array.size}] = {_braced(array, kind, '')};"
         )
 
-    def variable(self, member: str, type_name: str, fields: Mapping[str, Any], real: Type | None = None) -> int:
+    def variable(
+        self, member: str, type_name: str, fields: Mapping[str, Any], real: Type | None = None
+    ) -> int:
         """Appends a struct and its exported value as a member of the state. Returns its size."""
         declarations, values, size, alignment = [], [], 0, 1
         for field, value in fields.items():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .dates import is_time
-from .numbers import is_missing, is_number
+from .numbers import is_complex, is_missing, is_number
 from .options import MAX_CELLS, MAX_COLUMNS, MAX_PREAMBLE, ReadOptions, plural, quote, refuse_above
 from .table import Column, Table
 
@@ -34,7 +34,7 @@ class _Shape(NamedTuple):
 
 
 def is_value(cell: str) -> bool:
-    return is_number(cell) or is_time(cell)
+    return is_number(cell) or is_time(cell) or is_complex(cell)
 
 
 def is_comment(start: str, options: ReadOptions) -> bool:

@@ -18,6 +18,10 @@ _PLAIN_SIGNS = str.maketrans("−–－＋．，\xa0\u202f\u2009’", "---+.,   
 _PLAIN = re.compile(r"-?\d{1,30}(?:[.,]\d{1,30})?")
 _SYMBOL = re.compile("[$€£¥₹%]")
 _LONGEST_NUMBER = 400  # 1e308 written out in full fits
+_DIGITS = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
+_COMPLEX = re.compile(
+    rf"\s*(\()?[-+]?(?:{_DIGITS} ?[-+] ?)?{_DIGITS}[ij](?(1)\))\s*", flags=re.ASCII
+)
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -69,6 +73,22 @@ def is_number(cell: str) -> bool:
     if _PLAIN.fullmatch(cell):
         return True
     return to_number(cell, ".") is not None or to_number(cell, ",") is not None
+
+
+def is_complex(cell: str) -> bool:
+    """Whether it is written with an imaginary part, as in 1.5-2j, (1.5-2j) or 1.5 - 2i."""
+    return len(cell) <= 2 * _LONGEST_NUMBER and bool(_COMPLEX.fullmatch(cell))
+
+
+def parse_complex(cells: Sequence[str], options: ReadOptions) -> NDArray[np.complex128]:
+    """A column in which some cells are complex. Its decimal mark is the point."""
+    values = np.empty(len(cells), complex)
+    for row, cell in enumerate(cells):
+        if is_complex(cell):
+            values[row] = complex("".join(cell.split()).replace("i", "j"))
+        else:
+            values[row] = _parse_cell(row, cell, ".", options)
+    return values
 
 
 def is_missing(cell: str, options: ReadOptions) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,9 @@ class Series:
     """A target and its inputs, oldest sample first, with NaN where one is missing."""
 
     name: str
-    y: NDArray[np.float64]
+    y: NDArray[Any]  # float, or complex from `select_signals`
     input_names: tuple[str, ...] = ()
-    u: NDArray[np.float64] | None = None  # (samples, inputs)
+    u: NDArray[Any] | None = None  # (samples, inputs)
     time_labels: NDArray[Any] | None = None
     notes: tuple[str, ...] = ()
 
@@ -34,19 +35,60 @@ class Series:
 
 def select_series(table: Table, target: str | None, inputs: Sequence[str] = ()) -> Series:
     timeline = find_timeline(table)
-    index, *sources = choose_columns(table, target, inputs, [timeline.column])
-    y, *u = (_measurements(table, timeline, column) for column in (index, *sources))
+    chosen = choose_columns(table, target, inputs, [timeline.column])
+    columns = [
+        (table.names[i], _measurements(table, timeline, i, table.numbers(i))) for i in chosen
+    ]
+    return _with_inputs(columns[:1], columns[1:], table, timeline)[0]
+
+
+def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> list[Series]:
+    """A series for each of the targets, "A,B". Any may be complex: a column of such values, or
+    two columns named as "REAL:IMAGINARY"."""
+    timeline = find_timeline(table)
+    sources = [_parts(table, key) for key in inputs]
+    if targets is None:
+        outputs = [[_only_candidate(table, {timeline.column, *chain(*sources)}, complex_too=True)]]
+    else:
+        outputs = [_parts(table, key) for key in _split(table, targets, ",")]
+    _require_distinct(list(chain(*outputs, *sources)))
+
+    def signal(parts: list[int]) -> tuple[str, NDArray[Any]]:
+        read = table.signal if len(parts) == 1 else table.numbers
+        real, *imaginary = (_measurements(table, timeline, i, read(i)) for i in parts)
+        name = ":".join(table.names[i] for i in parts)
+        return name, real + 1j * imaginary[0] if imaginary else real
+
+    return _with_inputs(list(map(signal, outputs)), list(map(signal, sources)), table, timeline)
+
+
+def _split(table: Table, key: str, separator: str) -> list[str]:
+    """A column's own name may hold the separator."""
+    try:
+        table.find(key)
+    except ValueError:
+        return [part.strip() for part in key.split(separator)]
+    return [key]
+
+
+def _parts(table: Table, key: str) -> list[int]:
+    keys = _split(table, key, ":")
+    return [table.find(part) for part in (keys if len(keys) == 2 else [key])]
+
+
+def _with_inputs(
+    targets: Sequence[tuple[str, NDArray[Any]]],
+    inputs: Sequence[tuple[str, NDArray[Any]]],
+    table: Table,
+    timeline: Timeline,
+) -> list[Series]:
     labels = timeline.labels
     if labels is not None:
         labels = np.array(labels, object) if isinstance(labels, list) else labels.astype(str)
-    return Series(
-        name=table.names[index],
-        y=y,
-        input_names=tuple(table.names[source] for source in sources),
-        u=np.column_stack(u) if u else None,
-        time_labels=None if labels is None else timeline.arrange(labels, ""),
-        notes=tuple(table.notes),
-    )
+        labels = timeline.arrange(labels, "")
+    names = tuple(name for name, _ in inputs)
+    u = np.column_stack([values for _, values in inputs]) if inputs else None
+    return [Series(name, y, names, u, labels, tuple(table.notes)) for name, y in targets]
 
 
 def choose_columns(
@@ -55,14 +97,22 @@ def choose_columns(
     """The target's index, then the inputs'. The only other column of numbers is the default."""
     sources = [table.find(key) for key in inputs]
     index = _only_candidate(table, {*times, *sources}) if target is None else table.find(target)
-    if len({index, *sources}) <= len(sources):
-        raise ValueError("a column is chosen twice; the target and each input must all differ")
+    _require_distinct([index, *sources])
     return [index, *sources]
 
 
-def _only_candidate(table: Table, taken: set[int | None]) -> int:
+def _require_distinct(chosen: list[int]) -> None:
+    if len(set(chosen)) < len(chosen):
+        raise ValueError("a column is chosen twice; the target and each input must all differ")
+
+
+def _only_candidate(table: Table, taken: set[int | None], *, complex_too: bool = False) -> int:
     free = [index for index in range(len(table.columns)) if index not in taken]
-    candidates = [index for index in free if table.is_numeric(index)]
+    candidates = [
+        index
+        for index in free
+        if table.is_numeric(index) or (complex_too and table.is_complex(index))
+    ]
     if len(candidates) == 1 or len(free) == 1:
         return (candidates or free)[0]
     if not candidates:
@@ -75,8 +125,9 @@ def _only_candidate(table: Table, taken: set[int | None]) -> int:
     raise ValueError(f"columns {names} all hold numbers; choose one with --target{doubt}")
 
 
-def _measurements(table: Table, timeline: Timeline, index: int) -> NDArray[np.float64]:
-    values = table.numbers(index)
+def _measurements(
+    table: Table, timeline: Timeline, index: int, values: NDArray[Any]
+) -> NDArray[Any]:
     missing = np.flatnonzero(np.isnan(values))
     name = quote(table.names[index])
     if missing.size == values.size:

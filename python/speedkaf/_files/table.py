@@ -15,9 +15,11 @@ from .numbers import (
     CellError,
     decimal_shown,
     finish_column,
+    is_complex,
     is_missing,
     is_number,
     parse_column,
+    parse_complex,
 )
 from .options import ReadOptions, listing, quote
 
@@ -78,6 +80,26 @@ class Table:
                 raise CellError(0, f"a {cells.dtype} value", "use a column of real numbers")
             with np.errstate(invalid="ignore", over="ignore"):
                 return finish_column(cells.astype(np.float64), self.options)
+
+    def is_complex(self, index: int) -> bool:
+        cells = self.columns[index].cells
+        if not isinstance(cells, list):
+            return cells.dtype.kind == "c"
+        return any(map(is_complex, self.sample(index)))
+
+    def signal(self, index: int) -> NDArray[Any]:
+        """Like `numbers`, but a complex column stays complex."""
+        if not self.is_complex(index):
+            return self.numbers(index)
+        cells = self.columns[index].cells
+        with self.blaming(index):
+            if isinstance(cells, list):
+                values = parse_complex(cells, self.options)
+            else:
+                values = np.array(cells, complex)
+            finish_column(values.real, self.options)
+            finish_column(values.imag, self.options)
+        return values
 
     @contextmanager
     def blaming(self, index: int) -> Iterator[None]:

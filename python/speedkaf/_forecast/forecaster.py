@@ -419,7 +419,9 @@ class Forecaster(Saved, Locking):
     ) -> None:
         Forecaster.__init__(self, **notes["arguments"])
         if notes.get("streams"):  # formats 1 and 2, in which Python kept the counts
-            counts = [(old["seen"], old["tuned_at"], old["usual_error"]) for old in notes["streams"]]
+            counts = [
+                (old["seen"], old["tuned_at"], old["usual_error"]) for old in notes["streams"]
+            ]
             self._adopt(_core.Forecaster.load_old(archive, self._request, counts))
         elif "streams" not in notes and notes["columns"]:
             self._adopt(_core.Forecaster.load(archive))

@@ -71,7 +71,9 @@ class Signals:
             return np.empty((rows or 0, 0))
         if not self.inputs:
             _core.require_samples("u", _arrays.paired(_table("u", u, True)), 0, True)
-            raise ValueError("u was given, but the model began without inputs; use a new Forecaster")
+            raise ValueError(
+                "u was given, but the model began without inputs; use a new Forecaster"
+            )
         array = _real_columns("u", u, self.inputs, self.complex_inputs)
         if rows is not None and len(array) != rows:
             raise ValueError(f"u has {len(array)} rows, but {whose} has {rows}; give one for each")

@@ -2,9 +2,10 @@
 #pragma once
 
 #include <algorithm>
-#include <utility>
+#include <cmath>
 
 #include "speedkaf/dynamics/refinement.hpp"
+#include "speedkaf/spectral/solve.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
@@ -13,10 +14,20 @@ inline namespace SPEEDKAF_ISA {
 /// this adds the coloured noise, so the two are a Box–Jenkins model.
 class Disturbance {
  public:
-  /// `units` are the residuals' usual sizes.
-  explicit Disturbance(Vector units)
-      : units_(std::move(units)), weights_(Matrix::Zero(size(), units_.size())) {
-    covariance_.assign(kPrior * Matrix::Identity(size(), size()));
+  /// Starts from least squares on `residuals`, a column per time.
+  explicit Disturbance(const Matrix& residuals)
+      : units_((residuals.rowwise().squaredNorm().array() / static_cast<double>(residuals.cols()) + 1e-24).sqrt()) {
+    Matrix rows(size(), residuals.cols());
+    Vector row = Vector::Zero(size());
+    for (Index t = 0; t < rows.cols(); ++t) {
+      rows.col(t) = row;
+      push(residuals.col(t), row);
+    }
+    const Matrix root = inverse_root(damped(gram_of(rows), Vector::Constant(size(), kRidge)));
+    const Matrix targets = units_.cwiseInverse().asDiagonal() * residuals;
+    const Matrix covariance = inner_products(root, root);
+    covariance_.assign(covariance);
+    weights_ = product(covariance, outer_products(rows, targets));
   }
 
   Disturbance(const Reader& in, Index outputs)
@@ -39,9 +50,20 @@ class Disturbance {
     return units_[output] * weights_.col(output).dot(row);
   }
 
-  void push(const Vector& residuals, Vector& row) const {
+  void push(const ConstVector& residuals, Vector& row) const {
     std::copy_backward(row.begin(), row.end() - units_.size(), row.end());
     row.head(units_.size()) = residuals.cwiseQuotient(units_);
+  }
+
+  /// The root mean square of what it leaves of these residuals.
+  [[nodiscard]] Vector errors_on(const Matrix& residuals) const {
+    Vector row = Vector::Zero(size());
+    Vector squares = Vector::Constant(units_.size(), 1e-24);
+    for (Index t = 0; t < residuals.cols(); ++t) {
+      for (Index i = 0; t >= size() && i < squares.size(); ++i) squares[i] += std::pow(residuals(i, t) - predict(row, i), 2);
+      push(residuals.col(t), row);
+    }
+    return (squares / static_cast<double>(std::max<Index>(residuals.cols() - size(), 1))).cwiseSqrt();
   }
 
   /// `errors` are those of `predict` on this row.
@@ -57,7 +79,7 @@ class Disturbance {
   }
 
  private:
-  static constexpr double kPrior = 1e4;  // wide, since the residuals of a free run can be very smooth
+  static constexpr double kRidge = 1e-6;  // small, since the residuals of a free run can be very smooth
 
   Vector units_;
   Matrix weights_;

@@ -19,13 +19,14 @@ inline namespace SPEEDKAF_ISA {
 /// A sample is its outputs and then its inputs, in their own units; NaN marks a missing value.
 class Dynamics {
  public:
-  /// `residuals` are the law's root mean square errors, and `range` the least and greatest outputs.
-  Dynamics(Scaling scaling, const Taps& taps, Law law, Refinement refinement, const Vector& residuals, Matrix range)
+  /// `residuals` are the law's errors on its record, a column per time, and `range` has the least and
+  /// greatest outputs. Both are standardised.
+  Dynamics(Scaling scaling, const Taps& taps, Law law, Refinement refinement, const Matrix& residuals, Matrix range)
       : scaling_(std::move(scaling)),
         law_(std::move(law)),
         refinement_(std::move(refinement)),
         disturbance_(residuals),
-        vigilance_(residuals),
+        vigilance_(disturbance_.errors_on(residuals), disturbance_.units()),
         range_(std::move(range)),
         live_{JointState(taps), Vector::Zero(disturbance_.size())} {}
 

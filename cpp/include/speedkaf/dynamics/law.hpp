@@ -1,6 +1,7 @@
 // From a row of lagged values to the next outputs, by a kernel on a learned projection.
 #pragma once
 
+#include <algorithm>
 #include <utility>
 
 #include "speedkaf/io/archive.hpp"
@@ -18,6 +19,7 @@ struct LawParts {
   Matrix whitening;   ///< T, (d × p)
   Vector offset;      ///< v₀
   Matrix projection;  ///< A, (p × r)
+  Matrix limits;      ///< (r × 2), within which z is held
   Matrix centers;     ///< (n × r)
   Matrix masks;       ///< (n × r), 1 for the directions that a centre has
   Matrix basis;       ///< Ψ, (n × m)
@@ -26,12 +28,11 @@ struct LawParts {
   [[nodiscard]] Index linear_size() const { return 1 + whitening.cols(); }
   [[nodiscard]] Index features() const { return linear_size() + basis.cols(); }
 
-  /// The prior of the linear weights. It also keeps the coefficients of x itself near 2 or less, so
-  /// that a direction which the data has hardly excited cannot give a wild output when it is.
-  [[nodiscard]] Vector linear_precisions() const {
-    Vector precisions = Vector::Constant(linear_size(), 1e-3);
-    for (Index i = 0; i < whitening.cols(); ++i) precisions[i + 1] += 0.25 * whitening.col(i).squaredNorm();
-    return precisions;
+  /// Σⱼ gainⱼwⱼ² is about the squared norm of the coefficients of x itself.
+  [[nodiscard]] Vector linear_gains() const {
+    Vector gains = Vector::Zero(linear_size());
+    gains.tail(whitening.cols()) = whitening.colwise().squaredNorm();
+    return gains;
   }
 };
 
@@ -68,7 +69,7 @@ class Law {
     work.z.resize(shift_.size());
     work.kernel.resize(centers_.rows());
     work.outputs.resize(outputs());
-    for (Index i = 0; i < shift_.size(); ++i) work.z[i] = shift_[i] + lens_.col(i).dot(x);
+    for (Index i = 0; i < shift_.size(); ++i) work.z[i] = std::clamp(shift_[i] + lens_.col(i).dot(x), parts_.limits(i, 0), parts_.limits(i, 1));
     for (Index first = 0; first < centers_.rows(); first += kTile) {
       P sums[kPacks];
       unroll<kPacks>([&](Index p) { sums[p] = P::all(0); });
@@ -97,7 +98,8 @@ class Law {
         P sum = P::all(0);
         for (Index c = 0; c < centers_.rows(); c += P::kLanes)
           sum = fma(P::load(&expansion_(c, j)) * P::load(&work.kernel[c]), offset(c, i, work.z[i]), sum);
-        const double slope = work.slopes(i, j) = sum.sum();
+        const bool held = work.z[i] == parts_.limits(i, 0) || work.z[i] == parts_.limits(i, 1);
+        const double slope = work.slopes(i, j) = held ? 0 : sum.sum();
         for (Index e = 0; e < entries; ++e) work.feedback(e, j) += slope * lens_(e, i);
       }
     }
@@ -130,6 +132,7 @@ class Law {
     out.matrix("whitening", parts_.whitening);
     out.matrix("offset", parts_.offset);
     out.matrix("projection", parts_.projection);
+    out.matrix("limits", parts_.limits);
     out.matrix("centers", parts_.centers);
     out.matrix("masks", parts_.masks);
     out.matrix("basis", parts_.basis);
@@ -143,6 +146,8 @@ class Law {
     parts.offset = in.vector("offset", parts.whitening.cols());
     parts.projection = in.matrix("projection", parts.offset.size());
     in.check(parts.offset.size() <= size && parts.projection.cols() <= size, "projection");
+    parts.limits = in.matrix("limits", parts.projection.cols(), 2);
+    in.check((parts.limits.col(0).array() <= parts.limits.col(1).array()).all(), "limits");
     parts.centers = in.matrix("centers", Reader::kAnySize, parts.projection.cols());
     in.check(parts.centers.cols() != 0 || parts.centers.rows() == 0, "centers");
     parts.masks = in.matrix("masks", parts.centers.rows(), parts.centers.cols());

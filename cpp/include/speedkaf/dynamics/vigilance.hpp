@@ -12,8 +12,10 @@ inline namespace SPEEDKAF_ISA {
 /// All values are standardised, and each output has its own row of the table.
 class Vigilance {
  public:
-  explicit Vigilance(const Vector& residuals) : table_(Matrix::Zero(residuals.size(), kColumns)) {
-    table_.col(kError) = table_.col(kResidual) = residuals.cwiseAbs2();
+  /// From the root mean squares of the predictions' errors, and of the law's.
+  Vigilance(const Vector& errors, const Vector& residuals) : table_(Matrix::Zero(residuals.size(), kColumns)) {
+    table_.col(kError) = errors.cwiseAbs2();
+    table_.col(kResidual) = residuals.cwiseAbs2();
   }
 
   Vigilance(const Reader& in, Index outputs)

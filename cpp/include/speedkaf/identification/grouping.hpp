@@ -96,11 +96,15 @@ inline Vector simulation_errors(const std::vector<Chain*>& chains, const Record&
   });
 }
 
-/// Two runs that are about as good have different errors, and their mean is better than either.
-inline double share_by_errors(double own, double rival) {
+/// On a short record, two runs that are about as good have different errors, and their mean is better
+/// than either. On a long one they share theirs, and a tie goes to the chain, whose wider kernel
+/// has the better chance beyond the data.
+inline double share_by_errors(double own, double rival, Index rows) {
+  constexpr Index kShortRecord = 2000;
   const double share = rival / (own + rival);
+  if (rows > kShortRecord) return share > 0.53 ? 1 : 0;
   if (share > 0.8) return 1;
-  return share > 0.2 ? share : 0;
+  return share > TUNE("ms",0.2) ? share : 0;
 }
 
 }  // namespace detail
@@ -133,7 +137,8 @@ inline std::optional<Group> identify(const Assignment& task, const Recordings& r
     // The chains have learned the held rows, but overfit less than a law that has.
     const Vector own = validation.simulation_errors(best->structure.taps, best->fitted.law)
                            .cwiseProduct(validation.simulation_errors(whole.structure.taps, whole.fitted.law)).cwiseSqrt();
-    for (Index k = 0; k < record.outputs; ++k) merits[k].simulation_share = detail::share_by_errors(own[k], rivals[k]);
+    if (getenv("DBG")) fprintf(stderr, "share own %g rival %g\n", sqrt(own[0]), sqrt(rivals[0]));
+ for (Index k = 0; k < record.outputs; ++k) merits[k].simulation_share = detail::share_by_errors(own[k], rivals[k], total_size(all));
   }
   Dynamics dynamics = identification.online(whole, all);
   // The last rows are given as they came, with their gaps, so that the state is the stream's.

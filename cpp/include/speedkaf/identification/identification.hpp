@@ -31,7 +31,8 @@ class Identification {
 
   /// `effort` is 1 for the whole search, and 0 for one that only regresses, beside a stream.
   Identification(const Record& record, const Validation& validation, Index most_centers, double effort)
-      : record_(&record), validation_(&validation), most_centers_(most_centers), effort_(effort) {}
+      : record_(&record), validation_(&validation), most_centers_(most_centers), effort_(effort),
+ rare_(rare_stretches(record, validation.training(), validation.lead())) {}
 
   /// The best on the held rows. Nothing, if a first look leaves the error far above `bar`.
   [[nodiscard]] std::optional<Candidate> search(const std::vector<Structure>& structures, double bar, const Progress& progress) const {
@@ -55,7 +56,7 @@ class Identification {
     if (pool[0].error > bar + kHopeless || !std::isfinite(pool[0].score)) return {};
     const std::size_t finalists = pool[0].score < linear - kNonlinear ? pool.size() : 0;
     for (std::size_t i = 0; i < finalists; ++i) {
-      for (Candidate& one : tries(Structure(pool[i].structure), closer_designs(plant, effort_ > 0), {5000, TUNE("b2",0.15e9), 4, kRoughly})) pool.push_back(std::move(one));
+      for (Candidate& one : tries(Structure(pool[i].structure), closer_designs(plant, effort_ > 0), {(Index)TUNE("ex",5000), TUNE("b2",0.15e9), 4, kRoughly})) pool.push_back(std::move(one));
       progress(0.25 + (0.35 * static_cast<double>(i + 1) / static_cast<double>(finalists)));
     }
     ranked(pool, 3);
@@ -101,7 +102,7 @@ class Identification {
     Matrix range(record_->outputs, 2);
     range << y.rowwise().minCoeff(), y.rowwise().maxCoeff();
     return {Scaling(record_->means, record_->scales), taps, chosen.fitted.law, Refinement(taps, covariance, noises),
-            training.fitted().errors.cwiseSqrt(), range};
+            training.residuals(), range};
   }
 
  private:
@@ -125,7 +126,7 @@ class Identification {
   void judge(Candidate& one) const {
     const Validation::Verdict verdict = validation_->judge(one.structure.taps, one.fitted.law);
     one.error = verdict.error;
-    one.score = verdict.score - (one.design.is_cubic ? TUNE("cub",0.25) : 0);
+    one.score = verdict.score - (one.design.is_cubic ? TUNE("cub",0) : 0);
   }
 
   /// Keeps the best `count`, best first.
@@ -140,7 +141,7 @@ class Identification {
   }
 
   [[nodiscard]] Regression regression_on(const Stretches& stretches, const Structure& structure, Index examples) const {
-    return {Examples(*record_, stretches, structure.taps, examples), structure.taps, structure.integrates};
+    return {Examples(*record_, stretches, structure.taps, examples, rare_), structure.taps, structure.integrates};
   }
 
   [[nodiscard]] std::vector<Candidate> tries(const Structure& given, const std::vector<Design>& designs, const Budget& budget) const {
@@ -181,7 +182,9 @@ class Identification {
     const Taps& taps = one.structure.taps;
     const double per_row = static_cast<double>(budget.iterations) * Training::cost_per_row(taps, one.fitted.law.parts(), moves_projection(one));
     const Index rows = std::max(static_cast<Index>(effort_ * budget.cost / per_row), 1000 + (16 * taps.memory()));
-    Training training(*record_, sampled(stretches, rows, taps.memory()), taps, one.fitted, moves_projection(one));
+    Stretches used = sampled(stretches, rows, taps.memory());
+    if (rows < total_size(stretches)) used.insert(used.end(), rare_.begin(), rare_.end());
+    Training training(*record_, used, taps, one.fitted, moves_projection(one));
     // A small law has all of the rows, and spends what is left on more iterations.
     training.descend(budget.iterations * std::clamp<Index>(rows / total_size(stretches), 1, 3));
     return training.fitted();
@@ -209,6 +212,7 @@ class Identification {
   const Validation* validation_;
   Index most_centers_;
   double effort_;
+  Stretches rare_;
 };
 
 }  // namespace SPEEDKAF_ISA

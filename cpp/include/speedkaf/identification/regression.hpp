@@ -5,67 +5,49 @@
 #include <cmath>
 #include <utility>
 #include <vector>
+#include <cstdlib>
+#define TUNE(n,d) (getenv(n)?atof(getenv(n)):(d))
 
 #include "speedkaf/dynamics/law.hpp"
 #include "speedkaf/features/selection.hpp"
-#include "speedkaf/forecast/steps.hpp"
-#include "speedkaf/identification/record.hpp"
+#include "speedkaf/identification/examples.hpp"
 #include "speedkaf/spectral/dense.hpp"
 #include "speedkaf/spectral/solve.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// Rows and their targets, a column for each time.
-struct Examples {
-  Matrix rows, targets;
-
-  /// At most about `most` of them, spread evenly.
-  Examples(const Record& record, const Stretches& stretches, const Taps& taps, Index most) {
-    const Index stride = 1 + (total_size(stretches) / (most + 1));
-    rows.resize(taps.size(), (total_size(stretches) / stride) + 1);
-    targets.resize(taps.outputs, rows.cols());
-    JointState state(taps);
-    Index count = 0;
-    Index due = 0;
-    for (const Stretch& stretch : stretches) {
-      state.rest_at(record.values.col(stretch.first));
-      for (Index t = stretch.first; t < stretch.end; ++t) {
-        // An uneven stride falls in step with no period.
-        if (state.full() && --due < 0 && count < rows.cols()) {
-          due = static_cast<Index>(scattered(count) * static_cast<double>((2 * stride) - 1));
-          state.set_inputs(record.values.col(t).tail(taps.inputs));
-          targets.col(count) = record.values.col(t).head(taps.outputs);
-          turn(targets.col(count), std::conj(state.fill(rows.col(count))));
-          ++count;
-        }
-        state.push(record.values.col(t));
-      }
-    }
-    rows = rows.leftCols(count).eval();
-    targets = targets.leftCols(count).eval();
-  }
-
-  [[nodiscard]] double count() const { return static_cast<double>(rows.cols()); }
-};
-
-/// ZZᵀ, whole.
-inline Matrix gram_of(const ConstMatrix& z) {
-  Matrix sums = Matrix::Zero(z.rows(), z.rows());
-  add_squares(sums, z);
-  return sums.selfadjointView<Eigen::Upper>();
-}
-
 /// The mean square of each row, which is never 0.
 inline Vector mean_squares(const ConstMatrix& errors) {
   return (errors.rowwise().squaredNorm() / static_cast<double>(errors.cols())).array() + 1e-24;
 }
 
+/// The precisions of a Gaussian prior on a law's parameters.
+struct Prior {
+  /// Of the coefficients of x itself. It keeps a direction which the data has hardly excited from
+  /// giving a wild output when it is.
+  double linear = 0.25;
+  double kernel = 1, projection = 1;
+
+  /// For a column of the weights.
+  [[nodiscard]] Vector of_weights(const LawParts& parts) const {
+    Vector precisions = Vector::Constant(parts.features(), kernel);
+    precisions.head(parts.linear_size()) = 1e-3 + (linear * parts.linear_gains().array());
+    return precisions;
+  }
+
+  /// MacKay's rule (1992): the number of `members` that the data determines, over their ‖θ‖².
+  /// `determined` is 1 − prior precision · posterior variance.
+  static double by_evidence(const Vector& members, const Vector& determined, const Vector& squares) {
+    return std::max((members.array() > 0).select(determined, 0).sum(), 0.5) / (members.dot(squares) + 1e-12);
+  }
+};
+
 /// A law with the prior that it was fitted under.
 struct Fitted {
   Law law;
   Vector errors;           ///< mean squares
-  double kernel_precision = 1;
+  Prior prior;
 };
 
 /// What the kernel looks like.
@@ -107,45 +89,42 @@ class Regression {
     return solve(with_kernel(projection, design));
   }
 
-  /// The weights alone, by ridge regression. The ridge is set by the evidence (MacKay, 1992).
+  /// The weights alone, by ridge regression. The prior follows the evidence.
   [[nodiscard]] Fitted solve(LawParts parts) const {
     parts.weights.setZero(parts.features(), parts.base.cols());
     const Matrix phi = features(Law(parts));
     const Matrix targets = examples_.targets - inner_products(parts.base, examples_.rows);
     const Matrix gram = gram_of(phi);
     const Matrix moments = outer_products(phi, targets);
-    const Index m = parts.basis.cols();
-    Vector errors = mean_squares(targets);
-    double noise = linear_error_;
-    double ridge = 1e-3;
-    for (Index round = 0; round < (m == 0 ? 1 : 4); ++round) {
+    Vector linear = Vector::Zero(parts.features());
+    linear.head(parts.linear_size()) = parts.linear_gains();
+    Vector kernel = Vector::Ones(parts.features());
+    kernel.head(parts.linear_size()).setZero();
+    Vector errors = Vector::Constant(targets.rows(), linear_error_);
+    Prior prior{0.25, 1e-3 / linear_error_};
+    for (Index round = 0; round < 4; ++round) {
       poll_interrupt();
-      const Matrix root = inverse_root(with_ridge(gram, parts, noise, ridge));
+      const Vector ridges = errors.minCoeff() * prior.of_weights(parts);
+      const Matrix root = inverse_root(damped(gram, ridges));
       if (root.hasNaN()) break;
       parts.weights = inner_products(root, product(root, moments));
       errors = mean_squares(targets - inner_products(parts.weights, phi));
-      noise = errors.minCoeff();
-      const double determined = std::max(static_cast<double>(m) - (ridge * root.rightCols(m).squaredNorm()), 0.5);
-      const double size = (parts.weights.bottomRows(m).colwise().squaredNorm().transpose().array() / errors.array()).mean();
-      ridge = std::clamp(determined / (size + 1e-300), 1e-16, 1e4);
+      const Vector determined = 1 - (ridges.array() * root.colwise().squaredNorm().transpose().array());
+      // One ridge serves all outputs, so each one's weights count in units of its noise.
+      const Vector squares = product(parts.weights.cwiseAbs2(), errors.minCoeff() * errors.cwiseInverse()) / static_cast<double>(errors.size());
+      prior.linear = std::min(Prior::by_evidence(linear, determined, squares), TUNE("lmax",1e3));
+      prior.kernel = std::max(Prior::by_evidence(kernel, determined, squares), 1e-16 / errors.minCoeff());
     }
-    return {Law(std::move(parts)), errors, ridge / errors.mean()};
+    return {Law(std::move(parts)), errors, prior};
   }
 
   /// Of a column of the weights, over the variance of its output's noise.
   [[nodiscard]] Matrix covariance(const Fitted& fitted) const {
-    const Matrix root = inverse_root(with_ridge(gram_of(features(fitted.law)), fitted.law.parts(), fitted.errors.minCoeff(), fitted.kernel_precision * fitted.errors.mean()));
+    const Matrix root = inverse_root(damped(gram_of(features(fitted.law)), fitted.errors.minCoeff() * fitted.prior.of_weights(fitted.law.parts())));
     return inner_products(root, root);
   }
 
  private:
-  static Matrix with_ridge(Matrix gram, const LawParts& parts, double noise, double ridge) {
-    gram.diagonal() *= 1 + 1e-13;
-    gram.diagonal().head(parts.linear_size()) += noise * parts.linear_precisions();
-    gram.diagonal().tail(parts.basis.cols()).array() += ridge;
-    return gram;
-  }
-
   /// Neighbouring lags of a smooth signal are nearly equal, and what matters is in their small
   /// differences. So each principal direction gets variance 1, unless it is as small as the noise.
   LawParts whitened_parts(const Taps& taps, bool integrates) {
@@ -172,6 +151,7 @@ class Regression {
     parts.whitening = product(difference, scaled);
     parts.offset = -inner_products(scaled, mean);
     parts.projection.resize(rank, 0);
+    parts.limits.resize(0, 2);
     parts.weights.setZero(parts.features(), q);
     return parts;
   }
@@ -217,14 +197,19 @@ class Regression {
     LawParts parts = linear_;
     const Index r = projection.cols();
     const bool additive = design.kind == Design::kAdditive;
+    const Index size = additive ? 1 : r;  // of a block
     const Matrix z = inner_products(projection, whitened_);
     Vector squares = mean_squares(z);
     if (!additive) squares.setConstant(squares.sum());
     const Vector gains = squares.array().rsqrt() / design.width;
     parts.projection = projection * gains.asDiagonal();
+    parts.limits.resize(r, 2);
+    parts.limits << gains.cwiseProduct(z.rowwise().minCoeff()), gains.cwiseProduct(z.rowwise().maxCoeff());
+    // A wide kernel goes on smoothly beyond the data. A narrow one would swing, and then fall to 0.
+    if (size > 1 || design.width > TUNE("cl",0.5)) parts.limits << Vector::Constant(r, -kLargest), Vector::Constant(r, kLargest);
     parts.centers.resize(0, r);
     parts.masks.resize(0, r);
-    const Index size = additive ? 1 : r;
+    
     for (Index first = 0; first < r; first += size)
       add_block(parts, gains.segment(first, size).asDiagonal() * z.middleRows(first, size), first, design.centers * size / r, design);
     return parts;

@@ -4,8 +4,7 @@
 #include <algorithm>
 #include <utility>
 #include <vector>
-#include <cstdlib>
-#define TUNE(n,d) (getenv(n)?atof(getenv(n)):(d))
+
 
 #include "speedkaf/identification/regression.hpp"
 #include "speedkaf/tuning/request.hpp"

@@ -13,13 +13,13 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
 /// Runs a law along a stretch, with the reliance of the state's taps, from the time `start` on.
-/// Calls visit(t, row, work, error) at each step; the error is turned as the row is.
+/// Calls visit(t, row, work, error) at each step; the error is turned as the row is, and the work's
+/// outputs are turned back.
 template <class Visit>
 void run_along(const Law& law, const Matrix& values, Index start, Index end, JointState& state, const Visit& visit) {
   constexpr double kWall = 30;  // in standard deviations, where a run that diverges is held
   const Taps& taps = state.taps();
   Vector row(taps.size());
-  Vector own(taps.outputs);
   Vector error(taps.outputs);
   Law::Work work;
   for (Index t = start - taps.memory(); t < std::min(start, end); ++t) state.push(values.col(t));
@@ -28,7 +28,8 @@ void run_along(const Law& law, const Matrix& values, Index start, Index end, Joi
     state.set_inputs(values.col(t).tail(taps.inputs));
     const Phase phase = state.fill(row);
     law.evaluate(row, work);
-    for (Index j = 0; j < taps.outputs; ++j) own[j] = std::clamp(work.outputs[j], -kWall, kWall);
+    Vector& own = work.outputs;
+    for (double& value : own) value = std::clamp(value, -kWall, kWall);
     turn(own, phase);
     for (Index j = 0; j < taps.outputs; ++j) error[j] = values(j, t) - own[j];
     turn(error, std::conj(phase));
@@ -38,7 +39,7 @@ void run_along(const Law& law, const Matrix& values, Index start, Index end, Joi
 }
 
 /// Minimises Σⱼ n·log(mean square error of output j) + Σ precision·θ², where n counts independent
-/// errors. The precisions of the kernel's weights and of the projection follow the evidence.
+/// errors. The precisions follow the evidence.
 class Training {
  public:
   Training(const Record& record, Stretches stretches, Taps taps, Fitted fitted, bool moves_projection)
@@ -68,6 +69,9 @@ class Training {
 
   /// Of each output: its errors' variance, times the number of them that count as one.
   [[nodiscard]] Vector noises() const { return correlation_time() * fitted_.errors; }
+
+  /// y − ŷ, a column per time.
+  [[nodiscard]] Matrix residuals() const { return errors_of(fitted_.law, false); }
 
   struct Normal {
     Matrix hessian;   ///< ΣJJᵀ/noise
@@ -116,13 +120,15 @@ class Training {
 
   [[nodiscard]] const LawParts& parts() const { return fitted_.law.parts(); }
 
-  [[nodiscard]] Matrix errors_of(const Law& law) const {
+  [[nodiscard]] Matrix errors_of(const Law& law, bool turned = true) const {
     Matrix errors(taps_.outputs, total_size(stretches_));
     Index count = 0;
     JointState state(taps_);
     for (const Stretch& stretch : stretches_) {
       run_along(law, record_->values, stretch.first + taps_.memory(), stretch.end, state,
-                [&](Index, const Vector&, Law::Work&, const Vector& error) { errors.col(count++) = error; });
+                [&](Index t, const Vector&, Law::Work& work, const Vector& error) {
+ for (Index j = 0; j < error.size(); ++j) errors(j, count) = turned ? error[j] : record_->values(j, t) - work.outputs[j];
+ ++count; });
     }
     return errors.leftCols(count);
   }
@@ -131,7 +137,7 @@ class Training {
   [[nodiscard]] double correlation_time() const {
     const Index n = errors_.cols() - 1;
     const Vector products = errors_.leftCols(n).cwiseProduct(errors_.rightCols(n)).rowwise().mean();
-    const double rho = std::clamp(products.cwiseQuotient(fitted_.errors).mean(), 0.0, 0.935);
+    const double rho = std::clamp(products.cwiseQuotient(fitted_.errors).mean(), 0.0, TUNE("rho",0.998));
     return (1 + rho) / (1 - rho);
   }
 
@@ -160,38 +166,34 @@ class Training {
 
   /// One of three values for each parameter: for linear weights, the kernel's, and the projection.
   [[nodiscard]] Vector by_kind(double linear, double kernel, double projection) const {
+    Vector column = Vector::Constant(parts().features(), kernel);
+    column.head(parts().linear_size()).setConstant(linear);
+    return repeated(column, projection);
+  }
+
+  /// From the values for one column of the weights, and the one for the projection.
+  [[nodiscard]] Vector repeated(const Vector& column, double projection) const {
     Vector values = Vector::Constant(parts().weights.size() + moving_, projection);
-    for (Index j = 0; j < taps_.outputs; ++j) {
-      values.segment(j * parts().features(), parts().features()).setConstant(kernel);
-      values.segment(j * parts().features(), parts().linear_size()).setConstant(linear);
-    }
+    for (Index j = 0; j < taps_.outputs; ++j) values.segment(j * column.size(), column.size()) = column;
     return values;
   }
 
-  [[nodiscard]] Vector precisions() const {
-    Vector values = by_kind(0, fitted_.kernel_precision, projection_precision_);
-    for (Index j = 0; j < taps_.outputs; ++j)
-      values.segment(j * parts().features(), parts().linear_size()) = parts().linear_precisions();
-    return values;
-  }
+  [[nodiscard]] Vector precisions() const { return repeated(fitted_.prior.of_weights(parts()), fitted_.prior.projection); }
 
-  static Matrix damped(Matrix hessian, const Vector& diagonal) {
-    hessian.diagonal() = ((1 + 1e-13) * hessian.diagonal()) + diagonal;
-    return hessian;
-  }
-
-  /// precision ← (parameters that the data determine)/‖θ‖², but by no more than a factor of 3.
+  /// Each precision moves by no more than a factor of 3.
   void follow_evidence(const Matrix& hessian, const Vector& theta) {
     const Vector prior = precisions();
     const Vector variances = inverse_root(damped(hessian, prior)).colwise().squaredNorm();
     if (variances.hasNaN()) return;
     const Vector determined = 1 - (prior.array() * variances.array());
     const auto follow = [&](double& precision, const Vector& members) {
-      const double wanted = std::max(members.dot(determined), 0.5) / (members.dot(theta.cwiseAbs2()) + 1e-12);
-      precision = std::clamp(wanted, precision / 3, precision * 3);
+      precision = std::clamp(Prior::by_evidence(members, determined, theta.cwiseAbs2()), precision / 3, precision * 3);
     };
-    follow(fitted_.kernel_precision, by_kind(0, 1, 0));
-    follow(projection_precision_, by_kind(0, 0, 1));
+    Vector gains = Vector::Zero(parts().features());
+    gains.head(parts().linear_size()) = parts().linear_gains();
+    follow(fitted_.prior.linear, repeated(gains, 0));
+    follow(fitted_.prior.kernel, by_kind(0, 1, 0));
+    if (moving_ != 0) follow(fitted_.prior.projection, by_kind(0, 0, 1));
   }
 
   [[nodiscard]] Law law_at(const Vector& theta) const {
@@ -243,7 +245,7 @@ class Training {
   Fitted fitted_;
   Index moving_;  // entries of the projection
   Matrix errors_;
-  double projection_precision_ = 1;
+  
   double damping_ = 1e-5;
 };
 

@@ -45,13 +45,8 @@ class Validation {
     }
     stressed_runs_ = within(held_, {cut - lead, cut + kOtherRows}, lead);
     stressed_.bottomRows(record.inputs()) *= kStress;
-    if (record.smoothness(record.outputs, record.inputs()) < 0.99) return;
-    pulsed_.assign(2, record.values);
-    for (Index t = cut + 20, i = 0; t + kPulse < record.size(); t += 200, ++i) {
-      const double height = 4 * (scattered(i + 1) - 0.5);
-      pulsed_[0].block(record.outputs + (i % record.inputs()), t, 1, kPulse).array() += height;
-      pulsed_[1].block(record.outputs + (i % record.inputs()), t, 1, kPulse).array() -= height;
-    }
+    const double smoothness = record.smoothness(record.outputs, record.inputs());
+    if (smoothness > 0.99) add_pulses(cut, std::lround(std::min(TUNE("pl",0.7) / std::sqrt(1 - smoothness + 1e-12), 100.0)));
   }
 
   [[nodiscard]] bool possible() const { return rows(training_) >= 60 && rows(held_) >= 20; }
@@ -92,19 +87,29 @@ class Validation {
       independent = std::max(independent * roughness, 4.0);
       const double stressed = run_errors(taps, law, stressed_, stressed_runs_, nullptr).maxCoeff();
       if (!(stressed <= kDiverged * kDiverged * static_cast<double>(rows(stressed_runs_)) + 1)) verdict.score = kForDiverging;
-      if (!pulsed_.empty()) verdict.score += std::log1p(TUNE("bent",1) * rectified(taps, law) / std::exp(verdict.error));
+      if (!pulsed_.empty()) verdict.score += std::log1p(TUNE("bent",0.3) * rectified(taps, law) / std::exp(verdict.error));
     } else {
       verdict.error = forecast_error(taps, law, record_->values);
       if (TUNE("st",0.3) > 0) verdict.score = TUNE("st",0.3) * (forecast_error(taps, law, stressed_) - verdict.error);
     }
-    verdict.score += verdict.error + (std::log(size) * (0.02 + (TUNE("pen",1.5) / std::sqrt(independent))));
+    verdict.score += verdict.error + (std::log(size) * ((TUNE("p1",3) / independent) + (TUNE("pen",0.7) / std::sqrt(independent))));
     return std::isfinite(verdict.score) ? verdict : Verdict{kInfinity, kInfinity};
   }
 
  private:
-  static constexpr Index kMostRows = 8000, kOtherRows = 4000, kOrigins = 48, kPulse = 4;
+  static constexpr Index kMostRows = 8000, kOtherRows = 4000, kOrigins = 48;
   // A law that runs this far off, in standard deviations, on inputs so much larger has diverged.
   static constexpr double kStress = 1.3, kDiverged = 5, kForDiverging = 2;
+
+  /// They last about as long as it takes an input to change.
+  void add_pulses(Index first, Index length) {
+    pulsed_.assign(2, record_->values);
+    for (Index t = first + length, i = 0; t + length < record_->size(); t += 15 * length, ++i) {
+      const double height = TUNE("ph",3) * (scattered(i + 1) - 0.5);
+      pulsed_[0].block(record_->outputs + (i % record_->inputs()), t, 1, length).array() += height;
+      pulsed_[1].block(record_->outputs + (i % record_->inputs()), t, 1, length).array() -= height;
+    }
+  }
 
   [[nodiscard]] Index rows(const Stretches& stretches) const {
     return total_size(stretches) - (lead_ * static_cast<Index>(stretches.size()));
@@ -142,8 +147,8 @@ class Validation {
   }
 
   /// The mean square of what opposite pulses both do to a run. Smooth inputs say nothing of how the
-  /// plant takes a sudden one, and a law may have made that up. The plant itself is far too slow to
-  /// answer other than linearly.
+  /// plant takes a sudden one, and a law may have made that up.  What the plant really does is
+  /// charged to all laws alike.
   [[nodiscard]] double rectified(const Taps& taps, const Law& law) const {
     JointState state = free_state(taps);
     double sum = 0;

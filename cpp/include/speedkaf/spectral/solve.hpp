@@ -3,10 +3,23 @@
 
 #include <Eigen/Cholesky>
 
-#include "speedkaf/support/types.hpp"
+#include "speedkaf/support/products.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
+
+/// ZZᵀ, whole.
+inline Matrix gram_of(const ConstMatrix& z) {
+  Matrix sums = Matrix::Zero(z.rows(), z.rows());
+  add_squares(sums, z);
+  return sums.selfadjointView<Eigen::Upper>();
+}
+
+/// With `ridges` added to its diagonal, and enough more to outweigh round-off.
+inline Matrix damped(Matrix gram, const Vector& ridges) {
+  gram.diagonal() = ((1 + 1e-13) * gram.diagonal()) + ridges;
+  return gram;
+}
 
 /// A⁻¹b for a positive definite A, of which the lower triangle is read.
 inline Vector solve_positive(Matrix a, const Vector& b) {
