@@ -49,3 +49,15 @@ def test_anomaly_alarms(printed):
     faults, alarms = printed("anomaly_alarms")
     assert len(faults) == 3
     assert alarms == faults
+
+
+def test_chaotic_system(printed):
+    [columns], [lasted] = printed("chaotic_system")
+    assert columns == 3
+    assert lasted > 7
+
+
+def test_power_amplifier(printed):
+    [error], [constant] = printed("power_amplifier")
+    assert -51 < error < -44  # the noise alone is -50.5
+    assert constant > -20

@@ -13,19 +13,22 @@ using SharedForecaster = Shared<Forecaster>;
 std::optional<double> fast_forecaster_step(Forecaster& model, PyObject* const* arguments) {
   const auto y = plain_number(arguments[0]);
   const auto u = plain_row(arguments[1]);
-  if (!y || !u || model.outputs() != 1 || u->size() != model.inputs() || model.must_wait()) return std::nullopt;
+  if (!y || !u || model.outputs() != 1 || u->size() != model.inputs() || model.must_wait())
+    return std::nullopt;
   return model.step(*y, *u).mean;
 }
 
 Array run_forecaster(SharedForecaster& self, const Array& table) {
   const auto in = samples(table);
-  Array result({in.cols(), Panel::kNumbers * self.with_gil([](Forecaster& model) { return model.outputs(); })});
+  Array result({in.cols(), Panel::kNumbers *
+                               self.with_gil([](Forecaster& model) { return model.outputs(); })});
   auto out = writable_samples(result);
   self.without_gil([&](Forecaster& model) { model.run(in, out); });
   return result;
 }
 
-void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables, const py::function& report) {
+void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables,
+                    const py::function& report) {
   Recordings recordings;
   recordings.reserve(tables.size());
   for (const Array& table : tables) recordings.emplace_back(samples(table));
@@ -44,7 +47,8 @@ void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables, co
 py::tuple forecast(SharedForecaster& self, const Array& inputs, const std::optional<Array>& past) {
   const auto u = samples(inputs);
   const Matrix before = past ? Matrix(samples(*past)) : Matrix();
-  const auto made = self.without_gil([&](Forecaster& model) { return model.forecasts(u.cols(), u, past ? &before : nullptr); });
+  const auto made = self.without_gil(
+      [&](Forecaster& model) { return model.forecasts(u.cols(), u, past ? &before : nullptr); });
   Matrix means(u.cols(), made.size());
   Matrix deviations(u.cols(), made.size());
   for (Index i = 0; i < means.cols(); ++i) {
@@ -55,11 +59,13 @@ py::tuple forecast(SharedForecaster& self, const Array& inputs, const std::optio
 }
 
 /// From a file of format 1 or 2, with the counts that Python kept for each column.
-auto load_old(const Archive& archive, const ForecasterSettings& settings, const std::vector<std::tuple<Count, Count, double>>& counts) {
+auto load_old(const Archive& archive, const ForecasterSettings& settings,
+              const std::vector<std::tuple<Count, Count, double>>& counts) {
   const Reader in = Reader(archive).section("series");
   std::vector<TunedChain> chains;
   for (const auto& [seen, tuned_at, usual_error] : counts) {
-    chains.emplace_back(Panel::place_of(in, static_cast<Index>(chains.size())), settings, seen, tuned_at, usual_error);
+    chains.emplace_back(Panel::place_of(in, static_cast<Index>(chains.size())), settings, seen,
+                        tuned_at, usual_error);
     in.check(chains.back().inputs() == chains[0].inputs(), "history");
   }
   in.check(!chains.empty(), "history");
@@ -161,10 +167,15 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
   bind_series_state(module);
   bind_dynamics(module);
   bind_shared<Forecaster>(module, "Forecaster")
-      .def(py::init([](const ForecasterSettings& settings, Index outputs, Index inputs, bool complex_outputs, bool complex_inputs) {
-        return share<Forecaster>(settings, Signals{outputs, inputs, complex_outputs, complex_inputs});
+      .def(py::init([](const ForecasterSettings& settings, Index outputs, Index inputs,
+                       bool complex_outputs, bool complex_inputs) {
+        return share<Forecaster>(settings,
+                                 Signals{outputs, inputs, complex_outputs, complex_inputs});
       }))
-      .def_static("load", [](const Archive& archive) { return share<Forecaster>(Reader(archive).section("series")); })
+      .def_static("load",
+                  [](const Archive& archive) {
+                    return share<Forecaster>(Reader(archive).section("series"));
+                  })
       .def_static("load_old", &load_old)
       .def("copy", reading([](Forecaster& model) { return share<Forecaster>(model); }))
       .def("chain", reading([](Forecaster& model) { return model.panel().chain(0); }))
@@ -177,8 +188,11 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
       .def("bounds", for_columns([](Panel& panel, Index i) {
              return std::pair{panel.chain(i).bounds().low(), panel.chain(i).bounds().high()};
            }))
-      .def("learned", for_columns([](Panel& panel, Index i) { return panel.chain(i).ensemble().blend().samples(); }))
-      .def("last_values", for_columns([](Panel& panel, Index i) { return panel.chains()[i].last_value(); }))
+      .def("learned", for_columns([](Panel& panel, Index i) {
+             return panel.chain(i).ensemble().blend().samples();
+           }))
+      .def("last_values",
+           for_columns([](Panel& panel, Index i) { return panel.chains()[i].last_value(); }))
       .def("outputs", reading(&Forecaster::outputs))
       .def("inputs", reading(&Forecaster::inputs))
       .def("complex", reading([](Forecaster& model) {
@@ -195,12 +209,14 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
              const auto u = samples(inputs);
              const auto wanted = values(levels);
              py::list tables;
-             for (const Matrix& table : self.without_gil([&](Forecaster& model) { return model.all_quantiles(u.cols(), wanted, u); }))
+             for (const Matrix& table : self.without_gil(
+                      [&](Forecaster& model) { return model.all_quantiles(u.cols(), wanted, u); }))
                tables.append(to_array(table));
              return tables;
            })
       .def("simulate", [](SharedForecaster& self, const Array& table, Index given) {
         const auto in = samples(table);
-        return to_array(self.without_gil([&](Forecaster& model) { return Matrix(model.simulate(in, given).transpose()); }));
+        return to_array(self.without_gil(
+            [&](Forecaster& model) { return Matrix(model.simulate(in, given).transpose()); }));
       });
 }

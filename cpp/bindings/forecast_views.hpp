@@ -58,16 +58,13 @@ inline void bind_series_state(py::module_& module) {
       .def("ensemble", &Chain::ensemble, kPart)
       .def("direct", &Chain::direct, kPart)
       .def("steps", [](const Chain& self) { return self.scores().steps().list(); })
-      .def("direct_shares",
-           [](const Chain& self) { return to_flat_array(self.scores().shares()); })
+      .def("direct_shares", [](const Chain& self) { return to_flat_array(self.scores().shares()); })
       .def("corridor",
            [](const Chain& self) {
              return std::pair{self.corridor().margin, self.corridor().widening};
            })
       .def("bounds",
-           [](const Chain& self) {
-             return std::pair{self.bounds().low(), self.bounds().high()};
-           })
+           [](const Chain& self) { return std::pair{self.bounds().low(), self.bounds().high()}; })
       .def("in_gap", &Chain::in_gap);
 }
 
@@ -75,7 +72,9 @@ inline void bind_series_state(py::module_& module) {
 inline py::dict tables_of(const Dynamics& self) {
   const LawParts& law = self.law().parts();
   py::dict tables;
-  const auto add = [&](const char* name, const ConstMatrix& table) { tables[name] = to_array(table); };
+  const auto add = [&](const char* name, const ConstMatrix& table) {
+    tables[name] = to_array(table);
+  };
   add("base", law.base);
   add("whitening", law.whitening);
   add("offset", law.offset);
@@ -114,8 +113,10 @@ inline void bind_dynamics(py::module_& module) {
       .def("reach", &Dynamics::reach)
       .def("most_trace", [](const Dynamics& self) { return self.refinement().most_trace(); })
       .def("counts", [](const Dynamics& self) {
-        return py::dict(py::arg("now") = self.state().now(), py::arg("filled") = self.state().filled(),
-                        py::arg("doubt") = self.vigilance().doubt(), py::arg("turn") = self.refinement().sensitivity().now());
+        return py::dict(py::arg("now") = self.state().now(),
+                        py::arg("filled") = self.state().filled(),
+                        py::arg("doubt") = self.vigilance().doubt(),
+                        py::arg("turn") = self.refinement().sensitivity().now());
       });
 }
 

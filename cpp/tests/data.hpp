@@ -97,6 +97,69 @@ inline Matrix driven_series(Index count, Count seed) {
   return samples;
 }
 
+/// Samples (y₁, y₂, u) of a nonlinear system whose outputs drive each other.
+inline Matrix coupled_series(Index count, Count seed) {
+  Matrix samples = random_rows(3, count, seed);
+  for (Index t = 1; t < count; ++t) {
+    samples(0, t) =
+        (0.7 * std::sin(samples(1, t - 1))) + (0.5 * samples(2, t)) + (0.01 * samples(0, t));
+    samples(1, t) = (0.5 * samples(1, t - 1)) - (0.6 * samples(0, t - 1)) + (0.01 * samples(1, t));
+  }
+  return samples;
+}
+
+/// A small law of such samples, fitted one step ahead.
+struct SmallLaw {
+  Record record{{coupled_series(60, 0)}, 2, false, 60};
+  Taps taps;
+  Fitted fitted;
+
+  explicit SmallLaw(double reliance)
+      : taps{2, 1, {1, 2}, {0}, reliance},
+        fitted(
+            Regression(Examples(record, record.stretches, taps, 60), taps, false).solve(parts())) {}
+
+  [[nodiscard]] static LawParts parts() {
+    const Matrix limits = Vector::Ones(2) * Eigen::RowVectorXd::LinSpaced(2, -kLargest, kLargest);
+    return {Matrix::Zero(5, 2),
+            Matrix::Identity(5, 5),
+            Vector::Zero(5),
+            0.5 * random_rows(5, 2, 1),
+            limits,
+            random_rows(3, 2, 2),
+            Matrix::Ones(3, 2),
+            random_rows(3, 2, 3),
+            Matrix()};
+  }
+
+  [[nodiscard]] Dynamics online() const {
+    const Training training(record, record.stretches, taps, fitted, false);
+    const Index size = fitted.law.parts().features() * (taps.reliance > 0 ? 2 : 1);
+    const Matrix range = Vector::Ones(2) * Eigen::RowVectorXd::LinSpaced(2, -3, 3);
+    return {Scaling(record.means, record.scales),
+            taps,
+            fitted.law,
+            Refinement(taps, 1e-3 * Matrix::Identity(size, size), training.noises()),
+            training.residuals(),
+            range};
+  }
+};
+
+/// Two columns, which such a law serves.
+inline Forecaster joint_forecaster() {
+  ForecasterSettings request;
+  request.lags = Lags{1};
+  request.input_lags = Lags{0};
+  request.sigma = request.noise = request.forgetting = 1;
+  request.max_centers = 2;
+  request.retune = false;
+  Forecaster model(request, Signals{2, 1});
+  model.fit({coupled_series(12, 0)});
+  model.panel().add(
+      {{0, 1}, SmallLaw(0.9).online(), {2, {Scores(Steps()), 0.1, true, 1, 1e6}}, true});
+  return model;
+}
+
 template <class Object>
 Archive archive_of(Object& object, const char* section = "model") {
   Archive archive;

@@ -58,6 +58,8 @@ inline std::map<std::string, Archive> make_specimens() {
   Forecaster forecaster(request, 1);
   forecaster.run(driven_series(17, 0), predictions.leftCols(17));  // into its second review
   specimens["forecaster"] = archive_of(forecaster, "series");
+  Forecaster joint = joint_forecaster();
+  specimens["forecaster, joint"] = archive_of(joint, "series");
 
   Eigenmap map = fitted(gaussian, budget, rows);
   specimens["map"] = archive_of(map, "eigenmap");
@@ -147,10 +149,14 @@ inline bool load_and_use(const std::string& bytes) {
     const Reader in(archive);
     if (archive.arrays.count("series.seen") != 0) {
       Forecaster model(in.section("series"));
-      const Matrix samples = random_rows(model.inputs() + 1, 6, 5);
-      Matrix made(4, samples.cols());
+      const Matrix samples = random_rows(model.inputs() + model.outputs(), 6, 5);
+      Matrix made(4 * model.outputs(), samples.cols());
       succeeds([&] { model.run(samples, made); });
-      work_out(model.model());
+      succeeds(
+          [&] { model.forecasts(2, samples.bottomRows(model.inputs()).leftCols(2), &samples); });
+      succeeds([&] { model.simulate(samples, 3); });
+      SeriesModel first(in.section("series"));
+      work_out(first);
     } else if (archive.arrays.count("series.means") != 0) {
       SeriesModel model(in.section("series"));
       work_out(model);

@@ -174,6 +174,16 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     CHECK(steady_allocations(pass, 0) == 0);
     CHECK(model.ensemble().blend().samples() > 3 * cycle.cols());
   }
+
+  TEST_CASE("a Forecaster does not allocate while its dynamics serves") {
+    const Matrix cycle = coupled_series(12, 1);
+    Forecaster model = joint_forecaster();
+    Matrix made(8, cycle.cols());
+    const auto pass = [&] { model.run(cycle, made); };
+    pass();
+    CHECK(steady_allocations(pass, 0) == 0);
+    CHECK(model.panel().group_forecasts(1));
+  }
 }
 
 }  // namespace speedkaf::tests

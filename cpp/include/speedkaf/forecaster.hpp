@@ -16,7 +16,8 @@ class Forecaster {
  public:
   using Prediction = speedkaf::Prediction;
 
-  explicit Forecaster(const ForecasterSettings& settings = {}, Index inputs = 0) : Forecaster(settings, Signals{1, inputs}) {}
+  explicit Forecaster(const ForecasterSettings& settings = {}, Index inputs = 0)
+      : Forecaster(settings, Signals{1, inputs}) {}
 
   Forecaster(const ForecasterSettings& settings, const Signals& signals)
       : panel_(new_chains(settings, signals.checked())), joining_(signals, settings) {}
@@ -24,7 +25,8 @@ class Forecaster {
   explicit Forecaster(const Reader& in) : Forecaster(Panel::load(in), in) {}
 
   /// For columns that have been read from `in` by other means.
-  Forecaster(Panel panel, const Reader& in) : panel_(std::move(panel)), joining_(in.section("joining"), panel_) {}
+  Forecaster(Panel panel, const Reader& in)
+      : panel_(std::move(panel)), joining_(in.section("joining"), panel_) {}
 
   [[nodiscard]] const ForecasterSettings& settings() const { return panel_.chains()[0].settings(); }
   [[nodiscard]] const Signals& signals() const { return joining_.signals(); }
@@ -37,14 +39,16 @@ class Forecaster {
 
   /// Whether the warm-up is over.
   [[nodiscard]] bool ready() const {
-    return std::all_of(panel_.chains().begin(), panel_.chains().end(), [](const TunedChain& one) { return one.ready(); });
+    return std::all_of(panel_.chains().begin(), panel_.chains().end(),
+                       [](const TunedChain& one) { return one.ready(); });
   }
 
   /// Whether the next step has to wait for a review, as it may if samples come faster than about
   /// one a millisecond.
   [[nodiscard]] bool must_wait() const {
     return joining_.holds_up(panel_) ||
-           std::any_of(panel_.chains().begin(), panel_.chains().end(), [](const TunedChain& one) { return one.must_wait(); });
+           std::any_of(panel_.chains().begin(), panel_.chains().end(),
+                       [](const TunedChain& one) { return one.must_wait(); });
   }
 
   /// Predicts y from the inputs and the past, then learns from it. All NaN during the warm-up.
@@ -83,7 +87,8 @@ class Forecaster {
   /// Starts afresh: tunes and trains on whole recordings. With inputs, the model is chosen for free
   /// runs as well as for one step.
   void fit(const Recordings& recordings, const Progress& progress = [](double) {}) {
-    for (const Matrix& one : recordings) require(one.rows() == outputs() + inputs(), "a sample is y and then every input");
+    for (const Matrix& one : recordings)
+      require(one.rows() == outputs() + inputs(), "a sample is y and then every input");
     Forecaster fresh(settings(), signals());
     const double of_chains = outputs() > 8 ? 0.8 : 0.15;  // roughly, of the time
     for (Index i = 0; i < outputs(); ++i) {
@@ -92,27 +97,34 @@ class Forecaster {
       fresh.panel_.chains()[i].fit(own);
       progress(of_chains * static_cast<double>(i + 1) / static_cast<double>(outputs()));
     }
-    fresh.joining_.fit(fresh.panel_, recordings, [&](double share) { progress(of_chains + ((1 - of_chains) * share)); });
+    fresh.joining_.fit(fresh.panel_, recordings,
+                       [&](double share) { progress(of_chains + ((1 - of_chains) * share)); });
     *this = std::move(fresh);
   }
 
   /// These change nothing. `u` has a column of future inputs for each step. Each gives a result for
   /// each y. With a `past`, of samples, the forecasts follow that and not the stream.
-  std::vector<Outlook> forecasts(Index horizon, const ConstMatrix& u = Matrix(), const Matrix* past = nullptr) {
+  std::vector<Outlook> forecasts(Index horizon, const ConstMatrix& u = Matrix(),
+                                 const Matrix* past = nullptr) {
     return panel_.outlooks(future(horizon, u), past);
   }
-  std::vector<Matrix> all_quantiles(Index horizon, const ConstVector& levels, const ConstMatrix& u = Matrix()) {
+  std::vector<Matrix> all_quantiles(Index horizon, const ConstVector& levels,
+                                    const ConstMatrix& u = Matrix()) {
     return panel_.quantiles(future(horizon, u), levels);
   }
 
   /// The same for the first y.
-  Outlook forecast(Index horizon, const ConstMatrix& u = Matrix()) { return forecasts(horizon, u)[0]; }
+  Outlook forecast(Index horizon, const ConstMatrix& u = Matrix()) {
+    return forecasts(horizon, u)[0];
+  }
   Matrix quantiles(Index horizon, const ConstVector& levels, const ConstMatrix& u = Matrix()) {
     return all_quantiles(horizon, levels, u)[0];
   }
 
   /// A free run on a recording whose first `given` samples have their y. A row for each y.
-  Matrix simulate(const ConstMatrix& samples, Index given) { return panel_.simulate(samples, given); }
+  Matrix simulate(const ConstMatrix& samples, Index given) {
+    return panel_.simulate(samples, given);
+  }
 
   void save(const Writer& out) {
     panel_.save(out);
@@ -123,9 +135,11 @@ class Forecaster {
   static constexpr Index kLiveRows = 64;  // a longer `run` is a batch
 
   static std::vector<TunedChain> new_chains(ForecasterSettings settings, const Signals& signals) {
-    require_memory("the columns of y", signals.outputs, TunedChain::kReviewedRows * (signals.inputs + 2), 1, "use fewer");
+    require_memory("the columns of y", signals.outputs,
+                   TunedChain::kReviewedRows * (signals.inputs + 2), 1, "use fewer");
     if (signals.complex_outputs) {
-      require(!settings.bounds || (settings.bounds->first == -kInfinity && settings.bounds->second == kInfinity),
+      require(!settings.bounds ||
+                  (settings.bounds->first == -kInfinity && settings.bounds->second == kInfinity),
               "complex values have no order, so bounds cannot hold them; leave bounds out");
       settings.bounds = {-kInfinity, kInfinity};
     }
@@ -145,7 +159,8 @@ class Forecaster {
   void advance(const ConstMatrix& samples, MatrixRef out, bool use_threads) {
     for (Index t = 0; t < samples.cols();) {
       poll_interrupt();
-      const Index rows = std::min<Count>({samples.cols() - t, kLiveRows, joining_.free_rows(panel_)});
+      const Index rows =
+          std::min<Count>({samples.cols() - t, kLiveRows, joining_.free_rows(panel_)});
       panel_.advance(samples.middleCols(t, rows), out.middleCols(t, rows));
       joining_.attend(panel_, rows);
       t += rows;

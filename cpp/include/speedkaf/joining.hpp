@@ -25,7 +25,8 @@ struct JointBrief {
 class Joining {
  public:
   Joining(const Signals& signals, const ForecasterSettings& request)
-      : signals_(signals.checked()), schedule_{kCheckEvery, wanted(request) ? request.warmup : Schedule::kNever, 0} {}
+      : signals_(signals.checked()),
+        schedule_{kCheckEvery, wanted(request) ? request.warmup : Schedule::kNever, 0} {}
 
   /// A file without this section is of format 3 or older, whose columns stay apart.
   Joining(const Reader& in, Panel& panel)
@@ -38,14 +39,18 @@ class Joining {
     schedule_.tuned_at = in.count("tuned_at");
     if (!in.has("review_age")) return;
     brief_ = {in.sizes("free", panel.outputs() - 1), in.sizes("seasonal", panel.outputs() - 1)};
-    in.check(std::adjacent_find(brief_.free.begin(), brief_.free.end(), std::greater_equal()) == brief_.free.end() &&
-                 (!signals_.complex_outputs || brief_.free.size() % 2 == 0), "free");
+    in.check(std::adjacent_find(brief_.free.begin(), brief_.free.end(), std::greater_equal()) ==
+                     brief_.free.end() &&
+                 (!signals_.complex_outputs || brief_.free.size() % 2 == 0),
+             "free");
     begin_review(panel, in.size("review_age", panel.chains()[0].history().size() - 1));
     in.check(review_->end() > seen(panel), "review_age");
   }
 
   [[nodiscard]] const Signals& signals() const { return signals_; }
-  [[nodiscard]] bool holds_up(const Panel& panel) const { return review_ && review_->holds_up(seen(panel)); }
+  [[nodiscard]] bool holds_up(const Panel& panel) const {
+    return review_ && review_->holds_up(seen(panel));
+  }
 
   /// How many samples the panel may take before `attend` is due.
   [[nodiscard]] Count free_rows(const Panel& panel) const {
@@ -78,7 +83,8 @@ class Joining {
     std::vector<Columns> sets = sets_of(request, signals_, brief_, history_of(panel, 0));
     // A lone column gains less, so each of many is not worth a search.
     const auto pointless = [&](const Columns& set) {
-      return set.size() == 1 && (panel.outputs() > kMostLone || request.fixes_kernel() || !promising(panel.chain(set[0])));
+      return set.size() == 1 && (panel.outputs() > kMostLone || request.fixes_kernel() ||
+                                 !promising(panel.chain(set[0])));
     };
     sets.erase(std::remove_if(sets.begin(), sets.end(), pointless), sets.end());
     const auto count = static_cast<double>(sets.size());
@@ -89,13 +95,15 @@ class Joining {
       Recordings own;
       for (const Matrix& one : recordings) own.push_back(rows_of(one, set, signals_.inputs));
       Layout known{chains[0]->window().lags(), chains[0]->window().input_lags()};
-      std::optional<Group> group = identify({request, set, signals_.paired(), known, 1 / count}, own, chains,
-                                            [&](double share) { progress((done + share) / count); });
+      std::optional<Group> group =
+          identify({request, set, signals_.paired(), known, 1 / count}, own, chains,
+                   [&](double share) { progress((done + share) / count); });
       if (group) offer(panel, std::move(*group));
       ++done;
     }
     schedule_.tuned_at = seen(panel);
-    schedule_.next_check = wanted(request) && request.retune ? seen(panel) + kCheckEvery : Schedule::kNever;
+    schedule_.next_check =
+        wanted(request) && request.retune ? seen(panel) + kCheckEvery : Schedule::kNever;
   }
 
   void save(const Writer& out, const Panel& panel) const {
@@ -112,7 +120,8 @@ class Joining {
  private:
   static constexpr Count kCheckEvery = 125, kRestRows = 1000;
   static constexpr Index kMostLone = 8;
-  static constexpr double kMargin = 0.05;  // in the log of the error, since the law was chosen on the same rows
+  static constexpr double kMargin =
+      0.05;  // in the log of the error, since the law was chosen on the same rows
 
   /// The latest samples of all columns, and what their chains predicted.
   struct Latest {
@@ -125,7 +134,8 @@ class Joining {
     return signals_.complex_outputs || (signals_.outputs > 1 && request.joint.value_or(true));
   }
 
-  /// Without inputs, a law pays only where the kernel filter has already found much that is not linear.
+  /// Without inputs, a law pays only where the kernel filter has already found much that is not
+  /// linear.
   static bool promising(const Chain& chain) {
     const Experts& losses = chain.ensemble().blend().losses();
     return chain.inputs() != 0 || (losses[0] < 0.5 * losses[1] && chain.scores().share(1) < 0.5);
@@ -133,7 +143,8 @@ class Joining {
 
   /// As they were `age` samples ago.
   static Latest history_of(const Panel& panel, Index age) {
-    const Index count = std::clamp<Index>(panel.chains()[0].history().size() - age, 0, TunedChain::kReviewedRows);
+    const Index count =
+        std::clamp<Index>(panel.chains()[0].history().size() - age, 0, TunedChain::kReviewedRows);
     Latest latest{Matrix(panel.outputs() + panel.inputs(), count), Matrix(panel.outputs(), count)};
     for (Index i = 0; i < panel.outputs(); ++i) {
       const Matrix rows = panel.chains()[i].history().latest(count, age);
@@ -164,10 +175,12 @@ class Joining {
     return brief;
   }
 
-  static std::vector<Columns> sets_of(const ForecasterSettings& request, const Signals& signals, const JointBrief& brief, const Latest& latest) {
+  static std::vector<Columns> sets_of(const ForecasterSettings& request, const Signals& signals,
+                                      const JointBrief& brief, const Latest& latest) {
     Matrix seasonal = Matrix::Constant(signals.outputs, latest.samples.cols(), kMissing);
     for (const Index i : brief.seasonal) seasonal.row(i) = latest.predictions.row(i);
-    return coupled_sets(latest.samples, seasonal, brief.free, signals.complex_outputs, request.joint);
+    return coupled_sets(latest.samples, seasonal, brief.free, signals.complex_outputs,
+                        request.joint);
   }
 
   /// Adopts a group if it beats a member's chain, and any group that serves the same columns well.
@@ -179,8 +192,10 @@ class Joining {
     for (Index k = 0; k < group.size(); ++k) {
       const Index i = group.columns()[k];
       if (!panel.chains()[i].ready()) return;
-      group.contest(k, panel.chain(i), request.horizon.value_or(1), request.joint.value_or(false) ? 0 : kMargin);
-      if (rival) gain += std::log(old->dynamics().typical_error(k) / group.dynamics().typical_error(k));
+      group.contest(k, panel.chain(i), request.horizon.value_or(1),
+                    request.joint.value_or(false) ? 0 : kMargin);
+      if (rival)
+        gain += std::log(old->dynamics().typical_error(k) / group.dynamics().typical_error(k));
     }
     if (group.useful() && !(gain < 0)) panel.add(std::move(group));
   }
@@ -199,17 +214,20 @@ class Joining {
 
   void begin_review(const Panel& panel, Index age) {
     const auto latest = std::make_shared<const Latest>(history_of(panel, age));
-    const auto work = [latest, request = panel.chains()[0].settings(), signals = signals_, brief = brief_] {
+    const auto work = [latest, request = panel.chains()[0].settings(), signals = signals_,
+                       brief = brief_] {
       std::vector<Group> found;
       for (const Columns& set : sets_of(request, signals, brief, *latest)) {
         if (set.size() < 2) continue;
-        std::optional<Group> group = identify({request, set, signals.paired(), {{1}, {}}, 0},
-                                              {rows_of(latest->samples, set, signals.inputs)}, {}, [](double) {});
+        std::optional<Group> group =
+            identify({request, set, signals.paired(), {{1}, {}}, 0},
+                     {rows_of(latest->samples, set, signals.inputs)}, {}, [](double) {});
         if (group) found.push_back(std::move(*group));
       }
       return found;
     };
-    review_.emplace(work, seen(panel) - age, seen(panel) - age + review_delay(latest->samples.cols()));
+    review_.emplace(work, seen(panel) - age,
+                    seen(panel) - age + review_delay(latest->samples.cols()));
   }
 
   std::vector<Group>& catch_up(const Panel& panel, Index most) {
@@ -217,8 +235,10 @@ class Joining {
     return review_->catch_up(seen(panel), most, [&](std::vector<Group>& groups, Index age) {
       if (groups.empty()) return;
       sample_.resize(panel.outputs() + panel.inputs());
-      for (Index i = 0; i < panel.outputs(); ++i) sample_[i] = panel.chains()[i].history().back(age)[0];
-      sample_.tail(panel.inputs()) = panel.chains()[0].history().back(age).segment(1, panel.inputs());
+      for (Index i = 0; i < panel.outputs(); ++i)
+        sample_[i] = panel.chains()[i].history().back(age)[0];
+      sample_.tail(panel.inputs()) =
+          panel.chains()[0].history().back(age).segment(1, panel.inputs());
       for (Group& group : groups) group.step(sample_);
     });
   }

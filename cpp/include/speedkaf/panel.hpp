@@ -19,7 +19,8 @@ class Panel {
  public:
   static constexpr Index kNumbers = 4;  ///< of a Prediction
 
-  explicit Panel(std::vector<TunedChain> chains) : chains_(std::move(chains)), seats_(chains_.size()) {}
+  explicit Panel(std::vector<TunedChain> chains)
+      : chains_(std::move(chains)), seats_(chains_.size()) {}
 
   [[nodiscard]] Index outputs() const { return static_cast<Index>(chains_.size()); }
   [[nodiscard]] Index inputs() const { return chains_[0].inputs(); }
@@ -38,7 +39,7 @@ class Panel {
     const Group* const group = group_of(column);
     return group != nullptr && group->forecasts(seats_[column].member, chain(column));
   }
-  
+
   /// The share of its group in a simulation of the column.
   [[nodiscard]] double simulation_share(Index column) {
     const Group* const group = group_of(column);
@@ -59,15 +60,19 @@ class Panel {
   /// Throws unless it can take these samples, a column per time.
   void check(const ConstMatrix& samples) const {
     require(samples.rows() == outputs() + inputs(), "a sample is y and then every input");
-    
-    for (Index i = 0; i < outputs(); ++i) chains_[i].check(samples.middleRows(i, 1), samples.bottomRows(inputs()));
+
+    for (Index i = 0; i < outputs(); ++i)
+      chains_[i].check(samples.middleRows(i, 1), samples.bottomRows(inputs()));
   }
 
-  /// Steps through unchecked samples. `out` gets the numbers of a Prediction for each column in turn.
+  /// Steps through unchecked samples. `out` gets the numbers of a Prediction for each column in
+  /// turn.
   void advance(const ConstMatrix& samples, MatrixRef out) {
     const auto step = [&](Index i, Index t, const Prediction* served, bool believed) {
-      const Prediction made = chains_[i].step(samples(i, t), samples.col(t).tail(inputs()), served, believed);
-      out.col(t).segment(kNumbers * i, kNumbers) << made.mean, made.deviation, made.kernel, made.linear;
+      const Prediction made =
+          chains_[i].step(samples(i, t), samples.col(t).tail(inputs()), served, believed);
+      out.col(t).segment(kNumbers * i, kNumbers) << made.mean, made.deviation, made.kernel,
+          made.linear;
     };
     for (Index i = 0; i < outputs(); ++i) {
       for (Index t = 0; seats_[i].group < 0 && t < samples.cols(); ++t) step(i, t, nullptr, true);
@@ -78,7 +83,8 @@ class Panel {
         const std::vector<Prediction>& made = group.step(samples.col(t));
         for (Index k = 0; k < group.size(); ++k) {
           const Index i = group.columns()[k];
-          step(i, t, seats_[i].served ? &made[k] : nullptr, group.dynamics().vigilance().gap(k) == 0);
+          step(i, t, seats_[i].served ? &made[k] : nullptr,
+               group.dynamics().vigilance().gap(k) == 0);
         }
       }
     }
@@ -89,27 +95,30 @@ class Panel {
   std::vector<Outlook> outlooks(const ConstMatrix& future, const Matrix* past) {
     require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
     if (past != nullptr) {
- require(past->cols() != 0, "past has no samples");
- check(*past);
-}
+      require(past->cols() != 0, "past has no samples");
+      check(*past);
+    }
     std::vector<Outlook> made(chains_.size());
     Matrix samples = Matrix::Constant(outputs() + inputs(), future.cols(), kMissing);
     for (Index i = 0; i < outputs(); ++i) {
       chain(i).check_inputs(future);
       if (group_forecasts(i)) continue;
-      made[i] = past == nullptr ? chain(i).outlook(future) : chain(i).after(rows_of(*past, {i}, inputs())).outlook(future);
+      made[i] = past == nullptr ? chain(i).outlook(future)
+                                : chain(i).after(rows_of(*past, {i}, inputs())).outlook(future);
       samples.row(i) = made[i].means;
     }
     samples.bottomRows(inputs()) = future;
     // A member that its chain serves still drives the others.
     for (Group& group : groups_) {
       const Matrix before = past == nullptr ? Matrix() : rows_of(*past, group.columns(), inputs());
-      const Matrix paths = group.dynamics().forecast(rows_of(samples, group.columns(), inputs()), past == nullptr ? nullptr : &before);
+      const Matrix paths = group.dynamics().forecast(rows_of(samples, group.columns(), inputs()),
+                                                     past == nullptr ? nullptr : &before);
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
         if (!group_forecasts(i)) continue;
         made[i] = {held<Vector>(i, paths.row(k)), Vector(future.cols())};
-        for (Index t = 0; t < future.cols(); ++t) made[i].deviations[t] = group.deviation(k, t + 1, past == nullptr ? -1 : 0);
+        for (Index t = 0; t < future.cols(); ++t)
+          made[i].deviations[t] = group.deviation(k, t + 1, past == nullptr ? -1 : 0);
       }
     }
     return made;
@@ -122,7 +131,8 @@ class Panel {
     const std::vector<Outlook> made = outlooks(future, nullptr);
     std::vector<Matrix> tables;
     for (Index i = 0; i < outputs(); ++i) {
-      const Scores& scores = group_forecasts(i) ? group_of(i)->merit(seats_[i].member).scores : chain(i).scores();
+      const Scores& scores =
+          group_forecasts(i) ? group_of(i)->merit(seats_[i].member).scores : chain(i).scores();
       tables.push_back(held(i, scores.quantiles(made[i].means, made[i].deviations, levels)));
     }
     return tables;
@@ -135,15 +145,18 @@ class Panel {
     check(samples);
     Matrix paths = Matrix::Zero(outputs(), samples.cols() - given);
     for (Index i = 0; i < outputs(); ++i) {
-      if (simulation_share(i) < 1) paths.row(i) = chain(i).simulate(rows_of(samples, {i}, inputs()), given);
+      if (simulation_share(i) < 1)
+        paths.row(i) = chain(i).simulate(rows_of(samples, {i}, inputs()), given);
     }
     for (Group& group : groups_) {
       if (paths.cols() == 0) break;
-      const Matrix own = group.dynamics().simulate(rows_of(samples, group.columns(), inputs()), given);
+      const Matrix own =
+          group.dynamics().simulate(rows_of(samples, group.columns(), inputs()), given);
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
         if (const double share = simulation_share(i); share > 0)
- paths.row(i) = ((1 - share) * paths.row(i)) + (share * held<Vector>(i, own.row(k)).transpose());
+          paths.row(i) =
+              ((1 - share) * paths.row(i)) + (share * held<Vector>(i, own.row(k)).transpose());
       }
     }
     return paths;
@@ -163,18 +176,23 @@ class Panel {
 
   void save(const Writer& out) {
     for (Index i = 0; i < outputs(); ++i) chains_[i].save(place_of(out, i));
-    for (std::size_t g = 0; g < groups_.size(); ++g) groups_[g].save(out.section("group" + std::to_string(g)));
+    for (std::size_t g = 0; g < groups_.size(); ++g)
+      groups_[g].save(out.section("group" + std::to_string(g)));
   }
 
   static Panel load(const Reader& in) {
     std::vector<TunedChain> chains{TunedChain(in)};
     for (Index i = 1; place_of(in, i).has("seen"); ++i) {
       chains.emplace_back(place_of(in, i));
-      place_of(in, i).check(chains[i].inputs() == chains[0].inputs() && chains[i].seen() == chains[0].seen() && chains[i].history().size() == chains[0].history().size(), "seen");
+      place_of(in, i).check(chains[i].inputs() == chains[0].inputs() &&
+                                chains[i].seen() == chains[0].seen() &&
+                                chains[i].history().size() == chains[0].history().size(),
+                            "seen");
     }
     Panel panel(std::move(chains));
     for (const Group& group : load_groups(in, panel.outputs(), panel.inputs())) {
-      for (const Index i : group.columns()) in.check(panel.chains_[i].ready() && panel.group_of(i) == nullptr, "group");
+      for (const Index i : group.columns())
+        in.check(panel.chains_[i].ready() && panel.group_of(i) == nullptr, "group");
       panel.add(group);
     }
     return panel;

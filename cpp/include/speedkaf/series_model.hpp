@@ -15,8 +15,10 @@ class SeriesModel {
   using Prediction = speedkaf::Prediction;
 
   /// Each channel is standardised as (value − mean)/scale.
-  SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales, const EnsembleSettings& settings, const ChainSettings& chain = {})
-      : SeriesModel(Chain(std::move(lags), std::move(input_lags), std::move(means), std::move(scales), settings, chain)) {}
+  SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
+              const EnsembleSettings& settings, const ChainSettings& chain = {})
+      : SeriesModel(Chain(std::move(lags), std::move(input_lags), std::move(means),
+                          std::move(scales), settings, chain)) {}
 
   /// The first column of a saved Forecaster, without what it had from any other.
   explicit SeriesModel(const Reader& in) : SeriesModel(Chain(in)) {
@@ -43,7 +45,8 @@ class SeriesModel {
   /// `step` over the columns of `samples`, each writing the four numbers of a Prediction.
   void run(const ConstMatrix& samples, MatrixRef out) {
     panel_.check(samples);
-    require(out.rows() == Panel::kNumbers && out.cols() == samples.cols(), "out needs four rows, and a column per sample");
+    require(out.rows() == Panel::kNumbers && out.cols() == samples.cols(),
+            "out needs four rows, and a column per sample");
     all_or_nothing(undo_by_copy(*this), [&] {
       for (Index t = 0; t < samples.cols(); ++t) {
         if (t % FeatureMap::kBlock == 0) poll_interrupt();
@@ -54,14 +57,20 @@ class SeriesModel {
 
   /// The next values, one per column of future inputs, and their standard deviations.
   Vector forecast(const ConstMatrix& future) { return panel_.outlooks(future, nullptr)[0].means; }
-  Vector forecast_deviations(const ConstMatrix& future) { return panel_.outlooks(future, nullptr)[0].deviations; }
+  Vector forecast_deviations(const ConstMatrix& future) {
+    return panel_.outlooks(future, nullptr)[0].deviations;
+  }
 
   /// A row for each step, and a column for each level, which must be between 0 and 1.
-  Matrix quantiles(const ConstMatrix& future, const ConstVector& levels) { return panel_.quantiles(future, levels)[0]; }
+  Matrix quantiles(const ConstMatrix& future, const ConstVector& levels) {
+    return panel_.quantiles(future, levels)[0];
+  }
 
   /// A free run on a recording of its own. The first `given` samples have their y; the result
   /// covers the rest.
-  Vector simulate(const ConstMatrix& samples, Index given) { return panel_.simulate(samples, given).row(0); }
+  Vector simulate(const ConstMatrix& samples, Index given) {
+    return panel_.simulate(samples, given).row(0);
+  }
 
   void save(const Writer& out) { panel_.save(out); }
 

@@ -22,7 +22,7 @@ inline std::unique_ptr<Model> load(const std::filesystem::path& path,
   return load_model(Reader(archive).section("model"), functions);
 }
 
-/// Loads a Forecaster, saved here or from Python. 
+/// Loads a Forecaster, saved here or from Python.
 inline Forecaster resume_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.seen") + archive.arrays.count("series.means") != 0,
@@ -30,7 +30,8 @@ inline Forecaster resume_forecaster(const std::filesystem::path& path) {
   return Forecaster(Reader(archive).section("series"));
 }
 
-/// Loads only the model that a Forecaster had in use for its first column. It keeps learning with its present settings.
+/// Loads only the model that a Forecaster had in use for its first column. It keeps learning with
+/// its present settings.
 inline SeriesModel load_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.means") != 0,

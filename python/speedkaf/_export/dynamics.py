@@ -109,6 +109,7 @@ def _add_code(
         "features": len(tables["weights"]),
         "parameters": parameters,
         "recurrent": tables["sensitivity"].size > 0,
+        "tracks_gradients": learn and tables["sensitivity"].size > 0,
         "fed_back": fed_back,
         "depth": max(taps.lags, default=0),
         "residuals": len(tables["residuals"]),

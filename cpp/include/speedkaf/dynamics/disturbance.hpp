@@ -16,7 +16,9 @@ class Disturbance {
  public:
   /// Starts from least squares on `residuals`, a column per time.
   explicit Disturbance(const Matrix& residuals)
-      : units_((residuals.rowwise().squaredNorm().array() / static_cast<double>(residuals.cols()) + 1e-24).sqrt()) {
+      : units_((residuals.rowwise().squaredNorm().array() / static_cast<double>(residuals.cols()) +
+                1e-24)
+                   .sqrt()) {
     Matrix rows(size(), residuals.cols());
     Vector row = Vector::Zero(size());
     for (Index t = 0; t < rows.cols(); ++t) {
@@ -60,10 +62,12 @@ class Disturbance {
     Vector row = Vector::Zero(size());
     Vector squares = Vector::Constant(units_.size(), 1e-24);
     for (Index t = 0; t < residuals.cols(); ++t) {
-      for (Index i = 0; t >= size() && i < squares.size(); ++i) squares[i] += std::pow(residuals(i, t) - predict(row, i), 2);
+      for (Index i = 0; t >= size() && i < squares.size(); ++i)
+        squares[i] += std::pow(residuals(i, t) - predict(row, i), 2);
       push(residuals.col(t), row);
     }
-    return (squares / static_cast<double>(std::max<Index>(residuals.cols() - size(), 1))).cwiseSqrt();
+    return (squares / static_cast<double>(std::max<Index>(residuals.cols() - size(), 1)))
+        .cwiseSqrt();
   }
 
   /// `errors` are those of `predict` on this row.
@@ -79,7 +83,8 @@ class Disturbance {
   }
 
  private:
-  static constexpr double kRidge = 1e-6;  // small, since the residuals of a free run can be very smooth
+  static constexpr double kRidge =
+      1e-6;  // small, since the residuals of a free run can be very smooth
 
   Vector units_;
   Matrix weights_;

@@ -19,9 +19,10 @@ inline namespace SPEEDKAF_ISA {
 /// A sample is its outputs and then its inputs, in their own units; NaN marks a missing value.
 class Dynamics {
  public:
-  /// `residuals` are the law's errors on its record, a column per time, and `range` has the least and
-  /// greatest outputs. Both are standardised.
-  Dynamics(Scaling scaling, const Taps& taps, Law law, Refinement refinement, const Matrix& residuals, Matrix range)
+  /// `residuals` are the law's errors on its record, a column per time, and `range` has the least
+  /// and greatest outputs. Both are standardised.
+  Dynamics(Scaling scaling, const Taps& taps, Law law, Refinement refinement,
+           const Matrix& residuals, Matrix range)
       : scaling_(std::move(scaling)),
         law_(std::move(law)),
         refinement_(std::move(refinement)),
@@ -61,6 +62,8 @@ class Dynamics {
   /// the law stays as it is.
   const Vector& step(const ConstVector& sample, bool refine = true) {
     standardize(sample);
+    auto u = sample_.tail(taps().inputs);
+    u = (u.array().abs() > kAbsurd).select(kMissing, u);
     const Phase phase = predict(live_);
     made_ = means_;
     restore(made_);
@@ -69,7 +72,8 @@ class Dynamics {
     y = (sample.head(outputs()).array() == made_.array()).select(kMissing, y);
     const bool full = live_.state.full();
     if (full) refinement_.note(law_, taps().output_entries(), row_, work_);
-    if (vigilance_.screen(y, means_, own_, full, sample_.tail(taps().inputs).hasNaN(), taps().memory())) {
+    const auto verdict = vigilance_.screen(y, means_, own_, full, u.hasNaN(), taps().memory());
+    if (verdict == Vigilance::Verdict::kSound) {
       errors_ = y - means_;
       vigilance_.clip_errors(errors_);
       disturbance_.learn(live_.residuals, errors_);
@@ -80,13 +84,13 @@ class Dynamics {
       range_.col(0) = range_.col(0).cwiseMin(y);
       range_.col(1) = range_.col(1).cwiseMax(y);
     }
-    if (!accept(live_)) refinement_.restart();
+    if (!accept(live_, verdict == Vigilance::Verdict::kBreak)) refinement_.restart();
     return made_;
   }
 
   /// A row for each output, and a column for each of `future`, which are samples. An output that
-  /// is not NaN there is taken as known once its step has been forecast. With a `past`, the forecast
-  /// follows that and not the stream.
+  /// is not NaN there is taken as known once its step has been forecast. With a `past`, the
+  /// forecast follows that and not the stream.
   Matrix forecast(const ConstMatrix& future, const Matrix* past = nullptr) {
     Run run = live_;
     if (past != nullptr) {
@@ -119,8 +123,8 @@ class Dynamics {
   }
 
  private:
-  /// In standard deviations: a run that is this far from the data has lost it.
-  static constexpr double kLost = 10;
+  // In standard deviations: how far a run may be from the data, and an input from its mean.
+  static constexpr double kLost = 10, kAbsurd = 30;
 
   /// All that a forecast changes.
   struct Run {
@@ -171,15 +175,16 @@ class Dynamics {
     return phase;
   }
 
-  /// Takes the outputs in `sample_`, or the predictions where it has none. False if the run was lost.
-  bool accept(Run& run) {
+  /// Takes the outputs in `sample_`, or the predictions where it has none. False if the run was
+  /// lost or is `broken` off, and so starts again from the measured values.
+  bool accept(Run& run, bool broken = false) {
     auto y = sample_.head(outputs());
     y = y.array().isNaN().select(means_, y);
     errors_ = y - own_;
     if (run.state.full()) disturbance_.push(errors_, run.residuals);
     run.state.push(y, own_);
-    if (errors_.cwiseAbs().maxCoeff() < kLost) return true;
-    run.state.forget_drift();
+    if (!broken && errors_.cwiseAbs().maxCoeff() < kLost) return true;
+    run.state.start_again();
     run.residuals.setZero();
     return false;
   }
@@ -194,7 +199,8 @@ class Dynamics {
       predict(run);
       path.col(t) = means_;
       restore(path.col(t));
-      if (t < trusted) own_ = sample_.head(outputs()).array().isNaN().select(own_, sample_.head(outputs()));
+      if (t < trusted)
+        own_ = sample_.head(outputs()).array().isNaN().select(own_, sample_.head(outputs()));
       accept(run);
     }
     return path;

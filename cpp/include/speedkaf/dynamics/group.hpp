@@ -30,16 +30,22 @@ class Group {
 
   /// `columns` are in order. A `thorough` law has been trained on its free run.
   Group(std::vector<Index> columns, Dynamics dynamics, std::vector<Merit> merits, bool thorough)
-      : columns_(std::move(columns)), dynamics_(std::move(dynamics)), merits_(std::move(merits)), thorough_(thorough) {}
+      : columns_(std::move(columns)),
+        dynamics_(std::move(dynamics)),
+        merits_(std::move(merits)),
+        thorough_(thorough) {}
 
   Group(const Reader& in, Index outputs, Index inputs)
       : columns_(in.sizes("columns", outputs - 1)), dynamics_(in), thorough_(in.flag("thorough")) {
     in.check(size() == dynamics_.outputs() && dynamics_.taps().inputs == inputs &&
- std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal()) == columns_.end(), "columns");
+                 std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal()) ==
+                     columns_.end(),
+             "columns");
     for (Index k = 0; k < size(); ++k) {
       const Reader own = in.section("merit" + text(k));
-      merits_.push_back({Scores(Steps(std::max(own.size("reach"), Steps::kUsualReach))), own.number("first_error"),
-                         own.flag("forecasts"), own.number("simulation_share"), own.number("handicap")});
+      merits_.push_back({Scores(Steps(std::max(own.size("reach"), Steps::kUsualReach))),
+                         own.number("first_error"), own.flag("forecasts"),
+                         own.number("simulation_share"), own.number("handicap")});
       merits_.back().scores.load(own);
       own.check(merits_.back().first_error > 0, "first_error");
       own.check(std::abs(merits_.back().simulation_share - 0.5) <= 0.5, "simulation_share");
@@ -53,12 +59,17 @@ class Group {
   [[nodiscard]] bool thorough() const { return thorough_; }
 
   [[nodiscard]] bool useful() const {
-    return std::any_of(merits_.begin(), merits_.end(), [](const Merit& one) { return one.serves(); });
+    return std::any_of(merits_.begin(), merits_.end(),
+                       [](const Merit& one) { return one.serves(); });
   }
 
   /// Whether it now serves member k, in place of that column's `chain`.
-  [[nodiscard]] bool forecasts(Index k, const Chain& chain) const { return merits_[k].forecasts && !failing(k, chain, 1); }
-  [[nodiscard]] double simulation_share(Index k, const Chain& chain) const { return failing(k, chain, 2) ? 0 : merits_[k].simulation_share; }
+  [[nodiscard]] bool forecasts(Index k, const Chain& chain) const {
+    return merits_[k].forecasts && !failing(k, chain, 1);
+  }
+  [[nodiscard]] double simulation_share(Index k, const Chain& chain) const {
+    return failing(k, chain, 2) ? 0 : merits_[k].simulation_share;
+  }
   [[nodiscard]] bool failing(Index k, const Chain& chain, double lenience) const {
     return dynamics_.typical_error(k) > lenience * merits_[k].handicap * chain.typical_error();
   }
@@ -66,11 +77,14 @@ class Group {
   /// Gives it member k if its forecasts have beaten the chain's by `margin`, in the log of their
   /// error. The step that matters most counts as much as all others together.
   void contest(Index k, const Chain& chain, Index step, double margin) {
-    const auto gain = [&](Index at) { return std::log((chain.typical_error(at) + 1e-300) / tested_error(k, at)); };
+    const auto gain = [&](Index at) {
+      return std::log((chain.typical_error(at) + 1e-300) / tested_error(k, at));
+    };
     const Steps steps;
     double overall = 0;
     for (const Index at : steps.list()) overall += gain(at) / static_cast<double>(steps.size());
-    merits_[k].forecasts = gain(step) + overall > 2 * margin && overall > -kWorseOverall && gain(1) > -kWorseAtFirst;
+    merits_[k].forecasts =
+        gain(step) + overall > 2 * margin && overall > -kWorseOverall && gain(1) > -kWorseAtFirst;
     merits_[k].handicap = std::max(1.1, kTolerance * std::exp(-std::max(gain(1), -100.0)));
   }
 
@@ -81,7 +95,8 @@ class Group {
     return dynamics_.scaling().scales()[k] * merits_[k].scores.spread(step, spreads);
   }
 
-  /// From a sample of all columns, a prediction for each member. The linear one is left to the chains.
+  /// From a sample of all columns, a prediction for each member. The linear one is left to the
+  /// chains.
   const std::vector<Prediction>& step(const ConstVector& sample) {
     const FlushSubnormals flush;
     const Index inputs = dynamics_.taps().inputs;
@@ -89,6 +104,7 @@ class Group {
     for (Index k = 0; k < size(); ++k) own_[k] = sample[columns_[k]];
     own_.tail(inputs) = sample.tail(inputs);
     made_.resize(columns_.size());
+    spreads_.resize(merits_[0].scores.steps().size());  // so that the first gap does not allocate
     for (Index k = 0; k < size(); ++k) made_[k].deviation = deviation(k, 1);
     const Vector& means = dynamics_.step(own_);
     for (Index k = 0; k < size(); ++k) made_[k].mean = made_[k].kernel = means[k];
@@ -104,13 +120,16 @@ class Group {
     double spread = merit.scores.spread(step, spreads_);
     const Index last = merit.scores.steps().last();
     const double doubling = spreads_[spreads_.size() - 1] / spreads_[spreads_.size() - 3];
-    // Without inputs, errors that grow this fast are those of chaos, and go on growing at that rate.
+    // Without inputs, errors that grow this fast are those of chaos, and go on growing at that
+    // rate.
     if (step > last && dynamics_.taps().inputs == 0 && doubling > 3) {
       const double halves = 2 * static_cast<double>(step - last) / static_cast<double>(last);
-      spread = std::max(spread, std::min(spreads_[spreads_.size() - 1] * std::pow(doubling, halves), kLostSpread));
+      spread = std::max(spread, std::min(spreads_[spreads_.size() - 1] * std::pow(doubling, halves),
+                                         kLostSpread));
     }
     const double growth = std::max(dynamics_.vigilance().typical_error(k) / merit.first_error, 1.0);
-    return dynamics_.scaling().scales()[k] * std::min(merit.scores.widening() * growth * spread, std::max(spread, kLostSpread));
+    return dynamics_.scaling().scales()[k] *
+           std::min(merit.scores.widening() * growth * spread, std::max(spread, kLostSpread));
   }
 
   void save(const Writer& out) const {

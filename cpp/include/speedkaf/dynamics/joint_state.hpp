@@ -38,7 +38,9 @@ struct Taps {
     return std::max({Index{1}, output_memory(), input_lags.empty() ? 0 : input_lags.back()});
   }
 
-  [[nodiscard]] double fade(Index lag) const { return std::pow(reliance, static_cast<double>(lag)); }
+  [[nodiscard]] double fade(Index lag) const {
+    return std::pow(reliance, static_cast<double>(lag));
+  }
 
   void save(const Writer& out) const {
     out.sizes("counts", {outputs, inputs, reference + 1});
@@ -50,14 +52,20 @@ struct Taps {
   static Taps load(const Reader& in) {
     const std::vector<Index> counts = in.sizes("counts", LagWindow::kLongestLag);
     in.check(counts.size() == 3 && counts[0] > 0, "counts");
-    const Taps taps{counts[0], counts[1], in.sizes("lags", LagWindow::kLongestLag),
-                    in.sizes("input_lags", LagWindow::kLongestLag), in.number("reliance"), counts[2] - 1};
+    const Taps taps{counts[0],
+                    counts[1],
+                    in.sizes("lags", LagWindow::kLongestLag),
+                    in.sizes("input_lags", LagWindow::kLongestLag),
+                    in.number("reliance"),
+                    counts[2] - 1};
     in.check(std::is_sorted(taps.lags.begin(), taps.lags.end()) &&
                  std::is_sorted(taps.input_lags.begin(), taps.input_lags.end()) &&
-                 (taps.lags.empty() || taps.lags[0] > 0), "lags");
+                 (taps.lags.empty() || taps.lags[0] > 0),
+             "lags");
     in.check(taps.reliance >= 0 && taps.reliance <= 1, "reliance");
-    in.check(!taps.turns() || (taps.outputs % 2 == 0 && taps.inputs % 2 == 0 && taps.reliance == 0 &&
-                               taps.reference + 1 < taps.entries()), "counts");
+    in.check(!taps.turns() || (taps.outputs % 2 == 0 && taps.inputs % 2 == 0 &&
+                               taps.reliance == 0 && taps.reference + 1 < taps.entries()),
+             "counts");
     return taps;
   }
 };
@@ -78,12 +86,16 @@ inline void turn(VectorRef values, Phase phase) {
 class JointState {
  public:
   explicit JointState(Taps taps)
-      : taps_(std::move(taps)), ring_(Matrix::Zero(taps_.outputs + taps_.inputs, taps_.memory() + 1)), drift_(ring_) {
+      : taps_(std::move(taps)),
+        ring_(Matrix::Zero(taps_.outputs + taps_.inputs, taps_.memory() + 1)),
+        drift_(ring_) {
     for (const Index lag : taps_.lags) {
-      for (Index i = 0; i < taps_.outputs; ++i) entries_.push_back({i - (lag * ring_.rows()), taps_.fade(lag)});
+      for (Index i = 0; i < taps_.outputs; ++i)
+        entries_.push_back({i - (lag * ring_.rows()), taps_.fade(lag)});
     }
     for (const Index lag : taps_.input_lags) {
-      for (Index i = taps_.outputs; i < ring_.rows(); ++i) entries_.push_back({i - (lag * ring_.rows()), 0});
+      for (Index i = taps_.outputs; i < ring_.rows(); ++i)
+        entries_.push_back({i - (lag * ring_.rows()), 0});
     }
   }
 
@@ -96,17 +108,22 @@ class JointState {
   void rest_at(const ConstVector& sample) {
     for (Index i = 0; i < sample.size(); ++i)
       ring_.row(i).setConstant(std::isnan(sample[i]) ? 0 : sample[i]);
-    forget_drift();
-    filled_ = 0;
+    start_again();
   }
 
-  /// Puts the model's own run back on the measured values.
-  void forget_drift() { drift_.setZero(); }
+  /// Puts the model's own run on the measured values, and keeps it there until the row is full
+  /// again.
+  void start_again() {
+    drift_.setZero();
+    filled_ = 0;
+  }
 
   /// Sets the inputs at time t. A missing one keeps its last value.
   void set_inputs(const ConstVector& u) {
     for (Index i = 0; i < u.size(); ++i)
-      ring_(taps_.outputs + i, now_) = std::isnan(u[i]) ? ring_(taps_.outputs + i, now_ == 0 ? ring_.cols() - 1 : now_ - 1) : u[i];
+      ring_(taps_.outputs + i, now_) =
+          std::isnan(u[i]) ? ring_(taps_.outputs + i, now_ == 0 ? ring_.cols() - 1 : now_ - 1)
+                           : u[i];
   }
 
   /// Writes the row. Returns the phase that has been taken out of it.

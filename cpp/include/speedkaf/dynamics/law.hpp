@@ -42,10 +42,9 @@ class Law {
   /// What one row gave.
   struct Work {
     Vector z, outputs;
-    Vector kernel;  ///< k(z), and then padding
+    Vector kernel;    ///< k(z), and then padding
     Matrix slopes;    ///< ∂ŷ/∂z, (r × q)
     Matrix feedback;  ///< ∂ŷ/∂x for the leading entries of x
-    
   };
 
   explicit Law(LawParts parts)
@@ -69,7 +68,9 @@ class Law {
     work.z.resize(shift_.size());
     work.kernel.resize(centers_.rows());
     work.outputs.resize(outputs());
-    for (Index i = 0; i < shift_.size(); ++i) work.z[i] = std::clamp(shift_[i] + lens_.col(i).dot(x), parts_.limits(i, 0), parts_.limits(i, 1));
+    for (Index i = 0; i < shift_.size(); ++i)
+      work.z[i] =
+          std::clamp(shift_[i] + lens_.col(i).dot(x), parts_.limits(i, 0), parts_.limits(i, 1));
     for (Index first = 0; first < centers_.rows(); first += kTile) {
       P sums[kPacks];
       unroll<kPacks>([&](Index p) { sums[p] = P::all(0); });
@@ -97,7 +98,8 @@ class Law {
       for (Index i = 0; i < shift_.size(); ++i) {
         P sum = P::all(0);
         for (Index c = 0; c < centers_.rows(); c += P::kLanes)
-          sum = fma(P::load(&expansion_(c, j)) * P::load(&work.kernel[c]), offset(c, i, work.z[i]), sum);
+          sum = fma(P::load(&expansion_(c, j)) * P::load(&work.kernel[c]), offset(c, i, work.z[i]),
+                    sum);
         const bool held = work.z[i] == parts_.limits(i, 0) || work.z[i] == parts_.limits(i, 1);
         const double slope = work.slopes(i, j) = held ? 0 : sum.sum();
         for (Index e = 0; e < entries; ++e) work.feedback(e, j) += slope * lens_(e, i);
@@ -110,7 +112,8 @@ class Law {
     Matrix phi(parts_.features(), rows.cols());
     phi.row(0).setOnes();
     phi.middleRows(1, parts_.offset.size()) = whitened(rows);
-    phi.bottomRows(parts_.basis.cols()) = inner_products(parts_.basis, kernels.topRows(parts_.basis.rows()));
+    phi.bottomRows(parts_.basis.cols()) =
+        inner_products(parts_.basis, kernels.topRows(parts_.basis.rows()));
     return phi;
   }
 
@@ -120,7 +123,8 @@ class Law {
     phi[0] = 1;
     phi.segment(1, parts_.offset.size()) = parts_.offset;
     add_inner_products(parts_.whitening, x, phi.segment(1, parts_.offset.size()));
-    add_inner_products(parts_.basis, work.kernel.head(parts_.basis.rows()), phi.tail(parts_.basis.cols()));
+    add_inner_products(parts_.basis, work.kernel.head(parts_.basis.rows()),
+                       phi.tail(parts_.basis.cols()));
   }
 
   [[nodiscard]] Matrix whitened(const ConstMatrix& rows) const {
@@ -189,13 +193,14 @@ class Law {
       const auto of_row = weights.segment(1, parts_.offset.size());
       constant_[j] = weights[0] + of_row.dot(parts_.offset);
       add_product(parts_.whitening, of_row, linear_.col(j));
-      add_product(parts_.basis, weights.tail(parts_.basis.cols()), expansion_.col(j).head(parts_.basis.rows()));
+      add_product(parts_.basis, weights.tail(parts_.basis.cols()),
+                  expansion_.col(j).head(parts_.basis.rows()));
     }
   }
 
   LawParts parts_;
   Matrix centers_, masks_;  // padded
-  Matrix lens_;  // z = lensᵀx + shift
+  Matrix lens_;             // z = lensᵀx + shift
   Vector shift_;
   Matrix linear_, expansion_;  // ŷ = constant + linearᵀx + expansionᵀk(z)
   Vector constant_;

@@ -36,7 +36,8 @@ class Refinement {
 
   Refinement(const Reader& in, const Taps& taps, Index features)
       : shared_(taps.reliance == 0),
-        sensitivity_(Sensitivity::load(in.section("sensitivity"), taps, features * (shared_ ? 1 : taps.outputs))),
+        sensitivity_(Sensitivity::load(in.section("sensitivity"), taps,
+                                       features * (shared_ ? 1 : taps.outputs))),
         covariance_(Covariance::load(in.section("covariance"), sensitivity_.ring().rows())),
         noises_(in.vector("noises", taps.outputs)),
         most_trace_(in.number("most_trace")) {
@@ -67,14 +68,16 @@ class Refinement {
 
   /// From the errors at that row. It forgets only if the system has `changed`, and only so far.
   void learn(const ConstVector& errors, bool changed, Law& law) {
-    const double forgetting = changed && covariance_.diagonal().sum() < most_trace_ ? kForgetting : 1;
+    const double forgetting =
+        changed && covariance_.diagonal().sum() < most_trace_ ? kForgetting : 1;
     law.reweigh([&](Matrix& weights) {
       if (shared_) {
         kalman_update(covariance_, gradient_.col(0), errors, noises_[0], forgetting, weights);
         return;
       }
       for (Index j = 0; j < errors.size(); ++j) {
-        kalman_update(covariance_, gradient_.col(j), errors.segment(j, 1), noises_[j], j == 0 ? forgetting : 1,
+        kalman_update(covariance_, gradient_.col(j), errors.segment(j, 1), noises_[j],
+                      j == 0 ? forgetting : 1,
                       Eigen::Map<Matrix>(weights.data(), weights.size(), 1));
       }
     });

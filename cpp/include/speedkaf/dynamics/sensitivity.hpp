@@ -1,7 +1,6 @@
 // How a model's own run depends on its parameters.
 #pragma once
 
-
 #include "speedkaf/dynamics/joint_state.hpp"
 
 namespace speedkaf {
@@ -33,7 +32,8 @@ class Sensitivity {
       const Index first = outputs_ * (now_ - lags_[j] + (now_ < lags_[j] ? length_ : 0));
       for (Index from = 0; from < outputs_; ++from) {
         for (Index to = 0; to < outputs_; ++to)
-          gradient.col(to) += (fades_[j] * feedback((j * outputs_) + from, to)) * ring_.col(first + from);
+          gradient.col(to) +=
+              (fades_[j] * feedback((j * outputs_) + from, to)) * ring_.col(first + from);
       }
     }
     ring_.middleCols(outputs_ * now_, outputs_) = gradient;

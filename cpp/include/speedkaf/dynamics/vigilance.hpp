@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdint>
 
 #include "speedkaf/forecast/blend.hpp"
 
@@ -13,7 +14,8 @@ inline namespace SPEEDKAF_ISA {
 class Vigilance {
  public:
   /// From the root mean squares of the predictions' errors, and of the law's.
-  Vigilance(const Vector& errors, const Vector& residuals) : table_(Matrix::Zero(residuals.size(), kColumns)) {
+  Vigilance(const Vector& errors, const Vector& residuals)
+      : table_(Matrix::Zero(residuals.size(), kColumns)) {
     table_.col(kError) = errors.cwiseAbs2();
     table_.col(kResidual) = residuals.cwiseAbs2();
   }
@@ -25,41 +27,53 @@ class Vigilance {
 
   [[nodiscard]] const Matrix& table() const { return table_; }
   [[nodiscard]] Index doubt() const { return doubt_; }
-  [[nodiscard]] double typical_error(Index output) const { return std::sqrt(table_(output, kError)); }
+  [[nodiscard]] double typical_error(Index output) const {
+    return std::sqrt(table_(output, kError));
+  }
 
   /// How many of an output's latest values were missing, or taken for spikes.
   [[nodiscard]] Index gap(Index output) const { return static_cast<Index>(table_(output, kGap)); }
-
-  
 
   /// Whether the law's residuals have grown to twice their `usual` size.
   [[nodiscard]] bool changed(const Vector& usual) const {
     return (table_.col(kResidual).array() > 4 * usual.array().square()).any();
   }
 
-  
+  enum class Verdict : std::uint8_t {
+    kSound,     ///< whole, with no gap in the row before it
+    kDoubtful,  ///< not to be learned from
+    kBreak,     ///< the second surprise in a row, as where a new recording begins
+  };
 
   /// Counts the errors of the predictions `means` and of the law's `own` outputs. A surprise that
-  /// stands alone is a spike, and becomes NaN in `y`. Returns whether the sample is fit to learn
-  /// from: it is whole, and no gap lies within the `memory` before it.
-  bool screen(VectorRef y, const Vector& means, const Vector& own, bool full, bool input_missing, Index memory) {
+  /// stands alone is a spike, and becomes NaN in `y`.
+  Verdict screen(VectorRef y, const Vector& means, const Vector& own, bool full, bool input_missing,
+                 Index memory) {
     const bool trusted = full && doubt_ == 0 && !input_missing;
     doubt_ = input_missing ? memory : std::max<Index>(doubt_ - 1, 0);
+    // An error counts for so many usual ones at most. Without a sound row, it says little of the
+    // model.
+    const double most = trusted ? kSurprise * kSurprise : kClip * kClip;
+    const auto count = [&](double& mean, double square) {
+      mean += (std::min(square, (most * mean) + 1e-24) - mean) / kMemory;
+    };
+    bool broken = false;
     for (Index i = 0; i < y.size(); ++i) {
       auto row = table_.row(i);
       const double square = std::pow(y[i] - means[i], 2);
-      const double surprise = std::max(kSurprise * kSurprise * row[kError], kLeastSpike * kLeastSpike);
-      if (trusted && square > surprise && row[kGap] == 0) y[i] = kMissing;
+      const bool surprise = trusted && square > std::max(kSurprise * kSurprise * row[kError],
+                                                         kLeastSpike * kLeastSpike);
+      broken = broken || (surprise && row[kGap] != 0);
+      if (surprise && row[kGap] == 0) y[i] = kMissing;
       row[kGap] = std::isnan(y[i]) ? std::min(row[kGap] + 1, kLongestGap) : 0;
       // One step into a gap, the prediction is still a fair stand-in.
       if (row[kGap] > 1) doubt_ = memory;
-      if (std::isnan(y[i]) || !full) continue;
-      // After a gap a large error is to be expected, and says little of the model.
-      const double most = trusted ? kInfinity : kClip * kClip * row[kError];
-      row[kError] += (std::min(square, most) - row[kError]) / kMemory;
-      if (trusted) row[kResidual] += (std::pow(y[i] - own[i], 2) - row[kResidual]) / kMemory;
+      if (std::isnan(y[i])) continue;
+      count(row[kError], square);
+      if (trusted) count(row[kResidual], std::pow(y[i] - own[i], 2));
     }
-    return trusted && !y.hasNaN();
+    if (broken) return Verdict::kBreak;
+    return trusted && !y.hasNaN() ? Verdict::kSound : Verdict::kDoubtful;
   }
 
   void clip_errors(Vector& errors) const { clip(errors, kError); }

@@ -34,12 +34,9 @@ struct ChainSettings {
 /// marks a missing value. Its owner calls `check` on whatever it is given.
 class Chain {
  public:
-  
-
   /// Each channel is standardised as (value − mean)/scale.
-  Chain(Lags lags, Lags input_lags, Vector means, Vector scales,
-              const EnsembleSettings& settings, const ChainSettings& chain = {},
-              std::optional<Eigenmap> eigenfunctions = {})
+  Chain(Lags lags, Lags input_lags, Vector means, Vector scales, const EnsembleSettings& settings,
+        const ChainSettings& chain = {}, std::optional<Eigenmap> eigenfunctions = {})
       : scaling_(std::move(means), std::move(scales)),
         window_(std::move(lags), std::move(input_lags), scaling_.inputs()),
         screen_(window_.size() + 1, chain.screen),
@@ -121,7 +118,7 @@ class Chain {
     scaling_.require_in_range(u, 1);
   }
 
-  /// Predicts y from the inputs and the past, then learns from it. 
+  /// Predicts y from the inputs and the past, then learns from it.
   Prediction step(double y, const ConstVector& u) {
     const FlushSubnormals flush;
     scaling_.standardize_inputs(u, inputs_);
@@ -164,9 +161,9 @@ class Chain {
     return scaling_.restored(linear);
   }
 
-  /// A copy that has just been given `past`, as a recording of its own, and has learned nothing of it.
+  /// A copy that has just been given `past`, as a recording of its own, and has learned nothing of
+  /// it.
   [[nodiscard]] Chain after(const ConstMatrix& past) const {
-    
     Chain twin = *this;
     twin.restart();
     for (Index t = 0; t < past.cols(); ++t) {
@@ -185,11 +182,8 @@ class Chain {
     }
   }
 
-  
-
   /// The next values, one per column of future inputs. No step depends on how many follow it.
   Outlook outlook(const ConstMatrix& future) {
-    
     const FlushSubnormals flush;
     prepare(run_);
     Vector spreads;
@@ -215,12 +209,9 @@ class Chain {
     return {restored(std::move(out.means)), scaling_.scales()[0] * out.deviations};
   }
 
-  
-
   /// A free run of the recursive forecast on a recording of its own. The first `given` samples have
   /// their y; the result covers the rest.
   Vector simulate(const ConstMatrix& samples, Index given) {
-    
     const FlushSubnormals flush;
     FreeRun run{{}, window_, ensemble_.corridor(0)};
     ensemble_.take(run.predictor);

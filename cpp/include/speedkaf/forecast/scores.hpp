@@ -117,7 +117,8 @@ class Scores {
   }
 
   /// A row for each step, and a column for each level.
-  [[nodiscard]] Matrix quantiles(const Vector& means, const Vector& deviations, const ConstVector& levels) const {
+  [[nodiscard]] Matrix quantiles(const Vector& means, const Vector& deviations,
+                                 const ConstVector& levels) const {
     Matrix table(means.size(), levels.size());
     for (Index j = 0; j < levels.size(); ++j)
       table.col(j) = means + (shape_.quantile(levels[j]) * (deviations / widening()));

@@ -29,21 +29,36 @@ class CouplingTest {
     values_ = Past({all}, kRows).values();
     others_.resize(kTerms * outputs_, rows());
     for (Index j = 0; j < outputs_; ++j) {
-      for (Index lag = 1; lag <= kLags; ++lag) others_.row((kTerms * j) + lag - 1) = lagged(j, lag);
-      for (Index lag = 1; lag <= 2; ++lag) others_.row((kTerms * j) + kLags + lag - 1) = lagged(j, lag).cwiseAbs2();
+      for (Index lag = 1; lag <= 2; ++lag)
+        others_.row((kTerms * j) + lag - 1) = lagged(j, lag).cwiseAbs2();
+      for (Index lag = 1; lag <= kLags; ++lag) others_.row((kTerms * j) + 1 + lag) = lagged(j, lag);
+      seasonal_.push_back(!seasonal.row(j).array().isNaN().all());
       grams_.push_back(gram_of(others_.middleRows(kTerms * j, kTerms)));
     }
   }
 
-  /// For each j. It is 0 where chance could explain it, or it is too small to pay.
+  /// For each j. It is 0 where chance could explain it, or it is too small to pay. Without noise, a
+  /// long past of i leaves nothing to explain, so a short one is tried too, which must gain more.
   [[nodiscard]] Vector shares(Index i) const {
+    const Vector found = shares(i, kTerms, kLeastShare);
+    return seasonal_[i] ? found : Vector(found.cwiseMax(shares(i, kFewTerms, kLeastShareOfFew)));
+  }
+
+ private:
+  static constexpr Index kLags = 12, kTerms = kLags + 2, kFewTerms = 4;
+  static constexpr double kLeastShare = 0.05, kLeastShareOfFew = 0.5;
+  static constexpr double kChance =
+      55;  // χ² with 14 degrees of freedom passes it once in a million
+
+  [[nodiscard]] Vector shares(Index i, Index terms, double least) const {
     poll_interrupt();
     const Index inputs = std::min<Index>(values_.cols() - (2 * outputs_), 8);
-    Matrix own(kTerms + 2 + (3 * inputs), rows());
-    own.topRows(kTerms) = others_.middleRows(kTerms * i, kTerms);
-    own.row(kTerms).setOnes();
-    own.row(kTerms + 1) = lagged(values_.cols() - outputs_ + i, 0);
-    for (Index j = 0; j < 3 * inputs; ++j) own.row(kTerms + 2 + j) = lagged(outputs_ + (j / 3), j % 3);
+    Matrix own(terms + 2 + (3 * inputs), rows());
+    own.topRows(terms) = others_.middleRows(kTerms * i, terms);
+    own.row(terms).setOnes();
+    own.row(terms + 1) = lagged(values_.cols() - outputs_ + i, 0);
+    for (Index j = 0; j < 3 * inputs; ++j)
+      own.row(terms + 2 + j) = lagged(outputs_ + (j / 3), j % 3);
     const Matrix white = product(inverse_root(with_jitter(gram_of(own))), own);
     Vector rest = lagged(i, 0);
     rest -= inner_products(white, product(white, rest));
@@ -51,19 +66,17 @@ class CouplingTest {
     const Vector moments = product(others_, rest);
     Vector found = Vector::Zero(outputs_);
     for (Index j = 0; j < outputs_; ++j) {
-      const auto overlap = shared.middleCols(kTerms * j, kTerms);
-      const Vector moment = moments.segment(kTerms * j, kTerms);
-      const double share = moment.dot(solve_positive(with_jitter(grams_[j]) - inner_products(overlap, overlap), moment)) /
-                           (rest.squaredNorm() + (1e-9 * static_cast<double>(rows())));
-      if (j != i && share > kLeastShare + (kChance / static_cast<double>(rows()))) found[j] = share;
+      const auto overlap = shared.middleCols(kTerms * j, terms);
+      const Vector moment = moments.segment(kTerms * j, terms);
+      const double share =
+          moment.dot(solve_positive(
+              with_jitter(grams_[j].topLeftCorner(terms, terms)) - inner_products(overlap, overlap),
+              moment)) /
+          (rest.squaredNorm() + (1e-9 * static_cast<double>(rows())));
+      if (j != i && share > least + (kChance / static_cast<double>(rows()))) found[j] = share;
     }
     return found;
   }
-
- private:
-  static constexpr Index kLags = 12, kTerms = kLags + 2;
-  static constexpr double kLeastShare = 0.05;
-  static constexpr double kChance = 55;  // χ² with 14 degrees of freedom passes it once in a million
 
   static Matrix with_jitter(Matrix gram) {
     gram.diagonal().array() += 1e-9 * (1 + gram.diagonal().array());
@@ -71,18 +84,22 @@ class CouplingTest {
   }
 
   [[nodiscard]] Index rows() const { return values_.rows() - kLags; }
-  [[nodiscard]] Vector lagged(Index channel, Index lag) const { return values_.col(channel).segment(kLags - lag, rows()); }
+  [[nodiscard]] Vector lagged(Index channel, Index lag) const {
+    return values_.col(channel).segment(kLags - lag, rows());
+  }
 
   Index outputs_;
   Matrix values_;  // a row per time
   Matrix others_;  // the terms of each output, a column per time
   std::vector<Matrix> grams_;
+  std::vector<bool> seasonal_;
 };
 
 /// Sorts the `free` outputs into sets, the strongest links first. The two parts of a complex one
 /// stay together. A set of one column is included.
-inline std::vector<Columns> coupled_sets(const Matrix& samples, const Matrix& seasonal, const Columns& free,
-                                         bool complex, std::optional<bool> joint) {
+inline std::vector<Columns> coupled_sets(const Matrix& samples, const Matrix& seasonal,
+                                         const Columns& free, bool complex,
+                                         std::optional<bool> joint) {
   constexpr std::size_t kLargestSet = 8, kMostTested = 256;
   const bool untestable = samples.cols() < CouplingTest::kFewestRows;
   if (joint.value_or(untestable && free.size() <= kLargestSet)) return {free};
@@ -100,8 +117,10 @@ inline std::vector<Columns> coupled_sets(const Matrix& samples, const Matrix& se
     for (const auto& [weakness, link] : links) {
       const Index kept = labels[link.first];
       const Index lost = labels[link.second];
-      const auto members = std::count(labels.begin(), labels.end(), kept) + std::count(labels.begin(), labels.end(), lost);
-      if (members <= static_cast<Index>(kLargestSet)) std::replace(labels.begin(), labels.end(), lost, kept);
+      const auto members = std::count(labels.begin(), labels.end(), kept) +
+                           std::count(labels.begin(), labels.end(), lost);
+      if (members <= static_cast<Index>(kLargestSet))
+        std::replace(labels.begin(), labels.end(), lost, kept);
     }
   }
   std::vector<Columns> sets(labels.size());

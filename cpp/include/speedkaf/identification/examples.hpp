@@ -17,7 +17,8 @@ struct Examples {
   std::vector<Index> times;
 
   /// About `most` of the `stretches`, spread evenly. If that leaves any out, all of `rare` too.
-  Examples(const Record& record, const Stretches& stretches, const Taps& taps, Index most, const Stretches& rare = {}) {
+  Examples(const Record& record, const Stretches& stretches, const Taps& taps, Index most,
+           const Stretches& rare = {}) {
     const Index stride = 1 + (total_size(stretches) / (most + 1));
     choose(stretches, taps.memory(), stride);
     if (stride > 1) choose(rare, taps.memory(), 1);
@@ -39,7 +40,10 @@ struct Examples {
  private:
   void choose(const Stretches& stretches, Index memory, Index stride) {
     // An uneven stride falls in step with no period.
-    const auto step = [&] { return 1 + static_cast<Index>(scattered(static_cast<Count>(times.size())) * static_cast<double>((2 * stride) - 1)); };
+    const auto step = [&] {
+      return 1 + static_cast<Index>(scattered(static_cast<Count>(times.size())) *
+                                    static_cast<double>((2 * stride) - 1));
+    };
     for (const Stretch& one : stretches) {
       for (Index t = one.first + memory; t < one.end; t += step()) times.push_back(t);
     }
@@ -56,11 +60,14 @@ inline Stretches rare_stretches(const Record& record, const Stretches& stretches
     taps.input_lags.push_back(lag - 1);
   }
   const Examples all(record, stretches, taps, kUnlimited);
-  const Matrix root = inverse_root(damped(gram_of(all.rows), Vector::Constant(taps.size(), 1e-9 * all.count())));
+  const Matrix root =
+      inverse_root(damped(gram_of(all.rows), Vector::Constant(taps.size(), 1e-9 * all.count())));
   Vector leverages = product(root, all.rows).colwise().squaredNorm();
   Stretches rare;
   for (Index event = 0, at = 0; event < kEvents && leverages.maxCoeff(&at) > 0; ++event) {
-    for (const Stretch& one : within(stretches, {all.times[at] - kAround - lead, all.times[at] + kAround}, lead)) rare.push_back(one);
+    for (const Stretch& one :
+         within(stretches, {all.times[at] - kAround - lead, all.times[at] + kAround}, lead))
+      rare.push_back(one);
     const Index first = std::max<Index>(at - (2 * kAround), 0);
     leverages.segment(first, std::min(4 * kAround, leverages.size() - first)).setZero();
   }

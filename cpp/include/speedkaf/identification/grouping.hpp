@@ -38,18 +38,22 @@ inline void settle(Dynamics& dynamics, const Matrix& samples) {
 
 inline void settle(Dynamics& dynamics, const Record& record, const Stretches& stretches) {
   const Index end = stretches.back().end;
-  for (const Stretch& one : within(stretches, {end - kSettlingRows, end}, 0)) settle(dynamics, record.samples(one));
+  for (const Stretch& one : within(stretches, {end - kSettlingRows, end}, 0))
+    settle(dynamics, record.samples(one));
 }
 
 /// Runs the dynamics over the held rows, and scores its forecasts from origins all along them.
-inline std::vector<Group::Merit> tested(Dynamics dynamics, const Record& record, const Validation& validation, Index reach) {
+inline std::vector<Group::Merit> tested(Dynamics dynamics, const Record& record,
+                                        const Validation& validation, Index reach) {
   constexpr Index kOrigins = 100;
   const Index q = record.outputs;
   const Steps steps(std::max(reach, Steps::kUsualReach));
   std::vector<Group::Merit> merits(q, {Scores(steps)});
   settle(dynamics, record, validation.training());
   const Index stride = 1 + (total_size(validation.held()) / kOrigins);
-  const auto standardized = [&](Index k, double y) { return dynamics.scaling().standardized(k, y); };
+  const auto standardized = [&](Index k, double y) {
+    return dynamics.scaling().standardized(k, y);
+  };
   Vector squares = Vector::Constant(q, 1e-24);
   double count = 0;
   for (const Stretch& one : validation.held()) {
@@ -64,14 +68,16 @@ inline std::vector<Group::Merit> tested(Dynamics dynamics, const Record& record,
         const Matrix path = dynamics.forecast(future);
         for (Index i = 0; i < steps.size() && steps[i] <= path.cols(); ++i) {
           for (Index k = 0; k < q; ++k) {
-            merits[k].scores.note(i, standardized(k, path(k, steps[i] - 1)), kMissing, record.values(k, one.first + t + steps[i] - 1),
-                                  stride, dynamics.vigilance().typical_error(k));
+            merits[k].scores.note(i, standardized(k, path(k, steps[i] - 1)), kMissing,
+                                  record.values(k, one.first + t + steps[i] - 1), stride,
+                                  dynamics.vigilance().typical_error(k));
           }
         }
       }
       const Vector& made = dynamics.step(samples.col(t));
       if (t < validation.lead()) continue;
-      for (Index k = 0; k < q; ++k) squares[k] += std::pow(standardized(k, made[k]) - record.values(k, one.first + t), 2);
+      for (Index k = 0; k < q; ++k)
+        squares[k] += std::pow(standardized(k, made[k]) - record.values(k, one.first + t), 2);
       ++count;
     }
   }
@@ -80,7 +86,8 @@ inline std::vector<Group::Merit> tested(Dynamics dynamics, const Record& record,
 }
 
 /// The mean squared error of each chain's free runs, as Validation has it for a law.
-inline Vector simulation_errors(const std::vector<Chain*>& chains, const Record& record, const Validation& validation) {
+inline Vector simulation_errors(const std::vector<Chain*>& chains, const Record& record,
+                                const Validation& validation) {
   return validation.simulation_errors([&](const Stretches& runs) {
     Vector sums = Vector::Constant(record.outputs, 1e-24);
     for (const Stretch& one : runs) {
@@ -89,56 +96,69 @@ inline Vector simulation_errors(const std::vector<Chain*>& chains, const Record&
       for (Index k = 0; k < record.outputs; ++k) {
         Matrix own(1 + record.inputs(), samples.cols());
         own << samples.row(k), samples.bottomRows(record.inputs());
-        sums[k] += ((chains[k]->simulate(own, validation.lead()) - samples.row(k).tail(count).transpose()) / record.scales[k]).squaredNorm();
+        sums[k] += ((chains[k]->simulate(own, validation.lead()) -
+                     samples.row(k).tail(count).transpose()) /
+                    record.scales[k])
+                       .squaredNorm();
       }
     }
     return sums;
   });
 }
 
-/// On a short record, two runs that are about as good have different errors, and their mean is better
-/// than either. On a long one they share theirs, and a tie goes to the chain, whose wider kernel
-/// has the better chance beyond the data.
+/// On a short record, two runs that are about as good have different errors, and their mean is
+/// better than either. On a long one they share theirs, and a tie goes to the chain, whose wider
+/// kernel has the better chance beyond the data.
 inline double share_by_errors(double own, double rival, Index rows) {
   constexpr Index kShortRecord = 2000;
+  constexpr double kLost = 0.3;  // of the variance
+  // A chain that loses its own record may go anywhere, so any law that stays near is better.
+  if (rival > kLost && own < std::max(rival, 1.0)) return 1;
   const double share = rival / (own + rival);
   if (rows > kShortRecord) return share > 0.53 ? 1 : 0;
   if (share > 0.8) return 1;
-  return share > TUNE("ms",0.2) ? share : 0;
+  return share > 0.2 ? share : 0;
 }
 
 }  // namespace detail
 
 /// `recordings` have the members' rows and then the inputs. Given the members' `chains`, it also
-/// gives the law its share in their simulation. It gives nothing if the record is too short, or the law
-/// is far worse than the chains.
+/// gives the law its share in their simulation. It gives nothing if the record is too short, or the
+/// law is far worse than the chains.
 inline std::optional<Group> identify(const Assignment& task, const Recordings& recordings,
                                      const std::vector<Chain*>& chains, const Progress& progress) {
   const FlushSubnormals flush;
   const bool thorough = task.effort > 0;
-  const Record record(recordings, static_cast<Index>(task.columns.size()), task.paired, detail::kIdentifiedRows);
-  if (total_size(record.stretches) < CouplingTest::kFewestRows) return {};
-  const std::vector<Structure> offered = structures(record, task.request, task.known, task.paired, thorough);
+  const Record record(recordings, static_cast<Index>(task.columns.size()), task.paired,
+                      detail::kIdentifiedRows);
+  if (total_size(record.stretches) < CouplingTest::kFewestRows || record.has_rare_inputs) return {};
+  const std::vector<Structure> offered =
+      structures(record, task.request, task.known, task.paired, thorough);
   Index lead = 0;
   for (const Structure& one : offered) lead = std::max(lead, one.taps.memory());
   const bool plant = thorough && record.inputs() != 0;
-  const Validation validation(record, lead, plant, task.request.horizon.value_or(thorough ? 256 : 32));
+  const Validation validation(record, lead, plant,
+                              task.request.horizon.value_or(thorough ? 256 : 32));
   if (offered.empty() || !validation.possible()) return {};
 
   const Vector rivals = plant ? detail::simulation_errors(chains, record, validation) : Vector();
-  const Identification identification(record, validation, task.request.max_centers.value_or(kUnlimited), task.effort);
-  const auto best = identification.search(offered, plant ? rivals.array().log().mean() : kInfinity, progress);
+  Identification identification(record, validation, task.request.max_centers.value_or(kUnlimited),
+                                task.effort, progress);
+  const auto best = identification.search(offered, plant ? rivals.array().log().mean() : kInfinity);
   if (!best) return {};
-  std::vector<Group::Merit> merits = detail::tested(identification.online(*best, validation.training()), record, validation,
-                                                    thorough ? 2 * validation.steps().last() : 0);
+  std::vector<Group::Merit> merits =
+      detail::tested(identification.online(*best, validation.training()), record, validation,
+                     thorough ? 2 * validation.steps().last() : 0);
   const Stretches all = within(record.stretches, {0, record.size()}, lead);
-  const Identification::Candidate whole = identification.completed(*best, all);
+  const Contender whole = identification.completed(*best, all);
   if (plant) {
     // The chains have learned the held rows, but overfit less than a law that has.
-    const Vector own = validation.simulation_errors(best->structure.taps, best->fitted.law)
-                           .cwiseProduct(validation.simulation_errors(whole.structure.taps, whole.fitted.law)).cwiseSqrt();
-    if (getenv("DBG")) fprintf(stderr, "share own %g rival %g\n", sqrt(own[0]), sqrt(rivals[0]));
- for (Index k = 0; k < record.outputs; ++k) merits[k].simulation_share = detail::share_by_errors(own[k], rivals[k], total_size(all));
+    const Vector own =
+        validation.simulation_errors(best->structure.taps, best->fitted.law)
+            .cwiseProduct(validation.simulation_errors(whole.structure.taps, whole.fitted.law))
+            .cwiseSqrt();
+    for (Index k = 0; k < record.outputs; ++k)
+      merits[k].simulation_share = detail::share_by_errors(own[k], rivals[k], total_size(all));
   }
   Dynamics dynamics = identification.online(whole, all);
   // The last rows are given as they came, with their gaps, so that the state is the stream's.

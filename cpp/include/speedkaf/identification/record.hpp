@@ -45,7 +45,8 @@ inline Stretches sampled(const Stretches& stretches, Index rows, Index least) {
   Stretches parts;
   for (Index i = 0; i < kWindows; ++i) {
     const Index start = first + (i * (extent - length) / (kWindows - 1));
-    for (const Stretch& part : within(stretches, {start, start + length}, least)) parts.push_back(part);
+    for (const Stretch& part : within(stretches, {start, start + length}, least))
+      parts.push_back(part);
   }
   return parts.empty() ? stretches : parts;
 }
@@ -58,8 +59,13 @@ struct Record {
   Matrix values;  ///< a column per time
   Stretches stretches;
 
+  /// Whether an input acts so seldom, or so strongly, that its rows are too few or count as
+  /// extreme. A law would know nothing of it.
+  bool has_rare_inputs = false;
+
   /// With `paired`, all channels are complex pairs, and keep their phases.
-  Record(const Recordings& recordings, Index output_count, bool paired, Index most_rows) : outputs(output_count) {
+  Record(const Recordings& recordings, Index output_count, bool paired, Index most_rows)
+      : outputs(output_count) {
     const Past past(recordings, most_rows);
     values = past.values().transpose();
     const auto missing = [&](Index t, Index i) { return !past.ordinary(t, i); };
@@ -67,15 +73,17 @@ struct Record {
       bool whole = true;
       for (Index i = 0; i < values.rows(); ++i) {
         if (!missing(t, i)) continue;
-        const bool lone = past.position(t) != 0 && t + 1 < past.size() && past.position(t + 1) != 0 &&
-                          !missing(t - 1, i) && !missing(t + 1, i);
+        const bool lone = past.position(t) != 0 && t + 1 < past.size() &&
+                          past.position(t + 1) != 0 && !missing(t - 1, i) && !missing(t + 1, i);
         if (lone) values(i, t) = (values(i, t - 1) + values(i, t + 1)) / 2;
         whole = whole && lone;
       }
       if (!whole) continue;
-      if (stretches.empty() || stretches.back().end != t || past.position(t) == 0) stretches.push_back({t, t});
+      if (stretches.empty() || stretches.back().end != t || past.position(t) == 0)
+        stretches.push_back({t, t});
       ++stretches.back().end;
     }
+    find_rare_inputs(past);
     rescale(past, paired);
   }
 
@@ -84,13 +92,18 @@ struct Record {
 
   /// The samples of a stretch in their own units.
   [[nodiscard]] Matrix samples(Stretch stretch) const {
-    return (scales.asDiagonal() * values.middleCols(stretch.first, stretch.size())).colwise() + means;
+    return (scales.asDiagonal() * values.middleCols(stretch.first, stretch.size())).colwise() +
+           means;
   }
 
   /// The correlation of neighbouring values, in the channel where it is least.
   [[nodiscard]] double smoothness(Index first, Index channels) const {
     const auto rows = values.middleRows(first, channels);
-    return 1 - ((rows.rightCols(size() - 1) - rows.leftCols(size() - 1)).rowwise().squaredNorm().maxCoeff() / static_cast<double>(2 * size()));
+    return 1 - ((rows.rightCols(size() - 1) - rows.leftCols(size() - 1))
+                    .rowwise()
+                    .squaredNorm()
+                    .maxCoeff() /
+                static_cast<double>(2 * size()));
   }
 
   /// The length of the stretch that a typical sample is in.
@@ -101,6 +114,17 @@ struct Record {
   }
 
  private:
+  void find_rare_inputs(const Past& past) {
+    constexpr double kSeldom = 100,
+                     kLarge = 4;  // in Past's units, which are tiny for a seldom input
+    for (Index t = 1; t < size() && inputs() != 0; ++t) {
+      const double input = past.values().block(t - 1, outputs, 2, inputs()).cwiseAbs().maxCoeff();
+      bool extreme = false;
+      for (Index i = 0; i < outputs; ++i) extreme = extreme || past.extreme(t, i);
+      has_rare_inputs = has_rare_inputs || input > (extreme ? kLarge : kSeldom);
+    }
+  }
+
   void rescale(const Past& past, bool paired) {
     means = paired ? Vector::Zero(values.rows()) : past.means();
     values.colwise() += (past.means() - means).cwiseQuotient(past.scales());

@@ -5,8 +5,6 @@
 #include <cmath>
 #include <utility>
 #include <vector>
-#include <cstdlib>
-#define TUNE(n,d) (getenv(n)?atof(getenv(n)):(d))
 
 #include "speedkaf/dynamics/law.hpp"
 #include "speedkaf/features/selection.hpp"
@@ -38,15 +36,17 @@ struct Prior {
 
   /// MacKay's rule (1992): the number of `members` that the data determines, over their ‖θ‖².
   /// `determined` is 1 − prior precision · posterior variance.
-  static double by_evidence(const Vector& members, const Vector& determined, const Vector& squares) {
-    return std::max((members.array() > 0).select(determined, 0).sum(), 0.5) / (members.dot(squares) + 1e-12);
+  static double by_evidence(const Vector& members, const Vector& determined,
+                            const Vector& squares) {
+    return std::max((members.array() > 0).select(determined, 0).sum(), 0.5) /
+           (members.dot(squares) + 1e-12);
   }
 };
 
 /// A law with the prior that it was fitted under.
 struct Fitted {
   Law law;
-  Vector errors;           ///< mean squares
+  Vector errors;  ///< mean squares
   Prior prior;
 };
 
@@ -73,8 +73,6 @@ struct Design {
 
 class Regression {
  public:
-  
-
   /// A law that `integrates` sees only the differences between its outputs, and so cannot depend on
   /// their level. That needs a lag of 1.
   Regression(Examples examples, const Taps& taps, bool integrates)
@@ -82,9 +80,12 @@ class Regression {
     whitened_ = Law(linear_).whitened(examples_.rows);
   }
 
+  [[nodiscard]] double count() const { return examples_.count(); }
+
   [[nodiscard]] Fitted fit(const Design& design) {
     if (design.kind == Design::kLinear) return solve(linear_);
-    Matrix projection = design.kind == Design::kPlain ? Matrix(spreads_.asDiagonal()) : directions();
+    Matrix projection =
+        design.kind == Design::kPlain ? Matrix(spreads_.asDiagonal()) : directions();
     projection = projection.leftCols(std::min(design.directions, projection.cols())).eval();
     return solve(with_kernel(projection, design));
   }
@@ -109,18 +110,24 @@ class Regression {
       if (root.hasNaN()) break;
       parts.weights = inner_products(root, product(root, moments));
       errors = mean_squares(targets - inner_products(parts.weights, phi));
-      const Vector determined = 1 - (ridges.array() * root.colwise().squaredNorm().transpose().array());
+      const Vector determined =
+          1 - (ridges.array() * root.colwise().squaredNorm().transpose().array());
       // One ridge serves all outputs, so each one's weights count in units of its noise.
-      const Vector squares = product(parts.weights.cwiseAbs2(), errors.minCoeff() * errors.cwiseInverse()) / static_cast<double>(errors.size());
-      prior.linear = std::min(Prior::by_evidence(linear, determined, squares), TUNE("lmax",1e3));
-      prior.kernel = std::max(Prior::by_evidence(kernel, determined, squares), 1e-16 / errors.minCoeff());
+      const Vector squares =
+          product(parts.weights.cwiseAbs2(), errors.minCoeff() * errors.cwiseInverse()) /
+          static_cast<double>(errors.size());
+      prior.linear = std::min(Prior::by_evidence(linear, determined, squares), 1e3);
+      prior.kernel =
+          std::max(Prior::by_evidence(kernel, determined, squares), 1e-16 / errors.minCoeff());
     }
     return {Law(std::move(parts)), errors, prior};
   }
 
   /// Of a column of the weights, over the variance of its output's noise.
   [[nodiscard]] Matrix covariance(const Fitted& fitted) const {
-    const Matrix root = inverse_root(damped(gram_of(features(fitted.law)), fitted.errors.minCoeff() * fitted.prior.of_weights(fitted.law.parts())));
+    const Matrix root = inverse_root(
+        damped(gram_of(features(fitted.law)),
+               fitted.errors.minCoeff() * fitted.prior.of_weights(fitted.law.parts())));
     return inner_products(root, root);
   }
 
@@ -168,7 +175,8 @@ class Regression {
   }
 
   /// Those in which the slope of a fitted kernel varies most, the strongest first. Each round fits
-  /// with the directions of the last, as in a recursive feature machine (Radhakrishnan et al., 2024).
+  /// with the directions of the last, as in a recursive feature machine (Radhakrishnan et al.,
+  /// 2024).
   const Matrix& directions() {
     if (directions_.size() != 0) return directions_;
     directions_ = spreads_.cwiseSqrt().asDiagonal();
@@ -181,11 +189,14 @@ class Regression {
       for (Index t = 0; t < count; ++t) {
         fitted.law.evaluate(examples_.rows.col(t), work);
         fitted.law.differentiate(0, work);
-        for (Index j = 0; j < q; ++j) slopes.col((j * count) + t) = work.slopes.col(j) / std::sqrt(fitted.errors[j]);
+        for (Index j = 0; j < q; ++j)
+          slopes.col((j * count) + t) = work.slopes.col(j) / std::sqrt(fitted.errors[j]);
       }
       for (Index j = 0; j < q; ++j)
-        slopes.middleCols(j * count, count).colwise() -= Vector(slopes.middleCols(j * count, count).rowwise().mean());
-      const Eigenpairs pairs = dense_eigenpairs(gram_of(product(fitted.law.parts().projection, slopes)));
+        slopes.middleCols(j * count, count).colwise() -=
+            Vector(slopes.middleCols(j * count, count).rowwise().mean());
+      const Eigenpairs pairs =
+          dense_eigenpairs(gram_of(product(fitted.law.parts().projection, slopes)));
       if (!(pairs.values[0] > 0)) break;
       const Vector strengths = (pairs.values.array() / pairs.values[0]).max(1e-12).pow(0.25);
       directions_ = pairs.vectors * strengths.asDiagonal();
@@ -204,27 +215,35 @@ class Regression {
     const Vector gains = squares.array().rsqrt() / design.width;
     parts.projection = projection * gains.asDiagonal();
     parts.limits.resize(r, 2);
-    parts.limits << gains.cwiseProduct(z.rowwise().minCoeff()), gains.cwiseProduct(z.rowwise().maxCoeff());
+    parts.limits << gains.cwiseProduct(z.rowwise().minCoeff()),
+        gains.cwiseProduct(z.rowwise().maxCoeff());
     // A wide kernel goes on smoothly beyond the data. A narrow one would swing, and then fall to 0.
-    if (size > 1 || design.width > TUNE("cl",0.5)) parts.limits << Vector::Constant(r, -kLargest), Vector::Constant(r, kLargest);
+    if (size > 1 || design.width > 0.5)
+      parts.limits << Vector::Constant(r, -kLargest), Vector::Constant(r, kLargest);
     parts.centers.resize(0, r);
     parts.masks.resize(0, r);
-    
+
     for (Index first = 0; first < r; first += size)
-      add_block(parts, gains.segment(first, size).asDiagonal() * z.middleRows(first, size), first, design.centers * size / r, design);
+      add_block(parts, gains.segment(first, size).asDiagonal() * z.middleRows(first, size), first,
+                design.centers * size / r, design);
     return parts;
   }
 
   /// Centres for the directions from `first` on, and their eigenfunctions.
-  static void add_block(LawParts& parts, const Matrix& z, Index first, Index count, const Design& design) {
+  static void add_block(LawParts& parts, const Matrix& z, Index first, Index count,
+                        const Design& design) {
     Matrix offered(z.rows(), std::min(z.cols(), 400 + (4 * count)));
-    for (Index j = 0; j < offered.cols(); ++j) offered.col(j) = z.col(j * z.cols() / offered.cols());
+    for (Index j = 0; j < offered.cols(); ++j)
+      offered.col(j) = z.col(j * z.cols() / offered.cols());
     // A narrower kernel spreads them as well, and tells more of them apart.
-    const Span span = choose_landmarks(Kernel::gaussian(std::min(0.3, 1 / design.width)), offered, {0, 0, count});
+    const Span span =
+        choose_landmarks(Kernel::gaussian(std::min(0.3, 1 / design.width)), offered, {0, 0, count});
     const Matrix centers = span.features().centers().view();
-    const Eigenpairs pairs = dense_eigenpairs(Kernel::gaussian(1.0).matrix(span.features().centers(), centers.transpose()).view());
+    const Eigenpairs pairs = dense_eigenpairs(
+        Kernel::gaussian(1.0).matrix(span.features().centers(), centers.transpose()).view());
     const Index n = centers.rows();
-    const Index m = std::min((pairs.values.array() > 1e-15 * pairs.values[0]).count(), design.is_cubic ? Design::cubic(z.rows()).centers / 2 : n);
+    const Index m = std::min((pairs.values.array() > 1e-15 * pairs.values[0]).count(),
+                             design.is_cubic ? Design::cubic(z.rows()).centers / 2 : n);
     const auto grow = [](Matrix& table, Index rows, Index cols) {
       Matrix larger = Matrix::Zero(table.rows() + rows, table.cols() + cols);
       larger.topLeftCorner(table.rows(), table.cols()) = table;
@@ -235,11 +254,12 @@ class Regression {
     grow(parts.basis, n, m);
     parts.centers.bottomRows(n).middleCols(first, z.rows()) = centers;
     parts.masks.bottomRows(n).middleCols(first, z.rows()).setOnes();
-    parts.basis.bottomRightCorner(n, m) = pairs.vectors.leftCols(m) * pairs.values.head(m).cwiseSqrt().cwiseInverse().asDiagonal();
+    parts.basis.bottomRightCorner(n, m) =
+        pairs.vectors.leftCols(m) * pairs.values.head(m).cwiseSqrt().cwiseInverse().asDiagonal();
   }
 
   Examples examples_;
-  Vector spreads_;  // of the principal directions of the rows
+  Vector spreads_;           // of the principal directions of the rows
   double linear_error_ = 0;  // the least mean square that a linear law leaves
   LawParts linear_;
   Matrix whitened_;

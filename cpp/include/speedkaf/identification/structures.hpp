@@ -5,7 +5,6 @@
 #include <utility>
 #include <vector>
 
-
 #include "speedkaf/identification/regression.hpp"
 #include "speedkaf/tuning/request.hpp"
 
@@ -32,10 +31,12 @@ inline std::vector<Layout> usual_layouts(bool has_inputs, double smoothness, boo
   Orders orders{{1, 0}, {2, 0}, {4, 0}, {8, 0}, {16, 0}};
   if (has_inputs) orders = {{1, 2}, {2, 3}, {4, 5}, {8, 9}, {0, 4}, {0, 16}};
   if (has_inputs && thorough)
-    orders.insert(orders.end(), {{2, 1}, {3, 4}, {6, 7}, {12, 13}, {0, 28}, {2, 16}, {6, 24}, {12, 28}});
+    orders.insert(orders.end(),
+                  {{2, 1}, {3, 4}, {6, 7}, {12, 13}, {0, 28}, {2, 16}, {6, 24}, {12, 28}});
   std::vector<Layout> layouts;
-  for (const auto& [outputs, inputs] : orders) layouts.push_back({lags_from(1, outputs), lags_from(0, inputs)});
-  if (!has_inputs && thorough && smoothness > 0.9) layouts.push_back({lags_from(1, TUNE("l2",10), 2), {}});
+  for (const auto& [outputs, inputs] : orders)
+    layouts.push_back({lags_from(1, outputs), lags_from(0, inputs)});
+  if (!has_inputs && thorough && smoothness > 0.9) layouts.push_back({lags_from(1, 10, 2), {}});
   for (const Index stride : {3, 8}) {
     if (1 - smoothness > 0.4 / static_cast<double>(stride * stride) || !thorough) break;
     layouts.push_back({lags_from(1, 6, stride), lags_from(0, has_inputs ? 2 + (2 * stride) : 0)});
@@ -48,7 +49,9 @@ inline Index main_tap(const Record& record, const Taps& taps) {
   if (taps.input_lags.empty()) return 0;
   const Examples some(record, record.stretches, taps, 2000);
   const Matrix sums = outer_products(some.rows, some.targets.topRows(2));
-  const auto strength = [&](Index i) { return std::hypot(sums(i, 0) + sums(i + 1, 1), sums(i, 1) - sums(i + 1, 0)); };
+  const auto strength = [&](Index i) {
+    return std::hypot(sums(i, 0) + sums(i + 1, 1), sums(i, 1) - sums(i + 1, 0));
+  };
   Index best = taps.output_entries();
   for (Index i = best; i < taps.entries(); i += 2) best = strength(i) > strength(best) ? i : best;
   return best;
@@ -72,18 +75,24 @@ inline std::vector<Structure> structures(const Record& record, const ForecasterS
     }
     if (record.inputs() == 0) layout.input_lags.clear();
     layout = layout.with({});
-    if (std::find(layouts.begin(), layouts.end(), layout) == layouts.end()) layouts.push_back(layout);
+    if (std::find(layouts.begin(), layouts.end(), layout) == layouts.end())
+      layouts.push_back(layout);
   };
-  for (const Layout& layout : detail::usual_layouts(record.inputs() != 0, smoothness, thorough)) add(layout, request.input_delay);
+  for (const Layout& layout : detail::usual_layouts(record.inputs() != 0, smoothness, thorough))
+    add(layout, request.input_delay);
   add(known, 0);
 
   std::vector<Structure> found;
-  const Index most = std::min(std::max(kMostEntries, 2 * record.values.rows()), total_size(record.stretches) / 10);
+  const Index most =
+      std::min(std::max(kMostEntries, 2 * record.values.rows()), total_size(record.stretches) / 10);
   for (const Layout& layout : layouts) {
     Taps taps{record.outputs, record.inputs(), layout.lags, layout.input_lags};
-    if (taps.size() == 0 || taps.size() > most || taps.memory() > std::min(kLongestMemory, record.typical_length() / 6)) continue;
+    if (taps.size() == 0 || taps.size() > most ||
+        taps.memory() > std::min(kLongestMemory, record.typical_length() / 6))
+      continue;
     found.push_back({taps, false});
-    if (smoothness > 0.99 && !taps.lags.empty() && taps.lags[0] == 1 && taps.lags.size() <= 6 && taps.size() > taps.outputs)
+    if (smoothness > 0.99 && !taps.lags.empty() && taps.lags[0] == 1 && taps.lags.size() <= 6 &&
+        taps.size() > taps.outputs)
       found.push_back({taps, true});
     if (!paired) continue;
     taps.reference = detail::main_tap(record, taps);
@@ -93,19 +102,36 @@ inline std::vector<Structure> structures(const Record& record, const ForecasterS
 }
 
 /// The kernels for a first look at each structure.
-inline std::vector<Design> first_designs(bool projects) {
-  if (!projects) return {{Design::kPlain, 24, 96, 1}};
-  return {{Design::kProjected, 1, 24, TUNE("w1",0.35)}, {Design::kProjected, 4, 48, 0.7}};
+inline std::vector<Design> first_designs(const Record& record, bool thorough) {
+  if (!thorough || record.inputs() == 0) return {{Design::kPlain, 24, 96, 1}};
+  if (record.outputs > 2) return {Design::cubic(3)};
+  return {{Design::kProjected, 1, 24, 0.35}, {Design::kProjected, 4, 48, 0.7}};
 }
 
 /// Those for a closer look at the best structures, in order of cost.
-inline std::vector<Design> closer_designs(bool has_inputs, bool thorough) {
-  if (!thorough) return {{Design::kPlain, 24, 128, 0.5}, {Design::kPlain, 24, 128, 2}, {Design::kProjected, 6, 96, 0.7}};
-  if (!has_inputs) {
-    return {{Design::kPlain, 24, 300, 0.7}, {Design::kPlain, 24, 300, 1.4}, {Design::kPlain, 24, 300, 0.35}, {Design::kPlain, 24, 200, 2.2},
+inline std::vector<Design> closer_designs(const Record& record, bool thorough) {
+  if (!thorough)
+    return {{Design::kPlain, 24, 128, 0.5},
+            {Design::kPlain, 24, 128, 2},
+            {Design::kProjected, 6, 96, 0.7}};
+  if (record.inputs() == 0) {
+    return {{Design::kPlain, 24, 300, 0.7},
+            {Design::kPlain, 24, 300, 1.4},
+            {Design::kPlain, 24, 300, 0.35},
+            {Design::kPlain, 24, 200, 2.2},
             {Design::kProjected, 4, 128, 0.7}};
   }
-  return {Design::cubic(1), {Design::kProjected, 1, 48, 0.15}, Design::cubic(2), Design::cubic(3), {Design::kProjected, 2, 36, 1}, {Design::kPlain, 24, 128, 1}, {Design::kAdditive, 6, 72, 1},
+  if (record.outputs > 2)
+    return {{Design::kPlain, 24, 128, 1},
+            {Design::kProjected, 4, 48, 0.7},
+            {Design::kAdditive, 6, 48, 1}};
+  return {Design::cubic(1),
+          {Design::kProjected, 1, 48, 0.15},
+          Design::cubic(2),
+          Design::cubic(3),
+          {Design::kProjected, 2, 36, 1},
+          {Design::kPlain, 24, 128, 1},
+          {Design::kAdditive, 6, 72, 1},
           {Design::kProjected, 6, 96, 0.7}};
 }
 

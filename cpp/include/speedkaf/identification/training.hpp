@@ -16,7 +16,8 @@ inline namespace SPEEDKAF_ISA {
 /// Calls visit(t, row, work, error) at each step; the error is turned as the row is, and the work's
 /// outputs are turned back.
 template <class Visit>
-void run_along(const Law& law, const Matrix& values, Index start, Index end, JointState& state, const Visit& visit) {
+void run_along(const Law& law, const Matrix& values, Index start, Index end, JointState& state,
+               const Visit& visit) {
   constexpr double kWall = 30;  // in standard deviations, where a run that diverges is held
   const Taps& taps = state.taps();
   Vector row(taps.size());
@@ -42,23 +43,24 @@ void run_along(const Law& law, const Matrix& values, Index start, Index end, Joi
 /// errors. The precisions follow the evidence.
 class Training {
  public:
-  Training(const Record& record, Stretches stretches, Taps taps, Fitted fitted, bool moves_projection)
-      : record_(&record), stretches_(std::move(stretches)), taps_(std::move(taps)), fitted_(std::move(fitted)),
-        moving_(moves_projection ? parts().projection.size() : 0), errors_(errors_of(fitted_.law)) {
+  Training(const Record& record, Stretches stretches, Taps taps, Fitted fitted,
+           bool moves_projection)
+      : record_(&record),
+        stretches_(std::move(stretches)),
+        taps_(std::move(taps)),
+        fitted_(std::move(fitted)),
+        moving_(moves_projection ? parts().projection.size() : 0),
+        errors_(errors_of(fitted_.law)) {
     fitted_.errors = mean_squares(errors_);
   }
 
   [[nodiscard]] const Fitted& fitted() const { return fitted_; }
 
-  /// About the nanoseconds that one iteration takes for each row. It only shares out the work.
-  static double cost_per_row(const Taps& taps, const LawParts& parts, bool moves_projection) {
-    const auto size = static_cast<double>(parts.weights.size() + (moves_projection ? parts.projection.size() : 0));
-    const auto run = static_cast<double>(parts.centers.size() + (6 * parts.centers.rows()) + (taps.size() * (4 + parts.centers.cols())));
-    return 500 + run + (static_cast<double>(taps.outputs) * size * ((0.03 * size) + 2 + (0.2 * static_cast<double>(taps.output_entries()))));
-  }
-
-  void descend(Index iterations) {
-    for (Index i = 0; i < iterations && iterate(); ++i) {}
+  /// Returns how many iterations it took.
+  Index descend(Index most) {
+    Index taken = 1;
+    while (iterate() && taken < most) ++taken;
+    return taken;
   }
 
   /// What goes on from here, online. Needs the projection held still.
@@ -84,8 +86,12 @@ class Training {
     const Index size = parts().weights.size() + moving_;
     const Vector gains = noises().cwiseSqrt().cwiseInverse();
     Normal sums{Matrix::Zero(size, size), Vector::Zero(size)};
-    Block block{Matrix(taps_.size(), kBlock), Matrix(parts().centers.rows(), kBlock), Matrix(parts().centers.cols(), q * kBlock),
-                Matrix(taps_.output_entries(), q * kBlock), Vector(q * kBlock), Matrix(size, q * kBlock)};
+    Block block{Matrix(taps_.size(), kBlock),
+                Matrix(parts().centers.rows(), kBlock),
+                Matrix(parts().centers.cols(), q * kBlock),
+                Matrix(taps_.output_entries(), q * kBlock),
+                Vector(q * kBlock),
+                Matrix(size, q * kBlock)};
     Sensitivity sensitivity(taps_, size);
     JointState state(taps_);
     for (const Stretch& stretch : stretches_) {
@@ -127,8 +133,10 @@ class Training {
     for (const Stretch& stretch : stretches_) {
       run_along(law, record_->values, stretch.first + taps_.memory(), stretch.end, state,
                 [&](Index t, const Vector&, Law::Work& work, const Vector& error) {
- for (Index j = 0; j < error.size(); ++j) errors(j, count) = turned ? error[j] : record_->values(j, t) - work.outputs[j];
- ++count; });
+                  for (Index j = 0; j < error.size(); ++j)
+                    errors(j, count) = turned ? error[j] : record_->values(j, t) - work.outputs[j];
+                  ++count;
+                });
     }
     return errors.leftCols(count);
   }
@@ -137,23 +145,26 @@ class Training {
   [[nodiscard]] double correlation_time() const {
     const Index n = errors_.cols() - 1;
     const Vector products = errors_.leftCols(n).cwiseProduct(errors_.rightCols(n)).rowwise().mean();
-    const double rho = std::clamp(products.cwiseQuotient(fitted_.errors).mean(), 0.0, TUNE("rho",0.998));
+    const double rho = std::clamp(products.cwiseQuotient(fitted_.errors).mean(), 0.0, 0.998);
     return (1 + rho) / (1 - rho);
   }
 
-  void add_block(Block& block, Index count, const Vector& gains, Sensitivity& sensitivity, Normal& sums) const {
+  void add_block(Block& block, Index count, const Vector& gains, Sensitivity& sensitivity,
+                 Normal& sums) const {
     poll_interrupt();
     const Index q = taps_.outputs;
     const Index m = parts().features();
     const Index p = parts().offset.size();
-    const Matrix phi = fitted_.law.features(block.rows.leftCols(count), block.kernels.leftCols(count));
+    const Matrix phi =
+        fitted_.law.features(block.rows.leftCols(count), block.kernels.leftCols(count));
     for (Index t = 0; t < count; ++t) {
       auto gradient = block.jacobian.middleCols(q * t, q);
       gradient.setZero();
       for (Index j = 0; j < q; ++j) {
         gradient.col(j).segment(j * m, m) = phi.col(t);
         for (Index i = 0; i * p < moving_; ++i)
-          gradient.col(j).segment((q * m) + (i * p), p) = block.slopes(i, (q * t) + j) * phi.col(t).segment(1, p);
+          gradient.col(j).segment((q * m) + (i * p), p) =
+              block.slopes(i, (q * t) + j) * phi.col(t).segment(1, p);
       }
       sensitivity.advance(block.feedback.middleCols(q * t, q), gradient);
       for (Index j = 0; j < q; ++j) {
@@ -174,11 +185,14 @@ class Training {
   /// From the values for one column of the weights, and the one for the projection.
   [[nodiscard]] Vector repeated(const Vector& column, double projection) const {
     Vector values = Vector::Constant(parts().weights.size() + moving_, projection);
-    for (Index j = 0; j < taps_.outputs; ++j) values.segment(j * column.size(), column.size()) = column;
+    for (Index j = 0; j < taps_.outputs; ++j)
+      values.segment(j * column.size(), column.size()) = column;
     return values;
   }
 
-  [[nodiscard]] Vector precisions() const { return repeated(fitted_.prior.of_weights(parts()), fitted_.prior.projection); }
+  [[nodiscard]] Vector precisions() const {
+    return repeated(fitted_.prior.of_weights(parts()), fitted_.prior.projection);
+  }
 
   /// Each precision moves by no more than a factor of 3.
   void follow_evidence(const Matrix& hessian, const Vector& theta) {
@@ -187,7 +201,8 @@ class Training {
     if (variances.hasNaN()) return;
     const Vector determined = 1 - (prior.array() * variances.array());
     const auto follow = [&](double& precision, const Vector& members) {
-      precision = std::clamp(Prior::by_evidence(members, determined, theta.cwiseAbs2()), precision / 3, precision * 3);
+      precision = std::clamp(Prior::by_evidence(members, determined, theta.cwiseAbs2()),
+                             precision / 3, precision * 3);
     };
     Vector gains = Vector::Zero(parts().features());
     gains.head(parts().linear_size()) = parts().linear_gains();
@@ -221,10 +236,12 @@ class Training {
     const auto curvature = [&](const Vector& members) {
       return members.dot(hessian.diagonal()) / std::max(members.sum(), 1.0);
     };
-    const Vector scales = by_kind(curvature(by_kind(1, 0, 0)), curvature(by_kind(0, 1, 0)), curvature(by_kind(0, 0, 1)));
+    const Vector scales = by_kind(curvature(by_kind(1, 0, 0)), curvature(by_kind(0, 1, 0)),
+                                  curvature(by_kind(0, 0, 1)));
     const double before = loss(fitted_.errors, theta);
     for (int tries = 0; tries < 10; ++tries, damping_ *= 5) {
-      const Vector next = theta + solve_positive(damped(hessian, prior + (damping_ * scales)), gradient - prior.cwiseProduct(theta));
+      const Vector next = theta + solve_positive(damped(hessian, prior + (damping_ * scales)),
+                                                 gradient - prior.cwiseProduct(theta));
       if (!next.allFinite()) continue;
       Law law = law_at(next);
       Matrix errors = errors_of(law);
@@ -245,7 +262,7 @@ class Training {
   Fitted fitted_;
   Index moving_;  // entries of the projection
   Matrix errors_;
-  
+
   double damping_ = 1e-5;
 };
 

@@ -5,8 +5,6 @@
 #include <cmath>
 #include <utility>
 #include <vector>
-#include <cstdlib>
-#define TUNE(n,d) (getenv(n)?atof(getenv(n)):(d))
 
 #include "speedkaf/identification/training.hpp"
 
@@ -35,18 +33,20 @@ class Validation {
     stressed_ = record.values;
     if (!free_run) {
       FixedRandom random(0);
-      for (double& value : stressed_.reshaped()) value += TUNE("nz",1e-3) * (random.uniform() - 0.5);
+      for (double& value : stressed_.reshaped()) value += kNoise * (random.uniform() - 0.5);
       return;
     }
-    // A model of an integrator can follow one run by luck, so the others start elsewhere.
-    for (Index i = 1; i < 4; ++i) {
+    // A model of an integrator can follow one run by luck, so others start at several places.
+    for (Index i = 0; i < 4; ++i) {
       const Index first = i * record.size() / 7;
-      for (const Stretch& one : within(record.stretches, {first, first + kOtherRows}, lead)) others_.push_back(one);
+      for (const Stretch& one : within(record.stretches, {first, first + kOtherRows}, lead))
+        others_.push_back(one);
     }
     stressed_runs_ = within(held_, {cut - lead, cut + kOtherRows}, lead);
     stressed_.bottomRows(record.inputs()) *= kStress;
     const double smoothness = record.smoothness(record.outputs, record.inputs());
-    if (smoothness > 0.99) add_pulses(cut, std::lround(std::min(TUNE("pl",0.7) / std::sqrt(1 - smoothness + 1e-12), 100.0)));
+    if (smoothness > 0.99)
+      add_pulses(cut, std::lround(std::min(0.7 / std::sqrt(1 - smoothness + 1e-12), 100.0)));
   }
 
   [[nodiscard]] bool possible() const { return rows(training_) >= 60 && rows(held_) >= 20; }
@@ -64,9 +64,19 @@ class Validation {
     return (0.7 * sums_of(held_) / static_cast<double>(rows(held_))) + (0.3 * others);
   }
 
-  /// `roughness` gets (1 − ρ)/2 of the errors on the held rows: about the share that are independent.
-  [[nodiscard]] Vector simulation_errors(const Taps& taps, const Law& law, double* roughness = nullptr) const {
-    return simulation_errors([&](const Stretches& runs) { return run_errors(taps, law, record_->values, runs, &runs == &held_ ? roughness : nullptr); });
+  /// `roughness` gets (1 − ρ)/2 of the errors on the held rows: about the share that are
+  /// independent.
+  [[nodiscard]] Vector simulation_errors(const Taps& taps, const Law& law,
+                                         double* roughness = nullptr) const {
+    return simulation_errors([&](const Stretches& runs) {
+      return run_errors(taps, law, record_->values, runs, &runs == &held_ ? roughness : nullptr);
+    });
+  }
+
+  /// About how many predictions `judge` makes.
+  [[nodiscard]] Index steps_per_verdict() const {
+    if (!free_run_) return 2 * (rows(held_) + (kOrigins * steps_.last()));
+    return rows(held_) + rows(others_) + ((pulsed_.empty() ? 1 : 4) * rows(stressed_runs_));
   }
 
   struct Verdict {
@@ -78,7 +88,8 @@ class Validation {
   /// the fewer independent errors there are.
   [[nodiscard]] Verdict judge(const Taps& taps, const Law& law) const {
     const LawParts& parts = law.parts();
-    const auto size = static_cast<double>(parts.features() + (parts.offset.size() * std::min<Index>(parts.projection.cols(), 8)));
+    const auto size = static_cast<double>(
+        parts.features() + (parts.offset.size() * std::min<Index>(parts.projection.cols(), 8)));
     Verdict verdict{};
     auto independent = static_cast<double>(rows(held_));
     if (free_run_) {
@@ -86,26 +97,32 @@ class Validation {
       verdict.error = simulation_errors(taps, law, &roughness).array().log().mean();
       independent = std::max(independent * roughness, 4.0);
       const double stressed = run_errors(taps, law, stressed_, stressed_runs_, nullptr).maxCoeff();
-      if (!(stressed <= kDiverged * kDiverged * static_cast<double>(rows(stressed_runs_)) + 1)) verdict.score = kForDiverging;
-      if (!pulsed_.empty()) verdict.score += std::log1p(TUNE("bent",0.3) * rectified(taps, law) / std::exp(verdict.error));
+      if (!(stressed <= kDiverged * kDiverged * static_cast<double>(rows(stressed_runs_)) + 1))
+        verdict.score = kForDiverging;
+      if (!pulsed_.empty())
+        verdict.score += std::log1p(kOfPulses * rectified(taps, law) / std::exp(verdict.error));
     } else {
       verdict.error = forecast_error(taps, law, record_->values);
-      if (TUNE("st",0.3) > 0) verdict.score = TUNE("st",0.3) * (forecast_error(taps, law, stressed_) - verdict.error);
+      // A law can be exact on the attractor and unstable beside it, which a little noise shows.
+      verdict.score = kOfNoisy * (forecast_error(taps, law, stressed_) - verdict.error);
     }
-    verdict.score += verdict.error + (std::log(size) * ((TUNE("p1",3) / independent) + (TUNE("pen",0.7) / std::sqrt(independent))));
+    verdict.score +=
+        verdict.error + (std::log(size) * ((3 / independent) + (0.7 / std::sqrt(independent))));
     return std::isfinite(verdict.score) ? verdict : Verdict{kInfinity, kInfinity};
   }
 
  private:
-  static constexpr Index kMostRows = 8000, kOtherRows = 4000, kOrigins = 48;
+  static constexpr Index kMostRows = 8000, kOtherRows = 3500, kOrigins = 48;
   // A law that runs this far off, in standard deviations, on inputs so much larger has diverged.
   static constexpr double kStress = 1.3, kDiverged = 5, kForDiverging = 2;
+  static constexpr double kNoise = 1e-3;  // in standard deviations, from peak to peak
+  static constexpr double kOfNoisy = 0.3, kOfPulses = 0.3;  // their say in a score
 
   /// They last about as long as it takes an input to change.
   void add_pulses(Index first, Index length) {
     pulsed_.assign(2, record_->values);
     for (Index t = first + length, i = 0; t + length < record_->size(); t += 15 * length, ++i) {
-      const double height = TUNE("ph",3) * (scattered(i + 1) - 0.5);
+      const double height = 3 * (scattered(i + 1) - 0.5);
       pulsed_[0].block(record_->outputs + (i % record_->inputs()), t, 1, length).array() += height;
       pulsed_[1].block(record_->outputs + (i % record_->inputs()), t, 1, length).array() -= height;
     }
@@ -117,9 +134,12 @@ class Validation {
 
   /// Calls visit(step, error) along a free run. The measured outputs after `start` are not used.
   template <class Visit>
-  static void run_freely(const Law& law, const Matrix& values, Index start, Index end, JointState& state, const Visit& visit) {
+  static void run_freely(const Law& law, const Matrix& values, Index start, Index end,
+                         JointState& state, const Visit& visit) {
     run_along(law, values, start, end, state,
-              [&](Index t, const Vector&, Law::Work&, const Vector& error) { visit(t - start + 1, error); });
+              [&](Index t, const Vector&, Law::Work&, const Vector& error) {
+                visit(t - start + 1, error);
+              });
   }
 
   static JointState free_state(Taps taps) {
@@ -128,7 +148,8 @@ class Validation {
   }
 
   /// The sum of each output's squares.
-  Vector run_errors(const Taps& taps, const Law& law, const Matrix& values, const Stretches& runs, double* roughness) const {
+  Vector run_errors(const Taps& taps, const Law& law, const Matrix& values, const Stretches& runs,
+                    double* roughness) const {
     JointState state = free_state(taps);
     Vector sums = Vector::Constant(taps.outputs, 1e-24);
     Vector last = Vector::Zero(taps.outputs);
@@ -156,7 +177,8 @@ class Validation {
       Matrix even = Matrix::Zero(taps.outputs, one.size());
       for (const Matrix* values : {&record_->values, &pulsed_.front(), &pulsed_.back()}) {
         const double weight = values == &record_->values ? -1 : 0.5;
-        run_freely(law, *values, one.first + lead_, one.end, state, [&](Index step, const Vector& error) { even.col(step - 1) += weight * error; });
+        run_freely(law, *values, one.first + lead_, one.end, state,
+                   [&](Index step, const Vector& error) { even.col(step - 1) += weight * error; });
       }
       sum += even.squaredNorm();
     }
@@ -172,7 +194,8 @@ class Validation {
 
   /// The first step is judged at every row, and has a quarter of the say. The others are judged by
   /// absolute errors, since those of chaos span decades.
-  [[nodiscard]] double forecast_error(const Taps& taps, const Law& law, const Matrix& values) const {
+  [[nodiscard]] double forecast_error(const Taps& taps, const Law& law,
+                                      const Matrix& values) const {
     Taps measured = taps;
     measured.reliance = 0;
     JointState one_step(measured);
@@ -182,18 +205,24 @@ class Validation {
     Vector counts = Vector::Zero(sums.cols());
     const Index stride = 1 + (rows(held_) / kOrigins);
     for (const Stretch& one : held_) {
-      run_freely(law, values, one.first + lead_, one.end, one_step, [&](Index, const Vector& error) { first += error.cwiseAbs2(); });
+      run_freely(law, values, one.first + lead_, one.end, one_step,
+                 [&](Index, const Vector& error) { first += error.cwiseAbs2(); });
       for (Index start = one.first + lead_; start < one.end; start += stride) {
-        run_freely(law, values, start, std::min(one.end, start + steps_.last()), state, [&](Index step, const Vector& error) {
-          sums.col(step) += error.cwiseAbs();
-          counts[step] += 1;
-        });
+        run_freely(law, values, start, std::min(one.end, start + steps_.last()), state,
+                   [&](Index step, const Vector& error) {
+                     sums.col(step) += error.cwiseAbs();
+                     counts[step] += 1;
+                   });
       }
     }
     double later = 0;
     for (const Index step : steps_.list())
-      later += per_signal((sums.col(step) / std::max(counts[step], 1.0)).cwiseAbs2(), taps).array().log().mean();
-    return (0.25 * per_signal(first / static_cast<double>(rows(held_)), taps).array().log().mean()) +
+      later += per_signal((sums.col(step) / std::max(counts[step], 1.0)).cwiseAbs2(), taps)
+                   .array()
+                   .log()
+                   .mean();
+    return (0.25 *
+            per_signal(first / static_cast<double>(rows(held_)), taps).array().log().mean()) +
            (0.75 * later / static_cast<double>(steps_.size()));
   }
 

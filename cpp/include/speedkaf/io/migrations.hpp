@@ -78,7 +78,8 @@ void nest_columns(Entries& entries) {
   const std::string old = "series";
   Entries renamed;
   for (auto& [name, value] : entries) {
-    const bool column = name.size() > old.size() && name.compare(0, old.size(), old) == 0 && name[old.size()] != '.';
+    const bool column = name.size() > old.size() && name.compare(0, old.size(), old) == 0 &&
+                        name[old.size()] != '.';
     renamed[column ? "series.column" + name.substr(old.size()) : name] = std::move(value);
   }
   entries = std::move(renamed);

@@ -103,7 +103,10 @@ class Past {
   [[nodiscard]] bool ordinary(Index t, Index channel = 0) const {
     return marks_(t, channel) == kOrdinary;
   }
-  [[nodiscard]] bool known(Index t) const { return ordinary(t) || marks_(t, 0) == kExtreme; }
+  [[nodiscard]] bool extreme(Index t, Index channel = 0) const {
+    return marks_(t, channel) == kExtreme;
+  }
+  [[nodiscard]] bool known(Index t) const { return ordinary(t) || extreme(t); }
 
   /// Whether no extreme value is among the latest, unless that leaves too few times.
   [[nodiscard]] bool calm(Index t) const { return calm_[t]; }

@@ -24,7 +24,7 @@ struct ForecasterSettings {
   std::optional<Lags> seasons;
   std::optional<Index> horizon;
   std::optional<std::pair<double, double>> bounds;  ///< either may be infinite
-  std::optional<bool> joint;  ///< whether the columns of y inform each other
+  std::optional<bool> joint;                        ///< whether the columns of y inform each other
 
   static constexpr Index kFewestSamples = 5;
 

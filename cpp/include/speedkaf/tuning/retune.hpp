@@ -8,7 +8,6 @@
 #include <optional>
 #include <utility>
 
-
 #include "speedkaf/tuning/search.hpp"
 
 namespace speedkaf {
@@ -46,8 +45,7 @@ class TrimmedError {
 struct Tuned {
   std::optional<Chain> model;  ///< empty if the one in use should stay
   Plan plan;
-  Vector errors;        ///< of the predictions on the last recording
-  
+  Vector errors;  ///< of the predictions on the last recording
 };
 
 /// Runs a new model over each recording.

@@ -23,7 +23,10 @@ template <class Result>
 class Review {
  public:
   Review(std::function<Result()> work, Count start, Count end)
-      : start_(start), end_(end), work_(std::move(work)), job_(std::make_unique<Job<Result>>(work_)) {}
+      : start_(start),
+        end_(end),
+        work_(std::move(work)),
+        job_(std::make_unique<Job<Result>>(work_)) {}
 
   Review(const Review& other)
       : start_(other.start_),
@@ -54,7 +57,8 @@ class Review {
   template <class Take>
   Result& catch_up(Count seen, Index most, const Take& take) {
     Result& result = job_->result();
-    for (; most > 0 && start_ + caught_up_ < seen; --most) take(result, seen - start_ - ++caught_up_);
+    for (; most > 0 && start_ + caught_up_ < seen; --most)
+      take(result, seen - start_ - ++caught_up_);
     return result;
   }
 

@@ -1,7 +1,6 @@
 // What a sample of a Forecaster holds.
 #pragma once
 
-
 #include <vector>
 
 #include "speedkaf/io/archive.hpp"
@@ -9,8 +8,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
-/// A sample is its outputs and then its inputs. A complex signal is two of those: the real part, and
-/// then the imaginary.
+/// A sample is its outputs and then its inputs. A complex signal is two of those: the real part,
+/// and then the imaginary.
 struct Signals {
   Index outputs = 1, inputs = 0;
   bool complex_outputs = false, complex_inputs = false;

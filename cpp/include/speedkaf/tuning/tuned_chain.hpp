@@ -23,8 +23,6 @@ class TunedChain {
   static constexpr Index kReviewedRows = 8192;
   static constexpr Index kCatchUpRows = 8;  ///< in one step
 
-  
-
   TunedChain(ForecasterSettings settings, Index inputs)
       : settings_(checked(std::move(settings), inputs)),
         history_(inputs + 2, reviewed_rows() + review_delay(reviewed_rows())),
@@ -43,7 +41,8 @@ class TunedChain {
     history_.reserve(1);
   }
 
-  explicit TunedChain(const Reader& in) : TunedChain(in.has("seen") ? loaded(in) : TunedChain(Chain(in))) {}
+  explicit TunedChain(const Reader& in)
+      : TunedChain(in.has("seen") ? loaded(in) : TunedChain(Chain(in))) {}
 
   /// From a file of format 1 or 2, in which Python kept the settings and the counts.
   TunedChain(const Reader& in, ForecasterSettings settings, Count seen, Count tuned_at,
@@ -102,9 +101,7 @@ class TunedChain {
 
   /// Whether the next step has to wait for a review, as it may if samples come faster than about
   /// one a millisecond.
-  [[nodiscard]] bool must_wait() const {
-    return review_ && review_->holds_up(seen_);
-  }
+  [[nodiscard]] bool must_wait() const { return review_ && review_->holds_up(seen_); }
 
   /// Throws unless it can take these values, a column per time.
   void check(const ConstMatrix& y, const ConstMatrix& u) const {
@@ -122,9 +119,10 @@ class TunedChain {
   }
 
   /// Predicts y from the inputs and the past, then learns from it. All NaN during the warm-up. If
-  /// another model has `served` the sample, this one only stands by, and takes y only if it was `believed`. It takes the sample unchecked.
-  Prediction step(double y, const ConstVector& u, const Prediction* served = nullptr, bool believed = true) {
-    
+  /// another model has `served` the sample, this one only stands by, and takes y only if it was
+  /// `believed`. It takes the sample unchecked.
+  Prediction step(double y, const ConstVector& u, const Prediction* served = nullptr,
+                  bool believed = true) {
     if (review_ && (review_->done() || review_->holds_up(seen_))) catch_up(kCatchUpRows);
     Prediction made{kMissing, kMissing, kMissing, kMissing};
     if (served != nullptr) {
@@ -165,7 +163,6 @@ class TunedChain {
     Count total = 0;
     Index usable = 0;
     for (const Matrix& one : recordings) {
-      
       require_samples("the recording", one, 0, true);
       total += one.cols();
       usable += one.row(0)
@@ -204,11 +201,9 @@ class TunedChain {
   }
 
  private:
-  
   static constexpr Index kCheckEvery = 125;
   static constexpr Index kRecentRows = 500;  // whose errors a check looks at
-  
-  
+
   static constexpr Index kRehearsedRows = 2000;
 
   static ForecasterSettings checked(ForecasterSettings settings, Index inputs) {
@@ -240,7 +235,8 @@ class TunedChain {
   void load_model(const Reader& in) {
     if (in.has("means")) model_.emplace(in);
     in.check((!model_ || model_->inputs() == inputs()) && seen_ >= history_.size() &&
-                 schedule_.tuned_at >= 0 && schedule_.tuned_at <= seen_ && seen_ <= Schedule::kNever,
+                 schedule_.tuned_at >= 0 && schedule_.tuned_at <= seen_ &&
+                 seen_ <= Schedule::kNever,
              "seen");
   }
 
@@ -310,9 +306,11 @@ class TunedChain {
              !Schedule::worsened(recent_error(age), usual_error_),
              start > past.cols()};
     }
-    review_.emplace([request = settings_, old, rows = std::make_shared<const Matrix>(std::move(past))] {
-      return retune(request, *rows, old);
-    }, start, end);
+    review_.emplace(
+        [request = settings_, old, rows = std::make_shared<const Matrix>(std::move(past))] {
+          return retune(request, *rows, old);
+        },
+        start, end);
   }
 
   void adopt(Tuned& tuned, Count tuned_at) {
@@ -336,8 +334,6 @@ class TunedChain {
   std::optional<Plan> plan_;  // where the next search starts
   std::optional<Chain> model_;
   std::optional<Review<Tuned>> review_;
-
-  
 };
 
 }  // namespace SPEEDKAF_ISA

@@ -1,0 +1,45 @@
+"""Small dynamical systems with known answers."""
+
+import numpy as np
+
+
+def smooth_noise(rows, seed, width=3):
+    noise = np.random.default_rng(seed).standard_normal(rows + 4 * width)
+    smooth = np.convolve(noise, np.hanning(2 * width + 1), "same")[4 * width :]
+    return smooth / smooth.std()
+
+
+def spring(rows, seed, noise=0.05, gain=1.0):
+    """(y, u) of a resonance that stiffens. The noise is on the sensor, so it misleads the lags."""
+    u, x = smooth_noise(rows, seed, 2), np.zeros(rows)
+    for t in range(2, rows):
+        x[t] = (
+            1.6 * x[t - 1] - 0.8 * x[t - 2] - 0.2 * np.tanh(x[t - 1]) ** 3 + 0.3 * gain * u[t - 1]
+        )
+    return x + noise * np.random.default_rng(seed + 100).standard_normal(rows), u
+
+
+def amplifier(rows, seed, leak=0.0):
+    """(y, u), complex: it compresses and turns large signals. `leak` is an I/Q imbalance."""
+    u = 0.4 * (smooth_noise(rows, seed, 2) + 1j * smooth_noise(rows, seed + 50, 2))
+    v = np.convolve(u + leak * u.conj(), [1, 0.2j])[:rows]
+    y = v / (1 + np.abs(v) ** 2) ** 0.5 * np.exp(0.4j * np.abs(v) ** 2)
+    return y + 0.002 * np.random.default_rng(seed).standard_normal(2 * rows).view(complex), u
+
+
+def henon(rows):
+    """Two columns. The second is a copy of the first, one step late."""
+    x = np.full((rows + 100, 2), 0.1)
+    for t in range(1, len(x)):
+        x[t] = 1 - 1.4 * x[t - 1, 0] ** 2 + x[t - 1, 1], 0.3 * x[t - 1, 0]
+    return x[100:]
+
+
+def leader_and_follower(rows, seed):
+    """White noise, and what follows it two steps later."""
+    leader, noise = np.random.default_rng(seed).standard_normal((2, rows))
+    return np.column_stack([leader, np.tanh(np.roll(leader, 2)) + 0.05 * noise])
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.abs(values) ** 2))

@@ -1,0 +1,81 @@
+"""Exported dynamics against Python."""
+
+import copy
+
+import numpy as np
+import pytest
+from export_harness import needs_compiler, stream
+from plants import amplifier, henon, leader_and_follower, rms, smooth_noise, spring
+
+import speedkaf as sk
+
+pytestmark = needs_compiler
+
+
+def coupled(rows, seed):
+    """Two outputs, of which the second is seen through the first."""
+    (y, u), noise = spring(rows, seed), smooth_noise(rows, seed + 7, 1)
+    return np.column_stack([y, np.tanh(np.roll(spring(rows, seed, 0)[0], 1)) + 0.05 * noise]), u
+
+
+def delayed(rows, seed):
+    """A linear plant, so that the law has no kernel."""
+    u = smooth_noise(rows, seed, 1)
+    y = np.convolve(u, 0.9 ** np.arange(100))[:rows]
+    return y + 0.3 * np.random.default_rng(seed + 1).standard_normal(rows), u
+
+
+CASES = {
+    "spring": (spring, {"lags": 2, "input_lags": 2}),
+    "linear": (delayed, {"lags": 1, "input_lags": 1}),
+    "coupled": (coupled, {"lags": 2, "input_lags": 2, "joint": True}),
+    "amplifier": (amplifier, {"lags": 0, "input_lags": 2}),
+    "chaos": (lambda rows, _: (henon(rows), None), {"lags": 1}),
+}
+
+
+def real_columns(*signals):
+    tables = [np.reshape(values, (len(values), -1)) for values in signals if values is not None]
+    return np.hstack([np.ascontiguousarray(table).view(float) for table in tables])
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
+    make, settings = CASES[kind]
+    y, u = make(1100, 0)
+    past, future = (None, None) if u is None else (u[:800], u[800:])
+    model = sk.Forecaster(**settings, retune=False).fit(y[:800], past)
+    outputs = real_columns(y).shape[1]
+
+    expected = real_columns(model.forecast(10, None if u is None else future[:10]))
+    inputs = np.zeros((1, 1)) if u is None else real_columns(future[:10]).reshape(1, -1)
+    for dtype, tolerance in (("float64", 1e-6), ("float32", 1e-5)):
+        report = sk.export_c(model, tmp_path / "model.h", dtype=dtype)
+        assert report.kernel_in_double == (dtype == "float32")
+        made = stream(tmp_path, "model_forecast(10, in, out);", inputs, dtype, outputs=10 * outputs)
+        assert np.abs(made.reshape(10, -1) - expected).max() < tolerance * np.abs(expected).max()
+
+    given = y[800:].copy()
+    if u is not None:
+        given[100] += 50
+        given[150:153] *= np.nan
+        given[200:] += 3  # a break
+    rows = real_columns(given, future)
+    step = "out[0] = model_step(in[0], in + 1);"
+    step = step if outputs == 1 else f"model_step(in, in + {outputs}, out);"
+    expected = real_columns(copy.deepcopy(model).run(given, future))
+    differences = {}
+    for learn in (True, False):
+        sk.export_c(model, tmp_path / "model.h", dtype="float64", learn=learn)
+        made = stream(tmp_path, step, rows, "float64", outputs=outputs).reshape(expected.shape)
+        differences[learn] = rms(made - expected)
+    assert differences[True] < 1e-8
+    assert kind == "chaos" or 1e-5 < differences[False] < 0.1
+
+
+def test_columns_that_the_joint_model_does_not_serve_best_are_named(tmp_path):
+    y = leader_and_follower(600, 0)
+    with pytest.warns(sk.AccuracyWarning, match="better one for some"):
+        sk.export_c(sk.Forecaster().fit(y), tmp_path / "model.h")
+    with pytest.raises(ValueError, match="separate models"):
+        sk.export_c(sk.Forecaster(joint=False).fit(y), tmp_path / "model.h")
