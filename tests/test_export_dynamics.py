@@ -59,7 +59,7 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
     if u is not None:
         given[100] += 50
         given[150:153] *= np.nan
-        given[200:] += 3  # a break
+        given[-3:] += 3  # a break
     rows = real_columns(given, future)
     step = "out[0] = model_step(in[0], in + 1);"
     step = step if outputs == 1 else f"model_step(in, in + {outputs}, out);"

@@ -37,8 +37,9 @@ class Validation {
       return;
     }
     // A model of an integrator can follow one run by luck, so others start at several places.
-    for (Index i = 0; i < 4; ++i) {
-      const Index first = i * record.size() / 7;
+    const Index origins = std::clamp<Index>(4 * kOtherRows / record.size(), 4, 16);
+    for (Index i = 0; i < origins; ++i) {
+      const Index first = i * record.size() / ((2 * origins) - 1);
       for (const Stretch& one : within(record.stretches, {first, first + kOtherRows}, lead))
         others_.push_back(one);
     }
