@@ -19,7 +19,7 @@ using Progress = std::function<void(double)>;
 
 class Identification {
  public:
-  /// `effort` is 1 for the whole search, which takes about half a minute at most, and 0 for one
+  /// `effort` is 1 for the whole search, and 0 for one
   /// that only regresses, beside a stream.
   Identification(const Record& record, const Validation& validation, Index most_centers,
                  double effort, Progress progress)
