@@ -34,7 +34,8 @@ def test_several_targets(capsys, tmp_path):
     files = ["--output", tmp_path / "out.csv", "--plot", tmp_path / "out.png"]
     targets = simulate(capsys, path, "--target", "a,3", *flags, *files, "--json")["targets"]
     assert list(targets) == ["a", "b, late"]
-    assert targets["a"]["rmse"] < 0.03 and 0.5 < targets["b, late"]["rmse"] < 3
+    assert targets["a"]["rmse"] < 0.03
+    assert 0.5 < targets["b, late"]["rmse"] < 3
     written = pd.read_csv(tmp_path / "out.csv")
     errors = written["prediction a"] - written["actual a"]
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(targets["a"]["rmse"])

@@ -59,16 +59,22 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
     if u is not None:
         given[100] += 50
         given[150:153] *= np.nan
-        given[-3:] += 3  # a break
+        given[170] += 3
+        given[171] += 3  # a break, after which Python answers by its other model for a while
     rows = real_columns(given, future)
     step = "out[0] = model_step(in[0], in + 1);"
     step = step if outputs == 1 else f"model_step(in, in + {outputs}, out);"
-    expected = real_columns(copy.deepcopy(model).run(given, future))
+    twin, served, expected = copy.deepcopy(model), [], []
+    for t in range(len(given)):
+        served.append(all(one["dynamics"]["forecasts"] for one in np.atleast_1d(twin.settings)))
+        expected.append(twin.step(given[t], None if u is None else future[t]))
+    expected = real_columns(np.array(expected))
+    assert sum(served) > 150
     differences = {}
     for learn in (True, False):
         sk.export_c(model, tmp_path / "model.h", dtype="float64", learn=learn)
         made = stream(tmp_path, step, rows, "float64", outputs=outputs).reshape(expected.shape)
-        differences[learn] = rms(made - expected)
+        differences[learn] = rms((made - expected)[served])
     assert differences[True] < 1e-8
     assert kind == "chaos" or 1e-5 < differences[False] < 0.1
 

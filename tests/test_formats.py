@@ -55,6 +55,13 @@ def test_released_pickles_of_kernels_rules_and_results(folder):
     assert repr(pickle.loads((folder / "values.pickle").read_bytes())) == repr(values())
 
 
+@pytest.mark.parametrize("version", [1, 3])
+def test_an_older_file_of_several_columns_keeps_each(version):
+    path, t = FIXTURES / "columns" / f"format-{version}.skaf", np.arange(60, 90)
+    made = speedkaf.load(path).run(np.column_stack([np.sin(0.7 * t), np.cos(0.3 * t) ** 3]))
+    np.testing.assert_allclose(made, np.loadtxt(path.with_suffix(".txt")), rtol=0, atol=1e-9)
+
+
 def test_every_version_up_to_the_present_has_fixtures(tmp_path):
     speedkaf.Identity().save(tmp_path / "map")
     (version,) = struct.unpack_from("<I", (tmp_path / "map").read_bytes(), 8)

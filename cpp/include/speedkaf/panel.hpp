@@ -97,12 +97,20 @@ class Panel {
     if (past != nullptr) {
       require(past->cols() != 0, "past has no samples");
       check(*past);
+      require(!past->topRows(outputs()).array().isNaN().all(), "past has only missing values");
     }
+    // What the stream has lately missed does not bear on another past.
+    const auto served = [&](Index i) {
+      const Group* const group = group_of(i);
+      return past == nullptr || group == nullptr
+                 ? group_forecasts(i)
+                 : group->fit_to_forecast(seats_[i].member, chain(i));
+    };
     std::vector<Outlook> made(chains_.size());
     Matrix samples = Matrix::Constant(outputs() + inputs(), future.cols(), kMissing);
     for (Index i = 0; i < outputs(); ++i) {
       chain(i).check_inputs(future);
-      if (group_forecasts(i)) continue;
+      if (served(i)) continue;
       made[i] = past == nullptr ? chain(i).outlook(future)
                                 : chain(i).after(rows_of(*past, {i}, inputs())).outlook(future);
       samples.row(i) = made[i].means;
@@ -115,10 +123,11 @@ class Panel {
                                                      past == nullptr ? nullptr : &before);
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
-        if (!group_forecasts(i)) continue;
+        if (!served(i)) continue;
         made[i] = {held<Vector>(i, paths.row(k)), Vector(future.cols())};
         for (Index t = 0; t < future.cols(); ++t)
-          made[i].deviations[t] = group.deviation(k, t + 1, past == nullptr ? -1 : 0);
+          made[i].deviations[t] = group.deviation(
+              k, t + 1, past == nullptr ? -1 : last_gap(before.topRows(group.size())));
       }
     }
     return made;
@@ -210,6 +219,13 @@ class Panel {
     Index group = -1, member = 0;
     bool served = false;  // by the group, in the step under way
   };
+
+  /// How many of the last samples lack an output.
+  static Index last_gap(const ConstMatrix& y) {
+    Index gap = 0;
+    while (gap < y.cols() && y.col(y.cols() - 1 - gap).hasNaN()) ++gap;
+    return gap;
+  }
 
   void assign_seats() {
     std::fill(seats_.begin(), seats_.end(), Seat());

@@ -108,8 +108,9 @@ def _write_forecaster(
         return _write_filters(source, read_filters(chain, learn), write, learn)
     if dynamics is None or dynamics.taps().outputs != len(shown):
         raise ValueError(
-            "the columns of y have separate models, and a header holds one; export a Forecaster "
-            "of one series for each, or fit with joint=True"
+            "a header holds one model, but the columns of y (or the parts of a complex y) have "
+            "separate models, since no law for all of them was tried or did better; export a "
+            "Forecaster of one series for each, or try joint=True if you have not"
         )
     if not all(served):
         warnings.warn(

@@ -64,7 +64,7 @@ def write_dynamics(
     source.ram_bytes += copied
     watch = {
         "range": tables["range"],
-        "errors": tables["vigilance"],
+        "errors": tables["vigilance"][:, :3],
         "disturbance": tables["disturbance_weights"].T,
         "doubt": counts["doubt"],
     }
@@ -114,6 +114,7 @@ def _add_code(
         "depth": max(taps.lags, default=0),
         "residuals": len(tables["residuals"]),
         "reach": literal(dynamics.reach(), _DOUBLE),
+        "widening": literal(dynamics.widening(), _DOUBLE),
         "most_trace": literal(dynamics.most_trace(), _DOUBLE),
     }
     source.add("dynamics", **fields)

@@ -349,6 +349,7 @@ class Forecaster(Saved, Locking):
         paired = bool(self.n_inputs) and isinstance(past, tuple) and len(past) == 2
         y, before = past if paired and np.ndim(past[0]) else (past, None)
         labels.require_names("past", y, self._names)
+        labels.require_same_order(y, before)
         values = self._signals.output_columns("past", y)
         if before is None and self.n_inputs:
             rows = len(self._inputs(u, None))

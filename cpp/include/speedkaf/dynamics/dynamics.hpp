@@ -28,8 +28,8 @@ class Dynamics {
         refinement_(std::move(refinement)),
         disturbance_(residuals),
         vigilance_(disturbance_.errors_on(residuals), disturbance_.units()),
-        range_(std::move(range)),
-        live_{JointState(taps), Vector::Zero(disturbance_.size())} {}
+        widening_(4 / static_cast<double>(std::clamp<Index>(residuals.cols(), 1, 8192))),
+        live_{JointState(taps), Vector::Zero(disturbance_.size()), std::move(range)} {}
 
   explicit Dynamics(const Reader& in) : Dynamics(in, JointState::load(in.section("state"))) {}
 
@@ -42,7 +42,8 @@ class Dynamics {
   [[nodiscard]] const Refinement& refinement() const { return refinement_; }
   [[nodiscard]] const Disturbance& disturbance() const { return disturbance_; }
   [[nodiscard]] const Vigilance& vigilance() const { return vigilance_; }
-  [[nodiscard]] const Matrix& range() const { return range_; }
+  [[nodiscard]] const Matrix& range() const { return live_.range; }
+  [[nodiscard]] double widening() const { return widening_; }
   [[nodiscard]] double reach() const {
     return taps().inputs != 0 ? Ensemble::kWidestReach : Ensemble::kUsualReach;
   }
@@ -64,12 +65,12 @@ class Dynamics {
     standardize(sample);
     auto u = sample_.tail(taps().inputs);
     u = (u.array().abs() > kAbsurd).select(kMissing, u);
-    const Phase phase = predict(live_);
+    const Phase phase = predict(live_, 0);
     made_ = means_;
     restore(made_);
     auto y = sample_.head(outputs());
     // A prediction that is fed back holds nothing new.
-    y = (sample.head(outputs()).array() == made_.array()).select(kMissing, y);
+    if (sample.head(outputs()) == made_) y.setConstant(kMissing);
     const bool full = live_.state.full();
     if (full) refinement_.note(law_, taps().output_entries(), row_, work_);
     const auto verdict = vigilance_.screen(y, means_, own_, full, u.hasNaN(), taps().memory());
@@ -81,8 +82,6 @@ class Dynamics {
       vigilance_.clip_residuals(errors_);
       turn(errors_, std::conj(phase));
       if (refine) refinement_.learn(errors_, vigilance_.changed(disturbance_.units()), law_);
-      range_.col(0) = range_.col(0).cwiseMin(y);
-      range_.col(1) = range_.col(1).cwiseMax(y);
     }
     if (!accept(live_, verdict == Vigilance::Verdict::kBreak)) refinement_.restart();
     return made_;
@@ -119,7 +118,8 @@ class Dynamics {
     refinement_.save(out.section("refinement"));
     disturbance_.save(out.section("disturbance"));
     vigilance_.save(out.section("vigilance"));
-    out.matrix("range", range_);
+    out.matrix("range", live_.range);
+    out.number("widening", widening_);
   }
 
  private:
@@ -130,6 +130,7 @@ class Dynamics {
   struct Run {
     JointState state;
     Vector residuals;
+    Matrix range;  // of each output so far, standardised
   };
 
   Dynamics(const Reader& in, const JointState& state)
@@ -138,10 +139,11 @@ class Dynamics {
         refinement_(in.section("refinement"), state.taps(), law_.parts().features()),
         disturbance_(in.section("disturbance"), state.taps().outputs),
         vigilance_(in.section("vigilance"), state.taps().outputs),
-        range_(in.matrix("range", state.taps().outputs, 2)),
-        live_{state, in.vector("residuals", disturbance_.size())} {
+        widening_(in.number("widening")),
+        live_{state, in.vector("residuals", disturbance_.size()),
+              in.matrix("range", state.taps().outputs, 2)} {
     in.check(scaling_.means().size() == state.ring().rows(), "means");
-    in.check((range_.col(0).array() <= range_.col(1).array()).all(), "range");
+    in.check((range().col(0).array() <= range().col(1).array()).all() && widening_ >= 0, "range");
   }
 
   static void restart(Run& run, const ConstVector& sample) {
@@ -159,7 +161,7 @@ class Dynamics {
   }
 
   /// From the inputs in `sample_`, to the law's outputs in `own_` and the predictions in `means_`.
-  Phase predict(Run& run) {
+  Phase predict(Run& run, Index steps_ahead) {
     run.state.set_inputs(sample_.tail(taps().inputs));
     row_.resize(taps().size());
     const Phase phase = run.state.fill(row_);
@@ -168,9 +170,9 @@ class Dynamics {
     turn(own_, phase);
     means_.resize(outputs());
     for (Index i = 0; i < outputs(); ++i) {
-      const Corridor corridor{range_(i, 0), range_(i, 1), reach(), 0};
-      own_[i] = corridor.held(own_[i], 0, 0);
-      means_[i] = corridor.held(own_[i] + disturbance_.predict(run.residuals, i), 0, 0);
+      const Corridor corridor{run.range(i, 0), run.range(i, 1), reach(), widening_};
+      own_[i] = corridor.held(own_[i], steps_ahead, 0);
+      means_[i] = corridor.held(own_[i] + disturbance_.predict(run.residuals, i), steps_ahead, 0);
     }
     return phase;
   }
@@ -179,7 +181,14 @@ class Dynamics {
   /// lost or is `broken` off, and so starts again from the measured values.
   bool accept(Run& run, bool broken = false) {
     auto y = sample_.head(outputs());
-    y = y.array().isNaN().select(means_, y);
+    for (Index i = 0; i < y.size(); ++i) {
+      if (std::isnan(y[i])) {
+        y[i] = means_[i];
+        continue;
+      }
+      run.range(i, 0) = std::min(run.range(i, 0), y[i]);
+      run.range(i, 1) = std::max(run.range(i, 1), y[i]);
+    }
     errors_ = y - own_;
     if (run.state.full()) disturbance_.push(errors_, run.residuals);
     run.state.push(y, own_);
@@ -196,7 +205,7 @@ class Dynamics {
     for (Index t = 0; t < samples.cols(); ++t) {
       if (t % 64 == 0) poll_interrupt();
       standardize(samples.col(t));
-      predict(run);
+      predict(run, t);
       path.col(t) = means_;
       restore(path.col(t));
       if (t < trusted)
@@ -211,7 +220,7 @@ class Dynamics {
   Refinement refinement_;
   Disturbance disturbance_;
   Vigilance vigilance_;
-  Matrix range_;  // standardised
+  double widening_;  // of the corridor for each step, as a Chain has it for a trend
   Run live_;
 
   Vector sample_, row_, own_, means_, made_, errors_;

@@ -65,6 +65,12 @@ class Group {
 
   /// Whether it now serves member k, in place of that column's `chain`.
   [[nodiscard]] bool forecasts(Index k, const Chain& chain) const {
+    const double alarming = kAlarm * std::max(dynamics_.typical_error(k), chain.typical_error());
+    const Vigilance& vigilance = dynamics_.vigilance();
+    return fit_to_forecast(k, chain) && !vigilance.uninformed(k) &&
+           dynamics_.scaling().scales()[k] * vigilance.latest_error(k) <= alarming;
+  }
+  [[nodiscard]] bool fit_to_forecast(Index k, const Chain& chain) const {
     return merits_[k].forecasts && !failing(k, chain, 1);
   }
   [[nodiscard]] double simulation_share(Index k, const Chain& chain) const {
@@ -150,6 +156,7 @@ class Group {
  private:
   // What it may lose to the chain, in the log of the error, for a gain elsewhere.
   static constexpr double kWorseOverall = 0.1, kWorseAtFirst = 0.3;
+  static constexpr double kAlarm = 4;        // usual errors, at which it hands over at once
   static constexpr double kTolerance = 1.5;  // by which its error may grow against the chain's
   static constexpr double kLostSpread = 1.4142135623730951;  // of two unrelated standardised values
 

@@ -31,6 +31,14 @@ class Vigilance {
     return std::sqrt(table_(output, kError));
   }
 
+  /// That of the last few samples, however large.
+  [[nodiscard]] double latest_error(Index output) const {
+    return std::sqrt(table_(output, kLatest));
+  }
+
+  /// Whether its row holds a stand-in for a value that only another output missed.
+  [[nodiscard]] bool uninformed(Index output) const { return table_(output, kUninformed) > 0; }
+
   /// How many of an output's latest values were missing, or taken for spikes.
   [[nodiscard]] Index gap(Index output) const { return static_cast<Index>(table_(output, kGap)); }
 
@@ -70,7 +78,13 @@ class Vigilance {
       if (row[kGap] > 1) doubt_ = memory;
       if (std::isnan(y[i])) continue;
       count(row[kError], square);
+      row[kLatest] += (std::min(square, kLargest) - row[kLatest]) / kShortMemory;
       if (trusted) count(row[kResidual], std::pow(y[i] - own[i], 2));
+    }
+    for (Index i = 0; i < y.size(); ++i) {
+      double& left = table_(i, kUninformed);
+      left =
+          y.hasNaN() && !std::isnan(y[i]) ? static_cast<double>(memory) : std::max(left - 1, 0.0);
     }
     if (broken) return Verdict::kBreak;
     return trusted && !y.hasNaN() ? Verdict::kSound : Verdict::kDoubtful;
@@ -85,9 +99,11 @@ class Vigilance {
   }
 
  private:
-  // The mean squares of the predictions' errors and of the law's, and the length of the gap.
-  static constexpr Index kError = 0, kResidual = 1, kGap = 2, kColumns = 3;
-  static constexpr double kMemory = 200, kClip = 4, kLongestGap = 1e9;
+  // The mean squares of the predictions' errors and of the law's, the length of the gap, the
+  // mean square of the latest errors, and the samples until it is informed again.
+  static constexpr Index kError = 0, kResidual = 1, kGap = 2, kLatest = 3, kUninformed = 4,
+                         kColumns = 5;
+  static constexpr double kMemory = 200, kShortMemory = 4, kClip = 4, kLongestGap = 1e9;
   static constexpr double kLeastSpike = 0.05;  // without noise, errors span decades
 
   void clip(Vector& values, Index column) const {

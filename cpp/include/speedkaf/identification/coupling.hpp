@@ -32,31 +32,35 @@ class CouplingTest {
       for (Index lag = 1; lag <= 2; ++lag)
         others_.row((kTerms * j) + lag - 1) = lagged(j, lag).cwiseAbs2();
       for (Index lag = 1; lag <= kLags; ++lag) others_.row((kTerms * j) + 1 + lag) = lagged(j, lag);
-      seasonal_.push_back(!seasonal.row(j).array().isNaN().all());
+
       grams_.push_back(gram_of(others_.middleRows(kTerms * j, kTerms)));
     }
   }
 
   /// For each j. It is 0 where chance could explain it, or it is too small to pay. Without noise, a
-  /// long past of i leaves nothing to explain, so a short one is tried too, which must gain more.
+  /// long past of i leaves nothing to explain, so then a short one is tried too, which must gain
+  /// more.
   [[nodiscard]] Vector shares(Index i) const {
-    const Vector found = shares(i, kTerms, kLeastShare);
-    return seasonal_[i] ? found : Vector(found.cwiseMax(shares(i, kFewTerms, kLeastShareOfFew)));
+    const auto [found, unexplained] = test(i, kTerms, kLeastShare);
+    if (unexplained > kNoiseless) return found;
+    return found.cwiseMax(test(i, kFewTerms, kLeastShareOfFew).first);
   }
 
  private:
   static constexpr Index kLags = 12, kTerms = kLags + 2, kFewTerms = 4;
   static constexpr double kLeastShare = 0.05, kLeastShareOfFew = 0.5;
+  static constexpr double kNoiseless = 1e-3;  // of the variance
   static constexpr double kChance =
       55;  // χ² with 14 degrees of freedom passes it once in a million
 
-  [[nodiscard]] Vector shares(Index i, Index terms, double least) const {
+  /// The shares, and the mean square that they are of.
+  [[nodiscard]] std::pair<Vector, double> test(Index i, Index terms, double least) const {
     poll_interrupt();
     const Index inputs = std::min<Index>(values_.cols() - (2 * outputs_), 8);
     Matrix own(terms + 2 + (3 * inputs), rows());
     own.topRows(terms) = others_.middleRows(kTerms * i, terms);
     own.row(terms).setOnes();
-    own.row(terms + 1) = lagged(values_.cols() - outputs_ + i, 0);
+    own.row(terms + 1) = (terms == kTerms ? 1 : 0) * lagged(values_.cols() - outputs_ + i, 0);
     for (Index j = 0; j < 3 * inputs; ++j)
       own.row(terms + 2 + j) = lagged(outputs_ + (j / 3), j % 3);
     const Matrix white = product(inverse_root(with_jitter(gram_of(own))), own);
@@ -75,7 +79,7 @@ class CouplingTest {
           (rest.squaredNorm() + (1e-9 * static_cast<double>(rows())));
       if (j != i && share > least + (kChance / static_cast<double>(rows()))) found[j] = share;
     }
-    return found;
+    return {found, rest.squaredNorm() / static_cast<double>(rows())};
   }
 
   static Matrix with_jitter(Matrix gram) {
@@ -92,7 +96,6 @@ class CouplingTest {
   Matrix values_;  // a row per time
   Matrix others_;  // the terms of each output, a column per time
   std::vector<Matrix> grams_;
-  std::vector<bool> seasonal_;
 };
 
 /// Sorts the `free` outputs into sets, the strongest links first. The two parts of a complex one
@@ -100,7 +103,8 @@ class CouplingTest {
 inline std::vector<Columns> coupled_sets(const Matrix& samples, const Matrix& seasonal,
                                          const Columns& free, bool complex,
                                          std::optional<bool> joint) {
-  constexpr std::size_t kLargestSet = 8, kMostTested = 256;
+  constexpr std::size_t kLargestSet = 8;
+  constexpr std::size_t kMostTested = 256;
   const bool untestable = samples.cols() < CouplingTest::kFewestRows;
   if (joint.value_or(untestable && free.size() <= kLargestSet)) return {free};
   Columns labels(seasonal.rows(), -1);

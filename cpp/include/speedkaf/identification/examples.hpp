@@ -53,7 +53,8 @@ struct Examples {
 /// Short stretches around the rows of the highest leverage: peaks, steps and seams. A sample of the
 /// record would miss them, and they alone show what the law must do there.
 inline Stretches rare_stretches(const Record& record, const Stretches& stretches, Index lead) {
-  constexpr Index kEvents = 16, kAround = 40;
+  constexpr Index kEvents = 16;
+  constexpr Index kAround = 40;
   Taps taps{record.outputs, record.inputs(), {}, {}};
   for (Index lag = 1; lag <= std::clamp<Index>(32 / record.values.rows(), 1, lead); ++lag) {
     taps.lags.push_back(lag);

@@ -36,7 +36,9 @@ class Identification {
     const double linear = pool[0].score();
     first_look(pool);
     if (!std::isfinite(pool[0].score()) || pool[0].verdict.error > bar + kHopeless) return {};
-    if (pool[0].score() < linear - kNonlinear) closer_look(pool);
+    // Among several outputs, what one gains hardly shows in the score.
+    if (pool[0].score() < linear - kNonlinear || (record_->outputs > 1 && record_->inputs() == 0))
+      closer_look(pool);
     for (Contender& one : pool) {
       if (!affordable(kTrained)) break;
       workshop_.climb(one, allowance(0, 1e9, 10, 1.3));
@@ -61,6 +63,7 @@ class Identification {
       Design larger = best.design;
       larger.centers = std::min(most_centers_, larger.centers * 3 / 2);
       Contender anew = workshop_.regressed(regression, best.structure, larger);
+
       if (anew.score() < whole.score()) whole = std::move(anew);
     }
     return whole.score() < best.score() + kLuck ? whole : best;
@@ -158,7 +161,8 @@ class Identification {
   /// Gives the structures a small kernel, in the order of their linear laws, and keeps the best
   /// few.
   void first_look(Pool& pool) {
-    constexpr std::size_t kAlways = 3, kUsually = 8;
+    constexpr std::size_t kAlways = 3;
+    constexpr std::size_t kUsually = 8;
     const bool plant = record_->inputs() != 0;
     const double linear = pool[0].score();
     for (std::size_t i = 0; i < pool.size(); ++i) {

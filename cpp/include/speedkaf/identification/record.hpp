@@ -115,8 +115,8 @@ struct Record {
 
  private:
   void find_rare_inputs(const Past& past) {
-    constexpr double kSeldom = 100,
-                     kLarge = 4;  // in Past's units, which are tiny for a seldom input
+    constexpr double kSeldom = 100;  // in Past's units, which are tiny for a seldom input
+    constexpr double kLarge = 4;
     for (Index t = 1; t < size() && inputs() != 0; ++t) {
       const double input = past.values().block(t - 1, outputs, 2, inputs()).cwiseAbs().maxCoeff();
       bool extreme = false;

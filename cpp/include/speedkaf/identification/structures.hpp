@@ -63,7 +63,8 @@ inline Index main_tap(const Record& record, const Taps& taps) {
 /// one of the outputs, and so has any dead time or season. With `paired`, each is tried turned too.
 inline std::vector<Structure> structures(const Record& record, const ForecasterSettings& request,
                                          const Layout& known, bool paired, bool thorough) {
-  constexpr Index kMostEntries = 72, kLongestMemory = 400;
+  constexpr Index kMostEntries = 72;
+  constexpr Index kLongestMemory = 400;
   const double smoothness = record.smoothness(0, record.outputs);
   std::vector<Layout> layouts;
   const auto add = [&](Layout layout, Index delay) {

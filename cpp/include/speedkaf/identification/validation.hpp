@@ -98,7 +98,7 @@ class Validation {
       verdict.error = simulation_errors(taps, law, &roughness).array().log().mean();
       independent = std::max(independent * roughness, 4.0);
       const double stressed = run_errors(taps, law, stressed_, stressed_runs_, nullptr).maxCoeff();
-      if (!(stressed <= kDiverged * kDiverged * static_cast<double>(rows(stressed_runs_)) + 1))
+      if (!(stressed <= kDiverged * kDiverged * static_cast<double>(rows(stressed_runs_) + 1)))
         verdict.score = kForDiverging;
       if (!pulsed_.empty())
         verdict.score += std::log1p(kOfPulses * rectified(taps, law) / std::exp(verdict.error));
