@@ -270,13 +270,15 @@ class Forecaster(Saved, Locking):
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
             parts = 2 if self._signals.complex_outputs else 1
-            shown = self._model.in_use()[::parts] if self._model else []
-        for one in filter(None, shown):
+            real = self._model.in_use() if self._model else []
+        shown = real[::parts]
+        for one, last_part in zip(shown, real[parts - 1 :: parts], strict=True):
             for model in filter(None, (one, one.get("dynamics"))):
                 delay = self._request.input_delay
                 model["input_lags"] = [lag - delay for lag in model["input_lags"]]
             if dynamics := one.get("dynamics"):
                 dynamics["columns"] = [column // parts for column in dynamics["columns"][::parts]]
+                dynamics["forecasts"] &= last_part["dynamics"]["forecasts"]
         return {} if not shown else shown[0] if len(shown) == 1 else shown
 
     def _snapshot(self) -> _core.Forecaster:
