@@ -1,5 +1,8 @@
 """The errors and warnings of the package. Other bad input is a ValueError or a TypeError."""
 
+import inspect
+import warnings
+
 
 class NotFittedError(ValueError):
     """A feature map or a forecaster was used before it had seen enough data."""
@@ -15,3 +18,11 @@ class TooLargeError(MemoryError, ValueError):
 
 class AccuracyWarning(RuntimeWarning):
     """The result is usable, but less accurate than the settings ask for."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Points at the user's line, however deep in the package the cause was found."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "speedkaf":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

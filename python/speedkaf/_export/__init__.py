@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Callable
 from functools import partial
 
 from numpy.typing import DTypeLike
 
 from speedkaf import _arrays, _core
-from speedkaf._errors import AccuracyWarning
+from speedkaf._errors import warn
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._models.model import Model
 from speedkaf._models.saving import PathLike
@@ -113,11 +112,9 @@ def _write_forecaster(
             "Forecaster of one series for each, or try joint=True if you have not"
         )
     if not all(served):
-        warnings.warn(
+        warn(
             "the header predicts every column by the joint model, though Python has a better one "
-            "for some; see 'forecasts' in settings",
-            AccuracyWarning,
-            stacklevel=3,
+            "for some; see 'forecasts' in settings"
         )
     single = source.dtype == "float32"
     error = _judge([rounding_accuracy(dynamics)]) if single else None
@@ -147,10 +144,8 @@ def _judge(accuracies: list[Accuracy]) -> float:
         )
     worst = max(accuracies, key=lambda accuracy: accuracy.excess)
     if worst.excess > 1:
-        warnings.warn(
+        warn(
             f"float32 adds an error of {worst.error:.1e} of the predictions' spread, where "
-            f"{worst.tolerance:.1e} would be harmless; {remedy}",
-            AccuracyWarning,
-            stacklevel=5 if len(accuracies) > 1 else 4,
+            f"{worst.tolerance:.1e} would be harmless; {remedy}"
         )
     return largest

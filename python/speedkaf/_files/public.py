@@ -1,11 +1,12 @@
 """The reader, for Python users."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
+
+from speedkaf._errors import warn
 
 
 def read_table(
@@ -70,5 +71,5 @@ def read_table(
         table = load_table(path, options)
         result = select_columns(table, None if columns is None else [str(key) for key in columns])
     for note in table.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
+        warn(f"{path}: {note}", UserWarning)
     return result

@@ -1,24 +1,22 @@
 """Tells the user when a fitted model cannot be trusted."""
 
-import warnings
-
 import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
-from speedkaf._errors import AccuracyWarning
+from speedkaf._errors import warn
 
 _DIVERGED = 3.0  # standard deviations of y; a free run that is only lost stays below 2.4
 
 
 def warn_of_bad_fit(model: _core.Forecaster, recordings: list[Floats]) -> None:
     if not all(model.learned()):
-        _warn(
+        warn(
             "nothing could be learned: every row of lags has a gap in y or a missing input; fill "
             "them, or drop an empty input"
         )
     elif model.inputs() and (error := _free_run_error(model, max(recordings, key=len))) > _DIVERGED:
-        _warn(
+        warn(
             f"a free run of the model is {error:.0f} standard deviations off on its own training "
             "data, so simulate and long forecasts cannot be trusted; try a larger noise, or fewer "
             "lags"
@@ -38,7 +36,3 @@ def _free_run_error(model: _core.Forecaster, samples: Floats) -> float:
             # A quantile, so that the wake of a few bad inputs does not count.
             errors.append(float(np.quantile(np.abs(made - y)[known], 0.9) / spread))
     return max(errors)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=4)

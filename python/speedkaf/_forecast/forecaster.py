@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +10,8 @@ import numpy as np
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._console import fit_progress
-from speedkaf._errors import AccuracyWarning, NotFittedError
-from speedkaf._forecast import arguments, labels
+from speedkaf._errors import NotFittedError
+from speedkaf._forecast import arguments, in_use, labels, starts
 from speedkaf._forecast.checks import warn_of_bad_fit
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.kernels import KernelFunction
@@ -200,10 +199,13 @@ class Forecaster(Saved, Locking):
         with self._lock:
             model, seen, index, before = self._ready_model(), self.seen, self._index, None
             if past is not None:
-                y, before, u = self._split_past(past, u, _arrays.whole("horizon", horizon, 1))
+                horizon = _arrays.whole("horizon", horizon, 1)
+                y, before, u = starts.split_past(
+                    model, past, u, horizon, self._names, self._input_names
+                )
                 seen = len(before)
                 index = labels.index_pattern(y, seen)
-                before = self._from_rest(before, "past", self.memory)
+                before = starts.from_rest(model, before, "past", self.memory)
             means, deviations = model.forecast(self._future(horizon, u), before)
             mean = labels.continued(index, seen, self._shaped(self._signals.values(means)))
             deviation = self._shaped(self._signals.spreads(deviations))
@@ -234,7 +236,7 @@ class Forecaster(Saved, Locking):
             if not self.n_inputs:
                 raise ValueError("simulate needs a model with inputs u; without any, use forecast")
             inputs = self._inputs(u, None)
-            given = self._initial_values(y0, len(inputs))
+            given = starts.initial_values(model, y0, len(inputs))
             samples = np.hstack([np.pad(given, ((0, len(inputs) - len(given)), (0, 0))), inputs])
             # Before the recording, the system is taken to have rested at its first sample.
             rest = self.memory
@@ -263,22 +265,13 @@ class Forecaster(Saved, Locking):
     @property
     def memory(self) -> int:
         """The longest lag in use."""
-        return max([self._request.memory(), *self._lags("lags"), *self._lags("input_lags")])
+        return in_use.memory(self._model) if self._model else self._request.memory()
 
     @property
     def settings(self) -> Any:
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
-            parts = 2 if self._signals.complex_outputs else 1
-            real = self._model.in_use() if self._model else []
-        shown = real[::parts]
-        for one, last_part in zip(shown, real[parts - 1 :: parts], strict=True):
-            for model in filter(None, (one, one.get("dynamics"))):
-                delay = self._request.input_delay
-                model["input_lags"] = [lag - delay for lag in model["input_lags"]]
-            if dynamics := one.get("dynamics"):
-                dynamics["columns"] = [column // parts for column in dynamics["columns"][::parts]]
-                dynamics["forecasts"] &= last_part["dynamics"]["forecasts"]
+            shown = in_use.settings(self._model, self._request.input_delay) if self._model else []
         return {} if not shown else shown[0] if len(shown) == 1 else shown
 
     def _snapshot(self) -> _core.Forecaster:
@@ -301,19 +294,6 @@ class Forecaster(Saved, Locking):
         self._model = model
         self._signals = Signals.of_model(model) if model else Signals(0, 0)
         self._fast_step = model.fast_step() if model and self._signals.is_one_real else None
-
-    def _lags(self, kind: str) -> list[int]:
-        """Those of every model that answers."""
-        shown = filter(None, self._model.in_use() if self._model else [])
-        models = []
-        for one in shown:
-            dynamics = one.get("dynamics", {})
-            forecasts, share = dynamics.get("forecasts"), dynamics.get("simulation_share", 0)
-            if forecasts or share:
-                models.append(dynamics)
-            if not forecasts or (self.n_inputs and share < 1):
-                models.append(one)
-        return [lag for model in models for lag in model[kind]]
 
     def _ready_model(self) -> _core.Forecaster:
         if self._model and self._model.ready():
@@ -345,52 +325,6 @@ class Forecaster(Saved, Locking):
 
     def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
         return columns[:, 0] if self._flat else columns
-
-    def _split_past(self, past: Any, u: Any, horizon: int) -> tuple[Any, Floats, Any]:
-        """The y of `past` as it was given, its samples, and the inputs that follow them."""
-        paired = bool(self.n_inputs) and isinstance(past, tuple) and len(past) == 2
-        y, before = past if paired and np.ndim(past[0]) else (past, None)
-        labels.require_names("past", y, self._names)
-        labels.require_same_order(y, before)
-        values = self._signals.output_columns("past", y)
-        if before is None and self.n_inputs:
-            rows = len(self._inputs(u, None))
-            if rows == horizon and not any(self._lags("input_lags")):  # none before can matter
-                before = np.full((len(values), self.n_inputs), np.nan)
-            elif rows == len(values) + horizon:
-                table = _arrays.signals("u", labels.unlabelled("u", u))
-                before, u = table[: len(values)], table[len(values) :].reshape(horizon, -1)
-            else:
-                raise ValueError(
-                    f"u has {rows} rows, but needs {len(values)} for past and then {horizon} for "
-                    "the horizon; give them all, or pass past=(y, u)"
-                )
-        return y, np.hstack([values, self._inputs(before, len(values), "past")]), u
-
-    def _from_rest(self, samples: Floats, name: str, needed: int) -> Floats:
-        """With too few samples for the lags, the first stands in for those before it."""
-        if len(samples) >= needed:
-            return samples
-        message = f"{name} has {len(samples)} samples, but the model looks {needed} back"
-        if self._request.lags is not None or not len(samples):
-            raise ValueError(f"{message}; give at least {needed}")
-        warnings.warn(
-            f"{message}, so {name}[0] stands in before it",
-            AccuracyWarning,
-            stacklevel=3 + (name == "y0"),
-        )
-        return np.pad(samples, ((needed - len(samples), 0), (0, 0)), "edge")
-
-    def _initial_values(self, y0: Any, rows: int) -> Floats:
-        values = np.atleast_1d(_arrays.signals("y0", labels.unlabelled("y0", y0)))
-        empty = np.empty((0, self._signals.real_outputs))
-        given = self._signals.output_columns("y0", values) if values.size else empty
-        if len(given) > rows:
-            raise ValueError(
-                f"y0 has {len(given)} samples, but u has only {rows}, and must cover them"
-            )
-        self._from_rest(given, "y0", max(self._lags("lags"), default=0))
-        return given
 
     def _advance(self, y: Any, u: Any) -> tuple[Floats, Floats]:
         """y as real columns, and four results for each value. If it fails, nothing has changed."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._errors import AccuracyWarning
+from speedkaf._errors import warn
 from speedkaf._models.feature_map import FeatureMap
 from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, checked, kernel_of
 from speedkaf._models.saving import Notes
@@ -144,7 +143,7 @@ class Eigenmap(FeatureMap):
             message = (
                 "the kernel is not positive definite on X; its negative directions are dropped"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warn(message)
 
     def _compiled(self) -> _core.FeatureMap | None:
         core = self._snapshot()

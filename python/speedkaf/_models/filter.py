@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Signals
-from speedkaf._errors import AccuracyWarning
+from speedkaf._errors import warn
 from speedkaf._models.eigenmap import Eigenmap, unfitted_like
 from speedkaf._models.feature_map import FeatureMap
 from speedkaf._models.fixed_maps import FIXED_MAPS, FixedMap, Identity, Taylor
@@ -227,11 +226,9 @@ def _fixed_map(compiled: _core.FeatureMap, notes: Notes) -> FixedMap:
 def _warn_if_imprecise(core: _core.Model) -> bool:
     error = core.single_precision_error()
     if error > _FLOAT_TOLERANCE:
-        warnings.warn(
+        warn(
             f"float32 leaves errors of about {error:.0e} in the weakest features; use "
-            "dtype='float64', fewer components, or a larger residual",
-            AccuracyWarning,
-            stacklevel=4,
+            "dtype='float64', fewer components, or a larger residual"
         )
     return error > _FLOAT_TOLERANCE
 

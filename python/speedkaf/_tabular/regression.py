@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
-from speedkaf._errors import AccuracyWarning
+from speedkaf._errors import warn
 from speedkaf._models.filter import Filter
 from speedkaf._tabular.columns import Columns
 from speedkaf._tabular.training import FIRST_ROWS, Settings, run, train
@@ -76,7 +75,7 @@ class Regression:
                 f"the settings have changed, so the model starts again from its last {_KEPT_ROWS} "
                 f"rows of {self.count}; to use them all, fit it again"
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warn(message)
         return changed
 
     def fit(self, X: Floats, Y: Floats, weights: Floats) -> None:

@@ -1,0 +1,37 @@
+"""What the core says that it uses, as the user counts columns and lags."""
+
+from typing import Any
+
+from speedkaf import _core
+from speedkaf._forecast.signals import Signals
+
+
+def settings(model: _core.Forecaster, input_delay: int) -> list[dict[str, Any]]:
+    """One for each column of y. A complex column shows those of its real part."""
+    parts = 2 if Signals.of_model(model).complex_outputs else 1
+    real = model.in_use()
+    shown = real[::parts]
+    for one, last_part in zip(shown, real[parts - 1 :: parts], strict=True):
+        for window in filter(None, (one, one.get("dynamics"))):
+            window["input_lags"] = [lag - input_delay for lag in window["input_lags"]]
+        if dynamics := one.get("dynamics"):
+            dynamics["columns"] = [column // parts for column in dynamics["columns"][::parts]]
+            dynamics["forecasts"] &= last_part["dynamics"]["forecasts"]
+    return shown
+
+
+def lags(model: _core.Forecaster, kind: str) -> list[int]:
+    """The "lags" or "input_lags" of every chain and law that answers."""
+    answering = []
+    for chain in filter(None, model.in_use()):
+        dynamics = chain.get("dynamics", {})
+        forecasts, share = dynamics.get("forecasts"), dynamics.get("simulation_share", 0)
+        if forecasts or share:
+            answering.append(dynamics)
+        if not forecasts or (model.inputs() and share < 1):
+            answering.append(chain)
+    return [lag for one in answering for lag in one[kind]]
+
+
+def memory(model: _core.Forecaster) -> int:
+    return max([model.request().memory(), *lags(model, "lags"), *lags(model, "input_lags")])
