@@ -35,6 +35,23 @@ def henon(rows):
     return x[100:]
 
 
+def chen(rows):
+    """Three columns of Chen's attractor. A Lyapunov time is 39 rows."""
+
+    def slope(s):
+        x, y, z = s
+        return np.array([35 * (y - x), 28 * y - x * (7 + z), x * y - 3 * z]) * 0.0125
+
+    states = [np.array([-2, 0.3, 1.1])]
+    for _ in range(rows + 499):  # Runge–Kutta
+        s = states[-1]
+        a = slope(s)
+        b = slope(s + a / 2)
+        c = slope(s + b / 2)
+        states.append(s + (a + 2 * b + 2 * c + slope(s + c)) / 6)
+    return np.array(states[500:])
+
+
 def leader_and_follower(rows, seed):
     """White noise, and what follows it two steps later."""
     leader, noise = np.random.default_rng(seed).standard_normal((2, rows))

@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from plants import amplifier, henon, leader_and_follower, rms, smooth_noise, spring
+from plants import amplifier, chen, henon, leader_and_follower, rms, smooth_noise, spring
 
 import speedkaf as sk
 from speedkaf import _console
@@ -127,6 +127,20 @@ def test_a_chaotic_map_is_followed_until_round_off_has_grown():
     assert std[-1, 0] > x[:, 0].std()
     assert np.mean(np.abs(mean - x[800:]) < 1.96 * std) > 0.9
     assert np.abs(mean).max() < 3
+
+
+def test_one_channel_of_a_flow_is_followed_far_unless_only_the_next_step_matters():
+    x = chen(3100)[:, 0]
+    x /= x.std()
+    errors = {}
+    for horizon in (None, 1):
+        model = sk.Forecaster(horizon=horizon).fit(x[:2000])
+        errors[horizon] = np.abs(
+            [model.forecast(78, past=x[:t]) - x[t : t + 78] for t in range(2100, 3000, 50)]
+        )
+    assert np.median(errors[None].max(axis=1)) < 0.8  # two Lyapunov times; a lost run has 2
+    assert np.median(errors[None][:, 0]) < 1e-4
+    assert np.median(errors[1][:, 0]) < 1e-6
 
 
 @pytest.mark.parametrize("how", ["fit", "run"])

@@ -192,7 +192,7 @@ class Joining {
     for (Index k = 0; k < group.size(); ++k) {
       const Index i = group.columns()[k];
       if (!panel.chains()[i].ready()) return;
-      group.contest(k, panel.chain(i), request.horizon.value_or(1),
+      group.contest(k, panel.chain(i), request.horizon,
                     request.joint.value_or(false) ? 0 : kMargin);
       if (rival)
         gain += std::log(old->dynamics().typical_error(k) / group.dynamics().typical_error(k));

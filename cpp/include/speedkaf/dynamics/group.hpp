@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <optional>
 #include <utility>
 #include <vector>
 
@@ -81,17 +82,24 @@ class Group {
   }
 
   /// Gives it member k if its forecasts have beaten the chain's by `margin`, in the log of their
-  /// error. The step that matters most counts as much as all others together.
-  void contest(Index k, const Chain& chain, Index step, double margin) {
+  /// error. The `horizon`, or else the first step, counts as much as all steps together.
+  void contest(Index k, const Chain& chain, std::optional<Index> horizon, double margin) {
+    // In chaos, the law that lasts longest is seldom the most exact at first.
+    const bool far_sighted = thorough_ && dynamics_.taps().inputs == 0 && horizon != 1;
+    const double forgiven = far_sighted ? kNegligible * dynamics_.scaling().scales()[k] : 0;
+    const auto ratio = [&](Index at, double floor) {
+      return (chain.typical_error(at) + floor + 1e-300) / (tested_error(k, at) + floor);
+    };
     const auto gain = [&](Index at) {
-      return std::log((chain.typical_error(at) + 1e-300) / tested_error(k, at));
+      return std::log(std::max(ratio(at, 0), ratio(at, forgiven)));
     };
     const Steps steps;
     double overall = 0;
     for (const Index at : steps.list()) overall += gain(at) / static_cast<double>(steps.size());
-    merits_[k].forecasts =
-        gain(step) + overall > 2 * margin && overall > -kWorseOverall && gain(1) > -kWorseAtFirst;
-    merits_[k].handicap = std::max(1.1, kTolerance * std::exp(-std::max(gain(1), -100.0)));
+    merits_[k].forecasts = gain(horizon.value_or(1)) + overall > 2 * margin &&
+                           overall > -kWorseOverall &&
+                           gain(1) > -std::max(kWorseAtFirst, far_sighted ? overall : 0);
+    merits_[k].handicap = std::max(1.1, kTolerance / std::max(ratio(1, 0), 1e-40));
   }
 
   /// The root mean square error of member k at a step, as it was tested.
@@ -156,8 +164,9 @@ class Group {
  private:
   // What it may lose to the chain, in the log of the error, for a gain elsewhere.
   static constexpr double kWorseOverall = 0.1, kWorseAtFirst = 0.3;
-  static constexpr double kAlarm = 4;        // usual errors, at which it hands over at once
-  static constexpr double kTolerance = 1.5;  // by which its error may grow against the chain's
+  static constexpr double kNegligible = 3e-3;  // an error, in standard deviations
+  static constexpr double kAlarm = 4;          // usual errors, at which it hands over at once
+  static constexpr double kTolerance = 1.5;    // by which its error may grow against the chain's
   static constexpr double kLostSpread = 1.4142135623730951;  // of two unrelated standardised values
 
   std::vector<Index> columns_;

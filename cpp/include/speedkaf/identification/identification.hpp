@@ -36,9 +36,8 @@ class Identification {
     const double linear = pool[0].score();
     first_look(pool);
     if (!std::isfinite(pool[0].score()) || pool[0].verdict.error > bar + kHopeless) return {};
-    // Among several outputs, what one gains hardly shows in the score.
-    if (pool[0].score() < linear - kNonlinear || (record_->outputs > 1 && record_->inputs() == 0))
-      closer_look(pool);
+    // Without inputs, a small kernel may lose chaos as soon as a linear law does.
+    if (pool[0].score() < linear - kNonlinear || record_->inputs() == 0) closer_look(pool);
     for (Contender& one : pool) {
       if (!affordable(kTrained)) break;
       workshop_.climb(one, allowance(0, 1e9, 10, 1.3));
@@ -55,7 +54,7 @@ class Identification {
     if (best.trained) {
       workshop_.train(whole, all, allowance(0, 4e9, 8, 0));
     } else {
-      whole.fitted = regression.solve(best.fitted.law.parts());
+      whole.fitted = regression.solve(best.fitted.law.parts(), best.design.least_ridge);
       workshop_.judge(whole);
     }
     if (best.design.kind == Design::kPlain && effort_ > 0) {

@@ -27,6 +27,11 @@ struct Prior {
   double linear = 0.25;
   double kernel = 1, projection = 1;
 
+  void raise_to(double least) {
+    linear = std::max(linear, least);
+    kernel = std::max(kernel, least);
+  }
+
   /// For a column of the weights.
   [[nodiscard]] Vector of_weights(const LawParts& parts) const {
     Vector precisions = Vector::Constant(parts.features(), kernel);
@@ -62,11 +67,15 @@ struct Design {
   Index directions = 0, centers = 0;
   double width = 1;  ///< in standard deviations of z
 
+  /// Without noise, the evidence asks for no ridge at all. That law is exact on the attractor, and
+  /// may be unstable just beside it.
+  double least_ridge = 0;
+
   /// The leading eigenfunctions of a very wide Gaussian are the polynomials of low degree, which go
   /// on growing beyond the data. This keeps those up to the cubic.
   static Design cubic(Index directions) {
     const Index terms = (directions + 1) * (directions + 2) * (directions + 3) / 6;
-    return {kProjected, directions, 2 * terms, 25, true};
+    return {kProjected, directions, 2 * terms, 25, 0, true};
   }
   bool is_cubic = false;
 };
@@ -87,11 +96,11 @@ class Regression {
     Matrix projection =
         design.kind == Design::kPlain ? Matrix(spreads_.asDiagonal()) : directions();
     projection = projection.leftCols(std::min(design.directions, projection.cols())).eval();
-    return solve(with_kernel(projection, design));
+    return solve(with_kernel(projection, design), design.least_ridge);
   }
 
   /// The weights alone, by ridge regression. The prior follows the evidence.
-  [[nodiscard]] Fitted solve(LawParts parts) const {
+  [[nodiscard]] Fitted solve(LawParts parts, double least_ridge = 0) const {
     parts.weights.setZero(parts.features(), parts.base.cols());
     const Matrix phi = features(Law(parts));
     const Matrix targets = examples_.targets - inner_products(parts.base, examples_.rows);
@@ -105,6 +114,7 @@ class Regression {
     Prior prior{0.25, 1e-3 / linear_error_};
     for (Index round = 0; round < 4; ++round) {
       poll_interrupt();
+      prior.raise_to(least_ridge / errors.minCoeff());
       const Vector ridges = errors.minCoeff() * prior.of_weights(parts);
       const Matrix root = inverse_root(damped(gram, ridges));
       if (root.hasNaN()) break;
@@ -120,6 +130,7 @@ class Regression {
       prior.kernel =
           std::max(Prior::by_evidence(kernel, determined, squares), 1e-16 / errors.minCoeff());
     }
+    prior.raise_to(least_ridge / errors.minCoeff());
     return {Law(std::move(parts)), errors, prior};
   }
 

@@ -36,7 +36,10 @@ inline std::vector<Layout> usual_layouts(bool has_inputs, double smoothness, boo
   std::vector<Layout> layouts;
   for (const auto& [outputs, inputs] : orders)
     layouts.push_back({lags_from(1, outputs), lags_from(0, inputs)});
-  if (!has_inputs && thorough && smoothness > 0.9) layouts.push_back({lags_from(1, 10, 2), {}});
+  if (!has_inputs && thorough && smoothness > 0.9) {
+    layouts.push_back({lags_from(1, 10, 2), {}});
+    layouts.push_back({lags_from(1, 24), {}});
+  }
   for (const Index stride : {3, 8}) {
     if (1 - smoothness > 0.4 / static_cast<double>(stride * stride) || !thorough) break;
     layouts.push_back({lags_from(1, 6, stride), lags_from(0, has_inputs ? 2 + (2 * stride) : 0)});
@@ -104,7 +107,9 @@ inline std::vector<Structure> structures(const Record& record, const ForecasterS
 
 /// The kernels for a first look at each structure.
 inline std::vector<Design> first_designs(const Record& record, bool thorough) {
-  if (!thorough || record.inputs() == 0) return {{Design::kPlain, 24, 96, 1}};
+  if (!thorough) return {{Design::kPlain, 24, 96, 1}};
+  if (record.inputs() == 0)
+    return {{Design::kPlain, 24, 96, 1}, {Design::kPlain, 24, 200, 0.5, 1e-7}};
   if (record.outputs > 2) return {Design::cubic(3)};
   return {{Design::kProjected, 1, 24, 0.35}, {Design::kProjected, 4, 48, 0.7}};
 }
@@ -116,11 +121,9 @@ inline std::vector<Design> closer_designs(const Record& record, bool thorough) {
             {Design::kPlain, 24, 128, 2},
             {Design::kProjected, 6, 96, 0.7}};
   if (record.inputs() == 0) {
-    return {{Design::kPlain, 24, 300, 0.7},
-            {Design::kPlain, 24, 300, 1.4},
-            {Design::kPlain, 24, 300, 0.35},
-            {Design::kPlain, 24, 200, 2.2},
-            {Design::kProjected, 4, 128, 0.7}};
+    return {{Design::kPlain, 24, 300, 0.5, 1e-8}, {Design::kPlain, 24, 300, 0.35, 1e-8},
+            {Design::kPlain, 24, 300, 0.7},       {Design::kPlain, 24, 300, 1.4},
+            {Design::kPlain, 24, 200, 2.2},       {Design::kProjected, 4, 128, 0.7}};
   }
   if (record.outputs > 2)
     return {{Design::kPlain, 24, 128, 1},

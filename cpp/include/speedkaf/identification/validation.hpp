@@ -116,6 +116,7 @@ class Validation {
   static constexpr Index kMostRows = 8000, kOtherRows = 3500, kOrigins = 48;
   // A law that runs this far off, in standard deviations, on inputs so much larger has diverged.
   static constexpr double kStress = 1.3, kDiverged = 5, kForDiverging = 2;
+  static constexpr double kLost = 3;  // in standard deviations; a forecast further off is no worse
   static constexpr double kNoise = 1e-3;  // in standard deviations, from peak to peak
   static constexpr double kOfNoisy = 0.3, kOfPulses = 0.3;  // their say in a score
 
@@ -194,7 +195,7 @@ class Validation {
   }
 
   /// The first step is judged at every row, and has a quarter of the say. The others are judged by
-  /// absolute errors, since those of chaos span decades.
+  /// absolute errors, since those of chaos span decades, and each by the time that it stands for.
   [[nodiscard]] double forecast_error(const Taps& taps, const Law& law,
                                       const Matrix& values) const {
     Taps measured = taps;
@@ -211,20 +212,22 @@ class Validation {
       for (Index start = one.first + lead_; start < one.end; start += stride) {
         run_freely(law, values, start, std::min(one.end, start + steps_.last()), state,
                    [&](Index step, const Vector& error) {
-                     sums.col(step) += error.cwiseAbs();
+                     sums.col(step) += error.cwiseAbs().cwiseMin(kLost);
                      counts[step] += 1;
                    });
       }
     }
+    const auto mean_log = [&](const Vector& squares) {
+      return per_signal(squares, taps).array().log().mean();
+    };
     double later = 0;
-    for (const Index step : steps_.list())
-      later += per_signal((sums.col(step) / std::max(counts[step], 1.0)).cwiseAbs2(), taps)
-                   .array()
-                   .log()
-                   .mean();
-    return (0.25 *
-            per_signal(first / static_cast<double>(rows(held_)), taps).array().log().mean()) +
-           (0.75 * later / static_cast<double>(steps_.size()));
+    double time = 0;
+    for (const Index step : steps_.list()) {
+      later += static_cast<double>(step) *
+               mean_log((sums.col(step) / std::max(counts[step], 1.0)).cwiseAbs2());
+      time += static_cast<double>(step);
+    }
+    return (0.25 * mean_log(first / static_cast<double>(rows(held_)))) + (0.75 * later / time);
   }
 
   const Record* record_;
