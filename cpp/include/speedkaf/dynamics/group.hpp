@@ -74,8 +74,11 @@ class Group {
   [[nodiscard]] bool fit_to_forecast(Index k, const Chain& chain) const {
     return merits_[k].forecasts && !failing(k, chain, 1);
   }
+  /// On an oversampled record both first steps are all but exact, and say nothing of a free run.
   [[nodiscard]] double simulation_share(Index k, const Chain& chain) const {
-    return failing(k, chain, 2) ? 0 : merits_[k].simulation_share;
+    const bool changed =
+        failing(k, chain, 2) && dynamics_.vigilance().typical_error(k) > kNegligible;
+    return changed ? 0 : merits_[k].simulation_share;
   }
   [[nodiscard]] bool failing(Index k, const Chain& chain, double lenience) const {
     return dynamics_.typical_error(k) > lenience * merits_[k].handicap * chain.typical_error();

@@ -175,13 +175,19 @@ class Identification {
     keep_best(pool, effort_ > 0 ? 3 : 1);
   }
 
+  /// The allowance may run out, so each structure begins with the designs that served the last.
   void closer_look(Pool& pool) {
     const std::size_t finalists = pool.size();
+    std::vector<Design> designs = closer_designs(*record_, effort_ > 0);
     for (std::size_t i = 0; i < finalists && (i == 0 || affordable(kCloserLooked)); ++i) {
-      for (Contender& one :
-           tries(Structure(pool[i].structure), closer_designs(*record_, effort_ > 0),
-                 allowance(5000, 0.15e9, 4, kRoughly), kCloserLooked))
+      Pool tried =
+          tries(pool[i].structure, designs, allowance(5000, 0.15e9, 4, kRoughly), kCloserLooked);
+      keep_best(tried, tried.size());
+      designs.clear();
+      for (Contender& one : tried) {
+        designs.push_back(one.design);
         pool.push_back(std::move(one));
+      }
     }
     keep_best(pool, 3);
   }

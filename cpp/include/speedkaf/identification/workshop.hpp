@@ -99,8 +99,9 @@ class Workshop {
       const bool rose = reliance > std::exchange(one.structure.taps.reliance, reliance);
       train(one, validation_->training(), allowance);
       if (one.score() < best.score()) best = one;
-      // Errors that no longer grow with the reliance are those of a free run already.
       const double now = one.fitted.errors.mean();
+      if (now > kDiverged) break;
+      // Errors that no longer grow with the reliance are those of a free run already.
       if (rose && (now < 1.3 * before || std::exp(one.verdict.error) < allowance.excess * now))
         break;
     }
@@ -108,6 +109,7 @@ class Workshop {
 
  private:
   static constexpr Index kMostParameters = 900;
+  static constexpr double kDiverged = 25;  // a mean squared error, from which no training returns
 
   static bool moves_projection(const Contender& one) {
     return one.design.kind != Design::kPlain || one.fitted.law.parts().projection.size() <= 40;
