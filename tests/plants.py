@@ -19,6 +19,14 @@ def spring(rows, seed, noise=0.05, gain=1.0):
     return x + noise * np.random.default_rng(seed + 100).standard_normal(rows), u
 
 
+def motor(rows, seed):
+    """(y, u) of a position, behind friction. It integrates, and has no noise."""
+    u, speed = smooth_noise(rows, seed, 10), np.zeros(rows)
+    for t in range(1, rows):
+        speed[t] = 0.95 * speed[t - 1] + 0.05 * (u[t - 1] - 0.4 * np.tanh(5 * speed[t - 1]))
+    return np.cumsum(speed), u
+
+
 def amplifier(rows, seed, leak=0.0):
     """(y, u), complex: it compresses and turns large signals. `leak` is an I/Q imbalance."""
     u = 0.4 * (smooth_noise(rows, seed, 2) + 1j * smooth_noise(rows, seed + 50, 2))

@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from plants import amplifier, chen, henon, leader_and_follower, rms, smooth_noise, spring
+from plants import amplifier, chen, henon, leader_and_follower, motor, rms, smooth_noise, spring
 
 import speedkaf as sk
 from speedkaf import _console
@@ -84,15 +84,18 @@ def test_it_comes_through_bad_samples(plant, fault):
 
 
 def test_an_integrator_does_not_drift():
-    def motor(rows, seed):
-        u, speed = smooth_noise(rows, seed, 10), np.zeros(rows)
-        for t in range(1, rows):
-            speed[t] = 0.95 * speed[t - 1] + 0.05 * (u[t - 1] - 0.4 * np.tanh(5 * speed[t - 1]))
-        return np.cumsum(speed), u
-
     y, u = motor(1500, 1)
     model = sk.Forecaster().fit(*motor(1500, 0))
     assert free_run_error(model, y + 500, u) < 0.02 * y.std()
+
+
+@pytest.mark.parametrize(("seed", "noise"), [(0, 1e-4), (2, 0), (2, 1e-6)])
+def test_a_stream_that_is_less_clean_than_the_record_does_not_spoil_the_law(seed, noise):
+    y, u = motor(3500, seed)
+    model = sk.Forecaster().fit(y[:1500], u[:1500])
+    model.run(y[1500:] + noise * y.std() * np.random.default_rng(0).standard_normal(2000), u[1500:])
+    y, u = motor(1500, 1)
+    assert free_run_error(model, y, u) < 0.05 * y.std()
 
 
 def test_a_plant_that_cannot_be_simulated_gets_a_model_that_stays_near_or_a_warning():

@@ -61,6 +61,8 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
         given[150:153] *= np.nan
         given[170] += 3
         given[171] += 3  # a break, after which Python answers by its other model for a while
+    if kind == "spring":
+        given[200:] += 0.4 * np.random.default_rng(0).standard_normal(100)  # it begins to forget
     rows = real_columns(given, future)
     step = "out[0] = model_step(in[0], in + 1);"
     step = step if outputs == 1 else f"model_step(in, in + {outputs}, out);"

@@ -112,6 +112,7 @@ inline void bind_dynamics(py::module_& module) {
       .def("tables", &tables_of)
       .def("reach", &Dynamics::reach)
       .def("widening", &Dynamics::widening)
+      .def("forgetting", [](const Dynamics& self) { return self.refinement().forgetting(); })
       .def("most_trace", [](const Dynamics& self) { return self.refinement().most_trace(); })
       .def("counts", [](const Dynamics& self) {
         return py::dict(py::arg("now") = self.state().now(),

@@ -153,20 +153,22 @@ class Panel {
     require(given >= 0 && given <= samples.cols(), "there are fewer samples than are given");
     check(samples);
     Matrix paths = Matrix::Zero(outputs(), samples.cols() - given);
-    for (Index i = 0; i < outputs(); ++i) {
-      if (simulation_share(i) < 1)
-        paths.row(i) = chain(i).simulate(rows_of(samples, {i}, inputs()), given);
-    }
+    Vector shares = Vector::Zero(outputs());
     for (Group& group : groups_) {
       if (paths.cols() == 0) break;
       const Matrix own =
           group.dynamics().simulate(rows_of(samples, group.columns(), inputs()), given);
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
-        if (const double share = simulation_share(i); share > 0)
-          paths.row(i) =
-              ((1 - share) * paths.row(i)) + (share * held<Vector>(i, own.row(k)).transpose());
+        if (own.row(k).hasNaN()) continue;
+        shares[i] = simulation_share(i);
+        paths.row(i) = shares[i] * held<Vector>(i, own.row(k)).transpose();
       }
+    }
+    for (Index i = 0; i < outputs(); ++i) {
+      if (shares[i] == 1) continue;
+      paths.row(i) +=
+          (1 - shares[i]) * chain(i).simulate(rows_of(samples, {i}, inputs()), given).transpose();
     }
     return paths;
   }

@@ -115,6 +115,7 @@ def _add_code(
         "residuals": len(tables["residuals"]),
         "reach": literal(dynamics.reach(), _DOUBLE),
         "widening": literal(dynamics.widening(), _DOUBLE),
+        "forgetting": literal(dynamics.forgetting(), _DOUBLE),
         "most_trace": literal(dynamics.most_trace(), _DOUBLE),
     }
     source.add("dynamics", **fields)

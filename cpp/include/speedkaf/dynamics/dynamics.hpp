@@ -81,7 +81,7 @@ class Dynamics {
       errors_ = y - own_;
       vigilance_.clip_residuals(errors_);
       turn(errors_, std::conj(phase));
-      if (refine) refinement_.learn(errors_, vigilance_.changed(disturbance_.units()), law_);
+      if (refine) refinement_.learn(errors_, vigilance_.change(disturbance_.units()), law_);
     }
     if (!accept(live_, verdict == Vigilance::Verdict::kBreak)) refinement_.restart();
     return made_;
@@ -100,14 +100,24 @@ class Dynamics {
     return roll(run, future, 0);
   }
 
-  /// A free run of the law on a recording whose first `given` samples have their outputs.
+  /// A free run of the law on a recording whose first `given` samples have their outputs. An
+  /// output is NaN throughout if inputs have made it run away.
   Matrix simulate(const ConstMatrix& samples, Index given) {
     Run run = live_;
     standardize(samples.col(0));
     restart(run, sample_);
     Matrix hidden = samples;
     hidden.topRightCorner(outputs(), samples.cols() - given).setConstant(kMissing);
-    return roll(run, hidden, given).rightCols(samples.cols() - given);
+    Matrix path = roll(run, hidden, given).rightCols(samples.cols() - given);
+    for (Index i = 0; i < outputs() && taps().inputs != 0; ++i) {
+      const Corridor corridor{run.range(i, 0), run.range(i, 1), reach(), 0};
+      const auto beyond = [&](double value) {
+        const double y = scaling_.standardized(i, value);
+        return corridor.held(y, 0, 0) != y;
+      };
+      if (path.row(i).unaryExpr(beyond).any()) path.row(i).setConstant(kMissing);
+    }
+    return path;
   }
 
   void save(const Writer& out) const {

@@ -28,6 +28,7 @@ class Refinement {
   /// `covariance` is of one column of the weights if γ = 0, and else of all of them in turn.
   Refinement(const Taps& taps, const ConstMatrix& covariance, Vector noises)
       : shared_(taps.reliance == 0),
+        forgetting_(forgetting_for(taps)),
         sensitivity_(taps, covariance.rows()),
         noises_(std::move(noises)),
         most_trace_(kWidest * covariance.trace()) {
@@ -36,6 +37,7 @@ class Refinement {
 
   Refinement(const Reader& in, const Taps& taps, Index features)
       : shared_(taps.reliance == 0),
+        forgetting_(forgetting_for(taps)),
         sensitivity_(Sensitivity::load(in.section("sensitivity"), taps,
                                        features * (shared_ ? 1 : taps.outputs))),
         covariance_(Covariance::load(in.section("covariance"), sensitivity_.ring().rows())),
@@ -47,6 +49,7 @@ class Refinement {
   [[nodiscard]] const Sensitivity& sensitivity() const { return sensitivity_; }
   [[nodiscard]] Matrix covariance() const { return covariance_.dense(); }
   [[nodiscard]] const Vector& noises() const { return noises_; }
+  [[nodiscard]] double forgetting() const { return forgetting_; }
   [[nodiscard]] double most_trace() const { return most_trace_; }
 
   void restart() { sensitivity_.clear(); }
@@ -66,17 +69,20 @@ class Refinement {
     gradient_.setZero();
   }
 
-  /// From the errors at that row. It forgets only if the system has `changed`, and only so far.
-  void learn(const ConstVector& errors, bool changed, Law& law) {
+  /// From the errors at that row. With a `change` above 1 it forgets, though only so far, and takes
+  /// the noise to be so much larger: at its old gain it would fit that noise, and go unstable.
+  void learn(const ConstVector& errors, double change, Law& law) {
     const double forgetting =
-        changed && covariance_.diagonal().sum() < most_trace_ ? kForgetting : 1;
+        change > 1 && covariance_.diagonal().sum() < most_trace_ ? forgetting_ : 1;
+    const double growth = std::max(change, 1.0);
     law.reweigh([&](Matrix& weights) {
       if (shared_) {
-        kalman_update(covariance_, gradient_.col(0), errors, noises_[0], forgetting, weights);
+        kalman_update(covariance_, gradient_.col(0), errors, growth * noises_[0], forgetting,
+                      weights);
         return;
       }
       for (Index j = 0; j < errors.size(); ++j) {
-        kalman_update(covariance_, gradient_.col(j), errors.segment(j, 1), noises_[j],
+        kalman_update(covariance_, gradient_.col(j), errors.segment(j, 1), growth * noises_[j],
                       j == 0 ? forgetting : 1,
                       Eigen::Map<Matrix>(weights.data(), weights.size(), 1));
       }
@@ -91,10 +97,16 @@ class Refinement {
   }
 
  private:
-  static constexpr double kForgetting = 0.995, kWidest = 1000;
+  static constexpr double kWidest = 1000;
   static constexpr double kUnstable = 1e30;  // a squared gradient that only a runaway loop gives
 
+  /// An error lasts 1/(1 − γ) samples, and the memory must hold a few of those.
+  static double forgetting_for(const Taps& taps) {
+    return 1 - std::min(0.005, 0.3 * (1 - taps.reliance));
+  }
+
   bool shared_;
+  double forgetting_;
   Sensitivity sensitivity_;
   Covariance covariance_;
   Vector noises_;

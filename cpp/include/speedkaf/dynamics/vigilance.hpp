@@ -42,9 +42,9 @@ class Vigilance {
   /// How many of an output's latest values were missing, or taken for spikes.
   [[nodiscard]] Index gap(Index output) const { return static_cast<Index>(table_(output, kGap)); }
 
-  /// Whether the law's residuals have grown to twice their `usual` size.
-  [[nodiscard]] bool changed(const Vector& usual) const {
-    return (table_.col(kResidual).array() > 4 * usual.array().square()).any();
+  /// The largest mean square of the law's residuals, over that of twice their `usual` size.
+  [[nodiscard]] double change(const Vector& usual) const {
+    return (table_.col(kResidual).array() / (4 * usual.array().square())).maxCoeff();
   }
 
   enum class Verdict : std::uint8_t {
