@@ -93,6 +93,19 @@ TEST_CASE("a turned row is the same for any phase of the signals") {
   CHECK(std::abs(rows(3, 0)) < 1e-15);  // the reference is real
 }
 
+TEST_CASE("a law that runs away leaves the simulation to the chain") {
+  const Matrix samples = coupled_series(40, 1);
+  Forecaster model = joint_forecaster();
+  const Vector of_chain = model.panel().chain(0).simulate(rows_of(samples, {0}, 1), 3);
+  CHECK(Vector(model.simulate(samples, 3).row(0)) != of_chain);
+
+  SmallLaw unstable(0.9);
+  unstable.fitted.law.reweigh([](Matrix& weights) { weights(1, 0) = 3; });  // y₁[t] ≈ 3y₁[t − 1]
+  model.panel().add({{0, 1}, unstable.online(), {2, {Scores(Steps()), 0.1, true, 1, 1e6}}, true});
+  REQUIRE(model.panel().simulation_share(0) == 1);
+  CHECK(Vector(model.simulate(samples, 3).row(0)) == of_chain);
+}
+
 TEST_CASE("a Forecaster with dynamics goes on bit for bit after saving") {
   Forecaster model = joint_forecaster();
   const Matrix samples = coupled_series(20, 3);
