@@ -74,6 +74,7 @@ def chaos() -> Iterator[list[str]]:
 
 
 def steps(data: Path) -> Iterator[list[str]]:
+    warnings.filterwarnings("ignore", "a free run")  # only steps are timed
     for name in ("wh", "boucwen", "steamgen"):
         record = np.load(data / "plants" / f"{name}.npz")
         y, u = record["y_train"], record["u_train"]

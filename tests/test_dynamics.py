@@ -191,6 +191,14 @@ def test_a_copy_of_a_column_does_not_hide_what_is_nonlinear():
     assert rms((sk.Forecaster().fit(y[:600]).run(y[600:]) - y[600:])[:, 1]) < 0.2
 
 
+def test_links_are_found_among_many_columns_even_in_a_near_copy():
+    y = np.random.default_rng(3).standard_normal((600, 20))
+    y[:, 4:6] = leader_and_follower(600, 0)
+    y[:, 11] = y[:, 10] + 0.05 * np.roll(y[:, 10], -1)  # only their difference tells anything
+    shown = [one.get("dynamics", {}).get("columns") for one in sk.Forecaster().fit(y).settings]
+    assert shown == [{2: [4, 5], 5: [10, 11]}.get(column // 2) for column in range(20)]
+
+
 def test_unrelated_columns_stay_apart_though_they_share_a_season():
     t = np.arange(900)[:, None]
     y = np.sin(t * np.pi / 12 + np.arange(6)) + 0.3 * np.random.default_rng(0).normal(size=(900, 6))

@@ -47,7 +47,7 @@ class CouplingTest {
   }
 
  private:
-  static constexpr Index kLags = 12, kTerms = kLags + 2, kFewTerms = 4;
+  static constexpr Index kLags = 12, kTerms = kLags + 2, kFewTerms = 4, kFewColumns = 16;
   static constexpr double kLeastShare = 0.05, kLeastShareOfFew = 0.5;
   static constexpr double kNoiseless = 1e-3;  // of the variance
   static constexpr double kChance =
@@ -66,20 +66,27 @@ class CouplingTest {
     const Matrix white = product(inverse_root(with_jitter(gram_of(own))), own);
     Vector rest = lagged(i, 0);
     rest -= inner_products(white, product(white, rest));
-    const Matrix shared = outer_products(white, others_);
     const Vector moments = product(others_, rest);
+    const Vector likeness = product(others_, lagged(i, 1));
+    const auto count = static_cast<double>(rows());
+    const double total = rest.squaredNorm() + (1e-9 * count);
+    const double needed = least + (kChance / count);
     Vector found = Vector::Zero(outputs_);
     for (Index j = 0; j < outputs_; ++j) {
-      const auto overlap = shared.middleCols(kTerms * j, terms);
-      const Vector moment = moments.segment(kTerms * j, terms);
-      const double share =
-          moment.dot(solve_positive(
-              with_jitter(grams_[j].topLeftCorner(terms, terms)) - inner_products(overlap, overlap),
-              moment)) /
-          (rest.squaredNorm() + (1e-9 * static_cast<double>(rows())));
-      if (j != i && share > least + (kChance / static_cast<double>(rows()))) found[j] = share;
+      const Matrix gram = with_jitter(grams_[j].topLeftCorner(terms, terms));
+      const auto explained = [&](const Matrix& by, const Vector& all) {
+        const Vector moment = all.segment(kTerms * j, terms);
+        return moment.dot(solve_positive(by, moment));
+      };
+      // Taking i's own past out of j's is the costly part, and matters only if the two are alike.
+      if (j == i || (outputs_ > kFewColumns && explained(gram, moments) < needed * total / 3 &&
+                     explained(gram, likeness) < count / 4))
+        continue;
+      const Matrix overlap = outer_products(white, others_.middleRows(kTerms * j, terms));
+      const double share = explained(gram - inner_products(overlap, overlap), moments) / total;
+      if (share > needed) found[j] = share;
     }
-    return {found, rest.squaredNorm() / static_cast<double>(rows())};
+    return {found, rest.squaredNorm() / count};
   }
 
   static Matrix with_jitter(Matrix gram) {
