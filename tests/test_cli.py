@@ -141,7 +141,7 @@ def test_resuming_continues_exactly(cli, y, split):
 @pytest.mark.parametrize("length", [30, 400])
 def test_the_suggested_warmup_works(cli, y, length):
     np.savetxt("short.dat", y[:length])
-    error = cli("forecast short.dat", 2).err
+    error = cli("forecast short.dat --warmup 500", 2).err
     assert f"has {length} samples" in error
     summary = json.loads(cli("forecast short.dat --json " + error.partition("try ")[2]).out)
     assert summary["scored"] == length // 2

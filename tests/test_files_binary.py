@@ -69,7 +69,6 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
         ("a.xlsx", "python_calamine"),
         ("a.mat", "scipy.io"),
         ("a.wav", "soundfile"),
-        ("a.parquet", "pyarrow.parquet"),
     ],
 )
 def test_a_missing_extra_is_named(tmp_path, monkeypatch, name, module):

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from speedkaf._files import delimited, formats, layout, read_table
+from speedkaf._files import body, delimited, formats, read_table
 
 NAN = np.nan
 CLEAN = "date,site,temp,load\n2024-01-30,Köln,-1.5,1250.25\n2024-01-31,Oslo,2,985\n"
@@ -242,13 +242,13 @@ def test_limits(read, monkeypatch):
     with pytest.raises(ValueError, match="characters in a line"):
         read("1" * 2**21)
     monkeypatch.setattr(delimited, "MAX_CELLS", 100)
-    monkeypatch.setattr(layout, "MAX_CELLS", 100)
+    monkeypatch.setattr(body, "MAX_CELLS", 100)
     for row in ("1\n", "1,2.5,3\n", "1 2 3\n"):
         with pytest.raises(ValueError, match="limit of 100"):
             read(row * (100 // len(row.replace(",", " ").split()) + 1))
     monkeypatch.setattr(formats, "MAX_BYTES", 100)
     for content in (b"1\n" * 51, gzip.compress(b"1\n" * 51)):
-        with pytest.raises(ValueError, match="limit of 100 bytes"):
+        with pytest.raises(ValueError, match="csv: more than the limit of 100 bytes"):
             read(content)
 
 

@@ -18,8 +18,10 @@ def table_of(times, name="when", **options):
 
 def rows_of(table):
     """The file's row of each sample, and the notes."""
-    series = select_series(table, None)
-    return np.sqrt(series.y), "\n".join(series.notes)
+    selection = select_series(table, None)
+    [rows] = selection.groups.values()
+    [series] = selection.series(rows)
+    return np.sqrt(series.y), "\n".join([*table.notes, *series.notes])
 
 
 @pytest.mark.parametrize(
@@ -62,13 +64,16 @@ def test_an_order_that_hangs_on_the_date_form_must_be_settled():
     assert_array_equal(rows_of(table_of(dates, date_order="mdy"))[0], [0, 1])
 
 
-def test_gaps_are_reported_and_can_be_filled():
+def test_gaps_are_missing_samples_and_a_table_has_them_on_request():
     times = [f"2024-03-01 {hour:02}:00" for hour in (0, 1, 2, 5, 6, 8)]
     rows, notes = rows_of(table_of(times))
-    assert_array_equal(rows, np.arange(6))
+    filled = [0, 1, 2, np.nan, np.nan, 3, 4, np.nan, 5]
+    assert_array_equal(rows, filled)
     assert "2 gaps in time, first after line 4: about 3 samples absent" in notes
     assert "step of 1:00:00" in notes
-    filled = [0, 1, 2, np.nan, np.nan, 3, 4, np.nan, 5]
+    table = table_of(times)
+    assert_array_equal(select_columns(table, None)["y"], np.arange(6) ** 2)
+    assert "consecutive unless you set fill_gaps=" in table.notes[0]
     assert_array_equal(rows_of(table_of(times, fill_gaps=True))[0], filled)
     assert_array_equal(rows_of(table_of(times[::-1], fill_gaps=True))[0], 5 - np.array(filled))
     when = select_columns(table_of(times, fill_gaps=True), None)["when"]
@@ -85,7 +90,8 @@ def test_clock_changes():
     assert rows_of(table_of(zoned))[1] == ""
     local = [f"2024-10-27 {clock}" for clock in ("01:30", "02:00", "02:30", "02:00", "02:30")]
     rows, notes = rows_of(table_of(local))
-    assert_array_equal(rows, np.arange(5))
+    assert_array_equal(rows, np.arange(3))  # so the day keeps its 48 samples
+    assert_array_equal(select_columns(table_of(local), None)["y"], np.arange(5) ** 2)
     assert "steps back in 1 row, first on line 5" in notes
 
 
@@ -96,7 +102,6 @@ def test_times_of_day_pass_midnight():
 @pytest.mark.parametrize(
     ("third", "message"),
     [
-        ("2023-01-01", "out of order"),
         ("2024-02-30", "invalid date '2024-02-30'"),
         ("soon", "'soon', which is not a time,"),
         ("", "no time"),
@@ -122,4 +127,4 @@ def test_numbers_count_as_times_by_name_or_by_even_steps():
 
 
 def test_an_unknown_form_of_time_is_reported():
-    assert "order is not checked" in rows_of(table_of(["Q1 2024", "Q2 2024"], "date"))[1]
+    assert "order is not checked" in rows_of(table_of(["spring", "summer"], "date"))[1]

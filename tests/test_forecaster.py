@@ -421,9 +421,9 @@ def test_labels_that_would_be_misread_are_refused():
         (pd.date_range("2020-01-01", periods=62, freq="MS"), True),
         (pd.period_range("2020-01", periods=62, freq="M"), True),
         (pd.RangeIndex(10, 134, 2), True),
-        (pd.date_range("2020-01-01", periods=62, freq=pd.DateOffset(months=1)), False),
-        (pd.date_range("2020-01-01", periods=62, tz="dateutil/Europe/Paris"), False),
-        (pd.period_range("2020-01", periods=124, freq="M")[::2], False),
+        (pd.date_range("2020-01-01", periods=62, freq=pd.DateOffset(months=1)), True),
+        (pd.date_range("2020-01-01", periods=62, tz="dateutil/Europe/Paris"), True),
+        (pd.period_range("2020-01", periods=124, freq="M")[::2], True),
         (pd.Index([3] * 62), False),
     ],
 )

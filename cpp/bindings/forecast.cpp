@@ -142,6 +142,7 @@ void bind_settings(py::module_& module) {
       .def_readwrite("max_centers", &ForecasterSettings::max_centers)
       .def_readwrite("retune", &ForecasterSettings::retune)
       .def_readwrite("seasons", &ForecasterSettings::seasons)
+      .def_readwrite("expected_seasons", &ForecasterSettings::expected_seasons)
       .def_readwrite("horizon", &ForecasterSettings::horizon)
       .def_readwrite("bounds", &ForecasterSettings::bounds)
       .def_readwrite("joint", &ForecasterSettings::joint)

@@ -5,6 +5,7 @@ from speedkaf._export import export_c
 from speedkaf._files import read_table
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._loading import load
+from speedkaf._long_tables import forecast_many
 from speedkaf._mackey_glass import mackey_glass
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
@@ -51,6 +52,7 @@ __all__ = [
     "export_c",
     "fit_many",
     "fit_partitions",
+    "forecast_many",
     "frobenius_error",
     "get_threads",
     "load",

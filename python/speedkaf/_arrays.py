@@ -1,6 +1,7 @@
 """Turns what users pass into the numbers and arrays that the core takes. The core checks values."""
 
 import numbers
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
@@ -12,7 +13,19 @@ Signals: TypeAlias = NDArray[Any]  # float64 or complex128
 Convert: TypeAlias = Callable[[str, ArrayLike], Signals]
 
 
-def _as_array(name: str, values: ArrayLike) -> NDArray[Any]:
+def is_table_of(library: str, values: object) -> bool:
+    """Whether it is a series or a frame of "pandas" or "polars", without importing either."""
+    module = sys.modules.get(library)
+    return isinstance(values, (getattr(module, "Series", ()), getattr(module, "DataFrame", ())))
+
+
+def _as_array(name: str, values: Any) -> NDArray[Any]:
+    if isinstance(values, np.ndarray):
+        return values
+    if is_table_of("polars", values):  # NumPy would read its dates as numbers
+        for kind in values.dtypes if len(values.shape) == 2 else [values.dtype]:
+            if kind.is_temporal():
+                raise ValueError(f"{name} must hold real numbers, not {kind}; drop that column")
     try:
         return np.asanyarray(values)
     except ValueError as error:

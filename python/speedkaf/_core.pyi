@@ -309,6 +309,7 @@ class ForecasterSettings:
     max_centers: int | None
     retune: bool
     seasons: list[int] | None
+    expected_seasons: list[int]
     horizon: int | None
     bounds: tuple[float, float] | None
     joint: bool | None

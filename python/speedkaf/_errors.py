@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
+from typing import SupportsInt
 
 
 class NotFittedError(ValueError):
@@ -26,3 +28,17 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "speedkaf":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def quote(text: str) -> str:
+    """Text from a file, made short and safe to show on one line of a terminal."""
+    return repr(str(text) if len(text) <= 50 else text[:47] + "...")
+
+
+def listing(names: Sequence[str]) -> str:
+    shown = ", ".join(quote(name) for name in names[:8])
+    return shown if len(names) <= 8 else f"{shown} and {len(names) - 8:,} more"
+
+
+def plural(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if int(count) == 1 or noun.endswith('s') else 's'}"

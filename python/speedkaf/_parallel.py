@@ -91,9 +91,9 @@ def fit_many(
     """`Forecaster(**settings).fit(y, u)` for each of many independent series, through joblib.
 
     Args:
-        series: a list of series, which gives a list of forecasters; or a dict of them, or a data
-            frame with one in each column, which gives a dict. An item may be a function that loads
-            the series on the worker.
+        series: a list of series, which gives a list of forecasters; or a dict of them, a pandas
+            groupby, or a data frame with one in each column, which gives a dict. An item may be a
+            function that loads the series on the worker.
         inputs: each series' `u`, under the same positions or names.
         n_jobs: as in joblib: -1 for all cores; None for one, or what `parallel_config` says.
         errors: "raise" stops at a failure, and names the series. "return" puts the error in the
@@ -103,7 +103,8 @@ def fit_many(
     >>> round(float(models["down"].forecast(1)[0]))
     -40
     """
-    joblib = _joblib()
+    joblib = import_joblib()
+    series, inputs = _ungrouped("series", series), _ungrouped("inputs", inputs)
     _arrays.choice("errors", errors, _ERRORS)
     Forecaster(**settings)  # a bad setting is not the fault of any one series
     ys = _by_name("series", series)
@@ -116,6 +117,25 @@ def fit_many(
     fit = joblib.delayed(_fit_series)
     models = joblib.Parallel(n_jobs)(fit(name, ys[name], us[name], settings, errors) for name in ys)
     return dict(zip(ys, models, strict=True)) if _has_names(series) else models
+
+
+def _ungrouped(what: str, collection: Any) -> Any:
+    """A groupby as a dict. It iterates over pairs, which would pass for lists of recordings."""
+    if not type(collection).__name__.endswith("GroupBy"):
+        return collection
+    groups = dict(iter(collection))
+    keys = getattr(collection, "keys", None)
+    keys = [
+        key for key in (keys if isinstance(keys, list) else [keys]) if isinstance(key, str | int)
+    ]
+    for group in groups.values():
+        columns = getattr(group, "columns", ())
+        if not _arrays.is_table_of("pandas", group) or any(key in columns for key in keys):
+            raise ValueError(
+                f"the groups of {what} hold their ids too; choose the column to fit, as in "
+                "frame.groupby('id')['y'], or use forecast_many"
+            )
+    return groups
 
 
 def _has_names(collection: Any) -> bool:
@@ -200,7 +220,7 @@ def _sums_of_parts(
     features: FeatureMap, parts: Iterable[Any], n_jobs: int | None
 ) -> Iterator[_Sums | None]:
     """In the order of the parts, so that the total's round-off does not depend on the workers."""
-    joblib = _joblib()
+    joblib = import_joblib()
     waiting = enumerate(parts)
     with joblib.Parallel(n_jobs) as parallel:
         while batch := list(islice(waiting, _PARTS_AT_A_TIME)):
@@ -253,7 +273,7 @@ def _named(name: str, error: Exception) -> Exception:
     return named
 
 
-def _joblib() -> Any:
+def import_joblib() -> Any:
     try:
         import joblib
     except ImportError as error:

@@ -40,8 +40,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_forecast(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="text, .xlsx, .npy, .mat, .wav, Parquet, or -")
-    _add_columns(parser)
+    parser.add_argument(
+        "file", metavar="FILE", help="text, JSON Lines, .xlsx, .npy, .mat, .wav, Parquet, or -"
+    )
+    _add_series(_add_columns(parser), by_id=True, where=True)
     _add_model(parser, online=True)
     _add_forecast_results(parser)
     _add_reading(parser, whole_file=True)
@@ -56,6 +58,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("train", metavar="TRAIN", help="the recording to fit")
     parser.add_argument("test", metavar="TEST", help="the recording to simulate; may be TRAIN")
     add = _add_columns(parser, needs_inputs=True)
+    _add_series(add, by_id=False, where=True)
     add("--test-target", metavar="COL", help="the target in TEST, if it differs")
     add("--test-inputs", type=_names, metavar="A,B", help="the inputs in TEST, if they differ")
     add("--test-sheet", metavar="NAME", help="the sheet of TEST, if it differs")
@@ -69,7 +72,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_stream(parser: argparse.ArgumentParser) -> None:
-    _add_columns(parser)
+    _add_series(_add_columns(parser), by_id=True, where=False)
     _add_model(parser, online=True)
     add = parser.add_argument_group("results").add_argument
     add("--horizon", type=_count(0), default=0, metavar="H", help="add the next H values")
@@ -106,6 +109,15 @@ def _add_columns(parser: argparse.ArgumentParser, *, needs_inputs: bool = False)
     return add
 
 
+def _add_series(add: _Add, *, by_id: bool, where: bool) -> None:
+    if by_id:
+        what = "the column that names the series, or A,B; each series gets its own model"
+        add("--id", type=_names, metavar="COL", help=what + ", unless this is none" * where)
+    if where:
+        what = "use only the rows with this value; may be repeated"
+        add("--where", action="append", default=[], metavar="COL=VALUE", help=what)
+
+
 def _add_model(parser: argparse.ArgumentParser, *, online: bool) -> _Add:
     add = parser.add_argument_group(
         "model; lags are chosen from the data unless given"
@@ -114,7 +126,12 @@ def _add_model(parser: argparse.ArgumentParser, *, online: bool) -> _Add:
     add("--input-lags", type=_lags, metavar="N", help="the same for each input")
     add("--input-delay", type=_count(0), metavar="D", help="age of the newest input (default: 0)")
     if online:
-        add("--warmup", type=_count(1), metavar="N", help="samples to tune on first (default: 500)")
+        add(
+            "--warmup",
+            type=_count(1),
+            metavar="N",
+            help="samples to tune on first (default: 500, or half of a shorter file)",
+        )
         add("--resume", metavar="MODEL", help="continue from a saved model, with new samples")
     return add
 
@@ -136,12 +153,16 @@ def _add_reading(parser: argparse.ArgumentParser, *, whole_file: bool) -> _Add:
     what = "another word or number that marks a missing sample; may be repeated"
     add("--missing", action="append", default=[], metavar="TEXT", help=what)
     add("--blank-rows", choices=("skip", "missing"), help="what they mean (default: skip)")
+    add("--time", metavar="COL", help="the time column, or none to take the rows as they come")
+    add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
     if whole_file:
         add("--skip-rows", type=_count(0), metavar="N", help="ignore the first N lines")
         add("--sheet", metavar="NAME", help="a workbook's sheet, or a .mat or .npz variable")
-        add("--time", metavar="COL", help="the time column, or none to keep the file's order")
-        add("--date-order", choices=("dmy", "mdy"), help="how to read 01/02/2024")
-        add("--fill-gaps", action="store_true", help="take gaps in time as missing samples")
+        add(
+            "--fill-gaps",
+            action="store_true",
+            help="fill every gap, even a very long one or one among uneven times",
+        )
     return add
 
 

@@ -1,7 +1,7 @@
-"""The picture behind --plot: the whole series, a close-up, and the error over time."""
+"""The pictures behind --plot: a series, a close-up and the error over time; or several series."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,18 +9,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speedkaf._replacing import replacing
+from speedkaf._time.times import to_wall
 
+from .fonts import legible
 from .results import Z_95, Array, Result, root_mean_square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FORMATS = ("png", "svg", "pdf")
 _CLOSE_UP = 150  # samples
 _MAX_POINTS = 20_000
 _ERROR_BLOCKS = 60
+_MOST_SERIES = 12
 # These stay apart under the common kinds of colour blindness.
-_ACTUAL, _MODEL, _BASELINES = "#444444", "#0072b2", ("#e69f00", "#cc79a7")
+_ACTUAL, _MODEL, _FORECAST = "#444444", "#0072b2", "#d55e00"
+_BASELINES = ("#e69f00", "#cc79a7")
 
 
 def plot_format(path: str) -> str:
@@ -32,60 +37,133 @@ def plot_format(path: str) -> str:
 
 def draw(results: Sequence[Result], title: str, path: str) -> None:
     """Several targets stand side by side."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(4 + 7 * min(len(results), 8), 8.5), dpi=110, layout="constrained")
-    figure.suptitle(title, parse_math=False, fontweight="bold")
-    grid = figure.subplots(3, len(results), squeeze=False)
-    for result, (whole, close, errors) in zip(results, grid.T, strict=True):
+    start = _close_up(results[0])
+    # A close-up of most of the series would only repeat it.
+    has_close_up = 2 * start > results[0].series.y.size
+    figure = _figure(title, 4 + 7 * min(len(results), 8), 8.5 if has_close_up else 6.5)
+    heights = [3, 3, 2] if has_close_up else [5, 2]
+    grid = figure.subplots(len(heights), len(results), squeeze=False, height_ratios=heights)
+    for result, (whole, *close, errors) in zip(results, grid.T, strict=True):
         _draw_signal(
             whole, result, 0, result.series.name if len(results) > 1 else "The whole series"
         )
-        start = max(0, result.series.y.size - result.horizon - max(_CLOSE_UP, result.horizon))
-        _draw_signal(close, result, start, "The last samples")
+        for axes in close:
+            _draw_signal(axes, result, start, "The last samples")
         _draw_errors(errors, result)
         errors.set_xlim(whole.get_xlim())
-        errors.set_xlabel("sample")
+        errors.set_xlabel(_axis_name(result))
     for axes in grid.flat:
-        axes.spines[["top", "right"]].set_visible(False)
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False)
+    _save(figure, path)
+
+
+def draw_each(results: Mapping[str, Result], title: str, path: str) -> None:
+    """The end of each of the first few series."""
+    shown = list(results)[:_MOST_SERIES]
+    if len(shown) < len(results):
+        title += f": the first {len(shown)} of {len(results):,} series"
+    columns = 1 + (len(shown) > 3)
+    rows = -(-len(shown) // columns)
+    figure = _figure(title, 8 + 3 * columns, 1.2 + 2.3 * rows)
+    for number, name in enumerate(shown, 1):
+        axes = figure.add_subplot(rows, columns, number)
+        _draw_signal(axes, results[name], _close_up(results[name]), name)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
+    _save(figure, path)
+
+
+def _figure(title: str, width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
+    title, style = legible(title)
+    figure.suptitle(title, fontsize="x-large", **style)
+    return figure
+
+
+def _save(figure: "Figure", path: str) -> None:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
     with replacing(path) as file, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        warnings.simplefilter("ignore", UserWarning)  # of an axis that has a single value
         figure.savefig(file, format=plot_format(path))
 
 
+def _close_up(result: Result) -> int:
+    """The first row of the close-up."""
+    return max(0, result.series.y.size - result.horizon - max(_CLOSE_UP, result.horizon))
+
+
+def _axis_name(result: Result) -> str:
+    times = result.series.times
+    if times is None:
+        return "sample"
+    return f"time ({times.zone})" if times.zone else "" if times.dated else "time"
+
+
+def _along(axes: "Axes", result: Result, rows: NDArray[np.intp]) -> Array:
+    """Where these rows are on the axis, which is set up for dates if there are any."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    times, source = result.series.times, result.series.source
+    if times is None or not times.dated:
+        return rows if times is None else times.ticks[rows]
+    locator = AutoDateLocator(minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
+    has_days = source is None or source.has_days
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=has_days))  # type: ignore[no-untyped-call]
+    return to_wall(times.ticks[rows], times.zone).astype("M8[us]")
+
+
 def _draw_signal(axes: "Axes", result: Result, start: int, title: str) -> None:
-    y, size = result.series.y, result.series.y.size
-    rows = _thinned(y, start)
-    prediction = result.prediction[rows]
+    y, known = result.series.y, result.series.y.size - result.horizon
+    rows = start + _thinned(y[start:known])
     is_dense = rows.size > 4 * _CLOSE_UP
     width = 0.6 if is_dense else 1.3
-    axes.plot(
-        rows,
-        y[rows],
-        color=_ACTUAL,
-        linewidth=width,
-        marker="" if is_dense else ".",
-        label="actual",
-    )
-    axes.plot(rows, prediction, color=_MODEL, linewidth=width, alpha=0.85, label="speedkaf")
+    x, prediction = _along(axes, result, rows), result.prediction[rows]
+    marker = "" if is_dense else "."
+    axes.plot(x, y[rows], color=_ACTUAL, linewidth=width, marker=marker, label="actual")
+    label = "speedkaf" if result.std is None else "one step ahead"
+    axes.plot(x, prediction, color=_MODEL, linewidth=width, alpha=0.85, label=label)
     if result.std is not None and not is_dense:
         margin = Z_95 * result.std[rows]
-        low, high = prediction - margin, prediction + margin
+        band = (x, prediction - margin, prediction + margin)
+        axes.fill_between(*band, color=_MODEL, alpha=0.12, linewidth=0, label="95% interval")
+    if result.horizon and result.std is not None:
+        rows = known + _thinned(result.prediction[known:])
+        x, forecast, margin = (
+            _along(axes, result, rows),
+            result.prediction[rows],
+            Z_95 * result.std[rows],
+        )
+        marker = "o" if rows.size <= 24 and not is_dense else ""
+        axes.plot(
+            x,
+            forecast,
+            color=_FORECAST,
+            linewidth=1.5 * width,
+            marker=marker,
+            markersize=4,
+            label="forecast",
+        )
+        if rows.size == 1:  # a band needs two points
+            axes.vlines(
+                x, forecast - margin, forecast + margin, color=_FORECAST, alpha=0.35, linewidth=6
+            )
         axes.fill_between(
-            rows, low, high, color=_MODEL, alpha=0.2, linewidth=0, label="95% interval"
+            x, forecast - margin, forecast + margin, color=_FORECAST, alpha=0.2, linewidth=0
         )
-    if result.horizon:
-        axes.axvline(
-            size - result.horizon - 0.5, color=_ACTUAL, linestyle=":", label="forecast starts"
-        )
-    axes.margins(x=0.005)
-    axes.set_title(title, loc="left", parse_math=False)
+    axes.margins(x=0.01)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    title, style = legible(title)
+    axes.set_title(title, loc="left", **style)
 
 
-def _thinned(y: Array, start: int) -> NDArray[np.intp]:
+def _thinned(y: Array) -> NDArray[np.intp]:
     """The rows to draw: all, or of a long series the extremes of each block, so spikes stay."""
-    rows = np.arange(start, y.size)
+    rows = np.arange(y.size)
     if rows.size <= _MAX_POINTS:
         return rows
     filled = np.where(np.isnan(y), np.nanmean(y), y)
@@ -94,17 +172,25 @@ def _thinned(y: Array, start: int) -> NDArray[np.intp]:
 
 
 def _draw_errors(axes: "Axes", result: Result) -> None:
+    from matplotlib.ticker import NullFormatter, StrMethodFormatter
+
     rows = np.flatnonzero(result.scored)
-    count = max(1, min(_ERROR_BLOCKS, rows.size // 10))
-    middles = [block.mean() for block in np.array_split(rows, count) if block.size]
+    count = max(1, min(_ERROR_BLOCKS, max(rows.size // 10, min(rows.size // 4, 8))))
+    middles = [block[block.size // 2] for block in np.array_split(rows, count) if block.size]
+    x = _along(axes, result, np.array(middles, np.intp))
     lines = {"speedkaf": result.prediction, **result.baselines}
-    lowest = np.inf
+    drawn = []
     for (name, prediction), color in zip(lines.items(), (_MODEL, *_BASELINES), strict=False):
         blocks = np.array_split(result.errors(prediction), count)
         rmse = [root_mean_square(block) for block in blocks if block.size]
-        axes.plot(middles, rmse, color=color, marker=".", label=name)
-        lowest = min([lowest, *rmse])
-    if 0 < lowest < np.inf:
+        width, layer = (2.2, 3) if name == "speedkaf" else (1.0, 2)
+        axes.plot(x, rmse, color=color, marker=".", linewidth=width, zorder=layer, label=name)
+        drawn += rmse
+    if drawn and 0 < 30 * min(drawn) < max(drawn):  # or else there is no room for two decades
         axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(bottom=0)
     axes.grid(axis="y", alpha=0.3)
     axes.set_title(f"RMSE in blocks of {rows.size // count:,} samples", loc="left")

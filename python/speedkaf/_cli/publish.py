@@ -5,10 +5,12 @@ from typing import Any
 
 import speedkaf
 from speedkaf._console import progress
-from speedkaf._files.options import plural
+from speedkaf._errors import plural
+from speedkaf._files.writing import write_csv
 
+from .findings import caveat, findings
 from .plot import draw
-from .results import Result, score_rows, write_results
+from .results import Result, result_columns, score_rows
 from .terminal import Rows, describe_settings, print_summary, tell, to_json
 
 
@@ -17,6 +19,7 @@ def publish(
     results: list[Result],
     arguments: Namespace,
     title: str,
+    notes: list[str],
     details: dict[str, Any],
     facts: Rows,
     forecast: Rows = (),
@@ -25,17 +28,19 @@ def publish(
     parts = [part for result in results for part in result.real_parts()]
     with progress("Writing"):
         if arguments.output is not None:
-            write_results(parts, arguments.output)
+            write_csv(arguments.output, result_columns(parts))
         if arguments.plot is not None:
             draw(parts, title, arguments.plot)
         # Last, so that a run which fails can be repeated from the same saved model.
         if arguments.save is not None:
             model.save(arguments.save)
-    notes = results[0].series.notes
+    notes = list(dict.fromkeys(notes))
     for note in notes:
         tell("note", note)
     targets = [result.scores() for result in results]
     settings = model.settings if len(results) > 1 else [model.settings]
+    for one, own, result in zip(targets, settings, results, strict=True):
+        one["found"] = findings(one, own, result.series)
     if arguments.json:
         each = [{**one, "settings": own} for one, own in zip(targets, settings, strict=True)]
         summary = {"targets": {one["target"]: one for one in each}} if len(each) > 1 else each[0]
@@ -44,12 +49,15 @@ def publish(
     title += f": {plural(targets[0]['samples'], 'sample')}"
     if missing := sum(one["missing"] for one in targets):
         title += f", {missing:,} missing"
-    facts = [*facts]
+    facts, plain = [*facts], []
     for one, own in zip(targets, settings, strict=True):
         of = f" of {one['target']}" if len(targets) > 1 else ""
+        plain.append((f"found{of}", one["found"]))
+        if doubt := caveat(one):
+            plain.append(("but", doubt))
         if "nmse_db" in one:
             facts.append((f"NMSE{of}", f"{one['nmse_db']:.2f} dB"))
         facts += [(name + of, text) for name, text in describe_settings(own)]
     if written := [path for path in (arguments.output, arguments.plot, arguments.save) if path]:
         facts.append(("wrote", ", ".join(written)))
-    print_summary(title, score_rows(targets), facts, forecast)
+    print_summary(title, score_rows(targets), plain + facts, forecast)

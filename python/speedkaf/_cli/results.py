@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speedkaf._files.series import Series
-from speedkaf._files.writing import write_csv
+
+from .spelling import time_labels
 
 Array = NDArray[Any]  # of floats, or complex in a simulation
 
@@ -88,16 +89,16 @@ class Result:
         return [*columns, *self.baselines.items()]
 
 
-def write_results(results: Sequence[Result], path: str) -> None:
+def result_columns(results: Sequence[Result]) -> list[tuple[str, Array]]:
     """Of real results on the same rows. With several, each heading ends with its target's name."""
     series = results[0].series
     columns: list[tuple[str, Array]] = [("sample", np.arange(series.y.size))]
-    if series.time_labels is not None:
-        columns.append(("time", series.time_labels))
+    if series.times is not None:
+        columns.append(("time", np.array(time_labels(series), object)))
     for result in results:
         name = f" {result.series.name}" if len(results) > 1 else ""
         columns += [(heading + name, values) for heading, values in result.columns()]
-    write_csv(path, columns)
+    return columns
 
 
 def root_mean_square(errors: Array) -> float:

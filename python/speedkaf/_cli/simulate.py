@@ -9,25 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speedkaf._console import progress
+from speedkaf._errors import plural, quote
 from speedkaf._files.formats import display_name, load_table, naming
-from speedkaf._files.options import plural, quote
-from speedkaf._files.series import Series, select_signals
+from speedkaf._files.groups import select_rows
+from speedkaf._files.series import Selection, Series, select_signals
+from speedkaf._files.time_column import arrange
 
+from .models import Models
 from .publish import publish
 from .results import Result
-from .settings import check_results, make_model, read_options
+from .settings import check_results, read_options
 
 _USUAL_INITIAL = 50
 
 
 def run(arguments: Namespace) -> int:
     check_results(arguments, arguments.train, arguments.test)
-    model = make_model(arguments)
+    model = Models(arguments).new()
     with progress("Reading"):
-        train, test = _read_recordings(arguments)
+        train, test, notes = _read_recordings(arguments)
     given, wanted = (_stacked(targets) for targets in (train, test))
     started = time.perf_counter()
     model.fit(given, train[0].u)
+    if train[0].timeline and train[0].source and train[0].source.has_days:
+        model._expect(train[0].timeline)
     seconds = time.perf_counter() - started
     initial = _initial_samples(test[0], arguments.initial, model.memory)
     with progress("Simulating"):
@@ -53,7 +58,7 @@ def run(arguments: Namespace) -> int:
     ]
     names = ", ".join(quote(series.name) for series in test)
     title = f"{display_name(arguments.test)}, column{'s' * (len(test) > 1)} {names}"
-    publish(model, results, arguments, title, details, facts)
+    publish(model, results, arguments, title, notes, details, facts)
     return 0
 
 
@@ -61,39 +66,47 @@ def _stacked(targets: list[Series]) -> NDArray[Any]:
     return targets[0].y if len(targets) == 1 else np.column_stack([one.y for one in targets])
 
 
-def _read_recordings(arguments: Namespace) -> tuple[list[Series], list[Series]]:
-    """Each target of the training and of the test recording. The latter carry the notes on both."""
+def _read_recordings(arguments: Namespace) -> tuple[list[Series], list[Series], list[str]]:
+    """Each target of the training and of the test recording, and the notes on both."""
     options = read_options(arguments)
     test_inputs = arguments.test_inputs or arguments.inputs
     if len(test_inputs) != len(arguments.inputs):
         raise ValueError("--test-inputs must name as many columns as --inputs, in the same order")
     with naming(arguments.train):
-        table = load_table(arguments.train, options)
-        train = select_signals(table, arguments.target, arguments.inputs)
-        train = [_cut(series, arguments.train_rows, "--train-rows") for series in train]
+        table = first = select_rows(load_table(arguments.train, options), arguments.where)
+        selection = select_signals(table, arguments.target, arguments.inputs)
+        train = _part(selection, arguments.train_rows, "--train-rows")
     with naming(arguments.test):
         if arguments.test != arguments.train or arguments.test_sheet is not None:
-            sheet = arguments.test_sheet or options.sheet
-            table = load_table(arguments.test, replace(options, sheet=sheet))
-        test = select_signals(table, arguments.test_target or arguments.target, test_inputs)
-        test = [_cut(series, arguments.test_rows, "--test-rows") for series in test]
+            options = replace(options, sheet=arguments.test_sheet or options.sheet)
+            table = select_rows(load_table(arguments.test, options), arguments.where)
+        selection = select_signals(table, arguments.test_target or arguments.target, test_inputs)
+        test = _part(selection, arguments.test_rows, "--test-rows")
     if len(test) != len(train):
         raise ValueError("--test-target must name as many columns as --target, in the same order")
     notes = [
         f"{display_name(path)}: {note}"
-        for path, series in ((arguments.train, train[0]), (arguments.test, test[0]))
-        for note in series.notes
+        for path, read, series in (
+            (arguments.train, first, train[0]),
+            (arguments.test, table, test[0]),
+        )
+        for note in (*read.notes, *series.notes)
     ]
     if np.array_equal(train[0].y, test[0].y, equal_nan=True):
         notes.append("the test samples are the training samples, so the error is optimistic")
-    return train, [replace(series, notes=tuple(dict.fromkeys(notes))) for series in test]
+    return train, test, notes
 
 
-def _cut(series: Series, rows: slice, flag: str) -> Series:
-    part = series[rows]
-    if not part.y.size or (rows.stop or 0) > series.y.size:
-        raise ValueError(f"{flag} must be a range A:B with A < B <= {series.y.size}")
-    return part
+def _part(selection: Selection, span: slice, flag: str) -> list[Series]:
+    """The span counts rows in order of time, and their gaps only with --fill-gaps."""
+    [rows] = selection.groups.values()
+    if span == slice(None):
+        return selection.series(rows)
+    if selection.time:
+        rows, _ = arrange(selection.table, selection.time.of_rows(selection.table), rows, [])
+    if not rows[span].size or (span.stop or 0) > rows.size:
+        raise ValueError(f"{flag} must be a range A:B with A < B <= {rows.size}")
+    return selection.series(np.sort(rows[span][rows[span] >= 0]))
 
 
 def _initial_samples(test: Series, asked: int | None, memory: int) -> int:

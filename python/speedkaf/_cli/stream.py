@@ -13,13 +13,16 @@ from typing import TypeVar
 import numpy as np
 
 import speedkaf
+from speedkaf._errors import plural, quote
 from speedkaf._files.decoding import wide_encoding
 from speedkaf._files.formats import STANDARD_INPUT
-from speedkaf._files.lines import LineParser
-from speedkaf._files.options import MAX_LINE, plural
+from speedkaf._files.lines import LineParser, Sample
+from speedkaf._files.options import MAX_LINE
 from speedkaf._files.writing import check_outputs
 
-from .settings import make_model, read_options
+from .models import Models
+from .settings import read_options
+from .stream_times import TimeWatch
 from .terminal import discard_output, tell, to_json
 
 _T = TypeVar("_T")
@@ -62,27 +65,87 @@ class _Signals:
             raise _Stopped
 
 
+class _Streams:
+    """A model for each series. Without --id there is one, whose name is empty."""
+
+    def __init__(self, models: Models, arguments: Namespace) -> None:
+        self._models, self._arguments = models, arguments
+        self._open: dict[str, tuple[speedkaf.Forecaster, TimeWatch]] = {}
+        # Only these are saved, so a stream that fails at once cannot replace a trained model.
+        self._changed: dict[str, speedkaf.Forecaster] = {}
+        if arguments.resume and not models.id_columns:
+            self._changed[""] = self._of("")[0]
+
+    def answer(self, sample: Sample, number: int) -> str:
+        arguments, (y, *inputs) = self._arguments, sample.values
+        prediction, std, ahead = math.nan, math.nan, [math.nan] * arguments.horizon
+        if sample.name is not None:
+            try:
+                model, watch = self._of(sample.name)
+                if self._catch_up(model, watch, sample, number):
+                    u = np.array(inputs) if inputs else None
+                    # A step is quicker without the std.
+                    made = model.step(y, u, return_std=arguments.json)
+                    prediction, std = made if arguments.json else (made, math.nan)
+                    self._changed[sample.name] = model
+                if arguments.horizon and model.ready:
+                    ahead = model.forecast(arguments.horizon).tolist()
+            except (ValueError, speedkaf.DivergenceError) as error:
+                if not self._models.id_columns:
+                    raise
+                tell("warning", f"series {quote(sample.name)}, line {number}: {error}")
+        if not arguments.json:
+            return ",".join(str(float(value)) for value in (prediction, *ahead))
+        named = {"id": sample.name} if self._models.id_columns else {}
+        return to_json(
+            {**named, "actual": y, "prediction": prediction, "std": std, "forecast": ahead}
+        )
+
+    def save(self) -> None:
+        self._models.save(self._changed)
+        self._changed = {}
+
+    def _of(self, name: str) -> tuple[speedkaf.Forecaster, TimeWatch]:
+        if name not in self._open:
+            model = self._models.open(name)
+            self._open[name] = model, TimeWatch(model, self._arguments.date_order)
+        return self._open[name]
+
+    @staticmethod
+    def _catch_up(
+        model: speedkaf.Forecaster, watch: TimeWatch, sample: Sample, number: int
+    ) -> bool:
+        """Passes over any gap before the sample. False if the model has had its time."""
+        absent, notes = watch.absent_before(sample.time, number)
+        for note in notes:
+            tell("warning", f"series {quote(sample.name)}: {note}" if sample.name else note)
+        if absent:
+            inputs = np.full((absent, model.n_inputs), np.nan) if model.n_inputs else None
+            model.run(np.full(absent, np.nan), inputs)
+        return absent is not None
+
+
 def run(arguments: Namespace) -> int:
     if arguments.checkpoint_every and arguments.save is None:
         raise ValueError("--checkpoint-every needs --save MODEL")
     if arguments.horizon and arguments.inputs:
         raise ValueError("--horizon needs future inputs, which a stream lacks; leave out one flag")
-    check_outputs({"--save": arguments.save}, [STANDARD_INPUT])
-    parser = LineParser(read_options(arguments), arguments.target, arguments.inputs)
-    model = make_model(arguments)
-
-    signals = _Signals()
-    seen_before = model.seen
+    models = Models(arguments)
+    ids = models.id_columns or []
+    if ids:
+        models.keep_several(ids)
+    else:
+        check_outputs({"--save": arguments.save}, [STANDARD_INPUT])
+    parser = LineParser(read_options(arguments), arguments.target, arguments.inputs, ids)
+    streams, signals = _Streams(models, arguments), _Signals()
     with signals.caught():
         try:
             signals.wait_for(_set_encoding, arguments.encoding)
-            _answer_lines(model, parser, signals, arguments)
+            _answer_lines(streams, parser, signals, arguments)
         except _Stopped:
             discard_output()
         finally:
-            # A stream that fails before its first sample must not replace a trained model.
-            if arguments.save is not None and (model.seen > seen_before or arguments.resume):
-                model.save(arguments.save)
+            streams.save()
     return 128 + signals.received if signals.received else 0
 
 
@@ -93,7 +156,7 @@ def _set_encoding(encoding: str | None) -> None:
 
 
 def _answer_lines(
-    model: speedkaf.Forecaster, parser: LineParser, signals: _Signals, arguments: Namespace
+    streams: _Streams, parser: LineParser, signals: _Signals, arguments: Namespace
 ) -> None:
     unsaved = missing = 0
     for number in count(1):
@@ -104,21 +167,23 @@ def _answer_lines(
             raise ValueError(
                 f"line {number} has over {MAX_LINE:,} characters; send one sample a line"
             )
-        try:
-            sample = parser.parse(line, number)
-        except ValueError as error:
-            if not (arguments.keep_going and parser.started):
-                raise
-            tell("warning", f"taken as missing: {error}")
-            sample = [math.nan] * (1 + len(arguments.inputs))
-        if not sample:
+        sample = parser.parse(line, number)
+        if sample is None or not sample.values:
             signals.wait_for(_send, _filler(arguments, is_header=sample is None))
             continue
-        missing += math.isnan(sample[0])
-        answer = _step(model, sample, arguments)
+        if sample.problem:
+            # One bad series does not stop the others.
+            if not (arguments.keep_going or sample.name):
+                raise sample.problem
+            tell("warning", f"taken as missing: {sample.problem}")
+        if parser.doubt:
+            tell("warning", parser.doubt)
+            parser.doubt = ""
+        missing += math.isnan(sample.values[0])
+        answer = streams.answer(sample, number)
         unsaved += 1
         if unsaved == arguments.checkpoint_every:
-            model.save(arguments.save)
+            streams.save()
             unsaved = 0
         signals.wait_for(_send, answer)
     if missing:
@@ -126,18 +191,6 @@ def _answer_lines(
     if parser.blank_lines:
         skipped = plural(parser.blank_lines, "blank line")
         tell("note", f"skipped {skipped}; if they are missing samples, pass --blank-rows missing")
-
-
-def _step(model: speedkaf.Forecaster, sample: list[float], arguments: Namespace) -> str:
-    y, u, horizon = sample[0], np.array(sample[1:]) if sample[1:] else None, arguments.horizon
-    if arguments.json:
-        prediction, std = model.step(y, u, return_std=True)
-    else:
-        prediction = model.step(y, u)  # quicker without the std
-    ahead = model.forecast(horizon).tolist() if horizon and model.ready else [math.nan] * horizon
-    if arguments.json:
-        return to_json({"actual": y, "prediction": prediction, "std": std, "forecast": ahead})
-    return ",".join(str(float(value)) for value in (prediction, *ahead))
 
 
 def _filler(arguments: Namespace, *, is_header: bool) -> str:

@@ -1,7 +1,7 @@
 """Reading and writing files of measurements.
 
-bytes → text (decoding) → records (delimited, workbook) → columns (layout, arrays)
-      → numbers and times (numbers, dates) → samples in order (timeline, series)
+bytes → text (decoding) → where the table is (separators, layout) → its rows (delimited, labelled,
+workbook → body; arrays) → numbers and times (numbers, dates, time_column) → series (groups, series)
 """
 
 from .public import read_table

@@ -1,7 +1,6 @@
 """Binary formats that hold arrays: NumPy, MATLAB, audio and Parquet."""
 
 import io
-import json
 import math
 import subprocess
 import sys
@@ -9,35 +8,23 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from .options import (
-    MAX_BYTES,
-    MAX_COLUMNS,
-    MAX_VALUES,
-    ReadOptions,
-    import_extra,
-    listing,
-    quote,
-    refuse_above,
-)
+from speedkaf._errors import listing, quote
+
+from .cells import as_numpy, as_text
+from .options import MAX_BYTES, MAX_COLUMNS, MAX_VALUES, ReadOptions, import_extra, refuse_above
 from .table import Column, Table
 
-# Run in a process of its own, because a damaged file can crash SciPy's reader.
-_MAT_TO_NPY = """
-import sys
-sys.path[:] = sys.argv[2:]
-import io, json, numpy, scipy.io
-names = json.loads(sys.argv[1])
-variables = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()), variable_names=names)
-output = io.BytesIO()
-for name in names:
-    numpy.save(output, variables[name], allow_pickle=False)
-sys.stdout.buffer.write(output.getbuffer())
-"""
+_RUN = (
+    "import runpy, sys; sys.path[:] = sys.argv[3:]; runpy.run_path(sys.argv[2], None, '__main__')"
+)
 
 
 @contextmanager
@@ -68,19 +55,20 @@ def read_npz(data: bytes, options: ReadOptions) -> Table:
 def read_mat(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(b"MATLAB 7.3"):
         raise ValueError("a MATLAB 7.3 file is not supported; save it with save(..., '-v7')")
-    scipy_io = import_extra("scipy.io", "files", "reading .mat")
+    import_extra("scipy.io", "files", "reading .mat")
+    program = str(Path(__file__).with_name("matlab.py"))
+    command = [sys.executable, "-c", _RUN, str(2 * MAX_BYTES), program, *sys.path]
+    child = subprocess.run(command, input=data, capture_output=True, check=False)
+    cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    refuse_above(
+        ("size limit" in cause) * (2 * MAX_BYTES + 1), 2 * MAX_BYTES, "bytes once unpacked"
+    )
     with reading(".mat file"):
-        listed = scipy_io.whosmat(io.BytesIO(data))
-    numeric = ("double", "single", "int", "uint", "logical")
-    shapes = {name: shape for name, shape, kind in listed if kind.startswith(numeric)}
-    refuse_above(sum(map(math.prod, shapes.values())), MAX_VALUES, "values")
-    with reading(".mat file"):
-        command = [sys.executable, "-c", _MAT_TO_NPY, json.dumps(list(shapes)), *sys.path]
-        child = subprocess.run(command, input=data, capture_output=True, check=False)
         if child.returncode:
-            raise OSError(child.stderr.decode(errors="replace").strip().rpartition("\n")[2])
+            raise OSError(cause)
         stream = io.BytesIO(child.stdout)
-        variables = {name: np.load(stream, allow_pickle=False) for name in shapes}
+        variables = {str(name): np.load(stream) for name in np.load(stream)}
+    refuse_above(sum(array.size for array in variables.values()), MAX_VALUES, "values")
     return _from_variables(variables, options)
 
 
@@ -95,7 +83,8 @@ def read_audio(data: bytes, options: ReadOptions) -> Table:
 
 
 def read_parquet(data: bytes, options: ReadOptions) -> Table:
-    parquet = import_extra("pyarrow.parquet", "files", "reading Parquet")
+    from pyarrow import parquet
+
     with reading("Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(data))
         metadata = file.metadata
@@ -106,9 +95,19 @@ def read_parquet(data: bytes, options: ReadOptions) -> Table:
     refuse_above(unpacked, 2 * MAX_BYTES, "bytes once unpacked")
     with reading("Parquet file"):
         content = file.read(use_threads=False)
-        pairs = zip(content.column_names, content.columns, strict=True)
-        columns = [_column(name, values.to_numpy()) for name, values in pairs]
+        columns = list(map(arrow_column, content.column_names, content.columns))
     return _from_columns(columns, options, [])
+
+
+def arrow_column(name: str, values: Any) -> Column:
+    if pa.types.is_dictionary(values.type):  # NumPy would get another category for a null
+        values = values.cast(values.type.value_type)
+    if str(values.type) in ("string", "large_string", "string_view"):
+        values.validate(full=True)
+        return Column(name, values.cast(pa.string()).fill_null(""))
+    if pa.types.is_boolean(values.type) or pa.types.is_decimal(values.type):
+        values = values.cast(pa.float64())
+    return replace(_column(name, as_numpy(values)), zone=getattr(values.type, "tz", None))
 
 
 def _load_npy(data: bytes) -> NDArray[Any]:
@@ -135,12 +134,12 @@ def _column(name: str, values: NDArray[Any]) -> Column:
     if values.dtype.kind in "biufcM":
         return Column(name, values)
     if values.dtype.kind == "O":
-        return Column(name, ["" if cell is None else str(cell) for cell in values.tolist()])
+        return Column(name, as_text("" if cell is None else str(cell) for cell in values.tolist()))
     # Decoded from bytes, because NumPy passes invalid code points on into a broken str.
     encoding = "utf-32-le" if values.dtype.kind == "U" else "utf-8"
     raw, size = values.astype(values.dtype.newbyteorder("<")).tobytes(), values.itemsize
     cells = (raw[row * size : (row + 1) * size] for row in range(len(values)))
-    return Column(name, [cell.decode(encoding, "replace").rstrip("\0") for cell in cells])
+    return Column(name, as_text(cell.decode(encoding, "replace").rstrip("\0") for cell in cells))
 
 
 def _split_array(name: str, array: NDArray[Any]) -> list[Column]:
@@ -173,12 +172,14 @@ def _from_variables(variables: dict[str, NDArray[Any]], options: ReadOptions) ->
             f"left out {listing(others)}, of another length; choose with {options.flag('sheet')}"
         )
     kept = [column for name, size in lengths.items() if size == length for column in split[name]]
+    # A struct's field also goes by its own name.
+    kept = [replace(column, aliases=(column.name.rpartition(".")[2],)) for column in kept]
     return _from_columns(kept, options, notes)
 
 
 def _from_columns(columns: list[Column], options: ReadOptions, notes: list[str]) -> Table:
     refuse_above(len(columns), MAX_COLUMNS, "columns")
-    columns = [Column(column.name, column.cells[options.skip_rows :]) for column in columns]
+    columns = [replace(column, cells=column.cells[options.skip_rows :]) for column in columns]
     if not columns or not len(columns[0].cells):
         raise ValueError("no data; it has no rows")
     rows = options.skip_rows + 1 + np.arange(len(columns[0].cells))

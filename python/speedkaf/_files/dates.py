@@ -1,107 +1,133 @@
 """Cells to dates and times of day."""
 
 import re
-from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from .numbers import CellError
-from .options import ReadOptions, quote
+from speedkaf._time.times import DAY, MINUTE, SECOND, Ticks, offset_name
 
-DAY = 86_400_000_000  # times are counted in microseconds since 1970
+from .cells import Text, converted, distinct
+
+NO_TIME = np.iinfo(np.int64).min  # as NumPy's NaT
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
-_DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{4}[-/]\d\d?|\d\d?/\d{4}"
+_DATE = re.compile(
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{4}[-/m]\d\d?|\d\d?/\d{4}"
     rf"|(?:\d\d?[-/. ]{{1,2}}{_MONTH}|{_MONTH}(?:\.? \d\d?)?)[-/., ]{{1,2}}(?:\d{{4}}|\d\d)"
+    rf"|\d{{4}}[- ]{_MONTH}(?:[- ]\d\d?)?|\d{{4}}[- ]?q[1-4]|q[1-4][- /]\d{{4}}",
+    re.IGNORECASE | re.ASCII,
 )
-_CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d{1,9})?))?"
-    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?"
-    r"(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?"
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?::|\.(?=\d\d\.))(?P<minute>[0-5]\d)(?:[:.](?P<second>[0-6]\d(?:[.,]\d{1,9})?))?"
+    r" ?(?P<half>[ap]m)? ?(?:(?P<utc>z|utc|gmt)|[a-z]{2,3}t)?"
+    r"(?: ?(?P<sign>[-+])(?P<zone_hour>[01]\d):?(?P<zone_minute>[0-5]\d)?)?",
+    re.IGNORECASE | re.ASCII,
 )
-_STAMP = re.compile(
-    rf"(?P<date>{_DATE})?(?:(?(date)(?:t|,? {{1,2}})){_CLOCK})?", re.IGNORECASE | re.ASCII
-)
+# Python and Arrow both run these two. An interval counts from its start.
+_EXTRAS = r"^\s+|\s+$|^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? |( - | – | to )\d.*"
+_PARTS = r"(?s)^(?P<date>.*?)(?:(?:[Tt]|,? +)(?P<clock>\d\d?[:.]\d\d.*))?$"
 _FORMATS = {
-    "": ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%b %Y", "%d %b %y", "%b %y"),
+    "": ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%b %Y", "%d %b %y", "%b %y",
+         "%Y %b", "%Y %b %d"),
     "dmy": ("%d %m %Y", "%d %m %y"),
     "mdy": ("%m %d %Y", "%m %d %y"),
-}
+}  # fmt: skip
 _EPOCH = datetime(1970, 1, 1)
+
+
+def is_clock(cell: str) -> bool:
+    """Whether it is a time of day alone. 01.02.03 counts, though it may be a date."""
+    return bool(_CLOCK.fullmatch(cell.strip()))
 
 
 def is_time(cell: str) -> bool:
     """Whether a cell is shaped like a date, a time of day, or both."""
-    text = cell.strip()
-    return bool(text and _STAMP.fullmatch(text))
+    if not 3 < len(cell) < 200:
+        return False
+    date, clock = _split(cell)
+    return bool(_DATE.fullmatch(date) and (not clock or is_clock(clock))) or is_clock(date + clock)
 
 
-def is_clock(cell: str) -> bool:
-    match = _STAMP.fullmatch(cell.strip())
-    return bool(match and match["hour"] and not match["date"])
+def zone_of(cell: str) -> str | None:
+    clock = _CLOCK.fullmatch(_split(cell)[1])
+    if not clock or not (clock["utc"] or clock["sign"]):
+        return None
+    return offset_name(_offset(clock)) if _offset(clock) else "UTC"
 
 
-def parse_times(cells: Sequence[str], options: ReadOptions) -> list[NDArray[np.int64]]:
-    """Each way to read a column of times: two if 01/02/2024 may be day or month first."""
-    way_out = f"correct it, or ignore the times with {options.flag('time', 'none')}"
-    dates, clocks = [], []
-    for row, cell in enumerate(cells):
-        match = _STAMP.fullmatch(cell.strip())
-        if not match or not match[0]:
-            problem = f"{quote(cell)}, which is not a time," if cell.strip() else "no time"
-            raise CellError(row, problem, way_out)
-        dates.append(match["date"] or "")
-        clocks.append(_since_midnight(match))
-    clock = np.array(clocks, dtype=np.int64)
-    if not any(dates):
+def parse_time(cell: str, order: str | None) -> int:
+    """One date, with or without a time. NO_TIME if it is none, or if it needs an `order`."""
+    date, clock = _split(cell[:200])
+    parts = _midnights([date], order or "")[0], _since_midnight(clock)
+    return NO_TIME if NO_TIME in parts else sum(parts)
+
+
+def parse_times(cells: Text, order: str | None) -> list[Ticks]:
+    """Each way to read a column: two if 01/02/2024 may be day or month first."""
+    for zone in (None, "UTC"):
+        if (stamps := converted(cells, pa.timestamp("us", zone))) is not None:
+            return [stamps.view(np.int64)]
+    cells = pc.replace_substring_regex(cells, _EXTRAS, "")
+    if all(":" in cell and is_clock(cell) for cell in cells[:50].to_pylist() if is_time(cell)):
         # A time of day that jumps by more than 12 hours has passed midnight.
-        return [clock - DAY * np.cumsum(np.rint(np.diff(clock, prepend=clock[0]) / DAY), dtype=int)]
-
+        ticks = _clocks(pc.if_else(pc.equal(cells, ""), "?", cells))
+        valid = ticks[ticks != NO_TIME]
+        days = np.cumsum(np.rint(np.diff(valid, prepend=valid[:1]) / DAY), dtype=np.int64)
+        ticks[ticks != NO_TIME] = valid - DAY * days
+        return [ticks]
+    parts = pc.extract_regex(cells, _PARTS)
+    clocks, (dates, which) = _clocks(pc.struct_field(parts, 1)), distinct(pc.struct_field(parts, 0))
     # No country writes the month first with points.
-    orders = ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
-    readings: list[dict[str, int]] = []
-    failed_rows = []
-    for order in [options.date_order] if options.date_order else orders:
-        days = _parse_dates(dates, order)
-        if isinstance(days, str):
-            failed_rows.append(dates.index(days))
-        elif days not in readings:
-            readings.append(days)
-    if not readings:
-        row = max(failed_rows)
-        raise CellError(row, f"the invalid date {quote(cells[row])}", way_out)
-    return [DAY * np.array([days[date] for date in dates], np.int64) + clock for days in readings]
+    orders = [order] if order else ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
+    readings = dict.fromkeys(tuple(_midnights(dates, one)) for one in orders)
+    fewest = min(reading.count(NO_TIME) for reading in readings)
+    midnights = [np.array(one)[which] for one in readings if one.count(NO_TIME) == fewest]
+    return [
+        np.where(np.minimum(one, clocks) == NO_TIME, NO_TIME, one + clocks) for one in midnights
+    ]
 
 
-def _since_midnight(match: re.Match[str]) -> int:
-    if not match["hour"]:
-        return 0
-    hour = int(match["hour"])
-    if match["half"]:
-        hour = hour % 12 + 12 * (match["half"].lower() == "pm")
-    minutes = 60 * hour + int(match["minute"])
-    if match["sign"]:
-        offset = 60 * int(match["zone_hour"]) + int(match["zone_minute"] or 0)
-        minutes -= offset if match["sign"] == "+" else -offset
-    return round(1e6 * (60 * minutes + float((match["second"] or "0").replace(",", "."))))
+def _split(cell: str) -> tuple[str, str]:
+    parts = re.match(_PARTS, re.sub(_EXTRAS, "", cell))
+    return (parts["date"], parts["clock"] or "") if parts else ("", "")
 
 
-def _parse_dates(dates: Sequence[str], order: str) -> dict[str, int] | str:
-    """Days since 1970 for each distinct date, or the first date that is invalid."""
-    formats = [*_FORMATS[order], *_FORMATS[""]]
-    days = {}
-    for date in dict.fromkeys(dates):
-        words = " ".join(w if w.isdigit() else w[:3] for w in re.findall(r"\w+", date))
+def _clocks(cells: Text) -> Ticks:
+    clocks, which = distinct(cells)
+    return np.asarray(np.array(list(map(_since_midnight, clocks)), np.int64)[which])
+
+
+def _since_midnight(text: str) -> int:
+    clock = _CLOCK.fullmatch(text)
+    if not clock:
+        return NO_TIME if text else 0
+    hour = int(clock["hour"])
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"].lower() == "pm")
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    return (60 * hour + int(clock["minute"])) * MINUTE + round(SECOND * seconds) - _offset(clock)
+
+
+def _offset(clock: re.Match[str]) -> int:
+    minutes = 60 * int(clock["zone_hour"] or 0) + int(clock["zone_minute"] or 0)
+    return MINUTE * (-minutes if clock["sign"] == "-" else minutes)
+
+
+def _midnights(dates: list[str], order: str) -> list[int]:
+    formats = list(dict.fromkeys(_FORMATS[order] + _FORMATS[""]))
+    midnights = [NO_TIME] * len(dates)
+    for index, date in enumerate(dates):
+        if not _DATE.fullmatch(date):
+            continue
+        date = re.sub(r"(?i)q(\d)", lambda quarter: f" {3 * int(quarter[1]) - 2} ", date)
+        words = " ".join(w if w.isdigit() else w[:3] for w in re.findall(r"\d+|[a-zA-Z]{3,}", date))
         for form in formats:
-            try:
-                days[date] = (datetime.strptime(words, form) - _EPOCH).days
-            except ValueError:
-                continue
-            formats.insert(0, formats.pop(formats.index(form)))  # the next date is likely alike
-            break
-        else:
-            return date
-    return days
+            with suppress(ValueError):
+                midnights[index] = DAY * (datetime.strptime(words, form) - _EPOCH).days
+                formats.insert(0, formats.pop(formats.index(form)))  # the next is likely alike
+                break
+    return midnights

@@ -19,9 +19,20 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
 
 
-def decode(data: bytes, options: ReadOptions, notes: list[str]) -> str:
-    """The file's text, with every kind of line end turned into a line feed."""
+def as_utf8(data: bytes, options: ReadOptions, notes: list[str]) -> bytes:
+    """The file's text, with a line feed at the end of each line."""
     encoding = options.encoding or wide_encoding(data)
+    if encoding or not data.isascii():
+        data = _decode(data, encoding, options, notes).lstrip("\ufeff").encode(errors="replace")
+    _refuse_binary(data[:_SAMPLE_BYTES].decode(errors="ignore"))
+    # DOS ends a file with Ctrl-Z, and fixed-width exports pad with NUL.
+    data = data.rstrip(b"\x1a")
+    for old, new in ((b"\0", b" "), (b"\r\n", b"\n"), (b"\r", b"\n")):
+        data = data.replace(old, new) if old[:1] in data else data
+    return data if data.endswith(b"\n") else data + b"\n"
+
+
+def _decode(data: bytes, encoding: str | None, options: ReadOptions, notes: list[str]) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
@@ -35,10 +46,7 @@ def decode(data: bytes, options: ReadOptions, notes: list[str]) -> str:
         notes.append(
             f"not UTF-8, so read as {encoding}; if names look wrong, set {options.flag('encoding')}"
         )
-    _refuse_binary(text[:_SAMPLE_BYTES])
-    # DOS ends a file with Ctrl-Z, and fixed-width exports pad with NUL.
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\0", " ")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def wide_encoding(data: bytes) -> str | None:

@@ -1,192 +1,183 @@
-"""Text to records: find the separator, and split the lines at it."""
+"""Text to a table. Python reads the first lines for the layout, and Arrow parses the body."""
 
 import csv
+import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import islice, pairwise
-from typing import NamedTuple
+from dataclasses import replace
+from itertools import chain, islice
+from typing import Any
 
-from .layout import Record, is_comment, is_value
-from .options import (
-    MAX_CELLS,
-    MAX_COLUMNS,
-    MAX_LINE,
-    MAX_PREAMBLE,
-    ReadOptions,
-    quote,
-    refuse_above,
-)
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
-_SAMPLE_LINES = 400
-_SAMPLE_CHARACTERS = 2**16
-_EXCEL_HINT = re.compile(r'"?sep=([^"\n\w])"?[,;\t ]*\n', re.IGNORECASE)
-# Between white space, these stay whole: "two words", a date with its time, and Load (kW).
-_WORD = re.compile(
-    r'"([^"]{0,1000})"|(\d[\d/.-]{5,9} \d\d?:[^ \t]+(?: [AP]M\b)?'
-    r"|[^ \t]+(?: [(\[][^\d()\[\]][^()\[\]]{0,30}[)\]])?)"
-)
-_NEEDS_CARE = re.compile(r'[":(\[]|[^ -~\t]')
-_COMMA_NUMBER = re.compile(r"[-+−]?\d{1,18}(?:,\d+(?:[eE][-+]?\d+)?)?")
+from .body import Body, build_table
+from .labelled import is_labelled, read_labelled
+from .layout import Record, find_layout, is_value
+from .options import MAX_CELLS, MAX_LINE, ReadOptions, refuse_above
+from .separators import find_separator, sample_lines, split_line
+from .table import Table
+
+_EXCEL_HINT = re.compile(rb'"?sep=([^"\n\w\x80-\xff])"?[,;\t ]*\n', re.IGNORECASE)
+_BLOCK = 8 * MAX_LINE  # bytes; Arrow needs a whole row in one
+_NONE = "\x1f"  # as the separator of a single column
 
 
-class Split(NamedTuple):
-    records: Iterator[Record]
-    separator: str
-    doubt: str  # another way to read the file, to be offered to the user
-
-
-class _Trial(NamedTuple):
-    """How well a separator splits the sample."""
-
-    rows: int  # lines with several cells, of which one is a value
-    characters: int  # in the cells that are values
-    has_header: bool
-
-
-def split_text(text: str, options: ReadOptions) -> Split:
-    """Split a file's text into records, lazily."""
-    refuse_above(text.count("\n"), MAX_CELLS, "lines")
-    skipped, separator, doubt = options.skip_rows, options.delimiter, ""
-    if hint := _EXCEL_HINT.match(text):
-        skipped, separator = max(skipped, 1), hint[1] if separator is None else separator
+def read_text(data: bytes, options: ReadOptions) -> Table:
+    """`data` is UTF-8, and each line ends in a line feed."""
+    line_count = _check_lines(data)
+    skipped, separator, doubt = min(options.skip_rows, line_count), options.delimiter, ""
+    if hint := _EXCEL_HINT.match(data):
+        skipped, separator = max(skipped, 1), hint[1].decode() if separator is None else separator
     if separator is None:
-        sample = _sample(islice(_lines(text), min(skipped, len(text)), None), options)
-        separator = _choose_separator(sample)
-        if separator == ",":
-            separator, doubt = _comma_or_decimal(sample, options)
-    if separator.strip(" "):
-        refuse_above(text.count(separator) + text.count("\n"), MAX_CELLS, "cells")
-    lines = islice(_lines(text), min(skipped, len(text)), None)
-    return Split(_records(lines, separator, skipped), separator, doubt)
+        sample = sample_lines((line for _, line in _lines(data, skipped)), options)
+        if is_labelled(sample, options):
+            return read_labelled(_lines(data, skipped), options)
+        separator, doubt = find_separator(sample, options)
+    if separator.strip(" ") and len(data) > MAX_CELLS:
+        refuse_above(data.count(separator.encode()) + line_count, MAX_CELLS, "cells")
+
+    def text_of(number: int) -> str:
+        return next(_lines(data, number - 1))[1]
+
+    records = _records(_lines(data, skipped), separator)
+    layout = find_layout(records, options, "line", text_of if separator == " " else None)
+    body = _parse_body(data, layout.first_line, line_count, separator, layout.shape.cells)
+    table = build_table(layout, body, options)
+    # Arrow leaves the quotes of a single column, and those that follow a space.
+    if b'"' in data and (not separator or b' "' in data):
+        table.columns[:] = [replace(one, cells=_unquoted(one.cells)) for one in table.columns]
+    if doubt:
+        table.doubt = doubt
+        table.notes.append(f"the comma is read as a separator; {doubt}")
+    return table
 
 
-def split_line(line: str, separator: str) -> list[str]:
-    """The cells of a single line."""
-    if separator == " ":
-        if not _NEEDS_CARE.search(line):
-            return line.split()
-        return [quoted or word for quoted, word in _WORD.findall(line)]
-    if separator == "":
-        text = line.strip()
-        return [text[1:-1] if len(text) > 1 and text[0] == text[-1] == '"' else text]
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:  # a cell too long to be a value
-        return [line]
-
-
-def _lines(text: str) -> Iterator[str]:
+def _check_lines(data: bytes) -> int:
     start = 0
-    while start < len(text):
-        end = text.find("\n", start)
-        end = len(text) if end < 0 else end
-        if end - start > MAX_LINE:
-            refuse_above(end - start, MAX_LINE, "characters in a line")
-        yield text[start:end]
+    while start < len(data):
+        end = data.rfind(b"\n", start, start + MAX_LINE + 1)
+        if end < 0:
+            end = data.find(b"\n", start)
+            length = len(data[start : min(end, start + 5 * MAX_LINE)].decode(errors="ignore"))
+            refuse_above(length, MAX_LINE, "characters in a line")
         start = end + 1
+    refuse_above(count := data.count(b"\n"), MAX_CELLS, "lines")
+    return count
 
 
-def _records(lines: Iterable[str], separator: str, skipped: int) -> Iterator[Record]:
+def _lines(data: bytes, skipped: int) -> Iterator[tuple[int, str]]:
+    numbered = islice(enumerate(io.BytesIO(data), 1), skipped, None)
+    return ((number, line[:-1].decode()) for number, line in numbered)
+
+
+def _records(lines: Iterator[tuple[int, str]], separator: str) -> Iterator[Record]:
     """A blank line has no cells, which sets it apart from a quoted empty cell."""
-    if separator in ("", " "):
-        for number, line in enumerate(lines, skipped + 1):
-            yield number, split_line(line, separator) if line.strip() else []
-        return
-    ended = (line + "\n" if line.strip() else "\n" for line in lines)
-    # The extra line shows a quote that was never closed: it then ends up inside a cell.
-    reader = csv.reader(_then_blank(ended), delimiter=separator, skipinitialspace=True)
-    number = skipped + 1
-    cells: list[str] = []
-    try:
-        for cells in reader:
-            last = skipped + reader.line_num
-            if last > number:
-                _refuse_swallowed_rows(cells, separator)
+    for number, line in lines:
+        if not line.strip():
+            yield number, []
+        elif separator in ("", " ") or '"' not in line:
+            yield number, split_line(line, separator)
+        else:  # a quoted cell may go on over the next lines
+            rest = (text + "\n" for _, text in chain([(0, line)], lines, [(0, "")]))
+            try:
+                cells = next(csv.reader(rest, delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                raise _open_quote(number) from None
+            _refuse_swallowed_rows((number, cells), separator, "\n\n")
             yield number, cells
-            number = last + 1
-    except csv.Error:
-        raise ValueError(
-            f"line {number} has a quote that is not closed, or a very long cell; correct it"
-        ) from None
 
 
-def _then_blank(lines: Iterable[str]) -> Iterator[str]:
-    yield from lines
-    yield "\n"
+def _parse_body(data: bytes, first: int, last: int, separator: str, cells: int) -> Body:
+    start = sum(map(len, islice(io.BytesIO(data), first - 1)))
+    needs_care = separator == " " and re.compile(rb'[":(\[\x80-\xff]').search(data, start)
+    if needs_care or not separator.isascii():
+        return Body.of(_records(_lines(data, first - 1), separator), cells)
+    if separator == " ":
+        data, start = _single_spaced(data[start:]), 1
+        refuse_above(data.count(b" ") + last - first, MAX_CELLS, "cells")
+    others: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        others[row.number - 1] = row.text
+        return "skip"
+
+    names = list(map(str, range(cells)))
+    try:
+        columns = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            # On several threads, Arrow does not number the rows.
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=_BLOCK),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator or _NONE,
+                quote_char='"' if separator else False,
+                newlines_in_values=bool(separator) and b'"' in data,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+            ),
+        ).columns
+    except pa.ArrowInvalid:  # a quote that stays open for a whole block; this finds its line
+        return Body.of(_records(_lines(data, first - 1), separator), cells)
+    count = len(columns[0]) + len(others)
+    ends_open = (
+        columns[-1][-1:].to_pylist()[-1:] if count - 1 not in others else [others[count - 1]]
+    )
+    if count != last - first + 1 or any("\n" in text for text in ends_open):
+        return _with_line_breaks(columns, others, first, separator)
+    lines = np.delete(np.arange(first, last + 1), list(others))
+    return Body(columns, lines, _split_others(others, range(first, last + 1), separator))
 
 
-def _refuse_swallowed_rows(cells: list[str], separator: str) -> None:
+def _with_line_breaks(
+    columns: list[Any], others: dict[int, str], first: int, separator: str
+) -> Body:
+    """Some rows span several lines."""
+    spans = np.ones(len(columns[0]) + len(others), np.int64)
+    usual = np.delete(np.arange(len(spans)), list(others))
+    for column in columns:
+        spans[usual] += pc.count_substring(column, "\n").to_numpy()
+    spans[list(others)] += np.array([text.count("\n") for text in others.values()], np.int64)
+    lines = first + np.cumsum(spans) - spans
+    body = Body(columns, lines[usual], _split_others(others, lines.tolist(), separator))
+    for row in np.flatnonzero(spans[usual] > 1).tolist():
+        is_last = usual[row] == len(spans) - 1
+        _refuse_swallowed_rows(body.record(row), separator, "\n" if is_last else "\n\n")
+    return body
+
+
+def _split_others(others: dict[int, str], lines: Any, separator: str) -> list[Record]:
+    numbered = (enumerate(text.split("\n"), lines[row]) for row, text in others.items())
+    return [record for one in numbered for record in _records(one, separator)]
+
+
+def _single_spaced(data: bytes) -> bytes:
+    """With one space between cells and none around them, after a first line feed."""
+    data = b"\n" + data.translate(bytes.maketrans(b"\t\v\f", b"   "))
+    while b"  " in data:
+        data = data.replace(b"  ", b" ")
+    return data.replace(b" \n", b"\n").replace(b"\n ", b"\n")
+
+
+def _unquoted(cells: Any) -> Any:
+    return pc.replace_substring_regex(cells, r'^\s*"(.*)"\s*$', r"\1")
+
+
+def _refuse_swallowed_rows(record: Record, separator: str, open_end: str) -> None:
     """A quoted cell may span lines, but a stray quote must not take rows of data with it."""
+    number, cells = record
     for cell in cells:
-        inner = cell.split("\n")[1:]
-        if cell.endswith("\n\n") or any(
-            len(parts := line.split(separator)) >= max(len(cells), 2) and any(map(is_value, parts))
-            for line in inner
-        ):
-            raise csv.Error
+        inner: Iterable[list[str]] = (line.split(separator) for line in cell.split("\n")[1:])
+        is_row = (len(parts) >= max(len(cells), 2) and any(map(is_value, parts)) for parts in inner)
+        if cell.endswith(open_end) or any(is_row):
+            raise _open_quote(number)
 
 
-def _sample(lines: Iterable[str], options: ReadOptions) -> list[str]:
-    sample: list[str] = []
-    size = 0
-    for line in islice(lines, MAX_PREAMBLE):
-        if line.strip() and not is_comment(line, options):
-            refuse_above(max(map(line.count, ",;\t|")), MAX_COLUMNS, "columns")
-            refuse_above(len(line.split()), 4 * MAX_COLUMNS, "words in a line")
-            sample.append(line)
-            size += len(line)
-            if len(sample) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 3):
-                break
-    return sample
-
-
-def _try_separator(sample: list[str], separator: str) -> _Trial:
-    widths: Counter[int] = Counter()
-    text_widths = set()
-    characters = unsplit = 0
-    for line in sample:
-        cells = split_line(line, separator) if separator == " " or separator in line else [line]
-        covered = sum(len(cell.strip()) for cell in cells if is_value(cell))
-        if not covered:
-            text_widths.add(len(cells))
-        elif len(cells) > 1:
-            widths[len(cells)] += 1
-            characters += covered
-        else:
-            unsplit += 1
-    if widths.total() <= unsplit:
-        return _Trial(0, 0, False)
-    return _Trial(widths.total(), characters, widths.most_common(1)[0][0] in text_widths)
-
-
-def _choose_separator(sample: list[str]) -> str:
-    """The separator that turns the most text into values, or "" for a single column."""
-    trials = {separator: _try_separator(sample, separator) for separator in "\t;|, "}
-    most_rows = max(trial.rows for trial in trials.values())
-    usable = [separator for separator, trial in trials.items() if 2 * trial.rows > most_rows]
-    # Spaces also occur inside text, so they only win over a comma that has no header to show.
-    if any(s != " " and (s != "," or trials[s].has_header) for s in usable):
-        usable = [separator for separator in usable if separator != " "]
-    return max(usable, key=lambda separator: trials[separator].characters, default="")
-
-
-def _comma_or_decimal(sample: list[str], options: ReadOptions) -> tuple[str, str]:
-    """Lines such as 12,5 are two whole numbers, or one number with a decimal comma."""
-    numbers = [line.strip() for line in sample if _COMMA_NUMBER.fullmatch(line.strip())]
-    others = [split_line(line, ",") for line in sample if not _COMMA_NUMBER.fullmatch(line.strip())]
-    if not numbers or sum(any(map(is_value, cells)) for cells in others) > len(numbers) / 10:
-        return ",", ""
-    if options.decimal:
-        return ("" if options.decimal == "," else ","), ""
-    heading = 0 if sample[0].strip() in numbers else len(others[0])
-    padded = any(re.search(r",0\d", number) for number in numbers)
-    whole = [int(number.partition(",")[0].replace("−", "-")) for number in numbers]
-    steps = {after - before for before, after in pairwise(whole)}
-    counts_up = len(steps) == 1 and steps != {0}
-    if not padded and (counts_up or any(len(cells) == 2 for cells in others[:10])):
-        return ",", ""
-    if heading != 2 and not counts_up and (padded or heading == 1):
-        return "", ""
-    example = next((number for number in numbers if "," in number), numbers[0])
-    return ",", f"if {quote(example)} is one number, pass {options.flag('decimal', ',')}"
+def _open_quote(line: int) -> ValueError:
+    return ValueError(
+        f"line {line} has a quote that is not closed, or a very long cell; correct it"
+    )

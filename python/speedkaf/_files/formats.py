@@ -10,9 +10,8 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from . import arrays
-from .decoding import decode
-from .delimited import split_text
-from .layout import build_table
+from .decoding import as_utf8
+from .delimited import read_text
 from .options import MAX_BYTES, ReadOptions, refuse_above
 from .table import Table
 from .workbook import read_workbook
@@ -37,8 +36,8 @@ def load_table(path: str, options: ReadOptions) -> Table:
     if path == STANDARD_INPUT:
         return parse_table(_read_capped(sys.stdin.buffer), options)
     with open(path, "rb") as file:
-        refuse_above(os.fstat(file.fileno()).st_size, MAX_BYTES, "bytes")
-        data = _read_capped(file)
+        refuse_above(size := os.fstat(file.fileno()).st_size, MAX_BYTES, "bytes")
+        data = file.read(size) if size else _read_capped(file)
     return parse_table(data, options)
 
 
@@ -46,6 +45,7 @@ def parse_table(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(b"\x1f\x8b"):
         with arrays.reading("gzip file"), gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             data = _read_capped(file)
+    refuse_above(len(data), MAX_BYTES, "bytes")
     if data.startswith(b"\x93NUMPY"):
         return arrays.read_npy(data, options)
     if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
@@ -58,15 +58,17 @@ def parse_table(data: bytes, options: ReadOptions) -> Table:
         return _parse_archive(data, options)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("an old .xls or a password-protected workbook; save it as .xlsx or CSV")
-    return _parse_text(data, options)
+    notes: list[str] = []
+    table = read_text(as_utf8(data, options, notes), options)
+    table.notes[:0] = notes
+    return table
 
 
 def _read_capped(file: io.BufferedIOBase | BinaryIO) -> bytes:
     # In pieces, because a pipe has no size to check and read(n) allocates n bytes.
     content = io.BytesIO()
-    while piece := file.read(2**22):
+    while content.tell() <= MAX_BYTES and (piece := file.read(2**22)):
         content.write(piece)
-        refuse_above(content.tell(), MAX_BYTES, "bytes")
     return content.getvalue()
 
 
@@ -79,14 +81,3 @@ def _parse_archive(data: bytes, options: ReadOptions) -> Table:
     if all(member.filename.endswith(".npy") for member in members):
         return arrays.read_npz(data, options)
     raise ValueError("an archive that is neither .xlsx nor .npz; unpack it, or save it as CSV")
-
-
-def _parse_text(data: bytes, options: ReadOptions) -> Table:
-    notes: list[str] = []
-    split = split_text(decode(data, options, notes), options)
-    table = build_table(split.records, options, aligned=split.separator == " ")
-    table.notes[:0] = notes
-    if split.doubt:
-        table.doubt = split.doubt
-        table.notes.append(f"the comma is read as a separator; {split.doubt}")
-    return table

@@ -1,36 +1,43 @@
-"""Records to columns: tell the header and the data from titles, units, comments and totals."""
+"""Finds the table in the first rows: its names and its data, among titles, units and comments."""
 
 import re
-from array import array
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, pairwise
 from typing import NamedTuple
 
-import numpy as np
+from speedkaf._errors import plural, quote
 
-from .dates import is_time
+from .dates import is_clock, is_time
 from .numbers import is_complex, is_missing, is_number
-from .options import MAX_CELLS, MAX_COLUMNS, MAX_PREAMBLE, ReadOptions, plural, quote, refuse_above
-from .table import Column, Table
+from .options import MAX_COLUMNS, MAX_PREAMBLE, ReadOptions, refuse_above
 
 Record = tuple[int, list[str]]  # a line number and that line's cells
 
 _HEAD_ROWS = 400
 _HEAD_CELLS = 40_000
-_FOOTER_ROWS = 20
-_TOTAL = re.compile(
-    r"(grand |sub)?totals?\b|(sum|summe|gesamt|mean|average|avg|min|max|count)\W*$", re.IGNORECASE
-)
-_UNIT = re.compile(r".{0,3}|[(\[].*|.*[/°%].*")
+BLANK = r"[\s,;]*"  # a spreadsheet may leave separators of another kind in an empty cell
+_UNIT = re.compile(r"[^a-zA-Z]?|[AVWJNKCFLsmglh]|.{2,3}|[(\[].*|.*[/°%].*|(?i:volt|second|amp).*")
 
 
-class _Shape(NamedTuple):
+class Shape(NamedTuple):
     """What the rows of data look like."""
 
     cells: int  # in a usual row, counting empty ones at its end
     filled: int  # the same, without those
     valued: list[int]  # the columns that hold numbers or times
+    example: list[str]
+    starts_empty: bool
+
+
+class Layout(NamedTuple):
+    shape: Shape
+    first_line: int  # of the data
+    header: list[str]  # as the file has it
+    names: list[str]  # for each column; empty where there is none
+    aliases: list[tuple[str, ...]]
+    unit: str  # "line" or "row"
+    notes: list[str]
 
 
 def is_value(cell: str) -> bool:
@@ -43,68 +50,58 @@ def is_comment(start: str, options: ReadOptions) -> bool:
     return text.startswith(("#", "```")) and not is_missing(re.split(r"[,;|\s]", text)[0], options)
 
 
-def build_table(
-    records: Iterable[Record], options: ReadOptions, *, aligned: bool = False, unit: str = "line"
-) -> Table:
-    """Find the table among the records. `aligned` says that white space separated the cells."""
-    records = iter(records)
-    head = _read_head(records, options)
-    rows = [record for record in head if _has_content(record[1], options)]
-    shape = _find_shape(rows)
-    header, start = _find_header(rows, shape, options)
-    first_line = rows[start][0]
-    names = header[1] if header else _commented_names(head, first_line, shape, options)
-    names = [" ".join(name.split()) for name in names[: _filled(names)]]
-    if aligned and len(names) != shape.cells:
-        header, names = None, []
-    width = max(len(names), shape.filled) if names else max(_filled(r[1]) for r in rows[start:])
-    if header and len(header[1]) < shape.filled:
-        raise ValueError(
-            f"{unit} {header[0]} has {plural(len(header[1]), 'name')} for rows of {shape.filled} "
-            f"cells; check {options.flag('separator')}, or pass over it with "
-            f"{options.flag('skip_rows')}"
-        )
-    if header and len(header[1]) > width:  # unnamed columns may still hold remarks further down
-        width = len(header[1])
-
-    notes: list[str] = []
-    above = [record for record in rows[:start] if record is not header]
-    if above:
-        notes.append(_skipped("heading row", [line for line, _ in above], unit))
-    if header and width == 1 and re.search(r"\d[.,]\d|^\W*\d", names[0]):  # or a damaged number
-        notes.append(f"{quote(names[0])} on {unit} {header[0]} is taken for the column's name")
-    body = chain((record for record in head if record[0] >= first_line), records)
-    body_rows = _without_footer(body, shape, options, notes, unit)
-    cells, lines = _gather(body_rows, width, min(shape.cells, width), options, notes, unit)
-    if len(lines) == 1 and not names and len(shape.valued) == width > 2:
-        notes.append("the only row is read as one column")
-        return Table([Column("", cells)], np.repeat(lines, width), unit, options, notes)
-    headings = [row for _, row in above[-3:] if len(row) in (width, shape.cells)]
-    columns = [
-        Column(
-            names[index] if index < len(names) else "",
-            cells[index::width],
-            tuple(row[index] for row in headings if index < len(row)),
-        )
-        for index in range(width)
-    ]
-    return Table(columns, np.asarray(lines), unit, options, notes)
-
-
-def _filled(cells: list[str]) -> int:
+def filled(cells: list[str]) -> int:
     count = len(cells)
-    while count and not cells[count - 1].strip():
+    while count and re.fullmatch(BLANK, cells[count - 1]):
         count -= 1
     return count
 
 
-def _is_blank(cells: list[str]) -> bool:
+def has_content(cells: list[str], options: ReadOptions) -> bool:
     # A lone "" is how CSV writers spell a missing sample in a single column.
-    return len(cells) != 1 and not "".join(cells).strip()
+    return (len(cells) == 1 or bool(filled(cells))) and not is_comment(cells[0], options)
 
 
-def _has_content(cells: list[str], options: ReadOptions) -> bool:
-    return not _is_blank(cells) and not is_comment(cells[0], options)
+def skipped(what: str, lines: Sequence[int], unit: str) -> str:
+    where = "on" if len(lines) == 1 else "from"
+    return f"skipped {plural(len(lines), what)} {where} {unit} {lines[0]}"
+
+
+def find_layout(
+    records: Iterator[Record],
+    options: ReadOptions,
+    unit: str,
+    text_of: Callable[[int], str] | None = None,
+) -> Layout:
+    """`text_of` gives a line as it stands, if white space separated the cells."""
+    head = _read_head(records, options)
+    rows = [record for record in head if has_content(record[1], options)]
+    shape = _find_shape(rows)
+    header, start = _find_header(rows, shape, options)
+    first_line = rows[start][0]
+    if not header or filled(header[1]) < shape.filled:
+        header = _commented_names(head, first_line, shape, options) or header
+    if header and text_of:
+        lines = text_of(header[0]), text_of(first_line)
+        header = header if filled(header[1]) == shape.cells and _line_up(*lines) else None
+    above = [record for record in rows[:start] if not header or record[0] != header[0]]
+    named = header[1] if header else []
+    names, *headings = _over_date_and_clock([named, *(cells for _, cells in above[-3:])], shape)
+    if header and len(names) < shape.filled:
+        raise ValueError(
+            f"{unit} {header[0]} has {plural(len(names), 'name')} for rows of {shape.filled} "
+            f"cells; check {options.flag('separator')}, or pass over it with "
+            f"{options.flag('skip_rows')}"
+        )
+    width = max(shape.cells, len(names) if header else max(filled(r[1]) for r in rows[start:]))
+    names = [" ".join(name.split()) for name in names[: filled(names)]]
+    notes = [skipped("heading row", [line for line, _ in above], unit)] if above else []
+    if header and width == 1 and re.search(r"\d[.,]\d|^\W*\d", "".join(names)):  # a damaged number?
+        notes.append(f"{quote(names[0])} on {unit} {header[0]} is taken for the column's name")
+    headings = [row for row in headings if len(row) in (width, shape.cells)]
+    aliases = [tuple(row[i] for row in headings if i < len(row)) for i in range(width)]
+    names += [""] * (width - len(names))
+    return Layout(shape, first_line, named, names, aliases, unit, notes)
 
 
 def _read_head(records: Iterator[Record], options: ReadOptions) -> list[Record]:
@@ -115,13 +112,13 @@ def _read_head(records: Iterator[Record], options: ReadOptions) -> list[Record]:
         head.append(record)
         refuse_above(len(record[1]), MAX_COLUMNS, "columns")
         size += len(record[1])
-        rows += _has_content(record[1], options) and any(map(is_value, record[1]))
+        rows += has_content(record[1], options) and any(map(is_value, record[1]))
         if rows >= _HEAD_ROWS or size > (_HEAD_CELLS if rows > 3 else 25 * _HEAD_CELLS):
             break
     return head
 
 
-def _find_shape(rows: list[Record]) -> _Shape:
+def _find_shape(rows: list[Record]) -> Shape:
     if not rows:
         raise ValueError("no data; it is empty, or has only comments")
     data = [cells for _, cells in rows if any(map(is_value, cells))]
@@ -138,11 +135,12 @@ def _find_shape(rows: list[Record]) -> _Shape:
         for index, column in enumerate(zip(*data, strict=True))
         if 2 * sum(map(is_value, column)) >= max(1, sum(bool(cell.strip()) for cell in column))
     ]
-    return _Shape(cells, max(map(_filled, data)), valued)
+    starts_empty = not any(row[0].strip() for row in data)
+    return Shape(cells, max(map(filled, data)), valued, data[0], starts_empty)
 
 
 def _find_header(
-    rows: list[Record], shape: _Shape, options: ReadOptions
+    rows: list[Record], shape: Shape, options: ReadOptions
 ) -> tuple[Record | None, int]:
     """The row of names, if there is one, and the index of the first row of data."""
 
@@ -154,7 +152,10 @@ def _find_header(
         return [cells[i] for i in shape.valued if i < len(cells) and is_value(cells[i])]
 
     def is_clean(cells: list[str]) -> bool:
-        return len(cells) >= shape.filled and bool(values(cells)) and not words(cells)
+        # A label where the data have none marks a detail, as in "Samples,40,40".
+        is_detail = shape.starts_empty and bool(cells[0].strip()) and not is_value(cells[0])
+        is_full = len(cells) >= shape.filled and bool(values(cells))
+        return is_full and not words(cells) and not is_detail
 
     def is_data(cells: list[str]) -> bool:
         return bool(values(cells)) or all(is_missing(cell, options) for cell in cells)
@@ -163,9 +164,8 @@ def _find_header(
         # A first column of row labels often has no name, and a title fills only that one.
         wanted = {index for index in shape.valued if 0 < index < max(len(cells), 2)}
         wanted = wanted or set(shape.valued[-1:])
-        return 2 * len(wanted.intersection(words(cells))) > len(wanted) and _are_whole(
-            values(cells)
-        )
+        needed = len(wanted) + (len(wanted) < 4)  # of many columns, half may have no name
+        return 2 * len(wanted.intersection(words(cells))) >= needed and _are_whole(values(cells))
 
     clean = next((i for i, (_, cells) in enumerate(rows) if is_clean(cells)), len(rows) - 1)
     named = [index for index in range(clean) if is_names(rows[index][1])]
@@ -191,10 +191,20 @@ def _are_whole(values: list[str]) -> bool:
 
 def _best_names(rows: list[Record], candidates: list[int]) -> int:
     """The last of the rows with the most distinct names, unless it gives the units of another."""
-    counts = {i: len({cell.strip() for cell in rows[i][1]} - {""}) for i in candidates[-4:]}
-    best = max(counts, key=lambda index: (counts[index], index))
-    is_units = all(_UNIT.fullmatch(cell.strip()) for cell in rows[best][1][-2:])
-    return best - 1 if is_units and counts.get(best - 1) == counts[best] else best
+
+    def count(index: int) -> int:
+        return len({cell.strip() for cell in rows[index][1]} - {""})
+
+    best = max(candidates[-4:], key=lambda index: (count(index), index))
+    cells, above = rows[best][1], rows[max(best - 1, 0)][1]
+    is_units = all(_UNIT.fullmatch(cell.strip()) for cell in cells[-2:])
+    # Channels may go by number, as in "x-axis,1,2" above "second,Volt,Volt".
+    is_named = best - 1 in candidates or all(
+        cell.strip() in list("0123456789") for cell in above[1:]
+    )
+    fits = best > 0 and len(above) > 1 and count(best - 1) == filled(above) == filled(cells)
+    is_tie = best - 1 in candidates and count(best - 1) == count(best)
+    return best - 1 if is_units and (is_tie or (is_named and fits)) else best
 
 
 def _counts_columns(cells: list[str]) -> bool:
@@ -203,94 +213,54 @@ def _counts_columns(cells: list[str]) -> bool:
 
 
 def _commented_names(
-    head: list[Record], first_line: int, shape: _Shape, options: ReadOptions
-) -> list[str]:
+    head: list[Record], first_line: int, shape: Shape, options: ReadOptions
+) -> Record | None:
     """The names in a comment just above the data, where numpy.savetxt puts them."""
     cells = next((cells for line, cells in head if line == first_line - 1), [])
     if not cells or not cells[0].lstrip().startswith("#") or not is_comment(cells[0], options):
-        return []
+        return None
     names = [cells[0].lstrip("# "), *cells[1:]]
-    if not names[0] and len(names) > shape.cells:
-        del names[0]
-    fits = _filled(names) == shape.filled and not any(":" in n or is_value(n) for n in names)
-    return names if fits else []
+    if not names[0]:  # a mark before the names, or the name of the rows' numbers
+        names = names[1:] if len(names) > shape.cells else ["#", *names[1:]]
+    is_detail = any(re.search(r":( |$)", name) or is_value(name) for name in names)
+    fits = shape.filled <= filled(names) <= shape.cells and not is_detail
+    return (first_line - 1, names) if fits else None
 
 
-def _without_footer(
-    records: Iterable[Record], shape: _Shape, options: ReadOptions, notes: list[str], unit: str
-) -> Iterator[Record]:
-    """Pass the records on, less any totals and remarks below the data."""
-    tail: deque[Record] = deque()
-    for record in records:
-        tail.append(record)
-        if len(tail) > _FOOTER_ROWS:
-            yield tail.popleft()
-    labels = Counter(cells[0] for _, cells in tail if cells)
-    dropped = []
-    while len(tail) > 1:
-        line, cells = tail[-1]
-        if _has_content(cells, options):
-            texts = [cell.strip() for cell in cells if not is_missing(cell, options)]
-            is_total = bool(texts and _TOTAL.match(texts[0])) and labels[cells[0]] == 1
-            is_remark = 0 < len(texts) < shape.filled and not any(map(is_value, texts))
-            if not (is_total or is_remark):
-                break
-            dropped.append(line)
-        tail.pop()
-    if dropped:
-        notes.append(_skipped("closing row", dropped[::-1], unit) + ", taken for totals or remarks")
-    yield from tail
+def _line_up(header: str, row: str) -> bool:
+    """Whether each column has one word. Above padded columns, "sea level" may be one name."""
+
+    def spans(line: str) -> list[tuple[int, int]]:
+        return [word.span() for word in re.finditer(r'"[^"]*"|\S+( [(\[]\S+)?', line.expandtabs())]
+
+    words, cells = spans(header), spans(row)
+    named = words[header.split()[:1] == ["#"] :]
+    words = named if len(words) > len(cells) else words
+    spaces = {min(after[0] - before[1], 2) for before, after in pairwise(named)}
+    if len(spaces) < 2 or "  " not in row.strip() or len(words) != len(cells):
+        return True
+    # Where some words are close and others apart, each must be nearest to its own cell.
+    return all(
+        min(cells, key=lambda cell: max(cell[0] - word[1], word[0] - cell[1])) == own
+        for word, own in zip(words, cells, strict=True)
+    )
 
 
-def _gather(
-    records: Iterable[Record],
-    width: int,
-    least: int,
-    options: ReadOptions,
-    notes: list[str],
-    unit: str,
-) -> "tuple[list[str], array[int]]":
-    """All cells, row after row and `width` to a row, and the line number of each row."""
-    cells: list[str] = []
-    lines, blanks, comments = array("q"), array("q"), array("q")
-    waiting = 0  # blank rows count only once data follows them
-    for line, row in records:
-        start = row[0].lstrip()[:1] if row else ""
-        if start in "#`":  # true of "" too, so a usual row passes with one test
-            if _is_blank(row):
-                blanks.append(line)
-                waiting += 1
-                continue
-            if is_comment(row[0], options):
-                comments.append(line)
-                continue
-        if len(row) != width:
-            if len(row) < least or _filled(row) > width:
-                raise ValueError(
-                    f"{unit} {line} has {plural(len(row), 'cell')} where {width} are expected; "
-                    f"correct it, or check {options.flag('separator')} and "
-                    f"{options.flag('decimal')}"
-                )
-            row = row[:width] + [""] * (width - len(row))
-        if len(cells) + (waiting + 1) * width > MAX_CELLS:
-            refuse_above(len(cells) + (waiting + 1) * width, MAX_CELLS, "cells")
-        if waiting and options.blank_rows == "missing":
-            cells += [""] * (waiting * width)
-            lines += blanks[-waiting:]
-        waiting = 0
-        cells += row
-        lines.append(line)
-    del blanks[len(blanks) - waiting :]
-    if blanks and options.blank_rows == "skip":
-        notes.append(
-            f"{_skipped('blank row', blanks, unit)}; if blank rows are missing samples, pass "
-            f"{options.flag('blank_rows', 'missing')}"
+def _over_date_and_clock(headings: list[list[str]], shape: Shape) -> list[list[str]]:
+    """One name may stand for a date and its time of day, so that later names come a cell early."""
+    names, row = headings[0], shape.example
+    for index, (date, clock) in enumerate(pairwise(row[: len(names) + 1])):
+        is_short = all(filled(one) < shape.filled for one in headings)
+        has_own_name = re.search(
+            r"(?i)^\s*$|time|zeit|hour|hora|heure", "".join(names[index + 1 : index + 2])
         )
-    if comments:
-        notes.append(_skipped("comment", comments, unit))
-    return cells, lines
-
-
-def _skipped(what: str, lines: "list[int] | array[int]", unit: str) -> str:
-    where = "on" if len(lines) == 1 else "from"
-    return f"skipped {plural(len(lines), what)} {where} {unit} {lines[0]}"
+        if (
+            is_short
+            and is_time(date)
+            and not is_clock(date)
+            and is_clock(clock)
+            and not has_own_name
+        ):
+            shifted = ([*one[: index + 1], "", *one[index + 1 :]] for one in headings)
+            return [one[: max(filled(one), shape.cells)] for one in shifted]
+    return headings

@@ -2,88 +2,148 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from .dates import is_time
-from .delimited import split_line
+from speedkaf._errors import plural, quote
+
+from .cells import CellError, as_text
+from .dates import is_clock, is_time
+from .groups import is_id_name, series_name
+from .labelled import parse_labelled
 from .layout import is_comment, is_value
-from .numbers import CellError, is_missing, parse_column
-from .options import MAX_COLUMNS, ReadOptions, plural, quote, refuse_above
-from .series import choose_columns
+from .numbers import is_missing, parse_number
+from .options import MAX_COLUMNS, ReadOptions, refuse_above
+from .separators import split_line
+from .series import only_candidate, require_distinct
 from .table import Column, Table
+
+
+class Sample(NamedTuple):
+    values: list[float]  # the target, then the inputs; none for a line that is skipped
+    name: str | None = ""  # of its series; None if the line does not show it
+    time: str = ""
+    problem: ValueError | None = None  # why the values are missing
 
 
 class LineParser:
     """The first line with values fixes the separator and the columns, for all that follow."""
 
-    def __init__(self, options: ReadOptions, target: str | None, inputs: Sequence[str]) -> None:
+    def __init__(
+        self,
+        options: ReadOptions,
+        target: str | None,
+        inputs: Sequence[str],
+        ids: Sequence[str] = (),
+    ) -> None:
         self._options = options
-        self._number_options = replace(options, decimal=options.decimal or ".")
-        self._target, self._inputs = target, inputs
+        self._keys = target, inputs, ids
+        self._missing = Sample([math.nan] * (1 + len(inputs)), None if ids else "")
         self.blank_lines = 0
         self._header: str | None = None
-        self._separator = ""
+        self._separator: str | None = ""  # None for lines that name their values
         self._names: list[str] = []
         self._chosen: list[int] = []
+        self._ids: list[int] = []
+        self._times: list[int] = []
+        self._likely_ids: dict[int, str] = {}  # their first cells
+        self.doubt = ""
 
-    @property
-    def started(self) -> bool:
-        return bool(self._chosen)
-
-    def parse(self, line: str, number: int) -> list[float] | None:
-        """The target, then the inputs; empty for a line that is skipped, None for the header."""
+    def parse(self, line: str, number: int) -> Sample | None:
+        """None for the header. A bad line raises only before the first sample."""
         line = line.replace("\0", " ").strip("\ufeff\r\n")
         if is_comment(line, self._options):
-            return []
+            return Sample([])
         if not line.strip() and self._options.blank_rows == "skip":
             self.blank_lines += 1
-            return []
+            return Sample([])
         if is_missing(line, self._options):
-            return [math.nan] * (1 + len(self._inputs))
-        if not self.started and not self._start(line, number):
+            return self._missing
+        if not self._chosen and not self._start(line, number):
             return None
+        sample = self._missing
+        try:
+            cells = self._cells(line, number)
+            self._watch_for_ids(cells)
+            name = series_name([cells[index].strip() for index in self._ids])
+            sample = Sample(sample.values, name, " ".join(cells[i].strip() for i in self._times))
+            return sample._replace(values=[self._number(cells, i, number) for i in self._chosen])
+        except ValueError as error:
+            return sample._replace(problem=error)
+
+    def _cells(self, line: str, number: int) -> list[str]:
+        if self._separator is None:
+            if (record := parse_labelled(line, self._options)) is None:
+                raise ValueError(f"line {number} is {quote(line)}, not named values; correct it")
+            return [_text(record.get(name, ""), self._options) for name in self._names]
         cells = split_line(line, self._separator)
-        if len(cells) <= max(self._chosen) or "".join(cells[len(self._names) :]).strip():
+        last = max(self._chosen + self._ids + self._times)
+        if len(cells) <= last or "".join(cells[len(self._names) :]).strip():
             raise ValueError(
                 f"line {number} has {plural(len(cells), 'cell')} where {len(self._names)} are "
                 "expected; correct it, or check --separator"
             )
         if len(cells) < len(self._names) and self._separator == " ":
             raise ValueError(f"line {number} lacks a cell; write nan for a missing sample")
-        return [self._number(cells[index], index, number) for index in self._chosen]
+        return cells
 
     def _start(self, line: str, number: int) -> bool:
         """Learn the layout from a line; False if the line is the header."""
-        options = self._options
+        options, (target, inputs, ids) = self._options, self._keys
         separator = options.delimiter
-        if separator is None:
-            separator = next((s for s in "\t;|," if s in line and s != options.decimal), " ")
-        cells = split_line(line, separator)
+        if separator is None and (record := parse_labelled(line, options)):
+            # A value that is missing here may be a number later.
+            names, cells = list(record), [_text(one, options) or "0" for one in record.values()]
+        else:
+            if separator is None:
+                separator = next((s for s in "\t;|," if s in line and s != options.decimal), " ")
+            cells = split_line(line, separator)
+            if self._header is None and not any(map(is_value, cells)):
+                self._header = line
+                return False
+            names = self._header_names(cells, separator)
         refuse_above(len(cells), MAX_COLUMNS, "columns")
-        if self._header is None and not any(map(is_value, cells)):
-            self._header = line
-            return False
-        names = [name.strip() for name in split_line(self._header or "", separator)]
-        if len(cells) == 1:
-            names = [(self._header or "").strip(' "')]
-        elif len(names) < len(cells) - (not cells[-1].strip()):
-            names = []
-        names += [""] * (len(cells) - len(names))
-        columns = [Column(name, [cell]) for name, cell in zip(names, cells, strict=False)]
+        columns = [Column(name, as_text([cell])) for name, cell in zip(names, cells, strict=False)]
         table = Table(columns, np.array([number]), "line", options, [])
         if separator == "," and len(cells) == 2 and "".join(cells).lstrip("-").isdigit():
             table.doubt = f"if {quote(line)} is one number, pass --decimal ','"
         times = [index for index, cell in enumerate(cells) if is_time(cell)]
-        self._chosen = choose_columns(table, self._target, self._inputs, times)
-        self._separator, self._names = separator, table.names
+        if options.time is not None:
+            times = times if options.time.lower() == "none" else [table.find(options.time)]
+        sources, self._ids = [table.find(key) for key in inputs], [table.find(key) for key in ids]
+        taken = times + sources + self._ids
+        chosen = [only_candidate(table, taken) if target is None else table.find(target), *sources]
+        require_distinct(chosen + self._ids)
+        self._chosen, self._separator, self._names = chosen, separator, table.names
+        has_clock = times[1:2] == [i + 1 for i in times[:1]] != [] and is_clock(cells[times[1]])
+        self._times = [] if (options.time or "").lower() == "none" else times[: 1 + has_clock]
+        others = (i for i, cell in enumerate(cells) if not ids and not is_value(cell))
+        self._likely_ids = {i: cells[i] for i in others if is_id_name(table, i)}
         return True
 
-    def _number(self, cell: str, index: int, number: int) -> float:
+    def _watch_for_ids(self, cells: list[str]) -> None:
+        for index, first in self._likely_ids.items():
+            if cells[index : index + 1] != [first]:
+                name, self._likely_ids = quote(self._names[index]), {}
+                self.doubt = f"column {name} changes; if it names several series, pass --id {name}"
+
+    def _header_names(self, cells: list[str], separator: str) -> list[str]:
+        if len(cells) == 1:
+            return [(self._header or "").strip(' "')]
+        names = [name.strip() for name in split_line(self._header or "", separator)]
+        names = [] if len(names) < len(cells) - (not cells[-1].strip()) else names
+        return names + [""] * (len(cells) - len(names))
+
+    def _number(self, cells: list[str], index: int, number: int) -> float:
+        cell, options = cells[index], self._options
         try:
-            if "," in cell and self._options.decimal is None:
+            if "," in cell and options.decimal is None:
                 raise CellError(0, f"a comma in {quote(cell)}", "name the mark with --decimal")
-            return float(parse_column([cell], self._number_options, None)[0])
+            return parse_number(cell, options)
         except CellError as error:
             raise error.located(self._names[index], f"line {number}") from None
+
+
+def _text(value: str | float, options: ReadOptions) -> str:
+    return value if isinstance(value, str) else repr(+value).replace(".", options.decimal or ".")

@@ -2,13 +2,12 @@
 
 import codecs
 import importlib
-from collections.abc import Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
 MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 MAX_COLUMNS = 20_000
-MAX_CELLS = 50_000_000  # of text or a sheet, where a cell takes about 70 bytes of memory
+MAX_CELLS = 50_000_000  # of text or a sheet
 MAX_VALUES = 250_000_000  # of a binary array
 MAX_LINE = 2**20  # characters
 MAX_PREAMBLE = 100_000  # lines above the first number
@@ -79,20 +78,6 @@ class ReadOptions:
 def refuse_above(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise ValueError(f"more than the limit of {limit:,} {what}; split the file or trim it")
-
-
-def quote(text: str) -> str:
-    """Text from a file, made short and safe to show on one line of a terminal."""
-    return repr(str(text) if len(text) <= 50 else text[:47] + "...")
-
-
-def listing(names: Sequence[str]) -> str:
-    shown = ", ".join(quote(name) for name in names[:8])
-    return shown if len(names) <= 8 else f"{shown} and {len(names) - 8:,} more"
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

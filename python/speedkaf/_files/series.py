@@ -1,5 +1,8 @@
-"""From a table to what its users want: a series with its inputs, or all columns by name."""
+"""From a table to what its users want: series with their inputs, or all columns by name."""
 
+from __future__ import annotations
+
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -8,9 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .options import listing, plural, quote
+from speedkaf._errors import listing, plural, quote
+from speedkaf._time.order import in_order
+from speedkaf._time.timeline import RepeatedTimes, Timeline, pick, place
+from speedkaf._time.times import Ticks, Times
+
+from .groups import find_ids, split_rows
+from .numbers import UNITS_ADVICE, has_unit
 from .table import Table
-from .timeline import Timeline, find_timeline
+from .time_column import TimeColumn, arrange, as_dates, find_times
 
 
 @dataclass(frozen=True)
@@ -21,45 +30,231 @@ class Series:
     y: NDArray[Any]  # float, or complex from `select_signals`
     input_names: tuple[str, ...] = ()
     u: NDArray[Any] | None = None  # (samples, inputs)
-    time_labels: NDArray[Any] | None = None
     notes: tuple[str, ...] = ()
+    times: Times | None = None
+    timeline: Timeline | None = None  # after the last sample
+    source: TimeColumn | None = None
+    rows: Ticks | None = None  # of each sample in `source`; -1 for none
 
-    def __getitem__(self, rows: slice) -> "Series":
-        return replace(
-            self,
-            y=self.y[rows],
-            u=None if self.u is None else self.u[rows],
-            time_labels=None if self.time_labels is None else self.time_labels[rows],
-        )
+    def __getitem__(self, part: slice) -> Series:
+        cut = {name: vars(self)[name] for name in ("y", "u", "times", "rows")}
+        return replace(self, **{name: one[part] for name, one in cut.items() if one is not None})
+
+    def future(self, count: int) -> Times:
+        """The times that follow. Uneven ones go on at their mean step."""
+        line = self.timeline
+        if line and (due := line.future(line.seen, count)):
+            return due
+        times = line.recent if line else self.times
+        assert times is not None
+        step = (times.ticks[-1] - times.ticks[0]) / max(len(times) - 1, 1)
+        ahead = (step * np.arange(1, count + 1)).astype(times.ticks.dtype)
+        return replace(times, ticks=times.ticks[-1] + ahead)
 
 
-def select_series(table: Table, target: str | None, inputs: Sequence[str] = ()) -> Series:
-    timeline = find_timeline(table)
-    chosen = choose_columns(table, target, inputs, [timeline.column])
-    columns = [
-        (table.names[i], _measurements(table, timeline, i, table.numbers(i))) for i in chosen
-    ]
-    return _with_inputs(columns[:1], columns[1:], table, timeline)[0]
+@dataclass(frozen=True)
+class Selection:
+    """The columns to use, and the rows of each series."""
+
+    table: Table
+    time: TimeColumn | None
+    targets: list[list[int]]  # a column each, or the two parts of a complex one
+    inputs: list[list[int]]
+    ids: list[int]
+    groups: dict[str, Ticks]
+    complex_too: bool = False
+
+    def series(self, rows: Ticks, before: Timeline | None = None, seen: int = 0) -> list[Series]:
+        """For each target, the samples in these rows that follow a model's."""
+        notes: list[str] = []
+        signals = [self._signal(parts, rows, notes) for parts in self.targets + self.inputs]
+        order, times, timeline = np.arange(len(rows)), None, None
+        if self.time:
+            order, times, timeline = self._placed(self.time, rows, signals[0], before, seen, notes)
+        signals = [pick(signal, order) for signal in signals]
+        names = [":".join(self.table.names[i] for i in one) for one in self.targets + self.inputs]
+        count = len(self.targets)
+        u = np.column_stack(signals[count:]) if self.inputs else None
+        shared = (tuple(names[count:]), u, tuple(dict.fromkeys(notes)), times, timeline, self.time)
+        return [Series(names[i], signals[i], *shared, pick(rows, order, -1)) for i in range(count)]
+
+    def _signal(self, parts: list[int], rows: Ticks, notes: list[str]) -> NDArray[Any]:
+        table = self.table
+        values: NDArray[Any]
+        if self.complex_too and len(parts) == 1 and table.is_complex(parts[0]):
+            values = table.complex_numbers(parts[0])[rows]
+        else:
+            values, *imaginary = (table.numbers(index, rows) for index in parts)
+            values = values + 1j * imaginary[0] if imaginary else values
+        name, missing = quote(table.names[parts[0]]), rows[np.isnan(values)]
+        if missing.size == values.size:
+            raise ValueError(f"column {name} has no values; choose another")
+        if not table.options.command_line:  # a caller in Python sees the values
+            return values
+        if missing.size:
+            count = plural(missing.size, "missing sample")
+            notes.append(f"column {name} has {count}, first on {table.place(missing[0])}")
+        if (mark := _sentinel(values.real)) is not None:
+            flag = table.options.flag("missing")
+            notes.append(
+                f"column {name} is {mark:g} in {plural(np.sum(values == mark), 'row')}, far from "
+                f"its other values; if that marks a missing sample, pass {flag} {mark:.15g}"
+            )
+        return values
+
+    def _placed(
+        self,
+        time: TimeColumn,
+        rows: Ticks,
+        y: NDArray[Any],
+        before: Timeline | None,
+        seen: int,
+        notes: list[str],
+    ) -> tuple[Ticks, Times, Timeline | None]:
+        """Which of the rows each sample is, its time, and the timeline after the last."""
+        table, order = self.table, np.arange(len(rows))
+        times, lines = time.of_rows(table, rows), replace(table, lines=table.lines[rows])
+        if table.options.fill_gaps:
+            order, times = arrange(lines, times, order, notes)
+        try:
+            made = place(
+                times,
+                pick(y, order),
+                before if time.has_days else None,
+                seen,
+                where=lambda row: lines.place(order[row]),
+            )
+        except RepeatedTimes as error:
+            advice = (
+                f"if a column tells several series apart, name it with {table.options.flag('id')}"
+            )
+            if not in_order(times, str).was_sorted:
+                raise ValueError(
+                    f"{error}, and is out of order; {advice}"
+                    + ", or take the rows as they are with --time none" * table.options.command_line
+                ) from None
+            if not table.options.fill_gaps:
+                order, times = arrange(lines, times, order, notes)
+            notes.append(advice)
+            return order, times, None
+        notes += made.notes
+        if made.timeline.calendar is None and len(times) > 2:
+            notes.append("the times are uneven, so the rows are taken as consecutive samples")
+        return pick(order, made.rows, -1), made.times, made.timeline
 
 
-def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> list[Series]:
-    """A series for each of the targets, "A,B". Any may be complex: a column of such values, or
+def select_series(
+    table: Table, target: str | None, inputs: Sequence[str] = (), ids: Sequence[str] | None = None
+) -> Selection:
+    """One target, in as many series as the table holds. `ids` names their columns, if known."""
+    time = as_dates(table, find_times(table))
+    sources = [table.find(key) for key in inputs]
+    named = [] if target is None else [table.find(target)]
+    taken = [*(time.columns if time else ()), *sources]
+    if ids is None:
+        columns = find_ids(table, time, taken + named)
+    else:
+        columns = [table.find(key) for key in ids]
+    groups = split_rows(table, columns)
+    [index] = named or [only_candidate(table, taken + columns, list(groups.values()))]
+    require_distinct([index, *sources, *columns])
+    return Selection(table, time, [[index]], [[source] for source in sources], columns, groups)
+
+
+def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> Selection:
+    """One recording of the targets, "A,B". Any signal may be complex: a column of such values, or
     two columns named as "REAL:IMAGINARY"."""
-    timeline = find_timeline(table)
+    time = as_dates(table, find_times(table))
     sources = [_parts(table, key) for key in inputs]
+    taken = [*(time.columns if time else ()), *chain(*sources)]
     if targets is None:
-        outputs = [[_only_candidate(table, {timeline.column, *chain(*sources)}, complex_too=True)]]
+        outputs = [[only_candidate(table, taken, complex_too=True)]]
     else:
         outputs = [_parts(table, key) for key in _split(table, targets, ",")]
-    _require_distinct(list(chain(*outputs, *sources)))
+    require_distinct(list(chain(*outputs, *sources)))
+    return Selection(table, time, outputs, sources, [], split_rows(table, []), True)
 
-    def signal(parts: list[int]) -> tuple[str, NDArray[Any]]:
-        read = table.signal if len(parts) == 1 else table.numbers
-        real, *imaginary = (_measurements(table, timeline, i, read(i)) for i in parts)
-        name = ":".join(table.names[i] for i in parts)
-        return name, real + 1j * imaginary[0] if imaginary else real
 
-    return _with_inputs(list(map(signal, outputs)), list(map(signal, sources)), table, timeline)
+def select_columns(table: Table, keys: Sequence[str] | None) -> dict[str, NDArray[Any]]:
+    """The given columns as numbers or times; or all that have content, text included."""
+    time, rows = find_times(table), np.arange(len(table.lines))
+    if time:
+        rows, _ = arrange(table, time.of_rows(table), rows, table.notes)
+    result: dict[str, NDArray[Any]] = {}
+    indices = range(len(table.columns)) if keys is None else map(table.find, keys)
+    for position, index in enumerate(indices):
+        column = table.columns[index]
+        name = table.names[index] if keys is None else keys[position]
+        if time and time.times.dated and index == time.columns[0]:
+            values = pick(time.times.ticks.view("M8[us]"), rows, None)
+        elif keys is not None or table.is_numeric(index):
+            values = pick(table.numbers(index), rows)
+        elif isinstance(column.cells, np.ndarray):
+            values = pick(column.cells, rows, None)
+        elif table.sample(index):
+            texts, which = table.labels(index)
+            values = pick(np.array(texts, object)[which], rows, "")
+        elif column.name:
+            values = np.full(rows.size, np.nan)
+        else:
+            continue
+        if name in result:
+            raise ValueError(f"two columns are named {quote(name)}; choose columns by position")
+        result[name] = values
+    return result
+
+
+def require_distinct(chosen: list[int]) -> None:
+    if len(set(chosen)) < len(chosen):
+        raise ValueError("a column is chosen twice; the target and each input must all differ")
+
+
+def only_candidate(
+    table: Table, taken: Sequence[int], groups: Sequence[Ticks] = (), *, complex_too: bool = False
+) -> int:
+    """The default target: the one column of numbers that measures something."""
+    free = [index for index in range(len(table.columns)) if index not in taken]
+    numeric = [i for i in free if table.is_numeric(i) or (complex_too and table.is_complex(i))]
+    if len(numeric) > 1 and groups:
+        numeric = [i for i in numeric if not _only_counts(table, i, groups)] or numeric
+    if len(numeric) == 1 or len(free) == 1:
+        return (numeric or free)[0]
+    if numeric:
+        names = listing([table.names[index] for index in numeric])
+        doubt = f", or {table.doubt}" if table.doubt else ""
+        raise ValueError(f"columns {names} all hold numbers; choose one with --target{doubt}")
+    if cell := next(filter(has_unit, chain(*(table.sample(i)[:1] for i in free))), None):
+        raise ValueError(f"no column of plain numbers, but {quote(cell)}; {UNITS_ADVICE}")
+    raise ValueError(
+        f"no column of numbers to predict among {listing(table.names)}; check "
+        f"{table.options.flag('separator')}, or choose one with --target"
+    )
+
+
+def _only_counts(table: Table, index: int, groups: Sequence[Ticks]) -> bool:
+    """Whether it numbers the rows, or the series."""
+    try:
+        values = table.numbers(index)
+    except ValueError:
+        return False
+    if len(values) > 4 and (np.abs(np.diff(values.clip(-1e100, 1e100))) == 1).all():
+        return bool(abs(values[-1] - values[0]) == len(values) - 1)
+    return len(groups) > 1 and all((values[rows] == values[rows[0]]).all() for rows in groups)
+
+
+def _sentinel(values: NDArray[Any]) -> float | None:
+    """A round extreme that stands far from all other values, as loggers write for no reading."""
+    for mark in (float(np.nanmin(values)), float(np.nanmax(values))):
+        nines = re.fullmatch(r"-?(99+(\.9+)?|3276[78]|65535)|-127", f"{mark:.15g}")
+        if not (nines or (mark < 0 and mark % 1 == 0 and np.sum(values == mark) > 1)):
+            continue
+        others = values[(values != mark) & ~np.isnan(values)] / 2  # halved against overflow
+        if (
+            len(set(others[:1000].tolist())) > 2
+            and np.abs(others - mark / 2).min() > np.ptp(others) / 2
+        ):
+            return mark
+    return None
 
 
 def _split(table: Table, key: str, separator: str) -> list[str]:
@@ -74,93 +269,3 @@ def _split(table: Table, key: str, separator: str) -> list[str]:
 def _parts(table: Table, key: str) -> list[int]:
     keys = _split(table, key, ":")
     return [table.find(part) for part in (keys if len(keys) == 2 else [key])]
-
-
-def _with_inputs(
-    targets: Sequence[tuple[str, NDArray[Any]]],
-    inputs: Sequence[tuple[str, NDArray[Any]]],
-    table: Table,
-    timeline: Timeline,
-) -> list[Series]:
-    labels = timeline.labels
-    if labels is not None:
-        labels = np.array(labels, object) if isinstance(labels, list) else labels.astype(str)
-        labels = timeline.arrange(labels, "")
-    names = tuple(name for name, _ in inputs)
-    u = np.column_stack([values for _, values in inputs]) if inputs else None
-    return [Series(name, y, names, u, labels, tuple(table.notes)) for name, y in targets]
-
-
-def choose_columns(
-    table: Table, target: str | None, inputs: Sequence[str], times: Sequence[int | None]
-) -> list[int]:
-    """The target's index, then the inputs'. The only other column of numbers is the default."""
-    sources = [table.find(key) for key in inputs]
-    index = _only_candidate(table, {*times, *sources}) if target is None else table.find(target)
-    _require_distinct([index, *sources])
-    return [index, *sources]
-
-
-def _require_distinct(chosen: list[int]) -> None:
-    if len(set(chosen)) < len(chosen):
-        raise ValueError("a column is chosen twice; the target and each input must all differ")
-
-
-def _only_candidate(table: Table, taken: set[int | None], *, complex_too: bool = False) -> int:
-    free = [index for index in range(len(table.columns)) if index not in taken]
-    candidates = [
-        index
-        for index in free
-        if table.is_numeric(index) or (complex_too and table.is_complex(index))
-    ]
-    if len(candidates) == 1 or len(free) == 1:
-        return (candidates or free)[0]
-    if not candidates:
-        raise ValueError(
-            f"no column of numbers to predict among {listing(table.names)}; check "
-            f"{table.options.flag('separator')}, or choose one with --target"
-        )
-    names = listing([table.names[index] for index in candidates])
-    doubt = f", or {table.doubt}" if table.doubt else ""
-    raise ValueError(f"columns {names} all hold numbers; choose one with --target{doubt}")
-
-
-def _measurements(
-    table: Table, timeline: Timeline, index: int, values: NDArray[Any]
-) -> NDArray[Any]:
-    missing = np.flatnonzero(np.isnan(values))
-    name = quote(table.names[index])
-    if missing.size == values.size:
-        raise ValueError(f"column {name} has no values; choose another")
-    if missing.size:
-        table.notes.append(
-            f"column {name} has {plural(missing.size, 'missing sample')}, first on "
-            f"{table.place(missing[0])}"
-        )
-    return timeline.arrange(values, np.nan)
-
-
-def select_columns(table: Table, keys: Sequence[str] | None) -> dict[str, NDArray[Any]]:
-    """The given columns as numbers or times; or all that have content, text included."""
-    timeline = find_timeline(table)
-    result: dict[str, NDArray[Any]] = {}
-    indices = range(len(table.columns)) if keys is None else map(table.find, keys)
-    for position, index in enumerate(indices):
-        column = table.columns[index]
-        name = table.names[index] if keys is None else keys[position]
-        if index == timeline.column and timeline.times is not None:
-            values = timeline.arrange(timeline.times, None)
-        elif keys is not None or table.is_numeric(index):
-            values = timeline.arrange(table.numbers(index), np.nan)
-        elif not isinstance(column.cells, list):
-            values = timeline.arrange(column.cells, None)
-        elif table.sample(index):
-            values = timeline.arrange(np.array([c.strip() for c in column.cells], object), "")
-        elif column.name:
-            values = np.full(timeline.rows.size, np.nan)
-        else:
-            continue
-        if name in result:
-            raise ValueError(f"two columns are named {quote(name)}; choose columns by position")
-        result[name] = values
-    return result

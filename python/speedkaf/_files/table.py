@@ -2,17 +2,19 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from speedkaf._errors import listing, quote
+
+from .cells import CellError, Text, as_text, distinct
 from .numbers import (
-    CellError,
     decimal_shown,
     finish_column,
     is_complex,
@@ -21,7 +23,7 @@ from .numbers import (
     parse_column,
     parse_complex,
 )
-from .options import ReadOptions, listing, quote
+from .options import ReadOptions
 
 _SAMPLE_CELLS = 50
 
@@ -29,8 +31,9 @@ _SAMPLE_CELLS = 50
 @dataclass(frozen=True)
 class Column:
     name: str  # empty if the file gives none
-    cells: list[str] | NDArray[Any]  # text, or an array of numbers or datetime64
+    cells: Text | NDArray[Any]  # text, or an array of numbers or datetime64
     aliases: tuple[str, ...] = ()  # from the other rows of a header that has several
+    zone: str | None = None  # of datetime64, which is then in UTC
 
 
 @dataclass
@@ -43,6 +46,8 @@ class Table:
     options: ReadOptions
     notes: list[str]
     doubt: str = ""
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
+    _numbers: dict[int, NDArray[np.float64] | None] = field(default_factory=dict, init=False)
 
     @cached_property
     def names(self) -> list[str]:
@@ -55,51 +60,84 @@ class Table:
     def place(self, row: int) -> str:
         return f"{self.unit} {self.lines[row]}"
 
+    def subset(self, rows: NDArray[Any]) -> "Table":
+        columns = [replace(column, cells=column.cells.take(rows)) for column in self.columns]
+        part = replace(self, columns=columns, lines=self.lines[rows])
+        part._decimal = self._decimal
+        return part
+
     def sample(self, index: int) -> list[str]:
         """The first few cells of a text column that are not missing."""
         cells = self.columns[index].cells
-        if not isinstance(cells, list):
-            return []
-        present = (cell for cell in cells if cell and not is_missing(cell, self.options))
-        return list(islice(present, _SAMPLE_CELLS))
+        if index not in self._samples and not isinstance(cells, np.ndarray):
+            present = self._present(cells[: 2 * _SAMPLE_CELLS])
+            if len(present) < _SAMPLE_CELLS < len(cells):
+                gaps = [
+                    text
+                    for text in pc.unique(cells)[:_SAMPLE_CELLS].to_pylist()
+                    if is_missing(text, self.options)
+                ]
+                present = self._present(
+                    cells.filter(pc.invert(pc.is_in(cells, as_text(gaps))))[:_SAMPLE_CELLS]
+                )
+            self._samples[index] = present[:_SAMPLE_CELLS]
+        return self._samples.get(index, [])
+
+    def labels(self, index: int, rows: slice = slice(None)) -> tuple[list[str], NDArray[Any]]:
+        """A column as names: the different ones, and which of them each row has."""
+        cells = self.columns[index].cells[rows]
+        if not isinstance(cells, np.ndarray):
+            return distinct(pc.utf8_trim_whitespace(cells))
+        values, which = np.unique(cells, return_inverse=True)
+        return [str(value).removesuffix(".0") for value in values], which
 
     def is_numeric(self, index: int) -> bool:
         cells = self.columns[index].cells
-        if not isinstance(cells, list):
+        if isinstance(cells, np.ndarray):
             return cells.dtype.kind in "biufc"
         sample = self.sample(index)
         return bool(sample) and 2 * sum(map(is_number, sample)) >= len(sample)
 
-    def numbers(self, index: int) -> NDArray[np.float64]:
-        """A column as numbers, with NaN for missing samples."""
+    def numbers(self, index: int, rows: NDArray[Any] | None = None) -> NDArray[np.float64]:
+        """A column as numbers, with NaN for missing samples. Only these `rows` must be clean."""
+        if index not in self._numbers:
+            values = None
+            with suppress(ValueError):
+                values = self._parse(index)
+            self._numbers[index] = values
+        if (values := self._numbers[index]) is None:
+            return (self if rows is None else self.subset(rows))._parse(index)
+        return values if rows is None else values[rows]
+
+    def is_complex(self, index: int) -> bool:
+        cells = self.columns[index].cells
+        if isinstance(cells, np.ndarray):
+            return cells.dtype.kind == "c"
+        return any(map(is_complex, self.sample(index)))
+
+    def complex_numbers(self, index: int) -> NDArray[np.complex128]:
         cells = self.columns[index].cells
         with self.blaming(index):
-            if isinstance(cells, list):
+            if isinstance(cells, np.ndarray):
+                values = np.array(cells, complex)
+            else:
+                values = parse_complex(cells.to_pylist(), self.options)
+            finish_column(values.real, self.options)
+            finish_column(values.imag, self.options)
+        return values
+
+    def _present(self, cells: Text) -> list[str]:
+        return [cell for cell in cells.to_pylist() if not is_missing(cell, self.options)]
+
+    def _parse(self, index: int) -> NDArray[np.float64]:
+        cells = self.columns[index].cells
+        with self.blaming(index):
+            if not isinstance(cells, np.ndarray):
                 return parse_column(cells, self.options, self._decimal)
             if cells.dtype.kind not in "biuf":
                 raise CellError(0, f"a {cells.dtype} value", "use a column of real numbers")
             with np.errstate(invalid="ignore", over="ignore"):
                 return finish_column(cells.astype(np.float64), self.options)
-
-    def is_complex(self, index: int) -> bool:
-        cells = self.columns[index].cells
-        if not isinstance(cells, list):
-            return cells.dtype.kind == "c"
-        return any(map(is_complex, self.sample(index)))
-
-    def signal(self, index: int) -> NDArray[Any]:
-        """Like `numbers`, but a complex column stays complex."""
-        if not self.is_complex(index):
-            return self.numbers(index)
-        cells = self.columns[index].cells
-        with self.blaming(index):
-            if isinstance(cells, list):
-                values = parse_complex(cells, self.options)
-            else:
-                values = np.array(cells, complex)
-            finish_column(values.real, self.options)
-            finish_column(values.imag, self.options)
-        return values
 
     @contextmanager
     def blaming(self, index: int) -> Iterator[None]:

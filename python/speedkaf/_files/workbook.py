@@ -3,22 +3,26 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
 from typing import Any
 
+from speedkaf._errors import listing, quote
+
 from .arrays import reading
-from .layout import Record, build_table
-from .numbers import Stored
-from .options import MAX_CELLS, ReadOptions, import_extra, listing, quote, refuse_above
+from .body import Body, build_table
+from .layout import find_layout
+from .numbers import stored_as_text
+from .options import MAX_CELLS, ReadOptions, import_extra, refuse_above
 from .table import Table
 
-_CELL_ADDRESS = re.compile(rb"""\br=["']([A-Za-z]{0,7})(\d{1,10})["']""")
+# A cell that has content, unlike one that has only a style.
+_CELL = re.compile(rb"""\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}(?<!/)>(?!</)""")
+_ERROR_TYPE = re.compile(rb"""\bt=["']e["']""")
 
 
 def read_workbook(data: bytes, options: ReadOptions) -> Table:
     calamine = import_extra("python_calamine", "files", "reading .xlsx")
     with reading("workbook"):
-        cells = _largest_extent(data)
+        cells, data = _largest_extent(data), _with_errors_as_text(data)
     refuse_above(cells, MAX_CELLS, "cells in a sheet's used range")
     with reading("workbook"):
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -57,11 +61,26 @@ def _largest_extent(data: bytes) -> int:
             if b"sheetData" not in content:
                 continue
             rows, letters = 0, {b"A"}
-            for match in _CELL_ADDRESS.finditer(content):
+            for match in _CELL.finditer(content):
                 letters.add(match[1])
                 rows = max(rows, int(match[2]))
             largest = max(largest, rows * max(map(_column_number, letters)))
     return largest
+
+
+def _with_errors_as_text(data: bytes) -> bytes:
+    """calamine gives #DIV/0! as an empty cell, and a row of those would count as blank."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheets = [
+        name for name, one in parts.items() if b"sheetData" in one and _ERROR_TYPE.search(one)
+    ]
+    if not sheets:
+        return data
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+        for name, one in parts.items():
+            archive.writestr(name, _ERROR_TYPE.sub(b't="str"', one) if name in sheets else one)
+    return copy.getvalue()
 
 
 def _column_number(letters: bytes) -> int:
@@ -73,17 +92,9 @@ def _read_sheet(book: Any, name: str, options: ReadOptions) -> Table:
         sheet = book.get_sheet_by_name(name)
         rows = sheet.to_python()
     first = sheet.start[0] + 1 if rows else 1
-    return build_table(_records(rows, first, options.skip_rows), options, unit="row")
-
-
-def _records(rows: list[list[object]], first: int, skipped: int) -> Iterator[Record]:
-    for number, row in enumerate(rows, first):
-        if number > skipped:
-            cells = [_cell_text(cell) for cell in row]
-            yield number, cells if any(cells) else []
-
-
-def _cell_text(cell: object) -> str:
-    if isinstance(cell, int | float):
-        return Stored(repr(float(cell)).removesuffix(".0"))
-    return str(cell)
+    texts, options = stored_as_text(rows, options)
+    records = [(n, row if any(row) else []) for n, row in enumerate(texts, first)]
+    records = [record for record in records if record[0] > options.skip_rows]
+    layout = find_layout(iter(records), options, "row")
+    below = (record for record in records if record[0] >= layout.first_line)
+    return build_table(layout, Body.of(below, layout.shape.cells), options)

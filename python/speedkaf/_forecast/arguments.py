@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from speedkaf import _arrays, _core
-from speedkaf._forecast.labels import unlabelled
+from speedkaf._forecast.frames import unlabelled
 
 _MOST_LAGS = 2000
 _LONGEST_LAG = 1_000_000
@@ -60,7 +60,7 @@ def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
 
 
 def row(name: str, values: Any) -> _arrays.Signals:
-    return _arrays.row(name, unlabelled(name, values), _arrays.signals)
+    return _arrays.row(name, unlabelled(values), _arrays.signals)
 
 
 def is_list_of_recordings(y: Any) -> bool:

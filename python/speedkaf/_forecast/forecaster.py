@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +12,15 @@ from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._console import fit_progress
 from speedkaf._errors import NotFittedError
-from speedkaf._forecast import arguments, in_use, labels, starts
+from speedkaf._forecast import arguments, frames, in_use, starts
 from speedkaf._forecast.checks import warn_of_bad_fit
+from speedkaf._forecast.dating import Dating, Future, Recording
+from speedkaf._forecast.indexes import dates_of
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
 from speedkaf._threads import Locking
+from speedkaf._time.timeline import Timeline
 
 _NO_INPUTS = np.empty(0)
 _FEWEST_SAMPLES = 5
@@ -36,7 +40,8 @@ class Forecaster(Saved, Locking):
     """Predicts a series y from its own past and optional inputs u, in the user's units.
 
     Whatever is None is chosen from the past alone, and revised as data arrives. NaN is a missing
-    sample. y and u may have several columns, and may be complex.
+    sample. y and u may have several columns, and may be complex. Rows with a pandas index
+    of dates are sorted, their gaps are missing samples, and a forecast carries its dates.
 
     Args:
         lags: how many past values of y to use, or a list of lags such as [1, 2, 24].
@@ -59,6 +64,8 @@ class Forecaster(Saved, Locking):
     >>> bool(np.abs(model.forecast(5) - y[-5:]).max() < 0.05)
     True
     """
+
+    _signals: Signals
 
     def __init__(
         self,
@@ -105,21 +112,18 @@ class Forecaster(Saved, Locking):
     def reset(self) -> None:
         """Forget everything that it has seen and chosen."""
         with self._lock:
-            self._adopt(None)
-            self._flat = True
-            self._input_names: list[str] | None = None
-            self._names: list[str] | None = None
-            self._index: Notes | None = None
+            self._adopt(None, Signals(0, 0))
+            self._flat, self._dating = True, Dating()
 
     def step(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
-            labels.require_names("u", u, self._input_names, row=True)
+            frames.require_names("u", u, self._signals.input_names, row=True)
             if self._fast_step and isinstance(y, float | int) and not return_std:
                 row = _NO_INPUTS if u is None else arguments.row("u", u).ravel()
                 if (made := self._fast_step(y, row)) is not None:
                     return made
-            labels.require_names("y", y, self._names, row=True)
+            frames.require_names("y", y, self._signals.names, row=True)
             target = arguments.row("y", y)
             inputs = None if u is None else arguments.row("u", u).reshape(1, -1)
             results = self._advance(target[None], inputs)[1]
@@ -137,14 +141,12 @@ class Forecaster(Saved, Locking):
     def compare(self, y: Any, u: Any = None) -> Comparison:
         """`run`, with what persistence and a linear RLS on the same lags predict for each row."""
         with self._lock:
-            labels.require_names("y", y, self._names)
-            labels.require_same_order(y, u)
             before = self._model.last_values() if self._model else []
-            values, results = self._advance(y, u)
-            self._names = self._names or labels.column_names(y)
-            self._index = labels.index_pattern(y, self.seen, self._index)
-            signals = self._signals
-        known = np.vstack([before or np.full(values.shape[1], np.nan), values[:-1]])
+            recording, results = self._advance(y, u)
+            names = self._signals.names or frames.column_names(y)
+            signals = self._signals = replace(self._signals, names=names)
+        values = recording.samples[:, : signals.real_outputs]
+        known = np.vstack([before or np.full(values.shape[1], np.nan), values])[:-1]
         latest = np.maximum.accumulate(np.arange(len(known))[:, None] * ~np.isnan(known))
         persistence = np.take_along_axis(known, latest, axis=0)
         persistence[np.isnan(results[..., _MEAN])] = np.nan
@@ -154,8 +156,10 @@ class Forecaster(Saved, Locking):
             signals.values(persistence),
             signals.values(results[..., _LINEAR]),
         )
-        flat = np.ndim(y) == 1
-        return Comparison(*(labels.labelled_like(y, c[:, 0] if flat else c) for c in columns))
+        part: Any = 0 if np.ndim(y) == 1 else slice(None)
+        return Comparison(
+            *(frames.labelled_like(y, recording.to_rows(c)[:, part]) for c in columns)
+        )
 
     def fit(self, y: Any, u: Any = None, *, progress: bool = True) -> Forecaster:
         """Start afresh: tune and train on a whole recording, or on a list of them.
@@ -169,23 +173,12 @@ class Forecaster(Saved, Locking):
         ys, us = (y, [None] * len(y) if u is None else u) if several else ([y], [u])
         if not isinstance(us, list | tuple) or len(us) != len(ys):
             raise ValueError(f"y is a list of {len(ys)} recordings, so u must be a list of as many")
-        names, input_names = labels.column_names(ys[0]), labels.column_names(us[0])
-        for one, its_inputs in zip(ys, us, strict=True):
-            labels.require_names("y", one, names)
-            labels.require_names("u", its_inputs, input_names)
-            labels.require_same_order(one, its_inputs)
         signals = Signals.of(ys, us)
-        recordings = [signals.samples(*pair) for pair in zip(ys, us, strict=True)]
-        model = signals.new_model(self._request)
-        with fit_progress(shown) as report:
-            model.fit(recordings, report)
-        warn_of_bad_fit(model, recordings)
-        with self._lock:
-            self._adopt(model)
-            self._flat = np.ndim(ys[0]) == 1
-            self._names, self._input_names = names, input_names
-            self._index = labels.index_pattern(ys[-1], self.seen)
-        return self
+        recordings: list[Floats] = []
+        for one, its_inputs in zip(ys, us, strict=True):
+            last = Dating().recording(signals, one, its_inputs, sum(map(len, recordings)))
+            recordings.append(last.samples)
+        return self._fit(signals, recordings, last.dating, np.ndim(ys[0]) == 1, shown)
 
     def forecast(
         self, horizon: int, u: Any = None, return_std: bool = False, *, past: Any = None
@@ -197,19 +190,19 @@ class Forecaster(Saved, Locking):
         `past` first; or give `past=(y, u)`.
         """
         with self._lock:
-            model, seen, index, before = self._ready_model(), self.seen, self._index, None
+            model, signals = self._ready_model(), self._signals
+            horizon = _arrays.whole("horizon", horizon, 1)
+            dating, seen, before = self._dating, self.seen, None
             if past is not None:
-                horizon = _arrays.whole("horizon", horizon, 1)
-                y, before, u = starts.split_past(
-                    model, past, u, horizon, self._names, self._input_names
-                )
-                seen = len(before)
-                index = labels.index_pattern(y, seen)
-                before = starts.from_rest(model, before, "past", self.memory)
-            means, deviations = model.forecast(self._future(horizon, u), before)
-            mean = labels.continued(index, seen, self._shaped(self._signals.values(means)))
-            deviation = self._shaped(self._signals.spreads(deviations))
-        return (mean, labels.labelled_like(mean, deviation)) if return_std else mean
+                y, its_inputs, u = starts.split_past(model, signals, past, u, horizon)
+                window = dating.recording(signals, y, its_inputs, None, "past")
+                dating, seen = window.dating, len(window.samples)
+                before = starts.from_rest(model, window.samples, "past", self.memory)
+            future = self._future(horizon, u, dating, seen)
+            means, deviations = model.forecast(future.inputs, before)
+            mean = dating.labelled(self._shaped(signals.values(means)), seen, future.shown)
+            deviation = self._shaped(signals.spreads(deviations))[future.shown]
+        return (mean, frames.labelled_like(mean, deviation)) if return_std else mean
 
     def quantiles(self, horizon: int, levels: Any, u: Any = None) -> Any:
         """Quantiles of the next values, as (horizon, levels). They never cross. Changes nothing.
@@ -222,12 +215,12 @@ class Forecaster(Saved, Locking):
         with self._lock:
             if self._signals.complex_outputs:
                 raise ValueError("complex values have no quantiles; use forecast with return_std")
-            future = self._future(horizon, u, len(wanted))
-            tables = self._ready_model().quantiles(future, wanted)
+            horizon = _arrays.whole("horizon", horizon, 1)
+            future = self._future(horizon, u, self._dating, self.seen, len(wanted))
+            tables = self._ready_model().quantiles(future.inputs, wanted)
             if not self._flat:
-                return np.stack(tables, axis=-1)
-            pattern = self._index and {**self._index, "names": wanted.tolist()}
-            return labels.continued(pattern, self.seen, tables[0])
+                return np.stack(tables, axis=-1)[future.shown]
+            return self._dating.labelled(tables[0], self.seen, future.shown, wanted.tolist())
 
     def simulate(self, u: Any, y0: Any) -> Any:
         """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing."""
@@ -235,14 +228,18 @@ class Forecaster(Saved, Locking):
             model = self._ready_model()
             if not self.n_inputs:
                 raise ValueError("simulate needs a model with inputs u; without any, use forecast")
-            inputs = self._inputs(u, None)
-            given = starts.initial_values(model, y0, len(inputs))
+            inputs, dates = self._signals.input_columns(u, None, ""), dates_of("u", u)
+            placement = dates and self._dating.placed("u", dates, inputs, None)
+            given = starts.initial_values(model, self._signals, y0, len(inputs), placement)
+            inputs = placement.to_samples(inputs) if placement else inputs
             samples = np.hstack([np.pad(given, ((0, len(inputs) - len(given)), (0, 0))), inputs])
             # Before the recording, the system is taken to have rested at its first sample.
             rest = self.memory
             run = model.simulate(np.pad(samples, ((rest, 0), (0, 0)), "edge"), rest + len(given))
             made = self._shaped(self._signals.values(np.vstack([given, run])))
-            return labels.labelled_like(u, made, named=False)
+            return frames.labelled_like(
+                u, placement.to_rows(made) if placement else made, named=False
+            )
 
     @property
     def seen(self) -> int:
@@ -286,14 +283,45 @@ class Forecaster(Saved, Locking):
 
         def restore() -> None:
             vars(self).update(attributes)
-            self._adopt(copy)
+            self._adopt(copy, self._signals)
 
         return restore
 
-    def _adopt(self, model: _core.Forecaster | None) -> None:
-        self._model = model
-        self._signals = Signals.of_model(model) if model else Signals(0, 0)
-        self._fast_step = model.fast_step() if model and self._signals.is_one_real else None
+    def _adopt(self, model: _core.Forecaster | None, signals: Signals) -> None:
+        self._model, self._signals = model, signals
+        self._fast_step = model.fast_step() if model and signals.is_one_real else None
+
+    def _new_model(self, signals: Signals, dating: Dating) -> _core.Forecaster:
+        # A copy of the request, since the seasons to expect belong to these data alone.
+        request = Forecaster(**arguments.as_arguments(self._request))._request
+        request.expected_seasons = dating.timeline.seasons() if dating.timeline else []
+        return signals.new_model(request)
+
+    def _fit(
+        self, signals: Signals, recordings: list[Floats], dating: Dating, flat: bool, shown: bool
+    ) -> Forecaster:
+        model = self._new_model(signals, dating)
+        with fit_progress(shown) as report:
+            model.fit(recordings, report)
+        warn_of_bad_fit(model, recordings)
+        with self._lock:
+            self._adopt(model, signals)
+            self._flat, self._dating = flat, dating
+        return self
+
+    def _fit_placed(self, y: Any, u: Any, timeline: Timeline | None) -> Forecaster:
+        """`fit` on arrays whose times have been placed already, as those of a file are."""
+        signals = Signals.of([y], [u])
+        samples = Dating().recording(signals, y, u, 0).samples
+        return self._fit(signals, [samples], Dating(timeline), np.ndim(y) == 1, False)
+
+    @property
+    def _timeline(self) -> Timeline | None:
+        return self._dating.timeline
+
+    def _expect(self, timeline: Timeline) -> None:
+        """Before a `run` on arrays that were placed after `_timeline`, and that end at this one."""
+        self._dating = self._dating.moved_to(timeline)
 
     def _ready_model(self) -> _core.Forecaster:
         if self._model and self._model.ready():
@@ -305,38 +333,35 @@ class Forecaster(Saved, Locking):
             f"{self.warmup}; give it more, lower warmup, or call fit"
         )
 
-    def _future(self, horizon: int, u: Any, columns: int = 0) -> Floats:
+    def _future(self, horizon: int, u: Any, dating: Dating, seen: int, columns: int = 0) -> Future:
         """The inputs of each step of a forecast."""
-        horizon = _arrays.whole("horizon", horizon, 1)
         _core.require_memory(
             "a forecast", horizon, 8 + 3 * columns + self.n_inputs, "lower the horizon"
         )
         self._ready_model()
         if u is None and self.n_inputs and horizon <= self._request.input_delay:
             u = np.full((horizon, self.n_inputs), np.nan)  # they cannot matter yet
-        if horizon == 1 and u is not None and np.ndim(u) < 2:  # a row, as `step` takes it
-            labels.require_names("u", u, self._input_names, row=True)
+        if horizon == 1 and u is not None and np.ndim(u) < 2 and not dates_of("u", u):
+            # A row, as `step` takes it.
+            frames.require_names("u", u, self._signals.input_names, row=True)
             u = arguments.row("u", u).reshape(1, -1)
-        return self._inputs(u, horizon, "the horizon")
-
-    def _inputs(self, u: Any, rows: int | None, whose: str = "y") -> Floats:
-        labels.require_names("u", u, self._input_names)
-        return self._signals.input_columns(u, rows, whose)
+        self._signals.require_input_name(u)
+        return dating.future(self._signals, u, seen, horizon, self._request.input_delay)
 
     def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
         return columns[:, 0] if self._flat else columns
 
-    def _advance(self, y: Any, u: Any) -> tuple[Floats, Floats]:
-        """y as real columns, and four results for each value. If it fails, nothing has changed."""
-        labels.require_names("u", u, self._input_names)
+    def _advance(self, y: Any, u: Any) -> tuple[Recording, Floats]:
+        """The samples, and four results for each value of y. If it fails, nothing has changed."""
         signals = self._signals if self._model else Signals.of([y], [u])
-        samples = signals.samples(y, u)
-        model = self._model or signals.new_model(self._request)
-        results = model.run(samples)
+        recording = self._dating.recording(signals, y, u, self.seen)
+        model = self._model or self._new_model(signals, recording.dating)
+        results = model.run(recording.samples)
         if not self._model:
-            self._adopt(model)
-            self._flat, self._input_names = np.ndim(y) == 1, labels.column_names(u)
-        return samples[:, : signals.real_outputs], results.reshape(len(samples), -1, 4)
+            self._adopt(model, signals)
+            self._flat = np.ndim(y) == 1
+        self._dating = recording.dating
+        return recording, results.reshape(len(recording.samples), signals.real_outputs, 4)
 
     def _write(self, archive: _core.Archive) -> Notes:
         with self._lock:
@@ -346,9 +371,9 @@ class Forecaster(Saved, Locking):
                 "arguments": arguments.as_arguments(self._request),
                 "columns": self._signals.outputs,
                 "flat": self._flat,
-                "names": self._names,
-                "input_names": self._input_names,
-                "index": self._index,
+                "names": self._signals.names,
+                "input_names": self._signals.input_names,
+                **self._dating.as_notes(),
             }
 
     def _read(
@@ -359,13 +384,16 @@ class Forecaster(Saved, Locking):
             counts = [
                 (old["seen"], old["tuned_at"], old["usual_error"]) for old in notes["streams"]
             ]
-            self._adopt(_core.Forecaster.load_old(archive, self._request, counts))
+            model = _core.Forecaster.load_old(archive, self._request, counts)
         elif "streams" not in notes and notes["columns"]:
-            self._adopt(_core.Forecaster.load(archive))
-            if self._signals.outputs != notes["columns"]:
+            model = _core.Forecaster.load(archive)
+            if Signals.of_model(model).outputs != notes["columns"]:
                 raise ValueError("the saved model is corrupt: a column of y is missing")
-        self._flat, self._input_names = notes["flat"], notes["input_names"]
-        self._names, self._index = notes["names"], notes["index"]
+        else:
+            return
+        names = {name: notes[name] for name in ("names", "input_names")}
+        self._adopt(model, replace(Signals.of_model(model), **names))
+        self._flat, self._dating = notes["flat"], Dating.from_notes(notes)
 
 
 def notes_for_cpp_file(archive: _core.Archive) -> Notes:

@@ -10,21 +10,23 @@ import numpy as np
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._forecast.labels import unlabelled
+from speedkaf._forecast.frames import column_names, require_names, unlabelled
 
 
 @dataclass(frozen=True)
 class Signals:
-    """Counts the user's columns. A complex one is two in the core: real, and then imaginary."""
+    """The user's columns. A complex one is two in the core: real, and then imaginary."""
 
     outputs: int
     inputs: int
     complex_outputs: bool = False
     complex_inputs: bool = False
+    names: list[str] | None = None
+    input_names: list[str] | None = None
 
     @classmethod
     def of(cls, ys: Sequence[Any], us: Sequence[Any]) -> Signals:
-        """The first recording sets the counts. A signal is complex if it is in any."""
+        """The first recording sets the counts and names. A signal is complex if it is in any."""
         outputs = [_table("y", y, True) for y in ys]
         inputs = [_table("u", u, True) for u in us if u is not None]
         return cls(
@@ -32,6 +34,8 @@ class Signals:
             0 if us[0] is None else inputs[0].shape[1],
             any(map(np.iscomplexobj, outputs)),
             any(map(np.iscomplexobj, inputs)),
+            column_names(ys[0]),
+            column_names(us[0]),
         )
 
     @classmethod
@@ -54,12 +58,8 @@ class Signals:
             request, self.real_outputs, inputs, self.complex_outputs, self.complex_inputs
         )
 
-    def samples(self, y: Any, u: Any) -> Floats:
-        """A row for each time: y, and then u."""
-        outputs = self.output_columns("y", y)
-        return np.hstack([outputs, self.input_columns(u, len(outputs), "y")])
-
     def output_columns(self, name: str, y: Any) -> Floats:
+        require_names(name, y, self.names)
         return _real_columns(name, y, self.outputs, self.complex_outputs)
 
     def input_columns(self, u: Any, rows: int | None, whose: str) -> Floats:
@@ -74,10 +74,19 @@ class Signals:
             raise ValueError(
                 "u was given, but the model began without inputs; use a new Forecaster"
             )
+        require_names("u", u, self.input_names)
         array = _real_columns("u", u, self.inputs, self.complex_inputs)
         if rows is not None and len(array) != rows:
             raise ValueError(f"u has {len(array)} rows, but {whose} has {rows}; give one for each")
         return array
+
+    def require_input_name(self, u: Any) -> None:
+        """Of future inputs. Another recording may well have another name for its one input."""
+        found, expected = column_names(u), self.input_names
+        if found and expected and len(found) == len(expected) == 1 and found != expected:
+            raise ValueError(
+                f"u is named {found[0]!r}, but the model's input is {expected[0]!r}; rename it"
+            )
 
     def values(self, columns: Floats) -> _arrays.Signals:
         """The core's columns as the user's, in an array of their own."""
@@ -91,7 +100,7 @@ class Signals:
 
 def _table(name: str, values: Any, may_be_complex: bool) -> _arrays.Signals:
     convert = _arrays.signals if may_be_complex else _arrays.floats
-    return _arrays.columns(name, unlabelled(name, values), convert)[0]
+    return _arrays.columns(name, unlabelled(values), convert)[0]
 
 
 def _real_columns(name: str, values: Any, width: int, is_complex: bool) -> Floats:

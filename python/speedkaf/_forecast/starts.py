@@ -9,51 +9,60 @@ import numpy as np
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import warn
-from speedkaf._forecast import in_use, labels
+from speedkaf._forecast import in_use
+from speedkaf._forecast.frames import unlabelled
+from speedkaf._forecast.indexes import Dates, dates_of
 from speedkaf._forecast.signals import Signals
+from speedkaf._time.timeline import Placement, pick
 
 
 def split_past(
-    model: _core.Forecaster,
-    past: Any,
-    u: Any,
-    horizon: int,
-    names: list[str] | None,
-    input_names: list[str] | None,
-) -> tuple[Any, Floats, Any]:
-    """The y of `past` as it was given, its samples, and the inputs that follow them."""
-    signals = Signals.of_model(model)
+    model: _core.Forecaster, signals: Signals, past: Any, u: Any, horizon: int
+) -> tuple[Any, Any, Any]:
+    """The y of `past`, its inputs, and the inputs that follow them."""
     paired = bool(signals.inputs) and isinstance(past, tuple) and len(past) == 2
     y, before = past if paired and np.ndim(past[0]) else (past, None)
-    labels.require_names("past", y, names)
-    labels.require_names("u", before, input_names)
-    labels.require_same_order(y, before)
-    values = signals.output_columns("past", y)
-    if before is None and signals.inputs:
-        labels.require_names("u", u, input_names)
-        rows = len(signals.input_columns(u, None, "past"))
-        if rows == horizon and not any(in_use.lags(model, "input_lags")):  # none before can matter
-            before = np.full((len(values), signals.inputs), np.nan)
-        elif rows == len(values) + horizon:
-            table = _arrays.signals("u", labels.unlabelled("u", u))
-            before, u = table[: len(values)], table[len(values) :].reshape(horizon, -1)
-        else:
-            raise ValueError(
-                f"u has {rows} rows, but needs {len(values)} for past and then {horizon} for "
-                "the horizon; give them all, or pass past=(y, u)"
-            )
-    return y, np.hstack([values, signals.input_columns(before, len(values), "past")]), u
+    if before is not None or not signals.inputs:
+        return y, before, u
+    given, rows = len(signals.output_columns("past", y)), len(signals.input_columns(u, None, ""))
+    if rows == horizon and not any(in_use.lags(model, "input_lags")):  # none before can matter
+        return y, np.full((given, signals.inputs), np.nan), u
+    if dates_of("past", y) and dates_of("u", u):
+        return y, u, u
+    if rows != given + horizon:
+        raise ValueError(
+            f"u has {rows} rows, but needs {given} for past and then {horizon} for "
+            "the horizon; give them all, or pass past=(y, u)"
+        )
+    table = _arrays.signals("u", unlabelled(u))
+    return y, table[:given], table[given:].reshape(horizon, -1)
 
 
-def initial_values(model: _core.Forecaster, y0: Any, rows: int) -> Floats:
-    signals = Signals.of_model(model)
-    values = np.atleast_1d(_arrays.signals("y0", labels.unlabelled("y0", y0)))
+def initial_values(
+    model: _core.Forecaster, signals: Signals, y0: Any, rows: int, placement: Placement | None
+) -> Floats:
+    """The first samples of a simulation whose u has `rows` rows."""
+    values = np.atleast_1d(_arrays.signals("y0", unlabelled(y0)))
     empty = np.empty((0, signals.real_outputs))
     given = signals.output_columns("y0", values) if values.size else empty
     if len(given) > rows:
         raise ValueError(f"y0 has {len(given)} samples, but u has only {rows}, and must cover them")
+    if placement and len(given) and not np.array_equal(placement.rows, np.arange(rows)):
+        given = _on_oldest_rows(given, dates_of("y0", y0), placement)
     from_rest(model, given, "y0", max(in_use.lags(model, "lags"), default=0))
     return given
+
+
+def _on_oldest_rows(given: Floats, dates: Dates | None, placement: Placement) -> Floats:
+    if dates:
+        given = given[np.argsort(dates.times.ticks, kind="stable")]
+        if dates.times.ticks.min() != placement.times.ticks[0]:
+            raise ValueError(
+                f"y0 must start at the oldest date of u, {placement.times[:1].iso()[0]}"
+            )
+    is_row = placement.rows >= 0
+    rank = np.cumsum(is_row) - 1
+    return pick(given, np.where(is_row, rank, -1)[: np.searchsorted(rank, len(given) - 1) + 1])
 
 
 def from_rest(model: _core.Forecaster, samples: Floats, name: str, needed: int) -> Floats:

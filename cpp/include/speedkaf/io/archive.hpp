@@ -13,7 +13,7 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ISA {
 
 /// The version that this release writes. migrations.hpp brings older archives up to it.
-inline constexpr std::uint32_t kFormatVersion = 4;
+inline constexpr std::uint32_t kFormatVersion = 5;
 
 struct Archive {
   std::uint32_t version = kFormatVersion;

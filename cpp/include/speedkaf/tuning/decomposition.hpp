@@ -125,7 +125,7 @@ inline DirectSettings decompose(const Past& past, const ForecasterSettings& requ
            found.seasons.back() >= std::max(length, past.typical_length()))
       found.seasons.pop_back();
   } else {
-    found.seasons = find_seasons(without_inputs(1).tail(length), leads);
+    found.seasons = find_seasons(without_inputs(1).tail(length), leads, request.expected_seasons);
   }
   const Index cycle = found.seasons.empty() ? 1 : found.seasons.back();
   Vector z = without_inputs(cycle);

@@ -63,6 +63,10 @@ inline Evidence evidence_for(const Vector& sums, Index period, Index span) {
   return {std::atanh(r) * std::sqrt(static_cast<double>(m) * (1 - rho) / (1 + rho)), r};
 }
 
+inline bool lists(const Lags& periods, Index period) {
+  return std::count(periods.begin(), periods.end(), period) != 0;
+}
+
 /// Clocks and calendars make these periods likelier than their neighbours.
 inline double head_start(Index period) {
   constexpr std::array<Index, 16> kUsual{4,   7,   12,  24,  48,  52,  96,   144,
@@ -71,7 +75,11 @@ inline double head_start(Index period) {
 }
 
 /// The best of the periods, or 0 if chance could explain it.
-inline Index best_period(const Vector& z, const Lags& periods, bool first) {
+inline Index best_period(const Vector& z, const Lags& periods, const Lags& expected, bool first) {
+  // The largest of n normal scores is about √(2 log n). Each period has two.
+  const double bar = std::sqrt(2 * std::log(2 * static_cast<double>(periods.size() + 1))) + 0.8;
+  // An expected period is not one of many tried, so it passes at the level of a single test.
+  constexpr double kSingleTest = 1.5;
   Vector sums = Vector::Zero(z.size() + 1);
   for (Index t = 0; t < z.size(); ++t) sums[t + 1] = sums[t] + z[t];
   std::map<Index, Evidence> found;
@@ -81,10 +89,9 @@ inline Index best_period(const Vector& z, const Lags& periods, bool first) {
     const Evidence sharp = evidence_for(sums, period, 1);
     const Evidence smooth = evidence_for(sums, period, period);
     found[period] = sharp.score > smooth.score ? sharp : smooth;
-    found[period].score += head_start(period);
+    found[period].score +=
+        std::max(head_start(period), lists(expected, period) ? bar - kSingleTest : 0);
   }
-  // The largest of n normal scores is about √(2 log n). Each period has two.
-  const double bar = std::sqrt(2 * std::log(2 * static_cast<double>(found.size() + 1))) + 0.8;
   const auto best_where = [&](const auto& allowed) {
     std::pair<Index, Evidence> best{0, {bar, 0}};
     for (const auto& [period, evidence] : found) {
@@ -120,8 +127,8 @@ inline Vector without_season(const Vector& z, Index period) {
 }  // namespace detail
 
 /// Up to two periods, the shorter first, from two cycles on. Every period up to 400 is tried, and
-/// beyond that the usual ones, multiples of the first, and `leads`.
-inline Lags find_seasons(Vector z, const Lags& leads) {
+/// beyond that the usual ones, multiples of the first, `leads`, and those that are `expected`.
+inline Lags find_seasons(Vector z, const Lags& leads, const Lags& expected = {}) {
   constexpr Index kAllUpTo = 400;
   Lags seasons;
   const Index longest = std::min(z.size() / 2, kLongestSeason);
@@ -130,10 +137,10 @@ inline Lags find_seasons(Vector z, const Lags& leads) {
     for (Index period = first ? 2 : (2 * seasons[0]) + 1; period <= longest; ++period) {
       const bool multiple = !first && period % seasons[0] == 0 && 3 * period < z.size();
       if (period <= kAllUpTo || multiple || detail::head_start(period) > 0 ||
-          std::count(leads.begin(), leads.end(), period) != 0)
+          detail::lists(leads, period) || detail::lists(expected, period))
         periods.push_back(period);
     }
-    const Index period = detail::best_period(z, periods, first);
+    const Index period = detail::best_period(z, periods, expected, first);
     if (period == 0) break;
     seasons.push_back(period);
     if (first) z = detail::without_season(z, period);

@@ -25,6 +25,8 @@ struct ForecasterSettings {
   std::optional<Index> horizon;
   std::optional<std::pair<double, double>> bounds;  ///< either may be infinite
   std::optional<bool> joint;                        ///< whether the columns of y inform each other
+  /// Periods that the calendar suggests. Without `seasons`, these are found on less evidence.
+  Lags expected_seasons;
 
   static constexpr Index kFewestSamples = 5;
 
@@ -57,6 +59,7 @@ struct ForecasterSettings {
     each("each of lags", lags, 1);
     each("each of input_lags", input_lags, 0);
     each("each of seasons", seasons, 2);
+    each("each of expected_seasons", expected_seasons, 2);
     require_at_least("input_delay", input_delay, 0);
     require_between("input_delay with input_lags", static_cast<double>(memory()), 0,
                     LagWindow::kLongestLag);
@@ -83,6 +86,7 @@ struct ForecasterSettings {
     if (max_centers) out.number("max_centers", *max_centers);
     out.number("retune", retune);
     if (seasons) out.sizes("seasons", *seasons);
+    if (!expected_seasons.empty()) out.sizes("expected_seasons", expected_seasons);
     if (horizon) out.number("horizon", *horizon);
     if (joint) out.number("joint", *joint);
     if (bounds) first_bounds().save(out.section("bounds"));
@@ -100,6 +104,7 @@ struct ForecasterSettings {
     if (in.has("max_centers")) s.max_centers = in.size("max_centers");
     s.retune = in.flag("retune");
     if (in.has("seasons")) s.seasons = in.sizes("seasons", kUnlimited);
+    if (in.has("expected_seasons")) s.expected_seasons = in.sizes("expected_seasons", kUnlimited);
     if (in.has("horizon")) s.horizon = in.size("horizon");
     if (in.has("joint")) s.joint = in.flag("joint");
     if (in.has("bounds.low")) {

@@ -1,0 +1,117 @@
+"""The models of a run: new ones from the flags, or those of --resume; and --save.
+
+Several series have a folder, with a model for each and the names of their id columns.
+"""
+
+import json
+import os
+import zlib
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote as escape
+
+import speedkaf
+from speedkaf._errors import plural
+from speedkaf._files.writing import check_outputs
+from speedkaf._replacing import replacing
+
+from .settings import given_flags
+
+_MODEL_FLAGS = ("lags", "input_lags", "input_delay", "warmup")
+_INDEX = "series.json"
+_LONGEST_NAME = 200
+
+
+class Models:
+    def __init__(self, arguments: Namespace) -> None:
+        self._given = given_flags(arguments, _MODEL_FLAGS)
+        self._inputs: list[str] = getattr(arguments, "inputs", [])
+        self._resume: str | None = getattr(arguments, "resume", None)
+        self._save: str | None = arguments.save
+        self._several: list[str] | None = None
+        ids: list[str] | None = getattr(arguments, "id", None)
+        self.id_columns = [] if ids == ["none"] else ids  # None if they are yet to be found
+        self.resumes_several = self._resume is not None and os.path.isdir(self._resume)
+        self.picks_warmup = "warmup" not in self._given and (
+            self._resume is None or self.resumes_several
+        )
+        if self._resume is None:
+            if not self._inputs and self._given.keys() & {"input_lags", "input_delay"}:
+                raise ValueError("--input-lags and --input-delay need --inputs")
+            self.new()
+        elif self._given:
+            flag = "--" + next(iter(self._given)).replace("_", "-")
+            raise ValueError(f"{flag} cannot change a saved model; leave out {flag} or --resume")
+        elif self.resumes_several:
+            saved = self._read_index(Path(self._resume, _INDEX))
+            self._given, self.id_columns = saved["flags"], self.id_columns or saved["id"]
+        else:
+            self.open()  # to refuse a bad file before any work
+
+    def new(self, **changes: Any) -> speedkaf.Forecaster:
+        return speedkaf.Forecaster(**{**self._given, **changes})
+
+    def keep_several(self, id_columns: list[str]) -> None:
+        """From here on, models go by the names of their series."""
+        if self._resume is not None and not self.resumes_several:
+            raise ValueError(
+                f"{self._resume} is one model, but there are several series; pick one with "
+                "--where, or resume the folder that --save wrote for them"
+            )
+        if self._save is not None:
+            if os.path.exists(self._save) and not os.path.isdir(self._save):
+                raise ValueError(
+                    f"--save {self._save} is a file, but several series need a folder; "
+                    "choose another name"
+                )
+            exists = os.path.isdir(self._save)
+            check_outputs({"--save": str(Path(self._save, _INDEX * exists))}, [])
+        self._several = id_columns
+
+    def open(self, name: str = "") -> speedkaf.Forecaster:
+        """The saved model of this series, or else a new one."""
+        if self._resume is None:
+            return self.new()
+        path = Path(self._resume, _file_name(name) * self.resumes_several)
+        if self.resumes_several and not path.exists():
+            return self.new()
+        model = speedkaf.load(path)
+        if not isinstance(model, speedkaf.Forecaster):
+            raise ValueError(f"{path} holds a {type(model).__name__}; --resume needs a Forecaster")
+        if model.seen and model.n_inputs != len(self._inputs):
+            raise ValueError(
+                f"{path} was trained with {plural(model.n_inputs, 'input')}, but --inputs names "
+                f"{len(self._inputs)}; give the same columns as before"
+            )
+        return model
+
+    def save(self, models: Mapping[str, speedkaf.Forecaster]) -> None:
+        if self._save is None or not models:
+            return
+        if self._several is not None:
+            Path(self._save).mkdir(exist_ok=True)
+            with replacing(str(Path(self._save, _INDEX))) as file:
+                file.write(json.dumps({"id": self._several, "flags": self._given}).encode())
+        for name, model in models.items():
+            model.save(self._save if self._several is None else Path(self._save, _file_name(name)))
+
+    @staticmethod
+    def _read_index(path: Path) -> dict[str, Any]:
+        try:
+            saved = json.loads(path.read_bytes())
+            flags = {name: saved["flags"][name] for name in _MODEL_FLAGS if name in saved["flags"]}
+            return {"id": [str(name) for name in saved["id"]], "flags": flags}
+        except (FileNotFoundError, ValueError, LookupError, TypeError):
+            raise ValueError(
+                f"{path.parent} has no readable {_INDEX}; give --resume a folder that --save wrote"
+            ) from None
+
+
+def _file_name(name: str) -> str:
+    """An id comes from a file, and must not lead out of the folder."""
+    escaped = escape(name, safe="")
+    if len(escaped) > _LONGEST_NAME:
+        escaped = f"{escaped[:_LONGEST_NAME]}+{zlib.crc32(name.encode()):08x}"
+    return f"{escaped}.skaf"

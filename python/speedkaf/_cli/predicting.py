@@ -1,0 +1,126 @@
+"""Predicts one series sample by sample, and forecasts beyond its end."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import speedkaf
+from speedkaf._errors import plural, quote
+from speedkaf._files.series import Series
+
+from .models import Models
+from .results import Array, Result
+
+_CHUNK = 250  # samples between updates of the progress bar
+_SHORTEST_WARMUP = 5
+
+
+class Run(NamedTuple):
+    model: speedkaf.Forecaster
+    result: Result
+    details: dict[str, Any]  # for the JSON summary
+
+
+def predict(
+    models: Models,
+    model: speedkaf.Forecaster,
+    series: Series,
+    horizon: int,
+    advance: Callable[[float], None] = lambda _: None,
+) -> Run:
+    """A series that is too short for the model's warm-up gets a new one, unless that was given."""
+    past, series = _with_future(series, horizon)
+    known = past.y.size
+    present = np.flatnonzero(~np.isnan(past.y))
+    is_short = not model.ready and present.max(initial=-1) < model.warmup - model.seen
+    if is_short:
+        model = models.new(warmup=_shorter_warmup(present, model, models.picks_warmup))
+    warmup = 0 if model.ready else model.warmup - model.seen
+    if past.timeline and past.source and past.source.has_days:
+        model._expect(past.timeline)
+    columns, seconds = _compare(model, past, advance)
+    if not model.ready:
+        raise ValueError("too many samples are missing to end the warm-up; lower --warmup")
+    # Reviews of the settings take far longer than steps, and are too rare to move the median.
+    microseconds = 1e6 * float(np.median(seconds[warmup:])) if known > warmup else np.nan
+    started = time.perf_counter()
+    if is_short:  # it chose its settings on under half of the rows; the forecast deserves all
+        model._fit_placed(past.y, past.u, model._timeline)
+
+    prediction, std, persistence, linear = np.pad(
+        columns, ((0, 0), (0, horizon)), constant_values=np.nan
+    )
+    if horizon:
+        prediction[known:], std[known:] = model.forecast(horizon, series[known:].u, return_std=True)
+    result = Result(
+        series, prediction, {"persistence": persistence, "linear": linear}, std, horizon
+    )
+    details: dict[str, Any] = {
+        "warmup": warmup,
+        "coverage": result.coverage(),
+        "microseconds_per_sample": microseconds,
+        "seconds": float(seconds.sum()) + time.perf_counter() - started,
+        "forecast": prediction[known:].tolist(),
+        "forecast_std": std[known:].tolist(),
+    }
+    if series.times is not None and series.times.dated and series.source:
+        details["forecast_times"] = series.source.iso(series.times[known:])
+    return Run(model, result, details)
+
+
+def _compare(
+    model: speedkaf.Forecaster, series: Series, advance: Callable[[float], None]
+) -> tuple[Array, Array]:
+    """The four results of `compare` as rows, and each sample's share of its chunk's seconds."""
+    size = series.y.size
+    columns, seconds = np.empty((4, size)), np.empty(size)
+    for start in range(0, size, _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        y, u = series.y[rows], None if series.u is None else series.u[rows]
+        started = time.perf_counter()
+        columns[:, rows] = model.compare(y, u)
+        seconds[rows] = (time.perf_counter() - started) / y.size
+        advance(y.size)
+    return columns, seconds
+
+
+def _with_future(series: Series, horizon: int) -> tuple[Series, Series]:
+    """The samples to learn, and those followed by `horizon` rows for the future."""
+    size = series.y.size
+    if not horizon:
+        return series, series
+    if series.u is None:
+        longer = replace(series, y=np.append(series.y, np.full(horizon, np.nan)))
+        if series.times is None or series.rows is None:
+            return series, longer
+        ticks = np.append(series.times.ticks, series.future(horizon).ticks)
+        rows = np.append(series.rows, np.full(horizon, -1))
+        return series, replace(longer, times=replace(series.times, ticks=ticks), rows=rows)
+    known = int(np.flatnonzero(~np.isnan(series.y)).max(initial=-1)) + 1
+    if size - known < horizon:
+        raise ValueError(
+            f"--horizon {horizon} needs future inputs: end the file with {plural(horizon, 'row')} "
+            f"with inputs and an empty {quote(series.name)} (it has {size - known})"
+        )
+    # The model has not had those rows, so a later file may bring them again.
+    timeline = series.timeline and series.timeline.rewound(size - known, series[:known].times)
+    return replace(series[:known], timeline=timeline), series[: known + horizon]
+
+
+def _shorter_warmup(present: Array, model: speedkaf.Forecaster, picks: bool) -> int:
+    """Half of the samples that are `present`."""
+    length = int(present.max(initial=-1)) + 1
+    problem = f"the series has {plural(length, 'sample')}"
+    waiting = f"{problem}, and the warm-up takes {model.warmup - model.seen:,}"
+    if model.seen:
+        raise ValueError(f"{waiting} more; add samples, or start anew with a shorter --warmup")
+    shortest = _SHORTEST_WARMUP + 2 * model.memory
+    if len(present) <= shortest:
+        raise ValueError(f"{problem}; give it {shortest + 1} values or more, or use fewer lags")
+    warmup = int(present[max(len(present) // 2, shortest)])
+    if not picks:
+        raise ValueError(f"{waiting}; try --warmup {warmup}")
+    return warmup

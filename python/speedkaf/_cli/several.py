@@ -1,0 +1,134 @@
+"""`forecast` on a file that holds several series."""
+
+import math
+from argparse import Namespace
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+import speedkaf
+from speedkaf._console import progress
+from speedkaf._errors import listing, plural, quote
+from speedkaf._files.series import Selection
+from speedkaf._files.writing import write_csv
+from speedkaf._threads import map_on_threads
+
+from .findings import findings, is_better
+from .models import Models
+from .plot import draw_each
+from .predicting import Run, predict
+from .results import Array, result_columns
+from .terminal import Rows, print_summary, tell, to_json
+
+_SHOWN = 20  # series in the readable summary, and notes on them
+
+
+def forecast_each(selection: Selection, models: Models, arguments: Namespace, title: str) -> None:
+    names = list(selection.groups)
+    id_names = [selection.table.names[index] for index in selection.ids]
+    models.keep_several(id_names)
+
+    def forecast(name: str) -> tuple[Run, dict[str, Any]] | str:
+        """The run and its summary, or why it failed."""
+        try:
+            model = models.open(name)
+            [series] = selection.series(selection.groups[name], model._timeline, model.seen)
+            run = predict(models, model, series, arguments.horizon)
+            scores, settings = run.result.scores(), run.model.settings
+            found = findings(scores, settings, series)
+            summary = {**scores, "settings": settings, "found": found, **run.details}
+            if arguments.save is None:
+                run.model.reset()  # so that memory does not grow with the number of series
+            return run, {**summary, "notes": series.notes}
+        except (ValueError, speedkaf.DivergenceError) as error:
+            return str(error)
+        finally:
+            advance(1)
+
+    with progress(f"Forecasting {len(names):,} series", len(names)) as advance:
+        outcomes = dict(zip(names, map_on_threads(forecast, names), strict=True))
+    runs = {name: one[0] for name, one in outcomes.items() if not isinstance(one, str)}
+    summaries = {
+        n: {"error": one} if isinstance(one, str) else one[1] for n, one in outcomes.items()
+    }
+    if not runs:
+        raise ValueError(
+            f"none of the series in {listing(id_names)} could be forecast (for one series, pass "
+            f"--id none); {quote(names[0])}: {outcomes[names[0]]}"
+        )
+    with progress("Writing"):
+        if arguments.output is not None:
+            write_csv(arguments.output, _columns(selection, runs))
+        if arguments.plot is not None:
+            draw_each({name: run.result for name, run in runs.items()}, title, arguments.plot)
+        models.save({name: run.model for name, run in runs.items()})
+
+    notes = [*selection.table.notes]
+    if models.id_columns is None:
+        first = zip(id_names, _ids(selection, names[0]), strict=True)
+        where = " ".join(f"--where {quote('='.join(pair))}" for pair in first)
+        notes.append(
+            f"the file holds {len(names):,} series, by {listing(id_names)}; pick one as with "
+            f"{where}, or take all as one with --id none"
+        )
+    _tell_notes(notes, summaries)
+    if arguments.json:
+        print(to_json({"series": summaries, "notes": notes}))
+    else:
+        facts = _facts([summaries[name] for name in runs], len(names), arguments)
+        print_summary(f"{title}: {len(names):,} series", _rows(runs, summaries), facts)
+
+
+def _ids(selection: Selection, name: str) -> list[str]:
+    first = slice(selection.groups[name][0], selection.groups[name][0] + 1)
+    return [selection.table.labels(index, first)[0][0] for index in selection.ids]
+
+
+def _columns(selection: Selection, runs: dict[str, Run]) -> list[tuple[str, Array]]:
+    """The columns of a single series, after those of the ids."""
+    each = [result_columns([run.result]) for run in runs.values()]
+    ids = np.array([_ids(selection, name) for name in runs], object)
+    ids = np.repeat(ids, [run.result.series.y.size for run in runs.values()], axis=0)
+    named = zip((selection.table.names[index] for index in selection.ids), ids.T, strict=True)
+    stacked = (np.concatenate([values for _, values in parts]) for parts in zip(*each, strict=True))
+    return [*named, *zip((heading for heading, _ in each[0]), stacked, strict=True)]
+
+
+def _tell_notes(notes: list[str], summaries: dict[str, dict[str, Any]]) -> None:
+    own = [f"{quote(n)}: {note}" for n, one in summaries.items() for note in one.get("notes", ())]
+    more = [f"and {len(own) - _SHOWN:,} more, which --json lists"] if len(own) > _SHOWN else []
+    for note in notes + own[:_SHOWN] + more:
+        tell("note", note)
+    for name, summary in summaries.items():
+        if "error" in summary:
+            tell("warning", f"no forecast for {quote(name)}: {summary['error']}")
+
+
+def _rows(runs: dict[str, Run], summaries: dict[str, dict[str, Any]]) -> Rows:
+    rows = [["series", "samples", "RMSE", "persistence"]]
+    for name in list(runs)[:_SHOWN]:
+        one = summaries[name]
+        errors = (one["rmse"], one["baselines"]["persistence"])
+        rows.append(
+            [name, f"{one['samples']:,}", *("" if math.isnan(e) else f"{e:.4g}" for e in errors)]
+        )
+        if one["forecast"]:
+            rows[-1] += [*one.get("forecast_times", [])[:1], f"{one['forecast'][0]:.6g}"]
+    rows[0] += ["next time", "forecast"][6 - len(rows[1]) :]
+    return rows + [["..."]] * (len(runs) > _SHOWN)
+
+
+def _facts(summaries: list[dict[str, Any]], count: int, arguments: Namespace) -> Rows:
+    scored = [one for one in summaries if one["scored"]]
+    found = Counter(one["found"] for one in summaries).most_common(3)
+    facts = [("" if i else "found", f"{text} ({n:,} series)") for i, (text, n) in enumerate(found)]
+    if behind := sum(not is_better(one["gain_db"]["persistence"]) for one in scored):
+        facts.append(("but", f"no better than repeating the last value on {behind:,} series"))
+    if len(summaries) < count:
+        facts.append(("failed", plural(count - len(summaries), "series")))
+    if written := [path for path in (arguments.output, arguments.plot, arguments.save) if path]:
+        facts.append(("wrote", ", ".join(written)))
+    if arguments.output is None and (count > _SHOWN or arguments.horizon > 1):
+        facts.append(("more", "--output or --json gives every step of every series"))
+    return facts

@@ -1,0 +1,95 @@
+"""Writes the times that a file lacks, in gaps and in the future, as it writes its own."""
+
+import re
+from datetime import datetime
+
+import numpy as np
+
+from speedkaf._files.series import Series
+from speedkaf._time.times import Times, as_tzinfo
+
+_SAMPLE = 200
+# In the order in which they are tried. A leading "-" drops the padding.
+_FIELDS = (
+    "Y",
+    "m",
+    "d",
+    "H",
+    "M",
+    "S",
+    "y",
+    "I",
+    "b",
+    "B",
+    "p",
+    "a",
+    "A",
+    "f",
+    "-m",
+    "-d",
+    "-H",
+    "-I",
+)
+
+
+def time_labels(series: Series) -> list[str]:
+    """For each sample. Where the file's form is beyond us, all are in ISO 8601."""
+    source, times, rows = series.source, series.times, series.rows
+    if source is None or times is None or rows is None:
+        return []
+    if source.labels is None:
+        return source.iso(times)
+    labels = np.empty(len(rows), object)
+    labels[rows >= 0] = source.labels.take(rows[rows >= 0]).to_pylist()
+    if (rows < 0).any():
+        known = np.flatnonzero(rows >= 0)
+        known = known[:: 1 + len(known) // _SAMPLE]
+        form = times.dated and _form(
+            [text.strip() for text in labels[known]], _stamps(times[known])
+        )
+        if form:
+            labels[rows < 0] = [
+                "".join(_spelled(one, part) for part in form) for one in _stamps(times[rows < 0])
+            ]
+        else:
+            labels[rows < 0] = source.iso(times[rows < 0])
+    return list(labels)
+
+
+def _stamps(times: Times) -> list[datetime]:
+    stamps = times.ticks.astype("M8[us]").tolist()
+    if not all(isinstance(stamp, datetime) for stamp in stamps):
+        raise ValueError("a time lies beyond the year 9999; lower --horizon")
+    offset = times.zone and as_tzinfo(times.zone).utcoffset(None)
+    return [stamp + offset for stamp in stamps] if offset else list(stamps)
+
+
+def _spelled(stamp: datetime, part: str) -> str:
+    if part[0] != "%":
+        return part
+    text = stamp.strftime(part.replace("-", ""))
+    return str(int(text)) if "-" in part else text
+
+
+def _form(labels: list[str], stamps: list[datetime]) -> list[str] | None:
+    """Fields such as "%Y", and the text between them, that give every label from its time."""
+    split = [re.findall(r"[-+]\d\d:?\d\d$|\d+|[A-Za-z]+|.", label) for label in labels]
+    if len(set(map(len, split))) != 1:
+        return None
+    form: list[str] = []
+    for texts in zip(*split, strict=True):
+        unused = (
+            f"%{field}"
+            for field in _FIELDS
+            if not any(field[-1] == one[-1] for one in form if one[0] == "%")
+        )
+        fits = (
+            one
+            for one in unused
+            if all(_spelled(s, one) == t for s, t in zip(stamps, texts, strict=True))
+        )
+        is_fixed = len(set(texts)) == 1 and (not texts[0].isdigit() or not int(texts[0]))
+        if (part := next(fits, texts[0] if is_fixed else None)) is None:
+            return None
+        form.append(part)
+    return form

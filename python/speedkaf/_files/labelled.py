@@ -1,0 +1,85 @@
+"""Lines that name each value: JSON Lines, and "temp:20.1,hum:40" as a serial plotter takes it."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from speedkaf._errors import quote
+
+from .cells import as_text
+from .dates import is_time
+from .layout import is_comment, skipped
+from .numbers import is_missing, is_number, stored_as_text
+from .options import MAX_CELLS, MAX_COLUMNS, ReadOptions, refuse_above
+from .table import Column, Table
+
+_PAIR = re.compile(r"\s*([^\W\d][\w .()/%°-]{0,50}?) ?[:=] *([^\s,;]+)[\s,;]*")
+_DECODER = json.JSONDecoder(parse_int=str)
+
+
+def parse_labelled(line: str, options: ReadOptions) -> dict[str, Any] | None:
+    """The values by name, as text or as JSON's floats; None for another kind of line."""
+    if line.lstrip().startswith("{"):
+        try:
+            return dict(_flattened(_DECODER.decode(line.rstrip().removesuffix(",")), ""))
+        except (ValueError, RecursionError):
+            return None
+    values, end = {}, 0
+    while pair := _PAIR.match(line, end):
+        values[pair[1]], end = pair[2], pair.end()
+    measures = any(is_number(cell) or is_missing(cell, options) for cell in values.values())
+    return values if measures and end == len(line) and not is_time(line) else None
+
+
+def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        # JSON may spell half of a surrogate pair, which is no text.
+        name = prefix + (key if key.isascii() else key.encode(errors="replace").decode())
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{name}.")
+        elif isinstance(value, float | bool):
+            yield name, value
+        else:
+            yield name, "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def is_labelled(sample: list[str], options: ReadOptions) -> bool:
+    later = sample[len(sample) // 2 :][:20]  # clear of details above another kind of table
+    return 2 * sum(parse_labelled(line, options) is not None for line in later) > len(later)
+
+
+def read_labelled(lines: Iterable[tuple[int, str]], options: ReadOptions) -> Table:
+    """A name that a line lacks is a missing sample there."""
+    columns: dict[str, list[Any]] = {}
+    numbers: list[int] = []
+    above = []
+    for number, line in lines:
+        if line.strip() in ("", "[", "]") or is_comment(line, options):
+            continue
+        record = parse_labelled(line, options)
+        if record is None and numbers:
+            raise ValueError(
+                f"line {number} is {quote(line)}, not named values like those above; correct it"
+            )
+        if record is None:  # a greeting, or a line that was cut when the port opened
+            above.append(number)
+            continue
+        for name, value in record.items():
+            column = columns.setdefault(name, [])
+            if len(column) != len(numbers):
+                column[len(numbers) :] = [""] * (len(numbers) - len(column))
+            column.append(value)
+        numbers.append(number)
+        if len(columns) > MAX_COLUMNS or len(columns) * len(numbers) > MAX_CELLS:
+            refuse_above(len(columns), MAX_COLUMNS, "columns")
+            refuse_above(len(columns) * len(numbers), MAX_CELLS, "cells")
+    if not columns:
+        raise ValueError("no data; its lines have no values")
+    padded = [cells + [""] * (len(numbers) - len(cells)) for cells in columns.values()]
+    texts, options = stored_as_text(padded, options)
+    notes = [skipped("heading row", above, "line")] if above else []
+    named = [Column(name, as_text(cells)) for name, cells in zip(columns, texts, strict=True)]
+    return Table(named, np.array(numbers), "line", options, notes)

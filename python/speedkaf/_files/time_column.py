@@ -1,0 +1,252 @@
+"""Finds the columns that tell the time, and reads them."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from speedkaf._errors import plural, quote
+from speedkaf._time.calendars import Even
+from speedkaf._time.grid import Grid, best_grid
+from speedkaf._time.order import in_order
+from speedkaf._time.timeline import describe_gaps, fill, pick
+from speedkaf._time.times import HOUR, SECOND, Ticks, Times
+
+from .cells import CellError, Text
+from .dates import NO_TIME, is_clock, is_time, parse_times, zone_of
+from .options import MAX_CELLS, refuse_above
+from .table import Table
+
+TIME_NAME = re.compile(
+    r"_?(t|ds|time|date|date.?time|time.?stamp|ts|epoch|year|day|seconds?|zeit|datum|fecha)"
+    r"([ _]?[(\[].*|_(s|ms|us|ns|utc))?",
+    re.IGNORECASE,
+)
+_PARTS = {"year": "Y", "month": "M", "day": "D", "hour": "h", "minute": "m"}
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    columns: list[int]  # the first is named in messages
+    times: Times  # for each row of the table; NO_TIME or NaN where there is none
+    labels: Text | None = None  # as the file spells them
+    has_days: bool = True  # or else only times of day
+
+    def iso(self, times: Times) -> list[str]:
+        if self.has_days:
+            return times.iso()
+        texts = replace(times, ticks=np.append(times.ticks, SECOND)).iso()  # never a bare date
+        return [text.partition("T")[2] for text in texts[:-1]]
+
+    def of_rows(self, table: Table, rows: Any = slice(None)) -> Times:
+        times = self.times[rows]
+        absent = np.flatnonzero(times.ticks == NO_TIME if times.dated else np.isnan(times.ticks))
+        if not absent.size:
+            return times
+        row = int(np.arange(len(table.lines))[rows][absent[0]])
+        cell = self.labels[row].as_py().strip() if self.labels else ""
+        problem = f"{quote(cell)}, which is not a time," if cell else "no time"
+        fix = f"correct it, or ignore the times with {table.options.flag('time', 'none')}"
+        with table.blaming(self.columns[0]):
+            raise CellError(
+                row, f"the invalid date {quote(cell)}" if is_time(cell) else problem, fix
+            )
+
+
+def find_times(table: Table) -> TimeColumn | None:
+    index = _find_column(table)
+    if index is None:
+        if table.options.fill_gaps:
+            flag = table.options.flag
+            raise ValueError(
+                f"{flag('fill_gaps')} needs times; name their column with {flag('time')}"
+            )
+        return None
+    return read_times(table, index)
+
+
+def read_times(table: Table, index: int) -> TimeColumn:
+    column = table.columns[index]
+    if isinstance(column.cells, np.ndarray):
+        if column.cells.dtype.kind != "M":
+            return TimeColumn([index], _plain_numbers(table, index))
+        return TimeColumn([index], Times(column.cells.astype("M8[us]").view(np.int64), column.zone))
+    labels = cells = column.cells
+    columns, sample = [index], table.sample(index)
+    if _has_clock_beside(table, index):
+        columns.append(index + 1)
+        parts = (pc.utf8_trim_whitespace(table.columns[i].cells) for i in columns)
+        labels = cells = pc.binary_join_element_wise(*parts, " ")
+    elif sample and all(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", cell) for cell in sample):
+        cells = pc.replace_substring_regex(cells, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3")
+    elif table.is_numeric(index):
+        return TimeColumn(columns, _plain_numbers(table, index), labels)
+    with table.blaming(index):
+        ticks = _best_reading(table, parse_times(cells, table.options.date_order))
+    times = Times(ticks, zone_of(cells[int(ticks.argmax())].as_py()[:200]))
+    return TimeColumn(columns, times, labels, not _holds_clocks(table, index))
+
+
+def as_dates(table: Table, found: TimeColumn | None) -> TimeColumn | None:
+    """Numbers that are dates: seconds since 1970, or a year, a month and so on, side by side."""
+    names = [name.casefold() for name in table.names]
+    if table.options.time is None and (parts := _from_parts(table, names, found)):
+        return parts
+    if found and not found.times.dated and TIME_NAME.fullmatch(names[found.columns[0]]):
+        numbers = found.times.ticks
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if ((numbers > 5e8 * per_second) & (numbers < 5e9 * per_second)).all():
+                ticks = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
+                return replace(found, times=Times(ticks, "UTC"))
+    return found
+
+
+def arrange(table: Table, times: Times, rows: Ticks, notes: list[str]) -> tuple[Ticks, Times]:
+    """All `rows` and their times, oldest first. Gaps are reported, or on request filled with -1."""
+    order = in_order(times, lambda row: table.place(rows[row]))
+    notes += order.notes
+    if order.notes:
+        rows, times = rows[order.rows], times[order.rows]
+    steps = np.diff(times.ticks)
+    if not steps.size or steps.min() == steps.max() > 0:
+        return rows, times
+    if (repeats := np.flatnonzero(steps == 0) + 1).size:
+        notes.append(
+            f"the time repeats in {plural(repeats.size, 'row')}, first on "
+            f"{table.place(rows[repeats[0]])}; all rows are kept, as consecutive samples"
+        )
+    best = best_grid(replace(times, ticks=np.unique(times.ticks)))
+    if best is None:
+        return rows, times
+    calendar = best.calendar
+    if not best.is_regular():
+        calendar = Even(np.quantile(steps[steps > 0], 0.5, method="lower").item(), times.ticks[0])
+    grid = Grid.on(calendar, times)
+    absent = np.clip(np.ceil(np.diff(grid.positions) - 1.5), 0, 1e12).astype(np.int64)
+    if not absent.any():
+        return rows, times
+    report = describe_gaps(grid, absent, table.place(rows[absent.nonzero()[0][0]]))
+    if not table.options.fill_gaps:
+        flag = table.options.flag("fill_gaps")
+        notes.append(f"{report}; rows are taken as consecutive unless you set {flag}")
+        return rows, times
+    size = (rows.size + int(absent.sum())) * len(table.columns)
+    refuse_above(size, MAX_CELLS, "cells once gaps are filled")
+    notes.append(f"{report}, now filled with missing samples")
+    which, times = fill(grid, np.arange(len(rows)), absent)
+    return pick(rows, which, -1), times
+
+
+def _plain_numbers(table: Table, index: int) -> Times:
+    # The clip keeps sums and ratios of absurd times finite.
+    return Times(np.clip(table.numbers(index), -1e100, 1e100), dated=False)
+
+
+def _find_column(table: Table) -> int | None:
+    key = table.options.time
+    if key is not None:
+        return None if key.lower() == "none" else table.find(key)
+    indices = range(len(table.columns))
+    if len(indices) == 1:
+        return None
+    if dated := [index for index in indices if _holds_times(table, index)]:
+        dated = [index for index in dated if not _holds_clocks(table, index)] or dated
+        if len(dated) == 1 or _has_clock_beside(table, dated[0]):
+            return dated[0]
+        # One that hardly changes is the start of the export, or the like.
+        counts = [len(table.labels(index, slice(5000))[0]) for index in dated]
+        return next(i for i, count in zip(dated, counts, strict=True) if 2 * count > max(counts))
+    if sum(map(table.is_numeric, indices)) > 1:
+        for index in filter(table.is_numeric, indices):
+            is_named = bool(TIME_NAME.fullmatch(table.names[index]))
+            if (is_named or index == 0) and _counts_time(table, index, is_named):
+                return index
+    for index in indices:
+        if TIME_NAME.fullmatch(table.names[index]) and not table.is_numeric(index):
+            name = quote(table.names[index])
+            table.notes.append(f"column {name} has no known form of time, so order is not checked")
+            break
+    return None
+
+
+def _holds_times(table: Table, index: int) -> bool:
+    cells = table.columns[index].cells
+    if isinstance(cells, np.ndarray):
+        return cells.dtype.kind == "M"
+    sample = table.sample(index)
+    return 2 * sum(map(is_time, sample)) > len(sample)
+
+
+def _holds_clocks(table: Table, index: int) -> bool:
+    return any(":" in cell and is_clock(cell) for cell in table.sample(index))
+
+
+def _has_clock_beside(table: Table, index: int) -> bool:
+    dates = table.sample(index)
+    clocks = table.sample(index + 1) if index + 1 < len(table.columns) else []
+    if not (dates and clocks and all(map(is_clock, clocks))) or _holds_clocks(table, index):
+        return False
+    return is_time(f"{dates[0]} {clocks[0]}") and (":" in clocks[0] or clocks[0] != dates[0])
+
+
+def _counts_time(table: Table, index: int, is_named: bool) -> bool:
+    """Numbers are times if they run one way under a name like "time", or rise in even steps."""
+    try:
+        steps = np.diff(_plain_numbers(table, index).ticks)
+    except ValueError:
+        return False
+    steps = steps[~np.isnan(steps)]
+    if steps.size < 2:
+        return False
+    if is_named:  # it may stand still while the rows go through several series
+        moves = steps[steps != 0]
+        return bool(moves.size > 1 and max(np.mean(moves > 0), np.mean(moves < 0)) > 0.9)
+    usual = np.median(steps)
+    return bool(steps.min() > 0 and np.mean(np.abs(steps - usual) < 0.05 * usual) > 0.9)
+
+
+def _from_parts(table: Table, names: list[str], found: TimeColumn | None) -> TimeColumn | None:
+    """From columns named year, month and so on; or from a date, and an hour."""
+    has_date = found is not None and found.times.dated
+    if found and has_date and np.any(found.times.ticks % (24 * HOUR)):
+        return None
+    stamps = found.times.ticks.view("M8[us]") if found and has_date else np.zeros(1, "M8[Y]")
+    columns = found.columns[:] if found and has_date else []
+    for name in list(_PARTS)[3 * has_date :]:
+        if name not in names or not table.is_numeric(index := names.index(name)):
+            break
+        try:
+            counts = table.numbers(index) - {"year": 1970, "month": 1, "day": 1}.get(name, 0)
+        except ValueError:
+            break
+        if not ((counts % 1 == 0) & (np.abs(counts) < (400 if name == "year" else 61))).all():
+            break
+        stamps = stamps + counts.astype(np.int64).astype(f"m8[{_PARTS[name]}]")
+        columns.append(index)
+    # Beside a finer time, a year alone is only a remark.
+    is_remark = found is not None and len(columns) == 1 and columns != found.columns
+    if len(columns) <= has_date or is_remark or len(columns) == len(names):
+        return None
+    return TimeColumn(columns, Times(stamps.astype("M8[us]").view(np.int64)))
+
+
+def _best_reading(table: Table, readings: list[Ticks]) -> Ticks:
+    """Of day first and month first, the one with fewer irregular steps."""
+    if len(readings) == 1:
+        return readings[0]
+    faults, backward = [], []
+    for ticks in (reading[reading != NO_TIME] for reading in readings):
+        steps, rising = np.diff(ticks), np.diff(np.unique(ticks))
+        rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+        usual = np.quantile(rising, 0.5, method="lower") if rising.size else 0
+        faults.append(min(rises, falls) + np.count_nonzero(rising > 1.5 * usual))
+        backward.append(falls > rises)
+    if faults[0] == faults[1]:
+        flag = table.options.flag
+        fix = f"say which with {flag('date_order', 'dmy')} or {flag('date_order', 'mdy')}"
+        if backward[0] != backward[1]:
+            raise CellError(0, "a date that may be day or month first", fix)
+        table.notes.append(f"the dates are read day first, but may be month first; {fix}")
+    return readings[faults.index(min(faults))]

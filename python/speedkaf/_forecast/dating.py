@@ -1,0 +1,198 @@
+"""Lines up rows that carry dates: y with the model's past, and u with y."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from speedkaf._arrays import Floats, is_table_of
+from speedkaf._errors import plural, warn
+from speedkaf._forecast import indexes
+from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, dates_of
+from speedkaf._forecast.signals import Signals
+from speedkaf._models.saving import Notes
+from speedkaf._time.calendars import Even, OpenDays
+from speedkaf._time.timeline import Placement, RepeatedTimes, Timeline, pick, place
+from speedkaf._time.times import Ticks, Times, from_wall, to_wall
+
+_COUNTED = 50  # whole numbers of an index that must be in even steps
+_BY_POSITION = "or pass u.to_numpy() to take its rows as they come"
+
+
+class Recording(NamedTuple):
+    samples: Floats  # y and then u, in the core's columns
+    placement: Placement | None
+    dating: Dating  # after the last sample
+
+    def to_rows(self, results: Floats) -> Floats:
+        return results if self.placement is None else self.placement.to_rows(results)
+
+
+class Future(NamedTuple):
+    inputs: Floats  # for each step
+    shown: Any = slice(None)  # the steps that were asked for
+
+
+@dataclass(frozen=True)
+class Dating:
+    """What a model knows of its rows' labels."""
+
+    timeline: Timeline | None = None
+    style: Style | None = None  # None for a forecast in NumPy
+    unread: Notes | None = None  # of an older format, until there is a pandas to read it
+
+    def recording(
+        self, signals: Signals, y: Any, u: Any, seen: int | None, name: str = "y"
+    ) -> Recording:
+        """Rows that follow sample number `seen`; or with None, rows from any time."""
+        outputs = signals.output_columns(name, y)
+        dates = dates_of(name, y)
+        if dates is None:
+            _require_same_order(y, u)
+            samples = np.hstack([outputs, signals.input_columns(u, len(outputs), name)])
+            return Recording(
+                samples, None, (Dating() if seen is None else self)._counted(y, seen or 0)
+            )
+        placement = self.placed(name, dates, outputs, seen)
+        inputs = _inputs_beside(signals, u, dates.times, placement, name)
+        samples = np.hstack([placement.to_samples(outputs), inputs])
+        return Recording(samples, placement, Dating(placement.timeline, Style.of(y)))
+
+    def placed(self, name: str, dates: Dates, values: Floats, seen: int | None) -> Placement:
+        before, known = self.timeline, dates.known
+        if seen is None and before:
+            # A few rows cannot show their calendar, so the model's may serve.
+            if before.calendar and before.recent.dated and dates.times.dated:
+                known = [before.calendar, *known]
+            before = None
+        try:
+            placement = place(dates.times, values, before, seen or 0, known=known)
+        except RepeatedTimes as error:
+            raise ValueError(f"{name}: {error}; {SEVERAL_SERIES}") from None
+        for note in placement.notes:
+            warn(f"{name}: {note}", UserWarning)
+        return placement
+
+    def future(self, signals: Signals, u: Any, seen: int, horizon: int, delay: int) -> Future:
+        """The inputs of the steps after sample number `seen`. The last `delay` cannot matter."""
+        dates = dates_of("u", u)
+        if not (dates and self.timeline and self.timeline.recent.dated and dates.times.dated):
+            return Future(signals.input_columns(u, horizon, "the horizon"))
+        inputs, timeline = signals.input_columns(u, None, ""), self.timeline.advanced(seen)
+        last = timeline.recent[-1:]
+        given = _comparable(dates.times, last)
+        due = timeline.future(seen, 2 * horizon + 5)
+        if due is None:
+            due = replace(last, ticks=np.unique(given[given > last.ticks[0]]))
+        rows = _matching(due.ticks, given, timeline)
+        if len(rows) >= horizon and (rows[: max(horizon - delay, 0)] >= 0).all():
+            return Future(pick(inputs, rows[:horizon]))
+        # Business days that u skips are holidays, which the calendar cannot foresee.
+        shown = np.flatnonzero(rows >= 0)[:horizon]
+        has_holidays = isinstance(timeline.calendar, OpenDays) and len(shown) == horizon
+        if has_holidays and np.diff(shown, prepend=-1).max() <= 3:
+            return Future(pick(inputs, rows[: shown[-1] + 1]), shown)
+        lacking = f"none for {due[rows < 0][:1].iso()[0]}" if (rows < 0).any() else "too few"
+        raise ValueError(
+            f"u needs a row for each of the {plural(horizon, 'step')} after {last.iso()[0]}, but "
+            f"has {lacking}; correct its dates, {_BY_POSITION}"
+        )
+
+    def labelled(
+        self, values: Floats, seen: int, shown: Any, columns: list[Any] | None = None
+    ) -> Any:
+        """The values of the steps after sample number `seen`, on their dates if those are known."""
+        times = self.style and self.timeline and self.timeline.future(seen, len(values))
+        if not (self.style and self.timeline and times):
+            return values[shown]
+        style = self.style if columns is None else replace(self.style, columns=columns)
+        return style.labelled(values[shown], times[shown], self.timeline.calendar)
+
+    def moved_to(self, timeline: Timeline) -> Dating:
+        """After rows whose dates came without pandas."""
+        had_dates = self.timeline is not None and self.timeline.recent.dated
+        return Dating(timeline, self.style if had_dates else None)
+
+    def as_notes(self) -> Notes:
+        timeline, style = self.timeline, self.style
+        return {
+            "timeline": timeline and timeline.as_json(),
+            "style": style and asdict(style),
+            "index": self.unread,
+        }
+
+    @classmethod
+    def from_notes(cls, notes: Notes) -> Dating:
+        if pattern := notes["index"]:
+            with suppress(ImportError, ValueError):
+                rows = indexes.from_format_4(pattern)
+                signals, seen = Signals(rows.shape[1], 0), pattern["seen"] - len(rows)
+                dating = cls().recording(signals, rows, None, seen).dating
+                # It does not say when the model began, so every earlier row counts as had.
+                return replace(
+                    dating, timeline=dating.timeline and replace(dating.timeline, first=-(2**63))
+                )
+            return cls(unread=pattern)
+        timeline, style = notes.get("timeline"), notes.get("style")
+        return cls(timeline and Timeline.from_json(timeline), style and Style(**style))
+
+    def _counted(self, y: Any, seen: int) -> Dating:
+        """Whole numbers in even steps are continued. Rows without labels change nothing."""
+        if not is_table_of("pandas", y) or not len(y):
+            return self
+        if y.index.dtype.kind != "i":
+            return Dating()
+        labels, seen = Times(np.asarray(y.index[-_COUNTED:], np.int64), dated=False), seen + len(y)
+        steps = set(np.diff(labels.ticks).tolist())
+        if len(labels) > 2 and len(steps) == 1 and steps != {0}:
+            calendar = Even(steps.pop(), labels.ticks[-1].item())
+            return Dating(Timeline(labels[-1:], seen, calendar.origin, calendar), Style.of(y))
+        due = self.timeline and self.timeline.future(seen - len(labels), len(labels))
+        return self if due and np.array_equal(due.ticks, labels.ticks) else Dating()
+
+
+def _require_same_order(y: Any, u: Any) -> None:
+    if not (is_table_of("pandas", y) and is_table_of("pandas", u)) or y.index.equals(u.index):
+        return
+    if len(y) == len(u) and y.index.isin(u.index).all():
+        raise ValueError("y and u have the same index in different orders; sort both by it")
+
+
+def _inputs_beside(
+    signals: Signals, u: Any, times: Times, placement: Placement, name: str
+) -> Floats:
+    """For each sample: the row of u with its date, or else the one beside its row of y."""
+    dates = dates_of("u", u)
+    given = dates and _comparable(dates.times, times)
+    if given is None or np.array_equal(given, times.ticks):
+        return placement.to_samples(signals.input_columns(u, len(times), name))
+    inputs = signals.input_columns(u, None, name)
+    if 2 * len(np.unique(given)) <= len(given):
+        raise ValueError(f"u has several rows for each date; {SEVERAL_SERIES}")
+    rows = _matching(placement.times.ticks, given, placement.timeline)
+    lacking = placement.times[(rows < 0) & (placement.rows >= 0)]
+    if len(lacking):
+        problem = f"u lacks {plural(len(lacking), 'date')} of {name}, first {lacking[:1].iso()[0]}"
+        if 2 * len(lacking) > np.count_nonzero(placement.rows >= 0):
+            raise ValueError(f"{problem}; correct its dates, {_BY_POSITION}")
+        warn(f"{problem}; the inputs there are taken as missing", UserWarning)
+    return pick(inputs, rows)
+
+
+def _comparable(inputs: Times, outputs: Times) -> Ticks:
+    """The ticks of u. If only one of the two has a zone, both are taken to show the same clock."""
+    if inputs.zone is not None and outputs.zone is None:
+        return to_wall(inputs.ticks, inputs.zone)
+    return from_wall(inputs.ticks, outputs.zone) if inputs.zone is None else inputs.ticks
+
+
+def _matching(wanted: Ticks, given: Ticks, timeline: Timeline) -> Ticks:
+    """For each wanted time, the given row that is within a quarter of a step of it, or -1."""
+    distinct, rows = np.unique(given, return_index=True)
+    nearest = np.searchsorted(distinct[:-1] + np.diff(distinct) // 2, wanted)
+    steps = np.diff(timeline.recent.ticks)
+    slack = np.median(steps) / 4 if timeline.calendar and steps.size else 0
+    return np.where(np.abs(distinct[nearest] - wanted) <= slack, rows[nearest], -1)

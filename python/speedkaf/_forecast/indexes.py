@@ -1,0 +1,217 @@
+"""Between a pandas index and our times."""
+
+from __future__ import annotations
+
+import re
+import sys
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from speedkaf._arrays import Floats, is_table_of
+from speedkaf._errors import warn
+from speedkaf._time.calendars import Calendar, Even, OpenDays
+from speedkaf._time.grid import Grid, best_grid
+from speedkaf._time.offsets import Offset, known_frequency
+from speedkaf._time.times import DAY, Times, offset_name, to_wall
+
+SEVERAL_SERIES = "if it holds several series, use forecast_many; or pass its to_numpy() for one"
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+class Dates(NamedTuple):
+    times: Times
+    known: list[Calendar]  # what the index says, or suggests, of its frequency
+
+
+@dataclass(frozen=True)
+class Style:
+    """What a forecast looks like, so that it continues the pandas object before it."""
+
+    kind: str  # "dates", "periods" or "numbers"
+    columns: list[Any]
+    name: Any = None
+    unit: str = "ns"
+    frequency: str | None = None
+
+    @classmethod
+    def of(cls, values: Any) -> Style | None:
+        pandas, index = sys.modules["pandas"], _time_level("y", values.index)
+        labels = values.columns.tolist() if values.ndim == 2 else [values.name]
+        *columns, name = (
+            one if one is None or type(one) in (str, int) else str(one)
+            for one in (*labels, index.name)
+        )
+        if isinstance(index, pandas.PeriodIndex):
+            return cls("periods", columns, name, frequency=index.freqstr)
+        if isinstance(index, pandas.DatetimeIndex):
+            return cls("dates", columns, name, getattr(index, "unit", "ns"), index.freqstr)
+        return cls("numbers", columns, name) if index.dtype.kind == "i" else None
+
+    def labelled(self, values: Floats, times: Times, calendar: Calendar | None) -> Any:
+        try:
+            import pandas
+        except ImportError:  # the model was saved where pandas was installed
+            return values
+        index = self._index(pandas, times, calendar).rename(self.name)
+        if values.ndim == 1:
+            return pandas.Series(values, index, name=self.columns[0])
+        return pandas.DataFrame(values, index, self.columns)
+
+    def _index(self, pandas: Any, times: Times, calendar: Calendar | None) -> Any:
+        if self.kind == "numbers":
+            step = calendar.step if isinstance(calendar, Even) else 1
+            return pandas.RangeIndex(times.ticks[0], times.ticks[-1] + step, step)
+        index = pandas.DatetimeIndex(times.ticks.astype("M8[us]" if times.dated else "M8[ns]"))
+        if self.kind == "periods":
+            return index.to_period(known_frequency(self.frequency or "D", of_periods=True))
+        if times.zone is not None:
+            index = index.tz_localize("UTC").tz_convert(times.zone)
+        if hasattr(index, "as_unit"):  # from pandas 2 on
+            index = index.as_unit(self.unit)
+        for frequency in _frequencies(pandas, self.frequency, calendar):
+            # pandas checks it by its own rules, which refuse a time that the clocks skip.
+            with suppress(Exception), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return pandas.DatetimeIndex(index, freq=frequency)
+        return index
+
+
+def _frequencies(pandas: Any, name: str | None, calendar: Calendar | None) -> list[Any]:
+    """Those that a forecast's index may have, the likeliest first."""
+    named = []
+    with suppress(ValueError):
+        named = [known_frequency(name)] if name else []
+    if isinstance(calendar, OpenDays) and len(calendar.clocks) == 1:
+        if calendar.holidays or calendar.weekmask != "1111100":
+            mask, holidays = calendar.weekmask, calendar.holidays
+            return [pandas.offsets.CustomBusinessDay(weekmask=mask, holidays=holidays)]
+        return [*named, "B"]
+    if isinstance(calendar, Even) and calendar.step < 7 * DAY:
+        days, rest = divmod(calendar.step, DAY)
+        return [*named, f"{days}D" if not rest else timedelta(microseconds=calendar.step), "infer"]
+    return [*named, "infer"]
+
+
+def dates_of(name: str, values: Any) -> Dates | None:
+    """Whole numbers are no dates: they are often row numbers, which start anew or run backward."""
+    if not is_table_of("pandas", values) or not len(values):
+        return None
+    index = _as_datetimes(_time_level(name, values.index))
+    if index is None:
+        return None
+    if index.hasnans:
+        warn(f"{name} has rows without a date, so its rows are taken as they come", UserWarning)
+        return None
+    zone = _zone_name(index.tz)
+    stamps = (index.tz_convert(None) if zone else index).to_numpy()
+    ticks = stamps.astype("M8[us]").astype(np.int64)
+    nanoseconds = stamps.astype(np.int64)
+    is_fine = stamps.dtype == "M8[ns]" and (nanoseconds % 1000).any() and len(ticks) > 1
+    if is_fine and np.median(np.abs(np.diff(ticks))) < 1000:  # too fine for any season
+        return Dates(Times(nanoseconds, zone, dated=False), [])
+    times = Times(ticks, zone)
+    return Dates(times, _calendars(index, times))
+
+
+def _time_level(name: str, index: Any) -> Any:
+    """An index of (id, date) stands for its dates, if it has one id."""
+    if index.nlevels == 1:
+        return index
+    levels = [index.get_level_values(level) for level in range(index.nlevels)]
+    dated = [level for level in levels if _as_datetimes(level[:50]) is not None]
+    if not dated:
+        return index
+    times = max(dated, key=lambda level: level.nunique())
+    for level in levels:
+        # A number such as the year may change along one series.
+        is_id = level.dtype.kind not in "iufM" or times.has_duplicates
+        if level is not times and is_id and level.nunique() > 1:
+            raise ValueError(
+                f"the index of {name} has {level.nunique():,} values of "
+                f"{level.name or 'a level'!r} beside its dates; {SEVERAL_SERIES}"
+            )
+    return times
+
+
+def _as_datetimes(index: Any) -> Any:
+    pandas = sys.modules["pandas"]
+    if isinstance(index, pandas.DatetimeIndex):
+        return index
+    if isinstance(index, pandas.PeriodIndex):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # on periods of business days
+            return pandas.DatetimeIndex(index.to_timestamp(), freq=None)
+    is_iso = isinstance(index[0], str) and _ISO_DATE.match(index[0])
+    if is_iso or hasattr(index[0], "toordinal"):
+        with suppress(ValueError, TypeError):
+            return pandas.DatetimeIndex(index)
+    return None
+
+
+def _zone_name(zone: Any) -> str | None:
+    if zone is None:
+        return None
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, or pytz
+        return str(name)
+    if file := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?([^/].*)'\)", repr(zone)):
+        return f"dateutil/{file[1]}"
+    offset = zone.utcoffset(None)
+    return offset_name(offset // timedelta(microseconds=1)) if offset else "UTC"
+
+
+def _calendars(index: Any, times: Times) -> list[Calendar]:
+    """The index's frequency as one of our calendars, which need no pandas, or else as its own."""
+    pandas, frequency = sys.modules["pandas"], index.freq
+    last = times[[times.ticks.argmax()]]
+    wall = to_wall(last.ticks, last.zone).item()
+    if frequency is None and len(index) > 2 and np.diff(times.ticks).min() > 12 * DAY:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # on the type of its result
+            inferred = pandas.infer_freq(index)  # such as the third Friday of each month
+        frequency = inferred and pandas.tseries.frequencies.to_offset(inferred)
+    if frequency is None:
+        return []
+    if isinstance(frequency, pandas.offsets.BusinessDay) and abs(frequency.n) == 1:
+        days = getattr(frequency, "calendar", None) or np.busdaycalendar()
+        weekmask = "".join("01"[bool(day)] for day in days.weekmask)
+        return [OpenDays(weekmask, [wall % DAY], DAY, days.holidays.astype(str).tolist())]
+    frequency = frequency * (1 if frequency.n > 0 else -1)
+    if isinstance(frequency, pandas.offsets.Tick) and frequency.nanos < 1000 * DAY:
+        return [Even(max(frequency.nanos // 1000, 1), last.ticks.item())]
+    with suppress(ValueError, OverflowError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        start = pandas.Timestamp(np.datetime64(wall, "us"))
+        due = pandas.date_range(start, periods=40, freq=frequency).to_numpy().astype("M8[us]")
+        ours = best_grid(Times(due.astype(np.int64)))
+        if ours and not ours.misfit():
+            return [_on_wall_clock(ours)]
+        known_frequency(frequency.freqstr)
+        return [Offset(frequency.freqstr, wall)]
+    return []
+
+
+def _on_wall_clock(grid: Grid) -> Calendar:
+    calendar = grid.calendar
+    return Even(calendar.step, calendar.origin, True) if isinstance(calendar, Even) else calendar
+
+
+def from_format_4(pattern: dict[str, Any]) -> Any:
+    """Up to format 4, a model kept its last label and a step. This gives rows that end so."""
+    import pandas
+
+    step = pattern["step"]
+    if "period" in pattern:
+        last = pandas.Period(pattern["period"], known_frequency(step, of_periods=True))
+        index = pandas.period_range(end=last, periods=40)
+    elif "time" in pattern:
+        last = pandas.Timestamp(pattern["time"])
+        last = last.tz_convert(pattern["zone"]) if pattern["zone"] else last
+        index = pandas.date_range(end=last, periods=1, freq=known_frequency(step))
+    else:
+        index = pandas.Index(pattern["number"] + step * np.arange(-2, 1))
+    return pandas.DataFrame(0.0, index, pattern["names"])

@@ -1,0 +1,261 @@
+"""Turns dated rows into a model's samples, and remembers which it has had."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from speedkaf._errors import plural
+
+from .calendars import Calendar, Even, Months, OpenDays
+from .grid import Grid, best_grid
+from .offsets import Offset
+from .order import Where, in_order
+from .times import HOUR, Ticks, Times
+
+_RECENT = 64  # times that a timeline keeps; with fewer, its calendar is still open to change
+_CALENDARS = {kind.__name__: kind for kind in (Even, OpenDays, Months, Offset)}
+_FEW_REPEATS = 0.05  # of the rows; more suggest several series
+_HOLIDAYS = 0.1  # the share of open days that may be absent without remark
+_LONGEST_PAUSE = 10_000  # samples between calls; a model's history is shorter than that
+
+
+class RepeatedTimes(ValueError):
+    """Many rows share a time, and differ. The caller knows what to advise."""
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Where a model is in time."""
+
+    recent: Times  # the last of these is that of sample number `seen`
+    seen: int
+    first: Any  # the earliest tick that it has had
+    calendar: Calendar | None  # None if the times are uneven
+
+    def future(self, seen: int, count: int) -> Times | None:
+        """The times of the samples that follow sample number `seen`."""
+        if self.calendar is None:
+            return None
+        steps = np.arange(1, count + 1) + (seen - self.seen)
+        return replace(self.recent, ticks=Grid.on(self.calendar, self.recent).after([-1], steps))
+
+    def seasons(self) -> list[int]:
+        return self.calendar.seasons() if self.calendar and self.recent.dated else []
+
+    def advanced(self, seen: int) -> Timeline:
+        """Samples that came without times were those that were due."""
+        count = min(seen - self.seen, _RECENT)
+        due = self.future(seen - count, count) if count > 0 else None
+        recent = self.recent if due is None else _joined(self.recent, due)[-_RECENT:]
+        return replace(self, recent=recent, seen=seen)
+
+    def rewound(self, count: int, earlier: Times | None) -> Timeline | None:
+        """As it was `count` samples ago, at the last of the `earlier` times."""
+        return replace(self, recent=earlier[-_RECENT:], seen=self.seen - count) if earlier else None
+
+    def as_json(self) -> dict[str, Any]:
+        calendar = self.calendar and [type(self.calendar).__name__, vars(self.calendar)]
+        recent = {**asdict(self.recent), "ticks": self.recent.ticks.tolist()}
+        return {**vars(self), "recent": recent, "calendar": calendar}
+
+    @classmethod
+    def from_json(cls, saved: dict[str, Any]) -> Timeline:
+        recent = Times(**{**saved["recent"], "ticks": np.array(saved["recent"]["ticks"], np.int64)})
+        calendar = saved["calendar"] and _CALENDARS[saved["calendar"][0]](**saved["calendar"][1])
+        return cls(recent, saved["seen"], saved["first"], calendar)
+
+
+@dataclass(frozen=True)
+class Placement:
+    rows: Ticks  # the row of each sample, oldest first; -1 in a gap
+    samples: Ticks  # the sample that answers for each row; -1 if none does
+    times: Times  # of each sample
+    timeline: Timeline  # after the last sample
+    notes: list[str]
+
+    def to_samples(self, values: NDArray[Any]) -> NDArray[Any]:
+        return pick(values, self.rows)
+
+    def to_rows(self, values: NDArray[Any]) -> NDArray[Any]:
+        return pick(values, self.samples)
+
+
+def pick(values: NDArray[Any], rows: Ticks, filler: object = np.nan) -> NDArray[Any]:
+    """values[rows], with the filler for -1."""
+    if rows.min(initial=0) >= 0:
+        return np.asarray(values[rows])
+    picked = np.full((len(rows), *values.shape[1:]), filler, values.dtype)
+    picked[rows >= 0] = values[rows[rows >= 0]]
+    return picked
+
+
+def place(
+    times: Times,
+    values: NDArray[Any],
+    before: Timeline | None = None,
+    seen: int = 0,
+    *,
+    known: Sequence[Calendar] = (),
+    where: Where | None = None,
+) -> Placement:
+    """Sort rows, leave out those already had, and put missing samples in the gaps.
+
+    `values` has a row for each time, and tells a copy of a row from a rival to it. The model has
+    had `seen` samples, as `before` describes. `known` are calendars that came with the times.
+    """
+    where = where or (lambda row: times[[row]].iso()[0])
+    order = in_order(times, where)
+    rows, notes = order.rows, order.notes
+    before = _to_continue(before, seen, times, notes)
+    past = before.recent if before else times[:0]
+    if before and (old := times.ticks[rows] <= past.ticks[-1]).any():
+        notes.append(
+            f"the model has come to {past[-1:].iso()[0]}, so it does not learn from "
+            f"{plural(old.sum(), 'row')} up to then, first on {where(rows[old][0])}"
+        )
+        rows = rows[~old]
+
+    distinct, first, twin = np.unique(times.ticks[rows], return_index=True, return_inverse=True)
+    heads = rows[first]  # the first row of each time
+    _refuse_rivals(times, values, rows, heads[twin], order.set_back, where)
+    joined = _joined(past, replace(times, ticks=distinct))
+    grid = _find_grid(joined, before, known, notes)
+    if grid is None or not rows.size:
+        sample_rows, sample_times = rows, times[rows]
+    else:
+        kept, sample_times = _lay_out(grid, len(past), heads, where, notes)
+        sample_rows = pick(heads, kept, -1)
+        if repeats := rows[heads[twin] != rows].tolist():
+            notes.append(
+                f"the time repeats in {plural(len(repeats), 'row')}, first on "
+                f"{where(repeats[0])}; only the first row of each time is learned"
+            )
+    samples = np.full(len(times), -1)
+    samples[sample_rows[sample_rows >= 0]] = np.flatnonzero(sample_rows >= 0)
+    if grid:
+        samples[rows] = samples[heads[twin]]
+    timeline = Timeline(
+        joined[-_RECENT:],
+        seen + len(sample_rows),
+        before.first if before else distinct[0].item(),
+        grid.calendar if grid else None,
+    )
+    return Placement(sample_rows, samples, sample_times, timeline, notes)
+
+
+def fill(grid: Grid, kept: Ticks, absent: Ticks) -> tuple[Ticks, Times]:
+    """`kept` with -1 for those that are `absent` after each, and the times of all."""
+    if not absent.any():
+        return kept, grid.times[kept]
+    sizes = np.append(absent, 0) + 1
+    origin = np.repeat(kept, sizes)
+    steps = np.arange(len(origin)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    ticks, empty = grid.times.ticks[origin], steps > 0
+    ticks[empty] = grid.after(origin[empty], steps[empty])
+    return np.where(empty, -1, origin), replace(grid.times, ticks=ticks)
+
+
+def describe_gaps(grid: Grid, absent: Ticks, first_after: str) -> str:
+    return (
+        f"{plural(np.count_nonzero(absent), 'gap')} in time, first after {first_after}: about "
+        f"{plural(absent.sum(), 'sample')} absent at the usual step of {grid.describe_step()}"
+    )
+
+
+def _joined(earlier: Times, later: Times) -> Times:
+    return replace(later, ticks=np.concatenate([earlier.ticks, later.ticks]))
+
+
+def _to_continue(
+    before: Timeline | None, seen: int, times: Times, notes: list[str]
+) -> Timeline | None:
+    """The timeline that these rows go on from, in their zone. Plain numbers may start anew."""
+    if before is None or not (before.recent.dated and times.dated):
+        return None
+    if (before.recent.zone is None) != (times.zone is None):
+        having = "the model's times have" if times.zone is None else "these times have"
+        raise ValueError(f"only {having} a time zone; give new rows their times as before")
+    if times.ticks.max() < before.first:
+        notes.append("these rows are older than all that the model has had, so time starts anew")
+        return None
+    before = before.advanced(seen)
+    if before.recent.zone == times.zone:
+        return before
+    calendar = None if before.calendar and before.calendar.by_wall_clock else before.calendar
+    return replace(before, recent=replace(before.recent, zone=times.zone), calendar=calendar)
+
+
+def _refuse_rivals(
+    times: Times, values: NDArray[Any], rows: Ticks, heads: Ticks, set_back: int, where: Where
+) -> None:
+    later, heads = rows[rows != heads], heads[rows != heads]
+    ours, theirs = values[later], values[heads]
+    differs = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
+    rivals = later[differs.any(axis=tuple(range(1, differs.ndim)))]
+    if len(rivals) <= max(2, _FEW_REPEATS * len(rows)):
+        return
+    if not set_back or len(np.unique(times.ticks[rivals] // HOUR)) > set_back:
+        raise RepeatedTimes(
+            f"the time repeats in {plural(len(rivals), 'row')}, first on {where(rivals[0])}"
+        )
+
+
+def _find_grid(
+    times: Times, before: Timeline | None, known: Sequence[Calendar], notes: list[str]
+) -> Grid | None:
+    """`times` has the recent ones of `before`, and then the new ones. None if they are uneven."""
+    count = len(before.recent) if before else 0
+    had = before and before.calendar
+    # A calendar that lists its holidays knows more than the times can show.
+    listed = [one for one in known if isinstance(one, OpenDays) and one.holidays]
+    if had and count == _RECENT and not listed:
+        grid = Grid.on(had, times)
+        # A row or two cannot show a step, so they are judged with those before them.
+        if (grid if len(times) - count < 3 else Grid.on(had, times[count - 1 :])).is_regular():
+            return grid
+    best = best_grid(times, [*listed, *([had] if had else []), *known])
+    if best and (len(times) < 2 or best.is_regular()):
+        if had and count == _RECENT and best.calendar.seasons() != had.seasons():
+            notes.append(f"the step of time has changed from {had} to {best.calendar}")
+        return best
+    if had:
+        notes.append(f"the times leave their step of {had}, so the rows are taken as consecutive")
+    return None
+
+
+def _lay_out(
+    grid: Grid, past: int, rows: Ticks, where: Where, notes: list[str]
+) -> tuple[Ticks, Times]:
+    """For each new sample, which of the times after the `past` ones it is, or -1; and its time."""
+    kept, slots = grid.slots(past)
+    start = max(np.searchsorted(kept, past).item() - 1, 0)  # the last that the model has had
+    kept, absent = kept[start:], np.diff(slots[start:]) - 1
+    if strays := np.setdiff1d(np.arange(past, len(grid.times)), kept, True).tolist():
+        notes.append(
+            f"left out {plural(len(strays), 'row')} between the usual steps of "
+            f"{grid.describe_step()}, first on {where(rows[strays[0] - past])}"
+        )
+    # A long outage would leave the model little but gaps. Cutting whole seasons keeps their phase.
+    most, filled = max(3 * len(rows), _LONGEST_PAUSE if past else 0), absent
+    seasons = grid.calendar.seasons() if grid.times.dated else []
+    for season in [*(one for one in seasons[::-1] if not one % seasons[0]), 1]:
+        if filled.sum() > most:
+            filled = absent % season
+    are_holidays = (
+        isinstance(grid.calendar, OpenDays)
+        and len(grid.calendar.clocks) == 1
+        and (absent.max(initial=0) <= 2 and absent.sum() <= max(2, _HOLIDAYS * len(rows)))
+    )
+    if absent.any() and not are_holidays:
+        last = kept[np.flatnonzero(absent)[0]]
+        place = where(rows[last - past]) if last >= past else grid.times[[last]].iso()[0]
+        taken = "they" if filled is absent else f"that is too many, so only {filled.sum():,}"
+        notes.append(f"{describe_gaps(grid, absent, place)}; {taken} are taken as missing samples")
+    which, times = fill(grid, kept, filled)
+    new = slice(int(kept[0] < past), None)
+    return np.where(which < 0, -1, which - past)[new], times[new]

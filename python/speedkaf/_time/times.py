@@ -1,0 +1,99 @@
+"""Instants as whole microseconds since 1970, and the wall clock of a time zone."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta, timezone, tzinfo
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ticks: TypeAlias = NDArray[Any]  # int64 for dates; other numbers may be floats
+
+SECOND = 1_000_000
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
+_DATETIME_RANGE = (-719_000 * DAY, 2_932_000 * DAY)  # within the years 1 to 9999
+
+
+@dataclass(frozen=True)
+class Times:
+    ticks: Ticks  # in UTC if there is a zone
+    zone: str | None = None  # a name such as "Europe/Paris", or an offset such as "+02:00"
+    dated: bool = True  # or else plain numbers, such as seconds from the start
+
+    def __getitem__(self, rows: Any) -> Times:
+        return replace(self, ticks=self.ticks[rows])
+
+    def __len__(self) -> int:
+        return len(self.ticks)
+
+    def iso(self) -> list[str]:
+        """In ISO 8601, with no more digits than they need."""
+        if not self.dated:
+            return [f"{tick:.15g}" for tick in self.ticks.tolist()]
+        wall = to_wall(self.ticks, self.zone)
+        units: Any = [("D", DAY), ("s", SECOND), ("ms", 1000), ("us", 1)][bool(self.zone) :]
+        unit = next(name for name, size in units if not np.any(wall % size))
+        texts: list[str] = np.datetime_as_string(wall.astype("M8[us]"), unit).tolist()
+        if self.zone is None:
+            return texts
+        offsets = map(offset_name, (wall - self.ticks).tolist())
+        return [text + offset for text, offset in zip(texts, offsets, strict=True)]
+
+
+def offset_name(offset: int) -> str:
+    hours, minutes = divmod(abs(offset) // MINUTE, 60)
+    return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
+
+
+def as_tzinfo(zone: str) -> tzinfo:
+    if fixed := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3]))
+        return timezone(-offset if fixed[1] == "-" else offset)
+    if zone == "UTC":
+        return timezone.utc
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(zone.removeprefix("dateutil/"))
+    except (LookupError, ValueError, OSError):
+        raise ValueError(
+            f"the time zone {zone!r} is unknown here; run: pip install tzdata"
+        ) from None
+
+
+def to_wall(ticks: Ticks, zone: str | None) -> Ticks:
+    return ticks if zone is None else ticks + _offsets(ticks, zone)
+
+
+def from_wall(wall: Ticks, zone: str | None) -> Ticks:
+    """A time that the clock skips comes that much later. One that it shows twice is the first."""
+    if zone is None:
+        return wall
+    before, after = _offsets(wall - DAY, zone), _offsets(wall + DAY, zone)
+    changed = (_offsets(wall - before, zone) != before) & (_offsets(wall - after, zone) == after)
+    return np.asarray(wall - np.where(changed, after, before))
+
+
+def _offsets(ticks: Ticks, zone: str) -> Ticks:
+    info = as_tzinfo(zone)
+
+    def at(instants: Ticks) -> Ticks:
+        clipped = np.clip(instants, *_DATETIME_RANGE).tolist()
+        local = ((_EPOCH + timedelta(microseconds=tick)).astimezone(info) for tick in clipped)
+        offsets = [time.utcoffset() for time in local]
+        return np.array(offsets, "m8[us]").astype(np.int64)
+
+    # Clocks change at most once a day, so only the rows of such a day are looked up singly.
+    days, day = np.unique(ticks // DAY, return_inverse=True)
+    morning = at(days * DAY)
+    offsets: Ticks = morning[day]
+    changing = (morning != at((days + 1) * DAY))[day]
+    offsets[changing] = at(ticks[changing])
+    return offsets
