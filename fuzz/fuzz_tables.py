@@ -17,6 +17,8 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["speedkaf"]):
+    from speedkaf._cli.spelling import time_labels
+    from speedkaf._files.dates import parse_time
     from speedkaf._files.formats import parse_table
     from speedkaf._files.lines import LineParser
     from speedkaf._files.options import ReadOptions
@@ -31,7 +33,7 @@ CAPS = [
 ]
 # The first byte of an input chooses among these.
 OPTIONS = [
-    ReadOptions(),
+    ReadOptions(command_line=True),
     ReadOptions(decimal=",", missing=("-999", "?", "inf")),
     ReadOptions(separator="space", skip_rows=1),
     ReadOptions(separator=";", blank_rows="missing"),
@@ -49,6 +51,15 @@ TEXTS = [
     "t|y\n2024-03-01T00:00:00.5+01:00|1\n2 Mar 2024 00:00Z|2\n",
     "date,y\n20240101,1\n20240102,2\n20240103,3\n20240109,4\n",
     ",0,1\n0,1,2\n1,3,4\n2,5,6\n",
+    '{"t": "2024-01-01", "y": 1.5, "m": {"a": null}}\n{"t": "2024-01-02", "y": "NA"}\n{"y": 2}\n',
+    "temp:1.5,hum=4\ntemp:2,hum=nan\ntemp:3\n",
+    "id,ds,y\n"
+    + "".join(f"{n},2024-01-0{day},{day}\n" for day in (1, 2, 3, 4, 5, 8) for n in "ab"),
+    "ds,y\n2024-01-31,1\n2024-02-29,2\n2024-03-31,3\n2024-05-31,-999\n2024-04-30,5\n",
+    "year,month,y\n2023,11,1\n2023,12,2\n2024,1,3\n2024,3,4\n",
+    "time,y\n1700000000,1\n1700000060,2\n1700000121,3\n1700000300,4\n",
+    '"#","Date Time",a,\n1,13/03/2024,00.00.00,2\n2,13/03/2024,01.00.00,3\n;;,,\n',
+    "#   sea level  t\n  1   2.5    3\n  2   3.5    4\n",
 ]
 
 
@@ -65,17 +76,28 @@ def seeds() -> list[bytes]:
 def read_file(content: bytes, options: ReadOptions, target: str | None) -> None:
     table = parse_table(content, options)
     assert {len(column.cells) for column in table.columns} == {len(table.lines)}
-    series = select_series(table, target)
-    assert series.y.size >= len(table.lines) > 0
-    assert not np.isinf(series.y).any()
-    assert {len(values) for values in select_columns(table, None).values()} == {series.y.size}
+    columns = select_columns(table, None)
+    assert len({len(values) for values in columns.values()}) <= 1
+    assert all(len(values) >= len(table.lines) > 0 for values in columns.values())
+    selection = select_series(table, target)
+    assert sum(map(len, selection.groups.values())) == len(table.lines)
+    for rows in selection.groups.values():
+        [series] = selection.series(rows)
+        assert series.y.size > 0 and not np.isinf(series.y).any()
+        if series.times is not None and series.source:
+            assert len(time_labels(series)) == series.y.size
+            assert len(series.source.iso(series.future(3))) == 3
+            selection.series(rows, series.timeline, series.y.size)
 
 
 def read_stream(content: bytes, options: ReadOptions, target: str | None) -> None:
     parser = LineParser(options, target, ())
     for number, line in enumerate(content.decode(errors="replace").splitlines(), 1):
-        sample = parser.parse(line, number)
-        assert not sample or (len(sample) == 1 and not np.isinf(sample[0]))
+        if sample := parser.parse(line, number):
+            if sample.problem:
+                raise sample.problem
+            assert len(sample.values) <= 1 and not np.isinf(sample.values).any()
+            parse_time(sample.time, options.date_order)
 
 
 def read_one(data: bytes) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -258,6 +258,17 @@ def test_tuning_and_failure_on_dask():
     assert_allclose(model.forecast(3), sk.Forecaster().fit(wave(0)).forecast(3))
     with pytest.raises(ValueError, match="series 'short': y is too short"):
         fit_many({"good": wave(0), "short": [1.0]}, **GIVEN)
+
+
+def test_a_long_table_on_dask(cluster):
+    days = pd.date_range("2024-01-01", periods=len(wave(0)))
+    long = pd.concat(pd.DataFrame({"id": i, "ds": days, "y": wave(i)}) for i in range(6))
+    names = {"id": "id", "time": "ds", "target": "y"}
+    with Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        with get_task_stream(client) as stream:
+            made = sk.forecast_many(long, 3, **names, **GIVEN)
+        assert any("_forecast" in str(task["key"]) for task in stream.data)
+    pd.testing.assert_frame_equal(made, sk.forecast_many(long, 3, **names, **GIVEN))
 
 
 @pytest.mark.usefixtures("_on_dask")

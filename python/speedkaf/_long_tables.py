@@ -105,6 +105,8 @@ def _as_arrow(frame: Any, keys: list[Any]) -> tuple[Any, list[Any]]:
     """The frame, with any index among its columns, and these columns in Arrow."""
     import pyarrow as pa
 
+    from speedkaf._files.arrays import without_views
+
     if len({*keys, *_ENDS}) < len(keys) + 2:
         raise ValueError("id, time and target must all differ, and not be 'lower' or 'upper'")
     is_pandas = is_table_of("pandas", frame)
@@ -132,7 +134,7 @@ def _as_arrow(frame: Any, keys: list[Any]) -> tuple[Any, list[Any]]:
     def column(key: Any) -> Any:
         values = frame[key]
         if not is_pandas:
-            return pa.chunked_array(values)
+            return without_views(pa.chunked_array(values))
         if hasattr(values.dtype, "freq"):
             values = values.dt.to_timestamp()
         try:

@@ -38,7 +38,9 @@ def run(arguments: Namespace) -> int:
     with naming(arguments.file):
         [series] = selection.series(rows, model._timeline, model.seen)
     with progress("Predicting", series.y.size) as advance:
-        made = predict(models, model, series, arguments.horizon, advance)
+        made = predict(
+            models, model, series, arguments.horizon, advance, in_long_file=bool(is_picked)
+        )
     _publish(made, ", ".join([title, *arguments.where]), arguments, table.notes)
     return 0
 

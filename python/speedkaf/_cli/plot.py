@@ -148,6 +148,15 @@ def _draw_signal(axes: "Axes", result: Result, start: int, title: str) -> None:
             markersize=4,
             label="forecast",
         )
+        if known:
+            last = np.array([known - 1, known])
+            joined = [
+                result.prediction[known - 1] if np.isnan(y[known - 1]) else y[known - 1],
+                forecast[0],
+            ]
+            axes.plot(
+                _along(axes, result, last), joined, color=_FORECAST, linewidth=width, linestyle=":"
+            )
         if rows.size == 1:  # a band needs two points
             axes.vlines(
                 x, forecast - margin, forecast + margin, color=_FORECAST, alpha=0.35, linewidth=6

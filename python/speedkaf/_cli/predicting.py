@@ -30,12 +30,19 @@ def predict(
     series: Series,
     horizon: int,
     advance: Callable[[float], None] = lambda _: None,
+    *,
+    in_long_file: bool = False,
 ) -> Run:
-    """A series that is too short for the model's warm-up gets a new one, unless that was given."""
+    """A series that is too short for the model's warm-up gets a new one, unless that was given.
+
+    Such a series, and one in a long file, is then fitted as a whole, as by `forecast_many`: the
+    model that was scored had to choose its settings on the first rows.
+    """
     past, series = _with_future(series, horizon)
     known = past.y.size
     present = np.flatnonzero(~np.isnan(past.y))
     is_short = not model.ready and present.max(initial=-1) < model.warmup - model.seen
+    refits = is_short or (in_long_file and models.picks_warmup and not model.seen)
     if is_short:
         model = models.new(warmup=_shorter_warmup(present, model, models.picks_warmup))
     warmup = 0 if model.ready else model.warmup - model.seen
@@ -47,7 +54,7 @@ def predict(
     # Reviews of the settings take far longer than steps, and are too rare to move the median.
     microseconds = 1e6 * float(np.median(seconds[warmup:])) if known > warmup else np.nan
     started = time.perf_counter()
-    if is_short:  # it chose its settings on under half of the rows; the forecast deserves all
+    if refits:
         model._fit_placed(past.y, past.u, model._timeline)
 
     prediction, std, persistence, linear = np.pad(

@@ -34,7 +34,7 @@ def forecast_each(selection: Selection, models: Models, arguments: Namespace, ti
         try:
             model = models.open(name)
             [series] = selection.series(selection.groups[name], model._timeline, model.seen)
-            run = predict(models, model, series, arguments.horizon)
+            run = predict(models, model, series, arguments.horizon, in_long_file=True)
             scores, settings = run.result.scores(), run.model.settings
             found = findings(scores, settings, series)
             summary = {**scores, "settings": settings, "found": found, **run.details}

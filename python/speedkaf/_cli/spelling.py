@@ -8,42 +8,23 @@ import numpy as np
 from speedkaf._files.series import Series
 from speedkaf._time.times import Times, as_tzinfo
 
-_SAMPLE = 200
+_SAMPLE = 23  # labels that a form must give; a prime, to meet many hours and days
 # In the order in which they are tried. A leading "-" drops the padding.
-_FIELDS = (
-    "Y",
-    "m",
-    "d",
-    "H",
-    "M",
-    "S",
-    "y",
-    "I",
-    "b",
-    "B",
-    "p",
-    "a",
-    "A",
-    "f",
-    "-m",
-    "-d",
-    "-H",
-    "-I",
-)
+_FIELDS = ("Y", "m", "d", "H", "M", "S", *"yIbBpaAf", "-m", "-d", "-H", "-I", "Y%m%d")
 
 
 def time_labels(series: Series) -> list[str]:
-    """For each sample. Where the file's form is beyond us, all are in ISO 8601."""
+    """For each sample. Where the file's form is beyond us, the new ones are in ISO 8601."""
     source, times, rows = series.source, series.times, series.rows
     if source is None or times is None or rows is None:
         return []
     if source.labels is None:
         return source.iso(times)
     labels = np.empty(len(rows), object)
-    labels[rows >= 0] = source.labels.take(rows[rows >= 0]).to_pylist()
+    labels[rows >= 0] = source.spelled(rows[rows >= 0])
     if (rows < 0).any():
         known = np.flatnonzero(rows >= 0)
-        known = known[:: 1 + len(known) // _SAMPLE]
+        known = known[np.linspace(0, len(known) - 1, min(len(known), _SAMPLE)).astype(int)]
         form = times.dated and _form(
             [text.strip() for text in labels[known]], _stamps(times[known])
         )

@@ -99,10 +99,19 @@ def read_parquet(data: bytes, options: ReadOptions) -> Table:
     return _from_columns(columns, options, [])
 
 
+def without_views(values: Any) -> Any:
+    """Arrow can do little with the string views that polars hands it."""
+    kind = values.type
+    if pa.types.is_dictionary(kind) and str(kind.value_type) == "string_view":
+        return values.cast(pa.dictionary(kind.index_type, pa.large_string(), kind.ordered))
+    return values.cast(pa.large_string()) if str(kind) == "string_view" else values
+
+
 def arrow_column(name: str, values: Any) -> Column:
+    values = without_views(values)
     if pa.types.is_dictionary(values.type):  # NumPy would get another category for a null
         values = values.cast(values.type.value_type)
-    if str(values.type) in ("string", "large_string", "string_view"):
+    if str(values.type) in ("string", "large_string"):
         values.validate(full=True)
         return Column(name, values.cast(pa.string()).fill_null(""))
     if pa.types.is_boolean(values.type) or pa.types.is_decimal(values.type):

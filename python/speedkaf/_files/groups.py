@@ -132,9 +132,10 @@ def _ending_repeats(table: Table, when: Ticks, free: list[int], dated: bool) -> 
 def _are_apart(table: Table, measured: list[int], starts: Ticks) -> bool:
     """Whether the values jump from block to block by more than they range within one."""
     try:
-        values = table.numbers(measured[-1])
+        values = table.numbers(measured[-1]).clip(-1e300, 1e300)
     except (ValueError, IndexError):
         return False
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    ranges = np.where(high > low, high - low, np.inf)  # a constant is a setting
     jumps = np.fmax(low[1:] - high[:-1], low[:-1] - high[1:])
-    return bool(np.mean(jumps > np.fmin((high - low)[1:], (high - low)[:-1])) >= 0.5)
+    return bool(np.mean(jumps > np.fmax(ranges[1:], ranges[:-1])) >= 0.5)

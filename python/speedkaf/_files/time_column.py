@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,14 @@ class TimeColumn:
     times: Times  # for each row of the table; NO_TIME or NaN where there is none
     labels: Text | None = None  # as the file spells them
     has_days: bool = True  # or else only times of day
+
+    def spelled(self, rows: Ticks) -> list[str]:
+        return list(self._in_one_piece.take(rows).to_pylist())
+
+    @cached_property
+    def _in_one_piece(self) -> Any:
+        """Arrow would join the pieces again for each series."""
+        return self.labels and self.labels.combine_chunks()
 
     def iso(self, times: Times) -> list[str]:
         if self.has_days:

@@ -8,6 +8,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from speedkaf._time.offsets import Offset, known_frequency
 from speedkaf._time.times import DAY, Times, offset_name, to_wall
 
 SEVERAL_SERIES = "if it holds several series, use forecast_many; or pass its to_numpy() for one"
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -88,8 +90,8 @@ def _frequencies(pandas: Any, name: str | None, calendar: Calendar | None) -> li
         named = [known_frequency(name)] if name else []
     if isinstance(calendar, OpenDays) and len(calendar.clocks) == 1:
         if calendar.holidays or calendar.weekmask != "1111100":
-            mask, holidays = calendar.weekmask, calendar.holidays
-            return [pandas.offsets.CustomBusinessDay(weekmask=mask, holidays=holidays)]
+            mask = " ".join(compress(_WEEKDAYS, map(int, calendar.weekmask)))
+            return [pandas.offsets.CustomBusinessDay(weekmask=mask, holidays=calendar.holidays)]
         return [*named, "B"]
     if isinstance(calendar, Even) and calendar.step < 7 * DAY:
         days, rest = divmod(calendar.step, DAY)
@@ -156,10 +158,10 @@ def _as_datetimes(index: Any) -> Any:
 def _zone_name(zone: Any) -> str | None:
     if zone is None:
         return None
-    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, or pytz
-        return str(name)
     if file := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?([^/].*)'\)", repr(zone)):
         return f"dateutil/{file[1]}"
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):  # zoneinfo, or pytz
+        return str(name)
     offset = zone.utcoffset(None)
     return offset_name(offset // timedelta(microseconds=1)) if offset else "UTC"
 
@@ -181,7 +183,7 @@ def _calendars(index: Any, times: Times) -> list[Calendar]:
         weekmask = "".join("01"[bool(day)] for day in days.weekmask)
         return [OpenDays(weekmask, [wall % DAY], DAY, days.holidays.astype(str).tolist())]
     frequency = frequency * (1 if frequency.n > 0 else -1)
-    if isinstance(frequency, pandas.offsets.Tick) and frequency.nanos < 1000 * DAY:
+    if isinstance(frequency, pandas.offsets.Tick) and not isinstance(frequency, pandas.offsets.Day):
         return [Even(max(frequency.nanos // 1000, 1), last.ticks.item())]
     with suppress(ValueError, OverflowError), warnings.catch_warnings():
         warnings.simplefilter("ignore")

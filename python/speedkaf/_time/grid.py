@@ -84,12 +84,14 @@ class Grid:
 
 
 def best_grid(times: Times, known: Sequence[Calendar] = ()) -> Grid | None:
-    """The grid that fits best, regular or not. A tie goes to the first of the `known` calendars."""
+    """The grid that fits best, regular or not. The `known` calendars win a close call."""
     latest = times[-_JUDGED:]
     calendars = [*known, *(_candidates(latest) if len(times) > 2 else ())]
     if not calendars:
         return None
-    return Grid.on(min(calendars, key=lambda one: Grid.on(one, latest).misfit()), times)
+    misfits = np.array([Grid.on(one, latest).misfit() for one in calendars])
+    misfits[: len(known)] -= _JITTER
+    return Grid.on(calendars[misfits.argmin()], times)
 
 
 def _off(positions: Floats) -> Floats:

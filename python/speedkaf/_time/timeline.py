@@ -128,13 +128,14 @@ def place(
     if grid is None or not rows.size:
         sample_rows, sample_times = rows, times[rows]
     else:
-        kept, sample_times = _lay_out(grid, len(past), heads, where, notes)
+        joined = grid.times
+        kept, sample_times = _lay_out(grid, len(joined) - len(heads), heads, where, notes)
         sample_rows = pick(heads, kept, -1)
-        if repeats := rows[heads[twin] != rows].tolist():
-            notes.append(
-                f"the time repeats in {plural(len(repeats), 'row')}, first on "
-                f"{where(repeats[0])}; only the first row of each time is learned"
-            )
+    if (repeats := rows[heads[twin] != rows]).size:
+        fate = "only the first row of each time is learned" if grid else "all rows are learned"
+        notes.append(
+            f"the time repeats in {plural(len(repeats), 'row')}, first on {where(repeats[0])}; {fate}"
+        )
     samples = np.full(len(times), -1)
     samples[sample_rows[sample_rows >= 0]] = np.flatnonzero(sample_rows >= 0)
     if grid:
@@ -208,19 +209,23 @@ def _refuse_rivals(
 def _find_grid(
     times: Times, before: Timeline | None, known: Sequence[Calendar], notes: list[str]
 ) -> Grid | None:
-    """`times` has the recent ones of `before`, and then the new ones. None if they are uneven."""
-    count = len(before.recent) if before else 0
-    had = before and before.calendar
+    """`times` has the recent ones of `before`, and then the new ones.
+
+    None if they are uneven. After a change of step, the grid has only the last of the recent.
+    """
+    count, had = (len(before.recent), before.calendar) if before else (0, None)
     # A calendar that lists its holidays knows more than the times can show.
     listed = [one for one in known if isinstance(one, OpenDays) and one.holidays]
-    if had and count == _RECENT and not listed:
-        grid = Grid.on(had, times)
+    is_settled = had is not None and count == _RECENT and not listed
+    if had and is_settled:
         # A row or two cannot show a step, so they are judged with those before them.
-        if (grid if len(times) - count < 3 else Grid.on(had, times[count - 1 :])).is_regular():
-            return grid
+        judged = times if len(times) - count < 3 else times[count - 1 :]
+        if Grid.on(had, judged).is_regular():
+            return Grid.on(had, times)
+        times = judged
     best = best_grid(times, [*listed, *([had] if had else []), *known])
     if best and (len(times) < 2 or best.is_regular()):
-        if had and count == _RECENT and best.calendar.seasons() != had.seasons():
+        if is_settled and str(best.calendar) != str(had):
             notes.append(f"the step of time has changed from {had} to {best.calendar}")
         return best
     if had:

@@ -1,0 +1,115 @@
+"""`forecast_many`: a long table in, and one of the same library out."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import speedkaf as sk
+
+NAMES = {"id": "shop", "time": "day", "target": "sales"}
+DAYS = pd.date_range("2024-01-01", periods=63)
+
+
+def sales(level, count=60):
+    noise = np.random.default_rng(level).normal(size=count)
+    return level * (10 + np.resize([0, 1, 4, 2, 0, -3, -4], count) + 0.2 * noise)
+
+
+def long(times=DAYS[:60], **levels):
+    parts = (
+        pd.DataFrame({"shop": name, "day": times, "sales": sales(level, len(times))})
+        for name, level in (levels or {"north": 1, "east": 100}).items()
+    )
+    return pd.concat(parts, ignore_index=True)
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.from_pandas, pa.table])
+def test_each_series_gets_what_its_own_forecaster_gives(convert):
+    given = convert(long())
+    made = sk.forecast_many(given, 3, **NAMES)
+    assert type(made) is type(given)
+    made = pa.table(made).to_pandas()
+    assert list(made.columns) == ["shop", "day", "sales", "lower", "upper"]
+    assert made["shop"].tolist() == ["north"] * 3 + ["east"] * 3
+    assert made["day"].tolist() == DAYS[60:].tolist() * 2
+    model = sk.Forecaster().fit(pd.Series(sales(100), DAYS[:60]))
+    assert_array_equal(made["sales"][3:], model.forecast(3))
+    assert_array_equal(made[["lower", "upper"]][3:], model.quantiles(3, [0.025, 0.975]))
+
+
+def test_order_gaps_and_processes():
+    whole = long()
+    whole.loc[55, "sales"] = np.nan
+    with pytest.warns(UserWarning, match="series 'north': .*sorted; 1 gap in time"):
+        made = sk.forecast_many(whole.dropna().sample(frac=1, random_state=0), 3, **NAMES, n_jobs=2)
+    made = made.sort_values("shop", ascending=False, kind="stable", ignore_index=True)
+    pd.testing.assert_frame_equal(made, sk.forecast_many(whole, 3, **NAMES))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        pd.date_range("2024-03-29", periods=62, freq="h", tz="Europe/Paris", unit="ms"),
+        pd.date_range("2020-01-31", periods=62, freq="ME", unit="ns"),
+        pd.period_range("2020-01", periods=62, freq="Q"),
+        pd.Index(pd.bdate_range("2024-01-01", periods=62).date),
+        pd.RangeIndex(5, 5 + 124, 2),
+        pd.Index(np.arange(62) / 4),
+    ],
+)
+def test_times_keep_their_type(times):
+    made = sk.forecast_many(long(times[:60]), 2, **NAMES)
+    assert made["day"].dtype == times.dtype
+    assert made["day"].tolist() == list(times[60:]) * 2
+
+
+def test_ids_keep_their_type_and_may_be_several_or_in_the_index():
+    frame = long().assign(item=np.int8(7)).astype({"shop": "category"})
+    frame = pd.concat([frame, frame.assign(item=np.int8(8), sales=-frame["sales"])])
+    names = {**NAMES, "id": ["shop", "item"]}
+    made = sk.forecast_many(frame.set_index(["shop", "day"]), 1, **names)
+    assert made.dtypes[["shop", "item"]].equals(frame.dtypes[["shop", "item"]])
+    assert made["item"].tolist() == [7, 7, 8, 8]
+    assert_allclose(made["sales"][2:], -made["sales"][:2], rtol=1e-6)
+    polars = pl.from_pandas(frame).with_columns(pl.col("day").cast(pl.Date))
+    assert sk.forecast_many(polars, 1, **names).select(polars.columns).schema == polars.schema
+    with pytest.raises(ValueError, match="repeat"):
+        sk.forecast_many(frame, 1, **NAMES)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda bad: bad[:2], "too short"),
+        (lambda bad: bad.assign(sales=np.nan), "no values"),
+        (lambda bad: bad.assign(sales=np.where(np.arange(60) == 9, np.inf, 1)), "infinite"),
+        (lambda bad: bad.assign(day=bad["day"].where(np.arange(60) != 9)), "no time"),
+    ],
+)
+def test_one_bad_series_does_not_stop_the_rest(spoil, message):
+    bad = spoil(long(bad=5))
+    with pytest.warns(UserWarning, match=f"left out 1 series; series 'bad': .*{message}"):
+        made = sk.forecast_many(pd.concat([bad, long()]), 2, **NAMES)
+    pd.testing.assert_frame_equal(made, sk.forecast_many(long(), 2, **NAMES))
+    with pytest.raises(ValueError, match=f"no series could be forecast.*{message}"):
+        sk.forecast_many(bad, 2, **NAMES)
+
+
+@pytest.mark.parametrize(
+    ("frame", "changes", "message"),
+    [
+        (long(), {"id": "store"}, "needs one column 'store'; it has 'shop'"),
+        (long(), {"target": "day"}, "must all differ"),
+        (long(), {"lags": -1}, "^lags"),
+        (long(), {"horizon": 0}, "horizon"),
+        (long()[:0], {}, "no rows"),
+        (long().to_numpy(), {}, "must be a pandas, polars or Arrow table"),
+        (pl.from_pandas(long()).lazy(), {}, "collect"),
+    ],
+)
+def test_bad_arguments(frame, changes, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        sk.forecast_many(frame, **{"horizon": 1, **NAMES, **changes})
