@@ -83,7 +83,8 @@ def read_file(content: bytes, options: ReadOptions, target: str | None) -> None:
     assert sum(map(len, selection.groups.values())) == len(table.lines)
     for rows in selection.groups.values():
         [series] = selection.series(rows)
-        assert series.y.size > 0 and not np.isinf(series.y).any()
+        assert series.y.size > 0
+        assert not np.isinf(series.y).any()
         if series.times is not None and series.source:
             assert len(time_labels(series)) == series.y.size
             assert len(series.source.iso(series.future(3))) == 3
@@ -96,7 +97,8 @@ def read_stream(content: bytes, options: ReadOptions, target: str | None) -> Non
         if sample := parser.parse(line, number):
             if sample.problem:
                 raise sample.problem
-            assert len(sample.values) <= 1 and not np.isinf(sample.values).any()
+            assert len(sample.values) <= 1
+            assert not np.isinf(sample.values).any()
             parse_time(sample.time, options.date_order)
 
 

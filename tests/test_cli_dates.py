@@ -62,8 +62,16 @@ def test_a_short_file_needs_no_flag_and_agrees_with_python(cli):
 
 @pytest.mark.parametrize(
     ("form", "frequency"),
-    [("%Y-%m", "MS"), ("%b %Y", "MS"), ("%d.%m.%Y %H:%M", "h"), ("%m/%d/%y %I:%M %p", "h"), ("%H:%M", "h"), ("%Y%m%d", "B"), ("%Y-%m-%dT%H:%M:%S+02:00", "h")],
-)  # fmt: skip
+    [
+        ("%Y-%m", "MS"),
+        ("%b %Y", "MS"),
+        ("%d.%m.%Y %H:%M", "h"),
+        ("%m/%d/%y %I:%M %p", "h"),
+        ("%H:%M", "h"),
+        ("%Y%m%d", "B"),
+        ("%Y-%m-%dT%H:%M:%S+02:00", "h"),
+    ],
+)
 def test_the_output_writes_new_times_as_the_file_does(cli, form, frequency):
     labels = pd.date_range("2024-01-15", periods=70, freq=frequency).strftime(form).rename("date")
     weekly(1, labels[:40]).to_csv("y.csv")

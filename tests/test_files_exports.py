@@ -63,7 +63,11 @@ DATED = {
         None,
     ),
     "json lines": (rows('{{"at": "{t:%Y-%m-%dT%H:%M}Z", "m": {{"y": {y}}}, "ok": "yes"}}'), None),
-    "a json list": ("[\n" + rows('{{"at": "{t}", "y": {y}}},') + "]\n", None),
+    "days of a sheet": (
+        "Date,y\n" + "".join(f"{45425 + i / 24},{Y[i]}\n" for i in range(30)),
+        None,
+    ),
+    "a json list": ("[\n" + rows('{{"at": "{t}",\n"y": {y}}},')[:-2] + "]", None),
 }
 UNDATED = {
     "details as wide as the data": (
@@ -177,6 +181,7 @@ def test_ids_in_two_columns():
         "t,day,y\n" + rows("{t},{t:%a},{y}"),
         "t,phase,y\n" + rows("{t},{t:%p},{y}"),
         "t,crew,y\n" + rows("{t},{t:%A},{y}"),
+        "t,site,y\n" + rows("{t},Oslo,{y}").replace("Oslo", "Olso", 1),
         "t,ms,y\n" + rows("{t:%Y-%m-%d},{n},{y}"),
     ],
 )

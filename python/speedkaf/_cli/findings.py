@@ -40,7 +40,7 @@ def caveat(scores: Mapping[str, Any]) -> str | None:
     if name is None or not scores["scored"]:
         return None
     steps = "in free run" if name == "mean" else "one step ahead"
-    return f"{steps}, it is no better than {_BASELINES[name]}"
+    return f"no better than {_BASELINES[name]}, {steps}"
 
 
 def _cycles(periods: list[int], series: Series) -> str:

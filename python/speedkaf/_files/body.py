@@ -99,8 +99,10 @@ def build_table(layout: Layout, body: Body, options: ReadOptions) -> Table:
 def _not_data(layout: Layout, body: Body, options: ReadOptions) -> tuple[Ticks, Ticks, Ticks]:
     """The rows that are blank, comments, and the header again."""
     first = body.columns[0]
-    blanks = np.flatnonzero(matching(first, rf"^{BLANK}$|^\s*[#`]"))
-    starts, which = distinct(first.take(blanks))
+    # Most rows start with a digit, which is quicker to see than any pattern.
+    rest = np.flatnonzero(as_numpy(pc.or_(pc.less(first, "0"), pc.greater(first, ":"))))
+    blanks = rest[matching(first.take(rest), rf"^{BLANK}$|^\s*[#`]")] if rest.size else rest
+    starts, which = distinct(first.take(blanks) if blanks.size else first[:0])
     comments = blanks[np.array([is_comment(start, options) for start in starts], bool)[which]]
     for column in body.columns:
         blanks = blanks[matching(column.take(blanks), f"^{BLANK}$")] if blanks.size else blanks
@@ -108,7 +110,9 @@ def _not_data(layout: Layout, body: Body, options: ReadOptions) -> tuple[Ticks, 
     if layout.header and len(layout.header) == len(body.columns):
         headers = np.flatnonzero(as_numpy(pc.equal(first, layout.header[0])))
         for column, name in zip(body.columns, layout.header, strict=True):
-            headers = headers[as_numpy(pc.equal(column.take(headers), name))]
+            headers = (
+                headers[as_numpy(pc.equal(column.take(headers), name))] if headers.size else headers
+            )
     return blanks, comments, np.setdiff1d(headers, comments)
 
 

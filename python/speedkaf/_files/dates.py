@@ -1,7 +1,6 @@
 """Cells to dates and times of day."""
 
 import re
-from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -14,7 +13,8 @@ from .cells import Text, converted, distinct
 
 NO_TIME = np.iinfo(np.int64).min  # as NumPy's NaT
 
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_MONTH = rf"(?:{_MONTHS})[a-z]{{0,6}}"
 _DATE = re.compile(
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{4}[-/m]\d\d?|\d\d?/\d{4}"
     rf"|(?:\d\d?[-/. ]{{1,2}}{_MONTH}|{_MONTH}(?:\.? \d\d?)?)[-/., ]{{1,2}}(?:\d{{4}}|\d\d)"
@@ -30,12 +30,6 @@ _CLOCK = re.compile(
 # Python and Arrow both run these two. An interval counts from its start.
 _EXTRAS = r"^\s+|\s+$|^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? |( - | – | to )\d.*"
 _PARTS = r"(?s)^(?P<date>.*?)(?:(?:[Tt]|,? +)(?P<clock>\d\d?[:.]\d\d.*))?$"
-_FORMATS = {
-    "": ("%Y %m %d", "%Y %m", "%m %Y", "%d %b %Y", "%b %d %Y", "%b %Y", "%d %b %y", "%b %y",
-         "%Y %b", "%Y %b %d"),
-    "dmy": ("%d %m %Y", "%d %m %y"),
-    "mdy": ("%m %d %Y", "%m %d %y"),
-}  # fmt: skip
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -62,7 +56,7 @@ def zone_of(cell: str) -> str | None:
 def parse_time(cell: str, order: str | None) -> int:
     """One date, with or without a time. NO_TIME if it is none, or if it needs an `order`."""
     date, clock = _split(cell[:200])
-    parts = _midnights([date], order or "")[0], _since_midnight(clock)
+    parts = _midnight(date, order), _since_midnight(clock)
     return NO_TIME if NO_TIME in parts else sum(parts)
 
 
@@ -83,7 +77,7 @@ def parse_times(cells: Text, order: str | None) -> list[Ticks]:
     clocks, (dates, which) = _clocks(pc.struct_field(parts, 1)), distinct(pc.struct_field(parts, 0))
     # No country writes the month first with points.
     orders = [order] if order else ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
-    readings = dict.fromkeys(tuple(_midnights(dates, one)) for one in orders)
+    readings = dict.fromkeys(tuple(_midnight(date, one) for date in dates) for one in orders)
     fewest = min(reading.count(NO_TIME) for reading in readings)
     midnights = [np.array(one)[which] for one in readings if one.count(NO_TIME) == fewest]
     return [
@@ -117,17 +111,21 @@ def _offset(clock: re.Match[str]) -> int:
     return MINUTE * (-minutes if clock["sign"] == "-" else minutes)
 
 
-def _midnights(dates: list[str], order: str) -> list[int]:
-    formats = list(dict.fromkeys(_FORMATS[order] + _FORMATS[""]))
-    midnights = [NO_TIME] * len(dates)
-    for index, date in enumerate(dates):
-        if not _DATE.fullmatch(date):
-            continue
-        date = re.sub(r"(?i)q(\d)", lambda quarter: f" {3 * int(quarter[1]) - 2} ", date)
-        words = " ".join(w if w.isdigit() else w[:3] for w in re.findall(r"\d+|[a-zA-Z]{3,}", date))
-        for form in formats:
-            with suppress(ValueError):
-                midnights[index] = DAY * (datetime.strptime(words, form) - _EPOCH).days
-                formats.insert(0, formats.pop(formats.index(form)))  # the next is likely alike
-                break
-    return midnights
+def _midnight(date: str, order: str | None) -> int:
+    if not _DATE.fullmatch(date):
+        return NO_TIME
+    date = re.sub(r"q(\d)", lambda quarter: f" {3 * int(quarter[1]) - 2} ", date.lower())
+    numbers = re.findall(r"\d+", date)
+    year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
+    if name := re.search(_MONTHS, date):
+        numbers.insert(0, str(_MONTHS.split("|").index(name[0]) + 1))
+    elif len(numbers) == 2 and not re.match(r"\d{4}", date):
+        if order is None:
+            return NO_TIME
+        numbers = numbers[::-1] if order == "dmy" else numbers
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
+    month, day = map(int, [*numbers, "1"][:2])
+    try:
+        return DAY * (datetime(century + int(year), month, day) - _EPOCH).days
+    except ValueError:
+        return NO_TIME

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from .body import Body, build_table
-from .labelled import is_labelled, read_labelled
+from .labelled import is_labelled, read_json_list, read_labelled
 from .layout import Record, find_layout, is_value
 from .options import MAX_CELLS, MAX_LINE, ReadOptions, refuse_above
 from .separators import find_separator, sample_lines, split_line
@@ -27,6 +27,8 @@ _NONE = "\x1f"  # as the separator of a single column
 
 def read_text(data: bytes, options: ReadOptions) -> Table:
     """`data` is UTF-8, and each line ends in a line feed."""
+    if re.match(rb"\s*\[\s*\{", data):
+        return read_json_list(data, options)
     line_count = _check_lines(data)
     skipped, separator, doubt = min(options.skip_rows, line_count), options.delimiter, ""
     if hint := _EXCEL_HINT.match(data):

@@ -74,9 +74,12 @@ def find_ids(table: Table, times: TimeColumn | None, taken: Sequence[int]) -> li
             continue
         starts = np.flatnonzero(np.diff(which, prepend=-1))
         is_in_blocks = len(starts) == len(names) and not _FINER_TIME.fullmatch(table.names[index])
-        if is_id_name(table, index) or (is_in_blocks and _are_apart(table, measured, starts)):
+        is_likely = is_id_name(table, index) or (
+            is_in_blocks and _are_apart(table, measured, starts)
+        )
+        if is_likely and np.sort(np.bincount(which))[-2] >= _FEWEST_ROWS:  # or else a misspelling
             return [index]
-        if is_in_blocks:
+        if is_likely or is_in_blocks:
             name = quote(table.names[index])
             table.notes.append(f"if column {name} names several series, pass --id {name}")
     return []

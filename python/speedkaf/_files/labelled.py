@@ -24,7 +24,7 @@ def parse_labelled(line: str, options: ReadOptions) -> dict[str, Any] | None:
     """The values by name, as text or as JSON's floats; None for another kind of line."""
     if line.lstrip().startswith("{"):
         try:
-            return dict(_flattened(_DECODER.decode(line.rstrip().removesuffix(",")), ""))
+            return dict(_flattened(_DECODER.decode(line), ""))
         except (ValueError, RecursionError):
             return None
     values, end = {}, 0
@@ -52,21 +52,40 @@ def is_labelled(sample: list[str], options: ReadOptions) -> bool:
 
 
 def read_labelled(lines: Iterable[tuple[int, str]], options: ReadOptions) -> Table:
-    """A name that a line lacks is a missing sample there."""
+    above: list[int] = []
+
+    def records() -> Iterator[tuple[int, dict[str, Any]]]:
+        has_begun = False
+        for number, line in lines:
+            if (record := parse_labelled(line, options)) is not None:
+                has_begun = True
+                yield number, record
+            elif line.strip() and not is_comment(line, options):
+                if has_begun:
+                    raise ValueError(
+                        f"line {number} is {quote(line)}, not named values like those above; "
+                        "correct it"
+                    )
+                above.append(number)  # a greeting, or a line that was cut when the port opened
+
+    table = _table(records(), "line", options)
+    table.notes += [skipped("heading row", above, "line")] if above else []
+    return table
+
+
+def read_json_list(data: bytes, options: ReadOptions) -> Table:
+    try:
+        records = [dict(_flattened(record, "")) for record in _DECODER.decode(data.decode())]
+    except (ValueError, RecursionError, AttributeError) as error:
+        raise ValueError(f"not a JSON list of objects ({error}); correct it") from None
+    return _table(enumerate(records, 1), "record", options)
+
+
+def _table(records: Iterable[tuple[int, dict[str, Any]]], unit: str, options: ReadOptions) -> Table:
+    """A name that a record lacks is a missing sample there."""
     columns: dict[str, list[Any]] = {}
     numbers: list[int] = []
-    above = []
-    for number, line in lines:
-        if line.strip() in ("", "[", "]") or is_comment(line, options):
-            continue
-        record = parse_labelled(line, options)
-        if record is None and numbers:
-            raise ValueError(
-                f"line {number} is {quote(line)}, not named values like those above; correct it"
-            )
-        if record is None:  # a greeting, or a line that was cut when the port opened
-            above.append(number)
-            continue
+    for number, record in records:
         for name, value in record.items():
             column = columns.setdefault(name, [])
             if len(column) != len(numbers):
@@ -80,6 +99,5 @@ def read_labelled(lines: Iterable[tuple[int, str]], options: ReadOptions) -> Tab
         raise ValueError("no data; its lines have no values")
     padded = [cells + [""] * (len(numbers) - len(cells)) for cells in columns.values()]
     texts, options = stored_as_text(padded, options)
-    notes = [skipped("heading row", above, "line")] if above else []
     named = [Column(name, as_text(cells)) for name, cells in zip(columns, texts, strict=True)]
-    return Table(named, np.array(numbers), "line", options, notes)
+    return Table(named, np.array(numbers), unit, options, [])

@@ -13,7 +13,7 @@ from speedkaf._time.calendars import Even
 from speedkaf._time.grid import Grid, best_grid
 from speedkaf._time.order import in_order
 from speedkaf._time.timeline import describe_gaps, fill, pick
-from speedkaf._time.times import HOUR, SECOND, Ticks, Times
+from speedkaf._time.times import DAY, SECOND, Ticks, Times
 
 from .cells import CellError, Text
 from .dates import NO_TIME, is_clock, is_time, parse_times, zone_of
@@ -25,6 +25,8 @@ TIME_NAME = re.compile(
     r"([ _]?[(\[].*|_(s|ms|us|ns|utc))?",
     re.IGNORECASE,
 )
+_YEAR_1, _YEAR_9999 = np.array(["0001-01-01", "9999-12-31T23:59:59"], "M8[us]").view(np.int64)
+_SHEET_1970 = 25569  # a spreadsheet counts days from 1900
 _PARTS = {"year": "Y", "month": "M", "day": "D", "hour": "h", "minute": "m"}
 
 
@@ -51,7 +53,10 @@ class TimeColumn:
 
     def of_rows(self, table: Table, rows: Any = slice(None)) -> Times:
         times = self.times[rows]
-        absent = np.flatnonzero(times.ticks == NO_TIME if times.dated else np.isnan(times.ticks))
+        ticks = times.ticks
+        absent = np.flatnonzero(
+            (ticks < _YEAR_1) | (ticks > _YEAR_9999) if times.dated else np.isnan(ticks)
+        )
         if not absent.size:
             return times
         row = int(np.arange(len(table.lines))[rows][absent[0]])
@@ -99,12 +104,15 @@ def read_times(table: Table, index: int) -> TimeColumn:
 
 
 def as_dates(table: Table, found: TimeColumn | None) -> TimeColumn | None:
-    """Numbers that are dates: seconds since 1970, or a year, a month and so on, side by side."""
+    """Numbers that are dates: seconds since 1970, a sheet's days, or a year beside a month."""
     names = [name.casefold() for name in table.names]
     if table.options.time is None and (parts := _from_parts(table, names, found)):
         return parts
     if found and not found.times.dated and TIME_NAME.fullmatch(names[found.columns[0]]):
-        numbers = found.times.ticks
+        numbers, is_date = found.times.ticks, "dat" in names[found.columns[0]]
+        if is_date and ((numbers > 10_000) & (numbers < 80_000)).all():
+            seconds = np.rint((numbers - _SHEET_1970) * (DAY / SECOND)).astype(np.int64)
+            return TimeColumn(found.columns, Times(seconds * SECOND))
         for per_second in (1, 1e3, 1e6, 1e9):
             if ((numbers > 5e8 * per_second) & (numbers < 5e9 * per_second)).all():
                 ticks = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
@@ -219,7 +227,7 @@ def _counts_time(table: Table, index: int, is_named: bool) -> bool:
 def _from_parts(table: Table, names: list[str], found: TimeColumn | None) -> TimeColumn | None:
     """From columns named year, month and so on; or from a date, and an hour."""
     has_date = found is not None and found.times.dated
-    if found and has_date and np.any(found.times.ticks % (24 * HOUR)):
+    if found and has_date and np.any(found.times.ticks % DAY):
         return None
     stamps = found.times.ticks.view("M8[us]") if found and has_date else np.zeros(1, "M8[Y]")
     columns = found.columns[:] if found and has_date else []

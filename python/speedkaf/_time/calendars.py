@@ -45,7 +45,8 @@ class Even(Calendar):
     local: bool = False
 
     def positions(self, ticks: Ticks) -> Floats:
-        return np.asarray((ticks - self.origin) / self.step)
+        with np.errstate(over="ignore"):  # the clip keeps absurd times countable
+            return np.asarray(np.clip((ticks - self.origin) / self.step, -1e15, 1e15))
 
     def times(self, positions: Ticks) -> Ticks:
         return np.asarray(self.origin + positions * self.step)

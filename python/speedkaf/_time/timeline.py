@@ -134,7 +134,8 @@ def place(
     if (repeats := rows[heads[twin] != rows]).size:
         fate = "only the first row of each time is learned" if grid else "all rows are learned"
         notes.append(
-            f"the time repeats in {plural(len(repeats), 'row')}, first on {where(repeats[0])}; {fate}"
+            f"the time repeats in {plural(len(repeats), 'row')}, first on "
+            f"{where(repeats[0])}; {fate}"
         )
     samples = np.full(len(times), -1)
     samples[sample_rows[sample_rows >= 0]] = np.flatnonzero(sample_rows >= 0)
