@@ -18,6 +18,7 @@ import numpy as np
 
 with atheris.instrument_imports(include=["speedkaf"]):
     from speedkaf._cli.spelling import time_labels
+    from speedkaf._files import time_column
     from speedkaf._files.dates import parse_time
     from speedkaf._files.formats import parse_table
     from speedkaf._files.lines import LineParser
@@ -116,6 +117,7 @@ def read_one(data: bytes) -> None:
 
 def main() -> None:
     warnings.simplefilter("error")
+    time_column.MAX_CELLS = 20_000  # millions of filled gaps are allowed, and would only take time
     with tempfile.TemporaryDirectory() as folder:
         for number, seed in enumerate(seeds()):
             Path(folder, str(number)).write_bytes(seed)

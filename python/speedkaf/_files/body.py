@@ -63,7 +63,7 @@ def build_table(layout: Layout, body: Body, options: ReadOptions) -> Table:
     is_data &= body.lines <= last
     others = [record for record in others if record[0] <= last]
     for line, cells in others:
-        if len(cells) < len(body.columns) or filled(cells) > width:
+        if len(cells) < layout.fewest_cells or filled(cells) > width:
             raise ValueError(
                 f"{unit} {line} has {plural(len(cells), 'cell')} where {width} are expected; "
                 f"correct it, or check {options.flag('separator')} and {options.flag('decimal')}"
@@ -126,7 +126,8 @@ def _last_line(tail: list[Record], layout: Layout, options: ReadOptions) -> tupl
         line, cells = tail[-1]
         texts = [cell.strip() for cell in cells if not is_missing(cell, options)]
         is_total = bool(texts and _TOTAL.match(texts[0])) and labels[cells[0]] == 1
-        is_remark = 0 < len(texts) < layout.shape.filled and not any(map(is_value, texts))
+        is_sparse = 0 < len(texts) < layout.shape.filled or len(cells) < layout.fewest_cells
+        is_remark = is_sparse and not any(map(is_value, texts))
         if not (is_total or is_remark):
             break
         closing.insert(0, line)

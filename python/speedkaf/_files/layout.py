@@ -33,6 +33,7 @@ class Shape(NamedTuple):
 class Layout(NamedTuple):
     shape: Shape
     first_line: int  # of the data
+    fewest_cells: int  # that a row may have
     header: list[str]  # as the file has it
     names: list[str]  # for each column; empty where there is none
     aliases: list[tuple[str, ...]]
@@ -80,7 +81,9 @@ def find_layout(
     header, start = _find_header(rows, shape, options)
     first_line = rows[start][0]
     if not header or filled(header[1]) < shape.filled:
-        header = _commented_names(head, first_line, shape, options) or header
+        header = (
+            _commented_names(head, first_line, shape, options, "" if text_of else "#") or header
+        )
     if header and text_of:
         lines = text_of(header[0]), text_of(first_line)
         header = header if filled(header[1]) == shape.cells and _line_up(*lines) else None
@@ -101,7 +104,8 @@ def find_layout(
     headings = [row for row in headings if len(row) in (width, shape.cells)]
     aliases = [tuple(row[i] for row in headings if i < len(row)) for i in range(width)]
     names += [""] * (width - len(names))
-    return Layout(shape, first_line, named, names, aliases, unit, notes)
+    fewest = min(shape.cells, max(shape.filled, len(named)))
+    return Layout(shape, first_line, fewest, named, names, aliases, unit, notes)
 
 
 def _read_head(records: Iterator[Record], options: ReadOptions) -> list[Record]:
@@ -213,7 +217,7 @@ def _counts_columns(cells: list[str]) -> bool:
 
 
 def _commented_names(
-    head: list[Record], first_line: int, shape: Shape, options: ReadOptions
+    head: list[Record], first_line: int, shape: Shape, options: ReadOptions, bare: str
 ) -> Record | None:
     """The names in a comment just above the data, where numpy.savetxt puts them."""
     cells = next((cells for line, cells in head if line == first_line - 1), [])
@@ -221,7 +225,7 @@ def _commented_names(
         return None
     names = [cells[0].lstrip("# "), *cells[1:]]
     if not names[0]:  # a mark before the names, or the name of the rows' numbers
-        names = names[1:] if len(names) > shape.cells else ["#", *names[1:]]
+        names = names[1:] if len(names) > shape.cells else [bare, *names[1:]]
     is_detail = any(re.search(r":( |$)", name) or is_value(name) for name in names)
     fits = shape.filled <= filled(names) <= shape.cells and not is_detail
     return (first_line - 1, names) if fits else None

@@ -16,7 +16,7 @@ from speedkaf._time.timeline import describe_gaps, fill, pick
 from speedkaf._time.times import DAY, SECOND, Ticks, Times
 
 from .cells import CellError, Text
-from .dates import NO_TIME, is_clock, is_time, parse_times, zone_of
+from .dates import NO_TIME, is_clock, is_time, parse_time, parse_times, zone_of
 from .options import MAX_CELLS, refuse_above
 from .table import Table
 
@@ -205,7 +205,8 @@ def _has_clock_beside(table: Table, index: int) -> bool:
     clocks = table.sample(index + 1) if index + 1 < len(table.columns) else []
     if not (dates and clocks and all(map(is_clock, clocks))) or _holds_clocks(table, index):
         return False
-    return is_time(f"{dates[0]} {clocks[0]}") and (":" in clocks[0] or clocks[0] != dates[0])
+    may_be_dates = all(parse_time(cell, "dmy") != NO_TIME for cell in clocks)  # as 01.02.24 is
+    return is_time(f"{dates[0]} {clocks[0]}") and not may_be_dates
 
 
 def _counts_time(table: Table, index: int, is_named: bool) -> bool:
