@@ -27,9 +27,10 @@ def _as_array(name: str, values: Any) -> NDArray[Any]:
             if kind.is_temporal():
                 raise ValueError(f"{name} must hold real numbers, not {kind}; drop that column")
     try:
-        return np.asanyarray(values)
+        array: NDArray[Any] = np.asanyarray(values)
     except ValueError as error:
         raise ValueError(f"{name} must be an array with rows of equal length") from error
+    return array
 
 
 def floats(name: str, values: ArrayLike) -> Floats:

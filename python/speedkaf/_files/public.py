@@ -26,9 +26,9 @@ def read_table(
 ) -> dict[str, NDArray[Any]]:
     """Read a file of measurements into one array per column, oldest row first.
 
-    Reads delimited text, .xlsx, .npy, .npz, .mat, .wav, .flac and Parquet, as the command line
-    does. Numbers come as float64 with NaN for a missing sample, the time column as datetime64,
-    and text as objects. Rows that were skipped, a reversed order and gaps in time each give a
+    Reads delimited text, JSON Lines, .xlsx, .npy, .npz, .mat, .wav, .flac and Parquet, as the
+    command line does. Numbers come as float64 with NaN for a missing sample, the time column as
+    datetime64, and text as objects. Rows that were skipped or sorted, and gaps in time, each give a
     UserWarning. What cannot be read, or is ambiguous, raises a ValueError that names the fix.
 
     Args:
