@@ -101,7 +101,7 @@ def test_steps_without_dates_count_as_the_days_that_were_due():
 
 def test_a_long_outage_keeps_the_phase_of_the_week():
     y = daily(7 * 600)
-    with pytest.warns(UserWarning, match="too many, so only 3 are taken"):
+    with pytest.warns(UserWarning, match="too many to fill, so they count as 3 missing"):
         model = sk.Forecaster().fit(pd.concat([y[:70], y[-67:]]))
     assert model.seen == 140
     assert_allclose(model.forecast(7), WEEK, atol=1)
@@ -130,6 +130,83 @@ def test_a_logger_that_jitters_and_drifts_loses_no_row():
         model.run(on(index)[row : row + 1])
     assert model.seen == 400
     assert abs(model.forecast(1).index[0] - index[-1] - pd.Timedelta(60, "s")).total_seconds() < 1
+
+
+def test_small_chunks_with_many_gaps_keep_the_calendar():
+    y = daily(400)
+    rest = y[100:-1].sample(frac=0.6, random_state=0).sort_index()
+    model = quick().fit(y[:100])
+    with pytest.warns(UserWarning, match="absent"):
+        [model.run(rest[start : start + 3]) for start in range(0, len(rest), 3)]
+    assert (
+        y.index[model.seen] == model.forecast(1).index[0] == rest.index[-1] + pd.Timedelta(days=1)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:y. .* gaps? in time")
+@pytest.mark.parametrize(
+    ("earlier", "later"),
+    [
+        (("2024-01-01", "h"), ("2024-01-21 20:30", "h", 20)),
+        (("2024-01-01", "h"), ("2024-01-22", "D", 100)),
+        (("2022-01-03", "B"), ("2023-12-02", "D", 30)),
+    ],
+)
+def test_the_latest_schedule_wins_and_no_row_is_lost(earlier, later):
+    new = pd.date_range(later[0], periods=later[2] + 7, freq=later[1])
+    y = on(pd.date_range(earlier[0], periods=500, freq=earlier[1]).append(new[:-7]))
+    model = quick()
+    assert model.run(y)[20:].notna().all()
+    assert model.forecast(7).index.equals(new[-7:])
+
+
+@pytest.mark.parametrize(
+    "is_open",
+    [lambda t: (t.hour == 0) & t.day_of_week.isin([0, 2, 4]), lambda t: t.hour.isin([8, 12, 18])],
+)
+def test_a_timetable_is_a_calendar(is_open):
+    hours = pd.date_range("2024-01-01", periods=6000, freq="h")
+    index = hours[is_open(hours)]
+    assert quick().fit(on(index[:80])).forecast(9).index.equals(index[80:89])
+
+
+@pytest.mark.parametrize(
+    ("frequency", "start"),
+    [
+        (pd.offsets.CustomBusinessMonthBegin(holidays=["2024-01-01"]), "2021-06-01"),
+        (pd.offsets.CustomBusinessHour(holidays=["2024-01-09"]), "2024-01-02"),
+        (pd.offsets.BusinessHour(start="08:00", end="20:00"), "2024-01-03"),
+    ],
+)
+def test_the_index_knows_closed_days_that_its_rows_do_not_show(frequency, start):
+    index = pd.date_range(start, periods=60, freq=frequency)
+    assert copy.deepcopy(quick().fit(on(index[:30]))).forecast(30).index.equals(index[30:])
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        bare(pd.date_range("2020-01-01", periods=80, freq="SMS")),
+        pd.Timestamp("2024") + pd.to_timedelta(np.round(np.arange(300) / 0.75), "ms"),
+        pd.MultiIndex.from_product([daily(4).index, range(24)], names=["date", "hour"]),
+    ],
+)
+def test_times_that_we_cannot_continue_give_neither_gaps_nor_wrong_dates(index):
+    made = quick().fit(on(index)).forecast(2)
+    assert isinstance(made, np.ndarray)
+    assert_array_equal(made, quick().fit(on(index).to_numpy()).forecast(2))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "shift"), [("MS", pd.offsets.MonthEnd()), ("D", pd.Timedelta(hours=23))]
+)
+def test_an_input_may_be_stamped_at_the_end_of_its_period(frequency, shift):
+    index = pd.date_range("2010-01-01", periods=120, freq=frequency)
+    y, u = driven()[0].set_axis(index), driven()[1].set_axis(index + shift)
+    model = quick(1, 1).fit(y[:100], u[:100])
+    assert_allclose(model.forecast(5, u[100:105]), y[100:105], atol=1)
+    with pytest.raises(ValueError, match="u needs a row"):
+        model.forecast(5, u[101:106])
 
 
 def test_a_change_of_step_is_followed():
@@ -216,7 +293,8 @@ def test_trading_days_go_on_without_remark_and_future_inputs_may_skip_a_holiday(
     index = bare(pd.date_range("2024-06-03", "2024-12-31", freq=OPEN_DAY))
     y, u = (one.set_axis(index) for one in driven(len(index)))
     model = quick(1, 1).fit(y[:"2024-11-26"], u[:"2024-11-26"])
-    made = model.forecast(4, u["2024-11-27":][:4])
+    with pytest.warns(UserWarning, match="u skips 1 step, first 2024-11-28"):
+        made = model.forecast(4, u["2024-11-27":][:4])
     assert made.index.equals(y["2024-11-27":].index[:4])
     assert_allclose(made, y[made.index], atol=1)
 
@@ -330,6 +408,8 @@ def test_past_and_simulate_take_dates_too():
     assert_array_equal(made, expected)
     assert made.index.equals(y.index[50:53])
     assert_array_equal(backward, simulated[::-1])
+    gappy = y[:6].drop(y.index[2])
+    assert_array_equal(model.simulate(u, gappy), model.simulate(u, gappy.asfreq("D")))
 
 
 def test_several_series_are_never_fitted_as_one():

@@ -56,6 +56,9 @@ def test_order_gaps_and_processes():
         pd.date_range("2020-01-31", periods=62, freq="ME", unit="ns"),
         pd.period_range("2020-01", periods=62, freq="Q"),
         pd.Index(pd.bdate_range("2024-01-01", periods=62).date),
+        pd.timedelta_range(0, periods=62, freq="250ms"),
+        pd.date_range("2024-01-01", periods=62).strftime("%Y%m%d").astype(int),
+        pd.date_range("2015-01-01", periods=62, freq="MS").strftime("%Y%m").astype(int),
         pd.RangeIndex(5, 5 + 124, 2),
         pd.Index(np.arange(62) / 4),
     ],
@@ -64,6 +67,14 @@ def test_times_keep_their_type(times):
     made = sk.forecast_many(long(times[:60]), 2, **NAMES)
     assert made["day"].dtype == times.dtype
     assert made["day"].tolist() == list(times[60:]) * 2
+
+
+def test_text_keeps_its_zone_and_similar_ids_stay_apart():
+    frame = long(DAYS[:60].strftime("%Y-%m-%d 00:00+02:00"), **{"a": 1, "a ": 2, "1": 3, "x": 4})
+    frame["shop"] = frame["shop"].astype(object).replace({"x": 1})
+    made = sk.forecast_many(frame, 1, **NAMES)
+    assert made["shop"].tolist() == ["a", "a ", "1", 1]
+    assert made["day"][0].isoformat() == "2024-03-01T00:00:00+02:00"
 
 
 def test_ids_keep_their_type_and_may_be_several_or_in_the_index():

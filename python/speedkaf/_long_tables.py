@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +16,14 @@ from speedkaf._errors import listing, plural, warn
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._parallel import import_joblib
 from speedkaf._time.timeline import Timeline
+from speedkaf._time.times import Times
 
 if TYPE_CHECKING:
     from speedkaf._files.series import Selection, Series
 
 _LEVELS = (0.025, 0.975)
 _ENDS = ("lower", "upper")
+_FILE_ADVICE = re.compile(r"(, or|; if it marks) [^;]*with (time|missing)=.*|; choose another")
 _SHOWN = 3  # series that a warning names
 
 
@@ -63,7 +67,7 @@ def forecast_many(
         try:
             [ready[name]] = selection.series(rows)
         except ValueError as error:
-            failures[name] = str(error)
+            failures[name] = _FILE_ADVICE.sub("", str(error))
     work = joblib.delayed(_forecast)
     made = joblib.Parallel(n_jobs)(work(s.y, s.timeline, horizon, settings) for s in ready.values())
     results = dict(zip(ready, made, strict=True))
@@ -77,9 +81,10 @@ def forecast_many(
         warn(_some(notes), UserWarning)
 
     rows = np.repeat([selection.groups[name][0] for name in done], horizon)
-    ticks = np.concatenate([ready[name].future(horizon).ticks for name in done])
+    times = [ready[name].future(horizon) for name in done]
+    future = replace(times[0], ticks=np.concatenate([one.ticks for one in times]))
     values = np.hstack([results[name] for name in done])
-    made = [*(one.take(rows) for one in columns[:-2]), _like(columns[-2], ticks), *values]
+    made = [*(one.take(rows) for one in columns[:-2]), _like(columns[-2], future), *values]
     return _as_given(frame, [*ids, time, target, *_ENDS], made, rows)
 
 
@@ -107,6 +112,8 @@ def _as_arrow(frame: Any, keys: list[Any]) -> tuple[Any, list[Any]]:
 
     from speedkaf._files.arrays import without_views
 
+    if any(isinstance(key, list) for key in keys):
+        raise TypeError("time and target must each name one column")
     if len({*keys, *_ENDS}) < len(keys) + 2:
         raise ValueError("id, time and target must all differ, and not be 'lower' or 'upper'")
     is_pandas = is_table_of("pandas", frame)
@@ -139,8 +146,10 @@ def _as_arrow(frame: Any, keys: list[Any]) -> tuple[Any, list[Any]]:
             values = values.dt.to_timestamp()
         try:
             made = pa.array(values, from_pandas=True)
-        except (pa.ArrowInvalid, pa.ArrowTypeError):  # of mixed types
-            made = pa.array(values.astype(str).where(values.notna()), from_pandas=True)
+        except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError):
+            # Of mixed types. Among ids, 1 and "1" stay apart.
+            texts = values.astype(object).map(repr if key in keys[:-2] else str)
+            made = pa.array(texts.where(values.notna()), from_pandas=True)
         return made if isinstance(made, pa.ChunkedArray) else pa.chunked_array([made])
 
     return frame, list(map(column, keys))
@@ -156,20 +165,39 @@ def _select(columns: Sequence[Any], names: Sequence[str]) -> Selection:
     times = time_column.read_times(rows, count - 2)
     for note in rows.notes:
         warn(note, UserWarning)
-    ids = list(range(count - 2))
-    return series.Selection(rows, times, [[count - 1]], [], ids, groups.split_rows(rows, ids))
+    times = time_column.from_digits(times) or times
+    split = groups.split_rows(list(map(_labels, columns[:-2])), len(rows.lines))
+    return series.Selection(rows, times, [[count - 1]], [], list(range(count - 2)), split)
 
 
-def _like(given: Any, ticks: Any) -> Any:
-    """Times of the type that was given. Those that were text become dates."""
+def _labels(ids: Any) -> tuple[list[str], Any]:
+    """The different ids, and which each row has. Unlike in a file, "a" and "a " differ."""
     import pyarrow as pa
+    import pyarrow.compute as pc
 
-    kind = given.type
-    if ticks.dtype.kind == "f":
+    ids = ids.cast(ids.type.value_type) if pa.types.is_dictionary(ids.type) else ids
+    different = pc.unique(ids)
+    values = different.to_pylist()
+    names = list(map(str if len(set(map(str, values))) == len(values) else repr, values))
+    return names, pc.index_in(ids, different).to_numpy()
+
+
+def _like(given: Any, times: Times) -> Any:
+    """Times of the type that was given. Those that were text become dates or numbers."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    kind, ticks = given.type, times.ticks
+    if pa.types.is_duration(kind):
+        return pa.array(np.rint(ticks * 1e9).astype("m8[ns]")).cast(kind, safe=False)
+    if not times.dated:
         return pa.array(np.rint(ticks).astype(np.int64) if pa.types.is_integer(kind) else ticks)
-    stamps = pa.array(ticks, pa.timestamp("us", getattr(kind, "tz", None)))
-    is_date = pa.types.is_timestamp(kind) or pa.types.is_date(kind)
-    return stamps.cast(kind, safe=False) if is_date else stamps
+    stamps = pa.array(ticks, pa.timestamp("us", times.zone))
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        return pc.strftime(stamps, "%Y%m" if given[0].as_py() < 1e6 else "%Y%m%d").cast(kind)
+    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
+        return stamps.cast(options=pc.CastOptions(kind, allow_time_truncate=True))
+    return stamps
 
 
 def _as_given(frame: Any, keys: list[Any], columns: list[Any], rows: Any) -> Any:

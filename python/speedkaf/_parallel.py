@@ -125,8 +125,12 @@ def _ungrouped(what: str, collection: Any) -> Any:
         return collection
     groups = dict(iter(collection))
     keys = getattr(collection, "keys", None)
+    keys = keys if isinstance(keys, list) else [keys]  # names, columns or Groupers
     keys = [
-        key for key in (keys if isinstance(keys, list) else [keys]) if isinstance(key, str | int)
+        key
+        if isinstance(key, str | int)
+        else getattr(key, "key", None) or getattr(key, "name", None)
+        for key in keys
     ]
     for group in groups.values():
         columns = getattr(group, "columns", ())

@@ -10,7 +10,7 @@ from speedkaf._time.times import Times, as_tzinfo
 
 _SAMPLE = 23  # labels that a form must give; a prime, to meet many hours and days
 # In the order in which they are tried. A leading "-" drops the padding.
-_FIELDS = ("Y", "m", "d", "H", "M", "S", *"yIbBpaAf", "-m", "-d", "-H", "-I", "Y%m%d")
+_FIELDS = ("Y", "m", "d", "H", "M", "S", *"yIbBpaAf", "-m", "-d", "-H", "-I", "Y%m%d", "Y%m")
 
 
 def time_labels(series: Series) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from speedkaf._errors import listing, quote
-from speedkaf._time.times import Ticks
+from speedkaf._time.times import PART_OF_TIME, Ticks
 
 from .table import Table
 from .time_column import TimeColumn
@@ -16,19 +16,13 @@ _ID_NAME = re.compile(
     r"|name|field|measurement|variable|metric|key|city|country|location|region|meter|host)",
     re.IGNORECASE,
 )
-_FINER_TIME = re.compile(
-    r"(.*[ _])?(year|quarter|month|week|(week)?day|hour|hr|he|min(ute)?|sec(ond)?|ms|period|slot"
-    r"|interval|sample|seq|tick|step)s?([ _].*)?",
-    re.IGNORECASE,
-)
 _FEWEST_ROWS = 5  # in an average series
 _MOST_COLUMNS = 50  # that are tried as ids
 
 
-def split_rows(table: Table, columns: Sequence[int]) -> dict[str, Ticks]:
+def split_rows(labels: Sequence[tuple[list[str], Ticks]], count: int) -> dict[str, Ticks]:
     """The rows of each series, by its name, in the order of their first rows."""
-    labels = [table.labels(index) for index in columns]
-    codes = np.zeros(len(table.lines), np.int64)
+    codes = np.zeros(count, np.int64)
     for _, which in labels:
         codes = _combined(codes, which)
     order = np.argsort(codes, kind="stable")
@@ -73,7 +67,7 @@ def find_ids(table: Table, times: TimeColumn | None, taken: Sequence[int]) -> li
         if "" in names or not 1 < len(names) <= len(which) / _FEWEST_ROWS:
             continue
         starts = np.flatnonzero(np.diff(which, prepend=-1))
-        is_in_blocks = len(starts) == len(names) and not _FINER_TIME.fullmatch(table.names[index])
+        is_in_blocks = len(starts) == len(names) and not PART_OF_TIME.fullmatch(table.names[index])
         is_likely = is_id_name(table, index) or (
             is_in_blocks and _are_apart(table, measured, starts)
         )
@@ -102,7 +96,9 @@ def _ending_repeats(table: Table, when: Ticks, free: list[int], dated: bool) -> 
         name = table.columns[index].name
         is_whole = all(text.isdigit() for text in table.labels(index, slice(1000))[0])
         # Beside a number such as a year, another number is more likely a month.
-        is_likely = is_id_name(table, index) or (dated and name and not _FINER_TIME.fullmatch(name))
+        is_likely = is_id_name(table, index) or (
+            dated and name and not PART_OF_TIME.fullmatch(name)
+        )
         return is_whole and bool(is_likely)
 
     columns = sorted(

@@ -48,7 +48,10 @@ class Series:
         times = line.recent if line else self.times
         assert times is not None
         step = (times.ticks[-1] - times.ticks[0]) / max(len(times) - 1, 1)
-        ahead = (step * np.arange(1, count + 1)).astype(times.ticks.dtype)
+        ahead = step * np.arange(1, count + 1)
+        if times.dated:  # bare dates stay so
+            unit = max(int(np.gcd.reduce(np.diff(times.ticks), initial=0)), 1)
+            ahead = unit * np.rint(ahead / unit).astype(np.int64)
         return replace(times, ticks=times.ticks[-1] + ahead)
 
 
@@ -155,7 +158,7 @@ def select_series(
         columns = find_ids(table, time, taken + named)
     else:
         columns = [table.find(key) for key in ids]
-    groups = split_rows(table, columns)
+    groups = split_rows(list(map(table.labels, columns)), len(table.lines))
     [index] = named or [only_candidate(table, taken + columns, list(groups.values()))]
     require_distinct([index, *sources, *columns])
     return Selection(table, time, [[index]], [[source] for source in sources], columns, groups)
@@ -172,7 +175,7 @@ def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> 
     else:
         outputs = [_parts(table, key) for key in _split(table, targets, ",")]
     require_distinct(list(chain(*outputs, *sources)))
-    return Selection(table, time, outputs, sources, [], split_rows(table, []), True)
+    return Selection(table, time, outputs, sources, [], split_rows([], len(table.lines)), True)
 
 
 def select_columns(table: Table, keys: Sequence[str] | None) -> dict[str, NDArray[Any]]:

@@ -108,6 +108,8 @@ def as_dates(table: Table, found: TimeColumn | None) -> TimeColumn | None:
     names = [name.casefold() for name in table.names]
     if table.options.time is None and (parts := _from_parts(table, names, found)):
         return parts
+    if found and (spelled := from_digits(found)):
+        return spelled
     if found and not found.times.dated and TIME_NAME.fullmatch(names[found.columns[0]]):
         numbers, is_date = found.times.ticks, "dat" in names[found.columns[0]]
         if is_date and ((numbers > 10_000) & (numbers < 80_000)).all():
@@ -118,6 +120,26 @@ def as_dates(table: Table, found: TimeColumn | None) -> TimeColumn | None:
                 ticks = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
                 return replace(found, times=Times(ticks, "UTC"))
     return found
+
+
+def from_digits(found: TimeColumn) -> TimeColumn | None:
+    """Numbers such as 20240131 or 202401."""
+    numbers = found.times.ticks
+    if found.times.dated or not (numbers % 1 == 0).all():
+        return None
+    digits = np.where(numbers < 1e6, 100 * numbers + 1, numbers)
+    years, months, days = digits // 10_000, digits // 100 % 100, digits % 100
+    if not (
+        (years >= 1800)
+        & (years < 2100)
+        & (months >= 1)
+        & (months <= 12)
+        & (days >= 1)
+        & (days <= 31)
+    ).all():
+        return None
+    firsts = (12 * (years - 1970) + months - 1).astype(np.int64).astype("M8[M]").astype("M8[us]")
+    return replace(found, times=Times(firsts.view(np.int64) + DAY * (days.astype(np.int64) - 1)))
 
 
 def arrange(table: Table, times: Times, rows: Ticks, notes: list[str]) -> tuple[Ticks, Times]:

@@ -11,14 +11,16 @@ import numpy as np
 from speedkaf._arrays import Floats, is_table_of
 from speedkaf._errors import plural, warn
 from speedkaf._forecast import indexes
-from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, dates_of
+from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, dates_of, with_holidays
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.saving import Notes
-from speedkaf._time.calendars import Even, OpenDays
+from speedkaf._time.calendars import Even, Months, OpenDays
+from speedkaf._time.grid import Grid
 from speedkaf._time.timeline import Placement, RepeatedTimes, Timeline, pick, place
 from speedkaf._time.times import Ticks, Times, from_wall, to_wall
 
 _COUNTED = 50  # whole numbers of an index that must be in even steps
+_HOLIDAYS = 2  # open days in a row that a future u may skip
 _BY_POSITION = "or pass u.to_numpy() to take its rows as they come"
 
 
@@ -62,14 +64,20 @@ class Dating:
         return Recording(samples, placement, Dating(placement.timeline, Style.of(y)))
 
     def placed(self, name: str, dates: Dates, values: Floats, seen: int | None) -> Placement:
-        before, known = self.timeline, dates.known
-        if seen is None and before:
-            # A few rows cannot show their calendar, so the model's may serve.
-            if before.calendar and before.recent.dated and dates.times.dated:
-                known = [before.calendar, *known]
-            before = None
+        before, had = self.timeline, []
+        if before and before.calendar and before.recent.dated and dates.times.dated:
+            had = [with_holidays(before.calendar, dates.holidays())]
+            before = replace(before, calendar=had[0])
         try:
-            placement = place(dates.times, values, before, seen or 0, known=known)
+            placement = place(
+                dates.times,
+                values,
+                None if seen is None else before,
+                seen or 0,
+                # A few rows from any time cannot show their calendar, so the model's may serve.
+                known=lambda: had + dates.calendars(),
+                undated=f"{name}.to_numpy()",
+            )
         except RepeatedTimes as error:
             raise ValueError(f"{name}: {error}; {SEVERAL_SERIES}") from None
         for note in placement.notes:
@@ -84,17 +92,27 @@ class Dating:
         inputs, timeline = signals.input_columns(u, None, ""), self.timeline.advanced(seen)
         last = timeline.recent[-1:]
         given = _comparable(dates.times, last)
-        due = timeline.future(seen, 2 * horizon + 5)
+        calendar = timeline.calendar
+        spare = _HOLIDAYS * len(calendar.clocks) if isinstance(calendar, OpenDays) else 0
+        due = timeline.future(seen, horizon + (spare and spare + horizon))
         if due is None:
             due = replace(last, ticks=np.unique(given[given > last.ticks[0]]))
-        rows = _matching(due.ticks, given, timeline)
+        rows = matching(due.ticks, given, timeline)
         if len(rows) >= horizon and (rows[: max(horizon - delay, 0)] >= 0).all():
             return Future(pick(inputs, rows[:horizon]))
-        # Business days that u skips are holidays, which the calendar cannot foresee.
+        if _are_of_same_periods(given, due.ticks[:horizon], timeline):
+            return Future(inputs)
+        # Open days that u skips may be holidays, which the calendar cannot foresee.
         shown = np.flatnonzero(rows >= 0)[:horizon]
-        has_holidays = isinstance(timeline.calendar, OpenDays) and len(shown) == horizon
-        if has_holidays and np.diff(shown, prepend=-1).max() <= 3:
-            return Future(pick(inputs, rows[: shown[-1] + 1]), shown)
+        if len(shown) == horizon and np.diff(shown, prepend=-1).max() <= 1 + spare:
+            rows = rows[: shown[-1] + 1]
+            closed = due[: len(rows)][rows < 0]
+            warn(
+                f"u skips {plural(len(closed), 'step')}, first {closed[:1].iso()[0]}, so the "
+                "forecast does too, as for a holiday",
+                UserWarning,
+            )
+            return Future(pick(inputs, rows), shown)
         lacking = f"none for {due[rows < 0][:1].iso()[0]}" if (rows < 0).any() else "too few"
         raise ValueError(
             f"u needs a row for each of the {plural(horizon, 'step')} after {last.iso()[0]}, but "
@@ -147,6 +165,8 @@ class Dating:
             return Dating()
         labels, seen = Times(np.asarray(y.index[-_COUNTED:], np.int64), dated=False), seen + len(y)
         steps = set(np.diff(labels.ticks).tolist())
+        if steps == {-1} and not hasattr(y.index, "step") and 1700 < labels.ticks[-1] < 2200:
+            warn("y's index runs backward; if those are years, sort it first", UserWarning)
         if len(labels) > 2 and len(steps) == 1 and steps != {0}:
             calendar = Even(steps.pop(), labels.ticks[-1].item())
             return Dating(Timeline(labels[-1:], seen, calendar.origin, calendar), Style.of(y))
@@ -167,12 +187,12 @@ def _inputs_beside(
     """For each sample: the row of u with its date, or else the one beside its row of y."""
     dates = dates_of("u", u)
     given = dates and _comparable(dates.times, times)
-    if given is None or np.array_equal(given, times.ticks):
+    if given is None or _are_of_same_periods(given, times.ticks, placement.timeline):
         return placement.to_samples(signals.input_columns(u, len(times), name))
     inputs = signals.input_columns(u, None, name)
     if 2 * len(np.unique(given)) <= len(given):
         raise ValueError(f"u has several rows for each date; {SEVERAL_SERIES}")
-    rows = _matching(placement.times.ticks, given, placement.timeline)
+    rows = matching(placement.times.ticks, given, placement.timeline)
     lacking = placement.times[(rows < 0) & (placement.rows >= 0)]
     if len(lacking):
         problem = f"u lacks {plural(len(lacking), 'date')} of {name}, first {lacking[:1].iso()[0]}"
@@ -189,10 +209,33 @@ def _comparable(inputs: Times, outputs: Times) -> Ticks:
     return from_wall(inputs.ticks, outputs.zone) if inputs.zone is None else inputs.ticks
 
 
-def _matching(wanted: Ticks, given: Ticks, timeline: Timeline) -> Ticks:
-    """For each wanted time, the given row that is within a quarter of a step of it, or -1."""
+def _usual_step(timeline: Timeline) -> float:
+    steps = np.diff(timeline.recent.ticks)
+    return float(np.median(steps)) if timeline.calendar and steps.size else 0
+
+
+def _are_of_same_periods(given: Ticks, wanted: Ticks, timeline: Timeline) -> bool:
+    """Row by row, as a month's end and its start are."""
+    if len(given) != len(wanted):
+        return False
+    calendar, recent = timeline.calendar, timeline.recent
+    if calendar is None or np.array_equal(given, wanted):
+        return np.array_equal(given, wanted)
+    ours, theirs = (
+        Grid.on(calendar, replace(recent, ticks=one)).positions for one in (given, wanted)
+    )
+    if isinstance(calendar, Months):  # a month's end is nearer to the next one's start
+        months = (
+            to_wall(one, recent.zone).astype("M8[us]").astype("M8[M]") for one in (given, wanted)
+        )
+        return bool(np.all(np.abs(np.subtract(*months).astype(int)) < calendar.count))
+    return bool(np.all(np.abs(ours - theirs) < (0.5 if isinstance(calendar, OpenDays) else 0.99)))
+
+
+def matching(wanted: Ticks, given: Ticks, timeline: Timeline) -> Ticks:
+    """For each wanted time, the given row that has it, or -1. Times that jitter need only be near."""
     distinct, rows = np.unique(given, return_index=True)
     nearest = np.searchsorted(distinct[:-1] + np.diff(distinct) // 2, wanted)
-    steps = np.diff(timeline.recent.ticks)
-    slack = np.median(steps) / 4 if timeline.calendar and steps.size else 0
+    is_exact = timeline.calendar is None or Grid.on(timeline.calendar, timeline.recent).is_exact()
+    slack = _usual_step(timeline) / (100 if is_exact else 4)
     return np.where(np.abs(distinct[nearest] - wanted) <= slack, rows[nearest], -1)

@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import compress
 from typing import Any, NamedTuple
@@ -15,19 +15,30 @@ import numpy as np
 
 from speedkaf._arrays import Floats, is_table_of
 from speedkaf._errors import warn
-from speedkaf._time.calendars import Calendar, Even, OpenDays
-from speedkaf._time.grid import Grid, best_grid
+from speedkaf._time.calendars import Calendar, Even, Months, OpenDays
+from speedkaf._time.grid import Grid, candidates
 from speedkaf._time.offsets import Offset, known_frequency
-from speedkaf._time.times import DAY, Times, offset_name, to_wall
+from speedkaf._time.times import DAY, PART_OF_TIME, Times, offset_name, to_wall
 
 SEVERAL_SERIES = "if it holds several series, use forecast_many; or pass its to_numpy() for one"
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)")
 
 
 class Dates(NamedTuple):
     times: Times
-    known: list[Calendar]  # what the index says, or suggests, of its frequency
+    frequency: Any = None  # of the index
+
+    def holidays(self) -> list[str]:
+        days = getattr(self.frequency, "calendar", None)
+        return [] if days is None else days.holidays.astype(str).tolist()
+
+    def calendars(self) -> list[Calendar]:
+        """The frequency as one of our calendars, which need no pandas, or else as its own."""
+        with suppress(ValueError, OverflowError), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # pandas' own, on names and types that it will change
+            return _calendars(self) if self.times.dated else []
+        return []
 
 
 @dataclass(frozen=True)
@@ -103,8 +114,10 @@ def dates_of(name: str, values: Any) -> Dates | None:
     """Whole numbers are no dates: they are often row numbers, which start anew or run backward."""
     if not is_table_of("pandas", values) or not len(values):
         return None
-    index = _as_datetimes(_time_level(name, values.index))
-    if index is None:
+    index = _time_level(name, values.index)
+    if index.dtype.kind == "m" and not index.hasnans:  # time since a start, which may come anew
+        return Dates(Times(index.to_numpy("m8[ns]").view(np.int64), dated=False))
+    if (index := _as_datetimes(index)) is None:
         return None
     if index.hasnans:
         warn(f"{name} has rows without a date, so its rows are taken as they come", UserWarning)
@@ -115,9 +128,8 @@ def dates_of(name: str, values: Any) -> Dates | None:
     nanoseconds = stamps.astype(np.int64)
     is_fine = stamps.dtype == "M8[ns]" and (nanoseconds % 1000).any() and len(ticks) > 1
     if is_fine and np.median(np.abs(np.diff(ticks))) < 1000:  # too fine for any season
-        return Dates(Times(nanoseconds, zone, dated=False), [])
-    times = Times(ticks, zone)
-    return Dates(times, _calendars(index, times))
+        return Dates(Times(nanoseconds, zone, dated=False))
+    return Dates(Times(ticks, zone), index.freq)
 
 
 def _time_level(name: str, index: Any) -> Any:
@@ -129,10 +141,13 @@ def _time_level(name: str, index: Any) -> Any:
     if not dated:
         return index
     times = max(dated, key=lambda level: level.nunique())
-    for level in levels:
-        # A number such as the year may change along one series.
-        is_id = level.dtype.kind not in "iufM" or times.has_duplicates
-        if level is not times and is_id and level.nunique() > 1:
+    others = [level for level in levels if level is not times and level.nunique() > 1]
+    if times.has_duplicates and any(PART_OF_TIME.fullmatch(str(level.name)) for level in others):
+        return index  # as (date, hour), whose rows come in order
+    for level in others:
+        # Along one series, a year may change, and a weekday's name comes again and again.
+        is_in_blocks = np.count_nonzero(np.diff(level.factorize()[0])) < level.nunique()
+        if times.has_duplicates or (level.dtype.kind not in "iufM" and is_in_blocks):
             raise ValueError(
                 f"the index of {name} has {level.nunique():,} values of "
                 f"{level.name or 'a level'!r} beside its dates; {SEVERAL_SERIES}"
@@ -150,8 +165,10 @@ def _as_datetimes(index: Any) -> Any:
             return pandas.DatetimeIndex(index.to_timestamp(), freq=None)
     is_iso = isinstance(index[0], str) and _ISO_DATE.match(index[0])
     if is_iso or hasattr(index[0], "toordinal"):
-        with suppress(ValueError, TypeError):
-            return pandas.DatetimeIndex(index)
+        for in_utc in (False, True):  # offsets that differ need the second
+            with suppress(ValueError, TypeError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return pandas.DatetimeIndex(pandas.to_datetime(index, utc=in_utc))
     return None
 
 
@@ -166,40 +183,44 @@ def _zone_name(zone: Any) -> str | None:
     return offset_name(offset // timedelta(microseconds=1)) if offset else "UTC"
 
 
-def _calendars(index: Any, times: Times) -> list[Calendar]:
-    """The index's frequency as one of our calendars, which need no pandas, or else as its own."""
-    pandas, frequency = sys.modules["pandas"], index.freq
+def _calendars(dates: Dates) -> list[Calendar]:
+    pandas, (times, frequency) = sys.modules["pandas"], dates
     last = times[[times.ticks.argmax()]]
     wall = to_wall(last.ticks, last.zone).item()
-    if frequency is None and len(index) > 2 and np.diff(times.ticks).min() > 12 * DAY:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # on the type of its result
-            inferred = pandas.infer_freq(index)  # such as the third Friday of each month
+    if frequency is None and len(times) > 2 and np.diff(times.ticks).min() > 12 * DAY:
+        # Such as the third Friday of each month.
+        inferred = pandas.infer_freq(to_wall(times.ticks, times.zone).astype("M8[us]"))
         frequency = inferred and pandas.tseries.frequencies.to_offset(inferred)
     if frequency is None:
         return []
-    if isinstance(frequency, pandas.offsets.BusinessDay) and abs(frequency.n) == 1:
-        days = getattr(frequency, "calendar", None) or np.busdaycalendar()
-        weekmask = "".join("01"[bool(day)] for day in days.weekmask)
-        return [OpenDays(weekmask, [wall % DAY], DAY, days.holidays.astype(str).tolist())]
-    frequency = frequency * (1 if frequency.n > 0 else -1)
-    if isinstance(frequency, pandas.offsets.Tick) and not isinstance(frequency, pandas.offsets.Day):
+    frequency = frequency if frequency.n > 0 else -frequency
+    if isinstance(frequency, pandas.offsets.Day):
+        return [Even(frequency.n * DAY, wall, local=True)]
+    if isinstance(frequency, pandas.offsets.Tick):
         return [Even(max(frequency.nanos // 1000, 1), last.ticks.item())]
-    with suppress(ValueError, OverflowError), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        start = pandas.Timestamp(np.datetime64(wall, "us"))
-        due = pandas.date_range(start, periods=40, freq=frequency).to_numpy().astype("M8[us]")
-        ours = best_grid(Times(due.astype(np.int64)))
-        if ours and not ours.misfit():
-            return [_on_wall_clock(ours)]
-        known_frequency(frequency.freqstr)
-        return [Offset(frequency.freqstr, wall)]
-    return []
+    start = pandas.Timestamp(np.datetime64(wall, "us"))
+    span = (
+        {"end": start + timedelta(weeks=5)}
+        if start + frequency < start + timedelta(weeks=1)
+        else {"periods": 40}
+    )
+    due = Times(
+        pandas.date_range(start, freq=frequency, **span).to_numpy().astype("M8[us]").view(np.int64)
+    )
+    for calendar in candidates(due):
+        if isinstance(calendar, Even):
+            calendar = replace(calendar, local=True)
+        ours = with_holidays(calendar, dates.holidays())
+        if not Grid.on(ours, due).misfit():
+            return [ours]
+    known_frequency(frequency.freqstr)
+    return [Offset(frequency.freqstr, wall)]
 
 
-def _on_wall_clock(grid: Grid) -> Calendar:
-    calendar = grid.calendar
-    return Even(calendar.step, calendar.origin, True) if isinstance(calendar, Even) else calendar
+def with_holidays(calendar: Calendar, holidays: list[str]) -> Calendar:
+    if isinstance(calendar, OpenDays | Months) and holidays and holidays != calendar.holidays:
+        return replace(calendar, holidays=holidays)
+    return calendar
 
 
 def from_format_4(pattern: dict[str, Any]) -> Any:

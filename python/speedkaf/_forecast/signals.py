@@ -83,7 +83,9 @@ class Signals:
     def require_input_name(self, u: Any) -> None:
         """Of future inputs. Another recording may well have another name for its one input."""
         found, expected = column_names(u), self.input_names
-        if found and expected and len(found) == len(expected) == 1 and found != expected:
+        is_lone = found and expected and len(found) == len(expected) == 1
+        # pandas calls a column without a name 0.
+        if found and expected and is_lone and found != expected and "0" not in found + expected:
             raise ValueError(
                 f"u is named {found[0]!r}, but the model's input is {expected[0]!r}; rename it"
             )

@@ -10,6 +10,7 @@ from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import warn
 from speedkaf._forecast import in_use
+from speedkaf._forecast.dating import matching
 from speedkaf._forecast.frames import unlabelled
 from speedkaf._forecast.indexes import Dates, dates_of
 from speedkaf._forecast.signals import Signals
@@ -47,19 +48,20 @@ def initial_values(
     given = signals.output_columns("y0", values) if values.size else empty
     if len(given) > rows:
         raise ValueError(f"y0 has {len(given)} samples, but u has only {rows}, and must cover them")
-    if placement and len(given) and not np.array_equal(placement.rows, np.arange(rows)):
+    if placement and len(given):
         given = _on_oldest_rows(given, dates_of("y0", y0), placement)
     from_rest(model, given, "y0", max(in_use.lags(model, "lags"), default=0))
     return given
 
 
 def _on_oldest_rows(given: Floats, dates: Dates | None, placement: Placement) -> Floats:
-    if dates:
-        given = given[np.argsort(dates.times.ticks, kind="stable")]
-        if dates.times.ticks.min() != placement.times.ticks[0]:
-            raise ValueError(
-                f"y0 must start at the oldest date of u, {placement.times[:1].iso()[0]}"
-            )
+    """By date, if y0 has some of u's dates."""
+    ticks = placement.times.ticks
+    rows = matching(ticks, dates.times.ticks, placement.timeline) if dates else np.array([-1])
+    if rows[0] >= 0:
+        return pick(given, rows[: np.flatnonzero(rows >= 0)[-1] + 1])
+    if rows.max() >= 0:
+        raise ValueError(f"y0 must start at the oldest date of u, {placement.times[:1].iso()[0]}")
     is_row = placement.rows >= 0
     rank = np.cumsum(is_row) - 1
     return pick(given, np.where(is_row, rank, -1)[: np.searchsorted(rank, len(given) - 1) + 1])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -80,14 +81,14 @@ class OpenDays(Calendar):
         nearest = np.searchsorted(clocks[:-1] + np.diff(clocks) // 2, since)
         dates = days.astype("M8[D]")
         off = np.clip((since - clocks[nearest]) / self.step, -0.5, 0.5)
-        within = np.where(np.is_busday(dates, **self._open()), nearest + off, -0.5)
+        within = np.where(np.is_busday(dates, busdaycal=self._open), nearest + off, -0.5)
         # Counted from the earliest day, since NumPy counts backward differently by version.
-        before = np.busday_count(_FIRST_DAY, np.maximum(dates, _FIRST_DAY), **self._open())
+        before = np.busday_count(_FIRST_DAY, np.maximum(dates, _FIRST_DAY), busdaycal=self._open)
         return np.asarray(before * len(clocks) + within)
 
     def times(self, positions: Ticks) -> Ticks:
         days, clock = np.divmod(positions, len(self.clocks))
-        dates = np.busday_offset(_FIRST_DAY, days, "forward", **self._open())
+        dates = np.busday_offset(_FIRST_DAY, days, "forward", busdaycal=self._open)
         return np.asarray(dates.astype(np.int64) * DAY + np.array(self.clocks)[clock])
 
     def cycles(self) -> dict[str, float]:
@@ -96,8 +97,9 @@ class OpenDays(Calendar):
         year = {"yearly": week * YEAR / (7 * DAY)} if day == 1 else {}
         return {"daily": day, "weekly": week, **year}
 
-    def _open(self) -> dict[str, Any]:
-        return {"weekmask": self.weekmask, "holidays": self.holidays}
+    @cached_property
+    def _open(self) -> np.busdaycalendar:
+        return np.busdaycalendar(self.weekmask, np.array(self.holidays, "M8[D]"))
 
     def __str__(self) -> str:
         return f"{Even(self.step, 0)}, while open"
@@ -113,6 +115,7 @@ class Months(Calendar):
     day: int  # from 1; a month that is too short has its last
     clock: int
     on_weekday: bool = False  # a day on a weekend moves to the nearest weekday in its month
+    holidays: list[str] = field(default_factory=list)
 
     def positions(self, ticks: Ticks) -> Floats:
         middles = ticks - (self.day - 16) * DAY
@@ -130,7 +133,7 @@ class Months(Calendar):
         first, following = (one.astype("M8[M]").astype("M8[D]") for one in (months, months + 1))
         dates = np.minimum(first + (self.day - 1), following - 1)
         if self.on_weekday:
-            dates = np.busday_offset(dates, 0, "modifiedfollowing")
+            dates = np.busday_offset(dates, 0, "modifiedfollowing", holidays=self.holidays)
         return np.asarray(dates.astype(np.int64) * DAY + self.clock)
 
     def __str__(self) -> str:

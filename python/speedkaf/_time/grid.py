@@ -41,13 +41,22 @@ class Grid:
         return round(float(np.abs(np.diff(self.positions) - 1).sum()), 6)
 
     def is_exact(self) -> bool:
-        return bool(np.mean(_off(self.positions) < 1e-6) >= _MOST)
+        """Whether nearly all times are due, and the others are no new schedule."""
+        off = _off(self.positions) >= 1e-6
+        return bool(off.mean() <= 1 - _MOST and not (off[2:] & off[1:-1] & off[:-2]).any())
+
+    def has_whole_steps(self) -> bool:
+        # Bare dates do not jitter: if they are uneven, that is by a rule that we do not know.
+        calendar, times, slack = self.calendar, self.times, _JITTER
+        if isinstance(calendar, Even) and times.dated and calendar.step > DAY:
+            slack = slack if np.ptp(to_wall(times.ticks, times.zone) % DAY) else 1e-6
+        near = _off(np.diff(self.positions)) < slack
+        return self.is_exact() or bool(np.mean(near) >= _MOST)
 
     def is_regular(self) -> bool:
         """Whether nearly all steps are whole, and at least half are single."""
-        steps = np.diff(self.positions)
-        whole = self.is_exact() or np.mean(_off(steps) < _JITTER) >= _MOST
-        return bool(whole and np.mean(np.rint(steps) == 1) >= 0.5)
+        singles = np.rint(np.diff(self.positions)) == 1
+        return not singles.size or (bool(singles.mean() >= 0.5) and self.has_whole_steps())
 
     def slots(self, settled: int) -> tuple[Ticks, Ticks]:
         """Which times are samples, and the slot of each. The first `settled` keep theirs.
@@ -86,7 +95,7 @@ class Grid:
 def best_grid(times: Times, known: Sequence[Calendar] = ()) -> Grid | None:
     """The grid that fits best, regular or not. The `known` calendars win a close call."""
     latest = times[-_JUDGED:]
-    calendars = [*known, *(_candidates(latest) if len(times) > 2 else ())]
+    calendars = [*known, *(candidates(latest) if len(times) > 2 else ())]
     if not calendars:
         return None
     misfits = np.array([Grid.on(one, latest).misfit() for one in calendars])
@@ -103,7 +112,7 @@ def _usual(values: Ticks) -> Any:
     return distinct[counts.argmax()].item()
 
 
-def _candidates(times: Times) -> Iterator[Calendar]:
+def candidates(times: Times) -> Iterator[Calendar]:
     step = _usual_step(times)
     if not times.dated:
         yield Even(step, times.ticks[-1].item())
@@ -114,13 +123,20 @@ def _candidates(times: Times) -> Iterator[Calendar]:
     # Where no change of the clocks shows which, days follow the wall clock and hours do not.
     for local in (step >= DAY, step < DAY) if times.zone else (False,):
         yield Even(step, _usual((wall if local else times.ticks) % step), local)
-    if step >= MINUTE and not DAY % step and (open_days := _open_days(wall, step)):
-        yield open_days
+    # Monday, Wednesday and Friday, or three times a day, are open slots of a finer step.
+    for each in dict.fromkeys([step, int(np.gcd.reduce(np.append(np.diff(wall), DAY)))]):
+        if each >= MINUTE and not DAY % each and step < 7 * DAY:
+            yield from filter(None, [_open_days(wall, each)])
 
 
 def _usual_step(times: Times) -> Any:
     steps = np.sort(np.diff(times.ticks))
     median = steps[(len(steps) - 1) // 2].item()
+    if (median <= SECOND or not times.dated) and np.count_nonzero(steps > 1.5 * median) >= 5:
+        # Stamps that are rounded, as to milliseconds at 750 Hz, stay beside a straight line.
+        since = times.ticks - times.ticks[0]
+        if np.abs(since - np.linspace(0, since[-1], len(since))).max() < median:
+            return float(steps.mean()) if not times.dated else round(steps.mean())
     near = steps[np.abs(steps - median) <= _JITTER * median]
     if 2 * np.count_nonzero(near == median) > len(near):
         return median
@@ -139,7 +155,7 @@ def _monthly(wall: Ticks, count: int) -> Iterator[Calendar]:
         # The 30th of June may stand for the end of a month, and a Monday for its start.
         for each in (31, day, 1):
             calendar = Months(count, origin, each, clock, on_weekday)
-            if each == day or Grid(calendar, Times(wall), calendar.positions(wall)).is_exact():
+            if each == day or np.mean(_off(calendar.positions(wall)) < 1e-6) > 0.75:
                 yield calendar
 
 
@@ -155,9 +171,13 @@ def _open_days(wall: Ticks, step: int) -> OpenDays | None:
     weekdays = (days + 3) % 7  # 1970 began on a Thursday
     rows = np.bincount(weekdays, minlength=7)
     chances = (days[-1] - days[0] - (np.arange(7) - weekdays[0]) % 7) // 7 + 1
-    one_weekend_is_enough = step == DAY and not rows[5:].any() and chances[5:].all()
+    one_weekend_is_enough = (
+        (step == DAY or not is_open.all()) and not rows[5:].any() and chances[5:].all()
+    )
     needed = np.array([3] * 5 + [1 if one_weekend_is_enough else 2] * 2)
-    closed = (rows <= _RARE * rows.max()) & (chances >= needed)
+    open_days = np.unique(days)
+    is_open_lately = np.bincount((open_days[open_days > days[-1] - 14] + 3) % 7, minlength=7) == 2
+    closed = (rows <= _RARE * rows.max()) & (chances >= needed) & ~is_open_lately
     if is_open.all() and not closed.any():
         return None
     weekmask = "".join("0" if one else "1" for one in closed)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from .offsets import Offset
 from .order import Where, in_order
 from .times import HOUR, Ticks, Times
 
-_RECENT = 64  # times that a timeline keeps; with fewer, its calendar is still open to change
+_RECENT = 64  # times that a timeline keeps, to judge a gap or a change of step by
 _CALENDARS = {kind.__name__: kind for kind in (Even, OpenDays, Months, Offset)}
 _FEW_REPEATS = 0.05  # of the rows; more suggest several series
 _HOLIDAYS = 0.1  # the share of open days that may be absent without remark
@@ -59,7 +59,7 @@ class Timeline:
         return replace(self, recent=earlier[-_RECENT:], seen=self.seen - count) if earlier else None
 
     def as_json(self) -> dict[str, Any]:
-        calendar = self.calendar and [type(self.calendar).__name__, vars(self.calendar)]
+        calendar = self.calendar and [type(self.calendar).__name__, asdict(self.calendar)]  # type: ignore[call-overload]
         recent = {**asdict(self.recent), "ticks": self.recent.ticks.tolist()}
         return {**vars(self), "recent": recent, "calendar": calendar}
 
@@ -100,13 +100,15 @@ def place(
     before: Timeline | None = None,
     seen: int = 0,
     *,
-    known: Sequence[Calendar] = (),
+    known: Callable[[], Sequence[Calendar]] = tuple,
     where: Where | None = None,
+    undated: str = "--time none",
 ) -> Placement:
     """Sort rows, leave out those already had, and put missing samples in the gaps.
 
     `values` has a row for each time, and tells a copy of a row from a rival to it. The model has
-    had `seen` samples, as `before` describes. `known` are calendars that came with the times.
+    had `seen` samples, as `before` describes. `known` gives calendars that came with the times.
+    `undated` is how the user gives rows without their times.
     """
     where = where or (lambda row: times[[row]].iso()[0])
     order = in_order(times, where)
@@ -116,7 +118,8 @@ def place(
     if before and (old := times.ticks[rows] <= past.ticks[-1]).any():
         notes.append(
             f"the model has come to {past[-1:].iso()[0]}, so it does not learn from "
-            f"{plural(old.sum(), 'row')} up to then, first on {where(rows[old][0])}"
+            f"{plural(old.sum(), 'row')} up to then, first on {where(rows[old][0])}, or predict "
+            f"there; to take the rows as they come, pass {undated}"
         )
         rows = rows[~old]
 
@@ -208,30 +211,33 @@ def _refuse_rivals(
 
 
 def _find_grid(
-    times: Times, before: Timeline | None, known: Sequence[Calendar], notes: list[str]
+    times: Times, before: Timeline | None, known: Callable[[], Sequence[Calendar]], notes: list[str]
 ) -> Grid | None:
     """`times` has the recent ones of `before`, and then the new ones.
 
     None if they are uneven. After a change of step, the grid has only the last of the recent.
     """
-    count, had = (len(before.recent), before.calendar) if before else (0, None)
-    # A calendar that lists its holidays knows more than the times can show.
-    listed = [one for one in known if isinstance(one, OpenDays) and one.holidays]
-    is_settled = had is not None and count == _RECENT and not listed
-    if had and is_settled:
-        # A row or two cannot show a step, so they are judged with those before them.
-        judged = times if len(times) - count < 3 else times[count - 1 :]
-        if Grid.on(had, judged).is_regular():
-            return Grid.on(had, times)
-        times = judged
-    best = best_grid(times, [*listed, *([had] if had else []), *known])
-    if best and (len(times) < 2 or best.is_regular()):
-        if is_settled and str(best.calendar) != str(had):
-            notes.append(f"the step of time has changed from {had} to {best.calendar}")
+    had = before.calendar if before else None
+    new = times[len(before.recent) - 1 :] if before else times
+    if had and not Grid.on(had, new).misfit():
+        return Grid.on(had, times)
+    calendars = [*([had] if had else []), *known()]
+    best = best_grid(times, calendars)
+    best = best if best and best.is_regular() else None
+    latest = times[-_RECENT // 2 :]
+    if len(times) > len(latest) and not (best and Grid.on(best.calendar, latest).is_regular()):
+        changed = best_grid(latest, calendars)
+        if changed and changed.is_regular() and (best or had):
+            best = Grid.on(changed.calendar, new)
+    if had is None:
         return best
-    if had:
+    if best is None and Grid.on(had, new).has_whole_steps():  # a spell with many gaps
+        return Grid.on(had, times)
+    if best is None:
         notes.append(f"the times leave their step of {had}, so the rows are taken as consecutive")
-    return None
+    elif len(times) > _RECENT and not str(best.calendar).startswith(str(had)):
+        notes.append(f"the step of time has changed from {had} to {best.calendar}")
+    return best
 
 
 def _lay_out(
@@ -260,8 +266,10 @@ def _lay_out(
     if absent.any() and not are_holidays:
         last = kept[np.flatnonzero(absent)[0]]
         place = where(rows[last - past]) if last >= past else grid.times[[last]].iso()[0]
-        taken = "they" if filled is absent else f"that is too many, so only {filled.sum():,}"
-        notes.append(f"{describe_gaps(grid, absent, place)}; {taken} are taken as missing samples")
+        fate = "they are taken as missing samples"
+        if filled is not absent:
+            fate = f"that is too many to fill, so they count as {plural(filled.sum(), 'missing sample')}"
+        notes.append(f"{describe_gaps(grid, absent, place)}; {fate}")
     which, times = fill(grid, kept, filled)
     new = slice(int(kept[0] < past), None)
     return np.where(which < 0, -1, which - past)[new], times[new]

@@ -17,6 +17,13 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
+# A column of such a name tells when, and not which series.
+PART_OF_TIME = re.compile(
+    r"(.*[ _])?(year|quarter|month|week|(week)?day|hour|hr|he|min(ute)?|sec(ond)?|ms|period|slot"
+    r"|interval|sample|seq|tick|step)s?([ _].*)?",
+    re.IGNORECASE,
+)
+
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _DATETIME_RANGE = (-719_000 * DAY, 2_932_000 * DAY)  # within the years 1 to 9999
 
