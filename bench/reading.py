@@ -29,7 +29,7 @@ READERS = {
 }
 PROGRAM = """
 import json, re, sys, time
-import pandas, pyarrow.csv, speedkaf, speedkaf._files.formats, speedkaf._files.series
+import pandas, pyarrow.csv, speedkaf, speedkaf._files.formats, speedkaf._files.columns
 def peak():
     return int(re.search(r"VmHWM:\\s+(\\d+)", open("/proc/self/status").read())[1]) / 1024
 path, form = sys.argv[1:]

@@ -19,11 +19,12 @@ import numpy as np
 with atheris.instrument_imports(include=["speedkaf"]):
     from speedkaf._cli.spelling import time_labels
     from speedkaf._files import time_column
+    from speedkaf._files.columns import select_columns
     from speedkaf._files.dates import parse_time
     from speedkaf._files.formats import parse_table
     from speedkaf._files.lines import LineParser
     from speedkaf._files.options import ReadOptions
-    from speedkaf._files.series import select_columns, select_series
+    from speedkaf._files.series import select_series
 
 CAPS = [
     "-max_total_time=60",
@@ -86,7 +87,7 @@ def read_file(content: bytes, options: ReadOptions, target: str | None) -> None:
         [series] = selection.series(rows)
         assert series.y.size > 0
         assert not np.isinf(series.y).any()
-        if series.times is not None and series.source:
+        if series.timeline and series.source:
             assert len(time_labels(series)) == series.y.size
             assert len(series.source.iso(series.future(3))) == 3
             selection.series(rows, series.timeline, series.y.size)

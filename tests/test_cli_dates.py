@@ -104,6 +104,31 @@ def test_resuming_skips_what_was_had_and_leaves_gaps_missing(cli):
         assert made["forecast_times"] == ["2024-03-25", "2024-03-26"]
 
 
+def test_days_whose_offset_changes_keep_their_clock(cli):
+    days = pd.date_range("2024-08-01", periods=110, tz="America/New_York", name="day")
+    y = weekly(1, days)
+    y[:100].to_csv("both.csv")
+    assert summary(cli, "both.csv --horizon 1")["forecast_times"] == [days[100].isoformat()]
+    y[:90].to_csv("summer.csv")
+    y[96:100].to_csv("winter.csv")
+    cli("forecast summer.csv --save m")
+    made = summary(cli, "winter.csv --resume m --horizon 1")
+    assert (made["samples"], made["forecast_times"]) == (10, [days[100].isoformat()])
+
+
+def test_a_resumed_model_settles_day_or_month_first(cli):
+    weekly()[:63].to_csv("first.csv")
+    Path("next.csv").write_text("day,y\n03/04/2024,9\n")
+    cli("forecast first.csv --save m")
+    assert summary(cli, "next.csv --resume m --horizon 1")["forecast_times"] == ["2024-03-05"]
+
+
+def test_times_that_repeat_give_no_dates(cli):
+    weekly(1, DAYS[:7].repeat(12)).to_csv("y.csv")
+    assert "forecast_times" not in summary(cli, "y.csv --horizon 2 --output o.csv --plot p.png")
+    assert pd.read_csv("o.csv")["time"].isna().tolist() == [False] * 84 + [True] * 2
+
+
 def test_rows_of_future_inputs_may_come_again(cli):
     table = weekly().to_frame().assign(u=np.cos(np.arange(84)))
     table[:63].assign(y=table["y"][:60]).to_csv("first.csv")
@@ -161,6 +186,8 @@ def test_a_folder_of_models_resumes_on_a_single_new_day(cli):
     whole = summary(cli, f"whole.csv {QUICK} --horizon 1")["series"]
     assert [made[name]["forecast"] for name in "ab"] == [whole[name]["forecast"] for name in "ab"]
     assert speedkaf.load("models/b.skaf").seen == 84
+    cli("forecast last.csv --where shop=a --resume models --save new")
+    assert speedkaf.load("new/b.skaf").seen == 84
     assert "is one model" in cli("forecast whole.csv --resume models/a.skaf", 2).err
     assert "need a folder" in cli("forecast whole.csv --save first.csv", 2).err
 

@@ -14,9 +14,10 @@ import scipy.io
 import scipy.sparse
 from numpy.testing import assert_array_equal
 
+from speedkaf._files.columns import select_columns
 from speedkaf._files.formats import parse_table
 from speedkaf._files.options import ReadOptions
-from speedkaf._files.series import select_columns, select_series
+from speedkaf._files.series import select_series
 
 Y = np.round(5 + np.sin(np.arange(600.0)), 2)
 HOURS = np.arange("2024-05-13T00", 600, dtype="M8[h]").astype("M8[us]")
@@ -56,6 +57,12 @@ DATED = {
         None,
     ),
     "parts": ("year,month,day,hour,y\n" + rows("{t.year},{t.month},{t.day},{t.hour},{y}"), None),
+    "day of the year": ("YEAR,DOY,HR,y\n" + rows("{t:%Y,%j,%H},{y}"), None),
+    "names over units in comments": (
+        "#YY MM DD hh mm WSPD\n#yr mo dy hr mn m/s\n" + rows("{t:%Y %m %d %H %M} {y}"),
+        "wspd",
+    ),
+    "colons in names": ('"#","Time","Temp (S/N: 7)"\n' + rows("{n},{t},{y}"), "temp (s/n: 7)"),
     "a date and an hour": ("date,hour,y\n" + rows("{t:%Y-%m-%d},{t.hour},{y}"), None),
     "seconds since 1970": (
         "timestamp,y\n"
@@ -79,6 +86,7 @@ UNDATED = {
     "one numbered channel": ("x-axis,1\ns,V\n" + rows("{n}E-6,{y}"), "1"),
     "a detail above short names": ("Station,Oslo\nt,y\n" + rows("{n},{y}"), "y"),
     "labels": ("ready\n" + rows("depth:{y},flow:{n}"), "depth"),
+    "labels after a time": (rows("{t:%H:%M:%S}.000 -> depth:{y}"), None),
     "labels with spaces": (rows("n = {n} depth = {y}"), None),
     "padded names": ("# n    depth  flow\n" + rows("{n:3} {y:8} {n:5}"), "depth"),
 }
@@ -152,6 +160,7 @@ LONG = {
     "numbered": "shop,t,y\n" + rows("1,{t},{y}\n2,{t},-{y}"),
     "numbered times": "step,time,key,y\n" + rows("7,{n},a,{y}\n7,{n},b,-{y}"),
     "at their own times": "entity_id,y,t\n" + rows("a,{y},{t}\nb,-{y},{t:%Y-%m-%d %H}:07:00"),
+    "taking turns far apart": "t,what,y\n" + rows("{t},a,{y}\n{t:%Y-%m-%d %H}:07:00,b,-{y}"),
     "without times": "sensor,y\n" + rows("a,{y}\nb,-{y}"),
     "in blocks far apart": "place,y\n" + rows("a,{y}") + rows("b,-{y}"),
     "beside a table number": ",table,t,_value,_field\n"
@@ -168,6 +177,29 @@ def test_several_series_are_told_apart(kind):
     found = series_of(LONG[kind])
     assert list(found) == (["1", "2"] if kind == "numbered" else ["a", "b"])
     assert_array_equal([series.y for series in found.values()], [Y[:30], -Y[:30]])
+
+
+def test_numbered_units_without_times():
+    assert list(series_of("unit,y\n" + rows("1,{y}") + rows("2,{y}"))) == ["1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("header", "form", "step"),
+    [
+        ("Year,Month", "{t:%Y,%B}", 1),
+        ("year,quarter", "{t.year},Q{q}", 3),
+        ("t", "{t:%m/%d/%y}", 1),
+    ],
+)
+def test_months_in_parts_and_years_in_two_digits(header, form, step):
+    months = np.arange("1965-01", "1975-01", step, dtype="M8[M]").astype("M8[us]")
+    lines = (
+        form.format(t=t, q=t.month // 3 + 1) + f",{y}\n"
+        for t, y in zip(months.tolist(), Y, strict=False)
+    )
+    assert_array_equal(
+        series_of(f"{header},y\n" + "".join(lines))[""].times.ticks, months.view(np.int64)
+    )
 
 
 def test_ids_in_two_columns():

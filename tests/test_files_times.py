@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from speedkaf._files.columns import select_columns
 from speedkaf._files.formats import parse_table
 from speedkaf._files.options import ReadOptions
-from speedkaf._files.series import select_columns, select_series
+from speedkaf._files.series import select_series
 
 
 def table_of(times, name="when", **options):

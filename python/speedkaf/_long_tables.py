@@ -157,7 +157,7 @@ def _as_arrow(frame: Any, keys: list[Any]) -> tuple[Any, list[Any]]:
 
 def _select(columns: Sequence[Any], names: Sequence[str]) -> Selection:
     """The columns are the ids, the time and the target."""
-    from speedkaf._files import arrays, groups, options, series, table, time_column
+    from speedkaf._files import arrays, groups, implied_dates, options, series, table, time_column
 
     count = len(columns)
     content = list(map(arrays.arrow_column, names, columns))
@@ -165,7 +165,7 @@ def _select(columns: Sequence[Any], names: Sequence[str]) -> Selection:
     times = time_column.read_times(rows, count - 2)
     for note in rows.notes:
         warn(note, UserWarning)
-    times = time_column.from_digits(times) or times
+    times = implied_dates.from_digits(times) or times
     split = groups.split_rows(list(map(_labels, columns[:-2])), len(rows.lines))
     return series.Selection(rows, times, [[count - 1]], [], list(range(count - 2)), split)
 

@@ -55,7 +55,7 @@ def _cycles(periods: list[int], series: Series) -> str:
         near = (name for name, steps in known.items() if abs(period - steps) <= 0.006 * steps)
         if name := next(near, None):
             names.append(name)
-        else:
+        elif not period % periods[0]:  # any other second period may be a beat of the first
             others.append(f"{period:,}")
     parts = [f"{' and '.join(names)} cycles"] if len(names) > 1 else [f"a {n} cycle" for n in names]
     if others:

@@ -1,6 +1,7 @@
 """The `forecast` and `demo` commands."""
 
 from argparse import Namespace
+from dataclasses import replace
 
 import speedkaf
 from speedkaf._console import progress
@@ -25,6 +26,7 @@ def run(arguments: Namespace) -> int:
     options = read_options(arguments)
     check_results(arguments, arguments.file, may_save_folder=True)
     models = Models(arguments)
+    options = replace(options, follows=models.timeline)
     with naming(arguments.file), progress("Reading"):
         table = select_rows(load_table(arguments.file, options), arguments.where)
         selection = select_series(table, arguments.target, arguments.inputs, models.id_columns)
@@ -76,7 +78,7 @@ def _forecast_rows(result: Result) -> Rows:
     if not horizon or result.std is None:
         return []
     steps = [*range(min(horizon, _SHOWN_STEPS) - 1), horizon - 1]
-    times = series.times and series.source and series.source.iso(series.times[-horizon:][steps])
+    times = series.axis and series.source and series.source.iso(series.axis[-horizon:][steps])
     rows = [("step", *["time"] * bool(times), "forecast", "95% from", "to")]
     for index, step in enumerate(steps):
         value, margin = result.prediction[step - horizon], Z_95 * result.std[step - horizon]

@@ -8,6 +8,7 @@ import os
 import zlib
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote as escape
@@ -16,6 +17,7 @@ import speedkaf
 from speedkaf._errors import plural
 from speedkaf._files.writing import check_outputs
 from speedkaf._replacing import replacing
+from speedkaf._time.timeline import Timeline
 
 from .settings import given_flags
 
@@ -31,6 +33,8 @@ class Models:
         self._resume: str | None = getattr(arguments, "resume", None)
         self._save: str | None = arguments.save
         self._several: list[str] | None = None
+        self._is_carried_over = False
+        self.timeline: Timeline | None = None  # of a resumed model
         ids: list[str] | None = getattr(arguments, "id", None)
         self.id_columns = [] if ids == ["none"] else ids  # None if they are yet to be found
         self.resumes_several = self._resume is not None and os.path.isdir(self._resume)
@@ -47,8 +51,11 @@ class Models:
         elif self.resumes_several:
             saved = self._read_index(Path(self._resume, _INDEX))
             self._given, self.id_columns = saved["flags"], self.id_columns or saved["id"]
+            for path in sorted(Path(self._resume).glob("*.skaf"))[:1]:
+                with suppress(ValueError):  # that series will say so
+                    self.timeline = self._load(path)._timeline
         else:
-            self.open()  # to refuse a bad file before any work
+            self.timeline = self.open()._timeline
 
     def new(self, **changes: Any) -> speedkaf.Forecaster:
         return speedkaf.Forecaster(**{**self._given, **changes})
@@ -77,6 +84,9 @@ class Models:
         path = Path(self._resume, _file_name(name) * self.resumes_several)
         if self.resumes_several and not path.exists():
             return self.new()
+        return self._load(path)
+
+    def _load(self, path: Path) -> speedkaf.Forecaster:
         model = speedkaf.load(path)
         if not isinstance(model, speedkaf.Forecaster):
             raise ValueError(f"{path} holds a {type(model).__name__}; --resume needs a Forecaster")
@@ -94,8 +104,18 @@ class Models:
             Path(self._save).mkdir(exist_ok=True)
             with replacing(str(Path(self._save, _INDEX))) as file:
                 file.write(json.dumps({"id": self._several, "flags": self._given}).encode())
+            self._carry_over(Path(self._save))
         for name, model in models.items():
             model.save(self._save if self._several is None else Path(self._save, _file_name(name)))
+
+    def _carry_over(self, folder: Path) -> None:
+        """Series without new rows keep their models in a new folder too."""
+        if self._resume is None or self._is_carried_over or folder.samefile(self._resume):
+            return
+        for path in Path(self._resume).glob("*.skaf"):
+            with replacing(str(folder / path.name)) as file:
+                file.write(path.read_bytes())
+        self._is_carried_over = True
 
     @staticmethod
     def _read_index(path: Path) -> dict[str, Any]:

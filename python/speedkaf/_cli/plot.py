@@ -97,7 +97,7 @@ def _close_up(result: Result) -> int:
 
 
 def _axis_name(result: Result) -> str:
-    times = result.series.times
+    times = result.series.axis
     if times is None:
         return "sample"
     return f"time ({times.zone})" if times.zone else "" if times.dated else "time"
@@ -107,7 +107,7 @@ def _along(axes: "Axes", result: Result, rows: NDArray[np.intp]) -> Array:
     """Where these rows are on the axis, which is set up for dates if there are any."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    times, source = result.series.times, result.series.source
+    times, source = result.series.axis, result.series.source
     if times is None or not times.dated:
         return rows if times is None else times.ticks[rows]
     locator = AutoDateLocator(minticks=4, maxticks=9)  # type: ignore[no-untyped-call]

@@ -73,8 +73,8 @@ def predict(
         "forecast": prediction[known:].tolist(),
         "forecast_std": std[known:].tolist(),
     }
-    if series.times is not None and series.times.dated and series.source:
-        details["forecast_times"] = series.source.iso(series.times[known:])
+    if series.axis is not None and series.axis.dated and series.source:
+        details["forecast_times"] = series.source.iso(series.axis[known:])
     return Run(model, result, details)
 
 
@@ -103,7 +103,10 @@ def _with_future(series: Series, horizon: int) -> tuple[Series, Series]:
         longer = replace(series, y=np.append(series.y, np.full(horizon, np.nan)))
         if series.times is None or series.rows is None:
             return series, longer
-        ticks = np.append(series.times.ticks, series.future(horizon).ticks)
+        later = (
+            series.future(horizon).ticks if series.timeline else series.times.ticks[[-1] * horizon]
+        )
+        ticks = np.append(series.times.ticks, later)
         rows = np.append(series.rows, np.full(horizon, -1))
         return series, replace(longer, times=replace(series.times, ticks=ticks), rows=rows)
     known = int(np.flatnonzero(~np.isnan(series.y)).max(initial=-1)) + 1

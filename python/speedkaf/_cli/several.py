@@ -34,13 +34,15 @@ def forecast_each(selection: Selection, models: Models, arguments: Namespace, ti
         try:
             model = models.open(name)
             [series] = selection.series(selection.groups[name], model._timeline, model.seen)
+            is_new = models.resumes_several and not model.seen
+            notes = [*series.notes, *["it has no saved model, so it starts anew"] * is_new]
             run = predict(models, model, series, arguments.horizon, in_long_file=True)
             scores, settings = run.result.scores(), run.model.settings
             found = findings(scores, settings, series)
             summary = {**scores, "settings": settings, "found": found, **run.details}
             if arguments.save is None:
                 run.model.reset()  # so that memory does not grow with the number of series
-            return run, {**summary, "notes": series.notes}
+            return run, {**summary, "notes": notes}
         except (ValueError, speedkaf.DivergenceError) as error:
             return str(error)
         finally:
@@ -106,16 +108,14 @@ def _tell_notes(notes: list[str], summaries: dict[str, dict[str, Any]]) -> None:
 
 
 def _rows(runs: dict[str, Run], summaries: dict[str, dict[str, Any]]) -> Rows:
-    rows = [["series", "samples", "RMSE", "persistence"]]
+    rows = [["series", "RMSE", "persistence"]]
     for name in list(runs)[:_SHOWN]:
         one = summaries[name]
         errors = (one["rmse"], one["baselines"]["persistence"])
-        rows.append(
-            [name, f"{one['samples']:,}", *("" if math.isnan(e) else f"{e:.4g}" for e in errors)]
-        )
+        rows.append([name, *("" if math.isnan(e) else f"{e:.4g}" for e in errors)])
         if one["forecast"]:
             rows[-1] += [*one.get("forecast_times", [])[:1], f"{one['forecast'][0]:.6g}"]
-    rows[0] += ["next time", "forecast"][6 - len(rows[1]) :]
+    rows[0] += ["next time", "forecast"][5 - len(rows[1]) :]
     return rows + [["..."]] * (len(runs) > _SHOWN)
 
 

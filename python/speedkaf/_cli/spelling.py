@@ -18,11 +18,12 @@ def time_labels(series: Series) -> list[str]:
     source, times, rows = series.source, series.times, series.rows
     if source is None or times is None or rows is None:
         return []
+    labels = np.full(len(rows), "", object)
     if source.labels is None:
-        return source.iso(times)
-    labels = np.empty(len(rows), object)
+        labels[:] = source.iso(times)
+        return list(np.where((rows >= 0) | bool(series.timeline), labels, ""))
     labels[rows >= 0] = source.spelled(rows[rows >= 0])
-    if (rows < 0).any():
+    if series.timeline and (rows < 0).any():
         known = np.flatnonzero(rows >= 0)
         known = known[np.linspace(0, len(known) - 1, min(len(known), _SAMPLE)).astype(int)]
         form = times.dated and _form(
@@ -70,7 +71,8 @@ def _form(labels: list[str], stamps: list[datetime]) -> list[str] | None:
             if all(_spelled(s, one) == t for s, t in zip(stamps, texts, strict=True))
         )
         is_fixed = len(set(texts)) == 1 and (not texts[0].isdigit() or not int(texts[0]))
-        if (part := next(fits, texts[0] if is_fixed else None)) is None:
+        is_fixed |= texts[-1][0] in "+-" and len(texts[-1]) > 4  # the latest offset goes on
+        if (part := next(fits, texts[-1] if is_fixed else None)) is None:
             return None
         form.append(part)
     return form

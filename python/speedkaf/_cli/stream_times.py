@@ -29,8 +29,7 @@ class TimeWatch:
             return 0, []
         model, timeline = self._model, self._model._timeline
         if timeline is None or timeline.calendar is None or not timeline.recent.dated:
-            self._begin(tick, zone_of(text))
-            return 0, []
+            return 0, self._begin(tick, zone_of(text))
         times = Times(np.array([tick]), zone_of(text))
         made = place(times, np.zeros(1), timeline, model.seen, where=lambda _: f"line {number}")
         model._expect(made.timeline)
@@ -38,13 +37,19 @@ class TimeWatch:
         self._due = due.ticks[::-1].tolist() if due else []
         return (len(made.rows) - 1 if made.rows.size else None), made.notes
 
-    def _begin(self, tick: int, zone: str | None) -> None:
+    def _begin(self, tick: int, zone: str | None) -> list[str]:
         self._first.append(tick)
         if len(self._first) < _FIRST_LINES:
-            return
+            return []
         ticks, self._first = np.array(self._first), []
-        # Times that repeat are too coarse to count samples by.
         self._is_over = not (np.diff(ticks) > 0).all()
-        if not self._is_over:
-            timeline = place(Times(ticks, zone), np.zeros(len(ticks))).timeline
+        if self._is_over:
+            return [
+                "the times repeat or run backward, so lines are taken as they come; send the "
+                "oldest first, and pass --id if they are of several series"
+            ]
+        timeline = place(Times(ticks, zone), np.zeros(len(ticks))).timeline
+        self._is_over = timeline.calendar is None
+        if timeline.calendar:
             self._model._expect(replace(timeline, seen=self._model.seen + 1))
+        return []

@@ -37,7 +37,14 @@ def print_summary(title: str, scores: Rows, facts: Rows, forecast: Rows = ()) ->
         table = Table(box=None, show_header=rows is not facts, header_style="dim", padding=(0, 2))
         for index, heading in enumerate(rows[0]):
             is_figure = index and rows is not facts
-            table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
+            table.add_column(
+                heading,
+                justify="right" if is_figure else "left",
+                overflow="fold",
+                min_width=max(len(row[index]) for row in rows if index < len(row))
+                if is_figure
+                else None,
+            )
         for row in rows if rows is facts else rows[1:]:
             table.add_row(
                 *map(_printable, row), style="bold" if row[0].startswith("speedkaf") else None

@@ -1,7 +1,8 @@
 """Reading and writing files of measurements.
 
 bytes → text (decoding) → where the table is (separators, layout) → its rows (delimited, labelled,
-workbook → body; arrays) → numbers and times (numbers, dates, time_column) → series (groups, series)
+workbook → body; arrays) → numbers and times (numbers, dates, time_column, implied_dates)
+→ `read_table` (columns), or series to predict (groups, targets, series; lines for a stream)
 """
 
 from .public import read_table

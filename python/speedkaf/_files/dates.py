@@ -30,6 +30,7 @@ _CLOCK = re.compile(
 # Python and Arrow both run these two. An interval counts from its start.
 _EXTRAS = r"^\s+|\s+$|^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? |( - | – | to )\d.*"
 _PARTS = r"(?s)^(?P<date>.*?)(?:(?:[Tt]|,? +)(?P<clock>\d\d?[:.]\d\d.*))?$"
+_OLDEST = 69  # of years in two digits, as POSIX has it
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -51,6 +52,20 @@ def zone_of(cell: str) -> str | None:
     if not clock or not (clock["utc"] or clock["sign"]):
         return None
     return offset_name(_offset(clock)) if _offset(clock) else "UTC"
+
+
+def utc_offset(ending: str) -> int:
+    """Of a time that ends in such as "+02:00"."""
+    offset = re.search(r"[-+][0-9]{2}:?[0-9]{2}$", ending)
+    return -_since_midnight(f"0:00{offset[0]}") if offset and is_clock(f"0:00{offset[0]}") else 0
+
+
+def month_named(text: str) -> int | None:
+    return (
+        _MONTHS.split("|").index(text[:3].lower()) + 1
+        if re.fullmatch(_MONTH, text.lower())
+        else None
+    )
 
 
 def parse_time(cell: str, order: str | None) -> int:
@@ -77,7 +92,12 @@ def parse_times(cells: Text, order: str | None) -> list[Ticks]:
     clocks, (dates, which) = _clocks(pc.struct_field(parts, 1)), distinct(pc.struct_field(parts, 0))
     # No country writes the month first with points.
     orders = [order] if order else ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
-    readings = dict.fromkeys(tuple(_midnight(date, one) for date in dates) for one in orders)
+    years, oldest = {date[-2:] for date in dates}, _OLDEST
+    while {f"{oldest:02}", f"{oldest - 1:02}"} <= years:  # 68 beside 69 is not a century later
+        oldest -= 1
+    readings = dict.fromkeys(
+        tuple(_midnight(date, one, oldest) for date in dates) for one in orders
+    )
     fewest = min(reading.count(NO_TIME) for reading in readings)
     midnights = [np.array(one)[which] for one in readings if one.count(NO_TIME) == fewest]
     return [
@@ -111,19 +131,19 @@ def _offset(clock: re.Match[str]) -> int:
     return MINUTE * (-minutes if clock["sign"] == "-" else minutes)
 
 
-def _midnight(date: str, order: str | None) -> int:
+def _midnight(date: str, order: str | None, oldest: int = _OLDEST) -> int:
     if not _DATE.fullmatch(date):
         return NO_TIME
     date = re.sub(r"q(\d)", lambda quarter: f" {3 * int(quarter[1]) - 2} ", date.lower())
     numbers = re.findall(r"\d+", date)
     year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
     if name := re.search(_MONTHS, date):
-        numbers.insert(0, str(_MONTHS.split("|").index(name[0]) + 1))
+        numbers.insert(0, str(month_named(name[0])))
     elif len(numbers) == 2 and not re.match(r"\d{4}", date):
         if order is None:
             return NO_TIME
         numbers = numbers[::-1] if order == "dmy" else numbers
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # as POSIX has it
+    century = 0 if len(year) == 4 else 2000 if int(year) < oldest else 1900
     month, day = map(int, [*numbers, "1"][:2])
     try:
         return DAY * (datetime(century + int(year), month, day) - _EPOCH).days

@@ -8,15 +8,19 @@ import numpy as np
 from speedkaf._errors import listing, quote
 from speedkaf._time.times import PART_OF_TIME, Ticks
 
+from .dates import month_named
 from .table import Table
 from .time_column import TimeColumn
 
 _ID_NAME = re.compile(
-    r"(.*[ _.])?(id|series|sensor|entity|device|station|site|store|item|symbol|ticker|tag|channel"
-    r"|name|field|measurement|variable|metric|key|city|country|location|region|meter|host)",
+    r"(.*[ _.])?(series|sensor|entity|device|station|site|store|item|symbol|ticker|tag|channel|name"
+    r"|field|measurement|variable|metric|key|city|country|location|region|meter|host|node|mote|topic"
+    r"|unit|machine|asset|user)(id)?|(.*[ _.])?id",
     re.IGNORECASE,
 )
+_DAY_OR_QUARTER = re.compile(r"(?i)q[1-4]|(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?")
 _FEWEST_ROWS = 5  # in an average series
+_DISTINCT = 0.95  # the share of one series' rows that have a time of their own
 _MOST_COLUMNS = 50  # that are tried as ids
 
 
@@ -52,24 +56,33 @@ def select_rows(table: Table, conditions: Sequence[str]) -> Table:
     return table
 
 
-def find_ids(table: Table, times: TimeColumn | None, taken: Sequence[int]) -> list[int]:
+def find_ids(
+    table: Table, times: TimeColumn | None, inputs: Sequence[int], target: int | None
+) -> list[int]:
     """The columns that name the series; none if there is one series."""
+    taken = [*(times.columns if times else ()), *inputs]
     free = [index for index in range(len(table.columns)) if index not in taken]
+    measured = list(filter(table.is_numeric, free)) if target is None else [target]
+    # The only column of numbers is the target.
+    free = [index for index in free if [index] != measured and not _tells_time(table, index)]
     if times:
         when = np.unique(times.times.ticks, return_inverse=True)[1]
-        if when.max() + 1 < 0.95 * len(when):
-            return _ending_repeats(table, when, free, times.times.dated)
+        if when.max() + 1 < _DISTINCT * len(when):
+            # Beside a year, another number is more likely a part of the year.
+            if not times.times.dated or table.names[times.columns[-1]].lower().startswith("y"):
+                free = [i for i in free if is_id_name(table, i) or not table.is_numeric(i)]
+            return _ending_repeats(table, when, [i for i in free if _is_label(table, i)])
+    named = [index for index in free if is_id_name(table, index) and _is_label(table, index)]
     texts = [index for index in free if table.sample(index) and not table.is_numeric(index)]
-    measured = [index for index in range(len(table.columns)) if table.is_numeric(index)]
-    measured = [index for index in measured if not times or index not in times.columns]
-    for index in sorted(texts[:_MOST_COLUMNS], key=lambda index: not is_id_name(table, index)):
+    for index in list(dict.fromkeys(named + texts))[:_MOST_COLUMNS]:
         names, which = table.labels(index)
         if "" in names or not 1 < len(names) <= len(which) / _FEWEST_ROWS:
             continue
-        starts = np.flatnonzero(np.diff(which, prepend=-1))
-        is_in_blocks = len(starts) == len(names) and not PART_OF_TIME.fullmatch(table.names[index])
-        is_likely = is_id_name(table, index) or (
-            is_in_blocks and _are_apart(table, measured, starts)
+        changes = np.count_nonzero(np.diff(which))
+        # A state, such as "on", lasts a while and comes again.
+        is_in_blocks, takes_turns = changes < len(names), 3 * changes > len(which)
+        is_likely = index in named or (
+            (is_in_blocks or takes_turns) and _are_apart(table, measured, which)
         )
         if is_likely and np.sort(np.bincount(which))[-2] >= _FEWEST_ROWS:  # or else a misspelling
             return [index]
@@ -77,6 +90,20 @@ def find_ids(table: Table, times: TimeColumn | None, taken: Sequence[int]) -> li
             name = quote(table.names[index])
             table.notes.append(f"if column {name} names several series, pass --id {name}")
     return []
+
+
+def _is_label(table: Table, index: int) -> bool:
+    """Whether it holds text, or whole numbers under a name."""
+    if not table.is_numeric(index):
+        return True
+    texts = table.labels(index, slice(1000))[0]
+    return bool(table.columns[index].name) and all(text.isdigit() for text in texts)
+
+
+def _tells_time(table: Table, index: int) -> bool:
+    sample = table.sample(index)
+    are_names = all(month_named(cell) or _DAY_OR_QUARTER.fullmatch(cell) for cell in sample)
+    return bool(PART_OF_TIME.fullmatch(table.names[index]) or (are_names and len(set(sample)) > 2))
 
 
 def is_id_name(table: Table, index: int) -> bool:
@@ -87,28 +114,16 @@ def _combined(codes: Ticks, more: Ticks) -> Ticks:
     return np.unique(codes * (int(more.max()) + 1) + more, return_inverse=True)[1]
 
 
-def _ending_repeats(table: Table, when: Ticks, free: list[int], dated: bool) -> list[int]:
+def _ending_repeats(table: Table, when: Ticks, free: list[int]) -> list[int]:
     """Adds the column that tells most rows of one time apart, until hardly any are left."""
-
-    def may_be_id(index: int) -> bool:
-        if not table.is_numeric(index):
-            return True
-        name = table.columns[index].name
-        is_whole = all(text.isdigit() for text in table.labels(index, slice(1000))[0])
-        # Beside a number such as a year, another number is more likely a month.
-        is_likely = is_id_name(table, index) or (
-            dated and name and not PART_OF_TIME.fullmatch(name)
-        )
-        return is_whole and bool(is_likely)
-
     columns = sorted(
-        filter(may_be_id, free[:_MOST_COLUMNS]),
+        free[:_MOST_COLUMNS],
         key=lambda index: (table.is_numeric(index), not is_id_name(table, index)),
     )
     codes = {index: table.labels(index)[1] for index in columns}
     chosen: list[int] = []
     series = np.zeros(len(when), np.int64)
-    while (told_apart := when.max() + 1) < 0.95 * len(when):
+    while (told_apart := when.max() + 1) < _DISTINCT * len(when):
         # An id adds a row to each time; a measurement would also make many short series.
         trials = {
             index: (_combined(when, which).max() + 1, _combined(series, which).max() + 1)
@@ -128,10 +143,12 @@ def _ending_repeats(table: Table, when: Ticks, free: list[int], dated: bool) -> 
     return sorted(chosen)
 
 
-def _are_apart(table: Table, measured: list[int], starts: Ticks) -> bool:
-    """Whether the values jump from block to block by more than they range within one."""
+def _are_apart(table: Table, measured: list[int], which: Ticks) -> bool:
+    """Whether the values differ from label to label by more than they range within one."""
+    order = np.argsort(which, kind="stable")
+    starts = np.flatnonzero(np.diff(which[order], prepend=-1))
     try:
-        values = table.numbers(measured[-1]).clip(-1e300, 1e300)
+        values = table.numbers(measured[-1])[order].clip(-1e300, 1e300)
     except (ValueError, IndexError):
         return False
     low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)

@@ -17,6 +17,7 @@ from .options import MAX_CELLS, MAX_COLUMNS, ReadOptions, refuse_above
 from .table import Column, Table
 
 _PAIR = re.compile(r"\s*([^\W\d][\w .()/%°-]{0,50}?) ?[:=] *([^\s,;]+)[\s,;]*")
+_STAMP = re.compile(r"([0-9:.]{8,12}) -> ")  # as the Arduino IDE adds it
 _DECODER = json.JSONDecoder(parse_int=str)
 
 
@@ -27,7 +28,8 @@ def parse_labelled(line: str, options: ReadOptions) -> dict[str, Any] | None:
             return dict(_flattened(_DECODER.decode(line), ""))
         except (ValueError, RecursionError):
             return None
-    values, end = {}, 0
+    stamp = _STAMP.match(line)
+    values, end = ({"time": stamp[1]}, stamp.end()) if stamp else ({}, 0)
     while pair := _PAIR.match(line, end):
         values[pair[1]], end = pair[2], pair.end()
     measures = any(is_number(cell) or is_missing(cell, options) for cell in values.values())

@@ -17,7 +17,9 @@ Record = tuple[int, list[str]]  # a line number and that line's cells
 _HEAD_ROWS = 400
 _HEAD_CELLS = 40_000
 BLANK = r"[\s,;]*"  # a spreadsheet may leave separators of another kind in an empty cell
-_UNIT = re.compile(r"[^a-zA-Z]?|[AVWJNKCFLsmglh]|.{2,3}|[(\[].*|.*[/°%].*|(?i:volt|second|amp).*")
+_UNIT = re.compile(
+    r"[^a-zA-Z]?|[AVWJNKCFLsmglh]|.{2,3}|[(\[].*|.*[/°%].*|(?i:volt|second|amp|deg|meter|watt).*"
+)
 
 
 class Shape(NamedTuple):
@@ -80,16 +82,18 @@ def find_layout(
     shape = _find_shape(rows)
     header, start = _find_header(rows, shape, options)
     first_line = rows[start][0]
+    units: list[Record] = []
     if not header or filled(header[1]) < shape.filled:
-        header = (
-            _commented_names(head, first_line, shape, options, "" if text_of else "#") or header
-        )
+        commented = _commented_names(head, first_line, shape, options, "" if text_of else "#")
+        header, units = (commented[0], commented[1:]) if commented else (header, [])
     if header and text_of:
         lines = text_of(header[0]), text_of(first_line)
         header = header if filled(header[1]) == shape.cells and _line_up(*lines) else None
     above = [record for record in rows[:start] if not header or record[0] != header[0]]
     named = header[1] if header else []
-    names, *headings = _over_date_and_clock([named, *(cells for _, cells in above[-3:])], shape)
+    names, *headings = _over_date_and_clock(
+        [named, *(cells for _, cells in above[-3:] + units)], shape
+    )
     if header and len(names) < shape.filled:
         raise ValueError(
             f"{unit} {header[0]} has {plural(len(names), 'name')} for rows of {shape.filled} "
@@ -201,14 +205,14 @@ def _best_names(rows: list[Record], candidates: list[int]) -> int:
 
     best = max(candidates[-4:], key=lambda index: (count(index), index))
     cells, above = rows[best][1], rows[max(best - 1, 0)][1]
-    is_units = all(_UNIT.fullmatch(cell.strip()) for cell in cells[-2:])
+
     # Channels may go by number, as in "x-axis,1,2" above "second,Volt,Volt".
     is_named = best - 1 in candidates or all(
         cell.strip() in list("0123456789") for cell in above[1:]
     )
     fits = best > 0 and len(above) > 1 and count(best - 1) == filled(above) == filled(cells)
     is_tie = best - 1 in candidates and count(best - 1) == count(best)
-    return best - 1 if is_units and (is_tie or (is_named and fits)) else best
+    return best - 1 if _are_units(cells) and (is_tie or (is_named and fits)) else best
 
 
 def _counts_columns(cells: list[str]) -> bool:
@@ -218,17 +222,31 @@ def _counts_columns(cells: list[str]) -> bool:
 
 def _commented_names(
     head: list[Record], first_line: int, shape: Shape, options: ReadOptions, bare: str
-) -> Record | None:
-    """The names in a comment just above the data, where numpy.savetxt puts them."""
-    cells = next((cells for line, cells in head if line == first_line - 1), [])
-    if not cells or not cells[0].lstrip().startswith("#") or not is_comment(cells[0], options):
-        return None
-    names = [cells[0].lstrip("# "), *cells[1:]]
-    if not names[0]:  # a mark before the names, or the name of the rows' numbers
-        names = names[1:] if len(names) > shape.cells else [bare, *names[1:]]
-    is_detail = any(re.search(r":( |$)", name) or is_value(name) for name in names)
-    fits = shape.filled <= filled(names) <= shape.cells and not is_detail
-    return (first_line - 1, names) if fits else None
+) -> list[Record]:
+    """The names in a comment just above the data, where numpy.savetxt puts them, and any units.
+
+    `bare` is the name of a first column that has only the # over it.
+    """
+
+    def names_on(line: int) -> list[str]:
+        cells = next((cells for number, cells in head if number == line), [""]) or [""]
+        if not cells[0].lstrip().startswith("#") or not is_comment(cells[0], options):
+            return []
+        names = [cells[0].lstrip("# "), *cells[1:]]
+        if not names[0]:
+            names = names[1:] if len(names) > shape.cells else [bare, *names[1:]]
+        is_detail = names[:1] != ["#"] and any(re.search(r":( |$)", name) for name in names)
+        fits = shape.filled <= filled(names) <= shape.cells
+        return names if fits and not is_detail and not any(map(is_value, names)) else []
+
+    upper, lower = ((line, names_on(line)) for line in (first_line - 2, first_line - 1))
+    if upper[1] and lower[1] and _are_units(lower[1]):
+        return [upper, lower]
+    return [lower] if lower[1] else []
+
+
+def _are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell.strip()) for cell in cells[-2:])
 
 
 def _line_up(header: str, row: str) -> bool:

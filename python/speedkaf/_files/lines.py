@@ -16,8 +16,8 @@ from .layout import is_comment, is_value
 from .numbers import is_missing, parse_number
 from .options import MAX_COLUMNS, ReadOptions, refuse_above
 from .separators import split_line
-from .series import only_candidate, require_distinct
 from .table import Column, Table
+from .targets import only_candidate, require_distinct
 
 
 class Sample(NamedTuple):
@@ -118,7 +118,7 @@ class LineParser:
         self._chosen, self._separator, self._names = chosen, separator, table.names
         has_clock = times[1:2] == [i + 1 for i in times[:1]] != [] and is_clock(cells[times[1]])
         self._times = [] if (options.time or "").lower() == "none" else times[: 1 + has_clock]
-        others = (i for i, cell in enumerate(cells) if not ids and not is_value(cell))
+        others = (i for i in range(len(cells)) if not ids and i not in chosen)
         self._likely_ids = {i: cells[i] for i in others if is_id_name(table, i)}
         return True
 

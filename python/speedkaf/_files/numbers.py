@@ -21,7 +21,21 @@ from .options import ReadOptions
 UNITS_ADVICE = "the cells carry units, so export them as plain numbers in one unit"
 
 _MISSING = frozenset(
-    {"", "na", "n/a", "nan", "+nan", "-nan", "<na>", "null", "none", ".", "unavailable", "unknown"}
+    {
+        "",
+        "na",
+        "n/a",
+        "nan",
+        "+nan",
+        "-nan",
+        "<na>",
+        "null",
+        "none",
+        ".",
+        "?",
+        "unavailable",
+        "unknown",
+    }
     | {"#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#spill!", "#calc!"}
 )
 _INFINITY = re.compile(r"[-+−]?(?:inf|infinity|∞)", re.IGNORECASE)

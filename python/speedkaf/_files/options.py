@@ -5,6 +5,8 @@ import importlib
 from dataclasses import dataclass
 from types import ModuleType
 
+from speedkaf._time.timeline import Timeline
+
 MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000  # of text or a sheet
@@ -30,6 +32,7 @@ class ReadOptions:
     date_order: str | None = None
     fill_gaps: bool = False
     command_line: bool = False
+    follows: Timeline | None = None  # of a model that the rows continue
 
     def __post_init__(self) -> None:
         for name, allowed in (

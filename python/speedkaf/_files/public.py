@@ -47,9 +47,9 @@ def read_table(
         fill_gaps: Whether to insert missing samples where the times have gaps.
     """
     # The readers load on first use, which keeps `import speedkaf` quick.
+    from .columns import select_columns
     from .formats import load_table, naming
     from .options import ReadOptions
-    from .series import select_columns
 
     if isinstance(columns, str):
         raise TypeError(f"columns must be a list of names, such as [{columns!r}]")

@@ -1,8 +1,7 @@
-"""From a table to what its users want: series with their inputs, or all columns by name."""
+"""From a table to series with their inputs."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -11,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from speedkaf._errors import listing, plural, quote
+from speedkaf._errors import plural, quote
 from speedkaf._time.order import in_order
 from speedkaf._time.timeline import RepeatedTimes, Timeline, pick, place
 from speedkaf._time.times import Ticks, Times
 
 from .groups import find_ids, split_rows
-from .numbers import UNITS_ADVICE, has_unit
+from .implied_dates import as_dates
 from .table import Table
-from .time_column import TimeColumn, arrange, as_dates, find_times
+from .targets import only_candidate, require_distinct, sentinel
+from .time_column import TimeColumn, arrange, find_times
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,18 @@ class Series:
         cut = {name: vars(self)[name] for name in ("y", "u", "times", "rows")}
         return replace(self, **{name: one[part] for name, one in cut.items() if one is not None})
 
+    @property
+    def axis(self) -> Times | None:
+        """The times, unless they repeat, and so say little of the next sample's."""
+        return self.times if self.timeline else None
+
     def future(self, count: int) -> Times:
         """The times that follow. Uneven ones go on at their mean step."""
         line = self.timeline
         if line and (due := line.future(line.seen, count)):
             return due
-        times = line.recent if line else self.times
-        assert times is not None
+        assert line is not None
+        times = line.recent
         step = (times.ticks[-1] - times.ticks[0]) / max(len(times) - 1, 1)
         ahead = step * np.arange(1, count + 1)
         if times.dated:  # bare dates stay so
@@ -65,7 +70,7 @@ class Selection:
     inputs: list[list[int]]
     ids: list[int]
     groups: dict[str, Ticks]
-    complex_too: bool = False
+    for_simulation: bool = False  # which takes complex signals, and one series
 
     def series(self, rows: Ticks, before: Timeline | None = None, seen: int = 0) -> list[Series]:
         """For each target, the samples in these rows that follow a model's."""
@@ -84,7 +89,7 @@ class Selection:
     def _signal(self, parts: list[int], rows: Ticks, notes: list[str]) -> NDArray[Any]:
         table = self.table
         values: NDArray[Any]
-        if self.complex_too and len(parts) == 1 and table.is_complex(parts[0]):
+        if self.for_simulation and len(parts) == 1 and table.is_complex(parts[0]):
             values = table.complex_numbers(parts[0])[rows]
         else:
             values, *imaginary = (table.numbers(index, rows) for index in parts)
@@ -97,7 +102,7 @@ class Selection:
         if missing.size:
             count = plural(missing.size, "missing sample")
             notes.append(f"column {name} has {count}, first on {table.place(missing[0])}")
-        if (mark := _sentinel(values.real)) is not None:
+        if (mark := sentinel(values.real)) is not None:
             flag = table.options.flag("missing")
             notes.append(
                 f"column {name} is {mark:g} in {plural(np.sum(values == mark), 'row')}, far from "
@@ -128,9 +133,8 @@ class Selection:
                 where=lambda row: lines.place(order[row]),
             )
         except RepeatedTimes as error:
-            advice = (
-                f"if a column tells several series apart, name it with {table.options.flag('id')}"
-            )
+            flag = "--where" if self.for_simulation else table.options.flag("id")
+            advice = f"if a column tells several series apart, name it with {flag}"
             if not in_order(times, str).was_sorted:
                 raise ValueError(
                     f"{error}, and is out of order; {advice}"
@@ -138,7 +142,7 @@ class Selection:
                 ) from None
             if not table.options.fill_gaps:
                 order, times = arrange(lines, times, order, notes)
-            notes.append(advice)
+            notes.append(f"the forecast has no times, then; {advice}")
             return order, times, None
         notes += made.notes
         if made.timeline.calendar is None and len(times) > 2:
@@ -155,7 +159,7 @@ def select_series(
     named = [] if target is None else [table.find(target)]
     taken = [*(time.columns if time else ()), *sources]
     if ids is None:
-        columns = find_ids(table, time, taken + named)
+        columns = find_ids(table, time, sources, named[0] if named else None)
     else:
         columns = [table.find(key) for key in ids]
     groups = split_rows(list(map(table.labels, columns)), len(table.lines))
@@ -176,88 +180,6 @@ def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> 
         outputs = [_parts(table, key) for key in _split(table, targets, ",")]
     require_distinct(list(chain(*outputs, *sources)))
     return Selection(table, time, outputs, sources, [], split_rows([], len(table.lines)), True)
-
-
-def select_columns(table: Table, keys: Sequence[str] | None) -> dict[str, NDArray[Any]]:
-    """The given columns as numbers or times; or all that have content, text included."""
-    time, rows = find_times(table), np.arange(len(table.lines))
-    if time:
-        rows, _ = arrange(table, time.of_rows(table), rows, table.notes)
-    result: dict[str, NDArray[Any]] = {}
-    indices = range(len(table.columns)) if keys is None else map(table.find, keys)
-    for position, index in enumerate(indices):
-        column = table.columns[index]
-        name = table.names[index] if keys is None else keys[position]
-        if time and time.times.dated and index == time.columns[0]:
-            values = pick(time.times.ticks.view("M8[us]"), rows, None)
-        elif keys is not None or table.is_numeric(index):
-            values = pick(table.numbers(index), rows)
-        elif isinstance(column.cells, np.ndarray):
-            values = pick(column.cells, rows, None)
-        elif table.sample(index):
-            texts, which = table.labels(index)
-            values = pick(np.array(texts, object)[which], rows, "")
-        elif column.name:
-            values = np.full(rows.size, np.nan)
-        else:
-            continue
-        if name in result:
-            raise ValueError(f"two columns are named {quote(name)}; choose columns by position")
-        result[name] = values
-    return result
-
-
-def require_distinct(chosen: list[int]) -> None:
-    if len(set(chosen)) < len(chosen):
-        raise ValueError("a column is chosen twice; the target and each input must all differ")
-
-
-def only_candidate(
-    table: Table, taken: Sequence[int], groups: Sequence[Ticks] = (), *, complex_too: bool = False
-) -> int:
-    """The default target: the one column of numbers that measures something."""
-    free = [index for index in range(len(table.columns)) if index not in taken]
-    numeric = [i for i in free if table.is_numeric(i) or (complex_too and table.is_complex(i))]
-    if len(numeric) > 1 and groups:
-        numeric = [i for i in numeric if not _only_counts(table, i, groups)] or numeric
-    if len(numeric) == 1 or len(free) == 1:
-        return (numeric or free)[0]
-    if numeric:
-        names = listing([table.names[index] for index in numeric])
-        doubt = f", or {table.doubt}" if table.doubt else ""
-        raise ValueError(f"columns {names} all hold numbers; choose one with --target{doubt}")
-    if cell := next(filter(has_unit, chain(*(table.sample(i)[:1] for i in free))), None):
-        raise ValueError(f"no column of plain numbers, but {quote(cell)}; {UNITS_ADVICE}")
-    raise ValueError(
-        f"no column of numbers to predict among {listing(table.names)}; check "
-        f"{table.options.flag('separator')}, or choose one with --target"
-    )
-
-
-def _only_counts(table: Table, index: int, groups: Sequence[Ticks]) -> bool:
-    """Whether it numbers the rows, or the series."""
-    try:
-        values = table.numbers(index)
-    except ValueError:
-        return False
-    if len(values) > 4 and (np.abs(np.diff(values.clip(-1e100, 1e100))) == 1).all():
-        return bool(abs(values[-1] - values[0]) == len(values) - 1)
-    return len(groups) > 1 and all((values[rows] == values[rows[0]]).all() for rows in groups)
-
-
-def _sentinel(values: NDArray[Any]) -> float | None:
-    """A round extreme that stands far from all other values, as loggers write for no reading."""
-    for mark in (float(np.nanmin(values)), float(np.nanmax(values))):
-        nines = re.fullmatch(r"-?(99+(\.9+)?|3276[78]|65535)|-127", f"{mark:.15g}")
-        if not (nines or (mark < 0 and mark % 1 == 0 and np.sum(values == mark) > 1)):
-            continue
-        others = values[(values != mark) & ~np.isnan(values)] / 2  # halved against overflow
-        if (
-            len(set(others[:1000].tolist())) > 2
-            and np.abs(others - mark / 2).min() > np.ptp(others) / 2
-        ):
-            return mark
-    return None
 
 
 def _split(table: Table, key: str, separator: str) -> list[str]:

@@ -13,7 +13,7 @@ from speedkaf._time.calendars import Even
 from speedkaf._time.grid import Grid, best_grid
 from speedkaf._time.order import in_order
 from speedkaf._time.timeline import describe_gaps, fill, pick
-from speedkaf._time.times import DAY, SECOND, Ticks, Times
+from speedkaf._time.times import SECOND, Ticks, Times
 
 from .cells import CellError, Text
 from .dates import NO_TIME, is_clock, is_time, parse_time, parse_times, zone_of
@@ -26,8 +26,6 @@ TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _YEAR_1, _YEAR_9999 = np.array(["0001-01-01", "9999-12-31T23:59:59"], "M8[us]").view(np.int64)
-_SHEET_1970 = 25569  # a spreadsheet counts days from 1900
-_PARTS = {"year": "Y", "month": "M", "day": "D", "hour": "h", "minute": "m"}
 
 
 @dataclass(frozen=True)
@@ -101,45 +99,6 @@ def read_times(table: Table, index: int) -> TimeColumn:
         ticks = _best_reading(table, parse_times(cells, table.options.date_order))
     times = Times(ticks, zone_of(cells[int(ticks.argmax())].as_py()[:200]))
     return TimeColumn(columns, times, labels, not _holds_clocks(table, index))
-
-
-def as_dates(table: Table, found: TimeColumn | None) -> TimeColumn | None:
-    """Numbers that are dates: seconds since 1970, a sheet's days, or a year beside a month."""
-    names = [name.casefold() for name in table.names]
-    if table.options.time is None and (parts := _from_parts(table, names, found)):
-        return parts
-    if found and (spelled := from_digits(found)):
-        return spelled
-    if found and not found.times.dated and TIME_NAME.fullmatch(names[found.columns[0]]):
-        numbers, is_date = found.times.ticks, "dat" in names[found.columns[0]]
-        if is_date and ((numbers > 10_000) & (numbers < 80_000)).all():
-            seconds = np.rint((numbers - _SHEET_1970) * (DAY / SECOND)).astype(np.int64)
-            return TimeColumn(found.columns, Times(seconds * SECOND))
-        for per_second in (1, 1e3, 1e6, 1e9):
-            if ((numbers > 5e8 * per_second) & (numbers < 5e9 * per_second)).all():
-                ticks = np.rint(numbers * (SECOND / per_second)).astype(np.int64)
-                return replace(found, times=Times(ticks, "UTC"))
-    return found
-
-
-def from_digits(found: TimeColumn) -> TimeColumn | None:
-    """Numbers such as 20240131 or 202401."""
-    numbers = found.times.ticks
-    if found.times.dated or not (numbers % 1 == 0).all():
-        return None
-    digits = np.where(numbers < 1e6, 100 * numbers + 1, numbers)
-    years, months, days = digits // 10_000, digits // 100 % 100, digits % 100
-    if not (
-        (years >= 1800)
-        & (years < 2100)
-        & (months >= 1)
-        & (months <= 12)
-        & (days >= 1)
-        & (days <= 31)
-    ).all():
-        return None
-    firsts = (12 * (years - 1970) + months - 1).astype(np.int64).astype("M8[M]").astype("M8[us]")
-    return replace(found, times=Times(firsts.view(np.int64) + DAY * (days.astype(np.int64) - 1)))
 
 
 def arrange(table: Table, times: Times, rows: Ticks, notes: list[str]) -> tuple[Ticks, Times]:
@@ -247,42 +206,24 @@ def _counts_time(table: Table, index: int, is_named: bool) -> bool:
     return bool(steps.min() > 0 and np.mean(np.abs(steps - usual) < 0.05 * usual) > 0.9)
 
 
-def _from_parts(table: Table, names: list[str], found: TimeColumn | None) -> TimeColumn | None:
-    """From columns named year, month and so on; or from a date, and an hour."""
-    has_date = found is not None and found.times.dated
-    if found and has_date and np.any(found.times.ticks % DAY):
-        return None
-    stamps = found.times.ticks.view("M8[us]") if found and has_date else np.zeros(1, "M8[Y]")
-    columns = found.columns[:] if found and has_date else []
-    for name in list(_PARTS)[3 * has_date :]:
-        if name not in names or not table.is_numeric(index := names.index(name)):
-            break
-        try:
-            counts = table.numbers(index) - {"year": 1970, "month": 1, "day": 1}.get(name, 0)
-        except ValueError:
-            break
-        if not ((counts % 1 == 0) & (np.abs(counts) < (400 if name == "year" else 61))).all():
-            break
-        stamps = stamps + counts.astype(np.int64).astype(f"m8[{_PARTS[name]}]")
-        columns.append(index)
-    # Beside a finer time, a year alone is only a remark.
-    is_remark = found is not None and len(columns) == 1 and columns != found.columns
-    if len(columns) <= has_date or is_remark or len(columns) == len(names):
-        return None
-    return TimeColumn(columns, Times(stamps.astype("M8[us]").view(np.int64)))
-
-
 def _best_reading(table: Table, readings: list[Ticks]) -> Ticks:
     """Of day first and month first, the one with fewer irregular steps."""
     if len(readings) == 1:
         return readings[0]
-    faults, backward = [], []
+    faults: list[float] = []
+    backward = []
     for ticks in (reading[reading != NO_TIME] for reading in readings):
         steps, rising = np.diff(ticks), np.diff(np.unique(ticks))
         rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
         usual = np.quantile(rising, 0.5, method="lower") if rising.size else 0
-        faults.append(min(rises, falls) + np.count_nonzero(rising > 1.5 * usual))
+        faults.append(int(min(rises, falls) + np.count_nonzero(rising > 1.5 * usual)))
         backward.append(falls > rises)
+    before = table.options.follows
+    if faults[0] == faults[1] and before and before.calendar and before.recent.dated:
+        # The reading that goes on from the model's last time.
+        joined = (np.union1d(before.recent.ticks[-1:], one[one != NO_TIME]) for one in readings)
+        grids = (Grid.on(before.calendar, replace(before.recent, ticks=one)) for one in joined)
+        faults = [round(grid.misfit()) for grid in grids]
     if faults[0] == faults[1]:
         flag = table.options.flag
         fix = f"say which with {flag('date_order', 'dmy')} or {flag('date_order', 'mdy')}"

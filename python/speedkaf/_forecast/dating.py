@@ -233,7 +233,7 @@ def _are_of_same_periods(given: Ticks, wanted: Ticks, timeline: Timeline) -> boo
 
 
 def matching(wanted: Ticks, given: Ticks, timeline: Timeline) -> Ticks:
-    """For each wanted time, the given row that has it, or -1. Times that jitter need only be near."""
+    """For each wanted time, the given row that has it, or -1. Jitter is allowed for."""
     distinct, rows = np.unique(given, return_index=True)
     nearest = np.searchsorted(distinct[:-1] + np.diff(distinct) // 2, wanted)
     is_exact = timeline.calendar is None or Grid.on(timeline.calendar, timeline.recent).is_exact()

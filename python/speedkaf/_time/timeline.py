@@ -15,7 +15,7 @@ from .calendars import Calendar, Even, Months, OpenDays
 from .grid import Grid, best_grid
 from .offsets import Offset
 from .order import Where, in_order
-from .times import HOUR, Ticks, Times
+from .times import HOUR, Ticks, Times, from_wall, to_wall
 
 _RECENT = 64  # times that a timeline keeps, to judge a gap or a change of step by
 _CALENDARS = {kind.__name__: kind for kind in (Even, OpenDays, Months, Offset)}
@@ -191,8 +191,14 @@ def _to_continue(
     before = before.advanced(seen)
     if before.recent.zone == times.zone:
         return before
-    calendar = None if before.calendar and before.calendar.by_wall_clock else before.calendar
-    return replace(before, recent=replace(before.recent, zone=times.zone), calendar=calendar)
+    recent, calendar = replace(before.recent, zone=times.zone), before.calendar
+    if calendar and calendar.by_wall_clock:
+        # A file's offset changes with summer time, and its clock goes on.
+        ticks = from_wall(to_wall(recent.ticks, before.recent.zone), times.zone)
+        if not Grid.on(calendar, times[:1]).is_exact():
+            ticks, calendar = recent.ticks, None
+        recent = replace(recent, ticks=ticks)
+    return replace(before, recent=recent, calendar=calendar)
 
 
 def _refuse_rivals(
@@ -268,7 +274,8 @@ def _lay_out(
         place = where(rows[last - past]) if last >= past else grid.times[[last]].iso()[0]
         fate = "they are taken as missing samples"
         if filled is not absent:
-            fate = f"that is too many to fill, so they count as {plural(filled.sum(), 'missing sample')}"
+            count = plural(filled.sum(), "missing sample")
+            fate = f"that is too many to fill, so they count as {count}"
         notes.append(f"{describe_gaps(grid, absent, place)}; {fate}")
     which, times = fill(grid, kept, filled)
     new = slice(int(kept[0] < past), None)

@@ -20,7 +20,7 @@ DAY = 24 * HOUR
 # A column of such a name tells when, and not which series.
 PART_OF_TIME = re.compile(
     r"(.*[ _])?(year|quarter|month|week|(week)?day|hour|hr|he|min(ute)?|sec(ond)?|ms|period|slot"
-    r"|interval|sample|seq|tick|step)s?([ _].*)?",
+    r"|interval|doy|jday|mo|mnth|qtr|sample|seq|tick|step)s?([ _].*)?",
     re.IGNORECASE,
 )
 
