@@ -7,9 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from fixtures.write import continuation, deviations, stream, values
+from fixtures.write import continuation, deviations, indexes, stream, values
 
 import speedkaf
+from speedkaf._cli import main
 
 FIXTURES = Path(__file__).parent / "fixtures"
 each_format = pytest.mark.parametrize(
@@ -60,6 +61,19 @@ def test_an_older_file_of_several_columns_keeps_each(version):
     path, t = FIXTURES / "columns" / f"format-{version}.skaf", np.arange(60, 90)
     made = speedkaf.load(path).run(np.column_stack([np.sin(0.7 * t), np.cos(0.3 * t) ** 3]))
     np.testing.assert_allclose(made, np.loadtxt(path.with_suffix(".txt")), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(FIXTURES.glob("format-*/dates")), ids=lambda p: p.parent.name
+)
+def test_released_calendars_go_on_in_python_and_as_a_folder(folder, tmp_path, capsys):
+    for name, index in indexes().items():
+        assert speedkaf.load(folder / f"{name}.skaf").forecast(5).index.equals(index[30:])
+    (tmp_path / "next.csv").write_text(f"kind,time,y\ndays,{indexes()['days'][30].isoformat()},0.5")
+    command = ["forecast", str(tmp_path / "next.csv"), "--resume", str(folder), "--horizon", "1"]
+    assert main([*command, "--json"]) == 0
+    made = json.loads(capsys.readouterr().out)["series"]["days"]
+    assert made["forecast_times"] == [indexes()["days"][31].isoformat()]
 
 
 def test_every_version_up_to_the_present_has_fixtures(tmp_path):

@@ -3,10 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from speedkaf._files.series import Series
 
+from .results import Result, root_mean_square
+
 _CLEAR_GAIN = 0.1  # dB: about 1% of the RMSE
-_NONLINEAR_GAIN = 0.5  # dB over the linear baseline
+_NONLINEAR_GAIN = 0.9  # of the best linear RMSE
+_JUDGED_ROWS = 2000
 _BASELINES = {
     "persistence": "repeating the last value",
     "linear": "a linear model",
@@ -18,19 +23,42 @@ def is_better(gain_db: float) -> bool:
     return gain_db > _CLEAR_GAIN
 
 
-def findings(scores: Mapping[str, Any], settings: Mapping[str, Any], series: Series) -> str:
+def findings(result: Result, settings: Mapping[str, Any], input_delay: int) -> str:
     """Such as "daily and weekly cycles; nonlinear"."""
     law, shares = settings.get("dynamics"), settings["shares"]
-    is_simulation = "mean" in scores["gain_db"]
+    is_simulation = "mean" in result.baselines
     if law and (law["simulation_share"] > 0.5 if is_simulation else law["forecasts"]):
         kind = "nonlinear dynamics" if law["centers"] else "linear dynamics"
     elif shares["persistence"] > 0.5:
         kind = "little to go on but the last value"
+    elif is_simulation:
+        kind = "a model of each next step"
     else:
         # The kernel filter has a linear part too, so its share alone shows nothing.
-        gains = scores["gain_db"].get("linear", _NONLINEAR_GAIN) >= _NONLINEAR_GAIN
-        kind = "nonlinear" if gains and shares["kernel"] > 0.5 else "nothing clearly nonlinear"
-    return kind if is_simulation else f"{_cycles(settings['seasons'], series)}; {kind}"
+        is_nonlinear = shares["kernel"] > 0.5 and _beats_any_linear_model(
+            result, settings, input_delay
+        )
+        kind = "nonlinear" if is_nonlinear else "nothing clearly nonlinear"
+    return kind if is_simulation else f"{_cycles(settings['seasons'], result.series)}; {kind}"
+
+
+def _beats_any_linear_model(result: Result, settings: Mapping[str, Any], input_delay: int) -> bool:
+    """On the same lags, even if that is fitted with hindsight to the rows that are scored."""
+    y, u = result.series.y, result.series.u
+    lagged = [(y, lag) for lag in settings["lags"]]
+    if u is not None:
+        lagged += [(one, lag + input_delay) for one in u.T for lag in settings["input_lags"]]
+    rows = np.flatnonzero(result.scored)[-_JUDGED_ROWS:]
+    rows = rows[rows >= max(lag for _, lag in lagged)]
+    table = np.column_stack([y[rows], *(values[rows - lag] for values, lag in lagged)])
+    is_whole = ~np.isnan(table).any(axis=1)
+    rows, table = rows[is_whole], table[is_whole]
+    if len(rows) < 2 * len(lagged) + 10:
+        return False
+    table -= table.mean(axis=0)
+    weights = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=None)[0]
+    linear = root_mean_square(table[:, 0] - table[:, 1:] @ weights)
+    return root_mean_square((y - result.prediction)[rows]) < _NONLINEAR_GAIN * linear
 
 
 def caveat(scores: Mapping[str, Any]) -> str | None:

@@ -40,7 +40,7 @@ def publish(
     targets = [result.scores() for result in results]
     settings = model.settings if len(results) > 1 else [model.settings]
     for one, own, result in zip(targets, settings, results, strict=True):
-        one["found"] = findings(one, own, result.series)
+        one["found"] = findings(result, own, model._request.input_delay)
     if arguments.json:
         each = [{**one, "settings": own} for one, own in zip(targets, settings, strict=True)]
         summary = {"targets": {one["target"]: one for one in each}} if len(each) > 1 else each[0]

@@ -38,7 +38,7 @@ def forecast_each(selection: Selection, models: Models, arguments: Namespace, ti
             notes = [*series.notes, *["it has no saved model, so it starts anew"] * is_new]
             run = predict(models, model, series, arguments.horizon, in_long_file=True)
             scores, settings = run.result.scores(), run.model.settings
-            found = findings(scores, settings, series)
+            found = findings(run.result, settings, run.model._request.input_delay)
             summary = {**scores, "settings": settings, "found": found, **run.details}
             if arguments.save is None:
                 run.model.reset()  # so that memory does not grow with the number of series

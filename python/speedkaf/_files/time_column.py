@@ -44,10 +44,11 @@ class TimeColumn:
         return self.labels and self.labels.combine_chunks()
 
     def iso(self, times: Times) -> list[str]:
-        if self.has_days:
-            return times.iso()
-        texts = replace(times, ticks=np.append(times.ticks, SECOND)).iso()  # never a bare date
-        return [text.partition("T")[2] for text in texts[:-1]]
+        """With as many digits as the file's own times need, so that midnight keeps its hour."""
+        own = self.times.ticks[:3]
+        more = own[own >= _YEAR_1] if self.has_days else [SECOND]
+        texts = replace(times, ticks=np.append(times.ticks, more)).iso()[: len(times)]
+        return texts if self.has_days else [text.partition("T")[2] for text in texts]
 
     def of_rows(self, table: Table, rows: Any = slice(None)) -> Times:
         times = self.times[rows]

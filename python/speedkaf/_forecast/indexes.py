@@ -8,6 +8,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import lru_cache
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -30,8 +31,7 @@ class Dates(NamedTuple):
     frequency: Any = None  # of the index
 
     def holidays(self) -> list[str]:
-        days = getattr(self.frequency, "calendar", None)
-        return [] if days is None else days.holidays.astype(str).tolist()
+        return _holidays(self.frequency) if getattr(self.frequency, "calendar", None) else []
 
     def calendars(self) -> list[Calendar]:
         """The frequency as one of our calendars, which need no pandas, or else as its own."""
@@ -101,13 +101,24 @@ def _frequencies(pandas: Any, name: str | None, calendar: Calendar | None) -> li
         named = [known_frequency(name)] if name else []
     if isinstance(calendar, OpenDays) and len(calendar.clocks) == 1:
         if calendar.holidays or calendar.weekmask != "1111100":
-            mask = " ".join(compress(_WEEKDAYS, map(int, calendar.weekmask)))
-            return [pandas.offsets.CustomBusinessDay(weekmask=mask, holidays=calendar.holidays)]
+            return [_open_day(calendar.weekmask, tuple(calendar.holidays))]
         return [*named, "B"]
     if isinstance(calendar, Even) and calendar.step < 7 * DAY:
         days, rest = divmod(calendar.step, DAY)
         return [*named, f"{days}D" if not rest else timedelta(microseconds=calendar.step), "infer"]
     return [*named, "infer"]
+
+
+# A country's holidays are thousands of dates, and a stream brings them with every row.
+@lru_cache(maxsize=8)
+def _holidays(frequency: Any) -> list[str]:
+    return list(frequency.calendar.holidays.astype(str).tolist())
+
+
+@lru_cache(maxsize=8)
+def _open_day(weekmask: str, holidays: tuple[str, ...]) -> Any:
+    days = " ".join(compress(_WEEKDAYS, map(int, weekmask)))
+    return sys.modules["pandas"].offsets.CustomBusinessDay(weekmask=days, holidays=holidays)
 
 
 def dates_of(name: str, values: Any) -> Dates | None:
