@@ -15,8 +15,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def map_on_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work` on each item, on this thread and up to `get_threads() - 1` others.
+def map_on_threads(
+    work: Callable[[Item], Result], items: Sequence[Item], threads: int | None = None
+) -> list[Result]:
+    """`work` on each item, on this thread and others, up to `threads` or `get_threads()` in all.
 
     An error or Ctrl-C stops the others' calls into the core, and is raised once they have ended.
     """
@@ -49,7 +51,7 @@ def map_on_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> lis
     endings = []
     try:
         with suppress(RuntimeError):  # no thread can start, as at shutdown; this one does it all
-            for _ in range(min(_core.threads(), len(items)) - 1):
+            for _ in range(min(threads or _core.threads(), len(items)) - 1):
                 done = threading.Event()
                 # Daemons, so that they hold up the exit no more than their caller does.
                 threading.Thread(target=help_out, args=[done], daemon=True).start()

@@ -3,7 +3,8 @@
 import math
 from argparse import Namespace
 from collections import Counter
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +12,24 @@ import speedkaf
 from speedkaf._console import progress
 from speedkaf._errors import listing, plural, quote
 from speedkaf._files.series import Selection
-from speedkaf._files.writing import write_csv
+from speedkaf._files.writing import csv_lines, write_lines
 from speedkaf._threads import map_on_threads
 
 from .findings import findings, is_better
 from .models import Models
 from .plot import draw_each
 from .predicting import Run, predict
-from .results import Array, result_columns
+from .results import result_columns
 from .terminal import Rows, print_summary, tell, to_json
 
 _SHOWN = 20  # series in the readable summary, and notes on them
+
+
+class _Done(NamedTuple):
+    run: Run
+    summary: dict[str, Any]
+    headings: list[str]  # of its lines in --output
+    lines: list[bytes]
 
 
 def forecast_each(selection: Selection, models: Models, arguments: Namespace, title: str) -> None:
@@ -29,43 +37,38 @@ def forecast_each(selection: Selection, models: Models, arguments: Namespace, ti
     id_names = [selection.table.names[index] for index in selection.ids]
     models.keep_several(id_names)
 
-    def forecast(name: str) -> tuple[Run, dict[str, Any]] | str:
-        """The run and its summary, or why it failed."""
+    def attempt(name: str) -> _Done | str:
         try:
-            model = models.open(name)
-            [series] = selection.series(selection.groups[name], model._timeline, model.seen)
-            is_new = models.resumes_several and not model.seen
-            notes = [*series.notes, *["it has no saved model, so it starts anew"] * is_new]
-            run = predict(models, model, series, arguments.horizon, in_long_file=True)
-            scores, settings = run.result.scores(), run.model.settings
-            found = findings(run.result, settings, run.model._request.input_delay)
-            summary = {**scores, "settings": settings, "found": found, **run.details}
-            if arguments.save is None:
-                run.model.reset()  # so that memory does not grow with the number of series
-            return run, {**summary, "notes": notes}
+            return _forecast(name, selection, models, arguments)
         except (ValueError, speedkaf.DivergenceError) as error:
             return str(error)
         finally:
             advance(1)
 
-    with progress(f"Forecasting {len(names):,} series", len(names)) as advance:
-        outcomes = dict(zip(names, map_on_threads(forecast, names), strict=True))
-    runs = {name: one[0] for name, one in outcomes.items() if not isinstance(one, str)}
-    summaries = {
-        n: {"error": one} if isinstance(one, str) else one[1] for n, one in outcomes.items()
-    }
-    if not runs:
+    threads = speedkaf.get_threads()
+    try:
+        speedkaf.set_threads(1)  # a thread for each series is quicker than several for one
+        with progress(f"Forecasting {len(names):,} series", len(names)) as advance:
+            outcomes = dict(zip(names, map_on_threads(attempt, names, threads), strict=True))
+    finally:
+        speedkaf.set_threads(threads)
+    done = {name: one for name, one in outcomes.items() if isinstance(one, _Done)}
+    if not done:
         raise ValueError(
             f"none of the series in {listing(id_names)} could be forecast (for one series, pass "
             f"--id none); {quote(names[0])}: {outcomes[names[0]]}"
         )
     with progress("Writing"):
         if arguments.output is not None:
-            write_csv(arguments.output, _columns(selection, runs))
+            headings = id_names + next(iter(done.values())).headings
+            write_lines(arguments.output, headings, chain(*(one.lines for one in done.values())))
         if arguments.plot is not None:
-            draw_each({name: run.result for name, run in runs.items()}, title, arguments.plot)
-        models.save({name: run.model for name, run in runs.items()})
+            draw_each({name: one.run.result for name, one in done.items()}, title, arguments.plot)
+        models.save({name: one.run.model for name, one in done.items()})
 
+    summaries = {
+        name: done[name].summary if name in done else {"error": outcomes[name]} for name in names
+    }
     notes = [*selection.table.notes]
     if models.id_columns is None:
         first = zip(id_names, _ids(selection, names[0]), strict=True)
@@ -78,23 +81,32 @@ def forecast_each(selection: Selection, models: Models, arguments: Namespace, ti
     if arguments.json:
         print(to_json({"series": summaries, "notes": notes}))
     else:
-        facts = _facts([summaries[name] for name in runs], len(names), arguments)
-        print_summary(f"{title}: {len(names):,} series", _rows(runs, summaries), facts)
+        good = {name: one.summary for name, one in done.items()}
+        facts = _facts(list(good.values()), len(names), arguments)
+        print_summary(f"{title}: {len(names):,} series", _rows(good), facts)
+
+
+def _forecast(name: str, selection: Selection, models: Models, arguments: Namespace) -> _Done:
+    model = models.open(name)
+    [series] = selection.series(selection.groups[name], model._timeline, model.seen)
+    is_new = models.resumes_several and not model.seen
+    notes = [*series.notes, *["it has no saved model, so it starts anew"] * is_new]
+    run = predict(models, model, series, arguments.horizon, in_long_file=True)
+    settings = run.model.settings
+    found = findings(run.result, settings, run.model._request.input_delay)
+    summary = {**run.result.scores(), "settings": settings, "found": found, **run.details}
+    if arguments.save is None:
+        run.model.reset()  # models would take more memory than their series
+    # Here, and not at the end, so that the other threads work meanwhile.
+    columns = result_columns([run.result]) if arguments.output else []
+    ids = [np.full(run.result.series.y.size, one, object) for one in _ids(selection, name)]
+    lines = list(csv_lines([*ids, *(values for _, values in columns)])) if columns else []
+    return _Done(run, {**summary, "notes": notes}, [heading for heading, _ in columns], lines)
 
 
 def _ids(selection: Selection, name: str) -> list[str]:
     first = slice(selection.groups[name][0], selection.groups[name][0] + 1)
     return [selection.table.labels(index, first)[0][0] for index in selection.ids]
-
-
-def _columns(selection: Selection, runs: dict[str, Run]) -> list[tuple[str, Array]]:
-    """The columns of a single series, after those of the ids."""
-    each = [result_columns([run.result]) for run in runs.values()]
-    ids = np.array([_ids(selection, name) for name in runs], object)
-    ids = np.repeat(ids, [run.result.series.y.size for run in runs.values()], axis=0)
-    named = zip((selection.table.names[index] for index in selection.ids), ids.T, strict=True)
-    stacked = (np.concatenate([values for _, values in parts]) for parts in zip(*each, strict=True))
-    return [*named, *zip((heading for heading, _ in each[0]), stacked, strict=True)]
 
 
 def _tell_notes(notes: list[str], summaries: dict[str, dict[str, Any]]) -> None:
@@ -107,16 +119,16 @@ def _tell_notes(notes: list[str], summaries: dict[str, dict[str, Any]]) -> None:
             tell("warning", f"no forecast for {quote(name)}: {summary['error']}")
 
 
-def _rows(runs: dict[str, Run], summaries: dict[str, dict[str, Any]]) -> Rows:
+def _rows(summaries: dict[str, dict[str, Any]]) -> Rows:
     rows = [["series", "RMSE", "persistence"]]
-    for name in list(runs)[:_SHOWN]:
+    for name in list(summaries)[:_SHOWN]:
         one = summaries[name]
         errors = (one["rmse"], one["baselines"]["persistence"])
         rows.append([name, *("" if math.isnan(e) else f"{e:.4g}" for e in errors)])
         if one["forecast"]:
             rows[-1] += [*one.get("forecast_times", [])[:1], f"{one['forecast'][0]:.6g}"]
     rows[0] += ["next time", "forecast"][5 - len(rows[1]) :]
-    return rows + [["..."]] * (len(runs) > _SHOWN)
+    return rows + [["..."]] * (len(summaries) > _SHOWN)
 
 
 def _facts(summaries: list[dict[str, Any]], count: int, arguments: Namespace) -> Rows:

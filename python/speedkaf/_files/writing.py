@@ -4,10 +4,11 @@ import csv
 import errno
 import io
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from speedkaf._replacing import is_device, replacing
@@ -51,15 +52,22 @@ def _is_same_file(target: Path, source: str) -> bool:
 
 
 def write_csv(path: str, columns: Sequence[tuple[str, NDArray[Any]]]) -> None:
-    """Write named columns of one length. Numbers keep every digit, and NaN is an empty cell."""
+    """Write named columns of one length."""
+    write_lines(path, [name for name, _ in columns], csv_lines([values for _, values in columns]))
+
+
+def write_lines(path: str, names: Sequence[str], pieces: Iterable[bytes]) -> None:
     with replacing(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(_as_text(name) for name, _ in columns)
-        for start in range(0, len(columns[0][1]), _CHUNK_ROWS):
-            chunk = (_cells(values[start : start + _CHUNK_ROWS]) for _, values in columns)
-            writer.writerows(zip(*chunk, strict=True))
-        text.detach()
+        file.writelines(csv_lines([np.array([name], object) for name in names]))
+        file.writelines(pieces)
+
+
+def csv_lines(columns: Sequence[NDArray[Any]]) -> Iterator[bytes]:
+    """Many rows at a time. Numbers keep every digit, and NaN is an empty cell."""
+    for start in range(0, len(columns[0]), _CHUNK_ROWS):
+        chunk, text = (_cells(one[start : start + _CHUNK_ROWS]) for one in columns), io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(zip(*chunk, strict=True))
+        yield text.getvalue().encode()
 
 
 def _cells(values: NDArray[Any]) -> list[object]:
