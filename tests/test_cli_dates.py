@@ -232,9 +232,12 @@ def test_a_stream_follows_its_times(cli):
     assert_array_equal(np.array(unchecked.out.split(), float), expected)
 
 
-def test_a_stream_of_labelled_values(cli):
-    lines = "".join(f"temp:{y},hum:3\n" for y in weekly())
-    made = np.array(cli(f"stream {QUICK} --target temp", lines=lines).out.split(), float)
+@pytest.mark.parametrize(
+    ("form", "target"), [("temp:{},hum:3", "temp"), ("T: {} H: 3", "t"), ("T: {} H: 3", "2")]
+)
+def test_a_stream_of_labelled_values(cli, form, target):
+    lines = "".join(form.format(y) + "\n" for y in weekly())
+    made = np.array(cli(f"stream {QUICK} --target {target}", lines=lines).out.split(), float)
     assert_array_equal(made, speedkaf.Forecaster(7, warmup=30).run(weekly().to_numpy()))
 
 

@@ -88,6 +88,8 @@ UNDATED = {
     "labels": ("ready\n" + rows("depth:{y},flow:{n}"), "depth"),
     "labels after a time": (rows("{t:%H:%M:%S}.000 -> depth:{y}"), None),
     "labels with spaces": (rows("n = {n} depth = {y}"), None),
+    "labels with spaces, by name": (rows("sea depth: {y}, flow: {n}"), "sea depth"),
+    "labels with spaces, by position": (rows("depth: {y} flow: {n}"), "2"),
     "padded names": ("# n    depth  flow\n" + rows("{n:3} {y:8} {n:5}"), "depth"),
 }
 

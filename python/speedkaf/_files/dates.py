@@ -1,6 +1,7 @@
 """Cells to dates and times of day."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
@@ -80,16 +81,16 @@ def parse_times(cells: Text, order: str | None) -> list[Ticks]:
     for zone in (None, "UTC"):
         if (stamps := converted(cells, pa.timestamp("us", zone))) is not None:
             return [stamps.view(np.int64)]
-    cells = pc.replace_substring_regex(cells, _EXTRAS, "")
-    if all(":" in cell and is_clock(cell) for cell in cells[:50].to_pylist() if is_time(cell)):
+    first = (re.sub(_EXTRAS, "", cell) for cell in cells[:50].to_pylist() if is_time(cell))
+    if all(":" in cell and is_clock(cell) for cell in first):
         # A time of day that jumps by more than 12 hours has passed midnight.
+        cells = pc.replace_substring_regex(cells, _EXTRAS, "")
         ticks = _clocks(pc.if_else(pc.equal(cells, ""), "?", cells))
         valid = ticks[ticks != NO_TIME]
         days = np.cumsum(np.rint(np.diff(valid, prepend=valid[:1]) / DAY), dtype=np.int64)
         ticks[ticks != NO_TIME] = valid - DAY * days
         return [ticks]
-    parts = pc.extract_regex(cells, _PARTS)
-    clocks, (dates, which) = _clocks(pc.struct_field(parts, 1)), distinct(pc.struct_field(parts, 0))
+    dates, which, clocks = _dates_and_clocks(cells)
     # No country writes the month first with points.
     orders = [order] if order else ["dmy"] if "." in dates[0] else ["dmy", "mdy"]
     years, oldest = {date[-2:] for date in dates}, _OLDEST
@@ -108,6 +109,21 @@ def parse_times(cells: Text, order: str | None) -> list[Ticks]:
 def _split(cell: str) -> tuple[str, str]:
     parts = re.match(_PARTS, re.sub(_EXTRAS, "", cell))
     return (parts["date"], parts["clock"] or "") if parts else ("", "")
+
+
+def _dates_and_clocks(cells: Text) -> tuple[list[str], Ticks, Ticks]:
+    """The different dates, which of them each row has, and each row's time of day."""
+    # A plain space between the two is found far more quickly than by a pattern.
+    if "{} {}".format(*_split(cells[0].as_py()[:200])) == cells[0].as_py():
+        with suppress(pa.ArrowInvalid):
+            parts = pc.split_pattern(cells, " ", max_splits=1)
+            dates, which = distinct(pc.list_element(parts, 0))
+            if all(map(_DATE.fullmatch, dates)) and NO_TIME not in (
+                clocks := _clocks(pc.list_element(parts, 1))
+            ):
+                return dates, which, clocks
+    parts = pc.extract_regex(pc.replace_substring_regex(cells, _EXTRAS, ""), _PARTS)
+    return *distinct(pc.struct_field(parts, 0)), _clocks(pc.struct_field(parts, 1))
 
 
 def _clocks(cells: Text) -> Ticks:

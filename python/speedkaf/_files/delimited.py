@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from .body import Body, build_table
-from .labelled import is_labelled, read_json_list, read_labelled
+from .labelled import is_labelled, is_spaced, read_json_list, read_labelled, with_labels
 from .layout import Record, find_layout, is_value
 from .options import MAX_CELLS, MAX_LINE, ReadOptions, refuse_above
 from .separators import find_separator, sample_lines, split_line
@@ -36,6 +36,8 @@ def read_text(data: bytes, options: ReadOptions) -> Table:
     if separator is None:
         sample = sample_lines((line for _, line in _lines(data, skipped)), options)
         if is_labelled(sample, options):
+            if is_spaced(sample[-1]):
+                return with_labels(read_text(data, replace(options, separator="space")), sample[-1])
             return read_labelled(_lines(data, skipped), options)
         separator, doubt = find_separator(sample, options)
     if separator.strip(" ") and len(data) > MAX_CELLS:

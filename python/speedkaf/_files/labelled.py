@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from speedkaf._errors import quote
 
@@ -14,6 +15,7 @@ from .dates import is_time
 from .layout import is_comment, skipped
 from .numbers import is_missing, is_number, stored_as_text
 from .options import MAX_CELLS, MAX_COLUMNS, ReadOptions, refuse_above
+from .separators import split_line
 from .table import Column, Table
 
 _PAIR = re.compile(r"\s*([^\W\d][\w .()/%°-]{0,50}?) ?[:=] *([^\s,;]+)[\s,;]*")
@@ -46,6 +48,21 @@ def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]
             yield name, value
         else:
             yield name, "" if value is None else str(value).encode(errors="replace").decode()
+
+
+def is_spaced(line: str) -> bool:
+    """Whether, as in "temp: 20.1", it is also a row of columns, which positions count."""
+    return not line.lstrip().startswith("{") and any(map(is_number, line.split()))
+
+
+def with_labels(table: Table, line: str) -> Table:
+    """Of spaced lines that were read as columns: each value also goes by its label."""
+    words, index = [word.rstrip(",;") for word in split_line(line, " ")], -1
+    for name, value in (parse_labelled(line, table.options) or {}).items():
+        if value in words[index + 1 : len(table.columns)]:
+            column = table.columns[index := words.index(value, index + 1)]
+            table.columns[index] = Column(column.name, pc.utf8_rtrim(column.cells, ",;"), (name,))
+    return table
 
 
 def is_labelled(sample: list[str], options: ReadOptions) -> bool:

@@ -11,7 +11,7 @@ from speedkaf._errors import plural, quote
 from .cells import CellError, as_text
 from .dates import is_clock, is_time
 from .groups import is_id_name, series_name
-from .labelled import parse_labelled
+from .labelled import is_spaced, parse_labelled
 from .layout import is_comment, is_value
 from .numbers import is_missing, parse_number
 from .options import MAX_COLUMNS, ReadOptions, refuse_above
@@ -67,7 +67,8 @@ class LineParser:
             cells = self._cells(line, number)
             self._watch_for_ids(cells)
             name = series_name([cells[index].strip() for index in self._ids])
-            sample = Sample(sample.values, name, " ".join(cells[i].strip() for i in self._times))
+            time = " ".join(cells[index].strip() for index in self._times if index < len(cells))
+            sample = Sample(sample.values, name, time)
             return sample._replace(values=[self._number(cells, i, number) for i in self._chosen])
         except ValueError as error:
             return sample._replace(problem=error)
@@ -78,7 +79,7 @@ class LineParser:
                 raise ValueError(f"line {number} is {quote(line)}, not named values; correct it")
             return [_text(record.get(name, ""), self._options) for name in self._names]
         cells = split_line(line, self._separator)
-        last = max(self._chosen + self._ids + self._times)
+        last = max(self._chosen + self._ids)
         if len(cells) <= last or "".join(cells[len(self._names) :]).strip():
             raise ValueError(
                 f"line {number} has {plural(len(cells), 'cell')} where {len(self._names)} are "
@@ -92,7 +93,8 @@ class LineParser:
         """Learn the layout from a line; False if the line is the header."""
         options, (target, inputs, ids) = self._options, self._keys
         separator = options.delimiter
-        if separator is None and (record := parse_labelled(line, options)):
+        by_position = is_spaced(line) and any(key.isdigit() for key in (target or "", *inputs))
+        if separator is None and not by_position and (record := parse_labelled(line, options)):
             # A value that is missing here may be a number later.
             names, cells = list(record), [_text(one, options) or "0" for one in record.values()]
         else:
@@ -116,7 +118,7 @@ class LineParser:
         chosen = [only_candidate(table, taken) if target is None else table.find(target), *sources]
         require_distinct(chosen + self._ids)
         self._chosen, self._separator, self._names = chosen, separator, table.names
-        has_clock = times[1:2] == [i + 1 for i in times[:1]] != [] and is_clock(cells[times[1]])
+        has_clock = len(times) > 1 and times[1] == times[0] + 1 and is_clock(cells[times[1]])
         self._times = [] if (options.time or "").lower() == "none" else times[: 1 + has_clock]
         others = (i for i in range(len(cells)) if not ids and i not in chosen)
         self._likely_ids = {i: cells[i] for i in others if is_id_name(table, i)}
