@@ -32,7 +32,7 @@ def findings(result: Result, settings: Mapping[str, Any], input_delay: int) -> s
     elif shares["persistence"] > 0.5:
         kind = "little to go on but the last value"
     elif is_simulation:
-        kind = "a model of each next step"
+        kind = "dynamics that a kernel filter follows best"
     else:
         # The kernel filter has a linear part too, so its share alone shows nothing.
         is_nonlinear = shares["kernel"] > 0.5 and _beats_any_linear_model(
