@@ -169,6 +169,13 @@ def test_invalid_code_points_in_an_array_are_replaced(tmp_path):
     assert read_table(tmp_path / "a.npy")["s"].tolist() == ["a\ufffd"]
 
 
+def test_a_mat_file_that_unpacks_to_too_much_is_refused(tmp_path, monkeypatch):
+    scipy.io.savemat(tmp_path / "a.mat", {"y": np.zeros(1000)}, do_compression=True)
+    monkeypatch.setattr(arrays, "MAX_BYTES", 500)
+    with pytest.raises(ValueError, match="limit of 1,000 bytes once unpacked"):
+        read_table(tmp_path / "a.mat")
+
+
 def test_a_mat_file_that_crashes_scipy_is_refused(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"y": Y})
     content = bytearray((tmp_path / "a.mat").read_bytes())

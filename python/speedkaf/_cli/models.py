@@ -55,7 +55,8 @@ class Models:
                 with suppress(ValueError):  # that series will say so
                     self.timeline = self._load(path)._timeline
         else:
-            self.timeline = self.open()._timeline
+            self._resumed = self._load(Path(self._resume))
+            self.timeline = self._resumed._timeline
 
     def new(self, **changes: Any) -> speedkaf.Forecaster:
         return speedkaf.Forecaster(**{**self._given, **changes})
@@ -73,18 +74,18 @@ class Models:
                     f"--save {self._save} is a file, but several series need a folder; "
                     "choose another name"
                 )
-            exists = os.path.isdir(self._save)
-            check_outputs({"--save": str(Path(self._save, _INDEX * exists))}, [])
+            first = Path(self._save, _INDEX) if os.path.isdir(self._save) else Path(self._save)
+            check_outputs({"--save": str(first)}, [])
         self._several = id_columns
 
     def open(self, name: str = "") -> speedkaf.Forecaster:
         """The saved model of this series, or else a new one."""
         if self._resume is None:
             return self.new()
-        path = Path(self._resume, _file_name(name) * self.resumes_several)
-        if self.resumes_several and not path.exists():
-            return self.new()
-        return self._load(path)
+        if not self.resumes_several:
+            return self._resumed
+        path = Path(self._resume, _file_name(name))
+        return self._load(path) if path.exists() else self.new()
 
     def _load(self, path: Path) -> speedkaf.Forecaster:
         model = speedkaf.load(path)

@@ -19,7 +19,15 @@ from numpy.typing import NDArray
 from speedkaf._errors import listing, quote
 
 from .cells import as_numpy, as_text
-from .options import MAX_BYTES, MAX_COLUMNS, MAX_VALUES, ReadOptions, import_extra, refuse_above
+from .options import (
+    MAX_BYTES,
+    MAX_COLUMNS,
+    MAX_VALUES,
+    ReadOptions,
+    import_extra,
+    over_limit,
+    refuse_above,
+)
 from .table import Column, Table
 
 _RUN = (
@@ -60,9 +68,8 @@ def read_mat(data: bytes, options: ReadOptions) -> Table:
     command = [sys.executable, "-c", _RUN, str(2 * MAX_BYTES), program, *sys.path]
     child = subprocess.run(command, input=data, capture_output=True, check=False)
     cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-    refuse_above(
-        ("size limit" in cause) * (2 * MAX_BYTES + 1), 2 * MAX_BYTES, "bytes once unpacked"
-    )
+    if "size limit" in cause:
+        raise over_limit(2 * MAX_BYTES, "bytes once unpacked")
     with reading(".mat file"):
         if child.returncode:
             raise OSError(cause)

@@ -80,7 +80,11 @@ class ReadOptions:
 
 def refuse_above(count: int, limit: int, what: str) -> None:
     if count > limit:
-        raise ValueError(f"more than the limit of {limit:,} {what}; split the file or trim it")
+        raise over_limit(limit, what)
+
+
+def over_limit(limit: int, what: str) -> ValueError:
+    return ValueError(f"more than the limit of {limit:,} {what}; split the file or trim it")
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

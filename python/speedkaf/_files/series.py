@@ -48,9 +48,9 @@ class Series:
     def future(self, count: int) -> Times:
         """The times that follow. Uneven ones go on at their mean step."""
         line = self.timeline
-        if line and (due := line.future(line.seen, count)):
-            return due
         assert line is not None
+        if due := line.future(line.seen, count):
+            return due
         times = line.recent
         step = (times.ticks[-1] - times.ticks[0]) / max(len(times) - 1, 1)
         ahead = step * np.arange(1, count + 1)

@@ -209,11 +209,6 @@ def _comparable(inputs: Times, outputs: Times) -> Ticks:
     return from_wall(inputs.ticks, outputs.zone) if inputs.zone is None else inputs.ticks
 
 
-def _usual_step(timeline: Timeline) -> float:
-    steps = np.diff(timeline.recent.ticks)
-    return float(np.median(steps)) if timeline.calendar and steps.size else 0
-
-
 def _are_of_same_periods(given: Ticks, wanted: Ticks, timeline: Timeline) -> bool:
     """Row by row, as a month's end and its start are."""
     if len(given) != len(wanted):
@@ -221,14 +216,14 @@ def _are_of_same_periods(given: Ticks, wanted: Ticks, timeline: Timeline) -> boo
     calendar, recent = timeline.calendar, timeline.recent
     if calendar is None or np.array_equal(given, wanted):
         return np.array_equal(given, wanted)
-    ours, theirs = (
-        Grid.on(calendar, replace(recent, ticks=one)).positions for one in (given, wanted)
-    )
     if isinstance(calendar, Months):  # a month's end is nearer to the next one's start
         months = (
             to_wall(one, recent.zone).astype("M8[us]").astype("M8[M]") for one in (given, wanted)
         )
         return bool(np.all(np.abs(np.subtract(*months).astype(int)) < calendar.count))
+    ours, theirs = (
+        Grid.on(calendar, replace(recent, ticks=one)).positions for one in (given, wanted)
+    )
     return bool(np.all(np.abs(ours - theirs) < (0.5 if isinstance(calendar, OpenDays) else 0.99)))
 
 
@@ -236,6 +231,8 @@ def matching(wanted: Ticks, given: Ticks, timeline: Timeline) -> Ticks:
     """For each wanted time, the given row that has it, or -1. Jitter is allowed for."""
     distinct, rows = np.unique(given, return_index=True)
     nearest = np.searchsorted(distinct[:-1] + np.diff(distinct) // 2, wanted)
-    is_exact = timeline.calendar is None or Grid.on(timeline.calendar, timeline.recent).is_exact()
-    slack = _usual_step(timeline) / (100 if is_exact else 4)
+    slack, recent = 0.0, timeline.recent
+    if timeline.calendar and len(recent) > 1:
+        is_exact = Grid.on(timeline.calendar, recent).is_exact()
+        slack = float(np.median(np.diff(recent.ticks))) / (100 if is_exact else 4)
     return np.where(np.abs(distinct[nearest] - wanted) <= slack, rows[nearest], -1)
