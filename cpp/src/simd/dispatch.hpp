@@ -1,0 +1,38 @@
+// Picks the code path, which is the set of hot loops for one instruction set.
+#pragma once
+
+#include <vector>
+
+#include "loops.hpp"
+#include "speedkaf/support/eigen.hpp"
+
+#ifndef SPEEDKAF_COMPILED
+#include "path.cpp"  // NOLINT(bugprone-suspicious-include)
+#endif
+
+namespace speedkaf::simd {
+inline namespace SPEEDKAF_ABI {
+
+#ifdef SPEEDKAF_COMPILED
+
+/// The paths of this build that this processor can run, the fastest first.
+std::vector<const Loops*> available_paths();
+
+/// The available path that the environment variable SPEEDKAF_SIMD names, or else the fastest.
+const Loops& choose_path();
+
+/// The path in use. It is chosen once.
+inline const Loops& loops() {
+  static const Loops& chosen = choose_path();
+  return chosen;
+}
+
+#else
+
+/// Without the compiled library there is one path, which the program's own flags have chosen.
+inline const Loops& loops() { return simd::SPEEDKAF_PATH::kLoops; }
+
+#endif
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf::simd

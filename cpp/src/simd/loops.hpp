@@ -1,0 +1,150 @@
+// The hot loops: the only code that is compiled once for each instruction set.
+//
+// They take plain pointers, and these structs have no member functions, so that no inline function
+// is shared between two instruction sets. A linker keeps one copy of such a function, and could
+// keep the one that this processor cannot run.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace speedkaf::simd {
+
+using Index = std::ptrdiff_t;
+
+/// A column-major matrix whose columns start `stride` entries apart. A *padded* table has zeros
+/// after each column up to a whole vector register, so that a loop over it needs no tail.
+template <class T>
+struct Table {
+  T* data;
+  Index rows, cols, stride;
+};
+using In = Table<const double>;
+using Out = Table<double>;
+
+/// A matrix read in any order, such as transposed: entry (i, j) is data[i·row_step + j·col_step].
+struct Strided {
+  const double* data;
+  Index rows, cols, row_step, col_step;
+};
+
+/// What `multiply` does with its product.
+enum class Into : std::uint8_t {
+  kWhole,     ///< out ← AB
+  kSum,       ///< out ← out + AB
+  kUpperSum,  ///< the same, but entries below the diagonal may be left out
+};
+
+/// A symmetric matrix is held as its square diagonal blocks of this side and all entries above them.
+constexpr Index kDiagonalBlock = 8;
+
+/// One built-in kernel function of s = gain · Σⱼ (scalesⱼ (xⱼ − cⱼ))², or of xᵀc.
+template <class T>
+struct KernelTerm {
+  enum Shape : std::uint8_t {
+    kGaussian,    ///< weight · exp(s), where the gain is negative
+    kMatern,      ///< weight · p(√s) · exp(−√s), where p is the polynomial of ν = order
+    kPolynomial,  ///< weight · (xᵀc + offset)^order
+  };
+  Shape shape;
+  T weight, gain, order, offset;
+  const T* scales;  ///< one per column, or null for all ones
+};
+
+/// The tables of a NARX model with d row entries, r directions, n centres and q outputs:
+///
+///     z = clamp(shift + lensᵀx),   kᵢ = exp(−‖masksᵢ ∘ (centersᵢ − z)‖²/2),
+///     ŷ = constant + linearᵀx + expansionᵀk
+struct NarxTables {
+  In lens;               ///< d × r
+  const double* shift;   ///< r
+  const double* limits;  ///< r lows, and then r highs
+  In centers;            ///< n × r, with a stride that is a multiple of kNarxPadding
+  const double* masks;   ///< laid out as the centres
+  const double* linear;  ///< d × q
+  In expansion;          ///< n × q, with the stride of the centres
+  const double* constant;
+};
+constexpr Index kNarxPadding = 24;  ///< three registers of the widest instruction set
+
+/// The loops of one instruction set. Vectors have n entries, and only an output is written. No loop
+/// allocates, and no result depends on where in memory its operands lie.
+struct Loops {
+  const char* name;
+
+  /// Σ aᵢbᵢ
+  double (*dot)(const double* a, const double* b, Index n);
+  /// Σ weightsᵢ aᵢ²
+  double (*weighted_squares)(const double* weights, const double* a, Index n);
+  /// Σ |aᵢ|, which is NaN if any entry is
+  double (*sum_abs)(const double* a, Index n);
+  /// min aᵢ
+  double (*least)(const double* a, Index n);
+  /// y ← factor · x. The two may be the same.
+  void (*scale)(double factor, const double* x, double* y, Index n);
+  /// y ← y + factor · x
+  void (*add_scaled)(double factor, const double* x, double* y, Index n);
+  /// y ← factor · a ∘ b
+  void (*multiply_entries)(double factor, const double* a, const double* b, double* y, Index n);
+  /// y ← max(y − factor · x ∘ x, 0)
+  void (*subtract_squares)(double factor, const double* x, double* y, Index n);
+  /// (x, y) ← (cx + sy, cy − sx)
+  void (*rotate)(double c, double s, double* x, double* y, Index n);
+
+  /// y ← y + factor · Ax
+  void (*add_product)(double factor, const In& a, const double* x, double* y);
+  /// y ← y + factor · Aᵀx
+  void (*add_inner_products)(double factor, const In& a, const double* x, double* y);
+  /// y ← y + Ax, for a symmetric A of which the lower triangle is read
+  void (*add_symmetric_product)(const In& a, const double* x, double* y);
+  /// A ← A − vwᵀ − wvᵀ, on the lower triangle
+  void (*subtract_rank_two)(const Out& a, const double* v, const double* w);
+
+  /// The general matrix product.
+  void (*multiply)(const Strided& a, const Strided& b, const Out& out, Into into);
+  /// out ← AᵀB, for padded tables that are read in place. An upper `triangular` A costs half. Going
+  /// `backwards` on every other call starts with the columns of A that are still in the L1 cache.
+  void (*dots)(const In& a, const In& b, bool triangular, bool backwards, const Out& out);
+  void (*float_dots)(const Table<const float>& a, const Table<const float>& b, bool triangular,
+                     bool backwards, const Out& out);
+  /// y ← Aw, for a padded A and a padded y
+  void (*combine)(const In& a, bool triangular, const double* w, double* y);
+
+  /// vᵀAv, for a symmetric A; see kDiagonalBlock
+  double (*quadratic_form)(const In& a, const double* v);
+  /// P ← scale · P − sign · vvᵀ and then u ← Pφ, in one pass over a symmetric P; see kDiagonalBlock.
+  /// P and the vectors are padded to whole blocks.
+  void (*update_and_multiply)(const Out& p, double scale, double sign, const double* v,
+                              const double* phi, double* u);
+
+  // In these four, `centers` is padded and has a centre in each row, and `out` is padded.
+  /// outᵢ ← k(centre i, x), plus outᵢ if `add`
+  void (*kernel)(const KernelTerm<double>& term, const In& centers, const double* x, double* out,
+                 bool add);
+  void (*float_kernel)(const KernelTerm<float>& term, const Table<const float>& centers,
+                       const float* x, float* out, bool add);
+  /// outᵢ ← ‖x − centre i‖²
+  void (*squared_distances)(const In& centers, const double* x, double* out);
+  /// outᵢ ← amplitudesᵢ cos 2π(xᵀ(centre i) + phasesᵢ)
+  void (*cosines)(const In& centers, const double* phases, const double* amplitudes,
+                  const double* x, double* out);
+
+  // In these three, δᵢ = (polesᵢ − origin) − offset, the distance from a pole to a root.
+  /// sums ← (Σ zᵢ²/δᵢ, Σ zᵢ²/δᵢ²)
+  void (*secular_sums)(const double* z, const double* poles, double origin, double offset, Index n,
+                       double* sums);
+  /// yᵢ ← zᵢ/δᵢ
+  void (*secular_vector)(const double* z, const double* poles, double origin, double offset,
+                         Index n, double* y);
+  /// yᵢ ← yᵢ · δᵢ/(polesᵢ − other_pole)
+  void (*secular_factors)(const double* poles, double origin, double offset, double other_pole,
+                          Index n, double* y);
+
+  /// z, k and ŷ of the row x. `k` has room for the stride of the centres.
+  void (*narx_outputs)(const NarxTables& model, const double* x, double* z, double* k, double* y);
+  /// From that z and k: ∂ŷ/∂z into `slopes`, and the leading rows of ∂ŷ/∂x into `feedback`.
+  void (*narx_slopes)(const NarxTables& model, const double* z, const double* k, const Out& slopes,
+                      const Out& feedback);
+};
+
+}  // namespace speedkaf::simd

@@ -1,0 +1,54 @@
+// One code path: the table of the hot loops. The build compiles this file for each instruction set,
+// with SPEEDKAF_PATH as its name.
+#include "covariance.hpp"
+#include "dots.hpp"
+#include "kernels.hpp"
+#include "multiply.hpp"
+#include "narx.hpp"
+#include "secular.hpp"
+#include "vectors.hpp"
+
+#define SPEEDKAF_QUOTED(name) #name
+#define SPEEDKAF_NAME_OF(path) SPEEDKAF_QUOTED(path)
+
+namespace speedkaf::simd::SPEEDKAF_PATH {
+
+constexpr Loops make_table() {
+  Loops loops{};
+  loops.name = SPEEDKAF_NAME_OF(SPEEDKAF_PATH);
+  loops.dot = dot;
+  loops.weighted_squares = weighted_squares;
+  loops.sum_abs = sum_abs;
+  loops.least = least;
+  loops.scale = scale;
+  loops.add_scaled = add_scaled;
+  loops.multiply_entries = multiply_entries;
+  loops.subtract_squares = subtract_squares;
+  loops.rotate = rotate;
+  loops.add_product = add_product;
+  loops.add_inner_products = add_inner_products;
+  loops.add_symmetric_product = add_symmetric_product;
+  loops.subtract_rank_two = subtract_rank_two;
+  loops.multiply = multiply;
+  loops.dots = dots<double>;
+  loops.float_dots = dots<float>;
+  loops.combine = combine;
+  loops.quadratic_form = quadratic_form;
+  loops.update_and_multiply = update_and_multiply;
+  loops.kernel = kernel<double>;
+  loops.float_kernel = kernel<float>;
+  loops.squared_distances = squared_distances;
+  loops.cosines = cosines;
+  loops.secular_sums = secular_sums;
+  loops.secular_vector = secular_vector;
+  loops.secular_factors = secular_factors;
+  loops.narx_outputs = narx_outputs;
+  loops.narx_slopes = narx_slopes;
+  return loops;
+}
+
+// A constant, so that no code of this path runs before the processor is known to have it.
+extern const Loops kLoops;
+SPEEDKAF_INLINE constexpr Loops kLoops = make_table();
+
+}  // namespace speedkaf::simd::SPEEDKAF_PATH
