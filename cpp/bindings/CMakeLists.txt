@@ -1,66 +1,20 @@
-# One module per instruction set, from the same sources. Python picks one at import.
+# The module speedkaf._core.
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)  # or pybind11 spends seconds on trying its flags
 find_package(pybind11 CONFIG REQUIRED)
 
-set(processor "${CMAKE_SYSTEM_PROCESSOR}")
-if(CMAKE_OSX_ARCHITECTURES)
-  set(processor "${CMAKE_OSX_ARCHITECTURES}")
-endif()
-if(SPEEDKAF_ONLY)
-  set(paths ${SPEEDKAF_ONLY})
-elseif(processor MATCHES "^(x86_64|AMD64|amd64)$")
-  set(paths avx512 avx2 baseline)
-  if(SPEEDKAF_QUICK)
-    # AVX-512 takes longer to compile, and every processor that has it has AVX2.
-    include(CheckCXXSourceRuns)
-    check_cxx_source_runs([[int main() {
-      return !(__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"));
-    }]] has_avx2)
-    set(paths baseline)
-    if(has_avx2)
-      set(paths avx2)
-    endif()
-  endif()
-elseif(processor MATCHES "^(aarch64|arm64|ARM64)$")
-  set(paths neon)
-else()
-  set(paths baseline)
-endif()
-
-if(MSVC)
-  set(flags_avx2 /arch:AVX2)
-  set(flags_avx512 /arch:AVX512)
-else()
-  # The hot loops are unrolled and vectorised by hand, so -O3 would only lengthen the build.
-  string(REPLACE -O3 -O2 CMAKE_CXX_FLAGS_RELEASE "${CMAKE_CXX_FLAGS_RELEASE}")
-  set(flags_avx2 -mavx2 -mfma)
-  set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq)
-endif()
-
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-list(FILTER sources EXCLUDE REGEX "/cpu.cpp$")
-foreach(path IN LISTS paths)
-  set(module _core_${path})
-  pybind11_add_module(${module} NO_EXTRAS ${sources})
-  target_link_libraries(${module} PRIVATE speedkaf)
-  target_include_directories(${module} PRIVATE ${PROJECT_SOURCE_DIR}/python/speedkaf/_export)
-  target_compile_definitions(${module} PRIVATE SPEEDKAF_MODULE=${module})
-  target_compile_options(${module} PRIVATE ${flags_${path}})
-  # One translation unit compiles each Eigen template once.
-  set_target_properties(${module} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  if(SPEEDKAF_QUICK)
-    # Two halves that take about as long. With these flags a step is about as fast as with -O2.
-    set_target_properties(${module} PROPERTIES UNITY_BUILD_MODE GROUP)
-    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP filters)
-    set_source_files_properties(forecast.cpp device.cpp PROPERTIES UNITY_GROUP forecaster)
-    target_compile_definitions(${module} PRIVATE SPEEDKAF_SPLIT EIGEN_UNROLLING_LIMIT=0)
-    target_compile_options(${module} PRIVATE -O1 -fexpensive-optimizations -w)
-  endif()
-  speedkaf_warnings(${module})
-  install(TARGETS ${module} DESTINATION speedkaf COMPONENT python)
-endforeach()
+pybind11_add_module(_core NO_EXTRAS ${sources})
+target_link_libraries(_core PRIVATE speedkaf_internal)
+target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR}/cpp)
+if(SPEEDKAF_UNITY)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+else()
+  target_precompile_headers(_core PRIVATE <speedkaf/support/eigen.hpp> <pybind11/numpy.h> <pybind11/stl.h>)
+endif()
+speedkaf_warnings(_core)
+install(TARGETS _core DESTINATION speedkaf COMPONENT python)
 
-Python_add_library(_cpu MODULE WITH_SOABI cpu.cpp)
-speedkaf_warnings(_cpu)
-install(TARGETS _cpu DESTINATION speedkaf COMPONENT python)
+# An export copies from these.
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/cpp/device/ DESTINATION speedkaf/_device COMPONENT python
+        FILES_MATCHING PATTERN *.h)

@@ -15,10 +15,15 @@
 
 #include "shared.hpp"
 #include "speedkaf/kernels/kernel.hpp"
+#include "speedkaf/support/errors.hpp"
+#include "support/machine.hpp"
+#include "support/subnormals.hpp"
 
 namespace speedkaf {
-inline namespace SPEEDKAF_ISA {
+inline namespace SPEEDKAF_ABI {
 namespace bindings {
+
+using namespace detail;
 
 using Array = py::array_t<double, py::array::c_style>;
 
@@ -79,6 +84,7 @@ auto bind_shared(py::module_& module, const char* name) {
       });
 }
 
+void register_code_paths(py::module_& module);
 void register_support(py::module_& module);
 void register_kernels(py::module_& module);
 void register_spectral(py::module_& module);
@@ -90,5 +96,5 @@ void register_tuning(py::module_& module);
 void register_device(py::module_& module);
 
 }  // namespace bindings
-}  // namespace SPEEDKAF_ISA
+}  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -1,5 +1,5 @@
 // The export's C, compiled as members of classes, so that its constants can be given at run time.
-// python/speedkaf/_export/c/README.md explains the words that are defined here.
+// cpp/device/README.md explains the words that are defined here.
 #pragma once
 
 #include <cmath>
@@ -9,11 +9,11 @@
 #include <type_traits>
 #include <vector>
 
-#include "c/platform.h"
+#include "device/platform.h"
 #include "speedkaf/support/types.hpp"
 
 namespace speedkaf {
-inline namespace SPEEDKAF_ISA {
+inline namespace SPEEDKAF_ABI {
 namespace device {
 
 /// The values of a model, by names such as "kernel.map.centers". A missing one is empty, or zero.
@@ -97,14 +97,14 @@ using std::cos, std::exp, std::fabs, std::floor, std::log, std::sqrt;
 // NOLINTBEGIN(clang-analyzer-optin.performance.Padding): members come in the order of the C
 template <class real, class sample>
 struct Projection {
-#include "c/projection.h"
+#include "device/projection.h"
 };
 
 template <class real>
 struct Filter {
   Projection<real, real> map_ = part<Projection<real, real>>("map");
   Projection<double, real> wide_ = part<Projection<double, real>>("wide");
-#include "c/filter.h"
+#include "device/filter.h"
 };
 
 template <class real>
@@ -112,13 +112,13 @@ struct Chain {
   using sample = real;
   Filter<real> kernel_ = part<Filter<real>>("kernel");
   Filter<real> linear_ = part<Filter<real>>("linear");
-#include "c/chain.h"
+#include "device/chain.h"
 };
 
 template <class sample>
 struct Dynamics {
   using real = double;
-#include "c/dynamics.h"
+#include "device/dynamics.h"
 };
 // NOLINTEND(clang-analyzer-optin.performance.Padding)
 
@@ -136,5 +136,5 @@ struct Dynamics {
 #undef UNROLL
 
 }  // namespace device
-}  // namespace SPEEDKAF_ISA
+}  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -6,7 +6,7 @@
 #include "common.hpp"
 
 namespace speedkaf {
-inline namespace SPEEDKAF_ISA {
+inline namespace SPEEDKAF_ABI {
 namespace bindings {
 
 // Set at import. Looking them up can release the GIL, which deadlocks a function's own static.
@@ -67,5 +67,5 @@ py::object fast_function(const std::shared_ptr<Shared<T>>& shared) {
 }
 
 }  // namespace bindings
-}  // namespace SPEEDKAF_ISA
+}  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

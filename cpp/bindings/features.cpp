@@ -1,7 +1,10 @@
 // Feature maps.
 #include "common.hpp"
 #include "speedkaf/features/eigenmap.hpp"
-#include "speedkaf/features/storage.hpp"
+#include "features/selection.hpp"
+#include "features/storage.hpp"
+#include "speedkaf/features/fourier.hpp"
+#include "speedkaf/features/taylor.hpp"
 
 namespace speedkaf::bindings {
 namespace {

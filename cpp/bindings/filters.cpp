@@ -1,6 +1,7 @@
 // Models, and read-only copies of their state.
 #include "fast_call.hpp"
-#include "speedkaf/filters/storage.hpp"
+#include "features/selection.hpp"
+#include "speedkaf/speedkaf.hpp"
 
 namespace speedkaf::bindings {
 namespace {

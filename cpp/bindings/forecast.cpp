@@ -1,6 +1,7 @@
 // The Forecaster and the test signal.
 #include "fast_call.hpp"
 #include "forecast_views.hpp"
+#include "review/model_selector.hpp"
 #include "speedkaf/forecast/mackey_glass.hpp"
 #include "speedkaf/forecaster.hpp"
 
@@ -20,7 +21,7 @@ std::optional<double> fast_forecaster_step(Forecaster& model, PyObject* const* a
 
 Array run_forecaster(SharedForecaster& self, const Array& table) {
   const auto in = samples(table);
-  Array result({in.cols(), Panel::kNumbers *
+  Array result({in.cols(), ModelSelector::kNumbers *
                                self.with_gil([](Forecaster& model) { return model.outputs(); })});
   auto out = writable_samples(result);
   self.without_gil([&](Forecaster& model) { model.run(in, out); });
@@ -62,14 +63,14 @@ py::tuple forecast(SharedForecaster& self, const Array& inputs, const std::optio
 auto load_old(const Archive& archive, const ForecasterSettings& settings,
               const std::vector<std::tuple<Count, Count, double>>& counts) {
   const Reader in = Reader(archive).section("series");
-  std::vector<TunedChain> chains;
+  std::vector<TunedColumn> tuned_columns;
   for (const auto& [seen, tuned_at, usual_error] : counts) {
-    chains.emplace_back(Panel::place_of(in, static_cast<Index>(chains.size())), settings, seen,
+    tuned_columns.emplace_back(ModelSelector::place_of(in, static_cast<Index>(tuned_columns.size())), settings, seen,
                         tuned_at, usual_error);
-    in.check(chains.back().inputs() == chains[0].inputs(), "history");
+    in.check(tuned_columns.back().inputs() == tuned_columns[0].inputs(), "history");
   }
-  in.check(!chains.empty(), "history");
-  return share<Forecaster>(Panel(std::move(chains)), in);
+  in.check(!tuned_columns.empty(), "history");
+  return share<Forecaster>(ModelSelector(std::move(tuned_columns)), in);
 }
 
 /// Binds a getter that is quick.
@@ -80,25 +81,25 @@ auto reading(Get get) {
   };
 }
 
-py::dict shown_dynamics(Panel& panel, Index column) {
-  Group& group = *panel.group_of(column);
-  const Taps& taps = group.dynamics().taps();
-  const LawParts& law = group.dynamics().law().parts();
+py::dict shown_dynamics(ModelSelector& selector, Index column) {
+  NarxPredictor& group = *selector.group_of(column);
+  const NarxLags& lags = group.narx().lags();
+  const NarxParameters& model = group.narx().model().parameters();
   py::dict shown;
   shown["columns"] = group.columns();
-  shown["lags"] = taps.lags;
-  shown["input_lags"] = taps.input_lags;
-  shown["directions"] = law.projection.cols();
-  shown["centers"] = law.centers.rows();
-  shown["phase_symmetry"] = taps.turns();
-  shown["forecasts"] = panel.group_forecasts(column);
-  shown["simulation_share"] = panel.simulation_share(column);
+  shown["lags"] = lags.lags;
+  shown["input_lags"] = lags.input_lags;
+  shown["directions"] = model.projection.cols();
+  shown["centers"] = model.centers.rows();
+  shown["phase_symmetry"] = lags.turns();
+  shown["forecasts"] = selector.group_forecasts(column);
+  shown["simulation_share"] = selector.simulation_share(column);
   return shown;
 }
 
-py::dict shown_column(Panel& panel, Index column) {
-  if (!panel.chains()[column].ready()) return {};
-  const Chain& model = panel.chain(column);
+py::dict shown_column(ModelSelector& selector, Index column) {
+  if (!selector.tuned_columns()[column].ready()) return {};
+  const ArPredictor& model = selector.ar_predictor(column);
   const Filter& kernel = model.ensemble().kernel();
   const Eigenmap& map = *kernel.eigenmap();
   const Vector& widths = map.dictionary().kernel().terms()[0].settings().sigma;
@@ -111,17 +112,17 @@ py::dict shown_column(Panel& panel, Index column) {
   shown["seasons"] = model.direct() != nullptr ? model.direct()->settings().seasons : Lags();
   shown["centers"] = map.size();
   shown["features"] = kernel.features().size();
-  const double direct = model.scores().share(1);
+  const double direct = model.errors(0).share(1);
   const Experts shares = (1 - direct) * model.ensemble().blend().shares();
   shown["shares"] = py::dict(py::arg("kernel") = shares[0], py::arg("linear") = shares[1],
                              py::arg("persistence") = shares[2], py::arg("direct") = direct);
-  if (panel.group_of(column) != nullptr) shown["dynamics"] = shown_dynamics(panel, column);
+  if (selector.group_of(column) != nullptr) shown["dynamics"] = shown_dynamics(selector, column);
   return shown;
 }
 
 /// Of the first column's law: a row for each of its outputs, and a column for each step.
 Array law_deviations(Forecaster& model, const std::vector<Index>& steps) {
-  Group* const group = model.panel().group_of(0);
+  NarxPredictor* const group = model.selector().group_of(0);
   require(group != nullptr, "there is no law");
   Matrix table(group->size(), steps.size());
   for (Index k = 0; k < table.rows(); ++k) {
@@ -135,7 +136,7 @@ template <class Get>
 auto for_columns(Get get) {
   return reading([get](Forecaster& model) {
     py::list all;
-    for (Index i = 0; i < model.outputs(); ++i) all.append(get(model.panel(), i));
+    for (Index i = 0; i < model.outputs(); ++i) all.append(get(model.selector(), i));
     return all;
   });
 }
@@ -190,28 +191,28 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
                   })
       .def_static("load_old", &load_old)
       .def("copy", reading([](Forecaster& model) { return share<Forecaster>(model); }))
-      .def("chain", reading([](Forecaster& model) { return model.panel().chain(0); }))
+      .def("chain", reading([](Forecaster& model) { return model.selector().ar_predictor(0); }))
       .def("dynamics", reading([](Forecaster& model) {
-             Group* const group = model.panel().group_of(0);
-             return group == nullptr ? std::nullopt : std::optional(group->dynamics());
+             NarxPredictor* const group = model.selector().group_of(0);
+             return group == nullptr ? std::nullopt : std::optional(group->narx());
            }))
       .def("law_deviations",
            [](SharedForecaster& self, const std::vector<Index>& steps) {
              return self.with_gil([&](Forecaster& model) { return law_deviations(model, steps); });
            })
-      .def("history", for_columns([](Panel& panel, Index i) {
-             return to_array(panel.chains()[i].history().latest(kUnlimited).transpose());
+      .def("history", for_columns([](ModelSelector& selector, Index i) {
+             return to_array(selector.tuned_columns()[i].history().latest(kUnlimited).transpose());
            }))
       .def("request", reading([](Forecaster& model) { return model.settings(); }))
       .def("in_use", for_columns(&shown_column))
-      .def("bounds", for_columns([](Panel& panel, Index i) {
-             return std::pair{panel.chain(i).bounds().low(), panel.chain(i).bounds().high()};
+      .def("bounds", for_columns([](ModelSelector& selector, Index i) {
+             return std::pair{selector.ar_predictor(i).bounds().low(), selector.ar_predictor(i).bounds().high()};
            }))
-      .def("learned", for_columns([](Panel& panel, Index i) {
-             return panel.chain(i).ensemble().blend().samples();
+      .def("learned", for_columns([](ModelSelector& selector, Index i) {
+             return selector.ar_predictor(i).ensemble().blend().samples();
            }))
       .def("last_values",
-           for_columns([](Panel& panel, Index i) { return panel.chains()[i].last_value(); }))
+           for_columns([](ModelSelector& selector, Index i) { return selector.tuned_columns()[i].last_value(); }))
       .def("outputs", reading(&Forecaster::outputs))
       .def("inputs", reading(&Forecaster::inputs))
       .def("complex", reading([](Forecaster& model) {

@@ -2,27 +2,27 @@
 #pragma once
 
 #include "common.hpp"
-#include "speedkaf/dynamics/dynamics.hpp"
-#include "speedkaf/forecast/chain.hpp"
+#include "forecast/narx/online_narx.hpp"
+#include "forecast/ar/ar_predictor.hpp"
 
 namespace speedkaf {
-inline namespace SPEEDKAF_ISA {
+inline namespace SPEEDKAF_ABI {
 namespace bindings {
 
 inline void bind_direct(py::module_& module) {
-  py::class_<Direct>(module, "Direct")
-      .def("slope", [](const Direct& self) { return self.settings().slope; })
-      .def("curvature", [](const Direct& self) { return self.settings().curvature; })
-      .def("gains", [](const Direct& self) { return to_flat_array(self.settings().gains); })
-      .def("weights", table_of(&Direct::weights))
-      .def("last_shift", &Direct::last_shift)
-      .def("samples", [](const Direct& self) { return self.state().samples(); })
+  py::class_<DirectForecast>(module, "Direct")
+      .def("slope", [](const DirectForecast& self) { return self.settings().slope; })
+      .def("curvature", [](const DirectForecast& self) { return self.settings().curvature; })
+      .def("gains", [](const DirectForecast& self) { return to_flat_array(self.settings().gains); })
+      .def("weights", table_of(&DirectForecast::weights))
+      .def("last_shift", &DirectForecast::last_shift)
+      .def("samples", [](const DirectForecast& self) { return self.state().samples(); })
       .def("summary",
-           [](const Direct& self) {
+           [](const DirectForecast& self) {
              return to_flat_array(
                  self.state().summary(std::max<Count>(self.state().samples() - 1, 0)));
            })
-      .def("cycles", [](const Direct& self) {
+      .def("cycles", [](const DirectForecast& self) {
         py::list cycles;
         for (const SeasonalState::Cycle& cycle : self.state().cycles())
           cycles.append(py::make_tuple(cycle.period, cycle.rate, to_flat_array(cycle.ring)));
@@ -34,27 +34,27 @@ inline void bind_series_state(py::module_& module) {
   py::class_<Scaling>(module, "Scaling")
       .def("means", row_of(&Scaling::means))
       .def("scales", row_of(&Scaling::scales));
-  py::class_<LagWindow>(module, "LagWindow")
-      .def("lags", &LagWindow::lags)
-      .def("input_lags", &LagWindow::input_lags)
-      .def("ring", table_of(&LagWindow::ring))
-      .def("unreliable", table_of(&LagWindow::unreliable))
-      .def("now", &LagWindow::now);
+  py::class_<ArWindow>(module, "LagWindow")
+      .def("lags", &ArWindow::lags)
+      .def("input_lags", &ArWindow::input_lags)
+      .def("ring", [](const ArWindow& self) { return to_array(self.ring()); })
+      .def("unreliable", table_of(&ArWindow::unreliable))
+      .def("now", &ArWindow::now);
   py::class_<Blend>(module, "Blend")
       .def("allowed", row_of(&Blend::allowed))
       .def("losses", row_of(&Blend::losses))
       .def("shares", row_of(&Blend::shares))
       .def("widening", &Blend::widening)
       .def("samples", &Blend::samples);
-  py::class_<Screen>(module, "Screen")
-      .def("rests", &Screen::rests)
-      .def("holding", &Screen::holding)
-      .def("credit", &Screen::credit)
-      .def("precedent", &Screen::precedent)
-      .def("extent", &Screen::extent)
-      .def("least_extent", &Screen::least_extent)
-      .def("suspect", [](const Screen& self) {
-        const Screen::Suspect& one = self.suspect();
+  py::class_<OutlierGate>(module, "Screen")
+      .def("rests", &OutlierGate::rests)
+      .def("holding", &OutlierGate::holding)
+      .def("credit", &OutlierGate::credit)
+      .def("precedent", &OutlierGate::precedent)
+      .def("extent", &OutlierGate::extent)
+      .def("least_extent", &OutlierGate::least_extent)
+      .def("suspect", [](const OutlierGate& self) {
+        const OutlierGate::Suspect& one = self.suspect();
         Vector estimate(5);
         estimate << one.estimate.experts, one.estimate.mean, one.estimate.deviation;
         return py::dict(py::arg("row") = to_flat_array(one.row), py::arg("value") = one.value,
@@ -66,80 +66,80 @@ inline void bind_series_state(py::module_& module) {
       .def("linear", &Ensemble::linear, kPart)
       .def("blend", &Ensemble::blend, kPart)
       .def("increments", &Ensemble::increments)
-      .def("reach", [](const Ensemble& self) { return self.corridor(0).margin; })
+      .def("reach", [](const Ensemble& self) { return self.range_limit(0).margin; })
       .def("lowest", &Ensemble::lowest)
       .def("highest", &Ensemble::highest);
-  py::class_<Chain>(module, "SeriesState")
-      .def("scaling", &Chain::scaling, kPart)
-      .def("window", &Chain::window, kPart)
-      .def("ensemble", &Chain::ensemble, kPart)
-      .def("direct", &Chain::direct, kPart)
-      .def("direct_shares", [](const Chain& self) { return to_flat_array(self.scores().shares()); })
-      .def("screen", &Chain::screen, kPart)
-      .def("lead", &Chain::lead)
-      .def("first_gain", [](const Chain& self) { return self.scores().first_gain(); })
-      .def("typical_error", &Chain::typical_error)
-      .def("widening", [](const Chain& self) { return self.scores().widening(); })
-      .def("has_own_floor", [](const Chain& self) { return self.bounds().has_floor(); })
+  py::class_<ArPredictor>(module, "SeriesState")
+      .def("scaling", &ArPredictor::scaling, kPart)
+      .def("window", &ArPredictor::window, kPart)
+      .def("ensemble", &ArPredictor::ensemble, kPart)
+      .def("direct", &ArPredictor::direct, kPart)
+      .def("direct_shares", [](const ArPredictor& self) { return to_flat_array(self.errors(0).shares()); })
+      .def("screen", &ArPredictor::gate, kPart)
+      .def("lead", &ArPredictor::lead)
+      .def("first_gain", [](const ArPredictor& self) { return self.errors(0).first_gain(); })
+      .def("typical_error", [](const ArPredictor& self, Index step) { return self.typical_error(0, step); })
+      .def("widening", [](const ArPredictor& self) { return self.errors(0).widening(); })
+      .def("has_own_floor", [](const ArPredictor& self) { return self.bounds().has_floor(); })
       .def("bounds",
-           [](const Chain& self) { return std::pair{self.bounds().low(), self.bounds().high()}; })
-      .def("in_gap", &Chain::in_gap);
+           [](const ArPredictor& self) { return std::pair{self.bounds().low(), self.bounds().high()}; })
+      .def("in_gap", &ArPredictor::in_gap);
 }
 
 /// Each table is named as in its class.
-inline py::dict tables_of(const Dynamics& self) {
-  const LawParts& law = self.law().parts();
+inline py::dict tables_of(const OnlineNarx& self) {
+  const NarxParameters& model = self.model().parameters();
   py::dict tables;
   const auto add = [&](const char* name, const ConstMatrix& table) {
     tables[name] = to_array(table);
   };
-  add("base", law.base);
-  add("whitening", law.whitening);
-  add("offset", law.offset);
-  add("projection", law.projection);
-  add("limits", law.limits);
-  add("centers", law.centers);
-  add("masks", law.masks);
-  add("basis", law.basis);
-  add("weights", law.weights);
+  add("base", model.base);
+  add("whitening", model.whitening);
+  add("offset", model.offset);
+  add("projection", model.projection);
+  add("limits", model.limits);
+  add("centers", model.centers);
+  add("masks", model.masks);
+  add("basis", model.basis);
+  add("weights", model.weights);
   add("ring", self.state().ring());
   add("drift", self.state().drift());
   add("residuals", self.residuals());
   add("range", self.range());
-  add("vigilance", self.vigilance().table());
-  add("units", self.disturbance().units());
-  add("disturbance_weights", self.disturbance().weights());
-  add("disturbance_covariance", self.disturbance().covariance());
-  add("covariance", self.refinement().covariance());
-  add("noises", self.refinement().noises());
-  add("sensitivity", self.refinement().sensitivity().ring());
+  add("vigilance", self.gate().table());
+  add("units", self.noise_model().units());
+  add("disturbance_weights", self.noise_model().weights());
+  add("disturbance_covariance", self.noise_model().covariance());
+  add("covariance", self.pem().covariance());
+  add("noises", self.pem().noises());
+  add("sensitivity", self.pem().sensitivity().ring());
   return tables;
 }
 
 inline void bind_dynamics(py::module_& module) {
-  py::class_<Taps>(module, "Taps")
-      .def_readonly("outputs", &Taps::outputs)
-      .def_readonly("inputs", &Taps::inputs)
-      .def_readonly("lags", &Taps::lags)
-      .def_readonly("input_lags", &Taps::input_lags)
-      .def_readonly("reliance", &Taps::reliance)
-      .def_readonly("reference", &Taps::reference);
-  py::class_<Dynamics>(module, "Dynamics")
-      .def("taps", &Dynamics::taps, kPart)
-      .def("scaling", &Dynamics::scaling, kPart)
+  py::class_<NarxLags>(module, "Taps")
+      .def_readonly("outputs", &NarxLags::outputs)
+      .def_readonly("inputs", &NarxLags::inputs)
+      .def_readonly("lags", &NarxLags::lags)
+      .def_readonly("input_lags", &NarxLags::input_lags)
+      .def_readonly("reliance", &NarxLags::feedback_weight)
+      .def_readonly("reference", &NarxLags::reference);
+  py::class_<OnlineNarx>(module, "Dynamics")
+      .def("taps", &OnlineNarx::lags, kPart)
+      .def("scaling", &OnlineNarx::scaling, kPart)
       .def("tables", &tables_of)
-      .def("reach", &Dynamics::reach)
-      .def("widening", &Dynamics::widening)
-      .def("forgetting", [](const Dynamics& self) { return self.refinement().forgetting(); })
-      .def("most_trace", [](const Dynamics& self) { return self.refinement().most_trace(); })
-      .def("counts", [](const Dynamics& self) {
+      .def("reach", &OnlineNarx::margin)
+      .def("widening", &OnlineNarx::widening)
+      .def("forgetting", [](const OnlineNarx& self) { return self.pem().forgetting(); })
+      .def("most_trace", [](const OnlineNarx& self) { return self.pem().most_trace(); })
+      .def("counts", [](const OnlineNarx& self) {
         return py::dict(py::arg("now") = self.state().now(),
                         py::arg("filled") = self.state().filled(),
-                        py::arg("doubt") = self.vigilance().doubt(),
-                        py::arg("turn") = self.refinement().sensitivity().now());
+                        py::arg("doubt") = self.gate().doubt(),
+                        py::arg("turn") = self.pem().sensitivity().now());
       });
 }
 
 }  // namespace bindings
-}  // namespace SPEEDKAF_ISA
+}  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -13,10 +13,10 @@
 #include <thread>
 #include <utility>
 
-#include "speedkaf/support/parallel.hpp"
+#include "support/parallel.hpp"
 
 namespace speedkaf {
-inline namespace SPEEDKAF_ISA {
+inline namespace SPEEDKAF_ABI {
 namespace bindings {
 
 namespace py = pybind11;
@@ -114,5 +114,5 @@ class Interruptible {
 };
 
 }  // namespace bindings
-}  // namespace SPEEDKAF_ISA
+}  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

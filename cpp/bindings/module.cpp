@@ -1,9 +1,9 @@
-// Compiled once per instruction set, under the name that the build gives.
+// The module speedkaf._core.
 #include "fast_call.hpp"
-#include "speedkaf/identification/grouping.hpp"  // which a split build leaves out of forecast.cpp
 
-PYBIND11_MODULE(SPEEDKAF_MODULE, module) {
+PYBIND11_MODULE(_core, module) {
   using namespace speedkaf::bindings;
+  register_code_paths(module);
   prepare_fast_calls();
   register_support(module);
   register_kernels(module);

@@ -1,5 +1,9 @@
 // Rules, and read-only views of what they have learned.
 #include "common.hpp"
+#include "rules/affine_projection.hpp"
+#include "rules/diagonal_tracker.hpp"
+#include "rules/nlms.hpp"
+#include "rules/rls.hpp"
 #include "speedkaf/rules/rule.hpp"
 
 void speedkaf::bindings::register_rules(py::module_& module) {

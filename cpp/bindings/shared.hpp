@@ -10,7 +10,7 @@
 #include "gil.hpp"
 
 namespace speedkaf {
-inline namespace SPEEDKAF_ISA {
+inline namespace SPEEDKAF_ABI {
 namespace bindings {
 
 /// How many forks lie between the first process and this one.
@@ -97,5 +97,5 @@ class Shared {
 };
 
 }  // namespace bindings
-}  // namespace SPEEDKAF_ISA
+}  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -1,6 +1,7 @@
 // The eigen-solvers on plain matrices, so that tests can hold them against LAPACK.
 #include "common.hpp"
-#include "speedkaf/spectral/leading.hpp"
+#include "linalg/leading.hpp"
+#include "linalg/updates.hpp"
 
 namespace speedkaf::bindings {
 namespace {

@@ -1,6 +1,8 @@
 // Errors, threads and archives.
 #include "common.hpp"
-#include "speedkaf/io/file_format.hpp"
+#include "io/file_format.hpp"
+#include "simd/dispatch.hpp"
+#include "speedkaf/support/threads.hpp"
 
 namespace speedkaf::bindings {
 namespace {
@@ -23,6 +25,22 @@ void translate(std::exception_ptr
 
 }  // namespace
 }  // namespace speedkaf::bindings
+
+// What it throws, Python raises as an ImportError.
+void speedkaf::bindings::register_code_paths(py::module_& module) {
+  const std::string chosen = simd::loops().name;
+  py::list names;
+  std::string listed;
+  for (const simd::Loops* path : simd::available_paths()) {
+    names.append(path->name);
+    listed += (listed.empty() ? "" : ", ") + std::string(path->name);
+  }
+  const std::string wanted = simd::requested_path();
+  if (!wanted.empty() && wanted != chosen)
+    reject("SPEEDKAF_SIMD=" + wanted + " cannot run here; unset it, or use one of: " + listed);
+  module.attr("AVAILABLE") = names;
+  module.attr("SIMD") = chosen;
+}
 
 void speedkaf::bindings::register_support(py::module_& module) {
   py::register_local_exception_translator(&translate);

@@ -1,7 +1,7 @@
 // The history and the schedule, for the adapters. Their owner keeps other threads away.
 #include "common.hpp"
-#include "speedkaf/tuning/history.hpp"
-#include "speedkaf/tuning/schedule.hpp"
+#include "review/history.hpp"
+#include "review/schedule.hpp"
 
 void speedkaf::bindings::register_tuning(py::module_& module) {
   py::class_<History>(module, "History")

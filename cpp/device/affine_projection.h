@@ -2,7 +2,7 @@
 GIVEN(int, sk_order);
 GIVEN(real, sk_least_ridge); /* a smaller share of the diagonal would be lost to round-off */
 
-typedef struct {
+typedef struct sk_recent {
   STATES(real, rows);
   STATES(real, targets);
   STATES(real, row_weights);

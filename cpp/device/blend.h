@@ -3,7 +3,7 @@
 enum { sk_KERNEL, sk_LINEAR, sk_LAST, sk_MEAN, sk_DEVIATION, sk_ESTIMATE };
 TABLE(int, sk_allowed); /* whether each may have a share */
 
-typedef struct {
+typedef struct sk_blend {
   STATES(real, shares);
   STATES(real, losses);
   STATE(real, widening);

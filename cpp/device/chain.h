@@ -14,7 +14,7 @@ GIVEN(int, sk_newest);      /* the least lag of an input */
 GIVEN(real, sk_first_gain); /* the blend's first error over the ensemble's */
 FLAG(sk_has_own_floor);     /* of zero, which the first negative sample lifts */
 
-typedef struct {
+typedef struct sk_state {
   STATE(sk_ensemble, ensemble);
   STATE(sk_window, window);
   STATE(sk_screen, screen);
@@ -26,7 +26,7 @@ typedef struct {
 } sk_state;
 
 /* One step ahead. */
-typedef struct {
+typedef struct sk_guess {
   real estimate[sk_ESTIMATE], direct, mean;
   int reliable; /* whether its row is fit to learn from */
 } sk_guess;

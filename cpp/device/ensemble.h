@@ -3,7 +3,7 @@ FLAG(sk_has_linear);   /* if not, the kernel filter stands in for it */
 FLAG(sk_increments);   /* the filters predict y[t] - y[t - 1] */
 GIVEN(int, sk_values); /* the room for the kernel filter's features */
 
-typedef struct {
+typedef struct sk_ensemble {
   PART_STATE(kernel);
   PART_STATE(linear);
   STATE(sk_blend, blend);

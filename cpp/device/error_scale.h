@@ -10,7 +10,7 @@ FLAG(sk_ages);
 FLAG(sk_clips);
 
 /* A running mean of error^2 / variance, which puts variances in the units of each output. */
-typedef struct {
+typedef struct sk_errors {
   STATES(real, error_scales);
   STATE(real, mean_weight);
   STATE(real, last_variance);

@@ -26,7 +26,7 @@ FLAG(sk_has_fixed_weights);
 GIVEN(real, sk_lms_rate);
 TABLE(real, sk_fixed_weights);
 
-typedef struct {
+typedef struct sk_state {
   STATES(real, weights);
   STATES(real, covariance);
   STATE(sk_errors, errors);

@@ -5,7 +5,7 @@ GIVEN(real, sk_clip_above);
 GIVEN(real, sk_outlier); /* a larger error counts as this much in the mean */
 FLAG(sk_skips);
 
-typedef struct {
+typedef struct sk_gate {
   STATES(real, gate_scales);
   STATES(real, widenings);
   STATE(real, gate_weight);

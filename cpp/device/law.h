@@ -17,7 +17,7 @@ TABLE(real, sk_usual);     /* the size of each output's residuals */
 TABLE(real, sk_fixed_law); /* of each output: linear, expansion, constant */
 
 /* All that a forecast changes. */
-typedef struct {
+typedef struct sk_run {
   STATES(real, ring);
   STATES(real, drift); /* the law's own run, less the ring */
   STATES(real, recent_residuals);
@@ -25,7 +25,7 @@ typedef struct {
   STATE(int, filled);
 } sk_run;
 
-typedef struct {
+typedef struct sk_learner {
   STATES(real, law);
   STATES(real, weights);
   STATES(real, covariance);
@@ -34,7 +34,7 @@ typedef struct {
   STATE(int, turn);
 } sk_learner;
 
-typedef struct {
+typedef struct sk_state {
   STATE(sk_run, run);
   STATE(sk_learner, learner);
   STATES(real, range);
@@ -45,7 +45,7 @@ typedef struct {
 
 /* What one row gave: own is the law's output, and mean adds the predicted disturbance. The row, the
  * kernel's values and a 1 lie side by side, as the law's coefficients do. */
-typedef struct {
+typedef struct sk_work {
   real *row, *kernel, *z, *own, *mean, phase[2];
 } sk_work;
 

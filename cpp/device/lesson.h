@@ -3,7 +3,7 @@ GIVEN(int, sk_outputs);
 GIVEN(int, sk_size); /* the number of features that have a weight */
 
 /* One row, as a rule sees it. */
-typedef struct {
+typedef struct sk_lesson {
   const real* phi;
   const real* error;
   real weight;

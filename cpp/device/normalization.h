@@ -3,7 +3,7 @@
 GIVEN(real, sk_epsilon);
 GIVEN(real, sk_rate);
 
-typedef struct {
+typedef struct sk_guard {
   STATE(real, usual_power);
   STATE(real, rise); /* the largest share by which that may grow in a step */
   STATE(real, recent_error);

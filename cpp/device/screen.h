@@ -3,7 +3,7 @@ FLAG(sk_rests); /* y has one value most of the time, so surprises are the signal
 GIVEN(real, sk_least_extent);
 GIVEN(real, sk_round_off);
 
-typedef struct {
+typedef struct sk_screen {
   STATE(real, credit);    /* recent verdicts: +1 for a true sample, and -1 for a glitch */
   STATE(real, precedent); /* twice the largest surprise that was true */
   STATE(real, extent);    /* a larger value is rare */

@@ -7,7 +7,7 @@ TABLE(real, sk_rates);
 
 /* The summary holds z, its mean over a period and over many, its last three anomalies and two
  * running means of them, and then each cycle's offset and that one's running mean. */
-typedef struct {
+typedef struct sk_seasons {
   STATES(real, phase_means);
   STATES(real, summary);
   STATES(real, earlier); /* the summary and each cycle's mean, before the latest sample */

@@ -1,5 +1,5 @@
 /* The recent samples of a chain. */
-typedef struct {
+typedef struct sk_window {
   STATES(real, ring);
   STATE(int, now);
   STATES(uint8_t, doubtful);

@@ -3,7 +3,7 @@ GIVEN(real, sk_prior);
 GIVEN(real, sk_idle_trace);
 GIVEN(int32_t, sk_patience); /* its memory, in rows */
 
-typedef struct {
+typedef struct sk_windup {
   STATES(real, last_phi);
   STATE(real, inflation); /* of P, since it was last checked */
   STATE(int32_t, repeats);

@@ -29,45 +29,48 @@ inline constexpr Index kPassColumns = 4;  // whose factors and sums fill 12 of 1
 /// `update_and_multiply` on the columns from `first` on. Each entry above their diagonal block also
 /// stands for its mirror image.
 template <bool Scaled>
-SPEEDKAF_HOT void pass_columns(const Out& p, Index first, double factor, double sign, const double* v, const double* phi, double* u) {
+SPEEDKAF_HOT void pass_columns(const Out& p, Index first, double factor, double sign,
+                               const double* v, const double* phi, double* u) {
   using P = Pack<double>;
   double* const columns = column(p, first);
   const Index stride = p.stride;
   const P scale = P::all(factor);
-    P minus_v[kPassColumns];
-    P own_phi[kPassColumns];
-    P sums[kPassColumns];
+  P minus_v[kPassColumns];
+  P own_phi[kPassColumns];
+  P sums[kPassColumns];
+  unroll<kPassColumns>([&](Index c) {
+    minus_v[c] = P::all(-sign * v[first + c]);
+    own_phi[c] = P::all(phi[first + c]);
+    sums[c] = P::all(0);
+  });
+  const auto visit = [&](Index i, auto mirrored) {
+    const P v_rows = P::load_once(v + i);
+    const P phi_rows = P::load_once(phi + i);
+    P mirror = P::load(u + i);
     unroll<kPassColumns>([&](Index c) {
-      minus_v[c] = P::all(-sign * v[first + c]);
-      own_phi[c] = P::all(phi[first + c]);
-      sums[c] = P::all(0);
+      double* const place = columns + (c * stride) + i;
+      const P entry = fma(v_rows, minus_v[c], Scaled ? P::load(place) * scale : P::load(place));
+      entry.store(place);
+      sums[c] = fma(entry, phi_rows, sums[c]);
+      mirror = fma(entry, own_phi[c], mirror);
     });
-    const auto visit = [&](Index i, auto mirrored) {
-      const P v_rows = P::load_once(v + i);
-      const P phi_rows = P::load_once(phi + i);
-      P mirror = P::load(u + i);
-      unroll<kPassColumns>([&](Index c) {
-        double* const place = columns + (c * stride) + i;
-        const P entry = fma(v_rows, minus_v[c], Scaled ? P::load(place) * scale : P::load(place));
-        entry.store(place);
-        sums[c] = fma(entry, phi_rows, sums[c]);
-        mirror = fma(entry, own_phi[c], mirror);
-      });
-      if (mirrored) mirror.store(u + i);
-    };
-    const Index square = first / kDiagonalBlock * kDiagonalBlock;
-    constexpr Index kPacks = kDiagonalBlock / P::kLanes;
-    for (Index i = 0; i < square; i += kDiagonalBlock)
-      unroll<kPacks>([&](Index k) { visit(i + (k * P::kLanes), std::true_type()); });
-    unroll<kPacks>([&](Index k) { visit(square + (k * P::kLanes), std::false_type()); });
+    if (mirrored) mirror.store(u + i);
+  };
+  const Index square = first / kDiagonalBlock * kDiagonalBlock;
+  constexpr Index kPacks = kDiagonalBlock / P::kLanes;
+  for (Index i = 0; i < square; i += kDiagonalBlock)
+    unroll<kPacks>([&](Index k) { visit(i + (k * P::kLanes), std::true_type()); });
+  unroll<kPacks>([&](Index k) { visit(square + (k * P::kLanes), std::false_type()); });
   store_all_sums(sums, u + first);
 }
 
-inline void update_and_multiply(const Out& p, double scale, double sign, const double* v, const double* phi, double* u) {
+inline void update_and_multiply(const Out& p, double scale, double sign, const double* v,
+                                const double* phi, double* u) {
   std::fill_n(u, round_up(p.cols, kDiagonalBlock), 0.0);
   // Alternating the direction would suit the cache, but change the last bits from call to call.
   for (Index j = 0; j < p.cols; j += kPassColumns) {
-    scale == 1 ? pass_columns<false>(p, j, scale, sign, v, phi, u) : pass_columns<true>(p, j, scale, sign, v, phi, u);
+    scale == 1 ? pass_columns<false>(p, j, scale, sign, v, phi, u)
+               : pass_columns<true>(p, j, scale, sign, v, phi, u);
   }
 }
 

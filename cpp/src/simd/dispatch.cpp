@@ -51,7 +51,8 @@ Processor probe() {
 #endif
 }
 
-/// SPEEDKAF_SIMD in lower case and without spaces, or nothing.
+}  // namespace
+
 std::string requested_path() {
   const char* const given = std::getenv("SPEEDKAF_SIMD");
   std::string name;
@@ -60,8 +61,6 @@ std::string requested_path() {
   }
   return name;
 }
-
-}  // namespace
 
 std::vector<const Loops*> available_paths() {
   [[maybe_unused]] const Processor processor = probe();

@@ -1,6 +1,7 @@
 // Picks the code path, which is the set of hot loops for one instruction set.
 #pragma once
 
+#include <string>
 #include <vector>
 
 #include "loops.hpp"
@@ -18,7 +19,10 @@ inline namespace SPEEDKAF_ABI {
 /// The paths of this build that this processor can run, the fastest first.
 std::vector<const Loops*> available_paths();
 
-/// The available path that the environment variable SPEEDKAF_SIMD names, or else the fastest.
+/// The environment variable SPEEDKAF_SIMD, in lower case and without spaces. It may be empty.
+std::string requested_path();
+
+/// The available path that is requested, or else the fastest.
 const Loops& choose_path();
 
 /// The path in use. It is chosen once.

@@ -8,7 +8,8 @@ namespace speedkaf::simd::SPEEDKAF_PATH {
 /// The dot products of F columns at `a` with S columns at `b`. Each is summed in the same order
 /// whatever F and S are, so a block of samples gives bit for bit what single samples give.
 template <Index F, Index S, class T>
-inline void dot_tile(const T* a, Index a_stride, const T* b, Index b_stride, Index length, double* out, Index out_stride) {
+inline void dot_tile(const T* a, Index a_stride, const T* b, Index b_stride, Index length,
+                     double* out, Index out_stride) {
   using P = Pack<T>;
   P sums[S][F];
   unroll<F * S>([&](Index i) { sums[i / F][i % F] = P::all(0); });
@@ -26,18 +27,21 @@ inline void dot_tile(const T* a, Index a_stride, const T* b, Index b_stride, Ind
 
 /// Rows `first` to `first` + F of AᵀB, from the leading `length` entries of each column.
 template <Index F, class T>
-SPEEDKAF_HOT void dot_rows(const Table<const T>& a, const Table<const T>& b, Index first, Index length, const Out& out) {
+SPEEDKAF_HOT void dot_rows(const Table<const T>& a, const Table<const T>& b, Index first,
+                           Index length, const Out& out) {
   // As many samples as leave the sums and their operands in registers.
   constexpr Index kSamples = kManyRegisters ? 4 : 2;
   Index s = 0;
   for (; s + kSamples <= out.cols; s += kSamples)
-    dot_tile<F, kSamples>(column(a, first), a.stride, column(b, s), b.stride, length, column(out, s) + first, out.stride);
+    dot_tile<F, kSamples>(column(a, first), a.stride, column(b, s), b.stride, length,
+                          column(out, s) + first, out.stride);
   for (; s < out.cols; ++s)
     dot_tile<F, 1>(column(a, first), a.stride, column(b, s), 0, length, column(out, s) + first, 0);
 }
 
 template <class T>
-void dots(const Table<const T>& a, const Table<const T>& b, bool triangular, bool backwards, const Out& out) {
+void dots(const Table<const T>& a, const Table<const T>& b, bool triangular, bool backwards,
+          const Out& out) {
   // Six columns of `a` stay in the L1 cache while `b` streams past, and L2 can keep up with that.
   constexpr Index kRows = 6;
   const Index groups = out.rows / kRows;
@@ -51,8 +55,7 @@ void dots(const Table<const T>& a, const Table<const T>& b, bool triangular, boo
   if (first < out.rows) dot_rows<1>(a, b, first, triangular ? first + 1 : a.rows, out);
 }
 
-SPEEDKAF_HOT void combine(const In& a, bool triangular, const double* w,
-                                 double* out) {
+SPEEDKAF_HOT void combine(const In& a, bool triangular, const double* w, double* out) {
   using P = Pack<double>;
   constexpr Index kColumns = 8;
   std::fill(out, out + round_up(a.rows, P::kLanes), 0.0);

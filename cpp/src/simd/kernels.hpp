@@ -12,7 +12,6 @@ enum class Measure : std::uint8_t {
   kDot,             ///< x c
 };
 
-
 template <Measure M, Index N, class T, class Finish>
 inline void sweep_tile(const Table<const T>& centers, Index first, const T* x, const T* scales,
                        const Finish& finish) {
@@ -36,7 +35,6 @@ inline void sweep_tile(const Table<const T>& centers, Index first, const T* x, c
   finish(first, sums);
 }
 
-
 /// Calls finish(first, sums) with an array of packs that holds the measure from `x` to the centres
 /// from `first` on, until all centres are covered.
 template <Measure M, class T, class Finish>
@@ -53,9 +51,9 @@ inline void sweep(const Table<const T>& centers, const T* x, const T* scales,
   if (first < centers.rows) sweep_tile<M, 1>(centers, first, x, scales, finish);
 }
 
-
 template <class T, class Finish>
-inline void sweep_distances(const Table<const T>& centers, const T* x, const T* scales, const Finish& finish) {
+inline void sweep_distances(const Table<const T>& centers, const T* x, const T* scales,
+                            const Finish& finish) {
   if (scales == nullptr) {
     sweep<Measure::kDistance>(centers, x, scales, finish);
   } else {
@@ -64,50 +62,50 @@ inline void sweep_distances(const Table<const T>& centers, const T* x, const T* 
 }
 
 template <class T>
-SPEEDKAF_HOT void kernel(const KernelTerm<T>& term, const Table<const T>& centers, const T* x, T* out, bool add) {
-    using P = Pack<T>;
-    const P weight = P::all(term.weight);
-    const auto emit = [&](Index first, auto& values) {
-      for_each_pack(values, [&](Index i, P value) {
-        T* const to = out + first + i;
-        (add ? fma(value, weight, P::load(to)) : value * weight).store(to);
+SPEEDKAF_HOT void kernel(const KernelTerm<T>& term, const Table<const T>& centers, const T* x,
+                         T* out, bool add) {
+  using P = Pack<T>;
+  const P weight = P::all(term.weight);
+  const auto emit = [&](Index first, auto& values) {
+    for_each_pack(values, [&](Index i, P value) {
+      T* const to = out + first + i;
+      (add ? fma(value, weight, P::load(to)) : value * weight).store(to);
+    });
+  };
+  if (term.shape == KernelTerm<T>::kGaussian) {
+    const P gain = P::all(term.gain);
+    sweep_distances(centers, x, term.scales, [&](Index first, auto& values) {
+      for_each_pack(values, [&](Index /*i*/, P& value) { value = value * gain; });
+      exp_in_place(values);
+      emit(first, values);
+    });
+  } else if (term.shape == KernelTerm<T>::kMatern) {
+    // (1 + a s + b s²) exp(−s), with s = √(2ν) r
+    const P gain = P::all(term.gain);
+    const P a = P::all(static_cast<T>(term.order > 1 ? 1 : 0));
+    const P b = P::all(static_cast<T>(term.order > 2 ? 1.0 / 3 : 0));
+    sweep_distances(centers, x, term.scales, [&](Index first, auto& values) {
+      for_each_pack(values, [&](Index /*i*/, P& value) {
+        const P s = sqrt(min(value * gain, P::all(1e6)));  // the cap avoids ∞ · 0
+        P decay[1] = {P::all(0) - s};
+        exp_in_place(decay);
+        value = fma(fma(b, s, a), s, P::all(1)) * decay[0];
       });
-    };
-    if (term.shape == KernelTerm<T>::kGaussian) {
-      const P gain = P::all(term.gain);
-      sweep_distances(centers, x, term.scales, [&](Index first, auto& values) {
-        for_each_pack(values, [&](Index /*i*/, P& value) { value = value * gain; });
-        exp_in_place(values);
-        emit(first, values);
+      emit(first, values);
+    });
+  } else {
+    const P offset = P::all(term.offset);
+    const auto degree = static_cast<int>(term.order);
+    sweep<Measure::kDot, T>(centers, x, nullptr, [&](Index first, auto& values) {
+      for_each_pack(values, [&](Index /*i*/, P& value) {
+        const P base = value + offset;
+        value = base;
+        for (int power = 1; power < degree; ++power) value = value * base;
       });
-    } else if (term.shape == KernelTerm<T>::kMatern) {
-      // (1 + a s + b s²) exp(−s), with s = √(2ν) r
-      const P gain = P::all(term.gain);
-      const P a = P::all(static_cast<T>(term.order > 1 ? 1 : 0));
-      const P b = P::all(static_cast<T>(term.order > 2 ? 1.0 / 3 : 0));
-      sweep_distances(centers, x, term.scales, [&](Index first, auto& values) {
-        for_each_pack(values, [&](Index /*i*/, P& value) {
-          const P s = sqrt(min(value * gain, P::all(1e6)));  // the cap avoids ∞ · 0
-          P decay[1] = {P::all(0) - s};
-          exp_in_place(decay);
-          value = fma(fma(b, s, a), s, P::all(1)) * decay[0];
-        });
-        emit(first, values);
-      });
-    } else {
-      const P offset = P::all(term.offset);
-      const auto degree = static_cast<int>(term.order);
-      sweep<Measure::kDot, T>(centers, x, nullptr, [&](Index first, auto& values) {
-        for_each_pack(values, [&](Index /*i*/, P& value) {
-          const P base = value + offset;
-          value = base;
-          for (int power = 1; power < degree; ++power) value = value * base;
-        });
-        emit(first, values);
-      });
-    }
+      emit(first, values);
+    });
   }
-
+}
 
 SPEEDKAF_HOT void squared_distances(const In& centers, const double* x, double* out) {
   sweep<Measure::kDistance, double>(centers, x, nullptr, [&](Index first, auto& sums) {
@@ -115,7 +113,8 @@ SPEEDKAF_HOT void squared_distances(const In& centers, const double* x, double* 
   });
 }
 
-SPEEDKAF_HOT void cosines(const In& centers, const double* phases, const double* amplitudes, const double* x, double* out) {
+SPEEDKAF_HOT void cosines(const In& centers, const double* phases, const double* amplitudes,
+                          const double* x, double* out) {
   using P = Pack<double>;
   sweep<Measure::kDot, double>(centers, x, nullptr, [&](Index first, auto& turns) {
     for_each_pack(turns, [&](Index i, P turn) {

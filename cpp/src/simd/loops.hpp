@@ -35,7 +35,8 @@ enum class Into : std::uint8_t {
   kUpperSum,  ///< the same, but entries below the diagonal may be left out
 };
 
-/// A symmetric matrix is held as its square diagonal blocks of this side and all entries above them.
+/// A symmetric matrix is held as its square diagonal blocks of this side and all entries above
+/// them.
 constexpr Index kDiagonalBlock = 8;
 
 /// One built-in kernel function of s = gain · Σⱼ (scalesⱼ (xⱼ − cⱼ))², or of xᵀc.
@@ -112,8 +113,8 @@ struct Loops {
 
   /// vᵀAv, for a symmetric A; see kDiagonalBlock
   double (*quadratic_form)(const In& a, const double* v);
-  /// P ← scale · P − sign · vvᵀ and then u ← Pφ, in one pass over a symmetric P; see kDiagonalBlock.
-  /// P and the vectors are padded to whole blocks.
+  /// P ← scale · P − sign · vvᵀ and then u ← Pφ, in one pass over a symmetric P; see
+  /// kDiagonalBlock. P and the vectors are padded to whole blocks.
   void (*update_and_multiply)(const Out& p, double scale, double sign, const double* v,
                               const double* phi, double* u);
 

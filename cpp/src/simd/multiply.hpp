@@ -42,9 +42,8 @@ SPEEDKAF_HOT void fill_panel(const Strided& a, Index row, Index first, Index dep
 }
 
 /// tile ← panel · (kTileCols columns of b, from (first, col) on), plus the tile if `add`
-SPEEDKAF_HOT void multiply_tile(const double* panel, Index depth, const Strided& b,
-                                       Index first, Index col, double* tile, Index stride,
-                                       bool add) {
+SPEEDKAF_HOT void multiply_tile(const double* panel, Index depth, const Strided& b, Index first,
+                                Index col, double* tile, Index stride, bool add) {
   using P = Pack<double>;
   const auto place = [&](Index i) {
     return tile + ((i / kTilePacks) * stride) + ((i % kTilePacks) * P::kLanes);

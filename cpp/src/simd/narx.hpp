@@ -12,7 +12,8 @@ inline Pack<double> center_offset(const NarxTables& model, Index first, Index i,
   return P::load(model.masks + place) * (P::load(model.centers.data + place) - P::all(z));
 }
 
-SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double* z, double* k, double* y) {
+SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double* z, double* k,
+                               double* y) {
   using P = Pack<double>;
   constexpr Index kPacks = 3;  // in step, to hide the latency of exp
   static_assert(kNarxPadding % (kPacks * P::kLanes) == 0);
@@ -36,11 +37,13 @@ SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double*
     for_each_pack(sums, [&](Index lane, P value) { value.store(k + first + lane); });
   }
   for (Index j = 0; j < model.expansion.cols; ++j) {
-    y[j] = model.constant[j] + dot(model.linear + (j * entries), x, entries) + dot(column(model.expansion, j), k, first);
+    y[j] = model.constant[j] + dot(model.linear + (j * entries), x, entries) +
+           dot(column(model.expansion, j), k, first);
   }
 }
 
-SPEEDKAF_HOT void narx_slopes(const NarxTables& model, const double* z, const double* k, const Out& slopes, const Out& feedback) {
+SPEEDKAF_HOT void narx_slopes(const NarxTables& model, const double* z, const double* k,
+                              const Out& slopes, const Out& feedback) {
   using P = Pack<double>;
   const Index directions = model.lens.cols;
   for (Index j = 0; j < model.expansion.cols; ++j) {
@@ -49,7 +52,8 @@ SPEEDKAF_HOT void narx_slopes(const NarxTables& model, const double* z, const do
     for (Index i = 0; i < directions; ++i) {
       P sum = P::all(0);
       for (Index c = 0; c < model.centers.rows; c += P::kLanes) {
-        sum = fma(P::load(column(model.expansion, j) + c) * P::load(k + c), center_offset(model, c, i, z[i]), sum);
+        sum = fma(P::load(column(model.expansion, j) + c) * P::load(k + c),
+                  center_offset(model, c, i, z[i]), sum);
       }
       const bool clamped = z[i] == model.limits[i] || z[i] == model.limits[directions + i];
       const double slope = column(slopes, j)[i] = clamped ? 0 : sum.sum();

@@ -94,7 +94,6 @@ inline void store_sums(Pack<double> a, Pack<double> b, double* out) {
 /// Whether there are 32 vector registers, and not 16.
 inline constexpr bool kManyRegisters = EIGEN_ARCH_ARM64 || sizeof(Pack<double>) == 64;
 
-
 template <class Body, std::size_t... I>
 inline void call_each(const Body& body, std::index_sequence<I...> /*indices*/) {
   (body(static_cast<Index>(I)), ...);
@@ -119,7 +118,6 @@ inline constexpr auto kInverseFactorials = [] {
     values[i] = values[i - 1] / static_cast<double>(i);
   return values;
 }();
-
 
 /// Calls body(0), …, body(N − 1) with no loop, so that arrays of packs stay in registers.
 template <Index N, class Body>

@@ -11,7 +11,8 @@ inline P distance_to_root(const double* poles, double origin, double offset) {
   return (P::load(poles) - P::all(origin)) - P::all(offset);
 }
 
-SPEEDKAF_HOT void secular_sums(const double* z, const double* poles, double origin, double offset, Index n, double* sums) {
+SPEEDKAF_HOT void secular_sums(const double* z, const double* poles, double origin, double offset,
+                               Index n, double* sums) {
   const auto add = [&](auto& values, auto& slopes, Index i) {
     using P = std::decay_t<decltype(values)>;
     const P ratio = P::load(z + i) / distance_to_root<P>(poles + i, origin, offset);
@@ -29,17 +30,20 @@ SPEEDKAF_HOT void secular_sums(const double* z, const double* poles, double orig
   sums[1] += tails[1].raw;
 }
 
-SPEEDKAF_HOT void secular_vector(const double* z, const double* poles, double origin, double offset, Index n, double* y) {
+SPEEDKAF_HOT void secular_vector(const double* z, const double* poles, double origin, double offset,
+                                 Index n, double* y) {
   for_each_entry(0, n, [&](auto kind, Index i) {
     using P = decltype(kind);
     (P::load(z + i) / distance_to_root<P>(poles + i, origin, offset)).store(y + i);
   });
 }
 
-SPEEDKAF_HOT void secular_factors(const double* poles, double origin, double offset, double other_pole, Index n, double* y) {
+SPEEDKAF_HOT void secular_factors(const double* poles, double origin, double offset,
+                                  double other_pole, Index n, double* y) {
   for_each_entry(0, n, [&](auto kind, Index i) {
     using P = decltype(kind);
-    const P factor = distance_to_root<P>(poles + i, origin, offset) / (P::load(poles + i) - P::all(other_pole));
+    const P factor =
+        distance_to_root<P>(poles + i, origin, offset) / (P::load(poles + i) - P::all(other_pole));
     (P::load(y + i) * factor).store(y + i);
   });
 }

@@ -68,7 +68,8 @@ SPEEDKAF_HOT void add_scaled(double factor, const double* x, double* y, Index n)
   });
 }
 
-SPEEDKAF_HOT void multiply_entries(double factor, const double* a, const double* b, double* y, Index n) {
+SPEEDKAF_HOT void multiply_entries(double factor, const double* a, const double* b, double* y,
+                                   Index n) {
   for_each_entry(0, n, [&](auto kind, Index i) {
     using P = decltype(kind);
     (P::all(factor) * (P::load(a + i) * P::load(b + i))).store(y + i);
@@ -78,7 +79,8 @@ SPEEDKAF_HOT void multiply_entries(double factor, const double* a, const double*
 SPEEDKAF_HOT void subtract_squares(double factor, const double* x, double* y, Index n) {
   for_each_entry(0, n, [&](auto kind, Index i) {
     using P = decltype(kind);
-    max(fma(P::all(-factor), P::load(x + i) * P::load(x + i), P::load(y + i)), P::all(0)).store(y + i);
+    max(fma(P::all(-factor), P::load(x + i) * P::load(x + i), P::load(y + i)), P::all(0))
+        .store(y + i);
   });
 }
 
@@ -129,10 +131,12 @@ SPEEDKAF_HOT void add_inner_products(double factor, const In& a, const double* x
     Index i = 0;
     for (; i + P::kLanes <= a.rows; i += P::kLanes) {
       const P right = P::load_once(x + i);
-      unroll<kWidth>([&](Index c) { sums[c] = fma(P::load(column(a, first + c) + i), right, sums[c]); });
+      unroll<kWidth>(
+          [&](Index c) { sums[c] = fma(P::load(column(a, first + c) + i), right, sums[c]); });
     }
     store_all_sums(sums, totals);
-    for (; i < a.rows; ++i) unroll<kWidth>([&](Index c) { totals[c] += column(a, first + c)[i] * x[i]; });
+    for (; i < a.rows; ++i)
+      unroll<kWidth>([&](Index c) { totals[c] += column(a, first + c)[i] * x[i]; });
     unroll<kWidth>([&](Index c) { y[first + c] += factor * totals[c]; });
   });
 }

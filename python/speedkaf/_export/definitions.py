@@ -1,4 +1,4 @@
-"""Cuts the files of `c/` into definitions. Their README explains the words in capitals."""
+"""Cuts the files of `cpp/device` into definitions. Their README explains the words in capitals."""
 
 from __future__ import annotations
 
@@ -8,12 +8,15 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-_FOLDER = Path(__file__).with_name("c")
+from speedkaf import _core
+
+# The build installs them beside the extension, which is compiled from the same files.
+_FOLDER = Path(_core.__file__).with_name("_device")
 _DEFINITION = re.compile(
     r"""^(?P<comment>/\*(?:[^*]|\*(?!/))*\*/\n)?(?:
         (?P<word>GIVEN|TABLE|FLAG)\((?:(?P<type>\w+),\ )?sk_(?P<value>\w+)\);
       | (?P<enum>enum\ \{.*\};)
-      | typedef\ struct\ \{\n(?P<members>(?s:.*?))^\}\ sk_(?P<struct>\w+);
+      | typedef\ struct\ \w+\ \{\n(?P<members>(?s:.*?))^\}\ sk_(?P<struct>\w+);
       | (?P<code>(?:FUNCTION|ENTRY|SHORT)\ [^(]*sk_(?P<function>\w+)\(
                  [^{]*\{(?:.*\}$|\n(?s:.*?)^\}))
     )""",

@@ -1,0 +1,106 @@
+// The features of a filter: a map that is fixed or grows, after optional linear terms.
+#pragma once
+
+#include <memory>
+#include <utility>
+
+#include "speedkaf/features/eigenmap.hpp"
+#include "speedkaf/features/feature_map.hpp"
+#include "speedkaf/features/growth.hpp"
+#include "speedkaf/features/projection.hpp"
+#include "speedkaf/filters/error_gate.hpp"
+#include "speedkaf/filters/settings.hpp"
+#include "speedkaf/io/archive.hpp"
+#include "speedkaf/kernels/kernel.hpp"
+#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/support/cloned.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+struct RowSettings;
+
+class FilterFeatures {
+ public:
+  FilterFeatures(std::shared_ptr<const FeatureMap> map, const FilterSettings& settings);
+
+  FilterFeatures(Eigenmap map, const FilterSettings& settings);
+
+  /// For the weights of `learner`.
+  FilterFeatures(const Reader& in, const KernelFunctions& functions, const Learner& learner,
+                 const GateSettings& gate);
+
+  [[nodiscard]] const FilterSettings& settings() const { return settings_; }
+  [[nodiscard]] Index inputs() const { return inputs_; }
+  [[nodiscard]] Index linear_size() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
+  [[nodiscard]] Index size() const { return linear_size() + map().size(); }
+
+  /// How many vectors of features a row has; see Lesson.
+  [[nodiscard]] Index parts() const;
+
+  [[nodiscard]] const FeatureMap& map() const { return growth_ ? growth_->features() : *map_; }
+  [[nodiscard]] std::shared_ptr<const FeatureMap> shared_map() const {
+    return growth_ ? growth_->shared_features() : map_;
+  }
+
+  /// Null unless the map is a combination of kernel functions.
+  [[nodiscard]] const Projection* projection() const;
+
+  /// Whether a step predicts in O(nd), and finds features only for a row that it learns from.
+  [[nodiscard]] bool on_demand() const {
+    return settings_.gate.skip_below > 0 && projection() != nullptr;
+  }
+
+  /// The part of k(x, x) that the features `phi` of `x` leave out.
+  [[nodiscard]] double outside(const ConstVector& x, const ConstVector& phi) const {
+    return map().outside(x, phi.tail(map().size()));
+  }
+
+  /// The eigenmap as it is now, if there is one.
+  [[nodiscard]] const Eigenmap* eigenmap() const {
+    return growth_ ? &growth_->map() : initial_.get();
+  }
+
+  /// Empty unless the map grows.
+  [[nodiscard]] Cloned<Growth>& growth() { return growth_; }
+  [[nodiscard]] const Cloned<Growth>& growth() const { return growth_; }
+
+  /// What `map` gives while there is no growth.
+  void set_map(std::shared_ptr<const FeatureMap> map) { map_ = std::move(map); }
+
+  /// Keeps the present centres for good.
+  void stop_growing();
+
+  /// Goes back to the map that it was given.
+  void restart(const RuleTraits& rule);
+
+  void set_inputs(Index inputs, const RuleTraits& rule);
+
+  /// `out` has a column per sample, which holds its parts one after the other.
+  void compute(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const;
+
+  void save(const Writer& out) const;
+
+ private:
+  [[nodiscard]] bool takes_any_basis(const RuleTraits& rule) const;
+
+  [[nodiscard]] RowSettings row_settings(const RuleTraits& rule) const;
+
+  template <class Kind, class... Arguments>
+  void grow_by(const Arguments&... arguments) {
+    growth_ = Cloned<Growth>(std::make_unique<Kind>(arguments...));
+  }
+
+  void load_eigenmap(const Reader& in, const KernelFunctions& functions, const RuleTraits& rule);
+
+  void check(const RuleTraits& rule) const;
+
+  FilterSettings settings_;
+  std::shared_ptr<const Eigenmap> initial_;
+  std::shared_ptr<const FeatureMap> map_;
+  Cloned<Growth> growth_;
+  Index inputs_ = 0;
+};
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

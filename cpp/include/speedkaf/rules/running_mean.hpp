@@ -1,0 +1,37 @@
+// A mean that favours recent samples, and counts each by its weight.
+#pragma once
+
+#include <utility>
+
+#include "speedkaf/io/archive.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+class RunningMean {
+ public:
+  RunningMean() = default;
+  explicit RunningMean(Vector values) : values_(std::move(values)) {}
+
+  [[nodiscard]] const Vector& values() const { return values_; }
+  [[nodiscard]] double mean_weight() const { return mean_weight_; }
+  void set(const Vector& values) { values_ = values; }
+
+  /// With equal weights, mean ← mean + rate · (sample − mean). `weight` is positive.
+  template <class Sample>
+  void add(const Sample& sample, double rate, double weight) {
+    mean_weight_ = rate == 1 ? weight : mean_weight_ + (rate * (weight - mean_weight_));
+    values_ += (rate * (weight / mean_weight_)) * (sample - values_);
+  }
+
+  void save(const Writer& out) const;
+
+  static RunningMean load(const Reader& in, Index size);
+
+ private:
+  Vector values_;
+  double mean_weight_ = 1;
+};
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

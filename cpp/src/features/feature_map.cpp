@@ -1,0 +1,35 @@
+#include "speedkaf/features/feature_map.hpp"
+
+#include "../linalg/vectors.hpp"
+#include "../support/parallel.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE Index FeatureMap::threads(Index rows) const {
+  return threads_for(static_cast<double>(rows) * static_cast<double>(size() * (input_size() + 4)));
+}
+
+SPEEDKAF_INLINE void FeatureMap::transform_all(const ConstMatrix& samples, MatrixRef out) const {
+  require_samples("X", samples, input_size());
+  for_each_block(samples.cols(), 4 * kBlock, threads(samples.cols()),
+                 [&, scratch = Scratch()](Index first, Index count) mutable {
+                   transform(samples.middleCols(first, count), out.middleCols(first, count),
+                             scratch);
+                   require(out.middleCols(first, count).allFinite(), kOverflow);
+                 });
+}
+
+SPEEDKAF_INLINE Identity::Identity(Index size) : size_(size) {
+  require_at_least("the number of columns", size, 0);
+}
+
+SPEEDKAF_INLINE void Identity::transform(const ConstMatrix& samples, MatrixRef out,
+                                         Scratch& /*scratch*/) const {
+  for (Index j = 0; j < samples.cols(); ++j) simd::copy(samples.col(j).head(size_), out.col(j));
+}
+
+SPEEDKAF_INLINE void Identity::save(const Writer& out) const { out.number("size", size_); }
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,127 @@
+#include "selection.hpp"
+
+#include <algorithm>
+
+#include "../kernels/nearest.hpp"
+#include "../linalg/products.hpp"
+#include "../linalg/vectors.hpp"
+#include "../support/machine.hpp"
+#include "../support/parallel.hpp"
+#include "../support/random.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE std::optional<Padded<double>> admit_in_order(const Kernel& kernel,
+                                                             const ConstMatrix& samples,
+                                                             const AdmissionTests& tests) {
+  if (tests.novelty == 0 && tests.residual == 0) {
+    if (samples.cols() > tests.max_centers) return std::nullopt;
+    require_memory("a Gram matrix", samples.cols(), samples.cols(), 1.5, kFewerCenters);
+    return Padded<double>(samples.transpose());
+  }
+  Padded<double> centers;
+  Span span(kernel);
+  Scratch scratch;
+  for (Index i = 0; i < samples.cols(); ++i) {
+    poll_interrupt();
+    const auto x = samples.col(i);
+    if (nearest_center(centers, x.data(), scratch.distances).squared_distance < tests.novelty)
+      continue;
+    if (tests.residual > 0) {
+      const double diagonal = kernel.diagonal(x);
+      const auto extension = span.extension(span.features().kernel_vector(x, scratch), diagonal);
+      if (diagonal == 0 || extension.residual < tests.residual * diagonal) continue;
+      span.append(x, extension);
+    }
+    if (centers.rows() == tests.max_centers) return std::nullopt;
+    centers.append_row(x);
+    require_memory("a Gram matrix", centers.rows(), centers.rows(), tests.residual > 0 ? 4 : 1.5,
+                   kFewerCenters);
+  }
+  return centers;
+}
+
+SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
+                                      const AdmissionTests& tests, std::vector<Index>* places,
+                                      bool drawn) {
+  const Index count = std::min(samples.cols(), std::max<Index>(16384, 4 * tests.max_centers));
+  const Index most = std::min(count, tests.max_centers);
+  require_memory("a table of landmarks", count, most, 3, "lower max_centers");
+  Padded<double> candidates;
+  candidates.resize(count, samples.rows());
+  Vector diagonal(count);
+  std::vector<Index> columns(count);
+  FixedRandom random(0);
+  for (Index i = 0; i < count; ++i) {
+    const Index begin = i * samples.cols() / count;
+    const Index length = ((i + 1) * samples.cols() / count) - begin;
+    columns[i] = begin + static_cast<Index>(random.uniform() * static_cast<double>(length));
+    const auto x = samples.col(columns[i]);
+    candidates.view().row(i) = x;
+    diagonal[i] = kernel.diagonal(x);
+  }
+  if (places != nullptr) places->clear();
+  Span span(kernel);
+  Scratch scratch;
+  scratch.distances.resize(count, 1);
+  Matrix features(count, most);
+  Vector residuals = diagonal;
+  const double least = std::max(tests.residual, 100 * Span::kJitter);
+  for (Index j = 0; j < most; ++j) {
+    poll_interrupt();
+    residuals = (residuals.array() < least * diagonal.array()).select(0, residuals);
+    Index pivot = 0;
+    if (!(residuals.maxCoeff(&pivot) > 0)) break;
+    if (drawn) {
+      double left = random.uniform() * residuals.squaredNorm();
+      for (Index i = 0; i < count && left > 0; ++i) {
+        left -= residuals[i] * residuals[i];
+        if (residuals[i] > 0) pivot = i;
+      }
+    }
+    if (places != nullptr) places->push_back(columns[pivot]);
+    const Vector x = candidates.view().row(pivot);
+    const auto extension =
+        span.extension(span.features().kernel_vector(x, scratch), diagonal[pivot]);
+    span.append(x, extension);
+    features.col(j) =
+        (kernel.matrix(candidates, x).view() - product(features.leftCols(j), extension.column)) /
+        extension.pivot;
+    residuals = (residuals.array() > 0).select(residuals - features.col(j).cwiseAbs2(), 0);
+    require((residuals.array() >= -1e-4 * diagonal.array()).all(), Span::kIndefinite);
+    if (tests.novelty == 0) continue;
+    simd::loops().squared_distances(simd::padded(candidates), x.data(),
+                                    scratch.distances.column(0));
+    residuals = (scratch.distances.view().array() < tests.novelty).select(0, residuals);
+  }
+  return span;
+}
+
+SPEEDKAF_INLINE Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples,
+                                      const ConstMatrix& extra) {
+  constexpr Index kRows = 256;
+  constexpr Index kParts = 8;
+  const Index size = map.size() + extra.rows();
+  require_memory("the normal equations", size, size, kParts + 1, "use fewer features");
+  const Index part = round_up((samples.cols() + kParts - 1) / kParts, kRows);
+  Matrix sums = Matrix::Zero(size, size * ((samples.cols() + part - 1) / part));
+  for_each_block(samples.cols(), part, map.threads(samples.cols()), [&](Index begin, Index length) {
+    Scratch scratch;
+    Matrix z;
+    for (Index first = begin; first < begin + length; first += kRows) {
+      poll_interrupt();
+      z.resize(size, std::min(kRows, begin + length - first));
+      map.transform(samples.middleCols(first, z.cols()), z.topRows(map.size()), scratch);
+      z.bottomRows(extra.rows()) = extra.middleCols(first, z.cols());
+      add_squares(sums.middleCols(begin / part * size, size), z);
+    }
+  });
+  for (Index first = size; first < sums.cols(); first += size)
+    sums.leftCols(size) += sums.middleCols(first, size);
+  require(sums.allFinite(), FeatureMap::kOverflow);
+  return sums.leftCols(size).selfadjointView<Eigen::Upper>();
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

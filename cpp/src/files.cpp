@@ -1,0 +1,51 @@
+#include "speedkaf/files.hpp"
+
+#include "io/files.hpp"
+#include "speedkaf/filters/storage.hpp"
+#include "speedkaf/io/archive.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE std::unique_ptr<Model> load(const std::filesystem::path& path,
+                                            const KernelFunctions& functions) {
+  const Archive archive = read_archive(path);
+  require(archive.arrays.count("model.kind") != 0,
+          "the saved file holds something other than a filter");
+  return load_model(Reader(archive).section("model"), functions);
+}
+
+SPEEDKAF_INLINE Forecaster resume_forecaster(const std::filesystem::path& path) {
+  const Archive archive = read_archive(path);
+  require(archive.arrays.count("series.seen") + archive.arrays.count("series.means") != 0,
+          "the saved file holds no Forecaster that has seen data");
+  return Forecaster(Reader(archive).section("series"));
+}
+
+SPEEDKAF_INLINE SeriesModel load_forecaster(const std::filesystem::path& path) {
+  const Archive archive = read_archive(path);
+  require(archive.arrays.count("series.means") != 0,
+          "the saved file holds no Forecaster that has finished its warm-up");
+  return SeriesModel(Reader(archive).section("series"));
+}
+
+SPEEDKAF_INLINE void save(Model& model, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section("model"));
+  write_archive(archive, path);
+}
+
+SPEEDKAF_INLINE void save(Forecaster& model, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section("series"));
+  write_archive(archive, path);
+}
+
+SPEEDKAF_INLINE void save(SeriesModel& model, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section("series"));
+  write_archive(archive, path);
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,170 @@
+#include "speedkaf/filters/bounded_filter.hpp"
+
+#include <utility>
+
+#include "../support/parallel.hpp"
+#include "../support/subnormals.hpp"
+#include "../support/worker.hpp"
+#include "speedkaf/support/padded.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE BoundedFilter::BoundedFilter(Eigenmap map, const Rule& rule,
+                                             FilterSettings settings)
+    : BoundedFilter(Filter(std::move(map), rule, growing(settings))) {}
+
+SPEEDKAF_INLINE BoundedFilter::BoundedFilter(const Reader& in, const KernelFunctions& functions)
+    : BoundedFilter(Filter(in.section("filter"), functions)) {}
+
+SPEEDKAF_INLINE const Filter& BoundedFilter::settled() {
+  if (!detached_) return filter_;
+  const FlushSubnormals flush;
+  const Uninterrupted whole;
+  worker_->stop();
+  // The rest of the worker's part is done on this thread.
+  while (phase_ != Phase::kIdle || queued_ != 0) {
+    exchange(true);
+    serve();
+  }
+  filter_.return_growth(std::move(detached_));
+  return filter_;
+}
+
+SPEEDKAF_INLINE Undo BoundedFilter::checkpoint() {
+  settled();
+  return [this, undo = filter_.checkpoint()] {
+    settled();
+    undo();
+    set_shape(filter_.output_size(), 0);
+  };
+}
+
+SPEEDKAF_INLINE void BoundedFilter::reset() {
+  settled();
+  failed_ = false;
+  filter_.reset();
+  set_shape(0, 0);
+}
+
+SPEEDKAF_INLINE void BoundedFilter::save(const Writer& out) {
+  settled();
+  Model::save(out);
+  filter_.save(out.section("filter"));
+}
+
+SPEEDKAF_INLINE void BoundedFilter::learn(const ConstVector& x, const ConstVector& y, double weight,
+                                          VectorRef prediction) {
+  if (!detached_) detach();
+  if (failed_) {
+    const std::exception_ptr failure = std::exchange(failure_, nullptr);
+    failed_ = false;
+    std::rethrow_exception(failure);
+  }
+  filter_.step(x, y, prediction, weight);
+  if (weight > 0 && queued_ < queue_.cols()) queue_.col(queued_++) << x, filter_.last_weight();
+  ++steps_;
+  exchange(false);
+  if (phase_ != Phase::kIdle && !worker_->running()) worker_->start([this] { return serve(); });
+}
+
+SPEEDKAF_INLINE FilterSettings BoundedFilter::growing(FilterSettings settings) {
+  settings.grow = true;
+  settings.any_basis = false;
+  return settings;
+}
+
+SPEEDKAF_INLINE BoundedFilter::BoundedFilter(Filter filter)
+    : filter_(std::move(filter)),
+      slow_to_move_(filter_.learner().traits().slow_to_move),
+      worker_(std::make_unique<Worker>()) {
+  require(filter_.settings().grow && !filter_.settings().any_basis,
+          "background=True needs grow=True");
+  require(!filter_.eigenmap()->dictionary().kernel().has_custom_term(),
+          "background=True cannot call a custom kernel from its thread; use a built-in kernel");
+  set_shape(filter_.output_size(), 0);
+}
+
+SPEEDKAF_INLINE void BoundedFilter::detach() {
+  detached_ = filter_.lend_growth();
+  queue_.setZero(input_size() + 1, kQueue);
+  batch_.setZero(input_size() + 1, kQueue);
+  linear_size_ = filter_.linear_size();
+}
+
+SPEEDKAF_INLINE void BoundedFilter::exchange(bool hurry) {
+  switch (phase_.load(std::memory_order_acquire)) {
+    case Phase::kIdle:
+      if (queued_ == 0) return;
+      queue_.swap(batch_);
+      batched_ = std::exchange(queued_, 0);
+      phase_ = Phase::kScreen;
+      return;
+    case Phase::kCopy:
+      // The covariance misses the steps from here to the swap. Keep them a small share.
+      if (!hurry && (steps_ < next_copy_ || !warm_new_basis())) return;
+      spare_ = Cloned<Learner>(filter_.learner().clone());
+      copied_at_ = steps_;
+      phase_ = Phase::kTransfer;
+      return;
+    case Phase::kSwap:
+      if (!hurry && !warm_new_basis()) return;
+      warmed_ = 0;
+      retired_ = filter_.shared_features();
+      filter_.adopt(detached_->shared_features(), change_, spare_);
+      next_copy_ = steps_ + (10 * (steps_ - copied_at_));
+      phase_ = Phase::kIdle;
+      return;
+    default:
+      return;
+  }
+}
+
+SPEEDKAF_INLINE bool BoundedFilter::warm_new_basis() {
+  constexpr Index kParts = 12;
+  constexpr Index kLine = 8;  // doubles
+  if (warmed_ == kParts) return true;
+  const Padded<double>& psi = detached_->features().coefficients();
+  for (Index j = warmed_++; j < psi.cols(); j += kParts) {
+    for (Index i = 0; i < psi.rows(); i += kLine) Eigen::internal::prefetch(psi.column(j) + i);
+  }
+  return false;
+}
+
+SPEEDKAF_INLINE bool BoundedFilter::serve() {
+  const Phase phase = phase_.load(std::memory_order_acquire);
+  if (phase == Phase::kScreen) {
+    retired_.reset();
+    spare_ = {};
+    attempt([&] { screen_batch(); });
+    const bool due = detached_->due() && attempt([&] { change_ = detached_->commit(); });
+    const Phase next = slow_to_move_ ? Phase::kCopy : Phase::kSwap;
+    phase_ = due ? next : Phase::kIdle;
+  } else if (phase == Phase::kTransfer) {
+    spare_->change_basis(change_, linear_size_);
+    phase_ = Phase::kSwap;
+  }
+  return phase == Phase::kScreen || phase == Phase::kTransfer;
+}
+
+SPEEDKAF_INLINE void BoundedFilter::screen_batch() {
+  Growth& growth = *detached_;
+  Vector phi(growth.features().size());
+  for (Index i = 0; i < batched_; ++i) {
+    const auto x = batch_.col(i).head(batch_.rows() - 1);
+    const double weight = batch_(batch_.rows() - 1, i);
+    if (weight == 0) {
+      growth.pass_over(x, scratch_);
+      continue;
+    }
+    growth.features().transform(x, phi, scratch_);
+    growth.measure_row(x, scratch_);
+    if (const auto admission = growth.consider(x, phi, scratch_)) growth.stage(*admission, phi);
+    growth.note_row(Vector(), weight);
+  }
+}
+
+SPEEDKAF_INLINE BoundedFilter::~BoundedFilter() = default;
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,234 @@
+#include "scorer.hpp"
+
+#include <algorithm>
+
+#include "../../features/selection.hpp"
+#include "../../forecast/ar/free_run.hpp"
+#include "../../forecast/ar/window.hpp"
+#include "../../forecast/lags.hpp"
+#include "../../forecast/limits.hpp"
+#include "../../linalg/dense.hpp"
+#include "../../linalg/products.hpp"
+#include "../../linalg/ridge.hpp"
+#include "../../linalg/vectors.hpp"
+#include "../../support/machine.hpp"
+#include "../../support/parallel.hpp"
+#include "../../support/random.hpp"
+#include "speedkaf/features/span.hpp"
+#include "speedkaf/kernels/kernel.hpp"
+
+namespace speedkaf::detail {
+
+SPEEDKAF_INLINE ArScorer::ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim)
+    : data_(&data), first_(std::max<Index>(0, data.size() - rows - skip)), aim_(aim) {
+  for (Index t = first_; t < data.size(); ++t) {
+    if (data.position(t) >= skip && t >= first_ + skip && data.ordinary(t) && data.calm(t))
+      scored_.push_back(t);
+  }
+  // The first 30% only train, so that no choice is judged before it has learned anything.
+  scored_.erase(scored_.begin(), scored_.begin() + static_cast<Index>(scored_.size() * 3 / 10));
+  if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / 3, 1, aim.horizon);
+  block_ = aim.free_run ? aim_.horizon : 1 + (size() / kScoredBlocks);
+}
+
+SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double bar) {
+  poll_interrupt();
+  if (!(choice.layout == prepared_.layout) ||
+      choice.ensemble.sigma.size() != prepared_.ensemble.sigma.size() ||
+      choice.ensemble.sigma != prepared_.ensemble.sigma ||
+      choice.ensemble.max_centers > prepared_.ensemble.max_centers)
+    prepare(choice);
+  if (reliable_.sum() == 0) return kUnlearnable;
+  const EnsembleSettings& settings = choice.ensemble;
+  const Index m = linear_size() +
+                  std::min(settings.max_centers,
+                           (residuals_.array() >= kPivotShare * settings.least_residual()).count());
+  Vector scales = Vector::Ones(m);
+  scales.head(linear_size()).setConstant(settings.linear);
+  Tracker rule(settings.noise, settings.forgetting);
+  if (pace == Pace::kRows) rule.start(m, 1, 1);
+
+  // With thousands of candidates for a few hundred rows, some lag always helps by chance.
+  const double penalty =
+      static_cast<double>(linear_size() - 1) * (0.001 + (1 / static_cast<double>(size())));
+  ErrorScore one_step;
+  ErrorScore ahead;
+  Vector weights = Vector::Zero(linear_size() + map_.size());
+  Index learned = 0;
+  for (Index first = 0, b = 0; first < size(); first += block_, ++b) {
+    const Index end = std::min(first + block_, size());
+    if (pace == Pace::kBlocks) {
+      weights.head(m) = solve(b, scales, settings.noise);
+    } else {
+      learn_until(columns_[first], learned, rule, scales);
+      weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
+    }
+    run_ahead(choice, weights, first, end, ahead);
+    for (Index j = first; j < end; ++j) {
+      const Index column = columns_[j];
+      if (pace == Pace::kRows) {
+        learn_until(column, learned, rule, scales);
+        weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
+      }
+      one_step.add(
+          floored(targets_[column] - simd::dot(features_.col(column).head(m), weights.head(m))));
+    }
+    // Later errors can only add to these sums, so this is a lower bound on the score.
+    if (mixed(one_step.log_loss(aim_.squares, size()), ahead.log_loss(aim_.squares, size())) +
+            penalty >
+        bar)
+      return kInfinity;
+  }
+  return mixed(one_step.log_loss(aim_.squares, one_step.count()),
+               ahead.log_loss(aim_.squares, ahead.count())) +
+         penalty;
+}
+
+SPEEDKAF_INLINE Matrix ArScorer::learned_rows() const {
+  std::vector<Index> times;
+  for (Index j = 0; j < reliable_.size(); ++j) {
+    if (reliable_[j] > 0) times.push_back(times_[j]);
+  }
+  return LagLayout::by_channel(prepared_.layout, data_->inputs()).rows(data_->values(), times);
+}
+
+SPEEDKAF_INLINE void ArScorer::turn_to_eigenfunctions() {
+  const Index n = map_.size();
+  const Matrix turn =
+      dense_eigenpairs(moments_.back().block(linear_size(), linear_size(), n, n)).vectors;
+  map_ =
+      Projection(map_.kernel(), map_.centers().view(), product(map_.coefficients().view(), turn));
+  features_.bottomRows(n) = inner_products(turn, features_.bottomRows(n));
+  residuals_.setOnes();
+  sum_blocks();
+}
+
+SPEEDKAF_INLINE void ArScorer::prepare(const ArChoice& choice) {
+  prepared_ = choice;
+  const Index memory = choice.layout.memory();
+  times_.clear();
+  columns_.clear();
+  for (Index t = first_ + memory; t < data_->size(); ++t) {
+    if (data_->position(t) < memory || !data_->ordinary(t)) continue;
+    if (columns_.size() < scored_.size() && scored_[columns_.size()] == t)
+      columns_.push_back(static_cast<Index>(times_.size()));
+    times_.push_back(t);
+  }
+  const LagLayout order = LagLayout::by_channel(choice.layout, data_->inputs());
+  const Examples examples = data_->examples(order, times_);
+  const Matrix& x = examples.rows;
+  const Index n = x.cols();
+  targets_ = examples.targets.transpose();
+  if (choice.ensemble.increments) targets_ -= x.row(0).transpose();
+  reliable_.resize(n);
+  for (Index j = 0; j < n; ++j) reliable_[j] = data_->reliable(order, times_[j]) ? 1 : 0;
+
+  choose_centers(x, choice.ensemble);
+  require_memory("the search", linear_size() + map_.size(),
+                 n + (20 * (linear_size() + map_.size())), 2, "use fewer lags or inputs");
+  features_.resize(linear_size() + map_.size(), n);
+  features_.row(0).setOnes();
+  features_.middleRows(1, x.rows()) = x;
+  map_.transform(x, features_.bottomRows(map_.size()), scratch_);
+  sum_blocks();
+}
+
+SPEEDKAF_INLINE void ArScorer::choose_centers(const Matrix& x, const EnsembleSettings& settings) {
+  const Index n = x.cols();
+  const Index centers = std::min(settings.max_centers, n);
+  if (centers > landmarks_for_) {
+    choose_landmarks(Kernel::gaussian(std::sqrt(x.rows())), x, {0, 1e-9, centers}, &landmarks_);
+    for (Index& place : landmarks_) place = times_[place];
+    landmarks_for_ = centers;
+  }
+  const Index spread = std::min(n, 4 * centers);
+  Matrix offered(x.rows(), spread + static_cast<Index>(landmarks_.size()));
+  for (Index j = 0; j < spread; ++j) {
+    const double place =
+        (static_cast<double>(j) + golden_fraction(j)) / static_cast<double>(spread);
+    offered.col(j) = x.col(static_cast<Index>(place * static_cast<double>(n)));
+  }
+  for (Index j = spread; j < offered.cols(); ++j)
+    offered.col(j) =
+        x.col(std::lower_bound(times_.begin(), times_.end() - 1, landmarks_[j - spread]) -
+              times_.begin());
+  const Span span = choose_landmarks(Kernel::gaussian(settings.sigma), offered, {0, 1e-9, centers},
+                                     nullptr, true);
+  map_ = span.features();
+  residuals_ = span.factor().diagonal().cwiseAbs2();
+}
+
+SPEEDKAF_INLINE void ArScorer::sum_blocks() {
+  const Index m = features_.rows();
+  Matrix sums = Matrix::Zero(m, m + 1);
+  moments_.clear();
+  Index done = 0;
+  for (Index first = 0; first < size(); first += block_) {
+    poll_interrupt();
+    const Index count = columns_[first] - done;
+    const auto kept = reliable_.segment(done, count);
+    const auto block = features_.middleCols(done, count);
+    if (kept.sum() == static_cast<double>(count)) {
+      add_squares(sums.leftCols(m), block);
+    } else {
+      add_squares(sums.leftCols(m), Matrix(block * kept.asDiagonal()));
+    }
+    sums.col(m) += product(block, kept.cwiseProduct(targets_.segment(done, count)));
+    sums.leftCols(m).triangularView<Eigen::StrictlyLower>() = sums.leftCols(m).transpose();
+    moments_.push_back(sums);
+    done += count;
+  }
+}
+
+SPEEDKAF_INLINE Vector ArScorer::solve(Index block, const Vector& scales, double noise) const {
+  const Matrix& sums = moments_[block];
+  const Index m = scales.size();
+  return Ridge(sums.topLeftCorner(m, m), noise * scales.cwiseAbs2().cwiseInverse())
+      .solve(sums.col(sums.cols() - 1).head(m));
+}
+
+SPEEDKAF_INLINE void ArScorer::learn_until(Index column, Index& learned, Tracker& rule,
+                                           const Vector& scales) {
+  for (; learned < column; ++learned) {
+    if (reliable_[learned] == 0) continue;
+    phi_ = scales.cwiseProduct(features_.col(learned).head(scales.size()));
+    const double error = targets_[learned] - simd::dot(rule.weights().col(0), phi_);
+    rule.learn({{phi_.data(), phi_.size(), 1}, {&error, 1, 1}});
+  }
+}
+
+SPEEDKAF_INLINE void ArScorer::run_ahead(const ArChoice& choice, const Vector& weights, Index first,
+                                         Index end, ErrorScore& loss) {
+  const LagSet& layout = choice.layout;
+  const auto y = data_->values().row(0);
+  FreeRun run{{},
+              ArWindow(layout, data_->inputs()),
+              {y.minCoeff(), y.maxCoeff(), RangeLimit::margin_for(data_->inputs()), 0}};
+  run.predictor.assign(map_, 1, weights, 1, linear_size() - 1);
+  run.predictor.of_last = choice.ensemble.increments ? 1 : 0;
+  const auto set_inputs = [&](Index t) {
+    run.window.set_inputs(data_->values().col(t).tail(data_->inputs()));
+  };
+  const Index spacing =
+      aim_.free_run ? block_ : std::max<Index>(aim_.horizon / 2, 1 + (block_ / 2));
+  for (Index j = first; j < end;) {
+    const Index origin = scored_[j];
+    for (Index t = origin - layout.memory(); t < origin; ++t) {
+      set_inputs(t);
+      run.window.push(y[t], true);
+    }
+    Index t = origin;
+    for (; t < std::min(origin + aim_.horizon, data_->size()) &&
+           (t == origin || data_->position(t) != 0);
+         ++t) {
+      set_inputs(t);
+      const double made = run.advance(phi_, scratch_);
+      if (data_->ordinary(t) && loss.count() < size()) loss.add(floored(y[t] - made));
+      if (data_->known(t) && !data_->ordinary(t)) run.window.amend(y[t], true);
+    }
+    const Index next = aim_.free_run ? t : origin + spacing;
+    while (j < end && scored_[j] < next) ++j;
+  }
+}
+
+}  // namespace speedkaf::detail

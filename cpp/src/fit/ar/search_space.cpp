@@ -1,0 +1,146 @@
+#include "search_space.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <utility>
+
+#include "decomposition.hpp"
+#include "linear_analysis.hpp"
+
+namespace speedkaf::detail {
+
+SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, const TrainingSet& data,
+                                         bool free_run)
+    : request_(&request), inputs_(data.inputs()) {
+  const LinearAnalysis linear(data);
+  increments_ = linear.prefers_increments();
+  set_ladders(linear.orders(), free_run);
+  // A series of rare events is not searched for `echoes`, since some always fall a lag apart
+  // by chance. It gets the widest kernel, since a forecast feeds back means, and those lie
+  // between the values that the kernel was trained on.
+  const bool sparse = data.rests() && inputs_ == 0;
+  if (sparse && !request.sigma) ladders_[kWidth] = {ladders_[kWidth].back()};
+  start_ = snapped({32, 32, 1, 1, free_run ? 0.3 : 0.03, free_run ? 1.0 : 3.0, 1, 1, 1});
+  for (const Axis axis : {kOrder, kInputOrder}) {
+    std::vector<LagSet> layouts;
+    for (const double order : ladders_[axis])
+      layouts.push_back(layout(changed(start_, axis, order)));
+    start_[axis] = ladders_[axis][linear.best(layouts)];
+  }
+  if (inputs_ != 0 && !request.input_lags)
+    long_lags_.input_lags = linear.dead_time(layout(start_), request.input_delay);
+
+  // A long run of lags can stand in for a short season, so look past a short one.
+  const LagSet recent = layout(changed(start_, kOrder, std::min(start_[kOrder], 3.0)));
+  Lags leads = request.lags || sparse ? Lags() : linear.echoes(recent);
+  if (request.wants_direct()) {
+    direct_ =
+        decompose(data, request, recent.input_lags.empty() ? -1 : recent.input_lags[0], leads);
+    for (const Index period : direct_->seasons) leads.push_back(period);
+    // For rare events without a season, a direct forecast would only follow the last few.
+    if (data.rests() && direct_->seasons.empty()) direct_.reset();
+  }
+  if (!request.lags && !free_run) long_lags_.lags = linear.long_lags(recent, leads);
+  if (long_lags_ == LagSet()) ladders_[kLongLags] = {1};
+}
+
+SPEEDKAF_INLINE std::vector<Point> SearchSpace::seeds(const std::optional<Point>& previous,
+                                                      double input_order) const {
+  const Point first = input_order > 0 ? changed(start_, kInputOrder, input_order) : start_;
+  std::vector<Point> points;
+  std::vector<Point> structures{first};
+  if (previous) {
+    const Point again = changed(*previous, kForgetting, 1);
+    points = {again,
+              changed(changed(again, kOrder, first[kOrder]), kInputOrder, first[kInputOrder])};
+    for (const Axis axis : {kOrder, kInputOrder, kLongLags}) structures[0][axis] = again[axis];
+  } else {
+    structures.push_back(changed(first, kOrder, 2));
+    structures.push_back(changed(changed(first, kOrder, 8), kLongLags, 0));
+  }
+  // From noisy and nearly linear to clean and strongly curved.
+  for (const Point& structure : structures) {
+    for (const auto& [width, noise] :
+         {std::pair{1.0, 1.0}, {1.0, 1e-2}, {1.0, 1e-4}, {0.5, 1e-3}, {4.0, 1e-6}})
+      points.push_back(changed(changed(structure, kWidth, width), kNoise, noise));
+  }
+  for (Point& point : points) point = snapped(point);
+  return points;
+}
+
+SPEEDKAF_INLINE Point SearchSpace::snapped(Point point) const {
+  for (std::size_t axis = 0; axis < point.size(); ++axis) {
+    const double wanted = point[axis];
+    point[axis] = *std::min_element(
+        ladders_[axis].begin(), ladders_[axis].end(),
+        [&](double a, double b) { return std::abs(a - wanted) < std::abs(b - wanted); });
+  }
+  return point;
+}
+
+SPEEDKAF_INLINE ArChoice SearchSpace::choice(const Point& point, Index centers) const {
+  ArChoice made{layout(point), {}};
+  const Index size = made.layout.size(inputs_);
+  const double sigma = request_->sigma.value_or(point[kWidth] * std::sqrt(size));
+  Vector widths(size);
+  Index next = 0;
+  for (Index channel = 0; channel <= inputs_; ++channel) {
+    const auto count =
+        static_cast<Index>((channel == 0 ? made.layout.lags : made.layout.input_lags).size());
+    for (Index i = 0; i < count; ++i) {
+      const double age =
+          static_cast<double>(i) / static_cast<double>(std::max<Index>(count - 1, 1));
+      widths[next++] =
+          sigma * (channel == 0 ? 1 : point[kInputWidth]) * std::pow(point[kTaper], age);
+    }
+  }
+  made.ensemble.sigma = (widths.array() == widths[0]).all() ? widths.head(1) : widths;
+  made.ensemble.noise = point[kNoise];
+  made.ensemble.forgetting = point[kForgetting];
+  made.ensemble.linear = point[kLinear];
+  made.ensemble.max_centers = centers;
+  made.ensemble.increments = increments_ && !made.layout.lags.empty() && made.layout.lags[0] == 1;
+  return made;
+}
+
+SPEEDKAF_INLINE Point SearchSpace::changed(Point point, Axis axis, double value) {
+  point[axis] = value;
+  return point;
+}
+
+SPEEDKAF_INLINE void SearchSpace::set_ladders(const std::vector<double>& orders, bool free_run) {
+  const ForecasterSettings& given = *request_;
+  const bool has_inputs = inputs_ != 0 && given.input_lags != Lags();
+  ladders_[kOrder].assign(orders.begin() + (has_inputs && !free_run ? 0 : 1), orders.end());
+  for (const double order : orders) {
+    if (order == 1 || (order > 1 && order * static_cast<double>(inputs_) <= 64))
+      ladders_[kInputOrder].push_back(order);
+  }
+  ladders_[kWidth] = {0.125, 0.25, 0.5, 1, 2, 4, 8, 16, 32};
+  ladders_[kNoise] = {1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 10, 100};
+  ladders_[kLinear] = {0.001, 0.03, 0.3, 3};
+  ladders_[kTaper] = {1, 3, 10, 30};
+  ladders_[kInputWidth] = {0.3, 1, 3, 10};
+  ladders_[kLongLags] = {1, 0};
+  ladders_[kForgetting] = {1, 0.9999, 0.9995, 0.998, 0.995, 0.99, 0.95};
+  if (given.lags) ladders_[kOrder] = {0};
+  if (given.input_lags || inputs_ == 0) ladders_[kInputOrder] = {0};
+  if (given.sigma) ladders_[kWidth] = ladders_[kTaper] = {1};
+  if (given.sigma || inputs_ == 0) ladders_[kInputWidth] = {1};
+  if (given.noise) ladders_[kNoise] = {*given.noise};
+  if (given.sigma && given.noise) ladders_[kLinear] = {0.3};
+  if (given.forgetting) ladders_[kForgetting] = {*given.forgetting};
+}
+
+SPEEDKAF_INLINE LagSet SearchSpace::layout(const Point& point) const {
+  LagSet recent{request_->lags.value_or(Lags()), request_->input_lags.value_or(Lags())};
+  for (Index lag = 1; lag <= std::lround(point[kOrder]); ++lag) recent.lags.push_back(lag);
+  for (Index lag = 0; lag < std::lround(point[kInputOrder]); ++lag)
+    recent.input_lags.push_back(lag);
+  for (Index& lag : recent.input_lags) lag += request_->input_delay;
+  if (inputs_ == 0) recent.input_lags.clear();
+  return recent.with(point[kLongLags] > 0 ? long_lags_ : LagSet());
+}
+
+}  // namespace speedkaf::detail

@@ -1,0 +1,81 @@
+#include "window.hpp"
+
+#include <cmath>
+#include <utility>
+
+namespace speedkaf::detail {
+
+SPEEDKAF_INLINE ArWindow::ArWindow(LagSet lags, Index inputs)
+    : LagWindow(LagLayout::by_channel(checked(lags), inputs), inputs + 1,
+                std::max<Index>(lags.memory(), 1)),
+      lags_(std::move(lags)),
+      unreliable_(Matrix::Ones(ring_.rows(), ring_.cols())) {
+  require(size() != 0, "there is nothing to predict from; give lags, or inputs u and input_lags");
+}
+
+SPEEDKAF_INLINE void ArWindow::clear() {
+  ring_.setZero();
+  unreliable_.setOnes();
+  now_ = 0;
+}
+
+SPEEDKAF_INLINE void ArWindow::amend(double y, bool reliable) {
+  ring_(0, slot(1)) = y;
+  unreliable_(0, slot(1)) = reliable ? 0 : 1;
+}
+
+SPEEDKAF_INLINE ConstVector ArWindow::newest_inputs() const {
+  if (input_lags().empty()) return ring_.col(0).head(0);
+  return ring_.col(slot(*std::min_element(input_lags().begin(), input_lags().end())))
+      .tail(inputs());
+}
+
+SPEEDKAF_INLINE void ArWindow::set_inputs(const ConstVector& u) {
+  hold_inputs(u.data(), u.size());
+  for (Index i = 0; i < u.size(); ++i) unreliable_(i + 1, now_) = std::isnan(u[i]) ? 1 : 0;
+}
+
+SPEEDKAF_INLINE void ArWindow::push(double y, bool reliable) {
+  ring_(0, now_) = y;
+  unreliable_(0, now_) = reliable ? 0 : 1;
+  advance();
+}
+
+SPEEDKAF_INLINE bool ArWindow::fill(VectorRef row) const {
+  double doubts = 0;
+  layout_.for_each(ring_, now_, [&](Index i, Index place) {
+    row[i] = ring_(place);
+    doubts += unreliable_(place);
+  });
+  row[size()] = 1;
+  return doubts == 0;
+}
+
+SPEEDKAF_INLINE void ArWindow::save(const Writer& out) const {
+  out.sizes("lags", lags());
+  out.sizes("input_lags", input_lags());
+  out.matrix("ring", ring_);
+  out.matrix("unreliable", unreliable_);
+  out.number("now", now_);
+}
+
+SPEEDKAF_INLINE ArWindow ArWindow::load(const Reader& in) {
+  const Matrix& ring = in.matrix("ring");
+  in.check(ring.size() != 0, "ring");
+  const Index longest = ring.cols() - 1;
+  ArWindow window({in.sizes("lags", longest), in.sizes("input_lags", longest)}, ring.rows() - 1);
+  window.ring_ = in.matrix("ring", ring.rows(), window.ring_.cols());
+  window.unreliable_ = in.matrix("unreliable", ring.rows(), ring.cols());
+  window.now_ = in.size("now", ring.cols() - 1);
+  return window;
+}
+
+SPEEDKAF_INLINE const LagSet& ArWindow::checked(const LagSet& set) {
+  for (const Index lag : set.lags)
+    require_between("a lag", static_cast<double>(lag), 1, kLongestLag);
+  for (const Index lag : set.input_lags)
+    require_between("an input lag", static_cast<double>(lag), 0, kLongestLag);
+  return set;
+}
+
+}  // namespace speedkaf::detail

@@ -1,0 +1,180 @@
+#include "speedkaf/forecaster.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "forecast/predictor.hpp"
+#include "review/column_grouping.hpp"
+#include "review/model_selector.hpp"
+#include "review/tuned_column.hpp"
+#include "speedkaf/io/archive.hpp"
+#include "speedkaf/support/errors.hpp"
+#include "speedkaf/support/threads.hpp"
+#include "speedkaf/support/undo.hpp"
+#include "support/machine.hpp"
+#include "support/parallel.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+namespace {
+
+using detail::ColumnGrouping, detail::ModelSelector, detail::TunedColumn;
+
+std::vector<TunedColumn> new_columns(ForecasterSettings settings, const Signals& signals) {
+  require_memory("the columns of y", signals.outputs,
+                 TunedColumn::kReviewedRows * (signals.inputs + 2), 1, "use fewer");
+  if (signals.complex_outputs) {
+    require(!settings.bounds ||
+                (settings.bounds->first == -kInfinity && settings.bounds->second == kInfinity),
+            "complex values have no order, so bounds cannot hold them; leave bounds out");
+    settings.bounds = {-kInfinity, kInfinity};
+  }
+  std::vector<TunedColumn> tuned_columns(signals.outputs, TunedColumn(settings, signals.inputs));
+  return tuned_columns;
+}
+
+}  // namespace
+
+SPEEDKAF_INLINE Forecaster::Forecaster(const ForecasterSettings& settings, Index inputs)
+    : Forecaster(settings, Signals{1, inputs}) {}
+
+SPEEDKAF_INLINE Forecaster::Forecaster(const ForecasterSettings& settings, const Signals& signals)
+    : grouping_(std::make_unique<ColumnGrouping>(
+          ModelSelector(new_columns(settings, signals.checked())), signals)) {}
+
+SPEEDKAF_INLINE Forecaster::Forecaster(const Reader& in)
+    : Forecaster(ModelSelector::load(in), in) {}
+
+SPEEDKAF_INLINE Forecaster::Forecaster(detail::ModelSelector selector, const Reader& in)
+    : grouping_(std::make_unique<ColumnGrouping>(std::move(selector), in.section("joining"))) {}
+
+SPEEDKAF_INLINE Forecaster::Forecaster(const Forecaster& other)
+    : grouping_(std::make_unique<ColumnGrouping>(*other.grouping_)) {}
+
+SPEEDKAF_INLINE Forecaster& Forecaster::operator=(const Forecaster& other) {
+  if (this != &other) *this = Forecaster(other);
+  return *this;
+}
+
+SPEEDKAF_INLINE const ForecasterSettings& Forecaster::settings() const {
+  return grouping_->request();
+}
+
+SPEEDKAF_INLINE const Signals& Forecaster::signals() const { return grouping_->signals(); }
+
+SPEEDKAF_INLINE Count Forecaster::seen() const { return grouping_->seen(); }
+
+SPEEDKAF_INLINE detail::ModelSelector& Forecaster::selector() { return grouping_->selector(); }
+
+SPEEDKAF_INLINE bool Forecaster::ready() const {
+  const std::vector<TunedColumn>& columns = grouping_->selector().tuned_columns();
+  return std::all_of(columns.begin(), columns.end(),
+                     [](const TunedColumn& one) { return one.ready(); });
+}
+
+SPEEDKAF_INLINE bool Forecaster::must_wait() const {
+  bool waits = false;
+  grouping_->for_each_loop([&](const auto& loop) { waits = waits || loop.must_wait(); });
+  return waits;
+}
+
+SPEEDKAF_INLINE Forecaster::Prediction Forecaster::step(double y, const ConstVector& u) {
+  require(outputs() == 1, "this Forecaster has several columns; call run");
+  require(u.size() == inputs(), "u must have one value for each input");
+  sample_.resize(inputs() + 1);
+  sample_ << y, u;
+  made_.resize(ModelSelector::kNumbers);
+  run(sample_, made_);
+  return {made_[0], made_[1], made_[2], made_[3]};
+}
+
+SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out) {
+  selector().check(samples);
+  require(out.rows() == ModelSelector::kNumbers * outputs() && out.cols() == samples.cols(),
+          "out needs four rows for each y, and a column per sample");
+  if (samples.cols() <= kLiveRows) {
+    // The wait can be interrupted, so it comes before any change.
+    grouping_->for_each_loop([](auto& loop) {
+      if (loop.must_wait()) loop.finish_work();
+    });
+    const Uninterrupted whole;
+    advance(samples, out, true);
+    return;
+  }
+  all_or_nothing(undo_by_copy(*this), [&] {
+    advance(samples, out, thread_limit > 1);
+    // Live samples may follow, and must not wait for what a batch has left undone.
+    grouping_->for_each_loop([](auto& loop) { loop.finish_work(); });
+  });
+}
+
+SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Progress& progress) {
+  for (const Matrix& one : recordings)
+    require(one.rows() == outputs() + inputs(), "a sample is y and then every input");
+  Forecaster fresh(settings(), signals());
+  const double of_columns = outputs() > 8 ? 0.8 : 0.15;  // roughly, of the time
+  for (Index i = 0; i < outputs(); ++i) {
+    Recordings own;
+    for (const Matrix& one : recordings) own.push_back(detail::select_columns(one, {i}, inputs()));
+    fresh.selector().tuned_columns()[i].fit(own);
+    progress(of_columns * static_cast<double>(i + 1) / static_cast<double>(outputs()));
+  }
+  fresh.grouping_->fit(recordings,
+                       [&](double share) { progress(of_columns + ((1 - of_columns) * share)); });
+  *this = std::move(fresh);
+}
+
+SPEEDKAF_INLINE std::vector<Outlook> Forecaster::forecasts(Index horizon, const ConstMatrix& u,
+                                                           const Matrix* past) {
+  return selector().outlooks(future(horizon, u), past);
+}
+
+SPEEDKAF_INLINE std::vector<Matrix> Forecaster::all_quantiles(Index horizon,
+                                                              const ConstVector& levels,
+                                                              const ConstMatrix& u) {
+  return selector().quantiles(future(horizon, u), levels);
+}
+
+SPEEDKAF_INLINE Outlook Forecaster::forecast(Index horizon, const ConstMatrix& u) {
+  return forecasts(horizon, u)[0];
+}
+
+SPEEDKAF_INLINE Matrix Forecaster::quantiles(Index horizon, const ConstVector& levels,
+                                             const ConstMatrix& u) {
+  return all_quantiles(horizon, levels, u)[0];
+}
+
+SPEEDKAF_INLINE Matrix Forecaster::simulate(const ConstMatrix& samples, Index given) {
+  return selector().simulate(samples, given);
+}
+
+SPEEDKAF_INLINE void Forecaster::save(const Writer& out) {
+  selector().save(out);
+  grouping_->save(out.section("joining"));
+}
+
+SPEEDKAF_INLINE Matrix Forecaster::future(Index horizon, const ConstMatrix& u) const {
+  require_at_least("horizon", horizon, 1);
+  require_memory("a forecast", horizon, (8 * outputs()) + inputs(), 1, "lower the horizon");
+  if (inputs() == 0 && u.size() == 0) return Matrix(0, horizon);
+  require(u.cols() == horizon, "u needs the inputs of each step of the horizon");
+  return u;
+}
+
+SPEEDKAF_INLINE void Forecaster::advance(const ConstMatrix& samples, MatrixRef out,
+                                         bool use_threads) {
+  for (Index t = 0; t < samples.cols();) {
+    poll_interrupt();
+    const Index most = std::min(samples.cols() - t, kLiveRows);
+    t += grouping_->advance(samples.middleCols(t, most), out.middleCols(t, most));
+    if (use_threads) grouping_->for_each_loop([](auto& loop) { loop.work_aside(); });
+  }
+}
+
+SPEEDKAF_INLINE Forecaster::Forecaster(Forecaster&& other) noexcept = default;
+SPEEDKAF_INLINE Forecaster& Forecaster::operator=(Forecaster&& other) noexcept = default;
+SPEEDKAF_INLINE Forecaster::~Forecaster() = default;
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,36 @@
+// Updates of a symmetric eigendecomposition, each by deflation and one secular equation.
+#pragma once
+
+#include <cstdint>
+
+#include "speedkaf/linalg/eigenpairs.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+enum class SpectralChange : std::uint8_t {
+  kRankOne,  ///< diag(λ) + parameter · zzᵀ
+  kBorder,   ///< [diag(λ) z; zᵀ parameter], which adds a row to the vectors
+  kRemoval,  ///< diag(λ) on the directions orthogonal to z
+};
+
+/// Applies `change`, and keeps the leading `keep` pairs.
+void update_eigenpairs(Eigenpairs& pairs, Vector z, SpectralChange change, double parameter,
+                       Index keep);
+
+/// K ← K + ρ vvᵀ, for ρ of either sign and v in the span of the eigenvectors.
+void rank_one_update(Eigenpairs& pairs, double rho, const ConstVector& v);
+
+/// K ← [K k; kᵀ corner]. In the old eigenbasis this is an arrowhead matrix: one solve.
+void expand_by_arrowhead(Eigenpairs& pairs, const ConstVector& k, double corner,
+                         Index keep = kUnlimited);
+
+/// The same by the paper's Algorithm 4: diag(K, corner/4) + ρκ₁κ₁ᵀ − ρκ₂κ₂ᵀ. Needs corner > 0.
+void expand_by_two_updates(Eigenpairs& pairs, const ConstVector& k, double corner,
+                           Index keep = kUnlimited);
+
+/// Deletes row and column `i` of K. The unit vector eᵢ must be in the span of the eigenvectors.
+void remove_row_and_column(Eigenpairs& pairs, Index i, Index keep = kUnlimited);
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,216 @@
+#include "model_selector.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <utility>
+
+namespace speedkaf::detail {
+
+SPEEDKAF_INLINE ModelSelector::ModelSelector(std::vector<TunedColumn> tuned_columns)
+    : columns_(std::move(tuned_columns)), seats_(columns_.size()) {}
+
+SPEEDKAF_INLINE NarxPredictor* ModelSelector::group_of(Index column) {
+  return seats_.at(column).group < 0 ? nullptr : &groups_[seats_[column].group];
+}
+
+SPEEDKAF_INLINE bool ModelSelector::group_forecasts(Index column) {
+  const NarxPredictor* const group = group_of(column);
+  return group != nullptr && group->forecasts(seats_[column].member, ar_predictor(column));
+}
+
+SPEEDKAF_INLINE double ModelSelector::simulation_share(Index column) {
+  const NarxPredictor* const group = group_of(column);
+  return group == nullptr ? 0
+                          : group->simulation_share(seats_[column].member, ar_predictor(column));
+}
+
+SPEEDKAF_INLINE void ModelSelector::add(NarxPredictor group) {
+  for (const Index column : group.columns()) {
+    if (seats_[column].group < 0) continue;
+    groups_.erase(groups_.begin() + seats_[column].group);
+    assign_seats();
+  }
+  groups_.push_back(std::move(group));
+  assign_seats();
+}
+
+SPEEDKAF_INLINE void ModelSelector::check(const ConstMatrix& samples) const {
+  require(samples.rows() == outputs() + inputs(), "a sample is y and then every input");
+
+  for (Index i = 0; i < outputs(); ++i)
+    columns_[i].check(samples.middleRows(i, 1), samples.bottomRows(inputs()));
+}
+
+SPEEDKAF_INLINE void ModelSelector::advance(const ConstMatrix& samples, MatrixRef out) {
+  const auto write = [&](Index i, Index t, const Prediction& made) {
+    out.col(t).segment<kNumbers>(kNumbers * i) =
+        Eigen::Vector4d(made.mean, made.deviation, made.kernel, made.linear);
+  };
+  const auto u = samples.bottomRows(inputs());
+  for (Index i = 0; i < outputs(); ++i) {
+    for (Index t = 0; seats_[i].group < 0 && t < samples.cols(); ++t)
+      write(i, t, columns_[i].step(samples(i, t), u.col(t)));
+  }
+  for (NarxPredictor& group : groups_) {
+    for (Index t = 0; t < samples.cols(); ++t) {
+      for (const Index i : group.columns()) seats_[i].served = group_forecasts(i);
+      const Prediction* const made = step_group(group, samples.col(t));
+      for (Index k = 0; k < group.size(); ++k) {
+        const Index i = group.columns()[k];
+        const bool believed = group.narx().gate().gap(k) == 0;
+        write(i, t,
+              seats_[i].served ? columns_[i].stand_by(samples(i, t), u.col(t), made[k], believed)
+                               : columns_[i].step(samples(i, t), u.col(t)));
+      }
+    }
+  }
+}
+
+SPEEDKAF_INLINE const Prediction* ModelSelector::step_group(NarxPredictor& group,
+                                                            const ConstVector& sample) {
+  own_sample_.resize(sample.size());
+  made_.resize(columns_.size());
+  for (Index k = 0; k < group.size(); ++k) own_sample_[k] = sample[group.columns()[k]];
+  own_sample_.segment(group.size(), inputs()) = sample.tail(inputs());
+  group.step(own_sample_.head(group.size() + inputs()), made_.data());
+  return made_.data();
+}
+
+SPEEDKAF_INLINE std::vector<Outlook> ModelSelector::outlooks(const ConstMatrix& future,
+                                                             const Matrix* past) {
+  require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
+  if (past != nullptr) {
+    require(past->cols() != 0, "past has no samples");
+    check(*past);
+    require(!past->topRows(outputs()).array().isNaN().all(), "past has only missing values");
+  }
+  for (Index i = 0; i < outputs(); ++i) ar_predictor(i).check_inputs(future);
+  Matrix samples = Matrix::Constant(outputs() + inputs(), future.cols(), kMissing);
+  samples.bottomRows(inputs()) = future;
+  std::vector<Outlook> made(columns_.size());
+  // The members of a group drive each other, so it runs on the forecasts made before it.
+  for (const auto& [predictor, columns] : predictors()) {
+    const auto answers = [&, self = predictor](Index i) {
+      return answering(i, past != nullptr).predictor == self;
+    };
+    if (std::none_of(columns.begin(), columns.end(), answers)) continue;
+    const Matrix own_past = past == nullptr ? Matrix() : select_columns(*past, columns, inputs());
+    std::vector<Outlook> own = predictor->forecast(select_columns(samples, columns, inputs()),
+                                                   past == nullptr ? nullptr : &own_past);
+    for (std::size_t k = 0; k < columns.size(); ++k) {
+      const Index i = columns[k];
+      if (!answers(i)) continue;
+      made[i] = {held(i, own[k].means), std::move(own[k].deviations)};
+      samples.row(i) = made[i].means;
+    }
+  }
+  return made;
+}
+
+SPEEDKAF_INLINE std::vector<Matrix> ModelSelector::quantiles(const ConstMatrix& future,
+                                                             const ConstVector& levels) {
+  require(levels.size() != 0 && (levels.array() > 0 && levels.array() < 1).all(),
+          "levels must be between 0 and 1, such as [0.1, 0.5, 0.9]");
+  const std::vector<Outlook> made = outlooks(future, nullptr);
+  std::vector<Matrix> tables;
+  for (Index i = 0; i < outputs(); ++i) {
+    const auto [predictor, output] = answering(i, false);
+    tables.push_back(
+        held(i, predictor->errors(output).quantiles(made[i].means, made[i].deviations, levels)));
+  }
+  return tables;
+}
+
+SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index given) {
+  require(given >= 0 && given <= samples.cols(), "there are fewer samples than are given");
+  check(samples);
+  const std::vector<Member> all = predictors();
+  Matrix paths = Matrix::Zero(outputs(), samples.cols() - given);
+  // Each group takes its share of a column, and then the ArPredictor takes what is left.
+  Vector left = Vector::Ones(outputs());
+  for (auto one = all.rbegin(); one != all.rend() && paths.cols() != 0; ++one) {
+    const auto share = [&](Index i) {
+      return one->predictor == group_of(i) ? simulation_share(i) : left[i];
+    };
+    if (std::none_of(one->columns.begin(), one->columns.end(), share)) continue;
+    const Matrix own =
+        one->predictor->simulate(select_columns(samples, one->columns, inputs()), given);
+    for (Index k = 0; k < own.rows(); ++k) {
+      const Index i = one->columns[k];
+      if (one->predictor == group_of(i) && own.row(k).hasNaN()) continue;
+      paths.row(i) += share(i) * held(i, own.row(k));
+      left[i] -= share(i);
+    }
+  }
+  return paths;
+}
+
+SPEEDKAF_INLINE void ModelSelector::restart() {
+  for (const Member& one : predictors()) one.predictor->restart();
+}
+
+SPEEDKAF_INLINE void ModelSelector::save(const Writer& out) {
+  for (Index i = 0; i < outputs(); ++i) columns_[i].save(place_of(out, i));
+  for (std::size_t g = 0; g < groups_.size(); ++g)
+    groups_[g].save(out.section("group" + std::to_string(g)));
+}
+
+SPEEDKAF_INLINE ModelSelector ModelSelector::load(const Reader& in) {
+  std::vector<TunedColumn> tuned_columns{TunedColumn(in)};
+  for (Index i = 1; place_of(in, i).has("seen"); ++i) {
+    tuned_columns.emplace_back(place_of(in, i));
+    place_of(in, i).check(
+        tuned_columns[i].inputs() == tuned_columns[0].inputs() &&
+            tuned_columns[i].seen() == tuned_columns[0].seen() &&
+            tuned_columns[i].history().size() == tuned_columns[0].history().size(),
+        "seen");
+  }
+  ModelSelector selector(std::move(tuned_columns));
+  for (const NarxPredictor& group : load_groups(in, selector.outputs(), selector.inputs())) {
+    for (const Index i : group.columns())
+      in.check(selector.columns_[i].ready() && selector.group_of(i) == nullptr, "group");
+    selector.add(group);
+  }
+  return selector;
+}
+
+SPEEDKAF_INLINE std::vector<NarxPredictor> ModelSelector::load_groups(const Reader& in,
+                                                                      Index outputs, Index inputs) {
+  std::vector<NarxPredictor> groups;
+  for (Index g = 0; in.section("group" + text(g)).has("columns"); ++g)
+    groups.emplace_back(in.section("group" + text(g)), outputs, inputs);
+  return groups;
+}
+
+SPEEDKAF_INLINE std::vector<ModelSelector::Member> ModelSelector::predictors() {
+  std::vector<Member> all;
+  all.reserve(columns_.size() + groups_.size());
+  for (Index i = 0; i < outputs(); ++i) all.push_back({&ar_predictor(i), {i}});
+  for (NarxPredictor& group : groups_) all.push_back({&group, group.columns()});
+  return all;
+}
+
+SPEEDKAF_INLINE ModelSelector::Source ModelSelector::answering(Index column, bool another_past) {
+  NarxPredictor* const group = group_of(column);
+  const Index k = seats_[column].member;
+  if (group != nullptr &&
+      (another_past ? group->fit_to_forecast(k, ar_predictor(column)) : group_forecasts(column)))
+    return {group, k};
+  return {&ar_predictor(column), 0};
+}
+
+SPEEDKAF_INLINE void ModelSelector::assign_seats() {
+  std::fill(seats_.begin(), seats_.end(), Seat());
+  for (Index g = 0; g < static_cast<Index>(groups_.size()); ++g) {
+    for (Index k = 0; k < groups_[g].size(); ++k) seats_[groups_[g].columns()[k]] = {g, k};
+  }
+}
+
+SPEEDKAF_INLINE Matrix ModelSelector::held(Index column, Matrix values) {
+  for (Index i = 0; i < values.size(); ++i)
+    values(i) = ar_predictor(column).bounds().held(values(i));
+  return values;
+}
+
+}  // namespace speedkaf::detail

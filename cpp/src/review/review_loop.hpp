@@ -1,0 +1,136 @@
+// The loop that has a model chosen again beside its stream.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <memory>
+#include <utility>
+
+#include "../support/job.hpp"
+#include "schedule.hpp"
+#include "speedkaf/io/archive.hpp"
+
+namespace speedkaf::detail {
+
+/// How many samples a review of a history of `rows` lasts. For all but the largest models its work
+/// takes fewer milliseconds than that, so a stream of 1 kHz never waits.
+inline Index review_delay(Index rows) {
+  return std::max<Index>(1, std::min(rows / 2, 400 + (rows / 12)));
+}
+
+/// A review is slow work, such as a search, whose `Result` replaces the model in use:
+///
+///  1. When the schedule says so, the subclass checks its errors, and may `begin` a review.
+///  2. The work runs on a copy of the history, on another thread or when its result is first
+///  needed.
+///  3. The result catches up: it learns the samples that have come meanwhile, a few in each step.
+///  4. At a sample count that was fixed at the start, the subclass adopts it.
+///
+/// So no result depends on timing, on threads, or on how the stream is cut. A copy or a saved file
+/// needs only the count at which the review began, and repeats the work.
+template <class Result>
+class ReviewLoop {
+ public:
+  /// How many samples the stream has had.
+  [[nodiscard]] virtual Count seen() const = 0;
+
+  /// Whether the next sample has to wait for the work.
+  [[nodiscard]] bool must_wait() const {
+    return review_ && seen() + 1 >= review_->end && !review_->job.done();
+  }
+
+  /// Lets a review that is under way run on another thread.
+  void work_aside() {
+    if (review_) review_->job.start();
+  }
+
+  /// Waits for it and catches up, so that live samples need not.
+  void finish_work() {
+    if (review_) catch_up(*review_, kUnlimited);
+  }
+
+ protected:
+  explicit ReviewLoop(const Schedule& schedule) : schedule_(schedule) {}
+  ReviewLoop(const ReviewLoop& other)
+      : schedule_(other.schedule_),
+        review_(other.review_ ? std::make_unique<Review>(*other.review_) : nullptr) {}
+  ReviewLoop(ReviewLoop&&) noexcept = default;
+  ReviewLoop& operator=(ReviewLoop&&) noexcept = default;
+  ~ReviewLoop() = default;
+
+  /// Plans the next check, and says whether a review is due.
+  virtual bool review_is_due() = 0;
+  /// Calls `begin` with the work on the history as it was `age` samples ago.
+  virtual void begin_review(Index age) = 0;
+  /// Gives the result the sample that came `age` samples before the latest.
+  virtual void replay(Result& result, Index age) = 0;
+  /// Puts the result of the review that began at the count `start` to use, if it is better.
+  virtual void adopt(Result& result, Count start) = 0;
+
+  /// The loop itself. It is called after the stream has had `rows` more samples, which are no more
+  /// than `free_rows`. With `may_begin` off, a check that is due waits.
+  void attend(Index rows, bool may_begin = true) {
+    if (!review_) {
+      if (may_begin && seen() >= schedule_.next_check && review_is_due()) begin_review(0);
+    } else if (seen() >= review_->end) {
+      adopt(catch_up(*review_, kUnlimited), review_->start);
+      review_.reset();
+    } else if (review_->job.done()) {
+      catch_up(*review_, rows * kCatchUpRows);
+    }
+  }
+
+  /// How many samples may come before `attend` has to be called.
+  [[nodiscard]] Count free_rows() const {
+    return std::max<Count>((review_ ? review_->end : schedule_.next_check) - seen(), 1);
+  }
+
+  /// `work` must own all that it reads. Its result is adopted at the sample count `end`.
+  void begin(std::function<Result()> work, Count start, Count end) {
+    review_ = std::make_unique<Review>(std::move(work), start, end);
+  }
+
+  [[nodiscard]] bool reviewing() const { return review_ != nullptr; }
+
+  void save_loop(const Writer& out) const {
+    out.number("next_check", schedule_.next_check);
+    out.number("tuned_at", schedule_.tuned_at);
+    if (review_) out.number("review_age", seen() - review_->start);
+  }
+
+  /// Comes after all that `begin_review` reads has been loaded, with a history of `rows`.
+  void load_loop(const Reader& in, Index rows) {
+    schedule_.next_check = in.count("next_check");
+    schedule_.tuned_at = in.count("tuned_at");
+    if (!in.has("review_age")) return;
+    begin_review(in.size("review_age", rows - 1));
+    in.check(review_->end > seen(), "review_age");
+  }
+
+  Schedule schedule_;
+
+ private:
+  /// Samples that the result learns in one step of the stream. It bounds that step's time.
+  static constexpr Index kCatchUpRows = 8;
+
+  struct Review {
+    Review(std::function<Result()> work, Count first, Count last)
+        : job(std::move(work)), start(first), end(last) {}
+
+    Job<Result> job;
+    Count start, end;
+    Index caught_up = 0;
+  };
+
+  /// Waits for the work, and replays up to `most` samples, oldest first.
+  Result& catch_up(Review& review, Index most) {
+    Result& result = review.job.result();
+    for (; most > 0 && review.start + review.caught_up < seen(); --most)
+      replay(result, seen() - review.start - ++review.caught_up);
+    return result;
+  }
+
+  std::unique_ptr<Review> review_;
+};
+
+}  // namespace speedkaf::detail

@@ -1,0 +1,272 @@
+#include "tuned_column.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <memory>
+#include <string>
+#include <utility>
+
+#include "../forecast/ar/direct_forecast.hpp"
+#include "../forecast/loss.hpp"
+#include "../support/machine.hpp"
+#include "../support/subnormals.hpp"
+#include "schedule.hpp"
+
+namespace speedkaf::detail {
+
+SPEEDKAF_INLINE TunedColumn::TunedColumn(ForecasterSettings settings, Index inputs)
+    : ReviewLoop({Schedule::kCheckEvery}),
+      settings_(checked(std::move(settings), inputs)),
+      history_(inputs + 2, reviewed_rows() + review_delay(reviewed_rows())) {
+  schedule_.next_check = first_review();
+  require_memory("the warm-up", reviewed_rows(), 8 * (inputs + 2), 1, "lower warmup");
+  history_.reserve(kUnlimited);
+}
+
+SPEEDKAF_INLINE TunedColumn::TunedColumn(ArPredictor model)
+    : ReviewLoop({Schedule::kCheckEvery, Schedule::kNever}),
+      history_(model.inputs() + 2, 1),
+      seen_(model.ensemble().blend().samples()),
+      model_(std::move(model)) {
+  settings_.retune = false;
+  history_.reserve(1);
+}
+
+SPEEDKAF_INLINE TunedColumn::TunedColumn(const Reader& in)
+    : TunedColumn(in.has("seen") ? loaded(in) : TunedColumn(ArPredictor(in))) {}
+
+SPEEDKAF_INLINE TunedColumn::TunedColumn(const Reader& in, ForecasterSettings settings, Count seen,
+                                         Count tuned_at, double usual_error)
+    : TunedColumn(std::move(settings), in.with_gaps("history").cols() - 2) {
+  history_.append(in.with_gaps("history").transpose());
+  seen_ = seen;
+  schedule_.tuned_at = tuned_at;
+  usual_error_ = usual_error;
+  load_model(in);
+  if (model_) {
+    model_->backtest_on(history_.latest(kBacktestRows).topRows(inputs() + 1));
+    schedule_.plan_check(seen_);
+  } else {
+    attend(0);
+  }
+}
+
+SPEEDKAF_INLINE ArPredictor& TunedColumn::model() {
+  require_ready();
+  return *model_;  // NOLINT(bugprone-unchecked-optional-access)
+}
+
+SPEEDKAF_INLINE const ArPredictor& TunedColumn::model() const {
+  require_ready();
+  return *model_;  // NOLINT(bugprone-unchecked-optional-access)
+}
+
+SPEEDKAF_INLINE void TunedColumn::require_ready() const {
+  if (model_) return;
+  if (seen_ >= settings_.warmup)
+    throw NotFitted("a column of y has been all but empty so far; give it some values");
+  throw NotFitted("the Forecaster has seen " + std::to_string(seen_) +
+                  " samples, too few for its warm-up of " + text(settings_.warmup) +
+                  "; give it more, lower warmup, or call fit");
+}
+
+SPEEDKAF_INLINE double TunedColumn::last_value() const {
+  for (Index age = 0; age < history_.size(); ++age) {
+    if (!std::isnan(history_.back(age)[0])) return history_.back(age)[0];
+  }
+  return kMissing;
+}
+
+SPEEDKAF_INLINE void TunedColumn::check(const ConstMatrix& y, const ConstMatrix& u) const {
+  if (model_) {
+    model_->check(y, u);
+    return;
+  }
+  require_samples("y", y, 1, true);
+  if (inputs() != 0) require_samples("u", u, inputs(), true);
+  if (settings_.memory() + 2 > settings_.warmup) {
+    reject("warmup=" + text(settings_.warmup) + " is too short for a lag of " +
+           text(settings_.memory()) + "; give at least " +
+           text((2 * settings_.memory()) + ForecasterSettings::kFewestSamples));
+  }
+}
+
+SPEEDKAF_INLINE Prediction TunedColumn::step(double y, const ConstVector& u) {
+  Prediction made{kMissing, kMissing, kMissing, kMissing};
+  auto row = remember(y, u);
+  if (model_) model_->step(row.head(inputs() + 1), &made);
+  row[inputs() + 1] = made.mean;
+  attend(1);
+  return made;
+}
+
+SPEEDKAF_INLINE Prediction TunedColumn::stand_by(double y, const ConstVector& u, Prediction made,
+                                                 bool believed) {
+  made.mean = model().bounds().held(made.mean);
+  made.linear = model().follow(believed ? y : kMissing, u, made.mean, true);
+  remember(y, u);
+  attend(1, false);
+  return made;
+}
+
+SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings) {
+  Count total = 0;
+  Index usable = 0;
+  for (const Matrix& one : recordings) {
+    require_samples("the recording", one, 0, true);
+    total += one.cols();
+    usable += one.row(0)
+                  .tail(std::max<Index>(one.cols() - settings_.memory(), 0))
+                  .array()
+                  .isFinite()
+                  .count();
+  }
+  if (usable < ForecasterSettings::kFewestSamples) {
+    reject("y is too short: it has " + text(usable) + " samples after the first " +
+           text(settings_.memory()) + " of each recording, which the lags take; give at least " +
+           text(ForecasterSettings::kFewestSamples));
+  }
+  const FlushSubnormals flush;
+  const SettingsSearch search(settings_, recordings, inputs() != 0 && !settings_.horizon);
+  Retuned tuned = train(search, search.find({}), recordings);
+  TunedColumn fresh(settings_, inputs());
+  Matrix rows(inputs() + 2, recordings.back().cols());
+  rows << recordings.back(), recordings.back().row(0) - tuned.errors.transpose();
+  fresh.history_.append(rows);
+  fresh.seen_ = total;
+  fresh.install(tuned, total);
+  *this = std::move(fresh);
+}
+
+SPEEDKAF_INLINE void TunedColumn::save(const Writer& out) {
+  settings_.save(out.section("settings"));
+  out.matrix("past", history_.latest(kUnlimited));
+  out.number("seen", seen_);
+  save_loop(out);
+  out.number("usual_error", usual_error_);
+  if (plan_) plan_->save(out.section("plan"));
+
+  if (model_) model_->save(out);
+}
+
+SPEEDKAF_INLINE ForecasterSettings TunedColumn::checked(ForecasterSettings settings, Index inputs) {
+  settings.check();
+  require_at_least("the number of inputs", inputs, 0);
+  require(inputs != 0 || (settings.lags != Lags() && settings.input_lags.value_or(Lags()).empty()),
+          "lags=0 or input_lags is set, which needs inputs, but u is missing");
+  return settings;
+}
+
+SPEEDKAF_INLINE TunedColumn TunedColumn::loaded(const Reader& in) {
+  const Matrix& past = in.with_gaps("past");
+  TunedColumn one(ForecasterSettings::load(in.section("settings")), past.rows() - 2);
+  one.history_.append(past);
+  one.seen_ = in.count("seen");
+
+  one.schedule_.tuned_at = in.count("tuned_at");
+  one.usual_error_ = in.number("usual_error");
+  if (in.has("plan.point")) one.plan_ = Plan::load(in.section("plan"));
+  one.load_model(in);
+  one.load_loop(in, one.history_.size());
+  return one;
+}
+
+SPEEDKAF_INLINE void TunedColumn::load_model(const Reader& in) {
+  if (in.has("means")) model_.emplace(in);
+  in.check((!model_ || model_->inputs() == inputs()) && seen_ >= history_.size() &&
+               schedule_.tuned_at >= 0 && schedule_.tuned_at <= seen_ && seen_ <= Schedule::kNever,
+           "seen");
+}
+
+SPEEDKAF_INLINE Index TunedColumn::reviewed_rows() const {
+  return std::max({kReviewedRows, settings_.warmup, 4 * settings_.memory(),
+                   3 * ForecasterSettings::longest(settings_.seasons)});
+}
+
+SPEEDKAF_INLINE Count TunedColumn::first_review() const {
+  const Index start = settings_.warmup - review_delay(settings_.warmup * 3 / 5);
+  return std::min(std::max(start, 2 * settings_.memory()), settings_.warmup - 1);
+}
+
+SPEEDKAF_INLINE Eigen::Map<Vector> TunedColumn::remember(double y, const ConstVector& u) {
+  auto row = history_.push();
+  row << y, u, kMissing;
+  ++seen_;
+  return {row.data(), row.size()};
+}
+
+SPEEDKAF_INLINE void TunedColumn::replay(Retuned& tuned, Index age) {
+  Prediction unused{};
+  if (tuned.model) tuned.model->step(history_.back(age).head(inputs() + 1), &unused);
+}
+
+SPEEDKAF_INLINE double TunedColumn::recent_error(Index age) const {
+  ErrorScore recent;
+  for (Index i = age; i < std::min(history_.size(), age + kRecentRows); ++i) {
+    const double error = history_.back(i)[0] - history_.back(i)[inputs() + 1];
+    if (!std::isnan(error)) recent.add(error);
+  }
+  return recent.trimmed_mean_absolute();
+}
+
+SPEEDKAF_INLINE bool TunedColumn::review_is_due() {
+  schedule_.plan_check(seen_);
+  Index known = 0;
+  for (Index age = 0;
+       known < 2 && age < std::min(history_.size(), model_ ? kRecentRows : reviewed_rows()); ++age)
+    known += std::isnan(history_.back(age)[0]) ? 0 : 1;
+  if (!model_) {
+    schedule_.next_check =
+        std::min(schedule_.next_check, std::max<Count>(seen_ + 1, settings_.warmup - 1));
+    return known == 2;
+  }
+  if (known < 2) return false;
+  // Settings chosen on a constant stretch are a guess. If that stretch was the warm-up, they are
+  // chosen again even without `retune`.
+  const bool guessed = usual_error_ == 0;
+  const bool rested =
+      guessed || seen_ - schedule_.tuned_at >= std::min<Count>(kRecentRows, schedule_.tuned_at);
+  const bool worse = rested && Schedule::worsened(recent_error(0), usual_error_);
+  return settings_.retune ? worse || schedule_.doubled(seen_)
+                          : worse && guessed && schedule_.tuned_at < settings_.warmup;
+}
+
+SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
+  Matrix past = history_.latest(reviewed_rows(), age);
+  const Count start = seen_ - age;
+  const Count end =
+      model_ ? start + review_delay(past.cols()) : std::max<Count>(settings_.warmup, start + 1);
+  Incumbent old;
+  if (model_) {
+    const DirectForecast* const direct = model_->direct();
+    old = {plan_, model_->window().lag_set(),
+           direct != nullptr ? direct->settings().seasons : Lags(),
+           !Schedule::worsened(recent_error(age), usual_error_), start > past.cols()};
+  }
+  begin(
+      [request = settings_, old, rows = std::make_shared<const Matrix>(std::move(past))] {
+        return retune(request, *rows, old);
+      },
+      start, end);
+}
+
+SPEEDKAF_INLINE void TunedColumn::adopt(Retuned& tuned, Count start) {
+  // A review that a change set off saw little of it, so the next is due at once.
+  const bool hasty = model_ && Schedule::worsened(recent_error(seen_ - start), usual_error_);
+  install(tuned, hasty ? start / 2 : start);
+}
+
+SPEEDKAF_INLINE void TunedColumn::install(Retuned& tuned, Count tuned_at) {
+  if (tuned.model) {
+    model_ = std::move(tuned.model);
+    plan_ = tuned.plan;
+  }
+  usual_error_ = std::max(latest_error(tuned.errors, tuned.errors.size() / 3),
+                          latest_error(tuned.errors, kRecentRows));
+  schedule_.tuned_at = tuned_at;
+  schedule_.plan_check(seen_);
+  if (usual_error_ == 0)
+    schedule_.next_check = std::min(schedule_.next_check, seen_ + Schedule::kFirstRows);
+}
+
+}  // namespace speedkaf::detail

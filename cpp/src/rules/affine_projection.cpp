@@ -1,0 +1,128 @@
+#include "affine_projection.hpp"
+
+#include <algorithm>
+
+#include "../linalg/vectors.hpp"
+#include "../support/machine.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE AffineProjection::AffineProjection(double rate, Index order, double epsilon)
+    : normalization_(rate, epsilon), order_(order) {
+  require_at_least("order", order, 1);
+  require_memory("an affine projection", order, order, 8, "lower the order");
+}
+
+SPEEDKAF_INLINE AffineProjection::AffineProjection(const Reader& rule)
+    : AffineProjection(rule.number("rate"), rule.size("order"), rule.number("epsilon")) {}
+
+SPEEDKAF_INLINE std::unique_ptr<Learner> AffineProjection::clone() const {
+  return std::make_unique<AffineProjection>(*this);
+}
+
+SPEEDKAF_INLINE RuleSettings AffineProjection::settings() const {
+  return {{"rate", setting(normalization_.rate())},
+          {"epsilon", setting(normalization_.epsilon())},
+          {"order", setting(static_cast<double>(order_))}};
+}
+
+SPEEDKAF_INLINE double AffineProjection::update(const Observation& observation) {
+  const double weight = observation.clipped_weight();
+  for (Index part = 0; part < parts_; ++part) keep(observation, part, std::min(weight, 1.0));
+  const double ridge = normalization_.epsilon() + (kLeastRidge * gram_.diagonal().maxCoeff());
+  eliminate(ridge);
+  // Each pivot is the power of what a row adds to the others, and may be faint like a whole row.
+  double extra = 0;
+  for (Index i = 0; i < slots(); ++i) {
+    if (gram_(i, i) == 0) continue;
+    const double pivot = factors_(i, i);
+    extra = std::max(extra,
+                     normalization_.divisor(pivot, errors_.row(i).squaredNorm(), weights_) - pivot);
+  }
+  if (extra > 0) eliminate(ridge + extra);
+  const double rate = normalization_.rate(std::max(weight, 1.0));
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    auto z = errors_.col(j);
+    z.array() /= factors_.diagonal().array();
+    for (Index i = slots() - 1; i >= 0; --i) {
+      z.head(i) -= z[i] * factors_.col(i).head(i);
+      simd::add_scaled(rate * z[i], rows_.col(i), weights_.col(j));
+    }
+  }
+  normalization_.note(normalization_.epsilon() + simd::squared_norm(observation.phi.col(0)),
+                      observation.error.squaredNorm(), extra > 0);
+  return weight;
+}
+
+SPEEDKAF_INLINE void AffineProjection::keep(const Observation& observation, Index part,
+                                            double weight) {
+  const Index slot = next_;
+  next_ = (next_ + 1) % slots();
+  simd::copy(observation.phi.col(part), rows_.col(slot));
+  row_weights_[slot] = std::max(weight, 1 / kLargest);
+  for (Index j = 0; j < weights_.cols(); ++j)
+    targets_(slot, j) = observation.error(part, j) + simd::dot(weights_.col(j), rows_.col(slot));
+  measure_slot(slot);
+}
+
+SPEEDKAF_INLINE void AffineProjection::measure_slot(Index slot) {
+  for (Index i = 0; i < slots(); ++i)
+    gram_(i, slot) = gram_(slot, i) = simd::dot(rows_.col(i), rows_.col(slot));
+}
+
+SPEEDKAF_INLINE void AffineProjection::eliminate(double ridge) {
+  for (Index i = 0; i < slots(); ++i) {
+    auto u = factors_.col(i).head(i);
+    for (Index k = 0; k < i; ++k) u[k] = gram_(k, i) - factors_.col(k).head(k).dot(u.head(k));
+    const double explained = (u.array().square() / factors_.diagonal().head(i).array()).sum();
+    u.array() /= factors_.diagonal().head(i).array();
+    factors_(i, i) = std::max(((gram_(i, i) + ridge) / row_weights_[i]) - explained, ridge);
+    for (Index j = 0; j < weights_.cols(); ++j) {
+      errors_(i, j) =
+          targets_(i, j) - simd::dot(weights_.col(j), rows_.col(i)) - u.dot(errors_.col(j).head(i));
+    }
+  }
+}
+
+SPEEDKAF_INLINE void AffineProjection::measure_all() {
+  gram_.resize(slots(), slots());
+  factors_.resize(slots(), slots());
+  errors_.resize(slots(), weights_.cols());
+  for (Index slot = 0; slot < slots(); ++slot) measure_slot(slot);
+}
+
+SPEEDKAF_INLINE void AffineProjection::start_state() {
+  require_memory("an affine projection", size(), slots(), 2, "lower the order");
+  normalization_.restart();
+  rows_.setZero(size(), slots());
+  targets_.setZero(slots(), weights_.cols());
+  row_weights_.setOnes(slots());
+  next_ = 0;
+  measure_all();
+}
+
+SPEEDKAF_INLINE void AffineProjection::move_state(const BasisChange& change, Index kept) {
+  change.move(rows_, kept, change.projection);
+  measure_all();
+}
+
+SPEEDKAF_INLINE void AffineProjection::save_state(const Writer& out) const {
+  normalization_.save(out);
+  out.matrix("rows", rows_);
+  out.matrix("targets", targets_);
+  out.matrix("row_weights", row_weights_);
+  out.number("next", next_);
+}
+
+SPEEDKAF_INLINE void AffineProjection::load_state(const Reader& in) {
+  normalization_.load(in);
+  rows_ = in.matrix("rows", size(), slots());
+  targets_ = in.matrix("targets", slots(), weights_.cols());
+  row_weights_ = in.vector("row_weights", slots());
+  next_ = in.size("next", slots() - 1);
+  measure_all();
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,71 @@
+// Affine projection (Ozeki and Umeda 1984): NLMS on the last few rows at once.
+#pragma once
+
+#include <memory>
+
+#include "normalization.hpp"
+#include "speedkaf/features/basis_change.hpp"
+#include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/rules/observation.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+/// w ← w + rate · Φ(ΦᵀΦ + εI)⁻¹(y − Φᵀw), where Φ has a column for each of the last `order` rows.
+/// O(m · order + order³). A row's weight below 1 divides its entry on the diagonal of ΦᵀΦ.
+class AffineProjection final : public Learner {
+ public:
+  static constexpr const char* kName = "AffineProjection";
+
+  AffineProjection(double rate, Index order, double epsilon);
+  explicit AffineProjection(const Reader& rule);
+
+  [[nodiscard]] std::unique_ptr<Learner> clone() const override;
+  [[nodiscard]] const char* name() const override { return kName; }
+  [[nodiscard]] RuleSettings settings() const override;
+  [[nodiscard]] RuleTraits traits() const override { return {}; }
+
+  [[nodiscard]] const Normalization& normalization() const { return normalization_; }
+  [[nodiscard]] const Matrix& rows() const { return rows_; }
+  [[nodiscard]] const Matrix& targets() const { return targets_; }
+  [[nodiscard]] const Vector& row_weights() const { return row_weights_; }
+  [[nodiscard]] Index next() const { return next_; }
+
+ private:
+  /// A ridge below this share of the diagonal would be lost to round-off.
+  static constexpr double kLeastRidge = 1e-13;
+
+  [[nodiscard]] Index slots() const { return order_ * parts_; }
+
+  double update(const Observation& observation) override;
+
+  /// Puts a row in the place of the oldest.
+  void keep(const Observation& observation, Index part, double weight);
+
+  void measure_slot(Index slot);
+
+  /// ΦᵀΦ + ridge · I = UᵀDU, with D on the diagonal of `factors_`;  errors ← U⁻ᵀ(y − Φᵀw)
+  void eliminate(double ridge);
+
+  void measure_all();
+
+  void start_state() override;
+
+  void move_state(const BasisChange& change, Index kept) override;
+
+  void save_state(const Writer& out) const override;
+
+  void load_state(const Reader& in) override;
+
+  Normalization normalization_;
+  Index order_;
+  // A ring, with a slot for each part of each row.
+  Matrix rows_, targets_;
+  Vector row_weights_;
+  Index next_ = 0;
+  Matrix gram_, factors_, errors_;
+};
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,45 @@
+// What the rules with a variance share: the gain of a Kalman update, and the scale of errors.
+#pragma once
+
+#include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/error_scale.hpp"
+#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/rules/observation.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+/// Its weights have a Gaussian posterior, and each target has noise of variance noise/weight.
+class Bayesian : public Learner {
+ public:
+  [[nodiscard]] const ErrorScale* error_scale() const override { return &error_scale_; }
+
+ protected:
+  Bayesian(double noise, double forgetting);
+
+  struct Gain {
+    double h;              ///< φᵀPφ
+    double of_weights;     ///< w ← w + of_weights · ePφ
+    double of_covariance;  ///< P ← P − of_covariance · PφφᵀP
+    double weight;         ///< the row's, after clipping
+  };
+
+  /// An error that is clipped to a share s shrinks P by only s² of the usual. Otherwise the clipped
+  /// target would be believed in full, and a rule that does not forget would keep that mistake.
+  Gain weigh(const Observation& observation, Index part, double h);
+
+  void note_skipped(const Observation& observation) override {
+    error_scale_.note_skipped(observation, samples_, forgetting_);
+  }
+
+  void start_state() override;
+  void save_state(const Writer& out) const override;
+  void load_state(const Reader& in) override;
+
+  double noise_;
+  double forgetting_;
+  ErrorScale error_scale_;
+};
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

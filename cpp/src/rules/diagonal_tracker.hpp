@@ -1,0 +1,48 @@
+// The Tracker in O(m), for features that are uncorrelated over the rows.
+#pragma once
+
+#include <memory>
+
+#include "bayesian.hpp"
+#include "speedkaf/features/basis_change.hpp"
+#include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/rules/observation.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+/// Keeps only the diagonal p of the covariance, which therefore cannot lose definiteness.
+class DiagonalTracker final : public Bayesian {
+ public:
+  static constexpr const char* kName = "DiagonalTracker";
+
+  DiagonalTracker(double noise, double forgetting);
+  explicit DiagonalTracker(const Reader& rule);
+
+  [[nodiscard]] std::unique_ptr<Learner> clone() const override;
+  [[nodiscard]] const char* name() const override { return kName; }
+  [[nodiscard]] RuleSettings settings() const override;
+  [[nodiscard]] RuleTraits traits() const override;
+
+  [[nodiscard]] const Vector& variances() const { return variances_; }
+
+  [[nodiscard]] double variance(const ConstVector& phi, double outside) const override;
+
+ private:
+  double update(const Observation& observation) override;
+
+  void move_state(const BasisChange& change, Index kept) override;
+
+  void start_state() override;
+
+  void save_state(const Writer& out) const override;
+
+  void load_state(const Reader& in) override;
+
+  Vector variances_;
+  Matrix directions_;
+};
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,104 @@
+#include "kalman.hpp"
+
+#include <cmath>
+
+#include "../linalg/dense.hpp"
+#include "../linalg/products.hpp"
+#include "../linalg/ridge.hpp"
+#include "../linalg/vectors.hpp"
+#include "../support/machine.hpp"
+#include "speedkaf/linalg/eigenpairs.hpp"
+#include "speedkaf/rules/error_scale.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE void Kalman::solve(const ConstMatrix& moments, Count count) {
+  require(forgetting_ == 1, kUnsolvable);
+  const Index m = size();
+  const Index outputs = weights_.cols();
+  const Ridge ridge(moments.topLeftCorner(m, m), noise_ / prior_);
+  require(!ridge.failed(), "the moments are not sums of squares");
+  const auto targets = moments.topRightCorner(m, outputs);
+  weights_ = ridge.solve(targets);
+  covariance_.assign(noise_ * ridge.inverse());
+  samples_ = count;
+  // Σ error²/variance over the steps equals (yᵀy − wᵀΦy)/noise.
+  const Vector unexplained =
+      moments.diagonal().tail(outputs) - inner_products(weights_, targets).diagonal();
+  error_scale_ = ErrorScale(unexplained.cwiseMax(0) / (noise_ * static_cast<double>(count)));
+}
+
+SPEEDKAF_INLINE Kalman::Gain Kalman::measure(const Observation& observation, Index part) {
+  const auto phi = observation.phi.col(part);
+  const auto u = covariance_.multiply(phi);
+  double h = simd::dot(phi, u);
+  if (!(h > -1e-6 * noise_) || std::isinf(h)) {
+    restore_definiteness();
+    h = simd::dot(phi, covariance_.multiply(phi));  // in place of u
+  }
+  const Gain gain = weigh(observation, part, std::max(h, 0.0));
+  move_weights(u, observation, part, gain.of_weights);
+  return gain;
+}
+
+SPEEDKAF_INLINE Kalman::Gain Kalman::measure(const Observation& observation) {
+  for (Index part = 0; part + 1 < parts_; ++part)
+    covariance_.update(measure(observation, part).of_covariance, 1, 0);
+  return measure(observation, parts_ - 1);
+}
+
+SPEEDKAF_INLINE void Kalman::start_state() {
+  require_memory("a covariance matrix", size(), size(), 3, "use fewer features, or LMS");
+  covariance_.assign(prior_ * Matrix::Identity(size(), size()));
+  Bayesian::start_state();
+}
+
+SPEEDKAF_INLINE void Kalman::move_state(const BasisChange& change, Index kept) {
+  if (change.appended) {
+    covariance_.append(prior_);
+    if (!change.removal) return;
+  }
+  Matrix p = covariance_.dense();
+  const Index old = p.rows() - kept;
+  if (change.removal) {
+    change.removal->apply_to_columns(p.rightCols(old));
+    p.transposeInPlace();
+    change.removal->apply_to_columns(p.rightCols(old));
+    covariance_.assign(p.topLeftCorner(p.rows() - 1, p.rows() - 1));
+    return;
+  }
+  // P′ = TPTᵀ + δ(I − TTᵀ): new directions start from the prior.
+  Matrix t = Matrix::Zero(kept + change.projection.rows(), p.rows());
+  t.topLeftCorner(kept, kept).setIdentity();
+  t.bottomRightCorner(change.projection.rows(), old) = change.projection;
+  p.diagonal().array() -= prior_;
+  p = outer_products(product(t, p), t);
+  p.diagonal().array() += prior_;
+  covariance_.assign(p);
+}
+
+SPEEDKAF_INLINE void Kalman::save_state(const Writer& out) const {
+  covariance_.save(out.section("covariance"));
+  Bayesian::save_state(out);
+}
+
+SPEEDKAF_INLINE void Kalman::load_state(const Reader& in) {
+  covariance_ = Covariance::load(in.section("covariance"), size());
+  Bayesian::load_state(in);
+}
+
+SPEEDKAF_INLINE void Kalman::restore_definiteness() {
+  const Matrix p = covariance_.dense();
+  if (!p.allFinite()) {
+    covariance_.assign(prior_ * Matrix::Identity(size(), size()));
+    return;
+  }
+  const Eigenpairs pairs = dense_eigenpairs(p);
+  const Vector sizes = pairs.values.cwiseAbs();
+  covariance_.assign(outer_products(
+      pairs.vectors * sizes.cwiseMax(1e-14 * sizes.maxCoeff()).asDiagonal(), pairs.vectors));
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,65 @@
+#include "speedkaf/rules/learner.hpp"
+
+#include "../linalg/vectors.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE void Learner::start(Index features, Index outputs, Index parts) {
+  parts_ = parts;
+  weights_.setZero(features, outputs);
+  samples_ = 0;
+  start_state();
+}
+
+SPEEDKAF_INLINE void Learner::skip(const Observation& observation) {
+  ++samples_;
+  note_skipped(observation);
+}
+
+SPEEDKAF_INLINE void Learner::change_basis(const BasisChange& change, Index kept) {
+  change.move(weights_, kept, change.for_weights);
+  move_state(change, kept);
+}
+
+SPEEDKAF_INLINE void Learner::change_basis(const BasisChange& change, Index kept, Learner& moved) {
+  change.move(weights_, kept, change.for_weights);
+  take_state(moved);
+}
+
+SPEEDKAF_INLINE void Learner::save(const Writer& out) const {
+  out.text("rule.name", name());
+  for (const auto& [key, value] : settings()) out.section("rule").matrix(key.c_str(), value);
+  out.matrix("weights", weights_);
+  out.number("samples", samples_);
+  out.number("parts", parts_);
+  save_state(out);
+}
+
+SPEEDKAF_INLINE void Learner::load(const Reader& in) {
+  weights_ = in.matrix("weights");
+  samples_ = in.count("samples");
+  parts_ = in.size("parts", 2);
+  in.check(weights_.cols() != 0 && parts_ != 0, "weights");
+  load_state(in);
+}
+
+SPEEDKAF_INLINE Matrix Learner::setting(double value) { return Matrix::Constant(1, 1, value); }
+
+SPEEDKAF_INLINE void Learner::move_weights(const ConstVector& direction,
+                                           const Observation& observation, Index part,
+                                           double gain) {
+  for (Index j = 0; j < weights_.cols(); ++j)
+    simd::add_scaled(gain * observation.error(part, j), direction, weights_.col(j));
+}
+
+SPEEDKAF_INLINE void require_forgetting(double forgetting) {
+  if (!(forgetting > 0 && forgetting <= 1)) {
+    reject("forgetting must be above 0 and at most 1 (which forgets nothing), not " +
+           text(forgetting));
+  }
+  require_between("forgetting", forgetting, 1e-6, 1);
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

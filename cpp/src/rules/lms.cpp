@@ -1,0 +1,28 @@
+#include "lms.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE Lms::Lms(double rate) : rate_(rate) { require_positive("rate", rate); }
+
+SPEEDKAF_INLINE Lms::Lms(const Reader& rule) : Lms(rule.number("rate")) {}
+
+SPEEDKAF_INLINE std::unique_ptr<Learner> Lms::clone() const { return std::make_unique<Lms>(*this); }
+
+SPEEDKAF_INLINE RuleSettings Lms::settings() const { return {{"rate", setting(rate_)}}; }
+
+SPEEDKAF_INLINE RuleTraits Lms::traits() const {
+  RuleTraits traits;
+  traits.may_diverge = true;
+  return traits;
+}
+
+SPEEDKAF_INLINE double Lms::update(const Observation& observation) {
+  const double weight = observation.clipped_weight();
+  for (Index part = 0; part < parts_; ++part)
+    move_weights(observation.phi.col(part), observation, part, rate_ * weight);
+  return weight;
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

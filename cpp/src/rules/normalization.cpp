@@ -1,0 +1,48 @@
+#include "normalization.hpp"
+
+#include "../linalg/vectors.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+SPEEDKAF_INLINE Normalization::Normalization(double rate, double epsilon)
+    : rate_(rate), epsilon_(epsilon) {
+  require_positive("rate", rate);
+  if (rate >= 2) reject("rate must be below 2, where the rule is stable, not " + text(rate));
+  require_positive("epsilon", epsilon);
+}
+
+SPEEDKAF_INLINE double Normalization::divisor(double power, double squared_error,
+                                              const Matrix& weights) const {
+  if (!faint(power)) return power;
+  // With this divisor, noise leaves about rate/(2 kCaution) of ‖w‖² as error in the weights.
+  // One error may be small by chance, so the recent ones count too.
+  const double cautious =
+      kCaution * static_cast<double>(weights.rows()) * std::max(squared_error, recent_error_);
+  const double size = simd::squared_norm(weights);
+  return cautious >= usual_power_ * size ? usual_power_ : std::max(power, cautious / size);
+}
+
+SPEEDKAF_INLINE void Normalization::note(double power, double squared_error, bool damped) {
+  recent_error_ += kErrorPace * (squared_error - recent_error_);
+  // A faint row that needed no damping shows a change of scale, and is followed like any other.
+  const double change = (damped && faint(power) ? kSilencePace : kPace) * (power - usual_power_);
+  // Once it has found the scale it rises slowly, so that a burst cannot make the rest faint.
+  usual_power_ += std::min(change, rise_ * std::max(usual_power_, epsilon_));
+  rise_ += kSettling * (kSettledRise - rise_);
+}
+
+SPEEDKAF_INLINE void Normalization::save(const Writer& out) const {
+  out.number("usual_power", usual_power_);
+  out.number("recent_error", recent_error_);
+  out.number("rise", rise_);
+}
+
+SPEEDKAF_INLINE void Normalization::load(const Reader& in) {
+  usual_power_ = in.number("usual_power");
+  recent_error_ = in.number("recent_error");
+  rise_ = in.number("rise");
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

@@ -1,0 +1,32 @@
+// A Gaussian process that forgets towards its prior, and so cannot wind up.
+#pragma once
+
+#include <memory>
+
+#include "kalman.hpp"
+#include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/learner.hpp"
+#include "speedkaf/rules/observation.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+/// A Kalman update from the prior N(0, I), in O(m²).
+class Tracker final : public Kalman {
+ public:
+  static constexpr const char* kName = "Tracker";
+
+  Tracker(double noise, double forgetting);
+  explicit Tracker(const Reader& rule);
+
+  [[nodiscard]] std::unique_ptr<Learner> clone() const override;
+  [[nodiscard]] const char* name() const override { return kName; }
+  [[nodiscard]] RuleSettings settings() const override;
+  [[nodiscard]] RuleTraits traits() const override;
+
+ private:
+  double update(const Observation& observation) override;
+};
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

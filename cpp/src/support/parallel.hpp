@@ -1,0 +1,65 @@
+// Long loops: how they are shared among threads, and how they are interrupted.
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <future>
+#include <utility>
+#include <vector>
+
+#include "speedkaf/support/types.hpp"
+#include "subnormals.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+/// Called now and then by long loops on this thread. It may throw to stop them.
+inline thread_local void (*interrupt_hook)() = nullptr;
+
+inline void poll_interrupt() {
+  if (interrupt_hook != nullptr) interrupt_hook();
+}
+
+/// Within its scope, loops on this thread run to their end.
+class Uninterrupted {
+ public:
+  Uninterrupted() : hook_(std::exchange(interrupt_hook, nullptr)) {}
+  Uninterrupted(const Uninterrupted&) = delete;
+  Uninterrupted& operator=(const Uninterrupted&) = delete;
+  ~Uninterrupted() { interrupt_hook = hook_; }
+
+ private:
+  void (*hook_)();
+};
+
+/// How many threads are worth starting for `operations` multiply-adds.
+Index threads_for(double operations);
+
+/// Calls body(first, count) on each block of `size` items. The blocks are the same for any number
+/// of threads, and each thread works on its own copy of `body`.
+template <class Body>
+void for_each_block(Index size, Index block, Index threads, const Body& body) {
+  std::atomic<Index> next{0};
+  const auto work = [&] {
+    const FlushSubnormals flush;
+    Body own = body;
+    try {
+      for (Index first = next.fetch_add(block); first < size; first = next.fetch_add(block)) {
+        poll_interrupt();
+        own(first, std::min(block, size - first));
+      }
+    } catch (...) {
+      next = size;
+      throw;
+    }
+  };
+  std::vector<std::future<void>> helpers;  // their destructors wait, also if this thread throws
+  for (Index i = 1; i < threads && i * block < size; ++i) {
+    helpers.push_back(std::async(std::launch::async, work));
+  }
+  work();
+  for (auto& helper : helpers) helper.get();
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf
