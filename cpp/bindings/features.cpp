@@ -1,8 +1,8 @@
 // Feature maps.
 #include "common.hpp"
-#include "speedkaf/features/eigenmap.hpp"
 #include "features/selection.hpp"
 #include "features/storage.hpp"
+#include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/features/fourier.hpp"
 #include "speedkaf/features/taylor.hpp"
 

@@ -65,8 +65,9 @@ auto load_old(const Archive& archive, const ForecasterSettings& settings,
   const Reader in = Reader(archive).section("series");
   std::vector<TunedColumn> tuned_columns;
   for (const auto& [seen, tuned_at, usual_error] : counts) {
-    tuned_columns.emplace_back(ModelSelector::place_of(in, static_cast<Index>(tuned_columns.size())), settings, seen,
-                        tuned_at, usual_error);
+    tuned_columns.emplace_back(
+        ModelSelector::place_of(in, static_cast<Index>(tuned_columns.size())), settings, seen,
+        tuned_at, usual_error);
     in.check(tuned_columns.back().inputs() == tuned_columns[0].inputs(), "history");
   }
   in.check(!tuned_columns.empty(), "history");
@@ -206,13 +207,15 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
       .def("request", reading([](Forecaster& model) { return model.settings(); }))
       .def("in_use", for_columns(&shown_column))
       .def("bounds", for_columns([](ModelSelector& selector, Index i) {
-             return std::pair{selector.ar_predictor(i).bounds().low(), selector.ar_predictor(i).bounds().high()};
+             return std::pair{selector.ar_predictor(i).bounds().low(),
+                              selector.ar_predictor(i).bounds().high()};
            }))
       .def("learned", for_columns([](ModelSelector& selector, Index i) {
              return selector.ar_predictor(i).ensemble().blend().samples();
            }))
-      .def("last_values",
-           for_columns([](ModelSelector& selector, Index i) { return selector.tuned_columns()[i].last_value(); }))
+      .def("last_values", for_columns([](ModelSelector& selector, Index i) {
+             return selector.tuned_columns()[i].last_value();
+           }))
       .def("outputs", reading(&Forecaster::outputs))
       .def("inputs", reading(&Forecaster::inputs))
       .def("complex", reading([](Forecaster& model) {

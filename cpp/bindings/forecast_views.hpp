@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common.hpp"
-#include "forecast/narx/online_narx.hpp"
 #include "forecast/ar/ar_predictor.hpp"
+#include "forecast/narx/online_narx.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -74,15 +74,19 @@ inline void bind_series_state(py::module_& module) {
       .def("window", &ArPredictor::window, kPart)
       .def("ensemble", &ArPredictor::ensemble, kPart)
       .def("direct", &ArPredictor::direct, kPart)
-      .def("direct_shares", [](const ArPredictor& self) { return to_flat_array(self.errors(0).shares()); })
+      .def("direct_shares",
+           [](const ArPredictor& self) { return to_flat_array(self.errors(0).shares()); })
       .def("screen", &ArPredictor::gate, kPart)
       .def("lead", &ArPredictor::lead)
       .def("first_gain", [](const ArPredictor& self) { return self.errors(0).first_gain(); })
-      .def("typical_error", [](const ArPredictor& self, Index step) { return self.typical_error(0, step); })
+      .def("typical_error",
+           [](const ArPredictor& self, Index step) { return self.typical_error(0, step); })
       .def("widening", [](const ArPredictor& self) { return self.errors(0).widening(); })
       .def("has_own_floor", [](const ArPredictor& self) { return self.bounds().has_floor(); })
       .def("bounds",
-           [](const ArPredictor& self) { return std::pair{self.bounds().low(), self.bounds().high()}; })
+           [](const ArPredictor& self) {
+             return std::pair{self.bounds().low(), self.bounds().high()};
+           })
       .def("in_gap", &ArPredictor::in_gap);
 }
 

@@ -2,8 +2,10 @@
 #include "common.hpp"
 #include "rules/affine_projection.hpp"
 #include "rules/diagonal_tracker.hpp"
+#include "rules/lms.hpp"
 #include "rules/nlms.hpp"
 #include "rules/rls.hpp"
+#include "rules/tracker.hpp"
 #include "speedkaf/rules/rule.hpp"
 
 void speedkaf::bindings::register_rules(py::module_& module) {

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "gil.hpp"
+#include "speedkaf/support/errors.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {

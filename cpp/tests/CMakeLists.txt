@@ -7,9 +7,10 @@ if(NOT tests)
 endif()
 
 add_executable(speedkaf_tests main.cpp ${tests})
-target_link_libraries(speedkaf_tests PRIVATE speedkaf doctest::doctest)
+target_link_libraries(speedkaf_tests PRIVATE speedkaf_internal doctest::doctest)
 target_compile_definitions(speedkaf_tests PRIVATE SPEEDKAF_FIXTURES="${PROJECT_SOURCE_DIR}/tests/fixtures")
-# One translation unit compiles each Eigen template once.
-set_target_properties(speedkaf_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+if(SPEEDKAF_UNITY)
+  set_target_properties(speedkaf_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endif()
 speedkaf_warnings(speedkaf_tests)
 add_test(NAME speedkaf_tests COMMAND speedkaf_tests)

@@ -41,8 +41,8 @@ class Damage {
       note("overwrite byte", std::to_string(place));
       bytes[place] = static_cast<char>(edit.value);
     }
-    const std::uint32_t crc = detail::checksum(bytes);
-    detail::put(bytes, &crc);
+    const std::uint32_t crc = checksum(bytes);
+    bytes.append(reinterpret_cast<const char*>(&crc), sizeof crc);
     return bytes;
   }
 

@@ -4,9 +4,15 @@
 #include <memory>
 #include <vector>
 
+#include "forecast/ar/ar_predictor.hpp"
+#include "io/file_format.hpp"
+#include "linalg/products.hpp"
 #include "speedkaf/speedkaf.hpp"
+#include "support/random.hpp"
 
 namespace speedkaf::tests {
+
+using namespace detail;
 
 /// (columns × count), uniform in [−1, 1).
 inline Matrix random_rows(Index columns, Index count, Count seed) {
@@ -81,12 +87,19 @@ inline std::shared_ptr<const FeatureMap> random_fourier(Index columns, Index siz
 }
 
 /// An untrained model of a series with one input.
-inline SeriesModel series_model(Index max_centers, bool seasonal = false) {
+inline SeriesModel series_model(Index max_centers) {
   EnsembleSettings settings;
   settings.max_centers = max_centers;
-  ChainSettings chain;
-  if (seasonal) chain.direct = {{3}, 0.01, 0.1, Vector::Ones(1)};
-  return {{1, 2}, {0}, Vector::Zero(2), Vector::Ones(2), settings, chain};
+  return {{1, 2}, {0}, Vector::Zero(2), Vector::Ones(2), settings};
+}
+
+/// The same as a bare predictor, with a season.
+inline ArPredictor seasonal_predictor(Index max_centers) {
+  EnsembleSettings settings;
+  settings.max_centers = max_centers;
+  ArSettings stages;
+  stages.direct = {{3}, 0.01, 0.1, Vector::Ones(1)};
+  return {{{1, 2}, {0}}, {Vector::Zero(2), Vector::Ones(2)}, settings, stages};
 }
 
 /// Samples (y, u) of a driven nonlinear system.
@@ -108,63 +121,17 @@ inline Matrix coupled_series(Index count, Count seed) {
   return samples;
 }
 
-/// A small law of such samples, fitted one step ahead.
-struct SmallLaw {
-  Record record{{coupled_series(60, 0)}, 2, false, 60};
-  Taps taps;
-  Fitted fitted;
-
-  explicit SmallLaw(double reliance)
-      : taps{2, 1, {1, 2}, {0}, reliance},
-        fitted(
-            Regression(Examples(record, record.stretches, taps, 60), taps, false).solve(parts())) {}
-
-  [[nodiscard]] static LawParts parts() {
-    const Matrix limits = Vector::Ones(2) * Eigen::RowVectorXd::LinSpaced(2, -kLargest, kLargest);
-    return {Matrix::Zero(5, 2),
-            Matrix::Identity(5, 5),
-            Vector::Zero(5),
-            0.5 * random_rows(5, 2, 1),
-            limits,
-            random_rows(3, 2, 2),
-            Matrix::Ones(3, 2),
-            random_rows(3, 2, 3),
-            Matrix()};
-  }
-
-  [[nodiscard]] Dynamics online() const {
-    const Training training(record, record.stretches, taps, fitted, false);
-    const Index size = fitted.law.parts().features() * (taps.reliance > 0 ? 2 : 1);
-    const Matrix range = Vector::Ones(2) * Eigen::RowVectorXd::LinSpaced(2, -3, 3);
-    return {Scaling(record.means, record.scales),
-            taps,
-            fitted.law,
-            Refinement(taps, 1e-3 * Matrix::Identity(size, size), training.noises()),
-            training.residuals(),
-            range};
-  }
-};
-
-/// Two columns, which such a law serves.
-inline Forecaster joint_forecaster() {
-  ForecasterSettings request;
-  request.lags = Lags{1};
-  request.input_lags = Lags{0};
-  request.sigma = request.noise = request.forgetting = 1;
-  request.max_centers = 2;
-  request.retune = false;
-  Forecaster model(request, Signals{2, 1});
-  model.fit({coupled_series(12, 0)});
-  model.panel().add(
-      {{0, 1}, SmallLaw(0.9).online(), {2, {Scores(Steps()), 0.1, true, 1, 1e6}}, true});
-  return model;
-}
-
 template <class Object>
 Archive archive_of(Object& object, const char* section = "model") {
   Archive archive;
   object.save(Writer(archive).section(section));
   return archive;
+}
+
+/// Only a file can give a SeriesModel a season.
+inline SeriesModel seasonal_series_model(Index max_centers) {
+  ArPredictor predictor = seasonal_predictor(max_centers);
+  return SeriesModel(Reader(archive_of(predictor, "series")).section("series"));
 }
 
 }  // namespace speedkaf::tests

@@ -5,7 +5,7 @@
 #include <map>
 #include <string>
 
-#include "data.hpp"
+#include "small_narx.hpp"
 
 namespace speedkaf::tests {
 
@@ -46,7 +46,7 @@ inline std::map<std::string, Archive> make_specimens() {
   add("krls", Krls(gaussian, 0.1, 0));
   add("sparse krls", Krls(sum, 0, 0.3), 2);
 
-  SeriesModel series = series_model(5, true);
+  SeriesModel series = seasonal_series_model(5);
   specimens["series, new"] = archive_of(series, "series");
   Matrix predictions(4, 30);
   series.run(driven_series(30, 0), predictions);

@@ -3,7 +3,7 @@
 
 #include <cstdlib>
 
-#include "data.hpp"
+#include "small_narx.hpp"
 
 #ifdef __has_feature
 #if __has_feature(address_sanitizer) || __has_feature(thread_sanitizer)
@@ -30,6 +30,12 @@ void* __libc_malloc(std::size_t size);
 void* __libc_calloc(std::size_t count, std::size_t size);
 void* __libc_realloc(void* block, std::size_t size);
 
+void* __libc_memalign(std::size_t alignment, std::size_t size);
+
+void* aligned_alloc(std::size_t alignment, std::size_t size) noexcept {
+  ++allocations;
+  return __libc_memalign(alignment, size);
+}
 void* malloc(std::size_t size) noexcept {
   ++allocations;
   return __libc_malloc(size);
@@ -166,9 +172,10 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
 
   TEST_CASE("a series model does not allocate once it has its centres") {
     const Matrix cycle = driven_series(12, 0);
-    SeriesModel model = series_model(20, true);
+    ArPredictor model = seasonal_predictor(20);
+    Prediction made{};
     const auto pass = [&] {
-      for (Index t = 0; t < cycle.cols(); ++t) model.step(cycle(0, t), cycle.col(t).tail(1));
+      for (Index t = 0; t < cycle.cols(); ++t) model.step(cycle.col(t), &made);
     };
     for (int i = 0; i < 30; ++i) pass();  // until each rehearsal has held all centres
     CHECK(steady_allocations(pass, 0) == 0);
@@ -182,7 +189,7 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     const auto pass = [&] { model.run(cycle, made); };
     pass();
     CHECK(steady_allocations(pass, 0) == 0);
-    CHECK(model.panel().group_forecasts(1));
+    CHECK(model.selector().group_forecasts(1));
   }
 }
 

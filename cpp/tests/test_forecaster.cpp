@@ -2,6 +2,8 @@
 #include <doctest/doctest.h>
 
 #include "data.hpp"
+#include "fit/ar/scorer.hpp"
+#include "review/model_selector.hpp"
 #include "scratch_folder.hpp"
 
 namespace speedkaf::tests {
@@ -34,19 +36,19 @@ TEST_CASE("a seasonal state holds the running means of each phase") {
 TEST_CASE("the shape of errors is normal at first, and then the data's") {
   ErrorShape shape;
   CHECK(shape.quantile(0.9) == doctest::Approx(1.2816).epsilon(0.002));
-  for (Count i = 0; i < 20000; ++i) shape.note(4 * scattered(i), 1);
+  for (Count i = 0; i < 20000; ++i) shape.note(4 * golden_fraction(i), 1);
   CHECK(shape.quantile(0.25) == doctest::Approx(1).epsilon(0.03));
 }
 
 TEST_CASE("a trial by blocks scores as the Tracker does, when each block is one row") {
-  const Past past({driven_series(9, 0)}, 100);
-  Choice choice{{{1}, {0}}, {}};
+  const TrainingSet past({driven_series(9, 0)}, 100);
+  ArChoice choice{{{1}, {0}}, {}};
   choice.ensemble.max_centers = 4;
-  Trial trial(past, 100, 2, {2, 0.1});
-  REQUIRE(trial.size() == 5);
-  CHECK(trial.score(choice, Trial::Pace::kBlocks) ==
-        doctest::Approx(trial.score(choice, Trial::Pace::kRows)).epsilon(1e-9));
-  CHECK(trial.score(choice, Trial::Pace::kBlocks, -100) == kInfinity);
+  ArScorer scorer(past, 100, 2, {2, 0.1});
+  REQUIRE(scorer.size() == 5);
+  CHECK(scorer.score(choice, ArScorer::Pace::kBlocks) ==
+        doctest::Approx(scorer.score(choice, ArScorer::Pace::kRows)).epsilon(1e-9));
+  CHECK(scorer.score(choice, ArScorer::Pace::kBlocks, -100) == kInfinity);
 }
 
 TEST_CASE("a Forecaster with no settings finds a season, and resumes from its file") {
@@ -54,7 +56,7 @@ TEST_CASE("a Forecaster with no settings finds a season, and resumes from its fi
   for (Index t = 0; t < y.cols(); ++t) y(0, t) += static_cast<double>(t * t % 7);
   Forecaster model;
   model.fit({y.leftCols(48)});
-  CHECK(model.panel().chain(0).direct()->settings().seasons == Lags{7});
+  CHECK(model.selector().ar_predictor(0).direct()->settings().seasons == Lags{7});
   CHECK((model.forecast(7).means - y.rightCols(7).transpose()).cwiseAbs().maxCoeff() < 0.2);
   const ScratchFolder folder;
   save(model, folder.path / "model");

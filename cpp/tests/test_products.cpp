@@ -1,6 +1,8 @@
 // The matrix products, against sums taken one term at a time.
 #include <doctest/doctest.h>
 
+#include "linalg/products.hpp"
+#include "linalg/vectors.hpp"
 #include "reference.hpp"
 
 namespace speedkaf::tests {
@@ -29,11 +31,11 @@ TEST_CASE("dots and combine are right for any size, whole or triangular") {
       if (triangular) a.triangularView<Eigen::StrictlyLower>().setZero();
       const Matrix b = random_rows(size, 5, 1);
       Matrix out(size, 5);
-      MatrixRef view = out;
-      dots(Padded<double>(a), triangular, Padded<double>(b), size % 2 == 0, view);
+      simd::loops().dots(simd::padded(Padded<double>(a)), simd::padded(Padded<double>(b)),
+                         triangular, size % 2 == 0, simd::out(out));
       CHECK(distance(out, a.transpose().lazyProduct(b)) < 1e-13);
       Padded<double> sum(b);
-      combine(Padded<double>(a), triangular, b.col(0), sum.column(1));
+      simd::loops().combine(simd::padded(Padded<double>(a)), triangular, b.data(), sum.column(1));
       CHECK(distance(sum.view().col(1), a.lazyProduct(b.col(0))) < 1e-13);
     }
   }

@@ -51,7 +51,7 @@ TEST_CASE("a series model saved in mid-stream goes on bit for bit") {
   const ScratchFolder folder;
   const auto path = folder.path / "model";
   const Matrix samples = driven_series(30, 0);
-  SeriesModel model = series_model(8, true);
+  SeriesModel model = seasonal_series_model(8);
   Matrix expected(4, samples.cols());
   Matrix predictions(4, samples.cols());
   model.run(samples, expected);

@@ -1,6 +1,9 @@
 // Eigensystems, computed at once and updated, against Eigen's solver.
 #include <doctest/doctest.h>
 
+#include "linalg/dense.hpp"
+#include "linalg/leading.hpp"
+#include "linalg/updates.hpp"
 #include "reference.hpp"
 
 namespace speedkaf::tests {
@@ -47,7 +50,7 @@ TEST_CASE("Lanczos finds the leading pairs of a large matrix") {
   // AAᵀ has the eigenvalues of the small AᵀA.
   const Matrix a = random_rows(280, 6, 0);
   const Matrix large = outer_products(a, a);
-  const auto found = detail::block_lanczos(large, 3);
+  const auto found = block_lanczos(large, 3);
   REQUIRE(found.has_value());
   const Eigenpairs& pairs = found->pairs;
   CHECK(distance(pairs.values, reference_eigenpairs(inner_products(a, a)).values.head(3)) < 1e-10);

@@ -5,7 +5,9 @@
 #include <csignal>
 
 #include "data.hpp"
+#include "io/replacing.hpp"
 #include "scratch_folder.hpp"
+#include "support/machine.hpp"
 
 namespace speedkaf::tests {
 

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "data.hpp"
+#include "features/selection.hpp"
 
 namespace speedkaf::tests {
 namespace {

@@ -17,23 +17,6 @@ constexpr std::uint32_t kArrayEntry = 0;
 constexpr std::uint32_t kTextEntry = 1;
 constexpr std::uint32_t kMostEntries = 100000;
 
-/// The CRC-32 of zlib and PNG.
-std::uint32_t checksum(std::string_view bytes) {
-  static constexpr auto kTable = [] {
-    std::array<std::uint32_t, 256> table{};
-    for (std::uint32_t byte = 0; byte < 256; ++byte) {
-      table[byte] = byte;
-      for (int bit = 0; bit < 8; ++bit)
-        table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * 0xEDB88320U);
-    }
-    return table;
-  }();
-  std::uint32_t crc = ~0U;
-  for (const char byte : bytes)
-    crc = kTable[(crc ^ static_cast<unsigned char>(byte)) & 255U] ^ (crc >> 8U);
-  return ~crc;
-}
-
 template <class T>
 void put(std::string& bytes, const T* values, std::size_t count = 1) {
   if (count != 0) bytes.append(reinterpret_cast<const char*>(values), count * sizeof(T));
@@ -54,6 +37,22 @@ T take(std::string_view& bytes) {
 }
 
 }  // namespace
+
+SPEEDKAF_INLINE std::uint32_t checksum(std::string_view bytes) {
+  static constexpr auto kTable = [] {
+    std::array<std::uint32_t, 256> table{};
+    for (std::uint32_t byte = 0; byte < 256; ++byte) {
+      table[byte] = byte;
+      for (int bit = 0; bit < 8; ++bit)
+        table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * 0xEDB88320U);
+    }
+    return table;
+  }();
+  std::uint32_t crc = ~0U;
+  for (const char byte : bytes)
+    crc = kTable[(crc ^ static_cast<unsigned char>(byte)) & 255U] ^ (crc >> 8U);
+  return ~crc;
+}
 
 SPEEDKAF_INLINE std::string encode(const Archive& archive) {
   std::string bytes(kMagic);

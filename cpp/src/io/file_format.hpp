@@ -13,6 +13,9 @@ inline namespace SPEEDKAF_ABI {
 
 inline constexpr std::size_t kHeaderBytes = 24;
 
+/// The CRC-32 of zlib and PNG, with which a file ends.
+std::uint32_t checksum(std::string_view bytes);
+
 std::string encode(const Archive& archive);
 
 struct Header {

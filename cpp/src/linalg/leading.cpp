@@ -28,7 +28,9 @@ bool may_hide_copies(const Vector& values, Index count) {
   return false;
 }
 
-std::optional<LeadingPairs> block_lanczos(const ConstMatrix& k, Index count) {
+}  // namespace
+
+SPEEDKAF_INLINE std::optional<LeadingPairs> block_lanczos(const ConstMatrix& k, Index count) {
   constexpr Index kBlock = kLanczosBlock;
   const Index n = k.rows();
   Matrix basis(n, 0);
@@ -59,8 +61,6 @@ std::optional<LeadingPairs> block_lanczos(const ConstMatrix& k, Index count) {
   }
   return std::nullopt;
 }
-
-}  // namespace
 
 SPEEDKAF_INLINE void orthonormalize(const ConstMatrix& basis, MatrixRef block) {
   // One pass leaves an error in proportion to what it removed, so repeat until little is removed.

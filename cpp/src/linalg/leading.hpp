@@ -1,6 +1,8 @@
 // The leading eigenpairs of a large symmetric matrix, by block Lanczos.
 #pragma once
 
+#include <optional>
+
 #include "speedkaf/linalg/eigenpairs.hpp"
 
 namespace speedkaf {
@@ -18,6 +20,11 @@ struct LeadingPairs {
   /// An upper bound on the least eigenvalue. If it is negative, K is indefinite.
   double lowest = 0;
 };
+
+/// The leading `count` pairs by block Lanczos with full reorthogonalisation (Golub and Underwood,
+/// 1977). It gives nothing if they have not converged in n/2 vectors, or if an eigenvalue may have
+/// more copies.
+std::optional<LeadingPairs> block_lanczos(const ConstMatrix& k, Index count);
 
 /// The leading `count` pairs, in O(n² count) when that is far below n. Otherwise, or where Lanczos
 /// cannot vouch for its answer, it solves the dense problem.
