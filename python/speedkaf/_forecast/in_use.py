@@ -1,4 +1,4 @@
-"""What the core says that it uses, as the user counts columns and lags."""
+"""The settings that the core has chosen, with columns and lags numbered as the user does."""
 
 from typing import Any
 
@@ -21,15 +21,15 @@ def settings(model: _core.Forecaster, input_delay: int) -> list[dict[str, Any]]:
 
 
 def lags(model: _core.Forecaster, kind: str) -> list[int]:
-    """The "lags" or "input_lags" of every chain and law that answers."""
+    """The "lags" or "input_lags" of each autoregressive predictor and NARX model in use."""
     answering = []
-    for chain in filter(None, model.in_use()):
-        dynamics = chain.get("dynamics", {})
+    for predictor in filter(None, model.in_use()):
+        dynamics = predictor.get("dynamics", {})
         forecasts, share = dynamics.get("forecasts"), dynamics.get("simulation_share", 0)
         if forecasts or share:
             answering.append(dynamics)
         if not forecasts or (model.inputs() and share < 1):
-            answering.append(chain)
+            answering.append(predictor)
     return [lag for one in answering for lag in one[kind]]
 
 
