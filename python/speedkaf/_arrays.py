@@ -92,9 +92,13 @@ def row(name: str, values: ArrayLike, convert: Convert = floats) -> Floats:
 def columns(name: str, values: ArrayLike, convert: Convert = floats) -> tuple[Floats, bool]:
     """(rows, columns), and whether it was given as a flat array: one column."""
     array = convert(name, values)
+    return as_columns(name, array), array.ndim == 1
+
+
+def as_columns(name: str, array: Signals) -> Signals:
     if array.ndim not in (1, 2):
         raise ValueError(f"{name} must have shape (rows,) or (rows, columns), not {array.shape}")
-    return (array[:, None], True) if array.ndim == 1 else (array, False)
+    return array[:, None] if array.ndim == 1 else array
 
 
 def weights(name: str, values: ArrayLike | None, rows: int) -> Floats:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from speedkaf import _arrays, _core
-from speedkaf._forecast.frames import unlabelled
+from speedkaf._forecast import frames
+from speedkaf._forecast.frames import Argument
 
 _MOST_LAGS = 2000
 _LONGEST_LAG = 1_000_000  # LagWindow::kLongestLag in the core
@@ -20,7 +21,7 @@ _SETTINGS = (
 
 
 def lag_list(name: str, lags: int | Iterable[int] | None, first: int) -> list[int] | None:
-    """A count means the lags from `first` on."""
+    """The sorted lags. A count n stands for n consecutive lags, starting at `first`."""
     if lags is None:
         return None
     if isinstance(lags, Iterable) and not isinstance(lags, str):
@@ -63,7 +64,7 @@ def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
 
 
 def expecting(request: _core.ForecasterSettings, seasons: list[int]) -> _core.ForecasterSettings:
-    """A copy of the request, since the seasons to expect belong to one set of data."""
+    """A copy of the request with the seasons that this data's dates suggest."""
     copy = _core.ForecasterSettings()
     for name in _SETTINGS:
         setattr(copy, name, getattr(request, name))
@@ -71,16 +72,19 @@ def expecting(request: _core.ForecasterSettings, seasons: list[int]) -> _core.Fo
     return copy
 
 
-def row(name: str, values: Any) -> _arrays.Signals:
-    return _arrays.row(name, unlabelled(values), _arrays.signals)
-
-
-def is_list_of_recordings(y: Any) -> bool:
-    if not (isinstance(y, list | tuple) and len(y) > 0 and np.ndim(y[0]) > 0):
-        return False
-    if all(isinstance(one, list | tuple) and len(one) == len(y[0]) < min(len(y), 5) for one in y):
+def recordings(y: Any, u: Any) -> tuple[list[Argument], list[Argument | None]]:
+    """The y and the u of each recording that `fit` was given."""
+    items = y if isinstance(y, list | tuple) else []
+    if items and all(
+        isinstance(one, list | tuple) and len(one) == len(y[0]) < min(len(y), 5) for one in items
+    ):
         raise ValueError(
             "y could be rows of several series, or very short recordings; pass np.array(y) for "
             "rows, or a list of arrays for recordings"
         )
-    return True
+    if not (first := frames.first_recording("y", y)):
+        return [Argument.of("y", y)], [frames.inputs(u)]
+    us = [None] * len(y) if u is None else u
+    if not isinstance(us, list | tuple) or len(us) != len(y):
+        raise ValueError(f"y is a list of {len(y)} recordings, so u must be a list of as many")
+    return [first, *(Argument.of("y", one) for one in y[1:])], list(map(frames.inputs, us))

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from speedkaf._arrays import Floats, is_table_of
+from speedkaf._arrays import Floats
 from speedkaf._errors import plural, warn
 from speedkaf._forecast import indexes
-from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, dates_of, with_holidays
+from speedkaf._forecast.frames import Argument
+from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, with_holidays
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.saving import Notes
 from speedkaf._time.calendars import Even, Months, OpenDays
@@ -26,7 +27,7 @@ from speedkaf._time.timeline import (
 )
 from speedkaf._time.times import Ticks, Times, from_wall, to_wall
 
-_COUNTED = 50  # whole numbers of an index that must be in even steps
+_COUNTED = 50  # an integer index is continued if this many of its last labels are evenly spaced
 _BY_POSITION = "or pass u.to_numpy() to take its rows as they come"
 
 
@@ -50,24 +51,23 @@ class Dating:
 
     timeline: Timeline | None = None
     style: Style | None = None  # None for a forecast in NumPy
-    unread: Notes | None = None  # of an older format, until there is a pandas to read it
+    unread: Notes | None = None  # a format 4 index, kept as saved while pandas is not installed
 
     def recording(
-        self, signals: Signals, y: Any, u: Any, seen: int | None, name: str = "y"
+        self, signals: Signals, y: Argument, u: Argument | None, seen: int | None
     ) -> Recording:
-        """Rows that follow sample number `seen`; or with None, rows from any time."""
-        outputs = signals.output_columns(name, y)
-        dates = dates_of(name, y)
-        if dates is None:
-            _require_same_order(y, u)
-            samples = np.hstack([outputs, signals.input_columns(u, len(outputs), name)])
-            return Recording(
-                samples, None, (Dating() if seen is None else self)._counted(y, seen or 0)
-            )
-        placement = self.placed(name, dates, outputs, seen)
-        inputs = _inputs_beside(signals, u, dates.times, placement, name)
+        """y and u as samples. They follow sample number `seen`, or with None start at any time."""
+        outputs = signals.output_columns(y)
+        if y.dates is None:
+            _require_same_order(y.index, u and u.index)
+            samples = np.hstack([outputs, signals.input_columns(u, len(outputs), y.name)])
+            dating = Dating() if seen is None else self
+            return Recording(samples, None, dating._counted(y, seen or 0))
+        placement = self.placed(y.name, y.dates, outputs, seen)
+        inputs = _inputs_beside(signals, u, y.dates.times, placement, y.name)
         samples = np.hstack([placement.to_samples(outputs), inputs])
-        return Recording(samples, placement, Dating(placement.timeline, Style.of(y)))
+        style = Style.of(y.index, y.columns)
+        return Recording(samples, placement, Dating(placement.timeline, style))
 
     def placed(self, name: str, dates: Dates, values: Floats, seen: int | None) -> Placement:
         before, had = self.timeline, []
@@ -80,7 +80,7 @@ class Dating:
                 values,
                 None if seen is None else before,
                 seen or 0,
-                # A few rows from any time cannot show their calendar, so the model's may serve.
+                # A few rows are not enough to infer a calendar, so try the model's first.
                 known=lambda: had + dates.calendars(),
                 undated=f"{name}.to_numpy()",
             )
@@ -90,12 +90,14 @@ class Dating:
             warn(f"{name}: {note}", UserWarning)
         return placement
 
-    def future(self, signals: Signals, u: Any, seen: int, horizon: int, delay: int) -> Future:
-        """The inputs of the steps after sample number `seen`. The last `delay` cannot matter."""
-        dates = dates_of("u", u)
+    def future(
+        self, signals: Signals, u: Argument | None, seen: int, horizon: int, delay: int
+    ) -> Future:
+        """The inputs of the steps after sample number `seen`. The last `delay` go unused."""
+        dates = u.dates if u else None
         if not (dates and self.timeline and self.timeline.recent.dated and dates.times.dated):
             return Future(signals.input_columns(u, horizon, "the horizon"))
-        inputs, timeline = signals.input_columns(u, None, ""), self.timeline.advanced(seen)
+        inputs, timeline = signals.input_columns(u), self.timeline.advanced(seen)
         last = timeline.recent[-1:]
         given = _comparable(dates.times, last)
         calendar = timeline.calendar
@@ -126,17 +128,18 @@ class Dating:
         )
 
     def labelled(
-        self, values: Floats, seen: int, shown: Any, columns: list[Any] | None = None
-    ) -> Any:
-        """The values of the steps after sample number `seen`, on their dates if those are known."""
-        times = self.style and self.timeline and self.timeline.future(seen, len(values))
+        self, tables: list[Floats], seen: int, shown: Any, columns: list[Any] | None = None
+    ) -> list[Any]:
+        """The `shown` rows of forecasts after sample number `seen`, on their dates if known."""
+        times = self.style and self.timeline and self.timeline.future(seen, len(tables[0]))
+        tables = [one[shown] for one in tables]
         if not (self.style and self.timeline and times):
-            return values[shown]
+            return tables
         style = self.style if columns is None else replace(self.style, columns=columns)
-        return style.labelled(values[shown], times[shown], self.timeline.calendar)
+        return style.labelled(tables, times[shown], self.timeline.calendar)
 
     def moved_to(self, timeline: Timeline) -> Dating:
-        """After rows whose dates came without pandas."""
+        """The dating after rows whose dates came from a file, and not from a pandas index."""
         had_dates = self.timeline is not None and self.timeline.recent.dated
         return Dating(timeline, self.style if had_dates else None)
 
@@ -152,8 +155,8 @@ class Dating:
     def from_notes(cls, notes: Notes) -> Dating:
         if pattern := notes["index"]:
             with suppress(ImportError, ValueError):
-                rows = indexes.from_format_4(pattern)
-                signals, seen = Signals(rows.shape[1], 0), pattern["seen"] - len(rows)
+                rows = Argument.of("y", indexes.from_format_4(pattern))
+                signals, seen = Signals(len(rows.columns), 0), pattern["seen"] - len(rows.index)
                 dating = cls().recording(signals, rows, None, seen).dating
                 # Format 4 does not say when the model began, so all earlier rows count as seen.
                 return replace(
@@ -163,39 +166,40 @@ class Dating:
         timeline, style = notes.get("timeline"), notes.get("style")
         return cls(timeline and Timeline.from_json(timeline), style and Style(**style))
 
-    def _counted(self, y: Any, seen: int) -> Dating:
-        """Whole numbers in even steps are continued. Rows without labels change nothing."""
-        if not is_table_of("pandas", y) or not len(y):
+    def _counted(self, y: Argument, seen: int) -> Dating:
+        """Continues an evenly spaced integer index. Rows without an index change nothing."""
+        if y.index is None or not len(y.index):
             return self
         if y.index.dtype.kind != "i":
             return Dating()
-        labels, seen = Times(np.asarray(y.index[-_COUNTED:], np.int64), dated=False), seen + len(y)
+        labels = Times(np.asarray(y.index[-_COUNTED:], np.int64), dated=False)
+        seen += len(y.index)
         steps = set(np.diff(labels.ticks).tolist())
         if steps == {-1} and not hasattr(y.index, "step") and 1700 < labels.ticks[-1] < 2200:
             warn("y's index runs backward; if those are years, sort it first", UserWarning)
         if len(labels) > 2 and len(steps) == 1 and steps != {0}:
             calendar = Even(steps.pop(), labels.ticks[-1].item())
-            return Dating(Timeline(labels[-1:], seen, calendar.origin, calendar), Style.of(y))
+            timeline = Timeline(labels[-1:], seen, calendar.origin, calendar)
+            return Dating(timeline, Style.of(y.index, y.columns))
         due = self.timeline and self.timeline.future(seen - len(labels), len(labels))
         return self if due and np.array_equal(due.ticks, labels.ticks) else Dating()
 
 
 def _require_same_order(y: Any, u: Any) -> None:
-    if not (is_table_of("pandas", y) and is_table_of("pandas", u)) or y.index.equals(u.index):
-        return
-    if len(y) == len(u) and y.index.isin(u.index).all():
+    """Takes their pandas indexes, or None."""
+    if y is not None and u is not None and len(y) == len(u) and not y.equals(u) and y.isin(u).all():
         raise ValueError("y and u have the same index in different orders; sort both by it")
 
 
 def _inputs_beside(
-    signals: Signals, u: Any, times: Times, placement: Placement, name: str
+    signals: Signals, u: Argument | None, times: Times, placement: Placement, name: str
 ) -> Floats:
-    """For each sample: the row of u with its date, or else the one beside its row of y."""
-    dates = dates_of("u", u)
+    """The inputs of each sample of y: matched by date if u has dates, and else by position."""
+    dates = u.dates if u else None
     given = dates and _comparable(dates.times, times)
     if given is None or _are_of_same_periods(given, times.ticks, placement.timeline):
         return placement.to_samples(signals.input_columns(u, len(times), name))
-    inputs = signals.input_columns(u, None, name)
+    inputs = signals.input_columns(u)
     if 2 * len(np.unique(given)) <= len(given):
         raise ValueError(f"u has several rows for each date; {SEVERAL_SERIES}")
     rows = matching(placement.times.ticks, given, placement.timeline)
@@ -216,7 +220,7 @@ def _comparable(inputs: Times, outputs: Times) -> Ticks:
 
 
 def _are_of_same_periods(given: Ticks, wanted: Ticks, timeline: Timeline) -> bool:
-    """Row by row, as a month's end and its start are."""
+    """Whether each pair of times lies in one period, as a month's first and last days do."""
     if len(given) != len(wanted):
         return False
     calendar, recent = timeline.calendar, timeline.recent

@@ -15,7 +15,7 @@ from speedkaf._errors import NotFittedError
 from speedkaf._forecast import arguments, frames, in_use, starts
 from speedkaf._forecast.checks import warn_of_bad_fit
 from speedkaf._forecast.dating import Dating, Future, Recording
-from speedkaf._forecast.indexes import dates_of
+from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
@@ -117,15 +117,13 @@ class Forecaster(Saved, Locking):
     def step(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
-            frames.require_names("u", u, self._signals.input_names, row=True)
-            if self._fast_step and isinstance(y, float | int) and not return_std:
-                row = _NO_INPUTS if u is None else arguments.row("u", u).ravel()
-                if (made := self._fast_step(y, row)) is not None:
-                    return made
-            frames.require_names("y", y, self._signals.names, row=True)
-            target = arguments.row("y", y)
-            inputs = None if u is None else arguments.row("u", u).reshape(1, -1)
-            results = self._advance(target[None], inputs)[1]
+            row = _NO_INPUTS if u is None else frames.row("u", u, self._signals.input_names).ravel()
+            is_simple = isinstance(y, float | int) and not return_std
+            if is_simple and self._fast_step and (made := self._fast_step(y, row)) is not None:
+                return made
+            target = frames.row("y", y, self._signals.names)
+            inputs = None if u is None else Argument("u", row[None])
+            results = self._advance(Argument("y", target[None]), inputs)[1]
             mean = self._signals.values(results[..., _MEAN])[0]
             deviation = self._signals.spreads(results[..., _DEVIATION])[0]
         if not target.ndim:
@@ -144,8 +142,9 @@ class Forecaster(Saved, Locking):
         """
         with self._lock:
             before = self._model.last_values() if self._model else []
-            recording, results = self._advance(y, u)
-            names = self._signals.names or frames.column_names(y)
+            given = Argument.of("y", y, self._signals.names)
+            recording, results = self._advance(given, frames.inputs(u, self._signals.input_names))
+            names = self._signals.names or given.names
             signals = self._signals = replace(self._signals, names=names)
         values = recording.samples[:, : signals.real_outputs]
         known = np.vstack([before or np.full(values.shape[1], np.nan), values])[:-1]
@@ -158,10 +157,8 @@ class Forecaster(Saved, Locking):
             signals.values(persistence),
             signals.values(results[..., _LINEAR]),
         )
-        part: Any = 0 if np.ndim(y) == 1 else slice(None)
-        return Comparison(
-            *(frames.labelled_like(y, recording.to_rows(c)[:, part]) for c in columns)
-        )
+        part: Any = 0 if given.flat else slice(None)
+        return Comparison(*(given.labelled(recording.to_rows(c)[:, part]) for c in columns))
 
     def fit(self, y: Any, u: Any = None, *, progress: bool = True) -> Forecaster:
         """Start afresh: tune and train on a whole recording, or on a list of them.
@@ -171,16 +168,7 @@ class Forecaster(Saved, Locking):
         Ctrl-C stops it, and leaves the model as it was.
         """
         shown = _arrays.flag("progress", progress)
-        several = arguments.is_list_of_recordings(y)
-        ys, us = (y, [None] * len(y) if u is None else u) if several else ([y], [u])
-        if not isinstance(us, list | tuple) or len(us) != len(ys):
-            raise ValueError(f"y is a list of {len(ys)} recordings, so u must be a list of as many")
-        signals = Signals.of(ys, us)
-        recordings: list[Floats] = []
-        for one, its_inputs in zip(ys, us, strict=True):
-            last = Dating().recording(signals, one, its_inputs, sum(map(len, recordings)))
-            recordings.append(last.samples)
-        return self._fit(signals, recordings, last.dating, np.ndim(ys[0]) == 1, shown)
+        return self._fit(*arguments.recordings(y, u), shown)
 
     def forecast(
         self, horizon: int, u: Any = None, return_std: bool = False, *, past: Any = None
@@ -195,16 +183,21 @@ class Forecaster(Saved, Locking):
             model, signals = self._ready_model(), self._signals
             horizon = _arrays.whole("horizon", horizon, 1)
             dating, seen, before = self._dating, self.seen, None
+            inputs = frames.inputs(u, signals.input_names)
             if past is not None:
-                y, its_inputs, u = starts.split_past(model, signals, past, u, horizon)
-                window = dating.recording(signals, y, its_inputs, None, "past")
+                y, its_inputs = starts.read_past(signals, past)
+                if signals.inputs and not its_inputs:
+                    its_inputs, inputs = starts.split_inputs(model, signals, y, inputs, horizon)
+                window = dating.recording(signals, y, its_inputs, None)
                 dating, seen = window.dating, len(window.samples)
                 before = starts.from_rest(model, window.samples, "past", self.memory)
-            future = self._future(horizon, u, dating, seen)
+            future = self._future(horizon, inputs, dating, seen)
             means, deviations = model.forecast(future.inputs, before)
-            mean = dating.labelled(self._shaped(signals.values(means)), seen, future.shown)
-            deviation = self._shaped(signals.spreads(deviations))[future.shown]
-        return (mean, frames.labelled_like(mean, deviation)) if return_std else mean
+            tables = [self._shaped(signals.values(means))]
+            if return_std:
+                tables.append(self._shaped(signals.spreads(deviations)))
+            made = dating.labelled(tables, seen, future.shown)
+        return tuple(made) if return_std else made[0]
 
     def quantiles(self, horizon: int, levels: Any, u: Any = None) -> Any:
         """Quantiles of the next values, as (horizon, levels). They never cross. Changes nothing.
@@ -218,11 +211,12 @@ class Forecaster(Saved, Locking):
             if self._signals.complex_outputs:
                 raise ValueError("complex values have no quantiles; use forecast with return_std")
             horizon = _arrays.whole("horizon", horizon, 1)
-            future = self._future(horizon, u, self._dating, self.seen, len(wanted))
+            inputs = frames.inputs(u, self._signals.input_names)
+            future = self._future(horizon, inputs, self._dating, self.seen, len(wanted))
             tables = self._ready_model().quantiles(future.inputs, wanted)
             if not self._flat:
                 return np.stack(tables, axis=-1)[future.shown]
-            return self._dating.labelled(tables[0], self.seen, future.shown, wanted.tolist())
+            return self._dating.labelled(tables[:1], self.seen, future.shown, wanted.tolist())[0]
 
     def simulate(self, u: Any, y0: Any) -> Any:
         """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing.
@@ -233,18 +227,19 @@ class Forecaster(Saved, Locking):
             model = self._ready_model()
             if not self.n_inputs:
                 raise ValueError("simulate needs a model with inputs u; without any, use forecast")
-            inputs, dates = self._signals.input_columns(u, None, ""), dates_of("u", u)
-            placement = dates and self._dating.placed("u", dates, inputs, None)
-            given = starts.initial_values(model, self._signals, y0, len(inputs), placement)
+            drive = frames.inputs(u, self._signals.input_names)
+            inputs = self._signals.input_columns(drive)
+            assert drive is not None  # input_columns refuses a missing u
+            placement = drive.dates and self._dating.placed("u", drive.dates, inputs, None)
+            start = Argument.of("y0", y0)
+            given = starts.initial_values(model, self._signals, start, len(inputs), placement)
             inputs = placement.to_samples(inputs) if placement else inputs
             samples = np.hstack([np.pad(given, ((0, len(inputs) - len(given)), (0, 0))), inputs])
             # Before the recording, the system is taken to have rested at its first sample.
             rest = self.memory
             run = model.simulate(np.pad(samples, ((rest, 0), (0, 0)), "edge"), rest + len(given))
             made = self._shaped(self._signals.values(np.vstack([given, run])))
-            return frames.labelled_like(
-                u, placement.to_rows(made) if placement else made, named=False
-            )
+            return drive.labelled(placement.to_rows(made) if placement else made, named=False)
 
     @property
     def seen(self) -> int:
@@ -301,29 +296,33 @@ class Forecaster(Saved, Locking):
         return signals.new_model(arguments.expecting(self._request, seasons))
 
     def _fit(
-        self, signals: Signals, recordings: list[Floats], dating: Dating, flat: bool, shown: bool
+        self, ys: list[Argument], us: list[Argument | None], shown: bool, end: Dating | None = None
     ) -> Forecaster:
+        """`end` is the dating after the last sample, where the recordings do not carry it."""
+        signals, recordings = Signals.of(ys, us), list[Floats]()
+        for y, u in zip(ys, us, strict=True):
+            last = Dating().recording(signals, y, u, sum(map(len, recordings)))
+            recordings.append(last.samples)
+        dating = end or last.dating
         model = self._new_model(signals, dating)
         with fit_progress(shown) as report:
             model.fit(recordings, report)
         warn_of_bad_fit(model, recordings)
         with self._lock:
             self._adopt(model, signals)
-            self._flat, self._dating = flat, dating
+            self._flat, self._dating = ys[0].flat, dating
         return self
 
-    def _fit_placed(self, y: Any, u: Any, timeline: Timeline | None) -> Forecaster:
-        """`fit` on arrays whose times have been placed already, as those of a file are."""
-        signals = Signals.of([y], [u])
-        samples = Dating().recording(signals, y, u, 0).samples
-        return self._fit(signals, [samples], Dating(timeline), np.ndim(y) == 1, False)
+    def _fit_placed(self, y: Floats, u: Floats | None, timeline: Timeline | None) -> Forecaster:
+        """`fit` on arrays that already have one row for each step of the timeline."""
+        return self._fit(*arguments.recordings(y, u), False, Dating(timeline))
 
     @property
     def _timeline(self) -> Timeline | None:
         return self._dating.timeline
 
     def _expect(self, timeline: Timeline) -> None:
-        """Before a `run` on arrays that were placed after `_timeline`, and that end at this one."""
+        """Sets the timeline that the next `run`, on arrays without dates, will end at."""
         self._dating = self._dating.moved_to(timeline)
 
     def _ready_model(self) -> _core.Forecaster:
@@ -336,33 +335,34 @@ class Forecaster(Saved, Locking):
             f"{self.warmup}; give it more, lower warmup, or call fit"
         )
 
-    def _future(self, horizon: int, u: Any, dating: Dating, seen: int, columns: int = 0) -> Future:
+    def _future(
+        self, horizon: int, u: Argument | None, dating: Dating, seen: int, columns: int = 0
+    ) -> Future:
         """The inputs of each step of a forecast."""
         _core.require_memory(
             "a forecast", horizon, 8 + 3 * columns + self.n_inputs, "lower the horizon"
         )
         self._ready_model()
         if u is None and self.n_inputs and horizon <= self._request.input_delay:
-            u = np.full((horizon, self.n_inputs), np.nan)  # the delay outlasts the horizon
-        if horizon == 1 and u is not None and np.ndim(u) < 2 and not dates_of("u", u):
-            # A row, as `step` takes it.
-            frames.require_names("u", u, self._signals.input_names, row=True)
-            u = arguments.row("u", u).reshape(1, -1)
+            u = Argument("u", np.full((horizon, self.n_inputs), np.nan))  # delayed past the horizon
+        if horizon == 1 and u and u.values.ndim < 2 and not u.dates:  # a row, as `step` takes it
+            frames.require_names("u", u.index, self._signals.input_names)
+            u = Argument("u", u.values.reshape(1, -1))
         self._signals.require_input_name(u)
         return dating.future(self._signals, u, seen, horizon, self._request.input_delay)
 
     def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
         return columns[:, 0] if self._flat else columns
 
-    def _advance(self, y: Any, u: Any) -> tuple[Recording, Floats]:
-        """The samples, and four results for each value of y. If it fails, nothing has changed."""
+    def _advance(self, y: Argument, u: Argument | None) -> tuple[Recording, Floats]:
+        """Predicts and learns. The results are (samples, outputs, 4). Failure changes nothing."""
         signals = self._signals if self._model else Signals.of([y], [u])
         recording = self._dating.recording(signals, y, u, self.seen)
         model = self._model or self._new_model(signals, recording.dating)
         results = model.run(recording.samples)
         if not self._model:
             self._adopt(model, signals)
-            self._flat = np.ndim(y) == 1
+            self._flat = y.flat
         self._dating = recording.dating
         return recording, results.reshape(len(recording.samples), signals.real_outputs, 4)
 

@@ -1,62 +1,108 @@
-"""Takes values out of pandas and polars, and puts results back in. Imports neither."""
+"""Converts a user's signals to arrays, once, and labels results. Imports no pandas or polars."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from speedkaf import _arrays
 from speedkaf._arrays import Floats, is_table_of
+from speedkaf._forecast.indexes import Dates, dates_of
 
 
-def unlabelled(values: Any) -> Any:
-    """pandas' own missing value becomes NaN."""
-    if not is_table_of("pandas", values):
-        is_missing = "pandas" in sys.modules and values is sys.modules["pandas"].NA
-        return np.nan if is_missing else values
-    types = values.dtypes if values.ndim == 2 else [values.dtype]
-    if all(kind.kind in "fiub" for kind in types):
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
-    if all(kind.kind in "fiubc" for kind in types):
-        return values.to_numpy(dtype=np.complex128, na_value=np.nan)
-    return (
-        values
-        if any(kind.kind in "mM" for kind in types)
-        else values.to_numpy(object, na_value=np.nan)
-    )
+@dataclass
+class Argument:
+    """The y, u, past or y0 of one call. Only this, never the user's object, is passed inward."""
+
+    name: str  # for messages
+    values: _arrays.Signals  # in the shape that was given
+    library: str | None = None  # "pandas" or "polars"
+    names: list[str] | None = None  # of a frame's columns, or of a series that has one
+    index: Any = None  # pandas' labels of the rows
+    columns: Any = None  # pandas' labels of the columns, or a list of a series' name
+
+    @classmethod
+    def of(cls, name: str, given: Any, expected: list[str] | None = None) -> Argument:
+        """A frame must have the `expected` columns."""
+        is_pandas = is_table_of("pandas", given)
+        if not is_pandas and not is_table_of("polars", given):
+            return cls(name, _to_array(name, given))
+        is_frame = len(given.shape) == 2
+        columns = given.columns if is_frame else [given.name]
+        is_named = is_frame or (given.name is not None and str(given.name) != "")
+        names = list(map(str, columns)) if is_named else None
+        require_names(name, names if is_frame else None, expected)
+        library, index = ("pandas", given.index) if is_pandas else ("polars", None)
+        return cls(name, _to_array(name, given), library, names, index, columns)
+
+    @property
+    def flat(self) -> bool:
+        return self.values.ndim == 1
+
+    @property
+    def dates(self) -> Dates | None:
+        """Read on first use, so that an index which plays no part cannot warn or fail."""
+        if "_dates" not in vars(self):  # cached_property has one lock for all threads before 3.12
+            self._dates = None if self.index is None else dates_of(self.name, self.index)
+        return self._dates
+
+    @property
+    def table(self) -> _arrays.Signals:
+        """The values as (rows, columns)."""
+        return _arrays.as_columns(self.name, self.values)
+
+    def labelled(self, values: Floats, *, named: bool = True) -> Any:
+        """`values`, which have a row for each of ours, in our library and with our labels."""
+        names = self.names if named else None
+        if self.library == "pandas":
+            pandas = sys.modules["pandas"]
+            if values.ndim == 1:
+                return pandas.Series(values, self.index, name=self.columns[0] if named else None)
+            return pandas.DataFrame(values, self.index, self.columns if names else None)
+        if self.library == "polars" and not np.iscomplexobj(values):  # it has no complex type
+            polars = sys.modules["polars"]
+            if values.ndim == 1:
+                return polars.Series(names[0] if names else "", values)
+            return polars.DataFrame(values, schema=names, orient="row")
+        return values
 
 
-def column_names(values: Any) -> list[str] | None:
-    """Of a frame, or of a series that has a name."""
-    if not (is_table_of("pandas", values) or is_table_of("polars", values)):
-        return None
-    if len(values.shape) == 2:
-        return [str(name) for name in values.columns]
-    return None if values.name is None or str(values.name) == "" else [str(values.name)]
+def inputs(u: object, expected: list[str] | None = None) -> Argument | None:
+    return None if u is None else Argument.of("u", u, expected)
 
 
-def require_names(name: str, values: Any, expected: list[str] | None, *, row: bool = False) -> None:
-    """Columns are taken by position, so labelled ones must keep their first order."""
-    if expected is None or len(expected) < 2:
-        return
-    is_row = row and is_table_of("pandas", values)
-    found = list(map(str, values.index)) if is_row else column_names(values)
-    if found is not None and found != expected and (is_row or len(values.shape) == 2):
+def first_recording(name: str, given: object, expected: list[str] | None = None) -> Argument | None:
+    """The first item of a list or tuple of arrays. None for anything else, such as numbers."""
+    first = isinstance(given, list | tuple) and given and Argument.of(name, given[0], expected)
+    return first if first and first.values.ndim else None
+
+
+def row(name: str, given: Any, expected: list[str] | None) -> _arrays.Signals:
+    """One sample of `step`. A pandas row has the names of its columns in its index."""
+    if expected and len(expected) > 1:
+        labels = getattr(given, "columns", None) if is_table_of("polars", given) else None
+        require_names(name, given.index if is_table_of("pandas", given) else labels, expected)
+    return _arrays.row(name, given, _to_array)
+
+
+def require_names(name: str, labels: Iterable[object] | None, expected: list[str] | None) -> None:
+    """Columns are taken by position, so named ones must keep the order that they first had."""
+    is_checked = expected and len(expected) > 1
+    if is_checked and labels is not None and (found := list(map(str, labels))) != expected:
         raise ValueError(f"{name} has the columns {found}, but the model has {expected}")
 
 
-def labelled_like(template: Any, values: Floats, *, named: bool = True) -> Any:
-    """`values`, which have a row for each of the template's, in the template's library."""
-    names = column_names(template) if named else None
-    if is_table_of("pandas", template):
-        pandas = sys.modules["pandas"]
-        if values.ndim == 1:
-            return pandas.Series(values, template.index, name=template.name if named else None)
-        return pandas.DataFrame(values, template.index, template.columns if names else None)
-    if is_table_of("polars", template) and not np.iscomplexobj(values):  # it has no complex type
-        polars = sys.modules["polars"]
-        if values.ndim == 1:
-            return polars.Series(names[0] if names else "", values)
-        return polars.DataFrame(values, schema=names, orient="row")
-    return values
+def _to_array(name: str, given: Any) -> _arrays.Signals:
+    """pandas' own missing value becomes NaN."""
+    if is_table_of("pandas", given):
+        kinds = {kind.kind for kind in (given.dtypes if given.ndim == 2 else [given.dtype])}
+        if not kinds & set("mM"):  # dates and durations are left for `signals` to refuse
+            dtype = float if kinds <= set("fiub") else complex if kinds <= set("fiubc") else object
+            given = given.to_numpy(dtype, na_value=np.nan)
+    elif "pandas" in sys.modules and given is sys.modules["pandas"].NA:
+        given = np.nan
+    return _arrays.signals(name, given)

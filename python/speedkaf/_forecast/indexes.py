@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -14,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from speedkaf._arrays import Floats, is_table_of
+from speedkaf._arrays import Floats
 from speedkaf._errors import warn
 from speedkaf._time.calendars import Calendar, Even, Months, OpenDays
 from speedkaf._time.grid import Grid, candidates
@@ -34,7 +35,7 @@ class Dates(NamedTuple):
         return _holidays(self.frequency) if getattr(self.frequency, "calendar", None) else []
 
     def calendars(self) -> list[Calendar]:
-        """The frequency as one of our calendars, which need no pandas, or else as its own."""
+        """The frequency as one of our calendars if possible, or else as a pandas offset."""
         with suppress(ValueError, OverflowError), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # pandas' own, on names and types that it will change
             return _calendars(self) if self.times.dated else []
@@ -52,9 +53,8 @@ class Style:
     frequency: str | None = None
 
     @classmethod
-    def of(cls, values: Any) -> Style | None:
-        pandas, index = sys.modules["pandas"], _time_level("y", values.index)
-        labels = values.columns.tolist() if values.ndim == 2 else [values.name]
+    def of(cls, index: Any, labels: Sequence[Any]) -> Style | None:
+        pandas, index = sys.modules["pandas"], _time_level("y", index)
         *columns, name = (
             one if one is None or type(one) in (str, int) else str(one)
             for one in (*labels, index.name)
@@ -65,15 +65,15 @@ class Style:
             return cls("dates", columns, name, getattr(index, "unit", "ns"), index.freqstr)
         return cls("numbers", columns, name) if index.dtype.kind == "i" else None
 
-    def labelled(self, values: Floats, times: Times, calendar: Calendar | None) -> Any:
+    def labelled(self, tables: list[Floats], times: Times, calendar: Calendar | None) -> list[Any]:
         try:
             import pandas
         except ImportError:  # the model was saved where pandas was installed
-            return values
+            return tables
         index = self._index(pandas, times, calendar).rename(self.name)
-        if values.ndim == 1:
-            return pandas.Series(values, index, name=self.columns[0])
-        return pandas.DataFrame(values, index, self.columns)
+        if tables[0].ndim == 1:
+            return [pandas.Series(one, index, name=self.columns[0]) for one in tables]
+        return [pandas.DataFrame(one, index, self.columns) for one in tables]
 
     def _index(self, pandas: Any, times: Times, calendar: Calendar | None) -> Any:
         if self.kind == "numbers":
@@ -95,7 +95,7 @@ class Style:
 
 
 def _frequencies(name: str | None, calendar: Calendar | None) -> list[Any]:
-    """Those that a forecast's index may have, the likeliest first."""
+    """The frequencies to try for a forecast's index, the likeliest first."""
     named = []
     with suppress(ValueError):
         named = [known_frequency(name)] if name else []
@@ -109,7 +109,7 @@ def _frequencies(name: str | None, calendar: Calendar | None) -> list[Any]:
     return [*named, "infer"]
 
 
-# A country's holidays are thousands of dates, and a stream brings them with every row.
+# Cached, since a country's holidays are thousands of dates, and come with every row of a stream.
 @lru_cache(maxsize=8)
 def _holidays(frequency: Any) -> list[str]:
     return list(frequency.calendar.holidays.astype(str).tolist())
@@ -121,12 +121,12 @@ def _open_day(weekmask: str, holidays: tuple[str, ...]) -> Any:
     return sys.modules["pandas"].offsets.CustomBusinessDay(weekmask=days, holidays=holidays)
 
 
-def dates_of(name: str, values: Any) -> Dates | None:
-    """Whole numbers are no dates: they are often row numbers, which start anew or run backward."""
-    if not is_table_of("pandas", values) or not len(values):
+def dates_of(name: str, index: Any) -> Dates | None:
+    """The times in a pandas index. Integers do not count, since they are often row numbers."""
+    if not len(index):
         return None
-    index = _time_level(name, values.index)
-    if index.dtype.kind == "m" and not index.hasnans:  # time since a start, which may come anew
+    index = _time_level(name, index)
+    if index.dtype.kind == "m" and not index.hasnans:  # elapsed time, which may restart at zero
         return Dates(Times(index.to_numpy("m8[ns]").view(np.int64), dated=False))
     if (index := _as_datetimes(index)) is None:
         return None
@@ -156,8 +156,8 @@ def _time_level(name: str, index: Any) -> Any:
     if times.has_duplicates and any(PART_OF_TIME.fullmatch(str(level.name)) for level in others):
         return index  # as (date, hour), whose rows come in order
     for level in others:
-        # Names in blocks are ids. A number, such as a year, or a name that recurs, such as a
-        # weekday's, may belong to one series.
+        # A level of names, each in one block of rows, tells series apart. A numeric level (a year)
+        # or one whose names recur (a weekday) can be part of a single series.
         is_in_blocks = np.count_nonzero(np.diff(level.factorize()[0])) < level.nunique()
         if times.has_duplicates or (level.dtype.kind not in "iufM" and is_in_blocks):
             raise ValueError(

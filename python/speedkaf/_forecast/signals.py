@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._forecast.frames import column_names, require_names, unlabelled
+from speedkaf._forecast.frames import Argument, require_names
 
 
 @dataclass(frozen=True)
@@ -25,17 +24,19 @@ class Signals:
     input_names: list[str] | None = None
 
     @classmethod
-    def of(cls, ys: Sequence[Any], us: Sequence[Any]) -> Signals:
+    def of(cls, ys: Sequence[Argument], us: Sequence[Argument | None]) -> Signals:
         """The first recording sets the counts and names. A signal is complex if it is in any."""
-        outputs = [_table("y", y, True) for y in ys]
-        inputs = [_table("u", u, True) for u in us if u is not None]
+        y, u, inputs = ys[0], us[0], list(filter(None, us))
+        for part in (ys, inputs if u else []):
+            for one in part[1:]:
+                require_names(one.name, None if one.flat else one.names, part[0].names)
         return cls(
-            outputs[0].shape[1],
-            0 if us[0] is None else inputs[0].shape[1],
-            any(map(np.iscomplexobj, outputs)),
-            any(map(np.iscomplexobj, inputs)),
-            column_names(ys[0]),
-            column_names(us[0]),
+            y.table.shape[1],
+            u.table.shape[1] if u else 0,
+            any(np.iscomplexobj(one.values) for one in ys),
+            any(np.iscomplexobj(one.values) for one in inputs),
+            y.names,
+            u.names if u else None,
         )
 
     @classmethod
@@ -58,11 +59,11 @@ class Signals:
             request, self.real_outputs, inputs, self.complex_outputs, self.complex_inputs
         )
 
-    def output_columns(self, name: str, y: Any) -> Floats:
-        require_names(name, y, self.names)
-        return _real_columns(name, y, self.outputs, self.complex_outputs)
+    def output_columns(self, y: Argument) -> Floats:
+        return _real_columns(y, self.outputs, self.complex_outputs)
 
-    def input_columns(self, u: Any, rows: int | None, whose: str) -> Floats:
+    def input_columns(self, u: Argument | None, rows: int | None = None, whose: str = "") -> Floats:
+        """If `rows` is given, u must have that many. `whose` names what it must match."""
         if u is None:
             if self.inputs:
                 raise ValueError(
@@ -70,22 +71,20 @@ class Signals:
                 )
             return np.empty((rows or 0, 0))
         if not self.inputs:
-            _core.require_samples("u", _arrays.paired(_table("u", u, True)), 0, True)
+            _core.require_samples("u", _arrays.paired(u.table), 0, True)
             raise ValueError(
                 "u was given, but the model began without inputs; use a new Forecaster"
             )
-        require_names("u", u, self.input_names)
-        array = _real_columns("u", u, self.inputs, self.complex_inputs)
+        array = _real_columns(u, self.inputs, self.complex_inputs)
         if rows is not None and len(array) != rows:
             raise ValueError(f"u has {len(array)} rows, but {whose} has {rows}; give one for each")
         return array
 
-    def require_input_name(self, u: Any) -> None:
-        """Of future inputs. Another recording may well have another name for its one input."""
-        found, expected = column_names(u), self.input_names
-        is_lone = found and expected and len(found) == len(expected) == 1
+    def require_input_name(self, u: Argument | None) -> None:
+        """Checks a single input's name. Only forecasts do: a new recording may rename it."""
+        found, expected = (u and u.names) or [], self.input_names or []
         # pandas calls a column without a name 0.
-        if found and expected and is_lone and found != expected and "0" not in found + expected:
+        if len(found) == len(expected) == 1 and found != expected and "0" not in found + expected:
             raise ValueError(
                 f"u is named {found[0]!r}, but the model's input is {expected[0]!r}; rename it"
             )
@@ -96,18 +95,17 @@ class Signals:
         return own.view(complex) if self.complex_outputs else own
 
     def spreads(self, columns: Floats) -> Floats:
-        """That of a complex value is the root mean square of its error's modulus."""
+        """Standard deviations. For a complex value, the root mean square of |error|."""
         return np.abs(self.values(columns))
 
 
-def _table(name: str, values: Any, may_be_complex: bool) -> _arrays.Signals:
-    convert = _arrays.signals if may_be_complex else _arrays.floats
-    return _arrays.columns(name, unlabelled(values), convert)[0]
-
-
-def _real_columns(name: str, values: Any, width: int, is_complex: bool) -> Floats:
-    """Finite or NaN. A complex value is missing if either part is."""
-    table = _table(name, values, is_complex)
+def _real_columns(given: Argument, width: int, is_complex: bool) -> Floats:
+    """The core's columns, each value finite or NaN. A complex one is NaN if either part is."""
+    if np.iscomplexobj(given.values) and not is_complex:
+        raise ValueError(
+            f"{given.name} must hold real numbers, not complex numbers; convert it first"
+        )
+    name, table = given.name, given.table
     _core.require_samples(name, np.ascontiguousarray(table.real), width, True)
     if not is_complex:
         return table

@@ -2,60 +2,64 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from speedkaf import _arrays, _core
+from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._errors import warn
-from speedkaf._forecast import in_use
+from speedkaf._forecast import frames, in_use
 from speedkaf._forecast.dating import matching
-from speedkaf._forecast.frames import unlabelled
-from speedkaf._forecast.indexes import Dates, dates_of
+from speedkaf._forecast.frames import Argument
+from speedkaf._forecast.indexes import Dates
 from speedkaf._forecast.signals import Signals
 from speedkaf._time.timeline import Placement, pick
 
 
-def split_past(
-    model: _core.Forecaster, signals: Signals, past: Any, u: Any, horizon: int
-) -> tuple[Any, Any, Any]:
-    """The y of `past`, its inputs, and the inputs that follow them."""
-    paired = bool(signals.inputs) and isinstance(past, tuple) and len(past) == 2
-    y, before = past if paired and np.ndim(past[0]) else (past, None)
-    if before is not None or not signals.inputs:
-        return y, before, u
-    given, rows = len(signals.output_columns("past", y)), len(signals.input_columns(u, None, ""))
-    if rows == horizon and not any(in_use.lags(model, "input_lags")):  # none before can matter
-        return y, np.full((given, signals.inputs), np.nan), u
-    if dates_of("past", y) and dates_of("u", u):
-        return y, u, u
+def read_past(signals: Signals, past: Any) -> tuple[Argument, Argument | None]:
+    """Converts `past`, which is y, or for a model with inputs may be the pair (y, u)."""
+    is_pair = signals.inputs and isinstance(past, tuple) and len(past) == 2
+    if is_pair and (y := frames.first_recording("past", past, signals.names)):
+        return y, frames.inputs(past[1], signals.input_names)
+    return Argument.of("past", past, signals.names), None
+
+
+def split_inputs(
+    model: _core.Forecaster, signals: Signals, past: Argument, u: Argument | None, horizon: int
+) -> tuple[Argument | None, Argument | None]:
+    """Divides u into the inputs that go with `past` and those of the horizon."""
+    given, rows = len(signals.output_columns(past)), len(signals.input_columns(u))
+    if rows == horizon and not any(in_use.lags(model, "input_lags")):  # earlier inputs go unused
+        return Argument("u", np.full((given, signals.inputs), np.nan)), u
+    if u is None or (past.dates and u.dates):  # each part is found by its dates
+        return u, u
     if rows != given + horizon:
         raise ValueError(
             f"u has {rows} rows, but needs {given} for past and then {horizon} for "
             "the horizon; give them all, or pass past=(y, u)"
         )
-    table = _arrays.signals("u", unlabelled(u))
-    return y, table[:given], table[given:].reshape(horizon, -1)
+    return Argument("u", u.table[:given]), Argument("u", u.table[given:])
 
 
 def initial_values(
-    model: _core.Forecaster, signals: Signals, y0: Any, rows: int, placement: Placement | None
+    model: _core.Forecaster, signals: Signals, y0: Argument, rows: int, placement: Placement | None
 ) -> Floats:
     """The first samples of a simulation whose u has `rows` rows."""
-    values = np.atleast_1d(_arrays.signals("y0", unlabelled(y0)))
+    y0 = replace(y0, values=np.atleast_1d(y0.values))
     empty = np.empty((0, signals.real_outputs))
-    given = signals.output_columns("y0", values) if values.size else empty
+    given = signals.output_columns(y0) if y0.values.size else empty
     if len(given) > rows:
         raise ValueError(f"y0 has {len(given)} samples, but u has only {rows}, and must cover them")
     if placement and len(given):
-        given = _on_oldest_rows(given, dates_of("y0", y0), placement)
+        given = _on_oldest_rows(given, y0.dates, placement)
     from_rest(model, given, "y0", max(in_use.lags(model, "lags"), default=0))
     return given
 
 
 def _on_oldest_rows(given: Floats, dates: Dates | None, placement: Placement) -> Floats:
-    """By date, if y0 has some of u's dates."""
+    """Puts y0 on the first samples of u: by date if they share dates, and else by position."""
     ticks = placement.times.ticks
     rows = matching(ticks, dates.times.ticks, placement.timeline) if dates else np.array([-1])
     if rows[0] >= 0:
@@ -68,7 +72,7 @@ def _on_oldest_rows(given: Floats, dates: Dates | None, placement: Placement) ->
 
 
 def from_rest(model: _core.Forecaster, samples: Floats, name: str, needed: int) -> Floats:
-    """With too few samples for the lags, the first stands in for those before it."""
+    """Pads the samples to the `needed` length with the first, as if the system had rested."""
     if len(samples) >= needed:
         return samples
     message = f"{name} has {len(samples)} samples, but the model looks {needed} back"
