@@ -1,6 +1,7 @@
 """The commands that read files, checked against the Python interface and plain NumPy."""
 
 import json
+import subprocess
 import sys
 from pathlib import Path
 
@@ -198,6 +199,19 @@ def test_version_help_and_experiments(cli):
     assert "forecast" in cli("").out
     for command in ("demo", "forecast", "simulate", "stream", "export", "experiments"):
         assert f"usage: speedkaf {command}" in cli(f"{command} --help").out
+
+
+@pytest.mark.parametrize(
+    ("command", "status"), [("--version", 0), ("--help", 0), ("forecast --help", 0), ("demo", 2)]
+)
+def test_only_running_a_command_needs_arrow(command, status):
+    script = "import sys; sys.modules['pyarrow'] = None; import speedkaf._cli as c; exit(c.main())"
+    words = [sys.executable, "-c", script, *command.split()]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert done.returncode == status, done.stderr
+    if status:
+        assert "pyarrow" in done.stderr
+        assert done.stderr.count("\n") == 1
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,8 @@
 import io
 import sys
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 
 import speedkaf
 
@@ -53,15 +54,29 @@ def _run(argv: list[str]) -> int:
         arguments = parser.parse_args(argv)
     except SystemExit:  # --help and --version; bad flags raise ValueError
         return 0
+    run = _command(arguments.command)
     # Warnings are held back like notes, so that a failure prints its one line and no more.
     with warnings.catch_warnings(record=arguments.command != "stream") as caught:
         warnings.simplefilter("default", speedkaf.AccuracyWarning)
         if caught is None:
             warnings.showwarning = lambda message, *_, **__: tell("warning", str(message))
-        status: int = arguments.run(arguments)
+        status = run(arguments)
     for warning in caught or ():
         tell("warning", str(warning.message))
     return status
+
+
+def _command(name: str) -> Callable[[Namespace], int]:
+    """The commands load Arrow, so they are imported late: --help and --version work without it."""
+    from . import export, forecast, simulate, stream
+
+    return {
+        "demo": forecast.run_demo,
+        "forecast": forecast.run,
+        "simulate": simulate.run,
+        "stream": stream.run,
+        "export": export.run,
+    }[name]
 
 
 def _describe(error: BaseException) -> str:

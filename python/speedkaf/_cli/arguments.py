@@ -6,8 +6,6 @@ from collections.abc import Callable
 import speedkaf
 from speedkaf._console import Parser
 
-from . import export, forecast, simulate, stream
-
 _MAX_COUNT = 10_000_000
 
 
@@ -21,18 +19,17 @@ def build_parser() -> argparse.ArgumentParser:
     version = f"speedkaf {speedkaf.__version__} ({speedkaf.simd()})"
     parser.add_argument("--version", action="version", version=version)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
-    for name, run, add_flags, purpose in (
-        ("demo", forecast.run_demo, _add_forecast_results, "predict a generated chaotic series"),
-        ("forecast", forecast.run, _add_forecast, "predict a column of a file, sample by sample"),
-        ("simulate", simulate.run, _add_simulate, "fit a system on one file, free-run on another"),
-        ("stream", stream.run, _add_stream, "answer each line of standard input at once"),
-        ("export", export.run, _add_export, "write a saved model as a C99 header"),
+    for name, add_flags, purpose in (
+        ("demo", _add_forecast_results, "predict a generated chaotic series"),
+        ("forecast", _add_forecast, "predict a column of a file, sample by sample"),
+        ("simulate", _add_simulate, "fit a system on one file, free-run on another"),
+        ("stream", _add_stream, "answer each line of standard input at once"),
+        ("export", _add_export, "write a saved model as a C99 header"),
     ):
         description = f"{purpose[0].upper()}{purpose[1:]}."
         command = commands.add_parser(
             name, help=purpose, description=description, allow_abbrev=False
         )
-        command.set_defaults(run=run)
         add_flags(command)
     # Listed for the help only: main hands its arguments over unparsed.
     commands.add_parser("experiments", help="reproduce the paper's experiments")
