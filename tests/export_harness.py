@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -29,10 +31,23 @@ int main(void) {
 """
 
 
-def require_tools(*tools):
-    """CI installs them all, so there a missing one is a failure."""
-    if missing := [tool for tool in tools if not shutil.which(tool)]:
+def require(present):
+    """Skips unless each named thing is present. CI installs them all, so there it fails."""
+    if missing := ", ".join(name for name, found in present.items() if not found):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {missing}")
+
+
+def require_tools(*tools):
+    require({tool: shutil.which(tool) for tool in tools})
+
+
+@cache
+def has_library(compiler, header, *flags):
+    """Whether a program that only includes the header compiles and links."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "main.c").write_text(f"#include <{header}>\nint main(void) {{ return 0; }}\n")
+        done = subprocess.run([compiler, "main.c", *flags], cwd=folder, capture_output=True)
+    return done.returncode == 0
 
 
 def run_example(board, tools, *arguments):

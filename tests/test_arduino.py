@@ -6,14 +6,24 @@ import subprocess
 
 import numpy as np
 import pytest
-from export_harness import EXAMPLES, STRICT, build, require_tools, rms, run_example, stream
+from export_harness import (
+    EXAMPLES,
+    STRICT,
+    build,
+    has_library,
+    require,
+    require_tools,
+    rms,
+    run_example,
+    stream,
+)
 from plants import spring
 from test_export import MODELS, SUM, data, eigenmap, trained
 from test_export_forecaster import fitted, seasonal
 
 import speedkaf as sk
 
-TOOLS = ("avr-gcc", "cc")
+EXAMPLE = runpy.run_path(EXAMPLES / "arduino/run.py")
 AVR = ["avr-gcc", "-std=c99", "-mmcu=atmega2560", "-Os", "-ffunction-sections", "-Wl,--gc-sections"]
 
 # Each calls all that its kind of header has.
@@ -22,6 +32,20 @@ SERIES = """v = model_step(v, x) + model_skip(x) + model_predict(x);
 PREDICTOR = "v = model_predict(x);"
 GRADIENT = PREDICTOR + "v = model_step(x, v) + model_step_weighted(x, v, v);"
 KALMAN = GRADIENT + "v = model_predict_std(x);"
+
+
+def require_avr():
+    require_tools("avr-gcc", "avr-size")
+    require({"avr-libc": has_library("avr-gcc", "avr/pgmspace.h", "-mmcu=atmega328p")})
+
+
+def require_uno(*, sketch):
+    require_avr()
+    require_tools("cc")
+    present = {"simavr (libsimavr-dev)": has_library("cc", "simavr/sim_elf.h", "-lsimavr")}
+    if sketch:
+        present["the Arduino core (arduino-core-avr)"] = (EXAMPLE["ARDUINO"] / "cores").is_dir()
+    require(present)
 
 
 def firmware(folder, calls, compiler):
@@ -33,13 +57,28 @@ def firmware(folder, calls, compiler):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.parametrize("in_ci", [False, True])
+def test_a_missing_emulator_and_core_are_named(in_ci, tmp_path, monkeypatch):
+    require_avr()
+    require_tools("cc")
+    assert not has_library("cc", "stdio.h", "-lno-such-library")
+    monkeypatch.setenv("CI", str(in_ci).lower())
+    monkeypatch.setitem(globals(), "has_library", lambda compiler, *_: compiler != "cc")
+    monkeypatch.setitem(EXAMPLE, "ARDUINO", tmp_path)
+    with pytest.raises((pytest.fail.Exception, pytest.skip.Exception)) as caught:
+        require_uno(sketch=True)
+    assert caught.type is (pytest.fail if in_ci else pytest.skip).Exception
+    assert caught.match("needs simavr .* the Arduino core")
+
+
 def test_the_example_and_its_sketch():
-    figure = run_example("arduino", TOOLS, "--steps", 300)
+    require_uno(sketch=True)
+    figure = run_example("arduino", (), "--steps", 300)
     assert figure(r"RAM +(\d+) bytes of 1200") < figure(r"RAM .* sketch takes (\d+)") < 1200
 
 
 def test_an_uno_learns_as_the_host_does(tmp_path):
-    require_tools(*TOOLS)
+    require_uno(sketch=False)
     y = sk.mackey_glass(3600, noise=0.02, seed=1)
     model = sk.Forecaster().fit(y[:3000])
     report = sk.export_c(model, tmp_path / "model.h", learn=True, ram=1200, flash=16000)
@@ -47,7 +86,7 @@ def test_an_uno_learns_as_the_host_does(tmp_path):
     clean = np.r_[y[3000:3200], 0.1 + 0.85 * y[3200:]]
     given = clean + 3 * (np.arange(600) % 150 == 70)
     given[100:103] = np.nan
-    uno = runpy.run_path(EXAMPLES / "arduino/run.py")["emulate"](tmp_path, given, sketch=False)
+    uno = EXAMPLE["emulate"](tmp_path, given, sketch=False)
     statement = "model_forecast_std(1, 0, out, out + 1); model_step(in[0], 0);"
     host = stream(tmp_path, statement, given, "float32", outputs=2)
     assert np.abs(np.c_[uno.predictions, uno.deviations] - host).max() < 1e-4
@@ -79,7 +118,7 @@ CASES = {
 
 @pytest.mark.parametrize("kind", CASES)
 def test_tables_stay_in_flash_and_the_report_covers_the_code(kind, tmp_path):
-    require_tools("avr-gcc")
+    require_avr()
     make, calls = CASES[kind]
     model = make()
     for learn in (False, True) if calls == SERIES else (calls != PREDICTOR,):
@@ -95,7 +134,7 @@ def test_tables_stay_in_flash_and_the_report_covers_the_code(kind, tmp_path):
 
 @pytest.mark.parametrize("kind", ["kernel", "law", "float64"])
 def test_what_needs_a_double_does_not_compile_for_an_avr(kind, tmp_path):
-    require_tools("avr-gcc")
+    require_avr()
     if kind == "law":
         model = sk.Forecaster(2, 2, retune=False).fit(*spring(800, 0))
     else:
