@@ -25,6 +25,10 @@ import speedkaf as sk
 
 EXAMPLE = runpy.run_path(EXAMPLES / "arduino/run.py")
 AVR = ["avr-gcc", "-std=c99", "-mmcu=atmega2560", "-Os", "-ffunction-sections", "-Wl,--gc-sections"]
+CORTEX_M4 = [
+    *("arm-none-eabi-gcc", "-std=c99", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
+    *("-O2", "-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,--entry=main"),
+]
 
 # Each calls all that its kind of header has.
 SERIES = """v = model_step(v, x) + model_skip(x) + model_predict(x);
@@ -130,6 +134,62 @@ def test_tables_stay_in_flash_and_the_report_covers_the_code(kind, tmp_path):
         assert initialised == 0
         assert zeroed - 38 <= report.ram_bytes  # less v, n and x
         assert 0.55 * report.code_bytes < flash - report.flash_bytes <= report.code_bytes
+
+
+def code_size(folder, calls, compiler, report):
+    done = firmware(folder, calls, compiler)
+    assert done.returncode == 0, done.stderr
+    sizes = subprocess.check_output([compiler[0].replace("gcc", "size"), folder / "firmware"])
+    return int(sizes.split()[6]) - report.flash_bytes
+
+
+def pinned(kind, lags, **settings):
+    """Nothing is searched for, so every processor exports the same code."""
+    fixed = {"sigma": 3, "noise": 0.01, "forgetting": 0.99, "retune": False}
+    return sk.Forecaster(lags, **fixed, **settings).fit(*seasonal(700, kind))
+
+
+def wide(features, rule, inputs, outputs):
+    random = np.random.default_rng(0)
+    X = random.uniform(-1, 1, (150, inputs))
+    model = sk.Filter(features.fit(X[:40]), rule)
+    model.run(X, np.sin(X @ random.normal(size=(inputs, outputs))))
+    return model
+
+
+SEVERAL = "model_predict(x, x + 1);"
+SEVERAL_KALMAN = f"""{SEVERAL} model_predict_std(x, x + 1); model_step(x, x + 2, x + 1);
+    model_step_weighted(x, x + 2, v, x + 1);"""
+LARGE = {
+    "seasons": (lambda: pinned("growing", 4, seasons=[12, 60], max_centers=20), SERIES, True),
+    "a floor": (lambda: pinned("resting", 14, seasons=[12, 60], max_centers=30), SERIES, True),
+    "no seasons": (lambda: pinned("resting", 20, seasons=[], max_centers=16), SERIES, True),
+    "long lags": (lambda: pinned("resting", [1, 2, 70], seasons=[], max_centers=40), SERIES, False),
+    "five outputs": (
+        lambda: wide(sk.RandomFourier(1.0, 50, seed=0), sk.ExRLS(0.999, 1e-4, 0.99), 20, 5),
+        SEVERAL_KALMAN,
+        True,
+    ),
+    "predictor": (lambda: wide(sk.Eigenmap(sk.Matern(2.0), 33), sk.RLS(), 17, 19), SEVERAL, False),
+}
+
+
+@pytest.mark.parametrize("kind", LARGE)
+def test_the_report_covers_the_code_for_large_arrays(kind, tmp_path):
+    require_avr()
+    make, calls, learn = LARGE[kind]
+    report = sk.export_c(make(), tmp_path / "model.h", learn=learn, ram=8000)
+    assert not report.reduced
+    assert 0.55 * report.code_bytes < code_size(tmp_path, calls, AVR, report) <= report.code_bytes
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("kind", ["fourier", "sum"])
+def test_the_report_covers_the_libm_of_a_cortex_m4(kind, dtype, tmp_path):
+    require_tools(CORTEX_M4[0])
+    require({"newlib": has_library(CORTEX_M4[0], "math.h", *CORTEX_M4[1:])})
+    report = sk.export_c(trained(MODELS[kind]()), tmp_path / "model.h", dtype=dtype)
+    assert code_size(tmp_path, PREDICTOR, CORTEX_M4, report) <= report.code_bytes
 
 
 @pytest.mark.parametrize("kind", ["kernel", "law", "float64"])

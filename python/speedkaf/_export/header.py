@@ -13,11 +13,17 @@ from .literals import c_type
 from .part import Part, Type
 
 # Code is reckoned from its operators and calls. These figures lie a little above what avr-gcc -Os
-# makes, which is more than a 32-bit processor needs. tests/test_arduino.py holds them to that.
+# makes, which is more than a 32-bit processor needs, libm aside. tests/test_arduino.py holds them
+# to that.
 _OPERATOR = re.compile(r" (?:[-+*/<>]|[-+*/<>]=|\?) |\w\(")
 _BYTES_PER_OPERATOR = 20
 _BYTES_OF_LIBRARY = {"predictor": 1100, "filter": 2700, "chain": 2100, "dynamics": 2100}
 _BYTES_FOR_SEASONS, _BYTES_FOR_DOUBLE = 900, 4000
+_BYTES_FOR_COSINE = 3000  # newlib's, on a Cortex-M4, reduces its argument with long tables
+# One AVR instruction reaches only 64 bytes past a pointer, so the same C compiles to more code as
+# its arrays grow. Each pair is (bytes of RAM, extra bytes per operator above that much RAM). The
+# rules without a full covariance have that much to spare in the figures above.
+_LARGE_PREDICTOR, _LARGE_FIXED_SERIES, _LARGE_COVARIANCE = (64, 3), (384, 1), (384, 4)
 # Frames are largest on a Cortex-M4F, which saves its floating-point registers too.
 _BYTES_OF_FRAMES = {"predictor": 192, "filter": 320, "chain": 384, "dynamics": 512}
 
@@ -90,10 +96,22 @@ class Header:
         self.frame_bytes = _BYTES_OF_FRAMES[kind] + sample.itemsize * part.values.get(
             "direct_size", 0
         )
+        self.code_bytes = self._code_bytes(kind)
+
+    def _code_bytes(self, kind: str) -> int:
+        part, per_operator = self.part, _BYTES_PER_OPERATOR
+        for applies, (ram, extra) in (
+            (kind == "predictor", _LARGE_PREDICTOR),
+            (kind != "predictor" and not part.has("learns"), _LARGE_FIXED_SERIES),
+            (part.has("is_kalman"), _LARGE_COVARIANCE),
+        ):
+            if applies and self.ram_bytes > ram:
+                per_operator += extra
         operators = sum(len(_OPERATOR.findall(code)) for code in self._linker.code)
         library = _BYTES_OF_LIBRARY[kind] + _BYTES_FOR_DOUBLE * part.uses_double
-        library += _BYTES_FOR_SEASONS * bool(part.values.get("has_direct"))
-        self.code_bytes = round_up(library + _BYTES_PER_OPERATOR * operators, 100)
+        library += _BYTES_FOR_SEASONS * part.has("has_direct")
+        library += _BYTES_FOR_COSINE * part.has("is_fourier")
+        return round_up(library + per_operator * operators, 100)
 
     def text(self) -> str:
         name, inputs, outputs = self._name, self.part.values["inputs"], self.part.values["outputs"]

@@ -32,6 +32,10 @@ class Part:
     def uses_double(self) -> bool:
         return self.real == DOUBLE or any(part.uses_double for part in self.parts.values())
 
+    def has(self, flag: str) -> bool:
+        """Whether it, or any of its parts, sets the flag."""
+        return bool(self.values.get(flag)) or any(part.has(flag) for part in self.parts.values())
+
     def flattened(self) -> dict[str, list[float]]:
         own = self.values | precision_flags(self.real)
         flat = {name: np.ravel(value).astype(float).tolist() for name, value in own.items()}
