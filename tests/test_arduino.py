@@ -6,15 +6,29 @@ import subprocess
 
 import numpy as np
 import pytest
-from export_harness import EXAMPLES, STRICT, build, require_tools, rms, run_example, stream
+from export_harness import (
+    EXAMPLES,
+    STRICT,
+    build,
+    has_library,
+    require,
+    require_tools,
+    rms,
+    run_example,
+    stream,
+)
 from plants import spring
 from test_export import MODELS, SUM, data, eigenmap, trained
 from test_export_forecaster import fitted, seasonal
 
 import speedkaf as sk
 
-TOOLS = ("avr-gcc", "cc")
+EXAMPLE = runpy.run_path(EXAMPLES / "arduino/run.py")
 AVR = ["avr-gcc", "-std=c99", "-mmcu=atmega2560", "-Os", "-ffunction-sections", "-Wl,--gc-sections"]
+CORTEX_M4 = [
+    *("arm-none-eabi-gcc", "-std=c99", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
+    *("-O2", "-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,--entry=main"),
+]
 
 # Each calls all that its kind of header has.
 SERIES = """v = model_step(v, x) + model_skip(x) + model_predict(x);
@@ -22,6 +36,20 @@ SERIES = """v = model_step(v, x) + model_skip(x) + model_predict(x);
 PREDICTOR = "v = model_predict(x);"
 GRADIENT = PREDICTOR + "v = model_step(x, v) + model_step_weighted(x, v, v);"
 KALMAN = GRADIENT + "v = model_predict_std(x);"
+
+
+def require_avr():
+    require_tools("avr-gcc", "avr-size")
+    require({"avr-libc": has_library("avr-gcc", "avr/pgmspace.h", "-mmcu=atmega328p")})
+
+
+def require_uno(*, sketch):
+    require_avr()
+    require_tools("cc")
+    present = {"simavr (libsimavr-dev)": has_library("cc", "simavr/sim_elf.h", "-lsimavr")}
+    if sketch:
+        present["the Arduino core (arduino-core-avr)"] = (EXAMPLE["ARDUINO"] / "cores").is_dir()
+    require(present)
 
 
 def firmware(folder, calls, compiler):
@@ -33,13 +61,28 @@ def firmware(folder, calls, compiler):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.parametrize("in_ci", [False, True])
+def test_a_missing_emulator_and_core_are_named(in_ci, tmp_path, monkeypatch):
+    require_avr()
+    require_tools("cc")
+    assert not has_library("cc", "stdio.h", "-lno-such-library")
+    monkeypatch.setenv("CI", str(in_ci).lower())
+    monkeypatch.setitem(globals(), "has_library", lambda compiler, *_: compiler != "cc")
+    monkeypatch.setitem(EXAMPLE, "ARDUINO", tmp_path)
+    with pytest.raises((pytest.fail.Exception, pytest.skip.Exception)) as caught:
+        require_uno(sketch=True)
+    assert caught.type is (pytest.fail if in_ci else pytest.skip).Exception
+    assert caught.match("needs simavr .* the Arduino core")
+
+
 def test_the_example_and_its_sketch():
-    figure = run_example("arduino", TOOLS, "--steps", 300)
+    require_uno(sketch=True)
+    figure = run_example("arduino", (), "--steps", 300)
     assert figure(r"RAM +(\d+) bytes of 1200") < figure(r"RAM .* sketch takes (\d+)") < 1200
 
 
 def test_an_uno_learns_as_the_host_does(tmp_path):
-    require_tools(*TOOLS)
+    require_uno(sketch=False)
     y = sk.mackey_glass(3600, noise=0.02, seed=1)
     model = sk.Forecaster().fit(y[:3000])
     report = sk.export_c(model, tmp_path / "model.h", learn=True, ram=1200, flash=16000)
@@ -47,7 +90,7 @@ def test_an_uno_learns_as_the_host_does(tmp_path):
     clean = np.r_[y[3000:3200], 0.1 + 0.85 * y[3200:]]
     given = clean + 3 * (np.arange(600) % 150 == 70)
     given[100:103] = np.nan
-    uno = runpy.run_path(EXAMPLES / "arduino/run.py")["emulate"](tmp_path, given, sketch=False)
+    uno = EXAMPLE["emulate"](tmp_path, given, sketch=False)
     statement = "model_forecast_std(1, 0, out, out + 1); model_step(in[0], 0);"
     host = stream(tmp_path, statement, given, "float32", outputs=2)
     assert np.abs(np.c_[uno.predictions, uno.deviations] - host).max() < 1e-4
@@ -79,7 +122,7 @@ CASES = {
 
 @pytest.mark.parametrize("kind", CASES)
 def test_tables_stay_in_flash_and_the_report_covers_the_code(kind, tmp_path):
-    require_tools("avr-gcc")
+    require_avr()
     make, calls = CASES[kind]
     model = make()
     for learn in (False, True) if calls == SERIES else (calls != PREDICTOR,):
@@ -93,9 +136,65 @@ def test_tables_stay_in_flash_and_the_report_covers_the_code(kind, tmp_path):
         assert 0.55 * report.code_bytes < flash - report.flash_bytes <= report.code_bytes
 
 
+def code_size(folder, calls, compiler, report):
+    done = firmware(folder, calls, compiler)
+    assert done.returncode == 0, done.stderr
+    sizes = subprocess.check_output([compiler[0].replace("gcc", "size"), folder / "firmware"])
+    return int(sizes.split()[6]) - report.flash_bytes
+
+
+def pinned(kind, lags, **settings):
+    """Nothing is searched for, so every processor exports the same code."""
+    fixed = {"sigma": 3, "noise": 0.01, "forgetting": 0.99, "retune": False}
+    return sk.Forecaster(lags, **fixed, **settings).fit(*seasonal(700, kind))
+
+
+def wide(features, rule, inputs, outputs):
+    random = np.random.default_rng(0)
+    X = random.uniform(-1, 1, (150, inputs))
+    model = sk.Filter(features.fit(X[:40]), rule)
+    model.run(X, np.sin(X @ random.normal(size=(inputs, outputs))))
+    return model
+
+
+SEVERAL = "model_predict(x, x + 1);"
+SEVERAL_KALMAN = f"""{SEVERAL} model_predict_std(x, x + 1); model_step(x, x + 2, x + 1);
+    model_step_weighted(x, x + 2, v, x + 1);"""
+LARGE = {
+    "seasons": (lambda: pinned("growing", 4, seasons=[12, 60], max_centers=20), SERIES, True),
+    "a floor": (lambda: pinned("resting", 14, seasons=[12, 60], max_centers=30), SERIES, True),
+    "no seasons": (lambda: pinned("resting", 20, seasons=[], max_centers=16), SERIES, True),
+    "long lags": (lambda: pinned("resting", [1, 2, 70], seasons=[], max_centers=40), SERIES, False),
+    "five outputs": (
+        lambda: wide(sk.RandomFourier(1.0, 50, seed=0), sk.ExRLS(0.999, 1e-4, 0.99), 20, 5),
+        SEVERAL_KALMAN,
+        True,
+    ),
+    "predictor": (lambda: wide(sk.Eigenmap(sk.Matern(2.0), 33), sk.RLS(), 17, 19), SEVERAL, False),
+}
+
+
+@pytest.mark.parametrize("kind", LARGE)
+def test_the_report_covers_the_code_for_large_arrays(kind, tmp_path):
+    require_avr()
+    make, calls, learn = LARGE[kind]
+    report = sk.export_c(make(), tmp_path / "model.h", learn=learn, ram=8000)
+    assert not report.reduced
+    assert 0.55 * report.code_bytes < code_size(tmp_path, calls, AVR, report) <= report.code_bytes
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("kind", ["fourier", "sum"])
+def test_the_report_covers_the_libm_of_a_cortex_m4(kind, dtype, tmp_path):
+    require_tools(CORTEX_M4[0])
+    require({"newlib": has_library(CORTEX_M4[0], "math.h", *CORTEX_M4[1:])})
+    report = sk.export_c(trained(MODELS[kind]()), tmp_path / "model.h", dtype=dtype)
+    assert code_size(tmp_path, PREDICTOR, CORTEX_M4, report) <= report.code_bytes
+
+
 @pytest.mark.parametrize("kind", ["kernel", "law", "float64"])
 def test_what_needs_a_double_does_not_compile_for_an_avr(kind, tmp_path):
-    require_tools("avr-gcc")
+    require_avr()
     if kind == "law":
         model = sk.Forecaster(2, 2, retune=False).fit(*spring(800, 0))
     else:
