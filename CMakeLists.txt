@@ -32,6 +32,16 @@ function(speedkaf_warnings target)
   endif()
 endfunction()
 
+# Files that are compiled as one unit share the cost of Eigen's templates, which is most of a build.
+# A unit has `few` files, so that an edit rebuilds little, or `many` with SPEEDKAF_UNITY.
+function(speedkaf_batches target few many)
+  set(size ${few})
+  if(SPEEDKAF_UNITY)
+    set(size ${many})
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${size})
+endfunction()
+
 # The headers, and what they need. With this target alone, speedkaf.hpp includes the function bodies.
 add_library(speedkaf_header_only INTERFACE)
 add_library(speedkaf::header_only ALIAS speedkaf_header_only)

@@ -39,44 +39,25 @@ endforeach()
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/simd/path.cpp$")
 
-function(speedkaf_bodies target)
-  add_library(${target} OBJECT EXCLUDE_FROM_ALL ${sources})
-  target_link_libraries(${target} PUBLIC speedkaf::header_only)
+function(speedkaf_library target)
+  add_library(${target} STATIC ${sources} ${loop_objects})
+  target_link_libraries(${target} PUBLIC speedkaf_header_only)
   target_compile_definitions(${target} PUBLIC SPEEDKAF_COMPILED ${ARGN} PRIVATE ${path_definitions})
-  target_include_directories(${target} INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
-  if(SPEEDKAF_UNITY)
-    set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
-  else()
-    target_precompile_headers(${target} PRIVATE <speedkaf/support/eigen.hpp> <filesystem> <future> <map> <optional> <random>)
-  endif()
+  speedkaf_batches(${target} 5 56)
   speedkaf_warnings(${target})
 endfunction()
 
 # Eigen takes its matrices from malloc, or else aligns them itself, as flags such as -march=native make
-# it do. The library has the bodies for both; support/eigen.hpp says why.
-speedkaf_bodies(speedkaf_plain)
-speedkaf_bodies(speedkaf_aligned EIGEN_MAX_ALIGN_BYTES=64)
-
-include(CheckCXXSourceCompiles)
-set(CMAKE_REQUIRED_LIBRARIES Eigen3::Eigen)
-set(CMAKE_REQUIRED_QUIET ON)
-if(NOT SPEEDKAF_PYTHON AND "avx2" IN_LIST paths)
-  check_cxx_source_compiles("#include <Eigen/Core>
-    static_assert(EIGEN_MALLOC_ALREADY_ALIGNED, \"\");
-    int main() {}" SPEEDKAF_HAS_TWO_HEAPS)
-endif()
-
-add_library(speedkaf STATIC ${loop_objects} $<TARGET_OBJECTS:speedkaf_plain>)
-if(SPEEDKAF_HAS_TWO_HEAPS)
-  target_sources(speedkaf PRIVATE $<TARGET_OBJECTS:speedkaf_aligned>)
-endif()
+# it do. There is an archive for each, and a program gets both; support/eigen.hpp says why.
+speedkaf_library(speedkaf)
+speedkaf_library(speedkaf_aligned EIGEN_MAX_ALIGN_BYTES=64)
 add_library(speedkaf::speedkaf ALIAS speedkaf)
-target_link_libraries(speedkaf PUBLIC speedkaf_header_only)
-target_compile_definitions(speedkaf INTERFACE SPEEDKAF_COMPILED)
+target_link_libraries(speedkaf PRIVATE speedkaf_aligned)
 
-# The Python module and the C++ tests also reach into this folder. They need only the aligned bodies.
+# The Python module and the C++ tests also include from this folder, and need only one archive.
 add_library(speedkaf_internal INTERFACE)
-target_link_libraries(speedkaf_internal INTERFACE speedkaf_aligned $<TARGET_OBJECTS:speedkaf_aligned> ${loop_objects})
+target_include_directories(speedkaf_internal INTERFACE ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(speedkaf_internal INTERFACE speedkaf_aligned)
 if(SPEEDKAF_PYTHON OR SPEEDKAF_TESTS OR SPEEDKAF_FUZZER)
-  set_target_properties(speedkaf PROPERTIES EXCLUDE_FROM_ALL ON)
+  set_target_properties(speedkaf speedkaf_aligned PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()
