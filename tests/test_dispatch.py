@@ -79,7 +79,7 @@ def test_pickles_cross_paths(path):
 @pytest.mark.parametrize(("cpu", "path"), [("Nehalem", "baseline"), ("Haswell", "avx2")])
 def test_an_older_cpu_picks_its_path_and_predicts(cpu, path):
     qemu = shutil.which("qemu-x86_64")
-    if not qemu or not any(Path(_core._module.__file__).parent.glob(f"_core_{path}.*")):
+    if not qemu or path not in _core.AVAILABLE:
         give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         give_up(f"needs qemu-x86_64 (Debian's qemu-user), and a build with the {path} path")
     names = ["fourier", "frozen-float32", "grow-budget", "krls-sparse"]
