@@ -92,11 +92,12 @@ def dlib() -> ctypes.CDLL:
 
 @functools.cache
 def native() -> ctypes.CDLL:
-    """Our headers, with the flags of the wheel's code path."""
-    headers = BENCH.parent / "cpp" / "include"
+    """Our library, header-only, with the flags of the wheel's code path."""
+    cpp = BENCH.parent / "cpp"
     eigen = Path(sysconfig.get_path("purelib")) / "cmeel.prefix" / "include" / "eigen3"
     flags = ["-O2", "-fvisibility=hidden", *WHEEL_FLAGS.get(speedkaf.simd(), [])]
-    return _library("native", [*flags, f"-I{headers}", f"-I{eigen}"], list(headers.rglob("*.hpp")))
+    folders = [f"-I{folder}" for folder in (cpp / "include", cpp / "src", eigen)]
+    return _library("native", [*flags, *folders], list(cpp.rglob("*.[ch]pp")))
 
 
 def call(function: Callable[..., int], *arguments: Floats | float | int) -> int:

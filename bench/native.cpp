@@ -2,13 +2,16 @@
 #include <map>
 #include <utility>
 
-#include "speedkaf/features/projection.hpp"
-#include "speedkaf/rules/covariance.hpp"
+#include "linalg/products.hpp"
+#include "linalg/vectors.hpp"
+#include "speedkaf/speedkaf.hpp"
+#include "support/subnormals.hpp"
 
 #define EXPORTED extern "C" __attribute__((visibility("default")))
 
 using namespace speedkaf;
-using P = Pack<double>;
+using simd::SPEEDKAF_PATH::unroll;
+using P = simd::SPEEDKAF_PATH::Pack<double>;
 
 namespace {
 
@@ -81,7 +84,7 @@ EXPORTED int loop_kernel(long n, long d, long repeats) {
   const Vector x = Vector::Random(d);
   Padded<double> out = random_matrix(n, 1);
   for (long r = 0; r < repeats; ++r) {
-    kernel.built_in(centers, n, x.data(), out.column(0));
+    kernel.built_in(centers, x.data(), out.column(0));
     keep(out.column(0));
   }
   return 0;
@@ -91,9 +94,9 @@ EXPORTED int loop_features(long n, long m, long samples, long repeats) {
   const Padded<double>& psi = random_matrix(n, m);
   const Padded<double>& k = random_matrix(n, samples);
   Matrix phi(m, samples);
-  MatrixRef out = phi;
+
   for (long r = 0; r < repeats; ++r) {
-    dots(psi, false, k, r % 2 == 0, out);
+    simd::loops().dots(simd::padded(psi), simd::padded(k), false, r % 2 == 0, simd::out(phi));
     keep(phi.data());
   }
   return 0;
@@ -104,7 +107,7 @@ EXPORTED int loop_covariance(long m, long repeats) {
   if (covariance.size() != m) covariance.assign(Matrix::Identity(m, m));
   const Vector phi = Vector::Random(m);
   for (long r = 0; r < repeats; ++r)
-    covariance.update(1 / (1 + phi.dot(covariance.multiply(phi))), 1, 0);
+    covariance.update(1 / (1 + simd::dot(phi, covariance.multiply(phi))), 1, 0);
   keep(&covariance);
   return 0;
 }
@@ -115,7 +118,7 @@ EXPORTED int loop_expansion(long n, long m, long repeats) {
   Padded<double> alpha = random_matrix(n, 1);
   const Padded<double>& psi = random_matrix(n, m);
   for (long r = 0; r < repeats; ++r) {
-    combine(psi, false, w, alpha.column(0));
+    simd::loops().combine(simd::padded(psi), false, w.data(), alpha.column(0));
     keep(alpha.column(0));
   }
   return 0;

@@ -5,8 +5,10 @@ configure_package_config_file(cmake/speedkafConfig.cmake.in speedkafConfig.cmake
 write_basic_package_version_file(speedkafConfigVersion.cmake COMPATIBILITY SameMinorVersion)
 
 # Scripts written for the header-only releases install without building first.
+cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
 install(CODE "execute_process(COMMAND \"${CMAKE_COMMAND}\" --build \"${PROJECT_BINARY_DIR}\"
-                --target speedkaf --config \"\${CMAKE_INSTALL_CONFIG_NAME}\" COMMAND_ERROR_IS_FATAL ANY)"
+                --parallel ${cores} --target speedkaf
+                --config \"\${CMAKE_INSTALL_CONFIG_NAME}\" COMMAND_ERROR_IS_FATAL ANY)"
         COMPONENT library)
 install(DIRECTORY cpp/include/speedkaf TYPE INCLUDE COMPONENT library)
 # For programs that link nothing.

@@ -132,7 +132,9 @@ def test_a_filter(kind):
 
 
 @pytest.mark.parametrize(
-    "features", [sk.Eigenmap(sk.Gaussian(1.0), 5), sk.RandomFourier(1.0, 8), sk.Identity()], ids=str
+    "features",
+    [sk.Eigenmap(sk.Gaussian(1.0), 5), sk.RandomFourier(1.0, 8), sk.Identity()],
+    ids=lambda features: type(features).__name__,
 )
 def test_a_feature_map(features):
     assert conversions(lambda model, a: model.fit(a(X)).transform(a(X)), features) == [1, 1]

@@ -18,9 +18,8 @@ PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]
 MODULES = [
     module.name
     for module in pkgutil.walk_packages(speedkaf.__path__, "speedkaf.")
-    # Importing another instruction set's core could crash, so look at the source first.
     if b">>>" in Path(module.module_finder.find_spec(module.name).origin).read_bytes()
-    and not module.name.startswith(("speedkaf._core_", "speedkaf._cpu"))
+    and module.name != "speedkaf._core"
 ]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

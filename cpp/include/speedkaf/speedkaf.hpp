@@ -1,6 +1,11 @@
 // The whole library. Link speedkaf::speedkaf, or else this header includes the function bodies too.
 #pragma once
 
+// clang-format off
+#include "speedkaf/support/eigen.hpp"  // first, for its handling of <immintrin.h>
+#include <Eigen/Cholesky>  // programs written for earlier releases may rely on this one
+// clang-format on
+
 #include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/features/fourier.hpp"
 #include "speedkaf/features/taylor.hpp"
