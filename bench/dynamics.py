@@ -78,8 +78,8 @@ def steps(data: Path) -> Iterator[list[str]]:
     for name in ("wh", "boucwen", "steamgen"):
         record = np.load(data / "plants" / f"{name}.npz")
         y, u = record["y_train"], record["u_train"]
-        # A given `forgetting` keeps a single series from getting a law.
-        settings = {"law": {}, "chain": {"forgetting": 1, "joint": False}}
+        # A given `forgetting` keeps a single series from getting a NARX model.
+        settings = {"narx": {}, "ar": {"forgetting": 1, "joint": False}}
         models = {
             key: Forecaster(retune=False, **given).fit(y[:-2000], u[:-2000])
             for key, given in settings.items()
@@ -91,8 +91,8 @@ def steps(data: Path) -> Iterator[list[str]]:
             },
             5,
         )
-        law, chain = (1e6 * taken[key] / 2000 for key in settings)
-        yield [name, f"{law:.0f} µs", f"{chain:.0f} µs", f"{chain / law:.1f}×"]
+        narx, ar = (1e6 * taken[key] / 2000 for key in settings)
+        yield [name, f"{narx:.0f} µs", f"{ar:.0f} µs", f"{ar / narx:.1f}×"]
 
 
 def main() -> None:
@@ -111,7 +111,7 @@ def main() -> None:
     elif arguments.task == "chaos":
         print(markdown(["Columns", "Lyapunov times, median", "Range"], chaos()))
     else:
-        print(markdown(["Plant", "With the law", "Without", "Ratio"], steps(arguments.data)))
+        print(markdown(["Plant", "With the NARX model", "Without", "Ratio"], steps(arguments.data)))
 
 
 if __name__ == "__main__":

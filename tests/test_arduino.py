@@ -192,10 +192,10 @@ def test_the_report_covers_the_libm_of_a_cortex_m4(kind, dtype, tmp_path):
     assert code_size(tmp_path, PREDICTOR, CORTEX_M4, report) <= report.code_bytes
 
 
-@pytest.mark.parametrize("kind", ["kernel", "law", "float64"])
+@pytest.mark.parametrize("kind", ["kernel", "narx", "float64"])
 def test_what_needs_a_double_does_not_compile_for_an_avr(kind, tmp_path):
     require_avr()
-    if kind == "law":
+    if kind == "narx":
         model = sk.Forecaster(2, 2, retune=False).fit(*spring(800, 0))
     else:
         model = sk.Filter(sk.Eigenmap(sk.Gaussian(4.0), 60).fit(data(80)[0]), sk.Tracker(1e-10))

@@ -90,7 +90,7 @@ def test_an_integrator_does_not_drift():
 
 
 @pytest.mark.parametrize(("seed", "noise"), [(0, 1e-4), (2, 0), (2, 1e-6)])
-def test_a_stream_that_is_less_clean_than_the_record_does_not_spoil_the_law(seed, noise):
+def test_a_stream_that_is_less_clean_than_the_record_does_not_spoil_the_model(seed, noise):
     y, u = motor(3500, seed)
     model = sk.Forecaster().fit(y[:1500], u[:1500])
     model.run(y[1500:] + noise * y.std() * np.random.default_rng(0).standard_normal(2000), u[1500:])

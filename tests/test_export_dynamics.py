@@ -19,7 +19,7 @@ def coupled(rows, seed):
 
 
 def delayed(rows, seed):
-    """A linear plant, so that the law has no kernel."""
+    """A linear plant, so that the NARX model has no kernel."""
     u = smooth_noise(rows, seed, 1)
     y = np.convolve(u, 0.9 ** np.arange(100))[:rows]
     return y + 0.3 * np.random.default_rng(seed + 1).standard_normal(rows), u

@@ -43,7 +43,7 @@ def test_it_prints_what_it_shows(tmp_path):
     assert checked > 20
     # Its features are a Cholesky basis: one for each centre, with no part of a later centre.
     model = speedkaf.load(tmp_path / "tank.skaf")._snapshot()
-    mix = model.chain().ensemble().kernel().features().coefficients()
+    mix = model.ar_predictor().ensemble().kernel().features().coefficients()
     assert mix.shape[0] == mix.shape[1]
     assert not np.tril(mix, -1).any()
     assert (tmp_path / "tank.png").read_bytes().startswith(b"\x89PNG")

@@ -67,8 +67,8 @@ py::tuple run_series(const Values& values, const Table<T>& y, const Table<T>& u,
 template <class T>
 void bind(py::module_& module) {
   module.def("run_filter", &run_filter<T>);
-  module.def("run_chain", &run_series<Chain<T>, T>);
-  module.def("run_dynamics", &run_series<Dynamics<T>, T>);
+  module.def("run_ar", &run_series<ArPredictor<T>, T>);
+  module.def("run_narx", &run_series<NarxPredictor<T>, T>);
 }
 
 }  // namespace

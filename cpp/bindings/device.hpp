@@ -108,17 +108,17 @@ struct Filter {
 };
 
 template <class real>
-struct Chain {
+struct ArPredictor {
   using sample = real;
   Filter<real> kernel_ = part<Filter<real>>("kernel");
   Filter<real> linear_ = part<Filter<real>>("linear");
-#include "device/chain.h"
+#include "device/ar_predictor.h"
 };
 
 template <class sample>
-struct Dynamics {
+struct NarxPredictor {
   using real = double;
-#include "device/dynamics.h"
+#include "device/narx_predictor.h"
 };
 // NOLINTEND(clang-analyzer-optin.performance.Padding)
 

@@ -121,10 +121,10 @@ py::dict shown_column(ModelSelector& selector, Index column) {
   return shown;
 }
 
-/// Of the first column's law: a row for each of its outputs, and a column for each step.
-Array law_deviations(Forecaster& model, const std::vector<Index>& steps) {
+/// Of the first column's NARX model: a row for each of its outputs, and a column for each step.
+Array narx_deviations(Forecaster& model, const std::vector<Index>& steps) {
   NarxPredictor* const group = model.selector().group_of(0);
-  require(group != nullptr, "there is no law");
+  require(group != nullptr, "there is no NARX model");
   Matrix table(group->size(), steps.size());
   for (Index k = 0; k < table.rows(); ++k) {
     for (Index j = 0; j < table.cols(); ++j) table(k, j) = group->deviation(k, steps[j], 0);
@@ -192,14 +192,15 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
                   })
       .def_static("load_old", &load_old)
       .def("copy", reading([](Forecaster& model) { return share<Forecaster>(model); }))
-      .def("chain", reading([](Forecaster& model) { return model.selector().ar_predictor(0); }))
+      .def("ar_predictor",
+           reading([](Forecaster& model) { return model.selector().ar_predictor(0); }))
       .def("dynamics", reading([](Forecaster& model) {
              NarxPredictor* const group = model.selector().group_of(0);
              return group == nullptr ? std::nullopt : std::optional(group->narx());
            }))
-      .def("law_deviations",
+      .def("narx_deviations",
            [](SharedForecaster& self, const std::vector<Index>& steps) {
-             return self.with_gil([&](Forecaster& model) { return law_deviations(model, steps); });
+             return self.with_gil([&](Forecaster& model) { return narx_deviations(model, steps); });
            })
       .def("history", for_columns([](ModelSelector& selector, Index i) {
              return to_array(selector.tuned_columns()[i].history().latest(kUnlimited).transpose());

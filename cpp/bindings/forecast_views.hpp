@@ -46,7 +46,7 @@ inline void bind_series_state(py::module_& module) {
       .def("shares", row_of(&Blend::shares))
       .def("widening", &Blend::widening)
       .def("samples", &Blend::samples);
-  py::class_<OutlierGate>(module, "Screen")
+  py::class_<OutlierGate>(module, "OutlierGate")
       .def("rests", &OutlierGate::rests)
       .def("holding", &OutlierGate::holding)
       .def("credit", &OutlierGate::credit)
@@ -66,7 +66,7 @@ inline void bind_series_state(py::module_& module) {
       .def("linear", &Ensemble::linear, kPart)
       .def("blend", &Ensemble::blend, kPart)
       .def("increments", &Ensemble::increments)
-      .def("reach", [](const Ensemble& self) { return self.range_limit(0).margin; })
+      .def("margin", [](const Ensemble& self) { return self.range_limit(0).margin; })
       .def("lowest", &Ensemble::lowest)
       .def("highest", &Ensemble::highest);
   py::class_<ArPredictor>(module, "SeriesState")
@@ -76,7 +76,7 @@ inline void bind_series_state(py::module_& module) {
       .def("direct", &ArPredictor::direct, kPart)
       .def("direct_shares",
            [](const ArPredictor& self) { return to_flat_array(self.errors(0).shares()); })
-      .def("screen", &ArPredictor::gate, kPart)
+      .def("gate", &ArPredictor::gate, kPart)
       .def("lead", &ArPredictor::lead)
       .def("first_gain", [](const ArPredictor& self) { return self.errors(0).first_gain(); })
       .def("typical_error",
@@ -110,10 +110,10 @@ inline py::dict tables_of(const OnlineNarx& self) {
   add("drift", self.state().drift());
   add("residuals", self.residuals());
   add("range", self.range());
-  add("vigilance", self.gate().table());
+  add("innovations", self.gate().table());
   add("units", self.noise_model().units());
-  add("disturbance_weights", self.noise_model().weights());
-  add("disturbance_covariance", self.noise_model().covariance());
+  add("noise_weights", self.noise_model().weights());
+  add("noise_covariance", self.noise_model().covariance());
   add("covariance", self.pem().covariance());
   add("noises", self.pem().noises());
   add("sensitivity", self.pem().sensitivity().ring());
@@ -126,13 +126,13 @@ inline void bind_dynamics(py::module_& module) {
       .def_readonly("inputs", &NarxLags::inputs)
       .def_readonly("lags", &NarxLags::lags)
       .def_readonly("input_lags", &NarxLags::input_lags)
-      .def_readonly("reliance", &NarxLags::feedback_weight)
+      .def_readonly("feedback_weight", &NarxLags::feedback_weight)
       .def_readonly("reference", &NarxLags::reference);
   py::class_<OnlineNarx>(module, "Dynamics")
       .def("taps", &OnlineNarx::lags, kPart)
       .def("scaling", &OnlineNarx::scaling, kPart)
       .def("tables", &tables_of)
-      .def("reach", &OnlineNarx::margin)
+      .def("margin", &OnlineNarx::margin)
       .def("widening", &OnlineNarx::widening)
       .def("forgetting", [](const OnlineNarx& self) { return self.pem().forgetting(); })
       .def("most_trace", [](const OnlineNarx& self) { return self.pem().most_trace(); })

@@ -1,9 +1,26 @@
-// The history and the schedule, for the adapters. Their owner keeps other threads away.
+// Lag rows, and the history and the schedule of the adapters. Their owner keeps other threads away.
 #include "common.hpp"
+#include "forecast/lags.hpp"
 #include "review/history.hpp"
 #include "review/schedule.hpp"
 
 void speedkaf::bindings::register_tuning(py::module_& module) {
+  // From a table with a row for each time, the values at each (channel, lag) for each of the times.
+  module.def("lag_rows", [](const Array& table, const std::vector<std::pair<Index, Index>>& entries,
+                            const std::vector<Index>& times) {
+    const Matrix values = samples(table);
+    std::vector<LagLayout::Entry> layout;
+    Index longest = 0;
+    for (const auto& [channel, lag] : entries) {
+      require(channel >= 0 && channel < values.rows() && lag >= 0, "an entry is not in the table");
+      layout.push_back({channel, lag});
+      longest = std::max(longest, lag);
+    }
+    for (const Index t : times)
+      require(t >= longest && t < values.cols(), "a row leaves the table");
+    return to_array(LagLayout(std::move(layout)).rows(values, times).transpose());
+  });
+
   py::class_<History>(module, "History")
       .def(py::init<Index, Index>())
       .def("width", &History::width)

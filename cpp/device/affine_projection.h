@@ -33,7 +33,7 @@ FUNCTION void sk_eliminate(const sk_recent* self, const real* weights, real ridg
 }
 
 /* Puts a row in the place of the oldest. Returns the largest power among them. */
-FUNCTION real sk_keep(sk_recent* self, const real* weights, const sk_lesson* row) {
+FUNCTION real sk_keep(sk_recent* self, const real* weights, const sk_observation* row) {
   const int slot = self->next;
   real most = 0;
   self->next = slot + 1 < sk_order ? slot + 1 : 0;
@@ -53,7 +53,7 @@ FUNCTION real sk_keep(sk_recent* self, const real* weights, const sk_lesson* row
 }
 
 FUNCTION void sk_affine_projection(sk_recent* self, sk_guard* guard, real* weights,
-                                   const sk_lesson* row) {
+                                   const sk_observation* row) {
   LOCAL(real, factors, sk_order * sk_order);
   LOCAL(real, errors, sk_order * sk_outputs);
   const real ridge = sk_epsilon + sk_least_ridge * sk_keep(self, weights, row);

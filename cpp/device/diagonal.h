@@ -6,7 +6,7 @@ FUNCTION real sk_diagonal_form(const real* p, const real* phi) {
 }
 
 /* g = p phi;  d = noise + g' phi;  w <- w + g e / d;  p <- p - g g / d, entry by entry */
-FUNCTION void sk_diagonal(real* p, sk_errors* errors, real* weights, const sk_lesson* row) {
+FUNCTION void sk_diagonal(real* p, sk_errors* errors, real* weights, const sk_observation* row) {
   const real h = sk_diagonal_form(p, row->phi), inverse = 1 / (sk_noise / row->weight + h);
   if (!sk_finite(h) || !sk_finite(inverse)) return;
   const real share = sk_weigh(errors, row, h), gain = share * inverse;

@@ -19,11 +19,11 @@ FUNCTION void sk_experts(const sk_ensemble* self, const real* row, real last, re
   experts[sk_LAST] = last;
 }
 
-/* The same within reach of the values seen, and their mean. */
+/* The same within the range limit around the values seen, and their mean. */
 FUNCTION void sk_quick_estimate(const sk_ensemble* self, const real* row, real last, real* phi,
                                 real* estimate) {
   sk_experts(self, row, last, phi, estimate);
-  for (int i = 0; i < 2; ++i) estimate[i] = sk_hold(&self->blend, estimate[i], last, sk_reach);
+  for (int i = 0; i < 2; ++i) estimate[i] = sk_hold(&self->blend, estimate[i], last, sk_margin);
   estimate[sk_MEAN] = sk_mix(&self->blend, estimate);
 }
 

@@ -32,7 +32,7 @@ FUNCTION void sk_note_errors(sk_errors* self, const real* error, real share, rea
 
 /* Counts a row with h = phi' P phi. Returns the share of its update that clipping leaves. The limit
  * widens for an unfamiliar row, since a large error there is news. */
-FUNCTION real sk_weigh(sk_errors* self, const sk_lesson* row, real h) {
+FUNCTION real sk_weigh(sk_errors* self, const sk_observation* row, real h) {
   real share = 1;
   self->last_variance = sk_noise + h + row->outside;
   if (sk_clips) {

@@ -1,6 +1,6 @@
 /* Features joined to a rule. */
 #include "numbers.h"
-#include "lesson.h"
+#include "observation.h"
 #include "fourier.h"
 #include "taylor.h"
 #include "features.h"
@@ -62,7 +62,7 @@ FUNCTION real sk_variance(const sk_state* self, const real* x, const real* phi, 
 
 /* u = P phi;  w <- w + u e / (noise + h);  P <- P - u u' / (noise + h). An error that is clipped to
  * a share s takes only s^2 of that from P. */
-FUNCTION void sk_kalman(sk_state* self, const sk_lesson* row) {
+FUNCTION void sk_kalman(sk_state* self, const sk_observation* row) {
   (void)self;
   (void)row;
   if (sk_is_kalman) {
@@ -97,7 +97,7 @@ FUNCTION void sk_kalman(sk_state* self, const sk_lesson* row) {
 /* The error is that of the prediction from phi, and the weight is positive. */
 FUNCTION void sk_learn(sk_state* self, const real* x, const real* phi, const real* error,
                        real weight) {
-  sk_lesson row = {phi, error, weight, 1, sk_outside(x, phi)};
+  sk_observation row = {phi, error, weight, 1, sk_outside(x, phi)};
   (void)self;
   (void)row;
   if (sk_has_gate) {

@@ -13,7 +13,7 @@ typedef struct sk_gate {
 } sk_gate;
 
 /* Counts a row, and sets its excess. Returns whether it is worth learning from. */
-FUNCTION int sk_pass(sk_gate* self, sk_lesson* row) {
+FUNCTION int sk_pass(sk_gate* self, sk_observation* row) {
   /* While errors fall fast, most are below their mean. */
   int slight = sk_skips ? self->gate_samples >= 300 : 0;
   self->gate_samples += 1;

@@ -28,7 +28,7 @@ FUNCTION void sk_follow_power(sk_guard* self, real power, real loss, int damped)
 FUNCTION real sk_rate_for(real weight) { return sk_min(sk_rate * weight, sk_max(sk_rate, 1)); }
 
 /* NLMS: w <- w + rate e phi / (epsilon + |phi|^2) */
-FUNCTION void sk_nlms(sk_guard* self, real* weights, const sk_lesson* row) {
+FUNCTION void sk_nlms(sk_guard* self, real* weights, const sk_observation* row) {
   const real power = sk_epsilon + sk_dot(row->phi, row->phi, sk_size);
   const real loss = sk_dot(row->error, row->error, sk_outputs);
   const real divisor = sk_divisor(self, power, loss, weights);

@@ -1,4 +1,4 @@
-/* What a chain and a law share. A sample is its outputs and then its inputs, and each channel is
+/* What the two predictors share. A sample is its outputs and then its inputs, and each channel is
  * standardised as (value - mean) / unit. */
 GIVEN(int, sk_outputs);
 GIVEN(int, sk_inputs);
@@ -6,7 +6,7 @@ GIVEN(int, sk_channels);
 GIVEN(int, sk_length);  /* of the ring of recent samples */
 GIVEN(int, sk_entries); /* of a row of lagged values */
 GIVEN(real, sk_largest);
-GIVEN(real, sk_reach); /* how far a prediction may leave the values seen, in their range */
+GIVEN(real, sk_margin); /* how far a prediction may leave the values seen, in their range */
 FLAG(sk_learns);
 FLAG(sk_has_inputs);
 TABLE(real, sk_means);

@@ -1,4 +1,4 @@
-/* The recent samples of a chain. */
+/* The recent samples of the autoregressive predictor. */
 typedef struct sk_window {
   STATES(real, ring);
   STATE(int, now);

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from speedkaf import _core
 from speedkaf._files.series import Series
 
 from .results import Result, root_mean_square
@@ -25,10 +26,10 @@ def is_better(gain_db: float) -> bool:
 
 def findings(result: Result, settings: Mapping[str, Any], input_delay: int) -> str:
     """Such as "daily and weekly cycles; nonlinear"."""
-    law, shares = settings.get("dynamics"), settings["shares"]
+    narx, shares = settings.get("dynamics"), settings["shares"]
     is_simulation = "mean" in result.baselines
-    if law and (law["simulation_share"] > 0.5 if is_simulation else law["forecasts"]):
-        kind = "nonlinear dynamics" if law["centers"] else "linear dynamics"
+    if narx and (narx["simulation_share"] > 0.5 if is_simulation else narx["forecasts"]):
+        kind = "nonlinear dynamics" if narx["centers"] else "linear dynamics"
     elif shares["persistence"] > 0.5:
         kind = "little to go on but the last value"
     elif is_simulation:
@@ -45,12 +46,13 @@ def findings(result: Result, settings: Mapping[str, Any], input_delay: int) -> s
 def _beats_any_linear_model(result: Result, settings: Mapping[str, Any], input_delay: int) -> bool:
     """On the same lags, even if that is fitted with hindsight to the rows that are scored."""
     y, u = result.series.y, result.series.u
-    lagged = [(y, lag) for lag in settings["lags"]]
-    if u is not None:
-        lagged += [(one, lag + input_delay) for one in u.T for lag in settings["input_lags"]]
+    lagged = [(0, lag) for lag in settings["lags"]]
+    for channel in range(1, 1 if u is None else 1 + u.shape[1]):
+        lagged += [(channel, lag + input_delay) for lag in settings["input_lags"]]
     rows = np.flatnonzero(result.scored)[-_JUDGED_ROWS:]
     rows = rows[rows >= max(lag for _, lag in lagged)]
-    table = np.column_stack([y[rows], *(values[rows - lag] for values, lag in lagged)])
+    samples = np.column_stack([y] if u is None else [y, u])
+    table = _core.lag_rows(samples, [(0, 0), *lagged], rows.tolist())
     is_whole = ~np.isnan(table).any(axis=1)
     rows, table = rows[is_whole], table[is_whole]
     if len(rows) < 2 * len(lagged) + 10:

@@ -61,7 +61,7 @@ def describe_settings(settings: Mapping[str, Any]) -> Rows:
         if dynamics["simulation_share"] == 1:
             settings = {}
         for name in ("lags", "input_lags", "directions", "centers"):
-            settings[f"law's {name}"] = dynamics[name]
+            settings[f"NARX {name}"] = dynamics[name]
     return [
         (name.replace("_", " "), _describe(value))
         for name, value in sorted(settings.items(), key=lambda item: "lags" not in item[0])

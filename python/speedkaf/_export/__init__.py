@@ -95,7 +95,7 @@ def _report(name: str, learn: bool, budget: Budget, plan: Plan, header: Header) 
         code_bytes=header.code_bytes,
         frame_bytes=header.frame_bytes,
         centers=mapped.values.get("count", 0),
-        features=learner.values["features" if learner.file == "dynamics" else "size"]
+        features=learner.values["features" if learner.file == "narx_predictor" else "size"]
         if learn
         else 0,
         rule=plan.rule,

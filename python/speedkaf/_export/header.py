@@ -17,7 +17,12 @@ from .part import Part, Type
 # to that.
 _OPERATOR = re.compile(r" (?:[-+*/<>]|[-+*/<>]=|\?) |\w\(")
 _BYTES_PER_OPERATOR = 20
-_BYTES_OF_LIBRARY = {"predictor": 1100, "filter": 2700, "chain": 2100, "dynamics": 2100}
+_BYTES_OF_LIBRARY = {
+    "predictor": 1100,
+    "filter": 2700,
+    "ar_predictor": 2100,
+    "narx_predictor": 2100,
+}
 _BYTES_FOR_SEASONS, _BYTES_FOR_DOUBLE = 900, 4000
 _BYTES_FOR_COSINE = 3000  # newlib's, on a Cortex-M4, reduces its argument with long tables
 # One AVR instruction reaches only 64 bytes past a pointer, so the same C compiles to more code as
@@ -25,7 +30,7 @@ _BYTES_FOR_COSINE = 3000  # newlib's, on a Cortex-M4, reduces its argument with 
 # rules without a full covariance have that much to spare in the figures above.
 _LARGE_PREDICTOR, _LARGE_FIXED_SERIES, _LARGE_COVARIANCE = (64, 3), (384, 1), (384, 4)
 # Frames are largest on a Cortex-M4F, which saves its floating-point registers too.
-_BYTES_OF_FRAMES = {"predictor": 192, "filter": 320, "chain": 384, "dynamics": 512}
+_BYTES_OF_FRAMES = {"predictor": 192, "filter": 320, "ar_predictor": 384, "narx_predictor": 512}
 
 _NEEDS_DOUBLE = """
 #include <float.h>

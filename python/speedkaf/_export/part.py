@@ -66,7 +66,7 @@ def run_series(
 ) -> tuple[Floats, Floats]:
     """After a restart: the prediction for each row of (y, u), and a forecast at each origin."""
     y, u = (_as(table, sample) for table in np.hsplit(recording, [part.values["outputs"]]))
-    run = _core.run_chain if part.file == "chain" else _core.run_dynamics
+    run = _core.run_ar if part.file == "ar_predictor" else _core.run_narx
     made, forecasts = run(part.flattened(), y, u, origins, horizon)
     return made.astype(float), forecasts.astype(float)
 

@@ -13,19 +13,19 @@ from speedkaf._arrays import Floats
 from speedkaf._errors import warn
 
 from .accuracy import Accuracy, filter_accuracy, series_accuracy
+from .ar_predictor import DeviceAr
 from .budget import Budget
-from .chain import DeviceChain
-from .dynamics import dynamics_part
 from .filters import DeviceFilter
+from .narx_predictor import narx_part
 from .part import DOUBLE, FLOAT, Part, rms, run_filter
-from .record import Record
 from .series import recent_samples
-from .small_chain import shrink_chain
+from .small_ar import shrink_ar
 from .small_filter import shrink_filter
+from .training_set import TrainingSet
 
 _PROBES = 2000
 _FEEDBACK = 4  # a forecast feeds its round-off back, so one step must be this much more exact
-_Model = TypeVar("_Model", DeviceFilter, DeviceChain)
+_Model = TypeVar("_Model", DeviceFilter, DeviceAr)
 
 
 @dataclass(frozen=True)
@@ -77,17 +77,17 @@ def plan_filter(
 
 
 def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Plan:
-    """A header holds one model: the law if that answers, and else the chain."""
+    """A header holds one model: the NARX model if that answers, and else the autoregressive one."""
     served = [bool(column.get("dynamics", {}).get("forecasts")) for column in model.in_use()]
-    samples, state = recent_samples(model), model.chain()
+    samples, state = recent_samples(model), model.ar_predictor()
 
-    def check(one: DeviceChain) -> Accuracy:
+    def check(one: DeviceAr) -> Accuracy:
         return series_accuracy(one.part(FLOAT), one.part(DOUBLE), samples)
 
     if served == [False]:
-        plan = _as_it_is(DeviceChain.read(state, learn), budget, check)
+        plan = _as_it_is(DeviceAr.read(state, learn), budget, check)
     else:
-        plan = _law(model, learn, budget, served, samples)
+        plan = _narx(model, learn, budget, served, samples)
     if not budget.is_set:
         return plan
     values = plan.part.values
@@ -96,35 +96,35 @@ def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Pla
         if not budget.holds(plan.part):
             budget.refuse(plan.part, "since only the model of one real series can be made smaller")
         return replace(plan, error_before=before, error_after=before)
-    record = Record(model.history()[0], state)
-    law = dynamics_part(model, False, DOUBLE) if served[0] else None
-    if (measured := record.error_of_whole(law)) is not None:
+    record = TrainingSet(model.history()[0], state)
+    narx = narx_part(model, False, DOUBLE) if served[0] else None
+    if (measured := record.error_of_whole(narx)) is not None:
         before = record.unit * measured
     if _suits(plan, budget):
         return replace(plan, error_before=before, error_after=before)
-    small, after = shrink_chain(DeviceChain.read(state, learn), budget, record)
+    small, after = shrink_ar(DeviceAr.read(state, learn), budget, record)
     plan = _as_it_is(small, budget, check, may_widen=False)
     return replace(plan, reduced=True, error_before=before, error_after=record.unit * after)
 
 
-def _law(
+def _narx(
     model: _core.Forecaster, learn: bool, budget: Budget, served: list[bool], samples: Floats
 ) -> Plan:
     dynamics = model.dynamics()
     if dynamics is None or dynamics.taps().outputs != len(served):
         raise ValueError(
             "a header holds one model, but the columns of y (or the parts of a complex y) have "
-            "separate models, since no law for all of them was tried or did better; export a "
-            "Forecaster of one series for each, or try joint=True if you have not"
+            "separate models, since no NARX model for all of them was tried or did better; export "
+            "a Forecaster of one series for each, or try joint=True if you have not"
         )
     if not all(served):
         warn(
             "the header predicts every column by the joint model, though Python has a better one "
             "for some; see 'forecasts' in settings"
         )
-    part, accuracy = dynamics_part(model, learn, budget.real), None
+    part, accuracy = narx_part(model, learn, budget.real), None
     if budget.real == FLOAT:
-        accuracy = series_accuracy(part, dynamics_part(model, learn, DOUBLE), samples)
+        accuracy = series_accuracy(part, narx_part(model, learn, DOUBLE), samples)
     return Plan(part, accuracy, "Kalman filter" if learn else None)
 
 
@@ -136,7 +136,7 @@ def _as_it_is(
     if budget.real != FLOAT:
         return Plan(model.part(DOUBLE), None, rule)
     plain = Plan(model.part(FLOAT), accuracy := check(model), rule)
-    margin = _FEEDBACK if isinstance(model, DeviceChain) else 1
+    margin = _FEEDBACK if isinstance(model, DeviceAr) else 1
     if not may_widen or accuracy.error <= accuracy.tolerance / margin:
         return plain
     # Ψ and α hold large terms of mixed sign, which amplify the round-off of each kernel value.

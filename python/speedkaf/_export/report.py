@@ -16,7 +16,7 @@ class ExportReport:
         libm_calls: a step's exponentials, roots and cosines.
         float_error: the RMS difference between float and double on probe rows, over the spread of
             the predictions. None for float64.
-        kernel_in_double: the kernel runs in double, since it is a law's or cancels in float.
+        kernel_in_double: the kernel runs in double, since it is a NARX model's or cancels in float.
         code_bytes, frame_bytes: generous estimates of what code and libm add to the flash, and
             call frames to the RAM. A budget counts them too.
         centers, features: how many the header has, and how many weights of each output learn.

@@ -3,13 +3,13 @@ GIVEN(int, sk_outputs);
 GIVEN(int, sk_size); /* the number of features that have a weight */
 
 /* One row, as a rule sees it. */
-typedef struct sk_lesson {
+typedef struct sk_observation {
   const real* phi;
   const real* error;
   real weight;
   real excess;  /* the error over the size at which it is clipped, and at least 1 */
   real outside; /* the part of k(x, x) that the features leave out */
-} sk_lesson;
+} sk_observation;
 
 /* w <- w + gain direction error' */
 FUNCTION void sk_move(real* weight, const real* direction, const real* error, real gain) {

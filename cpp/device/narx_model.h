@@ -1,10 +1,10 @@
-/* A law: constant + linear row + expansion k(z), with z = shift + lens row. */
+/* A NARX model: constant + linear row + expansion k(z), with z = shift + lens row. */
 GIVEN(int, sk_size); /* of a row: its entries, and 4 more if it is turned */
 GIVEN(int, sk_directions);
 GIVEN(int, sk_count);     /* of centres */
-GIVEN(int, sk_residuals); /* how many of them predict the disturbance */
+GIVEN(int, sk_residuals); /* how many of them predict the noise */
 GIVEN(int, sk_reference); /* the complex pair that a turn makes real */
-GIVEN(real, sk_widening); /* of the reach, for each step ahead */
+GIVEN(real, sk_widening); /* of the margin, for each step ahead */
 FLAG(sk_turns);
 FLAG(sk_is_fixed);
 TABLE(real, sk_fades);
@@ -13,23 +13,23 @@ TABLE(real, sk_shift);
 TABLE(real, sk_limits);
 TABLE(real, sk_centers);
 TABLE(int, sk_masks);
-TABLE(real, sk_usual);     /* the size of each output's residuals */
-TABLE(real, sk_fixed_law); /* of each output: linear, expansion, constant */
+TABLE(real, sk_usual);              /* the size of each output's residuals */
+TABLE(real, sk_fixed_coefficients); /* of each output: linear, expansion, constant */
 
 /* All that a forecast changes. */
 typedef struct sk_run {
   STATES(real, ring);
-  STATES(real, drift); /* the law's own run, less the ring */
+  STATES(real, drift); /* the model's own run, less the ring */
   STATES(real, recent_residuals);
   STATE(int, now);
   STATE(int, filled);
 } sk_run;
 
 typedef struct sk_learner {
-  STATES(real, law);
+  STATES(real, coefficients);
   STATES(real, weights);
   STATES(real, covariance);
-  STATES(real, disturbance_covariance);
+  STATES(real, noise_covariance);
   STATES(real, sensitivity);
   STATE(int, turn);
 } sk_learner;
@@ -38,13 +38,13 @@ typedef struct sk_state {
   STATE(sk_run, run);
   STATE(sk_learner, learner);
   STATES(real, range);
-  STATES(real, vigilance); /* of each output: the squared errors of mean and own, and the gap */
-  STATES(real, disturbance);
+  STATES(real, innovations); /* of each output: the squared errors of mean and own, and the gap */
+  STATES(real, noise_weights);
   STATE(int, doubt); /* samples until the row is free of stand-ins */
 } sk_state;
 
-/* What one row gave: own is the law's output, and mean adds the predicted disturbance. The row, the
- * kernel's values and a 1 lie side by side, as the law's coefficients do. */
+/* What one row gave: own is the model's output, and mean adds the predicted noise. The row, the
+ * kernel's values and a 1 lie side by side, as the model's coefficients do. */
 typedef struct sk_work {
   real *row, *kernel, *z, *own, *mean, phase[2];
 } sk_work;
@@ -112,16 +112,18 @@ FUNCTION void sk_evaluate(const sk_state* self, const sk_run* run, int steps_ahe
     work->kernel[c] = sk_decay(distance / 2);
   }
   for (int j = 0; j < sk_outputs; ++j) {
-    if (sk_learns) work->own[j] = sk_dot(self->learner.law + j * sk_terms, work->row, sk_terms);
-    if (sk_is_fixed) work->own[j] = sk_table_dot(sk_fixed_law + j * sk_terms, work->row, sk_terms);
+    if (sk_learns)
+      work->own[j] = sk_dot(self->learner.coefficients + j * sk_terms, work->row, sk_terms);
+    if (sk_is_fixed)
+      work->own[j] = sk_table_dot(sk_fixed_coefficients + j * sk_terms, work->row, sk_terms);
   }
   if (sk_turns) sk_turn(work->own, sk_outputs, work->phase[0], work->phase[1]);
   for (int j = 0; j < sk_outputs; ++j) {
     const real* range = self->range + 2 * j;
-    const real room = (sk_reach + sk_widening * (real)steps_ahead) * (range[1] - range[0]);
+    const real room = (sk_margin + sk_widening * (real)steps_ahead) * (range[1] - range[0]);
     const real low = range[0] - room, high = range[1] + room;
     const real noise =
-        sk_dot(self->disturbance + j * sk_residuals, run->recent_residuals, sk_residuals);
+        sk_dot(self->noise_weights + j * sk_residuals, run->recent_residuals, sk_residuals);
     work->own[j] = sk_clamp(work->own[j], low, high);
     work->mean[j] = sk_clamp(work->own[j] + sk_at(sk_usual + j) * noise, low, high);
   }
@@ -133,8 +135,8 @@ FUNCTION void sk_forget(sk_run* run) {
   run->filled = 0;
 }
 
-/* Takes the outputs, and moves on. Returns 0 if the law's own run had lost the data or is `broken`
- * off, and so starts again. */
+/* Takes the outputs, and moves on. Returns 0 if the model's own run had lost the data or is
+ * `broken` off, and so starts again. */
 FUNCTION int sk_push(sk_run* run, const sk_work* work, const real* y, int broken) {
   const int full = run->filled == sk_length - 1;
   real* residuals = run->recent_residuals;

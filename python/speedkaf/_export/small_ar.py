@@ -9,12 +9,12 @@ import numpy as np
 
 from speedkaf._arrays import Floats
 
+from .ar_predictor import DeviceAr
 from .budget import Budget, most
-from .chain import DeviceChain
 from .filters import DeviceFilter
 from .kalman import Kalman
 from .network import Network, Trainer, blank_network
-from .record import Record
+from .training_set import TrainingSet
 
 # Directions and centres. Each is tried in turn, until two in a row gain nothing.
 _DESIGNS = ((1, 0), (2, 4), (2, 8), (3, 12), (4, 16), (4, 24), (6, 32), (6, 48), (8, 64))
@@ -28,7 +28,7 @@ _LEAST_DIRECT_SHARE = 0.05
 
 @dataclass(frozen=True)
 class _Candidate:
-    layout: DeviceChain
+    layout: DeviceAr
     network: Network
     losses: Floats  # of the network and of persistence, on rows that it was not fitted to
     size: int  # of the features that learn
@@ -42,13 +42,13 @@ class _Candidate:
         return float(logs[0] + logs.mean()) / 2
 
 
-def shrink_chain(whole: DeviceChain, budget: Budget, record: Record) -> tuple[DeviceChain, float]:
+def shrink_ar(whole: DeviceAr, budget: Budget, record: TrainingSet) -> tuple[DeviceAr, float]:
     """The small model, and its standardised one-step error on the record's latest samples."""
     search = _Search(whole, budget, record)
     best = min(map(search.best_for, search.layouts()), key=lambda one: one.score)
     rows, targets = record.examples(best.layout, slice(None))
     network = Trainer(rows, targets).descend(best.network, rounds=3)
-    small = search.chain(replace(best, network=network), rows)
+    small = search.ar_predictor(replace(best, network=network), rows)
     spreads = small.part(budget.real).values["spreads"]
     measured = np.pad(best.errors, (0, len(spreads) - len(best.errors)), "edge")
     changes = {"spreads": np.maximum(spreads, measured)}
@@ -58,11 +58,11 @@ def shrink_chain(whole: DeviceChain, budget: Budget, record: Record) -> tuple[De
 
 
 class _Search:
-    def __init__(self, whole: DeviceChain, budget: Budget, record: Record) -> None:
+    def __init__(self, whole: DeviceAr, budget: Budget, record: TrainingSet) -> None:
         self._whole, self._budget, self._record = replace(whole, linear=None), budget, record
         self._learns = whole.kernel.learner is not None
 
-    def layouts(self) -> Iterator[DeviceChain]:
+    def layouts(self) -> Iterator[DeviceAr]:
         """With and without its seasons, the longest lags that leave room to learn."""
         whole = self._whole
         lags = sorted({max(lag, 1) for _, lag in whole.entries})
@@ -77,7 +77,7 @@ class _Search:
                 smallest = self._blank(cuts[0], 1, 0, 1).part(self._budget.real)
                 self._budget.refuse(smallest, "which leaves a linear model of the nearest lag")
 
-    def best_for(self, layout: DeviceChain) -> _Candidate:
+    def best_for(self, layout: DeviceAr) -> _Candidate:
         rows, targets = self._record.examples(layout, self._record.training)
         trainer, tried = Trainer(rows, targets), list[_Candidate]()
         best = 0
@@ -96,7 +96,7 @@ class _Search:
                 break
         return tried[best]
 
-    def chain(self, one: _Candidate, rows: Floats) -> DeviceChain:
+    def ar_predictor(self, one: _Candidate, rows: Floats) -> DeviceAr:
         allowed = self._whole.state.ensemble().blend().allowed() * [1, 0, 1]
         losses = one.losses[[0, 0, 1]]
         shares = allowed * (losses[allowed > 0].min() / np.where(allowed, losses, np.inf)) ** 64
@@ -114,17 +114,17 @@ class _Search:
             kernel = _learning(one, rows, self._record.size)
         return replace(one.layout, kernel=kernel, changes=changes)
 
-    def _judged(self, layout: DeviceChain, network: Network, size: int, rows: Floats) -> _Candidate:
+    def _judged(self, layout: DeviceAr, network: Network, size: int, rows: Floats) -> _Candidate:
         """With the shortest memory that costs next to nothing."""
         losses, tried = self._record.losses(layout, network), []
         for memory in _MEMORIES if self._learns else _MEMORIES[:1]:
             one = _Candidate(layout, network, losses, size, memory, np.ones(1))
-            part = self.chain(one, rows).part(self._budget.real)
+            part = self.ar_predictor(one, rows).part(self._budget.real)
             tried.append(replace(one, errors=self._record.errors(part)))
         least = min(one.score for one in tried)
         return [one for one in tried if one.score <= least + 2 * _WORTHWHILE][-1]
 
-    def _room(self, layout: DeviceChain, directions: int, centers: int, budget: Budget) -> int:
+    def _room(self, layout: DeviceAr, directions: int, centers: int, budget: Budget) -> int:
         """For how many features that learn. 0 if there is none for the rest."""
 
         def fits(size: int) -> bool:
@@ -133,10 +133,10 @@ class _Search:
         features = centers + len(layout.entries) + 1
         return most(features, fits) if self._learns else features * fits(0)
 
-    def _blank(self, layout: DeviceChain, directions: int, centers: int, size: int) -> DeviceChain:
+    def _blank(self, layout: DeviceAr, directions: int, centers: int, size: int) -> DeviceAr:
         network = blank_network(len(layout.entries), directions, centers)
         one = _Candidate(layout, network, np.ones(2), size, _MEMORIES[0], np.ones(1))
-        return self.chain(one, np.ones((1, len(layout.entries))))
+        return self.ar_predictor(one, np.ones((1, len(layout.entries))))
 
 
 def _learning(one: _Candidate, rows: Floats, samples: int) -> DeviceFilter:

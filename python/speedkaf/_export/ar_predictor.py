@@ -1,4 +1,4 @@
-"""The usual model of one series: its window, its screen, its two filters and its seasons."""
+"""The usual model of one series: its window, its outlier gate, its two filters and its seasons."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _OPERATIONS, _OPERATIONS_PER_SEASONAL_FEATURE = 120, 5
 
 
 @dataclass(frozen=True)
-class DeviceChain:
+class DeviceAr:
     """`changes` take the place of what is read from the `state`."""
 
     state: _core.SeriesState
@@ -27,15 +27,15 @@ class DeviceChain:
     changes: Values
 
     @staticmethod
-    def read(state: _core.SeriesState, learn: bool) -> DeviceChain:
+    def read(state: _core.SeriesState, learn: bool) -> DeviceAr:
         parts = (state.ensemble().kernel(), state.ensemble().linear())
         kernel, linear = (read_filter(part, learn) for part in parts)
         if not learn:
             kernel, linear = kernel.without_learning(), linear.without_learning()
         longest = state.window().ring().shape[1] - 1
-        return DeviceChain(state, kernel, linear, longest, state.direct() is not None, {})
+        return DeviceAr(state, kernel, linear, longest, state.direct() is not None, {})
 
-    def with_kernel_in_double(self) -> DeviceChain:
+    def with_kernel_in_double(self) -> DeviceAr:
         return replace(self, kernel=self.kernel.with_kernel_in_double())
 
     @property
@@ -56,14 +56,14 @@ class DeviceChain:
     def part(self, real: Type) -> Part:
         filters = {"kernel": self.kernel, "linear": self.linear}
         parts = {member: one.part(real) for member, one in filters.items() if one}
-        values = self._window(real) | self._ensemble() | self._screen(real)
+        values = self._window(real) | self._ensemble() | self._gate(real)
         values |= {"values": parts["kernel"].values["values"]}
         operations = _OPERATIONS + sum(part.operations for part in parts.values())
         if self.has_direct:
             values |= _direct(self.state)
             operations += _OPERATIONS_PER_SEASONAL_FEATURE * values["direct_size"]
         libm_calls = parts["kernel"].libm_calls + 3 + 2 * values.get("curved", 0)
-        return Part("chain", real, values | self.changes, parts, operations, libm_calls)
+        return Part("ar_predictor", real, values | self.changes, parts, operations, libm_calls)
 
     def _window(self, real: Type) -> Values:
         state, window = self.state, self.state.window()
@@ -90,7 +90,7 @@ class DeviceChain:
             "learns": self.kernel.learner is not None,
             "has_linear": self.linear is not None,
             "increments": self.increments,
-            "reach": ensemble.reach(),
+            "margin": ensemble.margin(),
             "lowest": ensemble.lowest(),
             "highest": ensemble.highest(),
             "allowed": blend.allowed() > 0,
@@ -104,19 +104,19 @@ class DeviceChain:
             "spreads": state.widening() * errors / state.scaling().scales()[0],
         }
 
-    def _screen(self, real: Type) -> Values:
-        screen, scaling = self.state.screen(), self.state.scaling()
-        suspect = screen.suspect()
+    def _gate(self, real: Type) -> Values:
+        gate, scaling = self.state.gate(), self.state.scaling()
+        suspect = gate.suspect()
         whole = self.linear is not None  # if not, the suspect belongs to another model
         level = 1 + abs(scaling.means()[0]) / scaling.scales()[0]
         return {
-            "rests": screen.rests(),
-            "least_extent": screen.least_extent(),
+            "rests": gate.rests(),
+            "least_extent": gate.least_extent(),
             "round_off": max(1e-9, 4 * float(np.finfo(real).eps) * level),
-            "credit": screen.credit(),
-            "precedent": screen.precedent(),
-            "extent": screen.extent(),
-            "holding": screen.holding() and whole,
+            "credit": gate.credit(),
+            "precedent": gate.precedent(),
+            "extent": gate.extent(),
+            "holding": gate.holding() and whole,
             "suspect": suspect["value"],
             "expected": suspect["expected"],
             "usual": suspect["usual"],

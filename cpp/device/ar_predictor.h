@@ -1,10 +1,10 @@
-/* One series: scaling, screen, lag window, ensemble, direct forecast and bounds. */
+/* One series: scaling, outlier gate, lag window, ensemble, direct forecast and bounds. */
 #include "numbers.h"
 #include "series.h"
 #include "window.h"
 #include "blend.h"
 #include "ensemble.h"
-#include "screen.h"
+#include "outlier_gate.h"
 #include "seasons.h"
 #include "direct.h"
 
@@ -17,7 +17,7 @@ FLAG(sk_has_own_floor);     /* of zero, which the first negative sample lifts */
 typedef struct sk_state {
   STATE(sk_ensemble, ensemble);
   STATE(sk_window, window);
-  STATE(sk_screen, screen);
+  STATE(sk_outlier_gate, gate);
   STATE(sk_seasons, seasons);
   STATE(real, lead); /* by how much the last value has lately been the better prediction */
   STATE(uint8_t, in_gap);
@@ -53,61 +53,61 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
     guess->direct = sk_latest(&self->seasons);
     if (self->lead > 0) return;
     const real share = sk_direct(&self->seasons, 1, sk_newest_inputs(window), &guess->direct);
-    guess->direct = sk_hold(&self->ensemble.blend, guess->direct, last, sk_reach);
+    guess->direct = sk_hold(&self->ensemble.blend, guess->direct, last, sk_margin);
     guess->mean += share * (guess->direct - guess->mean);
   }
 }
 
 /* Gives the verdict on the suspect, by the `next` value unless that is null, and learns from it. */
 FUNCTION void sk_settle(sk_state* self, const real* next, real* row, real* phi) {
-  sk_screen* screen = &self->screen;
+  sk_outlier_gate* gate = &self->gate;
   const sk_blend* blend = &self->ensemble.blend;
   real errors[2], estimate[sk_ESTIMATE];
-  int verdict = sk_believes(screen, blend);
+  int verdict = sk_believes(gate, blend);
   if (next) {
     for (int glitch = 0; glitch < 2; ++glitch) {
-      const real last = glitch ? screen->expected : screen->suspect;
+      const real last = glitch ? gate->expected : gate->suspect;
       sk_amend(&self->window, last, 1);
       sk_fill(&self->window, row);
       sk_quick_estimate(&self->ensemble, row, last, phi, estimate);
       errors[glitch] = fabs(*next - estimate[sk_MEAN]);
     }
-    verdict = sk_judge(screen, blend, errors[0], errors[1]);
-    if (sk_has_moved(screen, blend, *next)) self->lead = sk_max(self->lead, sk_jump(screen));
+    verdict = sk_judge(gate, blend, errors[0], errors[1]);
+    if (sk_has_moved(gate, blend, *next)) self->lead = sk_max(self->lead, sk_jump(gate));
   }
   if (verdict || sk_mature(blend)) {
-    if (sk_learns) sk_experts(&self->ensemble, screen->suspect_row, 0, phi, estimate);
-    sk_teach(&self->ensemble, screen->suspect_row, phi, screen->suspect_estimate, screen->suspect,
-             sk_max(verdict ? screen->extent : 0, 8 * screen->usual));
+    if (sk_learns) sk_experts(&self->ensemble, gate->suspect_row, 0, phi, estimate);
+    sk_teach(&self->ensemble, gate->suspect_row, phi, gate->suspect_estimate, gate->suspect,
+             sk_max(verdict ? gate->extent : 0, 8 * gate->usual));
   }
-  const real kept = verdict ? screen->suspect : screen->expected;
-  const int familiar = sk_admit(screen, kept);
+  const real kept = verdict ? gate->suspect : gate->expected;
+  const int familiar = sk_admit(gate, kept);
   sk_amend(&self->window, kept, familiar);
   if (sk_has_direct) {
-    const real z = sk_warp(familiar ? kept : screen->expected) - self->seasons.last_shift;
+    const real z = sk_warp(familiar ? kept : gate->expected) - self->seasons.last_shift;
     if (self->revisable) sk_revise(&self->seasons, z);
   }
-  screen->holding = 0;
+  gate->holding = 0;
 }
 
 /* Passes a value to every stage, or the prediction if it is null. Returns whether the size of what
  * was kept is familiar. */
 FUNCTION int sk_take(sk_state* self, const real* value, const real* row, const real* phi,
                      const sk_guess* guess, real* kept) {
-  sk_screen* screen = &self->screen;
+  sk_outlier_gate* gate = &self->gate;
   const sk_blend* blend = &self->ensemble.blend;
   const real* estimate = guess->estimate;
-  if (value && guess->reliable) sk_inspect(screen, blend, row, estimate, guess->mean, *value);
-  const int believed = value && (!screen->holding || sk_believes(screen, blend));
+  if (value && guess->reliable) sk_inspect(gate, blend, row, estimate, guess->mean, *value);
+  const int believed = value && (!gate->holding || sk_believes(gate, blend));
   const real y = *kept = believed ? *value : guess->mean;
-  const int familiar = screen->holding ? fabs(y) <= screen->extent : sk_admit(screen, y);
+  const int familiar = gate->holding ? fabs(y) <= gate->extent : sk_admit(gate, y);
   /* The learned predictors take over again once they do as well as the last value. */
   if (value && self->lead > 0) {
     const real gain = fabs(*value - estimate[sk_MEAN]) - fabs(*value - estimate[sk_LAST]);
     self->lead = sk_max((real)0.8 * self->lead + gain, 0);
   }
-  if (believed && guess->reliable && !screen->holding)
-    sk_teach(&self->ensemble, row, phi, estimate, y, familiar ? sk_largest : screen->extent);
+  if (believed && guess->reliable && !gate->holding)
+    sk_teach(&self->ensemble, row, phi, estimate, y, familiar ? sk_largest : gate->extent);
   if (sk_has_direct) {
     const real* u = sk_newest_inputs(&self->window);
     sk_take_season(&self->seasons, believed && familiar && sk_knows(u) ? y : guess->direct, u);
@@ -132,7 +132,7 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
                        fabs(value - guess.estimate[sk_LAST]) > sk_round_off;
   const real* news = given && !fed_back ? &value : 0;
   if (sk_has_own_floor) self->floored = self->floored && !(news && raw < 0);
-  if (self->screen.holding) {
+  if (self->gate.holding) {
     sk_settle(self, news, row, phi);
     sk_look(self, &self->window, row, phi, &guess);
   }
@@ -194,7 +194,7 @@ FUNCTION void sk_restart(sk_state* self) {
     self->window.ring[i] = 0;
     self->window.doubtful[i] = 1;
   }
-  self->screen.holding = 0;
+  self->gate.holding = 0;
   self->lead = 0;
   self->in_gap = 1;
   if (sk_has_direct) self->seasons.noted = 0;

@@ -1,8 +1,8 @@
-/* The series that a law predicts. */
+/* The series that a NARX model predicts. */
 #include "numbers.h"
 #include "series.h"
-#include "law.h"
-#include "refinement.h"
+#include "narx_model.h"
+#include "recursive_pem.h"
 
 FUNCTION void sk_answer(const sk_work* work, sample* values) {
   for (int j = 0; j < sk_outputs; ++j) {
@@ -17,8 +17,8 @@ FUNCTION void sk_count_error(real* mean, real error, real most) {
 
 /* Counts the errors, and puts the prediction in place of a y that is missing or a lone spike.
  * Returns 1 if the sample is fit to learn from, -1 for a second surprise in a row, and else 0. */
-FUNCTION int sk_screen(sk_state* self, const sk_work* work, const sample* given, int inputs_whole,
-                       real* y) {
+FUNCTION int sk_judge_sample(sk_state* self, const sk_work* work, const sample* given,
+                             int inputs_whole, real* y) {
   const int trusted = self->run.filled == sk_length - 1 && self->doubt == 0 && inputs_whole;
   int whole = 1, broken = 0, news = 0;
   /* A prediction that is fed back holds nothing new. */
@@ -28,7 +28,7 @@ FUNCTION int sk_screen(sk_state* self, const sk_work* work, const sample* given,
   }
   self->doubt = !inputs_whole ? sk_length - 1 : self->doubt - (self->doubt > 0);
   for (int j = 0; j < sk_outputs; ++j) {
-    real* errors = self->vigilance + 3 * j;
+    real* errors = self->innovations + 3 * j;
     y[j] = 0;
     int known = news && sk_read(given, j, j, y + j);
     const real error = y[j] - work->mean[j];
@@ -56,7 +56,7 @@ ENTRY void sk_step(sk_state* self, const sample* given, const sample* u, sample*
   sk_work work = sk_work_in(room);
   const int inputs_whole = sk_fill(&self->run, u, 30, &work);
   sk_evaluate(self, &self->run, 0, &work);
-  const int verdict = sk_screen(self, &work, given, inputs_whole, y);
+  const int verdict = sk_judge_sample(self, &work, given, inputs_whole, y);
   if (sk_learns) {
     LOCAL(real, gradients, sk_gradients_size);
     if (self->run.filled == sk_length - 1) {
@@ -82,7 +82,7 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
     sk_answer(&work, values + t * sk_outputs);
     sk_push(&run, &work, work.mean, 0);
     for (int j = 0; deviations && j < sk_outputs; ++j) {
-      const real *errors = self->vigilance + 3 * j, typical = sqrt(errors[0]);
+      const real *errors = self->innovations + 3 * j, typical = sqrt(errors[0]);
       const int32_t step = t + 1 + (int32_t)errors[2];
       const real deviation = step == 1 ? typical : sk_spread(j, step, typical);
       deviations[t * sk_outputs + j] = (sample)(sk_at(sk_units + j) * deviation);

@@ -3,7 +3,7 @@ FLAG(sk_rests); /* y has one value most of the time, so surprises are the signal
 GIVEN(real, sk_least_extent);
 GIVEN(real, sk_round_off);
 
-typedef struct sk_screen {
+typedef struct sk_outlier_gate {
   STATE(real, credit);    /* recent verdicts: +1 for a true sample, and -1 for a glitch */
   STATE(real, precedent); /* twice the largest surprise that was true */
   STATE(real, extent);    /* a larger value is rare */
@@ -13,10 +13,10 @@ typedef struct sk_screen {
   STATES(real, suspect_estimate);
   STATES(real, suspect_row);
   STATE(uint8_t, holding);
-} sk_screen;
+} sk_outlier_gate;
 
 /* Whether the series is known to take values of this size. Each makes room for a larger one. */
-FUNCTION int sk_admit(sk_screen* self, real value) {
+FUNCTION int sk_admit(sk_outlier_gate* self, real value) {
   const int known = fabs(value) <= self->extent;
   const real wanted = known ? 2 * fabs(value) : 4 * self->extent;
   self->extent = sk_max(sk_max(sk_least_extent, (real)0.999 * self->extent), wanted);
@@ -24,7 +24,7 @@ FUNCTION int sk_admit(sk_screen* self, real value) {
 }
 
 /* Holds a value that is over 8 usual errors from the expected one, or is of an unknown size. */
-FUNCTION void sk_inspect(sk_screen* self, const sk_blend* blend, const real* row,
+FUNCTION void sk_inspect(sk_outlier_gate* self, const sk_blend* blend, const real* row,
                          const real* estimate, real expected, real value) {
   /* An unfamiliar row excuses a larger error, but none beyond those of the linear predictor. */
   const real excuse = sk_min(estimate[sk_DEVIATION], sqrt(blend->losses[sk_LINEAR]));
@@ -41,11 +41,11 @@ FUNCTION void sk_inspect(sk_screen* self, const sk_blend* blend, const real* row
   self->usual = usual;
 }
 
-FUNCTION real sk_jump(const sk_screen* self) { return fabs(self->suspect - self->expected); }
+FUNCTION real sk_jump(const sk_outlier_gate* self) { return fabs(self->suspect - self->expected); }
 
 /* Before the verdict: yes if surprises have mostly been true, and this one is no stranger than
  * those or than the values seen; or else if its prediction is the odd one. */
-FUNCTION int sk_believes(const sk_screen* self, const sk_blend* blend) {
+FUNCTION int sk_believes(const sk_outlier_gate* self, const sk_blend* blend) {
   const real excess = sk_excess(blend, self->suspect);
   if (sk_rests) {
     if (self->precedent > 0 && fabs(self->suspect) <= self->extent) return 1;
@@ -59,7 +59,7 @@ FUNCTION int sk_mature(const sk_blend* blend) { return blend->samples >= 200; }
 
 /* Takes the errors of the next sample with and without the suspect. It was a glitch if the series
  * went on as before, and believing it would have done harm. Returns whether it was true. */
-FUNCTION int sk_judge(sk_screen* self, const sk_blend* blend, real if_true, real if_glitch) {
+FUNCTION int sk_judge(sk_outlier_gate* self, const sk_blend* blend, real if_true, real if_glitch) {
   const real jump = sk_jump(self);
   const int lasted = 2 * if_glitch > jump;
   const int noisy = 4 * sk_mix(blend, blend->losses) > blend->losses[sk_LAST];
@@ -72,7 +72,7 @@ FUNCTION int sk_judge(sk_screen* self, const sk_blend* blend, real if_true, real
 }
 
 /* Whether the suspect and the next value are both well outside the range of all before them. */
-FUNCTION int sk_has_moved(const sk_screen* self, const sk_blend* blend, real next) {
+FUNCTION int sk_has_moved(const sk_outlier_gate* self, const sk_blend* blend, real next) {
   return 4 * sk_excess(blend, self->suspect) > blend->highest - blend->lowest &&
          fabs(next - self->suspect) < fabs(next - self->expected);
 }

@@ -1,4 +1,4 @@
-"""A Forecaster's learned law. It runs in double, whatever type its samples have."""
+"""A Forecaster's learned NARX model. It runs in double, whatever type its samples have."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from .part import DOUBLE, Part, Type, Values, packed
 from .series import STEPS, entry_values, series_values
 
 
-def dynamics_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
+def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
     dynamics = model.dynamics()
     assert dynamics is not None
     taps, counts, tables = dynamics.taps(), dynamics.counts(), _with_a_kernel(dynamics.tables())
     entries = [(i, lag) for lag in taps.lags for i in range(taps.outputs)]
-    fades = [taps.reliance**lag for _, lag in entries]
+    fades = [taps.feedback_weight**lag for _, lag in entries]
     entries += [(taps.outputs + i, lag) for lag in taps.input_lags for i in range(taps.inputs)]
     size, (count, directions) = len(tables["whitening"]), tables["centers"].shape
     units = dynamics.scaling().scales()[: taps.outputs, None]
@@ -34,7 +34,7 @@ def dynamics_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         "residuals": len(tables["residuals"]),
         "turns": taps.reference >= 0,
         "reference": taps.reference,
-        "reach": dynamics.reach(),
+        "margin": dynamics.margin(),
         "widening": dynamics.widening(),
         "fades": np.pad(fades, (0, len(entries) - len(fades))),
         "lens": (tables["whitening"] @ tables["projection"]).T,
@@ -43,29 +43,29 @@ def dynamics_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         "usual": tables["units"],
         "drift": tables["drift"].T,
         "recent_residuals": tables["residuals"],
-        "vigilance": tables["vigilance"][:, :3],
-        "disturbance": tables["disturbance_weights"].T,
-        "spreads": model.law_deviations(STEPS) / units,
-        "first_errors": np.sqrt(tables["vigilance"][:, 0]) + 1e-15,
+        "innovations": tables["innovations"][:, :3],
+        "noise_weights": tables["noise_weights"].T,
+        "spreads": model.narx_deviations(STEPS) / units,
+        "first_errors": np.sqrt(tables["innovations"][:, 0]) + 1e-15,
     }
     operations = (size + 2 * count) * directions + taps.outputs * (size + count)
     if not learn:
-        values |= {"is_fixed": True, "fixed_law": _collapsed(tables)}
-        return Part("dynamics", DOUBLE, values, {}, operations, count)
-    values |= _refinement(dynamics, tables)
+        values |= {"is_fixed": True, "fixed_coefficients": _collapsed(tables)}
+        return Part("narx_predictor", DOUBLE, values, {}, operations, count)
+    values |= _recursive_pem(dynamics, tables)
     feedback = len(fades) * values["recurrent"]
     operations += values["gradients_size"] * (2 * values["parameters"] + feedback)
     operations += (1 + taps.outputs) * (tables["basis"].size + tables["whitening"].size)
-    return Part("dynamics", DOUBLE, values, {}, operations, count)
+    return Part("narx_predictor", DOUBLE, values, {}, operations, count)
 
 
-def _refinement(dynamics: _core.Dynamics, tables: dict[str, Floats]) -> Values:
+def _recursive_pem(dynamics: _core.Dynamics, tables: dict[str, Floats]) -> Values:
     taps, parameters = dynamics.taps(), len(tables["covariance"])
     recurrent = tables["sensitivity"].size > 0
     values = {
         **{name: tables[name].T for name in ("base", "whitening", "offset", "basis", "weights")},
-        **{name: packed(tables[name]) for name in ("covariance", "disturbance_covariance")},
-        "law": _collapsed(tables),
+        **{name: packed(tables[name]) for name in ("covariance", "noise_covariance")},
+        "coefficients": _collapsed(tables),
         "noises": tables["noises"][: taps.outputs if recurrent else 1],
         "whitened": tables["whitening"].shape[1],
         "eigenfunctions": tables["basis"].shape[1],
@@ -84,7 +84,7 @@ def _refinement(dynamics: _core.Dynamics, tables: dict[str, Floats]) -> Values:
 
 
 def _with_a_kernel(tables: dict[str, Floats]) -> dict[str, Floats]:
-    """C has no empty arrays, so a linear law gets one centre, with no eigenfunction."""
+    """C has no empty arrays, so a linear NARX model gets one centre, with no eigenfunction."""
     if tables["centers"].size:
         return tables
     zero = np.zeros((1, 1))

@@ -1,5 +1,5 @@
-/* A law goes on learning by a Kalman filter on its weights, which are those of 1, the whitened row
- * and the kernel's eigenfunctions. */
+/* A NARX model goes on learning by a Kalman filter on its weights, which are those of 1, the
+ * whitened row and the kernel's eigenfunctions. */
 GIVEN(int, sk_whitened);
 GIVEN(int, sk_eigenfunctions);
 GIVEN(int, sk_features);
@@ -9,7 +9,7 @@ GIVEN(int, sk_fed_back);       /* the entries of a row that are outputs */
 GIVEN(int, sk_depth);          /* their longest lag */
 GIVEN(real, sk_forgetting);
 GIVEN(real, sk_most_trace);
-FLAG(sk_recurrent); /* the law runs partly on its own outputs */
+FLAG(sk_recurrent); /* the model runs partly on its own outputs */
 TABLE(real, sk_base);
 TABLE(real, sk_whitening);
 TABLE(real, sk_offset);
@@ -50,7 +50,7 @@ FUNCTION void sk_forget_gradients(sk_learner* self) {
 
 /* Of output j, with respect to z. */
 FUNCTION void sk_slopes(const sk_learner* self, const sk_work* work, int j, real* slopes) {
-  const real* expansion = self->law + j * sk_terms + sk_size;
+  const real* expansion = self->coefficients + j * sk_terms + sk_size;
   for (int i = 0; i < sk_directions; ++i) {
     const real z = work->z[i];
     slopes[i] = 0;
@@ -78,7 +78,7 @@ FUNCTION void sk_gradients(sk_learner* self, const sk_work* work, real* gradient
         const int then = (self->turn + sk_depth - sk_int_at(sk_entry_lags + e)) % sk_depth;
         const real* earlier =
             self->sensitivity + then * all + sk_int_at(sk_entry_channels + e) * sk_parameters;
-        real feedback = self->law[j * sk_terms + e];
+        real feedback = self->coefficients[j * sk_terms + e];
         for (int i = 0; i < sk_directions; ++i)
           feedback += slopes[i] * sk_at(sk_lens + i * sk_size + e);
         feedback *= sk_at(sk_fades + e);
@@ -99,20 +99,20 @@ FUNCTION void sk_gradients(sk_learner* self, const sk_work* work, real* gradient
 FUNCTION void sk_collapse(sk_learner* self) {
   for (int j = 0; j < sk_outputs; ++j) {
     const real* weights = self->weights + j * sk_features;
-    real* law = self->law + j * sk_terms;
+    real* coefficients = self->coefficients + j * sk_terms;
     for (int e = 0; e < sk_size; ++e) {
       real sum = sk_at(sk_base + j * sk_size + e);
       for (int i = 0; i < sk_whitened; ++i)
         sum += weights[1 + i] * sk_at(sk_whitening + i * sk_size + e);
-      *law++ = sum;
+      *coefficients++ = sum;
     }
     for (int c = 0; c < sk_count; ++c) {
       real sum = 0;
       for (int i = 0; i < sk_eigenfunctions; ++i)
         sum += weights[1 + sk_whitened + i] * sk_at(sk_basis + i * sk_count + c);
-      *law++ = sum;
+      *coefficients++ = sum;
     }
-    *law = weights[0] + sk_table_dot(sk_offset, weights + 1, sk_whitened);
+    *coefficients = weights[0] + sk_table_dot(sk_offset, weights + 1, sk_whitened);
   }
 }
 
@@ -123,14 +123,14 @@ FUNCTION void sk_learn(sk_state* self, const sk_work* work, const real* gradient
   sk_learner* learner = &self->learner;
   real trace = 0, growth = 1;
   for (int j = 0; j < sk_outputs; ++j) {
-    const real *squares = self->vigilance + 3 * j, usual = sk_at(sk_usual + j);
-    const real most = 4 * sqrt(squares[0]), most_of_law = 4 * sqrt(squares[1]);
+    const real *squares = self->innovations + 3 * j, usual = sk_at(sk_usual + j);
+    const real most = 4 * sqrt(squares[0]), most_of_model = 4 * sqrt(squares[1]);
     errors[j] = sk_clamp(y[j] - work->mean[j], -most, most) / usual;
-    residuals[j] = sk_clamp(y[j] - work->own[j], -most_of_law, most_of_law);
+    residuals[j] = sk_clamp(y[j] - work->own[j], -most_of_model, most_of_model);
     growth = sk_max(growth, squares[1] / (4 * usual * usual));
   }
-  sk_update(learner->disturbance_covariance, sk_residuals, self->run.recent_residuals, errors,
-            sk_outputs, 1, 1, self->disturbance);
+  sk_update(learner->noise_covariance, sk_residuals, self->run.recent_residuals, errors, sk_outputs,
+            1, 1, self->noise_weights);
   for (int i = 0; i < sk_parameters; ++i) trace += learner->covariance[i * (i + 3) / 2];
   const real forgetting = growth > 1 && trace < sk_most_trace ? sk_forgetting : 1;
   if (sk_turns) sk_turn(residuals, sk_outputs, work->phase[0], -work->phase[1]);

@@ -7,7 +7,7 @@ import numpy as np
 from speedkaf import _core
 from speedkaf._arrays import Floats
 
-from .chain import DeviceChain
+from .ar_predictor import DeviceAr
 from .network import Network
 from .part import Part, rms, run_series
 from .series import STEPS
@@ -18,7 +18,7 @@ _FEWEST_EXAMPLES = 4
 _SURPRISE = 8  # root mean square errors, as in the core
 
 
-class Record:
+class TrainingSet:
     """The latest quarter is held out, and the rest is for training."""
 
     def __init__(self, history: Floats, state: _core.SeriesState) -> None:
@@ -33,14 +33,14 @@ class Record:
         means, units = state.scaling().means(), state.scaling().scales()
         self._mean, self.unit = float(means[0]), float(units[0])
         values, made = (self._samples - means) / units, (history[:, -1] - self._mean) / self.unit
-        y, screen = values[:, 0].copy(), state.screen()
-        if not screen.rests():
+        y, gate = values[:, 0].copy(), state.gate()
+        if not gate.rests():
             wild = np.abs(y - made) > _SURPRISE * _capped_rms(y - made)
-            y[wild | (np.abs(y) > screen.extent())] = np.nan
+            y[wild | (np.abs(y) > gate.extent())] = np.nan
         values[:, 0] = np.where(np.isnan(y), made, y)
         self._y, self._made, self._values = y, made, values
 
-    def examples(self, layout: DeviceChain, times: slice) -> tuple[Floats, Floats]:
+    def examples(self, layout: DeviceAr, times: slice) -> tuple[Floats, Floats]:
         """Rows of lagged values that have no gap, and what the kernel filter should predict."""
         rows, last, y = self._rows(layout, times)
         if len(rows) < _FEWEST_EXAMPLES:
@@ -51,7 +51,7 @@ class Record:
             )
         return rows, y - layout.increments * last
 
-    def losses(self, layout: DeviceChain, network: Network) -> Floats:
+    def losses(self, layout: DeviceAr, network: Network) -> Floats:
         """The mean square errors of a network and of persistence, on the held-out samples."""
         rows, last, y = self._rows(layout, self._held_out)
         if not len(rows):
@@ -74,22 +74,18 @@ class Record:
         ]
         return np.array([_capped_rms((made - self._y)[self._held_out]), *later])
 
-    def error_of_whole(self, law: Part | None) -> float | None:
-        """On the held-out samples, if any. A law's predictions are not kept, so it is run."""
-        if law and self._first < self.size:
-            return float(self.errors(law)[0])
+    def error_of_whole(self, narx: Part | None) -> float | None:
+        """On the held-out samples, if any. A NARX model is run, since its errors are not kept."""
+        if narx and self._first < self.size:
+            return float(self.errors(narx)[0])
         errors = (self._made - self._y)[self._held_out]
         return _capped_rms(errors) if np.isfinite(errors).any() else None
 
-    def _rows(self, layout: DeviceChain, times: slice) -> tuple[Floats, Floats, Floats]:
-        channels, lags = np.array(layout.entries).T
+    def _rows(self, layout: DeviceAr, times: slice) -> tuple[Floats, Floats, Floats]:
         t = np.arange(self.size)[times]
         t = t[t >= layout.longest_lag]
-        rows, last, y = (
-            self._values[t[:, None] - lags, channels],
-            self._values[t - 1, 0],
-            self._y[t],
-        )
+        rows = _core.lag_rows(self._values, layout.entries, t.tolist())
+        last, y = self._values[t - 1, 0], self._y[t]
         whole = np.isfinite(rows.sum(axis=1) + last + y)
         return rows[whole], last[whole], y[whole]
 
