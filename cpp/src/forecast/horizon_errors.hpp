@@ -1,4 +1,4 @@
-// How forecasts have fared at each step ahead, and so their blend and their intervals.
+// The errors of forecasts at each step ahead, which set their blend and their intervals.
 #pragma once
 
 #include <algorithm>
@@ -10,7 +10,14 @@
 
 namespace speedkaf::detail {
 
-/// Two forecasts compete: the recursive one and the direct one. All values are standardised.
+/// Running statistics of forecast errors at each step of a HorizonGrid. All values are
+/// standardised. They serve two purposes:
+///
+/// - They combine the recursive forecast r, which feeds one-step predictions back, and the direct
+///   forecast d, as r + s·(d − r). The share s of each step favours the one with the smaller recent
+///   errors, as in Bates and Granger, "The combination of forecasts" (1969).
+/// - They give the *spread* of each step, which is the root mean square error of that combination.
+///   With an ErrorShape, which all steps share, the spreads give intervals and quantiles.
 class HorizonErrors {
  public:
   explicit HorizonErrors(const HorizonGrid& steps);
@@ -18,14 +25,16 @@ class HorizonErrors {
   [[nodiscard]] const HorizonGrid& steps() const { return steps_; }
   [[nodiscard]] const ErrorShape& shape() const { return shape_; }
 
-  /// The direct forecast's share at each of the steps.
+  /// The direct forecast's share at each entry of the grid.
   [[nodiscard]] Vector shares() const;
+
+  /// The direct forecast's share at any step.
   [[nodiscard]] double share(Index step) const;
 
-  /// `direct` is NaN where there is none.
+  /// The combined forecast. It is the recursive one if `direct` is NaN.
   [[nodiscard]] double blended(Index step, double recursive, double direct) const;
 
-  /// The size of the blend's one-step errors over the recursive forecast's.
+  /// The root mean square one-step error of the combined forecast, over that of the recursive one.
   [[nodiscard]] double first_gain() const;
 
   /// A sample, with the forecasts that were made of it from one origin.
@@ -38,44 +47,62 @@ class HorizonErrors {
     double swing = 1;          ///< the unit of errors at this level; see DirectForecast::swing
   };
 
-  /// Counts an outcome at step i of the grid.
+  /// Counts an outcome at entry i of the grid. It does not allocate.
   void note(Index i, const Outcome& outcome);
 
-  /// The root mean square error at each of the steps, given that of the first. Where few errors
-  /// have been seen, it leans on the step before, and grows as a random walk's would.
+  /// Writes the spread σᵢ at each entry of the grid, given σ₀ = `first`. With nᵢ independent errors
+  /// of mean square mᵢ at the step hᵢ,
+  ///
+  ///     σᵢ² = (nᵢ·mᵢ·(1 + 3/(nᵢ + 1)) + σᵢ₋₁²·hᵢ/hᵢ₋₁) / (nᵢ + 1).
+  ///
+  /// The second term is a prior worth one error: that the variance grows as a random walk's does.
   void spreads(double first, Vector& out) const;
 
-  /// The same at any step. Beyond the last, it grows at the power of the step that it did before.
+  /// The spread at any step, from the result of `spreads`. Beyond the grid it follows a power law
+  /// through the end of the grid, which must then have at least five entries.
   [[nodiscard]] double spread(Index step, const Vector& spreads) const;
 
-  /// Turns a spread into a deviation, of which 1.96 hold 95% of the errors.
-  [[nodiscard]] double widening() const { return std::max(shape_.width() / 1.96, kNarrowest); }
+  /// The factor that turns a spread into a *deviation*: ±1.96 deviations hold 95% of the errors.
+  [[nodiscard]] double widening() const { return std::max(shape_.width() / kNormal95, kNarrowest); }
 
-  /// A row for each step, and a column for each level.
+  /// The quantiles of a forecast, with a row for each of its steps and a column for each level.
   [[nodiscard]] Matrix quantiles(const Vector& means, const Vector& deviations,
                                  const ConstVector& levels) const;
 
   void save(const Writer& out) const;
-
   void load(const Reader& in);
 
  private:
-  // Rows of the table. The losses are both forecasts' mean |error|, and then their mean error².
-  static constexpr Index kCount = 0, kIndependent = 1, kSquare = 2, kRecursiveSquare = 3,
-                         kContests = 4, kShare = 5, kLosses = 6, kRows = 10;
+  // The rows of the table, in the order of the file format. A *contest* is an outcome that has both
+  // forecasts. Their losses take two rows each: the recursive forecast's, and then the direct
+  // one's.
+  static constexpr Index kCount = 0;            // outcomes
+  static constexpr Index kIndependent = 1;      // the same, discounted for their overlap
+  static constexpr Index kSquare = 2;           // the mean error² of the combined forecast
+  static constexpr Index kRecursiveSquare = 3;  // the mean error² of the recursive forecast
+  static constexpr Index kContests = 4;
+  static constexpr Index kShare = 5;
+  static constexpr Index kAbsoluteLosses = 6;  // the mean |error| in contests
+  static constexpr Index kSquareLosses = 8;    // the mean error² in contests
+  static constexpr Index kRows = 10;
 
-  // In forecasts. The first step has one at every sample.
-  static constexpr double kFirstMemory = 500, kSpreadMemory = 100, kShareMemory = 200;
-  static constexpr double kFewContests = 10;
+  /// Counts a contest at entry i in the losses of both forecasts.
+  void update_losses(Index i, const Outcome& outcome);
 
-  /// Updates the losses of the two forecasts at step i, and from those the share of the direct one.
-  void weigh_forecasts(Index i, const Outcome& outcome);
+  /// Sets the share s at entry i from its losses, after n contests:
+  ///
+  ///     s = 1/(1 + exp(w·a + (1 − w)·b)),   a = k·log(A²·S),   w = n/(n + 10).
+  ///
+  /// A and S are the direct forecast's absolute and squared loss, each over the recursive one's.
+  /// The prior b is the log odds against the direct forecast at entry i − 1, or 0 at the first,
+  /// and k is 1 at all entries but the first.
+  void update_share(Index i);
 
   HorizonGrid steps_;
-  Matrix table_;
+  Matrix table_;  // a column for each entry of the grid
   ErrorShape shape_;
 
-  Vector spreads_ = Vector::Zero(steps_.size());
+  Vector spreads_ = Vector::Zero(steps_.size());  // scratch space for `note`
 };
 
 }  // namespace speedkaf::detail

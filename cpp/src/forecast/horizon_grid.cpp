@@ -1,5 +1,7 @@
 #include "horizon_grid.hpp"
 
+#include <algorithm>
+
 namespace speedkaf::detail {
 
 SPEEDKAF_INLINE HorizonGrid::HorizonGrid(Index horizon) {

@@ -1,6 +1,7 @@
 #include "lags.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "../support/machine.hpp"
 
@@ -60,6 +61,7 @@ SPEEDKAF_INLINE Matrix LagLayout::rows(const Matrix& table, const std::vector<In
 
 SPEEDKAF_INLINE LagWindow::LagWindow(LagLayout layout, Index channels, Index memory)
     : layout_(std::move(layout)) {
+  // There is room for two tables: the ring, and the one that a subclass keeps beside it.
   require_memory("a lag window", channels, memory + 1, 2, "use shorter lags");
   ring_.setZero(channels, memory + 1);
 }

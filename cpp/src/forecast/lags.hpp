@@ -16,7 +16,7 @@ inline constexpr Index kLongestLag = 1000000;
 struct LagSet {
   Lags lags, input_lags;
 
-  /// How many values a row has, with one output.
+  /// The number of values in a row, for one output and this many inputs.
   [[nodiscard]] Index size(Index inputs) const;
 
   /// The longest lag, or 0 if there is none.
@@ -52,8 +52,9 @@ class LagLayout {
   [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
   [[nodiscard]] Index size() const { return static_cast<Index>(entries_.size()); }
 
-  /// Calls visit(i, place) for each entry i of the row for the column `now` of a `table`, where
-  /// table(place) is its value. Lags that reach before the first column wrap round, as in a ring.
+  /// Calls visit(i, place) for each entry i of the row for time `now`, whose value is table(place).
+  /// `table` is (channels × times). A lag that goes back past its first column wraps round to the
+  /// last, as in a ring.
   template <class Visit>
   void for_each(const Matrix& table, Index now, const Visit& visit) const {
     const Index channels = table.rows();
@@ -65,7 +66,7 @@ class LagLayout {
     }
   }
 
-  /// A column with the row of each of the `times`.
+  /// The rows for all of the `times`, as the columns of a (size × times) matrix.
   [[nodiscard]] Matrix rows(const Matrix& table, const std::vector<Index>& times) const;
 
  private:
@@ -84,7 +85,8 @@ class LagWindow {
 
  protected:
   LagWindow() = default;
-  /// It holds time t and the `memory` before it.
+
+  /// The ring holds time t and the `memory` times before it, and starts as zeros.
   LagWindow(LagLayout layout, Index channels, Index memory);
 
   /// The column of time t − lag.

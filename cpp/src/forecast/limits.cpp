@@ -1,8 +1,15 @@
 #include "limits.hpp"
 
 #include <cmath>
+#include <limits>
 
 namespace speedkaf::detail {
+namespace {
+
+/// A file holds only finite numbers, so this stands for an infinite bound.
+constexpr double kSavedInfiniteBound = std::numeric_limits<double>::max();
+
+}  // namespace
 
 SPEEDKAF_INLINE Bounds::Bounds(double low, double high) : low_(low), high_(high), given_(true) {
   if (!(low < high)) reject("bounds must be (low, high) with low below high");
@@ -23,8 +30,8 @@ SPEEDKAF_INLINE void Bounds::note(double y) {
 }
 
 SPEEDKAF_INLINE void Bounds::save(const Writer& out) const {
-  out.number("low", std::max(low_, -kNone));
-  out.number("high", std::min(high_, kNone));
+  out.number("low", std::max(low_, -kSavedInfiniteBound));
+  out.number("high", std::min(high_, kSavedInfiniteBound));
   out.number("given", given_);
   out.number("never_negative", never_negative_);
   out.number("whole", whole_);
@@ -34,7 +41,7 @@ SPEEDKAF_INLINE void Bounds::save(const Writer& out) const {
 SPEEDKAF_INLINE Bounds Bounds::load(const Reader& in) {
   const auto bound = [&](const char* name) {
     const double value = in.number(name);
-    return std::abs(value) == kNone ? value * kInfinity : value;
+    return std::abs(value) == kSavedInfiniteBound ? value * kInfinity : value;
   };
   Bounds bounds(bound("low"), bound("high"));
   bounds.given_ = in.flag("given");

@@ -16,12 +16,16 @@ namespace speedkaf::detail {
 /// samples, which leaves room for the heavier tails of real sensors.
 inline constexpr double kSurprise = 8;
 
-/// An interval is narrowed to no less than this share of the root mean square error. Where rare
-/// events carry the variance, as with sparse sales, 95% of the errors say nothing of it.
+/// 95% of a normal distribution lies within this many standard deviations of its mean.
+inline constexpr double kNormal95 = 1.96;
+
+/// A stated deviation is at least this fraction of the root mean square error. Where rare events
+/// carry the variance, as with sparse sales, an interval that just held 95% of the errors would
+/// shrink to almost nothing.
 inline constexpr double kNarrowest = 0.8;
 
-/// Is added to a sum of squared standardised errors, so that its logarithm is finite. An error of
-/// 10⁻¹² is round-off.
+/// This is added to a sum of squared standardised errors, so that its logarithm is finite. It is
+/// the square of 10⁻¹², an error that is only round-off.
 inline constexpr double kSquareFloor = 1e-24;
 
 /// The errors of one predictor on one series, as sums from which each loss follows in O(1). A NaN
@@ -46,15 +50,15 @@ class ErrorScore {
   /// The mean of |e|. It is never 0.
   [[nodiscard]] double mean_absolute() const;
 
-  /// The mean of |e| without the two largest. A lone spike causes two: one when it comes, and one
-  /// when it is the latest lag. It is 0 with no more errors than that.
+  /// The mean of |e| without the two largest, or 0 if no others are left. A lone spike causes two
+  /// large errors: one when it comes, and one when it is the latest lag.
   [[nodiscard]] double trimmed_mean_absolute() const {
     return count_ > 2 ? others_ / static_cast<double>(count_ - 2) : 0;
   }
 
-  /// s·log(mean e²) + (1 − s)·log((mean |e|)²), where s is `of_squares`. Absolute errors take part
-  /// so that one rare event does not decide. The means are over `total` errors: with more than have
-  /// been added, this is a lower bound on the loss to come.
+  /// s·log(Σe²/total) + (1 − s)·log((Σ|e|/total)²), where s is `of_squares`. Absolute errors take
+  /// part so that one rare event does not decide. If fewer than `total` errors have been added,
+  /// this is a lower bound on the final loss, so a search can drop a poor candidate early.
   [[nodiscard]] double log_loss(double of_squares, Index total) const;
 
  private:
@@ -64,9 +68,10 @@ class ErrorScore {
   Index count_ = 0;
 };
 
-/// One for each output.
+/// A score for each output.
 using ErrorScores = std::vector<ErrorScore>;
 
+/// The mean squared error of each output.
 Vector mean_squares(const ErrorScores& scores);
 
 /// The same for errors that have a row for each output and a column for each time.
@@ -78,17 +83,16 @@ inline double log_gain(double own, double rival, double floor = 0) {
   return std::log((rival + floor + std::numeric_limits<double>::min()) / (own + floor));
 }
 
-// A loss that follows a stream is a running mean:  loss ← loss + rate · (error² − loss).
-
-/// The rate for error number `count`. At first error t has the weight t, so that those of an
-/// untrained predictor soon fade. Later the mean spans `memory` errors.
+/// The rate of a running mean, mean ← mean + rate·(value − mean), for value number `count` ≥ 1. At
+/// first, value t has a weight in proportion to t, so that the errors of an untrained predictor
+/// soon fade. Later the mean forgets exponentially, and spans about `memory` values.
 inline double fading_rate(double count, double memory) {
   return std::max(2 / (count + 1), 1 / memory);
 }
 
-/// A squared error as a running `loss` counts it. A surprise counts for no more than a rival's
-/// error on the same sample, or one wild prediction would cost a predictor its weight for
-/// thousands.
+/// Caps a squared error before it enters the running mean `loss`. The cap is kSurprise²·loss, or a
+/// rival's squared error on the same sample if that is larger. One wild prediction then cannot cost
+/// a predictor its weight for thousands of samples, while a shock to all of them still counts.
 inline double capped_square(double square, double loss, double rival_square) {
   return std::min(square, std::max(kSurprise * kSurprise * loss, rival_square));
 }

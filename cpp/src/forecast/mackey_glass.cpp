@@ -6,15 +6,20 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 SPEEDKAF_INLINE Vector mackey_glass(Index count) {
-  constexpr double kStep = 0.1;
-  constexpr Index kDelay = 300;
-  constexpr Index kStepsPerSample = 60;
+  // The equation is y′ = drive(y(t − τ)) − kDecay·y, from Mackey and Glass, "Oscillation and chaos
+  // in physiological control systems" (1977). These values give the usual chaotic benchmark.
+  constexpr double kGain = 0.2;
+  constexpr double kDecay = 0.1;
+  constexpr double kStart = 0.9;         // y up to t = 0
+  constexpr double kStep = 0.1;          // of the Runge-Kutta method, in seconds
+  constexpr Index kDelay = 300;          // τ = 30 s, in steps
+  constexpr Index kStepsPerSample = 60;  // 6 s
   const auto drive = [](double y) {
     const double fifth = y * y * y * y * y;
-    return 0.2 * y / (1 + (fifth * fifth));
+    return kGain * y / (1 + (fifth * fifth));
   };
-  double y = 0.9;
-  Vector drives = Vector::Constant(kDelay, drive(y));  // a ring, from t − τ on
+  double y = kStart;
+  Vector drives = Vector::Constant(kDelay, drive(y));  // a ring of those from t − τ to t
   Vector series(count);
   for (Index step = 0; step < count * kStepsPerSample; ++step) {
     if (step % kStepsPerSample == 0) {
@@ -24,10 +29,10 @@ SPEEDKAF_INLINE Vector mackey_glass(Index count) {
     const double begin = drives[step % kDelay];
     const double end = drives[(step + 1) % kDelay];
     drives[step % kDelay] = drive(y);
-    const double k1 = begin - (0.1 * y);
-    const double k2 = ((begin + end) / 2) - (0.1 * (y + (kStep / 2 * k1)));
-    const double k3 = ((begin + end) / 2) - (0.1 * (y + (kStep / 2 * k2)));
-    const double k4 = end - (0.1 * (y + (kStep * k3)));
+    const double k1 = begin - (kDecay * y);
+    const double k2 = ((begin + end) / 2) - (kDecay * (y + (kStep / 2 * k1)));
+    const double k3 = ((begin + end) / 2) - (kDecay * (y + (kStep / 2 * k2)));
+    const double k4 = end - (kDecay * (y + (kStep * k3)));
     y += kStep / 6 * (k1 + (2 * k2) + (2 * k3) + k4);
   }
   return series;

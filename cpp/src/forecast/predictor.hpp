@@ -30,9 +30,9 @@ class Predictor {
   /// sample. In the steady state it does not allocate.
   virtual void step(const ConstVector& sample, Prediction* made) = 0;
 
-  /// A forecast of each output, with a step for each of the samples `future`. Their outputs are
-  /// NaN, or else another predictor's forecast, which this one may use in later steps. With a
-  /// `past`, the forecast follows those samples and not the stream. It learns nothing.
+  /// Forecasts each output, and learns nothing. `future` has a sample for each step ahead. Its
+  /// outputs are NaN, or else another predictor's forecast, which this one may use in later steps.
+  /// If `past` is not null, the forecast continues those samples instead of the stream.
   virtual std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past) = 0;
 
   /// A free run on a recording of its own, whose first `given` samples have their outputs. The
@@ -42,7 +42,7 @@ class Predictor {
   /// The root mean square error of an output's forecasts `step` samples ahead, in its own units.
   [[nodiscard]] virtual double typical_error(Index output, Index step) const = 0;
 
-  /// The record of an output's errors, from which its quantiles come.
+  /// The statistics of an output's errors, from which its quantiles come.
   [[nodiscard]] virtual const HorizonErrors& errors(Index output) const = 0;
 
   /// Starts a new recording, and keeps what has been learned.
@@ -51,7 +51,8 @@ class Predictor {
   virtual void save(const Writer& out) = 0;
 };
 
-/// From samples of all columns and `inputs` inputs, those of a predictor of some `columns`.
+/// Cuts samples of all outputs down to those of one predictor: the rows `columns`, and then the
+/// last `inputs` rows.
 Matrix select_columns(const ConstMatrix& samples, const Columns& columns, Index inputs);
 
 }  // namespace speedkaf::detail

@@ -5,6 +5,13 @@
 #include <utility>
 
 namespace speedkaf::detail {
+namespace {
+
+/// The largest size of a standardised value. Its square is kLargest, so products of a few such
+/// values are still finite.
+constexpr double kLargestStandardized = 1e50;
+
+}  // namespace
 
 SPEEDKAF_INLINE Scaling::Scaling(Vector means, Vector scales)
     : means_(std::move(means)), scales_(std::move(scales)) {
@@ -20,14 +27,15 @@ SPEEDKAF_INLINE void Scaling::require_in_range(const ConstMatrix& samples,
                                                Index first_channel) const {
   for (Index t = 0; t < samples.cols(); ++t) {
     for (Index i = 0; i < samples.rows(); ++i) {
-      require(!(std::abs(standardized(first_channel + i, samples(i, t))) >= kMost),
+      require(!(std::abs(standardized(first_channel + i, samples(i, t))) >= kLargestStandardized),
               "a sample is over 1e50 times the size of the series; mark it as missing with NaN");
     }
   }
 }
 
 SPEEDKAF_INLINE double Scaling::standardized(Index channel, double value) const {
-  return std::clamp((value - means_[channel]) / scales_[channel], -kMost, kMost);
+  return std::clamp((value - means_[channel]) / scales_[channel], -kLargestStandardized,
+                    kLargestStandardized);
 }
 
 SPEEDKAF_INLINE void Scaling::standardize_inputs(const ConstVector& u, Vector& out) const {

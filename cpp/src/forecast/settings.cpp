@@ -1,5 +1,7 @@
 #include "speedkaf/forecast/settings.hpp"
 
+#include <algorithm>
+
 #include "ar/seasonal_state.hpp"
 #include "lags.hpp"
 #include "limits.hpp"
@@ -19,19 +21,20 @@ SPEEDKAF_INLINE Index ForecasterSettings::longest(const std::optional<Lags>& lis
 }
 
 SPEEDKAF_INLINE void ForecasterSettings::check() const {
-  const auto each = [](const char* name, const std::optional<Lags>& list, double least) {
+  const auto require_each = [](const char* name, const std::optional<Lags>& list, double least) {
     for (const Index value : list.value_or(Lags()))
       require_between(name, static_cast<double>(value), least, detail::kLongestLag);
   };
-  each("each of lags", lags, 1);
-  each("each of input_lags", input_lags, 0);
-  each("each of seasons", seasons, 2);
-  each("each of expected_seasons", expected_seasons, 2);
+  require_each("each of lags", lags, 1);
+  require_each("each of input_lags", input_lags, 0);
+  require_each("each of seasons", seasons, 2);
+  require_each("each of expected_seasons", expected_seasons, 2);
   require_at_least("input_delay", input_delay, 0);
   require_between("input_delay with input_lags", static_cast<double>(memory()), 0,
                   detail::kLongestLag);
   require_at_least("warmup", warmup, kFewestSamples);
   if (sigma) require_positive("sigma", *sigma);
+  // The rule here and the bounds below are built only for the checks in their constructors.
   Rule::tracker(noise.value_or(1), forgetting.value_or(1));
   require_at_least("max_centers", max_centers.value_or(1), 1);
   require_at_least("horizon", horizon.value_or(1), 1);

@@ -8,6 +8,32 @@
 #include "../../support/subnormals.hpp"
 
 namespace speedkaf::detail {
+namespace {
+
+/// A forecast of many steps may at first leave the range of the values seen by this fraction of it.
+/// That is tighter than the margin of one prediction, since errors feed back here. RangeLimit adds
+/// room for a trend and for large inputs.
+constexpr double kArForecastMargin = 0.25;
+
+/// While the predictor is adrift, the last value's lead fades by this factor per sample, so about
+/// the last five samples decide when the ensemble takes over again.
+constexpr double kAdriftLeadDecay = 0.8;
+
+/// The ensemble's variance is overconfident while it has seen few samples. After n, it is raised by
+/// this many nths of the mean squared error, so an interval is about √2 times as wide at n = 10.
+constexpr double kFewEnsembleSamples = 10;
+
+/// The prediction of the first missing sample rests on real ones, so rows that hold it are still
+/// learned from. Further into a gap, predictions rest on predictions, and are marked unreliable.
+constexpr Count kLongestBridgedGap = 1;
+
+/// A standardised series that changes by no more than this stands still, up to round-off.
+constexpr double kStandstillTolerance = 1e-9;
+
+/// Long loops check for Ctrl-C once in this many steps, which is prompt and costs next to nothing.
+constexpr Index kArStepsPerPoll = 64;
+
+}  // namespace
 
 SPEEDKAF_INLINE ArPredictor::ArPredictor(LagSet lags, Scaling scaling,
                                          const EnsembleSettings& settings, const ArSettings& stages,
@@ -33,7 +59,7 @@ SPEEDKAF_INLINE ArPredictor::ArPredictor(const Reader& in)
           std::max(in.has("reach") ? in.size("reach") : 0, HorizonGrid::kUsualHorizon))),
       gap_(in.count("gap")) {
   in.check(scaling_.inputs() == window_.inputs(), "means");
-  if (!in.has("reach")) return;  // formats 1 and 2
+  if (!in.has("reach")) return;  // files of formats 1 and 2 have none of the following
   if (in.flag("has_direct"))
     direct_.emplace(in.section("direct"), errors_.steps(), window_.newest_inputs().size());
   errors_.load(in.section("scores"));
@@ -51,14 +77,14 @@ SPEEDKAF_INLINE double ArPredictor::typical_error(Index /*output*/, Index step) 
 
 SPEEDKAF_INLINE RangeLimit ArPredictor::range_limit() const {
   RangeLimit limits = ensemble_.range_limit(window_.past(1));
-  limits.margin = 0.25;
+  limits.margin = kArForecastMargin;
   limits.widening = RangeLimit::widening_after(ensemble_.blend().samples());
   return limits;
 }
 
 SPEEDKAF_INLINE void ArPredictor::restart() {
   window_.clear();
-  gate_.let_go();
+  gate_.release();
   backtest_.cancel();
   if (direct_) direct_->restart();
   gap_ = 1;
@@ -80,40 +106,139 @@ SPEEDKAF_INLINE void ArPredictor::check_inputs(const ConstMatrix& u) const {
 
 SPEEDKAF_INLINE void ArPredictor::step(const ConstVector& sample, Prediction* made) {
   const FlushSubnormals flush;
-  const double y = sample[0];
-  scaling_.standardize_inputs(sample.tail(inputs()), inputs_);
+  set_inputs(sample.tail(inputs()));
+  OneStep prediction = predict(window_);
+  *made = {bounds_.held(scaling_.restored(prediction.mean)),
+           scaling_.restored_spread(prediction.deviation),
+           scaling_.restored(prediction.recursive.experts[Blend::kKernel]),
+           scaling_.restored(prediction.recursive.experts[Blend::kLinear])};
+
+  const double value = observe(sample[0], prediction);
+  if (gate_.holding()) {
+    judge_suspect(value);
+    prediction = predict(window_);  // the verdict may have changed the row and the weights
+  }
+  learn_sample(prediction, value);
+}
+
+SPEEDKAF_INLINE void ArPredictor::set_inputs(const ConstVector& u) {
+  scaling_.standardize_inputs(u, inputs_);
   window_.set_inputs(inputs_);
-  const Guess guess = predict(window_);
-  *made = {bounds_.held(scaling_.restored(guess.mean)), scaling_.restored_spread(guess.deviation),
-           scaling_.restored(guess.recursive.experts[0]),
-           scaling_.restored(guess.recursive.experts[1])};
-  const double value = scaling_.standardized(0, y);
-  // A prediction that is fed back holds nothing new, unless the series stands still.
-  const bool fed_back =
-      y == scaling_.restored(guess.mean) && std::abs(value - window_.past(1)) > 1e-9;
+}
+
+SPEEDKAF_INLINE ArPredictor::OneStep ArPredictor::predict(const ArWindow& window) {
+  const bool reliable = window.fill(row_);
+  const double last = window.past(1);
+  const Ensemble::Estimate recursive = ensemble_.estimate(row_, last);
+  const double direct = ensemble_.range_limit(last).held(direct_forecast(1, window), 0, 0);
+  const double mean = adrift() ? last : errors_.blended(1, recursive.mean, direct);
+  return {recursive, direct, mean, first_deviation(recursive.deviation), reliable};
+}
+
+SPEEDKAF_INLINE double ArPredictor::observe(double y, const OneStep& prediction) {
   gap_ = std::isnan(y) ? gap_ + 1 : 0;
-  if (!fed_back) bounds_.note(y);
-  take(gate_.holding() ? settle(fed_back ? kMissing : value) : guess, fed_back ? kMissing : value);
+  const double value = scaling_.standardized(0, y);
+  // A prediction that is fed back holds nothing new, and its error of 0 would shrink the intervals.
+  // A series that stands still can match its prediction honestly.
+  const bool fed_back = y == scaling_.restored(prediction.mean) &&
+                        std::abs(value - window_.past(1)) > kStandstillTolerance;
+  if (fed_back) return kMissing;
+  bounds_.note(y);
+  return value;
+}
+
+SPEEDKAF_INLINE void ArPredictor::judge_suspect(double next) {
+  const OutlierGate::Suspect& suspect = gate_.suspect();
+  const auto error_after = [&](double last) {
+    window_.amend(last, true);
+    window_.fill(row_);
+    return std::abs(next - ensemble_.quick_mean(row_, last));
+  };
+  bool real = gate_.believes(ensemble_);  // this stands if the next value is missing
+  if (!std::isnan(next)) {
+    const double error_if_real = error_after(suspect.value);
+    const double error_if_glitch = error_after(suspect.expected);
+    real = gate_.judge(ensemble_, error_if_real, error_if_glitch);
+  }
+  if (gate_.has_moved(ensemble_, next))
+    lead_ = std::max(lead_, std::abs(suspect.value - suspect.expected));
+
+  if (real || OutlierGate::is_mature(ensemble_)) {
+    ensemble_.learn_robustly(suspect.row, suspect.last, suspect.estimate, suspect.value,
+                             gate_.error_limit(real));
+  }
+
+  const double kept = real ? suspect.value : suspect.expected;
+  const bool familiar = gate_.admit(kept);
+  window_.amend(kept, familiar);
+  if (direct_) direct_->amend(familiar ? kept : suspect.expected);
+  gate_.release();
+}
+
+SPEEDKAF_INLINE void ArPredictor::learn_sample(const OneStep& prediction, double value) {
+  const Gated sample = pass_gate(prediction, value);
+  update_lead(prediction, value);
+  train_ensemble(prediction, sample);
+  const bool scored = sample.trusted() && prediction.reliable;
+  if (scored) errors_.note(0, {value, prediction.recursive.mean, prediction.direct});
+  backtest_.advance(inputs_, sample.trusted() ? value : kMissing, direct_, errors_, first_spread());
+  if (direct_) train_direct(prediction, sample);
+  window_.push(sample.kept, gap_ <= kLongestBridgedGap && sample.familiar);
+  if (scored) backtest_.begin_if_due(direct_, [&](FreeRun& run) { prepare(run); });
+}
+
+SPEEDKAF_INLINE ArPredictor::Gated ArPredictor::pass_gate(const OneStep& prediction, double value) {
+  const bool present = !std::isnan(value);
+  if (present && prediction.reliable)
+    gate_.inspect(ensemble_, row_, window_.past(1), prediction.recursive, prediction.mean, value);
+  const bool believed = present && (!gate_.holding() || gate_.believes(ensemble_));
+  const double kept = believed ? value : prediction.mean;
+  // A suspect changes the gate's extent only after its verdict.
+  const bool familiar = gate_.holding() ? gate_.is_familiar(kept) : gate_.admit(kept);
+  return {kept, believed, familiar};
+}
+
+SPEEDKAF_INLINE void ArPredictor::update_lead(const OneStep& prediction, double value) {
+  if (std::isnan(value) || !adrift()) return;
+  lead_ = std::max(0.0, (kAdriftLeadDecay * lead_) + std::abs(value - prediction.recursive.mean) -
+                            std::abs(value - window_.past(1)));
+}
+
+SPEEDKAF_INLINE void ArPredictor::train_ensemble(const OneStep& prediction, const Gated& sample) {
+  // A suspect is learned later, in `judge_suspect`.
+  if (!sample.believed || !prediction.reliable || gate_.holding()) return;
+  const double last = window_.past(1);
+  if (sample.familiar) {
+    ensemble_.learn(row_, last, prediction.recursive, sample.kept);
+  } else {
+    ensemble_.learn_robustly(row_, last, prediction.recursive, sample.kept, gate_.extent());
+  }
+}
+
+SPEEDKAF_INLINE void ArPredictor::train_direct(const OneStep& prediction, const Gated& sample) {
+  // Its own forecast stands in for a sample that it cannot use, which keeps the seasons in phase.
+  const double stand_in = std::isnan(prediction.direct) ? direct_->latest() : prediction.direct;
+  const bool usable = sample.trusted() && direct_->accounts_for(window_.newest_inputs());
+  direct_->push(usable ? sample.kept : stand_in, window_.newest_inputs(), usable);
 }
 
 SPEEDKAF_INLINE double ArPredictor::follow(double y, const ConstVector& u, double stand_in,
                                            bool learn) {
   const FlushSubnormals flush;
-  scaling_.standardize_inputs(u, inputs_);
-  window_.set_inputs(inputs_);
+  set_inputs(u);
   const bool reliable = window_.fill(row_);
   const double last = window_.past(1);
   const double value = scaling_.standardized(0, y);
-  const double linear = ensemble_.follow(row_, last, learn && reliable ? value : kMissing);
+  const double linear = ensemble_.step_linear(row_, last, learn && reliable ? value : kMissing);
   double kept = std::isnan(y) ? scaling_.standardized(0, stand_in) : value;
   if (std::isnan(kept)) kept = ensemble_.quick_mean(row_, last);
   gap_ = std::isnan(y) ? gap_ + 1 : 0;
   lead_ = 0;
   if (learn) bounds_.note(y);
-  gate_.let_go();
+  gate_.release();
   backtest_.cancel();
   if (direct_) direct_->push(kept, window_.newest_inputs(), false);
-  window_.push(kept, gap_ <= 1);
+  window_.push(kept, gap_ <= kLongestBridgedGap);
   return scaling_.restored(linear);
 }
 
@@ -138,11 +263,11 @@ SPEEDKAF_INLINE std::vector<Outlook> ArPredictor::forecast(const ConstMatrix& fu
 SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index given) {
   const FlushSubnormals flush;
   FreeRun run{{}, window_, ensemble_.range_limit(0)};
-  ensemble_.take(run.predictor);
+  ensemble_.freeze_into(run.predictor);
   run.window.clear();
   Vector path(samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
-    if (t % 64 == 0) poll_interrupt();
+    if (t % kArStepsPerPoll == 0) poll_interrupt();
     scaling_.standardize_inputs(samples.col(t).tail(inputs()), inputs_);
     run.window.set_inputs(inputs_);
     path[t] = run.advance(row_, scratch_);
@@ -153,9 +278,9 @@ SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index g
 }
 
 SPEEDKAF_INLINE void ArPredictor::backtest_on(const ConstMatrix& samples) {
-  ArPredictor twin = *this;
-  twin.train_on(samples);
-  errors_ = twin.errors_;
+  ArPredictor copy = *this;
+  copy.train_on(samples);
+  errors_ = copy.errors_;
 }
 
 SPEEDKAF_INLINE void ArPredictor::save(const Writer& out) {
@@ -174,13 +299,13 @@ SPEEDKAF_INLINE void ArPredictor::save(const Writer& out) {
 }
 
 SPEEDKAF_INLINE ArPredictor ArPredictor::after(const ConstMatrix& past) const {
-  ArPredictor twin = *this;
-  twin.restart();
+  ArPredictor copy = *this;
+  copy.restart();
   for (Index t = 0; t < past.cols(); ++t) {
-    if (t % 64 == 0) poll_interrupt();
-    twin.follow(past(0, t), past.col(t).tail(inputs()), kMissing, false);
+    if (t % kArStepsPerPoll == 0) poll_interrupt();
+    copy.follow(past(0, t), past.col(t).tail(inputs()), kMissing, false);
   }
-  return twin;
+  return copy;
 }
 
 SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
@@ -191,11 +316,12 @@ SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
   const double widening = errors_.widening();
   Outlook out{Vector(future.cols()), Vector(future.cols())};
   for (Index t = 0; t < future.cols(); ++t) {
-    if (t % 64 == 0) poll_interrupt();
+    if (t % kArStepsPerPoll == 0) poll_interrupt();
     scaling_.standardize_inputs(future.col(t), inputs_);
     run_.set_inputs(inputs_);
-    if (t == 0) {  // by the route that `step` takes, so that the two agree exactly
-      const Guess first = predict(run_.window);
+    if (t == 0) {
+      // The first step takes the same route as `step`, so that the two agree exactly.
+      const OneStep first = predict(run_.window);
       out.means[0] = first.mean;
       out.deviations[0] = first.deviation;
       run_.advance(row_, scratch_);
@@ -216,13 +342,13 @@ SPEEDKAF_INLINE Vector ArPredictor::restored(Vector path) const {
 
 SPEEDKAF_INLINE double ArPredictor::first_deviation(double recursive) const {
   const auto seen = static_cast<double>(ensemble_.blend().samples());
-  const double few = seen == 0 ? 0 : kFewSamples / seen;
+  const double few = seen == 0 ? 0 : kFewEnsembleSamples / seen;
   return errors_.first_gain() * std::sqrt((recursive * recursive) +
                                           (few * std::pow(ensemble_.blend().typical_error(), 2)));
 }
 
 SPEEDKAF_INLINE void ArPredictor::prepare(FreeRun& run) const {
-  ensemble_.take(run.predictor);
+  ensemble_.freeze_into(run.predictor);
   if (adrift()) run.predictor.persist();
   run.window = window_;
   run.range_limit = range_limit();
@@ -232,73 +358,6 @@ SPEEDKAF_INLINE void ArPredictor::prepare(FreeRun& run) const {
 SPEEDKAF_INLINE double ArPredictor::direct_forecast(Index step, const ArWindow& window) {
   if (!direct_ || !direct_->ready() || adrift()) return kMissing;
   return direct_->forecast(direct_->base(step), window.newest_inputs());
-}
-
-SPEEDKAF_INLINE ArPredictor::Guess ArPredictor::predict(const ArWindow& window) {
-  const bool reliable = window.fill(row_);
-  const Ensemble::Estimate recursive = ensemble_.estimate(row_, window.past(1));
-  const double direct =
-      ensemble_.range_limit(window.past(1)).held(direct_forecast(1, window), 0, 0);
-  return {recursive, direct, adrift() ? window.past(1) : errors_.blended(1, recursive.mean, direct),
-          first_deviation(recursive.deviation), reliable};
-}
-
-SPEEDKAF_INLINE ArPredictor::Guess ArPredictor::settle(double value) {
-  const OutlierGate::Suspect& suspect = gate_.suspect();
-  const auto error_after = [&](double last) {
-    window_.amend(last, true);
-    window_.fill(row_);
-    return std::abs(value - ensemble_.quick_mean(row_, last));
-  };
-  bool real = gate_.believes(ensemble_);
-  if (!std::isnan(value)) {
-    const double if_real = error_after(suspect.value);
-    real = gate_.judge(ensemble_, if_real, error_after(suspect.expected));
-  }
-  if (gate_.has_moved(ensemble_, value))
-    lead_ = std::max(lead_, std::abs(suspect.value - suspect.expected));
-  if (real || OutlierGate::mature(ensemble_)) {
-    ensemble_.learn_warily(suspect.row, suspect.last, suspect.estimate, suspect.value,
-                           gate_.limit(real));
-  }
-  const double kept = real ? suspect.value : suspect.expected;
-  const bool familiar = gate_.admit(kept);
-  window_.amend(kept, familiar);
-  if (direct_) direct_->amend(familiar ? kept : suspect.expected);
-  gate_.let_go();
-  return predict(window_);
-}
-
-SPEEDKAF_INLINE void ArPredictor::take(const Guess& guess, double value) {
-  const double last = window_.past(1);
-  const bool known = !std::isnan(value);
-  if (known && guess.reliable)
-    gate_.inspect(ensemble_, row_, last, guess.recursive, guess.mean, value);
-  const bool believed = known && (!gate_.holding() || gate_.believes(ensemble_));
-  const double kept = believed ? value : guess.mean;
-  const bool familiar = gate_.holding() ? gate_.knows(kept) : gate_.admit(kept);
-  const bool real = believed && familiar;
-  // The learned predictors take over again once they do as well as the last value.
-  if (known && adrift())
-    lead_ = std::max(0.0, (kLeadMemory * lead_) + std::abs(value - guess.recursive.mean) -
-                              std::abs(value - last));
-
-  if (real && guess.reliable) {
-    if (!gate_.holding()) ensemble_.learn(row_, last, guess.recursive, value);
-    errors_.note(0, {value, guess.recursive.mean, guess.direct});
-  } else if (believed && guess.reliable && !gate_.holding()) {  // far out, but no surprise
-    ensemble_.learn_warily(row_, last, guess.recursive, value, gate_.extent());
-  }
-  backtest_.advance(inputs_, real ? value : kMissing, direct_, errors_, first_spread());
-  if (direct_) {
-    const double stand_in = std::isnan(guess.direct) ? direct_->latest() : guess.direct;
-    const bool explained = real && direct_->knows(window_.newest_inputs());
-    direct_->push(explained ? value : stand_in, window_.newest_inputs(), explained);
-  }
-  window_.push(
-      kept,
-      gap_ <= 1 && familiar);  // one step into a gap, the prediction is still a fair stand-in
-  if (real && guess.reliable) backtest_.begin_if_due(direct_, [&](FreeRun& run) { prepare(run); });
 }
 
 }  // namespace speedkaf::detail

@@ -1,4 +1,4 @@
-// A weighted mean of three predictors, with an interval that covers as stated.
+// A weighted mean of three one-step predictors, with a calibrated 95% interval.
 #pragma once
 
 #include <cmath>
@@ -7,42 +7,52 @@
 
 namespace speedkaf::detail {
 
-/// One value each for the kernel filter, the linear filter and persistence.
+/// One value for each of the three predictors, or *experts*: the kernel filter, the linear filter
+/// and persistence, which repeats the last value.
 using Experts = Eigen::Array3d;
 
-/// A predictor's share falls steeply with its recent squared error, so the blend is never much
-/// worse than the best of them.
+/// Combines the experts' predictions pᵢ as Σ sᵢpᵢ. Each has a loss Lᵢ, the running mean of its
+/// squared errors, and the share
+///
+///     sᵢ = Lᵢ⁻⁶⁴ / Σⱼ Lⱼ⁻⁶⁴.
+///
+/// This resembles the inverse-variance weights of Bates and Granger, "The combination of forecasts"
+/// (1969). The high power makes it follow the best expert, and average only those that nearly tie.
 class Blend {
  public:
+  /// The positions in Experts.
+  static constexpr Index kKernel = 0, kLinear = 1, kPersistence = 2;
+
   Blend() = default;
 
   /// `allowed` is 1 for the predictors that may have a share, and 0 for the others.
-  explicit Blend(const Experts& allowed) : allowed_(allowed) { share_out(); }
+  explicit Blend(const Experts& allowed) : allowed_(allowed) { update_shares(); }
 
   [[nodiscard]] const Experts& shares() const { return shares_; }
   [[nodiscard]] const Experts& allowed() const { return allowed_; }
   [[nodiscard]] const Experts& losses() const { return losses_; }
   [[nodiscard]] Count samples() const { return samples_; }
+
+  /// The factor on the deviation that has lately made ±1.96 deviations hold 95% of the errors.
   [[nodiscard]] double widening() const { return widening_; }
+
   [[nodiscard]] double mean(const Experts& predictions) const;
 
-  /// The kernel filter knows how new a row is; the others have only their past errors.
+  /// widening · √(Σ sᵢvᵢ). The kernel filter's variance v is `kernel_deviation`², which grows on an
+  /// unfamiliar row. For each of the other experts, v is its loss.
   [[nodiscard]] double deviation(double kernel_deviation) const;
 
-  /// The root mean square of recent errors.
+  /// √(Σ sᵢLᵢ), which stands for the root mean square of recent errors.
   [[nodiscard]] double typical_error() const { return std::sqrt(mean(losses_)); }
 
+  /// Scores the `predictions` of `y`, and the `deviation` that was stated with them.
   void update(const Experts& predictions, double deviation, double y);
 
   void save(const Writer& out) const;
-
   static Blend load(const Reader& in);
 
  private:
-  static constexpr double kMemory = 500;
-
-  /// share ∝ loss⁻⁶⁴: a loss that is 1% higher halves it.
-  void share_out();
+  void update_shares();
 
   Experts allowed_ = Experts::Ones();
   Experts losses_ = Experts::Ones();

@@ -1,5 +1,6 @@
 #include "direct_forecast.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -8,12 +9,46 @@
 #include "../loss.hpp"
 
 namespace speedkaf::detail {
+namespace {
+
+/// The prior standard deviation of each learned correction. A Tracker's prior is N(0, I), so its
+/// features are scaled by this instead. A larger value leaves the prior weights sooner, and fits
+/// more noise in a short series.
+constexpr double kDirectPriorDeviation = 0.15;
+
+/// The first errors give no sure size of the noise, so a correction that was learned from n rows is
+/// scaled by n²/(n² + 30). Half of it then counts after five or six rows.
+constexpr double kDirectHalfTrustSquare = 30;
+
+/// A model also serves the steps around its own, so it learns from steps of 0.82 to 1.22 times its
+/// own in turn, which is about halfway to its neighbours. If it learned only at a whole number of
+/// periods, it could not tell the origin's phase from the target's.
+constexpr double kShortestTrainingStep = 0.82, kTrainingStepRange = 0.4;
+
+/// The size of a model's errors is a running mean over about this many rows. More are steadier, and
+/// fewer follow a change of the noise sooner.
+constexpr double kDirectErrorMemory = 100;
+
+/// A row's weight goes with 1/(mean |error|)². This floor keeps it near 10¹⁰ at most on an exact
+/// series, so that the Kalman update does not drown in round-off.
+constexpr double kLeastDirectError = 1e-5;
+
+/// Larger errors get Huber's weight, corner/|error| ("Robust estimation of a location parameter",
+/// 1964). The corner is this many times (mean error²)/(mean |error|), which is 1.9σ for Gaussian
+/// errors. It moves out where rare events carry the error, so that those still count in the mean.
+constexpr double kDirectHuberCorner = 1.5;
+
+/// Keeps the inverse of the warp from overflowing.
+constexpr double kMostUnwarpExponent = 100;
+
+}  // namespace
 
 SPEEDKAF_INLINE DirectForecast::DirectForecast(DirectSettings settings, const HorizonGrid& steps)
     : settings_(std::move(settings)),
       steps_(steps),
+      // `learn` looks back by up to 1.22 times the last step.
       state_(settings_.seasons, steps.last() + (steps.last() / 4)),
-      usual_(state_.usual_weights()),
+      prior_(state_.prior_weights()),
       rules_(steps.size(), Tracker(1, 1)),
       errors_(Matrix::Zero(2, steps.size())) {
   for (Tracker& rule : rules_) rule.start(state_.size(), 1, 1);
@@ -37,20 +72,22 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGr
 
 SPEEDKAF_INLINE Matrix DirectForecast::weights() const {
   Matrix all(state_.size(), steps_.size());
-  for (Index i = 0; i < steps_.size(); ++i) all.col(i) = usual_ + (trust(i) * rules_[i].weights());
+  for (Index i = 0; i < steps_.size(); ++i)
+    all.col(i) = prior_ + (correction_scale(i) * rules_[i].weights());
   return all;
 }
 
 SPEEDKAF_INLINE double DirectForecast::base(Index step) {
   const Count origin = state_.samples() - 1;
   state_.fill(origin, step, features_);
-  const double learned = steps_.at(
-      step, [&](Index i) { return trust(i) * rules_[i].weights().col(0).dot(features_); });
-  return state_.summary(origin)[SeasonalState::kValue] + usual_.dot(features_) + learned +
+  const double learned = steps_.at(step, [&](Index i) {
+    return correction_scale(i) * rules_[i].weights().col(0).dot(features_);
+  });
+  return state_.summary(origin)[SeasonalState::kValue] + prior_.dot(features_) + learned +
          (settings_.slope * static_cast<double>(origin + step));
 }
 
-SPEEDKAF_INLINE bool DirectForecast::knows(const ConstVector& u) const {
+SPEEDKAF_INLINE bool DirectForecast::accounts_for(const ConstVector& u) const {
   return !(settings_.gains.array() == 0 && u.array() != 0).any();
 }
 
@@ -85,45 +122,47 @@ SPEEDKAF_INLINE void DirectForecast::save(const Writer& out) const {
   for (Index i = 0; i < steps_.size(); ++i) rules_[i].save(out.section("rule" + text(i)));
 }
 
-SPEEDKAF_INLINE double DirectForecast::trust(Index i) const {
+SPEEDKAF_INLINE double DirectForecast::correction_scale(Index i) const {
   const auto rows = static_cast<double>(rules_[i].samples());
-  return kSpread * rows * rows / ((rows * rows) + kDoubt);
+  return kDirectPriorDeviation * rows * rows / ((rows * rows) + kDirectHalfTrustSquare);
 }
 
 SPEEDKAF_INLINE double DirectForecast::unwarped(double z) const {
   const double c = settings_.curvature;
   if (c == 0) return z;
   const double beyond = (c * z) - std::log(kKnee);
-  return (beyond < 0 ? (kKnee * (1 + beyond)) - 1 : std::expm1(std::min(c * z, 100.0))) / c;
+  return (beyond < 0 ? (kKnee * (1 + beyond)) - 1
+                     : std::expm1(std::min(c * z, kMostUnwarpExponent))) /
+         c;
 }
 
 SPEEDKAF_INLINE void DirectForecast::learn(Index i, double z) {
-  // A model also serves the steps around its own, so it learns from those in turn. At a whole
-  // number of periods alone, it could not tell the origin's phase from the target's.
-  // The range, 0.82 to 1.22 times its own, reaches about halfway to the neighbouring models.
   const Count t = state_.samples();
   const auto own = static_cast<double>(steps_[i]);
-  const auto step = static_cast<Index>(std::lround(own * (0.82 + (0.4 * golden_fraction(t)))));
+  const auto step = static_cast<Index>(
+      std::lround(own * (kShortestTrainingStep + (kTrainingStepRange * golden_fraction(t)))));
   if (t - step < state_.period()) return;
   state_.fill(t - step, step, features_);
   Tracker& rule = rules_[i];
-  const double start = state_.summary(t - step)[SeasonalState::kValue] + usual_.dot(features_);
-  features_ *= kSpread;
+  const double start = state_.summary(t - step)[SeasonalState::kValue] + prior_.dot(features_);
+  features_ *= kDirectPriorDeviation;
   const double error = z - start - rule.weights().col(0).dot(features_);
-
-  auto means = errors_.col(i);  // of |error| and error²
-  const double rate = fading_rate(static_cast<double>(rule.samples() + 1), kErrorMemory);
-  means[0] += rate * (std::abs(error) - means[0]);
-  means[1] += rate * ((error * error) - means[1]);
-  const double typical = std::max(means[0], kLeastError);
-  // Huber's weight. Its corner is at 1.9σ for Gaussian errors, and moves out to where rare events
-  // carry the error, so that those still count towards the mean.
-  const double corner = 1.5 * std::max(means[1] / typical, typical);
-  // Forecasts that overlap share their errors, so each counts for less.
-  const double weight =
-      (settings_.robust ? corner / std::max(corner, std::abs(error)) / (typical * typical) : 1) /
-      std::sqrt(own);
+  const double weight = weigh_error(i, error);
   rule.learn({{features_.data(), features_.size(), 1}, {&error, 1, 1}, weight});
+}
+
+SPEEDKAF_INLINE double DirectForecast::weigh_error(Index i, double error) {
+  double& mean_absolute = errors_(0, i);
+  double& mean_square = errors_(1, i);
+  const double rate = fading_rate(static_cast<double>(rules_[i].samples() + 1), kDirectErrorMemory);
+  mean_absolute += rate * (std::abs(error) - mean_absolute);
+  mean_square += rate * ((error * error) - mean_square);
+  const double typical = std::max(mean_absolute, kLeastDirectError);
+  const double corner = kDirectHuberCorner * std::max(mean_square / typical, typical);
+  const double weight =
+      settings_.robust ? corner / std::max(corner, std::abs(error)) / (typical * typical) : 1;
+  // Forecasts from neighbouring origins overlap and share their errors, so each counts for less.
+  return weight / std::sqrt(static_cast<double>(steps_[i]));
 }
 
 }  // namespace speedkaf::detail

@@ -1,7 +1,9 @@
 #include "ensemble.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <memory>
+#include <utility>
 
 #include "../loss.hpp"
 #include "speedkaf/features/feature_map.hpp"
@@ -12,10 +14,46 @@
 #include "speedkaf/rules/rule.hpp"
 
 namespace speedkaf::detail {
+namespace {
+
+/// The kernel filter's prediction counts as wild only if its variance is above this fraction of the
+/// loss of persistence. Below that, it still expects less than half the error of the last value.
+constexpr double kWildKernelVariance = 0.25;
+
+/// Prevents 0/0 when both an error and its limit are 0.
+constexpr double kLeastRobustError = 1e-300;
+
+/// The kernel filter for rows of `size` lagged values.
+inline Filter ensemble_kernel_filter(const EnsembleSettings& settings, Index size,
+                                     std::optional<Eigenmap> eigenfunctions) {
+  require(settings.sigma.size() == 1 || settings.sigma.size() == size,
+          "sigma needs one width, or one per lagged value");
+  const Rule rule = Rule::tracker(settings.noise, settings.forgetting);
+  // With as many features as centres, no eigenvector is needed, and a new centre costs O(n²).
+  const EigenmapSettings map{{0, settings.least_residual(), settings.max_centers},
+                             settings.max_centers};
+  FilterSettings filter;
+  filter.grow = !eigenfunctions;
+  filter.linear = settings.linear;
+  if (eigenfunctions) return {std::move(*eigenfunctions), rule, filter};
+  return {Eigenmap(Kernel::gaussian(settings.sigma), map), rule, filter};
+}
+
+/// A filter's prediction and its standard deviation. A `step` on the same row reuses the features.
+inline std::pair<double, double> expert_mean_and_deviation(Filter& filter, const ConstVector& x) {
+  filter.expect(x);
+  double mean = 0;
+  double deviation = 0;
+  MatrixRef deviations = Eigen::Map<Matrix>(&deviation, 1, 1);
+  filter.predict(x, Eigen::Map<Matrix>(&mean, 1, 1), &deviations);
+  return {mean, deviation};
+}
+
+}  // namespace
 
 SPEEDKAF_INLINE Ensemble::Ensemble(const EnsembleSettings& settings, const ArWindow& window,
                                    std::optional<Eigenmap> eigenfunctions)
-    : kernel_(kernel_filter(settings, window.size(), std::move(eigenfunctions))),
+    : kernel_(ensemble_kernel_filter(settings, window.size(), std::move(eigenfunctions))),
       linear_(std::make_shared<Identity>(window.size() + 1), Rule::rls()),
       blend_(
           {1, settings.blend ? 1.0 : 0.0, settings.blend && window.has_last_value() ? 1.0 : 0.0}),
@@ -39,22 +77,28 @@ SPEEDKAF_INLINE Ensemble::Ensemble(const Reader& in, Index size)
   in.check(lowest_ < highest_ && margin_ >= 0, "lowest");
 }
 
-SPEEDKAF_INLINE void Ensemble::take(FrozenPredictor& out) const {
+SPEEDKAF_INLINE void Ensemble::freeze_into(FrozenPredictor& out) const {
   const Experts& shares = blend_.shares();
   const Index size = linear_.input_size() - 1;
   out.assign(static_cast<const Projection&>(kernel_.features()), kernel_.settings().linear,
-             kernel_.learner().weights().col(0), shares[0], size);
-  out.linear += shares[1] * linear_.learner().weights().col(0);
-  out.of_last = increments_ ? 1 : shares[2];
+             kernel_.learner().weights().col(0), shares[Blend::kKernel], size);
+  out.linear += shares[Blend::kLinear] * linear_.learner().weights().col(0);
+  // With increments, every expert adds the last value, and their shares sum to 1.
+  out.of_last = increments_ ? 1 : shares[Blend::kPersistence];
 }
 
 SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double last) {
-  const auto [mean, deviation] = mean_and_deviation(kernel_, lagged(row));
-  Experts experts = complete(mean, row, last);
-  // Far from its centres a flat kernel can be wild, and says so. The last value is then safer.
-  const double most = std::max(blend_.losses()[2] / 4, kSurprise * kSurprise * blend_.losses()[0]);
-  if (margin_ < RangeLimit::kMarginWithInputs && deviation * deviation > most)
-    experts[0] = last + ((experts[0] - last) * most / (deviation * deviation));
+  const auto [mean, deviation] = expert_mean_and_deviation(kernel_, lagged(row));
+  Experts experts = expert_means(mean, row, last);
+  // Far from its centres, a wide kernel can predict wildly, and its variance shows that. It is then
+  // shrunk towards the last value. With inputs it is not, since they may rightly lead somewhere
+  // new.
+  const Experts& losses = blend_.losses();
+  const double most_variance = std::max(kWildKernelVariance * losses[Blend::kPersistence],
+                                        kSurprise * kSurprise * losses[Blend::kKernel]);
+  double& kernel_mean = experts[Blend::kKernel];
+  if (margin_ < RangeLimit::kMarginWithInputs && deviation * deviation > most_variance)
+    kernel_mean = last + ((kernel_mean - last) * most_variance / (deviation * deviation));
   return {experts, blend_.mean(experts), blend_.deviation(deviation)};
 }
 
@@ -63,27 +107,25 @@ SPEEDKAF_INLINE void Ensemble::learn(const Vector& row, double last, const Estim
   kernel_.step(lagged(row), y - anchor(last));
   linear_.step(row, y - anchor(last));
   blend_.update(estimate.experts, estimate.deviation, y);
-  lowest_ = std::min(lowest_, y);
-  highest_ = std::max(highest_, y);
+  widen_range(y);
 }
 
-SPEEDKAF_INLINE double Ensemble::follow(const Vector& row, double last, double y) {
+SPEEDKAF_INLINE double Ensemble::step_linear(const Vector& row, double last, double y) {
   if (std::isnan(y)) return anchor(last) + linear_.predict(row);
-  lowest_ = std::min(lowest_, y);
-  highest_ = std::max(highest_, y);
+  widen_range(y);
   return anchor(last) + linear_.step(row, y - anchor(last));
 }
 
-SPEEDKAF_INLINE void Ensemble::learn_warily(const Vector& row, double last,
-                                            const Estimate& estimate, double y, double limit) {
-  step_warily(kernel_, lagged(row), y - anchor(last), limit, noise_);
-  const bool explained = step_warily(linear_, row, y - anchor(last), limit, 1);
-  // All errors shrink alike, so a predictor that foresaw the sample still gains by it.
-  const double share = limit / std::max({std::abs(y - estimate.mean), limit, 1e-300});
-  blend_.update(share * (estimate.experts - y), estimate.deviation, 0);
-  if (share < 1 && !explained) return;
-  lowest_ = std::min(lowest_, y);
-  highest_ = std::max(highest_, y);
+SPEEDKAF_INLINE void Ensemble::learn_robustly(const Vector& row, double last,
+                                              const Estimate& estimate, double y, double limit) {
+  step_robustly(kernel_, lagged(row), y - anchor(last), limit, noise_);
+  const bool explained = step_robustly(linear_, row, y - anchor(last), limit, 1);
+  // The blend is shown errors that are scaled down until its own is within the limit. All shrink
+  // alike, so an expert that foresaw the sample still gains by it.
+  const double shrink = limit / std::max({std::abs(y - estimate.mean), limit, kLeastRobustError});
+  blend_.update(shrink * (estimate.experts - y), estimate.deviation, 0);
+  if (shrink < 1 && !explained) return;  // an outlier must not loosen the range limit
+  widen_range(y);
 }
 
 SPEEDKAF_INLINE void Ensemble::save(const Writer& out) {
@@ -101,51 +143,34 @@ SPEEDKAF_INLINE double Ensemble::noise_of(const Filter& filter) {
   return rule.count("noise") != 0 ? rule.at("noise").sum() : 1;
 }
 
-SPEEDKAF_INLINE std::pair<double, double> Ensemble::mean_and_deviation(Filter& filter,
-                                                                       const ConstVector& x) {
-  filter.expect(x);
-  double mean = 0;
-  double deviation = 0;
-  MatrixRef deviations = Eigen::Map<Matrix>(&deviation, 1, 1);
-  filter.predict(x, Eigen::Map<Matrix>(&mean, 1, 1), &deviations);
-  return {mean, deviation};
-}
-
-SPEEDKAF_INLINE bool Ensemble::step_warily(Filter& filter, const ConstVector& x, double y,
-                                           double limit, double noise) const {
-  const auto [mean, deviation] = mean_and_deviation(filter, x);
+SPEEDKAF_INLINE bool Ensemble::step_robustly(Filter& filter, const ConstVector& x, double y,
+                                             double limit, double noise) const {
+  const auto [mean, deviation] = expert_mean_and_deviation(filter, x);
+  // With inputs, the limit grows with the filter's own deviation, which is large on an unfamiliar
+  // row. The first time that an input moves, its effect is therefore learned in full.
   const double believed =
       std::max(limit, margin_ == RangeLimit::kMarginWithInputs ? kSurprise * deviation : 0);
   double weight = 1;
   if (std::abs(y - mean) > believed) {
     weight = std::pow(believed / (y - mean), 2);
-    // On an unfamiliar row, it takes a smaller weight to shrink the update as much.
-    const double usual = noise * filter.learner().error_scale()->values()[0];
-    if (deviation * deviation > usual) weight *= usual / deviation / deviation;
+    // A weight divides the noise variance, which is only a small part of the predictive variance on
+    // an unfamiliar row. It takes a smaller weight there to shrink the update as much.
+    const double noise_variance = noise * filter.learner().error_scale()->values()[0];
+    if (deviation * deviation > noise_variance) weight *= noise_variance / deviation / deviation;
   }
   if (weight > 1 / kLargest) filter.step(x, y, weight);
   return weight == 1;
 }
 
-SPEEDKAF_INLINE Filter Ensemble::kernel_filter(const EnsembleSettings& settings, Index size,
-                                               std::optional<Eigenmap> eigenfunctions) {
-  require(settings.sigma.size() == 1 || settings.sigma.size() == size,
-          "sigma needs one width, or one per lagged value");
-  const Rule rule = Rule::tracker(settings.noise, settings.forgetting);
-  // With m = n no eigenvector is needed, and a new centre costs O(n²).
-  const EigenmapSettings map{{0, settings.least_residual(), settings.max_centers},
-                             settings.max_centers};
-  FilterSettings filter;
-  filter.grow = !eigenfunctions;
-  filter.linear = settings.linear;
-  if (eigenfunctions) return {std::move(*eigenfunctions), rule, filter};
-  return {Eigenmap(Kernel::gaussian(settings.sigma), map), rule, filter};
-}
-
-SPEEDKAF_INLINE Experts Ensemble::complete(double kernel_mean, const Vector& row, double last) {
+SPEEDKAF_INLINE Experts Ensemble::expert_means(double kernel_mean, const Vector& row, double last) {
   const Experts experts(anchor(last) + kernel_mean, anchor(last) + linear_.predict(row), last);
   const RangeLimit limits = range_limit(last);
   return experts.unaryExpr([&](double y) { return limits.held(y, 0, 0); });
+}
+
+SPEEDKAF_INLINE void Ensemble::widen_range(double y) {
+  lowest_ = std::min(lowest_, y);
+  highest_ = std::max(highest_, y);
 }
 
 }  // namespace speedkaf::detail

@@ -1,9 +1,8 @@
-// The predictors of a standardised series, from a row of its lagged values.
+// The three one-step predictors of a standardised series, and their blend.
 #pragma once
 
 #include <algorithm>
 #include <optional>
-#include <utility>
 
 #include "../limits.hpp"
 #include "blend.hpp"
@@ -16,19 +15,31 @@
 
 namespace speedkaf::detail {
 
-/// A Tracker on linear and kernel features, blended with linear RLS and persistence.
+/// Predicts y[t] from a row of an ArWindow, as a Blend of three experts:
+///
+/// - The kernel filter is a Tracker on the lagged values and on the eigenfunctions of a Gaussian
+///   kernel (SPEED: Li and Príncipe, arXiv 2501.08989). It also gives a predictive variance.
+/// - The linear filter is recursive least squares on the row.
+/// - Persistence repeats y[t − 1].
+///
+/// Each expert is clamped to the RangeLimit. With `increments`, both filters learn y[t] − y[t − 1].
+/// With n centres and d lagged values, a sample costs O(nd + (n + d)²).
+///
+/// Throughout, `row` has the d lagged values and then a constant 1, and `last` is y[t − 1].
 class Ensemble {
  public:
+  /// Each expert's prediction, and the mean and the deviation of their blend.
   struct Estimate {
     Experts experts;
     double mean, deviation;
   };
 
-  /// Rows have `size` lagged values and a constant 1. Persistence needs y[t − 1] to be among them.
-  /// Without fitted `eigenfunctions`, the kernel features grow from none.
+  /// Persistence and increments are used only if y[t − 1] is among the lags of `window`. Without
+  /// fitted `eigenfunctions`, the kernel filter starts with no centres and grows them.
   Ensemble(const EnsembleSettings& settings, const ArWindow& window,
            std::optional<Eigenmap> eigenfunctions = {});
 
+  /// `size` is the d that it must have.
   Ensemble(const Reader& in, Index size);
 
   [[nodiscard]] const Blend& blend() const { return blend_; }
@@ -42,60 +53,69 @@ class Ensemble {
   /// How far `y` is outside the values learned so far.
   [[nodiscard]] double excess(double y) const { return std::max({y - highest_, lowest_ - y, 0.0}); }
 
-  /// Where a prediction may go. `last` is y[t − 1], which may not have been learned.
+  /// Where a one-step prediction may go. The range includes `last`, which may not have been
+  /// learned.
   [[nodiscard]] RangeLimit range_limit(double last) const {
     return {std::min(lowest_, last), std::max(highest_, last), margin_, 0};
   }
 
-  /// It allocates only if `out` has held fewer centres.
-  void take(FrozenPredictor& out) const;
+  /// Copies the blend of the experts into `out`, without their clamping and shrinking. It allocates
+  /// only if `out` has never held so many centres.
+  void freeze_into(FrozenPredictor& out) const;
 
-  /// For a row that may be learned next. `last` is y[t − 1].
+  /// Predicts a row. The kernel filter keeps its features, for `learn` to use next.
   Estimate estimate(const Vector& row, double last);
 
-  /// The mean alone, in O(nd).
+  /// The blend's mean without a variance, and so without the shrinking of a wild kernel prediction
+  /// that `estimate` does. It costs O(nd).
   double quick_mean(const Vector& row, double last) {
-    return blend_.mean(complete(kernel_.predict(lagged(row)), row, last));
+    return blend_.mean(expert_means(kernel_.predict(lagged(row)), row, last));
   }
 
+  /// Trains both filters on `y`, and scores the `estimate` that was made of it.
   void learn(const Vector& row, double last, const Estimate& estimate, double y);
 
-  /// The linear filter's prediction. It alone learns `y`, unless that is NaN.
-  double follow(const Vector& row, double last, double y);
+  /// `learn` for a possible outlier. An error e beyond `limit` gets the weight (limit/e)², as in
+  /// the tails of Student's t, so the further out a sample is, the less it moves the filters.
+  void learn_robustly(const Vector& row, double last, const Estimate& estimate, double y,
+                      double limit);
 
-  /// For a sample whose error is believed only up to `limit`.
-  void learn_warily(const Vector& row, double last, const Estimate& estimate, double y,
-                    double limit);
+  /// Returns the linear filter's prediction. That filter alone then learns `y`, unless it is NaN.
+  double step_linear(const Vector& row, double last, double y);
 
   void save(const Writer& out);
 
  private:
+  /// The range of the values learned starts this close around 0, so that it is never empty.
+  static constexpr double kFirstHalfRange = 1e-9;
+
+  /// The noise variance in a filter's rule, or 1 for a rule that has none.
   static double noise_of(const Filter& filter);
 
-  static std::pair<double, double> mean_and_deviation(Filter& filter, const ConstVector& x);
-
-  /// The update shrinks by (limit/error)², as under Student's t. With inputs, a filter expects
-  /// larger errors on an unfamiliar row, so the first time that an input moves, its effect is
-  /// learned in full. Returns whether it was.
-  bool step_warily(Filter& filter, const ConstVector& x, double y, double limit,
-                   double noise) const;
-
-  static Filter kernel_filter(const EnsembleSettings& settings, Index size,
-                              std::optional<Eigenmap> eigenfunctions);
-
   static ConstVector lagged(const Vector& row) { return row.head(row.size() - 1); }
+
+  /// What is subtracted from y[t] to give the filters' target.
   [[nodiscard]] double anchor(double last) const { return increments_ ? last : 0; }
 
-  Experts complete(double kernel_mean, const Vector& row, double last);
+  /// The predictions of all three experts, within the range limit, given the kernel filter's
+  /// output.
+  Experts expert_means(double kernel_mean, const Vector& row, double last);
+
+  /// The step of one filter in `learn_robustly`, where `noise` is its `noise_of`. Returns whether
+  /// the sample had its full weight.
+  bool step_robustly(Filter& filter, const ConstVector& x, double y, double limit,
+                     double noise) const;
+
+  void widen_range(double y);
 
   Filter kernel_;
   double noise_ = noise_of(kernel_);
   Filter linear_;
   Blend blend_;
   bool increments_;
-  double margin_;
-  double lowest_ = -1e-9;
-  double highest_ = 1e-9;
+  double margin_;  // RangeLimit::margin_for the inputs, so it also tells whether there are any
+  double lowest_ = -kFirstHalfRange;
+  double highest_ = kFirstHalfRange;
 };
 
 }  // namespace speedkaf::detail

@@ -9,12 +9,13 @@ namespace speedkaf::detail {
 
 SPEEDKAF_INLINE void FreeRun::rewind() {
   steps = 0;
-  push = 0;
+  largest_input = 0;
 }
 
 SPEEDKAF_INLINE void FreeRun::set_inputs(const ConstVector& u) {
   window.set_inputs(u);
-  for (const double value : window.newest_inputs()) push = std::max(push, std::abs(value));
+  for (const double value : window.newest_inputs())
+    largest_input = std::max(largest_input, std::abs(value));
   ++steps;
 }
 
@@ -30,7 +31,7 @@ SPEEDKAF_INLINE void FreeRun::save(const Writer& out) const {
   predictor.save(out);
   window.save(out.section("window"));
   const Eigen::Matrix<double, 5, 1> limits(range_limit.low, range_limit.high, range_limit.margin,
-                                           range_limit.widening, push);
+                                           range_limit.widening, largest_input);
   out.matrix("limits", limits);
   out.number("steps", steps);
 }

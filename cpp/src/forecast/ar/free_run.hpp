@@ -1,4 +1,4 @@
-// Many steps ahead, with each prediction fed back. All values are standardised.
+// The recursive forecast: many steps ahead, with each prediction fed back as the next lag.
 #pragma once
 
 #include "../limits.hpp"
@@ -9,27 +9,31 @@
 
 namespace speedkaf::detail {
 
-/// It owns all that it needs, so it can go on while the model that it came from learns.
+/// A forecast in progress, in standardised units. For each step, call `set_inputs` and then
+/// `advance`. It has its own weights and window, so it can go on while the model that it was copied
+/// from learns.
 struct FreeRun {
   FrozenPredictor predictor;
   ArWindow window;
   RangeLimit range_limit;
-  Index steps = 0;
-  double push = 0;  ///< the size of the largest input so far
+  Index steps = 0;           ///< the number of steps that have had their inputs
+  double largest_input = 0;  ///< the largest |u| in those steps
 
+  /// Counts from step 0 again, for a new forecast. The caller sets the other members.
   void rewind();
 
-  /// Takes the inputs of the next step.
+  /// Begins the next step, with its inputs.
   void set_inputs(const ConstVector& u);
 
-  [[nodiscard]] double held(double y) const { return range_limit.held(y, steps, push); }
+  /// Clamps `y` to the range limit of the current step.
+  [[nodiscard]] double held(double y) const { return range_limit.held(y, steps, largest_input); }
 
-  /// Predicts the step that has its inputs, and feeds that back.
+  /// Predicts the current step, and pushes the prediction into the window. `row` is scratch space.
   double advance(Vector& row, Scratch& scratch);
 
   void save(const Writer& out) const;
 
-  /// `like` has the lags that it must have.
+  /// Throws unless the saved window has the same lags and inputs as `like`.
   static FreeRun load(const Reader& in, const ArWindow& like);
 };
 

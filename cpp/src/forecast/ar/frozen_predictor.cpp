@@ -7,7 +7,8 @@ SPEEDKAF_INLINE void FrozenPredictor::assign(const Projection& map, double scale
   terms.assign_expansion(map, weights.tail(map.size()));
   terms_share = map.size() != 0 ? share : 0;
   linear.setZero(size + 1);
-  if (weights.size() != map.size() + size + 1) return;  // it has learned no row yet
+  if (weights.size() != map.size() + size + 1) return;  // the filter has learned no row yet
+  // The constant comes first among the features, but last in a row.
   linear << share * scale * weights.segment(1, size), share * scale * weights[0];
 }
 

@@ -1,4 +1,4 @@
-// A one-step predictor that no longer learns, and is cheap to take and to run.
+// A one-step predictor that no longer learns, and is cheap to copy and to run.
 #pragma once
 
 #include "speedkaf/features/feature_map.hpp"
@@ -7,24 +7,31 @@
 
 namespace speedkaf::detail {
 
-/// v·row + a·y[t − 1] + Σ αᵢk(cᵢ, x), in O(nd). A row is x and then a constant 1.
+/// A copy of a predictor's weights, collapsed into one kernel expansion and one linear map:
+///
+///     ŷ = terms_share · Σᵢ αᵢk(cᵢ, x) + linear·row + of_last · y[t − 1]
+///
+/// A row is the d lagged values x, and then a constant 1. With n centres cᵢ, it predicts in O(nd).
 struct FrozenPredictor {
-  Projection terms;
-  Vector linear;
+  Projection terms;  ///< the centres and the coefficients α
+  Vector linear;     ///< d + 1 weights
   double of_last = 0;
   double terms_share = 0;
 
-  /// Becomes `share` times a filter whose features are `scale` · (1, x) and then `map`'s.
+  /// Becomes `share` times a filter with these `weights`, whose features are `scale`·(1, x) and
+  /// then those of `map`. `size` is d. It leaves `of_last` as it is.
   void assign(const Projection& map, double scale, const ConstVector& weights, double share,
               Index size);
 
-  /// From now on, it repeats the last value.
+  /// Becomes persistence: ŷ = y[t − 1].
   void persist();
 
+  /// ŷ for a row, where `last` is y[t − 1].
   [[nodiscard]] double mean(const Vector& row, double last, Scratch& scratch) const;
 
   void save(const Writer& out) const;
 
+  /// `size` is the d that it must have.
   static FrozenPredictor load(const Reader& in, Index size);
 };
 

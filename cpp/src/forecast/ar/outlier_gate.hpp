@@ -1,10 +1,8 @@
 // Decides how far to believe a surprising sample. All values are standardised.
 #pragma once
 
-#include <algorithm>
 #include <cmath>
 
-#include "../loss.hpp"
 #include "blend.hpp"
 #include "ensemble.hpp"
 #include "speedkaf/io/archive.hpp"
@@ -13,16 +11,23 @@ namespace speedkaf::detail {
 
 struct OutlierGateSettings {
   bool rests = false;         ///< y has one value most of the time, so surprises are the signal
-  double extent = kInfinity;  ///< a larger value is rare
+  double extent = kInfinity;  ///< the size of y beyond which a value is rare
 };
 
-/// A surprise is held for one sample, and then judged by how the series goes on. The verdict
-/// sets its weight and what later rows see of it. Verdicts also move what is
-/// believed at first sight, so a kind of event that proves real soon passes at once.
+/// Tells glitches from real events, one sample late. A sample far from its prediction is a
+/// *surprise*, and is held as the *suspect*. The next sample gives the verdict: a real event
+/// changes what follows, and a glitch does not. In the terms of Fox, "Outliers in time series"
+/// (1972), these are innovation and additive outliers. The verdict sets how much is learned from
+/// the suspect, and whether it stays in the lag window or is replaced by its prediction.
+///
+/// Past verdicts decide whether a suspect is believed while it waits, so a kind of event that has
+/// proved real is soon followed at once. Apart from that, the gate keeps the *extent*: the size |y|
+/// up to which values are *familiar*. Later rows may hold an unfamiliar value, but are not learned.
 class OutlierGate {
  public:
+  /// A held sample, with all that is needed to learn it later.
   struct Suspect {
-    Vector row;
+    Vector row;  ///< the row that predicted it
     double value = 0;
     double last = 0;      ///< the sample before it
     double expected = 0;  ///< its prediction
@@ -31,68 +36,60 @@ class OutlierGate {
   };
 
   OutlierGate(Index row_size, const OutlierGateSettings& settings);
-
   OutlierGate(const Reader& in, Index row_size);
 
   [[nodiscard]] bool holding() const { return holding_; }
   [[nodiscard]] const Suspect& suspect() const { return suspect_; }
-  void let_go() { holding_ = false; }
-
-  /// Whether `value` is of a size that the series is known to take. If not, later rows may see it,
-  /// but nothing is learned from them.
-  [[nodiscard]] bool knows(double value) const { return std::abs(value) <= extent_; }
-
-  /// `knows`, for a value that is kept. Each makes room for a larger one.
-  bool admit(double value);
-
-  /// Holds `value` if it is a surprise.
-  void inspect(const Ensemble& ensemble, const Vector& row, double last,
-               const Ensemble::Estimate& estimate, double expected, double value);
-
-  /// Before the verdict: yes if surprises have mostly been real, and this one is no stranger than
-  /// those or than the values seen; or else if its prediction is the odd one.
-  [[nodiscard]] bool believes(const Ensemble& ensemble) const;
-
-  /// Takes the errors of the next sample with and without the suspect. It was a glitch if the
-  /// series went on as before, and believing it would have done harm. Returns whether it was real.
-  bool judge(const Ensemble& ensemble, double error_if_real, double error_if_glitch);
-
-  /// Whether the suspect and the `next` value are both well outside the range of all before them.
-  [[nodiscard]] bool has_moved(const Ensemble& ensemble, double next) const;
-
-  /// Before that, any row looks unfamiliar, and a glitch would be learned in full.
-  [[nodiscard]] static bool mature(const Ensemble& ensemble) {
-    return ensemble.blend().samples() >= kSamplesToTrust;
-  }
-
   [[nodiscard]] double extent() const { return extent_; }
   [[nodiscard]] double least_extent() const { return least_extent_; }
   [[nodiscard]] bool rests() const { return rests_; }
   [[nodiscard]] double credit() const { return credit_; }
   [[nodiscard]] double precedent() const { return precedent_; }
 
-  /// How much of the suspect's error to learn from.
-  [[nodiscard]] double limit(bool real) const {
-    return std::max(real ? extent_ : 0, kSurprise * suspect_.usual);
-  }
+  [[nodiscard]] bool is_familiar(double value) const { return std::abs(value) <= extent_; }
+
+  /// Returns whether a value that stays in the window was familiar, and then adapts the extent. The
+  /// extent grows to make room for the value, and otherwise decays slowly.
+  bool admit(double value);
+
+  /// Holds `value` as the suspect if it is over kSurprise usual errors from `expected`, or if it is
+  /// both unfamiliar and poorly predicted. `estimate` is the ensemble's, for `row` and `last`.
+  void inspect(const Ensemble& ensemble, const Vector& row, double last,
+               const Ensemble::Estimate& estimate, double expected, double value);
+
+  /// Whether the suspect is taken as real until the verdict.
+  [[nodiscard]] bool believes(const Ensemble& ensemble) const;
+
+  /// Gives the verdict, and returns whether the suspect was real. The arguments are the sizes of
+  /// the error on the next sample with the suspect in its row, and with `expected` in the suspect's
+  /// place. It was a glitch if the series went on as before, and believing it would have done harm.
+  bool judge(const Ensemble& ensemble, double error_if_real, double error_if_glitch);
+
+  /// Whether the series has moved to a new level: the suspect is well outside the range of the
+  /// values learned, and the `next` value is nearer to it than to its prediction.
+  [[nodiscard]] bool has_moved(const Ensemble& ensemble, double next) const;
+
+  /// The error up to which the suspect is learned in full; see Ensemble::learn_robustly.
+  [[nodiscard]] double error_limit(bool real) const;
+
+  /// Stops holding the suspect.
+  void release() { holding_ = false; }
+
+  /// Whether the ensemble has learned enough to be shown a glitch with a small weight. Before that,
+  /// any row looks unfamiliar to it, and a glitch could be learned in full.
+  [[nodiscard]] static bool is_mature(const Ensemble& ensemble);
 
   void save(const Writer& out) const;
 
  private:
-  static constexpr Count kSamplesToJudge = 8;  // with fewer, the usual error is a guess
-  static constexpr Count kSamplesToTrust = 200;
-  static constexpr double kCreditMemory = 0.8;  // the last five verdicts or so count
-  static constexpr double kRoundOff = 1e-9;
-  static constexpr double kGrowth = 4;            // so five samples confirm a thousandfold change
-  static constexpr double kExtentMemory = 0.999;  // events may be a thousand samples apart
-
+  /// The size of the suspect's error.
   [[nodiscard]] double jump() const { return std::abs(suspect_.value - suspect_.expected); }
 
   bool rests_;
   bool holding_ = false;
   Suspect suspect_;
-  double credit_ = 0;     // recent verdicts, +1 for a real sample and −1 for a glitch
-  double precedent_ = 0;  // twice the largest surprise that was real
+  double credit_ = 0;     // a fading sum of verdicts: +1 for a real sample, and −1 for a glitch
+  double precedent_ = 0;  // twice the largest jump that was real
   double least_extent_, extent_;
 };
 

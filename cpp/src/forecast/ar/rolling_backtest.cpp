@@ -1,29 +1,49 @@
 #include "rolling_backtest.hpp"
 
+#include <algorithm>
+#include <cmath>
+
+#include "../../support/random.hpp"
+
 namespace speedkaf::detail {
+namespace {
+
+/// How many forecasts are under way at most, and in the steady state. More give the errors at long
+/// steps sooner, but each costs one more prediction per sample.
+constexpr Index kMostBacktests = 16, kSteadyBacktests = 2;
+
+/// The *stride*, or mean gap between origins, starts at 1 and grows by 1 after each so many
+/// samples. A larger number gathers the first errors faster, and keeps the early steps slow for
+/// longer.
+constexpr Count kSamplesPerBacktestStride = 128;
+
+/// Gaps vary from 0.75 to 1.25 strides, so that the origins favour no phase of a season.
+constexpr double kShortestBacktestGap = 0.75, kBacktestGapRange = 0.5;
+
+}  // namespace
 
 SPEEDKAF_INLINE void RollingBacktest::cancel() {
-  for (Origin& one : slots_) one.length = 0;
+  for (Origin& origin : slots_) origin.length = 0;
 }
 
 SPEEDKAF_INLINE void RollingBacktest::advance(const ConstVector& u, double y,
                                               const std::optional<DirectForecast>& direct,
-                                              HorizonErrors& scores, double first_spread) {
-  for (Origin& one : slots_) {
-    if (!one.active()) continue;
-    one.run.set_inputs(u);
-    const Index step = one.run.steps;
+                                              HorizonErrors& errors, double first_spread) {
+  for (Origin& origin : slots_) {
+    if (!origin.active()) continue;
+    origin.run.set_inputs(u);
+    const Index step = origin.run.steps;
     Index i = 0;
     while (steps_[i] < step) ++i;
     const bool scored = steps_[i] == step && i != 0 && !std::isnan(y);
-    const double rival =
-        scored && one.bases.size() != 0
-            ? one.run.held(direct->forecast(one.bases[i], one.run.window.newest_inputs()))
+    const double direct_mean =
+        scored && origin.bases.size() != 0
+            ? origin.run.held(direct->forecast(origin.bases[i], origin.run.window.newest_inputs()))
             : kMissing;
-    const double recursive = one.run.advance(row_, scratch_);
-    if (scored)
-      scores.note(i, {y, recursive, rival, one.gap, first_spread,
-                      direct ? direct->swing(scores.blended(step, recursive, rival)) : 1});
+    const double recursive = origin.run.advance(row_, scratch_);
+    if (!scored) continue;
+    const double swing = direct ? direct->swing(errors.blended(step, recursive, direct_mean)) : 1;
+    errors.note(i, {y, recursive, direct_mean, origin.gap, first_spread, swing});
   }
 }
 
@@ -32,20 +52,20 @@ SPEEDKAF_INLINE void RollingBacktest::save(const Writer& out) const {
   out.number("samples", samples_);
   out.number("begun", begun_);
   for (Index i = 0; i < static_cast<Index>(slots_.size()); ++i) {
-    const Origin& one = slots_[i];
-    if (!one.active()) continue;
+    const Origin& origin = slots_[i];
+    if (!origin.active()) continue;
     const Writer slot = out.section(text(i));
-    one.run.save(slot);
-    slot.matrix("bases", one.bases);
-    slot.number("gap", one.gap);
-    slot.number("length", one.length);
+    origin.run.save(slot);
+    slot.matrix("bases", origin.bases);
+    slot.number("gap", origin.gap);
+    slot.number("length", origin.length);
   }
 }
 
 SPEEDKAF_INLINE void RollingBacktest::load(const Reader& in, const ArWindow& window,
                                            bool has_direct) {
   const std::vector<Index> counts = in.sizes("counts", kUnlimited);
-  in.check(counts.size() == 3 && counts[0] <= static_cast<Index>(kMostSlots), "counts");
+  in.check(counts.size() == 3 && counts[0] <= kMostBacktests, "counts");
   slots_.resize(counts[0]);
   waited_ = counts[1];
   gap_ = counts[2];
@@ -59,6 +79,26 @@ SPEEDKAF_INLINE void RollingBacktest::load(const Reader& in, const ArWindow& win
     const Index bases = slots_[i].bases.size();
     slot.check(bases == 0 || (has_direct && bases == steps_.size()), "bases");
   }
+}
+
+SPEEDKAF_INLINE RollingBacktest::Origin* RollingBacktest::idle_slot() {
+  for (Origin& origin : slots_) {
+    if (!origin.active()) return &origin;
+  }
+  return static_cast<Index>(slots_.size()) == kMostBacktests ? nullptr : &slots_.emplace_back();
+}
+
+SPEEDKAF_INLINE void RollingBacktest::begin(Origin& origin, std::optional<DirectForecast>& direct) {
+  origin.bases.resize(direct && direct->ready() ? steps_.size() : 0);
+  for (Index i = 0; i < origin.bases.size(); ++i) origin.bases[i] = direct->base(steps_[i]);
+  const Index stride =
+      std::min<Count>(1 + (samples_ / kSamplesPerBacktestStride), steps_.last() / kSteadyBacktests);
+  origin.gap = waited_;
+  // A longer forecast would still hold its slot when that is needed again.
+  origin.length = std::min(steps_.last(), kMostBacktests * stride);
+  waited_ = 0;
+  gap_ = std::lround(static_cast<double>(stride) *
+                     (kShortestBacktestGap + (kBacktestGapRange * golden_fraction(++begun_))));
 }
 
 }  // namespace speedkaf::detail

@@ -1,13 +1,9 @@
 // Forecasts that the model makes for itself, to be scored as the samples arrive.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
-#include <cstddef>
 #include <optional>
 #include <vector>
 
-#include "../../support/random.hpp"
 #include "../horizon_errors.hpp"
 #include "../horizon_grid.hpp"
 #include "direct_forecast.hpp"
@@ -18,60 +14,70 @@
 
 namespace speedkaf::detail {
 
-/// Each advances by one step per sample, on the weights that it began with, so its errors are those
-/// of a real forecast, the model's own included. They begin at every sample while data is scarce,
-/// and later so seldom that two are under way at a time.
+/// Rolling-origin evaluation (Tashman, "Out-of-sample tests of forecasting accuracy", 2000), done
+/// online. Now and then a forecast begins at the current sample, its *origin*. It advances by one
+/// step per sample on the weights that it began with, and is scored at each step of the grid. Its
+/// errors are therefore those of a real forecast that knew the future inputs.
+///
+/// While data is scarce, a short forecast begins at every sample. The origins then move apart and
+/// the forecasts grow longer, until about two are under way at a time. Each costs O(nd) a sample,
+/// for n centres and d lags. All values are standardised.
 class RollingBacktest {
  public:
   explicit RollingBacktest(const HorizonGrid& steps) : steps_(steps) {}
 
+  /// Drops the forecasts that are under way.
   void cancel();
 
-  /// Counts a sample, and may begin a forecast from there. `prepare` sets up its free run.
+  /// Counts a sample, and begins a forecast from it if one is due. `prepare(run)` must set up a
+  /// FreeRun that continues the series, and has taken no step.
   template <class Prepare>
   void begin_if_due(std::optional<DirectForecast>& direct, const Prepare& prepare) {
     ++samples_;
     if (++waited_ < gap_) return;
-    const auto idle =
-        std::find_if(slots_.begin(), slots_.end(), [](const Origin& one) { return !one.active(); });
-    if (idle == slots_.end() && slots_.size() == kMostSlots) return;
-    Origin& one = idle != slots_.end() ? *idle : slots_.emplace_back();
-    prepare(one.run);
-    one.bases.resize(direct && direct->ready() ? steps_.size() : 0);
-    for (Index i = 0; i < one.bases.size(); ++i) one.bases[i] = direct->base(steps_[i]);
-    const Index stride = std::min<Count>(1 + (samples_ / kScarce), steps_.last() / 2);
-    one.gap = waited_;
-    one.length = std::min(steps_.last(), static_cast<Index>(kMostSlots) * stride);
-    waited_ = 0;
-    // Uneven gaps, so that no phase of a season is favoured.
-    gap_ = std::lround(static_cast<double>(stride) * (0.75 + (0.5 * golden_fraction(++begun_))));
+    Origin* const origin = idle_slot();
+    if (origin == nullptr) return;
+    prepare(origin->run);
+    begin(*origin, direct);
   }
 
-  /// Takes each a step further. `y` is NaN if it is not to be scored.
+  /// Takes each forecast one step further with the inputs `u`. Those that arrive at a step of the
+  /// grid are scored against `y` in `errors`, unless it is NaN. Step 1 is left to the owner, which
+  /// scores it at every sample. `first_spread` is the root mean square of its errors.
   void advance(const ConstVector& u, double y, const std::optional<DirectForecast>& direct,
-               HorizonErrors& scores, double first_spread);
+               HorizonErrors& errors, double first_spread);
 
   void save(const Writer& out) const;
 
+  /// `window` and `has_direct` describe the owner, which the saved forecasts must match.
   void load(const Reader& in, const ArWindow& window, bool has_direct);
 
  private:
-  static constexpr std::size_t kMostSlots = 16;
-  static constexpr Count kScarce = 128;  // samples; each as many more add one to the stride
-
+  /// The two forecasts from one origin.
   struct Origin {
     FreeRun run;
-    Vector bases;  // of the direct forecast at each of the steps, if there is one
-    Index gap = 0, length = 0;
+    Vector bases;      // DirectForecast::base at each step of the grid; empty if there was none
+    Index gap = 0;     // samples since the origin before it
+    Index length = 0;  // the number of steps that it runs for
 
     [[nodiscard]] bool active() const { return run.steps < length; }
   };
 
-  HorizonGrid steps_;
-  std::vector<Origin> slots_;
-  Count samples_ = 0, begun_ = 0;
-  Index waited_ = 0, gap_ = 1;
+  /// A slot whose forecast has ended, or a new one. It is null if all are busy and no more may be
+  /// added.
+  Origin* idle_slot();
 
+  /// Completes an origin whose free run is prepared, and schedules the next one.
+  void begin(Origin& origin, std::optional<DirectForecast>& direct);
+
+  HorizonGrid steps_;
+  std::vector<Origin> slots_;  // reused, so that the steady state does not allocate
+  Count samples_ = 0;
+  Count begun_ = 0;   // origins so far
+  Index waited_ = 0;  // samples since the latest origin
+  Index gap_ = 1;     // samples from the latest origin to the next
+
+  // Scratch space.
   Vector row_;
   Scratch scratch_;
 };

@@ -7,6 +7,39 @@
 #include "../lags.hpp"
 
 namespace speedkaf::detail {
+namespace {
+
+/// The slow cycle of a longer season remembers about five periods. Those take long to come, so it
+/// is quicker than the slow cycle of the shortest season.
+constexpr double kLongSeasonSlowRate = 0.2;
+
+/// The memories of the running means in a summary. They offer the linear model a range of time
+/// scales to weigh, so they need only lie well apart. The slow level's is in periods, and the
+/// others are in samples. A mean offset spans one period, but at least two samples, or else it
+/// would be the offset itself.
+constexpr Index kSlowLevelPeriods = 32, kQuickAnomalyMemory = 3, kSlowAnomalyMemory = 10,
+                kLeastOffsetMemory = 2;
+
+/// All weights have the same prior variance, so a feature that is scaled down is learned more
+/// cautiously. That suits a steady drift and a return to the level, which chance mimics in short
+/// data.
+constexpr double kSeasonalInterceptScale = 0.3, kSeasonalLevelScale = 0.5;
+
+/// In the prior, a series stays off a cycle by this fraction of the mean offset, plus the rest of
+/// the latest offset. The mean is less noisy, and the latest follows a change sooner.
+constexpr double kMeanOffsetWeight = 0.7;
+
+/// The prior applies this fraction of the longer seasons' mean correction, since that rests on few
+/// periods and so is noisy.
+constexpr double kLongSeasonWeight = 0.5;
+
+/// Adds value number `count` to a running mean, or does nothing if `count` is below 1. It is a
+/// plain mean up to `memory` values, and then forgets at the rate 1/memory.
+inline void update_seasonal_mean(double& mean, double value, Count count, Index memory) {
+  if (count >= 1) mean += (value - mean) / static_cast<double>(std::min<Count>(memory, count));
+}
+
+}  // namespace
 
 SPEEDKAF_INLINE SeasonalState::SeasonalState(Lags seasons, Index depth)
     : seasons_(std::move(seasons)) {
@@ -20,7 +53,7 @@ SPEEDKAF_INLINE SeasonalState::SeasonalState(Lags seasons, Index depth)
   for (const double rate : {kQuickRate, kMediumRate, kSlowRate})
     add(seasons_.empty() ? 1 : seasons_[0], rate);
   for (std::size_t i = 1; i < seasons_.size(); ++i) {
-    for (const double rate : {1.0, 0.2}) add(seasons_[i], rate);
+    for (const double rate : {kQuickRate, kLongSeasonSlowRate}) add(seasons_[i], rate);
   }
   summaries_.setZero(kOfCycles + (2 * count()), depth + 2);
 }
@@ -39,44 +72,46 @@ SPEEDKAF_INLINE void SeasonalState::amend(double z) {
   } else {
     now = summary(t - 1);
   }
-  const auto follow = [&](Index i, double value, Index memory, Index start) {
-    if (t >= start)
-      now[i] += (value - now[i]) / static_cast<double>(std::min<Count>(memory, t - start + 1));
-  };
   const Index p = period();
   now[kValue] = z;
+  // The quickest cycle has the rate 1, so it holds the value that leaves the last period.
   now[kLevel] += (z - (t >= p ? cycles_[0].at(t - p) : now[kLevel])) /
                  static_cast<double>(std::min<Count>(p, t + 1));
-  follow(kSlowLevel, now[kLevel], kSlowCycles * p, p - 1);
-  for (Index c = 0; c < count(); ++c) {
-    Cycle& cycle = cycles_[c];
-    const double before = t >= cycle.period ? cycle.at(t - cycle.period) : z;
-    const Count turns = (t / cycle.period) + 1;
-    cycle.ring[t % cycle.ring.size()] =
-        before + (std::max(cycle.rate, 1 / static_cast<double>(turns)) * (z - before));
-    // How far the value is off a cycle of the first season, or a later cycle is off the slowest.
-    double& offset = now[kOfCycles + (2 * c)];
-    offset = c <= kSlowest ? z - before : before - (z - now[kAnomaly]);
-    if (t < cycle.period) offset = 0;
-    follow(kOfCycles + (2 * c) + 1, offset, std::max<Index>(p, 2), cycle.period);
-    if (c != kSlowest) continue;
-    now[kAnomaly + 2] = now[kAnomaly + 1];
-    now[kAnomaly + 1] = now[kAnomaly];
-    now[kAnomaly] = offset;
-  }
-  follow(kQuickAnomaly, now[kAnomaly], 3, p);
-  follow(kSlowAnomaly, now[kAnomaly], 10, p);
+  update_seasonal_mean(now[kSlowLevel], now[kLevel], t - p + 2, kSlowLevelPeriods * p);
+  for (Index c = 0; c < count(); ++c) update_cycle(c, z);
+  update_seasonal_mean(now[kQuickAnomaly], now[kAnomaly], t - p + 1, kQuickAnomalyMemory);
+  update_seasonal_mean(now[kSlowAnomaly], now[kAnomaly], t - p + 1, kSlowAnomalyMemory);
+}
+
+SPEEDKAF_INLINE void SeasonalState::update_cycle(Index c, double z) {
+  const Count t = samples_ - 1;
+  auto now = summaries_.col(t % summaries_.cols());
+  Cycle& cycle = cycles_[c];
+  const double before = t >= cycle.period ? cycle.at(t - cycle.period) : z;
+  const Count turns = (t / cycle.period) + 1;
+  cycle.ring[t % cycle.ring.size()] =
+      before + (std::max(cycle.rate, 1 / static_cast<double>(turns)) * (z - before));
+  // The longer seasons come after kSlowest, so for them z − anomaly is already that cycle's mean.
+  double& offset = now[kOfCycles + (2 * c)];
+  offset = c <= kSlowest ? z - before : before - (z - now[kAnomaly]);
+  if (t < cycle.period) offset = 0;
+  update_seasonal_mean(now[kOfCycles + (2 * c) + 1], offset, t - cycle.period + 1,
+                       std::max(period(), kLeastOffsetMemory));
+  if (c != kSlowest) return;
+  now[kAnomaly + 2] = now[kAnomaly + 1];
+  now[kAnomaly + 1] = now[kAnomaly];
+  now[kAnomaly] = offset;
 }
 
 SPEEDKAF_INLINE void SeasonalState::fill(Count origin, Index step, Vector& out) const {
   const auto s = summary(origin);
   const double slowest = cycles_[kSlowest].ahead(origin, step);
   out.resize(size());
-  out[0] = kConstant;
-  out[1] = (s[kLevel] - s[kValue]) / 2;
-  out[2] = (s[kSlowLevel] - s[kValue]) / 2;
+  out[0] = kSeasonalInterceptScale;
+  out[1] = (s[kLevel] - s[kValue]) * kSeasonalLevelScale;
+  out[2] = (s[kSlowLevel] - s[kValue]) * kSeasonalLevelScale;
   for (Index i = 1; i <= 4; ++i) out[2 + i] = s[kAnomaly + i] - s[kAnomaly];
-  // The season times the level's offset, since a season often grows with the level.
+  // This product lets the height of a season grow with the level, as it often does.
   out[7] = (slowest - s[kLevel]) * s[kOfCycles + (2 * kSlowest) + 1];
   for (Index c = 0; c < count(); ++c) {
     const Cycle& cycle = cycles_[c];
@@ -92,16 +127,16 @@ SPEEDKAF_INLINE void SeasonalState::fill(Count origin, Index step, Vector& out) 
   }
 }
 
-SPEEDKAF_INLINE Vector SeasonalState::usual_weights() const {
+SPEEDKAF_INLINE Vector SeasonalState::prior_weights() const {
   Vector weights = Vector::Zero(size());
-  // This share of the move is the offsets' running mean, and the rest is the latest offset.
-  constexpr double kSmoothed = 0.7;
   for (Index c = 0; c < count(); ++c) {
     if (c <= kSlowest) {
-      weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, -kSmoothed, kSmoothed) / 3;
+      weights.segment<3>(kCommon + (3 * c)) =
+          Eigen::Vector3d(1, -kMeanOffsetWeight, kMeanOffsetWeight) / 3;
     } else {
-      weights.segment<3>(kCommon + (3 * c)) = Eigen::Vector3d(1, kSmoothed - 1, -kSmoothed) * 0.5 /
-                                              static_cast<double>(count() - kSlowest - 1);
+      weights.segment<3>(kCommon + (3 * c)) =
+          Eigen::Vector3d(1, kMeanOffsetWeight - 1, -kMeanOffsetWeight) * kLongSeasonWeight /
+          static_cast<double>(count() - kSlowest - 1);
     }
   }
   return weights;

@@ -1,12 +1,24 @@
 #include "window.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
 namespace speedkaf::detail {
+namespace {
+
+inline const LagSet& checked_ar_lags(const LagSet& set) {
+  for (const Index lag : set.lags)
+    require_between("a lag", static_cast<double>(lag), 1, kLongestLag);
+  for (const Index lag : set.input_lags)
+    require_between("an input lag", static_cast<double>(lag), 0, kLongestLag);
+  return set;
+}
+
+}  // namespace
 
 SPEEDKAF_INLINE ArWindow::ArWindow(LagSet lags, Index inputs)
-    : LagWindow(LagLayout::by_channel(checked(lags), inputs), inputs + 1,
+    : LagWindow(LagLayout::by_channel(checked_ar_lags(lags), inputs), inputs + 1,
                 std::max<Index>(lags.memory(), 1)),
       lags_(std::move(lags)),
       unreliable_(Matrix::Ones(ring_.rows(), ring_.cols())) {
@@ -42,13 +54,13 @@ SPEEDKAF_INLINE void ArWindow::push(double y, bool reliable) {
 }
 
 SPEEDKAF_INLINE bool ArWindow::fill(VectorRef row) const {
-  double doubts = 0;
+  double unreliable = 0;
   layout_.for_each(ring_, now_, [&](Index i, Index place) {
     row[i] = ring_(place);
-    doubts += unreliable_(place);
+    unreliable += unreliable_(place);
   });
   row[size()] = 1;
-  return doubts == 0;
+  return unreliable == 0;
 }
 
 SPEEDKAF_INLINE void ArWindow::save(const Writer& out) const {
@@ -68,14 +80,6 @@ SPEEDKAF_INLINE ArWindow ArWindow::load(const Reader& in) {
   window.unreliable_ = in.matrix("unreliable", ring.rows(), ring.cols());
   window.now_ = in.size("now", ring.cols() - 1);
   return window;
-}
-
-SPEEDKAF_INLINE const LagSet& ArWindow::checked(const LagSet& set) {
-  for (const Index lag : set.lags)
-    require_between("a lag", static_cast<double>(lag), 1, kLongestLag);
-  for (const Index lag : set.input_lags)
-    require_between("an input lag", static_cast<double>(lag), 0, kLongestLag);
-  return set;
 }
 
 }  // namespace speedkaf::detail
