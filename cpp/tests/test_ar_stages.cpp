@@ -1,0 +1,418 @@
+// Each stage of the autoregressive predictor on its own, against a formula or dense algebra.
+#include <doctest/doctest.h>
+
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <vector>
+
+#include "data.hpp"
+#include "forecast/ar/ar_predictor.hpp"
+#include "reference.hpp"
+
+namespace speedkaf::tests {
+namespace {
+
+/// The row of a window whose only lag is 1.
+Vector row_after(double last) { return Eigen::Vector2d(last, 1); }
+
+/// An ensemble that has learned `count` samples of y[t] = 0.9·y[t − 1] + noise within ±0.1.
+Ensemble ensemble_of_noisy_decay(Index count) {
+  EnsembleSettings settings;
+  settings.max_centers = 3;
+  Ensemble ensemble(settings, ArWindow({{1}, {}}, 0));
+  const Matrix noise = 0.1 * random_rows(1, count, 5);
+  double last = 0;
+  for (Index t = 0; t < count; ++t) {
+    const double y = (0.9 * last) + noise(t);
+    ensemble.learn(row_after(last), last, ensemble.estimate(row_after(last), last), y);
+    last = y;
+  }
+  return ensemble;
+}
+
+/// Shows the gate a sample whose prediction was `expected`, and returns whether it is held.
+bool gate_holds(OutlierGate& gate, Ensemble& ensemble, double value, double expected = 0) {
+  gate.inspect(ensemble, row_after(0), 0, ensemble.estimate(row_after(0), 0), expected, value);
+  return gate.holding();
+}
+
+/// A free run of y[t] = a·y[t − 1] + b·u[t] from `last`, within [−1, 1].
+FreeRun first_order_run(double a, double b, double last) {
+  FreeRun run{{}, ArWindow({{1}, {0}}, 1), {}};
+  run.predictor.linear = Eigen::Vector3d(a, b, 0);
+  run.window.push(last, true);
+  return run;
+}
+
+}  // namespace
+
+TEST_CASE("a scaling standardises each channel, and refuses values that could overflow") {
+  const Scaling scaling(Eigen::Vector3d(10, -1, 0), Eigen::Vector3d(4, 0.5, 1e-30));
+  CHECK(scaling.standardized(0, 18) == 2);
+  CHECK(scaling.restored(2) == 18);
+  CHECK(scaling.restored_spread(2) == 8);
+  Vector u;
+  scaling.standardize_inputs(Eigen::Vector2d(1, kMissing), u);
+  CHECK(u[0] == 4);
+  CHECK(std::isnan(u[1]));
+
+  const Matrix large = Matrix::Constant(1, 1, 1e30);
+  CHECK_NOTHROW(scaling.require_in_range(large, 1));
+  CHECK_THROWS(scaling.require_in_range(large, 2));
+  CHECK_NOTHROW(scaling.require_in_range(Matrix::Constant(3, 1, kMissing)));
+  CHECK(scaling.standardized(2, -1e300) == -1e50);
+  CHECK_THROWS(Scaling(Vector::Zero(1), Vector::Zero(1)));
+}
+
+TEST_CASE("a lag layout orders a row by channel or by lag") {
+  Matrix table(3, 10);  // each value is 100·channel + time
+  for (Index t = 0; t < 10; ++t)
+    table.col(t) = Eigen::Array3d(0, 100, 200) + static_cast<double>(t);
+  const LagSet set{{1, 3}, {0, 2}};
+  Matrix by_channel(2, 6);
+  by_channel << 6, 4, 107, 105, 207, 205,  // time 7
+      0, 8, 101, 109, 201, 209;            // time 1, which wraps round
+  CHECK(distance(LagLayout::by_channel(set, 2).rows(table, {7, 1}), by_channel.transpose()) == 0);
+  Vector by_lag(6);
+  by_lag << 6, 106, 4, 104, 207, 205;
+  CHECK(distance(LagLayout::by_lag(set, 2, 1).rows(table, {7}), by_lag) == 0);
+  CHECK(set.size(2) == 6);
+  CHECK(set.with({{2, 1}, {5}}) == LagSet{{1, 2, 3}, {0, 2, 5}});
+  CHECK(set.with({{}, {5}}).memory() == 5);
+}
+
+TEST_CASE("a window gives the lagged values, and marks the rows that hold a stand-in") {
+  Matrix samples = random_rows(2, 20, 6);
+  samples(1, 14) = samples(1, 13);  // this input will be missing, and so repeat
+  ArWindow window({{1, 3}, {0, 2}}, 1);
+  Vector row(5);
+  Vector expected(5);
+  std::vector<Index> unreliable;
+  for (Index t = 0; t < samples.cols(); ++t) {
+    window.set_inputs(Vector::Constant(1, t == 14 ? kMissing : samples(1, t)));
+    if (!window.fill(row)) unreliable.push_back(t);
+    if (t >= 3) {
+      expected << samples(0, t - 1), samples(0, t - 3), samples(1, t), samples(1, t - 2), 1;
+      CHECK(distance(row, expected) == 0);
+      CHECK(window.newest_inputs()[0] == samples(1, t));
+    }
+    window.push(99, t == 7);
+    window.amend(samples(0, t), t != 7);
+  }
+  CHECK(unreliable == std::vector<Index>{0, 1, 2, 8, 10, 14, 16});
+  window.clear();
+  CHECK(!window.fill(row));
+  CHECK(row.head(4).isZero());
+  CHECK_THROWS(ArWindow({{0}, {}}, 0));
+  CHECK_THROWS(ArWindow({{}, {0}}, 0));
+}
+
+TEST_CASE("an ensemble's experts are two ridge regressions and the last value") {
+  const Matrix samples = driven_series(41, 7);
+  Matrix rows(3, 40);
+  rows << samples.row(0).head(40), samples.row(1).tail(40), Matrix::Ones(1, 40);
+  const Matrix centers = random_rows(2, 5, 8);
+  const Eigenmap map = fitted(Kernel::gaussian(Vector::Ones(1)), {{}, 5}, centers);
+  for (const bool increments : {false, true}) {
+    CAPTURE(increments);
+    EnsembleSettings settings;
+    settings.linear = 0.5;
+    settings.increments = increments;
+    Ensemble ensemble(settings, ArWindow({{1}, {0}}, 1), map);
+    for (Index t = 0; t < 39; ++t)
+      ensemble.learn(rows.col(t), rows(0, t), ensemble.estimate(rows.col(t), rows(0, t)),
+                     samples(0, t + 1));
+    const Vector row = rows.col(39);
+    const Ensemble::Estimate estimate = ensemble.estimate(row, row[0]);
+
+    // Each filter is a Gaussian process, whose prior has this covariance over all 40 rows.
+    const Vector anchors = (increments ? 1 : 0) * rows.row(0);
+    const Vector targets = samples.row(0).segment(1, 39).transpose() - anchors.head(39);
+    const auto posterior_mean = [&](const Matrix& prior, double noise) {
+      return anchors[39] + prior.col(39).head(39).dot(
+                               ridge_solve(prior.topLeftCorner(39, 39), noise, targets).col(0));
+    };
+    const Matrix linear = inner_products(rows, rows);
+    const Matrix cross = gaussian_matrix(centers, rows.topRows(2), 1);
+    const Matrix nystrom =
+        inner_products(cross, ridge_solve(gaussian_matrix(centers, centers, 1), 0, cross));
+    const Eigen::Vector3d experts(posterior_mean(nystrom + (0.25 * linear), settings.noise),
+                                  posterior_mean(100 * linear, 1), row[0]);
+    CHECK(distance(estimate.experts.matrix(), experts) < 1e-8);
+    CHECK(estimate.mean == doctest::Approx(ensemble.blend().shares().matrix().dot(experts)));
+    CHECK(ensemble.quick_mean(row, row[0]) == doctest::Approx(estimate.mean));
+  }
+}
+
+TEST_CASE("a frozen copy predicts as its ensemble did, whichever experts have a share") {
+  for (const bool increments : {false, true}) {
+    EnsembleSettings settings;
+    settings.increments = increments;
+    Ensemble ensemble(settings, ArWindow({{1}, {0}}, 1));
+    const Matrix x = random_rows(2, 9, 9);
+    for (Index t = 0; t < 8; ++t) {
+      const Vector row = Eigen::Vector3d(x(0, t), x(1, t), 1);
+      const double y = std::sin(3 * row[0]) + row[1];
+      // These scores nearly tie, so that all three experts keep a share.
+      ensemble.learn(row, row[0], {y + Experts(1, 1.005, 1.01), y, 1}, y);
+    }
+    REQUIRE(ensemble.blend().shares().minCoeff() > 0.1);
+    FrozenPredictor frozen;
+    ensemble.freeze_into(frozen);
+    const Vector row = Eigen::Vector3d(x(0, 8), x(1, 8), 1);
+    const double before = ensemble.quick_mean(row, row[0]);
+    ensemble.learn(row, row[0], ensemble.estimate(row, row[0]), 5);
+    Scratch scratch;
+    CHECK(frozen.mean(row, row[0], scratch) == doctest::Approx(before).epsilon(1e-9));
+  }
+}
+
+TEST_CASE("an ensemble learns less from an outlier the further out it is") {
+  Ensemble trained = ensemble_of_noisy_decay(60);
+  const Vector row = row_after(0.1);
+  const Ensemble::Estimate before = trained.estimate(row, 0.1);
+  const auto after_error = [&](double error) {
+    Ensemble ensemble = trained;
+    ensemble.learn_robustly(row, 0.1, before, before.mean + error, 0.5);
+    return ensemble;
+  };
+  const auto shift = [&](Ensemble ensemble) -> Experts {
+    return ensemble.estimate(row, 0.1).experts - before.experts;
+  };
+  // A weight of 1/e² on an error of e moves the filters by 1/e.
+  const Experts ratio = shift(after_error(100)) / shift(after_error(1000));
+  CHECK(ratio[Blend::kKernel] == doctest::Approx(10).epsilon(0.01));
+  CHECK(ratio[Blend::kLinear] == doctest::Approx(10).epsilon(0.01));
+  CHECK(after_error(100).highest() == trained.highest());
+
+  Ensemble plain = trained;
+  plain.learn(row, 0.1, before, before.mean + 0.4);
+  CHECK(distance(shift(after_error(0.4)).matrix(), shift(plain).matrix()) < 1e-12);
+}
+
+TEST_CASE("a frozen predictor is a kernel expansion plus a linear map") {
+  const Matrix centers = random_rows(2, 4, 10);
+  const Matrix coefficients = random_rows(4, 3, 11);
+  const Vector weights = random_rows(6, 1, 12);  // for 1, x₁, x₂, and then three features
+  const Vector row = Eigen::Vector3d(0.3, -0.6, 1);
+  FrozenPredictor frozen;
+  frozen.assign({Kernel::gaussian(Vector::Constant(1, 0.7)), centers.transpose(), coefficients}, 2,
+                weights, 0.25, 2);
+  frozen.of_last = 0.5;
+  const Matrix features = inner_products(coefficients, gaussian_matrix(centers, row.head(2), 0.7));
+  const double filter = (2 * (weights[0] + (0.3 * weights[1]) - (0.6 * weights[2]))) +
+                        weights.tail(3).dot(features.col(0));
+  Scratch scratch;
+  CHECK(frozen.mean(row, 8, scratch) == doctest::Approx((0.25 * filter) + 4).epsilon(1e-12));
+  frozen.persist();
+  CHECK(frozen.mean(row, 8, scratch) == 8);
+}
+
+TEST_CASE("a free run feeds its predictions back, within a limit that widens") {
+  Vector row;
+  Scratch scratch;
+  const auto advance = [&](FreeRun& run, double u) {
+    run.set_inputs(Vector::Constant(1, u));
+    return run.advance(row, scratch);
+  };
+  FreeRun stable = first_order_run(0.5, 0.25, 1);
+  for (int step = 1; step <= 6; ++step)  // the step response, which tends to −0.5
+    CHECK(advance(stable, -1) == -0.5 + (1.5 * std::pow(0.5, step)));
+
+  FreeRun unstable = first_order_run(10, 0, 1);
+  unstable.range_limit.widening = 0.25;
+  CHECK(advance(unstable, 0) == 1.5);
+  CHECK(advance(unstable, 0) == 2);
+  CHECK(advance(unstable, -3) == 4.5);  // the large input adds a whole range, which then stays
+  CHECK(advance(unstable, 0) == 5);
+  unstable.rewind();
+  CHECK(advance(unstable, 0) == 1.5);
+}
+
+TEST_CASE("an outlier gate holds a surprise, and judges it by the next sample") {
+  Ensemble ensemble = ensemble_of_noisy_decay(60);
+  OutlierGate gate(2, {});
+  REQUIRE(gate_holds(gate, ensemble, 5));
+  const double usual = gate.suspect().usual;
+  CHECK(usual == doctest::Approx(0.1 / std::sqrt(3.0)).epsilon(0.3).scale(0));
+  CHECK(!gate_holds(gate, ensemble, 7.9 * usual));
+  CHECK(gate_holds(gate, ensemble, -8.1 * usual));
+
+  REQUIRE(gate_holds(gate, ensemble, 5));
+  CHECK(!gate.believes(ensemble));
+  SUBCASE("the series goes on as before") {
+    CHECK(!gate.judge(ensemble, 4.5, 0.05));
+    CHECK(!gate.has_moved(ensemble, 0.05));
+    CHECK(gate.error_limit(false) == 8 * usual);
+    CHECK(!gate.believes(ensemble));
+  }
+  SUBCASE("the jump lasts, so the next of its kind is believed at once") {
+    CHECK(gate.judge(ensemble, 0.5, 5));
+    CHECK(gate.has_moved(ensemble, 5));
+    REQUIRE(gate_holds(gate, ensemble, 9));
+    CHECK(gate.believes(ensemble));
+    REQUIRE(gate_holds(gate, ensemble, 11));
+    CHECK(!gate.believes(ensemble));
+  }
+  SUBCASE("in a series that rests, every event is real") {
+    OutlierGate resting(2, {true});
+    REQUIRE(gate_holds(resting, ensemble, 5));
+    CHECK(resting.judge(ensemble, 4.5, 0.05));
+  }
+}
+
+TEST_CASE("an outlier gate takes five samples to accept a thousandfold change, unless foreseen") {
+  OutlierGate gate(2, {false, 1});
+  for (int i = 0; i < 5; ++i) CHECK(!gate.admit(-1000));
+  CHECK(gate.admit(-1000));
+  for (int i = 0; i < 1000; ++i) gate.admit(0);
+  CHECK(gate.extent() == doctest::Approx(2000 / std::exp(1.0)).epsilon(0.001));
+
+  Ensemble untrained = ensemble_of_noisy_decay(3);
+  OutlierGate fresh(2, {false, 1});
+  CHECK(!gate_holds(fresh, untrained, 0.9));
+  CHECK(gate_holds(fresh, untrained, 1000));
+  CHECK(!gate_holds(fresh, untrained, 1000, 950));
+  CHECK(fresh.is_familiar(1000));
+}
+
+TEST_CASE("a direct forecast continues a season, a trend and an input through its warp") {
+  const Vector season = 0.5 * random_rows(5, 1, 13);
+  const Matrix u = random_rows(1, 40, 14);
+  const auto y = [&](Index t) {
+    const double warped = season[t % 5] + (0.01 * static_cast<double>(t)) + (0.4 * u(t));
+    return std::expm1(0.3 * warped) / 0.3;
+  };
+  DirectForecast direct({{5}, 0.01, 0.3, Vector::Constant(1, 0.4)}, HorizonGrid(8));
+  for (Index t = 0; t < 22; ++t) {
+    CHECK(direct.ready() == (t >= 5));
+    direct.push(t == 20 ? 9 : y(t), u.col(t), t != 20);
+    if (t == 20) direct.amend(y(t));
+  }
+  for (const Index step : {1, 5, 7, 13})
+    CHECK(direct.forecast(direct.base(step), u.col(21 + step)) == doctest::Approx(y(21 + step)));
+
+  direct.push(-20, u.col(22), false);  // beyond the knee, where the logarithm is not defined
+  CHECK(direct.latest() == doctest::Approx(-20));
+  const DirectForecast no_gain({{}, 0, 0, Vector::Zero(1)}, HorizonGrid(3));
+  CHECK(no_gain.forecast(2, Vector::Zero(1)) == 2);
+  CHECK(std::isnan(no_gain.forecast(2, Vector::Ones(1))));
+}
+
+TEST_CASE("a direct forecast's weights are a ridge regression around the prior") {
+  const Vector z = random_rows(44, 1, 15);
+  DirectForecast direct({{3}, 0, 0, Vector(), false}, HorizonGrid(3));
+  SeasonalState state({3}, 50);
+  for (const double value : z) {
+    direct.push(value, Vector(), true);
+    state.push(value);
+  }
+  // Steps 1 and 2 are so short that their models learn from no neighbouring step.
+  for (const Index step : {1, 2}) {
+    const Index count = z.size() - 3 - step;
+    Matrix features(state.size(), count);
+    Vector targets(count);
+    Vector f;
+    for (Index j = 0; j < count; ++j) {
+      state.fill(3 + j, step, f);
+      features.col(j) = f;
+      targets[j] = z[3 + j + step] - z[3 + j] - state.prior_weights().dot(f);
+    }
+    const double ridge = std::sqrt(static_cast<double>(step)) / (0.15 * 0.15);
+    const Matrix correction =
+        ridge_solve(outer_products(features, features), ridge, product(features, targets));
+    const auto square = static_cast<double>(count * count);
+    const Vector weights = state.prior_weights() + (square / (square + 30) * correction);
+    CHECK(distance(direct.weights().col(step - 1), weights) < 1e-10);
+    state.fill(43, step, f);
+    CHECK(direct.base(step) == doctest::Approx(z[43] + weights.dot(f)));
+  }
+}
+
+TEST_CASE("a rolling backtest scores each forecast at the steps of the grid, from the second on") {
+  const HorizonGrid grid(8);
+  const Matrix samples = random_rows(2, 30, 16);
+  RollingBacktest backtest(grid);
+  HorizonErrors errors(grid);
+  HorizonErrors expected(grid);
+  std::optional<DirectForecast> direct(DirectForecast({{}, 0, 0, Vector::Constant(1, 0.1)}, grid));
+  std::vector<DirectForecast> direct_at;  // as it was at each origin
+  for (Index t = 0; t < samples.cols(); ++t) {
+    const double y = t == 12 ? kMissing : samples(0, t);
+    if (t == 20) backtest.cancel();
+    backtest.advance(samples.col(t).tail(1), y, direct, errors, 0.5);
+    direct->push(samples(0, t), samples.col(t).tail(1), false);
+    direct_at.push_back(*direct);
+    backtest.begin_if_due(direct,
+                          [&](FreeRun& run) { run = first_order_run(0.5, 0.25, samples(0, t)); });
+
+    // While data is scarce, every sample is an origin.
+    for (Index i = 1; i < grid.size() && !std::isnan(y); ++i) {
+      const Index origin = t - grid[i];
+      if (origin < (t < 20 ? 0 : 20)) continue;
+      double recursive = samples(0, origin);
+      for (Index s = origin + 1; s <= t; ++s)
+        recursive = (0.5 * recursive) + (0.25 * samples(1, s));
+      const double rival = direct_at[origin].base(grid[i]) + (0.1 * samples(1, t));
+      expected.note(i, {y, recursive, std::clamp(rival, -1.0, 1.0)});
+    }
+  }
+  // The shares of early contests depend on the order of the entries, but the losses do not.
+  const Archive found = archive_of(errors);
+  const Archive wanted = archive_of(expected);
+  const Matrix& table = Reader(found).section("model").matrix("table");
+  const Matrix& reference = Reader(wanted).section("model").matrix("table");
+  CHECK(table(0, 0) == 0);
+  CHECK(table(0, 1) == 25);  // 28 samples, less the missing one and two after the cancellation
+  for (const Index row : {0, 1, 3, 4, 6, 7, 8, 9})
+    CHECK(distance(table.row(row), reference.row(row)) < 1e-12);
+}
+
+TEST_CASE("a rolling backtest thins out until two forecasts are under way") {
+  RollingBacktest backtest(HorizonGrid(16));
+  HorizonErrors errors(HorizonGrid(16));
+  std::optional<DirectForecast> none;
+  const FreeRun start = first_order_run(0.5, 0, 0);
+  const Vector u = Vector::Zero(1);
+  std::vector<Index> origins;
+  for (Index t = 0; t < 1400; ++t) {
+    backtest.advance(u, kMissing, none, errors, 1);
+    backtest.begin_if_due(none, [&](FreeRun& run) {
+      run = start;
+      origins.push_back(t);
+    });
+  }
+  CHECK(origins[100] == 100);
+  const auto late = std::lower_bound(origins.begin(), origins.end(), 1000);
+  CHECK(std::abs((origins.end() - late) - (400 / 8)) <= 2);
+  std::vector<bool> phases(8);  // even gaps of 8 would visit only one of these
+  std::for_each(late, origins.end(), [&](Index t) { phases[t % 8] = true; });
+  CHECK(std::count(phases.begin(), phases.end(), true) >= 3);
+}
+
+TEST_CASE("a predictor drops a glitch from its window, and follows a level that lasts") {
+  EnsembleSettings settings;
+  settings.max_centers = 3;
+  ArPredictor model({{1, 2}, {}}, {Vector::Constant(1, 50), Vector::Constant(1, 2)}, settings);
+  model.train_on(50 + random_rows(1, 30, 17).array());
+  const auto step = [&](double y) {
+    Prediction made{};
+    model.step(Vector::Constant(1, y), &made);
+    return made.mean;
+  };
+  const double expected = step(90);
+  REQUIRE(model.gate().holding());
+  SUBCASE("a glitch") {
+    CHECK(std::abs(step(50) - 50) < 1);
+    CHECK(model.scaling().restored(model.window().past(2)) == expected);
+    CHECK(model.lead() == 0);
+  }
+  SUBCASE("a new level") {
+    step(90.5);
+    CHECK(model.window().past(2) == 20);
+    CHECK(step(90) == 90.5);
+  }
+}
+
+}  // namespace speedkaf::tests
