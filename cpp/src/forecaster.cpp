@@ -21,6 +21,18 @@ namespace {
 
 using detail::ColumnGrouping, detail::ModelSelector, detail::TunedColumn;
 
+/// A `run` of more samples than this is a batch, which is worth a copy of the model so that it can
+/// be interrupted and undone. A batch is also worked through in pieces of this size.
+constexpr Index kLiveRows = 64;
+
+/// Rough shares of the time of `fit` that the ArPredictors take, if a NARX model may be searched
+/// for each column and if not. They only shape the reports of progress.
+constexpr double kArTimeShare = 0.15, kArTimeShareOfMany = 0.8;
+
+/// For the check of memory: an allowance for the numbers that a forecast holds, per step and
+/// column.
+constexpr Index kForecastNumbersPerStep = 8;
+
 std::vector<TunedColumn> new_columns(ForecasterSettings settings, const Signals& signals) {
   require_memory("the columns of y", signals.outputs,
                  TunedColumn::kReviewedRows * (signals.inputs + 2), 1, "use fewer");
@@ -56,6 +68,10 @@ SPEEDKAF_INLINE Forecaster& Forecaster::operator=(const Forecaster& other) {
   if (this != &other) *this = Forecaster(other);
   return *this;
 }
+
+SPEEDKAF_INLINE Forecaster::Forecaster(Forecaster&& other) noexcept = default;
+SPEEDKAF_INLINE Forecaster& Forecaster::operator=(Forecaster&& other) noexcept = default;
+SPEEDKAF_INLINE Forecaster::~Forecaster() = default;
 
 SPEEDKAF_INLINE const ForecasterSettings& Forecaster::settings() const {
   return grouping_->request();
@@ -94,7 +110,8 @@ SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out) 
   require(out.rows() == ModelSelector::kNumbers * outputs() && out.cols() == samples.cols(),
           "out needs four rows for each y, and a column per sample");
   if (samples.cols() <= kLiveRows) {
-    // The wait can be interrupted, so it comes before any change.
+    // There is no copy to go back to. A wait for a review can be interrupted, so it comes before
+    // any change.
     grouping_->for_each_loop([](auto& loop) {
       if (loop.must_wait()) loop.finish_work();
     });
@@ -113,15 +130,15 @@ SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Progres
   for (const Matrix& one : recordings)
     require(one.rows() == outputs() + inputs(), "a sample is y and then every input");
   Forecaster fresh(settings(), signals());
-  const double of_columns = outputs() > 8 ? 0.8 : 0.15;  // roughly, of the time
+  const double ar_share = outputs() > detail::kMostLoneColumns ? kArTimeShareOfMany : kArTimeShare;
   for (Index i = 0; i < outputs(); ++i) {
     Recordings own;
     for (const Matrix& one : recordings) own.push_back(detail::select_columns(one, {i}, inputs()));
     fresh.selector().tuned_columns()[i].fit(own);
-    progress(of_columns * static_cast<double>(i + 1) / static_cast<double>(outputs()));
+    progress(ar_share * static_cast<double>(i + 1) / static_cast<double>(outputs()));
   }
   fresh.grouping_->fit(recordings,
-                       [&](double share) { progress(of_columns + ((1 - of_columns) * share)); });
+                       [&](double share) { progress(ar_share + ((1 - ar_share) * share)); });
   *this = std::move(fresh);
 }
 
@@ -156,7 +173,8 @@ SPEEDKAF_INLINE void Forecaster::save(const Writer& out) {
 
 SPEEDKAF_INLINE Matrix Forecaster::future(Index horizon, const ConstMatrix& u) const {
   require_at_least("horizon", horizon, 1);
-  require_memory("a forecast", horizon, (8 * outputs()) + inputs(), 1, "lower the horizon");
+  require_memory("a forecast", horizon, (kForecastNumbersPerStep * outputs()) + inputs(), 1,
+                 "lower the horizon");
   if (inputs() == 0 && u.size() == 0) return Matrix(0, horizon);
   require(u.cols() == horizon, "u needs the inputs of each step of the horizon");
   return u;
@@ -168,13 +186,9 @@ SPEEDKAF_INLINE void Forecaster::advance(const ConstMatrix& samples, MatrixRef o
     poll_interrupt();
     const Index most = std::min(samples.cols() - t, kLiveRows);
     t += grouping_->advance(samples.middleCols(t, most), out.middleCols(t, most));
-    if (use_threads) grouping_->for_each_loop([](auto& loop) { loop.work_aside(); });
+    if (use_threads) grouping_->for_each_loop([](auto& loop) { loop.start_thread(); });
   }
 }
-
-SPEEDKAF_INLINE Forecaster::Forecaster(Forecaster&& other) noexcept = default;
-SPEEDKAF_INLINE Forecaster& Forecaster::operator=(Forecaster&& other) noexcept = default;
-SPEEDKAF_INLINE Forecaster::~Forecaster() = default;
 
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -18,6 +18,7 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
+/// A selector of one column that is never reviewed.
 std::unique_ptr<detail::ModelSelector> selector_of(detail::ArPredictor predictor) {
   return std::make_unique<detail::ModelSelector>(
       std::vector{detail::TunedColumn(std::move(predictor))});
@@ -46,6 +47,10 @@ SPEEDKAF_INLINE SeriesModel& SeriesModel::operator=(const SeriesModel& other) {
   if (this != &other) *this = SeriesModel(other);
   return *this;
 }
+
+SPEEDKAF_INLINE SeriesModel::SeriesModel(SeriesModel&& other) noexcept = default;
+SPEEDKAF_INLINE SeriesModel& SeriesModel::operator=(SeriesModel&& other) noexcept = default;
+SPEEDKAF_INLINE SeriesModel::~SeriesModel() = default;
 
 SPEEDKAF_INLINE Index SeriesModel::inputs() const { return selector_->inputs(); }
 
@@ -91,10 +96,6 @@ SPEEDKAF_INLINE Vector SeriesModel::simulate(const ConstMatrix& samples, Index g
 }
 
 SPEEDKAF_INLINE void SeriesModel::save(const Writer& out) { selector_->save(out); }
-
-SPEEDKAF_INLINE SeriesModel::SeriesModel(SeriesModel&& other) noexcept = default;
-SPEEDKAF_INLINE SeriesModel& SeriesModel::operator=(SeriesModel&& other) noexcept = default;
-SPEEDKAF_INLINE SeriesModel::~SeriesModel() = default;
 
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

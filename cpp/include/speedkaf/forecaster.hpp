@@ -15,76 +15,111 @@ class ColumnGrouping;
 class ModelSelector;
 }  // namespace detail
 
-/// A sample is (y₁, y₂, …, u₁, u₂, …); NaN marks a missing value. The calls that take or give one
-/// number for y are for a single real series.
+/// Predicts one or several series y from their own past and optional inputs u, in their own units,
+/// and goes on learning from each sample.
+///
+///     Forecaster model;
+///     for (double y : series) model.step(y);
+///     Outlook ahead = model.forecast(24);
+///
+/// Each series has an autoregressive kernel filter, with seasons and a trend. Related series, and
+/// systems with inputs, may also get a NARX model, which answers while it does better. Settings
+/// that are not given are chosen by "reviews" of the latest samples. A review runs on another
+/// thread, and takes effect a fixed number of samples later, so no result depends on timing, on
+/// threads, or on how a stream is cut into calls.
+///
+/// A sample is (y₁, y₂, …, u₁, u₂, …), and a matrix of samples has a column per time. NaN in y is a
+/// missing value, which is predicted but not learned from. NaN in u repeats the last input.
+///
+/// Bad input, such as infinity or a wrong shape, throws std::invalid_argument and changes nothing.
+/// A forecast or a simulation throws NotFitted until it is `ready`. Use it from one thread at a
+/// time.
 class Forecaster {
  public:
   using Prediction = speedkaf::Prediction;
 
+  /// For one real series, with so many inputs.
   explicit Forecaster(const ForecasterSettings& settings = {}, Index inputs = 0);
+  /// For several series, or complex ones.
   Forecaster(const ForecasterSettings& settings, const Signals& signals);
+  /// From what `save` wrote. To load a file, call `resume_forecaster`.
   explicit Forecaster(const Reader& in);
   /// Internal: for columns that have been read from `in` by other means.
   Forecaster(detail::ModelSelector selector, const Reader& in);
 
+  /// A copy is independent, and gives the same results from here on.
   Forecaster(const Forecaster& other);
   Forecaster(Forecaster&& other) noexcept;
   Forecaster& operator=(const Forecaster& other);
   Forecaster& operator=(Forecaster&& other) noexcept;
   ~Forecaster();
 
+  /// The settings that were given, without those that it has chosen.
   [[nodiscard]] const ForecasterSettings& settings() const;
   [[nodiscard]] const Signals& signals() const;
   [[nodiscard]] Index outputs() const { return signals().outputs; }
   [[nodiscard]] Index inputs() const { return signals().inputs; }
-  [[nodiscard]] Count seen() const;
-  /// Internal: the predictors in use.
-  [[nodiscard]] detail::ModelSelector& selector();
 
-  /// Whether the warm-up is over.
+  /// How many samples it has had, including missing ones and those of `fit`.
+  [[nodiscard]] Count seen() const;
+
+  /// Whether every series has a model: the warm-up is over, or `fit` has been called.
   [[nodiscard]] bool ready() const;
 
   /// Whether the next step has to wait for a review, as it may if samples come faster than about
   /// one a millisecond.
   [[nodiscard]] bool must_wait() const;
 
-  /// Predicts y from the inputs and the past, then learns from it. All NaN during the warm-up.
+  /// For a single real series: predicts y from the inputs `u` and the past, then learns from it.
+  /// The result is all NaN during the warm-up.
   Prediction step(double y, const ConstVector& u = Vector());
 
-  /// `step` over the columns of `samples`, each writing the four numbers of a Prediction for each
-  /// y in turn. If it throws, nothing has changed.
+  /// Predicts and then learns each of the `samples`, which are (outputs + inputs × times). `out` is
+  /// (4·outputs × times), and gets the four numbers of a Prediction for each y in turn. If it
+  /// throws, nothing has changed.
   void run(const ConstMatrix& samples, MatrixRef out);
 
-  /// Starts afresh: tunes and trains on whole recordings. With inputs, the model is chosen for free
-  /// runs as well as for one step.
+  /// Starts afresh: chooses the settings, and trains on whole recordings. The stream then continues
+  /// the last of them. With inputs, the model is chosen for free runs as well as for one step. If
+  /// it throws, nothing has changed.
   void fit(const Recordings& recordings, const Progress& progress = [](double) {});
 
-  /// These change nothing. `u` has a column of future inputs for each step. Each gives a result for
-  /// each y. With a `past`, of samples, the forecasts follow that and not the stream.
+  /// The next `horizon` values of each y. `u` has the future inputs, as (inputs × horizon). If
+  /// `past` is not null, the forecasts continue those samples and not the stream. It learns
+  /// nothing.
   std::vector<Outlook> forecasts(Index horizon, const ConstMatrix& u = Matrix(),
                                  const Matrix* past = nullptr);
+
+  /// A (horizon × levels) table of quantiles for each y, from the errors of its earlier forecasts.
+  /// Each level lies strictly between 0 and 1.
   std::vector<Matrix> all_quantiles(Index horizon, const ConstVector& levels,
                                     const ConstMatrix& u = Matrix());
 
-  /// The same for the first y.
+  /// The same two for the first y alone.
   Outlook forecast(Index horizon, const ConstMatrix& u = Matrix());
   Matrix quantiles(Index horizon, const ConstVector& levels, const ConstMatrix& u = Matrix());
 
-  /// A free run on a recording whose first `given` samples have their y. A row for each y.
+  /// Runs the system from its inputs, on its own predictions, and learns nothing. `samples` is a
+  /// recording apart from the stream, in which only the first `given` need their y. The result is
+  /// (outputs × the other samples).
   Matrix simulate(const ConstMatrix& samples, Index given);
 
+  /// Writes its whole state. To write a file, call save(model, path).
   void save(const Writer& out);
 
- private:
-  static constexpr Index kLiveRows = 64;  // a longer `run` is a batch
+  /// Internal: the predictors in use.
+  [[nodiscard]] detail::ModelSelector& selector();
 
+ private:
+  /// The checked inputs of a forecast, as (inputs × horizon) even if there are none.
   [[nodiscard]] Matrix future(Index horizon, const ConstMatrix& u) const;
 
-  /// In pieces, so that a column's model stays in the cache for many rows.
+  /// Takes checked samples in short pieces. Between them it answers interrupts and, with
+  /// `use_threads`, starts the thread of any review that has begun.
   void advance(const ConstMatrix& samples, MatrixRef out, bool use_threads);
 
   std::unique_ptr<detail::ColumnGrouping> grouping_;  // which owns all the rest
-  Vector sample_, made_;
+  Vector sample_, made_;                              // work space of `step`
 };
 
 }  // namespace SPEEDKAF_ABI

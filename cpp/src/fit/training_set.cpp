@@ -7,6 +7,73 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// With fewer values than this, none can be told to be extreme.
+constexpr Index kFewestForFences = 10;
+
+/// One value in so many, and one more, is left out at each end of the range that sets the fences.
+/// Glitches must be rarer than that to be caught.
+constexpr Index kFenceTailOneIn = 50;
+
+/// A channel rests if a clear majority of its values are the same, and one of the latest is among
+/// them. The second test rules out a series that was idle and has since started.
+constexpr Index kRestingPercent = 60, kRestingLatestRows = 64;
+
+/// A channel is constant if its range is below this share of its size: some tens of round-offs.
+constexpr double kConstantChannelRange = 1e-14;
+
+/// These keep squares and quotients finite. No scale is below the first. A range below the second
+/// counts as none, a constant below the third as zero, and no standardised y exceeds the fourth.
+constexpr double kLeastChannelScale = 1e-100, kLeastChannelRange = 1e-99;
+constexpr double kLeastChannelLevel = 1e-98, kLargestUnclampedY = 1e50;
+
+/// The scale of an input that all but never moves is shrunk by this. A small scale is a wide prior
+/// on its coefficient, so whatever the input does to y is learned as soon as it moves.
+constexpr double kRareInputShrinkage = 1e-3;
+
+/// Standardised sizes that show a rare input. The first is reached by one whose scale was shrunk.
+/// The second is large for any input, and counts if an output is extreme then or one sample later.
+constexpr double kShrunkInputSize = 100, kLargeInputSize = 4;
+
+/// An extreme value spoils the rows of so many later times: the highest order that is searched.
+constexpr Index kRowsAfterExtreme = 32;
+
+/// Unless one time in so many is calm, leaving out the others would leave too little to go by.
+constexpr Index kCalmOneIn = 4;
+
+/// A channel whose root mean square is below this share of its scale is constant in the table, and
+/// keeps its scale, since dividing would only magnify round-off.
+constexpr double kLeastRescaling = 1e-6;
+
+/// Where the bulk of a channel's values lie.
+struct ChannelBulk {
+  double low = -kInfinity, high = kInfinity;  ///< the fences, beyond which a value is extreme
+  bool rests = false;                         ///< most values are the same
+  bool rarely_moves = false;                  ///< all are, but for the tails
+};
+
+/// `known` are the values that are not missing, in order of time. A channel that rests gets no
+/// fences, since its few other values are all that there is to learn.
+ChannelBulk channel_bulk(std::vector<double> known) {
+  const auto count = static_cast<Index>(known.size());
+  if (count < kFewestForFences) return {};
+  const std::vector<double> latest(known.end() - std::min(count, kRestingLatestRows), known.end());
+  const auto ranked = [&](Index rank) {
+    std::nth_element(known.begin(), known.begin() + rank, known.end());
+    return known[rank];
+  };
+  const double low = ranked(1 + (count / kFenceTailOneIn));
+  const double high = ranked(count - 2 - (count / kFenceTailOneIn));
+  const double median = ranked(count / 2);
+  if (100 * std::count(known.begin(), known.end(), median) > kRestingPercent * count &&
+      std::count(latest.begin(), latest.end(), median) != 0)
+    return {-kInfinity, kInfinity, true, low == high};
+  return {low - (high - low), high + (high - low)};
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE TrainingSet::TrainingSet(const Recordings& recordings, Index rows, Index outputs)
     : outputs_(outputs) {
   for (const Matrix& one : recordings) {
@@ -16,6 +83,7 @@ SPEEDKAF_INLINE TrainingSet::TrainingSet(const Recordings& recordings, Index row
   const Index channels = recordings[0].rows();
   const Index count = std::min(rows, total);
   positions_.erase(positions_.begin(), positions_.end() - count);
+  // The first recording may have lost its start.
   for (Index t = 0; t < count; ++t) positions_[t] = std::min(positions_[t], t);
   values_.resize(channels, count);
   marks_.resize(channels, count);
@@ -28,7 +96,7 @@ SPEEDKAF_INLINE TrainingSet::TrainingSet(const Recordings& recordings, Index row
       channel.segment(first, one.cols()) = one.row(i);
       first += one.cols();
     }
-    take_channel(i, channel);
+    standardise_channel(i, channel);
   }
   mark_calm();
   find_segments();
@@ -51,11 +119,12 @@ SPEEDKAF_INLINE Examples TrainingSet::examples(const LagLayout& layout,
 }
 
 SPEEDKAF_INLINE bool TrainingSet::reliable(const LagLayout& layout, Index t) const {
-  if (flawless_) return true;
-  bool fit = ordinary(t);
-  layout.for_each(values_, t,
-                  [&](Index /*entry*/, Index place) { fit = fit && marks_(place) <= kBridged; });
-  return fit;
+  if (all_ordinary_) return true;
+  bool usable = ordinary(t);
+  layout.for_each(values_, t, [&](Index /*entry*/, Index place) {
+    usable = usable && marks_(place) <= kBridged;
+  });
+  return usable;
 }
 
 SPEEDKAF_INLINE Index TrainingSet::typical_segment() const {
@@ -77,12 +146,10 @@ SPEEDKAF_INLINE double TrainingSet::smoothness(Index first, Index count) const {
 }
 
 SPEEDKAF_INLINE bool TrainingSet::has_rare_inputs() const {
-  constexpr double kSeldom = 100;  // standardised; an input that seldom moves has a tiny scale
-  constexpr double kLarge = 4;
   for (Index t = 1; t < size() && inputs() != 0; ++t) {
     const double input = values_.block(outputs_, t - 1, inputs(), 2).cwiseAbs().maxCoeff();
     const bool extreme_output = (marks_.col(t).head(outputs_).array() == kExtreme).any();
-    if (input > (extreme_output ? kLarge : kSeldom)) return true;
+    if (input > (extreme_output ? kLargeInputSize : kShrunkInputSize)) return true;
   }
   return false;
 }
@@ -100,27 +167,9 @@ SPEEDKAF_INLINE void TrainingSet::complete_for_free_runs(bool paired) {
   Vector scales = scales_.cwiseProduct(values_.rowwise().norm()) / std::sqrt(size());
   for (Index i = 0; paired && i < scales.size(); i += 2)
     scales[i] = scales[i + 1] = std::hypot(scales[i], scales[i + 1]) / std::sqrt(2.0);
-  scales = (scales.array() > 1e-6 * scales_.array()).select(scales, scales_);
+  scales = (scales.array() > kLeastRescaling * scales_.array()).select(scales, scales_);
   values_ = scales_.cwiseQuotient(scales).asDiagonal() * values_;
   scales_ = scales;
-}
-
-SPEEDKAF_INLINE TrainingSet::Bulk TrainingSet::bulk_of(std::vector<double> known) {
-  const auto count = static_cast<Index>(known.size());
-  if (count < 10) return {};
-  const std::vector<double> latest(known.end() - std::min<Index>(count, 64), known.end());
-  const auto ranked = [&](Index rank) {
-    std::nth_element(known.begin(), known.begin() + rank, known.end());
-    return known[rank];
-  };
-  const double low = ranked(1 + (count / 50));
-  const double high = ranked(count - 2 - (count / 50));
-  const double middle = ranked(count / 2);
-  // A series that was idle and has since started is not at rest.
-  if (5 * std::count(known.begin(), known.end(), middle) > 3 * count &&
-      std::count(latest.begin(), latest.end(), middle) != 0)
-    return {-kInfinity, kInfinity, true, low == high};
-  return {low - (high - low), high + (high - low)};
 }
 
 SPEEDKAF_INLINE bool TrainingSet::lone_gap(Index t, Index channel) const {
@@ -130,9 +179,10 @@ SPEEDKAF_INLINE bool TrainingSet::lone_gap(Index t, Index channel) const {
 
 SPEEDKAF_INLINE void TrainingSet::find_segments() {
   for (Index t = 0; t < size(); ++t) {
-    bool whole = true;
-    for (Index i = 0; i < channels(); ++i) whole = whole && (ordinary(t, i) || lone_gap(t, i));
-    if (!whole) continue;
+    bool complete = true;
+    for (Index i = 0; i < channels(); ++i)
+      complete = complete && (ordinary(t, i) || lone_gap(t, i));
+    if (!complete) continue;
     if (segments_.empty() || segments_.back().end != t || position(t) == 0)
       segments_.push_back({t, t});
     ++segments_.back().end;
@@ -140,49 +190,55 @@ SPEEDKAF_INLINE void TrainingSet::find_segments() {
 }
 
 SPEEDKAF_INLINE void TrainingSet::mark_calm() {
-  constexpr Index kWake = 32;  // the most recent lags that a row has
   calm_.assign(size(), true);
-  for (Index t = 0, since = kWake; t < size(); ++t) {
+  for (Index t = 0, since = kRowsAfterExtreme; t < size(); ++t) {
     since = (marks_.col(t).array() == kExtreme).any() ? -1 : since + 1;
-    calm_[t] = since >= kWake;
+    calm_[t] = since >= kRowsAfterExtreme;
   }
-  if (4 * std::count(calm_.begin(), calm_.end(), true) < size()) calm_.assign(size(), true);
+  if (kCalmOneIn * std::count(calm_.begin(), calm_.end(), true) < size())
+    calm_.assign(size(), true);
 }
 
-SPEEDKAF_INLINE void TrainingSet::take_channel(Index i, const Vector& channel) {
+SPEEDKAF_INLINE void TrainingSet::standardise_channel(Index i, const Vector& channel) {
   std::vector<double> known;
   std::copy_if(channel.begin(), channel.end(), std::back_inserter(known),
                [](double value) { return !std::isnan(value); });
-  const auto [low, high, rests, rarely_moves] = bulk_of(known);
+  const auto [low, high, rests, rarely_moves] = channel_bulk(known);
   if (i == 0) rests_ = rests;
-  const Vector kept = Eigen::Map<const Vector>(known.data(), static_cast<Index>(known.size()))
-                          .cwiseMax(low)
-                          .cwiseMin(high);
-  const bool constant = known.empty() || kept.maxCoeff() - kept.minCoeff() <=
-                                             std::max(1e-14 * std::abs(kept[0]), 1e-99);
+  const Vector clamped = Eigen::Map<const Vector>(known.data(), static_cast<Index>(known.size()))
+                             .cwiseMax(low)
+                             .cwiseMin(high);
+  const bool constant = known.empty() || clamped.maxCoeff() - clamped.minCoeff() <=
+                                             std::max(kConstantChannelRange * std::abs(clamped[0]),
+                                                      kLeastChannelRange);
   means_[i] = 0;
-  if (!known.empty()) means_[i] = constant ? kept[0] : kept.mean();
+  if (!known.empty()) means_[i] = constant ? clamped[0] : clamped.mean();
   if (constant) {
-    scales_[i] = (std::abs(means_[i]) > 1e-98 ? std::abs(means_[i]) : 1);
+    scales_[i] = (std::abs(means_[i]) > kLeastChannelLevel ? std::abs(means_[i]) : 1);
   } else {
     scales_[i] =
-        std::max((kept.array() - means_[i]).matrix().stableNorm() / std::sqrt(kept.size()), 1e-100);
+        std::max((clamped.array() - means_[i]).matrix().stableNorm() / std::sqrt(clamped.size()),
+                 kLeastChannelScale);
   }
-  // A small scale is a wide prior: whatever a rare input does to y is learned at once.
-  if (i != 0 && (constant || rarely_moves)) scales_[i] = std::max(1e-3 * scales_[i], 1e-100);
+  if (i != 0 && (constant || rarely_moves))
+    scales_[i] = std::max(kRareInputShrinkage * scales_[i], kLeastChannelScale);
   if (i == 0) extent_ = std::max(high - means_[0], means_[0] - low) / scales_[0];
   const auto latest = channel.tail(size());
-  if (i == 0) whole_y_ = ((latest.array() - means_[0]) / scales_[0]).max(-1e50).min(1e50);
+  if (i == 0) {
+    unclamped_y_ = ((latest.array() - means_[0]) / scales_[0])
+                       .max(-kLargestUnclampedY)
+                       .min(kLargestUnclampedY);
+  }
   for (Index t = 0; t < size(); ++t) {
     if (std::isnan(latest[t])) {
-      const bool first = i == 0 && t != 0 && !std::isnan(latest[t - 1]);
-      marks_(i, t) = first ? kBridged : kInGap;
+      const bool bridged = i == 0 && t != 0 && !std::isnan(latest[t - 1]);
+      marks_(i, t) = bridged ? kBridged : kInGap;
       values_(i, t) = t == 0 ? 0 : values_(i, t - 1);
     } else {
       marks_(i, t) = latest[t] < low || latest[t] > high ? kExtreme : kOrdinary;
       values_(i, t) = (std::clamp(latest[t], low, high) - means_[i]) / scales_[i];
     }
-    flawless_ = flawless_ && ordinary(t, i);
+    all_ordinary_ = all_ordinary_ && ordinary(t, i);
   }
 }
 

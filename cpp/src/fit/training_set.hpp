@@ -10,7 +10,8 @@
 
 namespace speedkaf::detail {
 
-/// Rows of lagged values and the samples that they predict, with a column for each of the times.
+/// A regression problem. `rows` is (lagged values × n) and `targets` is (outputs × n), and column j
+/// of both belongs to times[j].
 struct Examples {
   Matrix rows, targets;
   std::vector<Index> times;
@@ -18,12 +19,18 @@ struct Examples {
   [[nodiscard]] double count() const { return static_cast<double>(times.size()); }
 };
 
-/// A few extreme values must not set the scale or choose the settings, so here they are pulled in.
-/// The model itself is trained on the recordings as they are.
+/// Recordings laid end to end in one table, with a row for each channel and a column for each time:
+///
+///     values(i, t) = (clamp(x(i, t), lowᵢ, highᵢ) − meanᵢ) / scaleᵢ
+///
+/// With q₂ and q₉₈ a channel's 2nd and 98th percentiles, low = q₂ − (q₉₈ − q₂) and
+/// high = q₉₈ + (q₉₈ − q₂), which resemble Tukey's fences. A value beyond them is "extreme", and is
+/// clamped so that a few such cannot set the scale or choose the settings. Each value is marked as
+/// ordinary, extreme or missing. An ArPredictor is later trained on the recordings as they are.
 class TrainingSet {
  public:
-  /// Scales come from all of the recordings, and the rest from their last `rows` samples.
-  /// The first `outputs` channels are y, and the others are inputs.
+  /// The table holds the last `rows` samples, but the means, scales and limits come from all. The
+  /// first `outputs` channels are outputs, and the others are inputs. "y" below is the first.
   TrainingSet(const Recordings& recordings, Index rows, Index outputs = 1);
 
   [[nodiscard]] Index size() const { return values_.cols(); }
@@ -33,60 +40,66 @@ class TrainingSet {
   [[nodiscard]] const Vector& means() const { return means_; }
   [[nodiscard]] const Vector& scales() const { return scales_; }
 
-  /// Whether y has the same value most of the time, as sparse sales do.
+  /// Whether y has the same value most of the time, as sparse sales do. No y is then extreme.
   [[nodiscard]] bool rests() const { return rests_; }
 
   /// The standardised size beyond which a y is extreme. It may be infinite.
   [[nodiscard]] double extent() const { return extent_; }
 
-  /// A row per channel and a column per time. A missing value holds the one before it.
+  /// The table. A missing value repeats the one before it.
   [[nodiscard]] const Matrix& values() const { return values_; }
 
-  /// The first output.
+  /// The first row of the table.
   [[nodiscard]] Vector y() const;
-  /// y without its extremes pulled in.
-  [[nodiscard]] const Vector& whole_y() const { return whole_y_; }
+  /// The same, standardised but not clamped. It means nothing where y is missing.
+  [[nodiscard]] const Vector& unclamped_y() const { return unclamped_y_; }
 
-  /// How many samples of its recording come before time t.
+  /// How many samples of its recording come before time t in the table. It is 0 at each start.
   [[nodiscard]] Index position(Index t) const { return positions_[t]; }
 
-  /// The length of the recording that a typical sample is in.
+  /// The length of the recording that a typical sample is in: twice the median position.
   [[nodiscard]] Index typical_length() const;
 
+  /// Whether a value is neither missing nor extreme.
   [[nodiscard]] bool ordinary(Index t, Index channel = 0) const {
     return marks_(channel, t) == kOrdinary;
   }
   [[nodiscard]] bool extreme(Index t, Index channel = 0) const {
     return marks_(channel, t) == kExtreme;
   }
+  /// Whether y is not missing.
   [[nodiscard]] bool known(Index t) const { return ordinary(t) || extreme(t); }
 
-  /// Whether no extreme value is among the latest, unless that leaves too few times.
+  /// Whether time t and its recent lags are free of extreme values. If few times are, all count as
+  /// calm.
   [[nodiscard]] bool calm(Index t) const { return calm_[t]; }
 
   /// The rows that `layout` gives at these times, and the outputs there.
   [[nodiscard]] Examples examples(const LagLayout& layout, std::vector<Index> times) const;
 
-  /// Whether a predictor would learn from the row of time t.
+  /// Whether a predictor would learn from the row of time t: y is ordinary there, and each lagged
+  /// value is ordinary or is the first missing y of a gap.
   [[nodiscard]] bool reliable(const LagLayout& layout, Index t) const;
 
-  // A free run needs every value of every channel. The rest serves a model that is trained on
-  // those.
+  // The calls below serve the NARX fit. It trains on free runs, which need every value of every
+  // channel.
 
-  /// The runs of times at which no value is missing or extreme, but for lone ones.
+  /// The runs of times in one recording at which no value is missing or extreme. A lone such value
+  /// between two ordinary ones does not end a segment.
   [[nodiscard]] const Segments& segments() const { return segments_; }
 
-  /// The length of the segment that a typical sample is in.
+  /// The length of the segment that a typical sample is in: Σ length² / Σ length.
   [[nodiscard]] Index typical_segment() const;
 
   /// The samples of a segment in their own units.
   [[nodiscard]] Matrix samples(Segment segment) const;
 
-  /// The correlation of neighbouring values, in that of `count` channels where it is least.
+  /// The least correlation of neighbouring values, 1 − mean((x[t] − x[t − 1])²)/2, among the
+  /// `count` channels from `first` on.
   [[nodiscard]] double smoothness(Index first, Index count) const;
 
   /// Whether an input acts so seldom, or so strongly, that its rows are too few or count as
-  /// extreme. The segments then say nothing of it. Ask before `complete_for_free_runs`.
+  /// extreme. The segments then say nothing of it. Call it before `complete_for_free_runs`.
   [[nodiscard]] bool has_rare_inputs() const;
 
   /// Interpolates each lone missing or extreme value, and scales each channel to a mean square
@@ -95,37 +108,28 @@ class TrainingSet {
   void complete_for_free_runs(bool paired);
 
  private:
-  // The first missing y of a gap is bridged well enough to learn from the rows that hold it.
+  /// kBridged is the first missing y of a gap. A predictor fills that in well enough to learn from
+  /// the rows that hold it. Every other missing value is kInGap.
   enum Mark : std::uint8_t { kOrdinary, kBridged, kInGap, kExtreme };
-
-  struct Bulk {
-    double low = -kInfinity, high = kInfinity;  // beyond which a value is extreme
-    bool rests = false;                         // most values are the same
-    bool rarely_moves = false;
-  };
-
-  /// A value is extreme if it is a whole range outside the middle 96% of them. Where most values
-  /// are the same, the others are all that there is to learn.
-  static Bulk bulk_of(std::vector<double> known);
 
   /// Whether a value is missing or extreme, between two ordinary ones of the same recording.
   [[nodiscard]] bool lone_gap(Index t, Index channel) const;
 
-  void find_segments();
+  /// Sets the mean, scale, values and marks of channel i, from its values in all recordings.
+  void standardise_channel(Index i, const Vector& channel);
 
   void mark_calm();
-
-  void take_channel(Index i, const Vector& channel);
+  void find_segments();
 
   Index outputs_;
   Vector means_, scales_;
   Matrix values_;
-  Vector whole_y_;
+  Vector unclamped_y_;
   Eigen::Matrix<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic> marks_;
   std::vector<Index> positions_;
   std::vector<bool> calm_;
   Segments segments_;
-  bool flawless_ = true;
+  bool all_ordinary_ = true;
   bool rests_ = false;
   double extent_ = kInfinity;
 };

@@ -32,6 +32,7 @@ SPEEDKAF_INLINE void ForecasterSettings::check() const {
                   detail::kLongestLag);
   require_at_least("warmup", warmup, kFewestSamples);
   if (sigma) require_positive("sigma", *sigma);
+  // The rule checks its own settings, as Bounds does below.
   Rule::tracker(noise.value_or(1), forgetting.value_or(1));
   require_at_least("max_centers", max_centers.value_or(1), 1);
   require_at_least("horizon", horizon.value_or(1), 1);

@@ -16,11 +16,34 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// A failing group sets off a review only so many samples after the last one. So a group that no
+/// review can improve does not keep a thread busy.
+constexpr Count kRowsBetweenRegroupings = 1000;
+
+/// What a group must win by, in the log of the error. It was chosen on the rows that it is judged
+/// on, which flatters it. If the user asked for `joint`, any gain will do.
+constexpr double kGroupMargin = 0.05;
+
+/// A series is clearly nonlinear if the kernel filter has less than this share of the linear
+/// filter's squared error, and the direct forecast less than this share of the first step.
+constexpr double kNonlinearLossShare = 0.5, kNonlinearDirectShare = 0.5;
+
+/// Whether a NARX model of one column is worth a search: it has inputs, or is clearly nonlinear.
+bool may_gain_from_narx(const ArPredictor& ar_predictor) {
+  const Experts& losses = ar_predictor.ensemble().blend().losses();
+  return ar_predictor.inputs() != 0 || (losses[0] < kNonlinearLossShare * losses[1] &&
+                                        ar_predictor.errors(0).share(1) < kNonlinearDirectShare);
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE ColumnGrouping::ColumnGrouping(ModelSelector selector, const Signals& signals)
     : ReviewLoop({Schedule::kCheckEvery, Schedule::kNever}),
       selector_(std::move(selector)),
       signals_(signals) {
-  if (wanted()) schedule_.next_check = request().warmup;
+  if (wants_reviews()) schedule_.next_check = request().warmup;
 }
 
 SPEEDKAF_INLINE ColumnGrouping::ColumnGrouping(ModelSelector selector, const Reader& in)
@@ -43,7 +66,7 @@ SPEEDKAF_INLINE ColumnGrouping::ColumnGrouping(ModelSelector selector, const Rea
 }
 
 SPEEDKAF_INLINE Index ColumnGrouping::advance(const ConstMatrix& samples, MatrixRef out) {
-  const Index rows = std::min<Count>(samples.cols(), free_rows());
+  const Index rows = std::min<Count>(samples.cols(), rows_until_due());
   selector_.advance(samples.leftCols(rows), out.leftCols(rows));
   attend(rows);
   return rows;
@@ -53,10 +76,9 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
   const ForecasterSettings& request = this->request();
   review_inputs_ = review_inputs();
   std::vector<Columns> sets = sets_of(request, signals_, review_inputs_, history_of(0));
-  // A lone column gains less, so each of many is not worth a search.
   const auto pointless = [&](const Columns& set) {
-    return set.size() == 1 && (selector_.outputs() > kMostLone || request.fixes_kernel() ||
-                               !promising(selector_.ar_predictor(set[0])));
+    return set.size() == 1 && (selector_.outputs() > kMostLoneColumns || request.fixes_kernel() ||
+                               !may_gain_from_narx(selector_.ar_predictor(set[0])));
   };
   sets.erase(std::remove_if(sets.begin(), sets.end(), pointless), sets.end());
   const auto count = static_cast<double>(sets.size());
@@ -67,6 +89,7 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
     Recordings own;
     for (const Matrix& one : recordings) own.push_back(select_columns(one, set, signals_.inputs));
     const LagSet& known = selector_.ar_predictor(set[0]).window().lag_set();
+    // The sets share the effort of one whole search.
     std::optional<NarxPredictor> group =
         identify({request, set, signals_.paired(), known, 1 / count}, own, rivals,
                  [&](double share) { progress((done + share) / count); });
@@ -75,7 +98,7 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
   }
   schedule_.tuned_at = seen();
   schedule_.next_check =
-      wanted() && request.retune ? seen() + Schedule::kCheckEvery : Schedule::kNever;
+      wants_reviews() && request.retune ? seen() + Schedule::kCheckEvery : Schedule::kNever;
 }
 
 SPEEDKAF_INLINE void ColumnGrouping::save(const Writer& out) const {
@@ -87,14 +110,8 @@ SPEEDKAF_INLINE void ColumnGrouping::save(const Writer& out) const {
   out.sizes("seasonal", review_inputs_.seasonal);
 }
 
-SPEEDKAF_INLINE bool ColumnGrouping::wanted() const {
+SPEEDKAF_INLINE bool ColumnGrouping::wants_reviews() const {
   return signals_.complex_outputs || (signals_.outputs > 1 && request().joint.value_or(true));
-}
-
-SPEEDKAF_INLINE bool ColumnGrouping::promising(const ArPredictor& ar_predictor) {
-  const Experts& losses = ar_predictor.ensemble().blend().losses();
-  return ar_predictor.inputs() != 0 ||
-         (losses[0] < 0.5 * losses[1] && ar_predictor.errors(0).share(1) < 0.5);
 }
 
 SPEEDKAF_INLINE ColumnGrouping::Latest ColumnGrouping::history_of(Index age) const {
@@ -146,13 +163,13 @@ SPEEDKAF_INLINE void ColumnGrouping::offer(NarxPredictor group) {
   const ForecasterSettings& request = this->request();
   double gain = 0;
   NarxPredictor* const old = selector_.group_of(group.columns()[0]);
-  const bool rival = old != nullptr && old->columns() == group.columns() && !failing(*old);
+  const bool has_rival = old != nullptr && old->columns() == group.columns() && !failing(*old);
   for (Index k = 0; k < group.size(); ++k) {
     const Index i = group.columns()[k];
     if (!selector_.tuned_columns()[i].ready()) return;
     group.contest(k, selector_.ar_predictor(i), request.horizon,
-                  request.joint.value_or(false) ? 0 : kMargin);
-    if (rival) gain += log_gain(group.typical_error(k, 1), old->typical_error(k, 1));
+                  request.joint.value_or(false) ? 0 : kGroupMargin);
+    if (has_rival) gain += log_gain(group.typical_error(k, 1), old->typical_error(k, 1));
   }
   if (group.useful() && !(gain < 0)) selector_.add(std::move(group));
 }
@@ -161,7 +178,7 @@ SPEEDKAF_INLINE bool ColumnGrouping::review_is_due() {
   schedule_.next_check = seen() + Schedule::kCheckEvery;
   bool due = schedule_.doubled(seen());
   for (const NarxPredictor& group : selector_.groups())
-    due = due || (seen() - schedule_.tuned_at >= kRestRows && failing(group));
+    due = due || (seen() - schedule_.tuned_at >= kRowsBetweenRegroupings && failing(group));
   if (!due) return false;
   schedule_.tuned_at = seen();
   if (!request().retune) schedule_.next_check = Schedule::kNever;
@@ -175,6 +192,7 @@ SPEEDKAF_INLINE void ColumnGrouping::begin_review(Index age) {
     std::vector<NarxPredictor> found;
     for (const Columns& set : sets_of(request, signals, inputs, *latest)) {
       if (set.size() < 2) continue;
+      // It knows only of lag 1, and an effort of 0 asks for regression without training.
       std::optional<NarxPredictor> group =
           identify({request, set, signals.paired(), {{1}, {}}, 0},
                    {select_columns(latest->samples, set, signals.inputs)}, {}, [](double) {});

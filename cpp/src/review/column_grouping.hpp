@@ -1,4 +1,4 @@
-// Gives a Panel its groups: thoroughly in `fit`, and by quick reviews beside a stream.
+// Decides which columns of y share a NARX model.
 #pragma once
 
 #include <vector>
@@ -14,20 +14,31 @@
 
 namespace speedkaf::detail {
 
-/// What a review needs to know of the panel beside its history. It is saved, so that a loaded model
-/// repeats the same work.
+/// With more columns than this, `fit` tries no NARX model of a single column. Such a model gains
+/// less than a joint one, and is not worth a search for each of many.
+inline constexpr Index kMostLoneColumns = 8;
+
+/// What a review needs to know of the predictors, beside the history. It is saved, so that a loaded
+/// model repeats the same work.
 struct GroupingInputs {
   Columns free;      ///< the columns that may be grouped anew
-  Columns seasonal;  ///< those whose chains have seasons
+  Columns seasonal;  ///< those whose ArPredictors have seasons
 };
 
+/// Owns a ModelSelector, and gives it its groups. It finds sets of columns that help to predict
+/// each other, identifies a NarxPredictor for each set, and adds those that beat the predictors in
+/// use.
+///
+/// `fit` does so thoroughly, and also for single columns. Beside a stream, reviews do so by
+/// regression alone, and only for sets of several columns. One is due when the stream has doubled,
+/// or when a group is failing.
 class ColumnGrouping final : public ReviewLoop<std::vector<NarxPredictor>> {
  public:
   /// For a new Forecaster.
   ColumnGrouping(ModelSelector selector, const Signals& signals);
 
-  /// For columns that have been read from a file. One without this section is of format 3 or older,
-  /// whose columns stay apart.
+  /// For a selector that has been read from a file. A file of format 3 or older has nothing in the
+  /// section `in`, and its columns stay apart.
   ColumnGrouping(ModelSelector selector, const Reader& in);
 
   [[nodiscard]] ModelSelector& selector() { return selector_; }
@@ -37,8 +48,8 @@ class ColumnGrouping final : public ReviewLoop<std::vector<NarxPredictor>> {
   }
   [[nodiscard]] Count seen() const override { return selector_.tuned_columns()[0].seen(); }
 
-  /// Steps through the first of the samples, as ModelSelector::advance does, and attends to the
-  /// review. It stops where that is due, and returns how many it took.
+  /// As ModelSelector::advance, but it stops where a check or the end of a review is due, and
+  /// attends to that. It returns how many of the samples it took, which is at least one.
   Index advance(const ConstMatrix& samples, MatrixRef out);
 
   /// Calls visit(loop) on the review loop of each column, and then on its own.
@@ -48,56 +59,48 @@ class ColumnGrouping final : public ReviewLoop<std::vector<NarxPredictor>> {
     visit(*this);
   }
 
-  /// For a panel whose chains have just been fitted to these recordings.
+  /// Finds and trains the groups, after each column has been fitted to the same recordings.
   void fit(const Recordings& recordings, const Progress& progress);
 
   void save(const Writer& out) const;
 
  private:
-  static constexpr Count kRestRows = 1000;
-  static constexpr Index kMostLone = 8;  // with more columns, none gets a group to itself
-  // What a law must win by, in the log of the error, since it was chosen on the same rows.
-  static constexpr double kMargin = 0.05;
-
-  /// The latest samples of all columns, and what their chains predicted.
+  /// The latest samples, as (outputs + inputs × times), and what the ArPredictors predicted, as
+  /// (outputs × times).
   struct Latest {
     Matrix samples, predictions;
   };
 
-  [[nodiscard]] bool wanted() const;
+  /// Whether a stream has reviews at all: y is complex, or has several columns that may be joined.
+  [[nodiscard]] bool wants_reviews() const;
 
-  /// Without inputs, a law pays only where the kernel filter has already found much that is not
-  /// linear.
-  static bool promising(const ArPredictor& ar_predictor);
-
-  /// As they were `age` samples ago.
+  /// The columns' histories side by side, as they were `age` samples ago.
   [[nodiscard]] Latest history_of(Index age) const;
 
+  /// Whether a group has fallen behind the ArPredictor of a member that it serves.
   bool failing(const NarxPredictor& group);
 
-  /// A quick review cannot match a law that `fit` has trained, unless that is failing.
+  /// The members of a group that `fit` has trained are not free, unless it is failing, since a
+  /// review's quick fit could not match it.
   GroupingInputs review_inputs();
 
+  /// Sorts the free columns into sets that inform each other.
   static std::vector<Columns> sets_of(const ForecasterSettings& request, const Signals& signals,
                                       const GroupingInputs& inputs, const Latest& latest);
 
-  /// Adopts a group if it beats a member's chain, and any group that serves the same columns well.
+  /// Adds a group if it beats some member's ArPredictor, and is no worse than a sound group that
+  /// has the same columns.
   void offer(NarxPredictor group);
 
   bool review_is_due() override;
-
   void begin_review(Index age) override;
-
   void replay(std::vector<NarxPredictor>& groups, Index age) override;
-
   void adopt(std::vector<NarxPredictor>& groups, Count start) override;
 
   ModelSelector selector_;
   Signals signals_;
-
-  GroupingInputs review_inputs_;
-
-  Vector sample_;
+  GroupingInputs review_inputs_;  // of the latest review
+  Vector sample_;                 // work space of `replay`
 };
 
 }  // namespace speedkaf::detail

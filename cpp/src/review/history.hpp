@@ -7,7 +7,8 @@
 
 namespace speedkaf::detail {
 
-/// A ring with a column per row of the stream. It takes memory as it fills.
+/// A ring buffer of the latest `capacity` rows of a stream, each of `width` numbers. A row of the
+/// stream is a column of every matrix here. It takes memory as it fills.
 class History {
  public:
   History(Index width, Index capacity);
@@ -26,7 +27,7 @@ class History {
   /// After this, so many rows can be held without allocating.
   void reserve(Index rows);
 
-  /// The place for a new row, which the caller fills.
+  /// The place for a new row, which the caller fills. In a full ring it is that of the oldest.
   auto push() {
     if (next_ == ring_.cols()) reserve((2 * next_) + 1);
     const Index place = next_;
@@ -35,6 +36,7 @@ class History {
     return ring_.col(place);
   }
 
+  /// Pushes each column of `rows`, which is (width × count).
   void append(const ConstMatrix& rows);
 
   /// Adds `extra` values to the end of each row, as missing.
@@ -43,7 +45,8 @@ class History {
  private:
   Matrix ring_;
   Index capacity_;
-  Index size_ = 0, next_ = 0;
+  Index size_ = 0;
+  Index next_ = 0;  // the column for the next row
 };
 
 }  // namespace speedkaf::detail

@@ -5,39 +5,41 @@
 #include <string>
 #include <utility>
 
+#include "speedkaf/support/errors.hpp"
+
 namespace speedkaf::detail {
 
 SPEEDKAF_INLINE ModelSelector::ModelSelector(std::vector<TunedColumn> tuned_columns)
-    : columns_(std::move(tuned_columns)), seats_(columns_.size()) {}
+    : columns_(std::move(tuned_columns)), memberships_(columns_.size()) {}
 
 SPEEDKAF_INLINE NarxPredictor* ModelSelector::group_of(Index column) {
-  return seats_.at(column).group < 0 ? nullptr : &groups_[seats_[column].group];
+  return memberships_.at(column).group < 0 ? nullptr : &groups_[memberships_[column].group];
 }
 
 SPEEDKAF_INLINE bool ModelSelector::group_forecasts(Index column) {
   const NarxPredictor* const group = group_of(column);
-  return group != nullptr && group->forecasts(seats_[column].member, ar_predictor(column));
+  return group != nullptr && group->forecasts(memberships_[column].member, ar_predictor(column));
 }
 
 SPEEDKAF_INLINE double ModelSelector::simulation_share(Index column) {
   const NarxPredictor* const group = group_of(column);
-  return group == nullptr ? 0
-                          : group->simulation_share(seats_[column].member, ar_predictor(column));
+  return group == nullptr
+             ? 0
+             : group->simulation_share(memberships_[column].member, ar_predictor(column));
 }
 
 SPEEDKAF_INLINE void ModelSelector::add(NarxPredictor group) {
   for (const Index column : group.columns()) {
-    if (seats_[column].group < 0) continue;
-    groups_.erase(groups_.begin() + seats_[column].group);
-    assign_seats();
+    if (memberships_[column].group < 0) continue;
+    groups_.erase(groups_.begin() + memberships_[column].group);
+    index_memberships();
   }
   groups_.push_back(std::move(group));
-  assign_seats();
+  index_memberships();
 }
 
 SPEEDKAF_INLINE void ModelSelector::check(const ConstMatrix& samples) const {
   require(samples.rows() == outputs() + inputs(), "a sample is y and then every input");
-
   for (Index i = 0; i < outputs(); ++i)
     columns_[i].check(samples.middleRows(i, 1), samples.bottomRows(inputs()));
 }
@@ -48,20 +50,23 @@ SPEEDKAF_INLINE void ModelSelector::advance(const ConstMatrix& samples, MatrixRe
         Eigen::Vector4d(made.mean, made.deviation, made.kernel, made.linear);
   };
   const auto u = samples.bottomRows(inputs());
+  // A column in no group takes all of the samples in one go, while its model is in the cache.
   for (Index i = 0; i < outputs(); ++i) {
-    for (Index t = 0; seats_[i].group < 0 && t < samples.cols(); ++t)
+    for (Index t = 0; memberships_[i].group < 0 && t < samples.cols(); ++t)
       write(i, t, columns_[i].step(samples(i, t), u.col(t)));
   }
   for (NarxPredictor& group : groups_) {
     for (Index t = 0; t < samples.cols(); ++t) {
-      for (const Index i : group.columns()) seats_[i].served = group_forecasts(i);
+      for (const Index i : group.columns()) memberships_[i].served = group_forecasts(i);
       const Prediction* const made = step_group(group, samples.col(t));
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
+        // The group's gate counts a value that it takes for a spike as a gap.
         const bool believed = group.narx().gate().gap(k) == 0;
         write(i, t,
-              seats_[i].served ? columns_[i].stand_by(samples(i, t), u.col(t), made[k], believed)
-                               : columns_[i].step(samples(i, t), u.col(t)));
+              memberships_[i].served
+                  ? columns_[i].stand_by(samples(i, t), u.col(t), made[k], believed)
+                  : columns_[i].step(samples(i, t), u.col(t)));
       }
     }
   }
@@ -89,7 +94,8 @@ SPEEDKAF_INLINE std::vector<Outlook> ModelSelector::outlooks(const ConstMatrix& 
   Matrix samples = Matrix::Constant(outputs() + inputs(), future.cols(), kMissing);
   samples.bottomRows(inputs()) = future;
   std::vector<Outlook> made(columns_.size());
-  // The members of a group drive each other, so it runs on the forecasts made before it.
+  // The ArPredictors come first. A group then reads their forecasts, in `samples`, for any of its
+  // members for which it does not answer.
   for (const auto& [predictor, columns] : predictors()) {
     const auto answers = [&, self = predictor](Index i) {
       return answering(i, past != nullptr).predictor == self;
@@ -101,7 +107,7 @@ SPEEDKAF_INLINE std::vector<Outlook> ModelSelector::outlooks(const ConstMatrix& 
     for (std::size_t k = 0; k < columns.size(); ++k) {
       const Index i = columns[k];
       if (!answers(i)) continue;
-      made[i] = {held(i, own[k].means), std::move(own[k].deviations)};
+      made[i] = {within_bounds(i, own[k].means), std::move(own[k].deviations)};
       samples.row(i) = made[i].means;
     }
   }
@@ -116,8 +122,8 @@ SPEEDKAF_INLINE std::vector<Matrix> ModelSelector::quantiles(const ConstMatrix& 
   std::vector<Matrix> tables;
   for (Index i = 0; i < outputs(); ++i) {
     const auto [predictor, output] = answering(i, false);
-    tables.push_back(
-        held(i, predictor->errors(output).quantiles(made[i].means, made[i].deviations, levels)));
+    tables.push_back(within_bounds(
+        i, predictor->errors(output).quantiles(made[i].means, made[i].deviations, levels)));
   }
   return tables;
 }
@@ -125,9 +131,10 @@ SPEEDKAF_INLINE std::vector<Matrix> ModelSelector::quantiles(const ConstMatrix& 
 SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index given) {
   require(given >= 0 && given <= samples.cols(), "there are fewer samples than are given");
   check(samples);
-  const std::vector<Member> all = predictors();
+  const std::vector<Listed> all = predictors();
   Matrix paths = Matrix::Zero(outputs(), samples.cols() - given);
-  // Each group takes its share of a column, and then the ArPredictor takes what is left.
+  // Each group takes its share of a column, and then the ArPredictor takes what is left. That
+  // includes the share of a group whose run has diverged.
   Vector left = Vector::Ones(outputs());
   for (auto one = all.rbegin(); one != all.rend() && paths.cols() != 0; ++one) {
     const auto share = [&](Index i) {
@@ -139,7 +146,7 @@ SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index
     for (Index k = 0; k < own.rows(); ++k) {
       const Index i = one->columns[k];
       if (one->predictor == group_of(i) && own.row(k).hasNaN()) continue;
-      paths.row(i) += share(i) * held(i, own.row(k));
+      paths.row(i) += share(i) * within_bounds(i, own.row(k));
       left[i] -= share(i);
     }
   }
@@ -147,7 +154,7 @@ SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index
 }
 
 SPEEDKAF_INLINE void ModelSelector::restart() {
-  for (const Member& one : predictors()) one.predictor->restart();
+  for (const Listed& one : predictors()) one.predictor->restart();
 }
 
 SPEEDKAF_INLINE void ModelSelector::save(const Writer& out) {
@@ -183,8 +190,8 @@ SPEEDKAF_INLINE std::vector<NarxPredictor> ModelSelector::load_groups(const Read
   return groups;
 }
 
-SPEEDKAF_INLINE std::vector<ModelSelector::Member> ModelSelector::predictors() {
-  std::vector<Member> all;
+SPEEDKAF_INLINE std::vector<ModelSelector::Listed> ModelSelector::predictors() {
+  std::vector<Listed> all;
   all.reserve(columns_.size() + groups_.size());
   for (Index i = 0; i < outputs(); ++i) all.push_back({&ar_predictor(i), {i}});
   for (NarxPredictor& group : groups_) all.push_back({&group, group.columns()});
@@ -193,21 +200,21 @@ SPEEDKAF_INLINE std::vector<ModelSelector::Member> ModelSelector::predictors() {
 
 SPEEDKAF_INLINE ModelSelector::Source ModelSelector::answering(Index column, bool another_past) {
   NarxPredictor* const group = group_of(column);
-  const Index k = seats_[column].member;
+  const Index k = memberships_[column].member;
   if (group != nullptr &&
       (another_past ? group->fit_to_forecast(k, ar_predictor(column)) : group_forecasts(column)))
     return {group, k};
   return {&ar_predictor(column), 0};
 }
 
-SPEEDKAF_INLINE void ModelSelector::assign_seats() {
-  std::fill(seats_.begin(), seats_.end(), Seat());
+SPEEDKAF_INLINE void ModelSelector::index_memberships() {
+  std::fill(memberships_.begin(), memberships_.end(), Membership());
   for (Index g = 0; g < static_cast<Index>(groups_.size()); ++g) {
-    for (Index k = 0; k < groups_[g].size(); ++k) seats_[groups_[g].columns()[k]] = {g, k};
+    for (Index k = 0; k < groups_[g].size(); ++k) memberships_[groups_[g].columns()[k]] = {g, k};
   }
 }
 
-SPEEDKAF_INLINE Matrix ModelSelector::held(Index column, Matrix values) {
+SPEEDKAF_INLINE Matrix ModelSelector::within_bounds(Index column, Matrix values) {
   for (Index i = 0; i < values.size(); ++i)
     values(i) = ar_predictor(column).bounds().held(values(i));
   return values;

@@ -12,10 +12,16 @@
 
 namespace speedkaf::detail {
 
-/// Each column has a chain of its own, and may be a member of one group.
+/// Each column of y has an ArPredictor of its own. It may also be a member of one "group": a
+/// NarxPredictor of one or several columns. A group learns from every sample. It answers for a
+/// member if it won on held-out rows and is still doing well, and that member's ArPredictor then
+/// only stands by. The choice is made again for each sample and each forecast.
+///
+/// A sample is all columns of y and then the inputs, and a matrix of samples has a column per time.
 class ModelSelector {
  public:
-  static constexpr Index kNumbers = 4;  ///< of a Prediction
+  /// How many numbers a Prediction has.
+  static constexpr Index kNumbers = 4;
 
   explicit ModelSelector(std::vector<TunedColumn> tuned_columns);
 
@@ -26,62 +32,65 @@ class ModelSelector {
   [[nodiscard]] ArPredictor& ar_predictor(Index column) { return columns_.at(column).model(); }
   [[nodiscard]] std::vector<NarxPredictor>& groups() { return groups_; }
 
-  /// Null if the column is in none.
+  /// Null if the column is in no group.
   [[nodiscard]] NarxPredictor* group_of(Index column);
 
-  /// Whether its group, and not its chain, now answers for a column.
+  /// Whether its group, and not its ArPredictor, now answers for a column.
   [[nodiscard]] bool group_forecasts(Index column);
 
-  /// The share of its group in a simulation of the column.
+  /// The weight of its group in a simulation of the column. Its ArPredictor has the rest.
   [[nodiscard]] double simulation_share(Index column);
 
-  /// It replaces any group that has one of its columns.
+  /// Adds a group, and removes any other that has one of its columns.
   void add(NarxPredictor group);
 
-  /// Throws unless it can take these samples, a column per time.
+  /// Throws unless it can take these samples.
   void check(const ConstMatrix& samples) const;
 
-  /// Steps through unchecked samples. `out` gets the numbers of a Prediction for each column in
-  /// turn.
+  /// Predicts and then learns each of the samples, which the caller has checked. `out` is
+  /// (kNumbers·outputs × times), and gets the Prediction of each column of y in turn.
   void advance(const ConstMatrix& samples, MatrixRef out);
 
   /// Gives a group its part of a sample of all columns. Returns a prediction for each of its
-  /// members, which stands until the next call.
+  /// members, which is valid until the next call.
   const Prediction* step_group(NarxPredictor& group, const ConstVector& sample);
 
-  /// A forecast of each column. `future` has a column of inputs for each step. With a `past`, of
-  /// samples, the forecasts follow that and not the stream.
+  /// A forecast of each column. `future` is (inputs × steps). If `past` is not null, the
+  /// forecasts continue those samples and not the stream.
   std::vector<Outlook> outlooks(const ConstMatrix& future, const Matrix* past);
 
-  /// For each column, a row for each step and a column for each level.
+  /// A (steps × levels) table for each column of y.
   std::vector<Matrix> quantiles(const ConstMatrix& future, const ConstVector& levels);
 
   /// A free run on a recording of its own. The first `given` samples have their outputs. The result
-  /// has a row for each column, and covers the rest.
+  /// is (outputs × the other samples).
   Matrix simulate(const ConstMatrix& samples, Index given);
 
   /// Starts a new recording, and keeps what has been learned.
   void restart();
 
-  /// The first column is saved at the top, where a file of one column has always had it.
+  /// The Reader or Writer of a column. The first is at the top, as in a file of one column.
   template <class Place>
   static Place place_of(const Place& top, Index column) {
     return column == 0 ? top : top.section("column" + text(column + 1));
   }
 
   void save(const Writer& out);
-
   static ModelSelector load(const Reader& in);
 
+  /// Only the groups of a saved selector, whose columns must be below `outputs`.
   static std::vector<NarxPredictor> load_groups(const Reader& in, Index outputs, Index inputs);
 
  private:
-  struct Seat {
-    Index group = -1, member = 0;
-    bool served = false;  // by the group, in the step under way
+  /// A column's place in the groups.
+  struct Membership {
+    Index group = -1;     // its index, or −1 for none
+    Index member = 0;     // the column's index among that group's
+    bool served = false;  // whether the group answers in the step under way
   };
 
-  struct Member {
+  /// A predictor, and the columns that are its outputs.
+  struct Listed {
     Predictor* predictor;
     Columns columns;
   };
@@ -93,20 +102,21 @@ class ModelSelector {
   };
 
   /// The ArPredictor of each column, and then each NarxPredictor.
-  std::vector<Member> predictors();
+  std::vector<Listed> predictors();
 
-  /// What forecasts a column. After `another_past`, what the stream has lately missed has no
-  /// bearing.
+  /// What forecasts a column. A forecast from `another_past` does not start from the stream's
+  /// latest samples, so a gap or a surprise among those does not count against a group.
   Source answering(Index column, bool another_past);
 
-  void assign_seats();
+  void index_memberships();
 
-  /// The values, within the bounds of a column.
-  Matrix held(Index column, Matrix values);
+  Matrix within_bounds(Index column, Matrix values);
 
   std::vector<TunedColumn> columns_;
   std::vector<NarxPredictor> groups_;
-  std::vector<Seat> seats_;
+  std::vector<Membership> memberships_;
+
+  // Work space of `step_group`.
   Vector own_sample_;
   std::vector<Prediction> made_;
 };

@@ -1,4 +1,4 @@
-// The loop that has a model chosen again beside its stream.
+// Chooses a model again while its stream goes on.
 #pragma once
 
 #include <algorithm>
@@ -12,17 +12,20 @@
 
 namespace speedkaf::detail {
 
-/// How many samples a review of a history of `rows` lasts. For all but the largest models its work
-/// takes fewer milliseconds than that, so a stream of 1 kHz never waits.
+/// How many samples pass before the result of a review of `rows` is adopted. The search takes about
+/// a fixed time, and training a time for each row. For all but the largest models, the work takes
+/// fewer milliseconds than this, so a stream of 1 kHz never waits. A short history is soon out of
+/// date, so the delay is at most half of it.
 inline Index review_delay(Index rows) {
-  return std::max<Index>(1, std::min(rows / 2, 400 + (rows / 12)));
+  constexpr Index kSearchDelay = 400;
+  constexpr Index kRowsTrainedPerSample = 12;
+  return std::max<Index>(1, std::min(rows / 2, kSearchDelay + (rows / kRowsTrainedPerSample)));
 }
 
 /// A review is slow work, such as a search, whose `Result` replaces the model in use:
 ///
 ///  1. When the schedule says so, the subclass checks its errors, and may `begin` a review.
-///  2. The work runs on a copy of the history, on another thread or when its result is first
-///  needed.
+///  2. The work runs on a copy of the history, on another thread or else when it is needed.
 ///  3. The result catches up: it learns the samples that have come meanwhile, a few in each step.
 ///  4. At a sample count that was fixed at the start, the subclass adopts it.
 ///
@@ -39,12 +42,13 @@ class ReviewLoop {
     return review_ && seen() + 1 >= review_->end && !review_->job.done();
   }
 
-  /// Lets a review that is under way run on another thread.
-  void work_aside() {
+  /// Starts the work of a review that has begun on another thread, unless it has been started.
+  void start_thread() {
     if (review_) review_->job.start();
   }
 
-  /// Waits for it and catches up, so that live samples need not.
+  /// Finishes the work and the catching up now, so that later samples need not wait. The result is
+  /// still adopted at the count that was fixed.
   void finish_work() {
     if (review_) catch_up(*review_, kUnlimited);
   }
@@ -67,8 +71,8 @@ class ReviewLoop {
   /// Puts the result of the review that began at the count `start` to use, if it is better.
   virtual void adopt(Result& result, Count start) = 0;
 
-  /// The loop itself. It is called after the stream has had `rows` more samples, which are no more
-  /// than `free_rows`. With `may_begin` off, a check that is due waits.
+  /// One turn of the loop. The subclass calls it after the stream has had `rows` more samples,
+  /// which are no more than `rows_until_due`. With `may_begin` off, a check that is due is put off.
   void attend(Index rows, bool may_begin = true) {
     if (!review_) {
       if (may_begin && seen() >= schedule_.next_check && review_is_due()) begin_review(0);
@@ -81,11 +85,12 @@ class ReviewLoop {
   }
 
   /// How many samples may come before `attend` has to be called.
-  [[nodiscard]] Count free_rows() const {
+  [[nodiscard]] Count rows_until_due() const {
     return std::max<Count>((review_ ? review_->end : schedule_.next_check) - seen(), 1);
   }
 
-  /// `work` must own all that it reads. Its result is adopted at the sample count `end`.
+  /// `work` must own all that it reads, which is the stream up to the sample count `start`. Its
+  /// result is adopted at the count `end`.
   void begin(std::function<Result()> work, Count start, Count end) {
     review_ = std::make_unique<Review>(std::move(work), start, end);
   }
@@ -98,7 +103,8 @@ class ReviewLoop {
     if (review_) out.number("review_age", seen() - review_->start);
   }
 
-  /// Comes after all that `begin_review` reads has been loaded, with a history of `rows`.
+  /// Begins again the review that was under way, if any. So call it after loading all that
+  /// `begin_review` reads. `rows` is the size of the history.
   void load_loop(const Reader& in, Index rows) {
     schedule_.next_check = in.count("next_check");
     schedule_.tuned_at = in.count("tuned_at");
@@ -110,7 +116,8 @@ class ReviewLoop {
   Schedule schedule_;
 
  private:
-  /// Samples that the result learns in one step of the stream. It bounds that step's time.
+  /// Samples that the result learns in one step of the stream. More would catch up sooner, and make
+  /// each such step longer.
   static constexpr Index kCatchUpRows = 8;
 
   struct Review {
@@ -119,7 +126,7 @@ class ReviewLoop {
 
     Job<Result> job;
     Count start, end;
-    Index caught_up = 0;
+    Index caught_up = 0;  // how many of the samples since the start the result has learned
   };
 
   /// Waits for the work, and replays up to `most` samples, oldest first.

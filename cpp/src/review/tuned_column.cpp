@@ -11,15 +11,48 @@
 #include "../support/machine.hpp"
 #include "../support/subnormals.hpp"
 #include "schedule.hpp"
+#include "speedkaf/support/errors.hpp"
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// How many of the latest errors a check reads. More would give fewer false alarms, and notice a
+/// change later.
+constexpr Index kCheckedErrors = 500;
+
+/// A file of format 1 or 2 has no errors of forecasts, from which intervals come. So its predictor
+/// is backtested on so many of its latest samples. More would make loading slower.
+constexpr Index kOldFileBacktestRows = 2000;
+
+/// A review gets at least so many times the longest lag, so that most of its rows are whole, and so
+/// many cycles of the longest season.
+constexpr Index kReviewedMemories = 4, kReviewedCycles = 3;
+
+/// The first review is given the delay of a review of so many fifths of the warm-up, which is about
+/// the history that it has. With the default warm-up of 500, it begins at 350.
+constexpr Index kFirstReviewFifths = 3;
+
+/// For the check of memory: an allowance for the history and the copies that a review makes of it.
+constexpr Index kHistoryCopies = 8;
+
+ForecasterSettings checked_for_inputs(ForecasterSettings settings, Index inputs) {
+  settings.check();
+  require_at_least("the number of inputs", inputs, 0);
+  require(inputs != 0 || (settings.lags != Lags() && settings.input_lags.value_or(Lags()).empty()),
+          "lags=0 or input_lags is set, which needs inputs, but u is missing");
+  return settings;
+}
+
+}  // namespace
+
+// The history also holds a review's delay, so that a loaded column can repeat the review under way.
 SPEEDKAF_INLINE TunedColumn::TunedColumn(ForecasterSettings settings, Index inputs)
     : ReviewLoop({Schedule::kCheckEvery}),
-      settings_(checked(std::move(settings), inputs)),
+      settings_(checked_for_inputs(std::move(settings), inputs)),
       history_(inputs + 2, reviewed_rows() + review_delay(reviewed_rows())) {
   schedule_.next_check = first_review();
-  require_memory("the warm-up", reviewed_rows(), 8 * (inputs + 2), 1, "lower warmup");
+  require_memory("the warm-up", reviewed_rows(), kHistoryCopies * (inputs + 2), 1, "lower warmup");
   history_.reserve(kUnlimited);
 }
 
@@ -44,7 +77,7 @@ SPEEDKAF_INLINE TunedColumn::TunedColumn(const Reader& in, ForecasterSettings se
   usual_error_ = usual_error;
   load_model(in);
   if (model_) {
-    model_->backtest_on(history_.latest(kBacktestRows).topRows(inputs() + 1));
+    model_->backtest_on(history_.latest(kOldFileBacktestRows).topRows(inputs() + 1));
     schedule_.plan_check(seen_);
   } else {
     attend(0);
@@ -145,16 +178,7 @@ SPEEDKAF_INLINE void TunedColumn::save(const Writer& out) {
   save_loop(out);
   out.number("usual_error", usual_error_);
   if (plan_) plan_->save(out.section("plan"));
-
   if (model_) model_->save(out);
-}
-
-SPEEDKAF_INLINE ForecasterSettings TunedColumn::checked(ForecasterSettings settings, Index inputs) {
-  settings.check();
-  require_at_least("the number of inputs", inputs, 0);
-  require(inputs != 0 || (settings.lags != Lags() && settings.input_lags.value_or(Lags()).empty()),
-          "lags=0 or input_lags is set, which needs inputs, but u is missing");
-  return settings;
 }
 
 SPEEDKAF_INLINE TunedColumn TunedColumn::loaded(const Reader& in) {
@@ -162,7 +186,6 @@ SPEEDKAF_INLINE TunedColumn TunedColumn::loaded(const Reader& in) {
   TunedColumn one(ForecasterSettings::load(in.section("settings")), past.rows() - 2);
   one.history_.append(past);
   one.seen_ = in.count("seen");
-
   one.schedule_.tuned_at = in.count("tuned_at");
   one.usual_error_ = in.number("usual_error");
   if (in.has("plan.point")) one.plan_ = Plan::load(in.section("plan"));
@@ -179,12 +202,12 @@ SPEEDKAF_INLINE void TunedColumn::load_model(const Reader& in) {
 }
 
 SPEEDKAF_INLINE Index TunedColumn::reviewed_rows() const {
-  return std::max({kReviewedRows, settings_.warmup, 4 * settings_.memory(),
-                   3 * ForecasterSettings::longest(settings_.seasons)});
+  return std::max({kReviewedRows, settings_.warmup, kReviewedMemories * settings_.memory(),
+                   kReviewedCycles * ForecasterSettings::longest(settings_.seasons)});
 }
 
 SPEEDKAF_INLINE Count TunedColumn::first_review() const {
-  const Index start = settings_.warmup - review_delay(settings_.warmup * 3 / 5);
+  const Index start = settings_.warmup - review_delay(settings_.warmup * kFirstReviewFifths / 5);
   return std::min(std::max(start, 2 * settings_.memory()), settings_.warmup - 1);
 }
 
@@ -202,30 +225,35 @@ SPEEDKAF_INLINE void TunedColumn::replay(Retuned& tuned, Index age) {
 
 SPEEDKAF_INLINE double TunedColumn::recent_error(Index age) const {
   ErrorScore recent;
-  for (Index i = age; i < std::min(history_.size(), age + kRecentRows); ++i) {
+  for (Index i = age; i < std::min(history_.size(), age + kCheckedErrors); ++i) {
     const double error = history_.back(i)[0] - history_.back(i)[inputs() + 1];
     if (!std::isnan(error)) recent.add(error);
   }
   return recent.trimmed_mean_absolute();
 }
 
+SPEEDKAF_INLINE bool TunedColumn::has_values(Index rows) const {
+  Index known = 0;
+  for (Index age = 0; known < 2 && age < std::min(history_.size(), rows); ++age)
+    known += std::isnan(history_.back(age)[0]) ? 0 : 1;
+  return known == 2;
+}
+
 SPEEDKAF_INLINE bool TunedColumn::review_is_due() {
   schedule_.plan_check(seen_);
-  Index known = 0;
-  for (Index age = 0;
-       known < 2 && age < std::min(history_.size(), model_ ? kRecentRows : reviewed_rows()); ++age)
-    known += std::isnan(history_.back(age)[0]) ? 0 : 1;
   if (!model_) {
+    // If y is still empty, try again just before the warm-up ends, and then at every sample.
     schedule_.next_check =
         std::min(schedule_.next_check, std::max<Count>(seen_ + 1, settings_.warmup - 1));
-    return known == 2;
+    return has_values(reviewed_rows());
   }
-  if (known < 2) return false;
-  // Settings chosen on a constant stretch are a guess. If that stretch was the warm-up, they are
-  // chosen again even without `retune`.
+  if (!has_values(kCheckedErrors)) return false;
+  // Settings chosen while y was constant are a guess. If that was in the warm-up, they are chosen
+  // again even without `retune`.
   const bool guessed = usual_error_ == 0;
+  // Otherwise the errors count only once those that set off the last review have passed.
   const bool rested =
-      guessed || seen_ - schedule_.tuned_at >= std::min<Count>(kRecentRows, schedule_.tuned_at);
+      guessed || seen_ - schedule_.tuned_at >= std::min<Count>(kCheckedErrors, schedule_.tuned_at);
   const bool worse = rested && Schedule::worsened(recent_error(0), usual_error_);
   return settings_.retune ? worse || schedule_.doubled(seen_)
                           : worse && guessed && schedule_.tuned_at < settings_.warmup;
@@ -239,9 +267,11 @@ SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
   Incumbent old;
   if (model_) {
     const DirectForecast* const direct = model_->direct();
-    old = {plan_, model_->window().lag_set(),
-           direct != nullptr ? direct->settings().seasons : Lags(),
-           !Schedule::worsened(recent_error(age), usual_error_), start > past.cols()};
+    old.plan = plan_;
+    old.layout = model_->window().lag_set();
+    if (direct != nullptr) old.seasons = direct->settings().seasons;
+    old.calm = !Schedule::worsened(recent_error(age), usual_error_);
+    old.knows_more = start > past.cols();
   }
   begin(
       [request = settings_, old, rows = std::make_shared<const Matrix>(std::move(past))] {
@@ -251,7 +281,8 @@ SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
 }
 
 SPEEDKAF_INLINE void TunedColumn::adopt(Retuned& tuned, Count start) {
-  // A review that a change set off saw little of it, so the next is due at once.
+  // A review that a change set off saw little of that change. It is dated back to half of its
+  // count, so that the stream has doubled and the next check begins another.
   const bool hasty = model_ && Schedule::worsened(recent_error(seen_ - start), usual_error_);
   install(tuned, hasty ? start / 2 : start);
 }
@@ -261,10 +292,11 @@ SPEEDKAF_INLINE void TunedColumn::install(Retuned& tuned, Count tuned_at) {
     model_ = std::move(tuned.model);
     plan_ = tuned.plan;
   }
-  usual_error_ = std::max(latest_error(tuned.errors, tuned.errors.size() / 3),
-                          latest_error(tuned.errors, kRecentRows));
+  usual_error_ = std::max(latest_error(tuned.errors, settled_rows(tuned.errors.size())),
+                          latest_error(tuned.errors, kCheckedErrors));
   schedule_.tuned_at = tuned_at;
   schedule_.plan_check(seen_);
+  // Settings that are a guess are checked again soon.
   if (usual_error_ == 0)
     schedule_.next_check = std::min(schedule_.next_check, seen_ + Schedule::kFirstRows);
 }

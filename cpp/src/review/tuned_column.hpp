@@ -8,24 +8,29 @@
 #include "../forecast/ar/ar_predictor.hpp"
 #include "history.hpp"
 #include "review_loop.hpp"
-#include "speedkaf/filters/storage.hpp"
 #include "speedkaf/forecast/prediction.hpp"
 #include "speedkaf/forecast/settings.hpp"
 #include "speedkaf/io/archive.hpp"
 
 namespace speedkaf::detail {
 
-/// A Chain serves each sample, and reviews replace it as the stream goes on. A sample is
-/// (y, u₁, u₂, …); NaN marks a missing value.
+/// One column of y: an ArPredictor that serves each sample, a history, and the reviews that replace
+/// the predictor by one with better settings. The first review is timed to end with the warm-up,
+/// until which there is no predictor. Later ones follow the Schedule.
+///
+/// A sample is (y, u₁, u₂, …); NaN marks a missing value.
 class TunedColumn final : public ReviewLoop<Retuned> {
  public:
+  /// The latest samples that a review trains on, unless the settings need more. More would lose
+  /// less of what the old predictor knew, and take more time and memory.
   static constexpr Index kReviewedRows = 8192;
 
   TunedColumn(ForecasterSettings settings, Index inputs);
 
-  /// It keeps the settings that `model` has, and no history.
+  /// A column that is never reviewed, and keeps only its latest sample.
   explicit TunedColumn(ArPredictor model);
 
+  /// From a saved column, or a saved ArPredictor alone.
   explicit TunedColumn(const Reader& in);
 
   /// From a file of format 1 or 2, in which Python kept the settings and the counts.
@@ -36,75 +41,72 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   [[nodiscard]] Index inputs() const { return history_.width() - 2; }
   [[nodiscard]] Count seen() const override { return seen_; }
 
-  /// A row is y, the inputs, and this model's prediction, which is NaN where it made none.
+  /// A row is y, the inputs, and the ArPredictor's prediction, which is NaN where it made none.
   [[nodiscard]] const History& history() const { return history_; }
 
   /// Whether the warm-up is over.
   [[nodiscard]] bool ready() const { return model_.has_value(); }
 
-  /// The model in use.
+  /// The predictor in use. Throws NotFitted unless it is `ready`.
   [[nodiscard]] ArPredictor& model();
-
   [[nodiscard]] const ArPredictor& model() const;
 
-  void require_ready() const;
-
-  /// The latest y that is not missing.
+  /// The latest y that is not missing, or NaN if the history has none.
   [[nodiscard]] double last_value() const;
 
-  /// Throws unless it can take these values, a column per time.
+  /// Throws unless it can take y, which is (1 × times), and u, which is (inputs × times).
   void check(const ConstMatrix& y, const ConstMatrix& u) const;
 
   /// Predicts y from the inputs and the past, then learns from it. All NaN during the warm-up.
   Prediction step(double y, const ConstVector& u);
 
-  /// In place of `step`, for a sample of which a NarxPredictor has `made` the prediction. The model
-  /// only keeps up, and takes y as missing unless it was `believed`. No review begins meanwhile.
+  /// In place of `step`, for a sample of which a NarxPredictor has `made` the prediction. It
+  /// returns that within the bounds, and with the linear filter's prediction added. The ArPredictor
+  /// only keeps up with the stream, and takes y as missing unless it was `believed`. No review
+  /// begins.
   Prediction stand_by(double y, const ConstVector& u, Prediction made, bool believed);
 
-  /// Starts afresh: tunes and trains on whole recordings. With inputs, the settings are chosen for
-  /// free runs as well as for one step.
+  /// Starts afresh: tunes and trains on whole recordings. With inputs and no horizon, the settings
+  /// are chosen for free runs as well as for one step.
   void fit(const Recordings& recordings);
 
   void save(const Writer& out);
 
  private:
-  static constexpr Index kRecentRows = 500;  // whose errors a check looks at
-
-  static constexpr Index kBacktestRows = 2000;
-
-  static ForecasterSettings checked(ForecasterSettings settings, Index inputs);
-
   static TunedColumn loaded(const Reader& in);
 
+  /// Loads the predictor if there is one, and checks the counts that have been loaded.
   void load_model(const Reader& in);
 
+  void require_ready() const;
+
+  /// How many of the latest samples a review gets.
   [[nodiscard]] Index reviewed_rows() const;
 
-  /// So early that the first model is there when the warm-up ends.
+  /// The count at which the first review begins, so that it can end with the warm-up.
   [[nodiscard]] Count first_review() const;
 
   /// Adds a sample to the history, and returns its row, which has no prediction yet.
   Eigen::Map<Vector> remember(double y, const ConstVector& u);
 
-  void replay(Retuned& tuned, Index age) override;
-
-  /// As it was `age` samples ago.
+  /// The trimmed mean absolute error of the latest predictions, as it was `age` samples ago.
   [[nodiscard]] double recent_error(Index age) const;
 
+  /// Whether y has the two values that a search needs, among the latest `rows` samples.
+  [[nodiscard]] bool has_values(Index rows) const;
+
   bool review_is_due() override;
-
   void begin_review(Index age) override;
-
+  void replay(Retuned& tuned, Index age) override;
   void adopt(Retuned& tuned, Count start) override;
 
+  /// Puts a result to use, and plans the next check.
   void install(Retuned& tuned, Count tuned_at);
 
   ForecasterSettings settings_;
   History history_;
-
   Count seen_ = 0;
-  double usual_error_ = 0;
+  double usual_error_ = 0;    // at the last review; a check compares `recent_error` with it
   std::optional<Plan> plan_;  // where the next search starts
   std::optional<ArPredictor> model_;
 };

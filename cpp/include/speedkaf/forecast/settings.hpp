@@ -15,77 +15,122 @@ inline namespace SPEEDKAF_ABI {
 class Reader;
 class Writer;
 
-/// How many samples back each of some values lies.
+/// A list of lags or periods, in samples.
 using Lags = std::vector<Index>;
 
-/// Separate recordings of the same signals. Each has a column per time, with y and then the inputs.
+/// Separate recordings of the same signals. Each is (outputs + inputs × times), with y first.
+/// No lag reaches from one into another.
 using Recordings = std::vector<Matrix>;
 
-/// Is told what share of a long task is done.
+/// A long task calls it now and then with the share that is done, from 0 to 1.
 using Progress = std::function<void(double)>;
 
-/// Whatever is empty is chosen from the data.
+/// An optional setting that has no value is chosen from the data. An empty list is a value, and
+/// means none.
 struct ForecasterSettings {
+  /// The past values of y to predict from: {1, 2, 24} is y[t − 1], y[t − 2] and y[t − 24]. Giving
+  /// them turns seasons off, unless `seasons` or `horizon` is given too.
   std::optional<Lags> lags;
-  std::optional<Lags> input_lags;  ///< 0 is the newest
-  Index input_delay = 0;           ///< u[t − input_delay] is the newest input for y[t]
+
+  /// The values of each input to predict from, where 0 is the newest that `input_delay` allows.
+  std::optional<Lags> input_lags;
+
+  /// u[t − input_delay] is the newest input that is used to predict y[t].
+  Index input_delay = 0;
+
+  /// The samples that `step` and `run` collect before the first prediction; at least
+  /// `kFewestSamples`. `fit` needs no warm-up.
   Index warmup = 500;
-  std::optional<double> sigma, noise, forgetting;
+
+  /// The Gaussian kernel's width, in standard deviations of the data.
+  std::optional<double> sigma;
+
+  /// The variance of the noise over that of the series. More noise gives a smoother model.
+  std::optional<double> noise;
+
+  /// At 1 the model remembers every sample. Below that, it remembers about 1/(1 − forgetting).
+  std::optional<double> forgetting;
+
+  /// The most kernel centres. Memory and the time of a step grow with its square.
   std::optional<Index> max_centers;
+
+  /// Whether the settings are chosen again whenever the stream's length or its error has doubled.
+  /// With this off and `fit` called first, no search runs beside the stream.
   bool retune = true;
+
+  /// Up to 8 periods in samples, each at least 2, such as {24, 168}.
   std::optional<Lags> seasons;
+
+  /// The number of steps ahead that matters most. Forecasts of any length can still be made.
   std::optional<Index> horizon;
-  std::optional<std::pair<double, double>> bounds;  ///< either may be infinite
-  std::optional<bool> joint;                        ///< whether the columns of y inform each other
+
+  /// (low, high) for every prediction; either may be infinite. Without them, a series that counts
+  /// things or rests at zero is not forecast below zero, until it first goes negative.
+  std::optional<std::pair<double, double>> bounds;
+
+  /// Whether the columns of y inform each other. Without it, they do where the data show a gain.
+  std::optional<bool> joint;
+
   /// Periods that the calendar suggests. Without `seasons`, these are found on less evidence.
   Lags expected_seasons;
 
+  /// The fewest samples from which a model is made.
   static constexpr Index kFewestSamples = 5;
 
-  /// The longest lag that is asked for.
+  /// The longest lag that is asked for, with the input delay. It is at least 1.
   [[nodiscard]] Index memory() const;
 
-  /// With `lags` given, the forecast rests on those alone, unless more is asked for.
+  /// Whether the model may have a direct forecast, which predicts each step from seasons and trend.
   [[nodiscard]] bool wants_direct() const {
     return !lags || longest(seasons) != 0 || (horizon && !lags->empty());
   }
 
-  /// Whether the kernel filter is the user's own, and so is not to be replaced by a learned law.
+  /// Whether the user has set up the kernel filter. A single column then gets no NARX model.
   [[nodiscard]] bool fixes_kernel() const { return sigma || noise || forgetting || max_centers; }
 
+  /// The largest entry, or 0 if there is none.
   [[nodiscard]] static Index longest(const std::optional<Lags>& list);
 
+  /// Throws std::invalid_argument if a setting is out of range.
   void check() const;
 
   void save(const Writer& out) const;
-
   static ForecasterSettings load(const Reader& in);
 };
 
-/// A sample is its outputs and then its inputs. A complex signal is two of those: the real part,
-/// and then the imaginary.
+/// What a sample holds: its outputs y, and then its inputs u. A complex signal counts as two: the
+/// real part, and then the imaginary.
 struct Signals {
   Index outputs = 1, inputs = 0;
   bool complex_outputs = false, complex_inputs = false;
 
-  /// Whether turning the phase of all signals alike could be a symmetry.
+  /// Whether all signals are complex, so that the system may act alike at every phase.
   [[nodiscard]] bool paired() const { return complex_outputs && (complex_inputs || inputs == 0); }
 
+  /// Returns itself, or throws std::invalid_argument if there is no output or half a complex
+  /// signal.
   [[nodiscard]] const Signals& checked() const;
 };
 
-/// The settings of a SeriesModel, in standardised units.
+/// The settings of a SeriesModel, in standardised units. It predicts by a blend of a kernel filter,
+/// a linear filter and the last value.
 struct EnsembleSettings {
+  /// The Gaussian kernel's width: one for all, or one for each lag of y and then of each input.
   Vector sigma = Vector::Ones(1);
-  double noise = 1e-2;
-  double forgetting = 1;
-  double linear = 1;  ///< the prior's standard deviation for a linear coefficient
-  Index max_centers = 100;
-  bool increments = false;  ///< the filters learn y[t] − y[t − 1], and so shrink to persistence
+  double noise = 1e-2;      ///< the variance of the noise
+  double forgetting = 1;    ///< as in ForecasterSettings
+  double linear = 1;        ///< the prior standard deviation of the kernel filter's linear terms
+  Index max_centers = 100;  ///< as in ForecasterSettings
+  bool increments = false;  ///< the filters learn y[t] − y[t − 1], and so shrink to the last value
   bool blend = true;        ///< if not, the kernel filter alone predicts
 
-  /// A direction whose prior variance is below the noise adds little, and so gets no centre.
-  [[nodiscard]] double least_residual() const { return std::clamp(noise / 2, 1e-9, 1e-2); }
+  /// A row becomes a centre if this share of its prior variance lies outside the span of the
+  /// others. A direction whose variance is well below the noise would add little.
+  [[nodiscard]] double least_residual() const {
+    constexpr double kLowest = 1e-9;   // keeps the centres' Gram matrix well clear of singular
+    constexpr double kHighest = 1e-2;  // so that even a noisy series gets some centres
+    return std::clamp(noise / 2, kLowest, kHighest);
+  }
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -8,13 +8,68 @@
 #include "../../linalg/vectors.hpp"
 #include "../../support/machine.hpp"
 #include "../../support/parallel.hpp"
+#include "grids.hpp"
 #include "seasons.hpp"
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// An order needs so many rows for each of its lags, or the fit would mostly be one of the noise.
+constexpr Index kRowsPerRecentLag = 8;
+
+/// The last value is preferred if its mean squared error is below this share of the mean's. For a
+/// first-order autoregression, that is a correlation above 0.75.
+constexpr double kPersistenceErrorShare = 0.5;
+
+/// Is added to the residual variance, so that round-off does not decide on a signal without noise.
+constexpr double kBicVarianceFloor = 1e-10;
+
+/// A ridge penalty so small that it only matters where lags are collinear, as those of a sine are.
+constexpr double kCollinearPenaltyPerRow = 2e-11;
+
+/// A long lag fits into a recording this many times, so that most rows can have it.
+constexpr Index kLongLagsPerRecording = 3;
+
+/// How many peaks of a correlation become candidates. Each makes the normal equations larger.
+constexpr std::size_t kCorrelationPeaks = 3;
+
+/// The most rounds of forward selection, which bounds the size of a row. Each also needs so many
+/// rows, since with fewer some lag always fits by chance.
+constexpr Index kLongLagRounds = 4, kRowsPerLongLagRound = 32;
+
+/// Dead times are looked for up to so many samples, in the first so many inputs. The time that this
+/// takes is in proportion to both.
+constexpr Index kLongestDeadTime = 200, kInputsWithDeadTime = 8;
+
+/// Moments are summed over so many rows at once: enough for a fast product, in little memory.
+constexpr Index kArxBlockRows = 256;
+
+/// The matrices of their size that exist at once: the moments, a candidate's part, and its factor.
+constexpr double kArxMomentCopies = 3;
+
+/// The lags at which |Σ late[t]·early[t − lag]| is largest, the largest first. They are from
+/// `shortest` to before `longest`, and not in the sorted list `used`.
+Lags correlation_peaks(const Vector& late, const Vector& early, Index longest, const Lags& used,
+                       Index shortest) {
+  std::vector<std::pair<double, Index>> ranked;
+  for (Index lag = shortest; lag < longest; ++lag) {
+    if (std::binary_search(used.begin(), used.end(), lag)) continue;
+    const Index n = late.size() - lag;
+    ranked.emplace_back(-std::abs(simd::dot(late.tail(n), early.head(n))), lag);
+  }
+  std::sort(ranked.begin(), ranked.end());
+  Lags lags;
+  for (std::size_t i = 0; i < std::min(kCorrelationPeaks, ranked.size()); ++i)
+    lags.push_back(ranked[i].second);
+  return lags;
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE std::vector<double> LinearAnalysis::orders() const {
-  const Index most = std::max<Index>(1, std::min(data_->size() / 8, length_ / 2));
-  std::vector<double> list{0, 1, 2, 3, 4, 6, 8, 10, 13, 16, 24, 32};
+  const Index most = std::max<Index>(1, std::min(data_->size() / kRowsPerRecentLag, length_ / 2));
+  std::vector<double> list = ar_grids::orders();
   while (list.back() > static_cast<double>(most)) list.pop_back();
   return list;
 }
@@ -28,7 +83,7 @@ SPEEDKAF_INLINE bool LinearAnalysis::prefers_increments() const {
     sum += std::pow(y[t] - y[t - 1], 2);
     count += 1;
   }
-  return sum < 0.5 * count;
+  return sum < kPersistenceErrorShare * count;
 }
 
 SPEEDKAF_INLINE std::size_t LinearAnalysis::best(const std::vector<LagSet>& candidates,
@@ -42,65 +97,68 @@ SPEEDKAF_INLINE std::size_t LinearAnalysis::best(const std::vector<LagSet>& cand
   std::vector<double> scores;
   for (const LagSet& one : candidates) {
     const std::vector<Index> part = entries(one, all);
-    const Vector right = sums(part, sums.cols() - 1);
-    const double left =
-        sums(sums.rows() - 1, sums.cols() - 1) - ridge(sums(part, part)).explained(right);
-    // The floor stops round-off from deciding on a signal without noise.
-    scores.push_back((count * std::log((std::max(left, 0.0) / count) + 1e-10)) +
+    const Vector with_y = sums(part, sums.cols() - 1);
+    const double unexplained =
+        sums(sums.rows() - 1, sums.cols() - 1) - ridge(sums(part, part)).explained(with_y);
+    scores.push_back((count * std::log((std::max(unexplained, 0.0) / count) + kBicVarianceFloor)) +
                      (static_cast<double>(part.size()) * std::log(count)));
   }
   scores[0] -= 2 * std::log(static_cast<double>(searched));
   return std::min_element(scores.begin(), scores.end()) - scores.begin();
 }
 
-SPEEDKAF_INLINE Lags LinearAnalysis::echoes(const LagSet& base) const {
+SPEEDKAF_INLINE Lags LinearAnalysis::residual_peaks(const LagSet& base) const {
   const Vector errors = residuals(base);
-  return peaks(errors, errors, std::min(length_ / 3, kLongestSeason), base.lags, 2);
+  return correlation_peaks(errors, errors,
+                           std::min(length_ / kLongLagsPerRecording, kLongestSeason), base.lags, 2);
 }
 
-SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, Lags leads) const {
-  const Index longest = std::min(length_ / 3, kLongestSeason);
+SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, Lags suspects) const {
+  const Index longest = std::min(length_ / kLongLagsPerRecording, kLongestSeason);
+  const Index rounds = std::min(kLongLagRounds, data_->size() / kRowsPerLongLagRound);
   LagSet found;
-  for (Index round = 0; round < std::min<Index>(4, data_->size() / kRowsPerGroup); ++round) {
+  for (Index round = 0; round < rounds; ++round) {
     const LagSet used = base.with(found);
-    std::vector<LagSet> groups{{}};
-    for (const Index s : leads) {
+    std::vector<LagSet> additions{{}};
+    for (const Index s : suspects) {
       if (s < 2 || s >= longest || std::count(used.lags.begin(), used.lags.end(), s) != 0) continue;
-      groups.insert(groups.end(), {{{s}, {}}, {{s, s + 1}, {}}, {{s - 1, s, s + 1, s + 2}, {}}});
+      // With s + 1 a model can repeat the change of a cycle ago. The wider set serves a period
+      // that is not a whole number of samples.
+      additions.insert(additions.end(),
+                       {{{s}, {}}, {{s, s + 1}, {}}, {{s - 1, s, s + 1, s + 2}, {}}});
     }
-    const LagSet group = best_addition(used, groups, longest);
-    if (group.lags.empty()) break;
-    const Index lead = group.lags[group.lags.size() / 4];
-    if (round == 0) leads.insert(leads.end(), {2 * lead, 3 * lead});
-    found = found.with(group);
+    const LagSet addition = best_addition(used, additions, longest);
+    if (addition.lags.empty()) break;
+    // This is s in each of the three sets. Multiples of the first one found become suspects too.
+    const Index season = addition.lags[addition.lags.size() / 4];
+    if (round == 0) suspects.insert(suspects.end(), {2 * season, 3 * season});
+    found = found.with(addition);
   }
   return found.lags;
 }
 
 SPEEDKAF_INLINE Lags LinearAnalysis::dead_time(const LagSet& base, Index delay) const {
-  constexpr Index kLongest = 200;
-  constexpr Index kMostInputs = 8;
   const Vector errors = residuals(base);
-  const Index longest = std::min(length_ / 3, delay + kLongest);
+  const Index longest = std::min(length_ / kLongLagsPerRecording, delay + kLongestDeadTime);
   const Index n = data_->size();
-  std::vector<LagSet> groups{{}};
-  for (Index channel = 1; channel <= std::min(data_->inputs(), kMostInputs); ++channel) {
+  std::vector<LagSet> additions{{}};
+  for (Index channel = 1; channel <= std::min(data_->inputs(), kInputsWithDeadTime); ++channel) {
     Vector changes = Vector::Zero(n);
     changes.tail(n - 1) =
         data_->values().row(channel).tail(n - 1) - data_->values().row(channel).head(n - 1);
-    for (const Index s : peaks(errors, changes, longest, base.input_lags, delay))
-      groups.push_back({{}, {std::max(s - 1, delay), s, s + 1, s + 2}});
+    for (const Index s : correlation_peaks(errors, changes, longest, base.input_lags, delay))
+      additions.push_back({{}, {std::max(s - 1, delay), s, s + 1, s + 2}});
   }
-  return best_addition(base, groups, longest).input_lags;
+  return best_addition(base, additions, longest).input_lags;
 }
 
 SPEEDKAF_INLINE LagSet LinearAnalysis::best_addition(const LagSet& base,
-                                                     const std::vector<LagSet>& groups,
+                                                     const std::vector<LagSet>& additions,
                                                      Index longest) const {
   std::vector<LagSet> candidates;
-  candidates.reserve(groups.size());
-  for (const LagSet& group : groups) candidates.push_back(base.with(group));
-  return groups[best(candidates, longest + 1)];
+  candidates.reserve(additions.size());
+  for (const LagSet& addition : additions) candidates.push_back(base.with(addition));
+  return additions[best(candidates, longest + 1)];
 }
 
 SPEEDKAF_INLINE std::vector<Index> LinearAnalysis::times_after(Index memory) const {
@@ -114,14 +172,14 @@ SPEEDKAF_INLINE std::vector<Index> LinearAnalysis::times_after(Index memory) con
 SPEEDKAF_INLINE Matrix LinearAnalysis::moments(const LagSet& layout,
                                                const std::vector<Index>& times) const {
   const Index size = layout.size(data_->inputs()) + 2;
-  require_memory("the normal equations", size, size, 3, "use fewer lags or inputs");
+  require_memory("the normal equations", size, size, kArxMomentCopies, "use fewer lags or inputs");
   Matrix sums = Matrix::Zero(size, size);
   const LagLayout order = LagLayout::by_channel(layout, data_->inputs());
   Matrix z;
   for (auto first = times.begin(); first != times.end();) {
     poll_interrupt();
-    const Examples block =
-        data_->examples(order, {first, first + std::min<Index>(256, times.end() - first)});
+    const Examples block = data_->examples(
+        order, {first, first + std::min<Index>(kArxBlockRows, times.end() - first)});
     z.setOnes(size, block.rows.cols());
     z.topRows(size - 2) = block.rows;
     z.row(size - 1) = block.targets;
@@ -161,19 +219,8 @@ SPEEDKAF_INLINE Vector LinearAnalysis::residuals(const LagSet& layout) const {
   return errors;
 }
 
-SPEEDKAF_INLINE Lags LinearAnalysis::peaks(const Vector& late, const Vector& early, Index longest,
-                                           const Lags& used, Index shortest) {
-  std::vector<std::pair<double, Index>> ranked;
-  for (Index lag = shortest; lag < longest; ++lag) {
-    if (std::binary_search(used.begin(), used.end(), lag)) continue;
-    const Index n = late.size() - lag;
-    ranked.emplace_back(-std::abs(simd::dot(late.tail(n), early.head(n))), lag);
-  }
-  std::sort(ranked.begin(), ranked.end());
-  Lags lags;
-  for (std::size_t i = 0; i < std::min<std::size_t>(3, ranked.size()); ++i)
-    lags.push_back(ranked[i].second);
-  return lags;
+SPEEDKAF_INLINE Ridge LinearAnalysis::ridge(const Matrix& gram) const {
+  return {gram, kCollinearPenaltyPerRow * static_cast<double>(data_->size())};
 }
 
 }  // namespace speedkaf::detail

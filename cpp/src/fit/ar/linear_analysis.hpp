@@ -11,59 +11,61 @@
 
 namespace speedkaf::detail {
 
-/// Least-squares fits, compared by BIC.
+/// Fits linear autoregressions with inputs (ARX models) by least squares, and compares them by the
+/// Bayesian information criterion (Schwarz, 1978):
+///
+///     BIC = n·log(residual sum of squares / n) + k·log n,   for n rows and k coefficients.
+///
+/// A comparison costs O(nd²) for the d lagged values of all candidates together, and O(k³) for
+/// each.
 class LinearAnalysis {
  public:
+  /// `data` must outlive it.
   explicit LinearAnalysis(const TrainingSet& data) : data_(&data), length_(data.typical_length()) {}
 
-  /// The numbers of recent lags that the data can support.
+  /// The numbers of recent lags that the data can support, from 0 up.
   [[nodiscard]] std::vector<double> orders() const;
 
-  /// Whether persistence is a much better first guess than the mean.
+  /// Whether the last value is a much better first guess than the mean.
   [[nodiscard]] bool prefers_increments() const;
 
-  /// The index of the best, all judged on the same rows. If all but the first were picked from
-  /// `searched` possibilities, they pay for that luck.
+  /// The index of the candidate with the lowest BIC, all on the same rows. If all but the first
+  /// were picked from `searched` possibilities, they pay 2·log(searched) for that luck.
   [[nodiscard]] std::size_t best(const std::vector<LagSet>& candidates, Index searched = 1) const;
 
-  /// Long lags at which what `base` leaves of y echoes itself.
-  [[nodiscard]] Lags echoes(const LagSet& base) const;
+  /// The few lags outside `base` at which the residuals of `base` are most autocorrelated.
+  [[nodiscard]] Lags residual_peaks(const LagSet& base) const;
 
-  /// Those of the `leads` that pay for themselves, each with its neighbours.
-  [[nodiscard]] Lags long_lags(const LagSet& base, Lags leads) const;
+  /// Forward selection of lags of y to add to `base`. Each round adds the one of the `suspects`
+  /// that lowers the BIC most, alone or with its neighbours.
+  [[nodiscard]] Lags long_lags(const LagSet& base, Lags suspects) const;
 
-  /// Long lags of the inputs that pay for themselves.
+  /// The input lags round a dead time, or none if adding them to `base` does not lower the BIC. The
+  /// candidates are the lags from `delay` on at which an input's changes best match the residuals.
   [[nodiscard]] Lags dead_time(const LagSet& base, Index delay) const;
 
  private:
-  [[nodiscard]] LagSet best_addition(const LagSet& base, const std::vector<LagSet>& groups,
+  /// The best of the `additions` to `base`, which were picked from the lags up to `longest`. The
+  /// first must be empty.
+  [[nodiscard]] LagSet best_addition(const LagSet& base, const std::vector<LagSet>& additions,
                                      Index longest) const;
 
+  /// The calm times with a known y, and at least `memory` samples of their recording before them.
   [[nodiscard]] std::vector<Index> times_after(Index memory) const;
 
-  /// Σ zzᵀ, where z is a row, a constant 1, and y.
+  /// Σ zzᵀ over the times, where z is a row, a constant 1, and y.
   [[nodiscard]] Matrix moments(const LagSet& layout, const std::vector<Index>& times) const;
 
   /// Where the entries of `part`, and the constant, are among those of `all`.
   [[nodiscard]] std::vector<Index> entries(const LagSet& part, const LagSet& all) const;
 
-  /// Least squares, with a penalty that only matters where lags are collinear, as those of a sine
-  /// are.
-  [[nodiscard]] Ridge ridge(const Matrix& gram) const {
-    return {gram, 2e-11 * static_cast<double>(data_->size())};
-  }
+  [[nodiscard]] Ridge ridge(const Matrix& gram) const;
 
-  /// One for each time, and 0 where there is no row.
+  /// The fit's error at each time, and 0 where there is no row.
   [[nodiscard]] Vector residuals(const LagSet& layout) const;
 
-  /// The three unused lags below `reach` at which Σ late[t]·early[t − lag] is largest in size.
-  static Lags peaks(const Vector& late, const Vector& early, Index longest, const Lags& used,
-                    Index shortest);
-
-  static constexpr Index kRowsPerGroup = 32;  // with fewer, some lag always fits by chance
-
   const TrainingSet* data_;
-  Index length_;
+  Index length_;  // of a typical recording
 };
 
 }  // namespace speedkaf::detail

@@ -4,19 +4,26 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// Scores that are closer than this count as equal, so that round-off does not pick the winner.
+constexpr double kTiedScores = 1e-4;
+
+}  // namespace
+
 SPEEDKAF_INLINE PatternSearch::PatternSearch(Ladders ladders, Score score, double least_gain)
     : ladders_(std::move(ladders)), score_(std::move(score)), least_gain_(least_gain) {}
 
 SPEEDKAF_INLINE Point PatternSearch::best(const std::vector<Point>& points) {
   Point winner = points[0];
   for (const Point& point : points) {
-    const double bar = score(winner, kInfinity) - 1e-4;
+    const double bar = score(winner, kInfinity) - kTiedScores;
     if (score(point, bar) < bar) winner = point;
   }
   return winner;
 }
 
-SPEEDKAF_INLINE Point PatternSearch::descend(Point point, const std::vector<Direction>& directions,
+SPEEDKAF_INLINE Point PatternSearch::descend(Point point, const Directions& directions,
                                              int sweeps) {
   for (int sweep = 0; sweep < sweeps; ++sweep) {
     const Point before = point;
@@ -46,7 +53,7 @@ SPEEDKAF_INLINE bool PatternSearch::improves(const Point& candidate, const Point
 SPEEDKAF_INLINE Point PatternSearch::moved(Point point, const Direction& direction,
                                            int sign) const {
   for (const auto& [axis, step] : direction) {
-    const std::vector<double>& ladder = ladders_[axis];
+    const Ladder& ladder = ladders_[axis];
     const Index rung = std::find(ladder.begin(), ladder.end(), point[axis]) - ladder.begin();
     point[axis] = ladder[std::clamp<Index>(rung + (static_cast<Index>(sign) * step), 0,
                                            static_cast<Index>(ladder.size()) - 1)];

@@ -9,6 +9,14 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// A new model is adopted unless its error is more than this many times the old one's. A tie goes
+/// to the new one, whose seasons and intervals are the fresher.
+constexpr double kRetunedTie = 1.02;
+
+}  // namespace
+
 SPEEDKAF_INLINE double latest_error(const Vector& errors, Index count) {
   ErrorScore score;
   for (const double error : errors.tail(std::min(count, errors.size()))) {
@@ -27,19 +35,18 @@ SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan,
 
 SPEEDKAF_INLINE Retuned retune(const ForecasterSettings& request, const Matrix& history,
                                const Incumbent& old) {
-  // A tie goes to the new model, whose seasons and intervals are the fresher.
-  constexpr double kTie = 1.02;
   const FlushSubnormals flush;
   const Recordings recordings{history.topRows(history.rows() - 1)};
   const SettingsSearch search(request, recordings, false);
   const Plan plan = search.find(old.plan, old.calm);
-  const Vector before = (history.row(0) - history.row(history.rows() - 1)).transpose();
+  const Vector old_errors = (history.row(0) - history.row(history.rows() - 1)).transpose();
   if (old.plan && search.would_repeat(plan, *old.plan, old.layout, old.seasons))
-    return {{}, plan, before};
+    return {{}, plan, old_errors};
   Retuned tuned = train(search, plan, recordings);
-  const Index third = history.cols() / 3;
-  if (old.knows_more && latest_error(tuned.errors, third) > kTie * latest_error(before, third))
-    return {{}, plan, before};
+  const Index judged = settled_rows(history.cols());
+  if (old.knows_more &&
+      latest_error(tuned.errors, judged) > kRetunedTie * latest_error(old_errors, judged))
+    return {{}, plan, old_errors};
   return tuned;
 }
 

@@ -1,4 +1,4 @@
-// The slow path: new settings from the history, and a model that is trained with them.
+// The work of a column's review: new settings from its history, and a predictor trained with them.
 #pragma once
 
 #include <optional>
@@ -13,25 +13,32 @@ namespace speedkaf::detail {
 /// The trimmed mean absolute error of the last `count` of the `errors`. NaN marks a missing one.
 double latest_error(const Vector& errors, Index count);
 
+/// How many of the last of its `rows` a newly trained model is judged on: a third, which leaves it
+/// most of them to learn from first.
+inline Index settled_rows(Index rows) { return rows / 3; }
+
+/// The result of a review.
 struct Retuned {
   std::optional<ArPredictor> model;  ///< empty if the one in use should stay
   Plan plan;
-  Vector errors;  ///< of the predictions on the last recording
+  Vector errors;  ///< one step ahead on the last recording, of whichever model is to serve
 };
 
-/// Runs a new model over each recording.
+/// Builds the predictor of a plan, and has it learn each recording in turn.
 Retuned train(const SettingsSearch& search, const Plan& plan, const Recordings& recordings);
 
 /// What a review knows of the model in use.
 struct Incumbent {
-  std::optional<Plan> plan;
+  std::optional<Plan> plan;  ///< empty if there is no model yet, or its file had no plan
   LagSet layout;
   Lags seasons;
   bool calm = true;         ///< its errors have not doubled
   bool knows_more = false;  ///< it has learned from samples that the history no longer holds
 };
 
-/// `past` has a column per time: y, the inputs, and what the model in use predicted.
+/// Searches and trains. The model in use stays if the new one would repeat it, or if it knows more
+/// and has lately predicted better. `history` is (inputs + 2 × times): y, the inputs, and what the
+/// model in use predicted.
 Retuned retune(const ForecasterSettings& request, const Matrix& history, const Incumbent& old);
 
 }  // namespace speedkaf::detail

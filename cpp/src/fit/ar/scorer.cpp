@@ -1,6 +1,8 @@
 #include "scorer.hpp"
 
 #include <algorithm>
+#include <cmath>
+#include <cstddef>
 
 #include "../../features/selection.hpp"
 #include "../../forecast/ar/free_run.hpp"
@@ -19,26 +21,65 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+/// This share of the rows only trains, so that no choice is judged before it has learned anything.
+constexpr std::size_t kUnscoredPercent = 30;
+
+/// More blocks follow an online filter more closely, and each costs a factorisation.
+constexpr Index kScoredBlocks = 6;
+
+/// Free runs are shortened so that the scored rows hold at least so many.
+constexpr Index kFewestScoredRuns = 3;
+
+/// A centre counts if its residual is this share of what a growing map asks for. That map takes
+/// rows as they come, and so gets more centres than pivoting would at the same threshold.
+constexpr double kPivotShare = 0.3;
+
+/// Pivoting stops at this residual, the least that `EnsembleSettings::least_residual` asks for.
+constexpr double kLeastScoredResidual = 1e-9;
+
+/// Rows that are offered for each centre. More cover the data better, and take longer to pivot.
+constexpr Index kOfferedPerCenter = 4;
+
+/// Each lagged value adds this, and 1/n as in Akaike's criterion, to the score on n rows. With
+/// thousands of candidates for a few hundred rows, some lag always helps by chance.
+constexpr double kPenaltyPerLag = 0.001;
+
+/// The score of lags whose every row reaches into a gap. It is finite, and worse than any real one.
+constexpr double kUnlearnableScore = 1000;
+
+/// The floor under an error stops round-off from deciding on a signal without noise. The other
+/// stands for the error of a prediction that is not finite.
+constexpr double kScoredErrorFloor = 1e-7, kDivergedScoredError = 1e7;
+
+/// For the check of memory: an allowance for the square matrices, such as each block's moments, and
+/// for a working copy of everything.
+constexpr Index kScorerSquareMatrices = 20;
+constexpr double kScorerCopies = 2;
+
+double scored_error(double error) {
+  return std::isfinite(error) ? std::abs(error) + kScoredErrorFloor : kDivergedScoredError;
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE ArScorer::ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim)
     : data_(&data), first_(std::max<Index>(0, data.size() - rows - skip)), aim_(aim) {
   for (Index t = first_; t < data.size(); ++t) {
     if (data.position(t) >= skip && t >= first_ + skip && data.ordinary(t) && data.calm(t))
       scored_.push_back(t);
   }
-  // The first 30% only train, so that no choice is judged before it has learned anything.
-  scored_.erase(scored_.begin(), scored_.begin() + static_cast<Index>(scored_.size() * 3 / 10));
-  if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / 3, 1, aim.horizon);
+  scored_.erase(scored_.begin(),
+                scored_.begin() + static_cast<Index>(scored_.size() * kUnscoredPercent / 100));
+  if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / kFewestScoredRuns, 1, aim.horizon);
   block_ = aim.free_run ? aim_.horizon : 1 + (size() / kScoredBlocks);
 }
 
 SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double bar) {
   poll_interrupt();
-  if (!(choice.layout == prepared_.layout) ||
-      choice.ensemble.sigma.size() != prepared_.ensemble.sigma.size() ||
-      choice.ensemble.sigma != prepared_.ensemble.sigma ||
-      choice.ensemble.max_centers > prepared_.ensemble.max_centers)
-    prepare(choice);
-  if (reliable_.sum() == 0) return kUnlearnable;
+  if (!is_prepared_for(choice)) prepare(choice);
+  if (reliable_.sum() == 0) return kUnlearnableScore;
   const EnsembleSettings& settings = choice.ensemble;
   const Index m = linear_size() +
                   std::min(settings.max_centers,
@@ -48,17 +89,16 @@ SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double
   Tracker rule(settings.noise, settings.forgetting);
   if (pace == Pace::kRows) rule.start(m, 1, 1);
 
-  // With thousands of candidates for a few hundred rows, some lag always helps by chance.
   const double penalty =
-      static_cast<double>(linear_size() - 1) * (0.001 + (1 / static_cast<double>(size())));
+      static_cast<double>(linear_size() - 1) * (kPenaltyPerLag + (1 / static_cast<double>(size())));
   ErrorScore one_step;
   ErrorScore ahead;
   Vector weights = Vector::Zero(linear_size() + map_.size());
   Index learned = 0;
-  for (Index first = 0, b = 0; first < size(); first += block_, ++b) {
+  for (Index first = 0, block = 0; first < size(); first += block_, ++block) {
     const Index end = std::min(first + block_, size());
     if (pace == Pace::kBlocks) {
-      weights.head(m) = solve(b, scales, settings.noise);
+      weights.head(m) = solve(block, scales, settings.noise);
     } else {
       learn_until(columns_[first], learned, rule, scales);
       weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
@@ -70,8 +110,8 @@ SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double
         learn_until(column, learned, rule, scales);
         weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
       }
-      one_step.add(
-          floored(targets_[column] - simd::dot(features_.col(column).head(m), weights.head(m))));
+      one_step.add(scored_error(targets_[column] -
+                                simd::dot(features_.col(column).head(m), weights.head(m))));
     }
     // Later errors can only add to these sums, so this is a lower bound on the score.
     if (mixed(one_step.log_loss(aim_.squares, size()), ahead.log_loss(aim_.squares, size())) +
@@ -103,6 +143,13 @@ SPEEDKAF_INLINE void ArScorer::turn_to_eigenfunctions() {
   sum_blocks();
 }
 
+SPEEDKAF_INLINE bool ArScorer::is_prepared_for(const ArChoice& choice) const {
+  return choice.layout == prepared_.layout &&
+         choice.ensemble.sigma.size() == prepared_.ensemble.sigma.size() &&
+         choice.ensemble.sigma == prepared_.ensemble.sigma &&
+         choice.ensemble.max_centers <= prepared_.ensemble.max_centers;
+}
+
 SPEEDKAF_INLINE void ArScorer::prepare(const ArChoice& choice) {
   prepared_ = choice;
   const Index memory = choice.layout.memory();
@@ -125,7 +172,8 @@ SPEEDKAF_INLINE void ArScorer::prepare(const ArChoice& choice) {
 
   choose_centers(x, choice.ensemble);
   require_memory("the search", linear_size() + map_.size(),
-                 n + (20 * (linear_size() + map_.size())), 2, "use fewer lags or inputs");
+                 n + (kScorerSquareMatrices * (linear_size() + map_.size())), kScorerCopies,
+                 "use fewer lags or inputs");
   features_.resize(linear_size() + map_.size(), n);
   features_.row(0).setOnes();
   features_.middleRows(1, x.rows()) = x;
@@ -136,13 +184,15 @@ SPEEDKAF_INLINE void ArScorer::prepare(const ArChoice& choice) {
 SPEEDKAF_INLINE void ArScorer::choose_centers(const Matrix& x, const EnsembleSettings& settings) {
   const Index n = x.cols();
   const Index centers = std::min(settings.max_centers, n);
+  const AdmissionTests admission{0, kLeastScoredResidual, centers};
   if (centers > landmarks_for_) {
-    choose_landmarks(Kernel::gaussian(std::sqrt(x.rows())), x, {0, 1e-9, centers}, &landmarks_);
+    choose_landmarks(Kernel::gaussian(std::sqrt(x.rows())), x, admission, &landmarks_);
     for (Index& place : landmarks_) place = times_[place];
     landmarks_for_ = centers;
   }
-  const Index spread = std::min(n, 4 * centers);
+  const Index spread = std::min(n, kOfferedPerCenter * centers);
   Matrix offered(x.rows(), spread + static_cast<Index>(landmarks_.size()));
+  // One row comes from each of equal parts, at a varying place, so as not to lock on to a season.
   for (Index j = 0; j < spread; ++j) {
     const double place =
         (static_cast<double>(j) + golden_fraction(j)) / static_cast<double>(spread);
@@ -152,8 +202,8 @@ SPEEDKAF_INLINE void ArScorer::choose_centers(const Matrix& x, const EnsembleSet
     offered.col(j) =
         x.col(std::lower_bound(times_.begin(), times_.end() - 1, landmarks_[j - spread]) -
               times_.begin());
-  const Span span = choose_landmarks(Kernel::gaussian(settings.sigma), offered, {0, 1e-9, centers},
-                                     nullptr, true);
+  const Span span =
+      choose_landmarks(Kernel::gaussian(settings.sigma), offered, admission, nullptr, true);
   map_ = span.features();
   residuals_ = span.factor().diagonal().cwiseAbs2();
 }
@@ -209,6 +259,8 @@ SPEEDKAF_INLINE void ArScorer::run_ahead(const ArChoice& choice, const Vector& w
   const auto set_inputs = [&](Index t) {
     run.window.set_inputs(data_->values().col(t).tail(data_->inputs()));
   };
+  // A simulation starts where the last one ended. Other runs start about twice in a block, and
+  // overlap by half at most.
   const Index spacing =
       aim_.free_run ? block_ : std::max<Index>(aim_.horizon / 2, 1 + (block_ / 2));
   for (Index j = first; j < end;) {
@@ -223,7 +275,8 @@ SPEEDKAF_INLINE void ArScorer::run_ahead(const ArChoice& choice, const Vector& w
          ++t) {
       set_inputs(t);
       const double made = run.advance(phi_, scratch_);
-      if (data_->ordinary(t) && loss.count() < size()) loss.add(floored(y[t] - made));
+      if (data_->ordinary(t) && loss.count() < size()) loss.add(scored_error(y[t] - made));
+      // No model could foresee an extreme value, so the run is told of it.
       if (data_->known(t) && !data_->ordinary(t)) run.window.amend(y[t], true);
     }
     const Index next = aim_.free_run ? t : origin + spacing;

@@ -1,7 +1,6 @@
-// Scores a choice of settings on the past, with each row predicted before it is learned.
+// Scores the settings of an ArPredictor on a training set.
 #pragma once
 
-#include <cmath>
 #include <cstdint>
 #include <vector>
 
@@ -15,87 +14,106 @@
 
 namespace speedkaf::detail {
 
-/// What a forecast is wanted for.
+/// What a model is wanted for, and so how its errors are weighed. By default the first step matters
+/// most, and the horizon has just enough weight to rule out a model whose forecasts run away.
 struct Aim {
-  Index horizon = 32;
-  double weight = 0.1;  ///< of the errors over the horizon, beside those of one step
-  bool free_run = false;
-  double squares = 0.5;  ///< the say of squared errors, beside absolute ones
+  Index horizon = 32;     ///< the length of a free run
+  double weight = 0.1;    ///< of the errors over the horizon, beside those of one step
+  bool free_run = false;  ///< whether the runs follow each other end to end, as in a simulation
+  double squares = 0.5;   ///< the weight of squared errors in a loss, beside absolute ones
 };
 
-/// The features of one set of lags and widths serve every noise, prior, forgetting and budget of
-/// centres. All choices are scored on the same rows: the last 70% after `skip` of each recording.
+/// A rolling-origin backtest of the kernel filter, in which each row is predicted before it is
+/// learned (prequential testing: Dawid, 1984). With w the weight of the Aim, and L the `log_loss`
+/// of an ErrorScore,
+///
+///     score = (1 − w)·L(one-step errors) + w·L(errors of free runs) + a penalty for each lag.
+///
+/// The features of n rows cost O(nm²), where m is their number. They are kept, and serve any noise,
+/// prior, forgetting and smaller budget of centres, until the lags or the widths change.
 class ArScorer {
  public:
-  /// `kBlocks` solves for the weights once per block, and cannot forget. `kRows` runs the Tracker.
-  enum class Pace : std::uint8_t { kBlocks, kRows };
+  /// How the weights are learned.
+  enum class Pace : std::uint8_t {
+    kBlocks,  ///< by ridge regression before each of a few blocks, in O(m³); it cannot forget
+    kRows     ///< by a Tracker after each row, in O(nm²)
+  };
 
+  /// It works on the last `rows` of the data, which must outlive it. `skip` is the longest lag of
+  /// any choice. So many samples of each recording are not scored, so all choices have the same
+  /// rows.
   ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim);
 
+  /// How many rows are scored.
   [[nodiscard]] Index size() const { return static_cast<Index>(scored_.size()); }
 
-  /// About the log of the mean squared error. It is infinite if the first blocks show that the
-  /// choice is far from getting below `bar`.
+  /// About the log of the mean squared error. It stops and returns infinity as soon as the errors
+  /// so far show that the score is above `bar`.
   double score(const ArChoice& choice, Pace pace, double bar = kInfinity);
 
-  /// The rows that the latest choice learned from.
+  /// The rows that the latest choice learned from, as (lagged values × n).
   [[nodiscard]] Matrix learned_rows() const;
 
-  /// From now on, the latest choice's features are the principal directions of its rows, the
-  /// strongest first.
+  /// Rotates the latest choice's kernel features to their principal directions on its rows, the
+  /// strongest first. A budget of k centres then scores the k leading eigenfunctions.
   void turn_to_eigenfunctions();
 
  private:
-  static constexpr Index kScoredBlocks = 6;
-  // A growing map takes rows as they come, and so gets more centres than pivoting does.
-  static constexpr double kPivotShare = 0.3;
-  static constexpr double kUnlearnable = 1000;  // every row of the lags reaches into a gap
-
-  /// An error as it is scored. The floor stops round-off from deciding on a signal without noise,
-  /// and the ceiling stands for a prediction that is not finite.
-  static double floored(double error) {
-    return std::isfinite(error) ? std::abs(error) + 1e-7 : 1e7;
-  }
-
+  /// (1 − w)·one_step + w·ahead
   [[nodiscard]] double mixed(double one_step, double ahead) const {
     return ((1 - aim_.weight) * one_step) + (aim_.weight * ahead);
   }
+
+  /// The number of features that are not the kernel's: a constant, and the lagged values.
   [[nodiscard]] Index linear_size() const { return prepared_.layout.size(data_->inputs()) + 1; }
 
+  /// Whether the features that it has serve this choice.
+  [[nodiscard]] bool is_prepared_for(const ArChoice& choice) const;
+
+  /// Computes the features, targets and moments of a choice.
   void prepare(const ArChoice& choice);
 
-  /// Pivoting orders them, so the first features are those of a smaller budget. The rare rows that
-  /// need a centre are much the same for any lags and widths, so only one choice looks at all rows.
+  /// Picks centres from the rows `x` by pivoted Cholesky, which orders them, so that the first
+  /// features are those of a smaller budget. It is offered an even sample of the rows, and the rare
+  /// rows that need a centre. Those are much the same for any lags and widths, so they are looked
+  /// for only once for each budget.
   void choose_centers(const Matrix& x, const EnsembleSettings& settings);
 
-  /// Σ φφᵀ and Σ φy over the rows before each block.
+  /// Sets `moments_`.
   void sum_blocks();
 
-  /// The posterior mean, where the weights' prior has the standard deviations `scales`.
+  /// The posterior mean of the weights before a block, if their prior has the standard deviations
+  /// `scales`.
   [[nodiscard]] Vector solve(Index block, const Vector& scales, double noise) const;
 
+  /// Has the rule learn the columns of the features from `learned` to before `column`, and moves
+  /// `learned` on.
   void learn_until(Index column, Index& learned, Tracker& rule, const Vector& scales);
 
-  /// Free runs into the scored rows from `first` to `end`, spread evenly.
+  /// Adds to `loss` the errors of free runs with fixed `weights`. Their origins are spread evenly
+  /// over the scored rows from `first` to before `end`.
   void run_ahead(const ArChoice& choice, const Vector& weights, Index first, Index end,
                  ErrorScore& loss);
 
   const TrainingSet* data_;
-  Index first_;
+  Index first_;  // the earliest time that is read
   Aim aim_;
-  std::vector<Index> scored_;  // times
-  Index block_ = 1;
-  Index landmarks_for_ = 0;  // centres
+  std::vector<Index> scored_;  // the times that are scored
+  Index block_ = 1;            // how many of them a block has
 
+  std::vector<Index> landmarks_;  // the times of the rare rows
+  Index landmarks_for_ = 0;       // the budget of centres for which they were found
+
+  // What `prepare` computes. The features have a column for each row, whether it is scored or not.
   ArChoice prepared_;
-  std::vector<Index> times_;    // of each column of the features
-  std::vector<Index> columns_;  // of each scored time
+  std::vector<Index> times_;    // the time of each column
+  std::vector<Index> columns_;  // the column of each scored time
   Projection map_;
-  Matrix features_;   // 1, the row, and the map's
-  Vector residuals_;  // of each centre, when it was chosen
-  Vector targets_, reliable_;
-  std::vector<Index> landmarks_;  // the times of the first choice's centres
-  std::vector<Matrix> moments_;
+  Matrix features_;              // a constant 1, the lagged values, and the map's features
+  Vector residuals_;             // the share of each centre outside the span of those before it
+  Vector targets_;               // y, or its increments
+  Vector reliable_;              // 1 for a column that is learned from, and otherwise 0
+  std::vector<Matrix> moments_;  // [Σ φφᵀ, Σ φy] over the columns before each block
 
   Vector phi_;
   Scratch scratch_;

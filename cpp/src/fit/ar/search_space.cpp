@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <utility>
 
 #include "decomposition.hpp"
+#include "grids.hpp"
 #include "linear_analysis.hpp"
 
 namespace speedkaf::detail {
@@ -16,54 +16,56 @@ SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, cons
   const LinearAnalysis linear(data);
   increments_ = linear.prefers_increments();
   set_ladders(linear.orders(), free_run);
-  // A series of rare events is not searched for `echoes`, since some always fall a lag apart
-  // by chance. It gets the widest kernel, since a forecast feeds back means, and those lie
+  // A series of rare events is not searched for long lags, since some events always fall a lag
+  // apart by chance. It gets the widest kernel, since a forecast feeds back means, and those lie
   // between the values that the kernel was trained on.
   const bool sparse = data.rests() && inputs_ == 0;
   if (sparse && !request.sigma) ladders_[kWidth] = {ladders_[kWidth].back()};
-  start_ = snapped({32, 32, 1, 1, free_run ? 0.3 : 0.03, free_run ? 1.0 : 3.0, 1, 1, 1});
+
+  start_ = snapped(free_run ? ar_grids::kFreeRunStart : ar_grids::kStart);
   for (const Axis axis : {kOrder, kInputOrder}) {
     std::vector<LagSet> layouts;
     for (const double order : ladders_[axis])
-      layouts.push_back(layout(changed(start_, axis, order)));
+      layouts.push_back(layout(changed(start_, {{axis, order}})));
     start_[axis] = ladders_[axis][linear.best(layouts)];
   }
   if (inputs_ != 0 && !request.input_lags)
     long_lags_.input_lags = linear.dead_time(layout(start_), request.input_delay);
 
-  // A long run of lags can stand in for a short season, so look past a short one.
-  const LagSet recent = layout(changed(start_, kOrder, std::min(start_[kOrder], 3.0)));
-  Lags leads = request.lags || sparse ? Lags() : linear.echoes(recent);
+  const double low_order = std::min(start_[kOrder], ar_grids::kOrderBesideLongLags);
+  const LagSet recent = layout(changed(start_, {{kOrder, low_order}}));
+  Lags suspects = request.lags || sparse ? Lags() : linear.residual_peaks(recent);
   if (request.wants_direct()) {
     direct_ =
-        decompose(data, request, recent.input_lags.empty() ? -1 : recent.input_lags[0], leads);
-    for (const Index period : direct_->seasons) leads.push_back(period);
+        decompose(data, request, recent.input_lags.empty() ? -1 : recent.input_lags[0], suspects);
+    for (const Index period : direct_->seasons) suspects.push_back(period);
     // For rare events without a season, a direct forecast would only follow the last few.
     if (data.rests() && direct_->seasons.empty()) direct_.reset();
   }
-  if (!request.lags && !free_run) long_lags_.lags = linear.long_lags(recent, leads);
+  if (!request.lags && !free_run) long_lags_.lags = linear.long_lags(recent, suspects);
   if (long_lags_ == LagSet()) ladders_[kLongLags] = {1};
+}
+
+SPEEDKAF_INLINE Index SearchSpace::memory() const {
+  return layout(snapped(ar_grids::kStart)).memory();
 }
 
 SPEEDKAF_INLINE std::vector<Point> SearchSpace::seeds(const std::optional<Point>& previous,
                                                       double input_order) const {
-  const Point first = input_order > 0 ? changed(start_, kInputOrder, input_order) : start_;
+  const Point first = input_order > 0 ? changed(start_, {{kInputOrder, input_order}}) : start_;
   std::vector<Point> points;
-  std::vector<Point> structures{first};
+  std::vector<Point> lag_choices{first};
   if (previous) {
-    const Point again = changed(*previous, kForgetting, 1);
-    points = {again,
-              changed(changed(again, kOrder, first[kOrder]), kInputOrder, first[kInputOrder])};
-    for (const Axis axis : {kOrder, kInputOrder, kLongLags}) structures[0][axis] = again[axis];
+    const Point again = changed(*previous, {{kForgetting, 1}});
+    points = {again, changed(again, {{kOrder, first[kOrder]}, {kInputOrder, first[kInputOrder]}})};
+    for (const Axis axis : {kOrder, kInputOrder, kLongLags}) lag_choices[0][axis] = again[axis];
   } else {
-    structures.push_back(changed(first, kOrder, 2));
-    structures.push_back(changed(changed(first, kOrder, 8), kLongLags, 0));
+    lag_choices.push_back(changed(first, {{kOrder, ar_grids::kLowOrder}}));
+    lag_choices.push_back(changed(first, {{kOrder, ar_grids::kMediumOrder}, {kLongLags, 0}}));
   }
-  // From noisy and nearly linear to clean and strongly curved.
-  for (const Point& structure : structures) {
-    for (const auto& [width, noise] :
-         {std::pair{1.0, 1.0}, {1.0, 1e-2}, {1.0, 1e-4}, {0.5, 1e-3}, {4.0, 1e-6}})
-      points.push_back(changed(changed(structure, kWidth, width), kNoise, noise));
+  for (const Point& lags : lag_choices) {
+    for (const auto& [width, noise] : ar_grids::kKernelSeeds)
+      points.push_back(changed(lags, {{kWidth, width}, {kNoise, noise}}));
   }
   for (Point& point : points) point = snapped(point);
   return points;
@@ -104,32 +106,31 @@ SPEEDKAF_INLINE ArChoice SearchSpace::choice(const Point& point, Index centers) 
   return made;
 }
 
-SPEEDKAF_INLINE Point SearchSpace::changed(Point point, Axis axis, double value) {
-  point[axis] = value;
-  return point;
-}
-
-SPEEDKAF_INLINE void SearchSpace::set_ladders(const std::vector<double>& orders, bool free_run) {
+SPEEDKAF_INLINE void SearchSpace::set_ladders(const Ladder& orders, bool free_run) {
   const ForecasterSettings& given = *request_;
   const bool has_inputs = inputs_ != 0 && given.input_lags != Lags();
+  // The first order is 0, which leaves only the inputs to predict from.
   ladders_[kOrder].assign(orders.begin() + (has_inputs && !free_run ? 0 : 1), orders.end());
   for (const double order : orders) {
-    if (order == 1 || (order > 1 && order * static_cast<double>(inputs_) <= 64))
+    if (order == 1 ||
+        (order > 1 && order * static_cast<double>(inputs_) <= ar_grids::kMostInputValues))
       ladders_[kInputOrder].push_back(order);
   }
-  ladders_[kWidth] = {0.125, 0.25, 0.5, 1, 2, 4, 8, 16, 32};
-  ladders_[kNoise] = {1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2, 0.1, 1, 10, 100};
-  ladders_[kLinear] = {0.001, 0.03, 0.3, 3};
-  ladders_[kTaper] = {1, 3, 10, 30};
-  ladders_[kInputWidth] = {0.3, 1, 3, 10};
-  ladders_[kLongLags] = {1, 0};
-  ladders_[kForgetting] = {1, 0.9999, 0.9995, 0.998, 0.995, 0.99, 0.95};
+  ladders_[kWidth] = ar_grids::widths();
+  ladders_[kNoise] = ar_grids::noises();
+  ladders_[kLinear] = ar_grids::linear_priors();
+  ladders_[kTaper] = ar_grids::tapers();
+  ladders_[kInputWidth] = ar_grids::input_widths();
+  ladders_[kLongLags] = ar_grids::long_lags();
+  ladders_[kForgetting] = ar_grids::forgettings();
+
+  // What the user gave is not searched. An order of 0 adds no lags to the user's own.
   if (given.lags) ladders_[kOrder] = {0};
   if (given.input_lags || inputs_ == 0) ladders_[kInputOrder] = {0};
   if (given.sigma) ladders_[kWidth] = ladders_[kTaper] = {1};
   if (given.sigma || inputs_ == 0) ladders_[kInputWidth] = {1};
   if (given.noise) ladders_[kNoise] = {*given.noise};
-  if (given.sigma && given.noise) ladders_[kLinear] = {0.3};
+  if (given.sigma && given.noise) ladders_[kLinear] = {ar_grids::kOrdinaryLinearPrior};
   if (given.forgetting) ladders_[kForgetting] = {*given.forgetting};
 }
 

@@ -5,10 +5,17 @@
 
 namespace speedkaf::detail {
 
+/// The longest period or long lag that is looked for. It covers a week of five-minute samples.
 inline constexpr Index kLongestSeason = 2500;
 
-/// Up to two periods, the shorter first, from two cycles on. Every period up to 400 is tried, and
-/// beyond that the usual ones, multiples of the first, `leads`, and those that are `expected`.
-Lags find_seasons(Vector z, const Lags& leads, const Lags& expected = {});
+/// Up to two periods of the standardised series z, the shorter first. Each needs two cycles.
+///
+/// A period is tested by how well the running mean of each phase predicts the next cycle. The test
+/// allows for serial correlation, and for the number of periods tried. The second period is looked
+/// for in what the first leaves, and is more than twice as long.
+///
+/// Every short period is tried. Of the long ones, it tries those of clocks and calendars, multiples
+/// of the first, the `suspects`, and those that are `expected`, which also need less evidence.
+Lags find_seasons(Vector z, const Lags& suspects, const Lags& expected = {});
 
 }  // namespace speedkaf::detail

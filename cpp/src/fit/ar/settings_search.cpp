@@ -2,12 +2,56 @@
 
 #include <algorithm>
 #include <utility>
+#include <vector>
 
 #include "../../forecast/limits.hpp"
 #include "../../forecast/scaling.hpp"
+#include "grids.hpp"
+#include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/kernels/kernel.hpp"
 
 namespace speedkaf::detail {
+
+namespace {
+
+/// With a prior of 1, this gives the ridge penalty of an Ensemble's linear filter: 1/delta of RLS.
+constexpr double kLinearRivalNoise = 1e-2;
+
+/// The score of a choice with its first so many kernel `features`.
+double score_with(ArScorer& scorer, ArChoice choice, Index features) {
+  choice.ensemble.max_centers = features;
+  return scorer.score(
+      choice, choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks);
+}
+
+/// Whether the kernel filter scores clearly better than a linear filter on the same lags.
+bool beats_linear(ArScorer& scorer, ArChoice choice) {
+  const double with_kernel =
+      score_with(scorer, choice, std::min(choice.ensemble.max_centers, ar_grids::kFewestCenters));
+  choice.ensemble.noise = kLinearRivalNoise;
+  choice.ensemble.linear = choice.ensemble.forgetting = 1;
+  return with_kernel < score_with(scorer, choice, 0) - ar_grids::kGainOverLinear;
+}
+
+/// The fewest leading eigenfunctions that score as well as all of the centres, or nothing if that
+/// takes more than half as many.
+std::optional<Eigenmap> leading_eigenfunctions(ArScorer& scorer, const ArChoice& choice) {
+  const double with_all = score_with(scorer, choice, ar_grids::kFewestCenters);
+  const Matrix rows = scorer.learned_rows();
+  if (rows.cols() < ar_grids::kRowsToFreeze) return {};
+  scorer.turn_to_eigenfunctions();
+  for (Index count = ar_grids::kFewestEigenfunctions; count < ar_grids::kFewestCenters;
+       count *= 2) {
+    if (score_with(scorer, choice, count) > with_all + ar_grids::kLeastGain) continue;
+    const AdmissionTests admission{0, ar_grids::kFrozenResidual, ar_grids::kFewestCenters};
+    Eigenmap map(Kernel::gaussian(choice.ensemble.sigma), {admission, count});
+    map.fit(rows);
+    return map;
+  }
+  return {};
+}
+
+}  // namespace
 
 SPEEDKAF_INLINE void Plan::save(const Writer& out) const {
   out.matrix("point", Eigen::Map<const Vector>(point.data(), kAxes));
@@ -23,16 +67,21 @@ SPEEDKAF_INLINE Plan Plan::load(const Reader& in) {
 SPEEDKAF_INLINE SettingsSearch::SettingsSearch(const ForecasterSettings& request,
                                                const Recordings& recordings, bool free_run)
     : request_(&request),
-      data_(recordings, std::max(kAnalysedRows, 3 * ForecasterSettings::longest(request.seasons)) +
-                            request.memory()),
+      data_(recordings,
+            std::max(ar_grids::kAnalysedRows,
+                     ar_grids::kAnalysedCycles * ForecasterSettings::longest(request.seasons)) +
+                request.memory()),
       space_(request, data_, free_run),
-      rows_(free_run ? 2 * kSearchedRows : kSearchedRows) {
+      rows_(free_run ? 2 * ar_grids::kSearchedRows : ar_grids::kSearchedRows) {
   if (free_run) {
-    aim_ = {400, 0.75, true};
+    aim_.horizon = ar_grids::kFreeRunHorizon;
+    aim_.weight = ar_grids::kFreeRunWeight;
+    aim_.free_run = true;
   } else if (request.horizon) {
-    aim_ = {std::min(*request.horizon, kSearchedRows / 6), *request.horizon == 1 ? 0 : 0.5};
+    aim_.horizon = std::min(*request.horizon, ar_grids::kLongestScoredHorizon);
+    aim_.weight = *request.horizon == 1 ? 0 : ar_grids::kGivenHorizonWeight;
   }
-  // By absolute errors, a forecast of nothing would win.
+  // Absolute errors favour the median, which for rare events is a forecast that none will come.
   if (data_.rests()) aim_.squares = 1;
 }
 
@@ -40,47 +89,53 @@ SPEEDKAF_INLINE Plan SettingsSearch::find(const std::optional<Plan>& previous, b
   ArScorer scorer(data_, rows_, space_.memory(), aim_);
   const std::vector<Point> seeds =
       space_.seeds(previous ? std::optional(previous->point) : std::nullopt);
-  Plan plan{seeds[0], request_->max_centers.value_or(kFewestCenters)};
-  if (scorer.size() < kFewestScored) return plan;
-  const Index few = std::min(plan.centers, kFewestCenters);
+  Plan plan{seeds[0], request_->max_centers.value_or(ar_grids::kFewestCenters)};
+  if (scorer.size() < ar_grids::kFewestScored) return plan;
+  const Index few = std::min(plan.centers, ar_grids::kFewestCenters);
   const bool forgets = seeds[0][kForgetting] < 1;
 
-  // A model with many centres is misjudged on few, so it goes on from where it is.
+  // A large model is misjudged on few centres. So if it is doing well, it skips stages 1 and 2.
   const bool settled = calm && previous && is_large(*previous) && previous->point[kForgetting] == 1;
   if (settled) {
-    plan.centers = kMostCenters;
+    plan.centers = ar_grids::kMostCenters;
   } else {
-    PatternSearch quick = search_on(scorer, few, forgets, kLeastGain);
-    plan.point = quick.descend(quick.best(seeds), directions(), previous ? 2 : 3);
-    // Noise on y favours a long memory of the inputs, in a valley of its own.
-    if (aim_.free_run)
-      plan.point = quick.best(
-          {plan.point, quick.descend(quick.best(space_.seeds({}, 24)), directions(), 3)});
+    PatternSearch quick = search_on(scorer, few, forgets, ar_grids::kLeastGain);
+    plan.point =
+        quick.descend(quick.best(seeds), ar_grids::all_directions(),
+                      previous ? ar_grids::kSweepsFromResult : ar_grids::kSweepsFromScratch);
+    if (aim_.free_run) {
+      const Point start = quick.best(space_.seeds({}, ar_grids::kLongInputOrder));
+      plan.point = quick.best({plan.point, quick.descend(start, ar_grids::all_directions(),
+                                                         ar_grids::kSweepsFromScratch)});
+    }
     plan.centers = budget(plan.point);
   }
-  plan = refined(scorer, plan, settled ? kGainToRetrain : kCostlyGain);
+  plan = refined(scorer, plan, settled ? ar_grids::kGainToRetrain : ar_grids::kCostlyGain);
   const Point drifting =
-      with_forgetting(scorer, plan.point, is_large(plan) ? kManyCenters : few, previous);
-  return drifting == plan.point ? plan : refined(scorer, {drifting, budget(drifting)}, kCostlyGain);
+      with_forgetting(scorer, plan.point, is_large(plan) ? ar_grids::kManyCenters : few, previous);
+  return drifting == plan.point
+             ? plan
+             : refined(scorer, {drifting, budget(drifting)}, ar_grids::kCostlyGain);
 }
 
 SPEEDKAF_INLINE bool SettingsSearch::would_repeat(const Plan& plan, const Plan& old,
                                                   const LagSet& layout, const Lags& seasons) const {
   const Lags found = space_.direct() ? space_.direct()->seasons : Lags();
-  return plan.centers == kMostCenters && old.centers == kMostCenters && plan.point == old.point &&
-         space_.choice(plan.point, 0).layout == layout &&
+  return plan.centers == ar_grids::kMostCenters && old.centers == ar_grids::kMostCenters &&
+         plan.point == old.point && space_.choice(plan.point, 0).layout == layout &&
          std::includes(seasons.begin(), seasons.end(), found.begin(), found.end());
 }
 
 SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
   ArChoice choice = space_.choice(plan.point, plan.centers);
   ArScorer scorer(data_, 2 * rows_, space_.memory(), aim_);
-  if (aim_.free_run && scorer.size() >= kFewestScored)
+  // The blend goes by one-step errors, so it could drop a kernel filter that simulates better.
+  if (aim_.free_run && scorer.size() >= ar_grids::kFewestScored)
     choice.ensemble.blend = !beats_linear(scorer, choice);
-  // Fixed features need a later review to renew them.
+  // Fixed eigenfunctions cannot follow the data, so they need later reviews to renew them.
   std::optional<Eigenmap> eigenfunctions;
-  if (request_->retune && !request_->max_centers && plan.centers == kFewestCenters &&
-      scorer.size() >= kRowsToFreeze)
+  if (request_->retune && !request_->max_centers && plan.centers == ar_grids::kFewestCenters &&
+      scorer.size() >= ar_grids::kRowsToFreeze)
     eigenfunctions = leading_eigenfunctions(scorer, choice);
   const ArSettings stages{space_.direct(),
                           request_->horizon.value_or(0),
@@ -88,20 +143,6 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
                           {data_.rests(), data_.extent()}};
   return {choice.layout, Scaling(data_.means(), data_.scales()), choice.ensemble, stages,
           std::move(eigenfunctions)};
-}
-
-SPEEDKAF_INLINE double SettingsSearch::score_with(ArScorer& scorer, ArChoice choice,
-                                                  Index features) {
-  choice.ensemble.max_centers = features;
-  return scorer.score(
-      choice, choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks);
-}
-
-SPEEDKAF_INLINE std::vector<PatternSearch::Direction> SettingsSearch::directions() {
-  return {{{kNoise, 1}}, {{kLinear, 1}},     {{kWidth, 1}, {kNoise, -1}},
-          {{kOrder, 1}}, {{kInputOrder, 1}}, {{kWidth, 1}},
-          {{kTaper, 1}}, {{kInputWidth, 1}}, {{kLongLags, 1}},
-          {{kNoise, 1}}};
 }
 
 SPEEDKAF_INLINE PatternSearch SettingsSearch::search_on(ArScorer& scorer, Index centers,
@@ -114,81 +155,53 @@ SPEEDKAF_INLINE PatternSearch SettingsSearch::search_on(ArScorer& scorer, Index 
 }
 
 SPEEDKAF_INLINE bool SettingsSearch::is_large(const Plan& plan) const {
-  return plan.centers == kMostCenters && !request_->max_centers && !aim_.free_run;
+  return plan.centers == ar_grids::kMostCenters && !request_->max_centers && !aim_.free_run;
 }
 
 SPEEDKAF_INLINE Plan SettingsSearch::refined(ArScorer& scorer, const Plan& plan,
                                              double least_gain) const {
   if (!is_large(plan)) return plan;
-  PatternSearch fine = search_on(scorer, kManyCenters, plan.point[kForgetting] < 1, least_gain);
+  PatternSearch fine =
+      search_on(scorer, ar_grids::kManyCenters, plan.point[kForgetting] < 1, least_gain);
   return {
-      fine.descend(plan.point,
-                   {{{kOrder, 1}}, {{kTaper, 1}}, {{kWidth, 1}, {kNoise, -1}}, {{kNoise, 1}}}, 1),
+      fine.descend(plan.point, ar_grids::large_model_directions(), ar_grids::kSweepsOfLargeModel),
       plan.centers};
 }
 
 SPEEDKAF_INLINE Point SettingsSearch::with_forgetting(ArScorer& scorer, const Point& point,
                                                       Index centers,
                                                       const std::optional<Plan>& previous) const {
-  const std::vector<double>& ladder = space_.ladders()[kForgetting];
-  if (ladder.size() == 1) return point;
-  PatternSearch exact = search_on(scorer, centers, true, kLeastGain);
-  std::vector<Point> starts{point, point, point};
-  starts[1][kForgetting] = ladder[1];
-  starts[2][kForgetting] = ladder[2];
-  starts[2][kNoise] = std::max(point[kNoise], 0.1);
-  starts[2][kLinear] = 0.3;
+  if (space_.ladders()[kForgetting].size() == 1) return point;
+  PatternSearch by_rows = search_on(scorer, centers, true, ar_grids::kLeastGain);
+  const Point noisy = changed(point, {{kForgetting, ar_grids::kMediumForgetting},
+                                      {kNoise, std::max(point[kNoise], ar_grids::kDriftNoise)},
+                                      {kLinear, ar_grids::kOrdinaryLinearPrior}});
+  std::vector<Point> starts{point, changed(point, {{kForgetting, ar_grids::kSlowForgetting}}),
+                            noisy};
   if (data_.inputs() != 0) {
-    // A plant that drifts looks smoother than it is while nothing is forgotten.
-    starts.push_back(starts[2]);
-    starts[3][kForgetting] = ladder[4];
-    starts[3][kWidth] = 0.5;
-    starts[3][kTaper] = 1;
+    starts.push_back(changed(
+        noisy,
+        {{kForgetting, ar_grids::kPlantForgetting}, {kWidth, ar_grids::kPlantWidth}, {kTaper, 1}}));
   }
   if (previous && previous->point[kForgetting] < 1) starts.push_back(previous->point);
   for (Point& start : starts) start = space_.snapped(start);
-  const Point drifting = exact.best(starts);
-  if (exact.score(drifting) >
-      exact.score(point) - (centers > kFewestCenters ? kLargeGainToForget : kGainToForget))
-    return point;
-  std::vector<PatternSearch::Direction> all = directions();
-  all.insert(all.begin(), {{{kForgetting, 1}}, {{kForgetting, 1}, {kNoise, 1}}});
-  return exact.descend(drifting, all, 2);
+  const Point drifting = by_rows.best(starts);
+  const double least_gain =
+      centers > ar_grids::kFewestCenters ? ar_grids::kLargeGainToForget : ar_grids::kGainToForget;
+  if (by_rows.score(drifting) > by_rows.score(point) - least_gain) return point;
+  return by_rows.descend(drifting, ar_grids::forgetting_directions(), ar_grids::kSweepsFromResult);
 }
 
 SPEEDKAF_INLINE Index SettingsSearch::budget(const Point& point) const {
   if (request_->max_centers) return *request_->max_centers;
   ArScorer scorer(data_, 2 * rows_, space_.memory(), aim_);
   const ArChoice choice = space_.choice(point, 0);
-  Index centers = kFewestCenters;
-  for (; centers < kMostCenters; centers *= 2) {
-    const double whole = score_with(scorer, choice, centers);
-    if (whole > score_with(scorer, choice, centers / 2) - kGainPerDoubling) break;
+  Index centers = ar_grids::kFewestCenters;
+  for (; centers < ar_grids::kMostCenters; centers *= 2) {
+    const double with_all = score_with(scorer, choice, centers);
+    if (with_all > score_with(scorer, choice, centers / 2) - ar_grids::kGainPerDoubling) break;
   }
   return centers;
-}
-
-SPEEDKAF_INLINE bool SettingsSearch::beats_linear(ArScorer& scorer, ArChoice choice) {
-  const double whole =
-      score_with(scorer, choice, std::min(choice.ensemble.max_centers, kFewestCenters));
-  choice.ensemble.noise = 1e-2;  // as the linear filter has it
-  choice.ensemble.linear = choice.ensemble.forgetting = 1;
-  return whole < score_with(scorer, choice, 0) - 0.1;
-}
-
-SPEEDKAF_INLINE std::optional<Eigenmap> SettingsSearch::leading_eigenfunctions(
-    ArScorer& scorer, const ArChoice& choice) {
-  const double whole = score_with(scorer, choice, kFewestCenters);
-  const Matrix rows = scorer.learned_rows();
-  if (rows.cols() < kRowsToFreeze) return {};
-  scorer.turn_to_eigenfunctions();
-  for (Index count = kFewestCenters / 8; count < kFewestCenters; count *= 2) {
-    if (score_with(scorer, choice, count) > whole + kLeastGain) continue;
-    Eigenmap map(Kernel::gaussian(choice.ensemble.sigma), {{0, 1e-6, kFewestCenters}, count});
-    map.fit(rows);
-    return map;
-  }
-  return {};
 }
 
 }  // namespace speedkaf::detail

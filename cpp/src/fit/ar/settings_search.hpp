@@ -1,8 +1,7 @@
-// Chooses the settings that the user left open, and trains a model with them.
+// Chooses the settings of an ArPredictor that the user left open.
 #pragma once
 
 #include <optional>
-#include <vector>
 
 #include "../../forecast/ar/ar_predictor.hpp"
 #include "../../forecast/lags.hpp"
@@ -10,77 +9,68 @@
 #include "pattern_search.hpp"
 #include "scorer.hpp"
 #include "search_space.hpp"
-#include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/forecast/settings.hpp"
 #include "speedkaf/io/archive.hpp"
 
 namespace speedkaf::detail {
 
-/// What a search chose, and so what the next one starts from.
+/// The result of a search, from which the next one starts.
 struct Plan {
   Point point{};
-  Index centers = 0;
+  Index centers = 0;  ///< the budget
 
   void save(const Writer& out) const;
-
   static Plan load(const Reader& in);
 };
 
+/// A PatternSearch over a SearchSpace, with the scores of an ArScorer. It goes in stages, so that
+/// most scores are of the cheap kind, with few centres and no forgetting:
+///
+///  1. Descend from the best of the seeds, with few centres.
+///  2. Choose the budget of centres.
+///  3. If that is the largest, descend again with more centres.
+///  4. Try forgetting. If it pays, descend with it, and repeat 2 and 3.
+///
+/// grids.hpp has the values that it tries, and the gains that it asks for.
 class SettingsSearch {
  public:
-  /// With `free_run`, the settings are for simulating a plant as well as for one step.
+  /// `request` must outlive it. With `free_run`, the settings are for simulating a plant as well as
+  /// for one step.
   SettingsSearch(const ForecasterSettings& request, const Recordings& recordings, bool free_run);
 
   /// `calm` says that the model of the `previous` plan is doing as well as it used to.
   [[nodiscard]] Plan find(const std::optional<Plan>& previous, bool calm = false) const;
 
-  /// Whether training a large model would bring nothing that the one in use does not have.
+  /// Whether `plan` gives the same large model as the one in use, which has the plan `old`, the
+  /// lags `layout` and the `seasons`. Training it again would then take long and bring nothing.
   [[nodiscard]] bool would_repeat(const Plan& plan, const Plan& old, const LagSet& layout,
                                   const Lags& seasons) const;
 
-  /// An untrained model.
+  /// An untrained predictor with the settings of the plan.
   [[nodiscard]] ArPredictor build(const Plan& plan) const;
 
  private:
-  static constexpr Index kAnalysedRows = 10000, kSearchedRows = 2500, kFewestScored = 12;
-
-  // What a move must gain, in the log of the mean squared error.
-  static constexpr double kLeastGain = 0.003, kCostlyGain = 0.03, kGainToRetrain = 0.1;
-  static constexpr double kGainPerDoubling = 0.05;
-  // Forgetting also makes up for too few centres, so a large model asks more of it.
-  static constexpr double kGainToForget = 0.01, kLargeGainToForget = 0.15;
-  static constexpr Index kFewestCenters = 64, kManyCenters = 128, kMostCenters = 256;
-  static constexpr Index kRowsToFreeze = 1000;  // with fewer, later rows will find new ground
-
-  static double score_with(ArScorer& scorer, ArChoice choice, Index features);
-
-  /// Those that keep the features come first. A wider kernel is flatter, and pairs with less noise.
-  static std::vector<PatternSearch::Direction> directions();
-
+  /// A search whose scores are those of models with so many `centers`.
   PatternSearch search_on(ArScorer& scorer, Index centers, bool forgets, double least_gain) const;
 
-  [[nodiscard]] bool is_large(const Plan& plan) const;
-
-  /// More centres can afford more lags and finer widths. A move must pay well, as tries are costly.
-  Plan refined(ArScorer& scorer, const Plan& plan, double least_gain) const;
-
-  /// Forgetting lets the weights wander by as much as the noise allows, so the two go together.
-  Point with_forgetting(ArScorer& scorer, const Point& point, Index centers,
-                        const std::optional<Plan>& previous) const;
-
-  /// One doubling past the last budget that paid on the past, since more rows will need more.
+  /// Stage 2. The budget doubles for as long as its last doubling paid. So it ends one doubling
+  /// past what these rows need, which leaves room for the rows to come.
   [[nodiscard]] Index budget(const Point& point) const;
 
-  /// The blend goes by one-step errors, so it could drop a kernel filter that simulates better.
-  static bool beats_linear(ArScorer& scorer, ArChoice choice);
+  /// Whether stage 3 applies.
+  [[nodiscard]] bool is_large(const Plan& plan) const;
 
-  /// The fewest that do as well as all of the centres, if that is no more than half as many.
-  static std::optional<Eigenmap> leading_eigenfunctions(ArScorer& scorer, const ArChoice& choice);
+  /// Stage 3. Any other plan is returned as it is.
+  Plan refined(ArScorer& scorer, const Plan& plan, double least_gain) const;
+
+  /// Stage 4. It returns `point` if forgetting does not pay.
+  Point with_forgetting(ArScorer& scorer, const Point& point, Index centers,
+                        const std::optional<Plan>& previous) const;
 
   const ForecasterSettings* request_;
   TrainingSet data_;
   SearchSpace space_;
-  Index rows_;
+  Index rows_;  // on which points are scored
   Aim aim_;
 };
 
