@@ -32,8 +32,8 @@ class ModelSelector;
 /// missing value, which is predicted but not learned from. NaN in u repeats the last input.
 ///
 /// Bad input, such as infinity or a wrong shape, throws std::invalid_argument and changes nothing.
-/// A forecast or a simulation throws NotFitted until it is `ready`. Use it from one thread at a
-/// time.
+/// A forecast or a simulation throws NotFitted until it is `ready`.
+/// Use a Forecaster from one thread at a time.
 class Forecaster {
  public:
   using Prediction = speedkaf::Prediction;

@@ -16,8 +16,7 @@ namespace speedkaf::detail {
 ///
 ///     BIC = n·log(residual sum of squares / n) + k·log n,   for n rows and k coefficients.
 ///
-/// A comparison costs O(nd²) for the d lagged values of all candidates together, and O(k³) for
-/// each.
+/// A comparison costs O(nd²) for the d lagged values of all candidates, and O(k³) for each.
 class LinearAnalysis {
  public:
   /// `data` must outlive it.
