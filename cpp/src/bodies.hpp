@@ -40,6 +40,7 @@
 #include "fit/narx/candidate_trainer.cpp"
 #include "fit/narx/coupling.cpp"
 #include "fit/narx/examples.cpp"
+#include "fit/narx/grids.cpp"
 #include "fit/narx/identify.cpp"
 #include "fit/narx/narx_search.cpp"
 #include "fit/narx/regression.cpp"

@@ -1,4 +1,4 @@
-// A small NARX model, and a Forecaster that it serves.
+// A small NARX model, and a Forecaster that uses it.
 #pragma once
 
 #include "data.hpp"
@@ -45,7 +45,7 @@ struct SmallNarx {
   }
 };
 
-/// Two columns, which such a model serves.
+/// A Forecaster of two columns, which such a model forecasts and simulates.
 inline Forecaster joint_forecaster() {
   ForecasterSettings request;
   request.lags = Lags{1};

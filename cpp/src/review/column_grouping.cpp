@@ -114,7 +114,7 @@ SPEEDKAF_INLINE ColumnGrouping::Latest ColumnGrouping::history_of(Index age) con
 SPEEDKAF_INLINE bool ColumnGrouping::failing(const NarxPredictor& group) {
   for (Index k = 0; k < group.size(); ++k) {
     const NarxPredictor::HeldOutResult& result = group.result(k);
-    if (result.serves() && group.failing(k, selector_.ar_predictor(group.columns()[k]), 1))
+    if (result.in_use() && group.failing(k, selector_.ar_predictor(group.columns()[k]), 1))
       return true;
   }
   return false;
@@ -124,7 +124,7 @@ SPEEDKAF_INLINE GroupingInputs ColumnGrouping::review_inputs() {
   GroupingInputs inputs;
   for (Index i = 0; i < selector_.outputs(); ++i) {
     const NarxPredictor* const group = selector_.group_of(i);
-    if (group == nullptr || !group->thorough() || failing(*group)) inputs.free.push_back(i);
+    if (group == nullptr || !group->fully_searched() || failing(*group)) inputs.free.push_back(i);
     const DirectForecast* const direct =
         selector_.tuned_columns()[i].ready() ? selector_.ar_predictor(i).direct() : nullptr;
     if (direct != nullptr && !direct->settings().seasons.empty()) inputs.seasonal.push_back(i);

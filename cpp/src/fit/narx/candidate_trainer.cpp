@@ -11,11 +11,49 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// An iteration costs the square of the parameters for each row, and their cube to solve. Larger
+// models than this keep the weights of their regression.
+constexpr Index kMostTrainedParameters = 900;
+
+// A plain kernel projects on every direction, so its projection is trained only while it has few
+// entries: up to about six directions.
+constexpr Index kMostPlainProjectionEntries = 40;
+
+// Training uses at least so many rows, whatever the budget. Each of the four windows that `sampled`
+// takes is then over four times the longest lag, which it loses at its start.
+constexpr Index kFewestTrainingRows = 1000, kTrainingRowsPerLag = 16;
+
+// A budget that is left over buys up to this many times the iterations.
+constexpr Index kMostIterationFactor = 3;
+
+// A training run with this mean squared error is five standard deviations off. It has diverged, and
+// a higher feedback weight would not bring it back.
+constexpr double kDivergedTrainingError = 25;
+
+// If a higher feedback weight raises the mean squared error by less than this factor, errors
+// already die out faster than the weight fades them, and the run is as good as free.
+constexpr double kLeastFeedbackErrorGrowth = 1.3;
+
+bool moves_projection(const NarxCandidate& candidate) {
+  return candidate.design.kind != KernelDesign::kPlain ||
+         candidate.fitted.model.parameters().projection.size() <= kMostPlainProjectionEntries;
+}
+
+Index trained_parameter_count(const NarxCandidate& candidate) {
+  const NarxParameters& parameters = candidate.fitted.model.parameters();
+  return parameters.weights.size() +
+         (moves_projection(candidate) ? parameters.projection.size() : 0);
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE CandidateTrainer::CandidateTrainer(const TrainingSet& data,
                                                    const NarxValidation& validation)
     : data_(&data),
       validation_(&validation),
-      rare_(rare_segments(data, validation.training(), validation.lead())) {}
+      rare_(rare_segments(data, validation.training(), validation.burn_in())) {}
 
 SPEEDKAF_INLINE NarxRegression CandidateTrainer::regression(const NarxStructure& structure,
                                                             const Segments& segments,
@@ -26,88 +64,61 @@ SPEEDKAF_INLINE NarxRegression CandidateTrainer::regression(const NarxStructure&
           structure.integrates};
 }
 
-SPEEDKAF_INLINE NarxCandidate CandidateTrainer::regressed(NarxRegression& regression,
-                                                          NarxStructure structure,
-                                                          const KernelDesign& design) {
+SPEEDKAF_INLINE NarxCandidate CandidateTrainer::fit_one_step(NarxRegression& regression,
+                                                             NarxStructure structure,
+                                                             const KernelDesign& design) {
   structure.lags.feedback_weight = 0;
-  NarxCandidate one{structure, design, regression.fit(design)};
-  const auto features = static_cast<double>(one.fitted.model.parameters().features());
-  spent_ += (regression.count() * (run_cost(one) + (0.15 * features * features))) +
-            (3 * std::pow(features, 3));
-  judge(one);
-  return one;
+  NarxCandidate candidate{structure, design, regression.fit(design)};
+  spent_ += narx_grids::regression_cost(candidate.fitted.model.parameters(), regression.count());
+  judge(candidate);
+  return candidate;
 }
 
-SPEEDKAF_INLINE void CandidateTrainer::judge(NarxCandidate& one) {
-  one.verdict = validation_->judge(one.structure.lags, one.fitted.model);
-  spent_ += static_cast<double>(validation_->steps_per_verdict()) * run_cost(one);
+SPEEDKAF_INLINE void CandidateTrainer::judge(NarxCandidate& candidate) {
+  candidate.verdict = validation_->judge(candidate.structure.lags, candidate.fitted.model);
+  spent_ += static_cast<double>(validation_->steps_per_verdict()) *
+            narx_grids::prediction_cost(candidate.fitted.model.parameters());
 }
 
-SPEEDKAF_INLINE void CandidateTrainer::train(NarxCandidate& one, const Segments& segments,
-                                             const Allowance& allowance) {
-  const NarxLags& lags = one.structure.lags;
-  const auto size = static_cast<double>(parameter_count(one));
-  const double per_row = (3 * run_cost(one)) +
-                         (static_cast<double>(lags.outputs) * size *
-                          ((0.03 * size) + 2 + (0.2 * static_cast<double>(lags.output_entries()))));
-  const Index rows = std::max(static_cast<Index>(allowance.cost / per_row) / allowance.iterations,
-                              1000 + (16 * lags.memory()));
+SPEEDKAF_INLINE void CandidateTrainer::train(NarxCandidate& candidate, const Segments& segments,
+                                             const TrainingBudget& budget) {
+  const NarxLags& lags = candidate.structure.lags;
+  const auto size = static_cast<double>(trained_parameter_count(candidate));
+  const double per_row =
+      narx_grids::training_row_cost(candidate.fitted.model.parameters(), lags, size);
+  const Index rows = std::max(static_cast<Index>(budget.cost / per_row) / budget.iterations,
+                              kFewestTrainingRows + (kTrainingRowsPerLag * lags.memory()));
   Segments used = sampled(segments, rows, lags.memory());
   if (rows < total_size(segments)) used.insert(used.end(), rare_.begin(), rare_.end());
-  NarxTraining training(*data_, used, lags, one.fitted, moves_projection(one));
-  // A small law has all of the rows, and spends what is left on more iterations.
-  const Index taken =
-      training.descend(allowance.iterations * std::clamp<Index>(rows / total_size(segments), 1, 3));
-  spent_ += static_cast<double>(taken) *
-            ((static_cast<double>(total_size(used)) * per_row) + (0.1 * std::pow(size, 3)));
-  one.fitted = training.fitted();
-  one.trained = true;
-  judge(one);
+  NarxTraining training(*data_, used, lags, candidate.fitted, moves_projection(candidate));
+  // If the budget pays for more rows than there are, the rest goes on more iterations.
+  const Index taken = training.train(
+      budget.iterations * std::clamp<Index>(rows / total_size(segments), 1, kMostIterationFactor));
+  spent_ += static_cast<double>(taken) * ((static_cast<double>(total_size(used)) * per_row) +
+                                          narx_grids::training_solve_cost(size));
+  candidate.fitted = training.fitted();
+  candidate.trained = true;
+  judge(candidate);
 }
 
-SPEEDKAF_INLINE void CandidateTrainer::climb(NarxCandidate& best, const Allowance& allowance) {
-  if (allowance.iterations == 0 || parameter_count(best) > kMostParameters) return;
-  NarxCandidate one = best;
-  for (const double feedback_weight : feedback_weights(one)) {
-    if (feedback_weight < one.structure.lags.feedback_weight) continue;
-    const double before = one.fitted.errors.mean();
+SPEEDKAF_INLINE void CandidateTrainer::train_towards_free_run(NarxCandidate& best,
+                                                              const TrainingBudget& budget) {
+  if (budget.iterations == 0 || trained_parameter_count(best) > kMostTrainedParameters) return;
+  NarxCandidate candidate = best;
+  for (const double feedback_weight :
+       narx_grids::feedback_weights(candidate.structure.lags, candidate.fitted.errors.mean())) {
+    if (feedback_weight < candidate.structure.lags.feedback_weight) continue;
+    const double before = candidate.fitted.errors.mean();
     const bool rose =
-        feedback_weight > std::exchange(one.structure.lags.feedback_weight, feedback_weight);
-    train(one, validation_->training(), allowance);
-    if (one.score() < best.score()) best = one;
-    const double now = one.fitted.errors.mean();
-    if (now > kDiverged) break;
-    // Errors that no longer grow with the reliance are those of a free run already.
-    if (rose && (now < 1.3 * before || std::exp(one.verdict.error) < allowance.excess * now)) break;
+        feedback_weight > std::exchange(candidate.structure.lags.feedback_weight, feedback_weight);
+    train(candidate, validation_->training(), budget);
+    if (candidate.score() < best.score()) best = candidate;
+    const double now = candidate.fitted.errors.mean();
+    if (now > kDivergedTrainingError) break;
+    if (rose && (now < kLeastFeedbackErrorGrowth * before ||
+                 std::exp(candidate.verdict.error) < budget.good_enough_ratio * now))
+      break;
   }
-}
-
-SPEEDKAF_INLINE bool CandidateTrainer::moves_projection(const NarxCandidate& one) {
-  return one.design.kind != KernelDesign::kPlain ||
-         one.fitted.model.parameters().projection.size() <= 40;
-}
-
-SPEEDKAF_INLINE Index CandidateTrainer::parameter_count(const NarxCandidate& one) {
-  const NarxParameters& parameters = one.fitted.model.parameters();
-  return parameters.weights.size() + (moves_projection(one) ? parameters.projection.size() : 0);
-}
-
-SPEEDKAF_INLINE double CandidateTrainer::run_cost(const NarxCandidate& one) {
-  const NarxParameters& parameters = one.fitted.model.parameters();
-  const auto reads = static_cast<double>(parameters.base.rows() *
-                                         (12 + parameters.base.cols() + parameters.centers.cols()));
-  return 150 + (0.3 * reads) +
-         (0.3 * static_cast<double>(parameters.centers.rows() * (8 + parameters.centers.cols())));
-}
-
-SPEEDKAF_INLINE std::vector<double> CandidateTrainer::feedback_weights(const NarxCandidate& one) {
-  const NarxLags& lags = one.structure.lags;
-  if (lags.lags.empty() || lags.turns()) return {0};
-  if (lags.inputs != 0) return {0, 0.9, 0.99, 0.999, 0.9999};
-  // Without inputs the series may be chaotic and magnify a fed-back error, so the reliances are
-  // lower. A fit without noise has no errors to feed back.
-  if (one.fitted.errors.mean() < 1e-8) return {0};
-  return {0, 0.7, 0.9};
 }
 
 }  // namespace speedkaf::detail

@@ -1,75 +1,59 @@
-// Makes candidate laws and trains them, and keeps count of the work.
+// Fits, trains and scores the candidates of the NARX search, and counts the work.
 #pragma once
 
-#include <vector>
-
-#include "../ar/retune.hpp"
 #include "../segments.hpp"
 #include "../training_set.hpp"
+#include "grids.hpp"
 #include "regression.hpp"
 #include "structures.hpp"
 #include "validation.hpp"
 
 namespace speedkaf::detail {
 
+/// A NARX model, with the choices that made it and its score on the held-out rows.
 struct NarxCandidate {
   NarxStructure structure;
   KernelDesign design;
   NarxFit fitted;
   NarxValidation::Verdict verdict{kInfinity, kInfinity};
-  bool trained = false;  ///< by more than regression
+  bool trained = false;  ///< by NarxTraining, after its regression
 
   [[nodiscard]] double score() const { return verdict.score; }
 };
 
-/// What one candidate may take.
-struct Allowance {
-  Index examples;    ///< for regression
-  double cost;       ///< of training at one reliance
-  Index iterations;  ///< at one reliance; 0 for regression alone
-  double
-      excess;  ///< a free run's squared error within this factor of the training's ends the climb
-};
-
-/// Costs are reckoned from rows and parameters, in about nanoseconds. No result depends on a clock.
+/// Takes candidates through NarxRegression, NarxTraining and NarxValidation, and adds up what that
+/// costs by the cost model of grids.hpp. The data and the validation must outlive it.
 class CandidateTrainer {
  public:
   CandidateTrainer(const TrainingSet& data, const NarxValidation& validation);
 
+  /// The cost so far, in about nanoseconds.
   [[nodiscard]] double spent() const { return spent_; }
 
+  /// Sets up a regression on about `examples` rows of the segments, and on the rare ones.
   [[nodiscard]] NarxRegression regression(const NarxStructure& structure, const Segments& segments,
                                           Index examples) const;
 
-  /// Fitted one step ahead, and judged.
-  NarxCandidate regressed(NarxRegression& regression, NarxStructure structure,
-                          const KernelDesign& design);
+  /// A new candidate, fitted by regression with a feedback weight of 0, and judged.
+  NarxCandidate fit_one_step(NarxRegression& regression, NarxStructure structure,
+                             const KernelDesign& design);
 
-  void judge(NarxCandidate& one);
+  /// Sets the candidate's verdict.
+  void judge(NarxCandidate& candidate);
 
-  /// At its present reliance.
-  void train(NarxCandidate& one, const Segments& segments, const Allowance& allowance);
+  /// Trains at the candidate's present feedback weight, on as many rows as the budget pays for, and
+  /// judges the result.
+  void train(NarxCandidate& candidate, const Segments& segments, const TrainingBudget& budget);
 
-  /// Trains at each reliance in turn, so that each run starts from one that stays near the data,
-  /// and keeps the best.
-  void climb(NarxCandidate& best, const Allowance& allowance);
+  /// Trains at rising feedback weights, each time from the last result, and leaves in `best` the
+  /// model with the best score. This is a continuation method: the error of a free run has many
+  /// local minima, so it is approached from the one-step error, which has few.
+  void train_towards_free_run(NarxCandidate& best, const TrainingBudget& budget);
 
  private:
-  static constexpr Index kMostParameters = 900;
-  static constexpr double kDiverged = 25;  // a mean squared error, from which no training returns
-
-  static bool moves_projection(const NarxCandidate& one);
-
-  static Index parameter_count(const NarxCandidate& one);
-
-  /// Of one prediction.
-  static double run_cost(const NarxCandidate& one);
-
-  static std::vector<double> feedback_weights(const NarxCandidate& one);
-
   const TrainingSet* data_;
   const NarxValidation* validation_;
-  Segments rare_;
+  Segments rare_;  // see rare_segments
   double spent_ = 0;
 };
 

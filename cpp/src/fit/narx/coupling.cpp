@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <map>
 #include <numeric>
+#include <utility>
 
 #include "../../linalg/products.hpp"
 #include "../../linalg/ridge.hpp"
@@ -11,16 +12,58 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// The test uses the latest rows and a dozen lags. More of either would find weaker or slower
+// couplings, at a cost that every pair of columns pays. The same holds for the inputs.
+constexpr Index kCouplingRows = 2000, kCouplingLags = 12, kCouplingTerms = kCouplingLags + 2;
+constexpr Index kMostCouplingInputs = 8, kCouplingInputLags = 3;
+
+// A smaller share takes under 2.5% off the error, which does not pay for a joint model.
+constexpr double kLeastCouplingShare = 0.05;
+
+// χ² with kCouplingTerms = 14 degrees of freedom passes this once in a million.
+constexpr double kCouplingChiSquare = 55;
+
+// Without noise, a long past of one column determines the whole state (Takens, 1981), and leaves
+// the others nothing to explain. So below this share of the variance, a short test with two lags
+// is made too. A short past leaves more to explain, so there the other column must explain half.
+constexpr double kNoiselessCouplingError = 1e-3, kLeastShortCouplingShare = 0.5;
+constexpr Index kShortCouplingTerms = 4;
+
+// With more columns than this, a pair is skipped if j's raw terms explain under a third of the
+// share needed, and under a quarter of the variance of i's latest value.
+constexpr Index kMostFullyTestedColumns = 16;
+constexpr double kCouplingShareHeadroom = 3, kAlikeColumnsShare = 0.25;
+
+// Testing costs the square of the number of columns, and training a set the cube of its size.
+constexpr std::size_t kMostTestedColumns = 256, kLargestCoupledSet = 8;
+
+// Taking one column's past out of its twin's leaves only round-off, which this outweighs.
+constexpr double kCouplingRidge = 1e-9;
+
+Vector coupling_penalties(const Matrix& gram) {
+  return kCouplingRidge * (1 + gram.diagonal().array());
+}
+
+Matrix with_rows_below(const Matrix& top, const Matrix& bottom) {
+  Matrix both(top.rows() + bottom.rows(), top.cols());
+  both << top, bottom;
+  return both;
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE CouplingTest::CouplingTest(const Matrix& samples, const Matrix& seasonal)
     : outputs_(seasonal.rows()),
-      data_({stacked(samples, seasonal)}, kRows),
-      times_(data_.size() - kLags) {
-  std::iota(times_.begin(), times_.end(), kLags);
-  others_.resize(kTerms * outputs_, rows());
+      data_({with_rows_below(samples, seasonal)}, kCouplingRows),
+      times_(data_.size() - kCouplingLags) {
+  std::iota(times_.begin(), times_.end(), kCouplingLags);
+  terms_.resize(kCouplingTerms * outputs_, rows());
   for (Index j = 0; j < outputs_; ++j) {
     std::vector<LagLayout::Entry> entries{{j, 1}, {j, 2}};  // which are then squared
-    for (Index lag = 1; lag <= kLags; ++lag) entries.push_back({j, lag});
-    auto terms = others_.middleRows(kTerms * j, kTerms);
+    for (Index lag = 1; lag <= kCouplingLags; ++lag) entries.push_back({j, lag});
+    auto terms = terms_.middleRows(kCouplingTerms * j, kCouplingTerms);
     terms = lagged(entries);
     terms.topRows(2) = terms.topRows(2).cwiseAbs2();
     grams_.push_back(gram_of(terms));
@@ -28,55 +71,55 @@ SPEEDKAF_INLINE CouplingTest::CouplingTest(const Matrix& samples, const Matrix& 
 }
 
 SPEEDKAF_INLINE Vector CouplingTest::shares(Index i) const {
-  const auto [found, unexplained] = test(i, kTerms, kLeastShare);
-  if (unexplained > kNoiseless) return found;
-  return found.cwiseMax(test(i, kFewTerms, kLeastShareOfFew).first);
+  const auto [found, unexplained] = test(i, kCouplingTerms, kLeastCouplingShare);
+  if (unexplained > kNoiselessCouplingError) return found;
+  return found.cwiseMax(test(i, kShortCouplingTerms, kLeastShortCouplingShare).shares);
 }
 
-SPEEDKAF_INLINE std::pair<Vector, double> CouplingTest::test(Index i, Index terms,
-                                                             double least) const {
-  poll_interrupt();
-  const Index inputs = std::min<Index>(data_.channels() - (2 * outputs_), 8);
-  Matrix own(terms + 2 + (3 * inputs), rows());
-  own.topRows(terms) = others_.middleRows(kTerms * i, terms);
+SPEEDKAF_INLINE Matrix CouplingTest::own_regressors(Index i, Index terms) const {
+  const Index inputs = std::min(data_.channels() - (2 * outputs_), kMostCouplingInputs);
+  Matrix own(terms + 2 + (kCouplingInputLags * inputs), rows());
+  own.topRows(terms) = terms_.middleRows(kCouplingTerms * i, terms);
   own.row(terms).setOnes();
-  own.row(terms + 1) = (terms == kTerms ? 1 : 0) * lagged({{data_.channels() - outputs_ + i, 0}});
-  for (Index j = 0; j < 3 * inputs; ++j)
-    own.row(terms + 2 + j) = lagged({{outputs_ + (j / 3), j % 3}});
+  // The seasonal prediction draws on a long past, so the short test leaves it out.
+  own.row(terms + 1) =
+      (terms == kCouplingTerms ? 1 : 0) * lagged({{data_.channels() - outputs_ + i, 0}});
+  for (Index j = 0; j < kCouplingInputLags * inputs; ++j)
+    own.row(terms + 2 + j) =
+        lagged({{outputs_ + (j / kCouplingInputLags), j % kCouplingInputLags}});
+  return own;
+}
+
+SPEEDKAF_INLINE CouplingTest::Result CouplingTest::test(Index i, Index terms, double least) const {
+  poll_interrupt();
+  const Matrix own = own_regressors(i, terms);
   const Matrix own_gram = gram_of(own);
-  const Matrix white = Ridge(own_gram, penalties(own_gram)).whitened(own);
-  Vector rest = lagged({{i, 0}}).transpose();
-  rest -= inner_products(white, product(white, rest));
-  const Vector moments = product(others_, rest);
-  const Vector likeness = product(others_, lagged({{i, 1}}).transpose());
+  const Matrix orthonormal = Ridge(own_gram, coupling_penalties(own_gram)).whitened(own);
+  Vector residuals = lagged({{i, 0}}).transpose();
+  residuals -= inner_products(orthonormal, product(orthonormal, residuals));
+  const Vector moments = product(terms_, residuals);
+  const Vector likeness = product(terms_, lagged({{i, 1}}).transpose());
   const auto count = static_cast<double>(rows());
-  const double total = rest.squaredNorm() + (1e-9 * count);
-  const double needed = least + (kChance / count);
+  const double total = residuals.squaredNorm() + (kCouplingRidge * count);
+  const double needed = least + (kCouplingChiSquare / count);
   Vector found = Vector::Zero(outputs_);
   for (Index j = 0; j < outputs_; ++j) {
     const Matrix gram = grams_[j].topLeftCorner(terms, terms);
     const auto explained = [&](const Matrix& by, const Vector& all) {
-      return Ridge(by, penalties(gram)).explained(all.segment(kTerms * j, terms));
+      return Ridge(by, coupling_penalties(gram)).explained(all.segment(kCouplingTerms * j, terms));
     };
-    // Taking i's own past out of j's is the costly part, and matters only if the two are alike.
-    if (j == i || (outputs_ > kFewColumns && explained(gram, moments) < needed * total / 3 &&
-                   explained(gram, likeness) < count / 4))
+    // Taking i's regressors out of j's terms is the costly part. It raises j's share much only if
+    // the two columns are alike, so among many columns the unlike and unpromising are skipped.
+    if (j == i || (outputs_ > kMostFullyTestedColumns &&
+                   explained(gram, moments) < needed * total / kCouplingShareHeadroom &&
+                   explained(gram, likeness) < count * kAlikeColumnsShare))
       continue;
-    const Matrix overlap = outer_products(white, others_.middleRows(kTerms * j, terms));
+    const Matrix overlap =
+        outer_products(orthonormal, terms_.middleRows(kCouplingTerms * j, terms));
     const double share = explained(gram - inner_products(overlap, overlap), moments) / total;
     if (share > needed) found[j] = share;
   }
-  return {found, rest.squaredNorm() / count};
-}
-
-SPEEDKAF_INLINE Vector CouplingTest::penalties(const Matrix& gram) {
-  return 1e-9 * (1 + gram.diagonal().array());
-}
-
-SPEEDKAF_INLINE Matrix CouplingTest::stacked(const Matrix& top, const Matrix& bottom) {
-  Matrix both(top.rows() + bottom.rows(), top.cols());
-  both << top, bottom;
-  return both;
+  return {found, residuals.squaredNorm() / count};
 }
 
 SPEEDKAF_INLINE Matrix CouplingTest::lagged(const std::vector<LagLayout::Entry>& entries) const {
@@ -86,13 +129,13 @@ SPEEDKAF_INLINE Matrix CouplingTest::lagged(const std::vector<LagLayout::Entry>&
 SPEEDKAF_INLINE std::vector<Columns> coupled_sets(const Matrix& samples, const Matrix& seasonal,
                                                   const Columns& free, bool complex,
                                                   std::optional<bool> joint) {
-  constexpr std::size_t kLargestSet = 8;
-  constexpr std::size_t kMostTested = 256;
   const bool untestable = samples.cols() < CouplingTest::kFewestRows;
-  if (joint.value_or(untestable && free.size() <= kLargestSet)) return {free};
+  if (joint.value_or(untestable && free.size() <= kLargestCoupledSet)) return {free};
+  // Outputs with the same label are in the same set.
   Columns labels(seasonal.rows(), -1);
   for (const Index i : free) labels[i] = complex ? i - (i % 2) : i;
-  if (!joint && !untestable && free.size() > (complex ? 2 : 1) && labels.size() <= kMostTested) {
+  if (!joint && !untestable && free.size() > (complex ? 2 : 1) &&
+      labels.size() <= kMostTestedColumns) {
     const CouplingTest test(samples, seasonal);
     std::multimap<double, std::pair<Index, Index>> links;
     for (const Index i : free) {
@@ -101,12 +144,12 @@ SPEEDKAF_INLINE std::vector<Columns> coupled_sets(const Matrix& samples, const M
         if (shares[j] > 0) links.emplace(-shares[j], std::pair{i, j});
       }
     }
-    for (const auto& [weakness, link] : links) {
+    for (const auto& [negated_share, link] : links) {
       const Index kept = labels[link.first];
       const Index lost = labels[link.second];
       const auto members = std::count(labels.begin(), labels.end(), kept) +
                            std::count(labels.begin(), labels.end(), lost);
-      if (members <= static_cast<Index>(kLargestSet))
+      if (members <= static_cast<Index>(kLargestCoupledSet))
         std::replace(labels.begin(), labels.end(), lost, kept);
     }
   }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <optional>
-#include <utility>
 #include <vector>
 
 #include "../../forecast/lags.hpp"
@@ -11,35 +10,38 @@
 
 namespace speedkaf::detail {
 
-/// A Granger test: the share of column i's one-step error that column j's past explains, beyond
-/// i's own past and the inputs. Squares are among the terms, since chaos can hide from lags alone.
+/// A test of Granger causality (Granger, 1969) between the columns of y. It regresses column i on
+/// its own past, the inputs and its seasonal prediction, and then adds the past of column j:
+///
+///     share = 1 − (squared error with j)/(squared error without j)
+///
+/// A column's terms are the squares of its two latest values, and then its lags. The squares are
+/// there because a chaotic coupling can be uncorrelated with every lag.
 class CouplingTest {
  public:
-  static constexpr Index kRows = 2000, kFewestRows = 100;
+  /// With fewer samples, the terms of two columns would leave too few degrees of freedom.
+  static constexpr Index kFewestRows = 100;
 
-  /// `samples` has the outputs and then the inputs. `seasonal` has, for each output, a prediction
-  /// from its seasons, or NaN: a shared day does not make two columns inform each other.
+  /// `samples` has the outputs and then the inputs, with a column per time. `seasonal` has each
+  /// output's prediction from its seasons, or NaN, so that a shared daily cycle is not taken for a
+  /// coupling.
   CouplingTest(const Matrix& samples, const Matrix& seasonal);
 
-  /// For each j. It is 0 where chance could explain it, or it is too small to pay. Without noise, a
-  /// long past of i leaves nothing to explain, so then a short one is tried too, which must gain
-  /// more.
+  /// The share of column i's error that each column j explains. It is 0 where chance could explain
+  /// it, or it is too small to be worth a joint model.
   [[nodiscard]] Vector shares(Index i) const;
 
  private:
-  static constexpr Index kLags = 12, kTerms = kLags + 2, kFewTerms = 4, kFewColumns = 16;
-  static constexpr double kLeastShare = 0.05, kLeastShareOfFew = 0.5;
-  static constexpr double kNoiseless = 1e-3;  // of the variance
-  // χ² with kTerms = 14 degrees of freedom passes it once in a million.
-  static constexpr double kChance = 55;
+  struct Result {
+    Vector shares;
+    double unexplained;  // the mean squared error without any other column
+  };
 
-  /// The shares, and the mean square that they are of.
-  [[nodiscard]] std::pair<Vector, double> test(Index i, Index terms, double least) const;
+  /// Tests column i with the first `terms` of each column. Shares must pass `least`, and chance.
+  [[nodiscard]] Result test(Index i, Index terms, double least) const;
 
-  /// Taking one column's past out of its twin's leaves only round-off, which these outweigh.
-  static Vector penalties(const Matrix& gram);
-
-  static Matrix stacked(const Matrix& top, const Matrix& bottom);
+  /// What predicts column i without the others: its terms, 1, its seasons and the inputs.
+  [[nodiscard]] Matrix own_regressors(Index i, Index terms) const;
 
   [[nodiscard]] Index rows() const { return static_cast<Index>(times_.size()); }
   [[nodiscard]] Matrix lagged(const std::vector<LagLayout::Entry>& entries) const;
@@ -47,12 +49,16 @@ class CouplingTest {
   Index outputs_;
   TrainingSet data_;  // the outputs, the inputs, and the seasonal predictions
   std::vector<Index> times_;
-  Matrix others_;  // the terms of each output, a column per time
-  std::vector<Matrix> grams_;
+  Matrix terms_;               // the terms of each output, a column per time
+  std::vector<Matrix> grams_;  // of each output's terms
 };
 
-/// Sorts the `free` outputs into sets, the strongest links first. The two parts of a complex one
-/// stay together. A set of one column is included.
+/// Divides the `free` outputs into sets that should share a model, by single-linkage clustering:
+/// the largest shares of a CouplingTest join their sets first, up to a limit on the size. Sets of
+/// one column are included, and the two parts of a `complex` output stay together.
+///
+/// `joint`, if it is given, joins all or none without a test. With too few samples to test, a few
+/// outputs are all joined, and validation is left to judge the result.
 std::vector<Columns> coupled_sets(const Matrix& samples, const Matrix& seasonal,
                                   const Columns& free, bool complex, std::optional<bool> joint);
 

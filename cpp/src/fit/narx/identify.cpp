@@ -22,14 +22,41 @@ namespace speedkaf::detail {
 
 namespace {
 
-constexpr Index kIdentifiedRows = 120000, kSettlingRows = 3000;
+// Only the latest rows are used, which bounds the memory and the passes over all of them.
+constexpr Index kIdentifiedRows = 120000;
 
-/// Gives the dynamics the end of a recording, so that it has its state and knows its errors.
+// The rows that a model runs over to find its state: many times the memory of the innovation gate.
+// If the last recording is under a quarter of that, the training set is run over first.
+constexpr Index kSettlingRows = 3000, kFewestSettlingRows = kSettlingRows / 4;
+constexpr Index kSettlingRowsPerPoll = 64;  // between checks for an interrupt
+
+// Forecasts from this many origins give the error at a step to about 7%, if they are independent.
+constexpr Index kHeldOutOrigins = 100;
+
+// The horizon of validation, unless the user gave one. The full search aims at long forecasts, and
+// the quick one must be cheap.
+constexpr Index kFullSearchHorizon = 256, kQuickSearchHorizon = 32;
+
+// A simulation whose mean squared error is above this share of the variance has lost the series.
+constexpr double kLostSimulationError = 0.3;
+
+// On up to this many rows, two simulations that are about as good make different errors, and their
+// mean is better than either. They are mixed unless one has under a quarter of the other's squared
+// error, which is an inverse-variance weight outside these limits.
+constexpr Index kMostRowsToMixSimulations = 2000;
+constexpr double kLeastMixedShare = 0.2, kMostMixedShare = 0.8;
+
+// On more rows they make the same errors, so one is chosen. The NARX model needs this weight, or
+// 11% less squared error. A near tie goes to the autoregressive predictor, whose wider kernel has
+// the better chance beyond the data.
+constexpr double kWinningSimulationShare = 0.53;
+
+/// Runs over the end of a recording with the weights fixed, to set the state and the error levels.
 void settle(OnlineNarx& narx, const Matrix& samples) {
   narx.restart();
   for (Index t = std::max<Index>(samples.cols() - kSettlingRows, 0); t < samples.cols(); ++t) {
-    if (t % 64 == 0) poll_interrupt();
-    narx.step(samples.col(t), false);
+    if (t % kSettlingRowsPerPoll == 0) poll_interrupt();
+    narx.step(samples.col(t), /*learn_weights=*/false);
   }
 }
 
@@ -39,26 +66,26 @@ void settle(OnlineNarx& narx, const TrainingSet& data, const Segments& segments)
     settle(narx, data.samples(one));
 }
 
-/// Runs the dynamics over the held rows, and scores its forecasts from origins all along them.
-std::vector<NarxPredictor::HeldOutResult> test_on_held_rows(OnlineNarx narx,
-                                                            const TrainingSet& data,
-                                                            const NarxValidation& validation,
-                                                            Index horizon) {
-  constexpr Index kOrigins = 100;
+/// A rolling-origin backtest: runs online over the held-out rows, and scores forecasts from origins
+/// all along them.
+std::vector<NarxPredictor::HeldOutResult> test_on_held_out_rows(OnlineNarx narx,
+                                                                const TrainingSet& data,
+                                                                const NarxValidation& validation,
+                                                                Index horizon) {
   const Index q = data.outputs();
   const HorizonGrid steps(std::max(horizon, HorizonGrid::kUsualHorizon));
   std::vector<NarxPredictor::HeldOutResult> results(q, {HorizonErrors(steps)});
   settle(narx, data, validation.training());
-  const Index stride = 1 + (total_size(validation.held()) / kOrigins);
+  const Index stride = 1 + (total_size(validation.held_out()) / kHeldOutOrigins);
   const auto standardized = [&](Index k, double y) { return narx.scaling().standardized(k, y); };
   ErrorScores first(q);
-  for (const Segment& one : validation.held()) {
+  for (const Segment& one : validation.held_out()) {
     const Matrix samples = data.samples(one);
-    // The first goes on from the training rows, if they are of the same stretch.
-    const bool joined = one.first + validation.lead() == validation.training().back().end;
+    // The state carries on from the training rows if this segment follows them directly.
+    const bool joined = one.first + validation.burn_in() == validation.training().back().end;
     if (!joined) narx.restart();
-    for (Index t = joined ? validation.lead() : 0; t < samples.cols(); ++t) {
-      if (t >= validation.lead() && t % stride == 0) {
+    for (Index t = joined ? validation.burn_in() : 0; t < samples.cols(); ++t) {
+      if (t >= validation.burn_in() && t % stride == 0) {
         Matrix future = samples.middleCols(t, std::min(steps.last(), samples.cols() - t));
         future.topRows(q).setConstant(kMissing);
         const Matrix path = narx.forecast(future);
@@ -71,7 +98,7 @@ std::vector<NarxPredictor::HeldOutResult> test_on_held_rows(OnlineNarx narx,
         }
       }
       const Vector& made = narx.step(samples.col(t));
-      if (t < validation.lead()) continue;
+      if (t < validation.burn_in()) continue;
       for (Index k = 0; k < q; ++k)
         first[k].add(standardized(k, made[k]) - data.values()(k, one.first + t));
     }
@@ -80,36 +107,33 @@ std::vector<NarxPredictor::HeldOutResult> test_on_held_rows(OnlineNarx narx,
   return results;
 }
 
-/// The mean squared error of each chain's free runs, as Validation has it for a law.
-Vector simulation_errors(const std::vector<Predictor*>& ar_predictors, const TrainingSet& data,
-                         const NarxValidation& validation) {
+/// The standardised mean squared error of each autoregressive predictor's free runs, on the same
+/// runs as a NARX model is judged by.
+Vector rival_simulation_errors(const std::vector<Predictor*>& ar_predictors,
+                               const TrainingSet& data, const NarxValidation& validation) {
   return validation.simulation_errors([&](const Segments& runs) {
     ErrorScores scores(data.outputs());
     for (const Segment& one : runs) {
       const Matrix samples = data.samples(one);
       for (Index k = 0; k < data.outputs(); ++k) {
         const Matrix path = ar_predictors[k]->simulate(select_columns(samples, {k}, data.inputs()),
-                                                       validation.lead());
+                                                       validation.burn_in());
         for (Index t = 0; t < path.cols(); ++t)
-          scores[k].add((path(0, t) - samples(k, validation.lead() + t)) / data.scales()[k]);
+          scores[k].add((path(0, t) - samples(k, validation.burn_in() + t)) / data.scales()[k]);
       }
     }
     return mean_squares(scores);
   });
 }
 
-/// On a short record, two runs that are about as good have different errors, and their mean is
-/// better than either. On a long one they share theirs, and a tie goes to the chain, whose wider
-/// kernel has the better chance beyond the data.
+/// The NARX model's weight in a simulation, from its `own` mean squared error and its rival's.
 double share_by_errors(double own, double rival, Index rows) {
-  constexpr Index kShortRecord = 2000;
-  constexpr double kLost = 0.3;  // of the variance
-  // A chain that loses its own record may go anywhere, so any law that stays near is better.
-  if (rival > kLost && own < std::max(rival, 1.0)) return 1;
+  // A rival that loses its own training data may go anywhere, so any model that stays near wins.
+  if (rival > kLostSimulationError && own < std::max(rival, 1.0)) return 1;
   const double share = rival / (own + rival);
-  if (rows > kShortRecord) return share > 0.53 ? 1 : 0;
-  if (share > 0.8) return 1;
-  return share > 0.2 ? share : 0;
+  if (rows > kMostRowsToMixSimulations) return share > kWinningSimulationShare ? 1 : 0;
+  if (share > kMostMixedShare) return 1;
+  return share > kLeastMixedShare ? share : 0;
 }
 
 }  // namespace
@@ -119,43 +143,45 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
                                                       const std::vector<Predictor*>& ar_predictors,
                                                       const Progress& progress) {
   const FlushSubnormals flush;
-  const bool thorough = task.effort > 0;
+  const bool full_search = task.budget_share > 0;
   TrainingSet data(recordings, kIdentifiedRows, static_cast<Index>(task.columns.size()));
   if (total_size(data.segments()) < CouplingTest::kFewestRows || data.has_rare_inputs()) return {};
   data.complete_for_free_runs(task.paired);
   const std::vector<NarxStructure> offered =
-      structures(data, task.request, task.known, task.paired, thorough);
-  Index lead = 0;
-  for (const NarxStructure& one : offered) lead = std::max(lead, one.lags.memory());
-  const bool plant = thorough && data.inputs() != 0;
-  const NarxValidation validation(data, lead, plant,
-                                  task.request.horizon.value_or(thorough ? 256 : 32));
+      structures(data, task.request, task.known, task.paired, full_search);
+  Index burn_in = 0;
+  for (const NarxStructure& one : offered) burn_in = std::max(burn_in, one.lags.memory());
+  const bool plant = full_search && data.inputs() != 0;
+  const NarxValidation validation(
+      data, burn_in, plant,
+      task.request.horizon.value_or(full_search ? kFullSearchHorizon : kQuickSearchHorizon));
   if (offered.empty() || !validation.possible()) return {};
 
-  const Vector rivals = plant ? simulation_errors(ar_predictors, data, validation) : Vector();
-  NarxSearch search(data, validation, task.request.max_centers.value_or(kUnlimited), task.effort,
-                    progress);
+  const Vector rivals = plant ? rival_simulation_errors(ar_predictors, data, validation) : Vector();
+  NarxSearch search(data, validation, task.request.max_centers.value_or(kUnlimited),
+                    task.budget_share, progress);
   const auto best = search.search(offered, plant ? rivals.array().log().mean() : kInfinity);
   if (!best) return {};
   std::vector<NarxPredictor::HeldOutResult> results =
-      test_on_held_rows(search.online(*best, validation.training()), data, validation,
-                        thorough ? 2 * validation.steps().last() : 0);
-  const Segments all = within(data.segments(), {0, data.size()}, lead);
-  const NarxCandidate whole = search.completed(*best, all);
+      test_on_held_out_rows(search.online(*best, validation.training()), data, validation,
+                            full_search ? 2 * validation.steps().last() : 0);
+  const Segments all = within(data.segments(), {0, data.size()}, burn_in);
+  const NarxCandidate refitted = search.refit(*best, all);
   if (plant) {
-    // The chains have learned the held rows, but overfit less than a law that has.
-    const Vector own =
-        validation.simulation_errors(best->structure.lags, best->fitted.model)
-            .cwiseProduct(validation.simulation_errors(whole.structure.lags, whole.fitted.model))
-            .cwiseSqrt();
+    // The rivals have learned the held-out rows, but overfit them less than a NARX model that has.
+    // So the fair figure lies between its errors before and after the refit: their geometric mean.
+    const Vector own = validation.simulation_errors(best->structure.lags, best->fitted.model)
+                           .cwiseProduct(validation.simulation_errors(refitted.structure.lags,
+                                                                      refitted.fitted.model))
+                           .cwiseSqrt();
     for (Index k = 0; k < data.outputs(); ++k)
       results[k].simulation_share = share_by_errors(own[k], rivals[k], total_size(all));
   }
-  OnlineNarx narx = search.online(whole, all);
+  OnlineNarx narx = search.online(refitted, all);
   // The last rows are given as they came, with their gaps, so that the state is the stream's.
-  if (recordings.back().cols() < kSettlingRows / 4) settle(narx, data, all);
+  if (recordings.back().cols() < kFewestSettlingRows) settle(narx, data, all);
   settle(narx, recordings.back());
-  return NarxPredictor(task.columns, std::move(narx), std::move(results), thorough);
+  return NarxPredictor(task.columns, std::move(narx), std::move(results), full_search);
 }
 
 }  // namespace speedkaf::detail

@@ -1,4 +1,4 @@
-// From the recordings of some columns to a Group that has been tested on their last rows.
+// System identification: from the recordings of some columns to a tested NarxPredictor.
 #pragma once
 
 #include <optional>
@@ -15,14 +15,22 @@ namespace speedkaf::detail {
 struct NarxTask {
   ForecasterSettings request;
   Columns columns;
-  bool paired = false;  ///< all signals are complex
-  LagSet known;         ///< the lags of a member's chain
-  double effort = 0;    ///< as Identification has it
+  bool paired = false;      ///< all signals are complex
+  LagSet known;             ///< the lags of one column's autoregressive predictor
+  double budget_share = 0;  ///< of the work of a full search; 0 asks for the quick one
 };
 
-/// `recordings` have the members' rows and then the inputs. Given the members' `chains`, it also
-/// gives the law its share in their simulation. It gives nothing if the record is too short, or the
-/// law is far worse than the chains.
+/// Finds a NARX model for the task's columns:
+///
+///  1. It lists the `structures` that the data allows, and holds out the last rows.
+///  2. NarxSearch finds the best model.
+///  3. That model runs online over the held-out rows, which gives its error at each step ahead.
+///  4. It is fitted again to all rows. For a plant, which is a system with inputs, a full search
+///     also weighs its free runs against those of the `ar_predictors`, one for each column.
+///  5. It runs over the end of the last recording, so that it is ready for the next sample.
+///
+/// `recordings` have the task's columns and then the inputs as their rows. There is no result if
+/// the data is too short, an input is too rare to learn, or the model is far worse than its rivals.
 std::optional<NarxPredictor> identify(const NarxTask& task, const Recordings& recordings,
                                       const std::vector<Predictor*>& ar_predictors,
                                       const Progress& progress);

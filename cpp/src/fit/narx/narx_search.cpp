@@ -11,64 +11,87 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// Scores and their differences are in the log of the mean squared error.
+
+// A shortlisted model with 20 times its rival's squared error is not worth the rest of the search.
+constexpr double kHopelessErrorGap = 3;
+
+// If a small kernel takes under 10% off the linear model's squared error, the plant counts as
+// linear, and no other kernels are tried.
+constexpr double kLeastKernelGain = 0.1;
+
+// A structure whose linear model has e times another's squared error is dropped, to save work.
+constexpr double kClearlyWorseScore = 1;
+
+// The winner was picked on the held-out rows, so part of its score is luck. A refit on more rows
+// may lose this much, 35% of the squared error, and is still preferred.
+constexpr double kRefitScoreTolerance = 0.3;
+
+}  // namespace
+
 SPEEDKAF_INLINE NarxSearch::NarxSearch(const TrainingSet& data, const NarxValidation& validation,
-                                       Index most_centers, double effort, Progress progress)
+                                       Index most_centers, double budget_share, Progress progress)
     : data_(&data),
       validation_(&validation),
       trainer_(data, validation),
-      most_centers_(std::min(most_centers, total_size(validation.training()) / 3)),
-      effort_(effort),
+      most_centers_(std::min(most_centers,
+                             total_size(validation.training()) / narx_grids::kSamplesPerCenter)),
+      budget_share_(budget_share),
       progress_(std::move(progress)) {}
 
 SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::search(
-    const std::vector<NarxStructure>& structures, double bar) {
+    const std::vector<NarxStructure>& structures, double rival_error) {
   Pool pool = linear_models(structures);
   const double linear = pool[0].score();
-  first_look(pool);
-  if (!std::isfinite(pool[0].score()) || pool[0].verdict.error > bar + kHopeless) return {};
-  // Without inputs, a small kernel may lose chaos as soon as a linear law does.
-  if (pool[0].score() < linear - kNonlinear || data_->inputs() == 0) closer_look(pool);
+  shortlist(pool);
+  if (!std::isfinite(pool[0].score()) || pool[0].verdict.error > rival_error + kHopelessErrorGap)
+    return {};
+  // Without inputs the series may be chaotic, and a small kernel can lose track of it as soon as a
+  // linear model does. So larger kernels are then tried in any case.
+  if (pool[0].score() < linear - kLeastKernelGain || data_->inputs() == 0) try_final_designs(pool);
   for (NarxCandidate& one : pool) {
-    if (!affordable(kTrained)) break;
-    trainer_.climb(one, allowance(0, 1e9, 10, 1.3));
+    if (!before_deadline(narx_grids::kFinalistDeadline)) break;
+    trainer_.train_towards_free_run(one, share_of(narx_grids::kFinalistBudget));
   }
   keep_best(pool, 1);
   return pool[0];
 }
 
-SPEEDKAF_INLINE NarxCandidate NarxSearch::completed(const NarxCandidate& best,
-                                                    const Segments& all) {
-  affordable(kTrained);
-  NarxCandidate whole = best;
-  NarxRegression regression = trainer_.regression(best.structure, all, kMostExamples);
+SPEEDKAF_INLINE NarxCandidate NarxSearch::refit(const NarxCandidate& best, const Segments& all) {
+  report_progress();
+  NarxCandidate refitted = best;
+  NarxRegression regression =
+      trainer_.regression(best.structure, all, narx_grids::kRefitBudget.examples);
   if (best.trained) {
-    trainer_.train(whole, all, allowance(0, 4e9, 8, 0));
+    trainer_.train(refitted, all, share_of(narx_grids::kRefitBudget));
   } else {
-    whole.fitted = regression.solve(best.fitted.model.parameters(), best.design.least_ridge);
-    trainer_.judge(whole);
+    refitted.fitted = regression.solve(best.fitted.model.parameters(), best.design.least_ridge);
+    trainer_.judge(refitted);
   }
-  if (best.design.kind == KernelDesign::kPlain && effort_ > 0) {
-    // The new rows may need centres of their own.
+  if (best.design.kind == KernelDesign::kPlain && full_search()) {
+    // The new rows may need centres of their own, so a kernel with half as many more is tried.
     KernelDesign larger = best.design;
     larger.centers = std::min(most_centers_, larger.centers * 3 / 2);
-    NarxCandidate anew = trainer_.regressed(regression, best.structure, larger);
-
-    if (anew.score() < whole.score()) whole = std::move(anew);
+    NarxCandidate anew = trainer_.fit_one_step(regression, best.structure, larger);
+    if (anew.score() < refitted.score()) refitted = std::move(anew);
   }
-  return whole.score() < best.score() + kLuck ? whole : best;
+  return refitted.score() < best.score() + kRefitScoreTolerance ? refitted : best;
 }
 
 SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
                                               const Segments& segments) const {
   const NarxLags& lags = chosen.structure.lags;
-  const NarxTraining training(*data_, sampled(segments, kMostExamples, lags.memory()), lags,
-                              chosen.fitted, false);
+  const Index rows = narx_grids::kRefitBudget.examples;
+  const NarxTraining training(*data_, sampled(segments, rows, lags.memory()), lags, chosen.fitted,
+                              false);
   const Vector noises = training.noises();
   Matrix covariance =
       lags.feedback_weight > 0
           ? training.covariance()
-          : Matrix(noises[0] * trainer_.regression(chosen.structure, segments, kMostExamples)
-                                   .covariance(chosen.fitted));
+          : Matrix(noises[0] *
+                   trainer_.regression(chosen.structure, segments, rows).covariance(chosen.fitted));
   if (!covariance.allFinite()) covariance.setZero();
   const auto y = data_->values().topRows(data_->outputs());
   Matrix range(data_->outputs(), 2);
@@ -93,25 +116,36 @@ SPEEDKAF_INLINE void NarxSearch::keep_best(Pool& pool, std::size_t count) {
   pool = std::move(kept);
 }
 
-SPEEDKAF_INLINE bool NarxSearch::affordable(double end) {
-  if (effort_ == 0) return true;
-  progress_(std::min(trainer_.spent() / (effort_ * kCompleted), 1.0));
-  return trainer_.spent() < effort_ * end;
+SPEEDKAF_INLINE bool NarxSearch::before_deadline(double deadline) const {
+  report_progress();
+  return !full_search() || trainer_.spent() < budget_share_ * deadline;
 }
 
-SPEEDKAF_INLINE NarxSearch::Pool NarxSearch::tries(const NarxStructure& structure,
-                                                   const std::vector<KernelDesign>& designs,
-                                                   const Allowance& allowance, double end) {
+SPEEDKAF_INLINE void NarxSearch::report_progress() const {
+  if (full_search())
+    progress_(std::min(trainer_.spent() / (budget_share_ * narx_grids::kWholeSearchCost), 1.0));
+}
+
+SPEEDKAF_INLINE TrainingBudget NarxSearch::share_of(TrainingBudget budget) const {
+  budget.cost *= budget_share_;
+  if (!full_search()) budget.iterations = 0;
+  return budget;
+}
+
+SPEEDKAF_INLINE NarxSearch::Pool NarxSearch::try_designs(const NarxStructure& structure,
+                                                         const std::vector<KernelDesign>& designs,
+                                                         const TrainingBudget& budget,
+                                                         double deadline) {
   NarxRegression regression =
-      trainer_.regression(structure, validation_->training(), allowance.examples);
+      trainer_.regression(structure, validation_->training(), budget.examples);
   Pool tried;
   for (KernelDesign design : designs) {
-    if (!affordable(end) && !tried.empty()) break;
+    if (!before_deadline(deadline) && !tried.empty()) break;
     design.centers = std::min(design.centers, most_centers_);
     if (design.kind == KernelDesign::kAdditive)
       design.directions = std::min(design.directions, design.centers);
-    tried.push_back(trainer_.regressed(regression, structure, design));
-    if (design.kind != KernelDesign::kPlain) trainer_.climb(tried.back(), allowance);
+    tried.push_back(trainer_.fit_one_step(regression, structure, design));
+    if (design.kind != KernelDesign::kPlain) trainer_.train_towards_free_run(tried.back(), budget);
   }
   return tried;
 }
@@ -120,39 +154,41 @@ SPEEDKAF_INLINE NarxSearch::Pool NarxSearch::linear_models(
     const std::vector<NarxStructure>& structures) {
   Pool pool;
   for (const NarxStructure& structure : structures) {
-    NarxCandidate one = tries(structure, {{KernelDesign::kLinear}},
-                              allowance(2500, 0.03e9, 3, kRoughly), kInfinity)[0];
-    // A structure that integrates is listed just after the same one that does not. It is kept
-    // only if its score is less than 1 above that one's.
-    if (!structure.integrates || one.score() < pool.back().score() + 1)
+    NarxCandidate one = try_designs(structure, {{KernelDesign::kLinear}},
+                                    share_of(narx_grids::kLinearBudget), kInfinity)[0];
+    // A structure that integrates is listed just after the same one that does not.
+    if (!structure.integrates || one.score() < pool.back().score() + kClearlyWorseScore)
       pool.push_back(std::move(one));
   }
   keep_best(pool, pool.size());
   return pool;
 }
 
-SPEEDKAF_INLINE void NarxSearch::first_look(Pool& pool) {
-  constexpr std::size_t kAlways = 3;
-  constexpr std::size_t kUsually = 8;
+SPEEDKAF_INLINE void NarxSearch::shortlist(Pool& pool) {
   const bool plant = data_->inputs() != 0;
   const double linear = pool[0].score();
   for (std::size_t i = 0; i < pool.size(); ++i) {
-    if (i >= kAlways && !affordable(kFirstLooked)) break;
-    if (i >= kUsually && plant && pool[i].score() > linear + 1) break;
-    for (NarxCandidate& one : tries(pool[i].structure, first_designs(*data_, effort_ > 0),
-                                    allowance(2500, 0.06e9, 3, kRoughly), kInfinity)) {
+    if (i >= narx_grids::kStructuresAlwaysTried && !before_deadline(narx_grids::kShortlistDeadline))
+      break;
+    if (i >= narx_grids::kStructuresUsuallyTried && plant &&
+        pool[i].score() > linear + kClearlyWorseScore)
+      break;
+    for (NarxCandidate& one :
+         try_designs(pool[i].structure, narx_grids::shortlist_designs(*data_, full_search()),
+                     share_of(narx_grids::kShortlistBudget), kInfinity)) {
       if (one.score() < pool[i].score()) pool[i] = std::move(one);
     }
   }
-  keep_best(pool, effort_ > 0 ? 3 : 1);
+  keep_best(pool, full_search() ? narx_grids::kFinalists : 1);
 }
 
-SPEEDKAF_INLINE void NarxSearch::closer_look(Pool& pool) {
-  const std::size_t finalists = pool.size();
-  std::vector<KernelDesign> designs = closer_designs(*data_, effort_ > 0);
-  for (std::size_t i = 0; i < finalists && (i == 0 || affordable(kCloserLooked)); ++i) {
-    Pool tried =
-        tries(pool[i].structure, designs, allowance(5000, 0.15e9, 4, kRoughly), kCloserLooked);
+SPEEDKAF_INLINE void NarxSearch::try_final_designs(Pool& pool) {
+  const std::size_t shortlisted = pool.size();
+  std::vector<KernelDesign> designs = narx_grids::final_designs(*data_, full_search());
+  for (std::size_t i = 0;
+       i < shortlisted && (i == 0 || before_deadline(narx_grids::kKernelDeadline)); ++i) {
+    Pool tried = try_designs(pool[i].structure, designs, share_of(narx_grids::kKernelBudget),
+                             narx_grids::kKernelDeadline);
     keep_best(tried, tried.size());
     designs.clear();
     for (NarxCandidate& one : tried) {
@@ -160,7 +196,7 @@ SPEEDKAF_INLINE void NarxSearch::closer_look(Pool& pool) {
       pool.push_back(std::move(one));
     }
   }
-  keep_best(pool, 3);
+  keep_best(pool, narx_grids::kFinalists);
 }
 
 }  // namespace speedkaf::detail

@@ -1,4 +1,4 @@
-// Finds the law of a record: a quick look at many, and more training for the few that run best.
+// The search for the structure and the kernel of a NARX model.
 #pragma once
 
 #include <cstddef>
@@ -9,6 +9,7 @@
 #include "../segments.hpp"
 #include "../training_set.hpp"
 #include "candidate_trainer.hpp"
+#include "grids.hpp"
 #include "regression.hpp"
 #include "speedkaf/forecast/settings.hpp"
 #include "structures.hpp"
@@ -16,62 +17,69 @@
 
 namespace speedkaf::detail {
 
+/// Narrows many candidates down to one, and gives the survivors of each phase more work, in the
+/// manner of successive halving:
+///
+///  1. `linear_models` fits a linear model for every structure.
+///  2. `shortlist` gives the structures a small kernel, and keeps the best few.
+///  3. `try_final_designs` gives those a range of kernels, and keeps the best few models.
+///  4. These finalists are trained in full, and the best one wins.
+///
+/// NarxValidation scores them all. The grids and the budgets are in grids.hpp.
 class NarxSearch {
  public:
-  /// `effort` is 1 for the whole search, and 0 for one
-  /// that only regresses, beside a stream.
+  /// `budget_share` scales the work: 1 for a full search, and less if several share the time. With
+  /// 0 it is the quick search, which only regresses. The data and the validation must outlive it.
   NarxSearch(const TrainingSet& data, const NarxValidation& validation, Index most_centers,
-             double effort, Progress progress);
+             double budget_share, Progress progress);
 
-  /// The best on the held rows. Nothing, if a first look leaves its error far above `bar`.
-  std::optional<NarxCandidate> search(const std::vector<NarxStructure>& structures, double bar);
+  /// The best candidate on the held-out rows. There is none if, after phase 2, the log of its mean
+  /// squared error is still far above `rival_error`.
+  std::optional<NarxCandidate> search(const std::vector<NarxStructure>& structures,
+                                      double rival_error);
 
-  /// Trained on `all` rows, the held ones too, unless its runs are then worse.
-  NarxCandidate completed(const NarxCandidate& best, const Segments& all);
+  /// The candidate fitted again to `all` rows, the held-out ones too. If that makes its score
+  /// clearly worse, it is returned as it was.
+  NarxCandidate refit(const NarxCandidate& best, const Segments& all);
 
-  /// Ready to run online, as sure of its weights as these rows make it.
+  /// Makes a candidate ready to run online, with the posterior covariance that these segments give
+  /// its weights.
   [[nodiscard]] OnlineNarx online(const NarxCandidate& chosen, const Segments& segments) const;
 
  private:
   using Pool = std::vector<NarxCandidate>;
 
-  static constexpr Index kMostExamples = 20000;
-  // In the log of the mean squared error.
-  static constexpr double kHopeless = 3, kNonlinear = 0.1, kLuck = 0.3;
-  // The cost by which each phase is to have ended.
-  static constexpr double kFirstLooked = 5e9, kCloserLooked = 12e9, kTrained = 17e9,
-                          kCompleted = 22e9;
-  static constexpr double kRoughly = 25;  // the excess that will do for a look
-
-  /// The best first.
+  /// Keeps the `count` best, sorted with the best first. Ties keep their order.
   static void keep_best(Pool& pool, std::size_t count);
 
-  /// Reports the progress, and says whether a phase has any of its allowance left.
-  bool affordable(double end);
+  /// Whether the work so far is below a deadline of grids.hpp. It also reports the progress.
+  [[nodiscard]] bool before_deadline(double deadline) const;
 
-  [[nodiscard]] Allowance allowance(Index examples, double cost, Index iterations,
-                                    double excess) const {
-    return {examples, effort_ * cost, effort_ > 0 ? iterations : 0, excess};
-  }
+  void report_progress() const;
 
-  /// Each of the designs on one structure, while the phase that has this `end` lasts.
-  Pool tries(const NarxStructure& structure, const std::vector<KernelDesign>& designs,
-             const Allowance& allowance, double end);
+  [[nodiscard]] bool full_search() const { return budget_share_ > 0; }
 
+  /// This search's share of a budget of grids.hpp.
+  [[nodiscard]] TrainingBudget share_of(TrainingBudget budget) const;
+
+  /// Fits each design to one structure, until the deadline. The first is always fitted.
+  Pool try_designs(const NarxStructure& structure, const std::vector<KernelDesign>& designs,
+                   const TrainingBudget& budget, double deadline);
+
+  /// A linear candidate for each structure, with the best first.
   Pool linear_models(const std::vector<NarxStructure>& structures);
 
-  /// Gives the structures a small kernel, in the order of their linear laws, and keeps the best
-  /// few.
-  void first_look(Pool& pool);
+  /// Gives the structures a small kernel, in the order of the pool, and keeps the best few.
+  void shortlist(Pool& pool);
 
-  /// The allowance may run out, so each structure begins with the designs that served the last.
-  void closer_look(Pool& pool);
+  /// The work may run out, so each structure begins with the designs that did best for the last.
+  void try_final_designs(Pool& pool);
 
   const TrainingSet* data_;
   const NarxValidation* validation_;
   CandidateTrainer trainer_;
   Index most_centers_;
-  double effort_;
+  double budget_share_;
   Progress progress_;
 };
 

@@ -11,11 +11,58 @@
 #include "../../linalg/ridge.hpp"
 #include "../../linalg/vectors.hpp"
 #include "../../support/parallel.hpp"
+#include "examples.hpp"
 #include "speedkaf/features/span.hpp"
 #include "speedkaf/kernels/kernel.hpp"
 #include "speedkaf/linalg/eigenpairs.hpp"
 
 namespace speedkaf::detail {
+
+namespace {
+
+// The evidence starts from a light ridge on the kernel, so that the first fit shows what the kernel
+// can explain. Each round costs a factorisation, so there are few. They need not converge, and
+// NarxTraining carries them on.
+constexpr double kFirstKernelRidge = 1e-3;
+constexpr Index kNarxEvidenceRounds = 4;
+
+// Limits on the precisions. The least linear one keeps the constant, whose gain is 0, determined.
+// The greatest keeps the evidence from switching the linear part off. A kernel ridge below the last
+// would be lost in round-off.
+constexpr double kLeastLinearPrecision = 1e-3, kMostLinearPrecision = 1e3,
+                 kLeastKernelRidge = 1e-16;
+
+// These keep MacKay's ratio positive and finite when the data determines nothing.
+constexpr double kFewestDeterminedParameters = 0.5, kEvidenceSquareFloor = 1e-12;
+
+// Eigenvalues below these shares of the largest are round-off: of the rows' covariance, which sums
+// many terms, and of the centres' kernel matrix.
+constexpr double kLeastComponentShare = 1e-13, kLeastKernelEigenvalue = 1e-15;
+
+// Directions are learned from a kernel of moderate size on all of them, so its own count of
+// directions is not read. They are only a start for training, so two rounds do.
+constexpr KernelDesign kDirectionProbe =
+    KernelDesign::projected(/*directions=*/0, /*centers=*/72, /*width=*/1);
+constexpr int kDirectionRounds = 2;
+
+// A direction is scaled by this power of its share of the slopes' variance. A recursive feature
+// machine has 1/2. This is gentler, and with the floor lets a weak direction return in the next
+// round.
+constexpr double kDirectionPower = 0.25, kLeastDirectionShare = 1e-12;
+
+// Beyond the data, a wide kernel goes on smoothly. One no wider than this would swing and then fall
+// to 0, so its z is clamped to the range seen.
+constexpr double kWidestClampedKernel = 0.5;
+
+// Centres are chosen from a sample of the rows. A larger one covers the edges of the data better,
+// and costs more in proportion.
+constexpr Index kFewestOfferedCenters = 400, kOffersPerCenter = 4;
+
+// They are chosen with a narrower kernel than the model's, whose width is 1. It spreads them just
+// as evenly, and finds more that are not redundant.
+constexpr double kCenterChoiceWidth = 0.3;
+
+}  // namespace
 
 SPEEDKAF_INLINE void Prior::raise_to(double least) {
   linear = std::max(linear, least);
@@ -24,24 +71,20 @@ SPEEDKAF_INLINE void Prior::raise_to(double least) {
 
 SPEEDKAF_INLINE Vector Prior::of_weights(const NarxParameters& parameters) const {
   Vector precisions = Vector::Constant(parameters.features(), kernel);
-  precisions.head(parameters.linear_size()) = 1e-3 + (linear * parameters.linear_gains().array());
+  precisions.head(parameters.linear_size()) =
+      kLeastLinearPrecision + (linear * parameters.linear_gains().array());
   return precisions;
 }
 
 SPEEDKAF_INLINE double Prior::by_evidence(const Vector& members, const Vector& determined,
                                           const Vector& squares) {
-  return std::max((members.array() > 0).select(determined, 0).sum(), 0.5) /
-         (members.dot(squares) + 1e-12);
-}
-
-SPEEDKAF_INLINE KernelDesign KernelDesign::cubic(Index directions) {
-  const Index terms = (directions + 1) * (directions + 2) * (directions + 3) / 6;
-  return {kProjected, directions, 2 * terms, 25, 0, true};
+  return std::max((members.array() > 0).select(determined, 0).sum(), kFewestDeterminedParameters) /
+         (members.dot(squares) + kEvidenceSquareFloor);
 }
 
 SPEEDKAF_INLINE NarxRegression::NarxRegression(Examples examples, const NarxLags& lags,
                                                bool integrates)
-    : examples_(std::move(examples)), linear_(whitened_parts(lags, integrates)) {
+    : examples_(std::move(examples)), linear_(whitened_parameters(lags, integrates)) {
   whitened_ = NarxModel(linear_).whitened(examples_.rows);
 }
 
@@ -64,8 +107,9 @@ SPEEDKAF_INLINE NarxFit NarxRegression::solve(NarxParameters parameters, double 
   Vector kernel = Vector::Ones(parameters.features());
   kernel.head(parameters.linear_size()).setZero();
   Vector errors = Vector::Constant(targets.rows(), linear_error_);
-  Prior prior{0.25, 1e-3 / linear_error_};
-  for (Index round = 0; round < 4; ++round) {
+  Prior prior;
+  prior.kernel = kFirstKernelRidge / linear_error_;
+  for (Index round = 0; round < kNarxEvidenceRounds; ++round) {
     poll_interrupt();
     prior.raise_to(least_ridge / errors.minCoeff());
     const Vector ridges = errors.minCoeff() * prior.of_weights(parameters);
@@ -78,9 +122,9 @@ SPEEDKAF_INLINE NarxFit NarxRegression::solve(NarxParameters parameters, double 
     const Vector squares =
         product(parameters.weights.cwiseAbs2(), errors.minCoeff() * errors.cwiseInverse()) /
         static_cast<double>(errors.size());
-    prior.linear = std::min(Prior::by_evidence(linear, determined, squares), 1e3);
-    prior.kernel =
-        std::max(Prior::by_evidence(kernel, determined, squares), 1e-16 / errors.minCoeff());
+    prior.linear = std::min(Prior::by_evidence(linear, determined, squares), kMostLinearPrecision);
+    prior.kernel = std::max(Prior::by_evidence(kernel, determined, squares),
+                            kLeastKernelRidge / errors.minCoeff());
   }
   prior.raise_to(least_ridge / errors.minCoeff());
   return {NarxModel(std::move(parameters)), errors, prior};
@@ -92,8 +136,8 @@ SPEEDKAF_INLINE Matrix NarxRegression::covariance(const NarxFit& fitted) const {
       .inverse();
 }
 
-SPEEDKAF_INLINE NarxParameters NarxRegression::whitened_parts(const NarxLags& lags,
-                                                              bool integrates) {
+SPEEDKAF_INLINE NarxParameters NarxRegression::whitened_parameters(const NarxLags& lags,
+                                                                   bool integrates) {
   const Index q = lags.outputs;
   NarxParameters parameters;
   parameters.base = Matrix::Zero(lags.size(), q);
@@ -104,14 +148,15 @@ SPEEDKAF_INLINE NarxParameters NarxRegression::whitened_parts(const NarxLags& la
   const Vector mean = x.rowwise().mean();
   x.colwise() -= mean;
   const Eigenpairs pairs = dense_eigenpairs(gram_of(x) / examples_.count());
-  const Index rank = (pairs.values.array() > (1e-13 * pairs.values[0]) + 1e-24).count();
+  const Index rank =
+      (pairs.values.array() > (kLeastComponentShare * pairs.values[0]) + kSquareFloor).count();
   spreads_ = pairs.values.head(rank).cwiseSqrt();
   const Matrix axes = pairs.vectors.leftCols(rank);
   const Matrix white = spreads_.cwiseInverse().asDiagonal() * inner_products(axes, x);
-  Matrix rest = examples_.targets - inner_products(parameters.base, examples_.rows);
-  rest.colwise() -= Vector(rest.rowwise().mean());
-  rest -= product(outer_products(rest, white), white) / examples_.count();
-  linear_error_ = mean_squares(rest).minCoeff();
+  Matrix residuals = examples_.targets - inner_products(parameters.base, examples_.rows);
+  residuals.colwise() -= Vector(residuals.rowwise().mean());
+  residuals -= product(outer_products(residuals, white), white) / examples_.count();
+  linear_error_ = mean_squares(residuals).minCoeff();
   const Vector gains = (pairs.values.head(rank).array() + linear_error_).rsqrt();
   const Matrix scaled = axes * gains.asDiagonal();
   parameters.whitening = product(difference, scaled);
@@ -124,11 +169,11 @@ SPEEDKAF_INLINE NarxParameters NarxRegression::whitened_parts(const NarxLags& la
 
 SPEEDKAF_INLINE Matrix NarxRegression::features(const NarxModel& model) const {
   Matrix kernels(model.parameters().centers.rows(), examples_.rows.cols());
-  NarxModel::Work work;
+  NarxModel::Evaluation at;
   for (Index t = 0; t < kernels.cols(); ++t) {
-    if (t % 1024 == 0) poll_interrupt();
-    model.evaluate(examples_.rows.col(t), work);
-    simd::copy(work.kernel.head(kernels.rows()), kernels.col(t));
+    if (t % kNarxRowsPerPoll == 0) poll_interrupt();
+    model.evaluate(examples_.rows.col(t), at);
+    simd::copy(at.kernel.head(kernels.rows()), kernels.col(t));
   }
   return model.features(examples_.rows, kernels);
 }
@@ -136,25 +181,27 @@ SPEEDKAF_INLINE Matrix NarxRegression::features(const NarxModel& model) const {
 SPEEDKAF_INLINE const Matrix& NarxRegression::directions() {
   if (directions_.size() != 0) return directions_;
   directions_ = spreads_.cwiseSqrt().asDiagonal();
-  for (int round = 0; round < 2 && directions_.size() != 0; ++round) {
-    const NarxFit fitted = solve(with_kernel(directions_, {KernelDesign::kProjected, 0, 72, 1}));
+  for (int round = 0; round < kDirectionRounds && directions_.size() != 0; ++round) {
+    const NarxFit fitted = solve(with_kernel(directions_, kDirectionProbe));
     const Index q = fitted.model.outputs();
     const Index count = examples_.rows.cols();
     Matrix slopes(directions_.cols(), q * count);
-    NarxModel::Work work;
+    NarxModel::Evaluation at;
     for (Index t = 0; t < count; ++t) {
-      fitted.model.evaluate(examples_.rows.col(t), work);
-      fitted.model.differentiate(0, work);
+      fitted.model.evaluate(examples_.rows.col(t), at);
+      fitted.model.differentiate(0, at);
       for (Index j = 0; j < q; ++j)
-        slopes.col((j * count) + t) = work.slopes.col(j) / std::sqrt(fitted.errors[j]);
+        slopes.col((j * count) + t) = at.slopes.col(j) / std::sqrt(fitted.errors[j]);
     }
+    // A constant slope is linear, and needs no kernel.
     for (Index j = 0; j < q; ++j)
       slopes.middleCols(j * count, count).colwise() -=
           Vector(slopes.middleCols(j * count, count).rowwise().mean());
     const Eigenpairs pairs =
         dense_eigenpairs(gram_of(product(fitted.model.parameters().projection, slopes)));
     if (!(pairs.values[0] > 0)) break;
-    const Vector strengths = (pairs.values.array() / pairs.values[0]).max(1e-12).pow(0.25);
+    const Vector strengths =
+        (pairs.values.array() / pairs.values[0]).max(kLeastDirectionShare).pow(kDirectionPower);
     directions_ = pairs.vectors * strengths.asDiagonal();
   }
   return directions_;
@@ -174,8 +221,8 @@ SPEEDKAF_INLINE NarxParameters NarxRegression::with_kernel(const Matrix& project
   parameters.limits.resize(r, 2);
   parameters.limits << gains.cwiseProduct(z.rowwise().minCoeff()),
       gains.cwiseProduct(z.rowwise().maxCoeff());
-  // A wide kernel goes on smoothly beyond the data. A narrow one would swing, and then fall to 0.
-  if (size > 1 || design.width > 0.5)
+  // Only a narrow kernel on a single direction keeps these limits.
+  if (size > 1 || design.width > kWidestClampedKernel)
     parameters.limits << Vector::Constant(r, -kLargest), Vector::Constant(r, kLargest);
   parameters.centers.resize(0, r);
   parameters.masks.resize(0, r);
@@ -189,18 +236,17 @@ SPEEDKAF_INLINE NarxParameters NarxRegression::with_kernel(const Matrix& project
 SPEEDKAF_INLINE void NarxRegression::add_block(NarxParameters& parameters, const Matrix& z,
                                                Index first, Index count,
                                                const KernelDesign& design) {
-  Matrix offered(z.rows(), std::min(z.cols(), 400 + (4 * count)));
+  Matrix offered(z.rows(), std::min(z.cols(), kFewestOfferedCenters + (kOffersPerCenter * count)));
   for (Index j = 0; j < offered.cols(); ++j) offered.col(j) = z.col(j * z.cols() / offered.cols());
-  // The centres are chosen with a narrower kernel than the law's. It spreads them just as evenly,
-  // and finds more that are not redundant.
-  const Span span =
-      choose_landmarks(Kernel::gaussian(std::min(0.3, 1 / design.width)), offered, {0, 0, count});
+  const Span span = choose_landmarks(
+      Kernel::gaussian(std::min(kCenterChoiceWidth, 1 / design.width)), offered, {0, 0, count});
   const Matrix centers = span.features().centers().view();
   const Eigenpairs pairs = dense_eigenpairs(
       Kernel::gaussian(1.0).matrix(span.features().centers(), centers.transpose()).view());
   const Index n = centers.rows();
-  const Index m = std::min((pairs.values.array() > 1e-15 * pairs.values[0]).count(),
-                           design.is_cubic ? KernelDesign::cubic(z.rows()).centers / 2 : n);
+  const Index m =
+      std::min((pairs.values.array() > kLeastKernelEigenvalue * pairs.values[0]).count(),
+               design.is_cubic ? KernelDesign::cubic_terms(z.rows()) : n);
   const auto grow = [](Matrix& table, Index rows, Index cols) {
     Matrix larger = Matrix::Zero(table.rows() + rows, table.cols() + cols);
     larger.topLeftCorner(table.rows(), table.cols()) = table;

@@ -1,101 +1,148 @@
-// First laws, fitted one step ahead: the whitening, the projection, the centres and the weights.
+// Fits a NARX model one step ahead: its whitening, projection, centres and weights.
 #pragma once
 
 #include <cstdint>
 
 #include "../../forecast/narx/model.hpp"
 #include "../../forecast/narx/window.hpp"
-#include "../ar/pattern_search.hpp"
 #include "../training_set.hpp"
 
 namespace speedkaf::detail {
 
-/// The precisions of a Gaussian prior on a law's parameters.
+/// The precisions of a zero-mean Gaussian prior on a NARX model's parameters, one for each kind.
+/// The defaults are where the evidence starts from.
 struct Prior {
-  /// Of the coefficients of x itself. It keeps a direction which the data has hardly excited from
-  /// giving a wild output when it is.
+  /// For the coefficients of the row x itself, to which it gives a standard deviation of 2. It
+  /// keeps a direction that the data has hardly excited from giving a wild output when it is.
   double linear = 0.25;
   double kernel = 1, projection = 1;
 
+  /// Raises the linear and the kernel precision to at least `least`.
   void raise_to(double least);
 
-  /// For a column of the weights.
+  /// The precision of each entry in a column of the weights.
   [[nodiscard]] Vector of_weights(const NarxParameters& parameters) const;
 
-  /// MacKay's rule (1992): the number of `members` that the data determines, over their ‖θ‖².
-  /// `determined` is 1 − prior precision · posterior variance.
+  /// The precision of one kind of parameter that maximises the evidence (MacKay, 1992):
+  ///
+  ///     Σ determinedᵢ / Σ membersᵢ · squaresᵢ,   over the i with membersᵢ > 0
+  ///
+  /// `members` has each parameter's weight in that prior, and `squares` has θᵢ². `determined` is
+  /// 1 − prior precision · posterior variance: how far the data fixes the parameter.
   static double by_evidence(const Vector& members, const Vector& determined, const Vector& squares);
 };
 
-/// A law with the prior that it was fitted under.
+/// A NARX model with the prior that it was fitted under.
 struct NarxFit {
   NarxModel model;
-  Vector errors;  ///< mean squares
+  Vector errors;  ///< the mean squared training error of each output
   Prior prior;
 };
 
-/// What the kernel looks like.
+/// The choices that make the kernel of a NARX model.
 struct KernelDesign {
   enum Kind : std::uint8_t {
-    kLinear,
-    kPlain,      ///< one Gaussian on the row as it is
+    kLinear,     ///< no kernel
+    kPlain,      ///< one Gaussian on the row's leading principal components, not whitened
     kProjected,  ///< one Gaussian on a few learned directions
-    kAdditive,   ///< a Gaussian on each of them
+    kAdditive,   ///< a sum of Gaussians, one on each learned direction
   };
   Kind kind = kLinear;
   Index directions = 0, centers = 0;
   double width = 1;  ///< in standard deviations of z
 
-  /// Without noise, the evidence asks for no ridge at all. That law is exact on the attractor, and
-  /// may be unstable just beside it.
+  /// A floor for the ridge. Without noise the evidence asks for none, and gives a model that is
+  /// exact on the attractor but may be unstable just beside it.
   double least_ridge = 0;
 
-  /// The leading eigenfunctions of a very wide Gaussian are the polynomials of low degree, which go
-  /// on growing beyond the data. This keeps those up to the cubic.
-  static KernelDesign cubic(Index directions);
-  bool is_cubic = false;
+  bool is_cubic = false;  ///< whether only the eigenfunctions up to degree 3 are kept
+
+  /// The cost of a plain kernel grows with its directions, and the last components add little to a
+  /// distance. This many keeps the whole row of one series without inputs.
+  static constexpr Index kPlainDirections = 24;
+
+  /// So wide that each degree of polynomial has eigenvalues hundreds of times below the last, while
+  /// those of the cubics are still above round-off.
+  static constexpr double kCubicWidth = 25;
+
+  /// How many monomials of degree up to 3 there are in so many variables.
+  static constexpr Index cubic_terms(Index directions) {
+    return (directions + 1) * (directions + 2) * (directions + 3) / 6;
+  }
+
+  static constexpr KernelDesign plain(Index centers, double width, double least_ridge = 0) {
+    return {kPlain, kPlainDirections, centers, width, least_ridge};
+  }
+
+  static constexpr KernelDesign projected(Index directions, Index centers, double width) {
+    return {kProjected, directions, centers, width};
+  }
+
+  static constexpr KernelDesign additive(Index directions, Index centers, double width) {
+    return {kAdditive, directions, centers, width};
+  }
+
+  /// A cubic polynomial, which goes on growing beyond the data. The leading eigenfunctions of a
+  /// very wide Gaussian are the polynomials of low degree, and two centres for each resolve them.
+  static constexpr KernelDesign cubic(Index directions) {
+    return {kProjected, directions, 2 * cubic_terms(directions), kCubicWidth, 0, true};
+  }
 };
 
+/// Fits NARX models to one set of examples by Bayesian ridge regression. For each output,
+///
+///     w = (ΦΦᵀ + σ² diag(precisions))⁻¹ Φ (y − Bᵀx)
+///
+/// in the terms of NarxParameters, where σ² is the least mean squared error of any output. The
+/// whitening and the learned directions are shared by all fits. A fit of f features to N examples
+/// costs O(Nf² + f³).
 class NarxRegression {
  public:
-  /// A law that `integrates` sees only the differences between its outputs, and so cannot depend on
-  /// their level. That needs a lag of 1.
+  /// A model that `integrates` sees only the differences between its outputs, and so its change
+  /// cannot depend on their level. That needs a lag of 1.
   NarxRegression(Examples examples, const NarxLags& lags, bool integrates);
 
   [[nodiscard]] double count() const { return examples_.count(); }
 
+  /// Chooses the projection and the centres for a design, and solves for the weights.
   [[nodiscard]] NarxFit fit(const KernelDesign& design);
 
-  /// The weights alone, by ridge regression. The prior follows the evidence.
+  /// Fits the weights alone, and keeps the other parameters. The prior follows the evidence.
   [[nodiscard]] NarxFit solve(NarxParameters parameters, double least_ridge = 0) const;
 
-  /// Of a column of the weights, over the variance of its output's noise.
+  /// The posterior covariance of a column of the weights, divided by its output's noise variance.
   [[nodiscard]] Matrix covariance(const NarxFit& fitted) const;
 
  private:
-  /// Neighbouring lags of a smooth signal are nearly equal, and what matters is in their small
-  /// differences. So each principal direction gets variance 1, unless it is as small as the noise.
-  NarxParameters whitened_parts(const NarxLags& lags, bool integrates);
+  /// A linear model with zero weights, whose whitening suits the examples. Neighbouring lags of a
+  /// smooth signal are nearly equal, and what matters is in their small differences. So a principal
+  /// component of variance λ is scaled by 1/√(λ + σ²), which leaves those below the noise small.
+  /// It also sets `spreads_` and `linear_error_`.
+  NarxParameters whitened_parameters(const NarxLags& lags, bool integrates);
 
+  /// Φ, with a column for each example.
   [[nodiscard]] Matrix features(const NarxModel& model) const;
 
-  /// Those in which the slope of a fitted kernel varies most, the strongest first. Each round fits
-  /// with the directions of the last, as in a recursive feature machine (Radhakrishnan et al.,
-  /// 2024).
+  /// The directions of the whitened row in which a fitted kernel's slope varies most, as columns
+  /// with the strongest first. Each round fits with the directions of the last, as in a recursive
+  /// feature machine (Radhakrishnan et al., 2024). They are computed once.
   const Matrix& directions();
 
+  /// Adds the design's kernel to the linear model, on a `projection` (p × r) that it scales to the
+  /// design's width.
   [[nodiscard]] NarxParameters with_kernel(const Matrix& projection,
                                            const KernelDesign& design) const;
 
-  /// Centres for the directions from `first` on, and their eigenfunctions.
+  /// Adds one Gaussian: up to `count` centres from the columns of `z`, and their eigenfunctions.
+  /// The rows of `z` are the directions from `first` on.
   static void add_block(NarxParameters& parameters, const Matrix& z, Index first, Index count,
                         const KernelDesign& design);
 
   Examples examples_;
-  Vector spreads_;           // of the principal directions of the rows
-  double linear_error_ = 0;  // the least mean square that a linear law leaves
+  Vector spreads_;           // the standard deviations of the principal components
+  double linear_error_ = 0;  // the least mean square that a linear model leaves
   NarxParameters linear_;
-  Matrix whitened_;
+  Matrix whitened_;  // the rows of the examples
   Matrix directions_;
 };
 

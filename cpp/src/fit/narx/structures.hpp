@@ -1,4 +1,4 @@
-// The windows and kernels that identification tries.
+// The structures of row that the NARX search can try on a training set.
 #pragma once
 
 #include <vector>
@@ -6,26 +6,21 @@
 #include "../../forecast/lags.hpp"
 #include "../../forecast/narx/window.hpp"
 #include "../training_set.hpp"
-#include "regression.hpp"
 #include "speedkaf/forecast/settings.hpp"
 
 namespace speedkaf::detail {
 
-/// A window, and whether its law sees only differences of the outputs.
+/// The lags of a NARX model, and whether it sees only the differences between its outputs.
 struct NarxStructure {
   NarxLags lags;
   bool integrates = false;
 };
 
-/// Those that the request allows and the record can determine. `known` is a layout that has served
-/// one of the outputs, and so has any dead time or season. With `paired`, each is tried turned too.
+/// The structures of the grid that the `request` allows and the data can determine. `known` is
+/// added to the grid: it has the lags of an autoregressive predictor of one of the outputs, and so
+/// any dead time or season. If the signals are `paired` as complex values, each is also tried
+/// turned.
 std::vector<NarxStructure> structures(const TrainingSet& data, const ForecasterSettings& request,
-                                      const LagSet& known, bool paired, bool thorough);
-
-/// The kernels for a first look at each structure.
-std::vector<KernelDesign> first_designs(const TrainingSet& data, bool thorough);
-
-/// Those for a closer look at the best structures, in order of cost.
-std::vector<KernelDesign> closer_designs(const TrainingSet& data, bool thorough);
+                                      const LagSet& known, bool paired, bool full_search);
 
 }  // namespace speedkaf::detail

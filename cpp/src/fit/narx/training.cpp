@@ -1,5 +1,6 @@
 #include "training.hpp"
 
+#include <cmath>
 #include <utility>
 
 #include "../../forecast/loss.hpp"
@@ -8,48 +9,76 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// Rows for each product that adds to H: enough for it to run at full speed, in little memory.
+constexpr Index kJacobianBlockRows = 128;
+
+// Training stops when an iteration takes less than this off the loss: 0.1% of the squared error.
+constexpr double kLeastTrainingGain = 1e-3;
+
+// Training starts from a regression, so the damping starts low. It rises after each step that
+// fails, by seven decades in all before training gives up. It falls quickly after a step that
+// succeeds at once, and slowly after one that needed retries, since a lower value has just failed.
+constexpr double kFirstDamping = 1e-5, kDampingRise = 5, kDampingFall = 8,
+                 kDampingFallAfterRetry = 1.5;
+constexpr int kDampingTries = 10;
+
+// Below the first of these, a step counts as undamped. The second is near the round-off of H.
+constexpr double kNegligibleDamping = 1e-9, kLeastDamping = 1e-14;
+
+// The evidence assumes that the parameters are at their optimum, which they are not yet. So in one
+// iteration a precision moves by no more than this factor.
+constexpr double kMostPrecisionFactor = 3;
+
+// This limits the correlation time to 1,000 samples, so that the data keeps a say beside the prior.
+constexpr double kMostErrorCorrelation = 0.998;
+
+}  // namespace
+
 SPEEDKAF_INLINE NarxTraining::NarxTraining(const TrainingSet& data, Segments segments,
                                            NarxLags lags, NarxFit fitted, bool moves_projection)
     : data_(&data),
       segments_(std::move(segments)),
       lags_(std::move(lags)),
       fitted_(std::move(fitted)),
-      moving_(moves_projection ? parameters().projection.size() : 0),
-      errors_(errors_of(fitted_.model)) {
+      trained_projection_(moves_projection ? parameters().projection.size() : 0),
+      errors_(errors_of(fitted_.model)),
+      damping_(kFirstDamping) {
   fitted_.errors = mean_squares(errors_);
 }
 
-SPEEDKAF_INLINE Index NarxTraining::descend(Index most) {
+SPEEDKAF_INLINE Index NarxTraining::train(Index most) {
   Index taken = 1;
   while (iterate() && taken < most) ++taken;
   return taken;
 }
 
-SPEEDKAF_INLINE NarxTraining::Normal NarxTraining::normal_equations() const {
+SPEEDKAF_INLINE NarxTraining::NormalEquations NarxTraining::normal_equations() const {
   const Index q = lags_.outputs;
-  const Index size = parameters().weights.size() + moving_;
+  const Index size = parameters().weights.size() + trained_projection_;
   const Vector gains = noises().cwiseSqrt().cwiseInverse();
-  Normal sums{Matrix::Zero(size, size), Vector::Zero(size)};
-  Block block{Matrix(lags_.size(), kBlock),
-              Matrix(parameters().centers.rows(), kBlock),
-              Matrix(parameters().centers.cols(), q * kBlock),
-              Matrix(lags_.output_entries(), q * kBlock),
-              Vector(q * kBlock),
-              Matrix(size, q * kBlock)};
+  NormalEquations sums{Matrix::Zero(size, size), Vector::Zero(size)};
+  Block block{Matrix(lags_.size(), kJacobianBlockRows),
+              Matrix(parameters().centers.rows(), kJacobianBlockRows),
+              Matrix(parameters().centers.cols(), q * kJacobianBlockRows),
+              Matrix(lags_.output_entries(), q * kJacobianBlockRows),
+              Vector(q * kJacobianBlockRows),
+              Matrix(size, q * kJacobianBlockRows)};
   Sensitivity sensitivity(lags_, size);
-  NarxWindow state(lags_);
+  NarxWindow window(lags_);
   for (const Segment& segment : segments_) {
     sensitivity.clear();
     Index count = 0;
-    run_along(fitted_.model, data_->values(), segment.first + lags_.memory(), segment.end, state,
-              [&](Index t, const Vector& row, NarxModel::Work& work, const Vector& error) {
-                fitted_.model.differentiate(lags_.output_entries(), work);
+    run_along(fitted_.model, data_->values(), segment.first + lags_.memory(), segment.end, window,
+              [&](Index t, const Vector& row, NarxModel::Evaluation& at, const Vector& error) {
+                fitted_.model.differentiate(lags_.output_entries(), at);
                 block.rows.col(count) = row;
-                simd::copy(work.kernel.head(block.kernels.rows()), block.kernels.col(count));
-                block.slopes.middleCols(q * count, q) = work.slopes;
-                block.feedback.middleCols(q * count, q) = work.feedback;
+                simd::copy(at.kernel.head(block.kernels.rows()), block.kernels.col(count));
+                block.slopes.middleCols(q * count, q) = at.slopes;
+                block.feedback.middleCols(q * count, q) = at.feedback;
                 block.errors.segment(q * count, q) = gains.cwiseProduct(error);
-                if (++count == kBlock || t + 1 == segment.end)
+                if (++count == kJacobianBlockRows || t + 1 == segment.end)
                   add_block(block, std::exchange(count, 0), gains, sensitivity, sums);
               });
   }
@@ -60,12 +89,12 @@ SPEEDKAF_INLINE NarxTraining::Normal NarxTraining::normal_equations() const {
 SPEEDKAF_INLINE Matrix NarxTraining::errors_of(const NarxModel& model, bool turned) const {
   Matrix errors(lags_.outputs, total_size(segments_));
   Index count = 0;
-  NarxWindow state(lags_);
+  NarxWindow window(lags_);
   for (const Segment& segment : segments_) {
-    run_along(model, data_->values(), segment.first + lags_.memory(), segment.end, state,
-              [&](Index t, const Vector&, NarxModel::Work& work, const Vector& error) {
+    run_along(model, data_->values(), segment.first + lags_.memory(), segment.end, window,
+              [&](Index t, const Vector&, NarxModel::Evaluation& at, const Vector& error) {
                 for (Index j = 0; j < error.size(); ++j)
-                  errors(j, count) = turned ? error[j] : data_->values()(j, t) - work.outputs[j];
+                  errors(j, count) = turned ? error[j] : data_->values()(j, t) - at.outputs[j];
                 ++count;
               });
   }
@@ -75,12 +104,14 @@ SPEEDKAF_INLINE Matrix NarxTraining::errors_of(const NarxModel& model, bool turn
 SPEEDKAF_INLINE double NarxTraining::correlation_time() const {
   const Index n = errors_.cols() - 1;
   const Vector products = errors_.leftCols(n).cwiseProduct(errors_.rightCols(n)).rowwise().mean();
-  const double rho = std::clamp(products.cwiseQuotient(fitted_.errors).mean(), 0.0, 0.998);
+  const double rho =
+      std::clamp(products.cwiseQuotient(fitted_.errors).mean(), 0.0, kMostErrorCorrelation);
   return (1 + rho) / (1 - rho);
 }
 
 SPEEDKAF_INLINE void NarxTraining::add_block(Block& block, Index count, const Vector& gains,
-                                             Sensitivity& sensitivity, Normal& sums) const {
+                                             Sensitivity& sensitivity,
+                                             NormalEquations& sums) const {
   poll_interrupt();
   const Index q = lags_.outputs;
   const Index m = parameters().features();
@@ -92,7 +123,8 @@ SPEEDKAF_INLINE void NarxTraining::add_block(Block& block, Index count, const Ve
     gradient.setZero();
     for (Index j = 0; j < q; ++j) {
       simd::copy(phi.col(t), gradient.col(j).segment(j * m, m));
-      for (Index i = 0; i * p < moving_; ++i)
+      // ∂ŷ/∂A is the whitened row times the slope in each direction.
+      for (Index i = 0; i * p < trained_projection_; ++i)
         gradient.col(j).segment((q * m) + (i * p), p) =
             block.slopes(i, (q * t) + j) * phi.col(t).segment(1, p);
     }
@@ -113,7 +145,7 @@ SPEEDKAF_INLINE Vector NarxTraining::by_kind(double linear, double kernel,
 }
 
 SPEEDKAF_INLINE Vector NarxTraining::repeated(const Vector& column, double projection) const {
-  Vector values = Vector::Constant(parameters().weights.size() + moving_, projection);
+  Vector values = Vector::Constant(parameters().weights.size() + trained_projection_, projection);
   for (Index j = 0; j < lags_.outputs; ++j)
     values.segment(j * column.size(), column.size()) = column;
   return values;
@@ -130,30 +162,31 @@ SPEEDKAF_INLINE void NarxTraining::follow_evidence(const Matrix& hessian, const 
   const Vector determined = 1 - (prior.array() * variances.array());
   const auto follow = [&](double& precision, const Vector& members) {
     precision = std::clamp(Prior::by_evidence(members, determined, theta.cwiseAbs2()),
-                           precision / 3, precision * 3);
+                           precision / kMostPrecisionFactor, precision * kMostPrecisionFactor);
   };
   Vector gains = Vector::Zero(parameters().features());
   gains.head(parameters().linear_size()) = parameters().linear_gains();
   follow(fitted_.prior.linear, repeated(gains, 0));
   follow(fitted_.prior.kernel, by_kind(0, 1, 0));
-  if (moving_ != 0) follow(fitted_.prior.projection, by_kind(0, 0, 1));
+  if (trained_projection_ != 0) follow(fitted_.prior.projection, by_kind(0, 0, 1));
 }
 
 SPEEDKAF_INLINE NarxModel NarxTraining::model_at(const Vector& theta) const {
   NarxParameters moved = parameters();
   std::copy_n(theta.data(), moved.weights.size(), moved.weights.data());
-  std::copy_n(theta.data() + moved.weights.size(), moving_, moved.projection.data());
+  std::copy_n(theta.data() + moved.weights.size(), trained_projection_, moved.projection.data());
   return NarxModel(std::move(moved));
 }
 
 SPEEDKAF_INLINE bool NarxTraining::iterate() {
-  const Normal normal = normal_equations();
+  const NormalEquations normal = normal_equations();
   const Matrix& hessian = normal.hessian;
   const Vector& gradient = normal.gradient;
   if (!hessian.allFinite()) return false;
   Vector theta(gradient.size());
   std::copy_n(parameters().weights.data(), parameters().weights.size(), theta.data());
-  std::copy_n(parameters().projection.data(), moving_, theta.data() + parameters().weights.size());
+  std::copy_n(parameters().projection.data(), trained_projection_,
+              theta.data() + parameters().weights.size());
   follow_evidence(hessian, theta);
   const Vector prior = precisions();
   const double independent = static_cast<double>(errors_.size()) / correlation_time();
@@ -166,7 +199,7 @@ SPEEDKAF_INLINE bool NarxTraining::iterate() {
   const Vector scales = by_kind(curvature(by_kind(1, 0, 0)), curvature(by_kind(0, 1, 0)),
                                 curvature(by_kind(0, 0, 1)));
   const double before = loss(fitted_.errors, theta);
-  for (int tries = 0; tries < 10; ++tries, damping_ *= 5) {
+  for (int tries = 0; tries < kDampingTries; ++tries, damping_ *= kDampingRise) {
     const Vector next =
         theta +
         Ridge(hessian, prior + (damping_ * scales)).solve(gradient - prior.cwiseProduct(theta));
@@ -178,8 +211,10 @@ SPEEDKAF_INLINE bool NarxTraining::iterate() {
     fitted_.model = std::move(model);
     errors_ = std::move(errors);
     fitted_.errors = mean_squares(errors_);
-    damping_ = std::max(damping_ / (tries == 0 ? 8 : 1.5), 1e-14);
-    return before - after > kLeastGain || (tries == 0 && damping_ > 1e-9);
+    damping_ =
+        std::max(damping_ / (tries == 0 ? kDampingFall : kDampingFallAfterRetry), kLeastDamping);
+    // A small gain at the first try may only mean that the damping is still too high.
+    return before - after > kLeastTrainingGain || (tries == 0 && damping_ > kNegligibleDamping);
   }
   return false;
 }

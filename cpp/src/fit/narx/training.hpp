@@ -1,4 +1,4 @@
-// Trains a law's weights and projection on its own run, by Levenberg–Marquardt.
+// Trains a NARX model's weights and projection on its own run, by Levenberg–Marquardt.
 #pragma once
 
 #include <algorithm>
@@ -11,39 +11,55 @@
 #include "../../support/parallel.hpp"
 #include "../segments.hpp"
 #include "../training_set.hpp"
+#include "examples.hpp"
 #include "regression.hpp"
 
 namespace speedkaf::detail {
 
-/// Runs a law along a stretch, with the reliance of the state's taps, from the time `start` on.
-/// Calls visit(t, row, work, error) at each step; the error is turned as the row is, and the work's
-/// outputs are turned back.
+/// The outputs of a run are held within this many standard deviations, far beyond any data, so that
+/// the errors of one that diverges stay finite.
+inline constexpr double kDivergedRunLimit = 30;
+
+/// Runs a model over the times from `start` to before `end` of `values`, with the feedback weight
+/// of the window's lags. The window is first filled with the measured values before `start`.
+///
+/// It calls visit(t, row, evaluation, error) at each time. For complex rows, the error is turned as
+/// the row is, and the evaluation's outputs are turned back.
 template <class Visit>
 void run_along(const NarxModel& model, const Matrix& values, Index start, Index end,
-               NarxWindow& state, const Visit& visit) {
-  constexpr double kWall = 30;  // in standard deviations, where a run that diverges is held
-  const NarxLags& lags = state.lags();
+               NarxWindow& window, const Visit& visit) {
+  const NarxLags& lags = window.lags();
   Vector row(lags.size());
   Vector error(lags.outputs);
-  NarxModel::Work work;
-  for (Index t = start - lags.memory(); t < std::min(start, end); ++t) state.push(values.col(t));
+  NarxModel::Evaluation at;
+  for (Index t = start - lags.memory(); t < std::min(start, end); ++t) window.push(values.col(t));
   for (Index t = start; t < end; ++t) {
-    if (t % 1024 == 0) poll_interrupt();
-    state.set_inputs(values.col(t).tail(lags.inputs));
-    const Phase phase = state.fill(row);
-    model.evaluate(row, work);
-    Vector& own = work.outputs;
-    for (double& value : own) value = std::clamp(value, -kWall, kWall);
-    turn(own, phase);
-    for (Index j = 0; j < lags.outputs; ++j) error[j] = values(j, t) - own[j];
+    if (t % kNarxRowsPerPoll == 0) poll_interrupt();
+    window.set_inputs(values.col(t).tail(lags.inputs));
+    const Phase phase = window.fill(row);
+    model.evaluate(row, at);
+    Vector& outputs = at.outputs;
+    for (double& value : outputs) value = std::clamp(value, -kDivergedRunLimit, kDivergedRunLimit);
+    turn(outputs, phase);
+    for (Index j = 0; j < lags.outputs; ++j) error[j] = values(j, t) - outputs[j];
     turn(error, std::conj(phase));
-    state.push(&values(0, t), own.data());
-    visit(t, row, work, error);
+    window.push(&values(0, t), outputs.data());
+    visit(t, row, at, error);
   }
 }
 
-/// Minimises Σⱼ n·log(mean square error of output j) + Σ precision·θ², where n counts independent
-/// errors. The precisions follow the evidence.
+/// The prediction-error method, by Levenberg–Marquardt (Marquardt, 1963). Over the weights, and the
+/// projection if that moves, it minimises
+///
+///     n · Σⱼ log(mean squared error of output j) + Σᵢ precisionᵢ · θᵢ²
+///
+/// where n counts the independent errors of an output. The errors are those of `run_along`, and
+/// their Jacobian J comes from Sensitivity. Each iteration first moves the precisions by the
+/// evidence, and then steps by
+///
+///     Δθ = (H + diag(precisions + damping))⁻¹ (g − precisions ∘ θ)
+///
+/// with H and g from `normal_equations`. It costs O(rows · outputs · parameters² + parameters³).
 class NarxTraining {
  public:
   NarxTraining(const TrainingSet& data, Segments segments, NarxLags lags, NarxFit fitted,
@@ -51,33 +67,32 @@ class NarxTraining {
 
   [[nodiscard]] const NarxFit& fitted() const { return fitted_; }
 
-  /// Returns how many iterations it took.
-  Index descend(Index most);
+  /// Iterates until the gain is small, or `most` times. Returns how many iterations it took.
+  Index train(Index most);
 
-  /// What goes on from here, online. Needs the projection held still.
+  /// The posterior covariance (H + diag(precisions))⁻¹ of the parameters. RecursivePem starts from
+  /// it, and needs it without the projection.
   [[nodiscard]] Matrix covariance() const {
     return Ridge(normal_equations().hessian, precisions()).inverse();
   }
 
-  /// Of each output: its errors' variance, times the number of them that count as one.
+  /// The effective noise variance of each output: its mean squared error times the correlation
+  /// time, since correlated errors carry less information.
   [[nodiscard]] Vector noises() const { return correlation_time() * fitted_.errors; }
 
   /// y − ŷ, a column per time.
   [[nodiscard]] Matrix residuals() const { return errors_of(fitted_.model, false); }
 
-  struct Normal {
-    Matrix hessian;   ///< ΣJJᵀ/noise
-    Vector gradient;  ///< ΣJe/noise
+  struct NormalEquations {
+    Matrix hessian;   ///< H = ΣJJᵀ/noise
+    Vector gradient;  ///< g = ΣJe/noise
   };
 
   /// The parameters are the weights and then the projection, each column by column.
-  [[nodiscard]] Normal normal_equations() const;
+  [[nodiscard]] NormalEquations normal_equations() const;
 
  private:
-  static constexpr Index kBlock = 128;
-  static constexpr double kLeastGain = 1e-3;  // in the log of the mean square error
-
-  /// What some consecutive rows gave.
+  /// The evaluations of some consecutive rows, gathered so that H grows by one matrix product.
   struct Block {
     Matrix rows, kernels, slopes, feedback;
     Vector errors;
@@ -86,38 +101,42 @@ class NarxTraining {
 
   [[nodiscard]] const NarxParameters& parameters() const { return fitted_.model.parameters(); }
 
+  /// The errors of a model's run, a column per time. Complex ones are `turned` as their rows, or
+  /// not.
   [[nodiscard]] Matrix errors_of(const NarxModel& model, bool turned = true) const;
 
-  /// (1 + ρ)/(1 − ρ), as for an AR(1) process.
+  /// How many consecutive errors count as one: (1 + ρ)/(1 − ρ), as for an AR(1) process.
   [[nodiscard]] double correlation_time() const;
 
+  /// Adds the first `count` rows of a block to the sums. `gains` is 1/√noise for each output.
   void add_block(Block& block, Index count, const Vector& gains, Sensitivity& sensitivity,
-                 Normal& sums) const;
+                 NormalEquations& sums) const;
 
-  /// One of three values for each parameter: for linear weights, the kernel's, and the projection.
+  /// A vector with an entry for each parameter, which is the value given for its kind.
   [[nodiscard]] Vector by_kind(double linear, double kernel, double projection) const;
 
-  /// From the values for one column of the weights, and the one for the projection.
+  /// Likewise, from the entries for one column of the weights, and one value for the projection.
   [[nodiscard]] Vector repeated(const Vector& column, double projection) const;
 
   [[nodiscard]] Vector precisions() const;
 
-  /// Each precision moves by no more than a factor of 3.
+  /// Moves each precision of the prior towards Prior::by_evidence.
   void follow_evidence(const Matrix& hessian, const Vector& theta);
 
   [[nodiscard]] NarxModel model_at(const Vector& theta) const;
 
-  /// Returns whether another is worth taking.
+  /// Takes one step, with more damping until the loss falls. Returns whether another is worth
+  /// taking.
   bool iterate();
 
   const TrainingSet* data_;
   Segments segments_;
   NarxLags lags_;
   NarxFit fitted_;
-  Index moving_;  // entries of the projection
+  Index trained_projection_;  // how many entries of the projection move: all or none
   Matrix errors_;
 
-  double damping_ = 1e-5;
+  double damping_;  // relative to the mean curvature of each kind of parameter
 };
 
 }  // namespace speedkaf::detail

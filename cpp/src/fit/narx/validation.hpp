@@ -1,4 +1,4 @@
-// Scores a law by what it is wanted for: free runs on rows that it was not fitted to.
+// Scores a NARX model by what it is wanted for: free runs on rows that it was not fitted to.
 #pragma once
 
 #include <functional>
@@ -7,100 +7,107 @@
 #include "../../forecast/horizon_grid.hpp"
 #include "../../forecast/narx/model.hpp"
 #include "../../forecast/narx/window.hpp"
-#include "../ar/pattern_search.hpp"
 #include "../segments.hpp"
 #include "../training_set.hpp"
 #include "training.hpp"
 
 namespace speedkaf::detail {
 
-/// The last quarter of a record is held back. Scores are about the log of a mean squared error.
+/// Hold-out validation on the last quarter of a training set. Lower scores are better:
+///
+///     score = log(mean squared error) + size penalty + instability penalty
+///
+/// A plant is judged by free runs. Its instability shows on larger inputs, and on sudden pulses.
+/// Any other series is judged by forecasts from many origins, and its instability shows when a
+/// little noise is added. The training set must outlive this.
 class NarxValidation {
  public:
-  /// Runs start `lead` samples into a stretch. With `free_run` they last to its end, as a plant's
-  /// simulation does. Without, they are forecasts of up to `reach` steps.
-  NarxValidation(const TrainingSet& data, Index lead, bool free_run, Index horizon);
+  /// The first `burn_in` samples of a segment only fill the window, so that models with different
+  /// lags are scored on the same rows. With `free_run`, which needs inputs, a run lasts to the end
+  /// of its segment. Without, runs are forecasts of up to `horizon` steps.
+  NarxValidation(const TrainingSet& data, Index burn_in, bool free_run, Index horizon);
 
-  [[nodiscard]] bool possible() const { return rows(training_) >= 60 && rows(held_) >= 20; }
-  [[nodiscard]] Index lead() const { return lead_; }
+  /// Whether there are enough rows on both sides of the split.
+  [[nodiscard]] bool possible() const;
+
+  [[nodiscard]] Index burn_in() const { return burn_in_; }
   [[nodiscard]] const HorizonGrid& steps() const { return steps_; }
   [[nodiscard]] const Segments& training() const { return training_; }
 
-  /// Each begins with its lead.
-  [[nodiscard]] const Segments& held() const { return held_; }
+  /// Each of these begins with its burn-in, which may overlap the training rows.
+  [[nodiscard]] const Segments& held_out() const { return held_out_; }
 
-  /// The mean squared error of each output in free runs, given errors_of(runs), which has it for
-  /// some runs.
+  /// Each output's mean squared error in free runs: a weighted mean over the held-out rows, and
+  /// over runs that start all through the data. errors_of(runs) must give it for some runs.
   [[nodiscard]] Vector simulation_errors(
-      const std::function<Vector(const Segments&)>& errors_of) const {
-    return (0.7 * errors_of(held_)) + (0.3 * errors_of(others_));
-  }
+      const std::function<Vector(const Segments&)>& errors_of) const;
 
-  /// `roughness` gets (1 − ρ)/2 of the errors on the held rows: about the share that are
+  /// The same for a NARX model. `independent_share` gets (1 − ρ)/2, where ρ is the correlation of
+  /// neighbouring errors on the held-out rows. That is about the share of them that are
   /// independent.
   [[nodiscard]] Vector simulation_errors(const NarxLags& lags, const NarxModel& model,
-                                         double* roughness = nullptr) const;
+                                         double* independent_share = nullptr) const;
 
   /// About how many predictions `judge` makes.
   [[nodiscard]] Index steps_per_verdict() const;
 
   struct Verdict {
     double error;  ///< the log of the mean squared error
-    double score;  ///< that, with what it is charged for its size and for diverging
+    double score;  ///< that, plus the penalties
   };
 
-  /// Among many candidates, a large one wins by chance more often than a small one, and the more so
-  /// the fewer independent errors there are.
+  /// Both parts are infinite if the model's errors are not finite.
   [[nodiscard]] Verdict judge(const NarxLags& lags, const NarxModel& model) const;
 
  private:
-  static constexpr Index kMostRows = 8000, kOtherRows = 3500, kOrigins = 48;
-  // A law that runs this far off, in standard deviations, on inputs so much larger has diverged.
-  static constexpr double kStress = 1.3, kDiverged = 5, kForDiverging = 2;
-  static constexpr double kLost = 3;  // in standard deviations; a forecast further off is no worse
-  static constexpr double kNoise = 1e-3;  // in standard deviations, from peak to peak
-  static constexpr double kOfNoisy = 0.3, kOfPulses = 0.3;  // their say in a score
-
-  /// They last about as long as it takes an input to change.
+  /// Makes `pulsed_`, with pulses of `length` samples on each input in turn, after the time
+  /// `first`.
   void add_pulses(Index first, Index length);
 
+  /// How many rows are scored: all but the burn-in of each segment.
   [[nodiscard]] Index rows(const Segments& segments) const;
 
-  /// Calls visit(step, error) along a free run. The measured outputs after `start` are not used.
+  /// Calls visit(step, error) at each step of `run_along`, counting from 1.
   template <class Visit>
   static void run_freely(const NarxModel& model, const Matrix& values, Index start, Index end,
-                         NarxWindow& state, const Visit& visit) {
-    run_along(model, values, start, end, state,
-              [&](Index t, const Vector&, NarxModel::Work&, const Vector& error) {
+                         NarxWindow& window, const Visit& visit) {
+    run_along(model, values, start, end, window,
+              [&](Index t, const Vector&, NarxModel::Evaluation&, const Vector& error) {
                 visit(t - start + 1, error);
               });
   }
 
-  static NarxWindow free_state(NarxLags lags);
+  /// A window that feeds back only the model's own outputs.
+  static NarxWindow free_window(NarxLags lags);
 
-  /// The mean square of each output's errors.
+  /// Each output's mean squared error in free runs over `values`.
   Vector run_errors(const NarxLags& lags, const NarxModel& model, const Matrix& values,
-                    const Segments& runs, double* roughness) const;
+                    const Segments& runs, double* independent_share) const;
 
-  /// The mean square of what opposite pulses both do to a run. Smooth inputs say nothing of how the
-  /// plant takes a sudden one, and a law may have made that up.  What the plant really does is
-  /// charged to all laws alike.
-  [[nodiscard]] double rectified(const NarxLags& lags, const NarxModel& model) const;
+  /// The mean square of (ŷ₊ + ŷ₋)/2 − ŷ, for runs with the pulses, with the opposite ones and with
+  /// none. It is 0 for a linear model. Smooth inputs say nothing of how the plant takes a sudden
+  /// one, so a model may have made this response up. The true part of it costs all models alike.
+  [[nodiscard]] double even_pulse_response(const NarxLags& lags, const NarxModel& model) const;
 
-  /// The two parts of a turned error are not those of a plain one, but their sum is the same.
+  /// Gives both parts of a turned error their mean. Turning moves error between the parts but keeps
+  /// their sum, so only that compares with an unturned model's.
   static Vector per_signal(Vector squares, const NarxLags& lags);
 
-  /// The first step is judged at every row, and has a quarter of the say. The others are judged by
-  /// absolute errors, since those of chaos span decades, and each by the time that it stands for.
+  /// A weighted mean of log squared errors over the steps ahead. The first step is scored at every
+  /// row. Forecasts are scored by their mean absolute error, since the errors of chaos span
+  /// decades. The steps of the grid are spaced in proportion to their size, so each is weighted by
+  /// its size.
   [[nodiscard]] double forecast_error(const NarxLags& lags, const NarxModel& model,
                                       const Matrix& values) const;
 
   const TrainingSet* data_;
-  Index lead_;
+  Index burn_in_;
   bool free_run_;
   HorizonGrid steps_;
-  Segments training_, held_, others_, stressed_runs_;
-  Matrix stressed_;
+  Segments training_, held_out_;
+  Segments spread_runs_;        // free runs that start all through the data
+  Segments stressed_runs_;      // the first held-out rows, on which instability is tested
+  Matrix stressed_;             // the values with larger inputs, or else with noise
   std::vector<Matrix> pulsed_;  // with pulses on the inputs, and with the opposite ones
 };
 

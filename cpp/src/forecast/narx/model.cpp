@@ -6,6 +6,16 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+Matrix padded_for_narx_loops(const Matrix& table) {
+  Matrix whole = Matrix::Zero(round_up(table.rows(), simd::kNarxPadding), table.cols());
+  whole.topRows(table.rows()) = table;
+  return whole;
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE Vector NarxParameters::linear_gains() const {
   Vector gains = Vector::Zero(linear_size());
   gains.tail(whitening.cols()) = whitening.colwise().squaredNorm();
@@ -14,28 +24,27 @@ SPEEDKAF_INLINE Vector NarxParameters::linear_gains() const {
 
 SPEEDKAF_INLINE NarxModel::NarxModel(NarxParameters parameters)
     : parameters_(std::move(parameters)),
-      centers_(padded(parameters_.centers)),
-      masks_(padded(parameters_.masks)) {
-  lens_ = product(parameters_.whitening, parameters_.projection);
+      centers_(padded_for_narx_loops(parameters_.centers)),
+      masks_(padded_for_narx_loops(parameters_.masks)) {
+  row_to_z_ = product(parameters_.whitening, parameters_.projection);
   shift_ = inner_products(parameters_.projection, parameters_.offset);
-  collapse();
+  fold_weights();
 }
 
-SPEEDKAF_INLINE void NarxModel::evaluate(const ConstVector& x, Work& work) const {
-  work.z.resize(shift_.size());
-  work.kernel.resize(centers_.rows());
-  work.outputs.resize(outputs());
-  simd::loops().narx_outputs(tables(), x.data(), work.z.data(), work.kernel.data(),
-                             work.outputs.data());
+SPEEDKAF_INLINE void NarxModel::evaluate(const ConstVector& x, Evaluation& at) const {
+  at.z.resize(shift_.size());
+  at.kernel.resize(centers_.rows());
+  at.outputs.resize(outputs());
+  simd::loops().narx_outputs(tables(), x.data(), at.z.data(), at.kernel.data(), at.outputs.data());
 }
 
-SPEEDKAF_INLINE void NarxModel::differentiate(Index entries, Work& work) const {
-  if (work.feedback.rows() != entries || work.slopes.cols() != outputs()) {
-    work.slopes.resize(shift_.size(), outputs());
-    work.feedback.resize(entries, outputs());
+SPEEDKAF_INLINE void NarxModel::differentiate(Index entries, Evaluation& at) const {
+  if (at.feedback.rows() != entries || at.slopes.cols() != outputs()) {
+    at.slopes.resize(shift_.size(), outputs());
+    at.feedback.resize(entries, outputs());
   }
-  simd::loops().narx_slopes(tables(), work.z.data(), work.kernel.data(), simd::out(work.slopes),
-                            simd::out(work.feedback));
+  simd::loops().narx_slopes(tables(), at.z.data(), at.kernel.data(), simd::out(at.slopes),
+                            simd::out(at.feedback));
 }
 
 SPEEDKAF_INLINE Matrix NarxModel::features(const ConstMatrix& rows,
@@ -48,13 +57,13 @@ SPEEDKAF_INLINE Matrix NarxModel::features(const ConstMatrix& rows,
   return phi;
 }
 
-SPEEDKAF_INLINE void NarxModel::features(const ConstVector& x, const Work& work,
+SPEEDKAF_INLINE void NarxModel::features(const ConstVector& x, const Evaluation& at,
                                          VectorRef phi) const {
   phi.setZero();
   phi[0] = 1;
   phi.segment(1, parameters_.offset.size()) = parameters_.offset;
   simd::add_inner_products(1, parameters_.whitening, x, phi.segment(1, parameters_.offset.size()));
-  simd::add_inner_products(1, parameters_.basis, work.kernel.head(parameters_.basis.rows()),
+  simd::add_inner_products(1, parameters_.basis, at.kernel.head(parameters_.basis.rows()),
                            phi.tail(parameters_.basis.cols()));
 }
 
@@ -92,13 +101,7 @@ SPEEDKAF_INLINE NarxModel NarxModel::load(const Reader& in, Index size, Index ou
   return NarxModel(std::move(parameters));
 }
 
-SPEEDKAF_INLINE Matrix NarxModel::padded(const Matrix& table) {
-  Matrix whole = Matrix::Zero(round_up(table.rows(), simd::kNarxPadding), table.cols());
-  whole.topRows(table.rows()) = table;
-  return whole;
-}
-
-SPEEDKAF_INLINE void NarxModel::collapse() {
+SPEEDKAF_INLINE void NarxModel::fold_weights() {
   linear_ = parameters_.base;
   constant_.resize(outputs());
   expansion_.setZero(centers_.rows(), outputs());

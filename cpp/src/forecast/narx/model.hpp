@@ -1,4 +1,4 @@
-// From a row of lagged values to the next outputs, by a kernel on a learned projection.
+// The NARX model: from a row of lagged values to the next outputs.
 #pragma once
 
 #include "../../linalg/vectors.hpp"
@@ -6,37 +6,47 @@
 
 namespace speedkaf::detail {
 
-/// ŷ = Bᵀx + Wᵀφ, with φ = (1, v, Ψᵀk(z)), where v = Tᵀx + v₀ is the whitened row and z = Aᵀv.
+/// The parameters of a nonlinear autoregressive model with exogenous inputs (NARX). From a row x of
+/// d lagged values it predicts q outputs:
 ///
-/// Each centre has a Gaussian of width 1 on some of the directions of z. Those of one set of
-/// directions form a block of Ψ, whose columns give that block's eigenfunctions.
+///     v = Tᵀx + v₀                       the row, whitened to p entries
+///     z = clamp(Aᵀv, limits)             its projection on r directions
+///     kᵢ = exp(−‖maskᵢ ∘ (cᵢ − z)‖²/2)   a Gaussian at each of n centres cᵢ
+///     φ = (1, v, Ψᵀk)                    the features, of which m are the kernel's eigenfunctions
+///     ŷ = Bᵀx + Wᵀφ
+///
+/// Centres that have the same mask make up one kernel, and one diagonal block of Ψ. The widths are
+/// all 1, since the scale of A takes their place.
 struct NarxParameters {
-  Matrix base;        ///< B, (d × q)
+  Matrix base;        ///< B, (d × q): fixed, and picks y[t − 1] if the row has it
   Matrix whitening;   ///< T, (d × p)
-  Vector offset;      ///< v₀
+  Vector offset;      ///< v₀, (p)
   Matrix projection;  ///< A, (p × r)
-  Matrix limits;      ///< (r × 2), within which z is held
+  Matrix limits;      ///< (r × 2): the least and the greatest z
   Matrix centers;     ///< (n × r)
   Matrix masks;       ///< (n × r), 1 for the directions that a centre has
   Matrix basis;       ///< Ψ, (n × m)
-  Matrix weights;     ///< W, (1 + p + m × q)
+  Matrix weights;     ///< W, ((1 + p + m) × q)
 
   [[nodiscard]] Index linear_size() const { return 1 + whitening.cols(); }
   [[nodiscard]] Index features() const { return linear_size() + basis.cols(); }
 
-  /// Σⱼ gainⱼwⱼ² is about the squared norm of the coefficients of x itself.
+  /// A gain for each of the 1 + p linear weights w, such that Σⱼ gainⱼwⱼ² is about ‖Tw‖², the
+  /// squared norm of the coefficients of x itself. The constant has gain 0.
   [[nodiscard]] Vector linear_gains() const;
 };
 
-/// A prediction costs O(dr + nr), since the products of the parts are kept.
+/// Evaluates NarxParameters. It multiplies out TA, TW and ΨW beforehand, so a prediction costs
+/// O((d + n)(r + q)) and never forms φ.
 class NarxModel {
  public:
-  /// What one row gave.
-  struct Work {
-    Vector z, outputs;
+  /// The results for one row. Reusing one avoids allocations.
+  struct Evaluation {
+    Vector z;
+    Vector outputs;   ///< ŷ
     Vector kernel;    ///< k(z), and then padding
     Matrix slopes;    ///< ∂ŷ/∂z, (r × q)
-    Matrix feedback;  ///< ∂ŷ/∂x for the leading entries of x
+    Matrix feedback;  ///< ∂ŷ/∂x for the leading entries of x, (entries × q)
   };
 
   explicit NarxModel(NarxParameters parameters);
@@ -46,43 +56,45 @@ class NarxModel {
 
   /// Calls change(W), which must keep its shape. It does not allocate.
   template <class Change>
-  void reweigh(const Change& change) {
+  void change_weights(const Change& change) {
     change(parameters_.weights);
-    collapse();
+    fold_weights();
   }
 
-  void evaluate(const ConstVector& x, Work& work) const;
+  /// Sets z, the kernel values and the outputs for the row x.
+  void evaluate(const ConstVector& x, Evaluation& at) const;
 
-  /// After `evaluate`: the slopes, and the feedback of the first `entries` of the row.
-  void differentiate(Index entries, Work& work) const;
+  /// After `evaluate`, sets the slopes, and the feedback of the first `entries` of the row.
+  void differentiate(Index entries, Evaluation& at) const;
 
   /// φ for each column of `rows`, given its column of kernel values.
   [[nodiscard]] Matrix features(const ConstMatrix& rows, const ConstMatrix& kernels) const;
 
-  /// The same for the row that `work` is of, without allocating.
-  void features(const ConstVector& x, const Work& work, VectorRef phi) const;
+  /// φ for the row x, after `evaluate` on it. It does not allocate.
+  void features(const ConstVector& x, const Evaluation& at, VectorRef phi) const;
 
+  /// v for each column of `rows`.
   [[nodiscard]] Matrix whitened(const ConstMatrix& rows) const;
 
   void save(const Writer& out) const;
 
+  /// `size` is d, and `outputs` is q.
   static NarxModel load(const Reader& in, Index size, Index outputs);
 
  private:
-  static Matrix padded(const Matrix& table);
-
   [[nodiscard]] simd::NarxTables tables() const {
     const simd::In centers{centers_.data(), parameters_.centers.rows(), centers_.cols(),
                            centers_.rows()};
-    return {simd::in(lens_), shift_.data(),  parameters_.limits.data(), centers,
-            masks_.data(),   linear_.data(), simd::in(expansion_),      constant_.data()};
+    return {simd::in(row_to_z_), shift_.data(),  parameters_.limits.data(), centers,
+            masks_.data(),       linear_.data(), simd::in(expansion_),      constant_.data()};
   }
 
-  void collapse();
+  /// Computes `constant_`, `linear_` and `expansion_` from the weights.
+  void fold_weights();
 
   NarxParameters parameters_;
-  Matrix centers_, masks_;  // padded
-  Matrix lens_;             // z = lensᵀx + shift
+  Matrix centers_, masks_;  // with rows of zeros added, to fill whole vector registers
+  Matrix row_to_z_;         // z = row_to_zᵀx + shift
   Vector shift_;
   Matrix linear_, expansion_;  // ŷ = constant + linearᵀx + expansionᵀk(z)
   Vector constant_;

@@ -11,15 +11,49 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// What the NARX model may lose to its rival, in the log of the error, and still win the contest by
+// a gain elsewhere: about 10% over all steps, and 35% at the first.
+constexpr double kContestLossOverall = 0.1, kContestLossAtFirst = 0.3;
+
+// The ratio of its one-step error to the rival's may grow by half from that of the contest, and
+// may always reach 1.1. Tighter limits would hand over sooner after a change, and more often by
+// chance.
+constexpr double kToleratedRatioGrowth = 1.5, kLeastToleratedRatio = 1.1;
+constexpr double kLeastContestRatio = 1e-40;  // keeps the ratio finite if the rival is exact
+
+// One-step errors say less about a free run than about a forecast, so they must be this many times
+// over the limit before the model loses its share in a simulation.
+constexpr double kSimulationSlack = 2;
+
+// The rival takes over at once if the last few errors are this many times the typical error of both
+// predictors. Gaussian noise all but never keeps that up over several samples.
+constexpr double kHandoverErrorRatio = 4;
+
+// An error of this many standard deviations is 50 dB below the signal, and counts as none.
+constexpr double kNegligibleNarxError = 3e-3;
+
+// When the step doubles, the errors of a random walk grow by √2 and those of a wrong slope by 2.
+// Growth beyond this, in a series without inputs, is taken for chaos.
+constexpr double kChaoticErrorGrowth = 3;
+
+// √2, the spread of the difference of two unrelated standardised values. A forecast that has lost
+// track altogether has this error.
+constexpr double kUnrelatedSpread = 1.4142135623730951;
+
+}  // namespace
+
 SPEEDKAF_INLINE NarxPredictor::NarxPredictor(Columns columns, OnlineNarx narx,
-                                             std::vector<HeldOutResult> results, bool thorough)
+                                             std::vector<HeldOutResult> results,
+                                             bool fully_searched)
     : columns_(std::move(columns)),
       narx_(std::move(narx)),
       results_(std::move(results)),
-      thorough_(thorough) {}
+      fully_searched_(fully_searched) {}
 
 SPEEDKAF_INLINE NarxPredictor::NarxPredictor(const Reader& in, Index outputs, Index inputs)
-    : columns_(in.sizes("columns", outputs - 1)), narx_(in), thorough_(in.flag("thorough")) {
+    : columns_(in.sizes("columns", outputs - 1)), narx_(in), fully_searched_(in.flag("thorough")) {
   in.check(size() == narx_.outputs() && narx_.lags().inputs == inputs &&
                std::adjacent_find(columns_.begin(), columns_.end(), std::greater_equal()) ==
                    columns_.end(),
@@ -38,42 +72,49 @@ SPEEDKAF_INLINE NarxPredictor::NarxPredictor(const Reader& in, Index outputs, In
 
 SPEEDKAF_INLINE bool NarxPredictor::useful() const {
   return std::any_of(results_.begin(), results_.end(),
-                     [](const HeldOutResult& one) { return one.serves(); });
+                     [](const HeldOutResult& one) { return one.in_use(); });
 }
 
 SPEEDKAF_INLINE bool NarxPredictor::forecasts(Index k, const Predictor& rival) const {
-  const double alarming = kAlarm * std::max(narx_.typical_error(k), rival.typical_error(0, 1));
+  const double alarming =
+      kHandoverErrorRatio * std::max(narx_.typical_error(k), rival.typical_error(0, 1));
   const InnovationGate& gate = narx_.gate();
   return fit_to_forecast(k, rival) && !gate.uninformed(k) &&
          narx_.scaling().scales()[k] * gate.latest_error(k) <= alarming;
 }
 
 SPEEDKAF_INLINE double NarxPredictor::simulation_share(Index k, const Predictor& rival) const {
-  const bool changed = failing(k, rival, 2) && narx_.gate().typical_error(k) > kNegligible;
+  // On an oversampled series both one-step errors are negligible, and their ratio says nothing
+  // about a free run.
+  const bool changed =
+      failing(k, rival, kSimulationSlack) && narx_.gate().typical_error(k) > kNegligibleNarxError;
   return changed ? 0 : results_[k].simulation_share;
 }
 
-SPEEDKAF_INLINE bool NarxPredictor::failing(Index k, const Predictor& rival,
-                                            double lenience) const {
-  return narx_.typical_error(k) > lenience * results_[k].handicap * rival.typical_error(0, 1);
+SPEEDKAF_INLINE bool NarxPredictor::failing(Index k, const Predictor& rival, double slack) const {
+  return narx_.typical_error(k) > slack * results_[k].tolerated_ratio * rival.typical_error(0, 1);
 }
 
 SPEEDKAF_INLINE void NarxPredictor::contest(Index k, const Predictor& rival,
                                             std::optional<Index> horizon, double margin) {
-  // In chaos, the law that lasts longest is seldom the most exact at first.
-  const bool far_sighted = thorough_ && narx_.lags().inputs == 0 && horizon != 1;
-  const double forgiven = far_sighted ? kNegligible * narx_.scaling().scales()[k] : 0;
+  // In chaos, the model that stays on track longest is seldom the most exact at first. So where
+  // long forecasts are the aim, it is forgiven negligible errors, and a loss at the first step as
+  // large as its gain overall.
+  const bool long_range = fully_searched_ && narx_.lags().inputs == 0 && horizon != 1;
+  const double forgiven = long_range ? kNegligibleNarxError * narx_.scaling().scales()[k] : 0;
   const auto gain_above = [&](Index at, double floor) {
-    return log_gain(tested_error(k, at), rival.typical_error(0, at), floor);
+    return log_gain(held_out_error(k, at), rival.typical_error(0, at), floor);
   };
   const auto gain = [&](Index at) { return std::max(gain_above(at, 0), gain_above(at, forgiven)); };
   const HorizonGrid steps;
   double overall = 0;
   for (const Index at : steps.list()) overall += gain(at) / static_cast<double>(steps.size());
   results_[k].forecasts = gain(horizon.value_or(1)) + overall > 2 * margin &&
-                          overall > -kWorseOverall &&
-                          gain(1) > -std::max(kWorseAtFirst, far_sighted ? overall : 0);
-  results_[k].handicap = std::max(1.1, kTolerance / std::max(std::exp(gain_above(1, 0)), 1e-40));
+                          overall > -kContestLossOverall &&
+                          gain(1) > -std::max(kContestLossAtFirst, long_range ? overall : 0);
+  results_[k].tolerated_ratio =
+      std::max(kLeastToleratedRatio,
+               kToleratedRatioGrowth / std::max(std::exp(gain_above(1, 0)), kLeastContestRatio));
 }
 
 SPEEDKAF_INLINE void NarxPredictor::step(const ConstVector& sample, Prediction* made) {
@@ -105,7 +146,7 @@ SPEEDKAF_INLINE Matrix NarxPredictor::simulate(const ConstMatrix& samples, Index
 }
 
 SPEEDKAF_INLINE double NarxPredictor::typical_error(Index output, Index step) const {
-  return step == 1 ? narx_.typical_error(output) : tested_error(output, step);
+  return step == 1 ? narx_.typical_error(output) : held_out_error(output, step);
 }
 
 SPEEDKAF_INLINE double NarxPredictor::deviation(Index k, Index step, Index gap) {
@@ -115,22 +156,24 @@ SPEEDKAF_INLINE double NarxPredictor::deviation(Index k, Index step, Index gap) 
   result.scores.spreads(result.first_error, spreads_);
   double spread = result.scores.spread(step, spreads_);
   const Index last = result.scores.steps().last();
-  const double doubling = spreads_[spreads_.size() - 1] / spreads_[spreads_.size() - 3];
-  // Without inputs, errors that grow this fast are those of chaos, and go on growing at that
-  // rate.
-  if (step > last && narx_.lags().inputs == 0 && doubling > 3) {
-    const double halves = 2 * static_cast<double>(step - last) / static_cast<double>(last);
-    spread = std::max(
-        spread, std::min(spreads_[spreads_.size() - 1] * std::pow(doubling, halves), kLostSpread));
+  // The steps of the grid double every two places, so this is over the last half of the horizon.
+  const double late_growth = spreads_[spreads_.size() - 1] / spreads_[spreads_.size() - 3];
+  // The errors of chaos go on growing exponentially beyond the steps that were tested.
+  if (step > last && narx_.lags().inputs == 0 && late_growth > kChaoticErrorGrowth) {
+    const double half_horizons = 2 * static_cast<double>(step - last) / static_cast<double>(last);
+    spread = std::max(spread,
+                      std::min(spreads_[spreads_.size() - 1] * std::pow(late_growth, half_horizons),
+                               kUnrelatedSpread));
   }
+  // If one-step errors have grown since the test, all steps are widened alike.
   const double growth = std::max(narx_.gate().typical_error(k) / result.first_error, 1.0);
   return narx_.scaling().scales()[k] *
-         std::min(result.scores.widening() * growth * spread, std::max(spread, kLostSpread));
+         std::min(result.scores.widening() * growth * spread, std::max(spread, kUnrelatedSpread));
 }
 
 SPEEDKAF_INLINE void NarxPredictor::save(const Writer& out) {
   out.sizes("columns", columns_);
-  out.number("thorough", thorough_);
+  out.number("thorough", fully_searched_);
   narx_.save(out);
   for (Index k = 0; k < size(); ++k) {
     const Writer own = out.section("merit" + text(k));
@@ -139,11 +182,11 @@ SPEEDKAF_INLINE void NarxPredictor::save(const Writer& out) {
     own.number("first_error", results_[k].first_error);
     own.number("forecasts", results_[k].forecasts);
     own.number("simulation_share", results_[k].simulation_share);
-    own.number("handicap", results_[k].handicap);
+    own.number("handicap", results_[k].tolerated_ratio);
   }
 }
 
-SPEEDKAF_INLINE double NarxPredictor::tested_error(Index k, Index step) const {
+SPEEDKAF_INLINE double NarxPredictor::held_out_error(Index k, Index step) const {
   Vector spreads;
   results_[k].scores.spreads(results_[k].first_error, spreads);
   return narx_.scaling().scales()[k] * results_[k].scores.spread(step, spreads);

@@ -1,4 +1,4 @@
-// Some columns of a Forecaster, the dynamics that they share, and which of them it serves.
+// The NARX predictor of some columns, and the rules for when its answers are used.
 #pragma once
 
 #include <optional>
@@ -13,24 +13,29 @@
 
 namespace speedkaf::detail {
 
-/// Each column also has a Chain. That stands by while the dynamics does better, and takes over when
-/// it does not, as after a change of the plant.
+/// An OnlineNarx for some columns of a Forecaster, with its results on held-out rows.
+///
+/// Each column also has an autoregressive predictor, which is the `rival` below. `contest` decides
+/// once whether the NARX model is the better forecaster of a column. After that, the rival takes
+/// over whenever the NARX model's recent errors are too large beside its own, as after a change of
+/// the plant. `k` counts this predictor's own outputs: output k is the column `columns()[k]`.
 class NarxPredictor final : public Predictor {
  public:
-  /// How the dynamics did for one column, on rows that it had not learned.
+  /// How the model did for one output on rows that it had not learned, and what follows from that.
   struct HeldOutResult {
     HorizonErrors scores{HorizonGrid()};
-    double first_error = 1;  ///< standardised, one step ahead
-    bool forecasts = false;
-    double simulation_share = 0;  ///< beside the Chain's
-    double handicap = 0;  ///< it serves while its one-step error is below so many of the Chain's
+    double first_error = 1;       ///< the root mean square one step ahead, standardised
+    bool forecasts = false;       ///< whether it won the `contest`
+    double simulation_share = 0;  ///< its weight in a simulation; the rival has the rest
+    double tolerated_ratio = 0;   ///< of its one-step error to the rival's, beyond which it fails
 
-    [[nodiscard]] bool serves() const { return forecasts || simulation_share > 0; }
+    [[nodiscard]] bool in_use() const { return forecasts || simulation_share > 0; }
   };
 
-  /// `columns` are in order. A `thorough` law has been trained on its free run.
+  /// `columns` are in rising order, with a result for each. `fully_searched` says that the model
+  /// comes from the full search of `fit`, and not from the quick one beside a stream.
   NarxPredictor(Columns columns, OnlineNarx narx, std::vector<HeldOutResult> results,
-                bool thorough);
+                bool fully_searched);
 
   NarxPredictor(const Reader& in, Index outputs, Index inputs);
 
@@ -38,31 +43,43 @@ class NarxPredictor final : public Predictor {
   [[nodiscard]] Index size() const { return static_cast<Index>(columns_.size()); }
   [[nodiscard]] OnlineNarx& narx() { return narx_; }
   [[nodiscard]] const HeldOutResult& result(Index k) const { return results_[k]; }
-  [[nodiscard]] bool thorough() const { return thorough_; }
+  [[nodiscard]] bool fully_searched() const { return fully_searched_; }
 
+  /// Whether it has a part in the forecasts or the simulation of any output.
   [[nodiscard]] bool useful() const;
 
-  /// Whether it now serves member k, in place of that column's `chain`.
+  /// Whether it should forecast output k of the stream now. It must be `fit_to_forecast`, with no
+  /// other output missing from its row and no sudden rise in its last few errors.
   [[nodiscard]] bool forecasts(Index k, const Predictor& rival) const;
+
+  /// Whether it won the contest and is not failing. This leaves out the latest samples, and so
+  /// suits a forecast from another past.
   [[nodiscard]] bool fit_to_forecast(Index k, const Predictor& rival) const {
     return results_[k].forecasts && !failing(k, rival, 1);
   }
-  /// On an oversampled record both first steps are all but exact, and say nothing of a free run.
-  [[nodiscard]] double simulation_share(Index k, const Predictor& rival) const;
-  [[nodiscard]] bool failing(Index k, const Predictor& rival, double lenience) const;
 
-  /// Gives it member k if its forecasts have beaten the chain's by `margin`, in the log of their
-  /// error. The `horizon`, or else the first step, counts as much as all steps together.
+  /// Its weight in a simulation of output k now. It is 0 while the model is clearly failing.
+  [[nodiscard]] double simulation_share(Index k, const Predictor& rival) const;
+
+  /// Whether its recent one-step error is above slack · tolerated_ratio · the rival's.
+  [[nodiscard]] bool failing(Index k, const Predictor& rival, double slack) const;
+
+  /// Decides whether it forecasts output k, and sets its `tolerated_ratio`. Let the gain at step h
+  /// be g(h) = log(rival's error / own error), and ḡ its mean over the usual steps. It wins if
+  ///
+  ///     (g(horizon) + ḡ)/2 > margin
+  ///
+  /// and neither ḡ nor g(1) is far below 0. Without a `horizon`, the first step takes its place.
   void contest(Index k, const Predictor& rival, std::optional<Index> horizon, double margin);
 
-  /// It leaves the linear prediction as it is.
+  /// It does not write the linear part of a Prediction.
   void step(const ConstVector& sample, Prediction* made) override;
 
   std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past) override;
 
   Matrix simulate(const ConstMatrix& samples, Index given) override;
 
-  /// One step ahead it is that of the latest samples. Further ahead it is that of the held rows.
+  /// One step ahead, this comes from recent samples. Further ahead, from the held-out rows.
   [[nodiscard]] double typical_error(Index output, Index step) const override;
 
   [[nodiscard]] const HorizonErrors& errors(Index output) const override {
@@ -71,28 +88,22 @@ class NarxPredictor final : public Predictor {
 
   void restart() override { narx_.restart(); }
 
-  /// Of member k's forecast at a step, after `gap` missing values .
+  /// The standard deviation of output k's forecast `step` samples ahead, in its own units, when
+  /// its last `gap` values are missing.
   double deviation(Index k, Index step, Index gap);
 
   void save(const Writer& out) override;
 
  private:
-  // What it may lose to the chain, in the log of the error, for a gain elsewhere.
-  static constexpr double kWorseOverall = 0.1, kWorseAtFirst = 0.3;
-  static constexpr double kNegligible = 3e-3;  // an error, in standard deviations
-  static constexpr double kAlarm = 4;          // usual errors, at which it hands over at once
-  static constexpr double kTolerance = 1.5;    // by which its error may grow against the chain's
-  static constexpr double kLostSpread = 1.4142135623730951;  // of two unrelated standardised values
-
-  /// The root mean square error of member k at a step, as it was tested.
-  [[nodiscard]] double tested_error(Index k, Index step) const;
+  /// The root mean square error of output k at a step on the held-out rows, in its own units.
+  [[nodiscard]] double held_out_error(Index k, Index step) const;
 
   Columns columns_;
   OnlineNarx narx_;
   std::vector<HeldOutResult> results_;
-  bool thorough_;
+  bool fully_searched_;
 
-  Vector spreads_;
+  Vector spreads_;  // scratch
 };
 
 }  // namespace speedkaf::detail

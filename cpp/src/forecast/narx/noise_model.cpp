@@ -7,6 +7,14 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// Just enough to keep the Gram matrix definite. The residuals of a free run can be very smooth, and
+// a larger ridge would hide the small differences that predict them.
+constexpr double kNoiseModelRidge = 1e-6;
+
+}  // namespace
+
 SPEEDKAF_INLINE NoiseModel::NoiseModel(const Matrix& residuals)
     : units_(mean_squares(residuals).cwiseSqrt()) {
   Matrix rows(size(), residuals.cols());
@@ -15,7 +23,7 @@ SPEEDKAF_INLINE NoiseModel::NoiseModel(const Matrix& residuals)
     rows.col(t) = row;
     push(residuals.col(t), row);
   }
-  const Ridge ridge(gram_of(rows), kRidge);
+  const Ridge ridge(gram_of(rows), kNoiseModelRidge);
   const Matrix targets = units_.cwiseInverse().asDiagonal() * residuals;
   covariance_.assign(ridge.inverse());
   weights_ = ridge.solve(outer_products(rows, targets));
@@ -50,7 +58,7 @@ SPEEDKAF_INLINE Vector NoiseModel::errors_on(const Matrix& residuals) const {
 
 SPEEDKAF_INLINE void NoiseModel::learn(const Vector& row, const Vector& errors) {
   scaled_ = errors.cwiseQuotient(units_);
-  kalman_update(covariance_, row, scaled_, 1, 1, weights_);
+  kalman_update(covariance_, row, scaled_, /*noise=*/1, /*forgetting=*/1, weights_);
 }
 
 SPEEDKAF_INLINE void NoiseModel::save(const Writer& out) const {

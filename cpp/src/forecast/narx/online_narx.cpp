@@ -10,6 +10,21 @@
 
 namespace speedkaf::detail {
 
+namespace {
+
+// An input this many standard deviations from its mean is taken for a fault, and counts as missing.
+// The model has seen nothing like it, and would carry it in its state for long.
+constexpr double kAbsurdInput = 30;
+
+// A residual of this many standard deviations is wider than the data itself, so the model's own
+// run has lost the series.
+constexpr double kLostResidual = 10;
+
+// Steps between checks for an interrupt: too few to notice the wait, and enough to hide the cost.
+constexpr Index kNarxStepsPerPoll = 64;
+
+}  // namespace
+
 SPEEDKAF_INLINE OnlineNarx::OnlineNarx(Scaling scaling, const NarxLags& lags, NarxModel model,
                                        RecursivePem pem, const Matrix& residuals, Matrix range)
     : scaling_(std::move(scaling)),
@@ -28,51 +43,52 @@ SPEEDKAF_INLINE void OnlineNarx::restart() {
   pem_.restart();
 }
 
-SPEEDKAF_INLINE const Vector& OnlineNarx::step(const ConstVector& sample, bool refine) {
+SPEEDKAF_INLINE const Vector& OnlineNarx::step(const ConstVector& sample, bool learn_weights) {
   standardize(sample);
   auto u = sample_.tail(lags().inputs);
-  u = (u.array().abs() > kAbsurd).select(kMissing, u);
+  u = (u.array().abs() > kAbsurdInput).select(kMissing, u);
   const Phase phase = predict(live_, 0);
-  made_ = means_;
-  restore(made_);
+  restored_ = predictions_;
+  restore(restored_);
   auto y = sample_.head(outputs());
-  // A prediction that is fed back holds nothing new.
-  if (sample.head(outputs()) == made_) y.setConstant(kMissing);
-  const bool full = live_.state.full();
-  if (full) pem_.note(model_, lags().output_entries(), row_, work_);
-  const auto verdict = gate_.judge(y, means_, own_, full, u.hasNaN(), lags().memory());
+  // A caller who feeds the prediction back as the sample has measured nothing.
+  if (sample.head(outputs()) == restored_) y.setConstant(kMissing);
+  const bool full = live_.window.full();
+  if (full) pem_.take_gradient(model_, lags().output_entries(), row_, evaluation_);
+  const auto verdict =
+      gate_.judge(y, predictions_, model_outputs_, full, u.hasNaN(), lags().memory());
   if (verdict == InnovationGate::Verdict::kSound) {
-    errors_ = y - means_;
+    errors_ = y - predictions_;
     gate_.clip_errors(errors_);
     noise_model_.learn(live_.residuals, errors_);
-    errors_ = y - own_;
+    errors_ = y - model_outputs_;
     gate_.clip_residuals(errors_);
     turn(errors_, std::conj(phase));
-    if (refine) pem_.learn(errors_, gate_.change(noise_model_.units()), model_);
+    if (learn_weights) pem_.learn(errors_, gate_.change(noise_model_.units()), model_);
   }
-  if (!accept(live_, verdict == InnovationGate::Verdict::kBreak)) pem_.restart();
-  return made_;
+  if (!advance(live_, verdict == InnovationGate::Verdict::kBreak)) pem_.restart();
+  return restored_;
 }
 
 SPEEDKAF_INLINE Matrix OnlineNarx::forecast(const ConstMatrix& future, const Matrix* past) {
-  Run run = live_;
+  Trajectory trajectory = live_;
   if (past != nullptr) {
     standardize(past->col(0));
-    restart(run, sample_);
-    roll(run, *past, 0);
+    restart(trajectory, sample_);
+    run_forward(trajectory, *past, 0);
   }
-  return roll(run, future, 0);
+  return run_forward(trajectory, future, 0);
 }
 
 SPEEDKAF_INLINE Matrix OnlineNarx::simulate(const ConstMatrix& samples, Index given) {
-  Run run = live_;
+  Trajectory trajectory = live_;
   standardize(samples.col(0));
-  restart(run, sample_);
+  restart(trajectory, sample_);
   Matrix hidden = samples;
   hidden.topRightCorner(outputs(), samples.cols() - given).setConstant(kMissing);
-  Matrix path = roll(run, hidden, given).rightCols(samples.cols() - given);
+  Matrix path = run_forward(trajectory, hidden, given).rightCols(samples.cols() - given);
   for (Index i = 0; i < outputs() && lags().inputs != 0; ++i) {
-    const RangeLimit range_limit{run.range(i, 0), run.range(i, 1), margin(), 0};
+    const RangeLimit range_limit{trajectory.range(i, 0), trajectory.range(i, 1), margin(), 0};
     const auto beyond = [&](double value) {
       const double y = scaling_.standardized(i, value);
       return range_limit.held(y, 0, 0) != y;
@@ -84,7 +100,7 @@ SPEEDKAF_INLINE Matrix OnlineNarx::simulate(const ConstMatrix& samples, Index gi
 
 SPEEDKAF_INLINE void OnlineNarx::save(const Writer& out) const {
   scaling_.save(out);
-  live_.state.save(out.section("state"));
+  live_.window.save(out.section("state"));
   out.matrix("residuals", live_.residuals);
   model_.save(out.section("law"));
   pem_.save(out.section("refinement"));
@@ -94,22 +110,22 @@ SPEEDKAF_INLINE void OnlineNarx::save(const Writer& out) const {
   out.number("widening", widening_);
 }
 
-SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& state)
+SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& window)
     : scaling_(in),
-      model_(NarxModel::load(in.section("law"), state.lags().size(), state.lags().outputs)),
-      pem_(in.section("refinement"), state.lags(), model_.parameters().features()),
-      noise_model_(in.section("disturbance"), state.lags().outputs),
-      gate_(in.section("vigilance"), state.lags().outputs),
+      model_(NarxModel::load(in.section("law"), window.lags().size(), window.lags().outputs)),
+      pem_(in.section("refinement"), window.lags(), model_.parameters().features()),
+      noise_model_(in.section("disturbance"), window.lags().outputs),
+      gate_(in.section("vigilance"), window.lags().outputs),
       widening_(in.number("widening")),
-      live_{state, in.vector("residuals", noise_model_.size()),
-            in.matrix("range", state.lags().outputs, 2)} {
-  in.check(scaling_.means().size() == state.ring().rows(), "means");
+      live_{window, in.vector("residuals", noise_model_.size()),
+            in.matrix("range", window.lags().outputs, 2)} {
+  in.check(scaling_.means().size() == window.ring().rows(), "means");
   in.check((range().col(0).array() <= range().col(1).array()).all() && widening_ >= 0, "range");
 }
 
-SPEEDKAF_INLINE void OnlineNarx::restart(Run& run, const ConstVector& sample) {
-  run.state.rest_at(sample);
-  run.residuals.setZero();
+SPEEDKAF_INLINE void OnlineNarx::restart(Trajectory& trajectory, const ConstVector& sample) {
+  trajectory.window.rest_at(sample);
+  trajectory.residuals.setZero();
 }
 
 SPEEDKAF_INLINE void OnlineNarx::standardize(const ConstVector& sample) {
@@ -121,53 +137,57 @@ SPEEDKAF_INLINE void OnlineNarx::restore(VectorRef y) const {
   y = scaling_.means().head(y.size()) + scaling_.scales().head(y.size()).cwiseProduct(y);
 }
 
-SPEEDKAF_INLINE Phase OnlineNarx::predict(Run& run, Index steps_ahead) {
-  run.state.set_inputs(sample_.tail(lags().inputs));
+SPEEDKAF_INLINE Phase OnlineNarx::predict(Trajectory& trajectory, Index steps_ahead) {
+  trajectory.window.set_inputs(sample_.tail(lags().inputs));
   row_.resize(lags().size());
-  const Phase phase = run.state.fill(row_);
-  model_.evaluate(row_, work_);
-  own_ = work_.outputs;
-  turn(own_, phase);
-  means_.resize(outputs());
+  const Phase phase = trajectory.window.fill(row_);
+  model_.evaluate(row_, evaluation_);
+  model_outputs_ = evaluation_.outputs;
+  turn(model_outputs_, phase);
+  predictions_.resize(outputs());
   for (Index i = 0; i < outputs(); ++i) {
-    const RangeLimit range_limit{run.range(i, 0), run.range(i, 1), margin(), widening_};
-    own_[i] = range_limit.held(own_[i], steps_ahead, 0);
-    means_[i] = range_limit.held(own_[i] + noise_model_.predict(run.residuals, i), steps_ahead, 0);
+    const RangeLimit range_limit{trajectory.range(i, 0), trajectory.range(i, 1), margin(),
+                                 widening_};
+    model_outputs_[i] = range_limit.held(model_outputs_[i], steps_ahead, 0);
+    predictions_[i] = range_limit.held(
+        model_outputs_[i] + noise_model_.predict(trajectory.residuals, i), steps_ahead, 0);
   }
   return phase;
 }
 
-SPEEDKAF_INLINE bool OnlineNarx::accept(Run& run, bool broken) {
+SPEEDKAF_INLINE bool OnlineNarx::advance(Trajectory& trajectory, bool broken) {
   auto y = sample_.head(outputs());
   for (Index i = 0; i < y.size(); ++i) {
     if (std::isnan(y[i])) {
-      y[i] = means_[i];
+      y[i] = predictions_[i];
       continue;
     }
-    run.range(i, 0) = std::min(run.range(i, 0), y[i]);
-    run.range(i, 1) = std::max(run.range(i, 1), y[i]);
+    trajectory.range(i, 0) = std::min(trajectory.range(i, 0), y[i]);
+    trajectory.range(i, 1) = std::max(trajectory.range(i, 1), y[i]);
   }
-  errors_ = y - own_;
-  if (run.state.full()) noise_model_.push(errors_, run.residuals);
-  run.state.push(y.data(), own_.data());
-  if (!broken && errors_.cwiseAbs().maxCoeff() < kLost) return true;
-  run.state.start_again();
-  run.residuals.setZero();
+  errors_ = y - model_outputs_;
+  if (trajectory.window.full()) noise_model_.push(errors_, trajectory.residuals);
+  trajectory.window.push(y.data(), model_outputs_.data());
+  if (!broken && errors_.cwiseAbs().maxCoeff() < kLostResidual) return true;
+  trajectory.window.start_again();
+  trajectory.residuals.setZero();
   return false;
 }
 
-SPEEDKAF_INLINE Matrix OnlineNarx::roll(Run& run, const ConstMatrix& samples, Index trusted) {
+SPEEDKAF_INLINE Matrix OnlineNarx::run_forward(Trajectory& trajectory, const ConstMatrix& samples,
+                                               Index anchored) {
   const FlushSubnormals flush;
   Matrix path(outputs(), samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
-    if (t % 64 == 0) poll_interrupt();
+    if (t % kNarxStepsPerPoll == 0) poll_interrupt();
     standardize(samples.col(t));
-    predict(run, t);
-    path.col(t) = means_;
+    predict(trajectory, t);
+    path.col(t) = predictions_;
     restore(path.col(t));
-    if (t < trusted)
-      own_ = sample_.head(outputs()).array().isNaN().select(own_, sample_.head(outputs()));
-    accept(run);
+    if (t < anchored)
+      model_outputs_ =
+          sample_.head(outputs()).array().isNaN().select(model_outputs_, sample_.head(outputs()));
+    advance(trajectory);
   }
   return path;
 }

@@ -1,4 +1,4 @@
-// A learned dynamical system that predicts several series at once, and goes on learning.
+// A NARX model on a stream: it predicts several series at once, and goes on learning.
 #pragma once
 
 #include "../limits.hpp"
@@ -12,21 +12,34 @@
 
 namespace speedkaf::detail {
 
-/// sample → scale → joint state → projection → eigenfunctions → law → disturbance → intervals.
+/// A NARX model with the stages that run it online. `step` runs them in this order:
+///
+///  1. Scaling standardises the sample. An input absurdly far from its mean counts as missing.
+///  2. NarxWindow takes the inputs, and gives the row of lagged values.
+///  3. NarxModel maps the row to the outputs ŷ, which RangeLimit keeps near the values seen.
+///  4. NoiseModel adds its forecast of the residual y − ŷ, and RangeLimit holds the sum too.
+///     Scaled back, this is the prediction. The measured y has had no part in it.
+///  5. RecursivePem computes the gradient of ŷ in the weights, once the window is full.
+///  6. InnovationGate judges y, and removes spikes.
+///  7. If the sample is sound, NoiseModel learns from it, and then RecursivePem moves the weights.
+///  8. The range, the row of residuals and the window take y, or the prediction where y is missing.
+///     After a break, or if ŷ is far off, they start again from the measured values.
+///
 /// A sample is its outputs and then its inputs, in their own units; NaN marks a missing value.
+/// The cost of a step is mostly that of RecursivePem, and in the steady state it does not allocate.
 class OnlineNarx {
  public:
-  /// `residuals` are the law's errors on its record, a column per time, and `range` has the least
-  /// and greatest outputs. Both are standardised.
+  /// `residuals` are the model's errors on its training set, a column per time. `range` is (q × 2),
+  /// with the least and greatest value of each output. Both are standardised.
   OnlineNarx(Scaling scaling, const NarxLags& lags, NarxModel model, RecursivePem pem,
              const Matrix& residuals, Matrix range);
 
   explicit OnlineNarx(const Reader& in);
 
-  [[nodiscard]] const NarxLags& lags() const { return live_.state.lags(); }
+  [[nodiscard]] const NarxLags& lags() const { return live_.window.lags(); }
   [[nodiscard]] Index outputs() const { return lags().outputs; }
   [[nodiscard]] const Scaling& scaling() const { return scaling_; }
-  [[nodiscard]] const NarxWindow& state() const { return live_.state; }
+  [[nodiscard]] const NarxWindow& state() const { return live_.window; }
   [[nodiscard]] const Vector& residuals() const { return live_.residuals; }
   [[nodiscard]] const NarxModel& model() const { return model_; }
   [[nodiscard]] const RecursivePem& pem() const { return pem_; }
@@ -44,60 +57,62 @@ class OnlineNarx {
   /// Starts a new recording, and keeps what has been learned.
   void restart();
 
-  /// Predicts the outputs from the inputs and the past, then learns from them. With `refine` off,
-  /// the law stays as it is.
-  const Vector& step(const ConstVector& sample, bool refine = true);
+  /// Returns the predicted outputs, and learns from the sample. Without `learn_weights`, the NARX
+  /// model stays as it is, while the gate and the noise model still adapt.
+  const Vector& step(const ConstVector& sample, bool learn_weights = true);
 
-  /// A row for each output, and a column for each of `future`, which are samples. An output that
-  /// is not NaN there is taken as known once its step has been forecast. With a `past`, the
+  /// Forecasts a step for each of the samples `future`, with a row for each output. An output that
+  /// is not NaN in `future` is taken as known once its step has been forecast. With a `past`, the
   /// forecast follows that and not the stream.
   Matrix forecast(const ConstMatrix& future, const Matrix* past = nullptr);
 
-  /// A free run of the law on a recording whose first `given` samples have their outputs. An
-  /// output is NaN throughout if inputs have made it run away.
+  /// A free run on a recording whose first `given` samples have their outputs. The result covers
+  /// the rest. In a model with inputs, an output that reaches its range limit is NaN throughout.
   Matrix simulate(const ConstMatrix& samples, Index given);
 
   void save(const Writer& out) const;
 
  private:
-  // In standard deviations: how far a run may be from the data, and an input from its mean.
-  static constexpr double kLost = 10, kAbsurd = 30;
-
-  /// All that a forecast changes.
-  struct Run {
-    NarxWindow state;
-    Vector residuals;
-    Matrix range;  // of each output so far, standardised
+  /// The state that moves with time. A forecast runs on a copy of it.
+  struct Trajectory {
+    NarxWindow window;
+    Vector residuals;  // the noise model's row
+    Matrix range;      // of each output so far, standardised
   };
 
-  OnlineNarx(const Reader& in, const NarxWindow& state);
+  OnlineNarx(const Reader& in, const NarxWindow& window);
 
-  static void restart(Run& run, const ConstVector& sample);
+  static void restart(Trajectory& trajectory, const ConstVector& sample);
 
+  /// Writes the standardised sample to `sample_`.
   void standardize(const ConstVector& sample);
 
+  /// Takes standardised outputs back to their own units.
   void restore(VectorRef y) const;
 
-  /// From the inputs in `sample_`, to the law's outputs in `own_` and the predictions in `means_`.
-  Phase predict(Run& run, Index steps_ahead);
+  /// Stages 2 to 4: from the inputs in `sample_` to `model_outputs_` and `predictions_`. Returns
+  /// the phase that was taken out of the row.
+  Phase predict(Trajectory& trajectory, Index steps_ahead);
 
-  /// Takes the outputs in `sample_`, or the predictions where it has none. False if the run was
-  /// lost or is `broken` off, and so starts again from the measured values.
-  bool accept(Run& run, bool broken = false);
+  /// Stage 8, for the outputs in `sample_`. Returns false if the trajectory had to start again.
+  bool advance(Trajectory& trajectory, bool broken = false);
 
-  /// Steps without learning. The first `trusted` samples are taken as the law's own.
-  Matrix roll(Run& run, const ConstMatrix& samples, Index trusted);
+  /// Steps through `samples` without learning, and returns the predictions. For the first
+  /// `anchored` of them, the measured outputs replace the model's, so that a free run starts on the
+  /// data.
+  Matrix run_forward(Trajectory& trajectory, const ConstMatrix& samples, Index anchored);
 
   Scaling scaling_;
   NarxModel model_;
   RecursivePem pem_;
   NoiseModel noise_model_;
   InnovationGate gate_;
-  double widening_;  // of the corridor for each step, as a Chain has it for a trend
-  Run live_;
+  double widening_;  // of the range limit for each step ahead, which leaves room for a trend
+  Trajectory live_;
 
-  Vector sample_, row_, own_, means_, made_, errors_;
-  NarxModel::Work work_;
+  // Scratch. All but `restored_` are standardised.
+  Vector sample_, row_, model_outputs_, predictions_, restored_, errors_;
+  NarxModel::Evaluation evaluation_;
 };
 
 }  // namespace speedkaf::detail

@@ -1,7 +1,5 @@
-// Goes on training a law's weights, sample by sample.
+// Goes on training a NARX model's weights, sample by sample.
 #pragma once
-
-#include <algorithm>
 
 #include "model.hpp"
 #include "sensitivity.hpp"
@@ -11,15 +9,26 @@
 
 namespace speedkaf::detail {
 
-/// One Kalman update: weights += Pg·errorsᵀ/(noise + gᵀPg), for a column of weights per error.
+/// One Kalman update of weights whose covariance is P, in O(m²) for a gradient g of m entries:
+///
+///     s = noise + gᵀPg,   weights ← weights + Pg · errorsᵀ/s,   P ← (P − Pg gᵀP/s)/forgetting
+///
+/// `weights` has a column for each error. Nothing changes if gᵀPg is negative or overflows.
 void kalman_update(Covariance& p, const ConstVector& gradient, const ConstVector& errors,
                    double noise, double forgetting, MatrixRef weights);
 
-/// The recursive prediction-error method (Ljung and Söderström, 1983), on the error that the law
-/// was fitted to. With γ = 0 that is RLS, and the outputs share one covariance.
+/// The recursive prediction-error method (Ljung and Söderström, 1983): a `kalman_update` for each
+/// sample, along the gradient of ŷ in the weights W. It minimises the same error as the batch fit,
+/// which depends on the feedback weight γ of NarxLags. For f features and q outputs:
+///
+/// - With γ = 0 the gradient is φ, and this is recursive least squares. The outputs share one
+///   covariance, and a sample costs O(f²).
+/// - With γ > 0 the gradient also runs through earlier outputs; see Sensitivity. Every weight then
+///   moves every output, so there is one covariance of all fq weights, and a sample costs O(f²q³).
 class RecursivePem {
  public:
-  /// `covariance` is of one column of the weights if γ = 0, and else of all of them in turn.
+  /// `covariance` is that of one column of W if γ = 0, and otherwise of all columns end to end.
+  /// `noises` has the variance of the noise of each output.
   RecursivePem(const NarxLags& lags, const ConstMatrix& covariance, Vector noises);
 
   RecursivePem(const Reader& in, const NarxLags& lags, Index features);
@@ -30,28 +39,24 @@ class RecursivePem {
   [[nodiscard]] double forgetting() const { return forgetting_; }
   [[nodiscard]] double most_trace() const { return most_trace_; }
 
+  /// Forgets how earlier outputs depended on the weights.
   void restart() { sensitivity_.clear(); }
 
-  /// Takes the gradient at the row that `work` is of. It must see every row.
-  void note(const NarxModel& model, Index output_entries, const ConstVector& row,
-            NarxModel::Work& work);
+  /// Computes the gradient at a row on which the model has been evaluated. Its first
+  /// `output_entries` are lagged outputs. It must see every row, also those not learned from.
+  void take_gradient(const NarxModel& model, Index output_entries, const ConstVector& row,
+                     NarxModel::Evaluation& at);
 
-  /// From the errors at that row. With a `change` above 1 it forgets, though only so far, and takes
-  /// the noise to be so much larger: at its old gain it would fit that noise, and go unstable.
+  /// Moves the weights by the `errors` at that row. `change` is InnovationGate::change. Above 1, it
+  /// forgets old samples, until the trace of the covariance reaches `most_trace`. It also
+  /// multiplies the noise by `change`, since at its old gain it would fit a louder noise and go
+  /// unstable.
   void learn(const ConstVector& errors, double change, NarxModel& model);
 
   void save(const Writer& out) const;
 
  private:
-  static constexpr double kWidest = 1000;
-  static constexpr double kUnstable = 1e30;  // a squared gradient that only a runaway loop gives
-
-  /// An error lasts 1/(1 − γ) samples, and the memory must hold a few of those.
-  static double forgetting_for(const NarxLags& lags) {
-    return 1 - std::min(0.005, 0.3 * (1 - lags.feedback_weight));
-  }
-
-  bool shared_;
+  bool shared_covariance_;
   double forgetting_;
   Sensitivity sensitivity_;
   Covariance covariance_;

@@ -82,12 +82,12 @@ SPEEDKAF_INLINE void NarxWindow::save(const Writer& out) const {
 SPEEDKAF_INLINE NarxWindow NarxWindow::load(const Reader& in) {
   const NarxLags lags = NarxLags::load(in);
   const Matrix& ring = in.matrix("ring", lags.outputs + lags.inputs, lags.memory() + 1);
-  NarxWindow state(lags);
-  state.ring_ = ring;
-  state.drift_ = in.matrix("drift", ring.rows(), ring.cols());
-  state.now_ = in.size("now", lags.memory());
-  state.filled_ = in.size("filled", lags.memory());
-  return state;
+  NarxWindow window(lags);
+  window.ring_ = ring;
+  window.drift_ = in.matrix("drift", ring.rows(), ring.cols());
+  window.now_ = in.size("now", lags.memory());
+  window.filled_ = in.size("filled", lags.memory());
+  return window;
 }
 
 }  // namespace speedkaf::detail

@@ -12,24 +12,33 @@
 
 namespace speedkaf::detail {
 
-/// Which values make up a row. A sample is its outputs and then its inputs.
+/// Which values make up the row of a NARX model. A sample is its outputs and then its inputs.
 struct NarxLags : LagSet {
   Index outputs = 1, inputs = 0;
 
-  /// γ. An output of lag l enters as y + γˡ(ŷ − y), between the measured value and the model's own.
-  /// So 0 predicts one step, 1 is a free run, and in between an error of the run fades as γˡ.
+  /// γ. An output of lag l enters the row as y + γˡ(ŷ − y), between the measured value and the
+  /// model's own. So 0 gives one-step prediction (equation error), and 1 a free run (output error).
+  /// In between, an error of the run fades as γˡ.
   double feedback_weight = 0;
 
-  /// If not negative, all values are complex pairs, and the row is turned to make this pair real.
+  /// If it is not negative, all values are (real, imaginary) pairs, and the row is "turned":
+  /// rotated in the complex plane so that the pair at this entry is real. The outputs are rotated
+  /// back, so the model acts alike at every phase, as an amplifier does.
   Index reference = -1;
 
   [[nodiscard]] bool turns() const { return reference >= 0; }
+
+  /// How many lagged outputs the row has. They come first.
   [[nodiscard]] Index output_entries() const { return outputs * static_cast<Index>(lags.size()); }
+
+  /// How many lagged outputs and inputs it has.
   [[nodiscard]] Index entries() const;
 
-  /// A turned row also has 1 and the reference's conjugate, for an offset and an I/Q imbalance.
+  /// The length of the row. A turned row has two more pairs, 1 and the reference's conjugate, with
+  /// which the model can fit an offset and an I/Q imbalance.
   [[nodiscard]] Index size() const { return entries() + (turns() ? 4 : 0); }
 
+  /// The longest lag of the outputs.
   [[nodiscard]] Index output_memory() const { return lags.empty() ? 0 : lags.back(); }
   /// The longest lag, and at least 1.
   [[nodiscard]] Index memory() const {
@@ -45,6 +54,7 @@ struct NarxLags : LagSet {
   static NarxLags load(const Reader& in);
 };
 
+/// A complex number of size 1.
 using Phase = std::complex<double>;
 
 /// Multiplies each complex pair of `values` by `phase`.
@@ -57,11 +67,13 @@ inline void turn(VectorRef values, Phase phase) {
   }
 }
 
-/// Completes a row of complex values, and turns it so that its reference is real. Returns the phase
-/// that has been taken out of it.
+/// Fills in the last two pairs of a complex row, and turns it so that its reference is real.
+/// Returns the phase that has been taken out of it.
 Phase remove_phase(const NarxLags& lags, VectorRef row);
 
-/// The row is all outputs at each lag, and then all inputs at each input lag.
+/// The delay line of a NARX model. Beside each measured output y it keeps the drift ŷ − y of the
+/// model's own output, and mixes the two by the feedback weight. The row is all outputs at each
+/// lag, and then all inputs at each input lag. For each time, call `set_inputs`, `fill` and `push`.
 class NarxWindow : public LagWindow {
  public:
   explicit NarxWindow(NarxLags lags);
@@ -74,8 +86,7 @@ class NarxWindow : public LagWindow {
   /// Starts a recording, before which the system has rested at `sample`. NaN stands for 0.
   void rest_at(const ConstVector& sample);
 
-  /// Puts the model's own run on the measured values, and keeps it there until the row is full
-  /// again.
+  /// Clears the drift, and keeps it at 0 until the row is full again.
   void start_again();
 
   /// Sets the inputs at time t. A missing one keeps its last value.
@@ -92,17 +103,17 @@ class NarxWindow : public LagWindow {
     return lags_.turns() ? remove_phase(lags_, row) : 1;
   }
 
-  /// Sets the outputs at time t, and what the model made of them, and moves on to t + 1.
-  void push(const double* y, const double* own) {
+  /// Sets the measured outputs and the model's at time t, and moves on to t + 1.
+  void push(const double* y, const double* model_outputs) {
     for (Index i = 0; i < lags_.outputs; ++i) {
       ring_(i, now_) = y[i];
-      drift_(i, now_) = full() ? own[i] - y[i] : 0;
+      drift_(i, now_) = full() ? model_outputs[i] - y[i] : 0;
     }
     advance();
     if (!full()) ++filled_;
   }
 
-  /// Takes a sample as it is.
+  /// Takes a whole sample with no drift, and moves on.
   void push(const ConstVector& sample);
 
   /// ŷ − y beside each output of the ring.
