@@ -1,4 +1,9 @@
-// Saving models to files, and loading them. Python reads and writes the same files.
+// Saving models to files, and loading them. Python reads and writes the same files, and
+// docs/saved-models.md gives their format.
+//
+// A loaded model continues bit for bit on the same instruction set. A file that is damaged, or
+// holds another kind of model, throws std::invalid_argument. One that cannot be read or written
+// throws std::runtime_error.
 #pragma once
 
 #include <filesystem>
@@ -12,7 +17,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Loads a Filter, KLMS, QKLMS or KRLS, saved here or from Python.
+/// Loads a Filter, BoundedFilter, Klms or Krls; Model::kind says which. If its kernel has custom
+/// terms, pass their functions again in `functions`.
 std::unique_ptr<Model> load(const std::filesystem::path& path,
                             const KernelFunctions& functions = {});
 
@@ -23,10 +29,14 @@ Forecaster resume_forecaster(const std::filesystem::path& path);
 /// its present settings.
 SeriesModel load_forecaster(const std::filesystem::path& path);
 
+/// Writes the model's whole state to `path`. A crash leaves either the old file or the new one. The
+/// model is not const because it may first have to finish its background work.
 void save(Model& model, const std::filesystem::path& path);
 
+/// The same, for `resume_forecaster`. The file holds the recent samples that tuning needs.
 void save(Forecaster& model, const std::filesystem::path& path);
 
+/// The same, for `load_forecaster`.
 void save(SeriesModel& model, const std::filesystem::path& path);
 
 }  // namespace SPEEDKAF_ABI

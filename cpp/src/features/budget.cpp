@@ -7,6 +7,30 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// A newcomer needs this many times the residual of the most redundant centre, so that two near
+/// equals do not keep swapping. To replace a stale centre, the inverse of this factor is enough.
+constexpr double kSwapVolumeGain = 4;
+
+/// Any centre is stale after 2 · capacity + 3 · (the longest absence of any centre) samples. The
+/// first term is a grace period, since visits shared evenly come `capacity` samples apart. Larger
+/// factors keep rare regions for longer, and follow drift later.
+constexpr double kStaleCapacities = 2;
+constexpr double kStaleAbsences = 3;
+
+/// A centre with this many visits is also judged by its own longest absence. One centre's record is
+/// weaker evidence than that of all, so its factors are larger.
+constexpr double kVisitsForOwnRecord = 16;
+constexpr double kOwnStaleCapacities = 20;
+constexpr double kOwnStaleAbsences = 4;
+
+/// What a swap for volume leaves of the record absence. One swap matters little, and seven halve
+/// it.
+constexpr double kAbsenceKeptAfterSwap = 0.9;
+
+}  // namespace
+
 SPEEDKAF_INLINE void Budget::visit(Index i) {
   ++now_;
   if (i < 0) return;
@@ -14,21 +38,28 @@ SPEEDKAF_INLINE void Budget::visit(Index i) {
   longest_absence_ = std::max(longest_absence_, absence);
   longest_absences_[i] = std::max(longest_absences_[i], absence);
   last_visits_[i] = now_;
-  // A busy centre has a record of its own, which shows sooner that a long calm has ended.
-  if (++visits_[i] >= kVisitsForRecord)
-    deadlines_[i] = now_ + (20 * capacity_) + (4 * longest_absences_[i]);
+  // One long absence elsewhere would shield every centre. A busy centre's own record shows sooner
+  // that the stream has left it.
+  if (++visits_[i] >= kVisitsForOwnRecord)
+    deadlines_[i] =
+        now_ + (kOwnStaleCapacities * capacity_) + (kOwnStaleAbsences * longest_absences_[i]);
 }
 
 SPEEDKAF_INLINE Budget::Offer Budget::offer() const {
   Index stalest = 0;
-  if (now_ - simd::least(last_visits_) > (2 * capacity_) + (3 * longest_absence_)) {
+  if (now_ - simd::least(last_visits_) >
+      (kStaleCapacities * capacity_) + (kStaleAbsences * longest_absence_)) {
     last_visits_.minCoeff(&stalest);
   } else if (simd::least(deadlines_) < now_) {
     deadlines_.minCoeff(&stalest);
   } else {
-    return {redundant_, kVolumeGain * least_own_residual_, false};
+    return {redundant_, kSwapVolumeGain * least_own_residual_, false};
   }
-  return {stalest, least_own_residual_ / kVolumeGain, true};
+  return {stalest, least_own_residual_ / kSwapVolumeGain, true};
+}
+
+SPEEDKAF_INLINE void Budget::accept(const Offer& offer) {
+  longest_absence_ *= offer.stale ? 1 : kAbsenceKeptAfterSwap;
 }
 
 SPEEDKAF_INLINE void Budget::add() {

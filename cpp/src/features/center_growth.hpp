@@ -1,4 +1,4 @@
-// Growth in the eigenbasis of the centres' Gram matrix: the paper's iSPEED and siSPEED.
+// Growth in the eigenbasis of the centres' Gram matrix.
 #pragma once
 
 #include <memory>
@@ -15,8 +15,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// While there are no more centres than features, any orthonormal basis of their span predicts
-/// alike, so it uses the Cholesky basis, at O(n²) a centre, and the eigenvectors wait.
+/// The paper's iSPEED and siSPEED (Algorithms 4 and 5). Each new centre updates the eigensystem,
+/// and the features move to the new eigenfunctions after every `update_every` centres.
+///
+/// While there are no more centres than features, most rules predict alike in any orthonormal basis
+/// of their span. It then uses the Cholesky basis, at O(n²) a centre, and computes no eigenvectors.
 class CenterGrowth final : public Growth {
  public:
   /// `any_basis` says that the rule does not care which orthonormal basis it works in.
@@ -45,24 +48,30 @@ class CenterGrowth final : public Growth {
   void save(const Writer& out) const override;
 
  private:
-  /// Past this many updates, one fresh decomposition is cheaper.
+  /// An update and a fresh decomposition both cost O(n³). If more updates than this come between
+  /// two changes of basis, one decomposition is the cheaper.
   static constexpr Index kUpdatesPerDecomposition = 6;
 
   [[nodiscard]] bool exact() const { return settings().transfer == Transfer::kExact; }
 
+  /// Changes the centres, and keeps `carried_` and `guessed_` in step. `phi` holds the new centre's
+  /// features in the basis in use.
   void add_center(const Admission& admission, const ConstVector& phi, bool track);
 
+  /// `admit`, in the Cholesky basis.
   BasisChange extend_span(const Admission& admission, Vector& phi);
 
+  /// Freezes the Cholesky basis if it is in use, so that the next `commit` moves to the eigenbasis.
   void leave_span();
 
+  /// Starts to use the map's present eigenbasis.
   void adopt_basis();
 
-  bool spanning_ = false;
+  bool spanning_ = false;  // the Cholesky basis is in use, and not `basis_`
   std::shared_ptr<const Projection> basis_;
-  Padded<double> carried_;  // the features in use, at each present centre
+  Padded<double> carried_;  // (m × n): the features in use, at each present centre
   Padded<double> guessed_;  // the same, with the transfer's guess at the new ones
-  Index pending_ = 0;
+  Index pending_ = 0;       // centres added since the basis last changed
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -11,16 +11,28 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// A custom kernel is refused if ‖K − Kᵀ‖ exceeds this share of ‖K‖. That allows for a function
+/// that computes in float.
+constexpr double kKernelAsymmetryTolerance = 1e-6;
+
+/// The n × n matrices to allow memory for while a map grows: K, R, R⁻¹ and V, their backups, and
+/// the temporaries of an update.
+constexpr double kGrowingMapCopies = 10;
+
+}  // namespace
+
 SPEEDKAF_INLINE Dictionary::Dictionary(Kernel kernel, Padded<double> centers)
     : kernel_(std::move(kernel)), centers_(std::move(centers)) {}
 
 SPEEDKAF_INLINE void Dictionary::keep_gram() {
   if (has_gram()) return;
-  require_memory("a Gram matrix", size(), size(), 1.5, kFewerCenters);
+  require_memory("a Gram matrix", size(), size(), kGramMatrixCopies, kFewerCenters);
   gram_ = kernel_.matrix(centers_, centers_.view().transpose());
   if (kernel_.has_custom_term()) {
     const Matrix skew = gram_.view() - gram_.view().transpose();
-    if (skew.norm() > 1e-6 * gram_.view().norm()) {
+    if (skew.norm() > kKernelAsymmetryTolerance * gram_.view().norm()) {
       gram_ = {};
       reject("the kernel is not symmetric; kernel(A, B) must equal kernel(B, A).T");
     }
@@ -54,7 +66,7 @@ SPEEDKAF_INLINE Eigen::Map<const Vector> Dictionary::kernel_vector(const ConstVe
 
 SPEEDKAF_INLINE Candidate Dictionary::candidate(const ConstVector& x, const ConstVector& k,
                                                 double diagonal) const {
-  require_memory("a growing eigensystem", size() + 1, size() + 1, 10, kFewerCenters);
+  require_memory("a growing eigensystem", size() + 1, size() + 1, kGrowingMapCopies, kFewerCenters);
   Kernel::require_bounded(k);
   Kernel::require_bounded(Vector::Constant(1, diagonal));
   Candidate candidate{x, k, diagonal, {}};

@@ -16,6 +16,18 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The kernel counts as indefinite if an eigenvalue is negative by this share of the largest. That
+/// is about √ε, far more than round-off could explain.
+constexpr double kIndefiniteEigenvalueShare = 1e-8;
+
+/// An approximate eigenfunction should have a squared norm near 1. This floor keeps one that has
+/// collapsed from being scaled up more than tenfold.
+constexpr double kLeastEigenfunctionSquaredNorm = 0.01;
+
+}  // namespace
+
 SPEEDKAF_INLINE Eigenmap::Eigenmap(Kernel kernel, const EigenmapSettings& settings)
     : settings_(settings),
       dictionary_(kernel, {}),
@@ -126,7 +138,8 @@ SPEEDKAF_INLINE Rotations Eigenmap::erase(Index i, bool track) {
 
 SPEEDKAF_INLINE Matrix Eigenmap::center_features() {
   const auto psi = basis()->coefficients().view();
-  // Ψ′ΨK amplifies the round-off of the product by λ₁/λₘ; ΛΨ, where it is equal, has none.
+  // ΨK equals ΛΨ for exact eigenvectors. Prefer that form, because a change of basis multiplies by
+  // the new Ψ, which would amplify the round-off of the product ΨK by λ₁/λₘ.
   if (exact_) return spectrum_.asDiagonal() * psi.transpose();
   return inner_products(psi, dictionary_.gram());
 }
@@ -178,7 +191,8 @@ SPEEDKAF_INLINE void Eigenmap::complete() {
 SPEEDKAF_INLINE void Eigenmap::decompose(Index count) {
   dictionary_.keep_gram();
   LeadingPairs found = leading_eigenpairs(dictionary_.gram(), count);
-  indefinite_ = size() != 0 && found.lowest < -1e-8 * std::abs(found.pairs.values[0]);
+  indefinite_ =
+      size() != 0 && found.lowest < -kIndefiniteEigenvalueShare * std::abs(found.pairs.values[0]);
   system_ = Eigensystem(std::move(found.pairs));
   tracked_ = true;
 }
@@ -207,7 +221,8 @@ SPEEDKAF_INLINE void Eigenmap::orthonormalize_in_rkhs(Matrix& psi) const {
     const Vector overlap = inner_products(psi.leftCols(j), values.col(j));
     psi.col(j) -= product(psi.leftCols(j), overlap);
     values.col(j) -= product(values.leftCols(j), overlap);
-    const double scale = 1 / std::sqrt(std::max(psi.col(j).dot(values.col(j)), 0.01));
+    const double scale =
+        1 / std::sqrt(std::max(psi.col(j).dot(values.col(j)), kLeastEigenfunctionSquaredNorm));
     psi.col(j) *= scale;
     values.col(j) *= scale;
   }

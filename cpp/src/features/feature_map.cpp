@@ -6,13 +6,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The rough cost of a feature beyond its d multiply-adds, for choosing a thread count.
+constexpr Index kFeatureOverheadCost = 4;
+
+}  // namespace
+
 SPEEDKAF_INLINE Index FeatureMap::threads(Index rows) const {
-  return threads_for(static_cast<double>(rows) * static_cast<double>(size() * (input_size() + 4)));
+  return threads_for(static_cast<double>(rows) *
+                     static_cast<double>(size() * (input_size() + kFeatureOverheadCost)));
 }
 
 SPEEDKAF_INLINE void FeatureMap::transform_all(const ConstMatrix& samples, MatrixRef out) const {
   require_samples("X", samples, input_size());
-  for_each_block(samples.cols(), 4 * kBlock, threads(samples.cols()),
+  for_each_block(samples.cols(), kLargeBlock, threads(samples.cols()),
                  [&, scratch = Scratch()](Index first, Index count) mutable {
                    transform(samples.middleCols(first, count), out.middleCols(first, count),
                              scratch);

@@ -10,6 +10,14 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The least residual for a swap, as a share of k(x, x). It is well above the Span's ridge, so that
+/// duplicates do not keep replacing each other.
+constexpr double kLeastSwapResidual = 1000 * Span::kJitter;
+
+}  // namespace
+
 SPEEDKAF_INLINE std::optional<Admission> Growth::consider(const ConstVector& x,
                                                           const ConstVector& phi,
                                                           Scratch& scratch) {
@@ -60,7 +68,8 @@ SPEEDKAF_INLINE Growth::Growth(const Reader& in, const KernelFunctions& function
 }
 
 SPEEDKAF_INLINE Eigenmap& Growth::owned_map() {
-  // Dropping the extra reference orders this thread after the last other owner.
+  // use_count() alone does not synchronise. Making and dropping one more reference does, so the
+  // writes that follow come after the reads of a thread that has just let go of the map.
   if (std::shared_ptr<Eigenmap>(map_).use_count() > 2) map_ = std::make_shared<Eigenmap>(*map_);
   return *map_;
 }
@@ -87,10 +96,12 @@ SPEEDKAF_INLINE std::optional<Admission> Growth::test_residual(const ConstVector
   Budget::Offer offer{-1, 0, true};
   if (full()) offer = budget_.offer();
   const bool tested = full() || map_->settings().residual > 0;
-  const double share = std::max(map_->settings().residual, full() ? 1000 * Span::kJitter : 0);
-  const double bar = std::max(offer.least_residual, share * diagonal);
-  // The features span part of the dictionary, so they bound the residual at no cost.
-  if (tested && (diagonal == 0 || diagonal - simd::squared_norm(phi) < bar)) return std::nullopt;
+  const double share = std::max(map_->settings().residual, full() ? kLeastSwapResidual : 0);
+  const double least_residual = std::max(offer.least_residual, share * diagonal);
+  // The features span a part of what the centres do, so k(x, x) − ‖φ‖² is an upper bound on the
+  // residual. That rejects most samples in O(m).
+  if (tested && (diagonal == 0 || diagonal - simd::squared_norm(phi) < least_residual))
+    return std::nullopt;
   const auto k = dictionary.kernel_vector(x, scratch);
   if (tested && dictionary.size() != 0) {
     scratch.distances.resize(dictionary.size(), 1);
@@ -98,7 +109,8 @@ SPEEDKAF_INLINE std::optional<Admission> Growth::test_residual(const ConstVector
     simd::loops().dots(simd::padded(dictionary.span().features().coefficients()),
                        simd::padded(scratch.values), true, false, simd::out(coordinates));
     const double residual = diagonal - simd::squared_norm(coordinates);
-    if (residual < bar && residual >= -diagonal) return std::nullopt;
+    // A grossly negative residual goes on to `candidate`, which reports the indefinite kernel.
+    if (residual < least_residual && residual >= -diagonal) return std::nullopt;
   }
   Admission admission{dictionary.candidate(x, k, diagonal), nearest, offer.victim};
   budget_.accept(offer);

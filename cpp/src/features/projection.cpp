@@ -11,6 +11,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The samples of a block share each pass over Ψ. With fewer features than this, there is little to
+/// share, and a smaller block keeps the kernel values in the cache.
+constexpr Index kNarrowProjectionSize = 4;
+constexpr Index kNarrowProjectionBlock = 4;
+
+/// An expansion stays in float only if its estimated error is within this share of ‖W‖, which is
+/// the norm of the function in the RKHS. So about four digits survive.
+constexpr double kFloatExpansionTolerance = 1e-4;
+/// The (n × q) matrices to allow memory for while an expansion is built.
+constexpr double kExpansionCopies = 3;
+
+}  // namespace
+
 SPEEDKAF_INLINE Projection::Projection(Kernel kernel, const ConstMatrix& centers,
                                        const ConstMatrix& coefficients, bool float32)
     : kernel_(std::move(kernel)), centers_(centers), coefficients_(coefficients) {
@@ -43,9 +58,8 @@ SPEEDKAF_INLINE void Projection::transform(const ConstMatrix& samples, MatrixRef
     out.setZero();
     return;
   }
-  // Blocks share each pass over Ψ. A narrow Ψ gains less than it loses by a larger buffer.
-  const Index built_in_block = size() < 4 ? 4 : kBlock;
-  const Index block = kernel_.has_custom_term() ? 4 * kBlock : built_in_block;
+  const Index built_in_block = size() < kNarrowProjectionSize ? kNarrowProjectionBlock : kBlock;
+  const Index block = kernel_.has_custom_term() ? kLargeBlock : built_in_block;
   for (Index first = 0; first < samples.cols(); first += block) {
     const Index count = std::min(block, samples.cols() - first);
     const simd::Out features = simd::out(out.middleCols(first, count));
@@ -79,18 +93,20 @@ SPEEDKAF_INLINE double Projection::outside(const ConstVector& x, const ConstVect
 }
 
 SPEEDKAF_INLINE Index Projection::threads(Index rows) const {
-  return kernel_.threads(static_cast<double>(rows) *
-                         static_cast<double>(centers_.rows() * (size() + input_size() + 20)));
+  return kernel_.threads(
+      static_cast<double>(rows) *
+      static_cast<double>(centers_.rows() * (size() + input_size() + kKernelValueCost)));
 }
 
 SPEEDKAF_INLINE Projection Projection::collapse(const ConstMatrix& weights,
                                                 bool may_use_float) const {
-  require_memory("a kernel expansion", centers_.rows(), weights.cols(), 3,
+  require_memory("a kernel expansion", centers_.rows(), weights.cols(), kExpansionCopies,
                  "use fewer centres or outputs");
   Projection expansion(kernel_, centers_.view(), Matrix::Zero(centers_.rows(), weights.cols()));
   collapse_into(expansion, weights);
   expansion.use_single_precision(float32_ && may_use_float);
-  if (expansion.float32_error_ > 1e-4 * weights.norm()) expansion.use_single_precision(false);
+  if (expansion.float32_error_ > kFloatExpansionTolerance * weights.norm())
+    expansion.use_single_precision(false);
   return expansion;
 }
 

@@ -11,6 +11,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The moments remember at least this many rows for each centre, however soon the rule forgets,
+/// because estimating a direction takes several rows.
+constexpr double kLeastMomentRowsPerCenter = 8;
+
+/// The features turn when the number of rows has doubled, or at the latest after this many rows for
+/// each centre. A turn costs as much as a few rows per centre, so that is a small share.
+constexpr Count kRowsPerCenterBetweenTurns = 32;
+/// They also turn after one new centre for every this many features. Turning sooner would keep them
+/// less correlated, and cost more.
+constexpr Index kFeaturesPerNewCenterAtTurn = 5;
+
+}  // namespace
+
 SPEEDKAF_INLINE RowGrowth::RowGrowth(Eigenmap start, const GrowthSettings& settings,
                                      const RowSettings& rows, bool float32)
     : Growth(std::move(start), settings, float32), rows_(rows), moments_(map().size()) {
@@ -44,9 +59,9 @@ SPEEDKAF_INLINE void RowGrowth::measure_row(const ConstVector& x, Scratch& scrat
 }
 
 SPEEDKAF_INLINE void RowGrowth::note_row(const ConstVector& y, double weight) {
-  // Directions need several rows each, however soon the rule forgets.
   const double decay =
-      std::max(rows_.forgetting, 1 - (1 / (kLeastMemory * static_cast<double>(map().size() + 1))));
+      std::max(rows_.forgetting,
+               1 - (1 / (kLeastMomentRowsPerCenter * static_cast<double>(map().size() + 1))));
   moments_.add(row_, y.head(solves() ? y.size() : 0), weight, decay);
   ++new_rows_;
 }
@@ -75,7 +90,7 @@ SPEEDKAF_INLINE void RowGrowth::stage(const Admission& admission, const ConstVec
   change.resize(change.rows() + 1, change.cols());
   add_center(admission);
   if (admission.victim >= 0) drop_center(admission.victim, psi, change);
-  // With no room, the newcomer waits for the next turn.
+  // If there are already enough features, the new direction waits for the next turn.
   owned_map().use_basis(psi.view().leftCols(wanted_size()));
   pending_ = change.view().topRows(wanted_size());
 }
@@ -101,8 +116,10 @@ SPEEDKAF_INLINE void RowGrowth::save(const Writer& out) const {
 
 SPEEDKAF_INLINE bool RowGrowth::time_to_turn() const {
   const Index m = wanted_size();
-  return m != 0 && (new_rows_ >= std::clamp<Count>(old_rows_, m, kLongestWait * map().size()) ||
-                    new_centers_ >= std::max(settings().update_every, (m + 4) / 5));
+  const Index enough_centers = (m + kFeaturesPerNewCenterAtTurn - 1) / kFeaturesPerNewCenterAtTurn;
+  return m != 0 &&
+         (new_rows_ >= std::clamp<Count>(old_rows_, m, kRowsPerCenterBetweenTurns * map().size()) ||
+          new_centers_ >= std::max(settings().update_every, enough_centers));
 }
 
 SPEEDKAF_INLINE Matrix RowGrowth::pending_change() const {

@@ -20,14 +20,19 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// What RowGrowth needs to know of the rule that learns on its features.
 struct RowSettings {
   double noise = 1;
   double forgetting = 1;
   bool with_targets = true;  ///< every learned row is noted, so the sums can give the weights
 };
 
-/// A new centre adds its own direction to the features, in O(n²). Now and then, in O(n³), they turn
-/// to the leading eigenvectors of the rows' second moments.
+/// Keeps the features nearly uncorrelated over the samples seen, as a DiagonalTracker needs. It is
+/// kernel principal component analysis, without centring, within the span of the centres.
+///
+/// Each sample adds to the RowMoments, and each new centre adds its own direction to the features,
+/// both in O(n²). Now and then the features *turn* to the leading eigenvectors of the moments, in
+/// O(n³).
 class RowGrowth final : public Growth {
  public:
   RowGrowth(Eigenmap start, const GrowthSettings& settings, const RowSettings& rows, bool float32);
@@ -58,29 +63,30 @@ class RowGrowth final : public Growth {
   void save(const Writer& out) const override;
 
  private:
-  // Both in rows per centre. A turn costs as much as a few rows per centre.
-  static constexpr double kLeastMemory = 8;
-  static constexpr Count kLongestWait = 32;
-
   [[nodiscard]] const Span& span() const { return map().dictionary().span(); }
   [[nodiscard]] Index wanted_size() const {
     return std::min(map().size(), map().settings().n_components);
   }
+  /// Whether the moments determine the rule's weights, so that a turn can hand them over.
   [[nodiscard]] bool solves() const { return rows_.with_targets && rows_.forgetting == 1; }
 
-  /// When the rows have doubled, or new centres amount to a fifth of the features.
+  /// Whether enough samples or centres have come since the last turn.
   [[nodiscard]] bool time_to_turn() const;
 
+  /// The matrix from coordinates in the features in use to coordinates in the map's.
   [[nodiscard]] Matrix pending_change() const;
 
+  /// Starts to use the map's features, and returns the change that leads to them.
   BasisChange take_change();
 
-  /// Ψᵀ with one more centre, whose residual is one more feature, orthogonal to all the others.
+  /// Ψᵀ, (n + 1) × (m + 1), with the new centre. The new feature is the part of that centre's
+  /// kernel function that is orthogonal to the span of the old centres.
   Matrix extended_basis(const Admission& admission);
 
   void add_center(const Admission& admission);
 
-  /// A reflection gathers all use of the centre into the feature that used it most, which goes.
+  /// Removes a centre from `psi` (Ψᵀ). A Householder reflection of the features leaves only one
+  /// that uses the centre, and that one is dropped. The rows of `change` are treated alike.
   static void drop_center(Index center, Padded<double>& psi, Padded<double>& change);
 
   /// Makes the principal directions the map's features. Returns them, in the span's coordinates.
@@ -92,8 +98,8 @@ class RowGrowth final : public Growth {
   std::optional<Matrix> pending_;  // from the features in use to the map's
   Index new_centers_ = 0;          // since the last turn
   Count new_rows_ = 0;
-  Count old_rows_ = 0;
-  Vector row_;
+  Count old_rows_ = 0;  // before the last turn
+  Vector row_;          // the present sample, in the Cholesky basis
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -8,8 +8,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Σ weight · ssᵀ and Σ weight · syᵀ. A row that came before a centre is taken as zero along that
-/// centre's direction, as the Tracker takes it.
+/// The *squares* Σ weight · ssᵀ (n × n) and the *correlations* Σ weight · syᵀ (n × q). A row that
+/// came before a centre is taken as zero along that centre's direction, as the Tracker takes it.
 class RowMoments {
  public:
   RowMoments() = default;
@@ -20,13 +20,16 @@ class RowMoments {
 
   Matrix squares();
 
-  /// Earlier squares count `decay` times as much after each row.
+  /// Adds a row `s` (n) with its target `y`, which may be empty. Earlier squares are multiplied by
+  /// `decay` for each row, though only once a block is full.
   void add(const ConstVector& s, const ConstVector& y, double weight, double decay);
 
+  /// Adds a coordinate, for a new centre.
   void append();
 
-  /// Coordinates move by the rotations, and lose their last entry. What it explained of the old
-  /// rows, under the penalty `ridge`, goes with it: the others must not be made to explain that.
+  /// Removes a centre: the coordinates move by `rotations`, and lose their last entry. That entry
+  /// is regressed out of the sums, with the penalty `ridge`. If it were merely dropped, the other
+  /// coordinates would have to explain its share of the old targets.
   void remove(const Rotations& rotations, double ridge);
 
   void save(const Writer& out) const;
@@ -42,9 +45,9 @@ class RowMoments {
 
   Padded<double> squares_;  // the upper triangle
   Matrix correlations_;
-  Padded<double> waiting_;
-  Index count_ = 0;
-  double decay_ = 1;
+  Padded<double> waiting_;  // √weight · s of the rows that are not yet in `squares_`
+  Index count_ = 0;         // of those rows
+  double decay_ = 1;        // the product of their decays
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -12,12 +12,47 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// A batch is thinned to this many candidates, or to this many for each landmark if that is more.
+/// More candidates cover rare regions better, at a proportional cost in time and memory.
+constexpr Index kLandmarkCandidates = 16384;
+constexpr Index kCandidatesPerLandmark = 4;
+/// A landmark's residual must be well above the Span's ridge, or it would be a duplicate.
+constexpr double kLeastLandmarkResidual = 100 * Span::kJitter;
+
+/// The memory to allow for, in (candidates × landmarks) tables, and in n × n matrices when a Span's
+/// R and R⁻¹ are held as well as the Gram matrix.
+constexpr double kLandmarkTableCopies = 3;
+constexpr double kGramWithSpanCopies = 4;
+
+/// `second_moments` cuts the samples into at most this many parts, whatever the number of threads,
+/// and each has its own sum. More parts could use more threads, and take more memory.
+constexpr Index kMomentParts = 8;
+/// The samples that share one pass over a part's sum.
+constexpr Index kMomentBlock = 256;
+
+/// Cuts `size` indices into `count` equal segments, and draws one from each. Unlike a fixed stride,
+/// that cannot fall in step with a period of the data.
+std::vector<Index> stratified_indices(Index size, Index count, FixedRandom& random) {
+  std::vector<Index> indices(count);
+  for (Index i = 0; i < count; ++i) {
+    const Index begin = i * size / count;
+    const Index length = ((i + 1) * size / count) - begin;
+    indices[i] = begin + static_cast<Index>(random.uniform() * static_cast<double>(length));
+  }
+  return indices;
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE std::optional<Padded<double>> admit_in_order(const Kernel& kernel,
                                                              const ConstMatrix& samples,
                                                              const AdmissionTests& tests) {
   if (tests.novelty == 0 && tests.residual == 0) {
     if (samples.cols() > tests.max_centers) return std::nullopt;
-    require_memory("a Gram matrix", samples.cols(), samples.cols(), 1.5, kFewerCenters);
+    require_memory("a Gram matrix", samples.cols(), samples.cols(), kGramMatrixCopies,
+                   kFewerCenters);
     return Padded<double>(samples.transpose());
   }
   Padded<double> centers;
@@ -36,8 +71,8 @@ SPEEDKAF_INLINE std::optional<Padded<double>> admit_in_order(const Kernel& kerne
     }
     if (centers.rows() == tests.max_centers) return std::nullopt;
     centers.append_row(x);
-    require_memory("a Gram matrix", centers.rows(), centers.rows(), tests.residual > 0 ? 4 : 1.5,
-                   kFewerCenters);
+    require_memory("a Gram matrix", centers.rows(), centers.rows(),
+                   tests.residual > 0 ? kGramWithSpanCopies : kGramMatrixCopies, kFewerCenters);
   }
   return centers;
 }
@@ -45,18 +80,17 @@ SPEEDKAF_INLINE std::optional<Padded<double>> admit_in_order(const Kernel& kerne
 SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& samples,
                                       const AdmissionTests& tests, std::vector<Index>* places,
                                       bool drawn) {
-  const Index count = std::min(samples.cols(), std::max<Index>(16384, 4 * tests.max_centers));
+  const Index count =
+      std::min(samples.cols(),
+               std::max<Index>(kLandmarkCandidates, kCandidatesPerLandmark * tests.max_centers));
   const Index most = std::min(count, tests.max_centers);
-  require_memory("a table of landmarks", count, most, 3, "lower max_centers");
+  require_memory("a table of landmarks", count, most, kLandmarkTableCopies, "lower max_centers");
   Padded<double> candidates;
   candidates.resize(count, samples.rows());
   Vector diagonal(count);
-  std::vector<Index> columns(count);
   FixedRandom random(0);
+  const std::vector<Index> columns = stratified_indices(samples.cols(), count, random);
   for (Index i = 0; i < count; ++i) {
-    const Index begin = i * samples.cols() / count;
-    const Index length = ((i + 1) * samples.cols() / count) - begin;
-    columns[i] = begin + static_cast<Index>(random.uniform() * static_cast<double>(length));
     const auto x = samples.col(columns[i]);
     candidates.view().row(i) = x;
     diagonal[i] = kernel.diagonal(x);
@@ -65,9 +99,9 @@ SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& s
   Span span(kernel);
   Scratch scratch;
   scratch.distances.resize(count, 1);
-  Matrix features(count, most);
-  Vector residuals = diagonal;
-  const double least = std::max(tests.residual, 100 * Span::kJitter);
+  Matrix features(count, most);  // of each candidate, in the landmarks' Cholesky basis
+  Vector residuals = diagonal;   // squared distances from their span; 0 rules a candidate out
+  const double least = std::max(tests.residual, kLeastLandmarkResidual);
   for (Index j = 0; j < most; ++j) {
     poll_interrupt();
     residuals = (residuals.array() < least * diagonal.array()).select(0, residuals);
@@ -89,7 +123,8 @@ SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& s
         (kernel.matrix(candidates, x).view() - product(features.leftCols(j), extension.column)) /
         extension.pivot;
     residuals = (residuals.array() > 0).select(residuals - features.col(j).cwiseAbs2(), 0);
-    require((residuals.array() >= -1e-4 * diagonal.array()).all(), Span::kIndefinite);
+    require((residuals.array() >= -Span::kIndefiniteTolerance * diagonal.array()).all(),
+            Span::kIndefinite);
     if (tests.novelty == 0) continue;
     simd::loops().squared_distances(simd::padded(candidates), x.data(),
                                     scratch.distances.column(0));
@@ -100,18 +135,16 @@ SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& s
 
 SPEEDKAF_INLINE Matrix second_moments(const FeatureMap& map, const ConstMatrix& samples,
                                       const ConstMatrix& extra) {
-  constexpr Index kRows = 256;
-  constexpr Index kParts = 8;
   const Index size = map.size() + extra.rows();
-  require_memory("the normal equations", size, size, kParts + 1, "use fewer features");
-  const Index part = round_up((samples.cols() + kParts - 1) / kParts, kRows);
+  require_memory("the normal equations", size, size, kMomentParts + 1, "use fewer features");
+  const Index part = round_up((samples.cols() + kMomentParts - 1) / kMomentParts, kMomentBlock);
   Matrix sums = Matrix::Zero(size, size * ((samples.cols() + part - 1) / part));
   for_each_block(samples.cols(), part, map.threads(samples.cols()), [&](Index begin, Index length) {
     Scratch scratch;
     Matrix z;
-    for (Index first = begin; first < begin + length; first += kRows) {
+    for (Index first = begin; first < begin + length; first += kMomentBlock) {
       poll_interrupt();
-      z.resize(size, std::min(kRows, begin + length - first));
+      z.resize(size, std::min(kMomentBlock, begin + length - first));
       map.transform(samples.middleCols(first, z.cols()), z.topRows(map.size()), scratch);
       z.bottomRows(extra.rows()) = extra.middleCols(first, z.cols());
       add_squares(sums.middleCols(begin / part * size, size), z);

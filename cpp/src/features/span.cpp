@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "../linalg/triangular.hpp"
+#include "../linalg/underflow.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -19,10 +20,12 @@ SPEEDKAF_INLINE Span::Extension Span::extension(const ConstVector& k, double dia
   Vector column = k;
   solve_upper_transposed(factor_.view(), column);
   const double residual = diagonal - column.squaredNorm();
-  require(diagonal >= 0 && residual + ridge >= (-1e-4 * diagonal) - 1e-280, kIndefinite);
+  require(diagonal >= 0 && residual + ridge >= (-kIndefiniteTolerance * diagonal) - kNearUnderflow,
+          kIndefinite);
   // Where k(x, x) = 0 the new feature is zero everywhere, whatever the pivot.
   const double square = std::max(residual, 0.0) + std::max(ridge, kJitter * diagonal);
-  return {std::move(column), std::max(residual, 0.0), square > 1e-280 ? std::sqrt(square) : 1};
+  return {std::move(column), std::max(residual, 0.0),
+          square > kNearUnderflow ? std::sqrt(square) : 1};
 }
 
 SPEEDKAF_INLINE void Span::append(const ConstVector& center, const Extension& extension) {

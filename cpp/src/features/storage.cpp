@@ -27,7 +27,9 @@ SPEEDKAF_INLINE std::shared_ptr<const FeatureMap> load_features(const Reader& in
       map = std::make_shared<Fourier>(Fourier::load(in));
       break;
     case MapKind::kTaylor:
-      in.check(Taylor::count(in.vector("sigma").size(), in.size("degree", 1000)) == size, "degree");
+      in.check(Taylor::count(in.vector("sigma").size(),
+                             in.size("degree", Taylor::kHighestDegree)) == size,
+               "degree");
       map = std::make_shared<Taylor>(in.vector("sigma"), in.size("degree"));
       break;
   }

@@ -12,8 +12,8 @@ inline namespace SPEEDKAF_ABI {
 
 void save_features(const FeatureMap& map, const Writer& out);
 
-/// `size` is the number of features that the rest of the file implies. It stops a few bytes of
-/// settings from asking for a huge map.
+/// Reads what `save_features` wrote. `size` is the number of features that the rest of the file
+/// implies. Checking it first stops a damaged file from asking for a huge map.
 std::shared_ptr<const FeatureMap> load_features(const Reader& in, const KernelFunctions& functions,
                                                 Index size);
 

@@ -9,10 +9,17 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// A count of features is capped here, so that it fits in an Index and can be reported.
+constexpr double kMostTaylorFeatures = 1e18;
+
+}  // namespace
+
 SPEEDKAF_INLINE Taylor::Taylor(const Vector& sigma, Index degree) : sigma_(sigma), degree_(degree) {
   require(sigma.size() != 0, "sigma is empty; give a number, or one per column");
   for (const double width : sigma) require_positive("sigma", width);
-  require_between("degree", static_cast<double>(degree), 0, 1000);
+  require_between("degree", static_cast<double>(degree), 0, kHighestDegree);
   const Index size = count(sigma.size(), degree);
   // The monomials of a degree are sorted by their first variable. Those that start with zⱼ are zⱼ
   // times a run of the previous degree, so each costs one product, and a run vectorises.
@@ -38,9 +45,10 @@ SPEEDKAF_INLINE Taylor::Taylor(const Vector& sigma, Index degree) : sigma_(sigma
 SPEEDKAF_INLINE Index Taylor::count(Index columns, Index degree) {
   double size = 1;
   for (Index k = 1; k <= degree; ++k) {
-    size = std::min(size * static_cast<double>(columns + k) / static_cast<double>(k), 1e18);
+    size = std::min(size * static_cast<double>(columns + k) / static_cast<double>(k),
+                    kMostTaylorFeatures);
   }
-  require_memory("a block of Taylor features", static_cast<Index>(size), 4 * kBlock, 2,
+  require_memory("a block of Taylor features", static_cast<Index>(size), kLargeBlock, 2,
                  "lower the degree");
   return static_cast<Index>(std::round(size));
 }

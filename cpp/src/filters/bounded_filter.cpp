@@ -10,6 +10,22 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// How many samples can wait for the worker. A longer queue loses fewer candidates for centres
+/// while the worker is busy, and takes longer to work off.
+constexpr Index kCandidateQueueLength = 256;
+
+/// After a swap, the next copy waits this many times as many steps as the covariance has just
+/// missed. So it misses at most about a tenth of all samples.
+constexpr Count kStepsPerMissedStep = 10;
+
+/// The new Ψ is prefetched over this many steps. More would make each cheaper, and the swap later.
+constexpr Index kBasisPrefetchParts = 12;
+constexpr Index kDoublesPerCacheLine = 8;
+
+}  // namespace
+
 SPEEDKAF_INLINE BoundedFilter::BoundedFilter(Eigenmap map, const Rule& rule,
                                              FilterSettings settings)
     : BoundedFilter(Filter(std::move(map), rule, growing(settings))) {}
@@ -87,8 +103,8 @@ SPEEDKAF_INLINE BoundedFilter::BoundedFilter(Filter filter)
 
 SPEEDKAF_INLINE void BoundedFilter::detach() {
   detached_ = filter_.lend_growth();
-  queue_.setZero(input_size() + 1, kQueue);
-  batch_.setZero(input_size() + 1, kQueue);
+  queue_.setZero(input_size() + 1, kCandidateQueueLength);
+  batch_.setZero(input_size() + 1, kCandidateQueueLength);
   linear_size_ = filter_.linear_size();
 }
 
@@ -98,21 +114,21 @@ SPEEDKAF_INLINE void BoundedFilter::exchange(bool hurry) {
       if (queued_ == 0) return;
       queue_.swap(batch_);
       batched_ = std::exchange(queued_, 0);
-      phase_ = Phase::kScreen;
+      phase_ = Phase::kAdmit;
       return;
     case Phase::kCopy:
       // The covariance misses the steps from here to the swap. Keep them a small share.
-      if (!hurry && (steps_ < next_copy_ || !warm_new_basis())) return;
+      if (!hurry && (steps_ < next_copy_ || !prefetch_new_basis())) return;
       spare_ = Cloned<Learner>(filter_.learner().clone());
       copied_at_ = steps_;
       phase_ = Phase::kTransfer;
       return;
     case Phase::kSwap:
-      if (!hurry && !warm_new_basis()) return;
-      warmed_ = 0;
+      if (!hurry && !prefetch_new_basis()) return;
+      prefetched_ = 0;
       retired_ = filter_.shared_features();
       filter_.adopt(detached_->shared_features(), change_, spare_);
-      next_copy_ = steps_ + (10 * (steps_ - copied_at_));
+      next_copy_ = steps_ + (kStepsPerMissedStep * (steps_ - copied_at_));
       phase_ = Phase::kIdle;
       return;
     default:
@@ -120,23 +136,22 @@ SPEEDKAF_INLINE void BoundedFilter::exchange(bool hurry) {
   }
 }
 
-SPEEDKAF_INLINE bool BoundedFilter::warm_new_basis() {
-  constexpr Index kParts = 12;
-  constexpr Index kLine = 8;  // doubles
-  if (warmed_ == kParts) return true;
+SPEEDKAF_INLINE bool BoundedFilter::prefetch_new_basis() {
+  if (prefetched_ == kBasisPrefetchParts) return true;
   const Padded<double>& psi = detached_->features().coefficients();
-  for (Index j = warmed_++; j < psi.cols(); j += kParts) {
-    for (Index i = 0; i < psi.rows(); i += kLine) Eigen::internal::prefetch(psi.column(j) + i);
+  for (Index j = prefetched_++; j < psi.cols(); j += kBasisPrefetchParts) {
+    for (Index i = 0; i < psi.rows(); i += kDoublesPerCacheLine)
+      Eigen::internal::prefetch(psi.column(j) + i);
   }
   return false;
 }
 
 SPEEDKAF_INLINE bool BoundedFilter::serve() {
   const Phase phase = phase_.load(std::memory_order_acquire);
-  if (phase == Phase::kScreen) {
+  if (phase == Phase::kAdmit) {
     retired_.reset();
     spare_ = {};
-    attempt([&] { screen_batch(); });
+    attempt([&] { admit_batch(); });
     const bool due = detached_->due() && attempt([&] { change_ = detached_->commit(); });
     const Phase next = slow_to_move_ ? Phase::kCopy : Phase::kSwap;
     phase_ = due ? next : Phase::kIdle;
@@ -144,10 +159,10 @@ SPEEDKAF_INLINE bool BoundedFilter::serve() {
     spare_->change_basis(change_, linear_size_);
     phase_ = Phase::kSwap;
   }
-  return phase == Phase::kScreen || phase == Phase::kTransfer;
+  return phase == Phase::kAdmit || phase == Phase::kTransfer;
 }
 
-SPEEDKAF_INLINE void BoundedFilter::screen_batch() {
+SPEEDKAF_INLINE void BoundedFilter::admit_batch() {
   Growth& growth = *detached_;
   Vector phi(growth.features().size());
   for (Index i = 0; i < batched_; ++i) {

@@ -1,7 +1,31 @@
 #include "speedkaf/filters/error_gate.hpp"
 
+#include <algorithm>
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
+
+namespace {
+
+/// The first targets are searched for an outlier after this many samples, which are enough for a
+/// median and few enough to lose in a restart. Saved files hold this many.
+constexpr Index kGateFirstRows = 16;
+/// No restart is needed if the mean error is by then below this share of the median target.
+constexpr double kGateWellPredicted = 0.25;
+
+/// No sample is skipped before this many. While errors fall fast, most are below their own mean.
+constexpr Count kGateUnskippedRows = 300;
+
+/// The scale moves at the rate p/(t + p − 1) at first, which weights sample t by about t^(p − 1),
+/// so that the errors of the untrained rule soon fade. This is p.
+constexpr double kGateFadingPower = 4;
+/// Later it remembers 500 samples. A longer memory is steadier, and slower to follow the noise.
+constexpr double kGateLeastRate = 1.0 / 500;
+
+/// The scale takes in errors of at least this many times its size. That cuts off 2% of Gaussian
+/// noise, and a lower limit would bias the scale.
+constexpr double kGateLeastOutlier = 3;
+
+}  // namespace
 
 SPEEDKAF_INLINE ErrorGate::ErrorGate(const GateSettings& settings) : settings_(settings) {
   require_non_negative("skip_below", settings.skip_below);
@@ -15,13 +39,13 @@ SPEEDKAF_INLINE void ErrorGate::start(Index outputs) {
   const Index watched = skips() || clips() ? outputs : 0;
   scales_ = RunningMean(Vector::Zero(watched));
   widenings_.setOnes(watched);
-  first_targets_.setZero(kFirstRows, clips() ? watched : 0);
+  first_targets_.setZero(kGateFirstRows, clips() ? watched : 0);
   first_peaks_.setZero(first_targets_.cols());
   samples_ = 0;
 }
 
 SPEEDKAF_INLINE bool ErrorGate::too_small(const ConstMatrix& error) const {
-  if (!skips() || samples_ < kUnskippedRows) return false;
+  if (!skips() || samples_ < kGateUnskippedRows) return false;
   for (Index j = 0; j < error.cols(); ++j) {
     if (error.col(j).norm() > settings_.skip_below * scales_.values()[j]) return false;
   }
@@ -38,7 +62,7 @@ SPEEDKAF_INLINE double ErrorGate::excess(const ConstMatrix& error) const {
 SPEEDKAF_INLINE bool ErrorGate::note(const ConstMatrix& error, const ConstMatrix& y,
                                      double weight) {
   if (widenings_.size() == 0) return false;
-  if (clips() && samples_ < kFirstRows) note_first(error, y);
+  if (clips() && samples_ < kGateFirstRows) note_first(error, y);
   sizes_.resize(error.cols());
   for (Index j = 0; j < error.cols(); ++j) {
     // An outlier must not inflate the scale that it is judged by. But errors that stay large are
@@ -49,9 +73,10 @@ SPEEDKAF_INLINE bool ErrorGate::note(const ConstMatrix& error, const ConstMatrix
     widenings_[j] = size > most ? std::min(2 * widenings_[j], kLargest) : 1;
   }
   ++samples_;
-  // Row t has the weight t³ at first, so that the errors of the untrained rule soon fade.
-  scales_.add(sizes_, std::max(4 / (static_cast<double>(samples_) + 3), kPace), weight);
-  return clips() && samples_ == kFirstRows && started_badly();
+  const double early_rate =
+      kGateFadingPower / (static_cast<double>(samples_) + (kGateFadingPower - 1));
+  scales_.add(sizes_, std::max(early_rate, kGateLeastRate), weight);
+  return clips() && samples_ == kGateFirstRows && started_badly();
 }
 
 SPEEDKAF_INLINE void ErrorGate::save(const Writer& out) const {
@@ -71,10 +96,14 @@ SPEEDKAF_INLINE ErrorGate ErrorGate::load(const Reader& in, Index outputs) {
   if (!gate.skips() && !gate.clips()) return gate;
   gate.scales_ = RunningMean::load(in.section("scales"), outputs);
   gate.widenings_ = in.vector("widenings", outputs);
-  gate.first_targets_ = in.matrix("first_targets", kFirstRows, gate.clips() ? outputs : 0);
+  gate.first_targets_ = in.matrix("first_targets", kGateFirstRows, gate.clips() ? outputs : 0);
   gate.first_peaks_ = in.vector("first_peaks", gate.first_targets_.cols());
   gate.samples_ = in.count("samples");
   return gate;
+}
+
+SPEEDKAF_INLINE double ErrorGate::outlier() const {
+  return std::max(settings_.clip_above, kGateLeastOutlier);
 }
 
 SPEEDKAF_INLINE double ErrorGate::limit(Index j, double multiple) const {
@@ -93,13 +122,13 @@ SPEEDKAF_INLINE void ErrorGate::note_first(const ConstMatrix& error, const Const
 SPEEDKAF_INLINE bool ErrorGate::started_badly() {
   for (Index j = 0; j < first_targets_.cols(); ++j) {
     double* const targets = first_targets_.col(j).data();
-    std::sort(targets, targets + kFirstRows);
-    sizes_[j] = targets[kFirstRows / 2];
+    std::sort(targets, targets + kGateFirstRows);
+    sizes_[j] = targets[kGateFirstRows / 2];
   }
   const auto medians = sizes_.array();
-  // Twice the bar, since one of 16 Gaussian targets is often three times the median.
+  // The limit is doubled, since one of 16 Gaussian targets is often three times the median.
   const auto outlying = medians > 0 && first_peaks_.array() > 2 * outlier() * medians;
-  if (!(outlying && scales_.values().array() > kWellPredicted * medians).any()) return false;
+  if (!(outlying && scales_.values().array() > kGateWellPredicted * medians).any()) return false;
   scales_.set(sizes_);
   return true;
 }

@@ -45,7 +45,7 @@ SPEEDKAF_INLINE void Evaluator::evaluate(const FilterFeatures& features, const L
   } else if (next) {
     finish(cache_.keep(features, samples.col(0), scratch_), 0);
   } else {
-    for_each_block(samples.cols(), 4 * FeatureMap::kBlock, features.map().threads(samples.cols()),
+    for_each_block(samples.cols(), FeatureMap::kLargeBlock, features.map().threads(samples.cols()),
                    [&, scratch = Scratch(), phi = Matrix()](Index first, Index count) mutable {
                      phi.resize(features.parts() * features.size(), count);
                      features.compute(samples.middleCols(first, count), phi, scratch);

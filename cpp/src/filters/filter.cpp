@@ -13,6 +13,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The limit on ‖φ‖². It admits the square of any valid input, and leaves room to multiply by a
+/// covariance without overflow.
+constexpr double kLargestFeaturePower = 1e250;
+
+/// A change of basis wastes the features that remain in a block, and changes come in bursts. So
+/// `run` takes samples singly after a change, then in short blocks, and then in full ones. These
+/// count the samples since the change. They affect only the speed.
+constexpr Index kCalmForShortBlocks = 4;
+constexpr Index kCalmForFullBlocks = 32;
+constexpr Index kShortFeatureBlock = 4;
+
+}  // namespace
+
 SPEEDKAF_INLINE Filter::Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule,
                                const FilterSettings& settings)
     : Filter(FilterFeatures(std::move(features), settings), rule) {}
@@ -113,7 +128,7 @@ SPEEDKAF_INLINE void Filter::learn(const ConstVector& x, const ConstVector& y, d
   if (!worth_learning({x, y, weight}, prediction)) return;
   const Vector& phi = evaluator_.take_features(features_, x);
   require_bounded(phi);
-  teach(phi, {x, y, weight});
+  grow_and_update(phi, {x, y, weight});
 }
 
 SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
@@ -127,8 +142,8 @@ SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMa
   Index calm = features_.growth() ? 0 : samples.cols();  // samples since the basis changed
   for (Index i = 0; i < samples.cols();) {
     poll_interrupt();
-    const Index widest = calm < 32 ? 4 : FeatureMap::kBlock;
-    const Index count = std::min(samples.cols() - i, calm < 4 ? 1 : widest);
+    const Index widest = calm < kCalmForFullBlocks ? kShortFeatureBlock : FeatureMap::kBlock;
+    const Index count = std::min(samples.cols() - i, calm < kCalmForShortBlocks ? 1 : widest);
     block.resize(features_.parts() * features_.size(), FeatureMap::kBlock);
     features_.compute(samples.middleCols(i, count), block.leftCols(count), scratch_);
     for (Index j = 0; j < count; ++j) {
@@ -175,7 +190,7 @@ SPEEDKAF_INLINE void Filter::change_basis(const BasisChange& change) {
 }
 
 SPEEDKAF_INLINE void Filter::require_bounded(const ConstVector& phi) {
-  require(simd::squared_norm(phi) <= 1e250, FeatureMap::kOverflow);
+  require(simd::squared_norm(phi) <= kLargestFeaturePower, FeatureMap::kOverflow);
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Matrix> Filter::folded(const ConstVector& values, Index rows) {
@@ -186,7 +201,7 @@ SPEEDKAF_INLINE bool Filter::learn_from(const ConstVector& phi, const Row& row,
                                         VectorRef prediction) {
   require_bounded(phi);
   Evaluator::by_features(*learner_, phi, prediction);
-  return worth_learning(row, prediction) && teach(phi, row);
+  return worth_learning(row, prediction) && grow_and_update(phi, row);
 }
 
 SPEEDKAF_INLINE bool Filter::worth_learning(const Row& row, const ConstVector& prediction) {
@@ -201,7 +216,7 @@ SPEEDKAF_INLINE bool Filter::worth_learning(const Row& row, const ConstVector& p
   return false;
 }
 
-SPEEDKAF_INLINE bool Filter::teach(const ConstVector& phi, const Row& row) {
+SPEEDKAF_INLINE bool Filter::grow_and_update(const ConstVector& phi, const Row& row) {
   const double left_out = traits_.kernel_prior ? features_.outside(row.x, phi) : 0;
   Cloned<Growth>& growth = features_.growth();
   if (!growth) {
@@ -244,6 +259,7 @@ SPEEDKAF_INLINE void Filter::update(const ConstVector& phi, const Row& row, cons
   Cloned<Growth>& growth = features_.growth();
   if (growth) growth->note_row(row.y, last_weight_);
   if (!gate_.note(errors, folded(row.y, output_parts()), row.weight)) return;
+  // The gate has found an outlier among the first samples, so the rule starts again.
   learner_->start(learner_->size(), learner_->weights().cols(), parts);
   if (growth) growth->forget_rows();
 }

@@ -9,6 +9,13 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The n × n matrices to allow memory for: R, R⁻¹ and P, their backups in `run`, and room to grow.
+constexpr double kKrlsMatrixCopies = 8;
+
+}  // namespace
+
 SPEEDKAF_INLINE Krls::Krls(Kernel kernel, double ridge, double threshold)
     : Krls(Span(std::move(kernel)), ridge, threshold) {}
 
@@ -53,7 +60,7 @@ SPEEDKAF_INLINE void Krls::learn(const ConstVector& x, const ConstVector& y, dou
       return;
     }
   }
-  require_memory("KRLS's Gram matrix", span_.size() + 1, span_.size() + 1, 8,
+  require_memory("KRLS's Gram matrix", span_.size() + 1, span_.size() + 1, kKrlsMatrixCopies,
                  "set threshold, or use a Filter on an Eigenmap with max_centers");
   const auto k = features.kernel_vector(x, scratch_);
   Kernel::require_bounded(k);

@@ -9,6 +9,18 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// An unstable rule has diverged once it predicts this many times the largest target. Divergence is
+/// exponential, so a wide margin delays the error by few steps, and lets any overshoot pass.
+constexpr double kDivergenceRatio = 1e6;
+
+/// The limit on a stable rule's predictions. It is far above any target (kLargest), and the square
+/// of an error of this size is still finite.
+constexpr double kLargestPrediction = 1e140;
+
+}  // namespace
+
 SPEEDKAF_INLINE void Model::step(const ConstVector& x, const ConstVector& y, VectorRef prediction,
                                  double weight) {
   require_samples("x", x, input_size());
@@ -97,7 +109,9 @@ SPEEDKAF_INLINE void Model::learn_all(const ConstMatrix& samples, const ConstMat
 SPEEDKAF_INLINE void Model::require_stable(const ConstVector& prediction, const ConstVector& y,
                                            bool may_diverge) const {
   const double peak = std::max(peak_, y.cwiseAbs().maxCoeff());
-  if ((prediction.array().abs() <= (may_diverge ? 1e6 * peak : 1e140)).all()) return;
+  if ((prediction.array().abs() <= (may_diverge ? kDivergenceRatio * peak : kLargestPrediction))
+          .all())
+    return;
   throw Diverged("the filter has diverged: it predicts " + text(prediction[0]) +
                  " for targets within " + text(peak) +
                  "; lower the rate (or shrink the transition), scale the input, or use "

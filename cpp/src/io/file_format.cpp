@@ -15,13 +15,23 @@ namespace {
 constexpr std::string_view kMagic = "SPEEDKAF";
 constexpr std::uint32_t kArrayEntry = 0;
 constexpr std::uint32_t kTextEntry = 1;
+/// The generator of CRC-32, with its bits reversed.
+constexpr std::uint32_t kCrcPolynomial = 0xEDB88320U;
+
+// These limits keep a damaged file from asking for much time or memory.
 constexpr std::uint32_t kMostEntries = 100000;
+/// An empty array takes no bytes, whatever its other side. That side may be this long, or as long
+/// as the file.
+constexpr std::uint64_t kLongestEmptyArraySide = 1U << 16U;
+/// Loading holds the bytes, the archive and the model at once, and needs room to work besides.
+constexpr double kMemoryPerFileByte = 4;
 
 template <class T>
 void put(std::string& bytes, const T* values, std::size_t count = 1) {
   if (count != 0) bytes.append(reinterpret_cast<const char*>(values), count * sizeof(T));
 }
 
+/// Removes the first `count` bytes from `bytes`, and returns them.
 std::string_view take_bytes(std::string_view& bytes, std::uint64_t count) {
   require(count <= bytes.size(), "the saved model is corrupt: an entry runs past its end");
   const std::string_view taken = bytes.substr(0, count);
@@ -44,7 +54,7 @@ SPEEDKAF_INLINE std::uint32_t checksum(std::string_view bytes) {
     for (std::uint32_t byte = 0; byte < 256; ++byte) {
       table[byte] = byte;
       for (int bit = 0; bit < 8; ++bit)
-        table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * 0xEDB88320U);
+        table[byte] = (table[byte] >> 1U) ^ ((table[byte] & 1U) * kCrcPolynomial);
     }
     return table;
   }();
@@ -99,9 +109,9 @@ SPEEDKAF_INLINE Header check_header(std::string_view header, std::uint64_t file_
            ": it has " + std::to_string(file_size) + " bytes, and its header says " +
            std::to_string(total));
   }
-  require(version != 0 && entries <= kMostEntries && total >= kHeaderBytes + 4,
+  require(version != 0 && entries <= kMostEntries && total >= kHeaderBytes + sizeof(std::uint32_t),
           "the saved model is corrupt: its header is wrong");
-  require(static_cast<double>(total) <= machine_memory() / 4,
+  require(static_cast<double>(total) <= machine_memory() / kMemoryPerFileByte,
           "the saved model is too large for this machine's memory");
   return {version, entries};
 }
@@ -119,9 +129,8 @@ SPEEDKAF_INLINE Archive decode(std::string_view bytes) {
     const auto [length, type, rows, cols] = take<std::array<std::uint32_t, 4>>(body);
     const std::string name(take_bytes(body, length));
     const std::uint64_t size = std::uint64_t{rows} * cols;
-    // An empty array may not claim sides that the file could not fill.
     require(type <= kTextEntry && size <= body.size() &&
-                std::max(rows, cols) <= std::max<std::uint64_t>(file_size, 1U << 16U),
+                std::max(rows, cols) <= std::max(file_size, kLongestEmptyArraySide),
             "the saved model is corrupt: an entry has a wrong type or size");
     if (type == kTextEntry) {
       archive.texts[name] = take_bytes(body, size);

@@ -13,6 +13,12 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
+/// The width of the range limit, and the least extent of the outlier gate, that a series model of
+/// format 2 is given. It describes old files, so it does not follow the present settings.
+constexpr double kFormat2Ranges = 20;
+/// The outlier gate's extent starts at this many times the range of the series.
+constexpr double kFormat2ExtentPerRange = 4;
+
 /// The prefix of each array whose name ends in `ending`.
 std::vector<std::string> prefixes_of(const Archive& archive, const std::string& ending) {
   std::vector<std::string> prefixes;
@@ -48,26 +54,27 @@ void migrate_format_1(Archive& archive) {
   }
 }
 
-/// A series model of format 2 had no stages for the steps ahead. Its screen kept one number for
-/// all that it had learned, whose sign said whether surprises had been real.
+/// A series model of format 2 had no stages for multi-step forecasts. Its outlier gate, which is
+/// saved as "screen", had learned only one number, whose sign said whether past surprises were real
+/// changes or outliers.
 void migrate_format_2(Archive& archive) {
   for (const std::string& prefix : prefixes_of(archive, "spike_gain")) {
     const Reader old(archive, prefix);
     const Vector suspect = old.vector("suspect", 7);  // value, last, mean, deviation, experts
     const double jump = std::abs(suspect[0] - suspect[2]);
     const double range = old.number("highest") - old.number("lowest");
-    Writer(archive, prefix).number("ranges", 20);
-    const Writer screen = Writer(archive, prefix).section("screen");
-    screen.number("rests", 0);
-    screen.number("holding", old.flag("suspected"));
-    screen.matrix("row", old.vector("suspect_row"));
+    Writer(archive, prefix).number("ranges", kFormat2Ranges);
+    const Writer gate = Writer(archive, prefix).section("screen");
+    gate.number("rests", 0);
+    gate.number("holding", old.flag("suspected"));
+    gate.matrix("row", old.vector("suspect_row"));
     Vector numbers(9);
     numbers << suspect[0], suspect[1], suspect[2], std::min(jump, suspect[3]), suspect.tail(5);
-    screen.matrix("suspect", numbers);
-    screen.number("credit", -old.number("spike_gain"));
-    screen.number("precedent", 0);
-    screen.number("least_extent", 20);
-    screen.number("extent", 4 * range);
+    gate.matrix("suspect", numbers);
+    gate.number("credit", -old.number("spike_gain"));
+    gate.number("precedent", 0);
+    gate.number("least_extent", kFormat2Ranges);
+    gate.number("extent", kFormat2ExtentPerRange * range);
   }
 }
 

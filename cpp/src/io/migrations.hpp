@@ -6,6 +6,7 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// Applies each step from `archive.version` up to kFormatVersion.
 void migrate(Archive& archive);
 
 }  // namespace SPEEDKAF_ABI

@@ -9,6 +9,13 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The samples that a thread takes at a time: many per hand-over, yet few enough to share out.
+constexpr Index kKernelMatrixBlock = 256;
+
+}  // namespace
+
 SPEEDKAF_INLINE Kernel Kernel::gaussian(double sigma) {
   return gaussian(Vector::Constant(1, sigma));
 }
@@ -58,9 +65,9 @@ SPEEDKAF_INLINE Padded<double> Kernel::matrix(const Padded<double>& centers,
                                               const ConstMatrix& samples) const {
   Padded<double> out;
   out.resize(centers.rows(), samples.cols());
-  const double work =
-      static_cast<double>(out.view().size()) * static_cast<double>(samples.rows() + 20);
-  for_each_block(samples.cols(), 256, threads(work), [&](Index first, Index count) {
+  const double work = static_cast<double>(out.view().size()) *
+                      static_cast<double>(samples.rows() + kKernelValueCost);
+  for_each_block(samples.cols(), kKernelMatrixBlock, threads(work), [&](Index first, Index count) {
     evaluate(centers, samples.middleCols(first, count), out, first);
     require_bounded(out.view().middleCols(first, count));
   });

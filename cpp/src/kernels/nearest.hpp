@@ -6,6 +6,7 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// A centre and its distance. The defaults stand for "there are no centres".
 struct Neighbor {
   Index index = -1;
   double squared_distance = kInfinity;

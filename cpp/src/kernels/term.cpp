@@ -14,6 +14,13 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
+/// The power takes one product for each degree. This limit is far above any degree in use.
+constexpr double kHighestPolynomialDegree = 64;
+
+/// Float ends near 1e±38, so it can hold the square of 1/σ only within about these limits.
+constexpr double kLargestFloatScale = 1e15;
+constexpr double kLeastFloatScale = 1e-15;
+
 /// The term as the hot loop takes it. A single width is part of the gain, and needs no `scales`.
 template <class T>
 simd::KernelTerm<T> loop_term(const Term& term, const T* scales, double gain) {
@@ -47,7 +54,7 @@ SPEEDKAF_INLINE Term::Term(TermSettings settings) : settings_(std::move(settings
     reject("nu must be 0.5, 1.5 or 2.5, not " + text(order));
   }
   if (settings_.shape == Shape::kPolynomial) {
-    require_between("degree", order, 1, 64);
+    require_between("degree", order, 1, kHighestPolynomialDegree);
     require_non_negative("coef0", settings_.offset);
   }
 }
@@ -65,14 +72,14 @@ SPEEDKAF_INLINE void Term::evaluate(const Padded<float>& centers, const float* x
 
 SPEEDKAF_INLINE double Term::float_sensitivity(const ConstVector& extent) const {
   if (!stationary()) return 1;
-  if (scales_.maxCoeff() > 1e15 || scales_.minCoeff() < 1e-15)
-    return kInfinity;  // squares leave its range
+  if (scales_.maxCoeff() > kLargestFloatScale || scales_.minCoeff() < kLeastFloatScale)
+    return kInfinity;
   return input_size() == 0 ? extent.maxCoeff() * scales_[0]
                            : extent.cwiseProduct(scales_).maxCoeff();
 }
 
 SPEEDKAF_INLINE Matrix Term::call(const ConstMatrix& a, const ConstMatrix& b) const {
-  const FlushSubnormals restore(false);
+  const FlushSubnormals restore(false);  // a user's code gets ordinary arithmetic
   const Matrix values = settings_.function(a, b);
   if (values.rows() != a.cols() || values.cols() != b.cols()) {
     reject("kernel(A, B) must return one value per pair of rows, shape (" + text(a.cols()) + ", " +

@@ -5,6 +5,7 @@
 #include "../support/parallel.hpp"
 #include "../support/subnormals.hpp"
 #include "products.hpp"
+#include "underflow.hpp"
 #include "updates.hpp"
 #include "vectors.hpp"
 
@@ -13,16 +14,24 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
+/// The reflectors that are applied together as one matrix product.
+constexpr Index kReflectorBlock = 48;
+
+/// In a matrix scaled to 1, a column with a squared norm below this is far under round-off. It
+/// needs no reflector, and computing one could underflow.
+constexpr double kNegligibleColumnSquare = 1e-60;
+
 /// Cuppen's method: a tridiagonal matrix is two smaller ones plus a rank-1 term.
 // NOLINTNEXTLINE(misc-no-recursion): the depth is log₂ n
-Eigenpairs tridiagonal_eigenpairs(Vector diagonal, const Vector& beside) {
+Eigenpairs tridiagonal_eigenpairs(Vector diagonal, const Vector& subdiagonal) {
   const Index n = diagonal.size();
   if (n <= 1) return {diagonal, Matrix::Ones(n, n)};
   const Index top = n / 2;
-  const double coupling = beside[top - 1];
+  const double coupling = subdiagonal[top - 1];
   diagonal.segment(top - 1, 2).array() -= coupling;
-  const Eigenpairs upper = tridiagonal_eigenpairs(diagonal.head(top), beside.head(top - 1));
-  const Eigenpairs lower = tridiagonal_eigenpairs(diagonal.tail(n - top), beside.tail(n - top - 1));
+  const Eigenpairs upper = tridiagonal_eigenpairs(diagonal.head(top), subdiagonal.head(top - 1));
+  const Eigenpairs lower =
+      tridiagonal_eigenpairs(diagonal.tail(n - top), subdiagonal.tail(n - top - 1));
   poll_interrupt();
   Eigenpairs pairs{Vector(n), Matrix::Zero(n, n)};
   pairs.values << upper.values, lower.values;
@@ -35,10 +44,9 @@ Eigenpairs tridiagonal_eigenpairs(Vector diagonal, const Vector& beside) {
 
 /// vectors ← H₀H₁⋯ vectors, where Hⱼ = I − τⱼvⱼvⱼᵀ and vⱼ is below the diagonal of column j.
 void apply_reflectors(const Matrix& reflectors, const Vector& tau, Matrix& vectors) {
-  constexpr Index kBlock = 48;
-  for (Index end = tau.size(); end > 0; end -= kBlock) {
+  for (Index end = tau.size(); end > 0; end -= kReflectorBlock) {
     poll_interrupt();
-    const Index first = std::max<Index>(0, end - kBlock);
+    const Index first = std::max<Index>(0, end - kReflectorBlock);
     const Index rows = reflectors.rows() - first - 1;
     // A block of reflectors is I − WVᵀ.
     const Matrix v =
@@ -59,18 +67,17 @@ SPEEDKAF_INLINE Eigenpairs dense_eigenpairs(Matrix a, Index count) {
   const Index n = a.rows();
   if (n == 0) return {};
   const FlushSubnormals flush;
-  const double scale = std::max(a.cwiseAbs().maxCoeff(), 1e-290);
+  const double scale = std::max(a.cwiseAbs().maxCoeff(), kLeastMatrixScale);
   a /= scale;
   // Householder's reduction, spelled out so that it can be interrupted between columns.
-  Vector beside(n - 1);
+  Vector subdiagonal(n - 1);
   Vector tau(n - 1);
   for (Index j = 0; j + 1 < n; ++j) {
     poll_interrupt();
     const Index rest = n - j - 1;
     auto v = a.col(j).tail(rest);
-    // A column at round-off needs no reflector, and its squares could underflow.
-    if (v.tail(rest - 1).squaredNorm() < 1e-60) v.tail(rest - 1).setZero();
-    v.makeHouseholderInPlace(tau[j], beside[j]);
+    if (v.tail(rest - 1).squaredNorm() < kNegligibleColumnSquare) v.tail(rest - 1).setZero();
+    v.makeHouseholderInPlace(tau[j], subdiagonal[j]);
     v[0] = 1;
     // A ← HAH = A − vwᵀ − wvᵀ, with p = τAv and w = p − (τ/2)(pᵀv)v
     auto trailing = a.bottomRightCorner(rest, rest);
@@ -80,7 +87,7 @@ SPEEDKAF_INLINE Eigenpairs dense_eigenpairs(Matrix a, Index count) {
     simd::scale(tau[j], w, w);
     simd::loops().subtract_rank_two(simd::out(trailing), v.data(), w.data());
   }
-  Eigenpairs pairs = tridiagonal_eigenpairs(a.diagonal(), beside);
+  Eigenpairs pairs = tridiagonal_eigenpairs(a.diagonal(), subdiagonal);
   pairs.truncate(count);
   pairs.values *= scale;
   apply_reflectors(a, tau, pairs.vectors);

@@ -7,15 +7,35 @@
 #include "dense.hpp"
 #include "leading.hpp"
 #include "products.hpp"
+#include "underflow.hpp"
 #include "updates.hpp"
 #include "vectors.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// Entries within this share of the largest count as tied with it. That is far above round-off.
+constexpr double kSignTieTolerance = 1e-6;
+
+/// The most updates between checks of the drift. A check costs O(n²), and more would let an error
+/// stand for longer.
+constexpr Count kLongestDriftInterval = 16;
+/// The drift that a whole system may have. It is about 2000 ε, and below kNegligibleEigenvalue, so
+/// that drift does not pass for an eigenvalue.
+constexpr double kWholeDriftTolerance = 4e-13;
+/// The relative residual that a truncated system may have. Less would need more repairs, which cost
+/// the time that truncation saves.
+constexpr double kTruncatedDriftTolerance = 5e-3;
+/// A refinement must get within this share of the tolerance, or it would soon be needed again.
+constexpr double kRefinedDriftShare = 0.5;
+
+}  // namespace
+
 SPEEDKAF_INLINE Index numerical_rank(const Vector& values, Index most) {
   Index rank = 0;
-  while (rank < std::min(most, values.size()) && values[rank] > 1e-280 &&
+  while (rank < std::min(most, values.size()) && values[rank] > kNearUnderflow &&
          values[rank] > kNegligibleEigenvalue * values[0]) {
     ++rank;
   }
@@ -24,9 +44,9 @@ SPEEDKAF_INLINE Index numerical_rank(const Vector& values, Index most) {
 
 SPEEDKAF_INLINE void fix_signs(MatrixRef vectors) {
   for (Index j = 0; j < vectors.cols(); ++j) {
-    const double bar = (1 - 1e-6) * vectors.col(j).cwiseAbs().maxCoeff();
+    const double tied = (1 - kSignTieTolerance) * vectors.col(j).cwiseAbs().maxCoeff();
     Index i = 0;
-    while (std::abs(vectors(i, j)) < bar) ++i;
+    while (std::abs(vectors(i, j)) < tied) ++i;
     if (vectors(i, j) < 0) vectors.col(j) *= -1;
   }
 }
@@ -64,7 +84,7 @@ SPEEDKAF_INLINE Eigensystem Eigensystem::load(const Reader& in, Index rows) {
   Eigensystem system({values, in.matrix("vectors", rows, values.size())});
   system.approximate_ = in.flag("approximate");
   system.updates_ = in.count("updates");
-  system.interval_ = std::max<Count>(1, in.count("interval", kLongestInterval));
+  system.interval_ = std::max<Count>(1, in.count("interval", kLongestDriftInterval));
   return system;
 }
 
@@ -88,7 +108,7 @@ SPEEDKAF_INLINE double Eigensystem::exact_drift(const ConstMatrix& gram) const {
   const Vector misfit =
       product(gram, image) - product(pairs_.vectors, pairs_.values.cwiseProduct(probe));
   return std::max(skew.cwiseAbs().maxCoeff(),
-                  misfit.cwiseAbs().maxCoeff() / std::max(pairs_.values[0], 1e-290));
+                  misfit.cwiseAbs().maxCoeff() / std::max(pairs_.values[0], kLeastMatrixScale));
 }
 
 SPEEDKAF_INLINE double Eigensystem::truncated_drift(const ConstMatrix& gram, Index watched) const {
@@ -110,18 +130,18 @@ SPEEDKAF_INLINE void Eigensystem::watch(const ConstMatrix& gram, const TrackingS
   const bool whole = pairs_.size() == gram.rows();
   if (pairs_.size() == 0 || (++updates_ % interval_ != 0 && !(whole && approximate_))) return;
   const auto within = [&](double share) {
-    return whole ? exact_drift(gram) <= share * kExactTolerance
-                 : truncated_drift(gram, settings.watched) <= share * kTruncatedTolerance;
+    return whole ? exact_drift(gram) <= share * kWholeDriftTolerance
+                 : truncated_drift(gram, settings.watched) <= share * kTruncatedDriftTolerance;
   };
   if (whole) approximate_ = false;
   if (within(1)) {
-    interval_ = std::min(2 * interval_, kLongestInterval);
+    interval_ = std::min(2 * interval_, kLongestDriftInterval);
     return;
   }
   if (!whole) {
     interval_ = 1;
     refine(gram);
-    if (within(0.5)) return;
+    if (within(kRefinedDriftShare)) return;
   }
   pairs_ = leading_eigenpairs(gram, settings.rank).pairs;
   approximate_ = false;

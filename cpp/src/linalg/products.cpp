@@ -63,8 +63,8 @@ SPEEDKAF_INLINE Matrix gram_of(const ConstMatrix& z) {
 }
 
 SPEEDKAF_INLINE void narrow_product(const ConstMatrix& a, const ConstMatrix& b, MatrixRef out) {
-  constexpr Index kCached = 32;  // columns of B that stay in the L2 cache
-  constexpr Index kWidestRegister = 8;
+  constexpr Index kCached = 32;         // columns of B that stay in the L2 cache
+  constexpr Index kWidestRegister = 8;  // in doubles; `dots` reads whole registers
   const Index rest = a.rows() % kWidestRegister;
   for (Index j = 0; j < b.cols(); j += kCached) {
     const Index count = std::min(kCached, b.cols() - j);

@@ -1,4 +1,5 @@
-// Products of matrices. Eigen's own, as a portable build has them, reach a fraction of the peak.
+// Products of matrices, on the loops of simd/. Eigen's own would be compiled for the oldest
+// processor that the build supports, and so be much slower.
 #pragma once
 
 #include "speedkaf/support/types.hpp"
@@ -21,7 +22,7 @@ void multiply(const ConstMatrix& a, const ConstMatrix& b, MatrixRef out);
 /// out ← out + ABᵀ, without allocating.
 void add_outer_products(const ConstMatrix& a, const ConstMatrix& b, MatrixRef out);
 
-/// sums ← sums + ZZᵀ, without allocating. Only the upper triangle comes out right.
+/// sums ← sums + ZZᵀ, without allocating. Only the upper triangle of the result is valid.
 void add_squares(MatrixRef sums, const ConstMatrix& z);
 
 /// ZZᵀ

@@ -17,7 +17,8 @@ namespace {
 /// The share by which the diagonal is raised. A Gram matrix of thousands of rows carries about this
 /// much round-off, which could otherwise make a singular one indefinite.
 constexpr double kLeastJitter = 1e-13;
-/// If that is too little, it is tried again with a hundred times as much, up to this many times.
+/// If that is too little, it is tried again with this many times as much, up to 1e-7 in all.
+constexpr double kRidgeJitterGrowth = 100;
 constexpr int kJitterTries = 4;
 /// Columns that are factored between two matrix products. Their panel stays in the cache.
 constexpr Index kCholeskyPanel = 48;
@@ -50,7 +51,7 @@ bool factor_lower(Matrix& a) {
 
 SPEEDKAF_INLINE Ridge::Ridge(const ConstMatrix& gram, const ConstVector& penalties) {
   double jitter = kLeastJitter;
-  for (int i = 0; i < kJitterTries && failed_; ++i, jitter *= 100) {
+  for (int i = 0; i < kJitterTries && failed_; ++i, jitter *= kRidgeJitterGrowth) {
     factor_ = gram;
     factor_.diagonal() = ((1 + jitter) * gram.diagonal()) + penalties;
     failed_ = !factor_lower(factor_);

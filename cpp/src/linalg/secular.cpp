@@ -9,6 +9,26 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The round-off in f is taken as this share of the sum of its terms' magnitudes.
+constexpr double kSecularRoundOff = 4 * kEpsilon;
+/// The first bracket is widened by this factor, since the root may lie at its very end.
+constexpr double kSecularBracketSlack = 1 + (8 * kEpsilon);
+
+/// Rational steps converge in a handful. If they have not after the first limit, only bisection is
+/// used, and the second limit leaves that more steps than a double has bits.
+constexpr int kSecularRationalSteps = 40;
+constexpr int kSecularMostSteps = 200;
+/// While the bracket still ends at the pole, bisection divides the offset by this. A root can be
+/// many orders of magnitude nearer to its pole than the gap is wide.
+constexpr double kSecularShrinkFactor = 16;
+/// A step that cuts |f| by less than this factor switches the rational model, as LAPACK's dlaed4
+/// does.
+constexpr double kSecularGoodProgress = 10;
+
+}  // namespace
+
 SPEEDKAF_INLINE SecularEquation::SecularEquation(Array poles, Array z, double a, double b)
     : poles_(std::move(poles)),
       z_(std::move(z)),
@@ -49,7 +69,7 @@ SPEEDKAF_INLINE SecularEquation::Sample SecularEquation::sample(Index gap, doubl
   const double constant = a_ + (b_ * origin);
   const double linear = b_ * offset;
   return {constant + linear + left_sum + right_sum, left_slope, right_slope,
-          4 * kEpsilon * (std::abs(constant) + std::abs(linear) + right_sum - left_sum)};
+          kSecularRoundOff * (std::abs(constant) + std::abs(linear) + right_sum - left_sum)};
 }
 
 SPEEDKAF_INLINE double SecularEquation::two_pole_root(double c, double s, double far_weight,
@@ -83,10 +103,9 @@ SPEEDKAF_INLINE void SecularEquation::solve(Index j) {
   const double side = offset > 0 ? 1 : -1;
   const double other_pole = 2 * offset;
   double inner = 0;  // the root is between these two
-  double beyond = offset * (1 + (8 * kEpsilon));
+  double beyond = offset * kSecularBracketSlack;
   bool own_weight = true;
-  constexpr int kRationalSteps = 40;
-  for (int step = 0; step < 200 && std::abs(f.value) > f.round_off; ++step) {
+  for (int step = 0; step < kSecularMostSteps && std::abs(f.value) > f.round_off; ++step) {
     // The rational model matches f and f′. The near pole has its own weight or, if that has just
     // converged slowly, the weight that gives the slope of all the poles on its side.
     const double near_slope = side > 0 ? f.left_slope : f.right_slope;
@@ -99,16 +118,18 @@ SPEEDKAF_INLINE void SecularEquation::solve(Index j) {
                         : two_pole_root(c - (rest * to_other_pole), s,
                                         rest * to_other_pole * to_other_pole, other_pole);
     if (next == offset) break;
-    if (step >= kRationalSteps || !(side * next > side * inner && side * next < side * beyond)) {
-      next =
-          inner == 0 ? beyond / 16 : side * std::sqrt(inner * beyond);  // bisects the exponent too
+    if (step >= kSecularRationalSteps ||
+        !(side * next > side * inner && side * next < side * beyond)) {
+      // The geometric mean bisects the exponent too.
+      next = inner == 0 ? beyond / kSecularShrinkFactor : side * std::sqrt(inner * beyond);
     }
     const double before = f.value;
     offset = next;
     f = sample(gap, poles_[pole], offset);
     (side * f.value > 0 ? beyond : inner) = offset;
     if (std::abs(beyond - inner) <= 2 * kEpsilon * std::abs(beyond)) break;
-    if (f.value * before > 0 && std::abs(f.value) > std::abs(before) / 10) own_weight = !own_weight;
+    if (f.value * before > 0 && std::abs(f.value) > std::abs(before) / kSecularGoodProgress)
+      own_weight = !own_weight;
   }
   origins_[j] = poles_[pole];
   offsets_[j] = offset;
@@ -118,7 +139,6 @@ SPEEDKAF_INLINE SecularEquation::Array SecularEquation::consistent_z() const {
   Array squares = Array::Ones(size());
   for (Index j = 0; j < offsets_.size(); ++j) {
     const Index gap = j + first_gap_;
-
     if (gap < 0 || gap == size() - 1) {
       squares *= (poles_ - origins_[j]) - offsets_[j];
       continue;

@@ -8,10 +8,16 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// f(μ) = a + bμ + Σ zᵢ²/(dᵢ − μ), with poles d strictly ascending and no zᵢ zero.
+/// Finds all roots of
 ///
-/// f rises between poles, so each gap holds one root. Another lies above the poles if a > 0 or
-/// b = 1, and one below them if a < 0 or b = 1.
+///     f(μ) = a + bμ + Σ zᵢ²/(dᵢ − μ)
+///
+/// in O(n²). The n poles d are strictly ascending, no zᵢ is zero, and b is 0 or 1. The roots are
+/// the eigenvalues of diag(d) + zzᵀ/a if b = 0, and of [diag(d) z; zᵀ −a] if b = 1 (Golub, 1973).
+/// If a = b = 0, they are those of diag(d) on the directions orthogonal to z.
+///
+/// f rises between poles, so each gap holds one root. Another lies above the poles if a > 0 or b =
+/// 1, and one below them if a < 0 or b = 1.
 class SecularEquation {
  public:
   using Array = Eigen::ArrayXd;
@@ -25,7 +31,8 @@ class SecularEquation {
   [[nodiscard]] Matrix eigenvectors() const;
 
  private:
-  /// f at an offset, with the slopes of its sums to the left and right of the gap.
+  /// f at one point, the slopes of its terms from the poles to the left and to the right, and a
+  /// bound on the round-off in f.
   struct Sample {
     double value, left_slope, right_slope, round_off;
   };
@@ -36,15 +43,18 @@ class SecularEquation {
   [[nodiscard]] std::array<double, 2> sums(Index first, Index end, double origin,
                                            double offset) const;
 
+  /// f at μ = origin + offset, which lies between pole `gap` and the next.
   [[nodiscard]] Sample sample(Index gap, double origin, double offset) const;
 
-  /// The root between 0 and g of c − s/t + S/(g − t).
+  /// The root t between 0 and g of c − s/t + far_weight/(g − t).
   static double two_pole_root(double c, double s, double far_weight, double g);
 
   /// The root of c + slope·t − s/t that has the sign of `side`.
   static double one_pole_root(double c, double s, double slope, double side);
 
   /// Finds root j as an offset from its nearer pole, so that dᵢ − μ keeps full relative accuracy.
+  /// Each step solves a rational model of f (Bunch, Nielsen and Sorensen, 1978), or bisects if that
+  /// leaves the bracket.
   void solve(Index j);
 
   /// Gu and Eisenstat's ẑ, for which the computed roots are exact: vectors built on it are

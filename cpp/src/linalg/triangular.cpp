@@ -12,6 +12,8 @@ namespace {
 
 /// Within a block of this many unknowns the substitution is scalar. Between blocks it is a product.
 constexpr Index kSubstitutionBlock = 8;
+/// Up to this size, a matrix is inverted column by column, as products would be too small to pay.
+constexpr Index kLargestDirectInverse = 4 * kSubstitutionBlock;
 
 }  // namespace
 
@@ -40,11 +42,11 @@ SPEEDKAF_INLINE void solve_upper_transposed(const ConstMatrix& r, VectorRef x) {
   }
 }
 
-SPEEDKAF_INLINE Matrix
-invert_upper(const ConstMatrix& r) {  // NOLINT(misc-no-recursion): the depth is log₂ n
+// NOLINTNEXTLINE(misc-no-recursion): the depth is log₂ n
+SPEEDKAF_INLINE Matrix invert_upper(const ConstMatrix& r) {
   const Index n = r.rows();
   Matrix inverse = Matrix::Identity(n, n);
-  if (n <= 4 * kSubstitutionBlock) {
+  if (n <= kLargestDirectInverse) {
     for (Index j = 0; j < n; ++j) solve_upper(r, inverse.col(j).head(j + 1));
     return inverse;
   }

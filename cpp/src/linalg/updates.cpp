@@ -10,12 +10,16 @@
 #include "products.hpp"
 #include "secular.hpp"
 #include "speedkaf/support/errors.hpp"
+#include "underflow.hpp"
 #include "vectors.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 namespace {
+
+/// In a matrix scaled to about 1, deflation neglects entries of this size, which are round-off.
+constexpr double kDeflationTolerance = 2 * kEpsilon;
 
 using Indices = std::vector<Index>;
 
@@ -28,8 +32,9 @@ Indices ascending_order(const Vector& values) {
   return order;
 }
 
-/// Sets aside the pairs that the update changes by less than round-off, and returns the others in
-/// ascending order. Of two close poles, one is rotated until its z is zero.
+/// Deflation (Bunch, Nielsen and Sorensen, 1978): sets aside the pairs that the update changes by
+/// less than round-off. Of two close eigenvalues, one's vector is rotated until its z is zero.
+/// Returns the remaining, *active* pairs in ascending order.
 Indices deflate(Eigenpairs& pairs, Vector& z, double least_z, double tolerance) {
   Indices active;
   for (const Index j : ascending_order(pairs.values)) {
@@ -42,7 +47,7 @@ Indices deflate(Eigenpairs& pairs, Vector& z, double least_z, double tolerance) 
       const double gap = pairs.values[j] - pairs.values[i];
       if (std::abs(gap * c * s) <= tolerance) {  // the off-diagonal entry that the rotation leaves
         simd::loops().rotate(c, -s, pairs.vectors.col(i).data(), pairs.vectors.col(j).data(),
-                                    pairs.vectors.rows());
+                             pairs.vectors.rows());
         pairs.values[j] = std::max(pairs.values[i], pairs.values[j] - (gap * s * s));
         pairs.values[i] += gap * s * s;
         z[j] = length;
@@ -77,37 +82,12 @@ void rotate_active(const Matrix& vectors, const Indices& active, const ConstMatr
   multiply_by_rotation({gathered.data(), gathered.rows(), count, 1, gathered.rows()});
 }
 
-}  // namespace
-
-SPEEDKAF_INLINE void update_eigenpairs(Eigenpairs& pairs, Vector z, SpectralChange change,
-                                       double parameter, Index keep) {
-  const bool border = change == SpectralChange::kBorder;
-  const double length = z.norm();
-  double scale = pairs.size() == 0 ? 0 : pairs.values.cwiseAbs().maxCoeff();
-  if (change == SpectralChange::kRankOne) {
-    parameter *= length * length;
-    if (length > 0) z /= length;
-  }
-  scale = std::max({scale, std::abs(parameter), border ? length : 0.0, 1e-290});
-  scale = std::ldexp(1.0, std::ilogb(scale));  // a power of two, so that scaling is exact
-  pairs.values /= scale;
-  parameter /= scale;
-  if (border) z /= scale;
-  constexpr double kTolerance = 2 * kEpsilon;
-  const double least_z =
-      change == SpectralChange::kRankOne ? kTolerance / std::abs(parameter) : kTolerance;
-  const Indices active = deflate(pairs, z, least_z, kTolerance);
-
+/// Replaces the `active` pairs by the ascending `roots`, and returns the leading `keep` of all
+/// pairs. Column j of `rotation` is root j's eigenvector in terms of the active vectors. With
+/// `border`, it has one more entry, which goes into a new last row.
+Eigenpairs merge_secular_roots(const Eigenpairs& pairs, const Indices& active, const Vector& roots,
+                               const Matrix& rotation, bool border, Index keep) {
   const auto count = static_cast<Index>(active.size());
-  Vector roots = Vector::Constant(border ? 1 : 0, parameter);
-  Matrix rotation = Matrix::Ones(roots.size(), roots.size());
-  if (count != 0) {
-    const double a = change == SpectralChange::kRankOne ? 1 / parameter : -parameter;
-    const SecularEquation equation(pairs.values(active), z(active), a, border ? 1 : 0);
-    roots = equation.roots();
-    rotation = equation.eigenvectors();
-  }
-
   // The candidates are the old pairs, of which the active ones are gone, and then the roots.
   Vector candidates(pairs.size() + roots.size());
   candidates << pairs.values, roots;
@@ -129,10 +109,44 @@ SPEEDKAF_INLINE void update_eigenpairs(Eigenpairs& pairs, Vector z, SpectralChan
     auto vector = result.vectors.col(j).head(rows);
     if (!is_root) simd::copy(pairs.vectors.col(source), vector);
     if (is_root && root != j) simd::copy(result.vectors.col(root).head(rows), vector);
-    result.values[j] = scale * (is_root ? roots[roots.size() - 1 - root] : candidates[source]);
+    result.values[j] = is_root ? roots[roots.size() - 1 - root] : candidates[source];
     if (border) result.vectors(rows, j) = is_root ? rotation(count, roots.size() - 1 - root) : 0;
   }
-  pairs = std::move(result);
+  return result;
+}
+
+}  // namespace
+
+SPEEDKAF_INLINE void update_eigenpairs(Eigenpairs& pairs, Vector z, SpectralChange change,
+                                       double parameter, Index keep) {
+  const bool border = change == SpectralChange::kBorder;
+  const double length = z.norm();
+  double scale = pairs.size() == 0 ? 0 : pairs.values.cwiseAbs().maxCoeff();
+  if (change == SpectralChange::kRankOne) {
+    parameter *= length * length;
+    if (length > 0) z /= length;
+  }
+  scale = std::max({scale, std::abs(parameter), border ? length : 0.0, kLeastMatrixScale});
+  scale = std::ldexp(1.0, std::ilogb(scale));  // a power of two, so that scaling is exact
+  pairs.values /= scale;
+  parameter /= scale;
+  if (border) z /= scale;
+  const double least_z = change == SpectralChange::kRankOne
+                             ? kDeflationTolerance / std::abs(parameter)
+                             : kDeflationTolerance;
+  const Indices active = deflate(pairs, z, least_z, kDeflationTolerance);
+
+  const auto count = static_cast<Index>(active.size());
+  Vector roots = Vector::Constant(border ? 1 : 0, parameter);
+  Matrix rotation = Matrix::Ones(roots.size(), roots.size());
+  if (count != 0) {
+    const double a = change == SpectralChange::kRankOne ? 1 / parameter : -parameter;
+    const SecularEquation equation(pairs.values(active), z(active), a, border ? 1 : 0);
+    roots = equation.roots();
+    rotation = equation.eigenvectors();
+  }
+  pairs = merge_secular_roots(pairs, active, roots, rotation, border, keep);
+  pairs.values *= scale;
 }
 
 SPEEDKAF_INLINE void rank_one_update(Eigenpairs& pairs, double rho, const ConstVector& v) {

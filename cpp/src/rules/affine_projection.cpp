@@ -8,10 +8,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// The least ridge, as a share of the largest entry of ΦᵀΦ. Less would be lost to round-off.
+constexpr double kAffineLeastRidge = 1e-13;
+
+/// The matrices to allow memory for, backups included: (order × order) ones, and copies of Φ.
+constexpr double kAffineSquareCopies = 8;
+constexpr double kAffineRowCopies = 2;
+
+}  // namespace
+
 SPEEDKAF_INLINE AffineProjection::AffineProjection(double rate, Index order, double epsilon)
     : normalization_(rate, epsilon), order_(order) {
   require_at_least("order", order, 1);
-  require_memory("an affine projection", order, order, 8, "lower the order");
+  require_memory("an affine projection", order, order, kAffineSquareCopies, "lower the order");
 }
 
 SPEEDKAF_INLINE AffineProjection::AffineProjection(const Reader& rule)
@@ -30,9 +41,10 @@ SPEEDKAF_INLINE RuleSettings AffineProjection::settings() const {
 SPEEDKAF_INLINE double AffineProjection::update(const Observation& observation) {
   const double weight = observation.clipped_weight();
   for (Index part = 0; part < parts_; ++part) keep(observation, part, std::min(weight, 1.0));
-  const double ridge = normalization_.epsilon() + (kLeastRidge * gram_.diagonal().maxCoeff());
+  const double ridge = normalization_.epsilon() + (kAffineLeastRidge * gram_.diagonal().maxCoeff());
   eliminate(ridge);
-  // Each pivot is the power of what a row adds to the others, and may be faint like a whole row.
+  // Each pivot is the power that a row adds to the rows before it. A faint pivot amplifies noise as
+  // a faint row does in NLMS, so the ridge is raised by the most that any pivot asks for.
   double extra = 0;
   for (Index i = 0; i < slots(); ++i) {
     if (gram_(i, i) == 0) continue;
@@ -93,7 +105,7 @@ SPEEDKAF_INLINE void AffineProjection::measure_all() {
 }
 
 SPEEDKAF_INLINE void AffineProjection::start_state() {
-  require_memory("an affine projection", size(), slots(), 2, "lower the order");
+  require_memory("an affine projection", size(), slots(), kAffineRowCopies, "lower the order");
   normalization_.restart();
   rows_.setZero(size(), slots());
   targets_.setZero(slots(), weights_.cols());

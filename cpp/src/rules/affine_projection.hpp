@@ -26,6 +26,7 @@ class AffineProjection final : public Learner {
   [[nodiscard]] RuleSettings settings() const override;
   [[nodiscard]] RuleTraits traits() const override { return {}; }
 
+  // The state, from which an export to C continues.
   [[nodiscard]] const Normalization& normalization() const { return normalization_; }
   [[nodiscard]] const Matrix& rows() const { return rows_; }
   [[nodiscard]] const Matrix& targets() const { return targets_; }
@@ -33,9 +34,6 @@ class AffineProjection final : public Learner {
   [[nodiscard]] Index next() const { return next_; }
 
  private:
-  /// A ridge below this share of the diagonal would be lost to round-off.
-  static constexpr double kLeastRidge = 1e-13;
-
   [[nodiscard]] Index slots() const { return order_ * parts_; }
 
   double update(const Observation& observation) override;
@@ -43,11 +41,14 @@ class AffineProjection final : public Learner {
   /// Puts a row in the place of the oldest.
   void keep(const Observation& observation, Index part, double weight);
 
+  /// Updates the row and the column of ΦᵀΦ that belong to one slot.
   void measure_slot(Index slot);
 
-  /// ΦᵀΦ + ridge · I = UᵀDU, with D on the diagonal of `factors_`;  errors ← U⁻ᵀ(y − Φᵀw)
+  /// Factors ΦᵀΦ + ridge · I = UᵀDU, where U is unit upper triangular, and sets `errors_` to U⁻ᵀ(y
+  /// − Φᵀw). `factors_` gets D on its diagonal, and U above it.
   void eliminate(double ridge);
 
+  /// Sizes the work space, and computes all of ΦᵀΦ.
   void measure_all();
 
   void start_state() override;
@@ -60,10 +61,10 @@ class AffineProjection final : public Learner {
 
   Normalization normalization_;
   Index order_;
-  // A ring, with a slot for each part of each row.
+  // A ring buffer, with a slot for each part of each row: Φ (m × slots) and y (slots × q).
   Matrix rows_, targets_;
   Vector row_weights_;
-  Index next_ = 0;
+  Index next_ = 0;  // the oldest slot
   Matrix gram_, factors_, errors_;
 };
 

@@ -9,7 +9,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Its weights have a Gaussian posterior, and each target has noise of variance noise/weight.
+/// A rule whose weights have a Gaussian posterior with covariance P. The noise on each target has
+/// the variance `noise` / (the sample's weight).
 class Bayesian : public Learner {
  public:
   [[nodiscard]] const ErrorScale* error_scale() const override { return &error_scale_; }
@@ -24,8 +25,13 @@ class Bayesian : public Learner {
     double weight;         ///< the row's, after clipping
   };
 
-  /// An error that is clipped to a share s shrinks P by only s² of the usual. Otherwise the clipped
-  /// target would be believed in full, and a rule that does not forget would keep that mistake.
+  /// The gains for one part of a sample, given h = φᵀPφ. It also updates the error scale. If
+  /// clipping leaves the share s of the error,
+  ///
+  ///     of_weights = s / (noise/weight + h),   of_covariance = s · of_weights
+  ///
+  /// So P shrinks by only s² of the usual. Otherwise the clipped target would be believed in full,
+  /// and a rule that does not forget would keep that mistake.
   Gain weigh(const Observation& observation, Index part, double h);
 
   void note_skipped(const Observation& observation) override {

@@ -12,7 +12,10 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Keeps only the diagonal p of the covariance, which therefore cannot lose definiteness.
+/// Keeps only the diagonal p of the Tracker's covariance, which therefore cannot lose definiteness.
+/// With ∘ for the product of entries:
+///
+///     g = p∘φ,   v = noise + gᵀφ,   w ← √λ (w + ge/v),   p ← λ(p − g∘g/v) + 1 − λ
 class DiagonalTracker final : public Bayesian {
  public:
   static constexpr const char* kName = "DiagonalTracker";
@@ -40,8 +43,8 @@ class DiagonalTracker final : public Bayesian {
 
   void load_state(const Reader& in) override;
 
-  Vector variances_;
-  Matrix directions_;
+  Vector variances_;   // p
+  Matrix directions_;  // g, for each part
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -13,6 +13,19 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// φᵀPφ may be negative by this share of the noise, which hardly changes the gain, before P is
+/// repaired.
+constexpr double kKalmanNegativeTolerance = 1e-6;
+/// The repair raises each eigenvalue to this share of the largest, which is just above round-off.
+constexpr double kKalmanLeastEigenvalue = 1e-14;
+
+/// The m × m matrices to allow memory for: P, its backup in `run`, and a temporary.
+constexpr double kKalmanMatrixCopies = 3;
+
+}  // namespace
+
 SPEEDKAF_INLINE void Kalman::solve(const ConstMatrix& moments, Count count) {
   require(forgetting_ == 1, kUnsolvable);
   const Index m = size();
@@ -33,9 +46,9 @@ SPEEDKAF_INLINE Kalman::Gain Kalman::measure(const Observation& observation, Ind
   const auto phi = observation.phi.col(part);
   const auto u = covariance_.multiply(phi);
   double h = simd::dot(phi, u);
-  if (!(h > -1e-6 * noise_) || std::isinf(h)) {
+  if (!(h > -kKalmanNegativeTolerance * noise_) || std::isinf(h)) {
     restore_definiteness();
-    h = simd::dot(phi, covariance_.multiply(phi));  // in place of u
+    h = simd::dot(phi, covariance_.multiply(phi));  // this overwrites u
   }
   const Gain gain = weigh(observation, part, std::max(h, 0.0));
   move_weights(u, observation, part, gain.of_weights);
@@ -49,7 +62,8 @@ SPEEDKAF_INLINE Kalman::Gain Kalman::measure(const Observation& observation) {
 }
 
 SPEEDKAF_INLINE void Kalman::start_state() {
-  require_memory("a covariance matrix", size(), size(), 3, "use fewer features, or LMS");
+  require_memory("a covariance matrix", size(), size(), kKalmanMatrixCopies,
+                 "use fewer features, or LMS");
   covariance_.assign(prior_ * Matrix::Identity(size(), size()));
   Bayesian::start_state();
 }
@@ -97,7 +111,8 @@ SPEEDKAF_INLINE void Kalman::restore_definiteness() {
   const Eigenpairs pairs = dense_eigenpairs(p);
   const Vector sizes = pairs.values.cwiseAbs();
   covariance_.assign(outer_products(
-      pairs.vectors * sizes.cwiseMax(1e-14 * sizes.maxCoeff()).asDiagonal(), pairs.vectors));
+      pairs.vectors * sizes.cwiseMax(kKalmanLeastEigenvalue * sizes.maxCoeff()).asDiagonal(),
+      pairs.vectors));
 }
 
 }  // namespace SPEEDKAF_ABI

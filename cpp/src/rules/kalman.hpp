@@ -14,7 +14,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// All outputs share one covariance P, which starts as `prior` · I.
+/// The measurement update of a Kalman filter whose state is the weights, in O(m²):
+///
+///     u = Pφ,   gain = 1 / (noise + φᵀu),   w ← w + gain · eu,   P ← P − gain · uuᵀ
+///
+/// All outputs share P, which starts as `prior` · I. A subclass adds the time update.
 class Kalman : public Bayesian {
  public:
   [[nodiscard]] const Covariance& covariance() const { return covariance_; }
@@ -29,10 +33,11 @@ class Kalman : public Bayesian {
   Kalman(double prior, double noise, double forgetting)
       : Bayesian(noise, forgetting), prior_(prior) {}
 
-  /// u = Pφ;  w ← w + gain · eu. The subclass goes on with P ← P − gain · uuᵀ.
+  /// Updates the weights with one part of a sample. It leaves the update of P to the caller, which
+  /// can then join it with the time update.
   Gain measure(const Observation& observation, Index part);
 
-  /// `measure` for the last part, after whole updates for any before it.
+  /// The same for all parts. Only the last part's update of P is left to the caller.
   Gain measure(const Observation& observation);
 
   void start_state() override;
@@ -51,7 +56,8 @@ class Kalman : public Bayesian {
   Covariance covariance_;
 
  private:
-  /// Round-off has left P with a negative direction, whose size is then the best guess there is.
+  /// Repairs a P that round-off has made indefinite, in O(m³), by taking the absolute value of each
+  /// eigenvalue. A P that is not finite returns to the prior.
   void restore_definiteness();
 };
 

@@ -5,6 +5,14 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// RLS divides P by the forgetting factor at each step, so a tiny one would soon overflow. This is
+/// far below any useful value.
+constexpr double kLeastForgettingFactor = 1e-6;
+
+}  // namespace
+
 SPEEDKAF_INLINE void Learner::start(Index features, Index outputs, Index parts) {
   parts_ = parts;
   weights_.setZero(features, outputs);
@@ -58,7 +66,7 @@ SPEEDKAF_INLINE void require_forgetting(double forgetting) {
     reject("forgetting must be above 0 and at most 1 (which forgets nothing), not " +
            text(forgetting));
   }
-  require_between("forgetting", forgetting, 1e-6, 1);
+  require_between("forgetting", forgetting, kLeastForgettingFactor, 1);
 }
 
 }  // namespace SPEEDKAF_ABI

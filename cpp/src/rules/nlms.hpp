@@ -11,7 +11,7 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// w ← w + rate · eφ/(ε + ‖φ‖²), in O(m).
+/// w ← w + rate · eφ/(ε + ‖φ‖²), in O(m). Normalization raises the divisor for a faint row.
 class Nlms final : public Learner {
  public:
   static constexpr const char* kName = "NLMS";

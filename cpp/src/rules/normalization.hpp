@@ -1,4 +1,4 @@
-// What NLMS and affine projection share: a step divided by the power of its input, kept safe.
+// What NLMS and affine projection share: dividing a step by the power of its input, safely.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +9,8 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 /// When the input all but stops and the noise on the target goes on, dividing by the input's power
-/// sends the weights far away. So it follows the usual power, and divides a faint row by more.
+/// ε + ‖φ‖² sends the weights far away. So this class tracks the usual power, and gives a larger
+/// divisor for a row that is *faint* beside it. It resembles NLMS with a variable regularisation.
 class Normalization {
  public:
   Normalization(double rate, double epsilon);
@@ -20,16 +21,19 @@ class Normalization {
   [[nodiscard]] double rise() const { return rise_; }
   [[nodiscard]] double recent_error() const { return recent_error_; }
 
-  /// A weight raises the rate until the row is fitted exactly. Going on would end in instability.
+  /// The rate for a row of this weight. A weight can raise the rate only to 1, where the row is
+  /// fitted exactly, since more would lead towards instability.
   [[nodiscard]] double rate(double weight) const {
     return std::min(rate_ * weight, std::max(rate_, 1.0));
   }
 
-  /// What to divide by in place of `power`. An error that shrinks with the input leaves it as it
-  /// is, so a change of scale does not stop the learning.
+  /// What to divide by: `power` itself, unless the row is faint. Then it is a multiple of m ·
+  /// e²/‖w‖², kept between `power` and the usual power. If the error shrinks along with the input,
+  /// that stays small, so a mere change of scale does not stop the learning.
   [[nodiscard]] double divisor(double power, double squared_error, const Matrix& weights) const;
 
-  /// `power` is ε + ‖φ‖², and `damped` says whether the row was divided by more.
+  /// Updates the usual power and the recent error. `power` is ε + ‖φ‖², and `damped` says whether
+  /// the row was divided by more than that.
   void note(double power, double squared_error, bool damped);
 
   void restart() { *this = Normalization(rate_, epsilon_); }
@@ -39,20 +43,13 @@ class Normalization {
   void load(const Reader& in);
 
  private:
-  static constexpr double kFaint = 1e-3;  // 30 dB down
-  static constexpr double kCaution = 10;
-  static constexpr double kSettledRise = 0.02, kSettling = 0.02;
-  static constexpr double kErrorPace = 0.1;
-  static constexpr double kPace = 1e-2;
-  static constexpr double kSilencePace = 1e-5;  // so a silence must last 10⁵ rows to lower the bar
-
-  [[nodiscard]] bool faint(double power) const { return power < kFaint * usual_power_; }
+  [[nodiscard]] bool faint(double power) const;
 
   double rate_;
   double epsilon_;
   double usual_power_ = 0;
-  double rise_ = 1;          // the largest share by which it may grow in a step
-  double recent_error_ = 0;  // squared
+  double rise_ = 1;          // the largest share by which the usual power may grow in a step
+  double recent_error_ = 0;  // a running mean of e²
 };
 
 }  // namespace SPEEDKAF_ABI

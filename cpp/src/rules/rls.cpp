@@ -9,6 +9,28 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// A floor for divisors and for the scale of P, which Covariance divides by.
+constexpr double kRlsTiny = 1e-100;
+
+/// Features count as repeated if ‖φ − last φ‖² is within this share of ‖φ‖², so that they agree to
+/// 12 digits.
+constexpr double kRlsRepeatTolerance = 1e-24;
+
+/// P is checked for wind-up each time that forgetting has inflated it by this factor.
+constexpr double kRlsInflationPerCheck = 2;
+/// The ceiling on a variance keeps φᵀPφ to about this size. Beyond it, P − guᵀ would cancel most of
+/// its 16 digits.
+constexpr double kRlsLargestQuadratic = 1e10;
+/// The ceiling stays between these multiples of the prior. The lower keeps a variance that has just
+/// been reset from failing the next check. The upper bounds the jump of the weights when faint
+/// features grow again.
+constexpr double kRlsLowestCeiling = 4;
+constexpr double kRlsHighestCeiling = 1e6;
+
+}  // namespace
+
 SPEEDKAF_INLINE Rls::Rls(Matrix transition, double q, double forgetting, double delta)
     : Kalman(delta, forgetting, forgetting), transition_(std::move(transition)), q_(q) {
   require_positive("delta", delta);
@@ -48,15 +70,14 @@ SPEEDKAF_INLINE void Rls::solve(const ConstMatrix& moments, Count count) {
 SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
   if (has_matrix() && size() != 0) return update_by_matrix(observation);
   const double a = transition_(0, 0);
-  // A stored P is scaled, so the factor must not reach zero.
-  const double scale = has_matrix() ? 1 / forgetting_ : std::max(a * a / forgetting_, 1e-100);
+  const double scale = has_matrix() ? 1 / forgetting_ : std::max(a * a / forgetting_, kRlsTiny);
   Gain gain{};
   if (scale > 1 && idle(observation.phi.col(0))) {
     // Forget along φ alone: φᵀPφ moves as it would have, and no other direction grows.
     for (Index part = 0; part < parts_; ++part) {
       gain = measure(observation, part);
       const double kept = (1 - (gain.of_covariance * gain.h)) / forgetting_;
-      covariance_.update(gain.h > 1e-100 ? (1 - kept) / gain.h : 0, 1, 0);
+      covariance_.update(gain.h > kRlsTiny ? (1 - kept) / gain.h : 0, 1, 0);
     }
   } else {
     gain = measure(observation);
@@ -64,7 +85,7 @@ SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
   }
   if (a != 1) simd::scale(a, weights_, weights_);
   if (scale > 1) inflation_ *= scale;
-  if (inflation_ > 2) limit_covariance(observation.phi.col(0));
+  if (inflation_ > kRlsInflationPerCheck) limit_covariance(observation.phi.col(0));
   return gain.weight;
 }
 
@@ -93,7 +114,9 @@ SPEEDKAF_INLINE void Rls::pair_transition() {
 }
 
 SPEEDKAF_INLINE bool Rls::idle(const ConstVector& phi) {
-  repeats_ = (phi - last_phi_).squaredNorm() <= 1e-24 * simd::squared_norm(phi) ? repeats_ + 1 : 0;
+  repeats_ = (phi - last_phi_).squaredNorm() <= kRlsRepeatTolerance * simd::squared_norm(phi)
+                 ? repeats_ + 1
+                 : 0;
   simd::copy(phi, last_phi_);
   return static_cast<double>(repeats_) * (1 - forgetting_) >= 1 &&
          covariance_.trace() >= static_cast<double>(size() - parts_) * prior_;
@@ -102,9 +125,8 @@ SPEEDKAF_INLINE bool Rls::idle(const ConstVector& phi) {
 SPEEDKAF_INLINE void Rls::limit_covariance(const ConstVector& phi) {
   inflation_ = 1;
   const double prior = std::max(prior_, q_);
-  // Past φᵀPφ = 1e10, P − guᵀ cancels most of its digits.
-  const double ceiling =
-      std::clamp(1e10 / (simd::squared_norm(phi) + 1e-100), 4 * prior, 1e6 * prior);
+  const double ceiling = std::clamp(kRlsLargestQuadratic / (simd::squared_norm(phi) + kRlsTiny),
+                                    kRlsLowestCeiling * prior, kRlsHighestCeiling * prior);
   for (Index j = 0; j < size(); ++j) {
     if (covariance_.diagonal(j) <= ceiling) continue;
     const double variance = covariance_.column(j)[j];

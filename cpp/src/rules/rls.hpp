@@ -12,8 +12,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// For weights that move as w ← Aw + noise of variance q. Plain RLS has A = 1 and q = 0.
-/// O(m²) a step, or O(m³) with a matrix for A.
+/// Rule::rls and Rule::extended_rls, which give the formulas. Plain RLS has A = 1 and q = 0. The
+/// forgetting factor λ also serves as the Kalman filter's noise.
+///
+/// Forgetting inflates P without bound in directions that the input does not excite, which is
+/// called wind-up. `idle` and `limit_covariance` guard against it.
 class Rls final : public Kalman {
  public:
   static constexpr const char* kName = "ExRLS";
@@ -27,7 +30,7 @@ class Rls final : public Kalman {
   [[nodiscard]] RuleSettings settings() const override;
   [[nodiscard]] RuleTraits traits() const override;
 
-  // The guards against wind-up, for an export to go on from.
+  // The state of the guards against wind-up, from which an export to C continues.
   [[nodiscard]] const Vector& last_phi() const { return last_phi_; }
   [[nodiscard]] Count repeats() const { return repeats_; }
   [[nodiscard]] double inflation() const { return inflation_; }
@@ -42,15 +45,16 @@ class Rls final : public Kalman {
 
   double update_by_matrix(const Observation& observation);
 
-  /// A moves the real parts of complex weights, and the imaginary parts, each on their own.
+  /// Builds A ⊗ I₂ for complex weights, whose real and imaginary parts alternate.
   void pair_transition();
 
-  /// Whether the input has stood still for a whole memory, and P is back at the prior's size.
+  /// Counts repeats of `phi`. Returns whether it has been the same for the rule's whole memory of
+  /// 1/(1 − λ) rows, and the other directions of P have grown back to the prior's size.
   bool idle(const ConstVector& phi);
 
-  /// Forgetting inflates P without bound in directions that the input never visits. A coordinate
-  /// that nears the ceiling is "measured" at its present weight, which brings its variance back to
-  /// the prior's and leaves the well-excited directions alone.
+  /// Brings each diagonal entry of P that is above a ceiling back to the prior's. It does so by a
+  /// Kalman update that "measures" that weight at its present value, which moves no weight and
+  /// leaves the well-excited directions alone.
   void limit_covariance(const ConstVector& phi);
 
   void start_state() override;

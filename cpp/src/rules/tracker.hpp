@@ -11,7 +11,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// A Kalman update from the prior N(0, I), in O(m²).
+/// Rule::tracker, which gives its source. It is a Kalman update from the prior N(0, I), followed by
+/// w ← √λ w and P ← λP + (1 − λ)I. It costs O(m²).
 class Tracker final : public Kalman {
  public:
   static constexpr const char* kName = "Tracker";

@@ -16,7 +16,9 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// The result is the same wherever the work runs. Destroying a job stops it.
+/// A computation whose result is needed later. `start` runs it in the background, and otherwise
+/// `result` runs it on the caller's thread. Destroying a job cancels the work at its next
+/// `poll_interrupt`, and waits for that.
 template <class Result>
 class Job {
  public:
@@ -49,7 +51,7 @@ class Job {
   Result& result() {
     while (!done_ && worker_.running()) {
       poll_interrupt();
-      std::this_thread::sleep_for(std::chrono::microseconds(100));
+      std::this_thread::sleep_for(kPollingPause);
     }
     if (!done_) {
       result_.emplace(work_());
@@ -59,6 +61,9 @@ class Job {
   }
 
  private:
+  /// How long `result` sleeps between looks at the thread. It is short beside any job.
+  static constexpr std::chrono::microseconds kPollingPause{100};
+
   struct Cancelled : std::exception {};
 
   void serve() noexcept {

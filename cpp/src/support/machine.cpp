@@ -10,12 +10,16 @@
 #if __has_include(<unistd.h>)
 #include <unistd.h>
 #endif
-#ifdef __linux__
-#include <sched.h>
-#endif
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
+
+namespace {
+
+/// The bytes of memory to assume where the system cannot be asked: those of an ordinary computer.
+constexpr double kAssumedMachineMemory = 16e9;
+
+}  // namespace
 
 SPEEDKAF_INLINE ControlGroups::ControlGroups(const std::string& membership, const std::string& root)
     : folders_{root, root + "/memory", root + "/cpu"} {
@@ -66,7 +70,7 @@ SPEEDKAF_INLINE void ControlGroups::add_with_ancestors(const std::string& mount,
 
 SPEEDKAF_INLINE double machine_memory() {
   static const double bytes = [] {
-    double total = 16e9;
+    double total = kAssumedMachineMemory;
 #ifdef _SC_PHYS_PAGES
     total =
         static_cast<double>(sysconf(_SC_PHYS_PAGES)) * static_cast<double>(sysconf(_SC_PAGESIZE));

@@ -29,6 +29,7 @@ class ControlGroups {
   std::vector<std::string> folders_;
 };
 
+/// A bound on the thread limit, which only guards against an absurd setting.
 inline constexpr Index kMostThreads = 1024;
 
 /// Bytes of physical memory, or the container's limit where that is lower.
@@ -36,7 +37,8 @@ double machine_memory();
 
 std::string bytes_as_text(double bytes);
 
-/// Refuses to hold `rows` × `columns` × `copies` doubles if they take over half of the memory.
+/// Throws TooLarge if `copies` matrices of `rows` × `columns` doubles would take over half of the
+/// memory. The message says that `what` is too large, and ends with `remedy`.
 void require_memory(const char* what, Index rows, Index columns, double copies, const char* remedy);
 
 }  // namespace SPEEDKAF_ABI

@@ -35,8 +35,9 @@ class Uninterrupted {
 /// How many threads are worth starting for `operations` multiply-adds.
 Index threads_for(double operations);
 
-/// Calls body(first, count) on each block of `size` items. The blocks are the same for any number
-/// of threads, and each thread works on its own copy of `body`.
+/// Cuts `size` items into blocks of `block`, and calls body(first, count) on each, using up to
+/// `threads` threads. The blocks are the same for any number of threads. Each thread works on its
+/// own copy of `body`, which may therefore hold work space. An exception reaches the caller.
 template <class Body>
 void for_each_block(Index size, Index block, Index threads, const Body& body) {
   std::atomic<Index> next{0};

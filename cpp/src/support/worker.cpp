@@ -1,5 +1,7 @@
 #include "worker.hpp"
 
+#include <chrono>
+
 #include "subnormals.hpp"
 
 #ifdef __linux__
@@ -15,11 +17,16 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
+/// The sleep between polls. A shorter one would find work sooner, and use more CPU time when idle.
+constexpr std::chrono::microseconds kWorkerPause{200};
+/// The thread ends after this long without work, so that an idle model costs nothing.
+constexpr std::chrono::seconds kWorkerIdleLimit{1};
+
 #if defined(__linux__) && defined(CPU_COUNT)
 int current_core() { return sched_getcpu(); }
 
-/// On the owner's core, the worker would stall it for whole time slices. It also gives up a
-/// real-time policy that it inherited. Both are requests, which the system may refuse.
+/// Moves this thread off the owner's `core`, where it would stall the owner for whole time slices.
+/// It also gives up any real-time policy that it inherited. The system may refuse either request.
 void keep_off(int core) {
   const sched_param ordinary{};
   sched_setscheduler(0, SCHED_BATCH, &ordinary);
@@ -43,14 +50,14 @@ SPEEDKAF_INLINE void Worker::start(const std::function<bool()>& serve) {
     keep_off(core);
     using Clock = std::chrono::steady_clock;
     const FlushSubnormals flush;
-    for (auto last = Clock::now(); !stopping_ && Clock::now() - last < std::chrono::seconds(1);) {
+    for (auto last = Clock::now(); !stopping_ && Clock::now() - last < kWorkerIdleLimit;) {
       ++serving;
       const bool worked = forking == 0 && serve();
       --serving;
       if (worked) {
         last = Clock::now();
       } else {
-        std::this_thread::sleep_for(kPause);
+        std::this_thread::sleep_for(kWorkerPause);
       }
     }
     finished_ = true;
@@ -64,8 +71,8 @@ SPEEDKAF_INLINE void Worker::stop() {
     thread_->join();
     thread_.reset();
   } else {
-    [[maybe_unused]] const auto* const lost =
-        thread_.release();  // a forked child has no thread to join
+    // A forked child has no thread to join, and destroying the handle would abort it.
+    [[maybe_unused]] const auto* const lost = thread_.release();
   }
   stopping_ = false;
   finished_ = false;
@@ -76,7 +83,7 @@ SPEEDKAF_INLINE void Worker::watch_forks() {
   [[maybe_unused]] static const int registered = pthread_atfork(
       [] {
         ++forking;
-        while (serving != 0) std::this_thread::sleep_for(kPause);
+        while (serving != 0) std::this_thread::sleep_for(kWorkerPause);
       },
       [] { --forking; },
       [] {

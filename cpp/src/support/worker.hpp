@@ -2,7 +2,6 @@
 #pragma once
 
 #include <atomic>
-#include <chrono>
 #include <functional>
 #include <memory>
 #include <thread>
@@ -12,8 +11,9 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// It polls, because waking a thread would cost a step more than the step itself. It ends after a
-/// quiet second, and the owner starts it again when there is work.
+/// A background thread that calls one function over and over. It polls for work, because the system
+/// call that wakes a thread would take longer than a filter's step. It ends after a second without
+/// work, and the owner starts it again when there is more.
 class Worker {
  public:
   Worker() = default;
@@ -23,21 +23,22 @@ class Worker {
 
   [[nodiscard]] bool running() const { return thread_ && !finished_ && forks_at_start_ == forks; }
 
-  /// `serve` returns whether it found work, and does not throw.
+  /// Starts a thread that keeps calling `serve`, which returns whether it found work and must not
+  /// throw.
   void start(const std::function<bool()>& serve);
 
-  /// For `serve`: the thread ends when it returns.
+  /// Called from within `serve`, it makes the thread end when that call returns.
   void retire() { stopping_ = true; }
 
-  /// Waits for the work in hand.
+  /// Waits for the present call of `serve`, and ends the thread.
   void stop();
 
  private:
-  static constexpr std::chrono::microseconds kPause{200};
-
   /// A fork waits until no worker is in mid-change, so that the child gets whole models.
   static void watch_forks();
 
+  // For the whole process: the calls of `serve` under way, the forks that are waiting for them, and
+  // the forks that led to this process.
   static inline std::atomic<int> serving{0}, forking{0}, forks{0};
 
   std::unique_ptr<std::thread> thread_;

@@ -11,14 +11,17 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// A sample with all of its kernel values. Making one may throw; adding it does not.
+/// A sample that is about to become a centre. It holds all the kernel values that adding it needs,
+/// so that a kernel that throws does so before anything has changed.
 struct Candidate {
   Vector x;
-  Vector k;
-  double diagonal = 0;
+  Vector k;                     ///< k(x), against the present centres
+  double diagonal = 0;          ///< k(x, x)
   Span::Extension extension{};  ///< set if the dictionary keeps a span
 };
 
+/// A kernel and its n centres, stored as an (n × d) matrix. On request it also keeps their Gram
+/// matrix and their Span, which a map needs only if its centres are to change.
 class Dictionary {
  public:
   Dictionary() = default;
@@ -31,9 +34,10 @@ class Dictionary {
     return centers_.cols() != 0 ? centers_.cols() : kernel_.input_size();
   }
 
-  /// A frozen map needs neither the Gram matrix nor the span, so they wait for these two calls.
+  /// Computes the Gram matrix in O(n²d), unless it has it, and keeps it up to date from then on.
   void keep_gram();
 
+  /// The same for the Span, in O(n³). `float32` sets the precision of its features.
   void keep_span(bool float32 = false);
 
   void drop_gram() { gram_ = {}; }
@@ -42,17 +46,19 @@ class Dictionary {
   [[nodiscard]] ConstMatrix gram() const;
   [[nodiscard]] const Span& span() const { return span_; }
 
-  /// k(x). It lives in `scratch`.
+  /// k(x). The result points into `scratch`.
   [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x,
                                                        Scratch& scratch) const;
 
+  /// Prepares `x` for `add`, given `k` = k(x) and `diagonal` = k(x, x). It throws if those
+  /// overflow, or if one more centre would not fit in memory.
   [[nodiscard]] Candidate candidate(const ConstVector& x, const ConstVector& k,
                                     double diagonal) const;
 
-  /// Needs the Gram matrix.
+  /// Adds a centre in O(n²) at most. It needs the Gram matrix.
   void add(const Candidate& candidate);
 
-  /// Needs the Gram matrix. Returns how the span's coordinates move.
+  /// Removes centre `i`, and returns how coordinates in the Span move. It needs the Gram matrix.
   Rotations remove(Index i);
 
   void save(const Writer& out) const;

@@ -16,56 +16,92 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// The size of an Eigenmap, and how it is updated. AdmissionTests chooses its centres.
 struct EigenmapSettings : AdmissionTests {
+  /// The number of features, m. There are fewer if the centres are few, or very alike.
   Index n_components = 50;
-  Index rank = kUnlimited;   ///< how many eigenpairs are tracked
-  bool two_updates = false;  ///< add a centre by the paper's route, not the arrowhead
+  /// How many eigenpairs are tracked: at least m. Fewer than all is faster, but approximate. About
+  /// 2m suits a map with many more centres than features.
+  Index rank = kUnlimited;
+  /// Whether to add a centre by the two rank-1 updates of the paper's Algorithm 4. The default, one
+  /// update of an arrowhead matrix, gives the same result with half the work.
+  bool two_updates = false;
 };
 
-/// Each stage is brought up to date only when it is needed: dictionary → eigensystem → basis.
+/// The m leading eigenfunctions of a kernel, estimated from n centres (Li and Príncipe, "Spectral
+/// Eigenfunction Decomposition for Kernel Adaptive Filtering", arXiv 2501.08989):
+///
+///     K = VΛVᵀ,   Ψ = Λₘ^(−1/2) Vₘᵀ,   φ(x) = Ψk(x)
+///
+/// K is the (n × n) Gram matrix of the centres, and k(x) holds the kernel between x and each
+/// centre. The features are orthonormal in the kernel's Hilbert space (RKHS), and φ(x)ᵀφ(x′)
+/// approximates k(x, x′). They cost O(nd + nm) a sample.
+///
+///     Eigenmap map(Kernel::gaussian(1.0), settings);
+///     map.fit(samples);
+///     Matrix features(map.basis()->size(), samples.cols());
+///     map.basis()->transform_all(samples, features);
+///
+/// The eigensystem and Ψ are computed only when needed, which is why their getters are not const.
 class Eigenmap {
  public:
+  /// A map without centres. Call `fit` or `add`, or give it to a Filter that grows.
   Eigenmap(Kernel kernel, const EigenmapSettings& settings);
 
   [[nodiscard]] const EigenmapSettings& settings() const { return settings_; }
+  /// The kernel and the centres.
   [[nodiscard]] const Dictionary& dictionary() const { return dictionary_; }
+  /// The number of centres, n. The number of features is `basis()->size()`.
   [[nodiscard]] Index size() const { return dictionary_.size(); }
 
   /// Whether `fit` found clearly negative eigenvalues, whose directions it dropped.
   [[nodiscard]] bool indefinite() const { return indefinite_; }
 
-  /// Replaces the centres by those of `samples` that pass the tests. If they exceed the budget, the
-  /// centres are landmarks, and the features the principal directions of all samples in their span.
+  /// Replaces the centres by those of `samples` (d × N) that pass the admission tests, in order.
+  /// Decomposing K costs about O(n²m) if m is far below n, and otherwise O(n³).
+  ///
+  /// If more than `max_centers` pass, it picks the centres by pivoted Cholesky instead. The
+  /// features are then the principal directions of all N samples within the span of the centres, at
+  /// O(Nn² + n³), until the centres next change.
+  ///
+  /// If it throws, the map is unchanged.
   void fit(const ConstMatrix& samples);
 
-  /// Makes `x` a centre, whatever the tests say. Over the budget, the most redundant other goes.
+  /// Makes `x` (d) a centre, whatever the admission tests say, and updates the eigensystem (the
+  /// paper's Algorithm 4). That costs O(nr²) for r tracked eigenpairs. Beyond `max_centers`, it
+  /// then removes the old centre that is nearest to the span of the others.
   void add(const ConstVector& x);
 
+  /// Removes centre `i`, at the cost of an `add`. Throws std::out_of_range if there is none.
   void remove(Index i);
 
-  /// The features of the present centres.
+  /// The map φ for the present centres. A copy of the pointer is unaffected by later changes.
   const std::shared_ptr<const Projection>& basis();
 
   /// All tracked eigenvalues of the centres' Gram matrix, descending.
   const Vector& eigenvalues();
 
+  /// V, with a column of n entries for each eigenvalue. The largest entry of each is positive.
   Matrix eigenvectors();
 
-  // The rest serves a filter that grows the map.
+  // The rest serves Filter and Growth, and is not part of the documented API.
 
-  /// Computes what a fit left out and updates need.
+  /// Computes what updates need and `fit` leaves out: K, all tracked eigenpairs, and the Span if
+  /// the settings call for one.
   void prepare();
 
   void keep_span(bool float32) { dictionary_.keep_span(float32); }
 
   void use_single_precision(bool float32);
 
-  /// Takes other orthonormal features of the present centres, given as Ψᵀ, until those change.
+  /// Uses other orthonormal features until the centres next change. `coefficients` is Ψᵀ, (n × m).
   void use_basis(const ConstMatrix& coefficients);
 
-  /// Without `track` the eigensystem lapses, to be computed afresh when it is next needed.
+  /// Adds a centre. With `track` the eigensystem is updated. Without, it is dropped, and computed
+  /// afresh when it is next needed.
   void insert(const Candidate& candidate, bool track);
 
+  /// Removes a centre in the same way. Returns how coordinates in the Span move.
   Rotations erase(Index i, bool track);
 
   /// ΨK, the (m × n) features of the centres. Needs the Gram matrix.
@@ -80,7 +116,8 @@ class Eigenmap {
     return {settings_.n_components, settings_.rank, settings_.two_updates};
   }
 
-  /// The centres have changed already, so an update that overflows lets the eigensystem lapse.
+  /// Runs `update` on the eigensystem after the centres have changed, or drops the eigensystem. It
+  /// is too late to refuse the change, so an update that overflows drops it too.
   template <class Update>
   void follow(bool track, const Update& update) {
     stale_ = true;
@@ -93,18 +130,24 @@ class Eigenmap {
     if (!tracked_) system_ = {};
   }
 
+  /// Makes sure that the eigensystem holds all the pairs that are to be tracked.
   void complete();
 
+  /// Computes the leading `count` eigenpairs of K from scratch.
   void decompose(Index count);
 
   void set_basis(const ConstMatrix& coefficients, const Vector& spectrum);
 
+  /// Sets Ψ = Λ^(−1/2)Vᵀ.
   void build_eigenbasis();
 
-  /// Gram–Schmidt under K. A transfer between bases that are not orthonormal could inflate the
-  /// weights, and leave the covariance indefinite.
+  /// Makes the columns of `psi` (n × m) orthonormal in the inner product aᵀKb, by Gram–Schmidt.
+  /// Approximate eigenvectors need it: moving between bases that are not orthonormal could inflate
+  /// the weights, and leave the covariance indefinite.
   void orthonormalize_in_rkhs(Matrix& psi) const;
 
+  /// Takes `landmarks` as the centres, and as Ψ the principal directions of `samples` in their
+  /// span.
   void build_principal_basis(const Span& landmarks, const ConstMatrix& samples);
 
   EigenmapSettings settings_;
@@ -113,7 +156,7 @@ class Eigenmap {
   std::shared_ptr<const Projection> basis_;
   Vector spectrum_;      // the eigenvalue of each feature, while `exact_`
   bool tracked_ = true;  // the eigensystem is that of the present centres
-  bool stale_ = false;   // the basis is not
+  bool stale_ = false;   // `basis_` is out of date
   bool exact_ = true;    // ΨK = ΛΨ to round-off
   bool float32_ = false;
   bool indefinite_ = false;

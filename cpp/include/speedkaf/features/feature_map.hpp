@@ -9,13 +9,14 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// The caller's work space, which lets a map be constant and shared and still not allocate.
+/// Work space for a FeatureMap. The caller owns it, so that a map can be constant, be shared
+/// between threads, and still not allocate at each call. Each thread needs its own.
 struct Scratch {
-  Padded<double> values;
+  Padded<double> values;  ///< kernel values, centres × samples
   Padded<double> distances;
   Padded<float> float_values;
   Eigen::VectorXf float_sample;
-  bool backwards = false;
+  bool backwards = false;  ///< the direction of the last pass over Ψ; see simd::Loops::dots
 
   Scratch() = default;
   // It holds no state, so a copy need not pay for its contents.
@@ -25,13 +26,18 @@ struct Scratch {
   ~Scratch() = default;
 };
 
-/// Saved models hold these numbers.
+/// Which subclass a FeatureMap is. Saved files hold these numbers.
 enum class MapKind : std::uint8_t { kIdentity = 0, kProjection = 1, kFourier = 2, kTaylor = 3 };
 
+/// A fixed function φ from the d entries of a sample to m features. The subclasses are Identity,
+/// Fourier, Taylor, and Projection, which is what an Eigenmap gives.
 class FeatureMap {
  public:
-  /// Samples per call that make the best use of the cache.
+  /// A good number of samples for one call of `transform`: they share a pass over the map's
+  /// coefficients, and their work space still fits in the cache.
   static constexpr Index kBlock = 16;
+  /// The samples that a thread takes at a time, and that a custom kernel gets in one call.
+  static constexpr Index kLargeBlock = 4 * kBlock;
 
   FeatureMap() = default;
   FeatureMap(const FeatureMap&) = default;
@@ -41,14 +47,17 @@ class FeatureMap {
   virtual ~FeatureMap() = default;
 
   [[nodiscard]] virtual MapKind kind() const = 0;
+  /// d, or 0 if it is not yet known.
   [[nodiscard]] virtual Index input_size() const = 0;
+  /// m
   [[nodiscard]] virtual Index size() const = 0;
 
-  /// Writes the (size × rows) features of unchecked samples. A sample's features do not depend on
-  /// the samples beside it.
+  /// Writes the features of `samples` (d × N) into `out` (m × N), and checks nothing. A sample's
+  /// features do not depend on the samples beside it.
   virtual void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const = 0;
 
-  /// The part of k(x, x) that features `phi` of `x` leave out, where the map knows it.
+  /// k(x, x) − ‖φ‖²: the prior variance at `x` that its features `phi` leave out. It is 0 for a map
+  /// that has no kernel.
   [[nodiscard]] virtual double outside(const ConstVector& /*x*/, const ConstVector& /*phi*/) const {
     return 0;
   }
@@ -58,17 +67,18 @@ class FeatureMap {
 
   virtual void save(const Writer& out) const = 0;
 
-  /// Checks any number of samples, and transforms them on several threads.
+  /// Like `transform`, but it checks the samples, throws if a feature overflows, and may use
+  /// several threads. The caller must give `out` the shape (m × N).
   void transform_all(const ConstMatrix& samples, MatrixRef out) const;
 
   static constexpr const char* kOverflow =
       "the features overflow on this input; scale the input down";
 };
 
-/// φ(x) = x, which gives the linear filters.
+/// φ(x) = x, which makes a Filter a linear adaptive filter. There is no constant term.
 class Identity final : public FeatureMap {
  public:
-  /// With size 0, a filter takes the size from its first sample.
+  /// `size` is d. If it is 0, a Filter takes d from its first sample.
   explicit Identity(Index size = 0);
 
   [[nodiscard]] MapKind kind() const override { return MapKind::kIdentity; }

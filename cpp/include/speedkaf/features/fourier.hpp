@@ -8,10 +8,17 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// φᵢ(x) = aᵢ cos 2π(fᵢᵀx + pᵢ), in O(md).
+/// Sinusoids of the frequencies that you give it, at O(md) a sample:
+///
+///     φᵢ(x) = aᵢ cos 2π(fᵢᵀx + pᵢ)
+///
+/// For random Fourier features (Rahimi and Recht, 2007) that approximate Kernel::gaussian(σ), draw
+/// each entry of f from a normal distribution of deviation 1/(2πσ), draw p uniformly from [0, 1),
+/// and set a = √(2/m).
 class Fourier final : public FeatureMap {
  public:
-  /// `frequencies` is (m × d), in cycles per unit, and `phases` are in cycles.
+  /// `frequencies` is (m × d), in cycles per unit of x. `phases` (m) are in cycles, not radians,
+  /// and `amplitudes` has m entries.
   Fourier(const ConstMatrix& frequencies, const ConstVector& phases, const ConstVector& amplitudes);
 
   [[nodiscard]] MapKind kind() const override { return MapKind::kFourier; }

@@ -11,8 +11,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Costs O(nd + nm) a sample. With Ψ = αᵀ it is a kernel expansion, whose "features" are
-/// predictions.
+/// φ(x) = Ψk(x), where k(x) holds the kernel between x and each of n centres, and Ψ is (m × n). It
+/// costs O(nd + nm) a sample.
+///
+/// The same class holds a *kernel expansion* f(x) = Σ αᵢ k(cᵢ, x). Then Ψ = αᵀ, and the "features"
+/// are the predictions of q outputs.
 class Projection : public FeatureMap {
  public:
   Projection() = default;
@@ -36,12 +39,13 @@ class Projection : public FeatureMap {
   /// About the error of a feature in float, relative to √k(x, x); 0 when it runs in double.
   [[nodiscard]] double single_precision_error() const { return float32_error_; }
 
-  /// Runs `transform` on a copy in float. A custom kernel function stays in double.
+  /// Makes `transform` work on a copy of the centres and Ψ in float. It has no effect if the kernel
+  /// has a custom term.
   void use_single_precision(bool float32);
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override;
 
-  /// k(x), in double. It lives in `scratch`.
+  /// k(x), in double. The result points into `scratch`.
   [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x,
                                                        Scratch& scratch) const;
 
@@ -49,18 +53,20 @@ class Projection : public FeatureMap {
 
   [[nodiscard]] Index threads(Index rows) const override;
 
-  /// The expansion with α = Ψᵀω, which gives ωᵀφ(x) in O(nd). It falls back on double where the
-  /// large, mixed-sign terms of α would cancel in float.
+  /// The kernel expansion with α = ΨᵀW for `weights` W (m × q), which gives Wᵀφ(x) in O(nd). It is
+  /// in float if this map is, unless large terms of α would cancel there.
   [[nodiscard]] Projection collapse(const ConstMatrix& weights, bool may_use_float = true) const;
 
   /// Gives new weights to an expansion in double that `collapse` made, without allocating.
   void collapse_into(Projection& expansion, const ConstMatrix& weights) const;
 
-  /// Becomes `source.collapse(weights, false)`. It allocates only to hold more centres than before.
+  /// Makes this the expansion `source.collapse(weights, false)`. It allocates only if that has more
+  /// centres than this has held before.
   void assign_expansion(const Projection& source, const ConstVector& weights);
 
-  /// For a kernel expansion: a new term, and a change to term `i`.
+  /// Adds a term to an expansion in double: a `center` (d) with its `coefficients` (q).
   void append(const ConstVector& center, const ConstVector& coefficients);
+  /// Adds `change` (q) to the coefficients of term `i`.
   void adjust(Index i, const ConstVector& change);
 
   void save(const Writer& out) const override;
@@ -74,12 +80,12 @@ class Projection : public FeatureMap {
 
   Kernel kernel_;
   Padded<double> centers_;
-  Padded<double> coefficients_;
-  bool triangular_ = false;
+  Padded<double> coefficients_;  // Ψᵀ
+  bool triangular_ = false;      // Ψᵀ is upper triangular, which halves a product with it
 
   bool float32_ = false;
   double float32_error_ = 0;
-  Vector origin_;
+  Vector origin_;  // subtracted from centres and samples before they are rounded to float
   Padded<float> float_centers_;
   Padded<float> float_coefficients_;
 };

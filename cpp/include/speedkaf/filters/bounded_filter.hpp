@@ -25,13 +25,23 @@ inline namespace SPEEDKAF_ABI {
 
 class Worker;
 
-/// `step` learns on a fixed basis and queues its sample. Another thread screens the queue, updates
-/// the eigensystem and moves a copy of the covariance; a later step swaps the result in, at O(m²).
-/// When that happens depends on timing, so results do not repeat exactly.
+/// A growing Filter with a bounded time for each step: Python's `background=True`.
+///
+/// `step` learns on a fixed basis, and queues its sample. A worker thread picks centres from the
+/// queue, updates the eigensystem, and moves a copy of the covariance to the new basis. A later
+/// step swaps the result in, at O(m²). When that happens depends on timing, so results do not
+/// repeat exactly.
+///
+/// The weights learn from every sample, but the covariance misses those between the copy and the
+/// swap. A sample that finds the queue full cannot become a centre. An error on the worker's thread
+/// is thrown by a later `step`.
 class BoundedFilter final : public Model {
  public:
+  /// The arguments are those of Filter, but the map always grows. Its kernel may have no custom
+  /// term.
   BoundedFilter(Eigenmap map, const Rule& rule, FilterSettings settings = {});
 
+  /// Reads what `save` wrote.
   BoundedFilter(const Reader& in, const KernelFunctions& functions);
 
   BoundedFilter(const BoundedFilter&) = delete;
@@ -46,7 +56,8 @@ class BoundedFilter final : public Model {
 
   [[nodiscard]] bool gives_deviations() const override { return filter_.gives_deviations(); }
 
-  /// Waits for the work in hand, screens what is queued, and returns the filter.
+  /// Waits for the worker, offers the queued samples as centres, and returns the up-to-date filter.
+  /// `checkpoint`, `reset`, `run` and `save` wait in the same way.
   const Filter& settled();
 
   Undo checkpoint() override;
@@ -62,7 +73,7 @@ class BoundedFilter final : public Model {
   void learn(const ConstVector& x, const ConstVector& y, double weight,
              VectorRef prediction) override;
 
-  /// A batch has no deadline, so it grows in step.
+  /// A batch has no deadline, so the map grows on the calling thread.
   void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override {
     filter_.run(samples, targets, predictions, weights);
@@ -76,30 +87,31 @@ class BoundedFilter final : public Model {
   /// Whose turn it is. Each thread touches the shared members only on its own turn.
   enum class Phase : std::uint8_t {
     kIdle,      // the stepping thread's: it hands over the queue
-    kScreen,    // the worker's: it admits centres and finds the change of basis
+    kAdmit,     // the worker's: it admits centres and finds the change of basis
     kCopy,      // the stepping thread's: it copies the learner
     kTransfer,  // the worker's: it moves the copy's covariance
     kSwap,      // the stepping thread's: it moves the weights, and takes the basis and covariance
   };
 
-  static constexpr Index kQueue = 256;
-
   static FilterSettings growing(FilterSettings settings);
 
   explicit BoundedFilter(Filter filter);
 
+  /// Takes the growing map from the filter, so that the worker can change it.
   void detach();
 
-  /// The stepping thread's turn.
+  /// Does the stepping thread's part of the present phase. With `hurry` it puts nothing off.
   void exchange(bool hurry);
 
-  /// The new Ψ is in the other core's cache. Fetching a part of it in each step spreads the wait.
-  bool warm_new_basis();
+  /// The new Ψ is in the other core's cache. Each call prefetches one part of it, which spreads the
+  /// wait over several steps. Returns true once all parts have been fetched.
+  bool prefetch_new_basis();
 
-  /// The worker's turn, if it is.
+  /// Does the worker's part of the present phase. Returns whether there was any.
   bool serve();
 
-  void screen_batch();
+  /// Offers each sample of `batch_` as a centre.
+  void admit_batch();
 
   /// Returns whether `work` succeeded. A later step reports a failure.
   template <class Work>
@@ -115,23 +127,25 @@ class BoundedFilter final : public Model {
     return false;
   }
 
+  // Only the stepping thread uses these.
   Filter filter_;
-  bool slow_to_move_;
-  Matrix queue_;  // each column is a sample, and then its weight
+  bool slow_to_move_;  // the rule has a covariance for the worker to move
+  Matrix queue_;       // each column is a sample, and then its weight
   Index queued_ = 0;
   Count steps_ = 0;
-  Count copied_at_ = 0;
-  Count next_copy_ = 0;
-  Index warmed_ = 0;
+  Count copied_at_ = 0;   // the step at which the learner was last copied
+  Count next_copy_ = 0;   // the earliest step for the next copy
+  Index prefetched_ = 0;  // parts of the new Ψ
 
+  // The threads share these, and `phase_` says which may touch them.
   std::atomic<Phase> phase_{Phase::kIdle};
   Cloned<Growth> detached_;
-  Matrix batch_;
+  Matrix batch_;  // the queue that was last handed over
   Index batched_ = 0;
   Index linear_size_ = 0;
   BasisChange change_;
-  Cloned<Learner> spare_;
-  std::shared_ptr<const FeatureMap> retired_;  // freed by the worker
+  Cloned<Learner> spare_;                      // the copy of the learner
+  std::shared_ptr<const FeatureMap> retired_;  // the old basis, for the worker to free
   Scratch scratch_;
   std::atomic<bool> failed_{false};
   std::exception_ptr failure_;

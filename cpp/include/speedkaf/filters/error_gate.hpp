@@ -1,7 +1,5 @@
-// Which rows are too well predicted to teach anything, and which errors are too large to trust.
+// A Filter's handling of errors that are too small to learn from, or too large to trust.
 #pragma once
-
-#include <algorithm>
 
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/running_mean.hpp"
@@ -9,13 +7,21 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Both are in units of the running mean absolute error.
+/// Both limits are multiples of the recent mean absolute error, and `clip_above` must be the
+/// larger.
 struct GateSettings {
-  double skip_below = 0;          ///< a row with a smaller error is predicted, but not learned from
-  double clip_above = kInfinity;  ///< a larger error is clipped
+  double skip_below = 0;          ///< a smaller error is not learned from; 1 saves time
+  double clip_above = kInfinity;  ///< a larger error is clipped; 3 resists outliers in y
 };
 
-/// Errors and targets come with a column per output, and a row for each of its real parts.
+/// Tracks the mean absolute error s of each output, and judges each new error e against it:
+///
+///     skip the sample if |e| ≤ skip_below · s,   clip e to clip_above · widening · s
+///
+/// Skipping resembles set-membership filtering, and clipping is Huber's loss. The widening doubles
+/// with each outlier in a row, so that a lasting change is soon learned.
+///
+/// Errors and targets have a column for each output, with one row, or two if they are complex.
 class ErrorGate {
  public:
   explicit ErrorGate(const GateSettings& settings = {});
@@ -27,16 +33,17 @@ class ErrorGate {
   [[nodiscard]] const Vector& widenings() const { return widenings_; }
   [[nodiscard]] Count samples() const { return samples_; }
 
+  /// Forgets all errors.
   void start(Index outputs);
 
-  /// Whether every output's error is small.
+  /// Whether to skip the sample, which needs every output's error to be small.
   [[nodiscard]] bool too_small(const ConstMatrix& error) const;
 
-  /// The largest ratio of an output's error to its limit.
+  /// The largest ratio of an output's error to its clipping limit. It is 0 if nothing is clipped.
   [[nodiscard]] double excess(const ConstMatrix& error) const;
 
-  /// Counts a row. Returns true, at most once, if an outlier came before there was a scale to judge
-  /// it by: then the rule should start again.
+  /// Updates the scales with a sample. Returns true, at most once, if one of the first targets has
+  /// turned out to be an outlier, which came too early to be clipped. The rule should then restart.
   bool note(const ConstMatrix& error, const ConstMatrix& y, double weight);
 
   void save(const Writer& out) const;
@@ -44,30 +51,25 @@ class ErrorGate {
   static ErrorGate load(const Reader& in, Index outputs);
 
  private:
-  static constexpr Index kFirstRows = 16;       // enough for a median, and few enough to lose
-  static constexpr Count kUnskippedRows = 300;  // while errors fall fast, most are below their mean
-  static constexpr double kWellPredicted = 0.25;  // an error, as a share of a typical target
-  static constexpr double kPace = 1.0 / 500;
-
-  /// Three mean absolute errors leave out 2% of Gaussian noise. A lower bar would bias the scale.
-  [[nodiscard]] double outlier() const { return std::max(settings_.clip_above, 3.0); }
-
-  /// While every error has been zero there is no scale, and so no limit.
+  /// The multiple of the scale beyond which an error is kept from inflating that scale.
+  [[nodiscard]] double outlier() const;
+  /// multiple · widening · s for output j. It is infinite while every error has been zero.
   [[nodiscard]] double limit(Index j, double multiple) const;
 
+  /// Records one of the first targets, and the value that clipping left of it.
   void note_first(const ConstMatrix& error, const ConstMatrix& y);
 
-  /// Whether one of the first targets, as far as it was believed, is far above their median,
-  /// and the errors since do not show that it was right.
+  /// Whether one of the first targets, after clipping, is far above their median, and the errors
+  /// are still large. If so, the scales restart from the medians.
   bool started_badly();
 
   GateSettings settings_;
-  RunningMean scales_;
+  RunningMean scales_;  // s
   Vector widenings_;
-  Matrix first_targets_;
-  Vector first_peaks_;
+  Matrix first_targets_;  // |y| of the first samples, with a column for each output
+  Vector first_peaks_;    // the largest of them after clipping
   Count samples_ = 0;
-  Vector sizes_;
+  Vector sizes_;  // work space, with an entry for each output
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -1,4 +1,4 @@
-// A filter's predictions, by the cheapest route. It holds nothing that cannot be computed again.
+// A Filter's predictions, by the cheaper of two routes.
 #pragma once
 
 #include "speedkaf/features/feature_map.hpp"
@@ -10,8 +10,12 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// Predicts either from the features, as Wᵀφ(x) in O(nd + nm), or from the kernel Expansion, in
+/// O(nd). The first route is the better one for a sample that is about to be learned, since the
+/// step needs its features anyway. All that this class holds is a cache.
 class Evaluator {
  public:
+  // The filter calls these when what is cached has gone out of date.
   void forget_row() { cache_.forget(); }
   void forget_weights() { expansion_.forget_weights(); }
   void forget_basis();
@@ -26,16 +30,20 @@ class Evaluator {
     return cache_.take(features, x, scratch_);
   }
 
-  /// `phi` holds the parts of a row one after the other, and so does each output.
+  /// prediction ← Wᵀφ. With complex features, `phi` holds its two parts (see Observation) one after
+  /// the other, and `prediction` has a real and an imaginary entry for each output.
   static void by_features(const Learner& learner, const ConstVector& phi, VectorRef prediction);
 
+  /// Predicts `samples` (d × N) into `predictions` (q × N). The map must be a Projection.
   void by_expansion(const FilterFeatures& features, const Learner& learner,
                     const ConstMatrix& samples, MatrixRef predictions);
 
+  /// Model::predict, by whichever route is the cheaper.
   void evaluate(const FilterFeatures& features, const Learner& learner, const ConstMatrix& samples,
                 MatrixRef predictions, MatrixRef* deviations);
 
  private:
+  /// out ← √(the rule's variance at x · the ErrorScale of each output)
   static void deviation(const FilterFeatures& features, const Learner& learner,
                         const ConstVector& x, const ConstVector& phi, VectorRef out);
 

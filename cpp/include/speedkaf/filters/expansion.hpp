@@ -8,13 +8,14 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Keeps α = Ψᵀw until it is told that the weights have changed.
+/// Caches α = ΨᵀW, where φ(x) = Ψk(x). It is computed again, in O(nm), after a call to `forget_*`.
 class Expansion {
  public:
   void forget_weights() { same_weights_ = false; }
   void forget_basis() { same_basis_ = false; }
 
-  /// Needs `features.projection()`.
+  /// Predicts `samples` (d × N) into `predictions` (q × N), linear terms included. `weights` is W,
+  /// and `features.projection()` must not be null.
   void predict(const FilterFeatures& features, const Matrix& weights, const ConstMatrix& samples,
                MatrixRef predictions, Scratch& scratch);
 

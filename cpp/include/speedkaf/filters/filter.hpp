@@ -1,4 +1,4 @@
-// A feature map joined to an update rule.
+// The kernel adaptive filter: a feature map joined to an update rule.
 #pragma once
 
 #include <memory>
@@ -23,38 +23,63 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// A linear adaptive filter on nonlinear features:
+///
+///     ŷ = Wᵀφ(x),   e = y − ŷ,   W ← the Rule's update for φ(x) and e
+///
+/// φ maps the d entries of a sample to m features, and W is (m × q). On an Eigenmap this is SPEED
+/// (Li and Príncipe, "Spectral Eigenfunction Decomposition for Kernel Adaptive Filtering", arXiv
+/// 2501.08989), which the rest of the library calls "the paper". Rule::lms, Rule::rls and
+/// Rule::extended_rls give its Algorithms 1, 2 and 3. With `grow`, samples become centres as in its
+/// Algorithms 4 and 5, and W moves to each new basis.
+///
+/// A step costs the features, O(nd + nm) for an Eigenmap of n centres, plus the rule's update. By
+/// default a new centre costs O(n²) while n ≤ `n_components`, and O(n³) beyond that.
+///
+///     EigenmapSettings map;
+///     map.residual = 1e-3;
+///     map.max_centers = 50;
+///     FilterSettings settings;
+///     settings.grow = true;
+///     Filter filter(Eigenmap(Kernel::gaussian(0.7), map), Rule::tracker(1e-2), settings);
+///     const double prediction = filter.step(x, y);
 class Filter : public Model {
  public:
-  /// On features that never change.
+  /// A filter on a fixed map, such as Identity, Fourier or Taylor. Many filters may share the map.
   Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule,
          const FilterSettings& settings);
+  /// The same, with default settings except for FilterSettings::linear.
   Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule, double linear = 0);
 
-  /// On a copy of an eigenmap, which may be unfitted if it is to grow.
+  /// A filter on its own copy of `map`. Throws NotFitted if the map has no centres and is not to
+  /// grow.
   Filter(Eigenmap map, const Rule& rule, const FilterSettings& settings = {});
 
+  /// Reads what `save` wrote. `functions` supplies the kernel's custom terms.
   Filter(const Reader& in, const KernelFunctions& functions);
 
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kFilter; }
   [[nodiscard]] Index input_size() const override { return features_.inputs(); }
   [[nodiscard]] const FilterSettings& settings() const { return features_.settings(); }
 
-  /// The map and the state that predictions come from.
+  /// The map φ in use, without the linear terms. The reference lasts until the basis next changes.
   [[nodiscard]] const FeatureMap& features() const { return features_.map(); }
+  /// The same map, in a form that later steps leave unchanged.
   [[nodiscard]] std::shared_ptr<const FeatureMap> shared_features() const {
     return features_.shared_map();
   }
+  /// The rule's state, which includes the weights W.
   [[nodiscard]] const Learner& learner() const { return *learner_; }
   [[nodiscard]] const ErrorGate& gate() const { return gate_; }
 
-  /// The eigenmap as it is now, if there is one.
+  /// The Eigenmap with the present centres, or null for any other kind of map.
   [[nodiscard]] const Eigenmap* eigenmap() const { return features_.eigenmap(); }
 
   /// A copy that no longer grows, and works in the eigenbasis of the present centres.
   [[nodiscard]] Filter frozen() const;
 
-  /// Declares that `x` is the next row to be learned, so that `predict` and `step` on it share its
-  /// features, whatever was predicted before.
+  /// Computes the features of `x` (d), and keeps them for `predict` and `step` on that sample. Call
+  /// it if other samples will be predicted before `x` is learned. It only saves time.
   void expect(const ConstVector& x);
 
   Undo checkpoint() override;
@@ -67,20 +92,26 @@ class Filter : public Model {
     return learner_->error_scale() != nullptr;
   }
 
-  /// Takes the state that `run` would reach on `count` samples, from their `second_moments`.
+  /// Takes the state that `run` would reach on `count` samples, by solving their normal equations
+  /// in O(m³). `moments` is Σ [φ; y][φ; y]ᵀ over them, (m + q) × (m + q). The features must be real
+  /// and fixed, without linear terms, and the rule must be RLS or Tracker without forgetting.
   void solve(const ConstMatrix& moments, Count count);
 
-  // Another thread may grow the map. Meanwhile the filter learns on the features that it has.
+  // The next five functions serve BoundedFilter, which grows the map on another thread.
 
+  /// Gives up the growing map. Until `return_growth`, the filter learns on the features that it
+  /// has.
   Cloned<Growth> lend_growth();
   void return_growth(Cloned<Growth> growth) { features_.growth() = std::move(growth); }
+  /// How many linear terms come before the map's features: d + 1, or 0.
   [[nodiscard]] Index linear_size() const { return features_.linear_size(); }
 
-  /// What the last row counted for: 0 if it was not learned from.
+  /// The weight that the last sample had after clipping, or 0 if it was not learned from.
   [[nodiscard]] double last_weight() const { return last_weight_; }
 
-  /// Goes over to the features that `change` leads to. `moved`, if not empty, is an earlier copy of
-  /// the learner that has made the change.
+  /// Switches to `features`, and moves the weights by `change`. If `moved` is not empty, it is an
+  /// earlier copy of the learner that has already made the change. Its covariance is then taken
+  /// over, which saves the O(m³) of moving this one's.
   void adopt(std::shared_ptr<const FeatureMap> features, const BasisChange& change,
              Cloned<Learner>& moved);
 
@@ -94,7 +125,8 @@ class Filter : public Model {
   void learn(const ConstVector& x, const ConstVector& y, double weight,
              VectorRef prediction) override;
 
-  /// Takes features a block at a time, and starts a new block after a change of basis.
+  /// Computes features for a block of samples at once, and starts a new block after a change of
+  /// basis.
   void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override;
 
@@ -112,29 +144,36 @@ class Filter : public Model {
   /// How many real or complex outputs a saved filter has.
   static Index signal_outputs(const Reader& in);
 
+  /// How many doubles make one output.
   [[nodiscard]] Index output_parts() const { return settings().signal == Signal::kReal ? 1 : 2; }
 
+  /// Returns to the initial map, with a rule that has learned nothing.
   void start();
 
+  /// Restarts the rule and the gate, for targets of `outputs` doubles.
   void start_learning(Index outputs);
 
   void change_basis(const BasisChange& change);
 
   static void require_bounded(const ConstVector& phi);
 
-  /// The same numbers, with `rows` of them in each column.
+  /// Views `values` as a matrix with `rows` rows, which gives each complex output a column.
   static Eigen::Map<const Matrix> folded(const ConstVector& values, Index rows);
 
-  /// Returns whether the basis changed.
+  /// One step, given the features `phi` of the row. Returns whether the basis changed.
   bool learn_from(const ConstVector& phi, const Row& row, VectorRef prediction);
 
-  /// Sets `error_`. If the answer is no, the step is complete.
+  /// Sets `error_`, and returns whether to learn from the row. If not, it has recorded the row as
+  /// skipped, and the step is complete.
   bool worth_learning(const Row& row, const ConstVector& prediction);
 
-  /// Everything that can throw comes before the first change. Returns whether the basis changed.
-  bool teach(const ConstVector& phi, const Row& row);
+  /// Offers the row as a centre, and then updates the rule. Whatever can throw comes before the
+  /// first change. Returns whether the basis changed.
+  bool grow_and_update(const ConstVector& phi, const Row& row);
 
-  /// The gate judges `error_`, that of the prediction. `error` is the same in the present basis.
+  /// Updates the rule with `error`, the row's error in the present basis. The gate judges `error_`,
+  /// that of the prediction; the two differ if the basis has just changed. `left_out` is
+  /// Observation::outside.
   void update(const ConstVector& phi, const Row& row, const Vector& error, double left_out);
 
   Cloned<Learner> learner_;
@@ -145,7 +184,7 @@ class Filter : public Model {
 
   Evaluator evaluator_;
   Scratch scratch_;
-  Vector error_;
+  Vector error_;  // y − ŷ of the present step
 };
 
 }  // namespace SPEEDKAF_ABI

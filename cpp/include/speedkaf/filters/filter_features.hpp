@@ -20,13 +20,15 @@ inline namespace SPEEDKAF_ABI {
 
 struct RowSettings;
 
+/// The vector that a Filter's rule sees: [linear · (1, x); φ(x)], or φ(x) alone. It owns the map φ,
+/// and keeps the initial Eigenmap so that the filter can be reset.
 class FilterFeatures {
  public:
   FilterFeatures(std::shared_ptr<const FeatureMap> map, const FilterSettings& settings);
 
   FilterFeatures(Eigenmap map, const FilterSettings& settings);
 
-  /// For the weights of `learner`.
+  /// Reads what `save` wrote, and checks it against the `learner` that was saved with it.
   FilterFeatures(const Reader& in, const KernelFunctions& functions, const Learner& learner,
                  const GateSettings& gate);
 
@@ -35,7 +37,8 @@ class FilterFeatures {
   [[nodiscard]] Index linear_size() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
   [[nodiscard]] Index size() const { return linear_size() + map().size(); }
 
-  /// How many vectors of features a row has; see Lesson.
+  /// How many feature vectors a sample has: 2 if the features are complex, or else 1. See
+  /// Observation.
   [[nodiscard]] Index parts() const;
 
   [[nodiscard]] const FeatureMap& map() const { return growth_ ? growth_->features() : *map_; }
@@ -46,7 +49,8 @@ class FilterFeatures {
   /// Null unless the map is a combination of kernel functions.
   [[nodiscard]] const Projection* projection() const;
 
-  /// Whether a step predicts in O(nd), and finds features only for a row that it learns from.
+  /// Whether a step predicts from the kernel expansion in O(nd), and computes features only for a
+  /// sample that it learns from. That pays when the gate skips samples.
   [[nodiscard]] bool on_demand() const {
     return settings_.gate.skip_below > 0 && projection() != nullptr;
   }
@@ -65,18 +69,20 @@ class FilterFeatures {
   [[nodiscard]] Cloned<Growth>& growth() { return growth_; }
   [[nodiscard]] const Cloned<Growth>& growth() const { return growth_; }
 
-  /// What `map` gives while there is no growth.
+  /// Sets the map to use while the Growth is lent to another thread.
   void set_map(std::shared_ptr<const FeatureMap> map) { map_ = std::move(map); }
 
-  /// Keeps the present centres for good.
+  /// Makes the present features the fixed map, and the one that `restart` returns to.
   void stop_growing();
 
-  /// Goes back to the map that it was given.
+  /// Returns to the initial map. If that is to grow, `rule` decides in which basis.
   void restart(const RuleTraits& rule);
 
+  /// Fixes d, and checks that the features suit `rule`.
   void set_inputs(Index inputs, const RuleTraits& rule);
 
-  /// `out` has a column per sample, which holds its parts one after the other.
+  /// Writes the features of `samples` (d × N) into `out` (parts · size × N). A column holds its
+  /// parts one after the other.
   void compute(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const;
 
   void save(const Writer& out) const;
@@ -93,11 +99,12 @@ class FilterFeatures {
 
   void load_eigenmap(const Reader& in, const KernelFunctions& functions, const RuleTraits& rule);
 
+  /// Throws if the settings, the number of features and the rule do not go together.
   void check(const RuleTraits& rule) const;
 
   FilterSettings settings_;
-  std::shared_ptr<const Eigenmap> initial_;
-  std::shared_ptr<const FeatureMap> map_;
+  std::shared_ptr<const Eigenmap> initial_;  // null for any other kind of map
+  std::shared_ptr<const FeatureMap> map_;    // in use while `growth_` is empty
   Cloned<Growth> growth_;
   Index inputs_ = 0;
 };

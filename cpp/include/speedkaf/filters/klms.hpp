@@ -1,4 +1,4 @@
-// Kernel LMS (Liu, Pokharel and Príncipe 2008) and its quantised form (Chen and others 2012).
+// Kernel least mean squares, and its quantised form.
 #pragma once
 
 #include "speedkaf/features/feature_map.hpp"
@@ -11,16 +11,25 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// f ← f + η e k(c, ·), where c is the nearest centre if its squared distance from the sample is
-/// below `novelty`, and otherwise the sample, as a new centre. O(nd) a step.
+/// KLMS (Liu, Pokharel and Príncipe, 2008) and QKLMS (Chen, Zhao, Zhu and Príncipe, 2012). The
+/// model is a kernel expansion over n centres, and a step costs O(nd):
+///
+///     f(x) = Σ αᵢ k(cᵢ, x),   e = y − f(x),   f ← f + rate · e · k(c, ·)
+///
+/// c is the nearest centre if its squared distance from x is below `novelty`. Otherwise x becomes a
+/// new centre, and c = x. Nothing else limits n.
 class Klms final : public Model {
  public:
+  /// `rate` is positive, and the filter can diverge if rate · k(x, x) exceeds 2. With `novelty` = 0
+  /// every sample becomes a centre, which is plain KLMS.
   Klms(Kernel kernel, double rate, double novelty = 0);
 
+  /// Reads what `save` wrote. `functions` supplies the kernel's custom terms.
   Klms(const Reader& in, const KernelFunctions& functions);
 
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kKlms; }
   [[nodiscard]] Index input_size() const override { return expansion_.input_size(); }
+  /// f, with its centres (n × d) and its coefficients α (n × q).
   [[nodiscard]] const Projection& expansion() const { return expansion_; }
 
   [[nodiscard]] double rate() const { return rate_; }
@@ -50,7 +59,7 @@ class Klms final : public Model {
   double rate_;
   double novelty_;
   Scratch scratch_;
-  Vector change_;
+  Vector change_;  // rate · e
 };
 
 }  // namespace SPEEDKAF_ABI

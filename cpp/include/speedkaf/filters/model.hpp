@@ -1,4 +1,4 @@
-// What every online model does, with the checks that leave it unchanged on bad input.
+// The interface of every online model, and the checks that leave a model unchanged on bad input.
 #pragma once
 
 #include <cstdint>
@@ -9,11 +9,19 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Saved models hold these numbers.
+/// Which subclass a Model is. Saved files hold these numbers, so they must not change.
 enum class ModelKind : std::uint8_t { kFilter = 0, kBoundedFilter = 1, kKlms = 2, kKrls = 3 };
 
-/// The first sample that it learns from fixes the number of outputs, and of inputs if the features
-/// have not. A model is for one thread at a time.
+/// An online regression model, which predicts each target before it learns from it. The subclasses
+/// are Filter, BoundedFilter, Klms and Krls.
+///
+/// A sample x has d entries, and its target y has q. As in Python, a sample is also called a row,
+/// but a matrix of N samples is (d × N): it has one sample in each column. The first sample learned
+/// fixes q, and fixes d if the features have not.
+///
+/// NaN, infinity, a magnitude above kLargest or a wrong shape throws std::invalid_argument, and
+/// predictions that run away throw Diverged. Either leaves the model unchanged. Use a model from
+/// one thread at a time, even to predict.
 class Model {
  public:
   Model() = default;
@@ -25,67 +33,90 @@ class Model {
 
   [[nodiscard]] virtual ModelKind kind() const = 0;
 
-  /// 0 while any number would do.
+  /// d, or 0 while any number of entries would do.
   [[nodiscard]] virtual Index input_size() const = 0;
 
-  /// 0 until it has learned.
+  /// q, or 0 until the model has learned from a sample.
   [[nodiscard]] Index output_size() const { return outputs_; }
 
-  /// Predicts, then learns. In the steady state it does not allocate. A row of weight 0 is only
-  /// predicted.
+  /// Writes the prediction for `x` (d) into `prediction` (q), and then learns from `y` (q).
+  ///
+  /// `weight` says how much the sample counts, and a sample of weight 0 is only predicted. Klms and
+  /// Krls accept only the weight 1. After its first steps, a Filter allocates only to change its
+  /// centres or its basis, to call a custom kernel, or to repair round-off.
   void step(const ConstVector& x, const ConstVector& y, VectorRef prediction, double weight = 1);
 
+  /// The same for one output. Returns the prediction.
   double step(const ConstVector& x, double y, double weight = 1);
 
-  /// `step` over all columns. If it throws, the model has learned from none of them.
+  /// Calls `step` on each of N samples in turn. `samples` is (d × N), `targets` and `predictions`
+  /// are (q × N), and `weights` has N entries.
+  ///
+  /// If it throws, the model has learned from none of them. That takes a copy of the state, so
+  /// `step` is the cheaper call for a single sample.
   void run(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions,
            const ConstVector& weights);
 
+  /// The same, with every weight 1.
   void run(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions);
 
-  /// Changes nothing. `predictions`, and `deviations` if given, have a row per output (one before
-  /// any learning) and a column per sample.
+  /// Predicts `samples` (d × N) into `predictions` (q × N), without learning. A model that has not
+  /// yet learned has one output, and predicts 0.
+  ///
+  /// If `deviations` (q × N) is given, it receives the standard deviation of each prediction's
+  /// error, noise included. That needs `gives_deviations()`.
   void predict(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations = nullptr);
 
+  /// The same for one sample and one output.
   double predict(const ConstVector& x);
 
-  /// Back to how it was constructed.
+  /// Forgets all that was learned, and returns to the state in which it was constructed.
   virtual void reset() = 0;
 
+  /// Whether `predict` can give deviations, which takes a rule that keeps a covariance.
   [[nodiscard]] virtual bool gives_deviations() const { return false; }
 
-  /// A way back to the present state.
+  /// Copies the present state, and returns a function that restores it. The model must still be at
+  /// the same address when that is called.
   [[nodiscard]] virtual Undo checkpoint() = 0;
 
-  /// About the error that float adds to a feature, relative to its scale.
+  /// An estimate of the error that single precision adds to a feature, relative to √k(x, x). It is
+  /// 0 for a model that works in double.
   [[nodiscard]] virtual double single_precision_error() const { return 0; }
 
+  /// Writes the whole state, which `load_model` reads. To write a file, see files.hpp.
   virtual void save(const Writer& out);
 
  protected:
+  /// Whether a sample may have a weight other than 1.
   [[nodiscard]] virtual bool takes_weights() const { return false; }
 
-  /// Fixes the shapes.
+  /// Called with d and q before the first sample is learned.
   virtual void begin(Index inputs, Index outputs) = 0;
 
-  /// One checked step. If it throws, it has changed nothing.
+  /// One step, on arguments that have been checked. If it throws, it must have changed nothing.
   virtual void learn(const ConstVector& x, const ConstVector& y, double weight,
                      VectorRef prediction) = 0;
 
+  /// The steps of `run`, on checked arguments. By default it calls `learn` on each sample.
   virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
                          const ConstVector& weights, MatrixRef predictions);
 
+  /// `predict`, on checked arguments.
   virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions,
                         MatrixRef* deviations) = 0;
 
-  /// Throws if `prediction` is not finite, or if a rule that can be unstable has left the targets
-  /// far behind.
+  /// Throws Diverged if `prediction` is near overflow or NaN. If the rule `may_diverge`, it also
+  /// throws once a prediction is far larger than any target so far, `y` included.
   void require_stable(const ConstVector& prediction, const ConstVector& y, bool may_diverge) const;
 
+  /// Updates the largest |y| so far, with which `require_stable` compares predictions.
   void note_target(const ConstVector& y);
 
+  /// Sets q and the largest |y| so far.
   void set_shape(Index outputs, double peak);
 
+  /// Reads what Model::save wrote.
   void load_shape(const Reader& in);
 
  private:

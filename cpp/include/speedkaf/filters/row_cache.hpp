@@ -7,6 +7,7 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// Lets `predict(x)` followed by `step(x, y)` compute φ(x) once.
 class RowCache {
  public:
   [[nodiscard]] bool empty() const { return !filled_; }
@@ -16,10 +17,10 @@ class RowCache {
 
   void forget() { filled_ = false; }
 
-  /// The features of `x`, which it keeps.
+  /// Returns the features of `x`, and holds them for later calls.
   const Vector& keep(const FilterFeatures& features, const ConstVector& x, Scratch& scratch);
 
-  /// The features of `x`, for the last time.
+  /// Returns the features of `x`, and empties the cache. The result lasts until the next call.
   const Vector& take(const FilterFeatures& features, const ConstVector& x, Scratch& scratch);
 
  private:

@@ -9,18 +9,27 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// A complex number is two doubles, as std::complex stores it. Saved models hold these numbers.
+/// Which of a Filter's signals are complex. A complex number is two doubles, real and then
+/// imaginary, as std::complex stores it. Saved files hold these numbers.
 enum class Signal : std::uint8_t {
   kReal = 0,
-  kComplexTargets = 1,  ///< x is real
-  kComplex = 2,         ///< Identity gives complex features; other maps see pairs of real columns
+  kComplexTargets = 1,  ///< y is complex, and x is real
+  kComplex = 2,         ///< both are; Identity gives complex features, and other maps see 2d reals
 };
 
+/// The options of a Filter. Those of GrowthSettings apply only with `grow`.
 struct FilterSettings : GrowthSettings {
+  /// Whether an Eigenmap takes new centres from the samples that the filter learns.
   bool grow = false;
-  bool single = false;    ///< compute an Eigenmap's features in single precision
-  double linear = 0;      ///< if positive, linear · (1, x) come before the map's features
-  bool any_basis = true;  ///< false if another thread grows the map, which rules out shortcuts
+  /// Whether an Eigenmap's features are computed in float. The rule always works in double.
+  bool single = false;
+  /// If positive, the d + 1 terms linear · (1, x) come before the map's features. That adds the
+  /// kernel linear² · (1 + xᵀx′), which extrapolates where a local kernel falls to zero.
+  double linear = 0;
+  /// Leave this true. BoundedFilter clears it, because two shortcuts need the map to grow in step
+  /// with the filter: the Cholesky basis, and solving for a DiagonalTracker's weights.
+  bool any_basis = true;
+  /// Skipping of small errors, and clipping of large ones. Both are off by default.
   GateSettings gate{};
   Signal signal = Signal::kReal;
 };

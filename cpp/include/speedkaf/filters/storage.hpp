@@ -1,4 +1,4 @@
-// Saving and loading a model of any kind.
+// Loading a model of any kind from an archive.
 #pragma once
 
 #include <memory>
@@ -10,6 +10,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// Reads what Model::save wrote, as the subclass that wrote it. `functions` supplies the kernel's
+/// custom terms.
 std::unique_ptr<Model> load_model(const Reader& in, const KernelFunctions& functions = {});
 
 }  // namespace SPEEDKAF_ABI

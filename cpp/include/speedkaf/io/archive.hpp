@@ -14,6 +14,8 @@ inline namespace SPEEDKAF_ABI {
 /// The version that this release writes. migrations.hpp brings older archives up to it.
 inline constexpr std::uint32_t kFormatVersion = 5;
 
+/// The contents of a saved file. Names are dotted paths, such as "model.learner.weights". Every
+/// number is held as a double, and a single one as a 1 × 1 matrix.
 struct Archive {
   std::uint32_t version = kFormatVersion;
   std::map<std::string, Matrix> arrays;
@@ -25,6 +27,7 @@ class Writer {
  public:
   explicit Writer(Archive& archive, std::string prefix = "");
 
+  /// A writer for a part of the object, whose names start with `name` and a dot.
   [[nodiscard]] Writer section(const std::string& name) const {
     return Writer(*archive_, prefix_ + name + ".");
   }
@@ -54,7 +57,8 @@ class Writer {
   std::string prefix_;
 };
 
-/// Reads what a Writer wrote. The archive is not trusted: every shape and range is checked.
+/// Reads what a Writer wrote. The archive is not trusted: an entry that is missing, or has a wrong
+/// shape or range, throws std::invalid_argument. The archive must outlive the reader.
 class Reader {
  public:
   static constexpr Index kAnySize = -1;
@@ -65,10 +69,12 @@ class Reader {
     return Reader(*archive_, prefix_ + name + ".");
   }
 
+  /// Reports the entry `name` as corrupt unless `holds`.
   void check(bool holds, const char* name) const {
     if (!holds) reject("the saved model is corrupt: '" + prefix_ + name + "' is missing or wrong");
   }
 
+  /// A finite matrix of the given shape.
   [[nodiscard]] const Matrix& matrix(const char* name, Index rows = kAnySize,
                                      Index cols = kAnySize) const;
 
@@ -79,6 +85,7 @@ class Reader {
   /// Samples, in which NaN marks a missing value.
   [[nodiscard]] const Matrix& with_gaps(const char* name) const;
 
+  /// A list of sizes, each from 0 to `most`.
   [[nodiscard]] std::vector<Index> sizes(const char* name, Index most) const;
 
   [[nodiscard]] Vector vector(const char* name, Index size = kAnySize) const {
@@ -87,6 +94,7 @@ class Reader {
 
   [[nodiscard]] double number(const char* name) const { return matrix(name, 1, 1)(0, 0); }
 
+  /// A whole number from 0 to `most`. The default is the limit up to which a double counts exactly.
   [[nodiscard]] Count count(const char* name, Count most = Count{1} << 53U) const;
 
   [[nodiscard]] Index size(const char* name, Index most = kUnlimited) const {
@@ -95,14 +103,16 @@ class Reader {
 
   [[nodiscard]] bool flag(const char* name) const { return count(name, 1) == 1; }
 
+  /// A value of an enumeration that runs from 0 to `last`.
   template <class Enum>
   [[nodiscard]] Enum choice(const char* name, Enum last) const {
     return static_cast<Enum>(count(name, static_cast<Count>(last)));
   }
 
-  /// A square matrix, zero below the diagonal.
+  /// What Writer::triangle wrote, as a square matrix that is zero below the diagonal.
   [[nodiscard]] Matrix triangle(const char* name, Index size) const;
 
+  /// The same, mirrored below the diagonal.
   [[nodiscard]] Matrix symmetric(const char* name, Index size) const {
     return triangle(name, size).selfadjointView<Eigen::Upper>();
   }

@@ -9,10 +9,11 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// A user's kernel: the (a × b) values between (d × a) and (d × b) samples.
+/// A custom kernel. Given samples A (d × a) and B (d × b), it returns the (a × b) matrix of k
+/// between each column of A and each column of B.
 using KernelFunction = std::function<Matrix(const ConstMatrix&, const ConstMatrix&)>;
 
-/// With r = ‖(x − y)/σ‖. Saved models hold these numbers.
+/// The kinds of term, with r = ‖(x − y)/σ‖. Saved files hold these numbers.
 enum class Shape : std::uint8_t {
   kGaussian = 0,    ///< exp(−r²/2)
   kMatern = 1,      ///< of order ν = ½, 3⁄2 or 5⁄2; the first is the Laplacian exp(−r)
@@ -20,15 +21,17 @@ enum class Shape : std::uint8_t {
   kCustom = 3,
 };
 
+/// What defines a term. The static functions of Kernel fill it in.
 struct TermSettings {
   Shape shape = Shape::kGaussian;
   double weight = 1;
-  Vector sigma;  ///< one width, or one per column
-  double order = 0;
-  double offset = 0;
-  KernelFunction function;
+  Vector sigma;             ///< one width, or d of them; for kGaussian and kMatern
+  double order = 0;         ///< ν for kMatern, and the degree for kPolynomial
+  double offset = 0;        ///< for kPolynomial
+  KernelFunction function;  ///< for kCustom
 };
 
+/// One term of a Kernel, with checked settings: weight · shape(x, y).
 class Term {
  public:
   explicit Term(TermSettings settings);
@@ -39,17 +42,19 @@ class Term {
   /// Whether it is a function of x − y.
   [[nodiscard]] bool stationary() const { return settings_.shape <= Shape::kMatern; }
 
-  /// The number of columns that it needs, or 0 for any.
+  /// The d that its widths require, or 0 if any will do.
   [[nodiscard]] Index input_size() const { return scales_.size() > 1 ? scales_.size() : 0; }
 
-  /// out ← this term between `x` and each centre, plus `out` if `add`.
+  /// outᵢ ← this built-in term between centre i and `x` (d), plus outᵢ if `add`. `centers` is (n ×
+  /// d), and `out` is a column of a Padded with n rows.
   void evaluate(const Padded<double>& centers, const double* x, double* out, bool add) const;
   void evaluate(const Padded<float>& centers, const float* x, float* out, bool add) const;
 
-  /// How much the rounding of inputs in float is magnified, for centres this far from their origin.
+  /// The factor by which the term magnifies the rounding of its inputs to float: the largest
+  /// extentⱼ/σⱼ. `extent` (d) says how far the centres reach from their origin in each entry.
   [[nodiscard]] double float_sensitivity(const ConstVector& extent) const;
 
-  /// A custom term's values between two sets of samples.
+  /// A custom term's weighted and checked values; see KernelFunction.
   [[nodiscard]] Matrix call(const ConstMatrix& a, const ConstMatrix& b) const;
 
   /// k(x, x).

@@ -8,7 +8,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Plane rotations of coordinates (first, first + 1), then (first + 1, first + 2), and so on.
+/// A sequence of Givens rotations: of coordinates (first, first + 1), then (first + 1, first + 2),
+/// and so on.
 struct Rotations {
   struct Plane {
     double c, s;
@@ -26,11 +27,15 @@ struct Rotations {
   void apply_to_columns(MatrixRef matrix) const;
 };
 
-/// R ← [R column; 0 pivot], and likewise R⁻¹.
+/// R ← [R column; 0 pivot], where `factor` is R (n × n). `inverse` is R⁻¹, and is extended to
+/// match.
 void extend_factor(Padded<double>& factor, Padded<double>& inverse, const Vector& column,
                    double pivot);
 
-/// Deletes row and column `i` of K. Coordinates move by the rotations, then lose their last entry.
+/// Updates R and R⁻¹ for the deletion of row and column `i` of K. Deleting a column of R leaves
+/// entries below the diagonal, which Givens rotations remove (Golub and Van Loan, Matrix
+/// Computations). Coordinates in the basis R⁻ᵀk(x) move by the same rotations, which it returns,
+/// and then lose their last entry.
 Rotations shrink_factor(Padded<double>& factor, Padded<double>& inverse, Index i);
 
 }  // namespace SPEEDKAF_ABI

@@ -1,4 +1,4 @@
-// The eigenpairs of a Gram matrix that gains and loses rows, kept accurate for ever.
+// The eigenpairs of a Gram matrix that gains and loses rows.
 #pragma once
 
 #include <utility>
@@ -15,16 +15,19 @@ inline constexpr double kNegligibleEigenvalue = 1e-12;
 /// How many of the descending `values` are above round-off, up to `most`.
 Index numerical_rank(const Vector& values, Index most);
 
-/// Makes the largest entry of each column positive. The first of several near ties decides, so that
-/// round-off does not on symmetric data.
+/// Flips each column so that its largest entry is positive. Among entries of nearly equal size the
+/// first decides, so that on symmetric data the sign does not depend on round-off.
 void fix_signs(MatrixRef vectors);
 
 struct TrackingSettings {
   Index watched = 1;         ///< the leading pairs that must stay accurate
   Index rank = kUnlimited;   ///< the pairs that are tracked
-  bool two_updates = false;  ///< expand by the paper's route, not the arrowhead
+  bool two_updates = false;  ///< add a row by `expand_by_two_updates`
 };
 
+/// Tracks all n eigenpairs of a matrix K (a *whole* system), or the leading r (a *truncated* one),
+/// at O(nr²) for each change. Updates accumulate round-off, and truncated ones are approximate. So
+/// it regularly measures its drift from K with a random probe, and repairs it.
 class Eigensystem {
  public:
   Eigensystem() = default;
@@ -35,10 +38,10 @@ class Eigensystem {
   /// Whether the pairs come from updates of a truncated system, and so are approximate.
   [[nodiscard]] bool approximate() const { return approximate_; }
 
-  /// `gram` has just gained its last row and column.
+  /// Updates the pairs for `gram`, which has just gained its last row and column.
   void add(const ConstMatrix& gram, const TrackingSettings& settings);
 
-  /// `gram` has just lost row and column `i`.
+  /// Updates the pairs for `gram`, which has just lost row and column `i`.
   void remove(Index i, const ConstMatrix& gram, const TrackingSettings& settings);
 
   void save(const Writer& out) const;
@@ -46,12 +49,9 @@ class Eigensystem {
   static Eigensystem load(const Reader& in, Index rows);
 
  private:
-  static constexpr Count kLongestInterval = 16;
-  static constexpr double kExactTolerance = 4e-13;
-  static constexpr double kTruncatedTolerance = 5e-3;
-
-  /// Gives a truncated system the part of `v` outside its span, with its Rayleigh quotient
-  /// in `gram` (0 if that is empty) for an eigenvalue. That lets a new cluster of centres rise.
+  /// An update needs its vector `v` to lie in the span of the eigenvectors. So this adds to a
+  /// truncated system the part of `v` that is outside, with its Rayleigh quotient in `gram` as the
+  /// eigenvalue, or 0 if `gram` is empty. Otherwise a new cluster of centres would go unseen.
   void include_direction(const Vector& v, const ConstMatrix& gram);
 
   /// For a whole system: about the largest row norm of VᵀV − I and of (VΛVᵀ − K)/λ₁, in O(n²).
@@ -63,13 +63,14 @@ class Eigensystem {
   /// One step of subspace iteration, then Rayleigh–Ritz, in O(n²r).
   void refine(const ConstMatrix& gram);
 
-  /// Measures the drift now and then, more often after a repair, and repairs it.
+  /// Counts an update, and if a check is due, measures the drift and repairs it. Checks become
+  /// rarer while they pass.
   void watch(const ConstMatrix& gram, const TrackingSettings& settings);
 
   Eigenpairs pairs_;
   bool approximate_ = false;
   Count updates_ = 0;
-  Count interval_ = 1;
+  Count interval_ = 1;  // updates between checks
 };
 
 }  // namespace SPEEDKAF_ABI

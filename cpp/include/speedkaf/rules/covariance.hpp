@@ -7,17 +7,24 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// An update is deferred, and applied by the pass that forms the next Pφ:
-/// P = scale · stored − sign · vvᵀ + ridge · I.
-/// Only the upper triangle is kept, so round-off cannot make P asymmetric.
+/// The (m × m) covariance of a Kalman filter's weights. A step needs u = Pφ and then P ← P − gain ·
+/// uuᵀ, which would be two passes over memory. So each update is deferred, and applied by the pass
+/// that forms the next product. In between,
+///
+///     P = scale · stored − sign · vvᵀ + ridge · I
+///
+/// Only the upper triangle and the diagonal blocks are kept (see simd::kDiagonalBlock), so
+/// round-off cannot make P drift from symmetry.
 class Covariance {
  public:
   Covariance();
 
   [[nodiscard]] Index size() const { return size_; }
 
+  /// P ← `symmetric`, of which the upper triangle is read.
   void assign(const ConstMatrix& symmetric);
 
+  /// P as a plain matrix, with the deferred update applied.
   [[nodiscard]] Matrix dense() const;
 
   [[nodiscard]] double diagonal(Index j) const {
@@ -29,19 +36,21 @@ class Covariance {
   /// φᵀPφ, changing nothing.
   [[nodiscard]] double quadratic(const ConstVector& phi) const;
 
-  /// Pφ in O(m²), without allocating. The result stands until the next call.
+  /// Pφ in O(m²), without allocating. The result lasts until the next product.
   Eigen::Map<const Vector> multiply(const ConstVector& phi);
 
-  /// Column j of P, likewise.
+  /// Column j of P. It is the product with a unit vector, and counts as one for `update`.
   Eigen::Map<const Vector> column(Index j);
 
-  /// P ← scale · (P − gain · uuᵀ) + ridge · I, where u is the last product.
+  /// P ← scale · (P − gain · uuᵀ) + ridge · I, in O(m). u is the last product, and there must be a
+  /// product between any two updates.
   void update(double gain, double scale, double ridge);
 
   /// P ← diag(P, variance), in O(m).
   void append(double variance);
 
-  /// Right after a product, when no update is deferred: P ← [P, b; bᵀ, c], given (b, c).
+  /// P ← [P b; bᵀ c], where `border` is (b, c). Call it only right after a product, when no update
+  /// is deferred.
   void append(const ConstVector& border);
 
   /// P ← scale · A P Aᵀ + ridge · I, without allocating once `work` has its size.
@@ -52,6 +61,7 @@ class Covariance {
   static Covariance load(const Reader& in, Index size);
 
  private:
+  /// The columns of `vectors_`: v, φ and Pφ.
   static constexpr Index kV = 0, kPhi = 1, kProduct = 2;
 
   [[nodiscard]] Eigen::Map<const Matrix, 0, Eigen::OuterStride<>> stored() const;
@@ -61,6 +71,7 @@ class Covariance {
 
   void defer_nothing();
 
+  /// Applies the deferred update, and multiplies P by column kPhi.
   Eigen::Map<const Vector> pass();
 
   Index size_ = 0;

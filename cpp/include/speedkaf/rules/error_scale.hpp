@@ -1,4 +1,4 @@
-// What a rule with a variance has found its errors to be like.
+// The calibration of a rule's predicted variance against its actual errors.
 #pragma once
 
 #include <utility>
@@ -10,7 +10,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// A running mean of error²/variance, which puts variances in the units of each output.
+/// A running mean of e²/v for each output, where v is the variance that the rule predicted for the
+/// error e. A rule knows v only up to a factor, and this mean estimates that factor.
 class ErrorScale {
  public:
   ErrorScale() = default;
@@ -21,16 +22,17 @@ class ErrorScale {
   [[nodiscard]] double last_variance() const { return last_variance_; }
   [[nodiscard]] double usual_deviation() const { return usual_deviation_; }
 
-  /// The share of its update that clipping leaves to a row. The limit widens for a row that is
-  /// less familiar than usual, since a large error there is news and no outlier.
+  /// The share of its error, at most 1, that clipping leaves to a sample with the given `variance`.
+  /// The limit widens if that is above the usual, since a large error on an unfamiliar input need
+  /// not be an outlier.
   [[nodiscard]] double share(const Observation& observation, double variance) const;
 
   /// Counts sample number `samples`, whose errors were clipped to `share` of their size.
   void note(const Observation& observation, double variance, double share, Count samples,
             double forgetting);
 
-  /// A skipped row counts too, or intervals would rest on the large errors alone. Its variance
-  /// would cost as much as learning it, so the last one stands in.
+  /// A skipped sample counts too, or the scale would rest on the large errors alone. Computing its
+  /// variance would cost as much as learning from it, so the last variance stands in.
   void note_skipped(const Observation& observation, Count samples, double forgetting) {
     add(observation, 1, samples, forgetting);
   }
@@ -40,13 +42,11 @@ class ErrorScale {
   static ErrorScale load(const Reader& in, Index outputs);
 
  private:
-  static constexpr double kMostWidening = 4;  // an impulse can fall on an unfamiliar row too
-
   void add(const Observation& observation, double share, Count samples, double forgetting);
 
   RunningMean scales_;
   double last_variance_ = 1;
-  double usual_deviation_ = 1;
+  double usual_deviation_ = 1;  // a running mean of √v
 };
 
 }  // namespace SPEEDKAF_ABI

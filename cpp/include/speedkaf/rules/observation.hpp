@@ -8,19 +8,23 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// A row has one part, unless its features are complex. Then the weights alternate between real and
-/// imaginary, and the parts give the real and the imaginary part of each output. The two are
-/// orthogonal, also under a covariance, so learning one leaves the other's error as it was.
+/// The features and the errors of one sample.
+///
+/// Real features have one *part*. Complex features a + ib have two, and the weights u + iv are
+/// stored as pairs (u, v). The part (a, −b) then gives the real output, and (b, a) the imaginary
+/// one. The two are orthogonal, also under the covariance, so learning from one leaves the other's
+/// error as it was.
 struct Observation {
   Eigen::Map<const Matrix> phi;    ///< m × parts
   Eigen::Map<const Matrix> error;  ///< parts × outputs, before the update
   double weight = 1;               ///< positive
-  double excess = 0;               ///< the error over the size at which it is clipped
+  double excess = 0;               ///< |error| / the clipping limit; above 1 it is clipped
   double outside = 0;  ///< the part of k(x, x) that the features leave out, if the rule asks for it
 
   [[nodiscard]] Index parts() const { return error.rows(); }
 
-  /// For a rule whose update is in proportion to the error, clipping is one more weight.
+  /// The weight times the share of the error that clipping leaves. That is all there is to
+  /// clipping, for a rule whose update is proportional to the error.
   [[nodiscard]] double clipped_weight() const { return weight / std::max(1.0, excess); }
 };
 

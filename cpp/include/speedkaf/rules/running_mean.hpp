@@ -8,6 +8,7 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// An exponentially weighted mean of vectors.
 class RunningMean {
  public:
   RunningMean() = default;
@@ -17,7 +18,8 @@ class RunningMean {
   [[nodiscard]] double mean_weight() const { return mean_weight_; }
   void set(const Vector& values) { values_ = values; }
 
-  /// With equal weights, mean ← mean + rate · (sample − mean). `weight` is positive.
+  /// mean ← mean + rate · (weight / mean weight) · (sample − mean). The mean weight follows the
+  /// positive `weight` at the same rate, so only the ratios of weights matter.
   template <class Sample>
   void add(const Sample& sample, double rate, double weight) {
     mean_weight_ = rate == 1 ? weight : mean_weight_ + (rate * (weight - mean_weight_));

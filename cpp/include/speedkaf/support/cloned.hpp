@@ -9,7 +9,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// `T` has a virtual `clone`.
+/// Owns an object of a subclass of `T`, or nothing. Copying it copies the object, through `T`'s
+/// virtual `clone`, so a class that holds one needs no copy constructor of its own.
 template <class T>
 class Cloned {
  public:

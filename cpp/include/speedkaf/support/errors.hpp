@@ -9,12 +9,12 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// The predictions have left the range of the targets for good.
+/// A filter's predictions have run far beyond its targets. Start again with a lower rate.
 struct Diverged : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-/// The work would not fit in memory.
+/// The work would take over half of the memory. The message names the setting to change.
 struct TooLarge : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -24,27 +24,36 @@ struct NotFitted : std::invalid_argument {
   using std::invalid_argument::invalid_argument;
 };
 
+/// A number as error messages show it.
 std::string text(double value);
 std::string text(Index value);
 
+/// Throws std::invalid_argument. So does each `require` function below if its check fails, with a
+/// message that calls the argument `name`. NaN fails every check of a range.
 [[noreturn]] void reject(const std::string& message);
 
 inline void require(bool holds, const char* message) {
   if (!holds) reject(message);
 }
 
+/// low ≤ value ≤ high
 void require_between(const char* name, double value, double low, double high);
 
+/// 1/kLargest ≤ value ≤ kLargest
 void require_positive(const char* name, double value);
 
+/// 0 ≤ value ≤ kLargest
 void require_non_negative(const char* name, double value);
 
+/// low ≤ value ≤ kUnlimited
 void require_at_least(const char* name, Index value, Index low);
 
-/// Checks that there are samples, `width` values each (any number if 0), and all are finite.
+/// Checks that `samples` is (width × N) with N ≥ 1, and that no magnitude exceeds kLargest. A
+/// `width` of 0 allows any, and `may_be_missing` allows NaN. Messages call a sample a row.
 void require_samples(const char* name, const ConstMatrix& samples, Index width,
                      bool may_be_missing = false);
 
+/// Checks that there are as many targets as samples.
 void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets);
 
 }  // namespace SPEEDKAF_ABI

@@ -17,7 +17,9 @@ using Count = std::int64_t;  ///< Counts samples, of which there may be more tha
 using Vector = Eigen::VectorXd;
 using Matrix = Eigen::MatrixXd;
 
-// A matrix of samples has one sample per column: in memory, a row-major table of rows.
+// Views, for arguments. They bind to a Vector, a Matrix, or a block or Eigen::Map of one, without a
+// copy as long as each column is contiguous. A matrix of samples has one sample per column, so in
+// memory it is the same as a row-major table with one sample per row.
 using ConstVector = Eigen::Ref<const Vector>;
 using ConstMatrix = Eigen::Ref<const Matrix>;
 using VectorRef = Eigen::Ref<Vector>;

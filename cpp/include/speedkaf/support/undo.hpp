@@ -13,6 +13,7 @@ inline namespace SPEEDKAF_ABI {
 /// Puts an object back as it was when this was made. It may be called once.
 using Undo = std::function<void()>;
 
+/// Copies `object` now, and returns the Undo that moves the copy back.
 template <class T>
 Undo undo_by_copy(T& object) {
   return [&object, backup = std::make_shared<T>(object)] { object = std::move(*backup); };
