@@ -6,6 +6,7 @@
 
 #include "../linalg/vectors.hpp"
 #include "../support/machine.hpp"
+#include "../support/parallel.hpp"
 #include "speedkaf/kernels/term.hpp"
 
 namespace speedkaf {

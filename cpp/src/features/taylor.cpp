@@ -13,6 +13,8 @@ namespace {
 
 /// A count of features is capped here, so that it fits in an Index and can be reported.
 constexpr double kMostTaylorFeatures = 1e18;
+/// The blocks of features to allow memory for, which leaves room for a copy.
+constexpr double kTaylorBlockCopies = 2;
 
 }  // namespace
 
@@ -48,8 +50,8 @@ SPEEDKAF_INLINE Index Taylor::count(Index columns, Index degree) {
     size = std::min(size * static_cast<double>(columns + k) / static_cast<double>(k),
                     kMostTaylorFeatures);
   }
-  require_memory("a block of Taylor features", static_cast<Index>(size), kLargeBlock, 2,
-                 "lower the degree");
+  require_memory("a block of Taylor features", static_cast<Index>(size), kLargeBlock,
+                 kTaylorBlockCopies, "lower the degree");
   return static_cast<Index>(std::round(size));
 }
 

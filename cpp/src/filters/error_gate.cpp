@@ -21,8 +21,8 @@ constexpr double kGateFadingPower = 4;
 /// Later it remembers 500 samples. A longer memory is steadier, and slower to follow the noise.
 constexpr double kGateLeastRate = 1.0 / 500;
 
-/// The scale takes in errors of at least this many times its size. That cuts off 2% of Gaussian
-/// noise, and a lower limit would bias the scale.
+/// Errors are capped before they enter the scale, but never below this multiple of it. That caps 2%
+/// of Gaussian noise, and a lower cap would bias the scale.
 constexpr double kGateLeastOutlier = 3;
 
 }  // namespace

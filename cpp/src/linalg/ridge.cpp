@@ -17,7 +17,7 @@ namespace {
 /// The share by which the diagonal is raised. A Gram matrix of thousands of rows carries about this
 /// much round-off, which could otherwise make a singular one indefinite.
 constexpr double kLeastJitter = 1e-13;
-/// If that is too little, it is tried again with this many times as much, up to 1e-7 in all.
+/// If that is too little, each further try raises it a hundredfold. The last uses 1e-7.
 constexpr double kRidgeJitterGrowth = 100;
 constexpr int kJitterTries = 4;
 /// Columns that are factored between two matrix products. Their panel stays in the cache.

@@ -32,6 +32,9 @@ class Uninterrupted {
   void (*hook_)();
 };
 
+/// The rough cost of a kernel value's exponential, in multiply-adds, for `threads_for`.
+inline constexpr Index kKernelValueCost = 20;
+
 /// How many threads are worth starting for `operations` multiply-adds.
 Index threads_for(double operations);
 

@@ -19,7 +19,7 @@ struct GateSettings {
 ///     skip the sample if |e| ≤ skip_below · s,   clip e to clip_above · widening · s
 ///
 /// Skipping resembles set-membership filtering, and clipping is Huber's loss. The widening doubles
-/// with each outlier in a row, so that a lasting change is soon learned.
+/// with each consecutive outlier, so that a lasting change is soon learned.
 ///
 /// Errors and targets have a column for each output, with one row, or two if they are complex.
 class ErrorGate {

@@ -14,7 +14,7 @@ inline namespace SPEEDKAF_ABI {
 enum class Signal : std::uint8_t {
   kReal = 0,
   kComplexTargets = 1,  ///< y is complex, and x is real
-  kComplex = 2,         ///< both are; Identity gives complex features, and other maps see 2d reals
+  kComplex = 2,  ///< both are; Identity gives complex features, and other maps see real pairs
 };
 
 /// The options of a Filter. Those of GrowthSettings apply only with `grow`.

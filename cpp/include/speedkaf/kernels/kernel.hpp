@@ -12,9 +12,6 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// The rough cost of a kernel value's exponential, in multiply-adds, for choosing a thread count.
-inline constexpr Index kKernelValueCost = 20;
-
 /// The functions of a saved kernel's custom terms, in the order of the sum. A file cannot hold
 /// code, so whoever loads it must supply them.
 using KernelFunctions = std::vector<KernelFunction>;
