@@ -1,5 +1,6 @@
 #include "dense.hpp"
 
+#include <Eigen/Householder>
 #include <algorithm>
 
 #include "../support/parallel.hpp"
