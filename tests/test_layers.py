@@ -8,9 +8,10 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "python/speedkaf"
 HEADERS = ROOT / "cpp/include/speedkaf"
+SOURCES = ROOT / "cpp/src"
 
 
 def rows_by_part(folder):
@@ -23,9 +24,9 @@ def rows_by_part(folder):
 
 
 def part_of(path):
-    """As the tables spell it: `_files/`, `_arrays` or `panel.hpp`."""
+    """As the tables spell it: `_files/`, `_arrays` or `forecaster`."""
     top, *below = path.parts
-    return f"{top}/" if below else re.sub(r"\.pyi?$", "", top)
+    return f"{top}/" if below else re.sub(r"\.\w+$", "", top)
 
 
 def module_file(name):
@@ -49,24 +50,32 @@ def imports(file):
                 yield module_file(f"{module}.{alias.name}") or module_file(module)
 
 
+def in_library(file):
+    """The two folders have the same layout, so a file is named by its place in either."""
+    return file.relative_to(HEADERS if file.is_relative_to(HEADERS) else SOURCES)
+
+
 def includes(file):
-    text = file.read_text(encoding="utf-8")
-    for bracket, name in re.findall(r'^\s*#\s*include ([<"])(.+?)[>"]', text, re.MULTILINE):
+    """Without the last line by which a header reaches the bodies, in a program that links none."""
+    if file.name == "header_only.hpp":
+        return
+    for name in re.findall(r'^\s*#\s*include "(.+?)"', file.read_text("utf-8"), re.MULTILINE):
         if name.startswith("speedkaf/"):
-            yield Path(name).relative_to("speedkaf")
+            yield Path(name.removeprefix("speedkaf/").removeprefix("src/"))
         else:
-            assert bracket == "<", f"{file} must include {name} by its path from speedkaf/"
+            assert file.is_relative_to(SOURCES) or file.name == "speedkaf.hpp", file
+            yield in_library((file.parent / name).resolve())
 
 
 @pytest.fixture(scope="module", params=["python", "cpp"])
 def tree(request):
     """The rows of its table, and the files that each file uses."""
-    folder, suffixes, used_by = {
-        "python": (PACKAGE, (".py", ".pyi"), imports),
-        "cpp": (HEADERS, (".hpp",), includes),
-    }[request.param]
-    files = [file for file in folder.rglob("*") if file.suffix in suffixes]
-    uses = {file.relative_to(folder): set(filter(None, used_by(file))) for file in files}
+    if request.param == "python":
+        folder, files = PACKAGE, [*PACKAGE.rglob("*.py"), *PACKAGE.rglob("*.pyi")]
+        uses = {file.relative_to(PACKAGE): set(filter(None, imports(file))) for file in files}
+    else:
+        folder, files = SOURCES, [*HEADERS.rglob("*.hpp"), *SOURCES.rglob("*.[ch]pp")]
+        uses = {in_library(file): set(includes(file)) for file in files}
     assert sum(map(len, uses.values())) > len(files)  # or the parsing has missed them
     return rows_by_part(folder), uses
 
@@ -90,3 +99,8 @@ def test_no_part_uses_one_below_it(tree):
 def test_no_files_use_each_other(tree):
     """The tables do not order the files of one folder, or the parts of one row."""
     TopologicalSorter(tree[1]).prepare()  # a CycleError names the files
+
+
+def test_a_program_that_links_nothing_gets_every_body():
+    bodies = {in_library(file) for file in SOURCES.rglob("*.cpp") if file.parent.name != "simd"}
+    assert set(includes(SOURCES / "bodies.hpp")) == bodies
