@@ -1,0 +1,86 @@
+"""The Forecaster with no settings on public data, scored as in docs/accuracy.md.
+
+A last bit can change what the search picks. So a comment beside each limit gives the range that was
+measured on the baseline and AVX2 paths, with up to two first samples dropped.
+"""
+
+import math
+
+import numpy as np
+from cases import decibels
+from plants import rms
+
+from speedkaf import Forecaster
+
+# name: (periods, horizon, largest MASE allowed). The periods serve only the score. A series varies
+# by up to 11% with the start, so each limit is about 15% above the worst that was measured.
+SERIES = {
+    "vic_elec": ((48, 336), 48, 0.45),  # 0.388 to 0.39
+    "rte_load": ((24, 168), 24, 0.4),  # 0.316 to 0.351
+    "ercot_price": ((24, 168), 24, 1.1),  # 0.91 to 0.938
+    "bikes": ((24, 168), 24, 0.48),  # 0.401 to 0.414
+    "beijing_temp": ((24,), 24, 0.89),  # 0.763 to 0.771
+    "solar": ((24,), 24, 0.5),  # 0.41 to 0.437
+    "machine_temp": ((288,), 24, 0.091),  # 0.0786 to 0.0792
+    "tweets": ((288,), 24, 0.59),  # 0.506 to 0.512
+    "us_births": ((7, 364), 14, 1.9),  # 1.54 to 1.68
+    "gasoline": ((52,), 13, 1.1),  # 0.84 to 0.924
+    "airline": ((12,), 12, 0.65),  # 0.567
+    "h2o": ((12,), 12, 1.4),  # 1.16 to 1.2
+}
+
+
+def columns(path, count):
+    return np.loadtxt(path, delimiter=",", skiprows=1, usecols=range(count), unpack=True)
+
+
+def free_run_error(model, y, u, given=50):
+    return rms((model.simulate(u, y[:given]) - y)[given:])
+
+
+def mase(y, periods, horizon):
+    """From about five origins near the end, which fall on different phases of every period."""
+    start = len(y) - (48 if len(y) < 400 else len(y) // 4)
+    stride = (len(y) - start - horizon) // 5
+    while any(math.gcd(stride, period) > 1 for period in periods):
+        stride -= 1
+    model, errors = Forecaster(), []
+    learn = model.fit if start < 500 else model.run  # a short series would not end the warm-up
+    learn(y[:start])
+    for t in range(start, len(y) - horizon + 1, stride):
+        errors.append(model.forecast(horizon) - y[t : t + horizon])
+        model.run(y[t : t + stride])
+    naive_errors = y[periods[0] : start] - y[: start - periods[0]]
+    return np.mean(np.abs(errors)) / np.mean(np.abs(naive_errors))
+
+
+def test_santa_fe_laser(data_dir):
+    # 7.62 dB. A few collapses carry the error, so other starts give 6.9 to 8.8. The limit is above
+    # the worst by the width of that range.
+    y = np.loadtxt(data_dir / "santafe.dat")
+    assert decibels(Forecaster().run(y)[1000:], y[1000:]) < 10.7
+
+
+def test_twelve_series_many_steps_ahead(data_dir):
+    scores = []
+    for name, (periods, horizon, most) in SERIES.items():
+        y = np.loadtxt(data_dir / "series" / f"{name}.csv", skiprows=1)
+        scores.append(mase(y, periods, horizon))
+        assert scores[-1] < most, name
+    assert np.exp(np.mean(np.log(scores))) < 0.56  # 0.534 to 0.543; direct ridge has 0.622
+
+
+def test_silverbox(data_dir):
+    u, y = columns(data_dir / "SNLS80mV.csv", 2)
+    training, multisine, arrow = slice(40650, 105712), slice(105712, 127400), slice(100, 40575)
+    model = Forecaster().fit(y[training], u[training])
+    # In mV. The first is steady at 0.210, and may grow by 15%. The second is 0.33 to 0.35, and may
+    # grow by 45%, because the arrow goes beyond the trained amplitude.
+    assert 1e3 * free_run_error(model, y[multisine], u[multisine]) < 0.24
+    assert 1e3 * free_run_error(model, y[arrow], u[arrow]) < 0.5
+
+
+def test_cascaded_tanks(data_dir):
+    u, test_u, y, test_y = columns(data_dir / "dataBenchmark.csv", 4)
+    # 0.279 to 0.306 V. With only 1024 rows each start gives another model, so allow 20% more.
+    assert free_run_error(Forecaster().fit(y, u), test_y, test_u) < 0.37
