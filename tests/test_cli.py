@@ -249,8 +249,8 @@ def test_bad_input_gives_status_2_one_line_and_no_file(cli, y, command, message)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
-def test_the_laser_series_is_3_db_better_than_linear(data_dir, capsys):
+def test_the_laser_series_is_far_better_than_linear(data_dir, capsys):
     assert main(["forecast", str(data_dir / "santafe.dat"), "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)
     assert summary["scored"] == 9593
-    assert summary["gain_db"]["linear"] >= 3
+    assert summary["gain_db"]["linear"] >= 15  # 17.5; 16.1 to 17.9 without the first rows
