@@ -60,9 +60,8 @@ def test_so_do_its_forecasts_and_their_intervals_hold(plant):
 
 def test_it_follows_a_plant_that_changes(plant):
     y, u = spring(4000, 2, gain=1.5)
-    before = free_run_error(plant, *spring(1000, 3, gain=1.5))
     assert rms((plant.run(y, u) - y)[-1000:]) < 0.09
-    assert free_run_error(plant, *spring(1000, 3, gain=1.5)) < before / 3
+    assert free_run_error(plant, *spring(1000, 3, gain=1.5)) < 0.13  # 0.06 to 0.08; 0.84 before
 
 
 @pytest.mark.parametrize("fault", ["spike", "gap", "lost input", "dropout code"])
@@ -79,14 +78,15 @@ def test_it_comes_through_bad_samples(plant, fault):
     assert np.isfinite(made).all()
     if fault in ("spike", "gap"):
         assert rms((made - y)[301:500]) < 0.065
-    assert rms((made - y)[1500:]) < 0.1
-    assert free_run_error(plant, *spring(1000, 3)) < 0.15
+    # The fault must leave no trace: both are 0.050 to 0.053, and the sensor's noise is 0.05.
+    assert rms((made - y)[1500:]) < 0.06
+    assert free_run_error(plant, *spring(1000, 3)) < 0.06
 
 
 def test_an_integrator_does_not_drift():
     y, u = motor(1500, 1)
     model = sk.Forecaster().fit(*motor(1500, 0))
-    assert free_run_error(model, y + 500, u) < 0.02 * y.std()
+    assert free_run_error(model, y + 500, u) < 0.01 * y.std()  # twice the worst of 0.003 to 0.005
 
 
 @pytest.mark.parametrize(("seed", "noise"), [(0, 1e-4), (2, 0), (2, 1e-6)])
@@ -108,17 +108,18 @@ def test_a_plant_that_cannot_be_simulated_gets_a_model_that_stays_near_or_a_warn
             y[t] = 2 * y[t - 1] - y[t - 2] + u[t] + 0.002 * random.standard_normal()
         return y + 0.01 * random.standard_normal(400), u
 
-    warned = []
+    errors = []  # in standard deviations of y, for each fit that gave no warning
     for seed in range(4):
         y, u = balanced(seed)
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+            warnings.filterwarnings("always", ".*own training data", sk.AccuracyWarning)
             model = sk.Forecaster().fit(y, u)
-        warned.append(bool(caught))
         if not caught:
-            given = model.memory
-            assert rms(model.simulate(u, y[:given]) - y) < 3 * y.std()
-    assert sum(warned) <= 1
+            errors.append(np.abs(model.simulate(u, y[: model.memory]) - y) / y.std())
+    assert len(errors) >= 3
+    assert np.quantile(errors, 0.9, axis=1).max() < 3  # beyond this, `fit` must warn
+    # 0.6 to 0.9, though single fits vary far more. A run that is unrelated to y has √2.
+    assert np.median([rms(error) for error in errors]) < 1.3
 
 
 def test_a_chaotic_map_is_followed_until_round_off_has_grown():
@@ -231,7 +232,7 @@ def test_a_complex_signal_without_phase_symmetry_is_learned_too():
         return np.tanh(2 * u.real) + 1j * u.imag**2, u
 
     model = sk.Forecaster(0, 2).fit(*clipped(0))
-    assert free_run_error(model, *clipped(1)) < 0.02
+    assert free_run_error(model, *clipped(1)) < 0.01  # 0.005 to 0.006, by where the record starts
 
 
 def test_every_call_answers_in_complex_numbers(radio):
@@ -262,7 +263,7 @@ def test_a_real_series_may_have_complex_inputs():
     model = sk.Forecaster(0, 2).fit(np.abs(y[:500]), u[:500])
     made = model.run(np.abs(y[500:]), u[500:])
     assert made.dtype == float
-    assert rms(made - np.abs(y[500:])) < 0.03
+    assert rms(made - np.abs(y[500:])) < 0.007  # 0.0045, plus about half
 
 
 def test_what_complex_signals_cannot_do_is_refused(radio, plant):

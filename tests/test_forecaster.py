@@ -40,7 +40,7 @@ def test_the_warm_up_is_nan_and_the_rest_beats_both_baselines():
     made = Forecaster(warmup=300).compare(y)
     assert np.isnan(made.prediction[:300]).all()
     errors = [rmse(column[300:], y[300:]) for column in (made.prediction, made.linear)]
-    assert errors[0] < 0.5 * errors[1]
+    assert errors[0] < 0.2 * errors[1]  # 0.11 to 0.13, by where the series starts
     np.testing.assert_array_equal(made.persistence[300:], y[299:-1])
 
 
@@ -156,7 +156,7 @@ def test_it_revises_its_settings_when_the_series_changes():
     random = np.random.default_rng(2)
     y = np.r_[np.full(600, 3.0), 1000 * signal(1400) + random.normal(size=1400)]
     predicted = Forecaster().run(y)
-    assert rmse(predicted[-400:], y[-400:]) < 0.15 * y[-400:].std()
+    assert rmse(predicted[-400:], y[-400:]) < 0.065 * y[-400:].std()  # 0.045, plus about half
 
 
 @pytest.mark.parametrize("horizon", [1, 2, 50])
@@ -230,7 +230,7 @@ def test_input_delay_hides_the_newest_inputs():
     changed = np.r_[u[:-3], 9, 9, 9]
     first, second = (quick(1, 1, input_delay=3).run(y, v) for v in (u, changed))
     np.testing.assert_array_equal(first, second)
-    assert rmse(first[300:], y[300:]) < 0.05 * y.std()
+    assert rmse(first[300:], y[300:]) < 0.015 * y.std()  # 0.007 to 0.009; nothing is searched
 
 
 def test_it_finds_a_dead_time():
@@ -385,7 +385,8 @@ def test_an_empty_input_is_reported():
 def test_a_dropout_code_does_not_set_the_scale(channel):
     recording, (expected, inputs) = np.array(plant()), plant(200, seed=1)
     recording[channel, 400:403] = -9999
-    assert rmse(quick(1, 1).fit(*recording).simulate(inputs, expected[:1]), expected) < 0.05
+    simulated = quick(1, 1).fit(*recording).simulate(inputs, expected[:1])
+    assert rmse(simulated, expected) < 0.008  # 0.005; nothing is searched
 
 
 def test_rare_regular_pulses_are_signal():

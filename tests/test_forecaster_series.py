@@ -1,7 +1,5 @@
 """Ordinary series that are easy to get wrong: sparse, short, seasonal, shifting and bounded."""
 
-import warnings
-
 import numpy as np
 import pytest
 
@@ -180,10 +178,9 @@ def test_fit_warns_of_a_model_that_diverges_on_its_own_record():
         y[t] = 1.3 * y[t - 1] + u[t] + 0.1 * random.normal()
     with pytest.warns(speedkaf.AccuracyWarning, match="own training data"):
         Forecaster(1, 1, sigma=50, noise=1e-4).fit(y, u)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        model = Forecaster().fit(y, u)
-    assert caught or rmse(model.simulate(u, y[:50]), y) < 3 * y.std()
+    # Left to choose, it finds a stable model. A warning here would fail the test.
+    model = Forecaster().fit(y, u)
+    assert rmse(model.simulate(u, y[:50]), y) < 0.95 * y.std()  # 0.86; the mean of y has 1
 
 
 @each_seed
