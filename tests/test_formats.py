@@ -68,7 +68,9 @@ def test_an_older_file_of_several_columns_keeps_each(version):
 )
 def test_released_calendars_go_on_in_python_and_as_a_folder(folder, tmp_path, capsys):
     for name, index in indexes().items():
-        assert speedkaf.load(folder / f"{name}.skaf").forecast(5).index.equals(index[30:])
+        # As lists, since the unit of a time differs between releases of pandas.
+        made = speedkaf.load(folder / f"{name}.skaf").forecast(5).index
+        assert (made.tolist(), type(made)) == (index[30:].tolist(), type(index))
     (tmp_path / "next.csv").write_text(f"kind,time,y\ndays,{indexes()['days'][30].isoformat()},0.5")
     command = ["forecast", str(tmp_path / "next.csv"), "--resume", str(folder), "--horizon", "1"]
     assert main([*command, "--json"]) == 0

@@ -7,7 +7,7 @@ file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 pybind11_add_module(_core NO_EXTRAS ${sources})
 target_link_libraries(_core PRIVATE speedkaf_internal)
 target_include_directories(_core PRIVATE ${PROJECT_SOURCE_DIR}/cpp)
-speedkaf_batches(_core 4 99)
+speedkaf_batches(_core 2 99)
 speedkaf_warnings(_core)
 install(TARGETS _core DESTINATION speedkaf COMPONENT python)
 

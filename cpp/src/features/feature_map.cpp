@@ -20,6 +20,8 @@ SPEEDKAF_INLINE Index FeatureMap::threads(Index rows) const {
 
 SPEEDKAF_INLINE void FeatureMap::transform_all(const ConstMatrix& samples, MatrixRef out) const {
   require_samples("X", samples, input_size());
+  require(out.cols() == samples.cols() && (out.rows() == size() || size() == 0),
+          "out needs a row for each feature and a column for each sample");
   for_each_block(samples.cols(), kLargeBlock, threads(samples.cols()),
                  [&, scratch = Scratch()](Index first, Index count) mutable {
                    transform(samples.middleCols(first, count), out.middleCols(first, count),

@@ -99,14 +99,17 @@ SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& s
   Span span(kernel);
   Scratch scratch;
   scratch.distances.resize(count, 1);
+  Padded<double> to_pivot;
+  to_pivot.resize(count, 1);
   Matrix features(count, most);  // of each candidate, in the landmarks' Cholesky basis
   Vector residuals = diagonal;   // squared distances from their span; 0 rules a candidate out
   const double least = std::max(tests.residual, kLeastLandmarkResidual);
   for (Index j = 0; j < most; ++j) {
     poll_interrupt();
-    residuals = (residuals.array() < least * diagonal.array()).select(0, residuals);
-    Index pivot = 0;
-    if (!(residuals.maxCoeff(&pivot) > 0)) break;
+
+    const double largest = residuals.maxCoeff();
+    if (!(largest > 0)) break;
+    Index pivot = std::find(residuals.begin(), residuals.end(), largest) - residuals.begin();
     if (drawn) {
       double left = random.uniform() * residuals.squaredNorm();
       for (Index i = 0; i < count && left > 0; ++i) {
@@ -119,12 +122,18 @@ SPEEDKAF_INLINE Span choose_landmarks(const Kernel& kernel, const ConstMatrix& s
     const auto extension =
         span.extension(span.features().kernel_vector(x, scratch), diagonal[pivot]);
     span.append(x, extension);
-    features.col(j) =
-        (kernel.matrix(candidates, x).view() - product(features.leftCols(j), extension.column)) /
-        extension.pivot;
-    residuals = (residuals.array() > 0).select(residuals - features.col(j).cwiseAbs2(), 0);
-    require((residuals.array() >= -Span::kIndefiniteTolerance * diagonal.array()).all(),
-            Span::kIndefinite);
+    kernel.evaluate(candidates, x, to_pivot);
+    Kernel::require_bounded(to_pivot.view());
+    simd::add_product(-1, features.leftCols(j), extension.column, to_pivot.view());
+    simd::scale(1 / extension.pivot, to_pivot.view(), features.col(j));
+    bool definite = true;
+    for (Index i = 0; i < count; ++i) {
+      const double residual =
+          residuals[i] > 0 ? residuals[i] - (features(i, j) * features(i, j)) : 0;
+      definite = definite && residual >= -Span::kIndefiniteTolerance * diagonal[i];
+      residuals[i] = residual < least * diagonal[i] ? 0 : residual;
+    }
+    require(definite, Span::kIndefinite);
     if (tests.novelty == 0) continue;
     simd::loops().squared_distances(simd::padded(candidates), x.data(),
                                     scratch.distances.column(0));

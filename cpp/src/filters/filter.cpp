@@ -209,7 +209,7 @@ SPEEDKAF_INLINE bool Filter::worth_learning(const Row& row, const ConstVector& p
   error_ = row.y - prediction;
   last_weight_ = 0;
   if (row.weight == 0) return false;
-  if (!gate_.too_small(folded(error_, output_parts()))) return true;
+  if (!gate_.skips() || !gate_.too_small(folded(error_, output_parts()))) return true;
   if (features_.growth()) features_.growth()->pass_over(row.x, scratch_);
   gate_.note(folded(error_, output_parts()), folded(row.y, output_parts()), row.weight);
   learner_->skip({{nullptr, 0, 0}, folded(error_, learner_->parts()), row.weight});
@@ -253,11 +253,12 @@ SPEEDKAF_INLINE void Filter::update(const ConstVector& phi, const Row& row, cons
   last_weight_ = learner_->learn({{phi.data(), learner_->size(), parts},
                                   folded(error, parts),
                                   row.weight,
-                                  gate_.excess(errors),
+                                  gate_.clips() ? gate_.excess(errors) : 0,
                                   left_out});
   evaluator_.forget_weights();
   Cloned<Growth>& growth = features_.growth();
   if (growth) growth->note_row(row.y, last_weight_);
+  if (!gate_.skips() && !gate_.clips()) return;
   if (!gate_.note(errors, folded(row.y, output_parts()), row.weight)) return;
   // The gate has found an outlier among the first samples, so the rule starts again.
   learner_->start(learner_->size(), learner_->weights().cols(), parts);

@@ -34,9 +34,11 @@ SPEEDKAF_INLINE Matrix product(const ConstMatrix& a, const ConstMatrix& b) {
 }
 
 SPEEDKAF_INLINE Matrix inner_products(const ConstMatrix& a, const ConstMatrix& b) {
-  if (b.cols() != 1) return multiplied(as_transposed(a), as_stored(b));
-  Matrix result = Matrix::Zero(a.cols(), 1);
-  simd::add_inner_products(1, a, b, result);
+  if (b.cols() != 1 && a.cols() != 1) return multiplied(as_transposed(a), as_stored(b));
+  // A single row lies in memory as its transpose does.
+  Matrix result = Matrix::Zero(a.cols(), b.cols());
+  b.cols() == 1 ? simd::add_inner_products(1, a, b, result)
+                : simd::add_inner_products(1, b, a, result);
   return result;
 }
 

@@ -65,7 +65,15 @@ class Padded {
   template <class Derived>
   void assign(const Eigen::MatrixBase<Derived>& values) {
     resize(values.rows(), values.cols());
-    view() = values;
+    if constexpr (Derived::InnerStrideAtCompileTime == 1 && !Derived::IsRowMajor &&
+                  (Derived::Flags & Eigen::DirectAccessBit) != 0) {
+      // The C library copies with the widest registers that the processor has.
+      for (Index j = 0; j < cols_; ++j)
+        std::copy_n(values.derived().data() + (j * values.derived().outerStride()), rows_,
+                    column(j));
+    } else {
+      view() = values;
+    }
   }
 
   void append_row(const ConstVector& values) {
