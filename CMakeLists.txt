@@ -5,7 +5,7 @@ option(SPEEDKAF_PYTHON "Build the Python module, as a wheel always does" OFF)
 option(SPEEDKAF_TESTS "Build the C++ tests, which need doctest" OFF)
 option(SPEEDKAF_FUZZER "Build the fuzzer of saved models, which needs Clang" OFF)
 option(SPEEDKAF_WERROR "Treat warnings as errors" OFF)
-option(SPEEDKAF_UNITY "Compile many files at a time: quicker once, but slower after an edit" ${SKBUILD})
+option(SPEEDKAF_UNITY "Compile many files at a time: quicker once, but slower after an edit" OFF)
 set(SPEEDKAF_ONLY "" CACHE STRING "Build one code path only: baseline, avx2, avx512 or neon")
 
 include(CMakePackageConfigHelpers)
