@@ -53,7 +53,7 @@ class ListingLoop final : public ReviewLoop<std::vector<Count>> {
   std::vector<Count> adopted;
 
  private:
-  bool review_is_due() override {
+  bool run_check() override {
     schedule_.next_check = Schedule::kNever;
     return true;
   }

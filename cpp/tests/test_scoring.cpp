@@ -96,25 +96,25 @@ TEST_CASE("a log gain favours the smaller error, unless both are below the floor
 
 TEST_CASE("a range limit widens with the step and with large inputs") {
   const RangeLimit limit{1, 5, 0.5, 0.125};
-  CHECK(limit.held(6.5, 0, 0) == 6.5);
-  CHECK(limit.held(99, 0, 0) == 7);
-  CHECK(limit.held(-99, 0, 0) == -1);
-  CHECK(limit.held(99, 4, 0) == 9);
-  CHECK(limit.held(99, 0, 2) == 7);
-  CHECK(limit.held(99, 0, 5) == 19);
-  CHECK(std::isnan(limit.held(kMissing, 0, 0)));
+  CHECK(limit.clamped(6.5, 0, 0) == 6.5);
+  CHECK(limit.clamped(99, 0, 0) == 7);
+  CHECK(limit.clamped(-99, 0, 0) == -1);
+  CHECK(limit.clamped(99, 4, 0) == 9);
+  CHECK(limit.clamped(99, 0, 2) == 7);
+  CHECK(limit.clamped(99, 0, 5) == 19);
+  CHECK(std::isnan(limit.clamped(kMissing, 0, 0)));
   // A ramp that has risen from 0 to 100 in 100 samples may go on for ever, but not at any speed.
   const RangeLimit ramp{0, 100, 0, RangeLimit::widening_after(100)};
-  CHECK(ramp.held(1100, 1000, 0) == 1100);
-  CHECK(ramp.held(1e6, 1000, 0) == exactly_scored(4100));
+  CHECK(ramp.clamped(1100, 1000, 0) == 1100);
+  CHECK(ramp.clamped(1e6, 1000, 0) == exactly_scored(4100));
 }
 
 TEST_CASE("bounds infer a floor for counts and for a series that rests at zero") {
-  CHECK(bounds_inferred_from({3, kMissing, 7}).held(-1) == 0);
-  CHECK(bounds_inferred_from({3, 7.5}).held(-1) == -1);
-  CHECK(bounds_inferred_from({0, 0.5, 0}).held(-1) == -1);
-  CHECK(bounds_inferred_from({0, 0.5, 0, 0}).held(-1) == 0);
-  CHECK(bounds_inferred_from({0, 0, 0, -1, 0, 2}).held(-5) == -5);
+  CHECK(bounds_inferred_from({3, kMissing, 7}).clamped(-1) == 0);
+  CHECK(bounds_inferred_from({3, 7.5}).clamped(-1) == -1);
+  CHECK(bounds_inferred_from({0, 0.5, 0}).clamped(-1) == -1);
+  CHECK(bounds_inferred_from({0, 0.5, 0, 0}).clamped(-1) == 0);
+  CHECK(bounds_inferred_from({0, 0, 0, -1, 0, 2}).clamped(-5) == -5);
 }
 
 TEST_CASE("given bounds overrule the data, and an infinite one survives a file") {
@@ -124,7 +124,7 @@ TEST_CASE("given bounds overrule the data, and an infinite one survives a file")
   const Archive archive = archive_of(given);
   for (const Bounds& bounds : {given, Bounds::load(Reader(archive).section("model"))}) {
     CHECK(bounds.low() == -kInfinity);
-    CHECK(bounds.held(9) == 4);
+    CHECK(bounds.clamped(9) == 4);
   }
   CHECK_THROWS(Bounds(1, 1));
   CHECK_THROWS(Bounds(kMissing, 1));

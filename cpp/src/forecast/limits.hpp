@@ -42,7 +42,7 @@ struct RangeLimit {
 
   /// Clamps `y` to the limit; NaN stays NaN. `largest_input` is the largest size of a standardised
   /// input in the forecast so far.
-  [[nodiscard]] double held(double y, Index step, double largest_input) const {
+  [[nodiscard]] double clamped(double y, Index step, double largest_input) const {
     const double ranges = margin + (widening * static_cast<double>(step)) +
                           std::max(0.0, largest_input - kUsualInput);
     const double room = std::min(ranges * (high - low), kLargest);
@@ -67,7 +67,7 @@ class Bounds {
 
   [[nodiscard]] double low() const { return has_floor() ? 0 : low_; }
   [[nodiscard]] double high() const { return high_; }
-  [[nodiscard]] double held(double y) const { return std::clamp(y, low(), high_); }
+  [[nodiscard]] double clamped(double y) const { return std::clamp(y, low(), high_); }
 
   /// Whether an inferred floor of zero applies. The first negative sample removes it for good.
   [[nodiscard]] bool has_floor() const {

@@ -1,4 +1,5 @@
-// Brings an archive of an older format up to the present one, so that each class reads only that.
+// Brings an archive of an older format up to the present one. A part that the older format lacks
+// altogether is not added here: the class that owns it does without.
 #pragma once
 
 #include "speedkaf/io/archive.hpp"

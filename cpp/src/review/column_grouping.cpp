@@ -27,7 +27,8 @@ constexpr Count kRowsBetweenRegroupings = 1000;
 constexpr double kGroupMargin = 0.05;
 
 /// A series is clearly nonlinear if the kernel filter has less than this share of the linear
-/// filter's squared error, and the direct forecast less than this share of the first step.
+/// filter's squared error, and the direct forecast less than this share of the first step. Where
+/// seasons do the predicting, a NARX model, which has none, would only cost the time of its search.
 constexpr double kNonlinearLossShare = 0.5, kNonlinearDirectShare = 0.5;
 
 /// Whether a NARX model of one column is worth a search: it has inputs, or is clearly nonlinear.
@@ -174,7 +175,7 @@ SPEEDKAF_INLINE void ColumnGrouping::offer(NarxPredictor group) {
   if (group.useful() && !(gain < 0)) selector_.add(std::move(group));
 }
 
-SPEEDKAF_INLINE bool ColumnGrouping::review_is_due() {
+SPEEDKAF_INLINE bool ColumnGrouping::run_check() {
   schedule_.next_check = seen() + Schedule::kCheckEvery;
   bool due = schedule_.doubled(seen());
   for (const NarxPredictor& group : selector_.groups())
@@ -192,7 +193,7 @@ SPEEDKAF_INLINE void ColumnGrouping::begin_review(Index age) {
     std::vector<NarxPredictor> found;
     for (const Columns& set : sets_of(request, signals, inputs, *latest)) {
       if (set.size() < 2) continue;
-      // It knows only of lag 1, and an effort of 0 asks for regression without training.
+      // No known lags are offered but lag 1. A budget of 0 asks for regression without training.
       std::optional<NarxPredictor> group =
           identify({request, set, signals.paired(), {{1}, {}}, 0},
                    {select_columns(latest->samples, set, signals.inputs)}, {}, [](double) {});

@@ -92,7 +92,7 @@ class ColumnGrouping final : public ReviewLoop<std::vector<NarxPredictor>> {
   /// has the same columns.
   void offer(NarxPredictor group);
 
-  bool review_is_due() override;
+  bool run_check() override;
   void begin_review(Index age) override;
   void replay(std::vector<NarxPredictor>& groups, Index age) override;
   void adopt(std::vector<NarxPredictor>& groups, Count start) override;

@@ -216,7 +216,7 @@ SPEEDKAF_INLINE void ModelSelector::index_memberships() {
 
 SPEEDKAF_INLINE Matrix ModelSelector::within_bounds(Index column, Matrix values) {
   for (Index i = 0; i < values.size(); ++i)
-    values(i) = ar_predictor(column).bounds().held(values(i));
+    values(i) = ar_predictor(column).bounds().clamped(values(i));
   return values;
 }
 

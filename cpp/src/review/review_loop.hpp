@@ -13,9 +13,9 @@
 namespace speedkaf::detail {
 
 /// How many samples pass before the result of a review of `rows` is adopted. The search takes about
-/// a fixed time, and training a time for each row. For all but the largest models, the work takes
-/// fewer milliseconds than this, so a stream of 1 kHz never waits. A short history is soon out of
-/// date, so the delay is at most half of it.
+/// a fixed time, and training a time for each row. At 1 ms a sample, the delay exceeds the
+/// time of the work for all but the largest models, so such a stream does not wait. A short history
+/// is soon out of date, so the delay is at most half of it.
 inline Index review_delay(Index rows) {
   constexpr Index kSearchDelay = 400;
   constexpr Index kRowsTrainedPerSample = 12;
@@ -63,7 +63,7 @@ class ReviewLoop {
   ~ReviewLoop() = default;
 
   /// Plans the next check, and says whether a review is due.
-  virtual bool review_is_due() = 0;
+  virtual bool run_check() = 0;
   /// Calls `begin` with the work on the history as it was `age` samples ago.
   virtual void begin_review(Index age) = 0;
   /// Gives the result the sample that came `age` samples before the latest.
@@ -75,7 +75,7 @@ class ReviewLoop {
   /// which are no more than `rows_until_due`. With `may_begin` off, a check that is due is put off.
   void attend(Index rows, bool may_begin = true) {
     if (!review_) {
-      if (may_begin && seen() >= schedule_.next_check && review_is_due()) begin_review(0);
+      if (may_begin && seen() >= schedule_.next_check && run_check()) begin_review(0);
     } else if (seen() >= review_->end) {
       adopt(catch_up(*review_, kUnlimited), review_->start);
       review_.reset();

@@ -29,8 +29,8 @@ constexpr Index kOldFileBacktestRows = 2000;
 /// many cycles of the longest season.
 constexpr Index kReviewedMemories = 4, kReviewedCycles = 3;
 
-/// The first review is given the delay of a review of so many fifths of the warm-up, which is about
-/// the history that it has. With the default warm-up of 500, it begins at 350.
+/// The first review begins review_delay(3/5 · warmup) samples before the warm-up ends, since it has
+/// about that share of it as its history. With the default warm-up of 500, it begins at 350.
 constexpr Index kFirstReviewFifths = 3;
 
 /// For the check of memory: an allowance for the history and the copies that a review makes of it.
@@ -135,7 +135,7 @@ SPEEDKAF_INLINE Prediction TunedColumn::step(double y, const ConstVector& u) {
 
 SPEEDKAF_INLINE Prediction TunedColumn::stand_by(double y, const ConstVector& u, Prediction made,
                                                  bool believed) {
-  made.mean = model().bounds().held(made.mean);
+  made.mean = model().bounds().clamped(made.mean);
   made.linear = model().follow(believed ? y : kMissing, u, made.mean, true);
   remember(y, u);
   attend(1, false);
@@ -208,6 +208,7 @@ SPEEDKAF_INLINE Index TunedColumn::reviewed_rows() const {
 
 SPEEDKAF_INLINE Count TunedColumn::first_review() const {
   const Index start = settings_.warmup - review_delay(settings_.warmup * kFirstReviewFifths / 5);
+  // It waits until it has as many whole rows as the longest lag takes from its history.
   return std::min(std::max(start, 2 * settings_.memory()), settings_.warmup - 1);
 }
 
@@ -239,7 +240,7 @@ SPEEDKAF_INLINE bool TunedColumn::has_values(Index rows) const {
   return known == 2;
 }
 
-SPEEDKAF_INLINE bool TunedColumn::review_is_due() {
+SPEEDKAF_INLINE bool TunedColumn::run_check() {
   schedule_.plan_check(seen_);
   if (!model_) {
     // If y is still empty, try again just before the warm-up ends, and then at every sample.
@@ -281,8 +282,8 @@ SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
 }
 
 SPEEDKAF_INLINE void TunedColumn::adopt(Retuned& tuned, Count start) {
-  // A review that a change set off saw little of that change. It is dated back to half of its
-  // count, so that the stream has doubled and the next check begins another.
+  // If the errors are still high, the review saw few samples after the change. Halving `tuned_at`
+  // makes the next check begin another.
   const bool hasty = model_ && Schedule::worsened(recent_error(seen_ - start), usual_error_);
   install(tuned, hasty ? start / 2 : start);
 }
@@ -292,6 +293,8 @@ SPEEDKAF_INLINE void TunedColumn::install(Retuned& tuned, Count tuned_at) {
     model_ = std::move(tuned.model);
     plan_ = tuned.plan;
   }
+  // The larger of a long and a short window, so that a quiet spell does not lower the bar. With the
+  // short one alone, the forecasts of a national load were 2% worse and their intervals too narrow.
   usual_error_ = std::max(latest_error(tuned.errors, settled_rows(tuned.errors.size())),
                           latest_error(tuned.errors, kCheckedErrors));
   schedule_.tuned_at = tuned_at;

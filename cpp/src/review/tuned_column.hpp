@@ -95,7 +95,7 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   /// Whether y has the two values that a search needs, among the latest `rows` samples.
   [[nodiscard]] bool has_values(Index rows) const;
 
-  bool review_is_due() override;
+  bool run_check() override;
   void begin_review(Index age) override;
   void replay(Retuned& tuned, Index age) override;
   void adopt(Retuned& tuned, Count start) override;

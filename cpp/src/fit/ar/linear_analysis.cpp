@@ -113,7 +113,7 @@ SPEEDKAF_INLINE Lags LinearAnalysis::residual_peaks(const LagSet& base) const {
                            std::min(length_ / kLongLagsPerRecording, kLongestSeason), base.lags, 2);
 }
 
-SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, Lags suspects) const {
+SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, const Lags& suspects) const {
   const Index longest = std::min(length_ / kLongLagsPerRecording, kLongestSeason);
   const Index rounds = std::min(kLongLagRounds, data_->size() / kRowsPerLongLagRound);
   LagSet found;
@@ -129,9 +129,6 @@ SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, Lags suspects
     }
     const LagSet addition = best_addition(used, additions, longest);
     if (addition.lags.empty()) break;
-    // This is s in each of the three sets. Multiples of the first one found become suspects too.
-    const Index season = addition.lags[addition.lags.size() / 4];
-    if (round == 0) suspects.insert(suspects.end(), {2 * season, 3 * season});
     found = found.with(addition);
   }
   return found.lags;

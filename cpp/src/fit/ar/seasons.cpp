@@ -184,8 +184,7 @@ SPEEDKAF_INLINE Lags find_seasons(Vector z, const Lags& suspects, const Lags& ex
   for (const bool first : {true, false}) {
     Lags periods;
     for (Index period = first ? 2 : (2 * seasons[0]) + 1; period <= longest; ++period) {
-      // A long multiple of the first season is tried only if the series has three cycles of it.
-      const bool multiple = !first && period % seasons[0] == 0 && 3 * period < z.size();
+      const bool multiple = !first && period % seasons[0] == 0;
       if (period <= kEveryPeriodUpTo || multiple || head_start(period) > 0 ||
           is_listed(suspects, period) || is_listed(expected, period))
         periods.push_back(period);

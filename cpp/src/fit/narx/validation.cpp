@@ -55,7 +55,7 @@ constexpr Index kPulseSpacing = 15;
 // Among many candidates, a large one wins by chance more often than a small one, and the more so
 // the fewer independent errors n there are. The penalty is log(size) · (3/n + 0.7/√n). The log of a
 // mean of n squares has a standard error of √(2/n), so the second term is half of that. The first
-// adds to it where n is small.
+// adds to it where n is small. Without it, some public plants are simulated better and some worse.
 constexpr double kSizePenaltyOfFew = 3, kSizePenaltyOfChance = 0.7;
 
 // A run whose error only drifts still counts as a few errors, which bounds that penalty.

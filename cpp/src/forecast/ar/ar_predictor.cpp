@@ -19,8 +19,8 @@ constexpr double kArForecastMargin = 0.25;
 /// the last five samples decide when the ensemble takes over again.
 constexpr double kAdriftLeadDecay = 0.8;
 
-/// The ensemble's variance is overconfident while it has seen few samples. After n, it is raised by
-/// this many nths of the mean squared error, so an interval is about √2 times as wide at n = 10.
+/// The ensemble's variance is overconfident while it has seen few samples. After n samples, 10/n
+/// times the mean squared error is added to it, so an interval is about √2 times as wide at n = 10.
 constexpr double kFewEnsembleSamples = 10;
 
 /// The prediction of the first missing sample rests on real ones, so rows that hold it are still
@@ -108,7 +108,7 @@ SPEEDKAF_INLINE void ArPredictor::step(const ConstVector& sample, Prediction* ma
   const FlushSubnormals flush;
   set_inputs(sample.tail(inputs()));
   OneStep prediction = predict(window_);
-  *made = {bounds_.held(scaling_.restored(prediction.mean)),
+  *made = {bounds_.clamped(scaling_.restored(prediction.mean)),
            scaling_.restored_spread(prediction.deviation),
            scaling_.restored(prediction.recursive.experts[Blend::kKernel]),
            scaling_.restored(prediction.recursive.experts[Blend::kLinear])};
@@ -130,7 +130,7 @@ SPEEDKAF_INLINE ArPredictor::OneStep ArPredictor::predict(const ArWindow& window
   const bool reliable = window.fill(row_);
   const double last = window.past(1);
   const Ensemble::Estimate recursive = ensemble_.estimate(row_, last);
-  const double direct = ensemble_.range_limit(last).held(direct_forecast(1, window), 0, 0);
+  const double direct = ensemble_.range_limit(last).clamped(direct_forecast(1, window), 0, 0);
   const double mean = adrift() ? last : errors_.blended(1, recursive.mean, direct);
   return {recursive, direct, mean, first_deviation(recursive.deviation), reliable};
 }
@@ -139,7 +139,7 @@ SPEEDKAF_INLINE double ArPredictor::observe(double y, const OneStep& prediction)
   gap_ = std::isnan(y) ? gap_ + 1 : 0;
   const double value = scaling_.standardized(0, y);
   // A prediction that is fed back holds nothing new, and its error of 0 would shrink the intervals.
-  // A series that stands still can match its prediction honestly.
+  // A constant series, however, can equal its prediction without any feedback.
   const bool fed_back = y == scaling_.restored(prediction.mean) &&
                         std::abs(value - window_.past(1)) > kStandstillTolerance;
   if (fed_back) return kMissing;
@@ -284,6 +284,7 @@ SPEEDKAF_INLINE void ArPredictor::backtest_on(const ConstMatrix& samples) {
 }
 
 SPEEDKAF_INLINE void ArPredictor::save(const Writer& out) {
+  // The keys are part of the file format, so some differ from the names of the stages.
   scaling_.save(out);
   window_.save(out.section("window"));
   gate_.save(out.section("screen"));
@@ -328,7 +329,7 @@ SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
       continue;
     }
     const double direct = direct_forecast(t + 1, run_.window);
-    out.means[t] = errors_.blended(t + 1, run_.advance(row_, scratch_), run_.held(direct));
+    out.means[t] = errors_.blended(t + 1, run_.advance(row_, scratch_), run_.clamped(direct));
     out.deviations[t] =
         widening * errors_.spread(t + 1, spreads) * (direct_ ? direct_->swing(out.means[t]) : 1);
   }
@@ -336,7 +337,7 @@ SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
 }
 
 SPEEDKAF_INLINE Vector ArPredictor::restored(Vector path) const {
-  for (double& value : path) value = bounds_.held(scaling_.restored(value));
+  for (double& value : path) value = bounds_.clamped(scaling_.restored(value));
   return path;
 }
 

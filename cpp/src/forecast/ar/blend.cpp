@@ -48,7 +48,7 @@ SPEEDKAF_INLINE void Blend::update(const Experts& predictions, double deviation,
   widening_ = std::clamp(widening_ * (missed ? kWideningAfterMiss : kWideningAfterHit), kNarrowest,
                          kMostBlendWidening);
   // At first, error t has a weight in proportion to t(t + 1), so those of the untrained filters
-  // fade.
+  // fade. fading_rate would score as well, but a saved model must go on as it would have.
   const double rate = std::max(3 / (static_cast<double>(samples_) + 2), 1 / kBlendMemory);
   // The rival in capped_square is the median expert, so only the worst one can be capped.
   const Experts squares = (predictions - y).square();

@@ -97,7 +97,7 @@ SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double 
   const double most_variance = std::max(kWildKernelVariance * losses[Blend::kPersistence],
                                         kSurprise * kSurprise * losses[Blend::kKernel]);
   double& kernel_mean = experts[Blend::kKernel];
-  if (margin_ < RangeLimit::kMarginWithInputs && deviation * deviation > most_variance)
+  if (!has_inputs() && deviation * deviation > most_variance)
     kernel_mean = last + ((kernel_mean - last) * most_variance / (deviation * deviation));
   return {experts, blend_.mean(experts), blend_.deviation(deviation)};
 }
@@ -148,8 +148,7 @@ SPEEDKAF_INLINE bool Ensemble::step_robustly(Filter& filter, const ConstVector& 
   const auto [mean, deviation] = expert_mean_and_deviation(filter, x);
   // With inputs, the limit grows with the filter's own deviation, which is large on an unfamiliar
   // row. The first time that an input moves, its effect is therefore learned in full.
-  const double believed =
-      std::max(limit, margin_ == RangeLimit::kMarginWithInputs ? kSurprise * deviation : 0);
+  const double believed = std::max(limit, has_inputs() ? kSurprise * deviation : 0);
   double weight = 1;
   if (std::abs(y - mean) > believed) {
     weight = std::pow(believed / (y - mean), 2);
@@ -165,7 +164,7 @@ SPEEDKAF_INLINE bool Ensemble::step_robustly(Filter& filter, const ConstVector& 
 SPEEDKAF_INLINE Experts Ensemble::expert_means(double kernel_mean, const Vector& row, double last) {
   const Experts experts(anchor(last) + kernel_mean, anchor(last) + linear_.predict(row), last);
   const RangeLimit limits = range_limit(last);
-  return experts.unaryExpr([&](double y) { return limits.held(y, 0, 0); });
+  return experts.unaryExpr([&](double y) { return limits.clamped(y, 0, 0); });
 }
 
 SPEEDKAF_INLINE void Ensemble::widen_range(double y) {

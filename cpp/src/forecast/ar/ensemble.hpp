@@ -86,6 +86,9 @@ class Ensemble {
   void save(const Writer& out);
 
  private:
+  /// A saved file tells this only by the margin.
+  [[nodiscard]] bool has_inputs() const { return margin_ >= RangeLimit::kMarginWithInputs; }
+
   /// The range of the values learned starts this close around 0, so that it is never empty.
   static constexpr double kFirstHalfRange = 1e-9;
 
@@ -113,7 +116,7 @@ class Ensemble {
   Filter linear_;
   Blend blend_;
   bool increments_;
-  double margin_;  // RangeLimit::margin_for the inputs, so it also tells whether there are any
+  double margin_;  // of the range limit
   double lowest_ = -kFirstHalfRange;
   double highest_ = kFirstHalfRange;
 };

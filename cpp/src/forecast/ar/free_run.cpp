@@ -22,7 +22,7 @@ SPEEDKAF_INLINE void FreeRun::set_inputs(const ConstVector& u) {
 SPEEDKAF_INLINE double FreeRun::advance(Vector& row, Scratch& scratch) {
   row.resize(window.size() + 1);
   window.fill(row);
-  const double y = held(predictor.mean(row, window.past(1), scratch));
+  const double y = clamped(predictor.mean(row, window.past(1), scratch));
   window.push(y, true);
   return y;
 }

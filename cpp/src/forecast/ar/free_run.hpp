@@ -26,7 +26,9 @@ struct FreeRun {
   void set_inputs(const ConstVector& u);
 
   /// Clamps `y` to the range limit of the current step.
-  [[nodiscard]] double held(double y) const { return range_limit.held(y, steps, largest_input); }
+  [[nodiscard]] double clamped(double y) const {
+    return range_limit.clamped(y, steps, largest_input);
+  }
 
   /// Predicts the current step, and pushes the prediction into the window. `row` is scratch space.
   double advance(Vector& row, Scratch& scratch);

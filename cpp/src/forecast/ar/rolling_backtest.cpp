@@ -36,10 +36,10 @@ SPEEDKAF_INLINE void RollingBacktest::advance(const ConstVector& u, double y,
     Index i = 0;
     while (steps_[i] < step) ++i;
     const bool scored = steps_[i] == step && i != 0 && !std::isnan(y);
-    const double direct_mean =
-        scored && origin.bases.size() != 0
-            ? origin.run.held(direct->forecast(origin.bases[i], origin.run.window.newest_inputs()))
-            : kMissing;
+    const double direct_mean = scored && origin.bases.size() != 0
+                                   ? origin.run.clamped(direct->forecast(
+                                         origin.bases[i], origin.run.window.newest_inputs()))
+                                   : kMissing;
     const double recursive = origin.run.advance(row_, scratch_);
     if (!scored) continue;
     const double swing = direct ? direct->swing(errors.blended(step, recursive, direct_mean)) : 1;

@@ -91,7 +91,7 @@ SPEEDKAF_INLINE Matrix OnlineNarx::simulate(const ConstMatrix& samples, Index gi
     const RangeLimit range_limit{trajectory.range(i, 0), trajectory.range(i, 1), margin(), 0};
     const auto beyond = [&](double value) {
       const double y = scaling_.standardized(i, value);
-      return range_limit.held(y, 0, 0) != y;
+      return range_limit.clamped(y, 0, 0) != y;
     };
     if (path.row(i).unaryExpr(beyond).any()) path.row(i).setConstant(kMissing);
   }
@@ -148,8 +148,8 @@ SPEEDKAF_INLINE Phase OnlineNarx::predict(Trajectory& trajectory, Index steps_ah
   for (Index i = 0; i < outputs(); ++i) {
     const RangeLimit range_limit{trajectory.range(i, 0), trajectory.range(i, 1), margin(),
                                  widening_};
-    model_outputs_[i] = range_limit.held(model_outputs_[i], steps_ahead, 0);
-    predictions_[i] = range_limit.held(
+    model_outputs_[i] = range_limit.clamped(model_outputs_[i], steps_ahead, 0);
+    predictions_[i] = range_limit.clamped(
         model_outputs_[i] + noise_model_.predict(trajectory.residuals, i), steps_ahead, 0);
   }
   return phase;
