@@ -4,7 +4,10 @@
 #include <iostream>
 #include <string_view>
 
+// clang-format off
+#include "speedkaf/speedkaf.hpp"  // first, since it brings in the bodies
 #include "damage.hpp"
+// clang-format on
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using speedkaf::tests::Damage;

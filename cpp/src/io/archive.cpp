@@ -10,7 +10,7 @@ inline namespace SPEEDKAF_ABI {
 SPEEDKAF_INLINE Writer::Writer(Archive& archive, std::string prefix)
     : archive_(&archive), prefix_(std::move(prefix)) {}
 
-SPEEDKAF_INLINE void Writer::number(const char* name, double value) const {
+SPEEDKAF_INLINE void Writer::scalar(const char* name, double value) const {
   matrix(name, Matrix::Constant(1, 1, value));
 }
 

@@ -36,11 +36,10 @@ class Writer {
     archive_->arrays[prefix_ + name] = values;
   }
 
-  void number(const char* name, double value) const;
-  /// A count, a flag or an enumeration.
+  /// A real number, a count, a flag or an enumeration.
   template <class Number>
   void number(const char* name, Number value) const {
-    number(name, static_cast<double>(value));
+    scalar(name, static_cast<double>(value));
   }
 
   void sizes(const char* name, const std::vector<Index>& list) const;
@@ -53,6 +52,8 @@ class Writer {
   }
 
  private:
+  void scalar(const char* name, double value) const;
+
   Archive* archive_;
   std::string prefix_;
 };

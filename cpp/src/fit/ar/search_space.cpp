@@ -42,6 +42,7 @@ SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, cons
     // For rare events without a season, a direct forecast would only follow the last few.
     if (data.rests() && direct_->seasons.empty()) direct_.reset();
   }
+  // A simulation starts from a few given values of y, which long lags would reach past.
   if (!request.lags && !free_run) long_lags_.lags = linear.long_lags(recent, suspects);
   if (long_lags_ == LagSet()) ladders_[kLongLags] = {1};
 }
@@ -109,7 +110,8 @@ SPEEDKAF_INLINE ArChoice SearchSpace::choice(const Point& point, Index centers) 
 SPEEDKAF_INLINE void SearchSpace::set_ladders(const Ladder& orders, bool free_run) {
   const ForecasterSettings& given = *request_;
   const bool has_inputs = inputs_ != 0 && given.input_lags != Lags();
-  // The first order is 0, which leaves only the inputs to predict from.
+  // The first order is 0, which leaves only the inputs to predict from. For free runs, the NARX
+  // search covers that case.
   ladders_[kOrder].assign(orders.begin() + (has_inputs && !free_run ? 0 : 1), orders.end());
   for (const double order : orders) {
     if (order == 1 ||

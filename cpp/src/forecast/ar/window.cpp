@@ -7,19 +7,18 @@
 namespace speedkaf::detail {
 namespace {
 
-inline const LagSet& checked_ar_lags(const LagSet& set) {
+LagLayout checked_ar_layout(const LagSet& set, Index inputs) {
   for (const Index lag : set.lags)
     require_between("a lag", static_cast<double>(lag), 1, kLongestLag);
   for (const Index lag : set.input_lags)
     require_between("an input lag", static_cast<double>(lag), 0, kLongestLag);
-  return set;
+  return LagLayout::by_channel(set, inputs);
 }
 
 }  // namespace
 
 SPEEDKAF_INLINE ArWindow::ArWindow(LagSet lags, Index inputs)
-    : LagWindow(LagLayout::by_channel(checked_ar_lags(lags), inputs), inputs + 1,
-                std::max<Index>(lags.memory(), 1)),
+    : LagWindow(checked_ar_layout(lags, inputs), inputs + 1, std::max<Index>(lags.memory(), 1)),
       lags_(std::move(lags)),
       unreliable_(Matrix::Ones(ring_.rows(), ring_.cols())) {
   require(size() != 0, "there is nothing to predict from; give lags, or inputs u and input_lags");

@@ -18,11 +18,11 @@ SPEEDKAF_INLINE void NarxLags::save(const Writer& out) const {
 SPEEDKAF_INLINE NarxLags NarxLags::load(const Reader& in) {
   const std::vector<Index> counts = in.sizes("counts", kLongestLag);
   in.check(counts.size() == 3 && counts[0] > 0, "counts");
-  const NarxLags lags{{in.sizes("lags", kLongestLag), in.sizes("input_lags", kLongestLag)},
-                      counts[0],
-                      counts[1],
-                      in.number("reliance"),
-                      counts[2] - 1};
+  NarxLags lags{{in.sizes("lags", kLongestLag), in.sizes("input_lags", kLongestLag)},
+                counts[0],
+                counts[1],
+                in.number("reliance"),
+                counts[2] - 1};
   in.check(std::is_sorted(lags.lags.begin(), lags.lags.end()) &&
                std::is_sorted(lags.input_lags.begin(), lags.input_lags.end()) &&
                (lags.lags.empty() || lags.lags[0] > 0),

@@ -40,7 +40,8 @@ struct NarxLags : LagSet {
 
   /// The longest lag of the outputs.
   [[nodiscard]] Index output_memory() const { return lags.empty() ? 0 : lags.back(); }
-  /// The longest lag, and at least 1.
+  /// The longest lag, and at least 1, since a missing input takes the value before it.
+  // NOLINTNEXTLINE(bugprone-derived-method-shadowing-base-method)
   [[nodiscard]] Index memory() const {
     return std::max({Index{1}, output_memory(), input_lags.empty() ? 0 : input_lags.back()});
   }
