@@ -132,7 +132,7 @@ Array narx_deviations(Forecaster& model, const std::vector<Index>& steps) {
   return to_array(table);
 }
 
-/// A list of get(panel, column) for each column.
+/// A list of get(selector, column) for each column.
 template <class Get>
 auto for_columns(Get get) {
   return reading([get](Forecaster& model) {

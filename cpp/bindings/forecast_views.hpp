@@ -121,15 +121,15 @@ inline py::dict tables_of(const OnlineNarx& self) {
 }
 
 inline void bind_dynamics(py::module_& module) {
-  py::class_<NarxLags>(module, "Taps")
+  py::class_<NarxLags>(module, "NarxLags")
       .def_readonly("outputs", &NarxLags::outputs)
       .def_readonly("inputs", &NarxLags::inputs)
       .def_readonly("lags", &NarxLags::lags)
       .def_readonly("input_lags", &NarxLags::input_lags)
       .def_readonly("feedback_weight", &NarxLags::feedback_weight)
       .def_readonly("reference", &NarxLags::reference);
-  py::class_<OnlineNarx>(module, "Dynamics")
-      .def("taps", &OnlineNarx::lags, kPart)
+  py::class_<OnlineNarx>(module, "OnlineNarx")
+      .def("lags", &OnlineNarx::lags, kPart)
       .def("scaling", &OnlineNarx::scaling, kPart)
       .def("tables", &tables_of)
       .def("margin", &OnlineNarx::margin)

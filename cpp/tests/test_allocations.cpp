@@ -125,7 +125,7 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
           skipped += filter.last_weight() == 0 ? 1 : 0;
         }
       };
-      for (int i = 0; i < 30; ++i) pass();  // until each rehearsal has held all centres
+      for (int i = 0; i < 30; ++i) pass();  // until each backtest has held all centres
       CHECK(steady_allocations(pass, 0) == 0);
       CHECK(skipped > 0);
     }
@@ -177,7 +177,7 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     const auto pass = [&] {
       for (Index t = 0; t < cycle.cols(); ++t) model.step(cycle.col(t), &made);
     };
-    for (int i = 0; i < 30; ++i) pass();  // until each rehearsal has held all centres
+    for (int i = 0; i < 30; ++i) pass();  // until each backtest has held all centres
     CHECK(steady_allocations(pass, 0) == 0);
     CHECK(model.ensemble().blend().samples() > 3 * cycle.cols());
   }

@@ -14,12 +14,12 @@ from .series import STEPS, entry_values, series_values
 def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
     dynamics = model.dynamics()
     assert dynamics is not None
-    taps, counts, tables = dynamics.taps(), dynamics.counts(), _with_a_kernel(dynamics.tables())
-    entries = [(i, lag) for lag in taps.lags for i in range(taps.outputs)]
-    fades = [taps.feedback_weight**lag for _, lag in entries]
-    entries += [(taps.outputs + i, lag) for lag in taps.input_lags for i in range(taps.inputs)]
+    lags, counts, tables = dynamics.lags(), dynamics.counts(), _with_a_kernel(dynamics.tables())
+    entries = [(i, lag) for lag in lags.lags for i in range(lags.outputs)]
+    fades = [lags.feedback_weight**lag for _, lag in entries]
+    entries += [(lags.outputs + i, lag) for lag in lags.input_lags for i in range(lags.inputs)]
     size, (count, directions) = len(tables["whitening"]), tables["centers"].shape
-    units = dynamics.scaling().scales()[: taps.outputs, None]
+    units = dynamics.scaling().scales()[: lags.outputs, None]
     values = {
         **series_values(dynamics.scaling(), tables["ring"], model.bounds(), sample),
         **entry_values(entries),
@@ -30,10 +30,10 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         "directions": directions,
         "count": count,
         "terms": size + count + 1,
-        "work_size": size + count + 1 + directions + 2 * taps.outputs,
+        "work_size": size + count + 1 + directions + 2 * lags.outputs,
         "residuals": len(tables["residuals"]),
-        "turns": taps.reference >= 0,
-        "reference": taps.reference,
+        "turns": lags.reference >= 0,
+        "reference": lags.reference,
         "margin": dynamics.margin(),
         "widening": dynamics.widening(),
         "fades": np.pad(fades, (0, len(entries) - len(fades))),
@@ -48,32 +48,32 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         "spreads": model.narx_deviations(STEPS) / units,
         "first_errors": np.sqrt(tables["innovations"][:, 0]) + 1e-15,
     }
-    operations = (size + 2 * count) * directions + taps.outputs * (size + count)
+    operations = (size + 2 * count) * directions + lags.outputs * (size + count)
     if not learn:
         values |= {"is_fixed": True, "fixed_coefficients": _collapsed(tables)}
         return Part("narx_predictor", DOUBLE, values, {}, operations, count)
     values |= _recursive_pem(dynamics, tables)
     feedback = len(fades) * values["recurrent"]
     operations += values["gradients_size"] * (2 * values["parameters"] + feedback)
-    operations += (1 + taps.outputs) * (tables["basis"].size + tables["whitening"].size)
+    operations += (1 + lags.outputs) * (tables["basis"].size + tables["whitening"].size)
     return Part("narx_predictor", DOUBLE, values, {}, operations, count)
 
 
-def _recursive_pem(dynamics: _core.Dynamics, tables: dict[str, Floats]) -> Values:
-    taps, parameters = dynamics.taps(), len(tables["covariance"])
+def _recursive_pem(dynamics: _core.OnlineNarx, tables: dict[str, Floats]) -> Values:
+    lags, parameters = dynamics.lags(), len(tables["covariance"])
     recurrent = tables["sensitivity"].size > 0
     values = {
         **{name: tables[name].T for name in ("base", "whitening", "offset", "basis", "weights")},
         **{name: packed(tables[name]) for name in ("covariance", "noise_covariance")},
         "coefficients": _collapsed(tables),
-        "noises": tables["noises"][: taps.outputs if recurrent else 1],
+        "noises": tables["noises"][: lags.outputs if recurrent else 1],
         "whitened": tables["whitening"].shape[1],
         "eigenfunctions": tables["basis"].shape[1],
         "features": len(tables["weights"]),
         "parameters": parameters,
-        "gradients_size": parameters * (taps.outputs if recurrent else 1),
-        "fed_back": taps.outputs * len(taps.lags),
-        "depth": max(taps.lags, default=0),
+        "gradients_size": parameters * (lags.outputs if recurrent else 1),
+        "fed_back": lags.outputs * len(lags.lags),
+        "depth": max(lags.lags, default=0),
         "forgetting": dynamics.forgetting(),
         "most_trace": dynamics.most_trace(),
         "recurrent": recurrent,

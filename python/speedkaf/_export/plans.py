@@ -111,7 +111,7 @@ def _narx(
     model: _core.Forecaster, learn: bool, budget: Budget, served: list[bool], samples: Floats
 ) -> Plan:
     dynamics = model.dynamics()
-    if dynamics is None or dynamics.taps().outputs != len(served):
+    if dynamics is None or dynamics.lags().outputs != len(served):
         raise ValueError(
             "a header holds one model, but the columns of y (or the parts of a complex y) have "
             "separate models, since no NARX model for all of them was tried or did better; export "

@@ -12,7 +12,7 @@ from speedkaf._forecast import frames
 from speedkaf._forecast.frames import Argument
 
 _MOST_LAGS = 2000
-_LONGEST_LAG = 1_000_000  # LagWindow::kLongestLag in the core
+_LONGEST_LAG = 1_000_000  # kLongestLag in the core
 FEWEST_SAMPLES = 5  # of a warm-up; ForecasterSettings::kFewestSamples in the core
 _SETTINGS = (
     *("lags", "input_lags", "input_delay", "warmup", "sigma", "noise", "forgetting"),
