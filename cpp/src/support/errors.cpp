@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdio>
 
-#include "../linalg/vectors.hpp"
+#include "../simd/dispatch.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {

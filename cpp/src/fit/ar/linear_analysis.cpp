@@ -113,7 +113,7 @@ SPEEDKAF_INLINE Lags LinearAnalysis::residual_peaks(const LagSet& base) const {
                            std::min(length_ / kLongLagsPerRecording, kLongestSeason), base.lags, 2);
 }
 
-SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, const Lags& suspects) const {
+SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, Lags suspects) const {
   const Index longest = std::min(length_ / kLongLagsPerRecording, kLongestSeason);
   const Index rounds = std::min(kLongLagRounds, data_->size() / kRowsPerLongLagRound);
   LagSet found;
@@ -129,6 +129,10 @@ SPEEDKAF_INLINE Lags LinearAnalysis::long_lags(const LagSet& base, const Lags& s
     }
     const LagSet addition = best_addition(used, additions, longest);
     if (addition.lags.empty()) break;
+    // A delay, as in the Mackey-Glass series, echoes at its multiples. So those of the first lag
+    // found become suspects too. This entry is s in each of the three sets.
+    const Index delay = addition.lags[addition.lags.size() / 4];
+    if (round == 0) suspects.insert(suspects.end(), {2 * delay, 3 * delay});
     found = found.with(addition);
   }
   return found.lags;

@@ -37,7 +37,7 @@ class LinearAnalysis {
 
   /// Forward selection of lags of y to add to `base`. Each round adds the one of the `suspects`
   /// that lowers the BIC most, alone or with its neighbours.
-  [[nodiscard]] Lags long_lags(const LagSet& base, const Lags& suspects) const;
+  [[nodiscard]] Lags long_lags(const LagSet& base, Lags suspects) const;
 
   /// The input lags round a dead time, or none if adding them to `base` does not lower the BIC. The
   /// candidates are the lags from `delay` on at which an input's changes best match the residuals.

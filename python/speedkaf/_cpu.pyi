@@ -1,2 +1,0 @@
-avx2: int
-avx512: int
