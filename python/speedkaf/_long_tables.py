@@ -142,6 +142,10 @@ def _as_arrow(frame: Any, keys: list[Any]) -> tuple[Any, list[Any]]:
             return without_views(pa.chunked_array(values))
         if hasattr(values.dtype, "freq"):
             values = values.dt.to_timestamp()
+        if zone := getattr(values.dtype, "tz", None):
+            # By way of UTC, since pandas 3.1 warns of how PyArrow 25 reads a column with a zone.
+            in_utc = pa.array(values.dt.tz_convert(None), from_pandas=True)
+            return pa.chunked_array([in_utc.cast(pa.timestamp(in_utc.type.unit, zone))])
         try:
             made = pa.array(values, from_pandas=True)
         except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError):
