@@ -52,7 +52,8 @@ endfunction()
 speedkaf_library(speedkaf)
 speedkaf_library(speedkaf_aligned EIGEN_MAX_ALIGN_BYTES=64)
 add_library(speedkaf::speedkaf ALIAS speedkaf)
-target_link_libraries(speedkaf PRIVATE speedkaf_aligned)
+target_link_libraries(speedkaf INTERFACE $<LINK_ONLY:speedkaf_aligned>)
+add_dependencies(speedkaf speedkaf_aligned)
 
 # The Python module and the C++ tests also include from this folder, and need only one archive.
 add_library(speedkaf_internal INTERFACE)

@@ -2,12 +2,12 @@
 #include <doctest/doctest.h>
 
 #include "reference.hpp"
+#include "simd/dispatch.hpp"
 
 namespace speedkaf::tests {
 
 #ifdef __aarch64__
-static_assert(std::is_same_v<Kernel, neon::Kernel> && Pack<float>::kLanes == 4,
-              "ARM must run on NEON");
+TEST_CASE("ARM runs on NEON") { CHECK(std::string(simd::loops().name) == "neon"); }
 #endif
 
 TEST_CASE("every kernel matches its formula, in double and in float, for any number of centres") {

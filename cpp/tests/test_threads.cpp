@@ -6,6 +6,7 @@
 
 #include "data.hpp"
 #include "features/selection.hpp"
+#include "support/parallel.hpp"
 
 namespace speedkaf::tests {
 namespace {

@@ -217,7 +217,7 @@ SPEEDKAF_INLINE void TrainingSet::standardise_channel(Index i, const Vector& cha
     scales_[i] = (std::abs(means_[i]) > kLeastChannelLevel ? std::abs(means_[i]) : 1);
   } else {
     scales_[i] =
-        std::max((clamped.array() - means_[i]).matrix().stableNorm() / std::sqrt(clamped.size()),
+        std::max(Vector(clamped.array() - means_[i]).stableNorm() / std::sqrt(clamped.size()),
                  kLeastChannelScale);
   }
   if (i != 0 && (constant || rarely_moves))

@@ -46,8 +46,8 @@ SPEEDKAF_INLINE void ModelSelector::check(const ConstMatrix& samples) const {
 
 SPEEDKAF_INLINE void ModelSelector::advance(const ConstMatrix& samples, MatrixRef out) {
   const auto write = [&](Index i, Index t, const Prediction& made) {
-    out.col(t).segment<kNumbers>(kNumbers * i) =
-        Eigen::Vector4d(made.mean, made.deviation, made.kernel, made.linear);
+    out.col(t).segment(kNumbers * i, kNumbers) << made.mean, made.deviation, made.kernel,
+        made.linear;
   };
   const auto u = samples.bottomRows(inputs());
   // A column in no group takes all of the samples in one go, while its model is in the cache.
