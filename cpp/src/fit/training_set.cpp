@@ -216,9 +216,11 @@ SPEEDKAF_INLINE void TrainingSet::standardise_channel(Index i, const Vector& cha
   if (constant) {
     scales_[i] = (std::abs(means_[i]) > kLeastChannelLevel ? std::abs(means_[i]) : 1);
   } else {
-    scales_[i] =
-        std::max(Vector(clamped.array() - means_[i]).stableNorm() / std::sqrt(clamped.size()),
-                 kLeastChannelScale);
+    // On a Map, since Eigen 3.4 would copy a Vector into a buffer that is less aligned than it
+    // assumes.
+    const Vector centred = clamped.array() - means_[i];
+    const double norm = Eigen::Map<const Vector>(centred.data(), centred.size()).stableNorm();
+    scales_[i] = std::max(norm / std::sqrt(clamped.size()), kLeastChannelScale);
   }
   if (i != 0 && (constant || rarely_moves))
     scales_[i] = std::max(kRareInputShrinkage * scales_[i], kLeastChannelScale);
