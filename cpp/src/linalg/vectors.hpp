@@ -18,15 +18,22 @@ auto* entries(V&& vector) {
   return vector.data();
 }
 
+/// Eigen gives an empty block a null pointer but its parent's stride. A loop may not add to that
+/// pointer, so such a block gets no stride.
+template <class M>
+Index stride_of(const M& matrix) {
+  return matrix.size() == 0 ? 0 : matrix.outerStride();
+}
+
 /// A matrix that a loop reads, or writes.
 template <class M>
 In in(const M& matrix) {
   static_assert(!M::IsRowMajor);
-  return {entries(matrix), matrix.rows(), matrix.cols(), matrix.outerStride()};
+  return {entries(matrix), matrix.rows(), matrix.cols(), stride_of(matrix)};
 }
 template <class M>
 Out out(M&& matrix) {
-  return {entries(matrix), matrix.rows(), matrix.cols(), matrix.outerStride()};
+  return {entries(matrix), matrix.rows(), matrix.cols(), stride_of(matrix)};
 }
 template <class T>
 Table<const T> padded(const Padded<T>& table) {
