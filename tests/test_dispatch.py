@@ -27,9 +27,9 @@ CONTINUE = """if True:
 
 
 def python(*arguments, prefix=(), given=None, **variables):
-    environment = {
-        k: v for k, v in os.environ.items() if k not in ("SPEEDKAF_SIMD", "SPEEDKAF_THREADS")
-    }
+    # OPENBLAS_CORETYPE would make NumPy use instructions that an emulated processor lacks.
+    dropped = ("SPEEDKAF_SIMD", "SPEEDKAF_THREADS", "OPENBLAS_CORETYPE")
+    environment = {k: v for k, v in os.environ.items() if k not in dropped}
     command = [*prefix, sys.executable, *arguments]
     return subprocess.run(command, env=environment | variables, input=given, capture_output=True)
 
