@@ -7,6 +7,17 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+template <class Saved>
+void save_as_section(Saved& model, const char* section, const std::filesystem::path& path) {
+  Archive archive;
+  model.save(Writer(archive).section(section));
+  write_archive(archive, path);
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE std::unique_ptr<Model> load(const std::filesystem::path& path,
                                             const KernelFunctions& functions) {
   const Archive archive = read_archive(path);
@@ -30,21 +41,15 @@ SPEEDKAF_INLINE SeriesModel load_forecaster(const std::filesystem::path& path) {
 }
 
 SPEEDKAF_INLINE void save(Model& model, const std::filesystem::path& path) {
-  Archive archive;
-  model.save(Writer(archive).section("model"));
-  write_archive(archive, path);
+  save_as_section(model, "model", path);
 }
 
 SPEEDKAF_INLINE void save(Forecaster& model, const std::filesystem::path& path) {
-  Archive archive;
-  model.save(Writer(archive).section("series"));
-  write_archive(archive, path);
+  save_as_section(model, "series", path);
 }
 
 SPEEDKAF_INLINE void save(SeriesModel& model, const std::filesystem::path& path) {
-  Archive archive;
-  model.save(Writer(archive).section("series"));
-  write_archive(archive, path);
+  save_as_section(model, "series", path);
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -12,6 +12,7 @@
 #include "forecast/limits.hpp"
 #include "forecast/loss.hpp"
 #include "reference.hpp"
+#include "speedkaf/rules/running_mean.hpp"
 
 namespace speedkaf::tests {
 namespace {

@@ -15,11 +15,10 @@ constexpr double kGateWellPredicted = 0.25;
 /// No sample is skipped before this many. While errors fall fast, most are below their own mean.
 constexpr Count kGateUnskippedRows = 300;
 
-/// The scale moves at the rate p/(t + p − 1) at first, which weights sample t by about t^(p − 1),
-/// so that the errors of the untrained rule soon fade. This is p.
-constexpr double kGateFadingPower = 4;
-/// Later it remembers 500 samples. A longer memory is steadier, and slower to follow the noise.
-constexpr double kGateLeastRate = 1.0 / 500;
+/// The scale's `fading_rate`. A longer memory is steadier, and slower to follow the noise. The
+/// order is high, since the large errors of the untrained rule would otherwise keep the limits too
+/// wide.
+constexpr double kGateMemory = 500, kGateFadingOrder = 4;
 
 /// Errors are capped before they enter the scale, but never below this multiple of it. That caps 2%
 /// of Gaussian noise, and a lower cap would bias the scale.
@@ -73,9 +72,8 @@ SPEEDKAF_INLINE bool ErrorGate::note(const ConstMatrix& error, const ConstMatrix
     widenings_[j] = size > most ? std::min(2 * widenings_[j], kLargest) : 1;
   }
   ++samples_;
-  const double early_rate =
-      kGateFadingPower / (static_cast<double>(samples_) + (kGateFadingPower - 1));
-  scales_.add(sizes_, std::max(early_rate, kGateLeastRate), weight);
+  scales_.add(sizes_, fading_rate(static_cast<double>(samples_), kGateMemory, kGateFadingOrder),
+              weight);
   return clips() && samples_ == kGateFirstRows && started_badly();
 }
 

@@ -1,4 +1,5 @@
 #include "horizon_errors.hpp"
+#include "speedkaf/rules/running_mean.hpp"
 
 #include <array>
 #include <cmath>
@@ -102,9 +103,8 @@ SPEEDKAF_INLINE double HorizonErrors::spread(Index step, const Vector& spreads) 
   // The grid's step grows fourfold in four entries, so spread ∝ stepᵖ has p = log₂(ratio)/2.
   const double power =
       std::log2((spreads[n] + kLeastHorizonSpread) / (spreads[n - 4] + kLeastHorizonSpread)) / 2;
-  // Errors that grow faster than a random walk's are taken for chaos. Those level off at √2, the
-  // root mean square difference between two unrelated values of a standardised series.
-  const double most = std::max(spreads[n] * std::sqrt(further), std::sqrt(2.0));
+  // Errors that grow faster than a random walk's are taken for chaos. Those level off.
+  const double most = std::max(spreads[n] * std::sqrt(further), kUnrelatedSpread);
   return std::min(spreads[n] * std::pow(further, std::clamp(power, 0.0, kSteepestSpreadPower)),
                   most);
 }

@@ -19,6 +19,10 @@ inline constexpr double kSurprise = 8;
 /// 95% of a normal distribution lies within this many standard deviations of its mean.
 inline constexpr double kNormal95 = 1.96;
 
+/// √2, the root mean square difference of two unrelated standardised values. A forecast that has
+/// lost track altogether has this error.
+inline constexpr double kUnrelatedSpread = 1.4142135623730951;
+
 /// A stated deviation is at least this fraction of the root mean square error. Where rare events
 /// carry the variance, as with sparse sales, an interval that just held 95% of the errors would
 /// shrink to almost nothing.
@@ -81,13 +85,6 @@ Vector mean_squares(const ConstMatrix& errors);
 /// below `floor` count as equal.
 inline double log_gain(double own, double rival, double floor = 0) {
   return std::log((rival + floor + std::numeric_limits<double>::min()) / (own + floor));
-}
-
-/// The rate of a running mean, mean ← mean + rate·(value − mean), for value number `count` ≥ 1. At
-/// first, value t has a weight in proportion to t, so that the errors of an untrained predictor
-/// soon fade. Later the mean forgets exponentially, and spans about `memory` values.
-inline double fading_rate(double count, double memory) {
-  return std::max(2 / (count + 1), 1 / memory);
 }
 
 /// Caps a squared error before it enters the running mean `loss`. The cap is kSurprise²·loss, or a

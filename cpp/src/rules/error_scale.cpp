@@ -14,11 +14,11 @@ constexpr double kMostClipWidening = 4;
 /// The scale remembers as long as the rule does, but between 100 and 500 samples. With fewer it
 /// would be noisy, and with more it would be slow to follow the noise level. The usual deviation
 /// remembers 100.
-constexpr double kErrorScaleFastestRate = 0.01;
-constexpr double kErrorScaleSlowestRate = 2e-3;
+constexpr double kErrorScaleShortestMemory = 100;
+constexpr double kErrorScaleLongestMemory = 500;
 
-/// At first both means move at the rate 2/(t + 1), which weights sample t by t, so that the errors
-/// of the untrained rule fade. That rate falls to kErrorScaleFastestRate after this many samples.
+/// For this many samples at first, the scale may move faster than the shortest memory allows, so
+/// that the errors of the untrained rule fade. By then `fading_rate` has slowed to that memory.
 constexpr Count kErrorScaleStartUp = 200;
 
 }  // namespace
@@ -33,7 +33,7 @@ SPEEDKAF_INLINE double ErrorScale::share(const Observation& observation, double 
 SPEEDKAF_INLINE void ErrorScale::note(const Observation& observation, double variance, double share,
                                       Count samples, double forgetting) {
   last_variance_ = variance;
-  const double pace = std::max(2 / (static_cast<double>(samples) + 1), kErrorScaleFastestRate);
+  const double pace = fading_rate(static_cast<double>(samples), kErrorScaleShortestMemory);
   usual_deviation_ += pace * (std::sqrt(variance) - usual_deviation_);
   add(observation, share, samples, forgetting);
 }
@@ -55,8 +55,9 @@ SPEEDKAF_INLINE ErrorScale ErrorScale::load(const Reader& in, Index outputs) {
 SPEEDKAF_INLINE void ErrorScale::add(const Observation& observation, double share, Count samples,
                                      double forgetting) {
   const double wanted =
-      std::max({2 / (static_cast<double>(samples) + 1), 1 - forgetting, kErrorScaleSlowestRate});
-  const double rate = std::min(wanted, samples < kErrorScaleStartUp ? 1.0 : kErrorScaleFastestRate);
+      std::max(fading_rate(static_cast<double>(samples), kErrorScaleLongestMemory), 1 - forgetting);
+  const double rate =
+      std::min(wanted, samples < kErrorScaleStartUp ? 1.0 : 1 / kErrorScaleShortestMemory);
   const auto squares = (share * observation.error).colwise().squaredNorm().transpose();
   scales_.add(squares / (last_variance_ * static_cast<double>(observation.parts())), rate,
               observation.weight);

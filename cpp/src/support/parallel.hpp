@@ -20,6 +20,10 @@ inline void poll_interrupt() {
   if (interrupt_hook != nullptr) interrupt_hook();
 }
 
+/// A loop over a predictor's steps polls once in this many, which is prompt and costs next to
+/// nothing.
+inline constexpr Index kStepsPerPoll = 64;
+
 /// Within its scope, loops on this thread run to their end.
 class Uninterrupted {
  public:

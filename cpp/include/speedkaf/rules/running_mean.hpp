@@ -1,12 +1,23 @@
 // A mean that favours recent samples, and counts each by its weight.
 #pragma once
 
+#include <algorithm>
 #include <utility>
 
 #include "speedkaf/io/archive.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
+
+/// The rate of a running mean, mean ← mean + rate·(value − mean), for value number `count` ≥ 1:
+///
+///     rate = max(order/(count + order − 1), 1/memory)
+///
+/// At first, value t has a weight in proportion to about t^(order − 1), so that the errors of an
+/// untrained model soon fade. Later the mean forgets exponentially, over about `memory` values.
+inline double fading_rate(double count, double memory, double order = 2) {
+  return std::max(order / (count + (order - 1)), 1 / memory);
+}
 
 /// An exponentially weighted mean of vectors.
 class RunningMean {

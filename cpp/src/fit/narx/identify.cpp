@@ -28,7 +28,6 @@ constexpr Index kIdentifiedRows = 120000;
 // The rows that a model runs over to find its state: many times the memory of the innovation gate.
 // If the last recording is under a quarter of that, the training set is run over first.
 constexpr Index kSettlingRows = 3000, kFewestSettlingRows = kSettlingRows / 4;
-constexpr Index kSettlingRowsPerPoll = 64;  // between checks for an interrupt
 
 // Forecasts from this many origins give the error at a step to about 7%, if they are independent.
 constexpr Index kHeldOutOrigins = 100;
@@ -55,7 +54,7 @@ constexpr double kWinningSimulationShare = 0.53;
 void settle(OnlineNarx& narx, const Matrix& samples) {
   narx.restart();
   for (Index t = std::max<Index>(samples.cols() - kSettlingRows, 0); t < samples.cols(); ++t) {
-    if (t % kSettlingRowsPerPoll == 0) poll_interrupt();
+    if (t % kStepsPerPoll == 0) poll_interrupt();
     narx.step(samples.col(t), /*learn_weights=*/false);
   }
 }

@@ -30,9 +30,6 @@ constexpr Count kLongestBridgedGap = 1;
 /// A standardised series that changes by no more than this stands still, up to round-off.
 constexpr double kStandstillTolerance = 1e-9;
 
-/// Long loops check for Ctrl-C once in this many steps, which is prompt and costs next to nothing.
-constexpr Index kArStepsPerPoll = 64;
-
 }  // namespace
 
 SPEEDKAF_INLINE ArPredictor::ArPredictor(LagSet lags, Scaling scaling,
@@ -267,7 +264,7 @@ SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index g
   run.window.clear();
   Vector path(samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
-    if (t % kArStepsPerPoll == 0) poll_interrupt();
+    if (t % kStepsPerPoll == 0) poll_interrupt();
     scaling_.standardize_inputs(samples.col(t).tail(inputs()), inputs_);
     run.window.set_inputs(inputs_);
     path[t] = run.advance(row_, scratch_);
@@ -303,7 +300,7 @@ SPEEDKAF_INLINE ArPredictor ArPredictor::after(const ConstMatrix& past) const {
   ArPredictor copy = *this;
   copy.restart();
   for (Index t = 0; t < past.cols(); ++t) {
-    if (t % kArStepsPerPoll == 0) poll_interrupt();
+    if (t % kStepsPerPoll == 0) poll_interrupt();
     copy.follow(past(0, t), past.col(t).tail(inputs()), kMissing, false);
   }
   return copy;
@@ -317,7 +314,7 @@ SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
   const double widening = errors_.widening();
   Outlook out{Vector(future.cols()), Vector(future.cols())};
   for (Index t = 0; t < future.cols(); ++t) {
-    if (t % kArStepsPerPoll == 0) poll_interrupt();
+    if (t % kStepsPerPoll == 0) poll_interrupt();
     scaling_.standardize_inputs(future.col(t), inputs_);
     run_.set_inputs(inputs_);
     if (t == 0) {

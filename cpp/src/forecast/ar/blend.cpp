@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "../loss.hpp"
+#include "speedkaf/rules/running_mean.hpp"
 
 namespace speedkaf::detail {
 namespace {
@@ -10,6 +11,10 @@ namespace {
 /// The losses span about this many samples. A longer memory tells closer experts apart, and a
 /// shorter one changes over sooner when the series changes.
 constexpr double kBlendMemory = 500;
+
+/// The order of their `fading_rate`. The usual 2 scores as well, but a model that a release has
+/// saved must go on as it would have.
+constexpr double kBlendFadingOrder = 3;
 
 /// The ratio of two losses is squared this many times, which raises it to the power 64. A loss that
 /// is 1% higher then about halves a share.
@@ -47,9 +52,7 @@ SPEEDKAF_INLINE void Blend::update(const Experts& predictions, double deviation,
   const bool missed = std::abs(y - mean(predictions)) > kNormal95 * deviation;
   widening_ = std::clamp(widening_ * (missed ? kWideningAfterMiss : kWideningAfterHit), kNarrowest,
                          kMostBlendWidening);
-  // At first, error t has a weight in proportion to t(t + 1), so those of the untrained filters
-  // fade. fading_rate would score as well, but a saved model must go on as it would have.
-  const double rate = std::max(3 / (static_cast<double>(samples_) + 2), 1 / kBlendMemory);
+  const double rate = fading_rate(static_cast<double>(samples_), kBlendMemory, kBlendFadingOrder);
   // The rival in capped_square is the median expert, so only the worst one can be capped.
   const Experts squares = (predictions - y).square();
   const double median = std::max(std::min(squares[0], squares[1]),

@@ -7,6 +7,7 @@
 #include "../../support/random.hpp"
 #include "../lags.hpp"
 #include "../loss.hpp"
+#include "speedkaf/rules/running_mean.hpp"
 
 namespace speedkaf::detail {
 namespace {

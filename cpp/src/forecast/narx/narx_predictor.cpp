@@ -38,10 +38,6 @@ constexpr double kNegligibleNarxError = 3e-3;
 // Growth beyond this, in a series without inputs, is taken for chaos.
 constexpr double kChaoticErrorGrowth = 3;
 
-// √2, the spread of the difference of two unrelated standardised values. A forecast that has lost
-// track altogether has this error.
-constexpr double kUnrelatedSpread = 1.4142135623730951;
-
 }  // namespace
 
 SPEEDKAF_INLINE NarxPredictor::NarxPredictor(Columns columns, OnlineNarx narx,

@@ -20,9 +20,6 @@ constexpr double kAbsurdInput = 30;
 // run has lost the series.
 constexpr double kLostResidual = 10;
 
-// Steps between checks for an interrupt: too few to notice the wait, and enough to hide the cost.
-constexpr Index kNarxStepsPerPoll = 64;
-
 }  // namespace
 
 SPEEDKAF_INLINE OnlineNarx::OnlineNarx(Scaling scaling, const NarxLags& lags, NarxModel model,
@@ -179,7 +176,7 @@ SPEEDKAF_INLINE Matrix OnlineNarx::run_forward(Trajectory& trajectory, const Con
   const FlushSubnormals flush;
   Matrix path(outputs(), samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
-    if (t % kNarxStepsPerPoll == 0) poll_interrupt();
+    if (t % kStepsPerPoll == 0) poll_interrupt();
     standardize(samples.col(t));
     predict(trajectory, t);
     path.col(t) = predictions_;
