@@ -350,7 +350,7 @@ TEST_CASE("a NARX model's outputs and slopes are right on every path") {
     constexpr Index kEntries = 5;
     constexpr Index kDirections = 3;
     constexpr Index kOutputs = 2;
-    Operand lens(kEntries, kDirections, 1);
+    Operand row_to_z(kEntries, kDirections, 1);
     Operand shift(kDirections, 1, 2);
     Operand centers(n, kDirections, 3);
     Operand masks(n, kDirections, 4);
@@ -361,11 +361,12 @@ TEST_CASE("a NARX model's outputs and slopes are right on every path") {
     Operand x(kEntries, 1, 8);
     const std::vector<double> limits{-9, -9, 8, 9, 9, 9};  // the last direction is clamped to 8
     centers.each([&](Index i, Index j) { centers(i, j) += j == 2 ? 8 : 0; });
-    const simd::NarxTables model{lens.in(),    shift.data(),  limits.data(),  centers.in(),
-                                 masks.data(), linear.data(), expansion.in(), constant.data()};
+    const simd::NarxTables model{row_to_z.in(), shift.data(),  limits.data(),  centers.in(),
+                                 masks.data(),  linear.data(), expansion.in(), constant.data()};
 
     const auto direction = [&](Index r) {
-      return r == 2 ? 8 : shift(r) + sum_over(kEntries, [&](Index e) { return lens(e, r) * x(e); });
+      return r == 2 ? 8
+                    : shift(r) + sum_over(kEntries, [&](Index e) { return row_to_z(e, r) * x(e); });
     };
     const auto offset = [&](Index i, Index r) {
       return masks(i, r) * (centers(i, r) - direction(r));
@@ -396,7 +397,7 @@ TEST_CASE("a NARX model's outputs and slopes are right on every path") {
         feedback, [](Operand& /*y*/) {},
         [&](Index e, Index j) {
           return linear((j * kEntries) + e) +
-                 sum_over(kDirections, [&](Index r) { return slope(r, j) * lens(e, r); });
+                 sum_over(kDirections, [&](Index r) { return slope(r, j) * row_to_z(e, r); });
         }));
   });
 }

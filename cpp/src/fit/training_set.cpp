@@ -96,7 +96,7 @@ SPEEDKAF_INLINE TrainingSet::TrainingSet(const Recordings& recordings, Index row
       channel.segment(first, one.cols()) = one.row(i);
       first += one.cols();
     }
-    standardise_channel(i, channel);
+    standardize_channel(i, channel);
   }
   mark_calm();
   find_segments();
@@ -199,7 +199,7 @@ SPEEDKAF_INLINE void TrainingSet::mark_calm() {
     calm_.assign(size(), true);
 }
 
-SPEEDKAF_INLINE void TrainingSet::standardise_channel(Index i, const Vector& channel) {
+SPEEDKAF_INLINE void TrainingSet::standardize_channel(Index i, const Vector& channel) {
   std::vector<double> known;
   std::copy_if(channel.begin(), channel.end(), std::back_inserter(known),
                [](double value) { return !std::isnan(value); });

@@ -116,7 +116,7 @@ class TrainingSet {
   [[nodiscard]] bool lone_gap(Index t, Index channel) const;
 
   /// Sets the mean, scale, values and marks of channel i, from its values in all recordings.
-  void standardise_channel(Index i, const Vector& channel);
+  void standardize_channel(Index i, const Vector& channel);
 
   void mark_calm();
   void find_segments();

@@ -8,8 +8,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Makes the columns of `block` (n × b) orthonormal, and orthogonal to the orthonormal `basis` (n ×
-/// r), by repeated Gram–Schmidt. A column that adds no direction is replaced by a random one.
+/// Makes the columns of `block` (n × b) orthonormal, and orthogonal to the orthonormal `basis`
+/// (n × r), by repeated Gram–Schmidt. A column that adds no direction is replaced by a random one.
 void orthonormalize(const ConstMatrix& basis, MatrixRef block);
 
 /// KB for a symmetric K, on several threads.

@@ -16,8 +16,8 @@ inline namespace SPEEDKAF_ABI {
 /// the eigenvalues of diag(d) + zzᵀ/a if b = 0, and of [diag(d) z; zᵀ −a] if b = 1 (Golub, 1973).
 /// If a = b = 0, they are those of diag(d) on the directions orthogonal to z.
 ///
-/// f rises between poles, so each gap holds one root. Another lies above the poles if a > 0 or b =
-/// 1, and one below them if a < 0 or b = 1.
+/// f rises between poles, so each gap holds one root. Another lies above the poles if a > 0 or
+/// b = 1, and one below them if a < 0 or b = 1.
 class SecularEquation {
  public:
   using Array = Eigen::ArrayXd;

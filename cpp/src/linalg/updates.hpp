@@ -27,8 +27,11 @@ void rank_one_update(Eigenpairs& pairs, double rho, const ConstVector& v);
 void expand_by_arrowhead(Eigenpairs& pairs, const ConstVector& k, double corner,
                          Index keep = kUnlimited);
 
-/// The same by the paper's Algorithm 4, which needs corner > 0. With ρ = 4/corner, κ₁ = (k,
-/// corner/2) and κ₂ = (k, corner/4), it computes diag(K, corner/4) + ρκ₁κ₁ᵀ − ρκ₂κ₂ᵀ.
+/// The same by the paper's Algorithm 4, which needs corner > 0. It computes
+///
+///     diag(K, corner/4) + ρκ₁κ₁ᵀ − ρκ₂κ₂ᵀ
+///
+/// with ρ = 4/corner, κ₁ = (k, corner/2) and κ₂ = (k, corner/4).
 void expand_by_two_updates(Eigenpairs& pairs, const ConstVector& k, double corner,
                            Index keep = kUnlimited);
 

@@ -34,8 +34,9 @@ constexpr double kNonlinearLossShare = 0.5, kNonlinearDirectShare = 0.5;
 /// Whether a NARX model of one column is worth a search: it has inputs, or is clearly nonlinear.
 bool may_gain_from_narx(const ArPredictor& ar_predictor) {
   const Experts& losses = ar_predictor.ensemble().blend().losses();
-  return ar_predictor.inputs() != 0 || (losses[0] < kNonlinearLossShare * losses[1] &&
-                                        ar_predictor.errors(0).share(1) < kNonlinearDirectShare);
+  return ar_predictor.inputs() != 0 ||
+         (losses[Blend::kKernel] < kNonlinearLossShare * losses[Blend::kLinear] &&
+          ar_predictor.errors(0).share(1) < kNonlinearDirectShare);
 }
 
 }  // namespace

@@ -44,8 +44,8 @@ class AffineProjection final : public Learner {
   /// Updates the row and the column of ΦᵀΦ that belong to one slot.
   void measure_slot(Index slot);
 
-  /// Factors ΦᵀΦ + ridge · I = UᵀDU, where U is unit upper triangular, and sets `errors_` to U⁻ᵀ(y
-  /// − Φᵀw). `factors_` gets D on its diagonal, and U above it.
+  /// Factors ΦᵀΦ + ridge · I = UᵀDU, where U is unit upper triangular, and sets `errors_` to
+  /// U⁻ᵀ(y − Φᵀw). `factors_` gets D on its diagonal, and U above it.
   void eliminate(double ridge);
 
   /// Sizes the work space, and computes all of ΦᵀΦ.

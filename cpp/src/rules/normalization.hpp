@@ -27,9 +27,9 @@ class Normalization {
     return std::min(rate_ * weight, std::max(rate_, 1.0));
   }
 
-  /// What to divide by: `power` itself, unless the row is faint. Then it is a multiple of m ·
-  /// e²/‖w‖², kept between `power` and the usual power. If the error shrinks along with the input,
-  /// that stays small, so a mere change of scale does not stop the learning.
+  /// What to divide by: `power` itself, unless the row is faint. Then it is a multiple of
+  /// m · e²/‖w‖², kept between `power` and the usual power. If the error shrinks along with the
+  /// input, that stays small, so a mere change of scale does not stop the learning.
   [[nodiscard]] double divisor(double power, double squared_error, const Matrix& weights) const;
 
   /// Updates the usual power and the recent error. `power` is ε + ‖φ‖², and `damped` says whether

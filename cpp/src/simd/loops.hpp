@@ -54,10 +54,10 @@ struct KernelTerm {
 
 /// The tables of a NARX model with d row entries, r directions, n centres and q outputs:
 ///
-///     z = clamp(shift + lensᵀx),   kᵢ = exp(−‖masksᵢ ∘ (centersᵢ − z)‖²/2),
+///     z = clamp(shift + row_to_zᵀx),   kᵢ = exp(−‖masksᵢ ∘ (centersᵢ − z)‖²/2),
 ///     ŷ = constant + linearᵀx + expansionᵀk
 struct NarxTables {
-  In lens;               ///< d × r
+  In row_to_z;           ///< d × r
   const double* shift;   ///< r
   const double* limits;  ///< r lows, and then r highs
   In centers;            ///< n × r, with a stride that is a multiple of kNarxPadding

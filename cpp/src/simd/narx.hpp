@@ -17,10 +17,10 @@ SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double*
   using P = Pack<double>;
   constexpr Index kPacks = 3;  // in step, to hide the latency of exp
   static_assert(kNarxPadding % (kPacks * P::kLanes) == 0);
-  const Index entries = model.lens.rows;
-  const Index directions = model.lens.cols;
+  const Index entries = model.row_to_z.rows;
+  const Index directions = model.row_to_z.cols;
   for (Index i = 0; i < directions; ++i) {
-    const double unlimited = model.shift[i] + dot(column(model.lens, i), x, entries);
+    const double unlimited = model.shift[i] + dot(column(model.row_to_z, i), x, entries);
     z[i] = std::min(std::max(unlimited, model.limits[i]), model.limits[directions + i]);
   }
   Index first = 0;
@@ -45,10 +45,11 @@ SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double*
 SPEEDKAF_HOT void narx_slopes(const NarxTables& model, const double* z, const double* k,
                               const Out& slopes, const Out& feedback) {
   using P = Pack<double>;
-  const Index directions = model.lens.cols;
+  const Index directions = model.row_to_z.cols;
   for (Index j = 0; j < model.expansion.cols; ++j) {
     double* const of_row = column(feedback, j);
-    for (Index e = 0; e < feedback.rows; ++e) of_row[e] = model.linear[(j * model.lens.rows) + e];
+    for (Index e = 0; e < feedback.rows; ++e)
+      of_row[e] = model.linear[(j * model.row_to_z.rows) + e];
     for (Index i = 0; i < directions; ++i) {
       P sum = P::all(0);
       for (Index c = 0; c < model.centers.rows; c += P::kLanes) {
@@ -57,7 +58,7 @@ SPEEDKAF_HOT void narx_slopes(const NarxTables& model, const double* z, const do
       }
       const bool clamped = z[i] == model.limits[i] || z[i] == model.limits[directions + i];
       const double slope = column(slopes, j)[i] = clamped ? 0 : sum.sum();
-      for (Index e = 0; e < feedback.rows; ++e) of_row[e] += slope * column(model.lens, i)[e];
+      for (Index e = 0; e < feedback.rows; ++e) of_row[e] += slope * column(model.row_to_z, i)[e];
     }
   }
 }

@@ -153,6 +153,7 @@ inline void exp_in_place(Pack<T> (&x)[N]) {
   // Adding this rounds to a whole number n, and leaves n + the exponent bias in the low bits.
   const P round = P::all(static_cast<T>(kDouble ? 0x1.8p52 + 1023 : 0x1.8p23 + 127));
   const P lowest = P::all(static_cast<T>(kDouble ? -709.1 : -88.0));  // biased exponent 0
+  // ln 2 in two parts (Cody and Waite). The first has few bits, so n times it is exact.
   const P minus_ln2_high = P::all(static_cast<T>(-0.693145751953125));
   const P minus_ln2_low = P::all(static_cast<T>(-1.42860682030941723212e-6));
   P shifted[N];
@@ -180,6 +181,7 @@ inline Pack<double> cos_of_turns(Pack<double> turns) {
   // cos(2πf) = sin(a), with a = 2π(¼ − f) in [−π/2, π/2]
   const P angle = (P::all(0.25) - fraction) * P::all(6.283185307179586477);
   const P minus_square = P::all(0) - (angle * angle);
+  // The Taylor series of sin up to a¹⁹, by Horner's rule. The next term is below 3e-16.
   P series = P::all(kInverseFactorials[19]);
   unroll<9>([&](Index k) {
     series = fma(series, minus_square, P::all(kInverseFactorials[17 - (2 * k)]));

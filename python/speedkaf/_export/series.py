@@ -1,4 +1,4 @@
-"""What the export of each of the two predictors share."""
+"""What the exports of the two predictors share."""
 
 from __future__ import annotations
 

@@ -45,8 +45,8 @@ class Term {
   /// The d that its widths require, or 0 if any will do.
   [[nodiscard]] Index input_size() const { return scales_.size() > 1 ? scales_.size() : 0; }
 
-  /// outᵢ ← this built-in term between centre i and `x` (d), plus outᵢ if `add`. `centers` is (n ×
-  /// d), and `out` is a column of a Padded with n rows.
+  /// outᵢ ← this built-in term between centre i and `x` (d), plus outᵢ if `add`. `centers` is
+  /// (n × d), and `out` is a column of a Padded with n rows.
   void evaluate(const Padded<double>& centers, const double* x, double* out, bool add) const;
   void evaluate(const Padded<float>& centers, const float* x, float* out, bool add) const;
 

@@ -7,9 +7,9 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// The (m × m) covariance of a Kalman filter's weights. A step needs u = Pφ and then P ← P − gain ·
-/// uuᵀ, which would be two passes over memory. So each update is deferred, and applied by the pass
-/// that forms the next product. In between,
+/// The (m × m) covariance of a Kalman filter's weights. A step needs u = Pφ and then
+/// P ← P − gain · uuᵀ, which would be two passes over memory. So each update is deferred, and
+/// applied by the pass that forms the next product. In between,
 ///
 ///     P = scale · stored − sign · vvᵀ + ridge · I
 ///

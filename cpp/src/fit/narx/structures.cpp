@@ -16,7 +16,7 @@ namespace {
 // Rows enough to tell the strongest correlation, which they give to about 2%.
 constexpr Index kMainTapRows = 2000;
 
-/// The entry of the complex input that correlates most_entries with the first output: an
+/// The entry of the complex input that correlates most with the first output: an
 /// amplifier's main tap. Without inputs it is the newest output.
 Index main_tap(const TrainingSet& data, const NarxLags& lags) {
   if (lags.input_lags.empty()) return 0;
