@@ -121,13 +121,13 @@ py::dict shown_column(ModelSelector& selector, Index column) {
   return shown;
 }
 
-/// Of the first column's NARX model: a row for each of its outputs, and a column for each step.
+/// Of the first column's NARX model: a row for each of its outputs, and a column for each step. They are standardised.
 Array narx_deviations(Forecaster& model, const std::vector<Index>& steps) {
   NarxPredictor* const group = model.selector().group_of(0);
   require(group != nullptr, "there is no NARX model");
   Matrix table(group->size(), steps.size());
   for (Index k = 0; k < table.rows(); ++k) {
-    for (Index j = 0; j < table.cols(); ++j) table(k, j) = group->deviation(k, steps[j], 0);
+    for (Index j = 0; j < table.cols(); ++j) table(k, j) = group->deviation(k, steps[j]);
   }
   return to_array(table);
 }

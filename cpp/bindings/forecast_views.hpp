@@ -31,9 +31,10 @@ inline void bind_direct(py::module_& module) {
 }
 
 inline void bind_series_state(py::module_& module) {
-  py::class_<Scaling>(module, "Scaling")
-      .def("means", row_of(&Scaling::means))
-      .def("scales", row_of(&Scaling::scales));
+  py::class_<Guard>(module, "Guard")
+      .def("level", [](const Guard& self) { return self.state().level; })
+      .def("unit", &Guard::unit)
+      .def("state", [](const Guard& self) { return to_flat_array(guard_table(Guards{self}).col(0)); });
   py::class_<ArWindow>(module, "LagWindow")
       .def("lags", &ArWindow::lags)
       .def("input_lags", &ArWindow::input_lags)
@@ -46,38 +47,19 @@ inline void bind_series_state(py::module_& module) {
       .def("shares", row_of(&Blend::shares))
       .def("widening", &Blend::widening)
       .def("samples", &Blend::samples);
-  py::class_<OutlierGate>(module, "OutlierGate")
-      .def("rests", &OutlierGate::rests)
-      .def("holding", &OutlierGate::holding)
-      .def("credit", &OutlierGate::credit)
-      .def("precedent", &OutlierGate::precedent)
-      .def("extent", &OutlierGate::extent)
-      .def("least_extent", &OutlierGate::least_extent)
-      .def("suspect", [](const OutlierGate& self) {
-        const OutlierGate::Suspect& one = self.suspect();
-        Vector estimate(5);
-        estimate << one.estimate.experts, one.estimate.mean, one.estimate.deviation;
-        return py::dict(py::arg("row") = to_flat_array(one.row), py::arg("value") = one.value,
-                        py::arg("expected") = one.expected, py::arg("usual") = one.usual,
-                        py::arg("estimate") = to_flat_array(estimate));
-      });
   py::class_<Ensemble>(module, "Ensemble")
       .def("kernel", &Ensemble::kernel, kPart)
       .def("linear", &Ensemble::linear, kPart)
       .def("blend", &Ensemble::blend, kPart)
       .def("increments", &Ensemble::increments)
-      .def("margin", [](const Ensemble& self) { return self.range_limit(0).margin; })
-      .def("lowest", &Ensemble::lowest)
-      .def("highest", &Ensemble::highest);
+      .def("margin", &Ensemble::margin);
   py::class_<ArPredictor>(module, "SeriesState")
-      .def("scaling", &ArPredictor::scaling, kPart)
+      .def("guards", &ArPredictor::guards)
       .def("window", &ArPredictor::window, kPart)
       .def("ensemble", &ArPredictor::ensemble, kPart)
       .def("direct", &ArPredictor::direct, kPart)
       .def("direct_shares",
            [](const ArPredictor& self) { return to_flat_array(self.errors(0).shares()); })
-      .def("gate", &ArPredictor::gate, kPart)
-      .def("lead", &ArPredictor::lead)
       .def("first_gain", [](const ArPredictor& self) { return self.errors(0).first_gain(); })
       .def("typical_error",
            [](const ArPredictor& self, Index step) { return self.typical_error(0, step); })
@@ -87,7 +69,7 @@ inline void bind_series_state(py::module_& module) {
            [](const ArPredictor& self) {
              return std::pair{self.bounds().low(), self.bounds().high()};
            })
-      .def("in_gap", &ArPredictor::in_gap);
+      .def("gap", &ArPredictor::gap);
 }
 
 /// Each table is named as in its class.
@@ -109,8 +91,7 @@ inline py::dict tables_of(const OnlineNarx& self) {
   add("ring", self.state().ring());
   add("drift", self.state().drift());
   add("residuals", self.residuals());
-  add("range", self.range());
-  add("innovations", self.gate().table());
+  add("innovations", self.innovations().table());
   add("units", self.noise_model().units());
   add("noise_weights", self.noise_model().weights());
   add("noise_covariance", self.noise_model().covariance());
@@ -130,7 +111,7 @@ inline void bind_dynamics(py::module_& module) {
       .def_readonly("reference", &NarxLags::reference);
   py::class_<OnlineNarx>(module, "OnlineNarx")
       .def("lags", &OnlineNarx::lags, kPart)
-      .def("scaling", &OnlineNarx::scaling, kPart)
+      .def("guards", &OnlineNarx::guards)
       .def("tables", &tables_of)
       .def("margin", &OnlineNarx::margin)
       .def("widening", &OnlineNarx::widening)
@@ -139,7 +120,7 @@ inline void bind_dynamics(py::module_& module) {
       .def("counts", [](const OnlineNarx& self) {
         return py::dict(py::arg("now") = self.state().now(),
                         py::arg("filled") = self.state().filled(),
-                        py::arg("doubt") = self.gate().doubt(),
+                        py::arg("doubt") = self.innovations().doubt(),
                         py::arg("turn") = self.pem().sensitivity().now());
       });
 }

@@ -29,7 +29,7 @@ std::unique_ptr<detail::ModelSelector> selector_of(detail::ArPredictor predictor
 SPEEDKAF_INLINE SeriesModel::SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
                                          const EnsembleSettings& settings)
     : selector_(selector_of({{std::move(lags), std::move(input_lags)},
-                             {std::move(means), std::move(scales)},
+                             detail::guards_for(means, scales, 1),
                              settings})) {}
 
 SPEEDKAF_INLINE SeriesModel::SeriesModel(const Reader& in)

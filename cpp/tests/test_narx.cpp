@@ -92,8 +92,8 @@ TEST_CASE("a NARX window gives the rows and targets that training sees, turned o
 }
 
 TEST_CASE("the innovation gate tells spikes, breaks and gaps apart") {
-  using Verdict = InnovationGate::Verdict;
-  InnovationGate gate(Vector::Constant(2, 0.1), Vector::Constant(2, 0.2));
+  using Verdict = Innovations::Verdict;
+  Innovations gate(Vector::Constant(2, 0.1), Vector::Constant(2, 0.2));
   Vector y(2);
   // Both predictions are 0, the model's own outputs are −0.1, and the longest lag is 3.
   const auto judge = [&](double first, bool input_missing = false) {

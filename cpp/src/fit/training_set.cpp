@@ -5,6 +5,8 @@
 #include <iterator>
 #include <utility>
 
+#include "repair.hpp"
+
 namespace speedkaf::detail {
 
 namespace {
@@ -16,17 +18,13 @@ constexpr Index kFewestForFences = 10;
 /// Glitches must be rarer than that to be caught.
 constexpr Index kFenceTailOneIn = 50;
 
-/// A channel rests if a clear majority of its values are the same, and one of the latest is among
-/// them. The second test rules out a series that was idle and has since started.
-constexpr Index kRestingPercent = 60, kRestingLatestRows = 64;
-
 /// A channel is constant if its range is below this share of its size: some tens of round-offs.
 constexpr double kConstantChannelRange = 1e-14;
 
 /// These keep squares and quotients finite. No scale is below the first. A range below the second
 /// counts as none, a constant below the third as zero, and no standardised y exceeds the fourth.
-constexpr double kLeastChannelScale = 1e-100, kLeastChannelRange = 1e-99;
-constexpr double kLeastChannelLevel = 1e-98, kLargestUnclampedY = 1e50;
+constexpr double kLeastChannelScale = 1e-290, kLeastChannelRange = 1e-289;
+constexpr double kLeastChannelLevel = 1e-288, kLargestUnclampedY = 1e50;
 
 /// The scale of an input that all but never moves is shrunk by this. A small scale is a wide prior
 /// on its coefficient, so whatever the input does to y is learned as soon as it moves.
@@ -49,38 +47,35 @@ constexpr double kLeastRescaling = 1e-6;
 /// Where the bulk of a channel's values lie.
 struct ChannelBulk {
   double low = -kInfinity, high = kInfinity;  ///< the fences, beyond which a value is extreme
-  bool rests = false;                         ///< most values are the same
-  bool rarely_moves = false;                  ///< all are, but for the tails
+  bool rarely_moves = false;  ///< all values are the same, but for the tails
 };
 
-/// `known` are the values that are not missing, in order of time. A channel that rests gets no
+/// `known` are the values that are not missing. A channel that rests gets no
 /// fences, since its few other values are all that there is to learn.
-ChannelBulk channel_bulk(std::vector<double> known) {
+ChannelBulk channel_bulk(std::vector<double> known, bool resting) {
   const auto count = static_cast<Index>(known.size());
   if (count < kFewestForFences) return {};
-  const std::vector<double> latest(known.end() - std::min(count, kRestingLatestRows), known.end());
   const auto ranked = [&](Index rank) {
     std::nth_element(known.begin(), known.begin() + rank, known.end());
     return known[rank];
   };
   const double low = ranked(1 + (count / kFenceTailOneIn));
   const double high = ranked(count - 2 - (count / kFenceTailOneIn));
-  const double median = ranked(count / 2);
-  if (100 * std::count(known.begin(), known.end(), median) > kRestingPercent * count &&
-      std::count(latest.begin(), latest.end(), median) != 0)
-    return {-kInfinity, kInfinity, true, low == high};
+  if (resting) return {-kInfinity, kInfinity, low == high};
   return {low - (high - low), high + (high - low)};
 }
 
 }  // namespace
 
-SPEEDKAF_INLINE TrainingSet::TrainingSet(const Recordings& recordings, Index rows, Index outputs)
-    : outputs_(outputs) {
-  for (const Matrix& one : recordings) {
+SPEEDKAF_INLINE TrainingSet::TrainingSet(Recordings recordings, Index rows, Index outputs)
+    : recordings_(std::move(recordings)), outputs_(outputs) {
+  std::vector<std::vector<Repair>> repairs;
+  for (Matrix& one : recordings_) {
+    repairs.push_back(repair(one, outputs));
     for (Index t = 0; t < one.cols(); ++t) positions_.push_back(t);
   }
   const auto total = static_cast<Index>(positions_.size());
-  const Index channels = recordings[0].rows();
+  const Index channels = recordings_[0].rows();
   const Index count = std::min(rows, total);
   positions_.erase(positions_.begin(), positions_.end() - count);
   // The first recording may have lost its start.
@@ -89,17 +84,35 @@ SPEEDKAF_INLINE TrainingSet::TrainingSet(const Recordings& recordings, Index row
   marks_.resize(channels, count);
   means_.resize(channels);
   scales_.resize(channels);
+  patience_.setZero(channels);
   Vector channel(total);
   for (Index i = 0; i < channels; ++i) {
     Index first = 0;
-    for (const Matrix& one : recordings) {
+    for (std::size_t r = 0; r < recordings_.size(); ++r) {
+      const Matrix& one = recordings_[r];
+      const auto [settled, patience] = repairs[r][i];
       channel.segment(first, one.cols()) = one.row(i);
+      channel.segment(first + settled, one.cols() - settled).setConstant(kMissing);
+      patience_[i] = std::max(patience_[i], patience);
       first += one.cols();
     }
+    rests_.push_back(total >= kFewestForFences && detail::rests(channel));
     standardize_channel(i, channel);
   }
   mark_calm();
   find_segments();
+}
+
+SPEEDKAF_INLINE Guards TrainingSet::guards() const {
+  Guards guards;
+  for (Index i = 0; i < channels(); ++i) {
+    const Vector x = values_.row(i);
+    const auto is_ordinary = (marks_.row(i).array() == kOrdinary).transpose();
+    const Vector kept = is_ordinary.select(x, x.mean());
+    guards.emplace_back(means_[i], scales_[i], i >= outputs_ || rests_[i], patience_[i]);
+    guards.back().expect(kept.minCoeff(), kept.maxCoeff(), x);
+  }
+  return guards;
 }
 
 SPEEDKAF_INLINE Vector TrainingSet::y() const { return values_.row(0); }
@@ -203,8 +216,7 @@ SPEEDKAF_INLINE void TrainingSet::standardize_channel(Index i, const Vector& cha
   std::vector<double> known;
   std::copy_if(channel.begin(), channel.end(), std::back_inserter(known),
                [](double value) { return !std::isnan(value); });
-  const auto [low, high, rests, rarely_moves] = channel_bulk(known);
-  if (i == 0) rests_ = rests;
+  const auto [low, high, rarely_moves] = channel_bulk(known, rests_[i]);
   const Vector clamped = Eigen::Map<const Vector>(known.data(), static_cast<Index>(known.size()))
                              .cwiseMax(low)
                              .cwiseMin(high);
@@ -224,7 +236,6 @@ SPEEDKAF_INLINE void TrainingSet::standardize_channel(Index i, const Vector& cha
   }
   if (i != 0 && (constant || rarely_moves))
     scales_[i] = std::max(kRareInputShrinkage * scales_[i], kLeastChannelScale);
-  if (i == 0) extent_ = std::max(high - means_[0], means_[0] - low) / scales_[0];
   const auto latest = channel.tail(size());
   if (i == 0) {
     unclamped_y_ = ((latest.array() - means_[0]) / scales_[0])

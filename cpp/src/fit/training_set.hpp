@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "../forecast/guard.hpp"
 #include "../forecast/lags.hpp"
 #include "segments.hpp"
 #include "speedkaf/forecast/settings.hpp"
@@ -19,19 +20,19 @@ struct Examples {
   [[nodiscard]] double count() const { return static_cast<double>(times.size()); }
 };
 
-/// Recordings laid end to end in one table, with a row for each channel and a column for each time:
+/// Recordings that have had their `repair`, laid end to end in one table, with a row for each channel and a column for each time:
 ///
 ///     values(i, t) = (clamp(x(i, t), lowᵢ, highᵢ) − meanᵢ) / scaleᵢ
 ///
 /// With q₂ and q₉₈ a channel's 2nd and 98th percentiles, low = q₂ − (q₉₈ − q₂) and
 /// high = q₉₈ + (q₉₈ − q₂), which resemble Tukey's fences. A value beyond them is "extreme", and is
 /// clamped so that a few such cannot set the scale or choose the settings. Each value is marked as
-/// ordinary, extreme or missing. An ArPredictor is later trained on the recordings as they are.
+/// ordinary, extreme or missing. An ArPredictor is later trained on `recordings`, which are not clamped.
 class TrainingSet {
  public:
   /// The table holds the last `rows` samples, but the means, scales and limits come from all. The
   /// first `outputs` channels are outputs, and the others are inputs. "y" below is the first.
-  TrainingSet(const Recordings& recordings, Index rows, Index outputs = 1);
+  TrainingSet(Recordings recordings, Index rows, Index outputs = 1);
 
   [[nodiscard]] Index size() const { return values_.cols(); }
   [[nodiscard]] Index channels() const { return values_.rows(); }
@@ -41,10 +42,13 @@ class TrainingSet {
   [[nodiscard]] const Vector& scales() const { return scales_; }
 
   /// Whether y has the same value most of the time, as sparse sales do. No y is then extreme.
-  [[nodiscard]] bool rests() const { return rests_; }
+  [[nodiscard]] bool rests() const { return rests_[0]; }
 
-  /// The standardised size beyond which a y is extreme. It may be infinite.
-  [[nodiscard]] double extent() const { return extent_; }
+  /// The repaired recordings, whole and in their own units.
+  [[nodiscard]] const Recordings& recordings() const { return recordings_; }
+
+  /// A guard for each channel, which knows its scale and the range of its ordinary values.
+  [[nodiscard]] Guards guards() const;
 
   /// The table. A missing value repeats the one before it.
   [[nodiscard]] const Matrix& values() const { return values_; }
@@ -121,6 +125,7 @@ class TrainingSet {
   void mark_calm();
   void find_segments();
 
+  Recordings recordings_;
   Index outputs_;
   Vector means_, scales_;
   Matrix values_;
@@ -130,8 +135,8 @@ class TrainingSet {
   std::vector<bool> calm_;
   Segments segments_;
   bool all_ordinary_ = true;
-  bool rests_ = false;
-  double extent_ = kInfinity;
+  std::vector<bool> rests_;  // for each channel
+  Vector patience_;          // the same
 };
 
 }  // namespace speedkaf::detail

@@ -82,6 +82,8 @@ class LagWindow {
   /// A row for each channel and a column for each time. Time t is in the column `now`.
   [[nodiscard]] const Matrix& ring() const { return ring_; }
   [[nodiscard]] Index now() const { return now_; }
+  /// A channel's value at time t − 1.
+  [[nodiscard]] double latest(Index channel) const { return ring_(channel, slot(1)); }
 
  protected:
   LagWindow() = default;

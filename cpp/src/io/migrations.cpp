@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <utility>
 #include <vector>
@@ -13,11 +13,35 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-/// The width of the range limit, and the least extent of the outlier gate, that a series model of
-/// format 2 is given. It describes old files, so it does not follow the present settings.
+// These describe old files, so they do not follow the present settings.
+
+/// The width of the range limit that a series model of format 2 is given.
 constexpr double kFormat2Ranges = 20;
-/// The outlier gate's extent starts at this many times the range of the series.
-constexpr double kFormat2ExtentPerRange = 4;
+
+/// Format 5 kept neither the range of an input nor how long a sensor may stand still. With these,
+/// the guard doubts neither until the next review.
+constexpr double kFormat5InputRange = 1e8, kFormat5Patience = 1e15;
+
+/// Its NARX model took an input of 30 deviations for a fault. That is 8 widths outside this range.
+constexpr double kFormat5NarxInputRange = 30.0 / 17;
+
+/// Rows of the table "guards" in format 6, and their number. cpp/device/guard.h has the meanings.
+enum GuardRow : std::uint8_t {
+  kLevelRow = 0,
+  kUnitRow = 1,
+  kFormerLevelRow = 2,
+  kFormerUnitRow = 3,
+  kSampleRow = 4,
+  kLowRow = 9,
+  kHighRow = 10,
+  kExpectedRow = 14,
+  kLengthRow = 18,
+  kAwayRow = 19,
+  kPatienceRow = 21,
+  kCreditRow = 23,
+  kTrustedRow = 24,
+  kGuardRows = 25
+};
 
 /// The prefix of each array whose name ends in `ending`.
 std::vector<std::string> prefixes_of(const Archive& archive, const std::string& ending) {
@@ -54,27 +78,64 @@ void migrate_format_1(Archive& archive) {
   }
 }
 
-/// A series model of format 2 had no stages for multi-step forecasts. Its outlier gate, which is
-/// saved as "screen", had learned only one number, whose sign said whether past surprises were real
-/// changes or outliers.
+/// A series model of format 2 had no stages for multi-step forecasts. Its outlier gate, which later
+/// formats saved as "screen", had learned only one number. Its sign said whether past surprises
+/// were real changes or outliers.
 void migrate_format_2(Archive& archive) {
   for (const std::string& prefix : prefixes_of(archive, "spike_gain")) {
+    const Writer model(archive, prefix);
+    model.number("ranges", kFormat2Ranges);
+    model.number("screen.rests", 0);
+    model.number("screen.credit", -Reader(archive, prefix).number("spike_gain"));
+  }
+}
+
+/// Guards with the scaling of an old predictor, whose inputs are within ±`input_range`. They have
+/// counted no values, so they doubt nothing until they have seen a few.
+Matrix guards_from_scaling(const Reader& old, Index outputs, double input_range) {
+  const Vector means = old.vector("means");
+  old.check(outputs >= 1 && outputs <= means.size(), "means");
+  Matrix guards = Matrix::Zero(kGuardRows, means.size());
+  guards.row(kLevelRow) = guards.row(kFormerLevelRow) = guards.row(kSampleRow) = means;
+  guards.row(kUnitRow) = guards.row(kFormerUnitRow) = old.vector("scales", means.size());
+  guards.row(kPatienceRow).setConstant(kFormat5Patience);
+  auto inputs = guards.rightCols(means.size() - outputs);
+  inputs.row(kLowRow).setConstant(-input_range);
+  inputs.row(kHighRow).setConstant(input_range);
+  inputs.row(kTrustedRow).setOnes();
+  return guards;
+}
+
+/// In format 5, each predictor had a scaling, a range and a gate of its own in place of guards.
+void migrate_format_5(Archive& archive) {
+  for (const std::string& prefix : prefixes_of(archive, "blend.shares")) {
     const Reader old(archive, prefix);
-    const Vector suspect = old.vector("suspect", 7);  // value, last, mean, deviation, experts
-    const double jump = std::abs(suspect[0] - suspect[2]);
-    const double range = old.number("highest") - old.number("lowest");
-    Writer(archive, prefix).number("ranges", kFormat2Ranges);
-    const Writer gate = Writer(archive, prefix).section("screen");
-    gate.number("rests", 0);
-    gate.number("holding", old.flag("suspected"));
-    gate.matrix("row", old.vector("suspect_row"));
-    Vector numbers(9);
-    numbers << suspect[0], suspect[1], suspect[2], std::min(jump, suspect[3]), suspect.tail(5);
-    gate.matrix("suspect", numbers);
-    gate.number("credit", -old.number("spike_gain"));
-    gate.number("precedent", 0);
-    gate.number("least_extent", kFormat2Ranges);
-    gate.number("extent", kFormat2ExtentPerRange * range);
+    Matrix guards = guards_from_scaling(old, 1, kFormat5InputRange);
+    const Matrix& ring = old.matrix("window.ring");
+    old.check(ring.size() != 0, "window.ring");
+    const double last = ring(0, (old.size("window.now", ring.cols()) + ring.cols() - 1) % ring.cols());
+    auto y = guards.col(0);
+    y[kLowRow] = std::min(old.number("lowest"), last);
+    y[kHighRow] = std::max(old.number("highest"), last);
+    y[kTrustedRow] = old.number("screen.rests");
+    y[kCreditRow] = old.number("screen.credit");
+    y[kExpectedRow] = last;
+    y[kSampleRow] = y[kLevelRow] + (y[kUnitRow] * last);
+    // With a lead, it predicted the last value. So does a guard that follows a flat disturbance.
+    if (old.has("lead") && old.number("lead") > 0) {
+      y[kAwayRow] = 1;
+      y[kLengthRow] = 2;
+    }
+    Writer(archive, prefix).matrix("guards", guards);
+    // A gap did not change its next prediction.
+    Writer(archive, prefix).number("gap", 0);
+  }
+  for (const std::string& prefix : prefixes_of(archive, "vigilance.table")) {
+    const Reader old(archive, prefix);
+    const Matrix& range = old.matrix("range", Reader::kAnySize, 2);
+    Matrix guards = guards_from_scaling(old, range.rows(), kFormat5NarxInputRange);
+    guards.block(kLowRow, 0, 2, range.rows()) = range.transpose();
+    Writer(archive, prefix).matrix("guards", guards);
   }
 }
 
@@ -100,6 +161,7 @@ SPEEDKAF_INLINE void migrate(Archive& archive) {
     nest_columns(archive.arrays);
     nest_columns(archive.texts);
   }
+  if (archive.version < 6) migrate_format_5(archive);
   archive.version = kFormatVersion;
 }
 

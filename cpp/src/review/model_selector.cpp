@@ -61,11 +61,9 @@ SPEEDKAF_INLINE void ModelSelector::advance(const ConstMatrix& samples, MatrixRe
       const Prediction* const made = step_group(group, samples.col(t));
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
-        // The group's gate counts a value that it takes for a spike as a gap.
-        const bool believed = group.narx().gate().gap(k) == 0;
         write(i, t,
               memberships_[i].served
-                  ? columns_[i].stand_by(samples(i, t), u.col(t), made[k], believed)
+                  ? columns_[i].stand_by(samples(i, t), u.col(t), made[k])
                   : columns_[i].step(samples(i, t), u.col(t)));
       }
     }
@@ -90,7 +88,7 @@ SPEEDKAF_INLINE std::vector<Outlook> ModelSelector::outlooks(const ConstMatrix& 
     check(*past);
     require(!past->topRows(outputs()).array().isNaN().all(), "past has only missing values");
   }
-  for (Index i = 0; i < outputs(); ++i) ar_predictor(i).check_inputs(future);
+  columns_[0].check_inputs(future);
   Matrix samples = Matrix::Constant(outputs() + inputs(), future.cols(), kMissing);
   samples.bottomRows(inputs()) = future;
   std::vector<Outlook> made(columns_.size());

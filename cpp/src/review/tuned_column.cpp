@@ -111,17 +111,19 @@ SPEEDKAF_INLINE double TunedColumn::last_value() const {
 }
 
 SPEEDKAF_INLINE void TunedColumn::check(const ConstMatrix& y, const ConstMatrix& u) const {
-  if (model_) {
-    model_->check(y, u);
-    return;
-  }
+  if (model_ && y.cols() == 0) return;
   require_samples("y", y, 1, true);
-  if (inputs() != 0) require_samples("u", u, inputs(), true);
-  if (settings_.memory() + 2 > settings_.warmup) {
+  check_inputs(u);
+  if (!model_ && settings_.memory() + 2 > settings_.warmup) {
     reject("warmup=" + text(settings_.warmup) + " is too short for a lag of " +
            text(settings_.memory()) + "; give at least " +
            text((2 * settings_.memory()) + ForecasterSettings::kFewestSamples));
   }
+}
+
+SPEEDKAF_INLINE void TunedColumn::check_inputs(const ConstMatrix& u) const {
+  require(u.rows() == inputs(), "u must have one value for each input");
+  if (u.size() != 0) require_samples("u", u, inputs(), true);
 }
 
 SPEEDKAF_INLINE Prediction TunedColumn::step(double y, const ConstVector& u) {
@@ -133,10 +135,9 @@ SPEEDKAF_INLINE Prediction TunedColumn::step(double y, const ConstVector& u) {
   return made;
 }
 
-SPEEDKAF_INLINE Prediction TunedColumn::stand_by(double y, const ConstVector& u, Prediction made,
-                                                 bool believed) {
+SPEEDKAF_INLINE Prediction TunedColumn::stand_by(double y, const ConstVector& u, Prediction made) {
   made.mean = model().bounds().clamped(made.mean);
-  made.linear = model().follow(believed ? y : kMissing, u, made.mean, true);
+  made.linear = model().follow(y, u, made.mean, true);
   remember(y, u);
   attend(1, false);
   return made;
@@ -161,7 +162,7 @@ SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings) {
   }
   const FlushSubnormals flush;
   const SettingsSearch search(settings_, recordings, inputs() != 0 && !settings_.horizon);
-  Retuned tuned = train(search, search.find({}), recordings);
+  Retuned tuned = train(search, search.find({}));
   TunedColumn fresh(settings_, inputs());
   Matrix rows(inputs() + 2, recordings.back().cols());
   rows << recordings.back(), recordings.back().row(0) - tuned.errors.transpose();
@@ -195,7 +196,7 @@ SPEEDKAF_INLINE TunedColumn TunedColumn::loaded(const Reader& in) {
 }
 
 SPEEDKAF_INLINE void TunedColumn::load_model(const Reader& in) {
-  if (in.has("means")) model_.emplace(in);
+  if (in.has("guards")) model_.emplace(in);
   in.check((!model_ || model_->inputs() == inputs()) && seen_ >= history_.size() &&
                schedule_.tuned_at >= 0 && schedule_.tuned_at <= seen_ && seen_ <= Schedule::kNever,
            "seen");
@@ -248,7 +249,8 @@ SPEEDKAF_INLINE bool TunedColumn::run_check() {
         std::min(schedule_.next_check, std::max<Count>(seen_ + 1, settings_.warmup - 1));
     return has_values(reviewed_rows());
   }
-  if (!has_values(kCheckedErrors)) return false;
+  // What a disturbance means for the settings is known only once it has passed or lasted.
+  if (!has_values(kCheckedErrors) || model_->guards()[0].following()) return false;
   // Settings chosen while y was constant are a guess. If that was in the warm-up, they are chosen
   // again even without `retune`.
   const bool guessed = usual_error_ == 0;
@@ -263,8 +265,10 @@ SPEEDKAF_INLINE bool TunedColumn::run_check() {
 SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
   Matrix past = history_.latest(reviewed_rows(), age);
   const Count start = seen_ - age;
-  const Count end =
-      model_ ? start + review_delay(past.cols()) : std::max<Count>(settings_.warmup, start + 1);
+  // Settings that are a guess are worth little, and only the rows in which y moved inform new ones.
+  const auto y = past.row(0).array();
+  const Index rows = usual_error_ == 0 ? ((y.tail(y.size() - 1) - y.head(y.size() - 1)).abs() > 0).count() : y.size();
+  const Count end = model_ ? start + review_delay(rows) : std::max<Count>(settings_.warmup, start + 1);
   Incumbent old;
   if (model_) {
     const DirectForecast* const direct = model_->direct();

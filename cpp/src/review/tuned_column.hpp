@@ -56,15 +56,15 @@ class TunedColumn final : public ReviewLoop<Retuned> {
 
   /// Throws unless it can take y, which is (1 × times), and u, which is (inputs × times).
   void check(const ConstMatrix& y, const ConstMatrix& u) const;
+  void check_inputs(const ConstMatrix& u) const;
 
   /// Predicts y from the inputs and the past, then learns from it. All NaN during the warm-up.
   Prediction step(double y, const ConstVector& u);
 
   /// In place of `step`, for a sample of which a NarxPredictor has `made` the prediction. It
   /// returns that within the bounds, and with the linear filter's prediction added. The ArPredictor
-  /// only keeps up with the stream, and takes y as missing unless it was `believed`. No review
-  /// begins.
-  Prediction stand_by(double y, const ConstVector& u, Prediction made, bool believed);
+  /// only keeps up with the stream. No review begins.
+  Prediction stand_by(double y, const ConstVector& u, Prediction made);
 
   /// Starts afresh: tunes and trains on whole recordings. With inputs and no horizon, the settings
   /// are chosen for free runs as well as for one step.

@@ -40,7 +40,7 @@ SPEEDKAF_INLINE void require_at_least(const char* name, Index value, Index low) 
 }
 
 SPEEDKAF_INLINE void require_samples(const char* name, const ConstMatrix& samples, Index width,
-                                     bool may_be_missing) {
+                                     bool from_sensor) {
   if (samples.cols() == 0) reject(name + std::string(" has no rows; give at least one"));
   if (samples.rows() == 0) reject(name + std::string(" has no columns; give at least one"));
   if (width != 0 && samples.rows() != width) {
@@ -55,7 +55,7 @@ SPEEDKAF_INLINE void require_samples(const char* name, const ConstMatrix& sample
   for (Index row = 0; row < samples.cols(); ++row) {
     for (Index column = 0; column < samples.rows(); ++column) {
       const double value = samples(column, row);
-      if (std::abs(value) <= kLargest || (may_be_missing && std::isnan(value))) continue;
+      if (std::abs(value) <= kLargest || (from_sensor && !std::isinf(value))) continue;
       const std::string place = " in row " + text(row) + ", column " + text(column);
       if (std::isfinite(value)) {
         reject(name + (" has " + text(value)) + place + "; rescale it to below 1e100");

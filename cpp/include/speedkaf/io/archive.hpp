@@ -12,7 +12,7 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 /// The version that this release writes. migrations.hpp brings older archives up to it.
-inline constexpr std::uint32_t kFormatVersion = 5;
+inline constexpr std::uint32_t kFormatVersion = 6;
 
 /// The contents of a saved file. Names are dotted paths, such as "model.learner.weights". Every
 /// number is held as a double, and a single one as a 1 × 1 matrix.

@@ -49,9 +49,9 @@ void require_non_negative(const char* name, double value);
 void require_at_least(const char* name, Index value, Index low);
 
 /// Checks that `samples` is (width × N) with N ≥ 1, and that no magnitude exceeds kLargest. A
-/// `width` of 0 allows any, and `may_be_missing` allows NaN. Messages call a sample a row.
+/// `width` of 0 allows any, and `from_sensor` allows all but infinity. Messages call a sample a row.
 void require_samples(const char* name, const ConstMatrix& samples, Index width,
-                     bool may_be_missing = false);
+                     bool from_sensor = false);
 
 /// Checks that there are as many targets as samples.
 void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets);

@@ -25,8 +25,8 @@ SPEEDKAF_INLINE double latest_error(const Vector& errors, Index count) {
   return score.trimmed_mean_absolute();
 }
 
-SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan,
-                              const Recordings& recordings) {
+SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan) {
+  const Recordings& recordings = search.data().recordings();
   ArPredictor model = search.build(plan);
   Vector means;
   for (const Matrix& recording : recordings) means = model.train_on(recording);
@@ -36,13 +36,15 @@ SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan,
 SPEEDKAF_INLINE Retuned retune(const ForecasterSettings& request, const Matrix& history,
                                const Incumbent& old) {
   const FlushSubnormals flush;
-  const Recordings recordings{history.topRows(history.rows() - 1)};
-  const SettingsSearch search(request, recordings, false);
+  const SettingsSearch search(request, {history.topRows(history.rows() - 1)}, false);
   const Plan plan = search.find(old.plan, old.calm);
-  const Vector old_errors = (history.row(0) - history.row(history.rows() - 1)).transpose();
+  // Both models are judged on the samples that the repair has kept.
+  const auto removed = search.data().recordings()[0].row(0).array().isNaN();
+  const Vector old_errors =
+      removed.select(kMissing, history.row(0) - history.row(history.rows() - 1)).transpose();
   if (old.plan && search.would_repeat(plan, *old.plan, old.layout, old.seasons))
     return {{}, plan, old_errors};
-  Retuned tuned = train(search, plan, recordings);
+  Retuned tuned = train(search, plan);
   const Index judged = settled_rows(history.cols());
   if (old.knows_more &&
       latest_error(tuned.errors, judged) > kRetunedTie * latest_error(old_errors, judged))

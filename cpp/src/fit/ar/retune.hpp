@@ -24,8 +24,8 @@ struct Retuned {
   Vector errors;  ///< one step ahead on the last recording, of whichever model is to serve
 };
 
-/// Builds the predictor of a plan, and has it learn each recording in turn.
-Retuned train(const SettingsSearch& search, const Plan& plan, const Recordings& recordings);
+/// Builds the predictor of a plan, and has it learn each repaired recording in turn.
+Retuned train(const SettingsSearch& search, const Plan& plan);
 
 /// What a review knows of the model in use.
 struct Incumbent {

@@ -5,7 +5,6 @@
 #include <vector>
 
 #include "../../forecast/limits.hpp"
-#include "../../forecast/scaling.hpp"
 #include "grids.hpp"
 #include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/kernels/kernel.hpp"
@@ -139,9 +138,8 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
     eigenfunctions = leading_eigenfunctions(scorer, choice);
   const ArSettings stages{space_.direct(),
                           request_->horizon.value_or(0),
-                          Bounds::of(*request_),
-                          {data_.rests(), data_.extent()}};
-  return {choice.layout, Scaling(data_.means(), data_.scales()), choice.ensemble, stages,
+Bounds::of(*request_)};
+  return {choice.layout, data_.guards(), choice.ensemble, stages,
           std::move(eigenfunctions)};
 }
 

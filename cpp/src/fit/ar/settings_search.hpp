@@ -38,6 +38,8 @@ class SettingsSearch {
   /// for one step.
   SettingsSearch(const ForecasterSettings& request, const Recordings& recordings, bool free_run);
 
+  [[nodiscard]] const TrainingSet& data() const { return data_; }
+
   /// `calm` says that the model of the `previous` plan is doing as well as it used to.
   [[nodiscard]] Plan find(const std::optional<Plan>& previous, bool calm = false) const;
 

@@ -25,7 +25,7 @@ namespace {
 // Only the latest rows are used, which bounds the memory and the passes over all of them.
 constexpr Index kIdentifiedRows = 120000;
 
-// The rows that a model runs over to find its state: many times the memory of the innovation gate.
+// The rows that a model runs over to find its state: many times the memory of its Innovations.
 // If the last recording is under a quarter of that, the training set is run over first.
 constexpr Index kSettlingRows = 3000, kFewestSettlingRows = kSettlingRows / 4;
 
@@ -76,7 +76,7 @@ std::vector<NarxPredictor::HeldOutResult> test_on_held_out_rows(OnlineNarx narx,
   std::vector<NarxPredictor::HeldOutResult> results(q, {HorizonErrors(steps)});
   settle(narx, data, validation.training());
   const Index stride = 1 + (total_size(validation.held_out()) / kHeldOutOrigins);
-  const auto standardized = [&](Index k, double y) { return narx.scaling().standardized(k, y); };
+  const auto standardized = [&](Index k, double y) { return narx.guards()[k].standardized(y); };
   ErrorScores first(q);
   for (const Segment& one : validation.held_out()) {
     const Matrix samples = data.samples(one);
@@ -92,7 +92,7 @@ std::vector<NarxPredictor::HeldOutResult> test_on_held_out_rows(OnlineNarx narx,
           for (Index k = 0; k < q; ++k) {
             results[k].scores.note(i, {data.values()(k, one.first + t + steps[i] - 1),
                                        standardized(k, path(k, steps[i] - 1)), kMissing, stride,
-                                       narx.gate().typical_error(k)});
+                                       narx.innovations().typical_error(k)});
           }
         }
       }
@@ -177,9 +177,9 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
       results[k].simulation_share = share_by_errors(own[k], rivals[k], total_size(all));
   }
   OnlineNarx narx = search.online(refitted, all);
-  // The last rows are given as they came, with their gaps, so that the state is the stream's.
+  // The last rows are given with their gaps and glitches, so that the state is the stream's.
   if (recordings.back().cols() < kFewestSettlingRows) settle(narx, data, all);
-  settle(narx, recordings.back());
+  settle(narx, data.recordings().back());
   return NarxPredictor(task.columns, std::move(narx), std::move(results), full_search);
 }
 

@@ -6,7 +6,6 @@
 
 #include "../../forecast/narx/recursive_pem.hpp"
 #include "../../forecast/narx/window.hpp"
-#include "../../forecast/scaling.hpp"
 #include "training.hpp"
 
 namespace speedkaf::detail {
@@ -93,15 +92,7 @@ SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
           : Matrix(noises[0] *
                    trainer_.regression(chosen.structure, segments, rows).covariance(chosen.fitted));
   if (!covariance.allFinite()) covariance.setZero();
-  const auto y = data_->values().topRows(data_->outputs());
-  Matrix range(data_->outputs(), 2);
-  range << y.rowwise().minCoeff(), y.rowwise().maxCoeff();
-  return {Scaling(data_->means(), data_->scales()),
-          lags,
-          chosen.fitted.model,
-          RecursivePem(lags, covariance, noises),
-          training.residuals(),
-          range};
+  return {data_->guards(), lags, chosen.fitted.model, RecursivePem(lags, covariance, noises), training.residuals()};
 }
 
 SPEEDKAF_INLINE void NarxSearch::keep_best(Pool& pool, std::size_t count) {

@@ -1,7 +1,6 @@
 // The three one-step predictors of a standardised series, and their blend.
 #pragma once
 
-#include <algorithm>
 #include <optional>
 
 #include "../limits.hpp"
@@ -22,7 +21,7 @@ namespace speedkaf::detail {
 /// - The linear filter is recursive least squares on the row.
 /// - Persistence repeats y[t − 1].
 ///
-/// Each expert is clamped to the RangeLimit. With `increments`, both filters learn y[t] − y[t − 1].
+/// Each expert is clamped to the `limit` that it is given. With `increments`, both filters learn y[t] − y[t − 1].
 /// With n centres and d lagged values, a sample costs O(nd + (n + d)²).
 ///
 /// Throughout, `row` has the d lagged values and then a constant 1, and `last` is y[t − 1].
@@ -32,6 +31,7 @@ class Ensemble {
   struct Estimate {
     Experts experts;
     double mean, deviation;
+    double kernel_deviation;  ///< the kernel filter's own, which is large on an unfamiliar row
   };
 
   /// Persistence and increments are used only if y[t − 1] is among the lags of `window`. Without
@@ -46,39 +46,28 @@ class Ensemble {
   [[nodiscard]] const Filter& kernel() const { return kernel_; }
   [[nodiscard]] const Filter& linear() const { return linear_; }
   [[nodiscard]] bool increments() const { return increments_; }
-  [[nodiscard]] double lowest() const { return lowest_; }
-  [[nodiscard]] double highest() const { return highest_; }
   [[nodiscard]] Index centers() const { return kernel_.eigenmap()->size(); }
 
-  /// How far `y` is outside the values learned so far.
-  [[nodiscard]] double excess(double y) const { return std::max({y - highest_, lowest_ - y, 0.0}); }
-
-  /// Where a one-step prediction may go. The range includes `last`, which may not have been
-  /// learned.
-  [[nodiscard]] RangeLimit range_limit(double last) const {
-    return {std::min(lowest_, last), std::max(highest_, last), margin_, 0};
-  }
+  /// The margin of the limit on a one-step prediction.
+  [[nodiscard]] double margin() const { return margin_; }
 
   /// Copies the blend of the experts into `out`, without their clamping and shrinking. It allocates
   /// only if `out` has never held so many centres.
   void freeze_into(FrozenPredictor& out) const;
 
   /// Predicts a row. The kernel filter keeps its features, for `learn` to use next.
-  Estimate estimate(const Vector& row, double last);
+  Estimate estimate(const Vector& row, double last, const RangeLimit& limit);
 
   /// The blend's mean without a variance, and so without the shrinking of a wild kernel prediction
   /// that `estimate` does. It costs O(nd).
-  double quick_mean(const Vector& row, double last) {
-    return blend_.mean(expert_means(kernel_.predict(lagged(row)), row, last));
+  double quick_mean(const Vector& row, double last, const RangeLimit& limit) {
+    return blend_.mean(expert_means(kernel_.predict(lagged(row)), row, last, limit));
   }
 
-  /// Trains both filters on `y`, and scores the `estimate` that was made of it.
-  void learn(const Vector& row, double last, const Estimate& estimate, double y);
-
-  /// `learn` for a possible outlier. An error e beyond `limit` gets the weight (limit/e)², as in
-  /// the tails of Student's t, so the further out a sample is, the less it moves the filters.
-  void learn_robustly(const Vector& row, double last, const Estimate& estimate, double y,
-                      double limit);
+  /// Trains both filters on `y`, and scores the `estimate` that was made of it. In that score, no
+  /// error of the blend counts for more than `largest_error`.
+  void learn(const Vector& row, double last, const Estimate& estimate, double y,
+             double largest_error = kInfinity);
 
   /// Returns the linear filter's prediction. That filter alone then learns `y`, unless it is NaN.
   double step_linear(const Vector& row, double last, double y);
@@ -89,12 +78,6 @@ class Ensemble {
   /// A saved file tells this only by the margin.
   [[nodiscard]] bool has_inputs() const { return margin_ >= RangeLimit::kMarginWithInputs; }
 
-  /// The range of the values learned starts this close around 0, so that it is never empty.
-  static constexpr double kFirstHalfRange = 1e-9;
-
-  /// The noise variance in a filter's rule, or 1 for a rule that has none.
-  static double noise_of(const Filter& filter);
-
   static ConstVector lagged(const Vector& row) { return row.head(row.size() - 1); }
 
   /// What is subtracted from y[t] to give the filters' target.
@@ -102,23 +85,13 @@ class Ensemble {
 
   /// The predictions of all three experts, within the range limit, given the kernel filter's
   /// output.
-  Experts expert_means(double kernel_mean, const Vector& row, double last);
-
-  /// The step of one filter in `learn_robustly`, where `noise` is its `noise_of`. Returns whether
-  /// the sample had its full weight.
-  bool step_robustly(Filter& filter, const ConstVector& x, double y, double limit,
-                     double noise) const;
-
-  void widen_range(double y);
+  Experts expert_means(double kernel_mean, const Vector& row, double last, const RangeLimit& limit);
 
   Filter kernel_;
-  double noise_ = noise_of(kernel_);
   Filter linear_;
   Blend blend_;
   bool increments_;
-  double margin_;  // of the range limit
-  double lowest_ = -kFirstHalfRange;
-  double highest_ = kFirstHalfRange;
+  double margin_;
 };
 
 }  // namespace speedkaf::detail

@@ -12,12 +12,6 @@ SPEEDKAF_INLINE void FrozenPredictor::assign(const Projection& map, double scale
   linear << share * scale * weights.segment(1, size), share * scale * weights[0];
 }
 
-SPEEDKAF_INLINE void FrozenPredictor::persist() {
-  linear.setZero();
-  of_last = 1;
-  terms_share = 0;
-}
-
 SPEEDKAF_INLINE double FrozenPredictor::mean(const Vector& row, double last,
                                              Scratch& scratch) const {
   double sum = 0;

@@ -23,9 +23,6 @@ struct FrozenPredictor {
   void assign(const Projection& map, double scale, const ConstVector& weights, double share,
               Index size);
 
-  /// Becomes persistence: ŷ = y[t − 1].
-  void persist();
-
   /// ŷ for a row, where `last` is y[t − 1].
   [[nodiscard]] double mean(const Vector& row, double last, Scratch& scratch) const;
 

@@ -7,7 +7,7 @@
 
 #include "../../support/subnormals.hpp"
 #include "../loss.hpp"
-#include "innovation_gate.hpp"
+#include "innovations.hpp"
 
 namespace speedkaf::detail {
 
@@ -74,16 +74,16 @@ SPEEDKAF_INLINE bool NarxPredictor::useful() const {
 SPEEDKAF_INLINE bool NarxPredictor::forecasts(Index k, const Predictor& rival) const {
   const double alarming =
       kHandoverErrorRatio * std::max(narx_.typical_error(k), rival.typical_error(0, 1));
-  const InnovationGate& gate = narx_.gate();
-  return fit_to_forecast(k, rival) && !gate.uninformed(k) &&
-         narx_.scaling().scales()[k] * gate.latest_error(k) <= alarming;
+  const Innovations& innovations = narx_.innovations();
+  return fit_to_forecast(k, rival) && !innovations.uninformed(k) &&
+         narx_.guards()[k].unit() * innovations.latest_error(k) <= alarming;
 }
 
 SPEEDKAF_INLINE double NarxPredictor::simulation_share(Index k, const Predictor& rival) const {
   // On an oversampled series both one-step errors are negligible, and their ratio says nothing
   // about a free run.
   const bool changed =
-      failing(k, rival, kSimulationSlack) && narx_.gate().typical_error(k) > kNegligibleNarxError;
+      failing(k, rival, kSimulationSlack) && narx_.innovations().typical_error(k) > kNegligibleNarxError;
   return changed ? 0 : results_[k].simulation_share;
 }
 
@@ -97,7 +97,7 @@ SPEEDKAF_INLINE void NarxPredictor::contest(Index k, const Predictor& rival,
   // long forecasts are the aim, it is forgiven negligible errors, and a loss at the first step as
   // large as its gain overall.
   const bool long_range = fully_searched_ && narx_.lags().inputs == 0 && horizon != 1;
-  const double forgiven = long_range ? kNegligibleNarxError * narx_.scaling().scales()[k] : 0;
+  const double forgiven = long_range ? kNegligibleNarxError * narx_.guards()[k].unit() : 0;
   const auto gain_above = [&](Index at, double floor) {
     return log_gain(held_out_error(k, at), rival.typical_error(0, at), floor);
   };
@@ -116,7 +116,7 @@ SPEEDKAF_INLINE void NarxPredictor::contest(Index k, const Predictor& rival,
 SPEEDKAF_INLINE void NarxPredictor::step(const ConstVector& sample, Prediction* made) {
   const FlushSubnormals flush;
   spreads_.resize(results_[0].scores.steps().size());  // so that the first gap does not allocate
-  for (Index k = 0; k < size(); ++k) made[k].deviation = deviation(k, 1, narx_.gate().gap(k));
+  for (Index k = 0; k < size(); ++k) made[k].deviation = live_deviation(k, 1);
   const Vector& means = narx_.step(sample);
   for (Index k = 0; k < size(); ++k) made[k].mean = made[k].kernel = means[k];
 }
@@ -130,9 +130,8 @@ SPEEDKAF_INLINE std::vector<Outlook> NarxPredictor::forecast(const ConstMatrix& 
     ++past_gap;
   std::vector<Outlook> made(columns_.size());
   for (Index k = 0; k < size(); ++k) {
-    const Index gap = past == nullptr ? narx_.gate().gap(k) : past_gap;
     made[k] = {paths.row(k), Vector(future.cols())};
-    for (Index t = 0; t < future.cols(); ++t) made[k].deviations[t] = deviation(k, t + 1, gap);
+    for (Index t = 0; t < future.cols(); ++t) made[k].deviations[t] = past == nullptr ? live_deviation(k, t + 1) : narx_.guards()[k].unit() * deviation(k, t + 1 + past_gap);
   }
   return made;
 }
@@ -145,9 +144,14 @@ SPEEDKAF_INLINE double NarxPredictor::typical_error(Index output, Index step) co
   return step == 1 ? narx_.typical_error(output) : held_out_error(output, step);
 }
 
-SPEEDKAF_INLINE double NarxPredictor::deviation(Index k, Index step, Index gap) {
-  step += gap;
-  if (step == 1) return narx_.typical_error(k);
+SPEEDKAF_INLINE double NarxPredictor::live_deviation(Index k, Index step) {
+  const Guard& guard = narx_.guards()[k];
+  const Index unseen = guard.following() ? 0 : narx_.innovations().gap(k);
+  return guard.restored_deviation(deviation(k, unseen + step));
+}
+
+SPEEDKAF_INLINE double NarxPredictor::deviation(Index k, Index step) {
+  if (step == 1) return narx_.innovations().typical_error(k);
   const HeldOutResult& result = results_[k];
   result.scores.spreads(result.first_error, spreads_);
   double spread = result.scores.spread(step, spreads_);
@@ -162,9 +166,8 @@ SPEEDKAF_INLINE double NarxPredictor::deviation(Index k, Index step, Index gap) 
                                kUnrelatedSpread));
   }
   // If one-step errors have grown since the test, all steps are widened alike.
-  const double growth = std::max(narx_.gate().typical_error(k) / result.first_error, 1.0);
-  return narx_.scaling().scales()[k] *
-         std::min(result.scores.widening() * growth * spread, std::max(spread, kUnrelatedSpread));
+  const double growth = std::max(narx_.innovations().typical_error(k) / result.first_error, 1.0);
+  return std::min(result.scores.widening() * growth * spread, std::max(spread, kUnrelatedSpread));
 }
 
 SPEEDKAF_INLINE void NarxPredictor::save(const Writer& out) {
@@ -185,7 +188,7 @@ SPEEDKAF_INLINE void NarxPredictor::save(const Writer& out) {
 SPEEDKAF_INLINE double NarxPredictor::held_out_error(Index k, Index step) const {
   Vector spreads;
   results_[k].scores.spreads(results_[k].first_error, spreads);
-  return narx_.scaling().scales()[k] * results_[k].scores.spread(step, spreads);
+  return narx_.guards()[k].unit() * results_[k].scores.spread(step, spreads);
 }
 
 }  // namespace speedkaf::detail

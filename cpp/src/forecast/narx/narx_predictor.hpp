@@ -88,13 +88,15 @@ class NarxPredictor final : public Predictor {
 
   void restart() override { narx_.restart(); }
 
-  /// The standard deviation of output k's forecast `step` samples ahead, in its own units, when
-  /// its last `gap` values are missing.
-  double deviation(Index k, Index step, Index gap);
+  /// The standardised deviation of output k's forecast, `step` samples after its last known one.
+  double deviation(Index k, Index step);
 
   void save(const Writer& out) override;
 
  private:
+  /// The deviation of a forecast of the stream, in its own units. It allows for a gap.
+  double live_deviation(Index k, Index step);
+
   /// The root mean square error of output k at a step on the held-out rows, in its own units.
   [[nodiscard]] double held_out_error(Index k, Index step) const;
 

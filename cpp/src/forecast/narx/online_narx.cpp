@@ -7,14 +7,15 @@
 
 #include "../../support/parallel.hpp"
 #include "../../support/subnormals.hpp"
+#include "../loss.hpp"
 
 namespace speedkaf::detail {
 
 namespace {
 
-// An input this many standard deviations from its mean is taken for a fault, and counts as missing.
-// The model has seen nothing like it, and would carry it in its state for long.
-constexpr double kAbsurdInput = 30;
+// No error below this many standard deviations of the series is a surprise. Without noise the
+// errors span decades, and a harmless one can be many times the typical one.
+constexpr double kLeastNarxSurprise = 0.05;
 
 // A residual of this many standard deviations is wider than the data itself, so the model's own
 // run has lost the series.
@@ -22,73 +23,94 @@ constexpr double kLostResidual = 10;
 
 }  // namespace
 
-SPEEDKAF_INLINE OnlineNarx::OnlineNarx(Scaling scaling, const NarxLags& lags, NarxModel model,
-                                       RecursivePem pem, const Matrix& residuals, Matrix range)
-    : scaling_(std::move(scaling)),
-      model_(std::move(model)),
+SPEEDKAF_INLINE OnlineNarx::OnlineNarx(Guards guards, const NarxLags& lags, NarxModel model,
+                                       RecursivePem pem, const Matrix& residuals)
+    : model_(std::move(model)),
       pem_(std::move(pem)),
       noise_model_(residuals),
-      gate_(noise_model_.errors_on(residuals), noise_model_.units()),
+      innovations_(noise_model_.errors_on(residuals), noise_model_.units()),
       widening_(RangeLimit::widening_after(residuals.cols())),
-      live_{NarxWindow(lags), Vector::Zero(noise_model_.size()), std::move(range)} {}
+      live_{NarxWindow(lags), Vector::Zero(noise_model_.size()), std::move(guards)} {}
 
 SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in)
     : OnlineNarx(in, NarxWindow::load(in.section("state"))) {}
 
 SPEEDKAF_INLINE void OnlineNarx::restart() {
-  restart(live_, Vector::Zero(scaling_.means().size()));
+  restart(live_, Vector::Constant(outputs() + lags().inputs, kMissing));
   pem_.restart();
 }
 
 SPEEDKAF_INLINE const Vector& OnlineNarx::step(const ConstVector& sample, bool learn_weights) {
-  standardize(sample);
-  auto u = sample_.tail(lags().inputs);
-  u = (u.array().abs() > kAbsurdInput).select(kMissing, u);
+  sample_.resize(sample.size());
+  restored_.resize(outputs());
+  for (Index i = outputs(); i < sample.size(); ++i)
+    sample_[i] = live_.guards[i].inspect_input(sample[i], live_.window.latest(i));
   const Phase phase = predict(live_, 0);
-  restored_ = predictions_;
-  restore(restored_);
-  auto y = sample_.head(outputs());
-  // A caller who feeds the prediction back as the sample has measured nothing.
-  if (sample.head(outputs()) == restored_) y.setConstant(kMissing);
   const bool full = live_.window.full();
   if (full) pem_.take_gradient(model_, lags().output_entries(), row_, evaluation_);
-  const auto verdict =
-      gate_.judge(y, predictions_, model_outputs_, full, u.hasNaN(), lags().memory());
-  if (verdict == InnovationGate::Verdict::kSound) {
+  const bool input_missing = sample_.tail(lags().inputs).hasNaN();
+  const bool row_is_sound = full && innovations_.doubt() == 0 && !input_missing;
+  bool broken = false;
+  for (Index i = 0; i < outputs(); ++i) {
+    restored_[i] = guards()[i].restored(predictions_[i]);
+    broken = admit(i, sample[i], row_is_sound) || broken;
+  }
+  const auto y = sample_.head(outputs());
+  innovations_.note(y, predictions_, model_outputs_, row_is_sound, input_missing, lags().memory());
+  if (row_is_sound && !broken && !y.hasNaN()) {
     errors_ = y - predictions_;
-    gate_.clip_errors(errors_);
+    innovations_.clip_errors(errors_);
     noise_model_.learn(live_.residuals, errors_);
     errors_ = y - model_outputs_;
-    gate_.clip_residuals(errors_);
+    innovations_.clip_residuals(errors_);
     turn(errors_, std::conj(phase));
-    if (learn_weights) pem_.learn(errors_, gate_.change(noise_model_.units()), model_);
+    if (learn_weights) pem_.learn(errors_, innovations_.change(noise_model_.units()), model_);
   }
-  if (!advance(live_, verdict == InnovationGate::Verdict::kBreak)) pem_.restart();
+  if (!advance(live_, broken)) pem_.restart();
   return restored_;
+}
+
+SPEEDKAF_INLINE bool OnlineNarx::admit(Index output, double y, bool row_is_sound) {
+  Guard& guard = live_.guards[output];
+  if (guard.is_echo(y, restored_[output])) y = kMissing;
+  const double expected = predictions_[output];
+  const double usual =
+      row_is_sound ? std::max(innovations_.typical_error(output), kLeastNarxSurprise / kSurprise)
+                   : kUnrelatedSpread;
+  // No prediction has gone by the suspect, so it is real only if it has lasted.
+  if (guard.holding() && Guard::is_known(y)) guard.judge(y, kInfinity, expected, usual);
+  const Guard::Verdict verdict = guard.inspect(y, expected, usual);
+  const bool broken = verdict == Guard::Verdict::kSuspect && innovations_.gap(output) != 0;
+  sample_[output] = broken || verdict == Guard::Verdict::kBelieved ? guard.standardized(y) : kMissing;
+  return broken;
 }
 
 SPEEDKAF_INLINE Matrix OnlineNarx::forecast(const ConstMatrix& future, const Matrix* past) {
   Trajectory trajectory = live_;
   if (past != nullptr) {
-    standardize(past->col(0));
-    restart(trajectory, sample_);
+    restart(trajectory, past->col(0));
     run_forward(trajectory, *past, 0);
   }
-  return run_forward(trajectory, future, 0);
+  Matrix believed = future;
+  for (Index i = 0; i < future.rows(); ++i) {
+    const Guard& guard = trajectory.guards[i];
+    believed.row(i) = future.row(i).unaryExpr(
+        [&](double sample) { return guard.is_far(guard.standardized(sample)) ? kMissing : sample; });
+  }
+  return run_forward(trajectory, believed, 0);
 }
 
 SPEEDKAF_INLINE Matrix OnlineNarx::simulate(const ConstMatrix& samples, Index given) {
   Trajectory trajectory = live_;
-  standardize(samples.col(0));
-  restart(trajectory, sample_);
+  restart(trajectory, samples.col(0));
   Matrix hidden = samples;
   hidden.topRightCorner(outputs(), samples.cols() - given).setConstant(kMissing);
   Matrix path = run_forward(trajectory, hidden, given).rightCols(samples.cols() - given);
   for (Index i = 0; i < outputs() && lags().inputs != 0; ++i) {
-    const RangeLimit range_limit{trajectory.range(i, 0), trajectory.range(i, 1), margin(), 0};
-    const auto beyond = [&](double value) {
-      const double y = scaling_.standardized(i, value);
-      return range_limit.clamped(y, 0, 0) != y;
+    const Guard& guard = trajectory.guards[i];
+    const auto beyond = [&](double made) {
+      const double y = guard.standardized(made);
+      return guard.range_limit(margin()).clamped(y, 0, 0) != y;
     };
     if (path.row(i).unaryExpr(beyond).any()) path.row(i).setConstant(kMissing);
   }
@@ -96,42 +118,38 @@ SPEEDKAF_INLINE Matrix OnlineNarx::simulate(const ConstMatrix& samples, Index gi
 }
 
 SPEEDKAF_INLINE void OnlineNarx::save(const Writer& out) const {
-  scaling_.save(out);
+  save_guards(guards(), out);
   live_.window.save(out.section("state"));
   out.matrix("residuals", live_.residuals);
   model_.save(out.section("law"));
   pem_.save(out.section("refinement"));
   noise_model_.save(out.section("disturbance"));
-  gate_.save(out.section("vigilance"));
-  out.matrix("range", live_.range);
+  innovations_.save(out.section("vigilance"));
   out.number("widening", widening_);
 }
 
 SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& window)
-    : scaling_(in),
-      model_(NarxModel::load(in.section("law"), window.lags().size(), window.lags().outputs)),
+    : model_(NarxModel::load(in.section("law"), window.lags().size(), window.lags().outputs)),
       pem_(in.section("refinement"), window.lags(), model_.parameters().features()),
       noise_model_(in.section("disturbance"), window.lags().outputs),
-      gate_(in.section("vigilance"), window.lags().outputs),
+      innovations_(in.section("vigilance"), window.lags().outputs),
       widening_(in.number("widening")),
       live_{window, in.vector("residuals", noise_model_.size()),
-            in.matrix("range", window.lags().outputs, 2)} {
-  in.check(scaling_.means().size() == window.ring().rows(), "means");
-  in.check((range().col(0).array() <= range().col(1).array()).all() && widening_ >= 0, "range");
+            load_guards(in)} {
+  in.check(static_cast<Index>(guards().size()) == window.ring().rows(), "guards");
+  in.check(widening_ >= 0, "widening");
 }
 
 SPEEDKAF_INLINE void OnlineNarx::restart(Trajectory& trajectory, const ConstVector& sample) {
-  trajectory.window.rest_at(sample);
+  for (Guard& guard : trajectory.guards) guard.calm();
+  standardize(trajectory, sample);
+  trajectory.window.rest_at(sample_);
   trajectory.residuals.setZero();
 }
 
-SPEEDKAF_INLINE void OnlineNarx::standardize(const ConstVector& sample) {
+SPEEDKAF_INLINE void OnlineNarx::standardize(const Trajectory& trajectory, const ConstVector& sample) {
   sample_.resize(sample.size());
-  for (Index i = 0; i < sample.size(); ++i) sample_[i] = scaling_.standardized(i, sample[i]);
-}
-
-SPEEDKAF_INLINE void OnlineNarx::restore(VectorRef y) const {
-  y = scaling_.means().head(y.size()) + scaling_.scales().head(y.size()).cwiseProduct(y);
+  for (Index i = 0; i < sample.size(); ++i) sample_[i] = trajectory.guards[i].standardized(sample[i]);
 }
 
 SPEEDKAF_INLINE Phase OnlineNarx::predict(Trajectory& trajectory, Index steps_ahead) {
@@ -143,8 +161,7 @@ SPEEDKAF_INLINE Phase OnlineNarx::predict(Trajectory& trajectory, Index steps_ah
   turn(model_outputs_, phase);
   predictions_.resize(outputs());
   for (Index i = 0; i < outputs(); ++i) {
-    const RangeLimit range_limit{trajectory.range(i, 0), trajectory.range(i, 1), margin(),
-                                 widening_};
+    const RangeLimit range_limit = trajectory.guards[i].range_limit(margin(), widening_);
     model_outputs_[i] = range_limit.clamped(model_outputs_[i], steps_ahead, 0);
     predictions_[i] = range_limit.clamped(
         model_outputs_[i] + noise_model_.predict(trajectory.residuals, i), steps_ahead, 0);
@@ -154,14 +171,7 @@ SPEEDKAF_INLINE Phase OnlineNarx::predict(Trajectory& trajectory, Index steps_ah
 
 SPEEDKAF_INLINE bool OnlineNarx::advance(Trajectory& trajectory, bool broken) {
   auto y = sample_.head(outputs());
-  for (Index i = 0; i < y.size(); ++i) {
-    if (std::isnan(y[i])) {
-      y[i] = predictions_[i];
-      continue;
-    }
-    trajectory.range(i, 0) = std::min(trajectory.range(i, 0), y[i]);
-    trajectory.range(i, 1) = std::max(trajectory.range(i, 1), y[i]);
-  }
+  y = y.array().isNaN().select(predictions_, y);
   errors_ = y - model_outputs_;
   if (trajectory.window.full()) noise_model_.push(errors_, trajectory.residuals);
   trajectory.window.push(y.data(), model_outputs_.data());
@@ -177,10 +187,12 @@ SPEEDKAF_INLINE Matrix OnlineNarx::run_forward(Trajectory& trajectory, const Con
   Matrix path(outputs(), samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
     if (t % kStepsPerPoll == 0) poll_interrupt();
-    standardize(samples.col(t));
+    standardize(trajectory, samples.col(t));
     predict(trajectory, t);
-    path.col(t) = predictions_;
-    restore(path.col(t));
+    for (Index i = 0; i < outputs(); ++i) {
+      path(i, t) = trajectory.guards[i].restored(predictions_[i]);
+      if (!std::isnan(sample_[i])) trajectory.guards[i].widen(sample_[i]);
+    }
     if (t < anchored)
       model_outputs_ =
           sample_.head(outputs()).array().isNaN().select(model_outputs_, sample_.head(outputs()));

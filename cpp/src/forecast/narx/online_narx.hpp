@@ -1,9 +1,9 @@
 // A NARX model on a stream: it predicts several series at once, and goes on learning.
 #pragma once
 
+#include "../guard.hpp"
 #include "../limits.hpp"
-#include "../scaling.hpp"
-#include "innovation_gate.hpp"
+#include "innovations.hpp"
 #include "model.hpp"
 #include "noise_model.hpp"
 #include "recursive_pem.hpp"
@@ -14,51 +14,49 @@ namespace speedkaf::detail {
 
 /// A NARX model with the stages that run it online. `step` runs them in this order:
 ///
-///  1. Scaling standardises the sample. An input absurdly far from its mean counts as missing.
+///  1. A Guard standardises each input. One that it does not believe counts as missing.
 ///  2. NarxWindow takes the inputs, and gives the row of lagged values.
 ///  3. NarxModel maps the row to the outputs ŷ, which RangeLimit keeps near the values seen.
 ///  4. NoiseModel adds its forecast of the residual y − ŷ, and RangeLimit holds the sum too.
 ///     Scaled back, this is the prediction. The measured y has had no part in it.
 ///  5. RecursivePem computes the gradient of ŷ in the weights, once the window is full.
-///  6. InnovationGate judges y, and removes spikes.
+///  6. A Guard inspects each output (`admit`), and Innovations counts the errors.
 ///  7. If the sample is sound, NoiseModel learns from it, and then RecursivePem moves the weights.
-///  8. The range, the row of residuals and the window take y, or the prediction where y is missing.
+///  8. The row of residuals and the window take y, or the prediction where y is missing.
 ///     After a break, or if ŷ is far off, they start again from the measured values.
 ///
 /// A sample is its outputs and then its inputs, in their own units; NaN marks a missing value.
 /// The cost of a step is mostly that of RecursivePem, and in the steady state it does not allocate.
 class OnlineNarx {
  public:
-  /// `residuals` are the model's errors on its training set, a column per time. `range` is (q × 2),
-  /// with the least and greatest value of each output. Both are standardised.
-  OnlineNarx(Scaling scaling, const NarxLags& lags, NarxModel model, RecursivePem pem,
-             const Matrix& residuals, Matrix range);
+  /// `residuals` are the model's errors on its training set, a column per time. They are standardised.
+  OnlineNarx(Guards guards, const NarxLags& lags, NarxModel model, RecursivePem pem,
+             const Matrix& residuals);
 
   explicit OnlineNarx(const Reader& in);
 
   [[nodiscard]] const NarxLags& lags() const { return live_.window.lags(); }
   [[nodiscard]] Index outputs() const { return lags().outputs; }
-  [[nodiscard]] const Scaling& scaling() const { return scaling_; }
+  [[nodiscard]] const Guards& guards() const { return live_.guards; }
   [[nodiscard]] const NarxWindow& state() const { return live_.window; }
   [[nodiscard]] const Vector& residuals() const { return live_.residuals; }
   [[nodiscard]] const NarxModel& model() const { return model_; }
   [[nodiscard]] const RecursivePem& pem() const { return pem_; }
   [[nodiscard]] const NoiseModel& noise_model() const { return noise_model_; }
-  [[nodiscard]] const InnovationGate& gate() const { return gate_; }
-  [[nodiscard]] const Matrix& range() const { return live_.range; }
+  [[nodiscard]] const Innovations& innovations() const { return innovations_; }
   [[nodiscard]] double widening() const { return widening_; }
   [[nodiscard]] double margin() const { return RangeLimit::margin_for(lags().inputs); }
 
   /// The root mean square of an output's recent one-step errors.
   [[nodiscard]] double typical_error(Index output) const {
-    return scaling_.scales()[output] * gate_.typical_error(output);
+    return guards()[output].unit() * innovations_.typical_error(output);
   }
 
   /// Starts a new recording, and keeps what has been learned.
   void restart();
 
   /// Returns the predicted outputs, and learns from the sample. Without `learn_weights`, the NARX
-  /// model stays as it is, while the gate and the noise model still adapt.
+  /// model stays as it is, while the guards and the noise model still adapt.
   const Vector& step(const ConstVector& sample, bool learn_weights = true);
 
   /// Forecasts a step for each of the samples `future`, with a row for each output. An output that
@@ -77,18 +75,21 @@ class OnlineNarx {
   struct Trajectory {
     NarxWindow window;
     Vector residuals;  // the noise model's row
-    Matrix range;      // of each output so far, standardised
+    Guards guards;
   };
 
   OnlineNarx(const Reader& in, const NarxWindow& window);
 
-  static void restart(Trajectory& trajectory, const ConstVector& sample);
+  /// Starts a recording, before which the system has rested at `sample`.
+  void restart(Trajectory& trajectory, const ConstVector& sample);
 
-  /// Writes the standardised sample to `sample_`.
-  void standardize(const ConstVector& sample);
+  /// Writes the standardised sample to `sample_`, without inspecting it.
+  void standardize(const Trajectory& trajectory, const ConstVector& sample);
 
-  /// Takes standardised outputs back to their own units.
-  void restore(VectorRef y) const;
+  /// Writes an output's value to `sample_`, or NaN if it is missing or not believed. A lone
+  /// surprise is taken for a glitch. Returns true for one that follows a gap or a glitch, which is
+  /// believed: it is a *break*, as where a new recording begins.
+  bool admit(Index output, double y, bool row_is_sound);
 
   /// Stages 2 to 4: from the inputs in `sample_` to `model_outputs_` and `predictions_`. Returns
   /// the phase that was taken out of the row.
@@ -102,11 +103,10 @@ class OnlineNarx {
   /// data.
   Matrix run_forward(Trajectory& trajectory, const ConstMatrix& samples, Index anchored);
 
-  Scaling scaling_;
   NarxModel model_;
   RecursivePem pem_;
   NoiseModel noise_model_;
-  InnovationGate gate_;
+  Innovations innovations_;
   double widening_;  // of the range limit for each step ahead, which leaves room for a trend
   Trajectory live_;
 

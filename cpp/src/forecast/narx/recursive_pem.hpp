@@ -47,7 +47,7 @@ class RecursivePem {
   void take_gradient(const NarxModel& model, Index output_entries, const ConstVector& row,
                      NarxModel::Evaluation& at);
 
-  /// Moves the weights by the `errors` at that row. `change` is InnovationGate::change. Above 1, it
+  /// Moves the weights by the `errors` at that row. `change` is Innovations::change. Above 1, it
   /// forgets old samples, until the trace of the covariance reaches `most_trace`. It also
   /// multiplies the noise by `change`, since at its old gain it would fit a louder noise and go
   /// unstable.

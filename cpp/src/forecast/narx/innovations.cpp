@@ -1,4 +1,4 @@
-#include "innovation_gate.hpp"
+#include "innovations.hpp"
 
 #include <algorithm>
 
@@ -16,10 +16,6 @@ constexpr double kInnovationMemory = 200, kLatestInnovationMemory = 4;
 // 16,000 samples, so ordinary errors pass unchanged.
 constexpr double kInnovationClip = 4;
 
-// No error below this many standard deviations of the series is a surprise. Without noise the
-// errors span decades, and a harmless one can be many times the typical one.
-constexpr double kLeastInnovationSpike = 0.05;
-
 // Residuals of twice their usual size, and so four times its square, mean that the system has
 // changed. That is far beyond the chance variation of the running mean.
 constexpr double kChangedResidualSquare = 4;
@@ -29,67 +25,55 @@ constexpr double kLongestCountedGap = 1e9;
 
 }  // namespace
 
-SPEEDKAF_INLINE InnovationGate::InnovationGate(const Vector& errors, const Vector& residuals)
+SPEEDKAF_INLINE Innovations::Innovations(const Vector& errors, const Vector& residuals)
     : table_(Matrix::Zero(residuals.size(), kColumns)) {
   table_.col(kInnovation) = errors.cwiseAbs2();
   table_.col(kResidual) = residuals.cwiseAbs2();
 }
 
-SPEEDKAF_INLINE InnovationGate::InnovationGate(const Reader& in, Index outputs)
+SPEEDKAF_INLINE Innovations::Innovations(const Reader& in, Index outputs)
     : table_(in.matrix("table", outputs, kColumns)), doubtful_rows_(in.size("doubt")) {
   in.check(table_.minCoeff() >= 0 && table_.col(kGap).maxCoeff() <= kLongestCountedGap, "table");
 }
 
-SPEEDKAF_INLINE double InnovationGate::change(const Vector& usual) const {
+SPEEDKAF_INLINE double Innovations::change(const Vector& usual) const {
   return (table_.col(kResidual).array() / (kChangedResidualSquare * usual.array().square()))
       .maxCoeff();
 }
 
-SPEEDKAF_INLINE InnovationGate::Verdict InnovationGate::judge(VectorRef y,
-                                                              const Vector& predictions,
-                                                              const Vector& model_outputs,
-                                                              bool window_full, bool input_missing,
-                                                              Index longest_lag) {
-  const bool trusted = window_full && doubtful_rows_ == 0 && !input_missing;
+SPEEDKAF_INLINE void Innovations::note(const ConstVector& y, const Vector& predictions,
+ const Vector& model_outputs, bool row_is_sound, bool input_missing, Index longest_lag) {
   doubtful_rows_ = input_missing ? longest_lag : std::max<Index>(doubtful_rows_ - 1, 0);
   // A squared error is clipped to `most` times the mean. The limit is lower for a row that is
-  // not trusted, whose error says little about the model.
-  const double most = trusted ? kSurprise * kSurprise : kInnovationClip * kInnovationClip;
+  // not sound, whose error says little about the model.
+  const double most = row_is_sound ? kSurprise * kSurprise : kInnovationClip * kInnovationClip;
   const auto average_in = [&](double& mean, double square) {
     mean += (std::min(square, (most * mean) + kSquareFloor) - mean) / kInnovationMemory;
   };
-  bool broken = false;
   for (Index i = 0; i < y.size(); ++i) {
     auto row = table_.row(i);
     const double square = std::pow(y[i] - predictions[i], 2);
-    const bool surprise =
-        trusted && square > std::max(kSurprise * kSurprise * row[kInnovation],
-                                     kLeastInnovationSpike * kLeastInnovationSpike);
-    broken = broken || (surprise && row[kGap] != 0);
-    if (surprise && row[kGap] == 0) y[i] = kMissing;
     row[kGap] = std::isnan(y[i]) ? std::min(row[kGap] + 1, kLongestCountedGap) : 0;
     // The first stand-in of a gap is a one-step prediction, which is good enough to learn from.
     if (row[kGap] > 1) doubtful_rows_ = longest_lag;
     if (std::isnan(y[i])) continue;
     average_in(row[kInnovation], square);
     row[kLatest] += (std::min(square, kLargest) - row[kLatest]) / kLatestInnovationMemory;
-    if (trusted) average_in(row[kResidual], std::pow(y[i] - model_outputs[i], 2));
+    if (row_is_sound) average_in(row[kResidual], std::pow(y[i] - model_outputs[i], 2));
   }
   for (Index i = 0; i < y.size(); ++i) {
     double& left = table_(i, kUninformed);
     left = y.hasNaN() && !std::isnan(y[i]) ? static_cast<double>(longest_lag)
                                            : std::max(left - 1, 0.0);
   }
-  if (broken) return Verdict::kBreak;
-  return trusted && !y.hasNaN() ? Verdict::kSound : Verdict::kDoubtful;
 }
 
-SPEEDKAF_INLINE void InnovationGate::save(const Writer& out) const {
+SPEEDKAF_INLINE void Innovations::save(const Writer& out) const {
   out.matrix("table", table_);
   out.number("doubt", doubtful_rows_);
 }
 
-SPEEDKAF_INLINE void InnovationGate::clip(Vector& values, Index column) const {
+SPEEDKAF_INLINE void Innovations::clip(Vector& values, Index column) const {
   for (Index i = 0; i < values.size(); ++i) {
     const double most = kInnovationClip * std::sqrt(table_(i, column));
     values[i] = std::clamp(values[i], -most, most);

@@ -1,29 +1,25 @@
-// Watches a NARX model's errors, and says which samples it may learn from.
+// The running sizes of a NARX model's errors, and the gaps in what it has been given.
 #pragma once
 
 #include <cmath>
-#include <cstdint>
 
 #include "speedkaf/io/archive.hpp"
 
 namespace speedkaf::detail {
 
-/// Gates each sample on its innovation e = y − prediction, as a Kalman filter's validation gate
-/// does. With s² the running mean of e², an output is a surprise if |e| > kSurprise · s.
+/// Follows each output's innovations e = y − prediction, and the residuals y − ŷ of the NARX model
+/// alone, before the noise model is added.
 ///
-/// - A lone surprise is a spike, and is treated as a missing value.
-/// - A surprise just after a spike or a missing value is a break: the data has jumped.
-/// - Predictions stand in for missing values. Nothing is learned from a row that holds a missing
-///   input, or an output from beyond the first step of a gap.
+/// Predictions stand in for missing values. A row is *sound*, and can be learned from, unless it
+/// holds a missing input, or an output from beyond the first step of a gap.
 ///
-/// It also follows the residuals y − ŷ of the NARX model alone, before the noise model is added.
 /// All values are standardised. A sample costs O(q) for q outputs.
-class InnovationGate {
+class Innovations {
  public:
   /// Starts from each output's root mean square innovation, and its root mean square residual.
-  InnovationGate(const Vector& errors, const Vector& residuals);
+  Innovations(const Vector& errors, const Vector& residuals);
 
-  InnovationGate(const Reader& in, Index outputs);
+  Innovations(const Reader& in, Index outputs);
 
   /// A row for each output. The columns are listed below, and saved files keep their order.
   [[nodiscard]] const Matrix& table() const { return table_; }
@@ -45,24 +41,17 @@ class InnovationGate {
   /// not. A model of this output alone is then better informed.
   [[nodiscard]] bool uninformed(Index output) const { return table_(output, kUninformed) > 0; }
 
-  /// How many of an output's latest values were missing, or taken for spikes.
+  /// How many of an output's latest values were missing, or not believed.
   [[nodiscard]] Index gap(Index output) const { return static_cast<Index>(table_(output, kGap)); }
 
   /// The largest ratio, over the outputs, of the mean square residual to (2 · usual)². It is above
   /// 1 once the residuals have doubled from their `usual` root mean square.
   [[nodiscard]] double change(const Vector& usual) const;
 
-  enum class Verdict : std::uint8_t {
-    kSound,     ///< the sample and its row can be learned from
-    kDoubtful,  ///< not to be learned from
-    kBreak,     ///< the second surprise in a row, as where a new recording begins
-  };
-
-  /// Classifies the outputs `y`, replaces spikes in them by NaN, and updates the running means.
-  /// `predictions` include the noise model, and `model_outputs` do not. `window_full` says that the
-  /// row has no values from before the recording. A stand-in stays in it for `longest_lag` samples.
-  Verdict judge(VectorRef y, const Vector& predictions, const Vector& model_outputs,
-                bool window_full, bool input_missing, Index longest_lag);
+  /// Counts the outputs `y`, in which NaN marks a missing one. `predictions` include the noise
+  /// model, and `model_outputs` do not. A stand-in stays in the row for `longest_lag` samples.
+  void note(const ConstVector& y, const Vector& predictions, const Vector& model_outputs,
+            bool row_is_sound, bool input_missing, Index longest_lag);
 
   /// These limit each entry to a few times its typical size, so that one sample cannot move the
   /// weights far.

@@ -1,0 +1,284 @@
+/* The guard of one channel, which stands between a sensor and a model. The library compiles this
+ * file too, so both treat a sample alike.
+ *
+ * It standardises each sample as (sample - level) / unit, and says whether to believe it:
+ *
+ * - A *surprise* is a sample far from its prediction. Near the range of the values believed, it is
+ *   a *suspect*, which the next sample judges: a real event changes what follows, and a glitch does
+ *   not. These are the innovation and additive outliers of Fox, "Outliers in time series" (1972).
+ * - A surprise well outside that range begins a *disturbance*, and so does a sensor that has gone
+ *   quiet. The model then forecasts across it as across a gap, and learns nothing. What the user is
+ *   told follows the sensor.
+ * - If the samples come back, the disturbance has passed and leaves no trace. If they go on as
+ *   before at another level or scale, it has lasted. The guard then moves its level and unit, so
+ *   that all that the model has learned applies again. */
+GIVEN(real, sk_largest);   /* a larger sample counts as missing, so that sums stay finite */
+GIVEN(real, sk_round_off); /* a smaller standardised error is none */
+
+/* An error of this many deviations is a surprise. Gaussian noise gets there once in 1e15 samples,
+ * which leaves room for the heavier tails of real sensors. */
+CONSTANT(sk_surprise, 8);
+
+/* A value is *far* if it is outside the range by this many times its width. Records seldom beat
+ * the last one by a quarter, but the events of a trusted channel differ widely in size. */
+CONSTANT(sk_far_margin, 0.25);
+CONSTANT(sk_trusted_margin, 8);
+
+/* No standardised value is larger, so that even in float its powers are finite. */
+CONSTANT(sk_farthest, 1e9);
+
+/* A change is *quiet* below this share of both the usual change and the usual error. Noise makes
+ * about one change in 80 so small. */
+CONSTANT(sk_quiet_share, 0.02);
+
+/* So many samples show the rough size of a series' changes, and are enough to rule out chance. */
+CONSTANT(sk_few_samples, 16);
+
+/* So many show its level and its spread. Running means remember as many. */
+CONSTANT(sk_many_samples, 128);
+
+/* A disturbance that looks like a failed sensor's noise must go on for so many samples to last. */
+CONSTANT(sk_noise_samples, 512);
+
+/* After this many ordinary samples in a row, any disturbance has passed. */
+CONSTANT(sk_return_samples, 4);
+
+/* A sample undoes a lasting change if that makes its error this many times smaller. */
+CONSTANT(sk_undo_gain, 3);
+
+/* The credit fades by this factor with each verdict, so the last five or so count. */
+CONSTANT(sk_credit_decay, 0.8);
+
+/* The standardised size of an input's first move. So large a value is a wide prior on its weight,
+ * and its effect is learned at once. */
+CONSTANT(sk_first_move, 1000);
+
+/* What the guard makes of a sample. */
+enum { sk_BELIEVED, sk_SUSPECT, sk_WITHHELD };
+
+/* Saved files hold the members in this order. A *move* is a sample that differs from the last. */
+typedef struct sk_guard {
+  /* In the sensor's units. */
+  real level, unit;
+  real former_level, former_unit; /* before the latest lasting change */
+  real sample;                    /* the latest that was known */
+  real jump;                      /* the error with which the latest disturbance began */
+  real new_mean, new_spread, new_change; /* the means below, over the moves of the disturbance */
+  /* Standardised. */
+  real low, high;            /* the range of the values believed */
+  real mean, spread, change; /* running means of x, |x - mean| and |x - last x|, over their moves */
+  real expected;             /* the prediction of `sample` */
+  /* Counts and flags. */
+  real seen;             /* the samples believed */
+  real moves, new_moves; /* in the two sets of means */
+  real length;           /* of the disturbance */
+  real away;             /* the ordinary samples that would end it; 0 if there is none */
+  real quiet;            /* the quiet changes in a row up to `sample` */
+  real patience;         /* the longest such run that is ordinary */
+  real holding;          /* 1 if `sample` awaits a verdict */
+  real credit;           /* a fading sum of verdicts: +1 for a real event, and -1 for a glitch */
+  real trusted;          /* 1 if surprises are the signal, as in an input or in sparse sales */
+} sk_guard;
+
+FUNCTION int sk_is_known(real sample) { return sk_finite(sample) && fabs(sample) <= sk_largest; }
+
+FUNCTION real sk_standardized(const sk_guard* self, real sample) {
+  return sk_clamp((sample - self->level) / self->unit, -sk_farthest, sk_farthest);
+}
+
+/* How far a value is outside the range. */
+FUNCTION real sk_excess(const sk_guard* self, real value) {
+  return fabs(value - sk_clamp(value, self->low, self->high));
+}
+
+FUNCTION int sk_is_far(const sk_guard* self, real value) {
+  const real margin = self->trusted > 0 ? sk_trusted_margin : sk_far_margin;
+  return self->seen >= sk_few_samples &&
+         sk_excess(self, value) > margin * (self->high - self->low) + sk_round_off;
+}
+
+FUNCTION void sk_widen(sk_guard* self, real value) {
+  self->low = sk_min(self->low, value);
+  self->high = sk_max(self->high, value);
+}
+
+/* Whether a disturbance is under way, and has gone on for more than one sample. */
+FUNCTION int sk_is_following(const sk_guard* self) { return self->length > 1; }
+
+/* The size of the disturbance's changes over the usual size. It is 0 for a stuck sensor. */
+FUNCTION real sk_liveliness(const sk_guard* self) {
+  return sk_min(self->new_change / self->unit / (self->change + sk_round_off), sk_farthest);
+}
+
+/* A prediction in the sensor's units. During a disturbance it is the latest sample, plus the change
+ * that the model has predicted since, scaled down if the sensor has gone quiet. */
+FUNCTION real sk_restored(const sk_guard* self, real value) {
+  const real change = sk_min(sk_liveliness(self), 1) * self->unit * (value - self->expected);
+  return sk_clamp(sk_is_following(self) ? self->sample + change : self->level + self->unit * value,
+                  -sk_largest, sk_largest);
+}
+
+/* The same for its deviation. During a disturbance that covers a whole change as well, and grows
+ * with the sensor's changes. */
+FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation) {
+  if (sk_is_following(self))
+    deviation = sk_max(sk_liveliness(self), 1) * (deviation + self->change + sk_round_off);
+  return sk_min(self->unit * deviation, sk_largest);
+}
+
+/* Whether a sample is only its prediction, fed back. A series that stands still may equal that. */
+FUNCTION int sk_is_echo(const sk_guard* self, real sample, real prediction) {
+  return fabs(sample - prediction) <= 0 && fabs(sample - self->sample) > sk_round_off * self->unit;
+}
+
+/* Counts a move of the size `step` in three running means. */
+FUNCTION void sk_count(real* moves, real* mean, real* spread, real* change, real value, real step) {
+  *moves += 1;
+  const real rate = 1 / sk_min(*moves, sk_many_samples);
+  *mean += rate * (value - *mean);
+  *spread += rate * (fabs(value - *mean) - *spread);
+  *change += rate * (step - *change);
+}
+
+/* Forgets any suspect or disturbance, and keeps the level and the unit. */
+FUNCTION void sk_calm(sk_guard* self) {
+  self->holding = self->away = self->length = self->new_moves = self->new_change = 0;
+}
+
+/* Ends a disturbance by taking a new level and unit. */
+FUNCTION void sk_move_to(sk_guard* self, real level, real unit) {
+  self->former_level = self->level;
+  self->former_unit = self->unit;
+  self->level = sk_clamp(level, -sk_largest, sk_largest);
+  self->unit = unit;
+  self->jump = self->quiet = 0;
+  sk_calm(self);
+}
+
+/* Whether two sizes have the same sign, and are within a factor of 2. */
+FUNCTION int sk_alike(real a, real b) { return 3 * fabs(a - b) < fabs(a + b); }
+
+/* Spread over change, now and before, each times the other's change. This ratio is about 0.7 for
+ * noise and large for a smooth signal, whatever the unit. */
+FUNCTION real sk_new_smoothness(const sk_guard* self) { return self->new_spread * self->change; }
+FUNCTION real sk_old_smoothness(const sk_guard* self) { return self->spread * self->new_change; }
+
+/* Sets the level and the unit so that the samples of the disturbance look like those before it. */
+FUNCTION void sk_rescale(sk_guard* self) {
+  real unit = self->new_spread; /* if those were flat */
+  if (self->spread > sk_round_off && self->change > sk_round_off)
+    unit = sqrt(self->new_spread / self->spread) * sqrt(self->new_change / self->change);
+  unit = sk_clamp(unit, 1 / sk_largest, sk_largest);
+  self->spread = sk_min(self->new_spread / unit, sk_farthest);
+  self->change = sk_min(self->new_change / unit, sk_farthest);
+  sk_widen(self, self->mean - self->spread);
+  sk_widen(self, self->mean + self->spread);
+  sk_move_to(self, self->new_mean - unit * self->mean, unit);
+}
+
+/* Ends a disturbance that has proved to be a lasting change. */
+FUNCTION void sk_rebase(sk_guard* self) {
+  const int noise = 2 * sk_new_smoothness(self) < sk_old_smoothness(self);
+  /* The first error of a shift gives its size, to within the error of one prediction. */
+  if (self->new_moves >= sk_few_samples && sk_alike(sk_liveliness(self), 1))
+    sk_move_to(self, self->level + self->jump, self->unit);
+  if (self->new_moves >= (noise ? sk_noise_samples : sk_many_samples)) sk_rescale(self);
+}
+
+FUNCTION int sk_surprises(real error, real deviation) {
+  return fabs(error) > sk_surprise * deviation + sk_round_off;
+}
+
+/* Takes a sample that is known, with its standardised prediction and the deviation of that. */
+FUNCTION int sk_inspect(sk_guard* self, real sample, real expected, real deviation) {
+  /* The latest lasting change may be undone at any time. */
+  const real error = sk_standardized(self, sample) - expected;
+  const real former_error = (sample - self->former_level) / self->former_unit - expected;
+  const int undone =
+      sk_surprises(error, deviation) && sk_undo_gain * fabs(former_error) < fabs(error);
+  const int resumes = undone || self->away > 0;
+  if (undone) sk_move_to(self, self->former_level, self->former_unit);
+
+  const real step = fabs(sample - self->sample), value = sk_standardized(self, sample);
+  const int absurd = fabs(value) >= sk_farthest, is_far = absurd || sk_is_far(self, value);
+  const int surprise = absurd || sk_surprises(value - expected, deviation);
+  const int quiet = step < sk_quiet_share * self->unit * sk_min(self->change, deviation);
+  /* Runs that come again are the signal, as nights are in solar power. */
+  if (!quiet) self->patience = sk_max(self->patience, 2 * sk_min(self->quiet, self->patience));
+  self->quiet = quiet ? self->quiet + 1 : 0;
+  self->sample = sample;
+  self->expected = expected;
+  self->holding = 0;
+
+  /* Within a disturbance, it takes a leap across the whole range to begin another. */
+  const real leap = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
+  const int begins = self->away > 0
+                         ? is_far && self->new_moves > 0 && step > leap + sk_surprise * self->new_change
+                         : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
+  if (begins) {
+    const real jump = sample - (self->level + self->unit * expected);
+    sk_calm(self);
+    /* A jump like that of the last disturbance may be the signal, so it gets a verdict. */
+    self->holding = is_far && !absurd && sk_alike(jump, self->jump);
+    self->jump = jump;
+    self->away = 1;
+  } else if (self->away > 0 && !quiet) { /* a quiet sample says nothing new */
+    self->away = sk_min(self->away + (is_far ? 1 : -1), sk_return_samples);
+  }
+  if (self->away > 0) {
+    self->length += 1;
+    if (!begins && step > 0)
+      sk_count(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change, sample, step);
+    if (is_far || quiet) sk_rebase(self);
+    return sk_WITHHELD;
+  }
+  /* The step back from a disturbance is no change of the series. */
+  if (!resumes && self->seen > 0 && step > 0)
+    sk_count(&self->moves, &self->mean, &self->spread, &self->change, value, sk_min(step / self->unit, sk_farthest));
+  sk_calm(self);
+  self->seen += 1;
+  self->holding = surprise && self->trusted <= 0;
+  if (self->holding > 0) return sk_SUSPECT;
+  sk_widen(self, value);
+  return sk_BELIEVED;
+}
+
+/* Whether to go by a suspect until its verdict: yes if most have lately been real, or if its
+ * prediction is the one that is out of range. */
+FUNCTION int sk_credits(const sk_guard* self) {
+  return self->credit >= 0 ||
+         sk_excess(self, self->expected) > sk_excess(self, sk_standardized(self, self->sample));
+}
+
+/* Gives the verdict on the held sample, and returns 1 if it was real. Call it before `next` is
+ * inspected, with two predictions of that: one that goes by the held sample, and one that ignores
+ * it. It was a glitch if the series went on as before, and going by it did harm. */
+FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
+  const real held = sk_standardized(self, self->sample), value = sk_standardized(self, next);
+  const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);
+  const int harmless = fabs(value - with) <= fabs(value - without) + deviation;
+  /* An error code lasts too, but does not vary. */
+  const int code = self->away > 0 && fabs(next - self->sample) <= 0;
+  const int is_real = self->trusted > 0 || ((lasted || harmless) && !code);
+  self->credit = sk_credit_decay * self->credit + (is_real ? 1 : -1);
+  self->holding = 0;
+  if (is_real) {
+    sk_calm(self);
+    sk_widen(self, held);
+  }
+  return is_real;
+}
+
+/* Takes a known input, and returns whether it is believed. `last` is the last value that was. */
+FUNCTION int sk_inspect_input(sk_guard* self, real sample, real last) {
+  /* An input that has never moved has no weight yet, so its first move may set its unit. */
+  const real unit = fabs(sample - self->level) / sk_first_move;
+  if (self->high <= self->low && self->seen >= sk_few_samples && unit > 1 / sk_largest) {
+    self->unit = self->former_unit = unit;
+    sk_widen(self, sk_standardized(self, sample));
+  }
+  /* A set point may stand still at its new level. */
+  if (self->length >= sk_many_samples && self->new_moves < sk_few_samples)
+    sk_move_to(self, sample - self->unit * last, self->unit);
+  return sk_inspect(self, sample, last, 0) == sk_BELIEVED;
+}

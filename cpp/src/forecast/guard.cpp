@@ -1,0 +1,82 @@
+#include "guard.hpp"
+
+#include <cstring>
+
+namespace speedkaf::detail {
+namespace {
+
+constexpr Index kGuardNumbers = sizeof(Guard::State) / sizeof(double);
+
+}  // namespace
+
+SPEEDKAF_INLINE Guard::Guard(double level, double unit, bool trusted, double patience) {
+  require(is_known(level), "a mean must be finite");
+  require(unit > 0 && std::isfinite(unit), "a scale must be positive and finite");
+  state_.level = state_.former_level = state_.sample = level;
+  state_.unit = state_.former_unit = unit;
+  state_.trusted = trusted ? 1 : 0;
+  state_.patience = patience;
+}
+
+SPEEDKAF_INLINE void Guard::expect(double low, double high, const ConstVector& values) {
+  state_.low = low;
+  state_.high = high;
+  state_.seen = guard_code::sk_few_samples;
+  for (Index t = 1; t < values.size(); ++t) {
+    const double step = std::abs(values[t] - values[t - 1]);
+    if (step > 0)
+      guard_code::sk_count(&state_.moves, &state_.mean, &state_.spread, &state_.change, values[t], step);
+  }
+}
+
+SPEEDKAF_INLINE Guard::Verdict Guard::inspect(double sample, double expected, double deviation) {
+  if (is_known(sample))
+    return static_cast<Verdict>(guard_code::sk_inspect(&state_, sample, expected, deviation));
+  state_.holding = 0;  // there is nothing to judge a suspect by
+  return Verdict::kWithheld;
+}
+
+SPEEDKAF_INLINE double Guard::inspect_input(double sample, double last) {
+  const bool believed =
+      is_known(sample) && guard_code::sk_inspect_input(&state_, sample, last) != 0;
+  return believed ? standardized(sample) : kMissing;
+}
+
+SPEEDKAF_INLINE void Guard::conclude() {
+  if (state_.new_spread > 0 && state_.new_moves > 0) guard_code::sk_rescale(&state_);
+}
+
+SPEEDKAF_INLINE Guards guards_for(const Vector& means, const Vector& scales, Index outputs) {
+  require(means.size() != 0 && scales.size() == means.size(),
+          "there must be one mean and one scale per channel");
+  Guards guards;
+  for (Index i = 0; i < means.size(); ++i) guards.emplace_back(means[i], scales[i], i >= outputs);
+  return guards;
+}
+
+SPEEDKAF_INLINE Matrix guard_table(const Guards& guards) {
+  Matrix table(kGuardNumbers, guards.size());
+  for (Index i = 0; i < table.cols(); ++i)
+    std::memcpy(table.col(i).data(), &guards[i].state(), sizeof(Guard::State));
+  return table;
+}
+
+SPEEDKAF_INLINE void save_guards(const Guards& guards, const Writer& out) {
+  out.matrix("guards", guard_table(guards));
+}
+
+SPEEDKAF_INLINE Guards load_guards(const Reader& in) {
+  const Matrix& table = in.matrix("guards", kGuardNumbers);
+  in.check(table.cols() != 0, "guards");
+  Guards guards(table.cols(), Guard(0, 1, false));
+  for (Index i = 0; i < table.cols(); ++i) {
+    Guard::State& state = guards[i].state_;
+    std::memcpy(&state, table.col(i).data(), sizeof state);
+    in.check(state.unit > 0 && state.former_unit > 0 && state.low <= state.high && state.moves >= 0 && state.new_moves >= 0 && state.spread >= 0 && state.change >= 0 &&
+                 state.new_spread >= 0 && state.new_change >= 0,
+             "guards");
+  }
+  return guards;
+}
+
+}  // namespace speedkaf::detail

@@ -1,0 +1,165 @@
+// The guard between the sensors and a predictor. All of its work on a sample is in
+// cpp/device/guard.h, which an exported header runs too.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstdint>
+#include <cstdlib>
+#include <vector>
+
+#include "limits.hpp"
+#include "speedkaf/io/archive.hpp"
+
+namespace speedkaf::detail {
+
+/// The C of the guard, in double. cpp/device/README.md explains the words that are defined here.
+namespace guard_code {
+
+using real = double;
+using std::fabs, std::sqrt;
+
+/// Sums of a hundred million such samples are still finite.
+inline constexpr real sk_largest = 1e300;
+inline constexpr real sk_round_off = 1e-9;
+
+inline int sk_finite(real value) { return std::isfinite(value) ? 1 : 0; }
+inline real sk_min(real a, real b) { return std::min(a, b); }
+inline real sk_max(real a, real b) { return std::max(a, b); }
+inline real sk_clamp(real value, real low, real high) { return std::clamp(value, low, high); }
+inline real tuned(const char* name, real value) { const char* s = std::getenv(name); return s ? std::atof(s) : value; }
+
+#pragma push_macro("GIVEN")
+#pragma push_macro("CONSTANT")
+#pragma push_macro("FUNCTION")
+#undef GIVEN
+#undef CONSTANT
+#undef FUNCTION
+#define GIVEN(type, name) static_assert((name) > 0)
+#define CONSTANT(name, value) inline const real name = tuned(#name, value)
+#define FUNCTION inline
+#include "../../device/guard.h"
+#pragma pop_macro("GIVEN")
+#pragma pop_macro("CONSTANT")
+#pragma pop_macro("FUNCTION")
+
+}  // namespace guard_code
+
+/// Standardises the samples of one channel, keeps the range of its values, and tells a glitch from
+/// a passing disturbance and from a lasting change. guard.h describes how.
+///
+/// A *sample* is in the sensor's units, and a *value* is standardised. NaN marks a missing one.
+class Guard {
+ public:
+  using State = guard_code::sk_guard;
+
+  enum class Verdict : std::uint8_t {
+    kBelieved = guard_code::sk_BELIEVED,
+    kSuspect = guard_code::sk_SUSPECT,    ///< a surprise near the range, which awaits its verdict
+    kWithheld = guard_code::sk_WITHHELD,  ///< missing, or part of a disturbance
+  };
+
+  /// The shortest run of quiet changes that may be a stuck sensor.
+  static constexpr double kLeastPatience = 8;
+
+  /// It believes its first few samples, unless it is told what to `expect`. In a `trusted` channel,
+  /// surprises are the signal.
+  Guard(double level, double unit, bool trusted, double patience = kLeastPatience);
+
+  /// Tells it the range of the channel's values, and some consecutive `values` that are typical.
+  void expect(double low, double high, const ConstVector& values);
+
+  [[nodiscard]] const State& state() const { return state_; }
+  [[nodiscard]] double unit() const { return state_.unit; }
+
+  /// Whether a sample is neither NaN nor so large that it counts as missing.
+  [[nodiscard]] static bool is_known(double sample) { return guard_code::sk_is_known(sample) != 0; }
+
+  [[nodiscard]] double standardized(double sample) const {
+    return is_known(sample) ? guard_code::sk_standardized(&state_, sample) : kMissing;
+  }
+
+  /// A prediction, or its deviation, in the sensor's units. It is always finite.
+  [[nodiscard]] double restored(double value) const {
+    return guard_code::sk_restored(&state_, value);
+  }
+  [[nodiscard]] double restored_deviation(double deviation) const {
+    return guard_code::sk_restored_deviation(&state_, deviation);
+  }
+
+  /// Whether a value lies so far outside the range that it could begin a disturbance.
+  [[nodiscard]] bool is_far(double value) const {
+    return guard_code::sk_is_far(&state_, value) != 0;
+  }
+
+  /// The range of the values believed, with a `margin` and a `widening` as in RangeLimit.
+  [[nodiscard]] RangeLimit range_limit(double margin, double widening = 0) const {
+    return {state_.low, state_.high, margin, widening};
+  }
+
+  /// Whether the latest known sample was part of a disturbance that is still under way.
+  [[nodiscard]] bool disturbed() const { return state_.away > 0; }
+
+  /// Whether `restored` follows the sensor through a disturbance.
+  [[nodiscard]] bool following() const { return guard_code::sk_is_following(&state_) != 0; }
+
+  /// Whether a sample is only its `prediction`, fed back by the caller. It then holds nothing new,
+  /// and its error of 0 would shrink the intervals.
+  [[nodiscard]] bool is_echo(double sample, double prediction) const {
+    return guard_code::sk_is_echo(&state_, sample, prediction) != 0;
+  }
+
+  /// Takes the next sample, whose prediction was `expected` ± `deviation`.
+  Verdict inspect(double sample, double expected, double deviation);
+
+  /// Takes the next sample of an input, and returns its value, or NaN if it is not believed. `last`
+  /// is the latest value that was.
+  double inspect_input(double sample, double last);
+
+  /// The value of an input in a forecast, which changes nothing here. It is NaN if it is far.
+  [[nodiscard]] double future_input(double sample) const {
+    const double value = standardized(sample);
+    return is_far(value) ? kMissing : value;
+  }
+
+  /// Whether the latest sample awaits a verdict. It is then the `suspect`.
+  [[nodiscard]] bool holding() const { return state_.holding > 0; }
+  [[nodiscard]] double suspect() const { return standardized(state_.sample); }
+
+  /// Whether to go by the suspect until its verdict.
+  [[nodiscard]] bool credits() const { return guard_code::sk_credits(&state_) != 0; }
+
+  /// Returns whether the suspect was real, given the `next` sample, and its predictions `with` and
+  /// `without` the suspect among the lags.
+  bool judge(double next, double with, double without, double deviation) {
+    return guard_code::sk_judge(&state_, next, with, without, deviation) != 0;
+  }
+
+  /// Makes the range hold a value.
+  void widen(double value) { guard_code::sk_widen(&state_, value); }
+
+  /// Takes a disturbance for a lasting change now, if it has any samples that vary.
+  void conclude();
+
+  /// Forgets any suspect or disturbance, as at the start of a recording.
+  void calm() { guard_code::sk_calm(&state_); }
+
+ private:
+  friend std::vector<Guard> load_guards(const Reader& in);
+
+  State state_{};
+};
+
+/// One for each channel of a sample: its outputs, and then its inputs.
+using Guards = std::vector<Guard>;
+
+/// Guards that know only the mean and the scale of each channel.
+Guards guards_for(const Vector& means, const Vector& scales, Index outputs);
+
+/// A column for each guard, with the members of its state.
+Matrix guard_table(const Guards& guards);
+
+void save_guards(const Guards& guards, const Writer& out);
+Guards load_guards(const Reader& in);
+
+}  // namespace speedkaf::detail
