@@ -4,6 +4,7 @@
 
 #include <cmath>
 #include <cstdint>
+#include <cstring>
 #include <map>
 #include <string>
 #include <type_traits>
@@ -50,7 +51,15 @@ template <class T>
 class Array {
  public:
   explicit Array(int count) : items_(static_cast<std::size_t>(count)) {}
-  explicit Array(const std::vector<double>& values) : items_(values.begin(), values.end()) {}
+  explicit Array(const std::vector<double>& values) {
+    if constexpr (std::is_class_v<T>) {  // a guard, whose members all have one type
+      const std::vector<decltype(T::level)> members(values.begin(), values.end());
+      items_.resize(members.size() * sizeof members[0] / sizeof(T));
+      std::memcpy(items_.data(), members.data(), items_.size() * sizeof(T));
+    } else {
+      items_.assign(values.begin(), values.end());
+    }
+  }
   operator T*() { return items_.data(); }
   operator const T*() const { return items_.data(); }
 
@@ -76,6 +85,7 @@ T part(const char* name) {
 
 // NOLINTBEGIN(bugprone-macro-parentheses): these declare names
 #define GIVEN(type, name) const type name = given<type>(#name)
+#define CONSTANT(name, value) static constexpr real name = static_cast<real>(value)
 #define FLAG(name) GIVEN(bool, name)
 #define TABLE(type, name) \
   const Array<type> name { Scope::find(#name) }
@@ -123,6 +133,7 @@ struct NarxPredictor {
 // NOLINTEND(clang-analyzer-optin.performance.Padding)
 
 #undef GIVEN
+#undef CONSTANT
 #undef FLAG
 #undef TABLE
 #undef STATE

@@ -1,10 +1,23 @@
 // Lag rows, and the history and the schedule of the adapters. Their owner keeps other threads away.
 #include "common.hpp"
+#include "fit/training_set.hpp"
 #include "forecast/lags.hpp"
 #include "review/history.hpp"
 #include "review/schedule.hpp"
 
 void speedkaf::bindings::register_tuning(py::module_& module) {
+  // A recording, with a row for each time, as a search sees it: repaired, and with NaN for each
+  // y that is extreme.
+  module.def("ordinary_samples", [](const Array& table) {
+    const Matrix recording = samples(table);
+    require(recording.size() != 0, "the recording is empty");
+    const TrainingSet data({recording}, recording.cols());
+    Matrix kept = data.recordings()[0];
+    for (Index t = 0; t < kept.cols(); ++t) {
+      if (!data.ordinary(t)) kept(0, t) = kMissing;
+    }
+    return to_array(kept.transpose());
+  });
   // From a table with a row for each time, the values at each (channel, lag) for each of the times.
   module.def("lag_rows", [](const Array& table, const std::vector<std::pair<Index, Index>>& entries,
                             const std::vector<Index>& times) {

@@ -52,7 +52,7 @@ FUNCTION real sk_keep(sk_recent* self, const real* weights, const sk_observation
   return most;
 }
 
-FUNCTION void sk_affine_projection(sk_recent* self, sk_guard* guard, real* weights,
+FUNCTION void sk_affine_projection(sk_recent* self, sk_input_power* input_power, real* weights,
                                    const sk_observation* row) {
   LOCAL(real, factors, sk_order * sk_order);
   LOCAL(real, errors, sk_order * sk_outputs);
@@ -67,7 +67,7 @@ FUNCTION void sk_affine_projection(sk_recent* self, sk_guard* guard, real* weigh
     for (int j = 0; j < sk_outputs; ++j)
       loss += errors[j * sk_order + i] * errors[j * sk_order + i];
     if (self->gram[i * sk_order + i] > 0)
-      extra = sk_max(extra, sk_divisor(guard, pivot, loss, weights) - pivot);
+      extra = sk_max(extra, sk_divisor(input_power, pivot, loss, weights) - pivot);
   }
   if (extra > 0) sk_eliminate(self, weights, ridge + extra, factors, errors);
   for (int j = 0; j < sk_outputs; ++j) {
@@ -79,6 +79,6 @@ FUNCTION void sk_affine_projection(sk_recent* self, sk_guard* guard, real* weigh
         weights[j * sk_size + k] += rate * z[i] * self->rows[i * sk_size + k];
     }
   }
-  sk_follow_power(guard, sk_epsilon + sk_dot(row->phi, row->phi, sk_size),
+  sk_follow_power(input_power, sk_epsilon + sk_dot(row->phi, row->phi, sk_size),
                   sk_dot(row->error, row->error, sk_outputs), extra > 0);
 }

@@ -1,10 +1,10 @@
-/* One series: scaling, outlier gate, lag window, ensemble, direct forecast and bounds. */
+/* One series: guards, lag window, ensemble, direct forecast and bounds. */
 #include "numbers.h"
+#include "guard.h"
 #include "series.h"
 #include "window.h"
 #include "blend.h"
 #include "ensemble.h"
-#include "outlier_gate.h"
 #include "seasons.h"
 #include "direct.h"
 
@@ -16,18 +16,17 @@ FLAG(sk_has_own_floor);     /* of zero, which the first negative sample lifts */
 
 typedef struct sk_state {
   STATE(sk_ensemble, ensemble);
+  STATES(sk_guard, guards); /* of y, and then of each input */
   STATE(sk_window, window);
-  STATE(sk_outlier_gate, gate);
   STATE(sk_seasons, seasons);
-  STATE(real, lead); /* by how much the last value has lately been the better prediction */
-  STATE(uint8_t, in_gap);
+  STATE(int32_t, gap); /* how many of the latest samples were missing or not believed */
   STATE(uint8_t, floored);
   STATE(uint8_t, revisable); /* whether the seasons can take back their latest sample */
 } sk_state;
 
 /* One step ahead. */
 typedef struct sk_guess {
-  real estimate[sk_ESTIMATE], direct, mean;
+  real estimate[sk_ESTIMATE], direct, mean, deviation;
   int reliable; /* whether its row is fit to learn from */
 } sk_guess;
 
@@ -37,115 +36,104 @@ FUNCTION const real* sk_newest_inputs(const sk_window* window) {
 
 FUNCTION sample sk_answer(const sk_state* self, real mean) {
   real low = sk_at(sk_bounds);
-  (void)self;
   if (sk_has_own_floor) low = self->floored ? 0 : low;
-  return sk_clamp(sk_restored(0, mean), low, sk_at(sk_bounds + 1));
+  return sk_clamp(sk_restored(self->guards, mean), low, sk_at(sk_bounds + 1));
 }
 
-/* Fills the row and its features, from a window that has its inputs. */
+/* How many ranges a forecast may go beyond the range at `step`. That is a quarter, and four times
+ * what a steady trend adds, which is 1 / samples with each step. */
+FUNCTION real sk_forecast_margin(const sk_state* self, int step) {
+  return (real)0.25 + 4 * (real)(self->gap + step) / sk_clamp(self->ensemble.blend.samples, 1, 8192);
+}
+
+/* The deviation of the forecast `mean`, at `step`. */
+FUNCTION real sk_deviation(const sk_state* self, int step, real mean) {
+  real deviation = sk_spread(0, sk_unseen(self->guards, self->gap) + step,
+                             sk_typical_error(&self->ensemble.blend));
+  (void)mean;
+  if (sk_has_direct) deviation *= sk_swing(mean);
+  return deviation;
+}
+
+/* Fills the row and its features, from a window that has its inputs. In a gap, the prediction is
+ * the next step of a forecast across it. */
 FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, real* phi,
                       sk_guess* guess) {
-  const real last = sk_last(window);
+  const sk_blend* blend = &self->ensemble.blend;
   guess->reliable = sk_fill(window, row);
-  sk_estimate(&self->ensemble, row, last, phi, guess->estimate);
-  guess->mean = self->lead > 0 ? last : guess->estimate[sk_MEAN];
+  sk_estimate(&self->ensemble, self->guards, row, sk_last(window), phi, guess->estimate);
+  guess->mean = guess->estimate[sk_MEAN];
   if (sk_has_direct) {
     guess->direct = sk_latest(&self->seasons);
-    if (self->lead > 0) return;
-    const real share = sk_direct(&self->seasons, 1, sk_newest_inputs(window), &guess->direct);
-    guess->direct = sk_hold(&self->ensemble.blend, guess->direct, last, sk_margin);
+    const real share =
+        sk_direct(&self->seasons, 1, self->gap, sk_newest_inputs(window), &guess->direct);
+    guess->direct = sk_hold(self->guards, guess->direct, sk_margin);
     guess->mean += share * (guess->direct - guess->mean);
   }
+  /* The ensemble misjudges its deviation while samples are few. */
+  const real own = guess->estimate[sk_DEVIATION], few = blend->samples > 0 ? 10 / blend->samples : 0;
+  guess->deviation = sk_first_gain * sqrt(own * own + few * sk_mix(blend, blend->losses));
+  if (self->gap == 0) return;
+  guess->mean = sk_hold(self->guards, guess->mean, sk_forecast_margin(self, 1));
+  guess->deviation = sk_deviation(self, 1, guess->mean);
 }
 
-/* Gives the verdict on the suspect, by the `next` value unless that is null, and learns from it. */
-FUNCTION void sk_settle(sk_state* self, const real* next, real* row, real* phi) {
-  sk_outlier_gate* gate = &self->gate;
-  const sk_blend* blend = &self->ensemble.blend;
-  real errors[2], estimate[sk_ESTIMATE];
-  int verdict = sk_believes(gate, blend);
-  if (next) {
-    for (int glitch = 0; glitch < 2; ++glitch) {
-      const real last = glitch ? gate->expected : gate->suspect;
-      sk_amend(&self->window, last, 1);
-      sk_fill(&self->window, row);
-      sk_quick_estimate(&self->ensemble, row, last, phi, estimate);
-      errors[glitch] = fabs(*next - estimate[sk_MEAN]);
-    }
-    verdict = sk_judge(gate, blend, errors[0], errors[1]);
-    if (sk_has_moved(gate, blend, *next)) self->lead = sk_max(self->lead, sk_jump(gate));
+/* The size of an ordinary error, by which the guard tells a surprise. */
+FUNCTION real sk_usual_error(const sk_guess* guess) {
+  return sk_max(guess->deviation, guess->estimate[sk_KERNEL_DEVIATION]);
+}
+
+/* Gives the verdict on the held sample by the `next`, and amends the window and the seasons. */
+FUNCTION void sk_judge_suspect(sk_state* self, real next, real usual, real* row, real* phi) {
+  sk_guard* guard = self->guards;
+  const real choices[2] = {guard->expected, sk_standardized(guard, guard->latest)};
+  real means[2], estimate[sk_ESTIMATE];
+  for (int i = 0; i < 2; ++i) {
+    sk_amend(&self->window, choices[i], 1);
+    sk_fill(&self->window, row);
+    sk_quick_estimate(&self->ensemble, guard, row, choices[i], phi, estimate);
+    means[i] = estimate[sk_MEAN];
   }
-  if (verdict || sk_mature(blend)) {
-    if (sk_learns) sk_experts(&self->ensemble, gate->suspect_row, 0, phi, estimate);
-    sk_teach(&self->ensemble, gate->suspect_row, phi, gate->suspect_estimate, gate->suspect,
-             sk_max(verdict ? gate->extent : 0, 8 * gate->usual));
-  }
-  const real kept = verdict ? gate->suspect : gate->expected;
-  const int familiar = sk_admit(gate, kept);
-  sk_amend(&self->window, kept, familiar);
+  const int is_real = sk_judge(guard, next, means[1], means[0], usual);
+  sk_amend(&self->window, choices[is_real], 1);
   if (sk_has_direct) {
-    const real z = sk_warp(familiar ? kept : gate->expected) - self->seasons.last_shift;
+    const real z = sk_warp(choices[is_real]) - self->seasons.last_shift;
     if (self->revisable) sk_revise(&self->seasons, z);
   }
-  gate->holding = 0;
-}
-
-/* Passes a value to every stage, or the prediction if it is null. Returns whether the size of what
- * was kept is familiar. */
-FUNCTION int sk_take(sk_state* self, const real* value, const real* row, const real* phi,
-                     const sk_guess* guess, real* kept) {
-  sk_outlier_gate* gate = &self->gate;
-  const sk_blend* blend = &self->ensemble.blend;
-  const real* estimate = guess->estimate;
-  if (value && guess->reliable) sk_inspect(gate, blend, row, estimate, guess->mean, *value);
-  const int believed = value && (!gate->holding || sk_believes(gate, blend));
-  const real y = *kept = believed ? *value : guess->mean;
-  const int familiar = gate->holding ? fabs(y) <= gate->extent : sk_admit(gate, y);
-  /* The learned predictors take over again once they do as well as the last value. */
-  if (value && self->lead > 0) {
-    const real gain = fabs(*value - estimate[sk_MEAN]) - fabs(*value - estimate[sk_LAST]);
-    self->lead = sk_max((real)0.8 * self->lead + gain, 0);
-  }
-  if (believed && guess->reliable && !gate->holding)
-    sk_teach(&self->ensemble, row, phi, estimate, y, familiar ? sk_largest : gate->extent);
-  if (sk_has_direct) {
-    const real* u = sk_newest_inputs(&self->window);
-    sk_take_season(&self->seasons, believed && familiar && sk_knows(u) ? y : guess->direct, u);
-    self->revisable = 1;
-  }
-  return familiar;
+  self->gap = is_real ? 0 : self->gap + (self->gap == 0);
 }
 
 /* Predicts the next sample, then takes in y, which is missing if it is null. */
 ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* made) {
   LOCAL(real, row, sk_entries + 1);
   LOCAL(real, phi, sk_values);
+  sk_guard* guard = self->guards;
   sk_guess guess;
-  real value = 0, kept;
-  const int given = sk_read(y, 0, 0, &value);
-  const sample raw = given ? *y : 0;
-  sk_set_inputs(&self->window, u);
+  sk_set_inputs(&self->window, self->guards, self->guards, u);
   sk_look(self, &self->window, row, phi, &guess);
+  const int known = sk_is_news(guard, y, 0, guess.mean);
+  const real reading = known ? *y : 0;
   *made = sk_answer(self, guess.mean);
-  /* A prediction that is fed back holds nothing new, unless the series stands still. */
-  const int fed_back = fabs(raw - sk_restored(0, guess.mean)) <= 0 &&
-                       fabs(value - guess.estimate[sk_LAST]) > sk_round_off;
-  const real* news = given && !fed_back ? &value : 0;
-  if (sk_has_own_floor) self->floored = self->floored && !(news && raw < 0);
-  if (self->gate.holding) {
-    sk_settle(self, news, row, phi);
+  if (sk_has_own_floor) self->floored = self->floored && reading >= 0;
+  if (known && guard->holding > 0) {
+    sk_judge_suspect(self, reading, sk_usual_error(&guess), row, phi);
     sk_look(self, &self->window, row, phi, &guess);
   }
-  const int familiar = sk_take(self, news, row, phi, &guess, &kept);
-  /* One step into a gap, the prediction is still a fair stand-in. */
-  sk_push(&self->window, kept, familiar && (given || !self->in_gap));
-  self->in_gap = !given;
-}
 
-/* Of the next prediction. The ensemble misjudges it while samples are few. */
-FUNCTION real sk_first_deviation(const sk_blend* blend, real own) {
-  const real few = blend->samples > 0 ? 10 / blend->samples : 0;
-  return sk_first_gain * sqrt(own * own + few * sk_mix(blend, blend->losses));
+  const real range = guard->high - guard->low;
+  const int verdict = sk_inspect(guard, known, reading, guess.mean, sk_usual_error(&guess));
+  const int believed = sk_goes_by(guard, verdict);
+  const real value = believed ? sk_standardized(guard, reading) : guess.mean;
+  self->gap = believed ? 0 : self->gap + (self->gap < sk_longest_gap);
+  if (believed && guess.reliable)
+    sk_teach(&self->ensemble, row, sk_last(&self->window), phi, guess.estimate, value, range);
+  if (sk_has_direct) {
+    const real* newest = sk_newest_inputs(&self->window);
+    sk_take_season(&self->seasons, believed && sk_knows(newest) ? value : guess.direct, newest);
+    self->revisable = 1;
+  }
+  /* One step into a gap, the prediction is still a fair stand-in. */
+  sk_push(&self->window, value, self->gap <= 1);
 }
 
 /* Writes the next values, and their standard deviations unless `deviations` is null. */
@@ -154,36 +142,30 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
   LOCAL(real, row, sk_entries + 1);
   LOCAL(real, phi, sk_values);
   sk_window window = self->window;
-  const sk_blend* blend = &self->ensemble.blend;
-  const real latest = sk_last(&window);
   real push = 2; /* an input beyond two deviations may take y to where it has never been */
   for (int t = 0; t < horizon; ++t) {
     sk_guess guess;
     real experts[3];
-    sk_set_inputs(&window, u ? u + t * sk_inputs : u);
+    sk_set_inputs(&window, self->guards, 0, u ? u + t * sk_inputs : u);
     if (sk_uses_inputs) {
       for (int i = 0; i < sk_inputs; ++i) push = sk_max(push, fabs(sk_newest_inputs(&window)[i]));
     }
-    /* A steady trend leaves the range by 1 / samples of it each step. */
-    const real ranges = push - (real)1.75 + 4 * (real)(t + 1) / sk_clamp(blend->samples, 1, 8192);
+    const real ranges = sk_forecast_margin(self, t + 1) + push - 2;
     sk_fill(&window, row);
     sk_experts(&self->ensemble, row, sk_last(&window), phi, experts);
-    const real own = self->lead > 0 ? experts[sk_LAST] : sk_mix(blend, experts);
-    const real fed = sk_hold(blend, own, latest, ranges);
-    real mean = fed, deviation = sk_spread(0, t + 1, sk_typical_error(blend));
+    const real fed = sk_hold(self->guards, sk_mix(&self->ensemble.blend, experts), ranges);
+    guess.mean = fed;
     if (sk_has_direct) {
       real direct = fed;
-      const real share = sk_direct(&self->seasons, t + 1, sk_newest_inputs(&window), &direct);
-      if (self->lead <= 0) mean += share * (sk_hold(blend, direct, latest, ranges) - fed);
-      deviation *= sk_swing(mean);
+      const real share =
+          sk_direct(&self->seasons, t + 1, self->gap, sk_newest_inputs(&window), &direct);
+      guess.mean += share * (sk_hold(self->guards, direct, ranges) - fed);
     }
-    if (t == 0) { /* by the route that a step takes, so that the two agree exactly */
-      sk_look(self, &window, row, phi, &guess);
-      mean = guess.mean;
-      deviation = sk_first_deviation(blend, guess.estimate[sk_DEVIATION]);
-    }
-    values[t] = sk_answer(self, mean);
-    if (deviations) deviations[t] = sk_at(sk_units) * deviation;
+    guess.deviation = sk_deviation(self, t + 1, guess.mean);
+    /* The first step takes the route of sk_step, so that the two agree exactly. */
+    if (t == 0) sk_look(self, &window, row, phi, &guess);
+    values[t] = sk_answer(self, guess.mean);
+    if (deviations) deviations[t] = sk_restored_deviation(self->guards, guess.deviation);
     sk_push(&window, fed, 1);
   }
 }
@@ -194,8 +176,7 @@ FUNCTION void sk_restart(sk_state* self) {
     self->window.ring[i] = 0;
     self->window.doubtful[i] = 1;
   }
-  self->gate.holding = 0;
-  self->lead = 0;
-  self->in_gap = 1;
+  for (int i = 0; i < sk_channels; ++i) sk_calm(self->guards + i);
+  self->gap = 1;
   if (sk_has_direct) self->seasons.noted = 0;
 }

@@ -1,14 +1,12 @@
-/* A weighted mean of three predictors. An estimate holds their predictions, that mean, and its
- * standard deviation. */
-enum { sk_KERNEL, sk_LINEAR, sk_LAST, sk_MEAN, sk_DEVIATION, sk_ESTIMATE };
+/* A weighted mean of three predictors. An estimate holds their predictions, that mean, its
+ * standard deviation, and the kernel filter's own. */
+enum { sk_KERNEL, sk_LINEAR, sk_LAST, sk_MEAN, sk_DEVIATION, sk_KERNEL_DEVIATION, sk_ESTIMATE };
 TABLE(int, sk_allowed); /* whether each may have a share */
 
 typedef struct sk_blend {
   STATES(real, shares);
   STATES(real, losses);
   STATE(real, widening);
-  STATE(real, lowest);
-  STATE(real, highest);
   STATE(real, samples);
 } sk_blend;
 
@@ -17,18 +15,6 @@ FUNCTION real sk_mix(const sk_blend* self, const real* experts) {
 }
 
 FUNCTION real sk_typical_error(const sk_blend* self) { return sqrt(sk_mix(self, self->losses)); }
-
-/* How far y is outside the values seen. */
-FUNCTION real sk_excess(const sk_blend* self, real y) {
-  return fabs(y - sk_clamp(y, self->lowest, self->highest));
-}
-
-/* Brings y within so many ranges of the values seen and of `last`. */
-FUNCTION real sk_hold(const sk_blend* self, real y, real last, real ranges) {
-  const real low = sk_min(self->lowest, last), high = sk_max(self->highest, last);
-  const real room = ranges * (high - low);
-  return sk_clamp(y, low - room, high + room);
-}
 
 /* A predictor's share is proportional to its recent squared error, to the power -64. */
 FUNCTION void sk_share_out(sk_blend* self) {

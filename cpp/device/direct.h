@@ -46,16 +46,19 @@ FUNCTION int sk_knows(const real* u) {
   return 1;
 }
 
-/* Writes the forecast `step` samples ahead, if there is one, and returns its share of the blend. */
-FUNCTION real sk_direct(const sk_seasons* self, int step, const real* u, real* forecast) {
+/* Writes the forecast `step` samples ahead, if there is one. Returns its share of the blend, which
+ * is that of a step `gap` samples further. */
+FUNCTION real sk_direct(const sk_seasons* self, int step, int32_t gap, const real* u,
+                        real* forecast) {
   LOCAL(real, f, sk_direct_size);
   real part, z = self->summary[0] + sk_shift(self, step, u);
-  const int rung = sk_rung(step, sk_direct_count, &part);
+  int rung = sk_rung(step, sk_direct_count, &part);
   if (self->noted < sk_period || !sk_knows(u)) return 0;
   sk_seasonal_features(self, step, f);
   for (int i = 0; i < sk_direct_size; ++i)
     z += sk_between(sk_direct_weights + rung * sk_direct_size + i, sk_direct_size, part) * f[i];
   *forecast = sk_unwarp(z);
+  rung = sk_rung(gap + step, sk_direct_count, &part);
   return sk_between(sk_direct_shares + rung, 1, part);
 }
 

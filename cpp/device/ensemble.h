@@ -20,18 +20,18 @@ FUNCTION void sk_experts(const sk_ensemble* self, const real* row, real last, re
 }
 
 /* The same within the range limit around the values seen, and their mean. */
-FUNCTION void sk_quick_estimate(const sk_ensemble* self, const real* row, real last, real* phi,
-                                real* estimate) {
+FUNCTION void sk_quick_estimate(const sk_ensemble* self, const sk_guard* guard, const real* row,
+                                real last, real* phi, real* estimate) {
   sk_experts(self, row, last, phi, estimate);
-  for (int i = 0; i < 2; ++i) estimate[i] = sk_hold(&self->blend, estimate[i], last, sk_margin);
+  for (int i = 0; i < 3; ++i) estimate[i] = sk_hold(guard, estimate[i], sk_margin);
   estimate[sk_MEAN] = sk_mix(&self->blend, estimate);
 }
 
-FUNCTION void sk_estimate(const sk_ensemble* self, const real* row, real last, real* phi,
-                          real* estimate) {
+FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const real* row,
+                          real last, real* phi, real* estimate) {
   const real* losses = self->blend.losses;
   real variances[3] = {losses[0], losses[1], losses[2]};
-  sk_quick_estimate(self, row, last, phi, estimate);
+  sk_quick_estimate(self, guard, row, last, phi, estimate);
   if (sk_learns) {
     /* Far from its centres a flat kernel can be wild, and says so. The last value is then safer. */
     const real most = sk_max(losses[sk_LAST] / 4, 64 * losses[sk_KERNEL]);
@@ -42,26 +42,24 @@ FUNCTION void sk_estimate(const sk_ensemble* self, const real* row, real last, r
     }
   }
   estimate[sk_DEVIATION] = self->blend.widening * sqrt(sk_mix(&self->blend, variances));
+  estimate[sk_KERNEL_DEVIATION] = sk_learns ? sqrt(variances[0]) : 0;
 }
 
-/* Takes in y, whose error is believed only up to `limit`. */
-FUNCTION void sk_teach(sk_ensemble* self, const real* row, const real* phi, const real* estimate,
-                       real y, real limit) {
-  const real error = fabs(y - estimate[sk_MEAN]);
-  int explained = 0;
+/* Learns y, which followed `last`. In the blend's score, no error counts for over `largest_error`. */
+FUNCTION void sk_teach(sk_ensemble* self, const real* row, real last, const real* phi,
+                       const real* estimate, real y, real largest_error) {
+  const real missed = fabs(y - estimate[sk_MEAN]);
   (void)row;
+  (void)last;
   (void)phi;
   if (sk_learns) {
-    /* The first time that an input moves, its effect is learned in full. */
-    const real deviations = sk_has_inputs ? 8 : 0;
-    const real target = sk_increments ? y - estimate[sk_LAST] : y;
-    explained = PART(kernel, sk_learn_warily)(&self->kernel, row, phi, target, limit, deviations);
+    const real target = sk_increments ? y - last : y;
+    real error = target - PART(kernel, sk_output)(&self->kernel, phi, 0);
+    PART(kernel, sk_learn)(&self->kernel, row, phi, &error, 1);
     if (sk_has_linear) {
-      explained = PART(linear, sk_learn_warily)(&self->linear, row, row, target, limit, deviations);
+      error = target - PART(linear, sk_output)(&self->linear, row, 0);
+      PART(linear, sk_learn)(&self->linear, row, row, &error, 1);
     }
   }
-  sk_score(&self->blend, estimate, y, error > limit ? limit / error : 1);
-  if (error > limit && !explained) return;
-  self->blend.lowest = sk_min(self->blend.lowest, y);
-  self->blend.highest = sk_max(self->blend.highest, y);
+  sk_score(&self->blend, estimate, y, missed > largest_error ? largest_error / missed : 1);
 }

@@ -31,7 +31,7 @@ typedef struct sk_state {
   STATES(real, covariance);
   STATE(sk_errors, errors);
   STATE(sk_windup, windup);
-  STATE(sk_guard, guard);
+  STATE(sk_input_power, input_power);
   STATE(sk_recent, recent);
   STATE(sk_gate, gate);
 } sk_state;
@@ -107,8 +107,8 @@ FUNCTION void sk_learn(sk_state* self, const real* x, const real* phi, const rea
     }
   }
   if (sk_is_lms) sk_move(self->weights, phi, error, sk_lms_rate * weight / row.excess);
-  if (sk_is_nlms) sk_nlms(&self->guard, self->weights, &row);
-  if (sk_is_affine) sk_affine_projection(&self->recent, &self->guard, self->weights, &row);
+  if (sk_is_nlms) sk_nlms(&self->input_power, self->weights, &row);
+  if (sk_is_affine) sk_affine_projection(&self->recent, &self->input_power, self->weights, &row);
   if (sk_is_diagonal) sk_diagonal(self->covariance, &self->errors, self->weights, &row);
   if (sk_is_kalman) sk_kalman(self, &row);
 }
@@ -137,22 +137,4 @@ ENTRY void sk_step(sk_state* self, const real* x, const real* y, real weight, re
     usable &= sk_finite(error[k]);
   }
   if (usable) sk_learn(self, x, phi, error, weight);
-}
-
-/* Learns one output, whose error is believed only up to `limit`, or up to `deviations` standard
- * deviations. Beyond that the update shrinks by (limit / error)^2, as under Student's t. Returns
- * whether it was learned in full. */
-FUNCTION int sk_learn_warily(sk_state* self, const real* x, const real* phi, real y, real limit,
-                             real deviations) {
-  const real error = y - sk_output(self, phi, 0);
-  real weight = 1;
-  if (fabs(error) > limit) {
-    const real variance = sk_variance(self, x, phi, 0);
-    const real share = sk_max(limit, deviations * sqrt(variance)) / fabs(error);
-    /* On an unfamiliar row, it takes a smaller weight to shrink the update as much. */
-    const real usual = sk_noise * self->errors.error_scales[0];
-    if (share < 1) weight = share * share * (variance > usual ? usual / variance : 1);
-  }
-  if (weight > (real)1e-25) sk_learn(self, x, phi, &error, weight);
-  return weight >= 1;
 }

@@ -61,29 +61,29 @@ typedef struct sk_guard {
   /* In the sensor's units. */
   real level, unit;
   real former_level, former_unit; /* before the latest lasting change */
-  real sample;                    /* the latest that was known */
+  real latest;                    /* the latest sample that was known */
   real jump;                      /* the error with which the latest disturbance began */
   real new_mean, new_spread, new_change; /* the means below, over the moves of the disturbance */
   /* Standardised. */
   real low, high;            /* the range of the values believed */
   real mean, spread, change; /* running means of x, |x - mean| and |x - last x|, over their moves */
-  real expected;             /* the prediction of `sample` */
+  real expected;             /* the prediction of `latest` */
   /* Counts and flags. */
   real seen;             /* the samples believed */
   real moves, new_moves; /* in the two sets of means */
   real length;           /* of the disturbance */
   real away;             /* the ordinary samples that would end it; 0 if there is none */
-  real quiet;            /* the quiet changes in a row up to `sample` */
+  real quiet;            /* the quiet changes in a row up to `latest` */
   real patience;         /* the longest such run that is ordinary */
-  real holding;          /* 1 if `sample` awaits a verdict */
+  real holding;          /* 1 if `latest` awaits a verdict */
   real credit;           /* a fading sum of verdicts: +1 for a real event, and -1 for a glitch */
   real trusted;          /* 1 if surprises are the signal, as in an input or in sparse sales */
 } sk_guard;
 
-FUNCTION int sk_is_known(real sample) { return sk_finite(sample) && fabs(sample) <= sk_largest; }
+FUNCTION int sk_is_known(real reading) { return sk_finite(reading) && fabs(reading) <= sk_largest; }
 
-FUNCTION real sk_standardized(const sk_guard* self, real sample) {
-  return sk_clamp((sample - self->level) / self->unit, -sk_farthest, sk_farthest);
+FUNCTION real sk_standardized(const sk_guard* self, real reading) {
+  return sk_clamp((reading - self->level) / self->unit, -sk_farthest, sk_farthest);
 }
 
 /* How far a value is outside the range. */
@@ -114,7 +114,7 @@ FUNCTION real sk_liveliness(const sk_guard* self) {
  * that the model has predicted since, scaled down if the sensor has gone quiet. */
 FUNCTION real sk_restored(const sk_guard* self, real value) {
   const real change = sk_min(sk_liveliness(self), 1) * self->unit * (value - self->expected);
-  return sk_clamp(sk_is_following(self) ? self->sample + change : self->level + self->unit * value,
+  return sk_clamp(sk_is_following(self) ? self->latest + change : self->level + self->unit * value,
                   -sk_largest, sk_largest);
 }
 
@@ -127,12 +127,12 @@ FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation) {
 }
 
 /* Whether a sample is only its prediction, fed back. A series that stands still may equal that. */
-FUNCTION int sk_is_echo(const sk_guard* self, real sample, real prediction) {
-  return fabs(sample - prediction) <= 0 && fabs(sample - self->sample) > sk_round_off * self->unit;
+FUNCTION int sk_is_echo(const sk_guard* self, real reading, real prediction) {
+  return fabs(reading - prediction) <= 0 && fabs(reading - self->latest) > sk_round_off * self->unit;
 }
 
 /* Counts a move of the size `step` in three running means. */
-FUNCTION void sk_count(real* moves, real* mean, real* spread, real* change, real value, real step) {
+FUNCTION void sk_count_move(real* moves, real* mean, real* spread, real* change, real value, real step) {
   *moves += 1;
   const real rate = 1 / sk_min(*moves, sk_many_samples);
   *mean += rate * (value - *mean);
@@ -189,26 +189,27 @@ FUNCTION int sk_surprises(real error, real deviation) {
   return fabs(error) > sk_surprise * deviation + sk_round_off;
 }
 
-/* Takes a sample that is known, with its standardised prediction and the deviation of that. */
-FUNCTION int sk_inspect(sk_guard* self, real sample, real expected, real deviation) {
+/* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of that. */
+FUNCTION int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
+  self->holding = 0;
+  if (!known) return sk_WITHHELD;
   /* The latest lasting change may be undone at any time. */
-  const real error = sk_standardized(self, sample) - expected;
-  const real former_error = (sample - self->former_level) / self->former_unit - expected;
+  const real error = sk_standardized(self, reading) - expected;
+  const real former_error = (reading - self->former_level) / self->former_unit - expected;
   const int undone =
       sk_surprises(error, deviation) && sk_undo_gain * fabs(former_error) < fabs(error);
   const int resumes = undone || self->away > 0;
   if (undone) sk_move_to(self, self->former_level, self->former_unit);
 
-  const real step = fabs(sample - self->sample), value = sk_standardized(self, sample);
+  const real step = fabs(reading - self->latest), value = sk_standardized(self, reading);
   const int absurd = fabs(value) >= sk_farthest, is_far = absurd || sk_is_far(self, value);
   const int surprise = absurd || sk_surprises(value - expected, deviation);
   const int quiet = step < sk_quiet_share * self->unit * sk_min(self->change, deviation);
   /* Runs that come again are the signal, as nights are in solar power. */
   if (!quiet) self->patience = sk_max(self->patience, 2 * sk_min(self->quiet, self->patience));
   self->quiet = quiet ? self->quiet + 1 : 0;
-  self->sample = sample;
+  self->latest = reading;
   self->expected = expected;
-  self->holding = 0;
 
   /* Within a disturbance, it takes a leap across the whole range to begin another. */
   const real leap = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
@@ -216,7 +217,7 @@ FUNCTION int sk_inspect(sk_guard* self, real sample, real expected, real deviati
                          ? is_far && self->new_moves > 0 && step > leap + sk_surprise * self->new_change
                          : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
   if (begins) {
-    const real jump = sample - (self->level + self->unit * expected);
+    const real jump = reading - (self->level + self->unit * expected);
     sk_calm(self);
     /* A jump like that of the last disturbance may be the signal, so it gets a verdict. */
     self->holding = is_far && !absurd && sk_alike(jump, self->jump);
@@ -228,13 +229,13 @@ FUNCTION int sk_inspect(sk_guard* self, real sample, real expected, real deviati
   if (self->away > 0) {
     self->length += 1;
     if (!begins && step > 0)
-      sk_count(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change, sample, step);
+      sk_count_move(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change, reading, step);
     if (is_far || quiet) sk_rebase(self);
     return sk_WITHHELD;
   }
   /* The step back from a disturbance is no change of the series. */
   if (!resumes && self->seen > 0 && step > 0)
-    sk_count(&self->moves, &self->mean, &self->spread, &self->change, value, sk_min(step / self->unit, sk_farthest));
+    sk_count_move(&self->moves, &self->mean, &self->spread, &self->change, value, sk_min(step / self->unit, sk_farthest));
   sk_calm(self);
   self->seen += 1;
   self->holding = surprise && self->trusted <= 0;
@@ -243,22 +244,23 @@ FUNCTION int sk_inspect(sk_guard* self, real sample, real expected, real deviati
   return sk_BELIEVED;
 }
 
-/* Whether to go by a suspect until its verdict: yes if most have lately been real, or if its
- * prediction is the one that is out of range. */
-FUNCTION int sk_credits(const sk_guard* self) {
+/* Whether to go by the latest sample, given what sk_inspect made of it. Until the verdict on a
+ * suspect: yes if most have lately been real, or if its prediction is the one that is out of range. */
+FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
+  if (verdict != sk_SUSPECT) return verdict == sk_BELIEVED;
   return self->credit >= 0 ||
-         sk_excess(self, self->expected) > sk_excess(self, sk_standardized(self, self->sample));
+         sk_excess(self, self->expected) > sk_excess(self, sk_standardized(self, self->latest));
 }
 
 /* Gives the verdict on the held sample, and returns 1 if it was real. Call it before `next` is
  * inspected, with two predictions of that: one that goes by the held sample, and one that ignores
  * it. It was a glitch if the series went on as before, and going by it did harm. */
 FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
-  const real held = sk_standardized(self, self->sample), value = sk_standardized(self, next);
+  const real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
   const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);
   const int harmless = fabs(value - with) <= fabs(value - without) + deviation;
   /* An error code lasts too, but does not vary. */
-  const int code = self->away > 0 && fabs(next - self->sample) <= 0;
+  const int code = self->away > 0 && fabs(next - self->latest) <= 0;
   const int is_real = self->trusted > 0 || ((lasted || harmless) && !code);
   self->credit = sk_credit_decay * self->credit + (is_real ? 1 : -1);
   self->holding = 0;
@@ -270,15 +272,15 @@ FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real d
 }
 
 /* Takes a known input, and returns whether it is believed. `last` is the last value that was. */
-FUNCTION int sk_inspect_input(sk_guard* self, real sample, real last) {
+FUNCTION int sk_inspect_input(sk_guard* self, real reading, real last) {
   /* An input that has never moved has no weight yet, so its first move may set its unit. */
-  const real unit = fabs(sample - self->level) / sk_first_move;
+  const real unit = fabs(reading - self->level) / sk_first_move;
   if (self->high <= self->low && self->seen >= sk_few_samples && unit > 1 / sk_largest) {
     self->unit = self->former_unit = unit;
-    sk_widen(self, sk_standardized(self, sample));
+    sk_widen(self, sk_standardized(self, reading));
   }
   /* A set point may stand still at its new level. */
   if (self->length >= sk_many_samples && self->new_moves < sk_few_samples)
-    sk_move_to(self, sample - self->unit * last, self->unit);
-  return sk_inspect(self, sample, last, 0) == sk_BELIEVED;
+    sk_move_to(self, reading - self->unit * last, self->unit);
+  return sk_inspect(self, 1, reading, last, 0) == sk_BELIEVED;
 }

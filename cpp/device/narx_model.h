@@ -37,7 +37,7 @@ typedef struct sk_learner {
 typedef struct sk_state {
   STATE(sk_run, run);
   STATE(sk_learner, learner);
-  STATES(real, range);
+  STATES(sk_guard, guards); /* of the outputs, and then of the inputs */
   STATES(real, innovations); /* of each output: the squared errors of mean and own, and the gap */
   STATES(real, noise_weights);
   STATE(int, doubt); /* samples until the row is free of stand-ins */
@@ -69,15 +69,17 @@ FUNCTION void sk_turn(real* values, int count, real c, real s) {
   }
 }
 
-/* Takes the inputs, and writes the row. An input that is missing, or over `most` deviations, keeps
- * its last value. Returns whether all of them were there. */
-FUNCTION int sk_fill(sk_run* run, const sample* u, real most, sk_work* work) {
+/* Takes the inputs, and writes the row. Returns whether all of them were believed. `live` is as in
+ * sk_set_input. */
+FUNCTION int sk_fill(sk_run* run, const sk_guard* guards, sk_guard* live, const sample* u,
+                     sk_work* work) {
   int whole = 1;
-  for (int i = sk_outputs; i < sk_channels; ++i) {
-    real value = 0;
-    const int known = sk_read(u, i - sk_outputs, i, &value) && fabs(value) <= most;
-    run->ring[run->now * sk_channels + i] = known ? value : run->ring[sk_slot(run->now, 1) + i];
-    whole = whole && known;
+  (void)guards;
+  (void)live;
+  (void)u;
+  if (sk_has_inputs) {
+    for (int i = sk_outputs; i < sk_channels; ++i)
+      whole &= sk_set_input(guards, live, run->ring, run->now, u, i);
   }
   for (int j = 0; j < sk_entries; ++j) {
     const int at = sk_place(run->now, j);
@@ -119,13 +121,11 @@ FUNCTION void sk_evaluate(const sk_state* self, const sk_run* run, int steps_ahe
   }
   if (sk_turns) sk_turn(work->own, sk_outputs, work->phase[0], work->phase[1]);
   for (int j = 0; j < sk_outputs; ++j) {
-    const real* range = self->range + 2 * j;
-    const real room = (sk_margin + sk_widening * (real)steps_ahead) * (range[1] - range[0]);
-    const real low = range[0] - room, high = range[1] + room;
+    const real ranges = sk_margin + sk_widening * (real)steps_ahead;
     const real noise =
         sk_dot(self->noise_weights + j * sk_residuals, run->recent_residuals, sk_residuals);
-    work->own[j] = sk_clamp(work->own[j], low, high);
-    work->mean[j] = sk_clamp(work->own[j] + sk_at(sk_usual + j) * noise, low, high);
+    work->own[j] = sk_hold(self->guards + j, work->own[j], ranges);
+    work->mean[j] = sk_hold(self->guards + j, work->own[j] + sk_at(sk_usual + j) * noise, ranges);
   }
 }
 

@@ -3,20 +3,20 @@
 GIVEN(real, sk_epsilon);
 GIVEN(real, sk_rate);
 
-typedef struct sk_guard {
+typedef struct sk_input_power {
   STATE(real, usual_power);
   STATE(real, rise); /* the largest share by which that may grow in a step */
   STATE(real, recent_error);
-} sk_guard;
+} sk_input_power;
 
-FUNCTION real sk_divisor(const sk_guard* self, real power, real loss, const real* weights) {
+FUNCTION real sk_divisor(const sk_input_power* self, real power, real loss, const real* weights) {
   if (power >= (real)1e-3 * self->usual_power) return power;
   const real cautious = 10 * (real)sk_size * sk_max(loss, self->recent_error);
   const real size = sk_dot(weights, weights, sk_size * sk_outputs);
   return cautious >= self->usual_power * size ? self->usual_power : sk_max(power, cautious / size);
 }
 
-FUNCTION void sk_follow_power(sk_guard* self, real power, real loss, int damped) {
+FUNCTION void sk_follow_power(sk_input_power* self, real power, real loss, int damped) {
   const real usual = self->usual_power;
   const real pace = damped && power < (real)1e-3 * usual ? (real)1e-5 : (real)1e-2;
   if (sk_finite(loss)) self->recent_error += (real)0.1 * (loss - self->recent_error);
@@ -28,7 +28,7 @@ FUNCTION void sk_follow_power(sk_guard* self, real power, real loss, int damped)
 FUNCTION real sk_rate_for(real weight) { return sk_min(sk_rate * weight, sk_max(sk_rate, 1)); }
 
 /* NLMS: w <- w + rate e phi / (epsilon + |phi|^2) */
-FUNCTION void sk_nlms(sk_guard* self, real* weights, const sk_observation* row) {
+FUNCTION void sk_nlms(sk_input_power* self, real* weights, const sk_observation* row) {
   const real power = sk_epsilon + sk_dot(row->phi, row->phi, sk_size);
   const real loss = sk_dot(row->error, row->error, sk_outputs);
   const real divisor = sk_divisor(self, power, loss, weights);

@@ -1,22 +1,20 @@
-/* What the two predictors share. A sample is its outputs and then its inputs, and each channel is
- * standardised as (value - mean) / unit. */
+/* What the two predictors share. A sample is its outputs and then its inputs, and each of these
+ * channels has a guard, which standardises it. */
 GIVEN(int, sk_outputs);
 GIVEN(int, sk_inputs);
 GIVEN(int, sk_channels);
 GIVEN(int, sk_length);  /* of the ring of recent samples */
 GIVEN(int, sk_entries); /* of a row of lagged values */
-GIVEN(real, sk_largest);
 GIVEN(real, sk_margin); /* how far a prediction may leave the values seen, in their range */
 FLAG(sk_learns);
 FLAG(sk_has_inputs);
-TABLE(real, sk_means);
-TABLE(real, sk_units);
 TABLE(real, sk_bounds); /* the least and the greatest of each output */
 TABLE(int, sk_entry_channels);
 TABLE(int, sk_entry_lags);
 TABLE(real, sk_spreads); /* of each output: its deviation at 1, 2, 3, 4, 6, 8, 12, ... steps */
 GIVEN(int, sk_spread_count);
 TABLE(real, sk_first_errors); /* the typical errors that those go with */
+GIVEN(int32_t, sk_longest_gap); /* the count of a gap stops here */
 
 FUNCTION int sk_slot(int now, int lag) {
   return (now >= lag ? now - lag : now - lag + sk_length) * sk_channels;
@@ -27,15 +25,35 @@ FUNCTION int sk_place(int now, int j) {
   return sk_slot(now, sk_int_at(sk_entry_lags + j)) + sk_int_at(sk_entry_channels + j);
 }
 
-/* Standardises values[i], and returns 0 if it is missing. So is one whose square could overflow. */
-FUNCTION int sk_read(const sample* values, int i, int channel, real* value) {
-  if (!values) return 0;
-  *value = ((real)values[i] - sk_at(sk_means + channel)) / sk_at(sk_units + channel);
-  return sk_finite(*value) && fabs(*value) <= sk_largest;
+/* Writes the input `channel` of u into the ring at `now`, and returns whether it is believed. If not,
+ * it keeps its last value. `live` is the guards again, or null in a forecast, which leaves them be. */
+FUNCTION int sk_set_input(const sk_guard* guards, sk_guard* live, real* ring, int now,
+                          const sample* u, int channel) {
+  const sk_guard* guard = guards + channel;
+  const real last = ring[sk_slot(now, 1) + channel], reading = u ? u[channel - sk_outputs] : 0;
+  const int believed = u && sk_is_known(reading) &&
+                       (live ? sk_inspect_input(live + channel, reading, last)
+                             : !sk_is_far(guard, sk_standardized(guard, reading)));
+  ring[now * sk_channels + channel] = believed ? sk_standardized(guard, reading) : last;
+  return believed;
 }
 
-FUNCTION real sk_restored(int output, real value) {
-  return sk_at(sk_means + output) + sk_at(sk_units + output) * value;
+/* Whether y[output] was given, and is more than the standardised `prediction` fed back. */
+FUNCTION int sk_is_news(const sk_guard* guard, const sample* y, int output, real prediction) {
+  return y && sk_is_known(y[output]) &&
+         !sk_is_echo(guard, y[output], (sample)sk_restored(guard, prediction));
+}
+
+/* Brings a value within the guard's range, widened on each side by so many times its width. */
+FUNCTION real sk_hold(const sk_guard* guard, real value, real ranges) {
+  const real room = ranges * (guard->high - guard->low);
+  return sk_clamp(value, guard->low - room, guard->high + room);
+}
+
+/* How many samples a forecast has to cross before its first step, after a `gap`. While the guard
+ * follows a disturbance, a forecast starts from the latest sample. */
+FUNCTION int32_t sk_unseen(const sk_guard* guard, int32_t gap) {
+  return sk_is_following(guard) ? 0 : gap;
 }
 
 /* Returns the place in 1, 2, 3, 4, 6, 8, 12, ... of the last of `count` entries that is at most

@@ -8,16 +8,17 @@ typedef struct sk_window {
 /* y[t - 1] */
 FUNCTION real sk_last(const sk_window* self) { return self->ring[sk_slot(self->now, 1)]; }
 
-/* A missing input keeps its last value. */
-FUNCTION void sk_set_inputs(sk_window* self, const sample* u) {
+/* `live` is as in sk_set_input. */
+FUNCTION void sk_set_inputs(sk_window* self, const sk_guard* guards, sk_guard* live,
+                            const sample* u) {
   (void)self;
+  (void)guards;
+  (void)live;
   (void)u;
   if (sk_has_inputs) {
     for (int i = 1; i < sk_channels; ++i) {
-      const int at = self->now * sk_channels + i;
-      const int known = sk_read(u, i - 1, i, self->ring + at);
-      if (!known) self->ring[at] = self->ring[sk_slot(self->now, 1) + i];
-      self->doubtful[at] = !known;
+      self->doubtful[self->now * sk_channels + i] =
+          !sk_set_input(guards, live, self->ring, self->now, u, i);
     }
   }
 }

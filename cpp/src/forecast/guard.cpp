@@ -12,7 +12,7 @@ constexpr Index kGuardNumbers = sizeof(Guard::State) / sizeof(double);
 SPEEDKAF_INLINE Guard::Guard(double level, double unit, bool trusted, double patience) {
   require(is_known(level), "a mean must be finite");
   require(unit > 0 && std::isfinite(unit), "a scale must be positive and finite");
-  state_.level = state_.former_level = state_.sample = level;
+  state_.level = state_.former_level = state_.latest = level;
   state_.unit = state_.former_unit = unit;
   state_.trusted = trusted ? 1 : 0;
   state_.patience = patience;
@@ -25,15 +25,8 @@ SPEEDKAF_INLINE void Guard::expect(double low, double high, const ConstVector& v
   for (Index t = 1; t < values.size(); ++t) {
     const double step = std::abs(values[t] - values[t - 1]);
     if (step > 0)
-      guard_code::sk_count(&state_.moves, &state_.mean, &state_.spread, &state_.change, values[t], step);
+      guard_code::sk_count_move(&state_.moves, &state_.mean, &state_.spread, &state_.change, values[t], step);
   }
-}
-
-SPEEDKAF_INLINE Guard::Verdict Guard::inspect(double sample, double expected, double deviation) {
-  if (is_known(sample))
-    return static_cast<Verdict>(guard_code::sk_inspect(&state_, sample, expected, deviation));
-  state_.holding = 0;  // there is nothing to judge a suspect by
-  return Verdict::kWithheld;
 }
 
 SPEEDKAF_INLINE double Guard::inspect_input(double sample, double last) {

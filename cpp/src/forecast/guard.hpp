@@ -36,7 +36,7 @@ inline real tuned(const char* name, real value) { const char* s = std::getenv(na
 #undef CONSTANT
 #undef FUNCTION
 #define GIVEN(type, name) static_assert((name) > 0)
-#define CONSTANT(name, value) inline const real name = tuned(#name, value)
+#define CONSTANT(name, value) inline constexpr real name = value
 #define FUNCTION inline
 #include "../../device/guard.h"
 #pragma pop_macro("GIVEN")
@@ -110,7 +110,9 @@ class Guard {
   }
 
   /// Takes the next sample, whose prediction was `expected` ± `deviation`.
-  Verdict inspect(double sample, double expected, double deviation);
+  Verdict inspect(double sample, double expected, double deviation) {
+    return static_cast<Verdict>(guard_code::sk_inspect(&state_, guard_code::sk_is_known(sample), sample, expected, deviation));
+  }
 
   /// Takes the next sample of an input, and returns its value, or NaN if it is not believed. `last`
   /// is the latest value that was.
@@ -124,10 +126,12 @@ class Guard {
 
   /// Whether the latest sample awaits a verdict. It is then the `suspect`.
   [[nodiscard]] bool holding() const { return state_.holding > 0; }
-  [[nodiscard]] double suspect() const { return standardized(state_.sample); }
+  [[nodiscard]] double suspect() const { return standardized(state_.latest); }
 
-  /// Whether to go by the suspect until its verdict.
-  [[nodiscard]] bool credits() const { return guard_code::sk_credits(&state_) != 0; }
+  /// Whether to go by the latest sample. For a suspect, that holds until its verdict.
+  [[nodiscard]] bool goes_by(Verdict verdict) const {
+    return guard_code::sk_goes_by(&state_, static_cast<int>(verdict)) != 0;
+  }
 
   /// Returns whether the suspect was real, given the `next` sample, and its predictions `with` and
   /// `without` the suspect among the lags.

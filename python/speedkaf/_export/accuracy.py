@@ -93,7 +93,7 @@ def series_accuracy(single: Part, double: Part, samples: Floats) -> Accuracy:
     # Through a gap the model runs free, and chaos would magnify any difference.
     samples = samples[np.isfinite(samples[:, :outputs]).all(axis=1)]
     if len(samples) <= values["length"]:
-        samples = values["means"] + units * np.resize(values["ring"], (count, len(units)))
+        samples = values["levels"] + units * np.resize(values["ring"], (count, len(units)))
         noise = np.random.default_rng(0).normal(size=(count, outputs))
         samples[:, :outputs] += units[:outputs] * own_errors * noise
     made = run_series(single, FLOAT, samples[-count:])[0]

@@ -1,4 +1,4 @@
-"""The usual model of one series: its window, its outlier gate, its two filters and its seasons."""
+"""The usual model of one series: its guards, its window, its two filters and its seasons."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from speedkaf import _core
 
 from .filters import DeviceFilter, read_filter
 from .part import Part, Type, Values
-from .series import STEPS, entry_values, series_values
+from .series import LONGEST_GAP, STEPS, entry_values, series_values
 
 _OPERATIONS, _OPERATIONS_PER_SEASONAL_FEATURE = 120, 5
 
@@ -44,7 +44,7 @@ class DeviceAr:
         window = self.state.window()
         return [
             (channel, lag)
-            for channel in range(len(self.state.scaling().means()))
+            for channel in range(len(self.state.guards()))
             for lag in (window.input_lags() if channel else window.lags())
             if lag <= self.longest_lag
         ]
@@ -56,7 +56,7 @@ class DeviceAr:
     def part(self, real: Type) -> Part:
         filters = {"kernel": self.kernel, "linear": self.linear}
         parts = {member: one.part(real) for member, one in filters.items() if one}
-        values = self._window(real) | self._ensemble() | self._gate(real)
+        values = self._window(real) | self._ensemble()
         values |= {"values": parts["kernel"].values["values"]}
         operations = _OPERATIONS + sum(part.operations for part in parts.values())
         if self.has_direct:
@@ -73,11 +73,11 @@ class DeviceAr:
         bounds = [(-np.inf if state.has_own_floor() else low, high)]
         input_lags = [lag for channel, lag in self.entries if channel]
         return {
-            **series_values(state.scaling(), window.ring()[:, times], bounds, real),
+            **series_values(state.guards(), window.ring()[:, times], bounds, real),
             **entry_values(self.entries),
             "doubtful": window.unreliable()[:, times].T != 0,
             "now": 0,
-            "in_gap": state.in_gap(),
+            "gap": min(state.gap(), LONGEST_GAP),
             "uses_inputs": bool(input_lags),
             "newest": min(input_lags, default=0),
             **({"has_own_floor": True, "floored": True} if state.has_own_floor() else {}),
@@ -91,37 +91,14 @@ class DeviceAr:
             "has_linear": self.linear is not None,
             "increments": self.increments,
             "margin": ensemble.margin(),
-            "lowest": ensemble.lowest(),
-            "highest": ensemble.highest(),
             "allowed": blend.allowed() > 0,
             "shares": blend.shares(),
             "losses": blend.losses(),
             "widening": blend.widening(),
             "samples": blend.samples(),
-            "lead": state.lead(),
             "first_gain": state.first_gain(),
             "first_errors": [np.sqrt(blend.shares() @ blend.losses()) + 1e-15],
-            "spreads": state.widening() * errors / state.scaling().scales()[0],
-        }
-
-    def _gate(self, real: Type) -> Values:
-        gate, scaling = self.state.gate(), self.state.scaling()
-        suspect = gate.suspect()
-        whole = self.linear is not None  # if not, the suspect belongs to another model
-        level = 1 + abs(scaling.means()[0]) / scaling.scales()[0]
-        return {
-            "rests": gate.rests(),
-            "least_extent": gate.least_extent(),
-            "round_off": max(1e-9, 4 * float(np.finfo(real).eps) * level),
-            "credit": gate.credit(),
-            "precedent": gate.precedent(),
-            "extent": gate.extent(),
-            "holding": gate.holding() and whole,
-            "suspect": suspect["value"],
-            "expected": suspect["expected"],
-            "usual": suspect["usual"],
-            "suspect_estimate": suspect["estimate"],
-            "suspect_row": suspect["row"] if whole else np.zeros(len(self.entries) + 1),
+            "spreads": state.widening() * errors / state.guards()[0].unit(),
         }
 
 

@@ -15,6 +15,7 @@ _FOLDER = Path(_core.__file__).with_name("_device")
 _DEFINITION = re.compile(
     r"""^(?P<comment>/\*(?:[^*]|\*(?!/))*\*/\n)?(?:
         (?P<word>GIVEN|TABLE|FLAG)\((?:(?P<type>\w+),\ )?sk_(?P<value>\w+)\);
+      | CONSTANT\(sk_(?P<constant>\w+),\ (?P<number>[\w.]+)\);
       | (?P<enum>enum\ \{.*\};)
       | typedef\ struct\ \w+\ \{\n(?P<members>(?s:.*?))^\}\ sk_(?P<struct>\w+);
       | (?P<code>(?:FUNCTION|ENTRY|SHORT)\ [^(]*sk_(?P<function>\w+)\(
@@ -28,9 +29,9 @@ _STATEMENT = re.compile(r"^( +)if \(sk_(\w+)\)\s+([^;{]*;.*\n)", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Definition:
-    kind: str  # GIVEN, TABLE, FLAG, enum, struct or function
+    kind: str  # GIVEN, TABLE, FLAG, CONSTANT, enum, struct or function
     name: str
-    text: str  # the type of a value, the members of a struct, or else the code
+    text: str  # a value's type, a constant's value, a struct's members, or else the code
     comment: str
     file: str
 
@@ -49,6 +50,8 @@ def definitions(file: str) -> dict[str, Definition]:
         comment = match["comment"] or ""
         if match["word"]:
             one = Definition(match["word"], match["value"], match["type"] or "int", "", file)
+        elif match["constant"]:
+            one = Definition("CONSTANT", match["constant"], match["number"], comment, file)
         elif match["struct"]:
             one = Definition("struct", match["struct"], match["members"], comment, file)
         elif match["function"]:

@@ -31,13 +31,13 @@ class Gradient:
 
     name: str
     rate: float
-    guard: Values = field(default_factory=dict)  # the state of normalization.h
+    power: Values = field(default_factory=dict)  # the state of normalization.h
     recent: Values = field(default_factory=dict)  # that of affine_projection.h
     typical_error = None
 
     def feature_root(self, size: int) -> Floats:
         """A square root of the features' second moments, as far as the rate hints at them."""
-        return np.eye(size) * (1 if self.guard else math.sqrt(0.1 / (self.rate * size)))
+        return np.eye(size) * (1 if self.power else math.sqrt(0.1 / (self.rate * size)))
 
     def on_axes(self, variances: Floats, *, cheapest: bool) -> Gradient:
         """The same rule on as many other features."""
@@ -51,13 +51,13 @@ class Gradient:
         )
 
     def values(self, real: Type) -> Values:
-        if not self.guard:
+        if not self.power:
             return {"is_lms": True, "lms_rate": self.rate}
         limits = np.finfo(real)
         epsilon = max(
-            self.guard["epsilon"], float(limits.tiny) ** 0.75
+            self.power["epsilon"], float(limits.tiny) ** 0.75
         )  # φ = 0 must not divide by 0
-        values = self.guard | {"rate": self.rate, "epsilon": epsilon}
+        values = self.power | {"rate": self.rate, "epsilon": epsilon}
         if not self.recent:
             return values | {"is_nlms": True}
         rows = self.recent["rows"]
@@ -71,7 +71,7 @@ class Gradient:
 
     def operations(self, real: Type, size: int, outputs: int) -> int:
         order = len(self.recent.get("rows", ()))
-        return size * (outputs + bool(self.guard) + order * (1 + 2 * outputs)) + order**3 // 3
+        return size * (outputs + bool(self.power) + order * (1 + 2 * outputs)) + order**3 // 3
 
 
 Learner: TypeAlias = Gradient | Kalman
@@ -85,8 +85,8 @@ def read_learner(state: _core.Learner, learn: bool) -> Learner:
     if isinstance(rule, NLMS | AffineProjection):
         assert isinstance(state, _core.Nlms | _core.AffineProjection)
         fields = ("usual_power", "rise", "recent_error")
-        guard = {one: getattr(state.normalization(), one)() for one in fields}
-        return Gradient(name, rule.rate, guard | {"epsilon": rule.epsilon}, _recent(state))
+        power = {one: getattr(state.normalization(), one)() for one in fields}
+        return Gradient(name, rule.rate, power | {"epsilon": rule.epsilon}, _recent(state))
     assert isinstance(rule, DiagonalTracker | Tracker | RLS | ExRLS)
     if learn and isinstance(rule, ExRLS) and np.size(rule.transition) > 1:
         raise ValueError(

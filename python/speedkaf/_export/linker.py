@@ -69,6 +69,7 @@ class Scope:
             return self._linker.numbers(self._part.real).symbol(name)
         if name not in self._symbols:
             add = {"function": self._function, "struct": self._struct, "enum": self._enum}
+            add["CONSTANT"] = self._constant
             self._symbols[name] = Symbol(self._prefix + name)
             self._symbols[name] = add.get(one.kind, self._value)(one) or self._symbols[name]
         return self._symbols[name]
@@ -106,6 +107,12 @@ class Scope:
         self._linker.table_bytes += table.size * kind.itemsize
         self._linker.texts.append(lambda: f"{head}{braced(table, kind)};\n")
 
+    def _constant(self, one: Definition) -> None:
+        number = literal(float(one.text), self._part.real)
+        self._linker.texts.append(
+            lambda: f"\n{one.comment}#define {self._prefix}{one.name} ({number})"
+        )
+
     def _enum(self, one: Definition) -> None:
         names = re.findall(r"sk_(\w+)", one.text)
         self._symbols |= {name: Symbol(self._prefix + name) for name in names}
@@ -137,9 +144,10 @@ class Scope:
     def _struct(self, one: Definition) -> Symbol:
         name, lines, members = self._prefix + one.name, "", []
         for word, kind, member, comment in _MEMBER.findall(one.text):
-            if self._is_given(kind, member):
+            if self._is_given(word, kind, member):
                 members.append(symbol := self._member(word, kind, member))
-                extent = f"[{np.size(self._part.values[member])}]" if word == "STATES" else ""
+                count = len if kind.startswith("sk_") else np.size
+                extent = f"[{count(self._part.values[member])}]" if word == "STATES" else ""
                 lines += f"  {symbol.name} {member}{extent};{re.sub('^ +', ' ', comment)}\n"
         if "STATE" not in one.text:
             lines = self.translated(one.text)
@@ -151,18 +159,23 @@ class Scope:
             size = round_up(size, symbol.alignment) + symbol.size
         return Symbol(name, round_up(size, alignment), alignment, partial(_initial, members))
 
-    def _is_given(self, kind: str, member: str) -> bool:
-        if kind.startswith("sk_"):
+    def _is_given(self, word: str, kind: str, member: str) -> bool:
+        if word == "STATE" and kind.startswith("sk_"):
             inner = _MEMBER.findall(definitions(self._part.file)[kind[3:]].text)
-            return any(self._is_given(kind, member) for _, kind, member, _ in inner)
+            return any(self._is_given(word, kind, member) for word, kind, member, _ in inner)
         return member in (self._part.values if kind else self._parts)
 
     def _member(self, word: str, kind: str, member: str) -> Symbol:
         if word == "PART_STATE":
             return self._parts[member].symbol("state")
-        if kind.startswith("sk_"):
+        if word == "STATE" and kind.startswith("sk_"):
             return self.symbol(kind[3:])
         value: Any = self._part.values[member]
+        if kind.startswith("sk_"):  # an array of structs of reals, from a table with a row for each
+            real = self._part.real
+            rows = [Symbol("", initial=partial(braced, row, real)) for row in value]
+            name, size = self.symbol(kind[3:]).name, np.size(value) * real.itemsize
+            return Symbol(name, size, real.itemsize, partial(_initial, rows))
         dtype = self._type(kind)
         initial = partial(braced if word == "STATES" else literal, value, dtype)
         return Symbol(

@@ -19,12 +19,11 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
     fades = [lags.feedback_weight**lag for _, lag in entries]
     entries += [(lags.outputs + i, lag) for lag in lags.input_lags for i in range(lags.inputs)]
     size, (count, directions) = len(tables["whitening"]), tables["centers"].shape
-    units = dynamics.scaling().scales()[: lags.outputs, None]
     values = {
-        **series_values(dynamics.scaling(), tables["ring"], model.bounds(), sample),
+        **series_values(dynamics.guards(), tables["ring"], model.bounds(), sample),
         **entry_values(entries),
         **{name: counts[name] for name in ("now", "filled", "doubt")},
-        **{name: tables[name] for name in ("limits", "centers", "range")},
+        **{name: tables[name] for name in ("limits", "centers")},
         "learns": learn,
         "size": size,
         "directions": directions,
@@ -45,7 +44,7 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         "recent_residuals": tables["residuals"],
         "innovations": tables["innovations"][:, :3],
         "noise_weights": tables["noise_weights"].T,
-        "spreads": model.narx_deviations(STEPS) / units,
+        "spreads": model.narx_deviations(STEPS),
         "first_errors": np.sqrt(tables["innovations"][:, 0]) + 1e-15,
     }
     operations = (size + 2 * count) * directions + lags.outputs * (size + count)

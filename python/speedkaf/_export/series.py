@@ -9,9 +9,19 @@ import numpy as np
 from speedkaf import _core
 from speedkaf._arrays import Floats
 
-from .part import FLOAT, Type, Values
+from .part import DOUBLE, FLOAT, Type, Values
 
 STEPS = [1, *(base << shift for shift in range(12) for base in (2, 3))][:-1]  # to 4096
+
+# A larger sample counts as missing, so that the guard's sums stay finite.
+_LARGEST = {FLOAT: 1e36, DOUBLE: 1e300}
+_LEAST_ROUND_OFF = 1e-9  # as in the library
+LONGEST_GAP = 10**9  # a gap and a horizon together fit in 32 bits
+
+
+def frames(guards: Sequence[_core.Guard]) -> tuple[Floats, Floats]:
+    """The level and the unit by which each channel is standardised."""
+    return np.array([one.level() for one in guards]), np.array([one.unit() for one in guards])
 
 
 def entry_values(entries: Sequence[tuple[int, int]]) -> Values:
@@ -21,10 +31,12 @@ def entry_values(entries: Sequence[tuple[int, int]]) -> Values:
 
 
 def series_values(
-    scaling: _core.Scaling, ring: Floats, bounds: Sequence[tuple[float, float]], real: Type
+    guards: Sequence[_core.Guard], ring: Floats, bounds: Sequence[tuple[float, float]], real: Type
 ) -> Values:
     """`real` is the type of the samples, and the ring has a column for each time."""
     (channels, length), outputs = ring.shape, len(bounds)
+    levels, units = frames(guards)
+    level = 1 + float(np.max(np.abs(levels / units)[:outputs]))  # of the outputs, standardised
     largest = float(np.finfo(real).max)
     return {
         "outputs": outputs,
@@ -33,10 +45,13 @@ def series_values(
         "channels": channels,
         "length": length,
         "ring": ring.T,
-        "means": scaling.means(),
-        "units": scaling.scales(),
+        "guards": [guard.state() for guard in guards],
+        "levels": levels,
+        "units": units,
         "bounds": np.clip(bounds, -largest, largest),
-        "largest": 1e12 if real == FLOAT else 1e50,
+        "largest": _LARGEST[real],
+        "round_off": max(_LEAST_ROUND_OFF, 4 * float(np.finfo(real).eps) * level),
+        "longest_gap": LONGEST_GAP,
         "spread_count": len(STEPS),
     }
 

@@ -10,7 +10,7 @@ from speedkaf._arrays import Floats
 from .ar_predictor import DeviceAr
 from .network import Network
 from .part import Part, rms, run_series
-from .series import STEPS
+from .series import STEPS, frames
 
 _MOST_TRAINING, _MOST_HELD_OUT = 4000, 1000
 _MOST_ORIGINS, _LONGEST_HORIZON = 100, 64
@@ -26,19 +26,17 @@ class TrainingSet:
         known = np.flatnonzero(np.isfinite(history[:, 0]))
         history = history[: known[-1] + 1 if len(known) else 0]  # a gap at the end shows nothing
         history = history[-(_MOST_TRAINING + _MOST_HELD_OUT + state.window().ring().shape[1]) :]
-        self.size, self._samples = len(history), history[:, :-1]
-        known = np.r_[np.flatnonzero(np.isfinite(history[:, 0])), self.size]
+        samples = _core.ordinary_samples(history[:, :-1]) if len(history) else history[:, :-1]
+        self.size, self._samples = len(samples), samples
+        known = np.r_[np.flatnonzero(np.isfinite(samples[:, 0])), self.size]
         self._first = int(known[-1 - min(len(known) // 4, _MOST_HELD_OUT)])
         self.training, self._held_out = slice(self._first), slice(self._first, None)
-        means, units = state.scaling().means(), state.scaling().scales()
-        self._mean, self.unit = float(means[0]), float(units[0])
-        values, made = (self._samples - means) / units, (history[:, -1] - self._mean) / self.unit
-        y, gate = values[:, 0].copy(), state.gate()
-        if not gate.rests():
-            wild = np.abs(y - made) > _SURPRISE * _capped_rms(y - made)
-            y[wild | (np.abs(y) > gate.extent())] = np.nan
-        values[:, 0] = np.where(np.isnan(y), made, y)
-        self._y, self._made, self._values = y, made, values
+        levels, units = frames(state.guards())
+        self._mean, self.unit = float(levels[0]), float(units[0])
+        self._values = (samples - levels) / units
+        self._y = y = self._values[:, 0].copy()
+        self._values[1:, 0] = np.where(np.isnan(y[1:]), y[:-1], y[1:])  # bridges a lone gap
+        self._errors = np.where(np.isnan(y), np.nan, history[:, -1] - history[:, 0]) / self.unit
 
     def examples(self, layout: DeviceAr, times: slice) -> tuple[Floats, Floats]:
         """Rows of lagged values that have no gap, and what the kernel filter should predict."""
@@ -78,7 +76,7 @@ class TrainingSet:
         """On the held-out samples, if any. A NARX model is run, since its errors are not kept."""
         if narx and self._first < self.size:
             return float(self.errors(narx)[0])
-        errors = (self._made - self._y)[self._held_out]
+        errors = self._errors[self._held_out]
         return _capped_rms(errors) if np.isfinite(errors).any() else None
 
     def _rows(self, layout: DeviceAr, times: slice) -> tuple[Floats, Floats, Floats]:

@@ -51,13 +51,14 @@ inline Ladder forgettings() { return {1, 0.9999, 0.9995, 0.998, 0.995, 0.99, 0.9
 // ---- Starting points
 
 /// It has the highest orders and the long lags, so no point has a longer memory. The linear
-/// analysis then sets the orders, and each seed sets the width and the noise.
+/// analysis then sets the orders, and each seed sets the width and the noise. The taper is steep: a
+/// lag too many then costs little, so the first choice of the order does not decide the result.
 inline constexpr Point kStart = changed({}, {{kOrder, 32},
                                              {kInputOrder, 32},
                                              {kWidth, 1},
                                              {kNoise, 1},
                                              {kLinear, 0.03},
-                                             {kTaper, 3},
+                                             {kTaper, 10},
                                              {kInputWidth, 1},
                                              {kLongLags, 1},
                                              {kForgetting, 1}});

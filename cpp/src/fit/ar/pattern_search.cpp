@@ -1,24 +1,21 @@
 #include "pattern_search.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace speedkaf::detail {
 
-namespace {
+SPEEDKAF_INLINE bool Score::beats(const Score& rival, double least_gain) const {
+  return value < rival.value - std::max(least_gain, (parts - rival.parts).norm());
+}
 
-/// Scores that are closer than this count as equal, so that round-off does not pick the winner.
-constexpr double kTiedScores = 1e-4;
-
-}  // namespace
-
-SPEEDKAF_INLINE PatternSearch::PatternSearch(Ladders ladders, Score score, double least_gain)
-    : ladders_(std::move(ladders)), score_(std::move(score)), least_gain_(least_gain) {}
+SPEEDKAF_INLINE PatternSearch::PatternSearch(Ladders ladders, Scorer scorer, double least_gain)
+    : ladders_(std::move(ladders)), scorer_(std::move(scorer)), least_gain_(least_gain) {}
 
 SPEEDKAF_INLINE Point PatternSearch::best(const std::vector<Point>& points) {
   Point winner = points[0];
   for (const Point& point : points) {
-    const double bar = score(winner, kInfinity) - kTiedScores;
-    if (score(point, bar) < bar) winner = point;
+    if (improves(point, winner, least_gain_)) winner = point;
   }
   return winner;
 }
@@ -30,7 +27,7 @@ SPEEDKAF_INLINE Point PatternSearch::descend(Point point, const Directions& dire
     for (const Direction& direction : directions) {
       const Point start = point;
       for (const int sign : {1, -1}) {
-        while (improves(moved(point, direction, sign), point))
+        while (improves(moved(point, direction, sign), point, least_gain_))
           point = moved(point, direction, sign);
         if (point != start) break;
       }
@@ -40,14 +37,15 @@ SPEEDKAF_INLINE Point PatternSearch::descend(Point point, const Directions& dire
   return point;
 }
 
-SPEEDKAF_INLINE double PatternSearch::score(const Point& point, double bar) {
-  const auto known = scores_.find(point);
-  return known != scores_.end() ? known->second : scores_[point] = score_(point, bar);
+SPEEDKAF_INLINE const Score& PatternSearch::score(const Point& point, double bar) {
+  Known& known = scores_[point];
+  if (std::isinf(known.score.value) && bar > known.bar) known = {scorer_(point, bar), bar};
+  return known.score;
 }
 
-SPEEDKAF_INLINE bool PatternSearch::improves(const Point& candidate, const Point& point) {
-  const double bar = score(point) - least_gain_;
-  return score(candidate, bar) < bar;
+SPEEDKAF_INLINE bool PatternSearch::improves(const Point& candidate, const Point& point, double least_gain) {
+  const Score& rival = score(point);
+  return score(candidate, rival.value - least_gain).beats(rival, least_gain);
 }
 
 SPEEDKAF_INLINE Point PatternSearch::moved(Point point, const Direction& direction,

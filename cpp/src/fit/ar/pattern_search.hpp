@@ -49,38 +49,61 @@ constexpr Point changed(Point point, std::initializer_list<AxisValue> values) {
   return point;
 }
 
+/// How well a point does on some rows.
+struct Score {
+  /// The rows are cut into so many parts: enough to show how the score varies, and each long enough
+  /// to hold the errors that one event causes.
+  static constexpr Index kParts = 32;
+
+  double value = kInfinity;  ///< about the log of a mean squared error, so lower is better
+  /// What each part of the rows adds to it, to first order and up to a constant.
+  Eigen::Matrix<double, kParts, 1, Eigen::DontAlign> parts = decltype(parts)::Zero();
+
+  /// Whether it is clearly below a `rival` on the same rows: by `least_gain`, and by the standard
+  /// error of the difference. This is the one-standard-error rule of Breiman et al., "Classification
+  /// and Regression Trees" (1984). A gain that comes from one lucky event does not pass.
+  [[nodiscard]] bool beats(const Score& rival, double least_gain) const;
+};
+
 /// Minimises a score on a grid without derivatives, by walking in one direction at a time while the
 /// score falls. It resembles the direct search of Hooke and Jeeves (1961), with fixed directions
-/// and steps. It finds a local minimum, and scores no point twice.
+/// and steps. It finds a local minimum.
 class PatternSearch {
  public:
-  /// score(point, bar), where lower is better. It may stop early and return infinity, once it is
+  /// scorer(point, bar). It may stop early and return infinity, once it is
   /// clear that the point will not get below `bar`.
-  using Score = std::function<double(const Point&, double)>;
+  using Scorer = std::function<Score(const Point&, double)>;
 
-  /// A move is taken only if it lowers the score by more than `least_gain`.
-  PatternSearch(Ladders ladders, Score score, double least_gain);
+  /// A move is taken only if its score `beats` the last by `least_gain`.
+  PatternSearch(Ladders ladders, Scorer scorer, double least_gain);
 
-  /// The point with the lowest score. The earlier of two wins if they all but tie.
+  /// The best of the points, of which the earlier wins unless the later is clearly better.
   Point best(const std::vector<Point>& points);
 
   /// From a `point` on the ladders, walks along each direction in turn, or else against it. It
   /// sweeps over the directions until none helps, and at most `sweeps` times.
   Point descend(Point point, const Directions& directions, int sweeps);
 
-  /// The first result for a point is kept, even if that is the infinity of an early stop.
-  double score(const Point& point, double bar = kInfinity);
+  /// Whether the score of `candidate` beats that of `point`.
+  bool improves(const Point& candidate, const Point& point, double least_gain);
 
  private:
-  bool improves(const Point& candidate, const Point& point);
+  /// A score, and the bar that it was asked to get below.
+  struct Known {
+    Score score;
+    double bar = -kInfinity;
+  };
+
+  /// It scores a point again only if that stopped early, at a lower bar.
+  const Score& score(const Point& point, double bar = kInfinity);
 
   /// One move along the direction, or against it if `sign` is −1. An axis stops at its last rung.
   [[nodiscard]] Point moved(Point point, const Direction& direction, int sign) const;
 
   Ladders ladders_;
-  Score score_;
+  Scorer scorer_;
   double least_gain_;
-  std::map<Point, double> scores_;
+  std::map<Point, Known> scores_;
 };
 
 }  // namespace speedkaf::detail

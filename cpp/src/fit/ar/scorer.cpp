@@ -24,7 +24,8 @@ namespace speedkaf::detail {
 namespace {
 
 /// This share of the rows only trains, so that no choice is judged before it has learned anything.
-constexpr std::size_t kUnscoredPercent = 30;
+/// A larger share would leave the choice to fewer events, and so more to chance.
+constexpr std::size_t kUnscoredPercent = 20;
 
 /// More blocks follow an online filter more closely, and each costs a factorisation.
 constexpr Index kScoredBlocks = 6;
@@ -76,10 +77,10 @@ SPEEDKAF_INLINE ArScorer::ArScorer(const TrainingSet& data, Index rows, Index sk
   block_ = aim.free_run ? aim_.horizon : 1 + (size() / kScoredBlocks);
 }
 
-SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double bar) {
+SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double bar) {
   poll_interrupt();
   if (!is_prepared_for(choice)) prepare(choice);
-  if (reliable_.sum() == 0) return kUnlearnableScore;
+  if (reliable_.sum() == 0) return {kUnlearnableScore};
   const EnsembleSettings& settings = choice.ensemble;
   const Index m = linear_size() +
                   std::min(settings.max_centers,
@@ -93,6 +94,7 @@ SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double
       static_cast<double>(linear_size() - 1) * (kPenaltyPerLag + (1 / static_cast<double>(size())));
   ErrorScore one_step;
   ErrorScore ahead;
+  Eigen::Matrix<double, Score::kParts, 2> sums = decltype(sums)::Zero();  // of e² and |e|
   Vector weights = Vector::Zero(linear_size() + map_.size());
   Index learned = 0;
   for (Index first = 0, block = 0; first < size(); first += block_, ++block) {
@@ -110,18 +112,21 @@ SPEEDKAF_INLINE double ArScorer::score(const ArChoice& choice, Pace pace, double
         learn_until(column, learned, rule, scales);
         weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
       }
-      one_step.add(scored_error(targets_[column] -
-                                simd::dot(features_.col(column).head(m), weights.head(m))));
+      const double error = scored_error(targets_[column] - simd::dot(features_.col(column).head(m), weights.head(m)));
+      one_step.add(error);
+      sums.row(j * Score::kParts / size()) += Eigen::RowVector2d(error * error, error);
     }
     // Later errors can only add to these sums, so this is a lower bound on the score.
     if (mixed(one_step.log_loss(aim_.squares, size()), ahead.log_loss(aim_.squares, size())) +
             penalty >
         bar)
-      return kInfinity;
+      return {};
   }
-  return mixed(one_step.log_loss(aim_.squares, one_step.count()),
+  // A part that holds the share p of a sum adds about p to the sum's logarithm.
+  const Eigen::Vector2d slopes(aim_.squares / sums.col(0).sum(), 2 * (1 - aim_.squares) / sums.col(1).sum());
+  return {mixed(one_step.log_loss(aim_.squares, one_step.count()),
                ahead.log_loss(aim_.squares, ahead.count())) +
-         penalty;
+         penalty, (1 - aim_.weight) * sums.lazyProduct(slopes)};
 }
 
 SPEEDKAF_INLINE Matrix ArScorer::learned_rows() const {

@@ -7,6 +7,7 @@
 #include "../../forecast/loss.hpp"
 #include "../../rules/tracker.hpp"
 #include "../training_set.hpp"
+#include "pattern_search.hpp"
 #include "search_space.hpp"
 #include "speedkaf/features/feature_map.hpp"
 #include "speedkaf/features/projection.hpp"
@@ -47,9 +48,9 @@ class ArScorer {
   /// How many rows are scored.
   [[nodiscard]] Index size() const { return static_cast<Index>(scored_.size()); }
 
-  /// About the log of the mean squared error. It stops and returns infinity as soon as the errors
+  /// It stops and returns infinity as soon as the errors
   /// so far show that the score is above `bar`.
-  double score(const ArChoice& choice, Pace pace, double bar = kInfinity);
+  Score score(const ArChoice& choice, Pace pace, double bar = kInfinity);
 
   /// The rows that the latest choice learned from, as (lagged values × n).
   [[nodiscard]] Matrix learned_rows() const;

@@ -20,7 +20,7 @@ constexpr double kLinearRivalNoise = 1e-2;
 double score_with(ArScorer& scorer, ArChoice choice, Index features) {
   choice.ensemble.max_centers = features;
   return scorer.score(
-      choice, choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks);
+      choice, choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks).value;
 }
 
 /// Whether the kernel filter scores clearly better than a linear filter on the same lags.
@@ -186,7 +186,7 @@ SPEEDKAF_INLINE Point SettingsSearch::with_forgetting(ArScorer& scorer, const Po
   const Point drifting = by_rows.best(starts);
   const double least_gain =
       centers > ar_grids::kFewestCenters ? ar_grids::kLargeGainToForget : ar_grids::kGainToForget;
-  if (by_rows.score(drifting) > by_rows.score(point) - least_gain) return point;
+  if (!by_rows.improves(drifting, point, least_gain)) return point;
   return by_rows.descend(drifting, ar_grids::forgetting_directions(), ar_grids::kSweepsFromResult);
 }
 

@@ -125,9 +125,7 @@ SPEEDKAF_INLINE void ArPredictor::judge_suspect(double next, double usual) {
 }
 
 SPEEDKAF_INLINE double ArPredictor::admit(double y, double expected, double usual) {
-  const Guard::Verdict verdict = guards_[0].inspect(y, expected, usual);
-  const bool believed = verdict == Guard::Verdict::kBelieved ||
-                        (verdict == Guard::Verdict::kSuspect && guard().credits());
+  const bool believed = guard().goes_by(guards_[0].inspect(y, expected, usual));
   gap_ = believed ? 0 : gap_ + 1;
   return believed ? guard().standardized(y) : kMissing;
 }
