@@ -179,9 +179,13 @@ FUNCTION void sk_rescale(sk_guard* self) {
 /* Ends a disturbance that has proved to be a lasting change. */
 FUNCTION void sk_rebase(sk_guard* self) {
   const int noise = 2 * sk_new_smoothness(self) < sk_old_smoothness(self);
-  /* The first error of a shift gives its size, to within the error of one prediction. */
-  if (self->new_moves >= sk_few_samples && sk_alike(sk_liveliness(self), 1))
-    sk_move_to(self, self->level + self->jump, self->unit);
+  if (self->new_moves >= sk_few_samples && sk_alike(sk_liveliness(self), 1)) {
+    /* The first error of a shift gives its size, to within the error of one prediction. If the
+     * samples have moved on since, the latest error does. */
+    const int moved_on = sk_is_far(self, sk_standardized(self, self->latest - self->jump));
+    const real level = self->latest - self->unit * self->expected;
+    sk_move_to(self, moved_on ? level : self->level + self->jump, self->unit);
+  }
   if (self->new_moves >= (noise ? sk_noise_samples : sk_many_samples)) sk_rescale(self);
 }
 

@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
-#include <cstdlib>
 #include <vector>
 
 #include "limits.hpp"
@@ -27,7 +26,6 @@ inline int sk_finite(real value) { return std::isfinite(value) ? 1 : 0; }
 inline real sk_min(real a, real b) { return std::min(a, b); }
 inline real sk_max(real a, real b) { return std::max(a, b); }
 inline real sk_clamp(real value, real low, real high) { return std::clamp(value, low, high); }
-inline real tuned(const char* name, real value) { const char* s = std::getenv(name); return s ? std::atof(s) : value; }
 
 #pragma push_macro("GIVEN")
 #pragma push_macro("CONSTANT")

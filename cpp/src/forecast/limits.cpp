@@ -9,6 +9,9 @@ namespace {
 /// A file holds only finite numbers, so this stands for an infinite bound.
 constexpr double kSavedInfiniteBound = std::numeric_limits<double>::max();
 
+/// A sample is close to zero below this share of the largest.
+constexpr double kCloseToZero = 0.05;
+
 }  // namespace
 
 SPEEDKAF_INLINE Bounds::Bounds(double low, double high) : low_(low), high_(high), given_(true) {
@@ -27,6 +30,18 @@ SPEEDKAF_INLINE void Bounds::note(double y) {
   never_negative_ = never_negative_ && y >= 0;
   whole_ = whole_ && y == std::floor(y);
   if (y == 0 && zeros_ < kZerosAtRest) ++zeros_;
+}
+
+SPEEDKAF_INLINE void Bounds::note_rebounds(const ConstVector& y) {
+  const double close = kCloseToZero * y.maxCoeff();
+  const double mean = y.mean();
+  Count rebounds = 0;
+  bool down = false;
+  for (const double sample : y) {
+    rebounds += down && sample > mean ? 1 : 0;
+    down = sample <= mean && (down || sample < close);
+  }
+  if (rebounds >= kZerosAtRest) zeros_ = kZerosAtRest;
 }
 
 SPEEDKAF_INLINE void Bounds::save(const Writer& out) const {

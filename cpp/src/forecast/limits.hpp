@@ -52,7 +52,7 @@ struct RangeLimit {
 
 /// Hard bounds on every prediction, in the series' own units. Either the user gives them, or a
 /// floor of zero is inferred from the data. It is inferred for a series that has never been
-/// negative, and that either has only whole numbers, as counts do, or has been exactly zero several
+/// negative, and that either has only whole numbers, as counts do, or has come down to zero several
 /// times.
 class Bounds {
  public:
@@ -76,6 +76,10 @@ class Bounds {
 
   /// Counts a sample as evidence for or against the floor, unless it is NaN.
   void note(double y);
+
+  /// Takes it for evidence of a floor if the samples `y` have several times come close to zero, and
+  /// risen again. Unlike whole numbers, that shows in any unit.
+  void note_rebounds(const ConstVector& y);
 
   void save(const Writer& out) const;
   static Bounds load(const Reader& in);

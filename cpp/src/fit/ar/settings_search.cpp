@@ -136,9 +136,8 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
   if (request_->retune && !request_->max_centers && plan.centers == ar_grids::kFewestCenters &&
       scorer.size() >= ar_grids::kRowsToFreeze)
     eigenfunctions = leading_eigenfunctions(scorer, choice);
-  const ArSettings stages{space_.direct(),
-                          request_->horizon.value_or(0),
-Bounds::of(*request_)};
+  ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
+  stages.bounds.note_rebounds(data_.samples({0, data_.size()}).row(0).transpose());
   return {choice.layout, data_.guards(), choice.ensemble, stages,
           std::move(eigenfunctions)};
 }

@@ -5,7 +5,6 @@
 #include <memory>
 #include <utility>
 
-#include "../guard.hpp"
 #include "../loss.hpp"
 #include "speedkaf/features/feature_map.hpp"
 #include "speedkaf/features/projection.hpp"
@@ -46,7 +45,7 @@ SPEEDKAF_INLINE Ensemble::Ensemble(const EnsembleSettings& settings, const ArWin
       blend_(
           {1, settings.blend ? 1.0 : 0.0, settings.blend && window.has_last_value() ? 1.0 : 0.0}),
       increments_(settings.increments && window.has_last_value()),
-      margin_(window.inputs() ? RangeLimit::margin_for(window.inputs()) : guard_code::tuned("margin", 0.5)) {}
+      margin_(RangeLimit::margin_for(window.inputs())) {}
 
 SPEEDKAF_INLINE Ensemble::Ensemble(const Reader& in, Index size)
     : kernel_(in.section("kernel"), {}),
