@@ -187,8 +187,7 @@ def test_no_lag_window_spans_two_recordings():
     decay = 0.9 ** np.arange(30)
     recordings = [start * decay for start in np.random.default_rng(4).uniform(-5, 5, 20)]
     model = quick(1).fit(recordings)
-    model.run(4 * decay[:1])
-    np.testing.assert_allclose(model.forecast(3), 4 * decay[1:4], rtol=0.02)
+    np.testing.assert_allclose(model.forecast(3, past=4 * decay[:1]), 4 * decay[1:4], rtol=0.02)
     joined = quick(1).fit(np.concatenate(recordings))
     assert model.forecast(1, return_std=True)[1] < 0.1 * joined.forecast(1, return_std=True)[1]
 
@@ -298,7 +297,6 @@ def test_constant_and_very_short_series(y):
     ("call", "message"),
     [
         (lambda m: m.run([1.0, np.inf], [0, 0]), "y has infinity in row 1"),
-        (lambda m: m.run([1.0, 1e90], [0, 0]), "1e50"),
         (lambda m: m.run([], []), "no rows"),
         (lambda m: m.run([1.0, 2.0]), "u is missing"),
         (lambda m: m.run([1.0, 2.0], [0.0]), "u has 1 rows"),

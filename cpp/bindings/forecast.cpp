@@ -82,6 +82,22 @@ auto reading(Get get) {
   };
 }
 
+/// The inputs that a forecast would not believe in some row of `table`.
+std::vector<Index> far_inputs(SharedForecaster& self, const Array& table) {
+  const auto u = samples(table);
+  return self.with_gil([&](Forecaster& model) {
+    const Guards& guards = model.selector().ar_predictor(0).guards();
+    require(u.rows() == model.inputs(), "u must have one value for each input");
+    std::vector<Index> found;
+    for (Index i = 0; i < u.rows(); ++i) {
+      const Guard& guard = guards[i + 1];
+      const auto is_far = [&](double sample) { return guard.is_far(guard.standardized(sample)); };
+      if (u.row(i).unaryExpr(is_far).any()) found.push_back(i);
+    }
+    return found;
+  });
+}
+
 py::dict shown_dynamics(ModelSelector& selector, Index column) {
   NarxPredictor& group = *selector.group_of(column);
   const NarxLags& lags = group.narx().lags();
@@ -227,6 +243,7 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
       .def("fast_step", &fast_function<Forecaster, fast_forecaster_step, 2>)
       .def("run", &run_forecaster)
       .def("fit", &fit_forecaster)
+      .def("far_inputs", &far_inputs)
       .def("forecast", &forecast)
       .def("quantiles",
            [](SharedForecaster& self, const Array& inputs, const Array& levels) {

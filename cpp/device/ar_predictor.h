@@ -78,9 +78,10 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
   guess->deviation = sk_deviation(self, 1, guess->mean);
 }
 
-/* The size of an ordinary error, by which the guard tells a surprise. */
+/* The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row excuses a
+ * larger one. */
 FUNCTION real sk_usual_error(const sk_guess* guess) {
-  return sk_max(guess->deviation, guess->estimate[sk_KERNEL_DEVIATION]);
+  return sk_max(guess->deviation, guess->estimate[sk_OWN_DEVIATION]);
 }
 
 /* Gives the verdict on the held sample by the `next`, and amends the window and the seasons. */
@@ -120,8 +121,10 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
     sk_look(self, &self->window, row, phi, &guess);
   }
 
-  const real range = guard->high - guard->low;
+  const real range = guard->high - guard->low, unit = guard->unit;
   const int verdict = sk_inspect(guard, known, reading, guess.mean, sk_usual_error(&guess));
+  /* What looks like a new scale may be a new system, which the filters do not know. */
+  if (fabs(guard->unit - unit) > 0) sk_restart_blend(&self->ensemble.blend);
   const int believed = sk_goes_by(guard, verdict);
   const real value = believed ? sk_standardized(guard, reading) : guess.mean;
   self->gap = believed ? 0 : self->gap + (self->gap < sk_longest_gap);

@@ -1,6 +1,6 @@
 /* A weighted mean of three predictors. An estimate holds their predictions, that mean, its
- * standard deviation, and the kernel filter's own. */
-enum { sk_KERNEL, sk_LINEAR, sk_LAST, sk_MEAN, sk_DEVIATION, sk_KERNEL_DEVIATION, sk_ESTIMATE };
+ * standard deviation, and that of the filters themselves. */
+enum { sk_KERNEL, sk_LINEAR, sk_LAST, sk_MEAN, sk_DEVIATION, sk_OWN_DEVIATION, sk_ESTIMATE };
 TABLE(int, sk_allowed); /* whether each may have a share */
 
 typedef struct sk_blend {
@@ -30,6 +30,11 @@ FUNCTION void sk_share_out(sk_blend* self) {
     total += share;
   }
   for (int i = 0; i < 3; ++i) self->shares[i] /= total;
+}
+
+/* Forgets which predictor has done best, so that the next few samples decide. */
+FUNCTION void sk_restart_blend(sk_blend* self) {
+  self->losses[0] = self->losses[1] = self->losses[2] = sk_mix(self, self->losses);
 }
 
 /* Counts the errors of an estimate of y, each at this share of its size. */

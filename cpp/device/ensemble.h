@@ -1,5 +1,6 @@
 /* The kernel filter, the linear filter and persistence, on a row of lagged values. */
 FLAG(sk_has_linear);   /* if not, the kernel filter stands in for it */
+FLAG(sk_sees_novelty); /* it has inputs, and a linear filter that learns */
 FLAG(sk_increments);   /* the filters predict y[t] - y[t - 1] */
 GIVEN(int, sk_values); /* the room for the kernel filter's features */
 
@@ -42,7 +43,12 @@ FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const 
     }
   }
   estimate[sk_DEVIATION] = self->blend.widening * sqrt(sk_mix(&self->blend, variances));
-  estimate[sk_KERNEL_DEVIATION] = sk_learns ? sqrt(variances[0]) : 0;
+  estimate[sk_OWN_DEVIATION] = sk_learns ? sqrt(variances[0]) : 0;
+  if (sk_sees_novelty) { /* as when an input moves for the first time */
+    const real deviation = sqrt(PART(linear, sk_variance)(&self->linear, row, row, 0));
+    const real novelty = deviation - sk_surprise * sqrt(losses[sk_LINEAR]);
+    estimate[sk_OWN_DEVIATION] = sk_max(estimate[sk_OWN_DEVIATION], novelty);
+  }
 }
 
 /* Learns y, which followed `last`. In the blend's score, no error counts for over `largest_error`. */

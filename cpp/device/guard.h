@@ -91,10 +91,14 @@ FUNCTION real sk_excess(const sk_guard* self, real value) {
   return fabs(value - sk_clamp(value, self->low, self->high));
 }
 
+/* Whether a value is outside the range by more than `margin` times its width. */
+FUNCTION int sk_is_beyond(const sk_guard* self, real value, real margin) {
+  return sk_excess(self, value) > margin * (self->high - self->low) + sk_round_off;
+}
+
 FUNCTION int sk_is_far(const sk_guard* self, real value) {
-  const real margin = self->trusted > 0 ? sk_trusted_margin : sk_far_margin;
   return self->seen >= sk_few_samples &&
-         sk_excess(self, value) > margin * (self->high - self->low) + sk_round_off;
+         sk_is_beyond(self, value, self->trusted > 0 ? sk_trusted_margin : sk_far_margin);
 }
 
 FUNCTION void sk_widen(sk_guard* self, real value) {
@@ -102,20 +106,31 @@ FUNCTION void sk_widen(sk_guard* self, real value) {
   self->high = sk_max(self->high, value);
 }
 
-/* Whether a disturbance is under way, and has gone on for more than one sample. */
-FUNCTION int sk_is_following(const sk_guard* self) { return self->length > 1; }
+/* Whether predictions follow the sensor through a disturbance. They do from its second sample on,
+ * and from its first if surprises have lately been real and it could be one of those. */
+FUNCTION int sk_is_following(const sk_guard* self) {
+  return self->length > 1 ||
+         (self->length > 0 && self->credit > 0 &&
+          !sk_is_beyond(self, sk_standardized(self, self->latest), sk_trusted_margin));
+}
+
+/* Whether two sizes have the same sign, and are within a factor of 2. */
+FUNCTION int sk_alike(real a, real b) { return 3 * fabs(a - b) < fabs(a + b); }
 
 /* The size of the disturbance's changes over the usual size. It is 0 for a stuck sensor. */
 FUNCTION real sk_liveliness(const sk_guard* self) {
   return sk_min(self->new_change / self->unit / (self->change + sk_round_off), sk_farthest);
 }
 
-/* A prediction in the sensor's units. During a disturbance it is the latest sample, plus the change
- * that the model has predicted since, scaled down if the sensor has gone quiet. */
+/* A prediction in the sensor's units. During a disturbance it is the latest sample. If the sensor
+ * moves about as much as it did, the change that the model has predicted since is added. */
 FUNCTION real sk_restored(const sk_guard* self, real value) {
-  const real change = sk_min(sk_liveliness(self), 1) * self->unit * (value - self->expected);
-  return sk_clamp(sk_is_following(self) ? self->latest + change : self->level + self->unit * value,
-                  -sk_largest, sk_largest);
+  real made = self->level + self->unit * value;
+  if (sk_is_following(self)) {
+    made = self->latest;
+    if (sk_alike(sk_liveliness(self), 1)) made += self->unit * (value - self->expected);
+  }
+  return sk_clamp(made, -sk_largest, sk_largest);
 }
 
 /* The same for its deviation. During a disturbance that covers a whole change as well, and grows
@@ -154,9 +169,6 @@ FUNCTION void sk_move_to(sk_guard* self, real level, real unit) {
   self->jump = self->quiet = 0;
   sk_calm(self);
 }
-
-/* Whether two sizes have the same sign, and are within a factor of 2. */
-FUNCTION int sk_alike(real a, real b) { return 3 * fabs(a - b) < fabs(a + b); }
 
 /* Spread over change, now and before, each times the other's change. This ratio is about 0.7 for
  * noise and large for a smooth signal, whatever the unit. */
@@ -258,11 +270,13 @@ FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
 
 /* Gives the verdict on the held sample, and returns 1 if it was real. Call it before `next` is
  * inspected, with two predictions of that: one that goes by the held sample, and one that ignores
- * it. It was a glitch if the series went on as before, and going by it did harm. */
+ * it. `deviation` is the size of ordinary errors. It was a glitch if the series went on as before, and going by it did harm. */
 FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
   const real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
   const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);
-  const int harmless = fabs(value - with) <= fabs(value - without) + deviation;
+  /* It has the benefit of the doubt in a noisy series, and near the range. */
+  const real doubt = 2 * deviation > self->change || self->away <= 0 ? deviation : -deviation;
+  const int harmless = fabs(value - with) <= fabs(value - without) + doubt;
   /* An error code lasts too, but does not vary. */
   const int code = self->away > 0 && fabs(next - self->latest) <= 0;
   const int is_real = self->trusted > 0 || ((lasted || harmless) && !code);

@@ -108,9 +108,12 @@ SPEEDKAF_INLINE Guards TrainingSet::guards() const {
   for (Index i = 0; i < channels(); ++i) {
     const Vector x = values_.row(i);
     const auto is_ordinary = (marks_.row(i).array() == kOrdinary).transpose();
-    const Vector kept = is_ordinary.select(x, x.mean());
-    guards.emplace_back(means_[i], scales_[i], i >= outputs_ || rests_[i], patience_[i]);
-    guards.back().expect(kept.minCoeff(), kept.maxCoeff(), x);
+    Vector kept = is_ordinary.select(x, x.mean());
+    std::sort(kept.begin(), kept.end());
+    const bool trusted = i >= outputs_ || rests_[i];
+    const Index tail = trusted ? 0 : size() / kFenceTailOneIn;
+    guards.emplace_back(means_[i], scales_[i], trusted, patience_[i]);
+    guards.back().expect(kept[tail], kept[size() - 1 - tail], x);
   }
   return guards;
 }

@@ -47,7 +47,8 @@ class TrainingSet {
   /// The repaired recordings, whole and in their own units.
   [[nodiscard]] const Recordings& recordings() const { return recordings_; }
 
-  /// A guard for each channel, which knows its scale and the range of its ordinary values.
+  /// A guard for each channel, which knows its scale and the range of its ordinary values. Unless
+  /// surprises are the signal, that leaves out the tails, which a guard judges as they come.
   [[nodiscard]] Guards guards() const;
 
   /// The table. A missing value repeats the one before it.

@@ -89,6 +89,7 @@ class DeviceAr:
         return {
             "learns": self.kernel.learner is not None,
             "has_linear": self.linear is not None,
+            "sees_novelty": bool(self.linear and self.linear.learner and state.guards()[1:]),
             "increments": self.increments,
             "margin": ensemble.margin(),
             "allowed": blend.allowed() > 0,

@@ -1,10 +1,11 @@
-"""Tells the user when a fitted model cannot be trusted."""
+"""Tells the user when a fitted model, or a forecast, cannot be trusted."""
 
 import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
-from speedkaf._errors import warn
+from speedkaf._errors import listing, warn
+from speedkaf._forecast.signals import Signals
 
 _DIVERGED = 3.0  # standard deviations of y; a free run that is only lost stays below 2.4
 
@@ -23,6 +24,19 @@ def warn_of_bad_fit(model: _core.Forecaster, recordings: list[Floats]) -> None:
         )
 
 
+def warn_of_far_inputs(model: _core.Forecaster, signals: Signals, inputs: Floats) -> None:
+    """`inputs` are those of a forecast, with a row for each step."""
+    if not signals.inputs or not (far := model.far_inputs(inputs)):
+        return
+    names = signals.input_names or [f"column {i}" for i in range(signals.inputs)]
+    shown = listing([names[i] for i in sorted({i >> signals.complex_inputs for i in far})])
+    warn(
+        f"u has values in {shown} that are far from any that the model has seen, so the forecast "
+        "keeps that input's last value there; check its unit, or first run the model on such values"
+    )
+
+
+@np.errstate(over="ignore", invalid="ignore")  # a fault code may be too large to square
 def _free_run_error(model: _core.Forecaster, samples: Floats) -> float:
     """In standard deviations, for the column where it is largest."""
     parts = [part for one in model.in_use() for part in (one, one.get("dynamics")) if part]

@@ -13,7 +13,7 @@ from speedkaf._arrays import Floats
 from speedkaf._console import fit_progress
 from speedkaf._errors import NotFittedError
 from speedkaf._forecast import arguments, frames, in_use, starts
-from speedkaf._forecast.checks import warn_of_bad_fit
+from speedkaf._forecast.checks import warn_of_bad_fit, warn_of_far_inputs
 from speedkaf._forecast.dating import Dating, Future, Recording
 from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.signals import Signals
@@ -342,14 +342,16 @@ class Forecaster(Saved, Locking):
         _core.require_memory(
             "a forecast", horizon, 8 + 3 * columns + self.n_inputs, "lower the horizon"
         )
-        self._ready_model()
+        model = self._ready_model()
         if u is None and self.n_inputs and horizon <= self._request.input_delay:
             u = Argument("u", np.full((horizon, self.n_inputs), np.nan))  # delayed past the horizon
         if horizon == 1 and u and u.values.ndim < 2 and not u.dates:  # a row, as `step` takes it
             frames.require_names("u", u.index, self._signals.input_names)
             u = Argument("u", u.values.reshape(1, -1))
         self._signals.require_input_name(u)
-        return dating.future(self._signals, u, seen, horizon, self._request.input_delay)
+        future = dating.future(self._signals, u, seen, horizon, self._request.input_delay)
+        warn_of_far_inputs(model, self._signals, future.inputs)
+        return future
 
     def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
         return columns[:, 0] if self._flat else columns

@@ -83,11 +83,11 @@ SPEEDKAF_INLINE void ArPredictor::step(const ConstVector& sample, Prediction* ma
   const double y = guard().is_echo(sample[0], mean) ? kMissing : sample[0];
   bounds_.note(y);
   if (guard().holding() && Guard::is_known(y)) {
-    judge_suspect(y, usual_error(prediction));
+    judge_suspect(y, prediction.usual_error());
     prediction = predict(window_);  // the verdict may have changed the row
   }
   const double range = guard().state().high - guard().state().low;
-  learn(prediction, admit(y, prediction.mean, usual_error(prediction)), range);
+  learn(prediction, admit(y, prediction.mean, prediction.usual_error()), range);
 }
 
 SPEEDKAF_INLINE void ArPredictor::set_inputs(const ConstVector& u) {
@@ -125,7 +125,10 @@ SPEEDKAF_INLINE void ArPredictor::judge_suspect(double next, double usual) {
 }
 
 SPEEDKAF_INLINE double ArPredictor::admit(double y, double expected, double usual) {
+  const double unit = guard().unit();
   const bool believed = guard().goes_by(guards_[0].inspect(y, expected, usual));
+  // What looks like a new scale may be a new system, which the filters do not know.
+  if (guard().unit() != unit) ensemble_.restart_blend();
   gap_ = believed ? 0 : gap_ + 1;
   return believed ? guard().standardized(y) : kMissing;
 }

@@ -107,6 +107,10 @@ class ArPredictor final : public Predictor {
     double direct;           // NaN if there is none
     double mean, deviation;  // of the two combined
     bool reliable;           // whether the row is fit to learn from
+
+    /// The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row
+    /// excuses a larger one.
+    [[nodiscard]] double usual_error() const { return std::max(deviation, recursive.own_deviation); }
   };
 
   [[nodiscard]] const Guard& guard() const { return guards_[0]; }
@@ -118,11 +122,6 @@ class ArPredictor final : public Predictor {
 
   /// Predicts from a window that has its inputs, and leaves the row in `row_`.
   OneStep predict(const ArWindow& window);
-
-  /// The size of an ordinary error, by which the guard tells a surprise.
-  [[nodiscard]] static double usual_error(const OneStep& prediction) {
-    return std::max(prediction.deviation, prediction.recursive.kernel_deviation);
-  }
 
   /// Gives the verdict on the held sample by the `next`, whose errors have the size `usual`.
   void judge_suspect(double next, double usual);

@@ -88,7 +88,16 @@ SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double 
   double& kernel_mean = experts[Blend::kKernel];
   if (!has_inputs() && deviation * deviation > most_variance)
     kernel_mean = last + ((kernel_mean - last) * most_variance / (deviation * deviation));
-  return {experts, blend_.mean(experts), blend_.deviation(deviation), deviation};
+  return {experts, blend_.mean(experts), blend_.deviation(deviation),
+          has_inputs() ? std::max(deviation, novelty(row)) : deviation};
+}
+
+SPEEDKAF_INLINE double Ensemble::novelty(const Vector& row) {
+  double mean = 0;
+  double deviation = 0;
+  MatrixRef deviations = Eigen::Map<Matrix>(&deviation, 1, 1);
+  linear_.predict(row, Eigen::Map<Matrix>(&mean, 1, 1), &deviations);
+  return deviation - (kSurprise * std::sqrt(blend_.losses()[Blend::kLinear]));
 }
 
 SPEEDKAF_INLINE void Ensemble::learn(const Vector& row, double last, const Estimate& estimate,

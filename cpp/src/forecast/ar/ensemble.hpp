@@ -31,7 +31,7 @@ class Ensemble {
   struct Estimate {
     Experts experts;
     double mean, deviation;
-    double kernel_deviation;  ///< the kernel filter's own, which is large on an unfamiliar row
+    double own_deviation;  ///< that of the filters themselves, which is large on an unfamiliar row
   };
 
   /// Persistence and increments are used only if y[t − 1] is among the lags of `window`. Without
@@ -72,11 +72,17 @@ class Ensemble {
   /// Returns the linear filter's prediction. That filter alone then learns `y`, unless it is NaN.
   double step_linear(const Vector& row, double last, double y);
 
+  void restart_blend() { blend_.restart(); }
+
   void save(const Writer& out);
 
  private:
   /// A saved file tells this only by the margin.
   [[nodiscard]] bool has_inputs() const { return margin_ >= RangeLimit::kMarginWithInputs; }
+
+  /// By how much the linear filter's deviation exceeds an error that would surprise it. That is
+  /// positive only for a row unlike all others, as when an input moves for the first time.
+  double novelty(const Vector& row);
 
   static ConstVector lagged(const Vector& row) { return row.head(row.size() - 1); }
 
