@@ -44,7 +44,8 @@ FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const 
   }
   estimate[sk_DEVIATION] = self->blend.widening * sqrt(sk_mix(&self->blend, variances));
   estimate[sk_OWN_DEVIATION] = sk_learns ? sqrt(variances[0]) : 0;
-  if (sk_sees_novelty) { /* as when an input moves for the first time */
+  /* The linear filter knows a row that is unlike all others, as when an input first moves. */
+  if (sk_sees_novelty) {
     const real deviation = sqrt(PART(linear, sk_variance)(&self->linear, row, row, 0));
     const real novelty = deviation - sk_surprise * sqrt(losses[sk_LINEAR]);
     estimate[sk_OWN_DEVIATION] = sk_max(estimate[sk_OWN_DEVIATION], novelty);
