@@ -24,8 +24,9 @@ namespace speedkaf::detail {
 namespace {
 
 /// This share of the rows only trains, so that no choice is judged before it has learned anything.
-/// A larger share would leave the choice to fewer events, and so more to chance.
-constexpr std::size_t kUnscoredPercent = 20;
+/// A larger share would leave the choice to fewer events, and so more to chance. Free runs
+/// need more, since they magnify the errors of a model that is half trained.
+constexpr std::size_t kUnscoredPercent = 20, kUnscoredPercentForFreeRuns = 30;
 
 /// More blocks follow an online filter more closely, and each costs a factorisation.
 constexpr Index kScoredBlocks = 6;
@@ -71,8 +72,9 @@ SPEEDKAF_INLINE ArScorer::ArScorer(const TrainingSet& data, Index rows, Index sk
     if (data.position(t) >= skip && t >= first_ + skip && data.ordinary(t) && data.calm(t))
       scored_.push_back(t);
   }
+  const std::size_t unscored = aim.free_run ? kUnscoredPercentForFreeRuns : kUnscoredPercent;
   scored_.erase(scored_.begin(),
-                scored_.begin() + static_cast<Index>(scored_.size() * kUnscoredPercent / 100));
+                scored_.begin() + static_cast<Index>(scored_.size() * unscored / 100));
   if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / kFewestScoredRuns, 1, aim.horizon);
   block_ = aim.free_run ? aim_.horizon : 1 + (size() / kScoredBlocks);
 }
