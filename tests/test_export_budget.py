@@ -131,7 +131,8 @@ def test_a_gap_at_the_end_is_not_what_a_small_model_is_judged_on(tmp_path):
 
 
 def test_float_that_is_harmless_is_kept_where_double_is_shunned(tmp_path):
-    model = sk.Forecaster(seasons=[12, 60], retune=False).fit(seasonal(1200, "growing")[0][:700])
+    model = sk.Forecaster(8, seasons=[12, 60], sigma=20, noise=1e-5, retune=False)
+    model.fit(seasonal(1200, "growing")[0][:700])
     assert within(model, tmp_path, learn=False).kernel_in_double
     report = within(model, tmp_path, learn=False, ram=8000)
     assert not report.kernel_in_double

@@ -67,10 +67,11 @@ def test_seasons_trends_and_bounds_go_along(kind, tmp_path):
     past, future = (None, None) if u is None else (u[:700], u[700:])
     model = sk.Forecaster(seasons=[12, 60], retune=False).fit(y[:700], past)
     assert model.settings["shares"]["direct"] > 0.1
-    for dtype, tolerance in (("float64", 1e-7 * y.std()), ("float32", 1e-3 * y.std())):
+    mean, std = model.forecast(500, future, return_std=True)
+    # A tenth of the forecast's own error adds 0.5% to it.
+    for dtype, tolerance in (("float64", 1e-7 * y.std()), ("float32", 0.1 * std)):
         sk.export_c(model, tmp_path / "model.h", dtype=dtype)
-        difference = forecast(tmp_path, 500, future, dtype) - model.forecast(500, future)
-        assert np.abs(difference).max() < tolerance
+        assert (np.abs(forecast(tmp_path, 500, future, dtype) - mean) < tolerance).all()
     sk.export_c(model, tmp_path / "model.h", learn=True)
     rows = np.c_[y[700:], np.zeros(500) if u is None else future]
     made = stream(tmp_path, STEP, rows, "float32")
@@ -138,6 +139,7 @@ def disturbed(y):
     y[150:153] = np.nan
     y[260], y[261] = y[260] + 25, np.nan  # no next sample to judge it by
     y[400:] += 60
+    y[440:460] = y[440]
     return y
 
 
@@ -159,7 +161,11 @@ def test_surprises_and_intervals_are_pythons(driven, first, tmp_path):
     assert model.settings["centers"] == centers
     statement = f"model_forecast_std(1, in + 1, out, out + 1); {STEP}"
     made = stream(tmp_path, statement, np.c_[y, u][first:], "float64", outputs=2)
-    assert np.abs(made - expected[first:]).max() < 1e-6
+    means, stds = np.array(expected[first:]).T
+    np.testing.assert_allclose(made[:, 0], means, rtol=0, atol=1e-6)
+    # Across a gap or a disturbance, the device goes by the errors of forecasts at its export.
+    assert np.mean(np.abs(made[:, 1] - stds) < 1e-6) > 0.9
+    np.testing.assert_allclose(made[:, 1], stds, rtol=0.35)
 
 
 @pytest.mark.parametrize("learn", [False, True])

@@ -80,12 +80,12 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
 
 /* The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row excuses a
  * larger one. */
-FUNCTION real sk_usual_error(const sk_guess* guess) {
+SHORT real sk_usual_error(const sk_guess* guess) {
   return sk_max(guess->deviation, guess->estimate[sk_OWN_DEVIATION]);
 }
 
 /* Gives the verdict on the held sample by the `next`, and amends the window and the seasons. */
-FUNCTION void sk_judge_suspect(sk_state* self, real next, real usual, real* row, real* phi) {
+SHORT void sk_judge_suspect(sk_state* self, real next, real usual, real* row, real* phi) {
   sk_guard* guard = self->guards;
   const real choices[2] = {guard->expected, sk_standardized(guard, guard->latest)};
   real means[2], estimate[sk_ESTIMATE];
@@ -116,15 +116,20 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
   const real reading = known ? *y : 0;
   *made = sk_answer(self, guess.mean);
   if (sk_has_own_floor) self->floored = self->floored && reading >= 0;
-  if (known && guard->holding > 0) {
-    sk_judge_suspect(self, reading, sk_usual_error(&guess), row, phi);
-    sk_look(self, &self->window, row, phi, &guess);
+  if (sk_is_whole) {
+    if (known && guard->holding > 0) {
+      sk_judge_suspect(self, reading, sk_usual_error(&guess), row, phi);
+      sk_look(self, &self->window, row, phi, &guess);
+    }
   }
 
   const real range = guard->high - guard->low, unit = guard->unit;
   const int verdict = sk_inspect(guard, known, reading, guess.mean, sk_usual_error(&guess));
   /* What looks like a new scale may be a new system, which the filters do not know. */
-  if (fabs(guard->unit - unit) > 0) sk_restart_blend(&self->ensemble.blend);
+  if (sk_is_whole) {
+    if (fabs(guard->unit - unit) > 0) sk_restart_blend(&self->ensemble.blend);
+  }
+  (void)unit;
   const int believed = sk_goes_by(guard, verdict);
   const real value = believed ? sk_standardized(guard, reading) : guess.mean;
   self->gap = believed ? 0 : self->gap + (self->gap < sk_longest_gap);

@@ -11,7 +11,7 @@ typedef struct sk_ensemble {
 } sk_ensemble;
 
 /* Writes the kernel filter's features, and the three predictions. */
-FUNCTION void sk_experts(const sk_ensemble* self, const real* row, real last, real* phi,
+SHORT void sk_experts(const sk_ensemble* self, const real* row, real last, real* phi,
                          real* experts) {
   const real anchor = sk_increments ? last : 0;
   PART(kernel, sk_features)(row, phi);
@@ -53,7 +53,7 @@ FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const 
 }
 
 /* Learns y, which followed `last`. In the blend's score, no error counts for over `largest_error`. */
-FUNCTION void sk_teach(sk_ensemble* self, const real* row, real last, const real* phi,
+SHORT void sk_teach(sk_ensemble* self, const real* row, real last, const real* phi,
                        const real* estimate, real y, real largest_error) {
   const real missed = fabs(y - estimate[sk_MEAN]);
   (void)row;

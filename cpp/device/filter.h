@@ -37,7 +37,7 @@ typedef struct sk_state {
 } sk_state;
 
 /* Output k of the prediction. */
-FUNCTION real sk_output(const sk_state* self, const real* phi, int k) {
+SHORT real sk_output(const sk_state* self, const real* phi, int k) {
   real sum = 0;
   (void)self;
   if (sk_has_fixed_part) sum = phi[sk_size + k];

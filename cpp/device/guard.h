@@ -14,6 +14,7 @@
  *   that all that the model has learned applies again. */
 GIVEN(real, sk_largest);   /* a larger sample counts as missing, so that sums stay finite */
 GIVEN(real, sk_round_off); /* a smaller standardised error is none */
+FLAG(sk_is_whole); /* if not, to save flash, it gives no verdicts and takes no new unit */
 
 /* An error of this many deviations is a surprise. Gaussian noise gets there once in 1e15 samples,
  * which leaves room for the heavier tails of real sensors. */
@@ -92,7 +93,7 @@ FUNCTION real sk_excess(const sk_guard* self, real value) {
 }
 
 /* Whether a value is outside the range by more than `margin` times its width. */
-FUNCTION int sk_is_beyond(const sk_guard* self, real value, real margin) {
+SHORT int sk_is_beyond(const sk_guard* self, real value, real margin) {
   return sk_excess(self, value) > margin * (self->high - self->low) + sk_round_off;
 }
 
@@ -115,7 +116,7 @@ FUNCTION int sk_is_following(const sk_guard* self) {
 }
 
 /* Whether two sizes have the same sign, and are within a factor of 2. */
-FUNCTION int sk_alike(real a, real b) { return 3 * fabs(a - b) < fabs(a + b); }
+SHORT int sk_alike(real a, real b) { return 3 * fabs(a - b) < fabs(a + b); }
 
 /* The size of the disturbance's changes over the usual size. It is 0 for a stuck sensor. */
 FUNCTION real sk_liveliness(const sk_guard* self) {
@@ -147,7 +148,7 @@ FUNCTION int sk_is_echo(const sk_guard* self, real reading, real prediction) {
 }
 
 /* Counts a move of the size `step` in three running means. */
-FUNCTION void sk_count_move(real* moves, real* mean, real* spread, real* change, real value, real step) {
+SHORT void sk_count_move(real* moves, real* mean, real* spread, real* change, real value, real step) {
   *moves += 1;
   const real rate = 1 / sk_min(*moves, sk_many_samples);
   *mean += rate * (value - *mean);
@@ -156,12 +157,12 @@ FUNCTION void sk_count_move(real* moves, real* mean, real* spread, real* change,
 }
 
 /* Forgets any suspect or disturbance, and keeps the level and the unit. */
-FUNCTION void sk_calm(sk_guard* self) {
+SHORT void sk_calm(sk_guard* self) {
   self->holding = self->away = self->length = self->new_moves = self->new_change = 0;
 }
 
 /* Ends a disturbance by taking a new level and unit. */
-FUNCTION void sk_move_to(sk_guard* self, real level, real unit) {
+SHORT void sk_move_to(sk_guard* self, real level, real unit) {
   self->former_level = self->level;
   self->former_unit = self->unit;
   self->level = sk_clamp(level, -sk_largest, sk_largest);
@@ -190,7 +191,6 @@ FUNCTION void sk_rescale(sk_guard* self) {
 
 /* Ends a disturbance that has proved to be a lasting change. */
 FUNCTION void sk_rebase(sk_guard* self) {
-  const int noise = 2 * sk_new_smoothness(self) < sk_old_smoothness(self);
   if (self->new_moves >= sk_few_samples && sk_alike(sk_liveliness(self), 1)) {
     /* The first error of a shift gives its size, to within the error of one prediction. If the
      * samples have moved on since, the latest error does. */
@@ -198,7 +198,10 @@ FUNCTION void sk_rebase(sk_guard* self) {
     const real level = self->latest - self->unit * self->expected;
     sk_move_to(self, moved_on ? level : self->level + self->jump, self->unit);
   }
-  if (self->new_moves >= (noise ? sk_noise_samples : sk_many_samples)) sk_rescale(self);
+  if (sk_is_whole) {
+    const int noise = 2 * sk_new_smoothness(self) < sk_old_smoothness(self);
+    if (self->new_moves >= (noise ? sk_noise_samples : sk_many_samples)) sk_rescale(self);
+  }
 }
 
 FUNCTION int sk_surprises(real error, real deviation) {
@@ -206,7 +209,7 @@ FUNCTION int sk_surprises(real error, real deviation) {
 }
 
 /* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of that. */
-FUNCTION int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
+SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
   self->holding = 0;
   if (!known) return sk_WITHHELD;
   /* The latest lasting change may be undone at any time. */
@@ -236,7 +239,7 @@ FUNCTION int sk_inspect(sk_guard* self, int known, real reading, real expected, 
     const real jump = reading - (self->level + self->unit * expected);
     sk_calm(self);
     /* A jump like that of the last disturbance may be the signal, so it gets a verdict. */
-    self->holding = is_far && !absurd && sk_alike(jump, self->jump);
+    if (sk_is_whole) self->holding = is_far && !absurd && sk_alike(jump, self->jump);
     self->jump = jump;
     self->away = 1;
   } else if (self->away > 0 && !quiet) { /* a quiet sample says nothing new */

@@ -27,7 +27,7 @@ FUNCTION real sk_table_dot(const real* table, const real* b, int count) {
 }
 
 /* Reads the exponent's bits, because -Ofast takes isfinite() to be true. */
-FUNCTION int sk_finite(real value) {
+SHORT int sk_finite(real value) {
   int finite = 0;
   if (sk_float) {
     volatile union {

@@ -16,7 +16,7 @@ GIVEN(int, sk_spread_count);
 TABLE(real, sk_first_errors); /* the typical errors that those go with */
 GIVEN(int32_t, sk_longest_gap); /* the count of a gap stops here */
 
-FUNCTION int sk_slot(int now, int lag) {
+SHORT int sk_slot(int now, int lag) {
   return (now >= lag ? now - lag : now - lag + sk_length) * sk_channels;
 }
 
@@ -39,7 +39,7 @@ FUNCTION int sk_set_input(const sk_guard* guards, sk_guard* live, real* ring, in
 }
 
 /* Whether y[output] was given, and is more than the standardised `prediction` fed back. */
-FUNCTION int sk_is_news(const sk_guard* guard, const sample* y, int output, real prediction) {
+SHORT int sk_is_news(const sk_guard* guard, const sample* y, int output, real prediction) {
   return y && sk_is_known(y[output]) &&
          !sk_is_echo(guard, y[output], (sample)sk_restored(guard, prediction));
 }

@@ -6,7 +6,7 @@ typedef struct sk_window {
 } sk_window;
 
 /* y[t - 1] */
-FUNCTION real sk_last(const sk_window* self) { return self->ring[sk_slot(self->now, 1)]; }
+SHORT real sk_last(const sk_window* self) { return self->ring[sk_slot(self->now, 1)]; }
 
 /* `live` is as in sk_set_input. */
 FUNCTION void sk_set_inputs(sk_window* self, const sk_guard* guards, sk_guard* live,

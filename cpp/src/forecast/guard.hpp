@@ -28,18 +28,26 @@ inline real sk_max(real a, real b) { return std::max(a, b); }
 inline real sk_clamp(real value, real low, real high) { return std::clamp(value, low, high); }
 
 #pragma push_macro("GIVEN")
+#pragma push_macro("FLAG")
 #pragma push_macro("CONSTANT")
 #pragma push_macro("FUNCTION")
+#pragma push_macro("SHORT")
 #undef GIVEN
+#undef FLAG
 #undef CONSTANT
 #undef FUNCTION
+#undef SHORT
 #define GIVEN(type, name) static_assert((name) > 0)
+#define FLAG(name) inline constexpr bool name = true
 #define CONSTANT(name, value) inline constexpr real name = value
 #define FUNCTION inline
+#define SHORT inline
 #include "../../device/guard.h"
 #pragma pop_macro("GIVEN")
+#pragma pop_macro("FLAG")
 #pragma pop_macro("CONSTANT")
 #pragma pop_macro("FUNCTION")
+#pragma pop_macro("SHORT")
 
 }  // namespace guard_code
 

@@ -104,6 +104,7 @@ def _report(name: str, learn: bool, budget: Budget, plan: Plan, header: Header) 
         error_before=plan.error_before,
         error_after=plan.error_after,
         error_added=plan.error_added,
+        small_guard=not plan.part.values.get("is_whole", True),
     )
 
 

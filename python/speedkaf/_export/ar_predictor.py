@@ -25,6 +25,7 @@ class DeviceAr:
     longest_lag: int
     has_direct: bool
     changes: Values
+    whole_guard: bool = True
 
     @staticmethod
     def read(state: _core.SeriesState, learn: bool) -> DeviceAr:
@@ -77,6 +78,7 @@ class DeviceAr:
             **entry_values(self.entries),
             "doubtful": window.unreliable()[:, times].T != 0,
             "now": 0,
+            "is_whole": self.whole_guard,
             "gap": min(state.gap(), LONGEST_GAP),
             "uses_inputs": bool(input_lags),
             "newest": min(input_lags, default=0),

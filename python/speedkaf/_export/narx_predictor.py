@@ -25,6 +25,7 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         **{name: counts[name] for name in ("now", "filled", "doubt")},
         **{name: tables[name] for name in ("limits", "centers")},
         "learns": learn,
+        "is_whole": True,
         "size": size,
         "directions": directions,
         "count": count,

@@ -28,6 +28,8 @@ class ExportReport:
         estimated: the errors of a smaller filter are from probes, and leave out its learning.
         error_added: with a budget, the RMS difference between a filter's predictions and the
             header's.
+        small_guard: to save flash, a Forecaster's guard does not judge a surprise by the next
+            sample, and does not take a new unit.
     """
 
     name: str
@@ -49,6 +51,7 @@ class ExportReport:
     error_before: float | None = None
     error_after: float | None = None
     error_added: float | None = None
+    small_guard: bool = False
 
     def __str__(self) -> str:
         learning = f"; {self.features} features learn by {self.rule}" if self.rule else ""
@@ -62,6 +65,8 @@ class ExportReport:
         if self.estimated:
             slower = ", and slower learning is not counted" if self.learn else ""
             rows["caveat"] = f"errors are estimated{slower}; data=(X, y) measures them"
+        if self.small_guard:
+            rows["guard"] = "to save flash, it takes no new unit, and gives no verdict on a surprise"
         if self.float_error is not None:
             rows["float error"] = f"{self.float_error:.1e} of the predictions' spread"
         if self.kernel_in_double:

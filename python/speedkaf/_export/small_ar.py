@@ -18,6 +18,7 @@ from .training_set import TrainingSet
 
 # Directions and centres. Each is tried in turn, until two in a row gain nothing.
 _DESIGNS = ((1, 0), (2, 4), (2, 8), (3, 12), (4, 16), (4, 24), (6, 32), (6, 48), (8, 64))
+_MIDDLING_DESIGN = (3, 12)
 _ROWS_PER_PARAMETER = 3
 _WORTHWHILE = 0.01  # in the log of the error: what a larger model, or a slower one, must gain
 _MEMORIES = (1600, 400, 100)  # in samples
@@ -61,6 +62,11 @@ class _Search:
     def __init__(self, whole: DeviceAr, budget: Budget, record: TrainingSet) -> None:
         self._whole, self._budget, self._record = replace(whole, linear=None), budget, record
         self._learns = whole.kernel.learner is not None
+        # The guard gives up some of its code before flash would cramp a model of middling size.
+        limits = (budget, replace(budget, flash=np.inf))
+        room, in_ram = (self._room(self._whole, *_MIDDLING_DESIGN, one) for one in limits)
+        if room < max(in_ram, 1) and budget.flash < np.inf:
+            self._whole = replace(self._whole, whole_guard=False)
 
     def layouts(self) -> Iterator[DeviceAr]:
         """With and without its seasons, the longest lags that leave room to learn."""
