@@ -54,11 +54,11 @@ def mase(y, periods, horizon):
     return np.mean(np.abs(errors)) / np.mean(np.abs(naive_errors))
 
 
-def test_santa_fe_laser(data_dir):
-    # 7.62 dB. A few collapses carry the error, so other starts give 6.9 to 8.8. The limit is above
-    # the worst by the width of that range.
-    y = np.loadtxt(data_dir / "santafe.dat")
-    assert decibels(Forecaster().run(y)[1000:], y[1000:]) < 10.7
+@pytest.mark.parametrize("dropped", [0, 7, 14])
+def test_santa_fe_laser(data_dir, dropped):
+    # A few collapses carry the error, so 84 starts give 6.0 to 8.6 dB.
+    y = np.loadtxt(data_dir / "santafe.dat")[dropped:]
+    assert decibels(Forecaster().run(y)[1000:], y[1000:]) < 8.7
 
 
 def test_twelve_series_many_steps_ahead(data_dir):

@@ -30,7 +30,7 @@ def assert_continues(model, folder, name):
         y = stream(60, 30)[1]
         assert np.std((made - y)[10:]) < 1.1 * np.std((wanted - y)[10:])
     elif name == "forecaster-searching":
-        # Today's search repeats the review that was under way, and its model answers the last three.
+        # Today's search repeats the review that was under way. Its model answers the last three.
         np.testing.assert_allclose(made[:-3], wanted[:-3], rtol=0, atol=tolerance)
         np.testing.assert_allclose(made[-3:], wanted[-3:], rtol=0, atol=0.01)
     else:

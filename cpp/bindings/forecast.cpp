@@ -137,7 +137,8 @@ py::dict shown_column(ModelSelector& selector, Index column) {
   return shown;
 }
 
-/// Of the first column's NARX model: a row for each of its outputs, and a column for each step. They are standardised.
+/// Of the first column's NARX model: a row for each of its outputs, and a column for each step.
+/// They are standardised.
 Array narx_deviations(Forecaster& model, const std::vector<Index>& steps) {
   NarxPredictor* const group = model.selector().group_of(0);
   require(group != nullptr, "there is no NARX model");

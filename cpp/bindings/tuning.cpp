@@ -1,4 +1,5 @@
-// Training rows, and the history and the schedule of the adapters. Their owner keeps other threads away.
+// Training rows, and the history and the schedule of the adapters. Their owner keeps other threads
+// away.
 #include "common.hpp"
 #include "fit/training_set.hpp"
 #include "forecast/lags.hpp"

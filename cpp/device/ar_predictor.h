@@ -43,7 +43,8 @@ FUNCTION sample sk_answer(const sk_state* self, real mean) {
 /* How many ranges a forecast may go beyond the range at `step`. That is a quarter, and four times
  * what a steady trend adds, which is 1 / samples with each step. */
 FUNCTION real sk_forecast_margin(const sk_state* self, int step) {
-  return (real)0.25 + 4 * (real)(self->gap + step) / sk_clamp(self->ensemble.blend.samples, 1, 8192);
+  return (real)0.25 +
+         4 * (real)(self->gap + step) / sk_clamp(self->ensemble.blend.samples, 1, 8192);
 }
 
 /* The deviation of the forecast `mean`, at `step`. */
@@ -71,7 +72,8 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
     guess->mean += share * (guess->direct - guess->mean);
   }
   /* The ensemble misjudges its deviation while samples are few. */
-  const real own = guess->estimate[sk_DEVIATION], few = blend->samples > 0 ? 10 / blend->samples : 0;
+  const real own = guess->estimate[sk_DEVIATION],
+             few = blend->samples > 0 ? 10 / blend->samples : 0;
   guess->deviation = sk_first_gain * sqrt(own * own + few * sk_mix(blend, blend->losses));
   if (self->gap == 0) return;
   guess->mean = sk_hold(self->guards, guess->mean, sk_forecast_margin(self, 1));
@@ -88,12 +90,12 @@ SHORT real sk_usual_error(const sk_guess* guess) {
 SHORT void sk_judge_suspect(sk_state* self, real next, real usual, real* row, real* phi) {
   sk_guard* guard = self->guards;
   const real choices[2] = {guard->expected, sk_standardized(guard, guard->latest)};
-  real means[2], estimate[sk_ESTIMATE];
+  real means[2], experts[3];
   for (int i = 0; i < 2; ++i) {
     sk_amend(&self->window, choices[i], 1);
     sk_fill(&self->window, row);
-    sk_quick_estimate(&self->ensemble, guard, row, choices[i], phi, estimate);
-    means[i] = estimate[sk_MEAN];
+    sk_experts(&self->ensemble, row, choices[i], phi, experts);
+    means[i] = sk_mix(&self->ensemble.blend, experts);
   }
   const int is_real = sk_judge(guard, next, means[1], means[0], usual);
   sk_amend(&self->window, choices[is_real], 1);

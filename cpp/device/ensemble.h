@@ -12,7 +12,7 @@ typedef struct sk_ensemble {
 
 /* Writes the kernel filter's features, and the three predictions. */
 SHORT void sk_experts(const sk_ensemble* self, const real* row, real last, real* phi,
-                         real* experts) {
+                      real* experts) {
   const real anchor = sk_increments ? last : 0;
   PART(kernel, sk_features)(row, phi);
   experts[sk_LINEAR] = experts[sk_KERNEL] = anchor + PART(kernel, sk_output)(&self->kernel, phi, 0);
@@ -20,28 +20,21 @@ SHORT void sk_experts(const sk_ensemble* self, const real* row, real last, real*
   experts[sk_LAST] = last;
 }
 
-/* The same within the range limit around the values seen, and their mean. */
-FUNCTION void sk_quick_estimate(const sk_ensemble* self, const sk_guard* guard, const real* row,
-                                real last, real* phi, real* estimate) {
-  sk_experts(self, row, last, phi, estimate);
-  for (int i = 0; i < 3; ++i) estimate[i] = sk_hold(guard, estimate[i], sk_margin);
-  estimate[sk_MEAN] = sk_mix(&self->blend, estimate);
-}
-
+/* The same within the range limit, with their mean and its deviation. */
 FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const real* row,
                           real last, real* phi, real* estimate) {
   const real* losses = self->blend.losses;
   real variances[3] = {losses[0], losses[1], losses[2]};
-  sk_quick_estimate(self, guard, row, last, phi, estimate);
+  sk_experts(self, row, last, phi, estimate);
+  for (int i = 0; i < 3; ++i) estimate[i] = sk_hold(guard, estimate[i], sk_margin);
   if (sk_learns) {
     /* Far from its centres a flat kernel can be wild, and says so. The last value is then safer. */
     const real most = sk_max(losses[sk_LAST] / 4, 64 * losses[sk_KERNEL]);
     variances[0] = PART(kernel, sk_variance)(&self->kernel, row, phi, 0);
-    if (!sk_has_inputs && variances[0] > most) {
+    if (!sk_has_inputs && variances[0] > most)
       estimate[sk_KERNEL] = last + (estimate[sk_KERNEL] - last) * most / variances[0];
-      estimate[sk_MEAN] = sk_mix(&self->blend, estimate);
-    }
   }
+  estimate[sk_MEAN] = sk_mix(&self->blend, estimate);
   estimate[sk_DEVIATION] = self->blend.widening * sqrt(sk_mix(&self->blend, variances));
   estimate[sk_OWN_DEVIATION] = sk_learns ? sqrt(variances[0]) : 0;
   /* The linear filter knows a row that is unlike all others, as when an input first moves. */
@@ -52,9 +45,10 @@ FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const 
   }
 }
 
-/* Learns y, which followed `last`. In the blend's score, no error counts for over `largest_error`. */
+/* Learns y, which followed `last`. In the blend's score, no error counts for over `largest_error`.
+ */
 SHORT void sk_teach(sk_ensemble* self, const real* row, real last, const real* phi,
-                       const real* estimate, real y, real largest_error) {
+                    const real* estimate, real y, real largest_error) {
   const real missed = fabs(y - estimate[sk_MEAN]);
   (void)row;
   (void)last;

@@ -14,7 +14,7 @@
  *   that all that the model has learned applies again. */
 GIVEN(real, sk_largest);   /* a larger sample counts as missing, so that sums stay finite */
 GIVEN(real, sk_round_off); /* a smaller standardised error is none */
-FLAG(sk_is_whole); /* if not, to save flash, it gives no verdicts and takes no new unit */
+FLAG(sk_is_whole);         /* if not, to save flash, it gives no verdicts and takes no new unit */
 
 /* An error of this many deviations is a surprise. Gaussian noise gets there once in 1e15 samples,
  * which leaves room for the heavier tails of real sensors. */
@@ -61,9 +61,9 @@ enum { sk_BELIEVED, sk_SUSPECT, sk_WITHHELD };
 typedef struct sk_guard {
   /* In the sensor's units. */
   real level, unit;
-  real former_level, former_unit; /* before the latest lasting change */
-  real latest;                    /* the latest sample that was known */
-  real jump;                      /* the error with which the latest disturbance began */
+  real former_level, former_unit;        /* before the latest lasting change */
+  real latest;                           /* the latest sample that was known */
+  real jump;                             /* the error with which the latest disturbance began */
   real new_mean, new_spread, new_change; /* the means below, over the moves of the disturbance */
   /* Standardised. */
   real low, high;            /* the range of the values believed */
@@ -144,16 +144,19 @@ FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation) {
 
 /* Whether a sample is only its prediction, fed back. A series that stands still may equal that. */
 FUNCTION int sk_is_echo(const sk_guard* self, real reading, real prediction) {
-  return fabs(reading - prediction) <= 0 && fabs(reading - self->latest) > sk_round_off * self->unit;
+  return fabs(reading - prediction) <= 0 &&
+         fabs(reading - self->latest) > sk_round_off * self->unit;
 }
 
 /* Counts a move of the size `step` in three running means. */
-SHORT void sk_count_move(real* moves, real* mean, real* spread, real* change, real value, real step) {
+SHORT void sk_count_move(real* moves, real* mean, real* spread, real* change, real value,
+                         real step) {
   *moves += 1;
   const real rate = 1 / sk_min(*moves, sk_many_samples);
   *mean += rate * (value - *mean);
   *spread += rate * (fabs(value - *mean) - *spread);
-  *change += rate * (step - *change);
+  /* This one soon forgets its first moves, since a sensor may take a few to settle. */
+  *change += sk_max(rate, 3 / (*moves + 2)) * (step - *change);
 }
 
 /* Forgets any suspect or disturbance, and keeps the level and the unit. */
@@ -208,7 +211,8 @@ FUNCTION int sk_surprises(real error, real deviation) {
   return fabs(error) > sk_surprise * deviation + sk_round_off;
 }
 
-/* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of that. */
+/* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of
+ * that. */
 SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
   self->holding = 0;
   if (!known) return sk_WITHHELD;
@@ -232,9 +236,9 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
 
   /* Within a disturbance, it takes a leap across the whole range to begin another. */
   const real leap = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
-  const int begins = self->away > 0
-                         ? is_far && self->new_moves > 0 && step > leap + sk_surprise * self->new_change
-                         : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
+  const int begins =
+      self->away > 0 ? is_far && self->new_moves > 0 && step > leap + sk_surprise * self->new_change
+                     : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
   if (begins) {
     const real jump = reading - (self->level + self->unit * expected);
     sk_calm(self);
@@ -248,13 +252,15 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
   if (self->away > 0) {
     self->length += 1;
     if (!begins && step > 0)
-      sk_count_move(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change, reading, step);
+      sk_count_move(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change,
+                    reading, step);
     if (is_far || quiet) sk_rebase(self);
     return sk_WITHHELD;
   }
   /* The step back from a disturbance is no change of the series. */
   if (!resumes && self->seen > 0 && step > 0)
-    sk_count_move(&self->moves, &self->mean, &self->spread, &self->change, value, sk_min(step / self->unit, sk_farthest));
+    sk_count_move(&self->moves, &self->mean, &self->spread, &self->change, value,
+                  sk_min(step / self->unit, sk_farthest));
   sk_calm(self);
   self->seen += 1;
   self->holding = surprise && self->trusted <= 0;
@@ -264,7 +270,8 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
 }
 
 /* Whether to go by the latest sample, given what sk_inspect made of it. Until the verdict on a
- * suspect: yes if most have lately been real, or if its prediction is the one that is out of range. */
+ * suspect: yes if most have lately been real, or if its prediction is the one that is out of range.
+ */
 FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
   if (verdict != sk_SUSPECT) return verdict == sk_BELIEVED;
   return self->credit >= 0 ||
@@ -273,7 +280,8 @@ FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
 
 /* Gives the verdict on the held sample, and returns 1 if it was real. Call it before `next` is
  * inspected, with two predictions of that: one that goes by the held sample, and one that ignores
- * it. `deviation` is the size of ordinary errors. It was a glitch if the series went on as before, and going by it did harm. */
+ * it. `deviation` is the size of ordinary errors. It was a glitch if the series went on as before,
+ * and going by it did harm. */
 FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
   const real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
   const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);

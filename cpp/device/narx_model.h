@@ -37,7 +37,7 @@ typedef struct sk_learner {
 typedef struct sk_state {
   STATE(sk_run, run);
   STATE(sk_learner, learner);
-  STATES(sk_guard, guards); /* of the outputs, and then of the inputs */
+  STATES(sk_guard, guards);  /* of the outputs, and then of the inputs */
   STATES(real, innovations); /* of each output: the squared errors of mean and own, and the gap */
   STATES(real, noise_weights);
   STATE(int, doubt); /* samples until the row is free of stand-ins */

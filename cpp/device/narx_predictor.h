@@ -7,8 +7,8 @@
 
 FUNCTION void sk_answer(const sk_state* self, const sk_work* work, sample* values) {
   for (int j = 0; j < sk_outputs; ++j) {
-    values[j] = (sample)sk_clamp(sk_restored(self->guards + j, work->mean[j]), sk_at(sk_bounds + 2 * j),
-                                 sk_at(sk_bounds + 2 * j + 1));
+    values[j] = (sample)sk_clamp(sk_restored(self->guards + j, work->mean[j]),
+                                 sk_at(sk_bounds + 2 * j), sk_at(sk_bounds + 2 * j + 1));
   }
 }
 
@@ -17,8 +17,8 @@ FUNCTION void sk_count_error(real* mean, real error, real most) {
 }
 
 /* Passes the outputs through their guards into y, and counts the errors. The prediction stands in
- * for one that is missing or not believed, as a lone surprise is not. Returns 1 if the sample is fit
- * to learn from, -1 for a surprise that follows a gap, and else 0. */
+ * for one that is missing or not believed, as a lone surprise is not. Returns 1 if the sample is
+ * fit to learn from, -1 for a surprise that follows a gap, and else 0. */
 FUNCTION int sk_admit(sk_state* self, const sk_work* work, const sample* given, int inputs_whole,
                       real* y) {
   const int sound = self->run.filled == sk_length - 1 && self->doubt == 0 && inputs_whole;

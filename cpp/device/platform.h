@@ -23,7 +23,8 @@
 #define SPEEDKAF_ENTRY static inline
 #endif
 #if defined(__AVR__)
-#define SPEEDKAF_SHORT SPEEDKAF_ENTRY /* there, a call takes less flash than its body would in line */
+#define SPEEDKAF_SHORT \
+  SPEEDKAF_ENTRY /* there, a call takes less flash than its body would in line */
 #else
 #define SPEEDKAF_SHORT static inline
 #endif

@@ -13,7 +13,7 @@ TABLE(int, sk_entry_channels);
 TABLE(int, sk_entry_lags);
 TABLE(real, sk_spreads); /* of each output: its deviation at 1, 2, 3, 4, 6, 8, 12, ... steps */
 GIVEN(int, sk_spread_count);
-TABLE(real, sk_first_errors); /* the typical errors that those go with */
+TABLE(real, sk_first_errors);   /* the typical errors that those go with */
 GIVEN(int32_t, sk_longest_gap); /* the count of a gap stops here */
 
 SHORT int sk_slot(int now, int lag) {
@@ -25,8 +25,9 @@ FUNCTION int sk_place(int now, int j) {
   return sk_slot(now, sk_int_at(sk_entry_lags + j)) + sk_int_at(sk_entry_channels + j);
 }
 
-/* Writes the input `channel` of u into the ring at `now`, and returns whether it is believed. If not,
- * it keeps its last value. `live` is the guards again, or null in a forecast, which leaves them be. */
+/* Writes the input `channel` of u into the ring at `now`, and returns whether it is believed. If
+ * not, it keeps its last value. `live` is the guards again, or null in a forecast, which leaves
+ * them be. */
 FUNCTION int sk_set_input(const sk_guard* guards, sk_guard* live, real* ring, int now,
                           const sample* u, int channel) {
   const sk_guard* guard = guards + channel;

@@ -28,14 +28,14 @@ SPEEDKAF_INLINE std::unique_ptr<Model> load(const std::filesystem::path& path,
 
 SPEEDKAF_INLINE Forecaster resume_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
-  require(archive.arrays.count("series.seen") + archive.arrays.count("series.means") != 0,
+  require(archive.arrays.count("series.seen") + archive.arrays.count("series.guards") != 0,
           "the saved file holds no Forecaster that has seen data");
   return Forecaster(Reader(archive).section("series"));
 }
 
 SPEEDKAF_INLINE SeriesModel load_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
-  require(archive.arrays.count("series.means") != 0,
+  require(archive.arrays.count("series.guards") != 0,
           "the saved file holds no Forecaster that has finished its warm-up");
   return SeriesModel(Reader(archive).section("series"));
 }

@@ -99,7 +99,7 @@ inline ArPredictor seasonal_predictor(Index max_centers) {
   settings.max_centers = max_centers;
   ArSettings stages;
   stages.direct = {{3}, 0.01, 0.1, Vector::Ones(1)};
-  return {{{1, 2}, {0}}, {Vector::Zero(2), Vector::Ones(2)}, settings, stages};
+  return {{{1, 2}, {0}}, guards_for(Vector::Zero(2), Vector::Ones(2), 1), settings, stages};
 }
 
 /// Samples (y, u) of a driven nonlinear system.

@@ -35,13 +35,9 @@ struct SmallNarx {
   [[nodiscard]] OnlineNarx online() const {
     const NarxTraining training(data, data.segments(), lags, fitted, false);
     const Index size = fitted.model.parameters().features() * (lags.feedback_weight > 0 ? 2 : 1);
-    const Matrix range = Vector::Ones(2) * Eigen::RowVectorXd::LinSpaced(2, -3, 3);
-    return {Scaling(data.means(), data.scales()),
-            lags,
-            fitted.model,
+    return {data.guards(), lags, fitted.model,
             RecursivePem(lags, 1e-3 * Matrix::Identity(size, size), training.noises()),
-            training.residuals(),
-            range};
+            training.residuals()};
   }
 };
 

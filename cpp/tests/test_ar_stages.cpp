@@ -13,29 +13,8 @@
 namespace speedkaf::tests {
 namespace {
 
-/// The row of a window whose only lag is 1.
-Vector row_after(double last) { return Eigen::Vector2d(last, 1); }
-
-/// An ensemble that has learned `count` samples of y[t] = 0.9·y[t − 1] + noise within ±0.1.
-Ensemble ensemble_of_noisy_decay(Index count) {
-  EnsembleSettings settings;
-  settings.max_centers = 3;
-  Ensemble ensemble(settings, ArWindow({{1}, {}}, 0));
-  const Matrix noise = 0.1 * random_rows(1, count, 5);
-  double last = 0;
-  for (Index t = 0; t < count; ++t) {
-    const double y = (0.9 * last) + noise(t);
-    ensemble.learn(row_after(last), last, ensemble.estimate(row_after(last), last), y);
-    last = y;
-  }
-  return ensemble;
-}
-
-/// Shows the gate a sample whose prediction was `expected`, and returns whether it is held.
-bool gate_holds(OutlierGate& gate, Ensemble& ensemble, double value, double expected = 0) {
-  gate.inspect(ensemble, row_after(0), 0, ensemble.estimate(row_after(0), 0), expected, value);
-  return gate.holding();
-}
+/// A limit that no prediction reaches.
+constexpr RangeLimit kNoLimit{-kLargest, kLargest};
 
 /// A free run of y[t] = a·y[t − 1] + b·u[t] from `last`, within [−1, 1].
 FreeRun first_order_run(double a, double b, double last) {
@@ -46,24 +25,6 @@ FreeRun first_order_run(double a, double b, double last) {
 }
 
 }  // namespace
-
-TEST_CASE("a scaling standardises each channel, and refuses values that could overflow") {
-  const Scaling scaling(Eigen::Vector3d(10, -1, 0), Eigen::Vector3d(4, 0.5, 1e-30));
-  CHECK(scaling.standardized(0, 18) == 2);
-  CHECK(scaling.restored(2) == 18);
-  CHECK(scaling.restored_spread(2) == 8);
-  Vector u;
-  scaling.standardize_inputs(Eigen::Vector2d(1, kMissing), u);
-  CHECK(u[0] == 4);
-  CHECK(std::isnan(u[1]));
-
-  const Matrix large = Matrix::Constant(1, 1, 1e30);
-  CHECK_NOTHROW(scaling.require_in_range(large, 1));
-  CHECK_THROWS(scaling.require_in_range(large, 2));
-  CHECK_NOTHROW(scaling.require_in_range(Matrix::Constant(3, 1, kMissing)));
-  CHECK(scaling.standardized(2, -1e300) == -1e50);
-  CHECK_THROWS(Scaling(Vector::Zero(1), Vector::Zero(1)));
-}
 
 TEST_CASE("a lag layout orders a row by channel or by lag") {
   Matrix table(3, 10);  // each value is 100·channel + time
@@ -121,10 +82,10 @@ TEST_CASE("an ensemble's experts are two ridge regressions and the last value") 
     settings.increments = increments;
     Ensemble ensemble(settings, ArWindow({{1}, {0}}, 1), map);
     for (Index t = 0; t < 39; ++t)
-      ensemble.learn(rows.col(t), rows(0, t), ensemble.estimate(rows.col(t), rows(0, t)),
+      ensemble.learn(rows.col(t), rows(0, t), ensemble.estimate(rows.col(t), rows(0, t), kNoLimit),
                      samples(0, t + 1));
     const Vector row = rows.col(39);
-    const Ensemble::Estimate estimate = ensemble.estimate(row, row[0]);
+    const Ensemble::Estimate estimate = ensemble.estimate(row, row[0], kNoLimit);
 
     // Each filter is a Gaussian process, whose prior has this covariance over all 40 rows.
     const Vector anchors = (increments ? 1 : 0) * rows.row(0);
@@ -141,7 +102,7 @@ TEST_CASE("an ensemble's experts are two ridge regressions and the last value") 
                                   posterior_mean(100 * linear, 1), row[0]);
     CHECK(distance(estimate.experts.matrix(), experts) < 1e-8);
     CHECK(estimate.mean == doctest::Approx(ensemble.blend().shares().matrix().dot(experts)));
-    CHECK(ensemble.quick_mean(row, row[0]) == doctest::Approx(estimate.mean));
+    CHECK(ensemble.quick_mean(row, row[0], kNoLimit) == doctest::Approx(estimate.mean));
   }
 }
 
@@ -155,40 +116,17 @@ TEST_CASE("a frozen copy predicts as its ensemble did, whichever experts have a 
       const Vector row = Eigen::Vector3d(x(0, t), x(1, t), 1);
       const double y = std::sin(3 * row[0]) + row[1];
       // These scores nearly tie, so that all three experts keep a share.
-      ensemble.learn(row, row[0], {y + Experts(1, 1.005, 1.01), y, 1}, y);
+      ensemble.learn(row, row[0], {y + Experts(1, 1.005, 1.01), y, 1, 1}, y);
     }
     REQUIRE(ensemble.blend().shares().minCoeff() > 0.1);
     FrozenPredictor frozen;
     ensemble.freeze_into(frozen);
     const Vector row = Eigen::Vector3d(x(0, 8), x(1, 8), 1);
-    const double before = ensemble.quick_mean(row, row[0]);
-    ensemble.learn(row, row[0], ensemble.estimate(row, row[0]), 5);
+    const double before = ensemble.quick_mean(row, row[0], kNoLimit);
+    ensemble.learn(row, row[0], ensemble.estimate(row, row[0], kNoLimit), 5);
     Scratch scratch;
     CHECK(frozen.mean(row, row[0], scratch) == doctest::Approx(before).epsilon(1e-9));
   }
-}
-
-TEST_CASE("an ensemble learns less from an outlier the further out it is") {
-  Ensemble trained = ensemble_of_noisy_decay(60);
-  const Vector row = row_after(0.1);
-  const Ensemble::Estimate before = trained.estimate(row, 0.1);
-  const auto after_error = [&](double error) {
-    Ensemble ensemble = trained;
-    ensemble.learn_robustly(row, 0.1, before, before.mean + error, 0.5);
-    return ensemble;
-  };
-  const auto shift = [&](Ensemble ensemble) -> Experts {
-    return ensemble.estimate(row, 0.1).experts - before.experts;
-  };
-  // A weight of 1/e² on an error of e moves the filters by 1/e.
-  const Experts ratio = shift(after_error(100)) / shift(after_error(1000));
-  CHECK(ratio[Blend::kKernel] == doctest::Approx(10).epsilon(0.01));
-  CHECK(ratio[Blend::kLinear] == doctest::Approx(10).epsilon(0.01));
-  CHECK(after_error(100).highest() == trained.highest());
-
-  Ensemble plain = trained;
-  plain.learn(row, 0.1, before, before.mean + 0.4);
-  CHECK(distance(shift(after_error(0.4)).matrix(), shift(plain).matrix()) < 1e-12);
 }
 
 TEST_CASE("a frozen predictor is a kernel expansion plus a linear map") {
@@ -205,8 +143,6 @@ TEST_CASE("a frozen predictor is a kernel expansion plus a linear map") {
                         weights.tail(3).dot(features.col(0));
   Scratch scratch;
   CHECK(frozen.mean(row, 8, scratch) == doctest::Approx((0.25 * filter) + 4).epsilon(1e-12));
-  frozen.persist();
-  CHECK(frozen.mean(row, 8, scratch) == 8);
 }
 
 TEST_CASE("a free run feeds its predictions back, within a limit that widens") {
@@ -228,53 +164,6 @@ TEST_CASE("a free run feeds its predictions back, within a limit that widens") {
   CHECK(advance(unstable, 0) == 5);
   unstable.rewind();
   CHECK(advance(unstable, 0) == 1.5);
-}
-
-TEST_CASE("an outlier gate holds a surprise, and judges it by the next sample") {
-  Ensemble ensemble = ensemble_of_noisy_decay(60);
-  OutlierGate gate(2, {});
-  REQUIRE(gate_holds(gate, ensemble, 5));
-  const double usual = gate.suspect().usual;
-  CHECK(usual == doctest::Approx(0.1 / std::sqrt(3.0)).epsilon(0.3).scale(0));
-  CHECK(!gate_holds(gate, ensemble, 7.9 * usual));
-  CHECK(gate_holds(gate, ensemble, -8.1 * usual));
-
-  REQUIRE(gate_holds(gate, ensemble, 5));
-  CHECK(!gate.believes(ensemble));
-  SUBCASE("the series goes on as before") {
-    CHECK(!gate.judge(ensemble, 4.5, 0.05));
-    CHECK(!gate.has_moved(ensemble, 0.05));
-    CHECK(gate.error_limit(false) == 8 * usual);
-    CHECK(!gate.believes(ensemble));
-  }
-  SUBCASE("the jump lasts, so the next of its kind is believed at once") {
-    CHECK(gate.judge(ensemble, 0.5, 5));
-    CHECK(gate.has_moved(ensemble, 5));
-    REQUIRE(gate_holds(gate, ensemble, 9));
-    CHECK(gate.believes(ensemble));
-    REQUIRE(gate_holds(gate, ensemble, 11));
-    CHECK(!gate.believes(ensemble));
-  }
-  SUBCASE("in a series that rests, every event is real") {
-    OutlierGate resting(2, {true});
-    REQUIRE(gate_holds(resting, ensemble, 5));
-    CHECK(resting.judge(ensemble, 4.5, 0.05));
-  }
-}
-
-TEST_CASE("an outlier gate takes five samples to accept a thousandfold change, unless foreseen") {
-  OutlierGate gate(2, {false, 1});
-  for (int i = 0; i < 5; ++i) CHECK(!gate.admit(-1000));
-  CHECK(gate.admit(-1000));
-  for (int i = 0; i < 1000; ++i) gate.admit(0);
-  CHECK(gate.extent() == doctest::Approx(2000 / std::exp(1.0)).epsilon(0.001));
-
-  Ensemble untrained = ensemble_of_noisy_decay(3);
-  OutlierGate fresh(2, {false, 1});
-  CHECK(!gate_holds(fresh, untrained, 0.9));
-  CHECK(gate_holds(fresh, untrained, 1000));
-  CHECK(!gate_holds(fresh, untrained, 1000, 950));
-  CHECK(fresh.is_familiar(1000));
 }
 
 TEST_CASE("a direct forecast continues a season, a trend and an input through its warp") {
@@ -394,7 +283,7 @@ TEST_CASE("a rolling backtest thins out until two forecasts are under way") {
 TEST_CASE("a predictor drops a glitch from its window, and follows a level that lasts") {
   EnsembleSettings settings;
   settings.max_centers = 3;
-  ArPredictor model({{1, 2}, {}}, {Vector::Constant(1, 50), Vector::Constant(1, 2)}, settings);
+  ArPredictor model({{1, 2}, {}}, {Guard(50, 2, false)}, settings);
   model.train_on(50 + random_rows(1, 30, 17).array());
   const auto step = [&](double y) {
     Prediction made{};
@@ -402,16 +291,16 @@ TEST_CASE("a predictor drops a glitch from its window, and follows a level that 
     return made.mean;
   };
   const double expected = step(90);
-  REQUIRE(model.gate().holding());
+  REQUIRE(model.gap() == 1);
   SUBCASE("a glitch") {
     CHECK(std::abs(step(50) - 50) < 1);
-    CHECK(model.scaling().restored(model.window().past(2)) == expected);
-    CHECK(model.lead() == 0);
+    CHECK(model.guards()[0].restored(model.window().past(2)) == expected);
+    CHECK(model.gap() == 0);
   }
   SUBCASE("a new level") {
     step(90.5);
-    CHECK(model.window().past(2) == 20);
-    CHECK(step(90) == 90.5);
+    CHECK(std::abs(model.window().past(1)) < 1);
+    CHECK(std::abs(step(90) - 90.5) < 1);
   }
 }
 

@@ -61,7 +61,7 @@ TEST_CASE("a training set marks gaps and extremes, and a spike does not set its 
   CHECK(data.scales()[0] < 1);
   CHECK(data.extreme(50));
   CHECK(data.unclamped_y()[50] > 1e6);
-  CHECK(data.y()[50] <= data.extent());
+  CHECK(data.y()[50] < 10);
   CHECK_FALSE(data.known(10));
   CHECK(data.y()[10] == data.y()[9]);
   CHECK(data.calm(49));
@@ -125,16 +125,27 @@ TEST_CASE("a pattern search finds the bottom of a bowl, and scores no point twic
   std::set<Point> scored;
   const auto bowl = [&](const Point& point, double /*bar*/) {
     CHECK(scored.insert(point).second);
-    return std::pow(point[kWidth] - 2, 2) + std::pow(point[kNoise] - 20, 2);
+    return Score{std::pow(point[kWidth] - 2, 2) + std::pow(point[kNoise] - 20, 2)};
   };
   PatternSearch search(digit_ladders(), bowl, 0);
   const Point found = search.descend(changed({}, {{kWidth, 6}}), {{{kWidth, 1}}, {{kNoise, 1}}}, 3);
   CHECK(found == changed({}, {{kWidth, 2}, {kNoise, 9}}));
 }
 
+TEST_CASE("a score beats another by a gain that is spread over the rows, and not by one event") {
+  const Score rival{1};
+  Score steady{0.9};
+  Score lucky{0.9};
+  steady.parts.setConstant(-0.1 / Score::kParts);
+  lucky.parts[3] = -0.11;
+  CHECK(steady.beats(rival, 0.05));
+  CHECK(!steady.beats(rival, 0.15));
+  CHECK(!lucky.beats(rival, 0.05));
+}
+
 TEST_CASE("a pattern search follows a slanted valley only jointly, and only for enough gain") {
   const auto valley = [](const Point& point, double /*bar*/) {
-    return (10 * std::abs(point[kWidth] - point[kNoise])) - point[kWidth];
+    return Score{(10 * std::abs(point[kWidth] - point[kNoise])) - point[kWidth]};
   };
   const Directions joint{{{kWidth, 1}, {kNoise, 1}}};
   PatternSearch search(digit_ladders(), valley, 0.5);

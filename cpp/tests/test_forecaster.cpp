@@ -41,14 +41,14 @@ TEST_CASE("the shape of errors is normal at first, and then the data's") {
 }
 
 TEST_CASE("a trial by blocks scores as the Tracker does, when each block is one row") {
-  const TrainingSet past({driven_series(9, 0)}, 100);
+  const TrainingSet past({driven_series(8, 0)}, 100);
   ArChoice choice{{{1}, {0}}, {}};
   choice.ensemble.max_centers = 4;
   ArScorer scorer(past, 100, 2, {2, 0.1});
   REQUIRE(scorer.size() == 5);
-  CHECK(scorer.score(choice, ArScorer::Pace::kBlocks) ==
-        doctest::Approx(scorer.score(choice, ArScorer::Pace::kRows)).epsilon(1e-9));
-  CHECK(scorer.score(choice, ArScorer::Pace::kBlocks, -100) == kInfinity);
+  CHECK(scorer.score(choice, ArScorer::Pace::kBlocks).value ==
+        doctest::Approx(scorer.score(choice, ArScorer::Pace::kRows).value).epsilon(1e-9));
+  CHECK(scorer.score(choice, ArScorer::Pace::kBlocks, -100).value == kInfinity);
 }
 
 TEST_CASE("a Forecaster with no settings finds a season, and resumes from its file") {

@@ -91,54 +91,50 @@ TEST_CASE("a NARX window gives the rows and targets that training sees, turned o
   }
 }
 
-TEST_CASE("the innovation gate tells spikes, breaks and gaps apart") {
-  using Verdict = Innovations::Verdict;
-  Innovations gate(Vector::Constant(2, 0.1), Vector::Constant(2, 0.2));
+TEST_CASE("the innovations follow the size of the errors, and the rows that hold a gap") {
+  Innovations innovations(Vector::Constant(2, 0.1), Vector::Constant(2, 0.2));
   Vector y(2);
   // Both predictions are 0, the model's own outputs are −0.1, and the longest lag is 3.
-  const auto judge = [&](double first, bool input_missing = false) {
+  const auto note = [&](double first, bool input_missing = false) {
     y << first, 0.1;
-    return gate.judge(y, Vector::Zero(2), Vector::Constant(2, -0.1), true, input_missing, 3);
+    innovations.note(y, Vector::Zero(2), Vector::Constant(2, -0.1), true, input_missing, 3);
   };
   const auto doubtful_rows = [&] {
     Index count = 0;
-    while (count < 10 && judge(0.1) == Verdict::kDoubtful) ++count;
+    for (; count < 10 && innovations.doubt() != 0; ++count) note(0.1);
     return count;
   };
 
-  SUBCASE("an error of under eight deviations enters the running means") {
-    CHECK(judge(0.79) == Verdict::kSound);
-    CHECK(gate.typical_error(0) ==
+  SUBCASE("an error enters the running means") {
+    note(0.79);
+    CHECK(innovations.typical_error(0) ==
           doctest::Approx(std::sqrt((0.995 * 0.01) + (0.005 * 0.79 * 0.79))));
-    CHECK(gate.latest_error(0) == doctest::Approx(0.79 / 2));
-    CHECK(gate.change(Vector::Constant(2, 0.2)) ==
+    CHECK(innovations.latest_error(0) == doctest::Approx(0.79 / 2));
+    CHECK(innovations.change(Vector::Constant(2, 0.2)) ==
           doctest::Approx(((0.995 * 0.04) + (0.005 * 0.89 * 0.89)) / 0.16));
   }
-  SUBCASE("a lone surprise is removed, and a second is a break") {
-    CHECK(judge(0.81) == Verdict::kDoubtful);
-    CHECK(std::isnan(y[0]));
-    CHECK(gate.typical_error(0) == doctest::Approx(0.1));
-    CHECK((gate.uninformed(1) && !gate.uninformed(0)));
-    CHECK(judge(0.81) == Verdict::kBreak);
-    CHECK(y[0] == 0.81);
+  SUBCASE("a missing output leaves the other uninformed") {
+    note(kMissing);
+    CHECK(innovations.typical_error(0) == doctest::Approx(0.1));
+    CHECK((innovations.uninformed(1) && !innovations.uninformed(0)));
   }
   SUBCASE("one missing output costs no later row") {
-    judge(kMissing);
+    note(kMissing);
     CHECK(doubtful_rows() == 0);
   }
   SUBCASE("a longer gap costs every row that holds it") {
-    judge(kMissing);
-    judge(kMissing);
-    CHECK(gate.gap(0) == 2);
+    note(kMissing);
+    note(kMissing);
+    CHECK(innovations.gap(0) == 2);
     CHECK(doubtful_rows() == 3);
   }
   SUBCASE("so does a missing input") {
-    CHECK(judge(0.1, true) == Verdict::kDoubtful);
+    note(0.1, true);
     CHECK(doubtful_rows() == 3);
   }
   SUBCASE("errors are clipped at four deviations") {
     y << -5, 0.3;
-    gate.clip_errors(y);
+    innovations.clip_errors(y);
     CHECK(distance(y, Eigen::Vector2d(-0.4, 0.3)) < 1e-15);
   }
 }
@@ -192,7 +188,7 @@ TEST_CASE("a NARX predictor must win its contest by the margin, and hands over w
   // With no errors on record, its own grow from 0.1 as those of a random walk.
   NarxPredictor predictor({0, 1}, SmallNarx(0).online(),
                           {2, {HorizonErrors(HorizonGrid()), 0.1, false, 1}}, true);
-  const double own = 0.1 * predictor.narx().scaling().scales()[0];
+  const double own = 0.1 * predictor.narx().guards()[0].unit();
   const auto wins = [&](double first_gain, double later_gain, std::optional<Index> horizon = {}) {
     predictor.contest(0, FixedRival(own * std::exp(first_gain), own * std::exp(later_gain)),
                       horizon, 0.05);

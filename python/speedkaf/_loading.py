@@ -55,7 +55,7 @@ def _decode(data: bytes, functions: list[KernelFunction]) -> Saved:
 
 def _from_cpp(archive: _core.Archive, functions: list[KernelFunction]) -> Notes:
     """The C++ library saves the arrays alone."""
-    if archive.has("series.seen") or archive.has("series.means"):
+    if archive.has("series.seen") or archive.has("series.guards"):
         return notes_for_cpp_file(archive)
     state = _core.Model.load(archive, "model", [checked(f) for f in functions]).state()
     if isinstance(state, _core.KlmsState):

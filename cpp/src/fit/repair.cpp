@@ -74,7 +74,7 @@ struct Episode {
 
 /// Runs the guard along a channel. No sample is a surprise where it is `excused`.
 std::vector<Episode> find_episodes(const ConstVector& channel, Guard& guard,
-                                   const std::vector<bool>& excused) {
+                                   const std::vector<bool>& excused, const Vector& predictions) {
   std::vector<Episode> episodes;
   const auto note_verdict = [&](const Guard::State& before) {
     episodes.back().state = before;
@@ -92,7 +92,13 @@ std::vector<Episode> find_episodes(const ConstVector& channel, Guard& guard,
     const Guard::State before = guard.state();
     const double value = guard.standardized(channel[t]);
     const bool is_far = guard.is_far(value);
-    const bool withheld = guard.inspect(channel[t], last, deviation) == Guard::Verdict::kWithheld;
+    const double predicted = t < predictions.size() ? guard.standardized(predictions[t]) : kMissing;
+    // Only the size of a jump comes from the model. Whether there is one is judged as without it.
+    const bool jumps = is_far && guard_code::sk_surprises(value - last, deviation) != 0;
+    const double expected =
+        jumps && !std::isnan(predicted) && !guard.is_far(predicted) ? predicted : last;
+    const bool withheld =
+        guard.inspect(channel[t], expected, deviation) == Guard::Verdict::kWithheld;
     const bool quiet = guard.state().quiet > 0;
     if (!quiet) moved_at = t;
     if (!guard.disturbed()) last = guard.standardized(channel[t]);
@@ -138,7 +144,7 @@ Index amend(VectorRef channel, const std::vector<Episode>& episodes, const Guard
   for (auto one = episodes.rbegin(); one != episodes.rend(); ++one) {
     const Index length = one->end - one->first;
     const bool is_signal = one->jumped ? regular || !guard.is_far(one->value)
-                                    : static_cast<double>(length) <= guard.state().patience;
+                                       : static_cast<double>(length) <= guard.state().patience;
     if (is_signal || (is_input && (one->lasted() || one->state.new_change > 0))) continue;
     if (one == episodes.rbegin() && guard.disturbed()) {
       settled = one->first;
@@ -182,9 +188,9 @@ SPEEDKAF_INLINE bool rests(const ConstVector& channel) {
          std::count(known.end() - std::min(count, kRestingLatestRows), known.end(), median) != 0;
 }
 
-SPEEDKAF_INLINE std::vector<Repair> repair(Matrix& recording, Index outputs) {
-  const auto known_or_missing = [](double x) { return Guard::is_known(x) ? x : kMissing; };
-  recording = recording.unaryExpr(known_or_missing);
+SPEEDKAF_INLINE std::vector<Repair> repair(Matrix& recording, Index outputs,
+                                           const Vector& predictions) {
+  recording = recording.unaryExpr(&Guard::known_or_missing);
   std::vector<Repair> found(recording.rows(), {recording.cols()});
   const std::vector<bool> never(recording.cols());
   std::vector<bool> excused = never;
@@ -197,10 +203,10 @@ SPEEDKAF_INLINE std::vector<Repair> repair(Matrix& recording, Index outputs) {
         std::adjacent_find(known.begin(), known.end(), std::not_equal_to()) != known.end()) {
       const bool resting = rests(channel);
       Guard guard = opening_guard(known, is_input || resting, resting);
-      const std::vector<Episode> episodes =
-          find_episodes(channel, guard, is_input ? never : excused);
+      const std::vector<Episode> episodes = find_episodes(
+          channel, guard, is_input ? never : excused, i == 0 ? predictions : Vector());
       found[i] = {amend(channel, episodes, guard, is_input), guard.state().patience};
-      recording.row(i) = channel.unaryExpr(known_or_missing);
+      recording.row(i) = channel.unaryExpr(&Guard::known_or_missing);
     }
     if (is_input) excuse_after_jumps(channel, excused);
   }

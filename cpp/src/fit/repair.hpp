@@ -25,7 +25,9 @@ struct Repair {
 ///
 /// Of the inputs it takes out only error codes, since their jumps are what there is to learn from.
 /// Lone glitches stay too, as only a predictor can judge them.
-std::vector<Repair> repair(Matrix& recording, Index outputs);
+///
+/// If a model has made `predictions` of the first channel, they give the size of a jump.
+std::vector<Repair> repair(Matrix& recording, Index outputs, const Vector& predictions = {});
 
 /// Whether a channel has the same value most of the time, as sparse sales do. NaN is left out.
 bool rests(const ConstVector& channel);

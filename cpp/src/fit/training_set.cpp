@@ -47,7 +47,7 @@ constexpr double kLeastRescaling = 1e-6;
 /// Where the bulk of a channel's values lie.
 struct ChannelBulk {
   double low = -kInfinity, high = kInfinity;  ///< the fences, beyond which a value is extreme
-  bool rarely_moves = false;  ///< all values are the same, but for the tails
+  bool rarely_moves = false;                  ///< all values are the same, but for the tails
 };
 
 /// `known` are the values that are not missing. A channel that rests gets no

@@ -20,14 +20,16 @@ struct Examples {
   [[nodiscard]] double count() const { return static_cast<double>(times.size()); }
 };
 
-/// Recordings that have had their `repair`, laid end to end in one table, with a row for each channel and a column for each time:
+/// Recordings that have had their `repair`, laid end to end in one table, with a row for each
+/// channel and a column for each time:
 ///
 ///     values(i, t) = (clamp(x(i, t), lowᵢ, highᵢ) − meanᵢ) / scaleᵢ
 ///
 /// With q₂ and q₉₈ a channel's 2nd and 98th percentiles, low = q₂ − (q₉₈ − q₂) and
 /// high = q₉₈ + (q₉₈ − q₂), which resemble Tukey's fences. A value beyond them is "extreme", and is
 /// clamped so that a few such cannot set the scale or choose the settings. Each value is marked as
-/// ordinary, extreme or missing. An ArPredictor is later trained on `recordings`, which are not clamped.
+/// ordinary, extreme or missing. An ArPredictor is later trained on `recordings`, which are not
+/// clamped.
 class TrainingSet {
  public:
   /// The table holds the last `rows` samples, but the means, scales and limits come from all. The

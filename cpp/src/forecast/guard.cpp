@@ -25,7 +25,8 @@ SPEEDKAF_INLINE void Guard::expect(double low, double high, const ConstVector& v
   for (Index t = 1; t < values.size(); ++t) {
     const double step = std::abs(values[t] - values[t - 1]);
     if (step > 0)
-      guard_code::sk_count_move(&state_.moves, &state_.mean, &state_.spread, &state_.change, values[t], step);
+      guard_code::sk_count_move(&state_.moves, &state_.mean, &state_.spread, &state_.change,
+                                values[t], step);
   }
 }
 
@@ -65,8 +66,9 @@ SPEEDKAF_INLINE Guards load_guards(const Reader& in) {
   for (Index i = 0; i < table.cols(); ++i) {
     Guard::State& state = guards[i].state_;
     std::memcpy(&state, table.col(i).data(), sizeof state);
-    in.check(state.unit > 0 && state.former_unit > 0 && state.low <= state.high && state.moves >= 0 && state.new_moves >= 0 && state.spread >= 0 && state.change >= 0 &&
-                 state.new_spread >= 0 && state.new_change >= 0,
+    in.check(state.unit > 0 && state.former_unit > 0 && state.low <= state.high &&
+                 state.moves >= 0 && state.new_moves >= 0 && state.spread >= 0 &&
+                 state.change >= 0 && state.new_spread >= 0 && state.new_change >= 0,
              "guards");
   }
   return guards;

@@ -81,6 +81,10 @@ class Guard {
   /// Whether a sample is neither NaN nor so large that it counts as missing.
   [[nodiscard]] static bool is_known(double sample) { return guard_code::sk_is_known(sample) != 0; }
 
+  [[nodiscard]] static double known_or_missing(double sample) {
+    return is_known(sample) ? sample : kMissing;
+  }
+
   [[nodiscard]] double standardized(double sample) const {
     return is_known(sample) ? guard_code::sk_standardized(&state_, sample) : kMissing;
   }
@@ -117,7 +121,8 @@ class Guard {
 
   /// Takes the next sample, whose prediction was `expected` ± `deviation`.
   Verdict inspect(double sample, double expected, double deviation) {
-    return static_cast<Verdict>(guard_code::sk_inspect(&state_, guard_code::sk_is_known(sample), sample, expected, deviation));
+    return static_cast<Verdict>(guard_code::sk_inspect(&state_, guard_code::sk_is_known(sample),
+                                                       sample, expected, deviation));
   }
 
   /// Takes the next sample of an input, and returns its value, or NaN if it is not believed. `last`

@@ -44,7 +44,7 @@ SPEEDKAF_INLINE const Matrix& Reader::matrix(const char* name, Index rows, Index
 SPEEDKAF_INLINE const Matrix& Reader::with_gaps(const char* name) const {
   check(has(name), name);
   const Matrix& values = archive_->arrays.at(prefix_ + name);
-  check(!(values.array().abs() > kLargest).any(), name);
+  check(!values.array().isInf().any(), name);
   return values;
 }
 

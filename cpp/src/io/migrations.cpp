@@ -113,7 +113,8 @@ void migrate_format_5(Archive& archive) {
     Matrix guards = guards_from_scaling(old, 1, kFormat5InputRange);
     const Matrix& ring = old.matrix("window.ring");
     old.check(ring.size() != 0, "window.ring");
-    const double last = ring(0, (old.size("window.now", ring.cols()) + ring.cols() - 1) % ring.cols());
+    const double last =
+        ring(0, (old.size("window.now", ring.cols()) + ring.cols() - 1) % ring.cols());
     auto y = guards.col(0);
     y[kLowRow] = std::min(old.number("lowest"), last);
     y[kHighRow] = std::max(old.number("highest"), last);

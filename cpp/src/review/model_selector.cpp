@@ -62,9 +62,8 @@ SPEEDKAF_INLINE void ModelSelector::advance(const ConstMatrix& samples, MatrixRe
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
         write(i, t,
-              memberships_[i].served
-                  ? columns_[i].stand_by(samples(i, t), u.col(t), made[k])
-                  : columns_[i].step(samples(i, t), u.col(t)));
+              memberships_[i].served ? columns_[i].stand_by(samples(i, t), u.col(t), made[k])
+                                     : columns_[i].step(samples(i, t), u.col(t)));
       }
     }
   }

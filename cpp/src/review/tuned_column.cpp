@@ -166,7 +166,7 @@ SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings) {
   TunedColumn fresh(settings_, inputs());
   Matrix rows(inputs() + 2, recordings.back().cols());
   rows << recordings.back(), recordings.back().row(0) - tuned.errors.transpose();
-  fresh.history_.append(rows);
+  fresh.history_.append(rows.unaryExpr(&Guard::known_or_missing));
   fresh.seen_ = total;
   fresh.install(tuned, total);
   *this = std::move(fresh);
@@ -216,6 +216,7 @@ SPEEDKAF_INLINE Count TunedColumn::first_review() const {
 SPEEDKAF_INLINE Eigen::Map<Vector> TunedColumn::remember(double y, const ConstVector& u) {
   auto row = history_.push();
   row << y, u, kMissing;
+  row = row.unaryExpr(&Guard::known_or_missing);
   ++seen_;
   return {row.data(), row.size()};
 }
@@ -267,8 +268,11 @@ SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
   const Count start = seen_ - age;
   // Settings that are a guess are worth little, and only the rows in which y moved inform new ones.
   const auto y = past.row(0).array();
-  const Index rows = usual_error_ == 0 ? ((y.tail(y.size() - 1) - y.head(y.size() - 1)).abs() > 0).count() : y.size();
-  const Count end = model_ ? start + review_delay(rows) : std::max<Count>(settings_.warmup, start + 1);
+  const Index rows = usual_error_ == 0
+                         ? ((y.tail(y.size() - 1) - y.head(y.size() - 1)).abs() > 0).count()
+                         : y.size();
+  const Count end =
+      model_ ? start + review_delay(rows) : std::max<Count>(settings_.warmup, start + 1);
   Incumbent old;
   if (model_) {
     const DirectForecast* const direct = model_->direct();

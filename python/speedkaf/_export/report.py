@@ -66,7 +66,7 @@ class ExportReport:
             slower = ", and slower learning is not counted" if self.learn else ""
             rows["caveat"] = f"errors are estimated{slower}; data=(X, y) measures them"
         if self.small_guard:
-            rows["guard"] = "to save flash, it takes no new unit, and gives no verdict on a surprise"
+            rows["guard"] = "to save flash, it takes no new unit, and judges no surprise later"
         if self.float_error is not None:
             rows["float error"] = f"{self.float_error:.1e} of the predictions' spread"
         if self.kernel_in_double:

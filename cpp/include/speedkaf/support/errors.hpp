@@ -49,7 +49,8 @@ void require_non_negative(const char* name, double value);
 void require_at_least(const char* name, Index value, Index low);
 
 /// Checks that `samples` is (width × N) with N ≥ 1, and that no magnitude exceeds kLargest. A
-/// `width` of 0 allows any, and `from_sensor` allows all but infinity. Messages call a sample a row.
+/// `width` of 0 allows any, and `from_sensor` allows all but infinity. Messages call a sample a
+/// row.
 void require_samples(const char* name, const ConstMatrix& samples, Index width,
                      bool from_sensor = false);
 

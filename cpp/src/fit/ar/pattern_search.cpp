@@ -43,7 +43,8 @@ SPEEDKAF_INLINE const Score& PatternSearch::score(const Point& point, double bar
   return known.score;
 }
 
-SPEEDKAF_INLINE bool PatternSearch::improves(const Point& candidate, const Point& point, double least_gain) {
+SPEEDKAF_INLINE bool PatternSearch::improves(const Point& candidate, const Point& point,
+                                             double least_gain) {
   const Score& rival = score(point);
   return score(candidate, rival.value - least_gain).beats(rival, least_gain);
 }

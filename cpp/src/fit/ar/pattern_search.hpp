@@ -60,8 +60,9 @@ struct Score {
   Eigen::Matrix<double, kParts, 1, Eigen::DontAlign> parts = decltype(parts)::Zero();
 
   /// Whether it is clearly below a `rival` on the same rows: by `least_gain`, and by the standard
-  /// error of the difference. This is the one-standard-error rule of Breiman et al., "Classification
-  /// and Regression Trees" (1984). A gain that comes from one lucky event does not pass.
+  /// error of the difference. This is the one-standard-error rule of Breiman et al.,
+  /// "Classification and Regression Trees" (1984). A gain that comes from one lucky event does not
+  /// pass.
   [[nodiscard]] bool beats(const Score& rival, double least_gain) const;
 };
 

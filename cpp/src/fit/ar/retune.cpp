@@ -6,6 +6,7 @@
 
 #include "../../forecast/loss.hpp"
 #include "../../support/subnormals.hpp"
+#include "../repair.hpp"
 
 namespace speedkaf::detail {
 
@@ -36,7 +37,9 @@ SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan) {
 SPEEDKAF_INLINE Retuned retune(const ForecasterSettings& request, const Matrix& history,
                                const Incumbent& old) {
   const FlushSubnormals flush;
-  const SettingsSearch search(request, {history.topRows(history.rows() - 1)}, false);
+  Matrix samples = history.topRows(history.rows() - 1);
+  repair(samples, 1, history.row(history.rows() - 1).transpose());
+  const SettingsSearch search(request, {samples}, false);
   const Plan plan = search.find(old.plan, old.calm);
   // Both models are judged on the samples that the repair has kept.
   const auto removed = search.data().recordings()[0].row(0).array().isNaN();

@@ -114,7 +114,8 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
         learn_until(column, learned, rule, scales);
         weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
       }
-      const double error = scored_error(targets_[column] - simd::dot(features_.col(column).head(m), weights.head(m)));
+      const double error = scored_error(targets_[column] -
+                                        simd::dot(features_.col(column).head(m), weights.head(m)));
       one_step.add(error);
       sums.row(j * Score::kParts / size()) += Eigen::RowVector2d(error * error, error);
     }
@@ -125,10 +126,12 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
       return {};
   }
   // A part that holds the share p of a sum adds about p to the sum's logarithm.
-  const Eigen::Vector2d slopes(aim_.squares / sums.col(0).sum(), 2 * (1 - aim_.squares) / sums.col(1).sum());
+  const Eigen::Vector2d slopes(aim_.squares / sums.col(0).sum(),
+                               2 * (1 - aim_.squares) / sums.col(1).sum());
   return {mixed(one_step.log_loss(aim_.squares, one_step.count()),
-               ahead.log_loss(aim_.squares, ahead.count())) +
-         penalty, (1 - aim_.weight) * sums.lazyProduct(slopes)};
+                ahead.log_loss(aim_.squares, ahead.count())) +
+              penalty,
+          (1 - aim_.weight) * sums.lazyProduct(slopes)};
 }
 
 SPEEDKAF_INLINE Matrix ArScorer::learned_rows() const {

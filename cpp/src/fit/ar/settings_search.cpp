@@ -19,8 +19,10 @@ constexpr double kLinearRivalNoise = 1e-2;
 /// The score of a choice with its first so many kernel `features`.
 double score_with(ArScorer& scorer, ArChoice choice, Index features) {
   choice.ensemble.max_centers = features;
-  return scorer.score(
-      choice, choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks).value;
+  return scorer
+      .score(choice,
+             choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks)
+      .value;
 }
 
 /// Whether the kernel filter scores clearly better than a linear filter on the same lags.
@@ -138,8 +140,7 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
     eigenfunctions = leading_eigenfunctions(scorer, choice);
   ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
   stages.bounds.note_rebounds(data_.samples({0, data_.size()}).row(0).transpose());
-  return {choice.layout, data_.guards(), choice.ensemble, stages,
-          std::move(eigenfunctions)};
+  return {choice.layout, data_.guards(), choice.ensemble, stages, std::move(eigenfunctions)};
 }
 
 SPEEDKAF_INLINE PatternSearch SettingsSearch::search_on(ArScorer& scorer, Index centers,

@@ -92,7 +92,8 @@ SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
           : Matrix(noises[0] *
                    trainer_.regression(chosen.structure, segments, rows).covariance(chosen.fitted));
   if (!covariance.allFinite()) covariance.setZero();
-  return {data_->guards(), lags, chosen.fitted.model, RecursivePem(lags, covariance, noises), training.residuals()};
+  return {data_->guards(), lags, chosen.fitted.model, RecursivePem(lags, covariance, noises),
+          training.residuals()};
 }
 
 SPEEDKAF_INLINE void NarxSearch::keep_best(Pool& pool, std::size_t count) {

@@ -68,7 +68,7 @@ SPEEDKAF_INLINE void ArPredictor::restart() {
   for (Guard& one : guards_) one.calm();
   backtest_.cancel();
   if (direct_) direct_->restart();
-  gap_ = 1;
+  gap_ = 1;  // nothing is known of the sample before a recording
 }
 
 SPEEDKAF_INLINE void ArPredictor::step(const ConstVector& sample, Prediction* made) {
@@ -115,7 +115,8 @@ SPEEDKAF_INLINE void ArPredictor::judge_suspect(double next, double usual) {
   const auto mean_after = [&](double last) {
     window_.amend(last, true);
     window_.fill(row_);
-    return ensemble_.quick_mean(row_, last, step_limit());
+    // Without a limit, which would hide the harm that a large glitch does.
+    return ensemble_.quick_mean(row_, last, {-kLargest, kLargest});
   };
   const double with = mean_after(suspect);
   const bool real = guards_[0].judge(next, with, mean_after(expected), usual);
@@ -202,7 +203,8 @@ SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index g
   Vector path(samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
     if (t % kStepsPerPoll == 0) poll_interrupt();
-    for (Index i = 0; i < inputs(); ++i) inputs_[i] = guards_[i + 1].standardized(samples(i + 1, t));
+    for (Index i = 0; i < inputs(); ++i)
+      inputs_[i] = guards_[i + 1].standardized(samples(i + 1, t));
     run.window.set_inputs(inputs_);
     path[t] = bounds_.clamped(own.restored(run.advance(row_, scratch_)));
     if (t < given && Guard::is_known(samples(0, t)))

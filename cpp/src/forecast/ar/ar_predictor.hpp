@@ -110,7 +110,9 @@ class ArPredictor final : public Predictor {
 
     /// The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row
     /// excuses a larger one.
-    [[nodiscard]] double usual_error() const { return std::max(deviation, recursive.own_deviation); }
+    [[nodiscard]] double usual_error() const {
+      return std::max(deviation, recursive.own_deviation);
+    }
   };
 
   [[nodiscard]] const Guard& guard() const { return guards_[0]; }
@@ -179,7 +181,7 @@ class ArPredictor final : public Predictor {
   HorizonErrors errors_;
   RollingBacktest backtest_{errors_.steps()};
   Bounds bounds_;
-  Count gap_ = 1;  // the start of a recording counts as one
+  Count gap_ = 0;
 
   // Scratch space, kept so that a step does not allocate.
   Vector row_ = Vector::Zero(window_.size() + 1);

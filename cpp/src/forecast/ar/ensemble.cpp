@@ -72,7 +72,8 @@ SPEEDKAF_INLINE void Ensemble::freeze_into(FrozenPredictor& out) const {
   out.of_last = increments_ ? 1 : shares[Blend::kPersistence];
 }
 
-SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double last, const RangeLimit& limit) {
+SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double last,
+                                                      const RangeLimit& limit) {
   kernel_.expect(lagged(row));
   double mean = 0;
   double deviation = 0;
@@ -101,7 +102,7 @@ SPEEDKAF_INLINE double Ensemble::novelty(const Vector& row) {
 }
 
 SPEEDKAF_INLINE void Ensemble::learn(const Vector& row, double last, const Estimate& estimate,
-double y, double largest_error) {
+                                     double y, double largest_error) {
   kernel_.step(lagged(row), y - anchor(last));
   linear_.step(row, y - anchor(last));
   // All errors shrink alike, so an expert that foresaw the sample still gains by it.
@@ -111,7 +112,8 @@ double y, double largest_error) {
 }
 
 SPEEDKAF_INLINE double Ensemble::step_linear(const Vector& row, double last, double y) {
-  return anchor(last) + (std::isnan(y) ? linear_.predict(row) : linear_.step(row, y - anchor(last)));
+  return anchor(last) +
+         (std::isnan(y) ? linear_.predict(row) : linear_.step(row, y - anchor(last)));
 }
 
 SPEEDKAF_INLINE void Ensemble::save(const Writer& out) {

@@ -21,8 +21,8 @@ namespace speedkaf::detail {
 /// - The linear filter is recursive least squares on the row.
 /// - Persistence repeats y[t − 1].
 ///
-/// Each expert is clamped to the `limit` that it is given. With `increments`, both filters learn y[t] − y[t − 1].
-/// With n centres and d lagged values, a sample costs O(nd + (n + d)²).
+/// Each expert is clamped to the `limit` that it is given. With `increments`, both filters learn
+/// y[t] − y[t − 1]. With n centres and d lagged values, a sample costs O(nd + (n + d)²).
 ///
 /// Throughout, `row` has the d lagged values and then a constant 1, and `last` is y[t − 1].
 class Ensemble {

@@ -42,7 +42,8 @@ SPEEDKAF_INLINE double Innovations::change(const Vector& usual) const {
 }
 
 SPEEDKAF_INLINE void Innovations::note(const ConstVector& y, const Vector& predictions,
- const Vector& model_outputs, bool row_is_sound, bool input_missing, Index longest_lag) {
+                                       const Vector& model_outputs, bool row_is_sound,
+                                       bool input_missing, Index longest_lag) {
   doubtful_rows_ = input_missing ? longest_lag : std::max<Index>(doubtful_rows_ - 1, 0);
   // A squared error is clipped to `most` times the mean. The limit is lower for a row that is
   // not sound, whose error says little about the model.

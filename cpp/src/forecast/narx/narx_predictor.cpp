@@ -82,8 +82,8 @@ SPEEDKAF_INLINE bool NarxPredictor::forecasts(Index k, const Predictor& rival) c
 SPEEDKAF_INLINE double NarxPredictor::simulation_share(Index k, const Predictor& rival) const {
   // On an oversampled series both one-step errors are negligible, and their ratio says nothing
   // about a free run.
-  const bool changed =
-      failing(k, rival, kSimulationSlack) && narx_.innovations().typical_error(k) > kNegligibleNarxError;
+  const bool changed = failing(k, rival, kSimulationSlack) &&
+                       narx_.innovations().typical_error(k) > kNegligibleNarxError;
   return changed ? 0 : results_[k].simulation_share;
 }
 
@@ -131,7 +131,10 @@ SPEEDKAF_INLINE std::vector<Outlook> NarxPredictor::forecast(const ConstMatrix& 
   std::vector<Outlook> made(columns_.size());
   for (Index k = 0; k < size(); ++k) {
     made[k] = {paths.row(k), Vector(future.cols())};
-    for (Index t = 0; t < future.cols(); ++t) made[k].deviations[t] = past == nullptr ? live_deviation(k, t + 1) : narx_.guards()[k].unit() * deviation(k, t + 1 + past_gap);
+    for (Index t = 0; t < future.cols(); ++t)
+      made[k].deviations[t] = past == nullptr
+                                  ? live_deviation(k, t + 1)
+                                  : narx_.guards()[k].unit() * deviation(k, t + 1 + past_gap);
   }
   return made;
 }

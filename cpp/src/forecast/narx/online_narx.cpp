@@ -81,7 +81,8 @@ SPEEDKAF_INLINE bool OnlineNarx::admit(Index output, double y, bool row_is_sound
   if (guard.holding() && Guard::is_known(y)) guard.judge(y, kInfinity, expected, usual);
   const Guard::Verdict verdict = guard.inspect(y, expected, usual);
   const bool broken = verdict == Guard::Verdict::kSuspect && innovations_.gap(output) != 0;
-  sample_[output] = broken || verdict == Guard::Verdict::kBelieved ? guard.standardized(y) : kMissing;
+  sample_[output] =
+      broken || verdict == Guard::Verdict::kBelieved ? guard.standardized(y) : kMissing;
   return broken;
 }
 
@@ -94,8 +95,9 @@ SPEEDKAF_INLINE Matrix OnlineNarx::forecast(const ConstMatrix& future, const Mat
   Matrix believed = future;
   for (Index i = 0; i < future.rows(); ++i) {
     const Guard& guard = trajectory.guards[i];
-    believed.row(i) = future.row(i).unaryExpr(
-        [&](double sample) { return guard.is_far(guard.standardized(sample)) ? kMissing : sample; });
+    believed.row(i) = future.row(i).unaryExpr([&](double sample) {
+      return guard.is_far(guard.standardized(sample)) ? kMissing : sample;
+    });
   }
   return run_forward(trajectory, believed, 0);
 }
@@ -134,8 +136,7 @@ SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& windo
       noise_model_(in.section("disturbance"), window.lags().outputs),
       innovations_(in.section("vigilance"), window.lags().outputs),
       widening_(in.number("widening")),
-      live_{window, in.vector("residuals", noise_model_.size()),
-            load_guards(in)} {
+      live_{window, in.vector("residuals", noise_model_.size()), load_guards(in)} {
   in.check(static_cast<Index>(guards().size()) == window.ring().rows(), "guards");
   in.check(widening_ >= 0, "widening");
 }
@@ -147,9 +148,11 @@ SPEEDKAF_INLINE void OnlineNarx::restart(Trajectory& trajectory, const ConstVect
   trajectory.residuals.setZero();
 }
 
-SPEEDKAF_INLINE void OnlineNarx::standardize(const Trajectory& trajectory, const ConstVector& sample) {
+SPEEDKAF_INLINE void OnlineNarx::standardize(const Trajectory& trajectory,
+                                             const ConstVector& sample) {
   sample_.resize(sample.size());
-  for (Index i = 0; i < sample.size(); ++i) sample_[i] = trajectory.guards[i].standardized(sample[i]);
+  for (Index i = 0; i < sample.size(); ++i)
+    sample_[i] = trajectory.guards[i].standardized(sample[i]);
 }
 
 SPEEDKAF_INLINE Phase OnlineNarx::predict(Trajectory& trajectory, Index steps_ahead) {

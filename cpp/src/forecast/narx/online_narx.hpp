@@ -29,7 +29,8 @@ namespace speedkaf::detail {
 /// The cost of a step is mostly that of RecursivePem, and in the steady state it does not allocate.
 class OnlineNarx {
  public:
-  /// `residuals` are the model's errors on its training set, a column per time. They are standardised.
+  /// `residuals` are the model's errors on its training set, a column per time. They are
+  /// standardised.
   OnlineNarx(Guards guards, const NarxLags& lags, NarxModel model, RecursivePem pem,
              const Matrix& residuals);
 

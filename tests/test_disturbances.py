@@ -1,0 +1,172 @@
+"""The contract of docs/forecasting.md, under random sequences of a sensor's faults.
+
+Set SPEEDKAF_EXAMPLES for a longer run.
+"""
+
+import copy
+import os
+import pickle
+
+import numpy as np
+import pytest
+from disturbances import SERIES, Sensor, daily, faults, magnitudes, signed
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from plants import rms
+
+import speedkaf as sk
+
+# Shrinking a failure would take minutes.
+examples = settings(
+    max_examples=int(os.environ.get("SPEEDKAF_EXAMPLES", "20")), phases=[Phase.generate]
+)
+kinds, seeds = st.sampled_from(sorted(SERIES)), st.integers(0, 1000)
+
+
+def disturbed(sensor, events, start):
+    """Applies (pause, fault) pairs one after another, and returns when the last has ended."""
+    spread = sensor.samples[:, 0].std()
+    for pause, (fault, length, size) in events:
+        with np.errstate(all="ignore"):
+            sensor.disturb(fault, start + pause, length, size, spread)
+        start += pause + length
+    sensor.samples[np.isinf(sensor.samples)] = np.nan
+    return start
+
+
+@pytest.mark.filterwarnings("ignore::speedkaf.AccuracyWarning")
+@examples
+@given(
+    kinds,
+    st.lists(st.tuples(st.integers(0, 150), faults(150, any_size=True)), min_size=1, max_size=4),
+    st.booleans(),
+)
+def test_no_sample_is_refused_and_all_that_comes_out_is_finite(kind, events, fits):
+    sensor = Sensor.of(kind, 1400)
+    disturbed(sensor, events, 30)
+    model = sk.Forecaster(warmup=200)
+    model.fit(*sensor.part(0, 400)) if fits else model.run(*sensor.part(0, 400))
+    for start in range(400, 1400, 100):
+        y, u = sensor.part(start, start + 100)
+        if start == 700:
+            model = pickle.loads(pickle.dumps(model))
+        made = [*model.forecast(100, u, return_std=True), model.quantiles(100, [0.05, 0.95], u)]
+        made += model.run(y, u, return_std=True)
+        assert all(np.isfinite(part).all() for part in made)
+
+
+@examples
+@given(kinds, seeds, st.lists(st.tuples(st.integers(0, 300), faults(200)), min_size=1, max_size=3))
+def test_it_stays_near_the_data_and_recovers(kind, seed, events):
+    clean, sensor = Sensor.of(kind, 4000, seed), Sensor.of(kind, 4000, seed)
+    end = disturbed(sensor, events, 1200)
+    truth, spread = clean.samples[:, 0], np.ptp(clean.samples[:, 0])
+    mean, std = sk.Forecaster().run(*sensor.part(0, end + 1200), return_std=True)
+    errors = np.abs((mean - sensor.offset) / sensor.gain - truth[: len(mean)])[end:]
+    std = std[end:] / sensor.gain
+    assert (errors < np.maximum(2 * spread, 8 * std))[10:].all()
+    usual = np.abs(sk.Forecaster().run(*clean.part(0, end + 1200)) - truth[: len(mean)])[end:]
+    assert errors[600:].mean() < 1.5 * usual[600:].mean()
+    assert np.mean(errors[600:] < 1.96 * std[600:]) > 0.85
+
+
+@examples
+@given(
+    kinds,
+    st.lists(st.tuples(st.integers(0, 200), faults(100)), max_size=2),
+    magnitudes(-12, 12),
+    signed(magnitudes(0, 3)),
+)
+def test_a_change_of_unit_or_offset_changes_nothing_else(kind, events, unit, offset):
+    sensor = Sensor.of(kind, 1300)
+    disturbed(sensor, events, 600)
+    sensor.samples[np.abs(sensor.samples) > 1e100] = np.nan  # no unit could hold them
+    y, u = sensor.part()
+    # Without bounds, since a floor of zero cannot move with an offset.
+    first, second = (sk.Forecaster(bounds=(None, None)) for _ in range(2))
+    mean, std = first.run(y, u, return_std=True)
+    moved = second.run(unit * (y + offset), u if u is None else unit * u)
+    differences = np.abs(moved / unit - offset - mean) / (std + 1e-12 * np.abs(mean))
+    assert np.quantile(differences[500:], 0.99) < 0.05
+
+
+@pytest.mark.parametrize("kind", SERIES)
+@pytest.mark.parametrize("gap", [1, 7, 60])
+def test_a_prediction_after_a_gap_is_that_of_a_forecast_across_it(kind, gap):
+    sensor = Sensor.of(kind, 1300)
+    model = sk.Forecaster(retune=False)
+    model.run(*sensor.part(0, 1200))
+    u = sensor.part(1200, 1201 + gap)[1]
+    mean, std = model.forecast(gap + 1, u, return_std=True)
+    made, made_std = model.run(np.full(gap + 1, np.nan), u, return_std=True)
+    np.testing.assert_allclose(made_std, std, rtol=0.02)
+    assert (np.abs(made - mean) < std).all()
+
+
+@pytest.mark.parametrize("fits", [False, True])
+@pytest.mark.parametrize(
+    ("fault", "length", "size"),
+    [
+        ("code", 70, -9999),
+        ("stuck", 150, 0),
+        ("spikes", 400, 30),
+        ("shift", 0, 50),
+        ("unit", 0, 1e3),
+    ],
+)
+def test_a_fault_leaves_no_trace_in_the_seasons(fits, fault, length, size):
+    sensor, truth = Sensor.of("daily", 2100), daily(2100)
+    sensor.disturb(fault, 1500, length, size, truth.std())
+    model = sk.Forecaster()
+    model.fit(*sensor.part(0, 2000)) if fits else model.run(*sensor.part(0, 2000))
+    made = (model.forecast(100) - sensor.offset) / sensor.gain
+    assert rms(made - truth[2000:]) < 0.14  # the noise is 0.1
+
+
+def test_predictions_follow_a_fault_code_and_return_at_once():
+    y = 20 + daily(1300)
+    y[1200:1250] = 65535
+    errors = np.abs(sk.Forecaster().run(y) - y)
+    assert errors[1202:1250].max() == 0
+    assert errors[1251:].max() < 0.5
+
+
+def test_a_shift_that_moves_on_is_sized_by_where_it_ends():
+    y = daily(1600)
+    y[1200:] += np.interp(np.arange(400), [0, 8], [60, 20])
+    assert np.abs(sk.Forecaster().run(y) - y)[1215:].max() < 2.5
+
+
+def test_a_series_that_comes_alive_is_learned():
+    y = np.r_[np.full(900, 3.0), 3 + 0.01 * daily(1200)]
+    assert rms((sk.Forecaster().run(y) - y)[-400:]) < 0.0013
+
+
+def test_a_forecast_holds_an_input_that_is_far_from_all_before_and_says_so():
+    y, u = Sensor.of("driven", 620).part()
+    model = sk.Forecaster().fit(y[:600], u[:600])
+    future, held = u[600:].copy(), u[600:].copy()
+    future[5], held[5] = [-9999, 1], held[4]
+    with pytest.warns(sk.AccuracyWarning, match="'column 0', 'column 1' that are far"):
+        made = model.forecast(20, future)
+    np.testing.assert_array_equal(made, model.forecast(20, held))
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_series_that_keeps_rebounding_from_zero_has_a_floor_in_any_unit(unit):
+    y = unit * np.abs(daily(1000))
+    assert sk.Forecaster().fit(y).quantiles(48, [0.001]).min() == 0
+    falling = unit * (np.linspace(50, 0.5, 1000) + 0.1 * daily(1000))
+    assert sk.Forecaster().fit(falling).forecast(48).min() < 0
+
+
+def test_a_saved_model_goes_on_alike_from_within_any_disturbance():
+    y = daily(1500)
+    y[[700, 730]] += [1.5, 40]
+    y[760:790], y[820:850], y[900:], y[1000:] = np.nan, -99, y[900:] + 30, 50 * y[1000:]
+    model = sk.Forecaster(retune=False).fit(y[:690])
+    expected, made = copy.deepcopy(model).run(y[690:]), []
+    for part in np.split(y[690:], [11, 41, 80, 131, 140, 215, 320, 400]):
+        made.append(model.run(part))
+        model = pickle.loads(pickle.dumps(model))
+    np.testing.assert_array_equal(np.concatenate(made), expected)
