@@ -25,6 +25,9 @@ constexpr double kFormat5InputRange = 1e8, kFormat5Patience = 1e15;
 /// Its NARX model took an input of 30 deviations for a fault. That is 8 widths outside this range.
 constexpr double kFormat5NarxInputRange = 30.0 / 17;
 
+/// A guard that has seen so many samples goes by its range.
+constexpr double kFormat6FewSamples = 16;
+
 /// Rows of the table "guards" in format 6, and their number. cpp/device/guard.h has the meanings.
 enum GuardRow : std::uint8_t {
   kLevelRow = 0,
@@ -35,6 +38,7 @@ enum GuardRow : std::uint8_t {
   kLowRow = 9,
   kHighRow = 10,
   kExpectedRow = 14,
+  kSeenRow = 15,
   kLengthRow = 18,
   kAwayRow = 19,
   kPatienceRow = 21,
@@ -90,8 +94,8 @@ void migrate_format_2(Archive& archive) {
   }
 }
 
-/// Guards with the scaling of an old predictor, whose inputs are within ±`input_range`. They have
-/// counted no values, so they doubt nothing until they have seen a few.
+/// Guards with the scaling of an old predictor, whose inputs are within ±`input_range`. Those of the
+/// outputs have counted no values, so they doubt nothing until they have seen a few.
 Matrix guards_from_scaling(const Reader& old, Index outputs, double input_range) {
   const Vector means = old.vector("means");
   old.check(outputs >= 1 && outputs <= means.size(), "means");
@@ -102,6 +106,7 @@ Matrix guards_from_scaling(const Reader& old, Index outputs, double input_range)
   auto inputs = guards.rightCols(means.size() - outputs);
   inputs.row(kLowRow).setConstant(-input_range);
   inputs.row(kHighRow).setConstant(input_range);
+  inputs.row(kSeenRow).setConstant(kFormat6FewSamples);
   inputs.row(kTrustedRow).setOnes();
   return guards;
 }
