@@ -55,7 +55,7 @@ class Forecaster(Saved, Locking):
         seasons: periods in samples, such as [24, 168]; [] for none.
         horizon: the number of steps ahead that matters most.
         bounds: (low, high) for every prediction, where either may be None. Without it, a series
-            that counts things or rests at zero is not forecast below zero.
+            that counts things or keeps coming down to zero is not forecast below zero.
         joint: whether the columns of y inform each other.
 
     >>> y = mackey_glass(700)
