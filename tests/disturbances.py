@@ -93,7 +93,7 @@ _SIZES = {
     "code": _CODES,
     "stuck": st.just(0),
     "shift": signed(magnitudes(1, 4)),
-    "unit": magnitudes(1, 3) | magnitudes(-3, -1),
+    "unit": magnitudes(1, 3) | magnitudes(-6, -3),  # in between, it may stay near the range
     "input gap": st.just(0),
     "input code": _CODES,
     "idle input": signed(magnitudes(-3, 3)),

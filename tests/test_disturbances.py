@@ -13,6 +13,7 @@ from disturbances import SERIES, Sensor, daily, faults, magnitudes, signed
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from plants import rms
+from scipy.signal import lfilter
 
 import speedkaf as sk
 
@@ -140,6 +141,46 @@ def test_a_shift_that_moves_on_is_sized_by_where_it_ends():
 def test_a_series_that_comes_alive_is_learned():
     y = np.r_[np.full(900, 3.0), 3 + 0.01 * daily(1200)]
     assert rms((sk.Forecaster().run(y) - y)[-400:]) < 0.0013
+
+
+def lag(u, pole, seed=0):
+    """A first-order plant of gain 1, with a little noise."""
+    return lfilter([1 - pole], [1, -pole], u) + np.random.default_rng(seed).normal(0, 0.01, len(u))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_plant_that_is_driven_harder_has_not_changed_its_unit(seed):
+    u = np.random.default_rng(seed).normal(size=1600) * np.repeat([1, 100], [1000, 600])
+    y = lag(u, 0.7, seed + 10)
+    errors = np.abs(sk.Forecaster().run(y, u) - y)
+    assert errors[1020:].max() < 0.5 * np.abs(y).max()
+    assert rms(errors[1300:]) < 0.01 * y[1000:].std()
+
+
+def test_a_step_test_is_no_fault_code():
+    u = np.repeat([0.0, 5.0], 1000)
+    assert abs(sk.Forecaster().fit(lag(u, 0.95), u).forecast(100, np.zeros(100))[-1]) < 0.1
+
+
+def test_a_planned_set_point_is_forecast_with_a_warning():
+    u = np.random.default_rng(1).normal(0, 0.1, 1030) + np.repeat([0, 10], [1000, 30])
+    y, model = lag(u, 0.9), sk.Forecaster()
+    model.run(y[:1000], u[:1000])
+    with pytest.warns(sk.AccuracyWarning, match="cannot be trusted"):
+        assert model.forecast(30, u[1000:])[-1] == pytest.approx(y[-1], rel=0.1)
+
+
+def test_a_forecast_within_a_disturbance_has_an_interval_that_spans_it():
+    y = (5 + daily(1300)) * np.repeat([1, 10], [1200, 100])
+    model = sk.Forecaster()
+    model.run(y[:1276])
+    mean, std = model.forecast(24, return_std=True)
+    assert np.mean(np.abs(mean - y[1276:]) < 1.96 * std) > 0.9
+
+
+def test_growth_over_many_decades_is_no_disturbance():
+    y = np.exp(np.arange(1500) / 30) * np.random.default_rng(0).normal(1, 0.01, 1500)
+    assert rms((sk.Forecaster().run(y) / y - 1)[500:]) < 0.02
 
 
 def test_a_forecast_holds_an_input_that_is_far_from_all_before_and_says_so():

@@ -131,8 +131,9 @@ def test_a_gap_at_the_end_is_not_what_a_small_model_is_judged_on(tmp_path):
 
 
 def test_float_that_is_harmless_is_kept_where_double_is_shunned(tmp_path):
-    model = sk.Forecaster(8, seasons=[12, 60], sigma=20, noise=1e-5, retune=False)
-    model.fit(seasonal(1200, "growing")[0][:700])
+    # So wide a kernel loses about half of what float may lose.
+    settings = {"sigma": 8, "noise": 1e-5, "forgetting": 1, "max_centers": 60, "retune": False}
+    model = sk.Forecaster(7, **settings).fit(sk.mackey_glass(800, noise=0.02, seed=0))
     assert within(model, tmp_path, learn=False).kernel_in_double
     report = within(model, tmp_path, learn=False, ram=8000)
     assert not report.kernel_in_double

@@ -82,7 +82,7 @@ auto reading(Get get) {
   };
 }
 
-/// The inputs that a forecast would not believe in some row of `table`.
+/// The inputs that are far from their range in some row of `table`.
 std::vector<Index> far_inputs(SharedForecaster& self, const Array& table) {
   const auto u = samples(table);
   return self.with_gil([&](Forecaster& model) {

@@ -125,7 +125,7 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
     }
   }
 
-  const real range = guard->high - guard->low, unit = guard->unit;
+  const real unit = guard->unit;
   const int verdict = sk_inspect(guard, known, reading, guess.mean, sk_usual_error(&guess));
   /* What looks like a new scale may be a new system, which the filters do not know. */
   if (sk_is_whole) {
@@ -136,12 +136,13 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
   const real value = believed ? sk_standardized(guard, reading) : guess.mean;
   self->gap = believed ? 0 : self->gap + (self->gap < sk_longest_gap);
   if (believed && guess.reliable)
-    sk_teach(&self->ensemble, row, sk_last(&self->window), phi, guess.estimate, value, range);
+    sk_teach(&self->ensemble, row, sk_last(&self->window), phi, guess.estimate, value);
   if (sk_has_direct) {
     const real* newest = sk_newest_inputs(&self->window);
     sk_take_season(&self->seasons, believed && sk_knows(newest) ? value : guess.direct, newest);
     self->revisable = 1;
   }
+  if (sk_has_inputs) sk_confirm_all(self->guards);
   /* One step into a gap, the prediction is still a fair stand-in. */
   sk_push(&self->window, value, self->gap <= 1);
 }
@@ -175,7 +176,7 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
     /* The first step takes the route of sk_step, so that the two agree exactly. */
     if (t == 0) sk_look(self, &window, row, phi, &guess);
     values[t] = sk_answer(self, guess.mean);
-    if (deviations) deviations[t] = sk_restored_deviation(self->guards, guess.deviation);
+    if (deviations) deviations[t] = sk_restored_deviation(self->guards, guess.deviation, (real)(t + 1));
     sk_push(&window, fed, 1);
   }
 }

@@ -37,15 +37,15 @@ FUNCTION void sk_restart_blend(sk_blend* self) {
   self->losses[0] = self->losses[1] = self->losses[2] = sk_mix(self, self->losses);
 }
 
-/* Counts the errors of an estimate of y, each at this share of its size. */
-FUNCTION void sk_score(sk_blend* self, const real* estimate, real y, real share) {
+/* Counts the errors of an estimate of y. */
+FUNCTION void sk_score(sk_blend* self, const real* estimate, real y) {
   real squares[3];
   self->samples += 1;
   /* It follows the 95% quantile of the errors, since 1.0192 * 0.999^19 = 1. */
-  const int missed = share * fabs(estimate[sk_MEAN] - y) > (real)1.96 * estimate[sk_DEVIATION];
+  const int missed = fabs(estimate[sk_MEAN] - y) > (real)1.96 * estimate[sk_DEVIATION];
   self->widening = sk_clamp(self->widening * (missed ? (real)1.0192 : (real)0.999), (real)0.8, 10);
   for (int i = 0; i < 3; ++i) {
-    const real error = share * (estimate[i] - y);
+    const real error = estimate[i] - y;
     squares[i] = error * error;
   }
   /* An error of over 8 deviations counts for no more than the second worst. */

@@ -45,11 +45,9 @@ FUNCTION void sk_estimate(const sk_ensemble* self, const sk_guard* guard, const 
   }
 }
 
-/* Learns y, which followed `last`. In the blend's score, no error counts for over `largest_error`.
- */
+/* Learns y, which followed `last`. */
 SHORT void sk_teach(sk_ensemble* self, const real* row, real last, const real* phi,
-                    const real* estimate, real y, real largest_error) {
-  const real missed = fabs(y - estimate[sk_MEAN]);
+                    const real* estimate, real y) {
   (void)row;
   (void)last;
   (void)phi;
@@ -62,5 +60,5 @@ SHORT void sk_teach(sk_ensemble* self, const real* row, real last, const real* p
       PART(linear, sk_learn)(&self->linear, row, row, &error, 1);
     }
   }
-  sk_score(&self->blend, estimate, y, missed > largest_error ? largest_error / missed : 1);
+  sk_score(&self->blend, estimate, y);
 }

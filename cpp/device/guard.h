@@ -13,6 +13,7 @@
  *   before at another level or scale, it has lasted. The guard then moves its level and unit, so
  *   that all that the model has learned applies again. */
 GIVEN(real, sk_largest);   /* a larger sample counts as missing, so that sums stay finite */
+GIVEN(real, sk_farthest);  /* no standardised value is larger, so that its powers are finite */
 GIVEN(real, sk_round_off); /* a smaller standardised error is none */
 FLAG(sk_is_whole);         /* if not, to save flash, it gives no verdicts and takes no new unit */
 
@@ -25,8 +26,9 @@ CONSTANT(sk_surprise, 8);
 CONSTANT(sk_far_margin, 0.25);
 CONSTANT(sk_trusted_margin, 8);
 
-/* No standardised value is larger, so that even in float its powers are finite. */
-CONSTANT(sk_farthest, 1e9);
+/* An input this many widths outside its range is a fault even in a forecast, or with hindsight.
+ * Nearer than that, it may be a set point that is planned, or that was obeyed. */
+CONSTANT(sk_fault_margin, 64);
 
 /* A change is *quiet* below this share of both the usual change and the usual error. Noise makes
  * about one change in 80 so small. */
@@ -134,12 +136,14 @@ FUNCTION real sk_restored(const sk_guard* self, real value) {
   return sk_clamp(made, -sk_largest, sk_largest);
 }
 
-/* The same for its deviation. During a disturbance that covers a whole change as well, and grows
- * with the sensor's changes. */
-FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation) {
-  if (sk_is_following(self))
-    deviation = sk_max(sk_liveliness(self), 1) * (deviation + self->change + sk_round_off);
-  return sk_min(self->unit * deviation, sk_largest);
+/* The same for its deviation, `step` samples ahead. During a disturbance that covers a whole change
+ * as well, and grows with the sensor's changes, which may add up until they span its spread. */
+FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation, real step) {
+  real made = self->unit * deviation;
+  if (sk_is_following(self)) {
+    made += self->unit * (self->change + sk_round_off) + sk_min(step * self->new_change, 2 * self->new_spread);
+  }
+  return sk_min(made, sk_largest);
 }
 
 /* Whether a sample is only its prediction, fed back. A series that stands still may equal that. */
@@ -174,8 +178,8 @@ SHORT void sk_move_to(sk_guard* self, real level, real unit) {
   sk_calm(self);
 }
 
-/* Spread over change, now and before, each times the other's change. This ratio is about 0.7 for
- * noise and large for a smooth signal, whatever the unit. */
+/* The ratio spread / change is about 0.7 for noise and large for a smooth signal, whatever the unit.
+ * These compare the disturbance's with the usual one: each is that ratio times both changes. */
 FUNCTION real sk_new_smoothness(const sk_guard* self) { return self->new_spread * self->change; }
 FUNCTION real sk_old_smoothness(const sk_guard* self) { return self->spread * self->new_change; }
 
@@ -280,12 +284,14 @@ FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
 
 /* Gives the verdict on the held sample, and returns 1 if it was real. Call it before `next` is
  * inspected, with two predictions of that: one that goes by the held sample, and one that ignores
- * it. `deviation` is the size of ordinary errors. It was a glitch if the series went on as before,
+ * it. `deviation` is the size of ordinary errors. Where no prediction goes by it, `with` is
+ * sk_largest. It was a glitch if the series went on as before,
  * and going by it did harm. */
 FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
   const real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
   const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);
-  /* It has the benefit of the doubt in a noisy series, and near the range. */
+  /* It has the benefit of the doubt in a noisy series, and near the range. Otherwise
+   * going by it must have helped. */
   const real doubt = 2 * deviation > self->change || self->away <= 0 ? deviation : -deviation;
   const int harmless = fabs(value - with) <= fabs(value - without) + doubt;
   /* An error code lasts too, but does not vary. */
@@ -312,4 +318,22 @@ FUNCTION int sk_inspect_input(sk_guard* self, real reading, real last) {
   if (self->length >= sk_many_samples && self->new_moves < sk_few_samples)
     sk_move_to(self, reading - self->unit * last, self->unit);
   return sk_inspect(self, 1, reading, last, 0) == sk_BELIEVED;
+}
+
+/* The value of a known input in a forecast, or `last` if it is a fault or has never moved. */
+FUNCTION real sk_future_input(const sk_guard* self, real reading, real last) {
+  const real value = sk_standardized(self, reading);
+  return sk_is_beyond(self, value, sk_fault_margin) ? last : value;
+}
+
+/* An unusual input explains a disturbance of an output, unless that stands still, as when both send
+ * a fault code. Neither sensor is then at fault, and both are believed again. */
+FUNCTION void sk_confirm(sk_guard* input, sk_guard* output) {
+  if (output->new_moves < 2) return;
+  const real value = sk_standardized(input, input->latest);
+  if (!sk_surprises(value - input->mean, input->spread)) return;
+  sk_widen(input, value);
+  sk_widen(output, sk_standardized(output, output->latest));
+  sk_calm(input);
+  sk_calm(output);
 }

@@ -45,6 +45,7 @@ FUNCTION int sk_admit(sk_state* self, const sk_work* work, const sample* given, 
     sk_count_error(errors, y[j] - work->mean[j], sound ? 64 : 16);
     if (sound) sk_count_error(errors + 1, y[j] - work->own[j], 64);
   }
+  if (sk_has_inputs) sk_confirm_all(self->guards);
   return broken ? -1 : sound && whole;
 }
 
@@ -86,7 +87,7 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
       const real *errors = self->innovations + 3 * j, typical = sqrt(errors[0]);
       const int32_t step = t + 1 + sk_unseen(self->guards + j, (int32_t)errors[2]);
       const real deviation = step == 1 ? typical : sk_spread(j, step, typical);
-      deviations[t * sk_outputs + j] = (sample)sk_restored_deviation(self->guards + j, deviation);
+      deviations[t * sk_outputs + j] = (sample)sk_restored_deviation(self->guards + j, deviation, t + 1);
     }
   }
 }

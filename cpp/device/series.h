@@ -32,11 +32,17 @@ FUNCTION int sk_set_input(const sk_guard* guards, sk_guard* live, real* ring, in
                           const sample* u, int channel) {
   const sk_guard* guard = guards + channel;
   const real last = ring[sk_slot(now, 1) + channel], reading = u ? u[channel - sk_outputs] : 0;
-  const int believed = u && sk_is_known(reading) &&
-                       (live ? sk_inspect_input(live + channel, reading, last)
-                             : !sk_is_far(guard, sk_standardized(guard, reading)));
-  ring[now * sk_channels + channel] = believed ? sk_standardized(guard, reading) : last;
+  int believed = u && sk_is_known(reading);
+  if (believed && live) believed = sk_inspect_input(live + channel, reading, last);
+  ring[now * sk_channels + channel] = believed ? sk_future_input(guard, reading, last) : last;
   return believed;
+}
+
+/* Lets each pair of an input and an output confirm each other. */
+FUNCTION void sk_confirm_all(sk_guard* guards) {
+  for (int i = sk_outputs; i < sk_channels; ++i) {
+    for (int j = 0; j < sk_outputs; ++j) sk_confirm(guards + i, guards + j);
+  }
 }
 
 /* Whether y[output] was given, and is more than the standardised `prediction` fed back. */

@@ -49,7 +49,7 @@ TEST_CASE("a guard standardises any sample, and gives back only finite numbers")
   CHECK(guard.standardized(18) == 2);
   CHECK(guard.restored(2) == 18);
   CHECK(guard.restored_deviation(2) == 8);
-  CHECK(guard.standardized(-1e300) == -1e9);
+  CHECK(guard.standardized(-1e300) == -1e30);
   CHECK(std::isnan(guard.standardized(1e301)));
   CHECK(std::isnan(guard.standardized(kMissing)));
   CHECK(Guard(0, 1e300, false).restored(1e9) == 1e300);

@@ -70,6 +70,12 @@ struct Episode {
 
   [[nodiscard]] bool rescaled() const { return unit != state.unit; }
   [[nodiscard]] bool lasted() const { return level != state.level || rescaled(); }
+
+  /// Whether it stands still, very far from a range that has some width.
+  [[nodiscard]] bool is_fault_code() const {
+    return state.new_moves == 0 && state.low < state.high &&
+           guard_code::sk_is_beyond(&state, value, guard_code::sk_fault_margin) != 0;
+  }
 };
 
 /// Runs the guard along a channel. No sample is a surprise where it is `excused`.
@@ -145,7 +151,7 @@ Index amend(VectorRef channel, const std::vector<Episode>& episodes, const Guard
     const Index length = one->end - one->first;
     const bool is_signal = one->jumped ? regular || !guard.is_far(one->value)
                                        : static_cast<double>(length) <= guard.state().patience;
-    if (is_signal || (is_input && (one->lasted() || one->state.new_change > 0))) continue;
+    if (is_signal || (is_input && !one->is_fault_code())) continue;
     if (one == episodes.rbegin() && guard.disturbed()) {
       settled = one->first;
     } else if (!one->lasted() && length > 1) {

@@ -48,6 +48,12 @@ SPEEDKAF_INLINE Guards guards_for(const Vector& means, const Vector& scales, Ind
   return guards;
 }
 
+SPEEDKAF_INLINE void confirm_all(Guards& guards, Index outputs) {
+  for (auto input = guards.begin() + outputs; input != guards.end(); ++input) {
+    for (Index j = 0; j < outputs; ++j) input->confirm(guards[j]);
+  }
+}
+
 SPEEDKAF_INLINE Matrix guard_table(const Guards& guards) {
   Matrix table(kGuardNumbers, guards.size());
   for (Index i = 0; i < table.cols(); ++i)
@@ -66,10 +72,8 @@ SPEEDKAF_INLINE Guards load_guards(const Reader& in) {
   for (Index i = 0; i < table.cols(); ++i) {
     Guard::State& state = guards[i].state_;
     std::memcpy(&state, table.col(i).data(), sizeof state);
-    in.check(state.unit > 0 && state.former_unit > 0 && state.low <= state.high &&
-                 state.moves >= 0 && state.new_moves >= 0 && state.spread >= 0 &&
-                 state.change >= 0 && state.new_spread >= 0 && state.new_change >= 0,
-             "guards");
+    const double least_size = std::min({state.high - state.low, state.moves, state.new_moves, state.spread, state.change, state.new_spread, state.new_change});
+    in.check(std::min(state.unit, state.former_unit) > 0 && least_size >= 0, "guards");
   }
   return guards;
 }

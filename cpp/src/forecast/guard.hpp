@@ -20,6 +20,7 @@ using std::fabs, std::sqrt;
 
 /// Sums of a hundred million such samples are still finite.
 inline constexpr real sk_largest = 1e300;
+inline constexpr real sk_farthest = 1e30;
 inline constexpr real sk_round_off = 1e-9;
 
 inline int sk_finite(real value) { return std::isfinite(value) ? 1 : 0; }
@@ -93,8 +94,8 @@ class Guard {
   [[nodiscard]] double restored(double value) const {
     return guard_code::sk_restored(&state_, value);
   }
-  [[nodiscard]] double restored_deviation(double deviation) const {
-    return guard_code::sk_restored_deviation(&state_, deviation);
+  [[nodiscard]] double restored_deviation(double deviation, Index step = 1) const {
+    return guard_code::sk_restored_deviation(&state_, deviation, static_cast<double>(step));
   }
 
   /// Whether a value lies so far outside the range that it could begin a disturbance.
@@ -129,11 +130,13 @@ class Guard {
   /// is the latest value that was.
   double inspect_input(double sample, double last);
 
-  /// The value of an input in a forecast, which changes nothing here. It is NaN if it is far.
+  /// The value of an input in a forecast, which changes nothing here. It is NaN for a fault.
   [[nodiscard]] double future_input(double sample) const {
-    const double value = standardized(sample);
-    return is_far(value) ? kMissing : value;
+    return guard_code::sk_future_input(&state_, known_or_missing(sample), kMissing);
   }
+
+  /// Believes this input and an `output` again, if it explains that one's disturbance.
+  void confirm(Guard& output) { guard_code::sk_confirm(&state_, &output.state_); }
 
   /// Whether the latest sample awaits a verdict. It is then the `suspect`.
   [[nodiscard]] bool holding() const { return state_.holding > 0; }
@@ -170,6 +173,9 @@ using Guards = std::vector<Guard>;
 
 /// Guards that know only the mean and the scale of each channel.
 Guards guards_for(const Vector& means, const Vector& scales, Index outputs);
+
+/// Lets each pair of an input and one of the `outputs` confirm each other.
+void confirm_all(Guards& guards, Index outputs);
 
 /// A column for each guard, with the members of its state.
 Matrix guard_table(const Guards& guards);

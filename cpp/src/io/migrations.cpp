@@ -121,8 +121,8 @@ void migrate_format_5(Archive& archive) {
     const double last =
         ring(0, (old.size("window.now", ring.cols()) + ring.cols() - 1) % ring.cols());
     auto y = guards.col(0);
-    y[kLowRow] = std::min(old.number("lowest"), last);
-    y[kHighRow] = std::max(old.number("highest"), last);
+    y[kLowRow] = old.number("lowest");
+    y[kHighRow] = old.number("highest");
     y[kTrustedRow] = old.number("screen.rests");
     y[kCreditRow] = old.number("screen.credit");
     y[kExpectedRow] = last;
@@ -131,6 +131,10 @@ void migrate_format_5(Archive& archive) {
     if (old.has("lead") && old.number("lead") > 0) {
       y[kAwayRow] = 1;
       y[kLengthRow] = 2;
+      y[kSeenRow] = kFormat6FewSamples;
+    } else {  // its range limit held the last value too
+      y[kLowRow] = std::min(y[kLowRow], last);
+      y[kHighRow] = std::max(y[kHighRow], last);
     }
     Writer(archive, prefix).matrix("guards", guards);
     // A gap did not change its next prediction.

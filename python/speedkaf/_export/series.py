@@ -15,6 +15,7 @@ STEPS = [1, *(base << shift for shift in range(12) for base in (2, 3))][:-1]  # 
 
 # A larger sample counts as missing, so that the guard's sums stay finite.
 _LARGEST = {FLOAT: 1e36, DOUBLE: 1e300}
+_FARTHEST = {FLOAT: 1e9, DOUBLE: 1e30}  # of a standardised value, whose powers must be finite
 _LEAST_ROUND_OFF = 1e-9  # as in the library
 LONGEST_GAP = 10**9  # a gap and a horizon together fit in 32 bits
 
@@ -50,6 +51,7 @@ def series_values(
         "units": units,
         "bounds": np.clip(bounds, -largest, largest),
         "largest": _LARGEST[real],
+        "farthest": _FARTHEST[real],
         "round_off": max(_LEAST_ROUND_OFF, 4 * float(np.finfo(real).eps) * level),
         "longest_gap": LONGEST_GAP,
         "spread_count": len(STEPS),

@@ -32,7 +32,7 @@ def warn_of_far_inputs(model: _core.Forecaster, signals: Signals, inputs: Floats
     shown = listing([names[i] for i in sorted({i >> signals.complex_inputs for i in far})])
     warn(
         f"u has values in {shown} that are far from any that the model has seen, so the forecast "
-        "keeps that input's last value there; check its unit, or first run the model on such values"
+        "and its interval cannot be trusted; check the unit, or first run the model on such values"
     )
 
 

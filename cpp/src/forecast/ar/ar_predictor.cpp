@@ -86,8 +86,7 @@ SPEEDKAF_INLINE void ArPredictor::step(const ConstVector& sample, Prediction* ma
     judge_suspect(y, prediction.usual_error());
     prediction = predict(window_);  // the verdict may have changed the row
   }
-  const double range = guard().state().high - guard().state().low;
-  learn(prediction, admit(y, prediction.mean, prediction.usual_error()), range);
+  learn(prediction, admit(y, prediction.mean, prediction.usual_error()));
 }
 
 SPEEDKAF_INLINE void ArPredictor::set_inputs(const ConstVector& u) {
@@ -131,15 +130,15 @@ SPEEDKAF_INLINE double ArPredictor::admit(double y, double expected, double usua
   // What looks like a new scale may be a new system, which the filters do not know.
   if (guard().unit() != unit) ensemble_.restart_blend();
   gap_ = believed ? 0 : gap_ + 1;
+  confirm_all(guards_, 1);
   return believed ? guard().standardized(y) : kMissing;
 }
 
-SPEEDKAF_INLINE void ArPredictor::learn(const OneStep& prediction, double value,
-                                        double largest_error) {
+SPEEDKAF_INLINE void ArPredictor::learn(const OneStep& prediction, double value) {
   const bool known = !std::isnan(value);
   const bool scored = known && prediction.reliable;
   if (scored) {
-    ensemble_.learn(row_, window_.past(1), prediction.recursive, value, largest_error);
+    ensemble_.learn(row_, window_.past(1), prediction.recursive, value);
     errors_.note(0, {value, prediction.recursive.mean, prediction.direct});
   }
   backtest_.advance(inputs_, value, direct_, errors_, first_spread());
@@ -267,7 +266,7 @@ SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
       deviation = deviation_at(unseen() + t + 1, mean);
     }
     out.means[t] = restored(mean);
-    out.deviations[t] = guard().restored_deviation(deviation);
+    out.deviations[t] = guard().restored_deviation(deviation, t + 1);
   }
   return out;
 }

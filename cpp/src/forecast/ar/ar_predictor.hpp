@@ -131,8 +131,7 @@ class ArPredictor final : public Predictor {
   /// Returns the value of `y` if it is to be believed, and else NaN. Counts the gap.
   double admit(double y, double expected, double usual);
 
-  /// `largest_error` is as in Ensemble::learn.
-  void learn(const OneStep& prediction, double value, double largest_error);
+  void learn(const OneStep& prediction, double value);
 
   // Forecasts of many steps.
 

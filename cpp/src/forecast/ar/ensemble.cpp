@@ -102,13 +102,10 @@ SPEEDKAF_INLINE double Ensemble::novelty(const Vector& row) {
 }
 
 SPEEDKAF_INLINE void Ensemble::learn(const Vector& row, double last, const Estimate& estimate,
-                                     double y, double largest_error) {
+                                     double y) {
   kernel_.step(lagged(row), y - anchor(last));
   linear_.step(row, y - anchor(last));
-  // All errors shrink alike, so an expert that foresaw the sample still gains by it.
-  const double error = std::abs(y - estimate.mean);
-  const double shrink = error > largest_error ? largest_error / error : 1;
-  blend_.update(shrink * (estimate.experts - y), estimate.deviation, 0);
+  blend_.update(estimate.experts, estimate.deviation, y);
 }
 
 SPEEDKAF_INLINE double Ensemble::step_linear(const Vector& row, double last, double y) {

@@ -64,10 +64,8 @@ class Ensemble {
     return blend_.mean(expert_means(kernel_.predict(lagged(row)), row, last, limit));
   }
 
-  /// Trains both filters on `y`, and scores the `estimate` that was made of it. In that score, no
-  /// error of the blend counts for more than `largest_error`.
-  void learn(const Vector& row, double last, const Estimate& estimate, double y,
-             double largest_error = kInfinity);
+  /// Trains both filters on `y`, and scores the `estimate` that was made of it.
+  void learn(const Vector& row, double last, const Estimate& estimate, double y);
 
   /// Returns the linear filter's prediction. That filter alone then learns `y`, unless it is NaN.
   double step_linear(const Vector& row, double last, double y);

@@ -150,7 +150,7 @@ SPEEDKAF_INLINE double NarxPredictor::typical_error(Index output, Index step) co
 SPEEDKAF_INLINE double NarxPredictor::live_deviation(Index k, Index step) {
   const Guard& guard = narx_.guards()[k];
   const Index unseen = guard.following() ? 0 : narx_.innovations().gap(k);
-  return guard.restored_deviation(deviation(k, unseen + step));
+  return guard.restored_deviation(deviation(k, unseen + step), step);
 }
 
 SPEEDKAF_INLINE double NarxPredictor::deviation(Index k, Index step) {

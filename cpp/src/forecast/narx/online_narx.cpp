@@ -55,6 +55,7 @@ SPEEDKAF_INLINE const Vector& OnlineNarx::step(const ConstVector& sample, bool l
     restored_[i] = guards()[i].restored(predictions_[i]);
     broken = admit(i, sample[i], row_is_sound) || broken;
   }
+  confirm_all(live_.guards, outputs());
   const auto y = sample_.head(outputs());
   innovations_.note(y, predictions_, model_outputs_, row_is_sound, input_missing, lags().memory());
   if (row_is_sound && !broken && !y.hasNaN()) {
@@ -78,7 +79,7 @@ SPEEDKAF_INLINE bool OnlineNarx::admit(Index output, double y, bool row_is_sound
       row_is_sound ? std::max(innovations_.typical_error(output), kLeastNarxSurprise / kSurprise)
                    : kUnrelatedSpread;
   // No prediction has gone by the suspect, so it is real only if it has lasted.
-  if (guard.holding() && Guard::is_known(y)) guard.judge(y, kInfinity, expected, usual);
+  if (guard.holding() && Guard::is_known(y)) guard.judge(y, guard_code::sk_largest, expected, usual);
   const Guard::Verdict verdict = guard.inspect(y, expected, usual);
   const bool broken = verdict == Guard::Verdict::kSuspect && innovations_.gap(output) != 0;
   sample_[output] =
@@ -96,7 +97,7 @@ SPEEDKAF_INLINE Matrix OnlineNarx::forecast(const ConstMatrix& future, const Mat
   for (Index i = 0; i < future.rows(); ++i) {
     const Guard& guard = trajectory.guards[i];
     believed.row(i) = future.row(i).unaryExpr([&](double sample) {
-      return guard.is_far(guard.standardized(sample)) ? kMissing : sample;
+      return std::isnan(guard.future_input(sample)) ? kMissing : sample;
     });
   }
   return run_forward(trajectory, believed, 0);
