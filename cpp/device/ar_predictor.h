@@ -176,7 +176,8 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
     /* The first step takes the route of sk_step, so that the two agree exactly. */
     if (t == 0) sk_look(self, &window, row, phi, &guess);
     values[t] = sk_answer(self, guess.mean);
-    if (deviations) deviations[t] = sk_restored_deviation(self->guards, guess.deviation, (real)(t + 1));
+    if (deviations)
+      deviations[t] = sk_restored_deviation(self->guards, guess.deviation, (real)(t + 1));
     sk_push(&window, fed, 1);
   }
 }

@@ -141,7 +141,8 @@ FUNCTION real sk_restored(const sk_guard* self, real value) {
 FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation, real step) {
   real made = self->unit * deviation;
   if (sk_is_following(self)) {
-    made += self->unit * (self->change + sk_round_off) + sk_min(step * self->new_change, 2 * self->new_spread);
+    made += self->unit * (self->change + sk_round_off) +
+            sk_min(step * self->new_change, 2 * self->new_spread);
   }
   return sk_min(made, sk_largest);
 }
@@ -178,8 +179,9 @@ SHORT void sk_move_to(sk_guard* self, real level, real unit) {
   sk_calm(self);
 }
 
-/* The ratio spread / change is about 0.7 for noise and large for a smooth signal, whatever the unit.
- * These compare the disturbance's with the usual one: each is that ratio times both changes. */
+/* The ratio spread / change is about 0.7 for noise and large for a smooth signal, whatever the
+ * unit. These compare the disturbance's with the usual one: each is that ratio times both changes.
+ */
 FUNCTION real sk_new_smoothness(const sk_guard* self) { return self->new_spread * self->change; }
 FUNCTION real sk_old_smoothness(const sk_guard* self) { return self->spread * self->new_change; }
 
@@ -245,11 +247,12 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
                      : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
   if (begins) {
     const real jump = reading - (self->level + self->unit * expected);
-    sk_calm(self);
     /* A jump like that of the last disturbance may be the signal, so it gets a verdict. */
-    if (sk_is_whole) self->holding = is_far && !absurd && sk_alike(jump, self->jump);
+    if (sk_is_whole)
+      self->holding = is_far && !absurd && self->away <= 0 && sk_alike(jump, self->jump);
     self->jump = jump;
     self->away = 1;
+    self->length = self->new_moves = self->new_change = 0;
   } else if (self->away > 0 && !quiet) { /* a quiet sample says nothing new */
     self->away = sk_min(self->away + (is_far ? 1 : -1), sk_return_samples);
   }

@@ -87,7 +87,8 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
       const real *errors = self->innovations + 3 * j, typical = sqrt(errors[0]);
       const int32_t step = t + 1 + sk_unseen(self->guards + j, (int32_t)errors[2]);
       const real deviation = step == 1 ? typical : sk_spread(j, step, typical);
-      deviations[t * sk_outputs + j] = (sample)sk_restored_deviation(self->guards + j, deviation, t + 1);
+      deviations[t * sk_outputs + j] =
+          (sample)sk_restored_deviation(self->guards + j, deviation, t + 1);
     }
   }
 }

@@ -72,7 +72,9 @@ SPEEDKAF_INLINE Guards load_guards(const Reader& in) {
   for (Index i = 0; i < table.cols(); ++i) {
     Guard::State& state = guards[i].state_;
     std::memcpy(&state, table.col(i).data(), sizeof state);
-    const double least_size = std::min({state.high - state.low, state.moves, state.new_moves, state.spread, state.change, state.new_spread, state.new_change});
+    const double least_size =
+        std::min({state.high - state.low, state.moves, state.new_moves, state.spread, state.change,
+                  state.new_spread, state.new_change});
     in.check(std::min(state.unit, state.former_unit) > 0 && least_size >= 0, "guards");
   }
   return guards;

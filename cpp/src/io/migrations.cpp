@@ -94,8 +94,8 @@ void migrate_format_2(Archive& archive) {
   }
 }
 
-/// Guards with the scaling of an old predictor, whose inputs are within ±`input_range`. Those of the
-/// outputs have counted no values, so they doubt nothing until they have seen a few.
+/// Guards with the scaling of an old predictor, whose inputs are within ±`input_range`. Those of
+/// the outputs have counted no values, so they doubt nothing until they have seen a few.
 Matrix guards_from_scaling(const Reader& old, Index outputs, double input_range) {
   const Vector means = old.vector("means");
   old.check(outputs >= 1 && outputs <= means.size(), "means");

@@ -79,7 +79,8 @@ SPEEDKAF_INLINE bool OnlineNarx::admit(Index output, double y, bool row_is_sound
       row_is_sound ? std::max(innovations_.typical_error(output), kLeastNarxSurprise / kSurprise)
                    : kUnrelatedSpread;
   // No prediction has gone by the suspect, so it is real only if it has lasted.
-  if (guard.holding() && Guard::is_known(y)) guard.judge(y, guard_code::sk_largest, expected, usual);
+  if (guard.holding() && Guard::is_known(y))
+    guard.judge(y, guard_code::sk_largest, expected, usual);
   const Guard::Verdict verdict = guard.inspect(y, expected, usual);
   const bool broken = verdict == Guard::Verdict::kSuspect && innovations_.gap(output) != 0;
   sample_[output] =
@@ -96,9 +97,8 @@ SPEEDKAF_INLINE Matrix OnlineNarx::forecast(const ConstMatrix& future, const Mat
   Matrix believed = future;
   for (Index i = 0; i < future.rows(); ++i) {
     const Guard& guard = trajectory.guards[i];
-    believed.row(i) = future.row(i).unaryExpr([&](double sample) {
-      return std::isnan(guard.future_input(sample)) ? kMissing : sample;
-    });
+    believed.row(i) = future.row(i).unaryExpr(
+        [&](double sample) { return std::isnan(guard.future_input(sample)) ? kMissing : sample; });
   }
   return run_forward(trajectory, believed, 0);
 }
