@@ -7,6 +7,7 @@ measured on the baseline and AVX2 paths, with up to two first samples dropped.
 import math
 
 import numpy as np
+import pytest
 from cases import decibels
 from plants import rms
 

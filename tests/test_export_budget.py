@@ -9,7 +9,6 @@ from export_harness import needs_compiler, rms, stream
 from hypothesis import given
 from hypothesis import strategies as st
 from plants import leader_and_follower, spring
-from test_export_forecaster import seasonal
 
 import speedkaf as sk
 from speedkaf._cli import main
