@@ -12,6 +12,9 @@
  * - If the samples come back, the disturbance has passed and leaves no trace. If they go on as
  *   before at another level or scale, it has lasted. The guard then moves its level and unit, so
  *   that all that the model has learned applies again. */
+
+/* NOLINTBEGIN(readability-*,performance-enum-size): these checks are for C++ */
+
 GIVEN(real, sk_largest);   /* a larger sample counts as missing, so that sums stay finite */
 GIVEN(real, sk_farthest);  /* no standardised value is larger, so that its powers are finite */
 GIVEN(real, sk_round_off); /* a smaller standardised error is none */
@@ -179,9 +182,8 @@ SHORT void sk_move_to(sk_guard* self, real level, real unit) {
   sk_calm(self);
 }
 
-/* The ratio spread / change is about 0.7 for noise and large for a smooth signal, whatever the
- * unit. These compare the disturbance's with the usual one: each is that ratio times both changes.
- */
+/* The ratio spread / change is about 0.7 for noise and large for a smooth signal, in any unit. To
+ * compare the disturbance's with the usual one, these give each of them times both changes. */
 FUNCTION real sk_new_smoothness(const sk_guard* self) { return self->new_spread * self->change; }
 FUNCTION real sk_old_smoothness(const sk_guard* self) { return self->spread * self->new_change; }
 
@@ -276,25 +278,23 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
   return sk_BELIEVED;
 }
 
-/* Whether to go by the latest sample, given what sk_inspect made of it. Until the verdict on a
- * suspect: yes if most have lately been real, or if its prediction is the one that is out of range.
- */
+/* Whether to go by the latest sample, given what sk_inspect made of it. A suspect is gone by if
+ * most have lately been real, or if its prediction is the one that is out of range. */
 FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
   if (verdict != sk_SUSPECT) return verdict == sk_BELIEVED;
   return self->credit >= 0 ||
          sk_excess(self, self->expected) > sk_excess(self, sk_standardized(self, self->latest));
 }
 
-/* Gives the verdict on the held sample, and returns 1 if it was real. Call it before `next` is
- * inspected, with two predictions of that: one that goes by the held sample, and one that ignores
- * it. `deviation` is the size of ordinary errors. Where no prediction goes by it, `with` is
- * sk_largest. It was a glitch if the series went on as before,
- * and going by it did harm. */
+/* Gives the verdict on the held sample, and returns 1 if it was real. It was a glitch if the series
+ * went on as before, and going by it did harm. Call this before `next` is inspected, with two
+ * predictions of that: `with` goes by the held sample, or is sk_largest if none does, and `without`
+ * ignores it. `deviation` is the size of ordinary errors. */
 FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
   const real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
   const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);
-  /* It has the benefit of the doubt in a noisy series, and near the range. Otherwise
-   * going by it must have helped. */
+  /* It has the benefit of the doubt in a noisy series, and near the range. Otherwise going by it
+   * must have helped. */
   const real doubt = 2 * deviation > self->change || self->away <= 0 ? deviation : -deviation;
   const int harmless = fabs(value - with) <= fabs(value - without) + doubt;
   /* An error code lasts too, but does not vary. */
@@ -340,3 +340,5 @@ FUNCTION void sk_confirm(sk_guard* input, sk_guard* output) {
   sk_calm(input);
   sk_calm(output);
 }
+
+/* NOLINTEND(readability-*,performance-enum-size) */

@@ -26,8 +26,8 @@ std::unique_ptr<detail::ModelSelector> selector_of(detail::ArPredictor predictor
 
 }  // namespace
 
-SPEEDKAF_INLINE SeriesModel::SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
-                                         const EnsembleSettings& settings)
+SPEEDKAF_INLINE SeriesModel::SeriesModel(Lags lags, Lags input_lags, const Vector& means,
+                                         const Vector& scales, const EnsembleSettings& settings)
     : selector_(selector_of({{std::move(lags), std::move(input_lags)},
                              detail::guards_for(means, scales, 1),
                              settings})) {}

@@ -221,14 +221,14 @@ TEST_CASE("a column that is empty through its warm-up is ready soon after its fi
 }
 
 TEST_CASE("settings that were chosen on a constant are chosen again, even without retune") {
-  Matrix samples = driven_series(260, 0);
+  Matrix samples = driven_series(400, 0);
   samples.row(0).head(24).setZero();
   ForecasterSettings request = quick_review_settings();
   request.retune = false;
   TunedColumn column(request, 1);
   column_predictions(column, samples.leftCols(24));
   const Count first = column_tuned_at(column);
-  column_predictions(column, samples.rightCols(236));  // the guard first takes the new unit
+  column_predictions(column, samples.rightCols(376));  // the guard first takes the new unit
   CHECK(column_tuned_at(column) > first);
 }
 

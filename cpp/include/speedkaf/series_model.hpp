@@ -25,7 +25,7 @@ class SeriesModel {
   /// An untrained model, without seasons. It predicts y[t] from y[t − lag] for each of the `lags`,
   /// and from u[t − lag] for each of the `input_lags`. `means` and `scales` have an entry for y and
   /// then for each input, which is standardised as (value − mean)/scale.
-  SeriesModel(Lags lags, Lags input_lags, Vector means, Vector scales,
+  SeriesModel(Lags lags, Lags input_lags, const Vector& means, const Vector& scales,
               const EnsembleSettings& settings);
 
   /// From what `save` wrote, or from the first column of a saved Forecaster. A NARX model that this

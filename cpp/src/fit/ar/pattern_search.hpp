@@ -71,8 +71,8 @@ struct Score {
 /// and steps. It finds a local minimum.
 class PatternSearch {
  public:
-  /// scorer(point, bar). It may stop early and return infinity, once it is
-  /// clear that the point will not get below `bar`.
+  /// scorer(point, bar). It may stop early and return infinity, once it is clear that the point
+  /// will not get below `bar`.
   using Scorer = std::function<Score(const Point&, double)>;
 
   /// A move is taken only if its score `beats` the last by `least_gain`.

@@ -48,8 +48,7 @@ class ArScorer {
   /// How many rows are scored.
   [[nodiscard]] Index size() const { return static_cast<Index>(scored_.size()); }
 
-  /// It stops and returns infinity as soon as the errors
-  /// so far show that the score is above `bar`.
+  /// It stops and returns infinity as soon as the errors so far show that the score is above `bar`.
   Score score(const ArChoice& choice, Pace pace, double bar = kInfinity);
 
   /// The rows that the latest choice learned from, as (lagged values × n).
