@@ -219,20 +219,30 @@ FUNCTION int sk_surprises(real error, real deviation) {
   return fabs(error) > sk_surprise * deviation + sk_round_off;
 }
 
+/* Whether a `step` within a disturbance begins another. It takes a leap across the whole range. */
+FUNCTION int sk_leaps(const sk_guard* self, real step) {
+  const real range = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
+  return self->new_moves > 0 && step > range + sk_surprise * self->new_change;
+}
+
 /* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of
  * that. */
 SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
   self->holding = 0;
   if (!known) return sk_WITHHELD;
   /* The latest lasting change may be undone at any time. */
-  const real error = sk_standardized(self, reading) - expected;
-  const real former_error = (reading - self->former_level) / self->former_unit - expected;
-  const int undone =
-      sk_surprises(error, deviation) && sk_undo_gain * fabs(former_error) < fabs(error);
+  real value = sk_standardized(self, reading);
+  const real error = value - expected;
+  const real former_error = reading - self->former_level - self->former_unit * expected;
+  const int undone = sk_surprises(error, deviation) &&
+                     sk_undo_gain * fabs(former_error) < self->former_unit * fabs(error);
   const int resumes = undone || self->away > 0;
-  if (undone) sk_move_to(self, self->former_level, self->former_unit);
+  if (undone) {
+    sk_move_to(self, self->former_level, self->former_unit);
+    value = sk_standardized(self, reading);
+  }
 
-  const real step = fabs(reading - self->latest), value = sk_standardized(self, reading);
+  const real step = fabs(reading - self->latest);
   const int absurd = fabs(value) >= sk_farthest, is_far = absurd || sk_is_far(self, value);
   const int surprise = absurd || sk_surprises(value - expected, deviation);
   const int quiet = step < sk_quiet_share * self->unit * sk_min(self->change, deviation);
@@ -242,10 +252,8 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
   self->latest = reading;
   self->expected = expected;
 
-  /* Within a disturbance, it takes a leap across the whole range to begin another. */
-  const real leap = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
   const int begins =
-      self->away > 0 ? is_far && self->new_moves > 0 && step > leap + sk_surprise * self->new_change
+      self->away > 0 ? is_far && sk_leaps(self, step)
                      : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
   if (begins) {
     const real jump = reading - (self->level + self->unit * expected);
@@ -312,9 +320,10 @@ FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real d
 /* Takes a known input, and returns whether it is believed. `last` is the last value that was. */
 FUNCTION int sk_inspect_input(sk_guard* self, real reading, real last) {
   /* An input that has never moved has no weight yet, so its first move may set its unit. */
-  const real unit = fabs(reading - self->level) / sk_first_move;
-  if (self->high <= self->low && self->seen >= sk_few_samples && unit > 1 / sk_largest) {
-    self->unit = self->former_unit = unit;
+  const real move = fabs(reading - self->level);
+  if (self->high <= self->low && self->seen >= sk_few_samples &&
+      move > sk_first_move / sk_largest) {
+    self->unit = self->former_unit = move / sk_first_move;
     sk_widen(self, sk_standardized(self, reading));
   }
   /* A set point may stand still at its new level. */

@@ -216,7 +216,7 @@ SPEEDKAF_INLINE Count TunedColumn::first_review() const {
 SPEEDKAF_INLINE Eigen::Map<Vector> TunedColumn::remember(double y, const ConstVector& u) {
   auto row = history_.push();
   row << y, u, kMissing;
-  row = row.unaryExpr(&Guard::known_or_missing);
+  for (double& sample : row) sample = Guard::known_or_missing(sample);
   ++seen_;
   return {row.data(), row.size()};
 }
