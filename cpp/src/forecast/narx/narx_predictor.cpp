@@ -72,11 +72,11 @@ SPEEDKAF_INLINE bool NarxPredictor::useful() const {
 }
 
 SPEEDKAF_INLINE bool NarxPredictor::forecasts(Index k, const Predictor& rival) const {
-  const double alarming =
-      kHandoverErrorRatio * std::max(narx_.typical_error(k), rival.typical_error(0, 1));
   const Innovations& innovations = narx_.innovations();
+  const double least_typical =
+      narx_.guards()[k].unit() * innovations.latest_error(k) / kHandoverErrorRatio;
   return fit_to_forecast(k, rival) && !innovations.uninformed(k) &&
-         narx_.guards()[k].unit() * innovations.latest_error(k) <= alarming;
+         (least_typical <= narx_.typical_error(k) || least_typical <= rival.typical_error(0, 1));
 }
 
 SPEEDKAF_INLINE double NarxPredictor::simulation_share(Index k, const Predictor& rival) const {
