@@ -68,7 +68,7 @@ def test_twelve_series_many_steps_ahead(data_dir):
         y = np.loadtxt(data_dir / "series" / f"{name}.csv", skiprows=1)
         scores.append(mase(y, periods, horizon))
         assert scores[-1] < most, name
-    assert np.exp(np.mean(np.log(scores))) < 0.56  # 0.534 to 0.543; direct ridge has 0.622
+    assert np.exp(np.mean(np.log(scores))) < 0.56  # 0.549; direct ridge has 0.622
 
 
 def test_silverbox(data_dir):
