@@ -40,16 +40,18 @@ CONSTANT(sk_quiet_share, 0.02);
 /* So many samples show the rough size of a series' changes, and are enough to rule out chance. */
 CONSTANT(sk_few_samples, 16);
 
-/* So many show its level and its spread. Running means remember as many. */
+/* So many samples show a series' level and its spread. Running means remember as many. */
 CONSTANT(sk_many_samples, 128);
 
 /* A disturbance that looks like a failed sensor's noise must go on for so many samples to last. */
 CONSTANT(sk_noise_samples, 512);
 
-/* After this many ordinary samples in a row, any disturbance has passed. */
+/* After this many ordinary samples in a row, any disturbance has passed. One is too few, since a
+ * signal at a new scale crosses its old range now and then. */
 CONSTANT(sk_return_samples, 4);
 
-/* A sample undoes a lasting change if that makes its error this many times smaller. */
+/* A sample undoes a lasting change if that makes its error this many times smaller. A smaller gain
+ * could be chance, where the old and the new level are close. */
 CONSTANT(sk_undo_gain, 3);
 
 /* The credit fades by this factor with each verdict, so the last five or so count. */

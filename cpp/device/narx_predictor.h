@@ -17,7 +17,7 @@ FUNCTION void sk_count_error(real* mean, real error, real most) {
 }
 
 /* Passes the outputs through their guards into y, and counts the errors. The prediction stands in
- * for one that is missing or not believed, as a lone surprise is not. Returns 1 if the sample is
+ * for an output that is missing, is not believed, or is a lone surprise. Returns 1 if the sample is
  * fit to learn from, -1 for a surprise that follows a gap, and else 0. */
 FUNCTION int sk_admit(sk_state* self, const sk_work* work, const sample* given, int inputs_whole,
                       real* y) {
@@ -29,7 +29,8 @@ FUNCTION int sk_admit(sk_state* self, const sk_work* work, const sample* given, 
     real* errors = self->innovations + 3 * j;
     const int known = sk_is_news(guard, given, j, work->mean[j]);
     const real reading = known ? given[j] : 0;
-    /* No error below a twentieth of the series' deviation is a surprise. */
+    /* No error below a twentieth of the series' deviation is a surprise. A row that holds stand-ins
+     * may be off by sqrt(2), as two unrelated values are. */
     const real usual = sound ? sk_max(sqrt(errors[0]), 0.05 / sk_surprise) : 1.4142135623730951;
     /* No prediction has gone by the suspect, so it is real only if it has lasted. */
     if (known && guard->holding > 0) sk_judge(guard, reading, sk_largest, work->mean[j], usual);

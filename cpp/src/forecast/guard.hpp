@@ -66,7 +66,8 @@ class Guard {
     kWithheld = guard_code::sk_WITHHELD,  ///< missing, or part of a disturbance
   };
 
-  /// The shortest run of quiet changes that may be a stuck sensor.
+  /// No run of quiet changes up to this length counts as a stuck sensor. Coarse readings of a slow
+  /// signal often repeat a few times.
   static constexpr double kLeastPatience = 8;
 
   /// It believes its first few samples, unless it is told what to `expect`. In a `trusted` channel,

@@ -9,7 +9,8 @@ namespace {
 /// A file holds only finite numbers, so this stands for an infinite bound.
 constexpr double kSavedInfiniteBound = std::numeric_limits<double>::max();
 
-/// A sample is close to zero below this share of the largest.
+/// A sample is close to zero below this share of the largest. From so near, an ordinary error would
+/// take a prediction below zero.
 constexpr double kCloseToZero = 0.05;
 
 }  // namespace

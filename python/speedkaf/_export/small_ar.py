@@ -18,7 +18,7 @@ from .training_set import TrainingSet
 
 # Directions and centres. Each is tried in turn, until two in a row gain nothing.
 _DESIGNS = ((1, 0), (2, 4), (2, 8), (3, 12), (4, 16), (4, 24), (6, 32), (6, 48), (8, 64))
-_MIDDLING_DESIGN = (3, 12)
+_MIDDLING_DESIGN = (3, 12)  # about the largest that fits an Arduino Uno
 _ROWS_PER_PARAMETER = 3
 _WORTHWHILE = 0.01  # in the log of the error: what a larger model, or a slower one, must gain
 _MEMORIES = (1600, 400, 100)  # in samples

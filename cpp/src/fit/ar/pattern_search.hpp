@@ -56,7 +56,8 @@ struct Score {
   static constexpr Index kParts = 32;
 
   double value = kInfinity;  ///< about the log of a mean squared error, so lower is better
-  /// What each part of the rows adds to it, to first order and up to a constant.
+  /// What the one-step errors of each part add to it, to first order. The parts of any score have
+  /// the same sum, so the norm of their differences is the standard error that `beats` uses.
   Eigen::Matrix<double, kParts, 1, Eigen::DontAlign> parts = decltype(parts)::Zero();
 
   /// Whether it is clearly below a `rival` on the same rows: by `least_gain`, and by the standard

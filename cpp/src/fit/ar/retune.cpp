@@ -37,6 +37,7 @@ SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan) {
 SPEEDKAF_INLINE Retuned retune(const ForecasterSettings& request, const Matrix& history,
                                const Incumbent& old) {
   const FlushSubnormals flush;
+  // The search repairs its samples too, but without the predictions that size a shift best.
   Matrix samples = history.topRows(history.rows() - 1);
   repair(samples, 1, history.row(history.rows() - 1).transpose());
   const SettingsSearch search(request, {samples}, false);

@@ -48,8 +48,7 @@ class Blend {
   /// Scores the `predictions` of `y`, and the `deviation` that was stated with them.
   void update(const Experts& predictions, double deviation, double y);
 
-  /// Forgets which expert has done best, so that the next few samples decide. This is the fixed
-  /// share of Herbster and Warmuth (1998), given only where the series is known to have changed.
+  /// Sets every expert's loss to the blend's, so that the next few samples decide which is best.
   void restart() { losses_.setConstant(mean(losses_)); }
 
   void save(const Writer& out) const;
