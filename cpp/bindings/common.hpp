@@ -91,6 +91,7 @@ void register_spectral(py::module_& module);
 void register_features(py::module_& module);
 void register_rules(py::module_& module);
 void register_filters(py::module_& module);
+void register_filter_array(py::module_& module);
 void register_forecast(py::module_& module);
 void register_tuning(py::module_& module);
 void register_device(py::module_& module);

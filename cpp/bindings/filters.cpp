@@ -2,25 +2,88 @@
 #include "fast_call.hpp"
 #include "features/selection.hpp"
 #include "speedkaf/speedkaf.hpp"
+#include "tables.hpp"
 
 namespace speedkaf::bindings {
 namespace {
 
 using SharedModel = Shared<Model>;
 
-/// The first step fixes shapes, which is the Python layer's business.
-std::optional<double> fast_step(Model& model, PyObject* const* arguments) {
-  const auto x = plain_row(arguments[0]);
-  if (!x || !PyFloat_Check(arguments[1]) || model.output_size() != 1) return std::nullopt;
-  const auto weight = plain_number(arguments[2]);
-  if (!weight) return std::nullopt;
-  return model.step(*x, PyFloat_AS_DOUBLE(arguments[1]), *weight);
+/// One output of a model with this signal, and how many doubles it is.
+template <Signal S>
+using Output = std::conditional_t<S == Signal::kReal, double, std::complex<double>>;
+template <Signal S>
+constexpr Index kParts = S == Signal::kReal ? 1 : 2;
+
+template <class Number>
+Eigen::Map<Vector> parts_of(Number& number) {
+  return {reinterpret_cast<double*>(&number), std::is_same_v<Number, double> ? 1 : 2};
 }
 
-std::optional<double> fast_predict(Model& model, PyObject* const* arguments) {
-  const auto x = plain_row(arguments[0]);
-  if (!x || model.output_size() > 1) return std::nullopt;
-  return model.predict(*x);
+/// A row for a model with one output. The first step fixes shapes, which is the Python layer's
+/// business. So is a bad complex row, since that layer counts its columns as the user does.
+template <Signal S>
+std::optional<Eigen::Map<const Vector>> fast_row(const Model& model, PyObject* object) {
+  const auto x = plain_row(object, S == Signal::kComplex);
+  if (!x || model.output_size() != kParts<S>) return std::nullopt;
+  if (S == Signal::kComplex && (x->size() != model.input_size() || !clearly_bounded(*x)))
+    return std::nullopt;
+  return x;
+}
+
+template <Signal S>
+std::optional<Output<S>> fast_step(Model& model, PyObject* const* arguments) {
+  const auto x = fast_row<S>(model, arguments[0]);
+  const auto weight = plain_number(arguments[2]);
+  if (!x || !weight) return std::nullopt;
+  Output<S> y{};
+  if (PyFloat_Check(arguments[1])) {
+    y = PyFloat_AS_DOUBLE(arguments[1]);
+  } else if constexpr (S != Signal::kReal) {
+    if (!PyComplex_Check(arguments[1])) return std::nullopt;
+    y = {PyComplex_RealAsDouble(arguments[1]), PyComplex_ImagAsDouble(arguments[1])};
+    if (!clearly_bounded(parts_of(y))) return std::nullopt;
+  } else {
+    return std::nullopt;
+  }
+  Output<S> prediction{};
+  model.step(*x, parts_of(y), parts_of(prediction), *weight);
+  return prediction;
+}
+
+template <Signal S>
+std::optional<Output<S>> fast_predict(Model& model, PyObject* const* arguments) {
+  const auto x = fast_row<S>(model, arguments[0]);
+  if (!x) return std::nullopt;
+  Output<S> mean{};
+  model.predict(*x, parts_of(mean));
+  return mean;
+}
+
+template <Signal S>
+std::optional<std::pair<Output<S>, double>> fast_deviation(Model& model,
+                                                           PyObject* const* arguments) {
+  const auto x = fast_row<S>(model, arguments[0]);
+  if (!x) return std::nullopt;
+  Output<S> mean{};
+  Output<S> deviation{};
+  MatrixRef deviations = parts_of(deviation);
+  model.predict(*x, parts_of(mean), &deviations);
+  return std::pair(mean, std::abs(deviation));
+}
+
+/// The fast `step`, `predict`, and `predict` with a deviation.
+template <Signal S>
+py::tuple fast_calls_for(const std::shared_ptr<SharedModel>& self) {
+  return py::make_tuple(fast_function<Model, fast_step<S>, 3>(self),
+                        fast_function<Model, fast_predict<S>, 1>(self),
+                        fast_function<Model, fast_deviation<S>, 1>(self));
+}
+
+py::tuple fast_calls(const std::shared_ptr<SharedModel>& self, Signal signal) {
+  if (signal == Signal::kReal) return fast_calls_for<Signal::kReal>(self);
+  return signal == Signal::kComplex ? fast_calls_for<Signal::kComplex>(self)
+                                    : fast_calls_for<Signal::kComplexTargets>(self);
 }
 
 const Filter& as_filter(Model& model) {
@@ -34,7 +97,7 @@ Matrix weights(Model& model) {
     return klms->expansion().coefficients().view();
   if (const auto* const krls = dynamic_cast<Krls*>(&model))
     return krls->expansion().coefficients().view();
-  return as_filter(model).frozen().learner().weights();
+  return as_filter(model).weights();
 }
 
 Matrix centers(Model& model) {
@@ -52,29 +115,23 @@ Array step(SharedModel& self, const Array& x, const Array& y, double weight) {
   return to_flat_array(prediction);
 }
 
-Array run(SharedModel& self, const Array& x, const Array& y, const Array& weights) {
-  const auto in = samples(x);
-  const auto targets = samples(y);
-  Array result({targets.cols(), targets.rows()});
+Array run(SharedModel& self, const py::array& x, const py::array& y,
+          const std::optional<py::array>& weights, Signal signal) {
+  const Samples in = table(x, signal == Signal::kComplex);
+  const Samples targets = table(y, signal != Signal::kReal);
+  const std::optional<Samples> each = weights ? std::optional(table(*weights, false)) : std::nullopt;
+  Array result({targets.size(), targets.width()});
   auto out = writable_samples(result);
-  self.without_gil([&](Model& model) { model.run(in, targets, out, values(weights)); });
+  self.without_gil([&](Model& model) { model.run(in, targets, out, each ? &*each : nullptr); });
   return result;
 }
 
-py::tuple predict(SharedModel& self, const Array& x, bool with_deviations) {
-  const auto in = samples(x);
-  return self.with_gil([&](Model& model) -> py::tuple {
-    const Index outputs = std::max<Index>(model.output_size(), 1);
-    Array means({in.cols(), outputs});
-    Array deviations({with_deviations ? in.cols() : 0, outputs});
-    auto out = writable_samples(means);
-    auto spread = writable_samples(deviations);
-    MatrixRef spread_ref = spread;
-    {
-      const Interruptible interruptible;
-      model.predict(in, out, with_deviations ? &spread_ref : nullptr);
-    }
-    return py::make_tuple(means, deviations);
+py::tuple predict(SharedModel& self, const py::array& x, bool with_deviations, Signal signal) {
+  const Samples in = table(x, signal == Signal::kComplex);
+  return self.with_gil([&](Model& model) {
+    return predictions_of(
+        in.size(), std::max<Index>(model.output_size(), 1), with_deviations,
+        [&](MatrixRef means, MatrixRef* deviations) { model.predict(in, means, deviations); });
   });
 }
 
@@ -138,6 +195,7 @@ void bind_states(py::module_& module) {
       .def("outputs", &Model::output_size);
   py::class_<Filter, Model>(module, "FilterState")
       .def("settings", &Filter::settings)
+      .def("unturned", [](const Filter& self) { return self.turned() ? self.frozen() : self; })
       .def("learner", &Filter::learner, kPart)
       .def("gate", &Filter::gate, kPart)
       .def("has_eigenmap", [](const Filter& self) { return self.eigenmap() != nullptr; })
@@ -177,8 +235,7 @@ void speedkaf::bindings::register_filters(py::module_& module) {
                     return std::make_shared<SharedModel>(
                         load_model(Reader(archive).section(section), to_functions(functions)));
                   })
-      .def("fast_step", &fast_function<Model, fast_step, 3>)
-      .def("fast_predict", &fast_function<Model, fast_predict, 1>)
+      .def("fast_calls", &fast_calls)
       .def("step", &step)
       .def("run", &run)
       .def("predict", &predict)

@@ -11,6 +11,7 @@ PYBIND11_MODULE(_core, module) {
   register_features(module);
   register_rules(module);
   register_filters(module);
+  register_filter_array(module);
   register_forecast(module);
   register_tuning(module);
   register_device(module);

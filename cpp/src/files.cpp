@@ -26,6 +26,14 @@ SPEEDKAF_INLINE std::unique_ptr<Model> load(const std::filesystem::path& path,
   return load_model(Reader(archive).section("model"), functions);
 }
 
+SPEEDKAF_INLINE FilterArray load_array(const std::filesystem::path& path,
+                                       const KernelFunctions& functions) {
+  const Archive archive = read_archive(path);
+  require(archive.arrays.count("array.states") != 0,
+          "the saved file holds no FilterArray that has seen data");
+  return {Reader(archive).section("array"), functions};
+}
+
 SPEEDKAF_INLINE Forecaster resume_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.seen") + archive.arrays.count("series.guards") != 0,
@@ -42,6 +50,10 @@ SPEEDKAF_INLINE SeriesModel load_forecaster(const std::filesystem::path& path) {
 
 SPEEDKAF_INLINE void save(Model& model, const std::filesystem::path& path) {
   save_as_section(model, "model", path);
+}
+
+SPEEDKAF_INLINE void save(FilterArray& model, const std::filesystem::path& path) {
+  save_as_section(model, "array", path);
 }
 
 SPEEDKAF_INLINE void save(Forecaster& model, const std::filesystem::path& path) {

@@ -9,6 +9,7 @@ from speedkaf._long_tables import forecast_many
 from speedkaf._mackey_glass import mackey_glass
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
+from speedkaf._models.filter_array import FilterArray
 from speedkaf._models.fixed_maps import Identity, Quadrature, RandomFourier, Taylor
 from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._models.kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
@@ -36,6 +37,7 @@ __all__ = [
     "Eigenmap",
     "ExRLS",
     "Filter",
+    "FilterArray",
     "Forecaster",
     "Gaussian",
     "Identity",

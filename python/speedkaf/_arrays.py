@@ -12,6 +12,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Signals: TypeAlias = NDArray[Any]  # float64 or complex128
 Convert: TypeAlias = Callable[[str, ArrayLike], Signals]
 
+_IN_PLACE_TYPES = "fd" + np.typecodes["AllInteger"]
+
 
 def is_table_of(library: str, values: object) -> bool:
     """Whether it is a series or a frame of "pandas" or "polars", without importing either."""
@@ -60,6 +62,25 @@ def signals(name: str, values: ArrayLike) -> Signals:
     return np.require(np.ma.filled(array, np.nan), np.complex128, ["C", "A", "E"])
 
 
+def in_place(convert: Convert) -> Convert:
+    """Like `convert`, but it leaves alone any array that the core can read where it lies.
+
+    That is one of ordinary numbers in any layout, such as a strided view, which may be far larger
+    as a copy.
+    """
+
+    def lenient(name: str, values: ArrayLike) -> Signals:
+        array = _as_array(name, values)
+        kinds = _IN_PLACE_TYPES + ("FD" if convert is signals else "")
+        if isinstance(array, np.ma.MaskedArray) or not array.dtype.isnative:
+            return convert(name, array)
+        if array.dtype.kind == "b":
+            return np.asarray(array).view(np.uint8)
+        return np.asarray(array) if array.dtype.char in kinds else convert(name, array)
+
+    return lenient
+
+
 def paired(array: Signals) -> Floats:
     """Each complex number as two real ones, side by side on the last axis."""
     return np.atleast_1d(array).view(np.float64)
@@ -101,12 +122,12 @@ def as_columns(name: str, array: Signals) -> Signals:
     return array[:, None] if array.ndim == 1 else array
 
 
-def weights(name: str, values: ArrayLike | None, rows: int) -> Floats:
-    """One for each row, from as many, from one for all, or from None for 1."""
-    array = floats(name, 1.0 if values is None else values)
+def weights(name: str, values: ArrayLike | None, rows: int, convert: Convert = floats) -> Floats:
+    """One for each row, from as many, from one for all, or from None for 1. It may be read-only."""
+    array = convert(name, 1.0 if values is None else values)
     if array.ndim > 1:
         raise ValueError(f"{name} must have one number per row, not shape {array.shape}")
-    return array if array.ndim else np.full(rows, array)
+    return array if array.ndim else np.broadcast_to(array, rows)
 
 
 def real(name: str, value: Any) -> float:

@@ -9,6 +9,7 @@ from speedkaf import _core
 from speedkaf._forecast.forecaster import Forecaster, notes_for_cpp_file
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
+from speedkaf._models.filter_array import FilterArray
 from speedkaf._models.fixed_maps import FIXED_MAPS
 from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._models.kernels import KernelFunction, checked
@@ -16,7 +17,7 @@ from speedkaf._models.saving import Notes, PathLike, Saved
 
 _CLASSES: dict[str, type[Saved]] = {
     **FIXED_MAPS,
-    **{kind.__name__: kind for kind in (Eigenmap, Filter, Forecaster, KLMS, QKLMS, KRLS)},
+    **{kind.__name__: kind for kind in (Eigenmap, Filter, FilterArray, Forecaster, KLMS, QKLMS, KRLS)},
 }
 
 
@@ -57,6 +58,8 @@ def _from_cpp(archive: _core.Archive, functions: list[KernelFunction]) -> Notes:
     """The C++ library saves the arrays alone."""
     if archive.has("series.seen") or archive.has("series.guards"):
         return notes_for_cpp_file(archive)
+    if archive.has("array.states"):
+        return {"class": "FilterArray"}
     state = _core.Model.load(archive, "model", [checked(f) for f in functions]).state()
     if isinstance(state, _core.KlmsState):
         return {"class": "QKLMS" if state.novelty() else "KLMS"}

@@ -148,7 +148,7 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         rows, (targets, flat) = _arrays.table("X", X), _arrays.columns("y", y)
         _core.require_samples("X", rows, 0, False)
         _core.require_samples("y", targets, 0, False)
-        weights = _arrays.weights("sample_weight", sample_weight, len(rows))
+        weights = np.ascontiguousarray(_arrays.weights("sample_weight", sample_weight, len(rows)))
         if len(weights) != len(rows):
             raise ValueError(
                 f"X has {len(rows)} rows but sample_weight has {len(weights)}; give one per row"

@@ -9,6 +9,7 @@
 #include <filesystem>
 #include <memory>
 
+#include "speedkaf/filters/filter_array.hpp"
 #include "speedkaf/filters/model.hpp"
 #include "speedkaf/forecaster.hpp"
 #include "speedkaf/kernels/kernel.hpp"
@@ -22,6 +23,9 @@ inline namespace SPEEDKAF_ABI {
 std::unique_ptr<Model> load(const std::filesystem::path& path,
                             const KernelFunctions& functions = {});
 
+/// Loads a FilterArray in the same way.
+FilterArray load_array(const std::filesystem::path& path, const KernelFunctions& functions = {});
+
 /// Loads a Forecaster, saved here or from Python.
 Forecaster resume_forecaster(const std::filesystem::path& path);
 
@@ -32,6 +36,9 @@ SeriesModel load_forecaster(const std::filesystem::path& path);
 /// Writes the model's whole state to `path`. A crash leaves either the old file or the new one. The
 /// model is not const because it may first have to finish its background work.
 void save(Model& model, const std::filesystem::path& path);
+
+/// The same, for `load_array`.
+void save(FilterArray& model, const std::filesystem::path& path);
 
 /// The same, for `resume_forecaster`. The file holds the recent samples that tuning needs.
 void save(Forecaster& model, const std::filesystem::path& path);

@@ -12,6 +12,7 @@
 #include "speedkaf/files.hpp"
 #include "speedkaf/filters/bounded_filter.hpp"
 #include "speedkaf/filters/filter.hpp"
+#include "speedkaf/filters/filter_array.hpp"
 #include "speedkaf/filters/klms.hpp"
 #include "speedkaf/filters/krls.hpp"
 #include "speedkaf/filters/storage.hpp"

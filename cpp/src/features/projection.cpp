@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "../linalg/dense.hpp"
+#include "../linalg/products.hpp"
 #include "../linalg/vectors.hpp"
 #include "../support/machine.hpp"
 #include "../support/parallel.hpp"
@@ -14,10 +16,13 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-/// The samples of a block share each pass over Ψ. With fewer features than this, there is little to
-/// share, and a smaller block keeps the kernel values in the cache.
-constexpr Index kNarrowProjectionSize = 4;
-constexpr Index kNarrowProjectionBlock = 4;
+/// A turn saves the share m/2n of Ψk, in whole tiles of 8 features. So it needs two tiles, and at
+/// most this many centres for each feature.
+constexpr Index kFewestTurnedFeatures = 16;
+constexpr Index kMostCentersPerTurnedFeature = 8;
+/// A turn spreads the round-off of the weakest feature over all of them. So it is made only if no
+/// feature's coefficients are over this many times another's, which keeps 11 digits.
+constexpr double kLargestTurnedCondition = 1e5;
 
 /// An expansion stays in float only if its estimated error is within this share of ‖W‖, which is
 /// the norm of the function in the RKHS. So about four digits survive.
@@ -52,51 +57,33 @@ SPEEDKAF_INLINE void Projection::use_single_precision(bool float32) {
   float32_error_ *= sensitivity;
 }
 
-SPEEDKAF_INLINE void Projection::transform(const ConstMatrix& samples, MatrixRef out,
-                                           Scratch& scratch) const {
-  const Index n = centers_.rows();
-  if (n == 0 || size() == 0) {
-    out.setZero();
-    return;
-  }
-  const Index built_in_block = size() < kNarrowProjectionSize ? kNarrowProjectionBlock : kBlock;
-  const Index block = kernel_.has_custom_term() ? kLargeBlock : built_in_block;
-  for (Index first = 0; first < samples.cols(); first += block) {
-    const Index count = std::min(block, samples.cols() - first);
-    const simd::Out features = simd::out(out.middleCols(first, count));
-    scratch.backwards = !scratch.backwards;
-    if (float32_) {
-      scratch.float_values.resize(n, std::max(count, scratch.float_values.cols()));
-      for (Index j = 0; j < count; ++j) {
-        scratch.float_sample = (samples.col(first + j) - origin_).cast<float>();
-        kernel_.built_in(float_centers_, scratch.float_sample.data(),
-                         scratch.float_values.column(j));
-      }
-      simd::loops().float_dots(simd::padded(float_coefficients_),
-                               simd::padded(scratch.float_values), triangular_, scratch.backwards,
-                               features);
-    } else {
-      evaluate_kernel(samples.middleCols(first, count), scratch);
-      simd::loops().dots(simd::padded(coefficients_), simd::padded(scratch.values), triangular_,
-                         scratch.backwards, features);
-    }
-  }
-}
-
-SPEEDKAF_INLINE Eigen::Map<const Vector> Projection::kernel_vector(const ConstVector& x,
-                                                                   Scratch& scratch) const {
-  evaluate_kernel(x, scratch);
-  return {scratch.values.column(0), centers_.rows()};
-}
-
-SPEEDKAF_INLINE double Projection::outside(const ConstVector& x, const ConstVector& phi) const {
-  return std::max(0.0, kernel_.diagonal(x) - simd::squared_norm(phi));
+SPEEDKAF_INLINE Index Projection::cost() const {
+  return centers_.rows() * (size() + input_size() + kKernelValueCost);
 }
 
 SPEEDKAF_INLINE Index Projection::threads(Index rows) const {
-  return kernel_.threads(
-      static_cast<double>(rows) *
-      static_cast<double>(centers_.rows() * (size() + input_size() + kKernelValueCost)));
+  return kernel_.threads(static_cast<double>(rows) * static_cast<double>(cost()));
+}
+
+SPEEDKAF_INLINE Matrix Projection::trapezoidal_turn() const {
+  const Index m = size();
+  if (float32_ || m < kFewestTurnedFeatures || m > centers_.rows() ||
+      centers_.rows() > kMostCentersPerTurnedFeature * m)
+    return {};
+  const Vector sizes = coefficients_.view().cwiseAbs().colwise().maxCoeff();
+  if (sizes.maxCoeff() > kLargestTurnedCondition * sizes.minCoeff()) return {};
+  // For the last m rows B of Ψᵀ and the reversal J, BᵀJ = QR gives B(QJ) = JRᵀJ, which is upper
+  // triangular.
+  return orthogonal_factor(coefficients_.view().bottomRows(m).transpose().rowwise().reverse())
+      .rowwise()
+      .reverse();
+}
+
+SPEEDKAF_INLINE Projection Projection::turned(const Matrix& turn) const {
+  Projection map(kernel_, centers_.view(), product(coefficients_.view(), turn));
+  map.coefficients_.view().bottomRows(size()).triangularView<Eigen::StrictlyLower>().setZero();
+  map.trapezoidal_ = true;
+  return map;
 }
 
 SPEEDKAF_INLINE Projection Projection::collapse(const ConstMatrix& weights,
@@ -114,7 +101,7 @@ SPEEDKAF_INLINE Projection Projection::collapse(const ConstMatrix& weights,
 SPEEDKAF_INLINE void Projection::collapse_into(Projection& expansion,
                                                const ConstMatrix& weights) const {
   for (Index j = 0; j < weights.cols(); ++j)
-    simd::loops().combine(simd::padded(coefficients_), triangular_, weights.col(j).data(),
+    simd::loops().combine(simd::padded(coefficients_), trapezoidal_, weights.col(j).data(),
                           expansion.coefficients_.column(j));
 }
 
@@ -151,12 +138,6 @@ SPEEDKAF_INLINE Projection Projection::load(const Reader& in, const KernelFuncti
                                : kernel.input_size() == 0 || kernel.input_size() == centers.cols(),
            "centers");
   return {std::move(kernel), centers, coefficients, in.flag("single")};
-}
-
-SPEEDKAF_INLINE void Projection::evaluate_kernel(const ConstMatrix& samples,
-                                                 Scratch& scratch) const {
-  scratch.values.resize(centers_.rows(), std::max(samples.cols(), scratch.values.cols()));
-  kernel_.evaluate(centers_, samples, scratch.values);
 }
 
 }  // namespace SPEEDKAF_ABI

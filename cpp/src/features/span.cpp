@@ -55,7 +55,7 @@ SPEEDKAF_INLINE Span Span::load(const Reader& in, const KernelFunctions& functio
 }
 
 SPEEDKAF_INLINE Span::Span(Projection features) : features_(std::move(features)) {
-  features_.triangular_ = true;
+  features_.trapezoidal_ = true;
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -1,6 +1,7 @@
 #include "speedkaf/filters/error_gate.hpp"
 
 #include <algorithm>
+
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
@@ -32,6 +33,10 @@ SPEEDKAF_INLINE ErrorGate::ErrorGate(const GateSettings& settings) : settings_(s
   if (!(settings.clip_above > settings.skip_below)) {
     reject("clip_above must be larger than skip_below, not " + text(settings.clip_above));
   }
+}
+
+SPEEDKAF_INLINE bool ErrorGate::allows_blocks() const {
+  return !skips() && (!clips() || samples_ >= kGateFirstRows);
 }
 
 SPEEDKAF_INLINE void ErrorGate::start(Index outputs) {

@@ -4,6 +4,7 @@
 
 #include "../linalg/vectors.hpp"
 #include "../support/parallel.hpp"
+#include "speedkaf/filters/feature_block.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -30,11 +31,6 @@ SPEEDKAF_INLINE void Evaluator::by_expansion(const FilterFeatures& features, con
 SPEEDKAF_INLINE void Evaluator::evaluate(const FilterFeatures& features, const Learner& learner,
                                          const ConstMatrix& samples, MatrixRef predictions,
                                          MatrixRef* deviations) {
-  const auto finish = [&](const ConstVector& phi, Index j) {
-    by_features(learner, phi, predictions.col(j));
-    if (deviations != nullptr)
-      deviation(features, learner, samples.col(j), phi, deviations->col(j));
-  };
   // The first row asked about after learning is usually the next one to be learned: keep its
   // features for that step. Any other row takes the O(nd) route.
   const bool expands = features.projection() != nullptr;
@@ -43,24 +39,47 @@ SPEEDKAF_INLINE void Evaluator::evaluate(const FilterFeatures& features, const L
   if (expands && deviations == nullptr && (!next || features.on_demand())) {
     by_expansion(features, learner, samples, predictions);
   } else if (next) {
-    finish(cache_.keep(features, samples.col(0), scratch_), 0);
+    const Vector& phi = cache_.keep(features, samples.col(0), scratch_);
+    by_features(learner, phi, predictions.col(0));
+    if (deviations == nullptr) return;
+    const double outside = learner.traits().kernel_prior ? features.outside(samples.col(0), phi) : 0;
+    set_deviations(learner, learner.variance(phi.head(learner.size()), outside), deviations->col(0));
   } else {
-    for_each_block(samples.cols(), FeatureMap::kLargeBlock, features.map().threads(samples.cols()),
-                   [&, scratch = Scratch(), phi = Matrix()](Index first, Index count) mutable {
-                     phi.resize(features.parts() * features.size(), count);
-                     features.compute(samples.middleCols(first, count), phi, scratch);
-                     for (Index j = 0; j < count; ++j) finish(phi.col(j), first + j);
-                   });
+    by_blocks(features, learner, samples, predictions, deviations);
   }
 }
 
-SPEEDKAF_INLINE void Evaluator::deviation(const FilterFeatures& features, const Learner& learner,
-                                          const ConstVector& x, const ConstVector& phi,
-                                          VectorRef out) {
-  const double outside = learner.traits().kernel_prior ? features.outside(x, phi) : 0;
-  const double variance = learner.variance(phi.head(learner.size()), outside);
+SPEEDKAF_INLINE void Evaluator::by_blocks(const FilterFeatures& features, const Learner& learner,
+                                          const ConstMatrix& samples, MatrixRef predictions,
+                                          MatrixRef* deviations) {
+  const Index m = learner.size();
+  const Index parts = learner.parts();
+  const auto evaluate_block = [&, block = FeatureBlock(), numbers = Vector()](Index first,
+                                                                              Index count) mutable {
+    block.compute(features, samples.middleCols(first, count), true);
+    for (Index i = 0; i < predictions.rows(); ++i) {
+      numbers.setZero(count);
+      if (m != 0) {
+        simd::add_inner_products(1, block.phi().middleRows(i % parts * m, m),
+                                 learner.weights().col(i / parts), numbers);
+      }
+      predictions.row(i).segment(first, count) = numbers;
+    }
+    if (deviations == nullptr) return;
+    block.measure(features, samples.middleCols(first, count), learner.traits().kernel_prior);
+    numbers = Eigen::Map<const Vector>(block.outside(), count);
+    learner.add_variances(block.phi().topRows(m), numbers, block.work());
+    for (Index j = 0; j < count; ++j) set_deviations(learner, numbers[j], deviations->col(first + j));
+  };
+  const Index threads = features.map().threads(samples.cols());
+  for_each_block(samples.cols(), FeatureBlock::size_for(features), threads, evaluate_block);
+}
+
+SPEEDKAF_INLINE void Evaluator::set_deviations(const Learner& learner, double variance,
+                                               VectorRef out) {
+  const Vector& scales = learner.error_scale()->values();
   for (Index i = 0; i < out.size(); ++i)
-    out[i] = std::sqrt(variance * learner.error_scale()->values()[i / learner.parts()]);
+    out[i] = std::sqrt(variance * scales[learner.parts() == 2 ? i / 2 : i]);
 }
 
 }  // namespace SPEEDKAF_ABI

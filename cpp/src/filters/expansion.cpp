@@ -21,7 +21,7 @@ SPEEDKAF_INLINE void Expansion::predict(const FilterFeatures& features, const Ma
   if (samples.cols() == 1) {
     terms_.transform(samples, predictions, scratch);
   } else {
-    terms_.transform_all(samples, predictions);
+    terms_.transform_in_threads(samples, predictions);
   }
   for (Index i = 0; linear > 1 && i < predictions.rows(); ++i) {
     for (Index j = 0; j < samples.cols(); ++j) {

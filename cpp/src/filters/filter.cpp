@@ -6,27 +6,11 @@
 
 #include "../linalg/products.hpp"
 #include "../linalg/vectors.hpp"
-#include "../support/parallel.hpp"
 #include "../support/subnormals.hpp"
 #include "speedkaf/features/projection.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
-
-namespace {
-
-/// The limit on ‖φ‖². It admits the square of any valid input, and leaves room to multiply by a
-/// covariance without overflow.
-constexpr double kLargestFeaturePower = 1e250;
-
-/// A change of basis wastes the features that remain in a block, and changes come in bursts. So
-/// `run` takes samples singly after a change, then in short blocks, and then in full ones. These
-/// count the samples since the change. They affect only the speed.
-constexpr Index kCalmForShortBlocks = 4;
-constexpr Index kCalmForFullBlocks = 32;
-constexpr Index kShortFeatureBlock = 4;
-
-}  // namespace
 
 SPEEDKAF_INLINE Filter::Filter(std::shared_ptr<const FeatureMap> features, const Rule& rule,
                                const FilterSettings& settings)
@@ -53,11 +37,22 @@ SPEEDKAF_INLINE Filter::Filter(const Reader& in, const KernelFunctions& function
 SPEEDKAF_INLINE Filter Filter::frozen() const {
   Filter copy = *this;
   Cloned<Growth>& growth = copy.features_.growth();
-  if (!growth) return copy;
   const FlushSubnormals flush;
+  if (turned()) {
+    copy.change_basis(BasisChange::by(*features_.turn()));
+    copy.features_.turn_back();
+  }
+  if (!growth) return copy;
   if (growth->behind()) copy.change_basis(growth->commit());
   copy.features_.stop_growing();
   return copy;
+}
+
+SPEEDKAF_INLINE Matrix Filter::weights() const {
+  if (features_.growth()) return frozen().learner().weights();
+  Matrix weights = learner_->weights();
+  turn_back(weights);
+  return weights;
 }
 
 SPEEDKAF_INLINE void Filter::expect(const ConstVector& x) {
@@ -85,6 +80,7 @@ SPEEDKAF_INLINE void Filter::solve(const ConstMatrix& moments, Count count) {
   all_or_nothing(checkpoint(), [&] {
     begin(input_size(), outputs);
     learner_->solve(moments, count);
+    if (turned()) change_basis(BasisChange::by(features_.turn()->transpose()));
     set_shape(outputs, std::sqrt(moments.diagonal().tail(outputs).maxCoeff()));
   });
 }
@@ -127,33 +123,8 @@ SPEEDKAF_INLINE void Filter::learn(const ConstVector& x, const ConstVector& y, d
   evaluator_.by_expansion(features_, *learner_, x, prediction);
   if (!worth_learning({x, y, weight}, prediction)) return;
   const Vector& phi = evaluator_.take_features(features_, x);
-  require_bounded(phi);
+  FeatureBlock::require_bounded(simd::squared_norm(phi));
   grow_and_update(phi, {x, y, weight});
-}
-
-SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
-                                       const ConstVector& weights, MatrixRef predictions) {
-  if (features_.on_demand()) {
-    Model::learn_all(samples, targets, weights, predictions);
-    return;
-  }
-  evaluator_.forget_row();
-  Matrix block;
-  Index calm = features_.growth() ? 0 : samples.cols();  // samples since the basis changed
-  for (Index i = 0; i < samples.cols();) {
-    poll_interrupt();
-    const Index widest = calm < kCalmForFullBlocks ? kShortFeatureBlock : FeatureMap::kBlock;
-    const Index count = std::min(samples.cols() - i, calm < kCalmForShortBlocks ? 1 : widest);
-    block.resize(features_.parts() * features_.size(), FeatureMap::kBlock);
-    features_.compute(samples.middleCols(i, count), block.leftCols(count), scratch_);
-    for (Index j = 0; j < count; ++j) {
-      const bool changed = learn_from(block.col(j), {samples.col(i), targets.col(i), weights[i]},
-                                      predictions.col(i));
-      ++i;
-      calm = changed ? 0 : calm + 1;
-      if (changed) break;
-    }
-  }
 }
 
 SPEEDKAF_INLINE void Filter::evaluate(const ConstMatrix& samples, MatrixRef predictions,
@@ -163,6 +134,7 @@ SPEEDKAF_INLINE void Filter::evaluate(const ConstMatrix& samples, MatrixRef pred
 
 SPEEDKAF_INLINE Filter::Filter(FilterFeatures features, const Rule& rule)
     : learner_(rule.learner()), gate_(features.settings().gate), features_(std::move(features)) {
+  features_.turn_for(traits_);
   start();
 }
 
@@ -189,8 +161,10 @@ SPEEDKAF_INLINE void Filter::change_basis(const BasisChange& change) {
   evaluator_.forget_basis();
 }
 
-SPEEDKAF_INLINE void Filter::require_bounded(const ConstVector& phi) {
-  require(simd::squared_norm(phi) <= kLargestFeaturePower, FeatureMap::kOverflow);
+SPEEDKAF_INLINE void Filter::turn_back(Matrix& weights) const {
+  if (!turned()) return;
+  auto mapped = weights.bottomRows(features().size());
+  mapped = product(*features_.turn(), mapped);
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Matrix> Filter::folded(const ConstVector& values, Index rows) {
@@ -199,7 +173,7 @@ SPEEDKAF_INLINE Eigen::Map<const Matrix> Filter::folded(const ConstVector& value
 
 SPEEDKAF_INLINE bool Filter::learn_from(const ConstVector& phi, const Row& row,
                                         VectorRef prediction) {
-  require_bounded(phi);
+  FeatureBlock::require_bounded(simd::squared_norm(phi));
   Evaluator::by_features(*learner_, phi, prediction);
   return worth_learning(row, prediction) && grow_and_update(phi, row);
 }
@@ -223,12 +197,19 @@ SPEEDKAF_INLINE bool Filter::grow_and_update(const ConstVector& phi, const Row& 
     update(phi, row, error_, left_out);
     return false;
   }
-  const auto mapped = phi.tail(features().size());
   growth->measure_row(row.x, scratch_);
+  return admit_and_update(phi, row, growth->consider(row.x, phi.tail(features().size()), scratch_),
+                          left_out);
+}
+
+SPEEDKAF_INLINE bool Filter::admit_and_update(const ConstVector& phi, const Row& row,
+                                              const std::optional<Admission>& admission,
+                                              double left_out) {
+  Cloned<Growth>& growth = features_.growth();
   std::optional<BasisChange> change;
   Vector moved;
-  if (const auto admission = growth->consider(row.x, mapped, scratch_)) {
-    moved = mapped;
+  if (admission) {
+    moved = phi.tail(features().size());
     change = growth->admit(*admission, moved);
   }
   if (change) {

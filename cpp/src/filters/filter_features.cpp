@@ -1,8 +1,11 @@
 #include "speedkaf/filters/filter_features.hpp"
 
+#include <algorithm>
+
 #include "../features/center_growth.hpp"
 #include "../features/row_growth.hpp"
 #include "../features/storage.hpp"
+#include "../linalg/vectors.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -39,14 +42,28 @@ SPEEDKAF_INLINE FilterFeatures::FilterFeatures(const Reader& in, const KernelFun
 }
 
 SPEEDKAF_INLINE Index FilterFeatures::parts() const {
-  return settings_.signal == Signal::kComplex && settings_.linear == 0 &&
-                 map().kind() == MapKind::kIdentity
-             ? 2
-             : 1;
+  return settings_.signal == Signal::kComplex && are_samples() ? 2 : 1;
 }
 
 SPEEDKAF_INLINE const Projection* FilterFeatures::projection() const {
   return map().kind() == MapKind::kProjection ? static_cast<const Projection*>(&map()) : nullptr;
+}
+
+SPEEDKAF_INLINE double FilterFeatures::outside(const ConstVector& x, const ConstVector& phi) const {
+  const Projection* const mapped = projection();
+  if (mapped == nullptr) return 0;
+  return std::max(0.0, mapped->kernel().diagonal(x) - simd::squared_norm(phi.tail(mapped->size())));
+}
+
+SPEEDKAF_INLINE void FilterFeatures::turn_for(const RuleTraits& rule) {
+  if (!initial_ || settings_.grow || !takes_any_basis(rule) || rule.winds_up) return;
+  Matrix turn = projection()->trapezoidal_turn();
+  if (turn.size() != 0) use_turn(std::move(turn));
+}
+
+SPEEDKAF_INLINE void FilterFeatures::turn_back() {
+  map_ = Eigenmap(*initial_).basis();
+  turn_.reset();
 }
 
 SPEEDKAF_INLINE void FilterFeatures::stop_growing() {
@@ -74,12 +91,8 @@ SPEEDKAF_INLINE void FilterFeatures::set_inputs(Index inputs, const RuleTraits& 
 SPEEDKAF_INLINE void FilterFeatures::compute(const ConstMatrix& samples, MatrixRef out,
                                              Scratch& scratch) const {
   if (parts() == 2) {
-    // (a + ib)(u + iv) = (a, −b)·(u, v) + i (b, a)·(u, v)
-    for (Index i = 0; i < inputs_; i += 2) {
-      out.row(i) = out.row(inputs_ + i + 1) = samples.row(i);
-      out.row(inputs_ + i) = samples.row(i + 1);
-      out.row(i + 1) = -samples.row(i + 1);
-    }
+    for (Index j = 0; j < samples.cols(); ++j)
+      simd::loops().complex_parts(samples.col(j).data(), out.col(j).data(), inputs_);
     return;
   }
   map().transform(samples, out.bottomRows(out.rows() - linear_size()), scratch);
@@ -103,6 +116,7 @@ SPEEDKAF_INLINE void FilterFeatures::save(const Writer& out) const {
   out.number("any_basis", settings_.any_basis);
   out.number("transfer", settings_.transfer);
   out.number("update_every", settings_.update_every);
+  if (turn_) out.matrix("turn", *turn_);
   if (growth_) growth_->save(out.section("growth"));
 }
 
@@ -112,6 +126,11 @@ SPEEDKAF_INLINE bool FilterFeatures::takes_any_basis(const RuleTraits& rule) con
 
 SPEEDKAF_INLINE RowSettings FilterFeatures::row_settings(const RuleTraits& rule) const {
   return {rule.noise, rule.forgetting, settings_.any_basis && settings_.linear == 0};
+}
+
+SPEEDKAF_INLINE void FilterFeatures::use_turn(Matrix turn) {
+  map_ = std::make_shared<Projection>(projection()->turned(turn));
+  turn_ = std::make_shared<Matrix>(std::move(turn));
 }
 
 SPEEDKAF_INLINE void FilterFeatures::load_eigenmap(const Reader& in,
@@ -129,6 +148,9 @@ SPEEDKAF_INLINE void FilterFeatures::load_eigenmap(const Reader& in,
     grow_by<RowGrowth>(in.section("growth"), functions, row_settings(rule));
   } else if (settings_.grow) {
     grow_by<CenterGrowth>(in.section("growth"), functions, takes_any_basis(rule));
+  } else if (in.has("turn")) {
+    in.check(map_->size() != 0 && map_->size() <= initial_->size(), "turn");
+    use_turn(in.matrix("turn", map_->size(), map_->size()));
   }
   for (const Eigenmap* part : {initial_.get(), eigenmap()}) {
     const Index width = part->dictionary().input_size();

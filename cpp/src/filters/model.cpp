@@ -1,6 +1,8 @@
 #include "speedkaf/filters/model.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 
 #include "../support/parallel.hpp"
 #include "../support/subnormals.hpp"
@@ -8,18 +10,6 @@
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
-
-namespace {
-
-/// An unstable rule has diverged once it predicts this many times the largest target. Divergence is
-/// exponential, so a wide margin delays the error by few steps, and lets any overshoot pass.
-constexpr double kDivergenceRatio = 1e6;
-
-/// The limit on a stable rule's predictions. It is far above any target (kLargest), and the square
-/// of an error of this size is still finite.
-constexpr double kLargestPrediction = 1e140;
-
-}  // namespace
 
 SPEEDKAF_INLINE void Model::step(const ConstVector& x, const ConstVector& y, VectorRef prediction,
                                  double weight) {
@@ -43,47 +33,70 @@ SPEEDKAF_INLINE double Model::step(const ConstVector& x, double y, double weight
 
 SPEEDKAF_INLINE void Model::run(const ConstMatrix& samples, const ConstMatrix& targets,
                                 MatrixRef predictions, const ConstVector& weights) {
-  require_samples("X", samples, input_size());
-  require_pairs(samples, targets);
-  require_samples("y", targets, outputs_);
-  require(predictions.rows() == targets.rows() && predictions.cols() == targets.cols(),
-          "predictions must have the shape of y");
-  if (weights.size() != samples.cols()) {
-    reject("X has " + text(samples.cols()) + " rows but weight has " + text(weights.size()) +
-           "; give one weight per row");
-  }
-  for (Index i = 0; i < weights.size(); ++i) {
-    if (weights[i] != 1 && !accepts_weight(weights[i]))
-      require_weight(weights[i], ("weight in row " + text(i)).c_str());
-  }
-  const FlushSubnormals flush;
-  all_or_nothing(checkpoint(), [&] {
-    if (outputs_ == 0) begin(samples.rows(), targets.rows());
-    outputs_ = targets.rows();
-    learn_all(samples, targets, weights, predictions);
-  });
+  const Samples each(Eigen::Map<const Matrix>(weights.data(), 1, weights.size()));
+  run(Samples(samples), Samples(targets), predictions, &each);
 }
 
 SPEEDKAF_INLINE void Model::run(const ConstMatrix& samples, const ConstMatrix& targets,
                                 MatrixRef predictions) {
-  run(samples, targets, predictions, Vector::Ones(samples.cols()));
+  run(Samples(samples), Samples(targets), predictions, nullptr);
+}
+
+SPEEDKAF_INLINE void Model::run(const Samples& samples, const Samples& targets,
+                                MatrixRef predictions, const Samples* weights) {
+  const Index size = samples.size();
+  const bool checked_ahead = !quick_to_learn();
+  samples.require_shape("X", input_size());
+  if (checked_ahead) samples.require_values("X");
+  require_pairs(size, targets.size());
+  targets.require_shape("y", outputs_);
+  targets.require_values("y");
+  require(predictions.rows() == targets.width() && predictions.cols() == size,
+          "predictions must have the shape of y");
+  if (weights != nullptr) require_weights(*weights, size);
+
+  const Index piece = std::min({size, samples.piece_size(), targets.piece_size()});
+  const Vector ones = Vector::Ones(weights == nullptr ? piece : 0);
+  std::array<WorkSpace<double>, 3> buffers;
+  const FlushSubnormals flush;
+  all_or_nothing(checkpoint(), [&] {
+    if (outputs_ == 0) begin(samples.width(), targets.width());
+    outputs_ = targets.width();
+    for (Index first = 0; first < size; first += piece) {
+      const Index count = std::min(piece, size - first);
+      const Samples::Piece x = samples.piece(first, count, buffers[0]);
+      if (!checked_ahead) samples.require_values("X", x, first);
+      const double* const each =
+          weights == nullptr ? ones.data() : weights->contiguous(first, count, buffers[2]);
+      learn_all(x, targets.piece(first, count, buffers[1]), Eigen::Map<const Vector>(each, count),
+                predictions.middleCols(first, count));
+    }
+  });
 }
 
 SPEEDKAF_INLINE void Model::predict(const ConstMatrix& samples, MatrixRef predictions,
                                     MatrixRef* deviations) {
   require_samples("X", samples, input_size());
-  require(
-      predictions.rows() == std::max<Index>(outputs_, 1) && predictions.cols() == samples.cols(),
-      "predictions must have a row per output and a column per sample");
-  require(deviations == nullptr || (deviations->rows() == predictions.rows() &&
-                                    deviations->cols() == predictions.cols()),
-          "deviations must have the shape of predictions");
-  require(
-      deviations == nullptr || gives_deviations(),
-      "return_std needs a covariance; use a Filter with Tracker, DiagonalTracker, RLS or ExRLS");
+  require_room(samples.cols(), predictions, deviations);
   const FlushSubnormals flush;
   evaluate(samples, predictions, deviations);
-  require(predictions.allFinite(), FeatureMap::kOverflow);
+  FeatureMap::require_finite(predictions);
+}
+
+SPEEDKAF_INLINE void Model::predict(const Samples& samples, MatrixRef predictions,
+                                    MatrixRef* deviations) {
+  samples.require_shape("X", input_size());
+  require_room(samples.size(), predictions, deviations);
+  WorkSpace<double> buffer;
+  const FlushSubnormals flush;
+  for (Index first = 0; first < samples.size(); first += samples.piece_size()) {
+    const Index count = std::min(samples.piece_size(), samples.size() - first);
+    const Samples::Piece x = samples.piece(first, count, buffer);
+    samples.require_values("X", x, first);
+    MatrixRef spreads = (deviations == nullptr ? predictions : *deviations).middleCols(first, count);
+    evaluate(x, predictions.middleCols(first, count), deviations == nullptr ? nullptr : &spreads);
+    FeatureMap::require_finite(predictions.middleCols(first, count));
+  }
 }
 
 SPEEDKAF_INLINE double Model::predict(const ConstVector& x) {
@@ -108,18 +121,41 @@ SPEEDKAF_INLINE void Model::learn_all(const ConstMatrix& samples, const ConstMat
 
 SPEEDKAF_INLINE void Model::require_stable(const ConstVector& prediction, const ConstVector& y,
                                            bool may_diverge) const {
-  const double peak = std::max(peak_, y.cwiseAbs().maxCoeff());
-  if ((prediction.array().abs() <= (may_diverge ? kDivergenceRatio * peak : kLargestPrediction))
-          .all())
-    return;
-  throw Diverged("the filter has diverged: it predicts " + text(prediction[0]) +
-                 " for targets within " + text(peak) +
+  double peak = peak_;
+  for (const double target : y) peak = std::max(peak, std::abs(target));
+  for (const double made : prediction) {
+    if (!(std::abs(made) <= stable_limit(peak, may_diverge)))
+      reject_diverged("the filter", made, peak);
+  }
+}
+
+SPEEDKAF_INLINE void Model::require_stable_block(const ConstMatrix& predictions,
+                                                 const ConstMatrix& targets, const double* weights,
+                                                 bool may_diverge) {
+  // Nearly every sample is within the peak so far and its limit, and then there is nothing to do.
+  const double peak = peak_;
+  const double limit = stable_limit(peak, may_diverge);
+  bool usual = true;
+  for (Index i = 0; i < targets.rows(); ++i) {
+    for (Index j = 0; j < targets.cols(); ++j) {
+      if (!(std::abs(predictions(i, j)) <= limit && std::abs(targets(i, j)) <= peak)) usual = false;
+    }
+  }
+  for (Index j = 0; !usual && j < targets.cols(); ++j) {
+    require_stable(predictions.col(j), targets.col(j), may_diverge);
+    if (weights[j] != 0) note_target(targets.col(j));
+  }
+}
+
+SPEEDKAF_INLINE void Model::reject_diverged(const std::string& who, double prediction, double peak) {
+  throw Diverged(who + " has diverged: it predicts " + text(prediction) + " for targets within " +
+                 text(peak) +
                  "; lower the rate (or shrink the transition), scale the input, or use "
                  "NLMS or RLS");
 }
 
 SPEEDKAF_INLINE void Model::note_target(const ConstVector& y) {
-  peak_ = std::max(peak_, y.cwiseAbs().maxCoeff());
+  for (const double target : y) peak_ = std::max(peak_, std::abs(target));
 }
 
 SPEEDKAF_INLINE void Model::set_shape(Index outputs, double peak) {
@@ -134,6 +170,32 @@ SPEEDKAF_INLINE void Model::load_shape(const Reader& in) {
 SPEEDKAF_INLINE void Model::require_weight(double weight, const char* name) const {
   require(takes_weights(), "sample weights need a Filter; KLMS, QKLMS and KRLS take none");
   require_non_negative(name, weight);
+}
+
+SPEEDKAF_INLINE void Model::require_weights(const Samples& weights, Index count) const {
+  if (weights.size() != count || weights.width() != 1) {
+    reject("X has " + text(count) + " rows but weight has " + text(weights.size()) +
+           "; give one weight per row");
+  }
+  WorkSpace<double> buffer;
+  for (Index first = 0; first < count; first += weights.piece_size()) {
+    const auto piece = weights.piece(first, std::min(weights.piece_size(), count - first), buffer);
+    for (Index i = 0; i < piece.cols(); ++i) {
+      if (piece(0, i) != 1 && !accepts_weight(piece(0, i)))
+        require_weight(piece(0, i), ("weight in row " + text(first + i)).c_str());
+    }
+  }
+}
+
+SPEEDKAF_INLINE void Model::require_room(Index count, const MatrixRef& predictions,
+                                         const MatrixRef* deviations) const {
+  require(predictions.rows() == std::max<Index>(outputs_, 1) && predictions.cols() == count,
+          "predictions must have a row per output and a column per sample");
+  if (deviations == nullptr) return;
+  require(deviations->rows() == predictions.rows() && deviations->cols() == count,
+          "deviations must have the shape of predictions");
+  require(gives_deviations(),
+          "return_std needs a covariance; use a Filter with Tracker, DiagonalTracker, RLS or ExRLS");
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -75,10 +75,7 @@ SPEEDKAF_INLINE Padded<double> Kernel::matrix(const Padded<double>& centers,
 }
 
 SPEEDKAF_INLINE void Kernel::require_bounded(const ConstMatrix& values) {
-  double sum = 0;  // a NaN carries through it
-  for (Index j = 0; j < values.cols(); ++j)
-    sum += simd::loops().sum_abs(values.col(j).data(), values.rows());
-  require(sum <= kLargest,
+  require(values.size() == 0 || clearly_bounded(values),
           "the kernel overflows on this input; scale the input down, or lower the degree");
 }
 

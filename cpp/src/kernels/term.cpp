@@ -47,7 +47,7 @@ SPEEDKAF_INLINE Term::Term(TermSettings settings) : settings_(std::move(settings
     for (const double sigma : settings_.sigma) require_positive("sigma", sigma);
     scales_ = settings_.sigma.cwiseInverse();
     float_scales_ = scales_.cast<float>();
-    gain_ = settings_.shape == Shape::kGaussian ? -0.5 : 2 * order;
+    gain_ = settings_.shape == Shape::kGaussian ? -0.5 * simd::kLog2E : 2 * order;
     if (input_size() == 0) gain_ = gain_ * scales_[0] * scales_[0];
   }
   if (settings_.shape == Shape::kMatern && order != 0.5 && order != 1.5 && order != 2.5) {

@@ -43,22 +43,31 @@ Eigenpairs tridiagonal_eigenpairs(Vector diagonal, const Vector& subdiagonal) {
   return pairs;
 }
 
-/// vectors ← H₀H₁⋯ vectors, where Hⱼ = I − τⱼvⱼvⱼᵀ and vⱼ is below the diagonal of column j.
-void apply_reflectors(const Matrix& reflectors, const Vector& tau, Matrix& vectors) {
+/// H₀H₁⋯ = I − WVᵀ, for the reflectors Hⱼ = I − τⱼvⱼvⱼᵀ (Bischof and Van Loan, 1987).
+struct ReflectorBlock {
+  Matrix v, w;
+
+  /// The vectors are in the lower triangle of `reflectors`.
+  ReflectorBlock(const ConstMatrix& reflectors, const ConstVector& tau)
+      : v(reflectors.triangularView<Eigen::Lower>()), w(v) {
+    for (Index j = 0; j < v.cols(); ++j) {
+      w.col(j) -= product(w.leftCols(j), inner_products(v.leftCols(j), v.col(j)));
+      w.col(j) *= tau[j];
+    }
+  }
+
+  void apply(MatrixRef x) const { add_outer_products(w, Matrix(-inner_products(x, v)), x); }
+  void undo(MatrixRef x) const { add_outer_products(v, Matrix(-inner_products(x, w)), x); }
+};
+
+/// vectors ← H₀H₁⋯ vectors, where vⱼ is column j of `reflectors`, from the diagonal down.
+void apply_reflectors(const ConstMatrix& reflectors, const Vector& tau, MatrixRef vectors) {
   for (Index end = tau.size(); end > 0; end -= kReflectorBlock) {
     poll_interrupt();
     const Index first = std::max<Index>(0, end - kReflectorBlock);
-    const Index rows = reflectors.rows() - first - 1;
-    // A block of reflectors is I − WVᵀ.
-    const Matrix v =
-        reflectors.block(first + 1, first, rows, end - first).triangularView<Eigen::Lower>();
-    Matrix w = v;
-    for (Index j = 0; j < v.cols(); ++j) {
-      w.col(j) -= product(w.leftCols(j), inner_products(v.leftCols(j), v.col(j)));
-      w.col(j) *= tau[first + j];
-    }
-    add_outer_products(w, Matrix(-inner_products(vectors.bottomRows(rows), v)),
-                       vectors.bottomRows(rows));
+    const Index rows = reflectors.rows() - first;
+    ReflectorBlock(reflectors.block(first, first, rows, end - first), tau.segment(first, end - first))
+        .apply(vectors.bottomRows(rows));
   }
 }
 
@@ -91,8 +100,32 @@ SPEEDKAF_INLINE Eigenpairs dense_eigenpairs(Matrix a, Index count) {
   Eigenpairs pairs = tridiagonal_eigenpairs(a.diagonal(), subdiagonal);
   pairs.truncate(count);
   pairs.values *= scale;
-  apply_reflectors(a, tau, pairs.vectors);
+  if (n > 1) apply_reflectors(a.bottomRows(n - 1), tau, pairs.vectors.bottomRows(n - 1));
   return pairs;
+}
+
+SPEEDKAF_INLINE Matrix orthogonal_factor(Matrix a) {
+  const Index n = a.rows();
+  a /= std::max(a.cwiseAbs().maxCoeff(), kNearUnderflow);
+  Vector tau(n);
+  for (Index first = 0; first < n; first += kReflectorBlock) {
+    poll_interrupt();
+    const Index end = std::min(n, first + kReflectorBlock);
+    for (Index j = first; j < end; ++j) {
+      auto v = a.col(j).tail(n - j);
+      double diagonal = 0;
+      v.makeHouseholderInPlace(tau[j], diagonal);
+      v[0] = 1;
+      for (Index k = j + 1; k < end; ++k)
+        simd::add_scaled(-tau[j] * simd::dot(v, a.col(k).tail(n - j)), v, a.col(k).tail(n - j));
+    }
+    if (end == n) break;
+    ReflectorBlock(a.block(first, first, n - first, end - first), tau.segment(first, end - first))
+        .undo(a.bottomRightCorner(n - first, n - end));
+  }
+  Matrix q = Matrix::Identity(n, n);
+  apply_reflectors(a, tau, q);
+  return q;
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -1,4 +1,4 @@
-// The whole eigensystem of a symmetric matrix, by divide and conquer on the secular solver.
+// Decompositions of a whole matrix by Householder reflections: its eigensystem, and QR.
 #pragma once
 
 #include "speedkaf/linalg/eigenpairs.hpp"
@@ -10,6 +10,9 @@ inline namespace SPEEDKAF_ABI {
 /// the lower triangle to tridiagonal form by Householder reflections, and solves that by divide and
 /// conquer (Cuppen, 1981).
 Eigenpairs dense_eigenpairs(Matrix a, Index count = kUnlimited);
+
+/// The orthogonal Q of A = QR, for a square A, in O(n³).
+Matrix orthogonal_factor(Matrix a);
 
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -136,5 +136,14 @@ SPEEDKAF_INLINE void AffineProjection::load_state(const Reader& in) {
   measure_all();
 }
 
+SPEEDKAF_INLINE void AffineProjection::exchange_state(LaneCursor& lane) {
+  normalization_.exchange(lane);
+  lane.copy(rows_);
+  lane.copy(targets_);
+  lane.copy(row_weights_);
+  lane.copy_count(next_, static_cast<double>(slots() - 1));
+  if (lane.loading()) measure_all();
+}
+
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -59,6 +59,8 @@ class AffineProjection final : public Learner {
 
   void load_state(const Reader& in) override;
 
+  void exchange_state(LaneCursor& lane) override;
+
   Normalization normalization_;
   Index order_;
   // A ring buffer, with a slot for each part of each row: Φ (m × slots) and y (slots × q).

@@ -32,7 +32,20 @@ class Bayesian : public Learner {
   ///
   /// So P shrinks by only s² of the usual. Otherwise the clipped target would be believed in full,
   /// and a rule that does not forget would keep that mistake.
-  Gain weigh(const Observation& observation, Index part, double h);
+  Gain weigh(const Observation& observation, Index part, double h) {
+    const double variance = noise_ + h + observation.outside;
+    const double share = observation.excess <= 1 ? 1 : error_scale_.share(observation, variance);
+    const double own_noise = observation.weight == 1 ? noise_ : noise_ / observation.weight;
+    const double gain = share / (own_noise + h);
+    if (part == parts_ - 1) error_scale_.note(observation, variance, share, samples_, forgetting_);
+    return {h, gain, share * gain,
+            share == 1 ? observation.weight : share * noise_ / (own_noise + ((1 - share) * h))};
+  }
+
+  /// Where a subclass's state starts in a group, in doubles.
+  [[nodiscard]] Index covariance_lanes() const {
+    return own_lanes() + (error_scale_.lane_size() * kLanes);
+  }
 
   void note_skipped(const Observation& observation) override {
     error_scale_.note_skipped(observation, samples_, forgetting_);
@@ -41,6 +54,7 @@ class Bayesian : public Learner {
   void start_state() override;
   void save_state(const Writer& out) const override;
   void load_state(const Reader& in) override;
+  void exchange_state(LaneCursor& lane) override { error_scale_.exchange(lane); }
 
   double noise_;
   double forgetting_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 
 #include "../linalg/products.hpp"
 #include "../linalg/vectors.hpp"
@@ -38,7 +39,31 @@ SPEEDKAF_INLINE double Covariance::quadratic(const ConstVector& phi) const {
          (sign_ * along * along) + (ridge_ * simd::squared_norm(phi));
 }
 
+SPEEDKAF_INLINE void Covariance::add_quadratics(const ConstMatrix& phi, VectorRef out,
+                                                WorkSpace<double>& work) const {
+  constexpr Index kRows = simd::kPanelRows;
+  double* const forms = work.room(kRows * (size_ + 3));
+  double* const along = forms + kRows;
+  double* const powers = along + kRows;
+  double* const panel = powers + kRows;
+  for (Index first = 0; first < phi.cols(); first += kRows) {
+    const Index count = std::min(kRows, phi.cols() - first);
+    const simd::In columns = simd::in(phi.middleCols(first, count));
+    const simd::In rows{panel, kRows, size_, kRows};
+    simd::loops().transpose(columns, {panel, count, size_, kRows});
+    simd::loops().quadratic_forms(rows, simd::in(stored()), forms);
+    simd::loops().panel_product(rows, simd::in(v()), false, {along, kRows, 1, kRows});
+    simd::loops().column_squares(columns, powers);
+    for (Index j = 0; j < count; ++j) {
+      out[first + j] += std::max(
+          0.0, (scale_ * forms[j]) - (sign_ * along[j] * along[j]) + (ridge_ * powers[j]));
+    }
+  }
+}
+
 SPEEDKAF_INLINE Eigen::Map<const Vector> Covariance::multiply(const ConstVector& phi) {
+  if (has_product_ && std::memcmp(phi.data(), vectors_.column(kPhi), size_ * sizeof(double)) == 0)
+    return {vectors_.column(kProduct), size_};
   std::copy_n(phi.data(), size_, vectors_.column(kPhi));
   return pass();
 }
@@ -53,8 +78,20 @@ SPEEDKAF_INLINE void Covariance::update(double gain, double scale, double ridge)
   simd::scale(std::sqrt(std::abs(gain) * scale), vectors_.view().col(kProduct),
               vectors_.view().col(kV));
   sign_ = gain < 0 ? -1 : 1;
-  scale_ = scale;
-  ridge_ = ridge;
+  defer(scale, ridge);
+}
+
+SPEEDKAF_INLINE const Padded<double>& Covariance::settled() {
+  if (deferred_) pass();
+  return stored_;
+}
+
+SPEEDKAF_INLINE void Covariance::subtract_squares(const ConstMatrix& r, double scale,
+                                                  double ridge) {
+  simd::loops().subtract_squares_of({stored_.column(0), size_, size_, stored_.stride()}, scale,
+                                    simd::in(r));
+  for (Index j = 0; ridge != 0 && j < size_; ++j) stored_(j, j) += ridge;
+  has_product_ = false;
 }
 
 SPEEDKAF_INLINE void Covariance::append(double variance) {
@@ -78,8 +115,18 @@ SPEEDKAF_INLINE void Covariance::conjugate(const ConstMatrix& a, double scale, d
   work.transposeInPlace();
   speedkaf::multiply(a, work, p);
   for (Index j = 0; j < size_; ++j) p.row(j).head(j) = p.col(j).head(j);
-  scale_ = scale;
-  ridge_ = ridge;
+  defer(scale, ridge);
+}
+
+SPEEDKAF_INLINE void Covariance::exchange(LaneCursor& lane) {
+  settled();
+  for (Index j = 0; j < size_; ++j) {
+    for (Index i = 0; i <= j; ++i) {
+      lane.copy(stored_(i, j));
+      if (j - i < simd::kDiagonalBlock) stored_(j, i) = stored_(i, j);
+    }
+  }
+  has_product_ = false;
 }
 
 SPEEDKAF_INLINE void Covariance::save(const Writer& out) const {
@@ -95,8 +142,7 @@ SPEEDKAF_INLINE Covariance Covariance::load(const Reader& in, Index size) {
   p.assign(in.triangle("stored", size));
   p.vectors_.view().col(kV).head(size) = in.vector("v", size);
   p.sign_ = in.number("sign");
-  p.scale_ = in.number("scale");
-  p.ridge_ = in.number("ridge");
+  p.defer(in.number("scale"), in.number("ridge"));
   return p;
 }
 
@@ -110,6 +156,14 @@ SPEEDKAF_INLINE void Covariance::resize(Index size) {
   stored_.resize(padded, padded);
   vectors_.resize(padded, 3);
   size_ = size;
+  has_product_ = false;
+}
+
+SPEEDKAF_INLINE void Covariance::defer(double scale, double ridge) {
+  scale_ = scale;
+  ridge_ = ridge;
+  deferred_ = true;
+  has_product_ = false;
 }
 
 SPEEDKAF_INLINE void Covariance::defer_nothing() {
@@ -117,6 +171,7 @@ SPEEDKAF_INLINE void Covariance::defer_nothing() {
   sign_ = 1;
   scale_ = 1;
   ridge_ = 0;
+  deferred_ = false;
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Vector> Covariance::pass() {
@@ -125,6 +180,7 @@ SPEEDKAF_INLINE Eigen::Map<const Vector> Covariance::pass() {
                                     sign_, vectors_.column(kV), vectors_.column(kPhi),
                                     vectors_.column(kProduct));
   defer_nothing();
+  has_product_ = size_ != 0;
   return {vectors_.column(kProduct), size_};
 }
 

@@ -37,6 +37,14 @@ SPEEDKAF_INLINE double DiagonalTracker::variance(const ConstVector& phi, double 
   return noise_ + simd::loops().weighted_squares(variances_.data(), phi.data(), size()) + outside;
 }
 
+SPEEDKAF_INLINE Lanes DiagonalTracker::lane_variances(const double* group, const double* phi,
+                                                      double* /*work*/) const {
+  Lanes sums = Lanes::Constant(noise_);
+  for (Index i = 0; i < size(); ++i)
+    sums += lanes_at(group + covariance_lanes(), i) * lanes_at(phi, i).square();
+  return sums;
+}
+
 SPEEDKAF_INLINE double DiagonalTracker::update(const Observation& observation) {
   // g = p∘φ;  d = noise + gᵀφ;  w ← w + ge/d;  p ← p − g∘g/d
   directions_.resize(size(), parts_);
@@ -85,6 +93,11 @@ SPEEDKAF_INLINE void DiagonalTracker::save_state(const Writer& out) const {
 SPEEDKAF_INLINE void DiagonalTracker::load_state(const Reader& in) {
   Bayesian::load_state(in);
   variances_ = in.vector("variances", size());
+}
+
+SPEEDKAF_INLINE void DiagonalTracker::exchange_state(LaneCursor& lane) {
+  Bayesian::exchange_state(lane);
+  lane.copy(variances_);
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -32,6 +32,9 @@ class DiagonalTracker final : public Bayesian {
 
   [[nodiscard]] double variance(const ConstVector& phi, double outside) const override;
 
+  [[nodiscard]] Lanes lane_variances(const double* group, const double* phi,
+                                     double* work) const override;
+
  private:
   double update(const Observation& observation) override;
 
@@ -42,6 +45,8 @@ class DiagonalTracker final : public Bayesian {
   void save_state(const Writer& out) const override;
 
   void load_state(const Reader& in) override;
+
+  void exchange_state(LaneCursor& lane) override;
 
   Vector variances_;   // p
   Matrix directions_;  // g, for each part

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "speedkaf/rules/running_mean.hpp"
+
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
@@ -19,7 +21,7 @@ constexpr double kErrorScaleLongestMemory = 500;
 
 /// For this many samples at first, the scale may move faster than the shortest memory allows, so
 /// that the errors of the untrained rule fade. By then `fading_rate` has slowed to that memory.
-constexpr Count kErrorScaleStartUp = 200;
+constexpr double kErrorScaleStartUp = 200;
 
 }  // namespace
 
@@ -32,35 +34,79 @@ SPEEDKAF_INLINE double ErrorScale::share(const Observation& observation, double 
 
 SPEEDKAF_INLINE void ErrorScale::note(const Observation& observation, double variance, double share,
                                       Count samples, double forgetting) {
+  const Paces pace = paces(static_cast<double>(samples), forgetting);
   last_variance_ = variance;
-  const double pace = fading_rate(static_cast<double>(samples), kErrorScaleShortestMemory);
-  usual_deviation_ += pace * (std::sqrt(variance) - usual_deviation_);
-  add(observation, share, samples, forgetting);
+  usual_deviation_ += pace.of_deviation * (std::sqrt(variance) - usual_deviation_);
+  add(observation, share, pace.of_scale);
+}
+
+SPEEDKAF_INLINE void ErrorScale::exchange(LaneCursor& lane) {
+  lane.copy(values_);
+  lane.copy(mean_weight_);
+  lane.copy(last_variance_);
+  lane.copy(usual_deviation_);
+}
+
+SPEEDKAF_INLINE void ErrorScale::note_lanes(double* state, const double* errors, Index parts,
+                                            const Lanes& weights, const Lanes& variances,
+                                            const Lanes& samples, double forgetting) const {
+  const Index outputs = values_.size();
+  auto mean_weights = lanes_at(state, outputs);
+  auto last_variances = lanes_at(state, outputs + 1);
+  auto usual_deviations = lanes_at(state, outputs + 2);
+  Lanes of_scale = Lanes::Zero();
+  Lanes of_deviation = Lanes::Zero();
+  for (Index i = 0; i < kLanes; ++i) {
+    if (weights[i] == 0) continue;
+    const Paces pace = paces(samples[i] + 1, forgetting);
+    of_scale[i] = RunningMean::weighted_rate(mean_weights[i], pace.of_scale, weights[i]);
+    of_deviation[i] = pace.of_deviation;
+    last_variances[i] = variances[i];
+  }
+  usual_deviations += of_deviation * (variances.sqrt() - usual_deviations);
+  for (Index j = 0; j < outputs; ++j) {
+    Lanes squares = lanes_at(errors, j * parts).square();
+    if (parts == 2) squares = (squares + lanes_at(errors, (j * parts) + 1).square()) * 0.5;
+    lanes_at(state, j) += ((of_scale * squares) / variances) - (of_scale * lanes_at(state, j));
+  }
 }
 
 SPEEDKAF_INLINE void ErrorScale::save(const Writer& out) const {
-  scales_.save(out);
+  out.matrix("values", values_);
+  out.number("mean_weight", mean_weight_);
   out.number("last_variance", last_variance_);
   out.number("usual_deviation", usual_deviation_);
 }
 
 SPEEDKAF_INLINE ErrorScale ErrorScale::load(const Reader& in, Index outputs) {
-  ErrorScale scale;
-  scale.scales_ = RunningMean::load(in, outputs);
+  const RunningMean mean = RunningMean::load(in, outputs);
+  ErrorScale scale(mean.values());
+  scale.mean_weight_ = mean.mean_weight();
   scale.last_variance_ = in.number("last_variance");
   scale.usual_deviation_ = in.number("usual_deviation");
   return scale;
 }
 
-SPEEDKAF_INLINE void ErrorScale::add(const Observation& observation, double share, Count samples,
-                                     double forgetting) {
-  const double wanted =
-      std::max(fading_rate(static_cast<double>(samples), kErrorScaleLongestMemory), 1 - forgetting);
-  const double rate =
-      std::min(wanted, samples < kErrorScaleStartUp ? 1.0 : 1 / kErrorScaleShortestMemory);
-  const auto squares = (share * observation.error).colwise().squaredNorm().transpose();
-  scales_.add(squares / (last_variance_ * static_cast<double>(observation.parts())), rate,
-              observation.weight);
+SPEEDKAF_INLINE ErrorScale::Paces ErrorScale::paces(double samples, double forgetting) {
+  constexpr double kFastest = 1 / kErrorScaleShortestMemory;
+  // By twice its memory, `fading_rate` has settled. Knowing that saves a division.
+  const double fading = samples < 2 * kErrorScaleLongestMemory
+                            ? fading_rate(samples, kErrorScaleLongestMemory)
+                            : 1 / kErrorScaleLongestMemory;
+  const double wanted = std::max(fading, 1 - forgetting);
+  return {samples < kErrorScaleStartUp ? wanted : std::min(wanted, kFastest),
+          std::max(fading, kFastest)};
+}
+
+SPEEDKAF_INLINE void ErrorScale::add(const Observation& observation, double share, double rate) {
+  const double own_rate = RunningMean::weighted_rate(mean_weight_, rate, observation.weight);
+  const Index parts = observation.parts();
+  for (Index j = 0; j < values_.size(); ++j) {
+    const double real = share * observation.error(0, j);
+    const double imaginary = parts == 2 ? share * observation.error(1, j) : 0;
+    const double square = (real * real) + (imaginary * imaginary);
+    values_[j] += own_rate * ((square / (last_variance_ * static_cast<double>(parts))) - values_[j]);
+  }
 }
 
 }  // namespace SPEEDKAF_ABI

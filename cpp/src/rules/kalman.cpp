@@ -15,10 +15,7 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-/// φᵀPφ may be negative by this share of the noise, which hardly changes the gain, before P is
-/// repaired.
-constexpr double kKalmanNegativeTolerance = 1e-6;
-/// The repair raises each eigenvalue to this share of the largest, which is just above round-off.
+/// The repair of P raises each eigenvalue to this share of the largest, which is just above round-off.
 constexpr double kKalmanLeastEigenvalue = 1e-14;
 
 /// The m × m matrices to allow memory for: P, its backup in `run`, and a temporary.
@@ -46,7 +43,7 @@ SPEEDKAF_INLINE Kalman::Gain Kalman::measure(const Observation& observation, Ind
   const auto phi = observation.phi.col(part);
   const auto u = covariance_.multiply(phi);
   double h = simd::dot(phi, u);
-  if (!(h > -kKalmanNegativeTolerance * noise_) || std::isinf(h)) {
+  if (!sound(h)) {
     restore_definiteness();
     h = simd::dot(phi, covariance_.multiply(phi));  // this overwrites u
   }
@@ -59,6 +56,44 @@ SPEEDKAF_INLINE Kalman::Gain Kalman::measure(const Observation& observation) {
   for (Index part = 0; part + 1 < parts_; ++part)
     covariance_.update(measure(observation, part).of_covariance, 1, 0);
   return measure(observation, parts_ - 1);
+}
+
+SPEEDKAF_INLINE Lanes Kalman::lane_variances(const double* group, const double* phi,
+                                             double* work) const {
+  Lanes h;
+  simd::loops().lane_multiply(group + covariance_lanes(), phi, size(), work, h.data());
+  return noise_ + h.max(0.0);
+}
+
+SPEEDKAF_INLINE Lanes Kalman::measure_lanes(double* group, const LaneObservations& observations,
+                                            Lanes weights, const TimeUpdate& time) const {
+  const Index m = size();
+  double* const p = group + covariance_lanes();
+  double* const u = observations.work;
+  Lanes h;
+  for (Index part = 0; part < parts_; ++part) {
+    simd::loops().lane_multiply(p, observations.phi + (part * m * kLanes), m, u, h.data());
+    Lanes timed = Lanes::Zero();  // 1 where the time update follows, and else 0
+    for (Index i = 0; i < kLanes; ++i) {
+      if (!sound(h[i])) {
+        // The two parts have the same h, so it is not too late to leave this filter to `learn`.
+        if (part == 0) weights[i] = 0;
+        h[i] = 0;
+        for (Index k = 0; k < m; ++k) lanes_at(u, k)[i] = 0;
+      }
+      if (weights[i] != 0 && part == parts_ - 1) timed[i] = 1;
+    }
+    h = h.max(0.0);
+    const Lanes gain = weights / (noise_ + (weights * h));
+    const Lanes scale = (timed * time.scale) + (1 - timed);
+    const Lanes ridge = timed * time.ridge;
+    move_lane_weights(group, u, observations, part, gain, (timed * time.decay) + (1 - timed));
+    simd::loops().lane_update(p, u, m, gain.data(), scale.data(), ridge.data());
+  }
+  error_scale_.note_lanes(group + own_lanes(), observations.errors, parts_, weights,
+                          noise_ + h + observations.outside, lanes_at(group, weights_.size()),
+                          forgetting_);
+  return weights;
 }
 
 SPEEDKAF_INLINE void Kalman::start_state() {
@@ -100,6 +135,11 @@ SPEEDKAF_INLINE void Kalman::save_state(const Writer& out) const {
 SPEEDKAF_INLINE void Kalman::load_state(const Reader& in) {
   covariance_ = Covariance::load(in.section("covariance"), size());
   Bayesian::load_state(in);
+}
+
+SPEEDKAF_INLINE void Kalman::exchange_state(LaneCursor& lane) {
+  Bayesian::exchange_state(lane);
+  covariance_.exchange(lane);
 }
 
 SPEEDKAF_INLINE void Kalman::restore_definiteness() {

@@ -27,9 +27,27 @@ class Kalman : public Bayesian {
     return noise_ + std::max(0.0, covariance_.quadratic(phi)) + outside;
   }
 
+  void add_variances(const ConstMatrix& phi, VectorRef out,
+                     WorkSpace<double>& work) const override {
+    out.array() += noise_;
+    covariance_.add_quadratics(phi, out, work);
+  }
+
+  [[nodiscard]] Lanes lane_variances(const double* group, const double* phi,
+                                     double* work) const override;
+
   void solve(const ConstMatrix& moments, Count count) override;
 
  protected:
+  /// What follows each measurement:  w ← decay · w,   P ← scale · P + ridge · I
+  struct TimeUpdate {
+    double decay, scale, ridge;
+  };
+
+  /// φᵀPφ may be negative by this share of the noise, which hardly changes the gain, before P is
+  /// repaired.
+  static constexpr double kNegativeTolerance = 1e-6;
+
   Kalman(double prior, double noise, double forgetting)
       : Bayesian(noise, forgetting), prior_(prior) {}
 
@@ -39,6 +57,21 @@ class Kalman : public Bayesian {
 
   /// The same for all parts. Only the last part's update of P is left to the caller.
   Gain measure(const Observation& observation);
+
+  /// Whether round-off has left h = φᵀPφ usable.
+  [[nodiscard]] bool sound(double h) const {
+    return h > -kNegativeTolerance * noise_ && h < kInfinity;
+  }
+
+  /// The most samples that `measure_block` takes.
+  [[nodiscard]] Index block_size() const;
+
+  /// Learner::learn_block on at most `count` samples, each followed by the `time` update.
+  Index measure_block(ObservationBlock& block, Index count, const TimeUpdate& time);
+
+  /// Learner::learn_lanes for the filters that have `weights`, followed by the `time` update.
+  Lanes measure_lanes(double* group, const LaneObservations& observations, Lanes weights,
+                      const TimeUpdate& time) const;
 
   void start_state() override;
 
@@ -52,10 +85,19 @@ class Kalman : public Bayesian {
 
   void load_state(const Reader& in) override;
 
+  void exchange_state(LaneCursor& lane) override;
+
   double prior_;
   Covariance covariance_;
 
  private:
+  struct BlockTables;
+
+  /// The part of `measure_block` that goes sample by sample. Returns how many it took, and sets
+  /// `total` to their time updates together.
+  Index factor_block(ObservationBlock& block, Index count, const TimeUpdate& time,
+                     BlockTables& tables, TimeUpdate& total);
+
   /// Repairs a P that round-off has made indefinite, in O(m³), by taking the absolute value of each
   /// eigenvalue. A P that is not finite returns to the prior.
   void restore_definiteness();

@@ -1,5 +1,7 @@
 #include "speedkaf/rules/learner.hpp"
 
+#include <algorithm>
+
 #include "../linalg/vectors.hpp"
 
 namespace speedkaf {
@@ -35,6 +37,17 @@ SPEEDKAF_INLINE void Learner::change_basis(const BasisChange& change, Index kept
   take_state(moved);
 }
 
+SPEEDKAF_INLINE void Learner::add_variances(const ConstMatrix& phi, VectorRef out,
+                                            WorkSpace<double>& /*work*/) const {
+  for (Index j = 0; j < phi.cols(); ++j) out[j] = variance(phi.col(j), out[j]);
+}
+
+SPEEDKAF_INLINE void Learner::exchange(LaneCursor& lane) {
+  lane.copy(weights_);
+  lane.copy_count(samples_);
+  exchange_state(lane);
+}
+
 SPEEDKAF_INLINE void Learner::save(const Writer& out) const {
   out.text("rule.name", name());
   for (const auto& [key, value] : settings()) out.section("rule").matrix(key.c_str(), value);
@@ -59,6 +72,33 @@ SPEEDKAF_INLINE void Learner::move_weights(const ConstVector& direction,
                                            double gain) {
   for (Index j = 0; j < weights_.cols(); ++j)
     simd::add_scaled(gain * observation.error(part, j), direction, weights_.col(j));
+}
+
+SPEEDKAF_INLINE void Learner::move_lane_weights(double* group, const double* direction,
+                                                const LaneObservations& observations, Index part,
+                                                const Lanes& gain, const Lanes& decay) const {
+  static_assert(kLanes == simd::kPanelLanes);
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    const Lanes step = gain * lanes_at(observations.errors, (j * parts_) + part);
+    simd::loops().lane_add_scaled(step.data(), direction, decay.data(),
+                                  group + (j * size() * kLanes), size());
+  }
+}
+
+SPEEDKAF_INLINE void Learner::descend(ObservationBlock& block, const double* gains, Index count) {
+  const Index padded = round_up(size(), simd::kPanelLanes);
+  double* const w = block.work->room(padded);
+  std::fill(w + size(), w + padded, 0.0);
+  const auto loop = parts_ == 1 ? simd::loops().descend : simd::loops().complex_descend;
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    std::copy_n(weights_.col(j).data(), size(), w);
+    loop({block.phi.data(), size(), count, block.phi.outerStride()}, gains,
+         {block.targets.data() + (j * parts_), parts_, count, block.targets.outerStride()}, w,
+         {block.predictions.data() + (j * parts_), parts_, count, block.predictions.outerStride()});
+    std::copy_n(w, size(), weights_.col(j).data());
+  }
+  samples_ += std::count_if(block.weights, block.weights + count,
+                            [](double weight) { return weight != 0; });
 }
 
 SPEEDKAF_INLINE void require_forgetting(double forgetting) {

@@ -1,5 +1,10 @@
 #include "lms.hpp"
 
+#include <algorithm>
+#include <array>
+
+#include "../simd/dispatch.hpp"
+
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
@@ -15,6 +20,23 @@ SPEEDKAF_INLINE RuleTraits Lms::traits() const {
   RuleTraits traits;
   traits.may_diverge = true;
   return traits;
+}
+
+SPEEDKAF_INLINE Index Lms::learn_block(ObservationBlock& block) {
+  if (block.excess) return 0;  // a clipped gain is known only once the error is
+  const Index count = std::min(block.size(), kDescentBlock);
+  std::array<double, kDescentBlock> gains;
+  simd::loops().scale(rate_, block.weights, gains.data(), count);
+  descend(block, gains.data(), count);
+  return count;
+}
+
+SPEEDKAF_INLINE Lanes Lms::learn_lanes(double* group, const LaneObservations& observations) const {
+  for (Index part = 0; part < parts_; ++part) {
+    move_lane_weights(group, observations.phi + (part * size() * kLanes), observations, part,
+                      rate_ * observations.weights);
+  }
+  return observations.weights;
 }
 
 SPEEDKAF_INLINE double Lms::update(const Observation& observation) {

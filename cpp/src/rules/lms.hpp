@@ -23,6 +23,9 @@ class Lms final : public Learner {
   [[nodiscard]] RuleSettings settings() const override;
   [[nodiscard]] RuleTraits traits() const override;
 
+  Index learn_block(ObservationBlock& block) override;
+  Lanes learn_lanes(double* group, const LaneObservations& observations) const override;
+
  private:
   double update(const Observation& observation) override;
 

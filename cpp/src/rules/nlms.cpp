@@ -1,5 +1,8 @@
 #include "nlms.hpp"
 
+#include <algorithm>
+#include <array>
+
 #include "../linalg/vectors.hpp"
 
 namespace speedkaf {
@@ -14,6 +17,54 @@ SPEEDKAF_INLINE std::unique_ptr<Learner> Nlms::clone() const {
 
 SPEEDKAF_INLINE RuleSettings Nlms::settings() const {
   return {{"rate", setting(normalization_.rate())}, {"epsilon", setting(normalization_.epsilon())}};
+}
+
+SPEEDKAF_INLINE Index Nlms::learn_block(ObservationBlock& block) {
+  if (block.excess) return 0;  // a clipped gain is known only once the error is
+  Normalization state = normalization_;  // a copy, which can stay in registers
+  std::array<double, kDescentBlock> gains;
+  Index count = 0;
+  for (; count < std::min(block.size(), kDescentBlock); ++count) {
+    const double power = state.epsilon() + block.powers[count];
+    if (state.faint(power)) break;  // so is a faint row's
+    gains[count] = state.rate(block.weights[count]) / power;
+    if (block.weights[count] != 0) state.note_power(power, false);
+  }
+  if (count == 0) return 0;
+  descend(block, gains.data(), count);
+  for (Index i = 0; i < count; ++i) {
+    double squared_error = 0;
+    for (Index j = 0; j < block.targets.rows(); ++j) {
+      const double error = block.targets(j, i) - block.predictions(j, i);
+      squared_error += error * error;
+    }
+    if (block.weights[i] != 0) state.note_error(squared_error);
+  }
+  normalization_ = state;
+  return count;
+}
+
+SPEEDKAF_INLINE Lanes Nlms::learn_lanes(double* group, const LaneObservations& observations) const {
+  Lanes squared_errors = Lanes::Zero();
+  for (Index j = 0; j < parts_ * weights_.cols(); ++j)
+    squared_errors += lanes_at(observations.errors, j).square();
+  Lanes learned = Lanes::Zero();
+  Lanes gains = Lanes::Zero();
+  Normalization state = normalization_;
+  for (Index i = 0; i < kLanes; ++i) {
+    LaneCursor from = LaneCursor::from(group + own_lanes() + i);
+    state.exchange(from);
+    const double power = state.epsilon() + observations.powers[i];
+    if (observations.weights[i] == 0 || state.faint(power)) continue;
+    learned[i] = observations.weights[i];
+    gains[i] = state.rate(learned[i]) / power;
+    state.note(power, squared_errors[i], false);
+    LaneCursor to = LaneCursor::to(group + own_lanes() + i);
+    state.exchange(to);
+  }
+  for (Index part = 0; part < parts_; ++part)
+    move_lane_weights(group, observations.phi + (part * size() * kLanes), observations, part, gains);
+  return learned;
 }
 
 SPEEDKAF_INLINE double Nlms::update(const Observation& observation) {

@@ -26,12 +26,16 @@ class Nlms final : public Learner {
 
   [[nodiscard]] const Normalization& normalization() const { return normalization_; }
 
+  Index learn_block(ObservationBlock& block) override;
+  Lanes learn_lanes(double* group, const LaneObservations& observations) const override;
+
  private:
   double update(const Observation& observation) override;
 
   void start_state() override { normalization_.restart(); }
   void save_state(const Writer& out) const override { normalization_.save(out); }
   void load_state(const Reader& in) override { normalization_.load(in); }
+  void exchange_state(LaneCursor& lane) override { normalization_.exchange(lane); }
 
   Normalization normalization_;
 };

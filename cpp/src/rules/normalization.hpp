@@ -4,6 +4,7 @@
 #include <algorithm>
 
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/lanes.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -27,6 +28,8 @@ class Normalization {
     return std::min(rate_ * weight, std::max(rate_, 1.0));
   }
 
+  [[nodiscard]] bool faint(double power) const { return power < kFaintPowerShare * usual_power_; }
+
   /// What to divide by: `power` itself, unless the row is faint. Then it is a multiple of
   /// m · e²/‖w‖², kept between `power` and the usual power. If the error shrinks along with the
   /// input, that stays small, so a mere change of scale does not stop the learning.
@@ -34,7 +37,29 @@ class Normalization {
 
   /// Updates the usual power and the recent error. `power` is ε + ‖φ‖², and `damped` says whether
   /// the row was divided by more than that.
-  void note(double power, double squared_error, bool damped);
+  void note(double power, double squared_error, bool damped) {
+    note_error(squared_error);
+    note_power(power, damped);
+  }
+
+  /// The two halves of that, for a block: it needs the powers before it can have the errors.
+  void note_error(double squared_error) {
+    recent_error_ = ((1 - kRecentErrorRate) * recent_error_) + (kRecentErrorRate * squared_error);
+  }
+  void note_power(double power, bool damped) {
+    // A faint row that needed no damping shows a change of scale, and is followed like any other.
+    const double rate = damped && faint(power) ? kSilentPowerRate : kUsualPowerRate;
+    // The rise is limited, so that a loud burst cannot make the rows after it seem faint.
+    usual_power_ = std::min(((1 - rate) * usual_power_) + (rate * power),
+                            usual_power_ + (rise_ * std::max(usual_power_, epsilon_)));
+    rise_ = ((1 - kPowerRiseSettlingRate) * rise_) + (kPowerRiseSettlingRate * kSettledPowerRise);
+  }
+
+  void exchange(LaneCursor& lane) {
+    lane.copy(usual_power_);
+    lane.copy(rise_);
+    lane.copy(recent_error_);
+  }
 
   void restart() { *this = Normalization(rate_, epsilon_); }
 
@@ -43,7 +68,22 @@ class Normalization {
   void load(const Reader& in);
 
  private:
-  [[nodiscard]] bool faint(double power) const;
+  /// A row is faint below this share of the usual power, which is 30 dB down.
+  static constexpr double kFaintPowerShare = 1e-3;
+  /// The multiple of m · e²/‖w‖² that a faint row is divided by. More protects the weights better,
+  /// and learns more slowly from faint rows.
+  static constexpr double kFaintRowCaution = 10;
+
+  /// The rates of the running means. The error remembers 10 rows, so that it is current, and the
+  /// power 100. Damped rows count far less, so a silence must last 10⁵ rows to become the usual.
+  static constexpr double kRecentErrorRate = 0.1;
+  static constexpr double kUsualPowerRate = 1e-2;
+  static constexpr double kSilentPowerRate = 1e-5;
+
+  /// The usual power may double in a step at first, so that it finds the input's scale. Over some 50
+  /// rows that limit settles to 2% a step.
+  static constexpr double kSettledPowerRise = 0.02;
+  static constexpr double kPowerRiseSettlingRate = 0.02;
 
   double rate_;
   double epsilon_;

@@ -58,6 +58,7 @@ SPEEDKAF_INLINE RuleTraits Rls::traits() const {
   traits.basis = has_matrix() ? Basis::kCenters : Basis::kAny;
   traits.may_diverge = has_matrix() || std::abs(transition_(0, 0)) > 1;
   traits.slow_to_move = true;
+  traits.winds_up = time_update().scale > 1;
   traits.features = has_matrix() ? transition_.rows() : 0;
   return traits;
 }
@@ -67,10 +68,74 @@ SPEEDKAF_INLINE void Rls::solve(const ConstMatrix& moments, Count count) {
   Kalman::solve(moments, count);
 }
 
+SPEEDKAF_INLINE Index Rls::learn_block(ObservationBlock& block) {
+  if (has_matrix()) return 0;
+  const TimeUpdate time = time_update();
+  const Index most = std::min(block.size(), block_size());
+  if (time.scale <= 1) return measure_block(block, most, time);
+  // The block ends before a row on which a guard against wind-up could act.
+  Index count = 0;
+  const double* last = last_phi_.data();
+  for (double inflation = inflation_; count < most; ++count) {
+    if (block.weights[count] == 0) continue;
+    const double* const phi = block.phi.col(count).data();
+    inflation *= time.scale;
+    if (inflation > kRlsInflationPerCheck || !differs(phi, last, 1, block.powers[count])) break;
+    last = phi;
+  }
+  const Index done = measure_block(block, count, time);
+  Index newest = -1;
+  for (Index i = 0; i < done; ++i) {
+    if (block.weights[i] == 0) continue;
+    inflation_ *= time.scale;
+    newest = i;
+  }
+  if (newest < 0) return done;
+  repeats_ = 0;
+  simd::copy(block.phi.col(newest), last_phi_);
+  for (Index i = 1; parts_ == 2 && i < size(); i += 2) last_phi_[i] = -last_phi_[i];  // its first part
+  return done;
+}
+
+SPEEDKAF_INLINE Lanes Rls::learn_lanes(double* group, const LaneObservations& observations) const {
+  if (has_matrix()) return Lanes::Zero();
+  const TimeUpdate time = time_update();
+  if (time.scale <= 1) return measure_lanes(group, observations, observations.weights, time);
+  const Index m = size();
+  const double* const p = group + covariance_lanes();
+  double* const last_phi = group + covariance_lanes() + (m * (m + 1) / 2 * kLanes);
+  auto repeats = lanes_at(last_phi, m);
+  auto inflations = lanes_at(last_phi, m + 1);
+  // A filter on which a guard against wind-up could act is left to `learn`.
+  Lanes plain = observations.weights;
+  for (Index i = 0; i < kLanes; ++i) {
+    const double power = observations.powers[i];
+    if (!differs(observations.phi + i, last_phi + i, kLanes, power)) plain[i] = 0;
+    if (inflations[i] * time.scale <= kRlsInflationPerCheck) continue;
+    for (Index j = 0; j < m; ++j) {
+      const double variance = lanes_at(p, (j * (j + 3)) / 2)[i];  // entry (j, j)
+      if ((time.scale * variance) + time.ridge > ceiling(power)) plain[i] = 0;
+    }
+  }
+  const Lanes learned = measure_lanes(group, observations, plain, time);
+  for (Index i = 0; i < kLanes; ++i) {
+    if (learned[i] == 0) continue;
+    for (Index j = 0; j < m; ++j) lanes_at(last_phi, j)[i] = lanes_at(observations.phi, j)[i];
+    repeats[i] = 0;
+    inflations[i] *= time.scale;
+    if (inflations[i] > kRlsInflationPerCheck) inflations[i] = 1;
+  }
+  return learned;
+}
+
+SPEEDKAF_INLINE Rls::TimeUpdate Rls::time_update() const {
+  const double a = has_matrix() ? 1 : transition_(0, 0);
+  return {a, std::max(a * a / forgetting_, kRlsTiny), forgetting_ * q_};
+}
+
 SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
   if (has_matrix() && size() != 0) return update_by_matrix(observation);
-  const double a = transition_(0, 0);
-  const double scale = has_matrix() ? 1 / forgetting_ : std::max(a * a / forgetting_, kRlsTiny);
+  const auto [a, scale, ridge] = time_update();
   Gain gain{};
   if (scale > 1 && idle(observation.phi.col(0))) {
     // Forget along φ alone: φᵀPφ moves as it would have, and no other direction grows.
@@ -81,7 +146,7 @@ SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
     }
   } else {
     gain = measure(observation);
-    covariance_.update(gain.of_covariance, scale, forgetting_ * q_);
+    covariance_.update(gain.of_covariance, scale, ridge);
   }
   if (a != 1) simd::scale(a, weights_, weights_);
   if (scale > 1) inflation_ *= scale;
@@ -122,13 +187,26 @@ SPEEDKAF_INLINE bool Rls::idle(const ConstVector& phi) {
          covariance_.trace() >= static_cast<double>(size() - parts_) * prior_;
 }
 
+SPEEDKAF_INLINE bool Rls::differs(const double* phi, const double* last, Index step,
+                                  double power) const {
+  for (Index i = 0; i < size() * step; i += parts_ * step) {
+    if ((phi[i] - last[i]) * (phi[i] - last[i]) > kRlsRepeatTolerance * power) return true;
+  }
+  return false;
+}
+
+SPEEDKAF_INLINE double Rls::ceiling(double power) const {
+  const double prior = std::max(prior_, q_);
+  return std::clamp(kRlsLargestQuadratic / (power + kRlsTiny), kRlsLowestCeiling * prior,
+                    kRlsHighestCeiling * prior);
+}
+
 SPEEDKAF_INLINE void Rls::limit_covariance(const ConstVector& phi) {
   inflation_ = 1;
   const double prior = std::max(prior_, q_);
-  const double ceiling = std::clamp(kRlsLargestQuadratic / (simd::squared_norm(phi) + kRlsTiny),
-                                    kRlsLowestCeiling * prior, kRlsHighestCeiling * prior);
+  const double most = ceiling(simd::squared_norm(phi));
   for (Index j = 0; j < size(); ++j) {
-    if (covariance_.diagonal(j) <= ceiling) continue;
+    if (covariance_.diagonal(j) <= most) continue;
     const double variance = covariance_.column(j)[j];
     covariance_.update((1 - (prior / variance)) / variance, 1, 0);
   }
@@ -165,6 +243,13 @@ SPEEDKAF_INLINE void Rls::load_state(const Reader& in) {
   last_phi_ = in.vector("last_phi", size());
   repeats_ = in.count("repeats");
   inflation_ = in.number("inflation");
+}
+
+SPEEDKAF_INLINE void Rls::exchange_state(LaneCursor& lane) {
+  Kalman::exchange_state(lane);
+  lane.copy(last_phi_);
+  lane.copy_count(repeats_);
+  lane.copy(inflation_);
 }
 
 }  // namespace SPEEDKAF_ABI

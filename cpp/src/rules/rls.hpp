@@ -37,8 +37,14 @@ class Rls final : public Kalman {
 
   void solve(const ConstMatrix& moments, Count count) override;
 
+  Index learn_block(ObservationBlock& block) override;
+  Lanes learn_lanes(double* group, const LaneObservations& observations) const override;
+
  private:
   [[nodiscard]] bool has_matrix() const { return transition_.size() > 1; }
+
+  /// For a transition that is a number.
+  [[nodiscard]] TimeUpdate time_update() const;
 
   /// After the Kalman update:  w ← Aw;  P ← APAᵀ/λ + λqI
   double update(const Observation& observation) override;
@@ -51,6 +57,13 @@ class Rls final : public Kalman {
   /// Counts repeats of `phi`. Returns whether it has been the same for the rule's whole memory of
   /// 1/(1 − λ) rows, and the other directions of P have grown back to the prior's size.
   bool idle(const ConstVector& phi);
+
+  /// Whether features with ‖φ‖² = `power` surely are no repeat of the `last` ones. Their entries are
+  /// `step` doubles apart. It compares only real parts, so either may be in parts or in pairs.
+  [[nodiscard]] bool differs(const double* phi, const double* last, Index step, double power) const;
+
+  /// The variance above which `limit_covariance` acts, for features with ‖φ‖² = `power`.
+  [[nodiscard]] double ceiling(double power) const;
 
   /// Brings each diagonal entry of P that is above a ceiling back to the prior's. It does so by a
   /// Kalman update that "measures" that weight at its present value, which moves no weight and
@@ -66,6 +79,8 @@ class Rls final : public Kalman {
   void save_state(const Writer& out) const override;
 
   void load_state(const Reader& in) override;
+
+  void exchange_state(LaneCursor& lane) override;
 
   Matrix transition_, paired_transition_;
   double q_;

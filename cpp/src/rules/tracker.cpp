@@ -1,6 +1,6 @@
 #include "tracker.hpp"
 
-#include <cmath>
+#include <algorithm>
 
 #include "../linalg/vectors.hpp"
 
@@ -29,11 +29,20 @@ SPEEDKAF_INLINE RuleTraits Tracker::traits() const {
   return traits;
 }
 
+SPEEDKAF_INLINE Index Tracker::learn_block(ObservationBlock& block) {
+  return measure_block(block, std::min(block.size(), block_size()), time_update());
+}
+
+SPEEDKAF_INLINE Lanes Tracker::learn_lanes(double* group,
+                                           const LaneObservations& observations) const {
+  return measure_lanes(group, observations, observations.weights, time_update());
+}
+
 SPEEDKAF_INLINE double Tracker::update(const Observation& observation) {
   const Gain gain = measure(observation);
-  // w ← √λ w;  P ← λP + (1 − λ)I
-  covariance_.update(gain.of_covariance, forgetting_, 1 - forgetting_);
-  if (forgetting_ < 1) simd::scale(std::sqrt(forgetting_), weights_, weights_);
+  const TimeUpdate time = time_update();
+  covariance_.update(gain.of_covariance, time.scale, time.ridge);
+  if (time.decay != 1) simd::scale(time.decay, weights_, weights_);
   return gain.weight;
 }
 

@@ -1,6 +1,7 @@
 // A Gaussian process that forgets towards its prior, and so cannot wind up.
 #pragma once
 
+#include <cmath>
 #include <memory>
 
 #include "kalman.hpp"
@@ -25,7 +26,14 @@ class Tracker final : public Kalman {
   [[nodiscard]] RuleSettings settings() const override;
   [[nodiscard]] RuleTraits traits() const override;
 
+  Index learn_block(ObservationBlock& block) override;
+  Lanes learn_lanes(double* group, const LaneObservations& observations) const override;
+
  private:
+  [[nodiscard]] TimeUpdate time_update() const {
+    return {std::sqrt(forgetting_), forgetting_, 1 - forgetting_};
+  }
+
   double update(const Observation& observation) override;
 };
 

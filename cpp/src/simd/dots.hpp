@@ -40,22 +40,23 @@ SPEEDKAF_HOT void dot_rows(const Table<const T>& a, const Table<const T>& b, Ind
 }
 
 template <class T>
-void dots(const Table<const T>& a, const Table<const T>& b, bool triangular, bool backwards,
+void dots(const Table<const T>& a, const Table<const T>& b, bool trapezoidal, bool backwards,
           const Out& out) {
   // Six columns of `a` stay in the L1 cache while `b` streams past, and L2 can keep up with that.
   constexpr Index kRows = 6;
   const Index groups = out.rows / kRows;
+  const auto length = [&](Index end) { return column_length(a, end - 1, trapezoidal); };
   for (Index group = 0; group < groups; ++group) {
     const Index first = kRows * (backwards ? groups - 1 - group : group);
-    dot_rows<kRows>(a, b, first, triangular ? first + kRows : a.rows, out);
+    dot_rows<kRows>(a, b, first, length(first + kRows), out);
   }
   Index first = kRows * groups;
   for (; first + 2 <= out.rows; first += 2)
-    dot_rows<2>(a, b, first, triangular ? first + 2 : a.rows, out);
-  if (first < out.rows) dot_rows<1>(a, b, first, triangular ? first + 1 : a.rows, out);
+    dot_rows<2>(a, b, first, length(first + 2), out);
+  if (first < out.rows) dot_rows<1>(a, b, first, length(first + 1), out);
 }
 
-SPEEDKAF_HOT void combine(const In& a, bool triangular, const double* w, double* out) {
+SPEEDKAF_HOT void combine(const In& a, bool trapezoidal, const double* w, double* out) {
   using P = Pack<double>;
   constexpr Index kColumns = 8;
   std::fill(out, out + round_up(a.rows, P::kLanes), 0.0);
@@ -66,7 +67,7 @@ SPEEDKAF_HOT void combine(const In& a, bool triangular, const double* w, double*
       columns[c] = column(a, std::min(first + c, a.cols - 1));
       factors[c] = P::all(first + c < a.cols ? w[first + c] : 0);
     });
-    const Index length = triangular ? std::min(first + kColumns, a.rows) : a.rows;
+    const Index length = column_length(a, std::min(first + kColumns, a.cols) - 1, trapezoidal);
     for (Index i = 0; i < length; i += P::kLanes) {
       P sum = P::load(out + i);
       unroll<kColumns>([&](Index c) { sum = fma(P::load(columns[c] + i), factors[c], sum); });

@@ -1,7 +1,7 @@
 // Loops over centres. Each lane of a pack takes one centre, so nothing is summed across lanes.
 #pragma once
 
-#include "pack.hpp"
+#include "elementary.hpp"
 
 namespace speedkaf::simd::SPEEDKAF_PATH {
 
@@ -76,7 +76,7 @@ SPEEDKAF_HOT void kernel(const KernelTerm<T>& term, const Table<const T>& center
     const P gain = P::all(term.gain);
     sweep_distances(centers, x, term.scales, [&](Index first, auto& values) {
       for_each_pack(values, [&](Index /*i*/, P& value) { value = value * gain; });
-      exp_in_place(values);
+      exp2_in_place(values);
       emit(first, values);
     });
   } else if (term.shape == KernelTerm<T>::kMatern) {
@@ -87,8 +87,8 @@ SPEEDKAF_HOT void kernel(const KernelTerm<T>& term, const Table<const T>& center
     sweep_distances(centers, x, term.scales, [&](Index first, auto& values) {
       for_each_pack(values, [&](Index /*i*/, P& value) {
         const P s = sqrt(min(value * gain, P::all(1e6)));  // the cap avoids ∞ · 0
-        P decay[1] = {P::all(0) - s};
-        exp_in_place(decay);
+        P decay[1] = {s * P::all(static_cast<T>(-kLog2E))};
+        exp2_in_place(decay);
         value = fma(fma(b, s, a), s, P::all(1)) * decay[0];
       });
       emit(first, values);

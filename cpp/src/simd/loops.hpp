@@ -39,17 +39,39 @@ enum class Into : std::uint8_t {
 /// them.
 constexpr Index kDiagonalBlock = 8;
 
+/// A *panel* has a row for each sample of a block, so that each lane of a vector takes one sample
+/// and nothing is summed across lanes. Its number of rows is a multiple of this: the doubles in the
+/// widest register.
+constexpr Index kPanelLanes = 8;
+/// A full panel is three of those registers high, which with 8 columns fills a tile.
+constexpr Index kPanelRows = 3 * kPanelLanes;
+
+/// exp(x) = 2^(x · kLog2E)
+constexpr double kLog2E = 1.4426950408889634074;
+
 /// One built-in kernel function of s = gain · Σⱼ (scalesⱼ (xⱼ − cⱼ))², or of xᵀc.
 template <class T>
 struct KernelTerm {
   enum Shape : std::uint8_t {
-    kGaussian,    ///< weight · exp(s), where the gain is negative
+    kGaussian,    ///< weight · 2^s, where the gain is negative
     kMatern,      ///< weight · p(√s) · exp(−√s), where p is the polynomial of ν = order
     kPolynomial,  ///< weight · (xᵀc + offset)^order
   };
   Shape shape;
   T weight, gain, order, offset;
   const T* scales;  ///< one per column, or null for all ones
+};
+
+/// A Gaussian kernel in the form of a matrix product. With z = scales ∘ (x − origin), and the same
+/// for each centre c,
+///
+///     k(c, x) = weight · 2^(z_cᵀz_x − ‖z_c‖²/2 − ‖z_x‖²/2)
+struct GaussianTable {
+  Out centers;           ///< n × (d + 1) and padded: z_c, and then −‖z_c‖²/2
+  double* origin;        ///< d
+  const double* scales;  ///< d
+  double weight;
+  double* work;  ///< room for a full panel of d + 1 columns
 };
 
 /// The tables of a NARX model with d row entries, r directions, n centres and q outputs:
@@ -96,6 +118,8 @@ struct Loops {
   void (*add_product)(double factor, const In& a, const double* x, double* y);
   /// y ← y + factor · Aᵀx
   void (*add_inner_products)(double factor, const In& a, const double* x, double* y);
+  /// outⱼ ← ‖column j of A‖²
+  void (*column_squares)(const In& a, double* out);
   /// y ← y + Ax, for a symmetric A of which the lower triangle is read
   void (*add_symmetric_product)(const In& a, const double* x, double* y);
   /// A ← A − vwᵀ − wvᵀ, on the lower triangle
@@ -103,13 +127,38 @@ struct Loops {
 
   /// The general matrix product.
   void (*multiply)(const Strided& a, const Strided& b, const Out& out, Into into);
-  /// out ← AᵀB, for padded tables that are read in place. An upper `triangular` A costs half. Going
-  /// `backwards` on every other call starts with the columns of A that are still in the L1 cache.
-  void (*dots)(const In& a, const In& b, bool triangular, bool backwards, const Out& out);
-  void (*float_dots)(const Table<const float>& a, const Table<const float>& b, bool triangular,
+  /// out ← AᵀB, for padded tables that are read in place. In a `trapezoidal` A, each column ends in
+  /// one more zero than the next, which is skipped. Going `backwards` on every other call starts
+  /// with the columns of A that are still in the L1 cache.
+  void (*dots)(const In& a, const In& b, bool trapezoidal, bool backwards, const Out& out);
+  void (*float_dots)(const Table<const float>& a, const Table<const float>& b, bool trapezoidal,
                      bool backwards, const Out& out);
   /// y ← Aw, for a padded A and a padded y
-  void (*combine)(const In& a, bool triangular, const double* w, double* y);
+  void (*combine)(const In& a, bool trapezoidal, const double* w, double* y);
+
+  /// out ← Aᵀ
+  void (*transpose)(const In& a, const Out& out);
+  /// out ← panel · B. For `trapezoidal`, see `dots`.
+  void (*panel_product)(const In& panel, const In& b, bool trapezoidal, const Out& out);
+
+  /// Fills in the centres and the origin of `table`, and returns the largest ‖z_c‖²/2. `centers` is
+  /// padded, and has a centre in each row.
+  double (*fill_gaussian_table)(const In& centers, const GaussianTable& table);
+  /// panel(j, i) ← k(centre i, sample j)/weight, for the columns of `samples`, which fit in a full
+  /// panel
+  void (*gaussian_panel)(const GaussianTable& table, const In& samples, double* panel);
+  /// out(0, j) ← Σᵢ αᵢ k(centre i, sample j), for any number of samples
+  void (*gaussian_sums)(const GaussianTable& table, const In& samples, const double* alpha,
+                        const Out& out);
+
+  /// For each column φⱼ in turn: ŷⱼ ← wᵀφⱼ, and then w ← w + gainsⱼ (yⱼ − ŷⱼ) φⱼ. `w` is padded, and
+  /// y and ŷ have one row.
+  void (*descend)(const In& phi, const double* gains, const In& y, double* w, const Out& made);
+  /// The same on complex numbers, each of which is two rows: w ← w + gainsⱼ (yⱼ − ŷⱼ) conj(φⱼ).
+  void (*complex_descend)(const In& phi, const double* gains, const In& y, double* w,
+                          const Out& made);
+  /// out ← (conj(x), i·conj(x)), for n/2 complex numbers x
+  void (*complex_parts)(const double* x, double* out, Index n);
 
   /// vᵀAv, for a symmetric A; see kDiagonalBlock
   double (*quadratic_form)(const In& a, const double* v);
@@ -117,6 +166,30 @@ struct Loops {
   /// kDiagonalBlock. P and the vectors are padded to whole blocks.
   void (*update_and_multiply)(const Out& p, double scale, double sign, const double* v,
                               const double* phi, double* u);
+
+  /// out ← panel · P + diag(shifts) · panel, for a symmetric P
+  void (*symmetric_panel_product)(const In& panel, const In& p, const double* shifts,
+                                  const Out& out);
+  /// outᵢ ← vᵀPv, where v is row i of the panel
+  void (*quadratic_forms)(const In& panel, const In& p, double* out);
+  /// For each column in turn: vⱼ ← vⱼ + Σ_{k<j} factors(j, k) vₖ, and rⱼ ← √gainsⱼ · vⱼ. The rows and
+  /// the columns of V are both a multiple of kPanelLanes.
+  void (*eliminate_columns)(const Out& v, const In& factors, const double* gains, const Out& r);
+  /// P ← scale · (P − RRᵀ), for a symmetric P. R's columns are padded to whole blocks.
+  void (*subtract_squares_of)(const Out& p, double scale, const In& r);
+
+  // These four work on kPanelLanes filters at once. Each number is a run of that many doubles, one
+  // for each filter, and P is its upper triangle, column by column.
+  /// out ← Σ aᵢbᵢ
+  void (*lane_dot)(const double* a, const double* b, Index n, double* out);
+  /// y ← decay · (y + factor · x)
+  void (*lane_add_scaled)(const double* factor, const double* x, const double* decay, double* y,
+                          Index n);
+  /// u ← Pφ and h ← φᵀu
+  void (*lane_multiply)(const double* p, const double* phi, Index n, double* u, double* h);
+  /// P ← scale · (P − gain · uuᵀ) + ridge · I
+  void (*lane_update)(double* p, const double* u, Index n, const double* gain, const double* scale,
+                      const double* ridge);
 
   // In these four, `centers` is padded and has a centre in each row, and `out` is padded.
   /// outᵢ ← k(centre i, x), plus outᵢ if `add`

@@ -1,7 +1,7 @@
 // The general matrix product. Rotating eigenvectors, most of the cost of a new centre, is one.
 #pragma once
 
-#include "pack.hpp"
+#include "tile.hpp"
 
 namespace speedkaf::simd::SPEEDKAF_PATH {
 
@@ -9,10 +9,7 @@ inline const double* entry(const Strided& a, Index i, Index j) {
   return a.data + (i * a.row_step) + (j * a.col_step);
 }
 
-// A tile of the result stays in registers, of which there are 32 or 16.
-inline constexpr Index kTilePacks = 3;
 inline constexpr Index kTileRows = kTilePacks * Pack<double>::kLanes;
-inline constexpr Index kTileCols = kManyRegisters ? 8 : 4;
 // A panel of A takes 24 KB or less of the L1 cache, and a block of B 450 KB or less of L2.
 inline constexpr Index kPanelDepth = kTileRows > 12 ? 128 : 224;
 inline constexpr Index kBlockCols = Index{256} * 224 / kPanelDepth;
@@ -41,36 +38,17 @@ SPEEDKAF_HOT void fill_panel(const Strided& a, Index row, Index first, Index dep
   }
 }
 
-/// tile ← panel · (kTileCols columns of b, from (first, col) on), plus the tile if `add`
+/// out ← panel · (kTileCols columns of b, from (first, col) on), plus out if `add`
 SPEEDKAF_HOT void multiply_tile(const double* panel, Index depth, const Strided& b, Index first,
-                                Index col, double* tile, Index stride, bool add) {
+                                Index col, double* out, Index stride, bool add) {
   using P = Pack<double>;
-  const auto place = [&](Index i) {
-    return tile + ((i / kTilePacks) * stride) + ((i % kTilePacks) * P::kLanes);
-  };
   const double* columns[kTileCols];
-  P sums[kTilePacks * kTileCols];
   unroll<kTileCols>([&](Index c) { columns[c] = entry(b, first, std::min(col + c, b.cols - 1)); });
-  unroll<kTilePacks * kTileCols>([&](Index i) { sums[i] = P::all(0); });
-  unroll<kTilePacks * kTileCols>([&](Index i) { Eigen::internal::prefetch(place(i)); });
-  const Index step = b.row_step;
-  Index offset = 0;
-  const auto advance = [&] {
-    P left[kTilePacks];
-    unroll<kTilePacks>([&](Index p) { left[p] = P::load(panel + (p * P::kLanes)); });
-    unroll<kTileCols>([&](Index c) {
-      const P right = P::all(columns[c][offset]);
-      unroll<kTilePacks>([&](Index p) {
-        sums[(c * kTilePacks) + p] = fma(left[p], right, sums[(c * kTilePacks) + p]);
-      });
-    });
-    offset += step;
-    panel += kTileRows;
-  };
-  for (Index k = 0; k < depth / 4; ++k) unroll<4>([&](Index /*i*/) { advance(); });
-  for (Index k = 0; k < depth % 4; ++k) advance();
-  if (add) unroll<kTilePacks * kTileCols>([&](Index i) { sums[i] = sums[i] + P::load(place(i)); });
-  unroll<kTilePacks * kTileCols>([&](Index i) { sums[i].store(place(i)); });
+  Tile<kTilePacks, kTileCols> tile;
+  tile.each([&](Index i, Index j, P /*sum*/) { Eigen::internal::prefetch(out + (j * stride) + i); });
+  tile.add_product(panel, kTileRows, columns, b.row_step, depth);
+  if (add) tile.each([&](Index i, Index j, P& sum) { sum = sum + P::load(out + (j * stride) + i); });
+  tile.store(out, stride);
 }
 
 /// Blocked as in Goto and van de Geijn (2008), except that B is read in place.

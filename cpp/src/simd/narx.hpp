@@ -1,6 +1,7 @@
 // One prediction of a NARX model, and its slopes. A search makes tens of millions of them.
 #pragma once
 
+#include "elementary.hpp"
 #include "vectors.hpp"
 
 namespace speedkaf::simd::SPEEDKAF_PATH {
@@ -30,10 +31,10 @@ SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double*
     for (Index i = 0; i < directions; ++i) {
       for_each_pack(sums, [&](Index lane, P& sum) {
         const P away = center_offset(model, first + lane, i, z[i]);
-        sum = fma(away * P::all(-0.5), away, sum);
+        sum = fma(away * P::all(-0.5 * kLog2E), away, sum);
       });
     }
-    exp_in_place(sums);
+    exp2_in_place(sums);
     for_each_pack(sums, [&](Index lane, P value) { value.store(k + first + lane); });
   }
   for (Index j = 0; j < model.expansion.cols; ++j) {

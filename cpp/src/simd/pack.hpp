@@ -1,4 +1,4 @@
-// One vector register of floats or doubles, and the elementary functions on it.
+// One vector register of floats or doubles, and loops that keep several of them in registers.
 #pragma once
 
 #include <algorithm>
@@ -26,6 +26,14 @@ template <class T>
 struct Pack {
   using Raw = typename Eigen::internal::packet_traits<T>::type;
   static constexpr Index kLanes = Eigen::internal::packet_traits<T>::size;
+#ifdef __GNUC__
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wignored-attributes"  // those of a register's type do not matter
+#endif
+  using Square = Eigen::internal::PacketBlock<Raw, kLanes>;  ///< as many packs as there are lanes
+#ifdef __GNUC__
+#pragma GCC diagnostic pop
+#endif
   Raw raw;
 
   static Pack all(T value) { return {Eigen::internal::pset1<Raw>(value)}; }
@@ -51,6 +59,31 @@ struct Pack {
   friend Pack abs(Pack a) { return {Eigen::internal::pabs(a.raw)}; }
   friend Pack sqrt(Pack a) { return {Eigen::internal::psqrt(a.raw)}; }
 };
+
+/// The `count` doubles at `from`, which are fewer than a pack, and then zeros. It reads no more.
+inline Pack<double> load_part(const double* from, Index count) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return {_mm512_maskz_loadu_pd(static_cast<__mmask8>((1U << count) - 1), from)};
+#elif defined(EIGEN_VECTORIZE_AVX2)
+  return {_mm256_maskload_pd(
+      from, _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3)))};
+#else
+  std::array<double, Pack<double>::kLanes> lanes{};
+  for (Index i = 0; i < count; ++i) lanes[i] = from[i];
+  return Pack<double>::load(lanes.data());
+#endif
+}
+
+/// Exchanges the real and the imaginary part of each complex number in a pack.
+inline Pack<double> swap_pairs(Pack<double> pairs) {
+#if defined(EIGEN_VECTORIZE_AVX512)
+  return {_mm512_permute_pd(pairs.raw, 0x55)};
+#elif defined(EIGEN_VECTORIZE_AVX)
+  return {_mm256_permute_pd(pairs.raw, 0x5)};
+#else
+  return {Eigen::internal::preverse(pairs.raw)};
+#endif
+}
 
 /// A single double with the operations of a Pack, so that the tail of a loop can share its code.
 struct Lane {
@@ -99,26 +132,6 @@ inline void call_each(const Body& body, std::index_sequence<I...> /*indices*/) {
   (body(static_cast<Index>(I)), ...);
 }
 
-/// Moves the low bits of each lane into its exponent field.
-template <class T>
-inline Pack<T> shift_into_exponent(Pack<T> x) {
-  constexpr int kBits = std::numeric_limits<T>::digits - 1;
-  // A loop over the lanes, which compilers turn into one shift on every instruction set.
-  std::array<std::conditional_t<sizeof(T) == 8, std::uint64_t, std::uint32_t>, Pack<T>::kLanes>
-      bits;
-  std::memcpy(bits.data(), &x.raw, sizeof bits);
-  for (auto& lane : bits) lane <<= kBits;
-  std::memcpy(&x.raw, bits.data(), sizeof bits);
-  return x;
-}
-
-inline constexpr auto kInverseFactorials = [] {
-  std::array<double, 22> values{1.0};
-  for (std::size_t i = 1; i < values.size(); ++i)
-    values[i] = values[i - 1] / static_cast<double>(i);
-  return values;
-}();
-
 /// Calls body(0), …, body(N − 1) with no loop, so that arrays of packs stay in registers.
 template <Index N, class Body>
 inline void unroll(const Body& body) {
@@ -144,51 +157,6 @@ inline void store_all_sums(const Pack<T> (&packs)[N], double* out) {
   }
 }
 
-/// x ← exp(x) for x ≤ 0, on N packs in step to hide latency. Underflows to exactly 0.
-template <class T, Index N>
-inline void exp_in_place(Pack<T> (&x)[N]) {
-  using P = Pack<T>;
-  constexpr bool kDouble = std::is_same_v<T, double>;
-  constexpr Index kDegree = kDouble ? 12 : 6;
-  // Adding this rounds to a whole number n, and leaves n + the exponent bias in the low bits.
-  const P round = P::all(static_cast<T>(kDouble ? 0x1.8p52 + 1023 : 0x1.8p23 + 127));
-  const P lowest = P::all(static_cast<T>(kDouble ? -709.1 : -88.0));  // biased exponent 0
-  // ln 2 in two parts (Cody and Waite). The first has few bits, so n times it is exact.
-  const P minus_ln2_high = P::all(static_cast<T>(-0.693145751953125));
-  const P minus_ln2_low = P::all(static_cast<T>(-1.42860682030941723212e-6));
-  P shifted[N];
-  P series[N];
-  // exp(x) = 2ⁿ exp(r), with r = x − n ln 2 and |r| ≤ ln 2 / 2
-  unroll<N>([&](Index i) {
-    x[i] = max(x[i], lowest);
-    shifted[i] = fma(x[i], P::all(static_cast<T>(1.4426950408889634074)), round);
-    const P n = shifted[i] - round;
-    x[i] = fma(n, minus_ln2_low, fma(n, minus_ln2_high, x[i]));
-    series[i] = P::all(static_cast<T>(kInverseFactorials[kDegree]));
-  });
-  unroll<kDegree * N>([&](Index j) {
-    const auto term = static_cast<T>(kInverseFactorials[kDegree - 1 - (j / N)]);
-    series[j % N] = fma(series[j % N], x[j % N], P::all(term));
-  });
-  unroll<N>([&](Index i) { x[i] = series[i] * shift_into_exponent(shifted[i]); });
-}
-
-/// cos(2π turns).
-inline Pack<double> cos_of_turns(Pack<double> turns) {
-  using P = Pack<double>;
-  const P round = P::all(0x1.8p52);
-  const P fraction = min(abs(turns - ((turns + round) - round)), P::all(0.5));
-  // cos(2πf) = sin(a), with a = 2π(¼ − f) in [−π/2, π/2]
-  const P angle = (P::all(0.25) - fraction) * P::all(6.283185307179586477);
-  const P minus_square = P::all(0) - (angle * angle);
-  // The Taylor series of sin up to a¹⁹, by Horner's rule. The next term is below 3e-16.
-  P series = P::all(kInverseFactorials[19]);
-  unroll<9>([&](Index k) {
-    series = fma(series, minus_square, P::all(kInverseFactorials[17 - (2 * k)]));
-  });
-  return series * angle;
-}
-
 /// Calls body(kind, i) so as to cover the indices from `first` to before `end`. The type of `kind`
 /// says how many a call covers: it is a Pack, or a Lane in the tail.
 template <class Body>
@@ -198,9 +166,38 @@ inline void for_each_entry(Index first, Index end, const Body& body) {
   for (; first < end; ++first) body(Lane(), first);
 }
 
+/// Calls body(i, load) for each pack of a vector of n doubles. load(p) reads a pack from p, with
+/// zeros in place of the entries from n on.
+template <class Body>
+inline void for_each_load(Index n, const Body& body) {
+  using P = Pack<double>;
+  Index i = 0;
+  for (; i + P::kLanes <= n; i += P::kLanes)
+    body(i, [](const double* from) { return P::load_once(from); });
+  if (i < n) body(i, [count = n - i](const double* from) { return load_part(from, count); });
+}
+
+/// A number that a generic lambda can use as a constant.
+template <Index N>
+using Constant = std::integral_constant<Index, N>;
+
+/// Calls body(width, first) on groups of `Widest` of `count` columns, and then on at most one group
+/// each of half, a quarter, … of that. The width is a Constant, so that the body can be unrolled.
+template <Index Widest, class Body>
+inline void for_each_group(Index count, const Body& body, Index first = 0) {
+  for (; first + Widest <= count; first += Widest) body(Constant<Widest>(), first);
+  if constexpr (Widest > 1) for_each_group<Widest / 2>(count, body, first);
+}
+
 template <class T>
 inline T* column(const Table<T>& table, Index j) {
   return table.data + (j * table.stride);
+}
+
+/// How many leading entries of column j may differ from zero.
+template <class T>
+inline Index column_length(const Table<T>& table, Index j, bool trapezoidal) {
+  return trapezoidal ? table.rows - (table.cols - 1 - j) : table.rows;
 }
 
 inline Index round_up(Index size, Index multiple) {

@@ -94,20 +94,9 @@ SPEEDKAF_HOT void rotate(double c, double s, double* x, double* y, Index n) {
   });
 }
 
-/// Calls body(width, first) on groups of 8, 4, 2 and 1 of `count` columns. The width is a
-/// std::integral_constant, so that the body can be unrolled over it.
-template <class Body>
-inline void for_each_column_group(Index count, const Body& body) {
-  Index first = 0;
-  for (; first + 8 <= count; first += 8) body(std::integral_constant<Index, 8>(), first);
-  if ((count & 4) != 0) body(std::integral_constant<Index, 4>(), std::exchange(first, first + 4));
-  if ((count & 2) != 0) body(std::integral_constant<Index, 2>(), std::exchange(first, first + 2));
-  if ((count & 1) != 0) body(std::integral_constant<Index, 1>(), first);
-}
-
 SPEEDKAF_HOT void add_product(double factor, const In& matrix, const double* x, double* y) {
   const In a = matrix;  // a copy, which the stores to y cannot alias
-  for_each_column_group(a.cols, [&](auto width, Index first) {
+  for_each_group<8>(a.cols, [&](auto width, Index first) {
     constexpr Index kWidth = decltype(width)::value;
     double factors[kWidth];
     unroll<kWidth>([&](Index c) { factors[c] = factor * x[first + c]; });
@@ -123,7 +112,7 @@ SPEEDKAF_HOT void add_product(double factor, const In& matrix, const double* x, 
 
 SPEEDKAF_HOT void add_inner_products(double factor, const In& a, const double* x, double* y) {
   using P = Pack<double>;
-  for_each_column_group(a.cols, [&](auto width, Index first) {
+  for_each_group<8>(a.cols, [&](auto width, Index first) {
     constexpr Index kWidth = decltype(width)::value;
     P sums[kWidth];
     double totals[kWidth];
@@ -138,6 +127,22 @@ SPEEDKAF_HOT void add_inner_products(double factor, const In& a, const double* x
     for (; i < a.rows; ++i)
       unroll<kWidth>([&](Index c) { totals[c] += column(a, first + c)[i] * x[i]; });
     unroll<kWidth>([&](Index c) { y[first + c] += factor * totals[c]; });
+  });
+}
+
+SPEEDKAF_HOT void column_squares(const In& a, double* out) {
+  using P = Pack<double>;
+  for_each_group<8>(a.cols, [&](auto width, Index first) {
+    constexpr Index kWidth = decltype(width)::value;
+    P sums[kWidth];
+    unroll<kWidth>([&](Index c) { sums[c] = P::all(0); });
+    for_each_load(a.rows, [&](Index i, const auto& load) {
+      unroll<kWidth>([&](Index c) {
+        const P entries = load(column(a, first + c) + i);
+        sums[c] = fma(entries, entries, sums[c]);
+      });
+    });
+    store_all_sums(sums, out + first);
   });
 }
 

@@ -41,34 +41,51 @@ SPEEDKAF_INLINE void require_at_least(const char* name, Index value, Index low) 
 
 SPEEDKAF_INLINE void require_samples(const char* name, const ConstMatrix& samples, Index width,
                                      bool from_sensor) {
-  if (samples.cols() == 0) reject(name + std::string(" has no rows; give at least one"));
-  if (samples.rows() == 0) reject(name + std::string(" has no columns; give at least one"));
-  if (width != 0 && samples.rows() != width) {
-    reject(name + (" has " + text(samples.rows())) + " columns, but the model takes " +
-           text(width) + "; give every row the same columns in the same order");
-  }
-  // One vectorised sum clears the usual case; a NaN or an infinity would carry through it.
-  if (samples.outerStride() == samples.rows() &&
-      simd::loops().sum_abs(samples.data(), samples.size()) <= kLargest) {
-    return;
-  }
+  require_shape(name, samples.cols(), samples.rows(), width);
+  if (clearly_bounded(samples)) return;
   for (Index row = 0; row < samples.cols(); ++row) {
     for (Index column = 0; column < samples.rows(); ++column) {
       const double value = samples(column, row);
       if (std::abs(value) <= kLargest || (from_sensor && !std::isinf(value))) continue;
-      const std::string place = " in row " + text(row) + ", column " + text(column);
-      if (std::isfinite(value)) {
-        reject(name + (" has " + text(value)) + place + "; rescale it to below 1e100");
-      }
-      reject(name + std::string(std::isnan(value) ? " has NaN" : " has infinity") + place +
-             "; values must be finite, so drop or fill that row");
+      reject_value(name, value, "row " + text(row) + ", column " + text(column));
     }
   }
 }
 
+SPEEDKAF_INLINE void require_shape(const char* name, Index rows, Index columns, Index width) {
+  if (rows == 0) reject(name + std::string(" has no rows; give at least one"));
+  if (columns == 0) reject(name + std::string(" has no columns; give at least one"));
+  if (width != 0 && columns != width) {
+    reject(name + (" has " + text(columns)) + " columns, but the model takes " + text(width) +
+           "; give every row the same columns in the same order");
+  }
+}
+
+SPEEDKAF_INLINE bool clearly_bounded(const ConstMatrix& values) {
+  // A NaN or an infinity would carry through the sum. Columns that touch or overlap are one run.
+  const Index stride = values.outerStride();
+  if (stride <= values.rows())
+    return simd::loops().sum_abs(values.data(), (stride * (values.cols() - 1)) + values.rows()) <= kLargest;
+  double sum = 0;
+  for (Index j = 0; j < values.cols(); ++j)
+    sum += simd::loops().sum_abs(values.data() + (j * stride), values.rows());
+  return sum <= kLargest;
+}
+
+SPEEDKAF_INLINE void reject_value(const char* name, double value, const std::string& place) {
+  if (std::isfinite(value))
+    reject(name + (" has " + text(value)) + " in " + place + "; rescale it to below 1e100");
+  reject(name + std::string(std::isnan(value) ? " has NaN in " : " has infinity in ") + place +
+         "; values must be finite, so drop or fill that row");
+}
+
 SPEEDKAF_INLINE void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets) {
-  if (targets.cols() == samples.cols()) return;
-  reject("X has " + text(samples.cols()) + " rows but y has " + text(targets.cols()) +
+  require_pairs(samples.cols(), targets.cols());
+}
+
+SPEEDKAF_INLINE void require_pairs(Index samples, Index targets) {
+  if (targets == samples) return;
+  reject("X has " + text(samples) + " rows but y has " + text(targets) +
          "; give one target per row");
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Signals
+from speedkaf._arrays import Floats, Signals
 from speedkaf._errors import warn
 from speedkaf._models.eigenmap import Eigenmap, unfitted_like
 from speedkaf._models.feature_map import FeatureMap
@@ -138,7 +138,11 @@ class Filter(Model):
         return self._rule
 
     def run(self, X: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> Signals:
-        """`step` over all rows, in C++. Returns the predictions, shaped like y."""
+        """`step` over all rows, in C++. Returns the predictions, shaped like y.
+
+        Arrays are read where they lie, whatever their strides and number type. It works in blocks,
+        so another cut of the same rows agrees to round-off, not bit for bit.
+        """
         predictions = super().run(X, y, weight)
         self._check_precision()
         return predictions
@@ -158,7 +162,10 @@ class Filter(Model):
         return _core.Model.on_eigenmap(features._snapshot(), rule, settings, self._background)
 
     def _weights(self) -> Signals:
-        weights = self._core.weights()
+        return self._as_signals(self._core.weights())
+
+    def _as_signals(self, weights: Floats) -> Signals:
+        """Weights as the core holds them, with complex ones put together."""
         if self._signal.inputs and isinstance(self._features, Identity):
             return np.asarray(weights[0::2] + 1j * weights[1::2])
         return self._signal.unpack(weights) if weights.shape[1] > 1 else weights
@@ -176,7 +183,7 @@ class Filter(Model):
         """The first rows fit a fixed map, and say whether the signals are complex."""
         features, signal = self._features, self._first_signal(X, y)
         if isinstance(features, FixedMap) and not features._compiled():
-            features = features._with(None).fit(signal.pack_inputs("X", X, self._core))
+            features = features._with(None).fit(signal.pack_inputs("X", X[:1], self._core))
         elif signal == self._signal:
             return learn(self._core, signal)
         core = self._build(features, signal)
@@ -196,7 +203,11 @@ class Filter(Model):
         return self._features._functions()
 
     def _write(self, archive: _core.Archive) -> Notes:
-        notes = {**super()._write(archive), "dtype": self._dtype, "transfer": self._transfer}
+        return {**super()._write(archive), **self._notes()}
+
+    def _notes(self) -> Notes:
+        """The settings that the core does not keep."""
+        notes: Notes = {"dtype": self._dtype, "transfer": self._transfer}
         if isinstance(self._features, FixedMap):
             name = next(
                 name for name, kind in FIXED_MAPS.items() if isinstance(self._features, kind)
@@ -208,6 +219,19 @@ class Filter(Model):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         super()._read(archive, notes, functions)
+        self._describe_core(notes, functions)
+
+    @classmethod
+    def _of_core(
+        cls, core: _core.Model, notes: Notes, functions: Sequence[KernelFunction]
+    ) -> Filter:
+        model = cls.__new__(cls)
+        model._attach(core)
+        model._describe_core(notes, functions)
+        return model
+
+    def _describe_core(self, notes: Notes, functions: Sequence[KernelFunction]) -> None:
+        """Takes the settings from the core that is attached."""
         state = self._core.state()
         if not isinstance(state, _core.FilterState):
             raise TypeError("it holds no Filter")
@@ -218,7 +242,7 @@ class Filter(Model):
         self._clip_above = None if clip_above == math.inf else clip_above
         self._signal = Signal.of_core(settings.signal)
         if self._signal.outputs:
-            self._flat = bool(notes.get("flat", True)) and state.outputs() <= 2
+            self._attach(self._core, flat=bool(notes.get("flat", True)) and state.outputs() <= 2)
         self._background = self._core.in_background()
         # These two do nothing to a fixed map, so the core may not have kept them.
         self._transfer = notes.get("transfer", settings.transfer.name)
@@ -257,12 +281,12 @@ def _warn_if_imprecise(core: _core.Model) -> bool:
 
 
 def _watching_precision(
-    core: _core.Model, step: Callable[[object, object, object], float | None]
-) -> Callable[[object, object, object], float | None]:
+    core: _core.Model, step: Callable[[object, object, object], complex | None]
+) -> Callable[[object, object, object], complex | None]:
     """A growing basis can become too fine for float32 at any step, so look now and then."""
     steps_left = _STEPS_BETWEEN_CHECKS
 
-    def watched(x: object, y: object, weight: object) -> float | None:
+    def watched(x: object, y: object, weight: object) -> complex | None:
         nonlocal steps_left
         steps_left -= 1
         if steps_left == 0 and not _warn_if_imprecise(core):

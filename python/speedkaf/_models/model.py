@@ -31,14 +31,14 @@ class Model(Saved, Locking):
     def _attach(self, core: _core.Model, *, flat: bool = True) -> None:
         self._core = core
         self._flat = flat  # y has no axis for its columns, so neither do predictions
-        self._fast_step = core.fast_step()
-        self._fast_predict = core.fast_predict()
+        calls = core.fast_calls(self._signal.compile())
+        self._fast_step, self._fast_predict, self._fast_deviation = calls
         self._make_lock()  # for what the first rows fix
 
     def step(self, x: ArrayLike, y: ArrayLike, weight: float | None = 1) -> Any:
         """Predict y from the row x, then learn from y. Returns the prediction, shaped like y.
 
-        It is fastest with a contiguous float64 row and a float.
+        It is fastest with a contiguous float64 row and a float, or their complex kinds.
 
         In a `Filter` the row counts `weight` times; at 0 it is only predicted, and nothing is
         forgotten. Under `RLS`, `ExRLS` and the trackers, the weight divides the row's noise
@@ -49,14 +49,21 @@ class Model(Saved, Locking):
         return self._step(x, y, weight) if prediction is None else prediction
 
     def run(self, X: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> Signals:
-        """`step` over all rows, in C++. Returns the predictions, shaped like y."""
-        targets, flat = _arrays.columns("y", y, self._convert)
-        rows = _arrays.table("X", X, self._convert)
-        weights = _arrays.weights("weight", weight, len(rows))
+        """`step` over all rows, in C++. Returns the predictions, shaped like y.
+
+        Arrays are read where they lie, whatever their strides and number type.
+        """
+        convert = _arrays.in_place(self._convert)
+        targets, flat = _arrays.columns("y", y, convert)
+        rows = _arrays.table("X", X, convert)
+        weights = None
+        if weight is not None:
+            real = _arrays.in_place(_arrays.floats)
+            weights = _arrays.weights("weight", weight, len(rows), real)[:, None]
 
         def learn(core: _core.Model, signal: Signal) -> Signals:
-            inputs = signal.pack_inputs("X", rows, core)
-            return signal.unpack(core.run(inputs, signal.pack_targets(targets, core), weights))
+            tables = signal.check_inputs("X", rows, core), signal.check_targets(targets)
+            return signal.unpack(core.run(*tables, weights, signal.compile()))
 
         predicted = self._learn(learn, rows, targets, flat)
         return predicted[:, 0] if flat else predicted
@@ -75,29 +82,11 @@ class Model(Saved, Locking):
 
         Predictions agree with those of `step` to round-off, not bit for bit.
         """
-        if self._flat and not return_std and not self._signal.outputs:
-            prediction = self._fast_predict(X)
+        if self._flat and (return_std is False or return_std is True):
+            prediction = self._fast_deviation(X) if return_std else self._fast_predict(X)
             if prediction is not None:
                 return prediction
-        rows, is_one_row = _arrays.row_or_table("X", X, self._convert)
-        core, signal = self._core, self._signal
-        learned = core.outputs() != 0
-        if not learned:
-            signal = self._first_signal(rows, rows)
-        means, deviations = core.predict(
-            signal.pack_inputs("X", rows, core), _arrays.flag("return_std", return_std)
-        )
-        if signal.outputs and learned:
-            means, deviations = signal.unpack(means), np.abs(signal.unpack(deviations))
-        elif signal.outputs:
-            means = means.astype(np.complex128)
-
-        def shaped(values: Signals) -> Any:
-            if not self._flat:
-                return values[0] if is_one_row else values
-            return values[0, 0].item() if is_one_row else values[:, 0]
-
-        return (shaped(means), shaped(deviations)) if return_std else shaped(means)
+        return self._predict(X, return_std)
 
     def reset(self) -> None:
         """Forget the weights, the number of outputs, and the centres that learning added.
@@ -146,6 +135,28 @@ class Model(Saved, Locking):
 
         predicted = self._learn(learn, row.reshape(1, -1), target, flat)
         return predicted.item() if flat else predicted
+
+    def _predict(self, X: ArrayLike, return_std: bool) -> Any:
+        """The general route, which stands apart as `_step` does."""
+        rows, is_one_row = _arrays.row_or_table("X", X, _arrays.in_place(self._convert))
+        core, signal = self._core, self._signal
+        learned = core.outputs() != 0
+        if not learned:
+            signal = self._first_signal(rows, rows)
+        means, deviations = core.predict(
+            signal.check_inputs("X", rows, core), _arrays.flag("return_std", return_std), signal.compile()
+        )
+        if signal.outputs and learned:
+            means, deviations = signal.unpack(means), np.abs(signal.unpack(deviations))
+        elif signal.outputs:
+            means = means.astype(np.complex128)
+
+        def shaped(values: Signals) -> Any:
+            if not self._flat:
+                return values[0] if is_one_row else values
+            return values[0, 0].item() if is_one_row else values[:, 0]
+
+        return (shaped(means), shaped(deviations)) if return_std else shaped(means)
 
     def _learn(self, learn: Learn, X: Signals, y: Signals, flat: bool) -> Signals:
         if self._core.outputs():

@@ -30,10 +30,19 @@ class Signal:
             return _core.Signal.REAL
         return _core.Signal.COMPLEX if self.inputs else _core.Signal.COMPLEX_TARGETS
 
-    def pack_inputs(self, name: str, X: Signals, core: _core.Model) -> Floats:
+    def check_inputs(self, name: str, X: Signals, core: _core.Model) -> Signals:
+        """Returns X, if it is of a kind that the model takes. The core checks the rest."""
         if not self.inputs:
             return _real(name, X)
-        return _packed(name, X, core.inputs(), not core.outputs() and np.iscomplexobj(X))
+        return _complex(name, X, core.inputs(), not core.outputs() and np.iscomplexobj(X))
+
+    def check_targets(self, y: Signals) -> Signals:
+        return y if self.outputs else _real("y", y)
+
+    def pack_inputs(self, name: str, X: Signals, core: _core.Model) -> Floats:
+        """X as doubles, for a call that takes nothing else."""
+        X = self.check_inputs(name, X, core)
+        return _packed(name, X, core.inputs()) if self.inputs else _arrays.floats(name, X)
 
     def pack_targets(self, y: Signals, core: _core.Model) -> Floats:
         return _packed("y", y, core.outputs()) if self.outputs else _real("y", y)
@@ -51,15 +60,18 @@ def _real(name: str, values: Signals) -> Floats:
     return values
 
 
-def _packed(
-    name: str, values: Signals, real_columns: int, fitted_elsewhere: bool = False
-) -> Floats:
-    """Checks the values here, where an error can count the columns as the user does."""
-    if real_columns % 2 or (fitted_elsewhere and real_columns == values.shape[1]):
+def _complex(name: str, values: Signals, real_columns: int, fitted_elsewhere: bool) -> Signals:
+    if real_columns % 2 or (fitted_elsewhere and real_columns == values.shape[-1]):
         raise ValueError(
-            f"{name} has {values.shape[1]} complex columns, which count twice, but the model takes "
+            f"{name} has {values.shape[-1]} complex columns, which count twice, but the model takes "
             f"{real_columns} real ones; fit its map on complex rows, and give a sigma per column "
             "twice, for the real part and the imaginary"
         )
-    _core.require_samples(name, np.abs(values), real_columns // 2, False)
-    return _arrays.paired(values.astype(np.complex128, copy=False))
+    return values
+
+
+def _packed(name: str, values: Signals, real_columns: int) -> Floats:
+    """Checks the values here, where an error can count the columns as the user does."""
+    numbers = np.ascontiguousarray(values, np.complex128)
+    _core.require_samples(name, np.abs(numbers), real_columns // 2, False)
+    return _arrays.paired(numbers)

@@ -25,6 +25,9 @@ struct BasisChange {
   Vector energies;
   Matrix correlations;
 
+  /// The change by a matrix T alone.
+  static BasisChange by(const Matrix& t) { return {t, t, false, {}, {}, {}}; }
+
   /// Moves each column of `columns` to the new basis. Unless `appended`, it multiplies by `dense`,
   /// which is one of the matrices above or is derived from one. The first `kept` rows are not part
   /// of the basis, and stay as they are.

@@ -16,6 +16,7 @@ struct Scratch {
   Padded<double> distances;
   Padded<float> float_values;
   Eigen::VectorXf float_sample;
+  WorkSpace<double> table, panels;  ///< for a block of samples; see simd::kPanelLanes
   bool backwards = false;  ///< the direction of the last pass over Ψ; see simd::Loops::dots
 
   Scratch() = default;
@@ -33,11 +34,10 @@ enum class MapKind : std::uint8_t { kIdentity = 0, kProjection = 1, kFourier = 2
 /// Fourier, Taylor, and Projection, which is what an Eigenmap gives.
 class FeatureMap {
  public:
-  /// A good number of samples for one call of `transform`: they share a pass over the map's
-  /// coefficients, and their work space still fits in the cache.
+  /// The samples between two checks for an interrupt, in a loop that takes them one at a time.
   static constexpr Index kBlock = 16;
-  /// The samples that a thread takes at a time, and that a custom kernel gets in one call.
-  static constexpr Index kLargeBlock = 4 * kBlock;
+  /// The samples that a custom kernel gets in one call, and the fewest in a `block_size`.
+  static constexpr Index kLargeBlock = 96;
 
   FeatureMap() = default;
   FeatureMap(const FeatureMap&) = default;
@@ -53,23 +53,29 @@ class FeatureMap {
   [[nodiscard]] virtual Index size() const = 0;
 
   /// Writes the features of `samples` (d × N) into `out` (m × N), and checks nothing. A sample's
-  /// features do not depend on the samples beside it.
+  /// features are the same to round-off, whatever samples are beside it.
   virtual void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const = 0;
 
-  /// k(x, x) − ‖φ‖²: the prior variance at `x` that its features `phi` leave out. It is 0 for a map
-  /// that has no kernel.
-  [[nodiscard]] virtual double outside(const ConstVector& /*x*/, const ConstVector& /*phi*/) const {
-    return 0;
-  }
+  /// About how many multiply-adds the features of a sample take.
+  [[nodiscard]] virtual Index cost() const;
 
   /// How many threads are worth using on `rows` samples.
   [[nodiscard]] virtual Index threads(Index rows) const;
+
+  /// A good number of samples for one call of `transform`, and for a thread to take at a time.
+  [[nodiscard]] Index block_size() const;
 
   virtual void save(const Writer& out) const = 0;
 
   /// Like `transform`, but it checks the samples, throws if a feature overflows, and may use
   /// several threads. The caller must give `out` the shape (m × N).
   void transform_all(const ConstMatrix& samples, MatrixRef out) const;
+
+  /// The same, for samples and a shape that have been checked.
+  void transform_in_threads(const ConstMatrix& samples, MatrixRef out) const;
+
+  /// Throws kOverflow unless these features, or predictions from them, are all finite.
+  static void require_finite(const ConstMatrix& values);
 
   static constexpr const char* kOverflow =
       "the features overflow on this input; scale the input down";
@@ -84,6 +90,7 @@ class Identity final : public FeatureMap {
   [[nodiscard]] MapKind kind() const override { return MapKind::kIdentity; }
   [[nodiscard]] Index input_size() const override { return size_; }
   [[nodiscard]] Index size() const override { return size_; }
+  [[nodiscard]] Index cost() const override { return size_; }
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override;
 

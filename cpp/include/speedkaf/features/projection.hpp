@@ -49,9 +49,17 @@ class Projection : public FeatureMap {
   [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x,
                                                        Scratch& scratch) const;
 
-  [[nodiscard]] double outside(const ConstVector& x, const ConstVector& phi) const override;
+  [[nodiscard]] Index cost() const override;
 
   [[nodiscard]] Index threads(Index rows) const override;
+
+  /// An orthogonal Q (m × m) that makes ΨᵀQ trapezoidal: zero below its last m diagonals. The
+  /// features Qᵀφ then take m²/2 fewer multiply-adds. It is empty if that would save little, or
+  /// would cost accuracy.
+  [[nodiscard]] Matrix trapezoidal_turn() const;
+
+  /// The map Qᵀφ, for the `turn` Q that `trapezoidal_turn` gave.
+  [[nodiscard]] Projection turned(const Matrix& turn) const;
 
   /// The kernel expansion with α = ΨᵀW for `weights` W (m × q), which gives Wᵀφ(x) in O(nd). It is
   /// in float if this map is, unless large terms of α would cancel there.
@@ -76,12 +84,25 @@ class Projection : public FeatureMap {
  private:
   friend class Span;
 
-  void evaluate_kernel(const ConstMatrix& samples, Scratch& scratch) const;
+  /// The kernel values of `samples`, in the precision T of this map. They lie in `scratch`.
+  template <class T>
+  const Padded<T>& evaluate_kernel(const ConstMatrix& samples, Scratch& scratch) const;
+
+  // The three routes of `transform`. In the first, the lanes of a vector take a centre each, and in
+  // the others they take a sample each.
+
+  /// For a few samples, for a few features, and in float.
+  void transform_by_dots(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const;
+  /// For many samples, with any kernel.
+  void transform_by_panels(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const;
+  /// For many samples and a Gaussian kernel, whose distances it expands into a matrix product. It
+  /// declines, and returns false, if that would cancel too many digits.
+  bool transform_gaussian(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const;
 
   Kernel kernel_;
   Padded<double> centers_;
   Padded<double> coefficients_;  // Ψᵀ
-  bool triangular_ = false;      // Ψᵀ is upper triangular, which halves a product with it
+  bool trapezoidal_ = false;     // Ψᵀ ends in an upper triangle, whose zeros a product skips
 
   bool float32_ = false;
   double float32_error_ = 0;

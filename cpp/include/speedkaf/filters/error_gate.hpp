@@ -33,6 +33,9 @@ class ErrorGate {
   [[nodiscard]] const Vector& widenings() const { return widenings_; }
   [[nodiscard]] Count samples() const { return samples_; }
 
+  /// Whether it will neither skip a sample nor ask for a restart, which a block cannot do.
+  [[nodiscard]] bool allows_blocks() const;
+
   /// Forgets all errors.
   void start(Index outputs);
 

@@ -20,9 +20,9 @@ class Evaluator {
   void forget_weights() { expansion_.forget_weights(); }
   void forget_basis();
 
-  /// Keeps the features of `x` for the calls that follow.
-  void expect(const FilterFeatures& features, const ConstVector& x) {
-    cache_.keep(features, x, scratch_);
+  /// Returns the features of `x`, and keeps them for the calls that follow.
+  const Vector& expect(const FilterFeatures& features, const ConstVector& x) {
+    return cache_.keep(features, x, scratch_);
   }
 
   /// The features of `x`, for the step that learns from it.
@@ -43,9 +43,12 @@ class Evaluator {
                 MatrixRef predictions, MatrixRef* deviations);
 
  private:
-  /// out ← √(the rule's variance at x · the ErrorScale of each output)
-  static void deviation(const FilterFeatures& features, const Learner& learner,
-                        const ConstVector& x, const ConstVector& phi, VectorRef out);
+  /// `evaluate` from the features of many samples, which threads compute a block at a time.
+  static void by_blocks(const FilterFeatures& features, const Learner& learner,
+                        const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations);
+
+  /// out ← √(the rule's `variance` at a sample · the ErrorScale of each output)
+  static void set_deviations(const Learner& learner, double variance, VectorRef out);
 
   RowCache cache_;
   Expansion expansion_;

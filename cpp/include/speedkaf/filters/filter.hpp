@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "speedkaf/features/basis_change.hpp"
@@ -10,6 +11,7 @@
 #include "speedkaf/features/growth.hpp"
 #include "speedkaf/filters/error_gate.hpp"
 #include "speedkaf/filters/evaluator.hpp"
+#include "speedkaf/filters/feature_block.hpp"
 #include "speedkaf/filters/filter_features.hpp"
 #include "speedkaf/filters/model.hpp"
 #include "speedkaf/filters/settings.hpp"
@@ -62,13 +64,14 @@ class Filter : public Model {
   [[nodiscard]] Index input_size() const override { return features_.inputs(); }
   [[nodiscard]] const FilterSettings& settings() const { return features_.settings(); }
 
-  /// The map φ in use, without the linear terms. The reference lasts until the basis next changes.
+  /// The map φ in use, without the linear terms. For speed, that may be another orthonormal basis of
+  /// the eigenfunctions' span. The reference lasts until the basis next changes.
   [[nodiscard]] const FeatureMap& features() const { return features_.map(); }
   /// The same map, in a form that later steps leave unchanged.
   [[nodiscard]] std::shared_ptr<const FeatureMap> shared_features() const {
     return features_.shared_map();
   }
-  /// The rule's state, which includes the weights W.
+  /// The rule's state, which includes the weights W of those features.
   [[nodiscard]] const Learner& learner() const { return *learner_; }
   [[nodiscard]] const ErrorGate& gate() const { return gate_; }
 
@@ -77,6 +80,12 @@ class Filter : public Model {
 
   /// A copy that no longer grows, and works in the eigenbasis of the present centres.
   [[nodiscard]] Filter frozen() const;
+
+  /// The weights of `frozen()`, (m × q).
+  [[nodiscard]] Matrix weights() const;
+
+  /// Whether it works on a fixed eigenmap in another basis, which `frozen` would undo.
+  [[nodiscard]] bool turned() const { return features_.turn() != nullptr; }
 
   /// Computes the features of `x` (d), and keeps them for `predict` and `step` on that sample. Call
   /// it if other samples will be predicted before `x` is learned. It only saves time.
@@ -125,19 +134,23 @@ class Filter : public Model {
   void learn(const ConstVector& x, const ConstVector& y, double weight,
              VectorRef prediction) override;
 
-  /// Computes features for a block of samples at once, and starts a new block after a change of
-  /// basis.
+  [[nodiscard]] bool quick_to_learn() const override { return features_.are_samples(); }
+
+  /// Works in blocks, for both the features and the rule; see filter_blocks.cpp.
   void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override;
 
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override;
 
  private:
+  friend class FilterArray;
+
   struct Row {
     const ConstVector& x;
     const ConstVector& y;
     double weight;
   };
+  struct Rows;
 
   Filter(FilterFeatures features, const Rule& rule);
 
@@ -155,7 +168,22 @@ class Filter : public Model {
 
   void change_basis(const BasisChange& change);
 
-  static void require_bounded(const ConstVector& phi);
+  /// Turns `weights` of the features in use into those of the eigenbasis, if the map is `turned`.
+  void turn_back(Matrix& weights) const;
+
+  /// `learn_all` on a fixed map, and on one that grows.
+  void learn_fixed(const Rows& rows);
+  void learn_growing(const Rows& rows);
+
+  /// Offers each of the `rows`, whose features are in `block`, as a centre, and learns from it. It
+  /// stops after one that changes the basis, and returns that row, or else nothing.
+  std::optional<Index> learn_until_change(const Rows& rows, FeatureBlock& block);
+
+  /// Learns from the rows from `first` to before `end`, none of which becomes a centre.
+  void learn_rows(const Rows& rows, FeatureBlock& block, Index first, Index end);
+
+  /// The leading ones of those, by the rule's block form. Returns how many, which may be 0.
+  Index learn_block(const Rows& rows, FeatureBlock& block, Index first, Index end);
 
   /// Views `values` as a matrix with `rows` rows, which gives each complex output a column.
   static Eigen::Map<const Matrix> folded(const ConstVector& values, Index rows);
@@ -170,6 +198,10 @@ class Filter : public Model {
   /// Offers the row as a centre, and then updates the rule. Whatever can throw comes before the
   /// first change. Returns whether the basis changed.
   bool grow_and_update(const ConstVector& phi, const Row& row);
+
+  /// Its second half, given the answer to the offer.
+  bool admit_and_update(const ConstVector& phi, const Row& row,
+                        const std::optional<Admission>& admission, double left_out);
 
   /// Updates the rule with `error`, the row's error in the present basis. The gate judges `error_`,
   /// that of the prediction; the two differ if the basis has just changed. `left_out` is

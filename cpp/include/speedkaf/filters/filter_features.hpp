@@ -55,10 +55,24 @@ class FilterFeatures {
     return settings_.gate.skip_below > 0 && projection() != nullptr;
   }
 
-  /// The part of k(x, x) that the features `phi` of `x` leave out.
-  [[nodiscard]] double outside(const ConstVector& x, const ConstVector& phi) const {
-    return map().outside(x, phi.tail(map().size()));
+  /// Whether the samples themselves are the features, as they are for a linear filter.
+  [[nodiscard]] bool are_samples() const {
+    return settings_.linear == 0 && map().kind() == MapKind::kIdentity;
   }
+
+  /// k(x, x) − ‖φ‖²: the prior variance at `x` that its features `phi` leave out. It is 0 for a map
+  /// that has no kernel.
+  [[nodiscard]] double outside(const ConstVector& x, const ConstVector& phi) const;
+
+  /// Q, if the map in use is Qᵀ times that of a fixed eigenmap; see Projection::trapezoidal_turn.
+  /// It is otherwise null.
+  [[nodiscard]] const Matrix* turn() const { return turn_.get(); }
+
+  /// Turns a fixed eigenmap, if that pays and makes no difference to `rule`.
+  void turn_for(const RuleTraits& rule);
+
+  /// Returns from a turned map to the eigenbasis.
+  void turn_back();
 
   /// The eigenmap as it is now, if there is one.
   [[nodiscard]] const Eigenmap* eigenmap() const {
@@ -97,6 +111,8 @@ class FilterFeatures {
     growth_ = Cloned<Growth>(std::make_unique<Kind>(arguments...));
   }
 
+  void use_turn(Matrix turn);
+
   void load_eigenmap(const Reader& in, const KernelFunctions& functions, const RuleTraits& rule);
 
   /// Throws if the settings, the number of features and the rule do not go together.
@@ -105,6 +121,7 @@ class FilterFeatures {
   FilterSettings settings_;
   std::shared_ptr<const Eigenmap> initial_;  // null for any other kind of map
   std::shared_ptr<const FeatureMap> map_;    // in use while `growth_` is empty
+  std::shared_ptr<const Matrix> turn_;
   Cloned<Growth> growth_;
   Index inputs_ = 0;
 };

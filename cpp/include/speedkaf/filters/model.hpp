@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <string>
 
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/support/samples.hpp"
 #include "speedkaf/support/undo.hpp"
 
 namespace speedkaf {
@@ -49,8 +51,8 @@ class Model {
   /// The same for one output. Returns the prediction.
   double step(const ConstVector& x, double y, double weight = 1);
 
-  /// Calls `step` on each of N samples in turn. `samples` is (d × N), `targets` and `predictions`
-  /// are (q × N), and `weights` has N entries.
+  /// Does what `step` would on each of N samples in turn, to round-off. `samples` is (d × N),
+  /// `targets` and `predictions` are (q × N), and `weights` has N entries.
   ///
   /// If it throws, the model has learned from none of them. That takes a copy of the state, so
   /// `step` is the cheaper call for a single sample.
@@ -60,12 +62,19 @@ class Model {
   /// The same, with every weight 1.
   void run(const ConstMatrix& samples, const ConstMatrix& targets, MatrixRef predictions);
 
+  /// The same on tables in any layout. `weights` is (1 × N), or null for weights of 1.
+  void run(const Samples& samples, const Samples& targets, MatrixRef predictions,
+           const Samples* weights);
+
   /// Predicts `samples` (d × N) into `predictions` (q × N), without learning. A model that has not
   /// yet learned has one output, and predicts 0.
   ///
   /// If `deviations` (q × N) is given, it receives the standard deviation of each prediction's
   /// error, noise included. That needs `gives_deviations()`.
   void predict(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations = nullptr);
+
+  /// The same on a table in any layout.
+  void predict(const Samples& samples, MatrixRef predictions, MatrixRef* deviations);
 
   /// The same for one sample and one output.
   double predict(const ConstVector& x);
@@ -98,7 +107,11 @@ class Model {
   virtual void learn(const ConstVector& x, const ConstVector& y, double weight,
                      VectorRef prediction) = 0;
 
-  /// The steps of `run`, on checked arguments. By default it calls `learn` on each sample.
+  /// Whether learning a sample takes little longer than reading it. `run` then reads its samples only
+  /// once, and so finds a bad one only when it gets there.
+  [[nodiscard]] virtual bool quick_to_learn() const { return false; }
+
+  /// The steps of `run`, on one checked piece of its arguments. By default it calls `learn` on each sample.
   virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
                          const ConstVector& weights, MatrixRef predictions);
 
@@ -109,6 +122,32 @@ class Model {
   /// Throws Diverged if `prediction` is near overflow or NaN. If the rule `may_diverge`, it also
   /// throws once a prediction is far larger than any target so far, `y` included.
   void require_stable(const ConstVector& prediction, const ConstVector& y, bool may_diverge) const;
+
+  /// That, and then `note_target` if its weight is not 0, for each sample of a block in turn.
+  void require_stable_block(const ConstMatrix& predictions, const ConstMatrix& targets,
+                            const double* weights, bool may_diverge);
+
+  /// An unstable rule has diverged once it predicts this many times the largest target. Divergence
+  /// is exponential, so a wide margin delays the error by few steps, and lets any overshoot pass.
+  static constexpr double kDivergenceRatio = 1e6;
+
+  /// The limit on a stable rule's predictions. It is far above any target (kLargest), and the square
+  /// of an error of this size is still finite.
+  static constexpr double kLargestPrediction = 1e140;
+
+  /// The largest |prediction| that `require_stable` passes, for targets up to `peak`.
+  static double stable_limit(double peak, bool may_diverge) {
+    return may_diverge ? kDivergenceRatio * peak : kLargestPrediction;
+  }
+
+  /// Throws Diverged. `who` is such as "the filter".
+  [[noreturn]] static void reject_diverged(const std::string& who, double prediction, double peak);
+
+  /// The checks of `predict` on all but the values of its `count` samples.
+  void require_room(Index count, const MatrixRef& predictions, const MatrixRef* deviations) const;
+
+  /// The largest |y| so far.
+  [[nodiscard]] double peak() const { return peak_; }
 
   /// Updates the largest |y| so far, with which `require_stable` compares predictions.
   void note_target(const ConstVector& y);
@@ -125,6 +164,7 @@ class Model {
   }
 
   void require_weight(double weight, const char* name) const;
+  void require_weights(const Samples& weights, Index count) const;
 
   Index outputs_ = 0;
   double peak_ = 0;  // the largest |y| so far

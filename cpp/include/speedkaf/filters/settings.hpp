@@ -26,8 +26,9 @@ struct FilterSettings : GrowthSettings {
   /// If positive, the d + 1 terms linear · (1, x) come before the map's features. That adds the
   /// kernel linear² · (1 + xᵀx′), which extrapolates where a local kernel falls to zero.
   double linear = 0;
-  /// Leave this true. BoundedFilter clears it, because two shortcuts need the map to grow in step
-  /// with the filter: the Cholesky basis, and solving for a DiagonalTracker's weights.
+  /// Leave this true. It allows shortcuts that leave the eigenbasis: the Cholesky basis and solving
+  /// for a DiagonalTracker's weights while a map grows, and a trapezoidal Ψ if it does not.
+  /// BoundedFilter clears it, because those two need the map to grow in step with the filter.
   bool any_basis = true;
   /// Skipping of small errors, and clipping of large ones. Both are off by default.
   GateSettings gate{};

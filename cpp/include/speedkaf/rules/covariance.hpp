@@ -2,6 +2,7 @@
 #pragma once
 
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/support/padded.hpp"
 
 namespace speedkaf {
@@ -36,7 +37,11 @@ class Covariance {
   /// φᵀPφ, changing nothing.
   [[nodiscard]] double quadratic(const ConstVector& phi) const;
 
-  /// Pφ in O(m²), without allocating. The result lasts until the next product.
+  /// The same for each column of `phi` (m × N): out ← out + max(φᵀPφ, 0).
+  void add_quadratics(const ConstMatrix& phi, VectorRef out, WorkSpace<double>& work) const;
+
+  /// Pφ in O(m²), without allocating. The result lasts until the next product. Asking again, with
+  /// the same φ and no change to P in between, costs O(m).
   Eigen::Map<const Vector> multiply(const ConstVector& phi);
 
   /// Column j of P. It is the product with a unit vector, and counts as one for `update`.
@@ -45,6 +50,13 @@ class Covariance {
   /// P ← scale · (P − gain · uuᵀ) + ridge · I, in O(m). u is the last product, and there must be a
   /// product between any two updates.
   void update(double gain, double scale, double ridge);
+
+  /// Applies the deferred update, and returns the matrix that then holds P.
+  const Padded<double>& settled();
+
+  /// P ← scale · (P − RRᵀ) + ridge · I at once, for a P that is `settled`. The columns of R are
+  /// padded with zeros to a multiple of simd::kDiagonalBlock.
+  void subtract_squares(const ConstMatrix& r, double scale, double ridge);
 
   /// P ← diag(P, variance), in O(m).
   void append(double variance);
@@ -55,6 +67,9 @@ class Covariance {
 
   /// P ← scale · A P Aᵀ + ridge · I, without allocating once `work` has its size.
   void conjugate(const ConstMatrix& a, double scale, double ridge, Matrix& work);
+
+  /// The upper triangle, column by column.
+  void exchange(LaneCursor& lane);
 
   void save(const Writer& out) const;
 
@@ -69,6 +84,8 @@ class Covariance {
 
   void resize(Index size);
 
+  /// Completes a deferred update, whose v and sign are set.
+  void defer(double scale, double ridge);
   void defer_nothing();
 
   /// Applies the deferred update, and multiplies P by column kPhi.
@@ -80,6 +97,8 @@ class Covariance {
   double sign_ = 1;
   double scale_ = 1;
   double ridge_ = 0;
+  bool deferred_ = false;     // an update has yet to be applied
+  bool has_product_ = false;  // column kProduct is the present P times column kPhi
 };
 
 }  // namespace SPEEDKAF_ABI

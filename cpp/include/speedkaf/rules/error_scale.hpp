@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/rules/observation.hpp"
-#include "speedkaf/rules/running_mean.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -15,10 +15,10 @@ inline namespace SPEEDKAF_ABI {
 class ErrorScale {
  public:
   ErrorScale() = default;
-  explicit ErrorScale(Vector values) : scales_(std::move(values)) {}
+  explicit ErrorScale(Vector values) : values_(std::move(values)) {}
 
-  [[nodiscard]] const Vector& values() const { return scales_.values(); }
-  [[nodiscard]] double mean_weight() const { return scales_.mean_weight(); }
+  [[nodiscard]] const Vector& values() const { return values_; }
+  [[nodiscard]] double mean_weight() const { return mean_weight_; }
   [[nodiscard]] double last_variance() const { return last_variance_; }
   [[nodiscard]] double usual_deviation() const { return usual_deviation_; }
 
@@ -34,17 +34,33 @@ class ErrorScale {
   /// A skipped sample counts too, or the scale would rest on the large errors alone. Computing its
   /// variance would cost as much as learning from it, so the last variance stands in.
   void note_skipped(const Observation& observation, Count samples, double forgetting) {
-    add(observation, 1, samples, forgetting);
+    add(observation, 1, paces(static_cast<double>(samples), forgetting).of_scale);
   }
+
+  /// The values come first in a lane.
+  void exchange(LaneCursor& lane);
+  [[nodiscard]] Index lane_size() const { return values_.size() + 3; }
+
+  /// `note` without clipping, for each filter of a group that has a weight. `state` is where the
+  /// group holds this class, and `samples` counts the ones before this.
+  void note_lanes(double* state, const double* errors, Index parts, const Lanes& weights,
+                  const Lanes& variances, const Lanes& samples, double forgetting) const;
 
   void save(const Writer& out) const;
 
   static ErrorScale load(const Reader& in, Index outputs);
 
  private:
-  void add(const Observation& observation, double share, Count samples, double forgetting);
+  /// The rates of the two running means, for one sample.
+  struct Paces {
+    double of_scale, of_deviation;
+  };
+  static Paces paces(double samples, double forgetting);
 
-  RunningMean scales_;
+  void add(const Observation& observation, double share, double rate);
+
+  Vector values_;
+  double mean_weight_ = 1;  // as in a RunningMean
   double last_variance_ = 1;
   double usual_deviation_ = 1;  // a running mean of √v
 };

@@ -9,6 +9,7 @@
 #include "speedkaf/features/basis_change.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/error_scale.hpp"
+#include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/rules/observation.hpp"
 
 namespace speedkaf {
@@ -27,6 +28,7 @@ struct RuleTraits {
   bool may_diverge = false;   ///< some settings make it unstable
   bool kernel_prior = false;  ///< its variance counts what the features leave out of the kernel
   bool slow_to_move = false;  ///< a change of basis costs O(m³)
+  bool winds_up = false;      ///< it caps each feature's variance, which suits the eigenbasis best
   Index features = 0;         ///< the m that its settings require, or 0 for any
   double noise = 1, forgetting = 1;  ///< its settings, which Basis::kRows needs
 };
@@ -63,6 +65,10 @@ class Learner {
     return update(observation);
   }
 
+  /// Predicts and learns the leading samples of a block, as `learn` would to round-off, but faster.
+  /// Returns how many. That is 0 if the first needs `learn`, or if the rule has no block form.
+  virtual Index learn_block(ObservationBlock& /*block*/) { return 0; }
+
   /// Counts a sample that is not learned from. Its `phi` is empty.
   void skip(const Observation& observation);
 
@@ -82,9 +88,34 @@ class Learner {
     return kInfinity;
   }
 
+  /// The same for each column of `phi` (m × N): out ← out + noise + φᵀPφ.
+  virtual void add_variances(const ConstMatrix& phi, VectorRef out, WorkSpace<double>& work) const;
+
   /// Takes the state that it would have after `count` samples, given Σ [φ; y][φ; y]ᵀ over them in
   /// `moments`, (m + q) × (m + q). It throws for a rule that has no such closed form.
   virtual void solve(const ConstMatrix& /*moments*/, Count /*count*/) { reject(kUnsolvable); }
+
+  // The next three serve LearnerArray. A `group` holds the state of kLanes learners that have the
+  // settings and the shapes of this one: W, the number of samples, and then the rule's own state.
+
+  /// Copies the whole state to or from one lane of a group.
+  void exchange(LaneCursor& lane);
+
+  /// Updates each learner of the group that needs only the rule's plain formula, and returns which:
+  /// their weights, and 0 for the others. Those are left as they were, for `learn`. It leaves the
+  /// number of samples to the caller.
+  virtual Lanes learn_lanes(double* /*group*/, const LaneObservations& /*observations*/) const {
+    return Lanes::Zero();
+  }
+
+  /// noise + φᵀPφ of each learner, for the m numbers `phi`. `work` has room for as many.
+  [[nodiscard]] virtual Lanes lane_variances(const double* /*group*/, const double* /*phi*/,
+                                             double* /*work*/) const {
+    return Lanes::Constant(kInfinity);
+  }
+
+  /// Where the rule's own state starts in a group, in doubles.
+  [[nodiscard]] Index own_lanes() const { return (weights_.size() + 1) * kLanes; }
 
   void save(const Writer& out) const;
 
@@ -102,12 +133,13 @@ class Learner {
   virtual void note_skipped(const Observation& /*observation*/) {}
 
   // A rule that keeps more than its weights overrides these. They are called by `start`, the two
-  // forms of `change_basis`, `save` and `load`, after those have dealt with the weights.
+  // forms of `change_basis`, `save`, `load` and `exchange`, after those have dealt with the weights.
   virtual void start_state() {}
   virtual void move_state(const BasisChange& /*change*/, Index /*kept*/) {}
   virtual void take_state(Learner& /*moved*/) {}
   virtual void save_state(const Writer& /*out*/) const {}
   virtual void load_state(const Reader& /*in*/) {}
+  virtual void exchange_state(LaneCursor& /*lane*/) {}
 
   /// `value` as an entry of RuleSettings.
   static Matrix setting(double value);
@@ -115,6 +147,18 @@ class Learner {
   /// W ← W + gain · direction · eᵀ, where e holds each output's error in the given `part`.
   void move_weights(const ConstVector& direction, const Observation& observation, Index part,
                     double gain);
+
+  /// The same on a group, for the m numbers of `direction`. It then multiplies W by `decay`.
+  void move_lane_weights(double* group, const double* direction,
+                         const LaneObservations& observations, Index part, const Lanes& gain,
+                         const Lanes& decay = Lanes::Ones()) const;
+
+  /// The steps W ← W + gainsᵢ · φᵢeᵢᵀ on the first `count` samples of a block. `block.work` must not
+  /// hold the gains.
+  void descend(ObservationBlock& block, const double* gains, Index count);
+
+  /// The most samples for one call of `descend`, so that their gains fit on the stack.
+  static constexpr Index kDescentBlock = 192;
 
   Matrix weights_;
   Count samples_ = 0;

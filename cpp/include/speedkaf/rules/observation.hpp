@@ -1,9 +1,10 @@
-// One row, as a rule sees it.
+// Rows as a rule sees them: one at a time, or a block of them.
 #pragma once
 
 #include <algorithm>
+#include <functional>
 
-#include "speedkaf/support/types.hpp"
+#include "speedkaf/support/padded.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -26,6 +27,23 @@ struct Observation {
   /// The weight times the share of the error that clipping leaves. That is all there is to
   /// clipping, for a rule whose update is proportional to the error.
   [[nodiscard]] double clipped_weight() const { return weight / std::max(1.0, excess); }
+};
+
+/// N samples to be learned in turn. Complex features are given as m/2 pairs (a, b), and not in
+/// parts. Targets and predictions have `parts` rows for each output.
+struct ObservationBlock {
+  ConstMatrix phi;        ///< m × N
+  ConstMatrix targets;    ///< q × N
+  const double* weights;  ///< N; a sample of weight 0 is only predicted
+  const double* powers;   ///< N: ‖φ‖²
+  const double* outside;  ///< N; see Observation
+  MatrixRef predictions;  ///< q × N, for the rule to write
+  WorkSpace<double>* work;
+  /// Empty unless errors are clipped. Once sample i is predicted, and before it is learned, the rule
+  /// must call this exactly once, and gets Observation::excess.
+  std::function<double(Index i)> excess;
+
+  [[nodiscard]] Index size() const { return phi.cols(); }
 };
 
 }  // namespace SPEEDKAF_ABI

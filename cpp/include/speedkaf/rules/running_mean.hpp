@@ -33,8 +33,14 @@ class RunningMean {
   /// positive `weight` at the same rate, so only the ratios of weights matter.
   template <class Sample>
   void add(const Sample& sample, double rate, double weight) {
-    mean_weight_ = rate == 1 ? weight : mean_weight_ + (rate * (weight - mean_weight_));
-    values_ += (rate * (weight / mean_weight_)) * (sample - values_);
+    values_ += weighted_rate(mean_weight_, rate, weight) * (sample - values_);
+  }
+
+  /// Updates a `mean_weight` as `add` does, and returns rate · weight / mean weight.
+  static double weighted_rate(double& mean_weight, double rate, double weight) {
+    if (weight == mean_weight) return rate;  // as without weights; it saves a division
+    mean_weight = rate == 1 ? weight : mean_weight + (rate * (weight - mean_weight));
+    return rate * (weight / mean_weight);
   }
 
   void save(const Writer& out) const;

@@ -54,8 +54,19 @@ void require_at_least(const char* name, Index value, Index low);
 void require_samples(const char* name, const ConstMatrix& samples, Index width,
                      bool from_sensor = false);
 
+/// The first half of that check, on a table of `rows` samples with `columns` entries each.
+void require_shape(const char* name, Index rows, Index columns, Index width);
+
+/// Whether a quick pass shows that no magnitude exceeds kLargest. It may miss that, but NaN and
+/// infinity never pass.
+bool clearly_bounded(const ConstMatrix& values);
+
+/// Throws for a `value` that is NaN, infinite or above kLargest. `place` is such as "row 3".
+[[noreturn]] void reject_value(const char* name, double value, const std::string& place);
+
 /// Checks that there are as many targets as samples.
 void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets);
+void require_pairs(Index samples, Index targets);
 
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

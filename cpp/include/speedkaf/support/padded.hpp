@@ -129,5 +129,28 @@ class Padded {
   Index stride_ = 0, most_cols_ = 0;  // the shape of the storage
 };
 
+/// Memory for the temporaries of a hot loop, which starts on a cache line and only ever grows.
+template <class T>
+class WorkSpace {
+ public:
+  WorkSpace() = default;
+  // It holds no state, so a copy need not pay for its contents.
+  WorkSpace(const WorkSpace& /*other*/) {}
+  // NOLINTNEXTLINE(cert-oop54-cpp, bugprone-unhandled-self-assignment): nothing is assigned
+  WorkSpace& operator=(const WorkSpace& /*other*/) { return *this; }
+  ~WorkSpace() = default;
+
+  /// At least `size` entries, of no particular value. They last until a call that asks for more.
+  T* room(Index size) {
+    // A quarter more keeps a growing model from allocating at every call.
+    if (static_cast<Index>(storage_.size()) < size)
+      storage_.resize(static_cast<std::size_t>(size + (storage_.empty() ? 0 : size / 4)));
+    return storage_.data();
+  }
+
+ private:
+  std::vector<T, CacheLineAllocator<T>> storage_;
+};
+
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -32,6 +32,7 @@ inline Filter ensemble_kernel_filter(const EnsembleSettings& settings, Index siz
   FilterSettings filter;
   filter.grow = !eigenfunctions;
   filter.linear = settings.linear;
+  filter.any_basis = filter.grow;  // an export drops the weakest of fixed eigenfunctions first
   if (eigenfunctions) return {std::move(*eigenfunctions), rule, filter};
   return {Eigenmap(Kernel::gaussian(settings.sigma), map), rule, filter};
 }

@@ -1,0 +1,158 @@
+// How a Filter learns many samples: their features a block at a time, and the rule's block form.
+#include <algorithm>
+
+#include "../simd/loops.hpp"
+#include "../support/parallel.hpp"
+#include "speedkaf/filters/filter.hpp"
+
+namespace speedkaf {
+inline namespace SPEEDKAF_ABI {
+
+namespace {
+
+/// Threads compute features side by side, but take turns to learn. So more than this many would
+/// only wait, and a block must take this many multiply-adds to repay its hand-over.
+constexpr Index kMostRunThreads = 4;
+constexpr Index kLeastSharedBlockCost = 2'000'000;
+
+/// A change of basis wastes the features that remain in a block. So a growing filter takes one
+/// panel of samples at a time, and a single sample while every one brings a change.
+constexpr Index kGrowingBlock = simd::kPanelRows;
+constexpr Index kChangesForSingleRows = 3;
+
+}  // namespace
+
+/// The arguments of `learn_all`, or a part of them.
+struct Filter::Rows {
+  ConstMatrix samples, targets;
+  ConstVector weights;
+  mutable MatrixRef predictions;  // a view, through which even a constant Rows may write
+
+  [[nodiscard]] Index size() const { return samples.cols(); }
+  [[nodiscard]] Rows part(Index first, Index count) const {
+    return {samples.middleCols(first, count), targets.middleCols(first, count),
+            weights.segment(first, count), predictions.middleCols(first, count)};
+  }
+};
+
+SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
+                                       const ConstVector& weights, MatrixRef predictions) {
+  if (features_.on_demand()) {
+    Model::learn_all(samples, targets, weights, predictions);
+    return;
+  }
+  evaluator_.forget_row();
+  const Rows rows{samples, targets, weights, predictions};
+  features_.growth() ? learn_growing(rows) : learn_fixed(rows);
+}
+
+SPEEDKAF_INLINE void Filter::learn_fixed(const Rows& rows) {
+  const Index size = FeatureBlock::size_for(features_);
+  const bool shared = size * features().cost() >= kLeastSharedBlockCost;
+  for_each_block_in_order<FeatureBlock>(
+      rows.size(), size, shared ? std::min(features().threads(rows.size()), kMostRunThreads) : 1,
+      [&](FeatureBlock& block, Index first, Index count) {
+        block.compute(features_, rows.samples.middleCols(first, count), false);
+        block.measure(features_, rows.samples.middleCols(first, count), traits_.kernel_prior);
+      },
+      [&](FeatureBlock& block, Index first, Index count) {
+        block.require_bounded();
+        learn_rows(rows.part(first, count), block, 0, count);
+      });
+}
+
+SPEEDKAF_INLINE void Filter::learn_growing(const Rows& rows) {
+  FeatureBlock block;
+  Index changes = kChangesForSingleRows;  // in a row, by the latest samples
+  for (Index first = 0; first < rows.size();) {
+    poll_interrupt();
+    const Index most = changes < kChangesForSingleRows ? kGrowingBlock : 1;
+    const Rows some = rows.part(first, std::min(most, rows.size() - first));
+    block.compute(features_, some.samples, false);
+    block.measure(features_, some.samples, traits_.kernel_prior);
+    block.require_bounded();
+    const std::optional<Index> changed = learn_until_change(some, block);
+    changes = changed == 0 ? changes + 1 : 0;
+    first += changed ? *changed + 1 : some.size();
+  }
+}
+
+SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows,
+                                                                FeatureBlock& block) {
+  Index learned = 0;
+  for (Index i = 0; i < rows.size(); ++i) {
+    const ConstVector phi = block.phi().col(i);
+    const ConstVector x = rows.samples.col(i);
+    const ConstVector y = rows.targets.col(i);
+    const Row row{x, y, rows.weights[i]};
+    if (traits_.basis == Basis::kRows) {
+      // This basis depends on what the rule has learned, so each row must wait for the last.
+      learned = i + 1;
+      if (learn_from(phi, row, rows.predictions.col(i))) return i;
+      continue;
+    }
+    if (row.weight == 0) continue;
+    const std::optional<Admission> admission =
+        features_.growth()->consider(x, phi.tail(features().size()), scratch_);
+    if (!admission) continue;
+    learn_rows(rows, block, learned, i);
+    learned = i + 1;
+    Evaluator::by_features(*learner_, phi, rows.predictions.col(i));
+    if (worth_learning(row, rows.predictions.col(i)) &&
+        admit_and_update(phi, row, admission, block.outside()[i]))
+      return i;
+  }
+  learn_rows(rows, block, learned, rows.size());
+  return std::nullopt;
+}
+
+SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, FeatureBlock& block, Index first,
+                                        Index end) {
+  for (Index i = first; i < end;) {
+    if (const Index done = learn_block(rows, block, i, end); done != 0) {
+      i += done;
+      continue;
+    }
+    const ConstVector x = rows.samples.col(i);
+    const ConstVector y = rows.targets.col(i);
+    const Row row{x, y, rows.weights[i]};
+    // A single step takes complex features in parts.
+    const ConstVector phi = learner_->parts() == 1
+                                ? ConstVector(block.phi().col(i))
+                                : ConstVector(evaluator_.take_features(features_, x));
+    Evaluator::by_features(*learner_, phi, rows.predictions.col(i));
+    if (worth_learning(row, rows.predictions.col(i))) update(phi, row, error_, block.outside()[i]);
+    ++i;
+  }
+}
+
+SPEEDKAF_INLINE Index Filter::learn_block(const Rows& rows, FeatureBlock& block, Index first,
+                                          Index end) {
+  if (!gate_.allows_blocks()) return 0;
+  ObservationBlock observations{block.phi().middleCols(first, end - first),
+                                rows.targets.middleCols(first, end - first),
+                                rows.weights.data() + first,
+                                block.powers() + first,
+                                block.outside() + first,
+                                rows.predictions.middleCols(first, end - first),
+                                &block.work(),
+                                {}};
+  if (gate_.clips()) {
+    observations.excess = [this, &observations](Index i) {
+      const ConstVector y = observations.targets.col(i);
+      error_ = y - observations.predictions.col(i);
+      const double excess = gate_.excess(folded(error_, output_parts()));
+      gate_.note(folded(error_, output_parts()), folded(y, output_parts()), observations.weights[i]);
+      return excess;
+    };
+  }
+  const Index done = learner_->learn_block(observations);
+  if (done == 0) return 0;
+  evaluator_.forget_weights();
+  require_stable_block(observations.predictions.leftCols(done), observations.targets.leftCols(done),
+                       observations.weights, traits_.may_diverge);
+  return done;
+}
+
+}  // namespace SPEEDKAF_ABI
+}  // namespace speedkaf

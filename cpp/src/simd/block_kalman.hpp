@@ -1,0 +1,94 @@
+// The products of a Kalman update on a block of samples. For how P is held, see kDiagonalBlock.
+#pragma once
+
+#include "tile.hpp"
+
+namespace speedkaf::simd::SPEEDKAF_PATH {
+
+/// The first row of the diagonal block that column `col` crosses.
+inline Index diagonal_block(Index col) { return col / kDiagonalBlock * kDiagonalBlock; }
+
+SPEEDKAF_HOT void symmetric_panel_product(const In& panel, const In& p, const double* shifts,
+                                          const Out& out) {
+  using P = Pack<double>;
+  for_each_tile(panel.rows, p.cols, [&](auto tile, Index row, Index col) {
+    const double* const rows = panel.data + row;
+    tile.each([&](Index i, Index j, P& sum) {
+      sum = P::load(shifts + row + i) * P::load(column(panel, col + j) + row + i);
+    });
+    const Index held = std::min(diagonal_block(col) + kDiagonalBlock, p.rows);
+    tile.add_product(rows, panel.stride, column(p, col), 1, p.stride, held);
+    // The rest of these columns is read from their mirror image.
+    if (held < p.rows) {
+      tile.add_product(rows + (held * panel.stride), panel.stride, column(p, held) + col, p.stride,
+                       1, p.rows - held);
+    }
+    tile.store(column(out, col) + row, out.stride);
+  });
+}
+
+SPEEDKAF_HOT void quadratic_forms(const In& panel, const In& p, double* out) {
+  using P = Pack<double>;
+  constexpr Index kRows = kTilePacks * P::kLanes;
+  for (Index row = 0; row < panel.rows; row += kRows) {
+    Tile<kTilePacks, 1> total;
+    for_each_group<kTileCols>(p.cols, [&](auto width, Index col) {
+      Tile<kTilePacks, decltype(width)::value> tile;
+      const Index above = diagonal_block(col);
+      tile.add_product(panel.data + row, panel.stride, column(p, col), 1, p.stride, above);
+      tile.each([](Index /*i*/, Index /*j*/, P& sum) { sum = sum + sum; });  // the mirror image
+      tile.add_product(column(panel, above) + row, panel.stride, column(p, col) + above, 1,
+                       p.stride, std::min(kDiagonalBlock, p.rows - above));
+      tile.each([&](Index i, Index j, P product) {
+        P& sum = total.sums[i / P::kLanes];
+        sum = fma(product, P::load(column(panel, col + j) + row + i), sum);
+      });
+    });
+    total.store(out + row, 0);
+  }
+}
+
+SPEEDKAF_HOT void eliminate_columns(const Out& v, const In& factors, const double* gains,
+                                    const Out& r) {
+  using P = Pack<double>;
+  double roots[kPanelRows];
+  for (Index j = 0; j < v.cols; j += P::kLanes) sqrt(P::load(gains + j)).store(roots + j);
+  for (Index col = 0; col < v.cols; col += kTileCols) {
+    for_each_tile<kTileCols>(v.rows, [&](auto tile, Index row) {
+      constexpr Index kPacks = std::extent_v<decltype(tile.sums)> / kTileCols;
+      tile.load(column(v, col) + row, v.stride);
+      tile.add_product(v.data + row, v.stride, factors.data + col, factors.stride, 1, col);
+      unroll<kTileCols * kTileCols>([&](Index pair) {
+        const Index k = pair / kTileCols;
+        const Index j = pair % kTileCols;
+        if (j <= k) return;
+        const P factor = P::all(column(factors, col + k)[col + j]);
+        unroll<kPacks>([&](Index p) {
+          P& sum = tile.sums[(j * kPacks) + p];
+          sum = fma(tile.sums[(k * kPacks) + p], factor, sum);
+        });
+      });
+      tile.store(column(v, col) + row, v.stride);
+      tile.each([&](Index /*i*/, Index j, P& sum) { sum = sum * P::all(roots[col + j]); });
+      tile.store(column(r, col) + row, r.stride);
+    });
+  }
+}
+
+SPEEDKAF_HOT void subtract_squares_of(const Out& covariance, double scale, const In& roots) {
+  using P = Pack<double>;
+  const Out p = covariance;  // copies, which the stores cannot alias
+  const In r = roots;
+  for_each_group<kTileCols>(p.cols, [&](auto width, Index col) {
+    const Index held = diagonal_block(col) + kDiagonalBlock;
+    for_each_tile<decltype(width)::value>(held, [&](auto tile, Index row) {
+      double* const entries = column(p, col) + row;
+      tile.add_product(r.data + row, r.stride, r.data + col, r.stride, 1, r.cols);
+      tile.each([&](Index i, Index j, P& sum) { sum = P::load(entries + (j * p.stride) + i) - sum; });
+      if (scale != 1) tile.each([&](Index /*i*/, Index /*j*/, P& sum) { sum = sum * P::all(scale); });
+      tile.store(entries, p.stride);
+    });
+  });
+}
+
+}  // namespace speedkaf::simd::SPEEDKAF_PATH

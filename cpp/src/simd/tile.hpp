@@ -1,0 +1,82 @@
+// A small piece of a matrix product that stays in registers. Every fast product is made of these.
+#pragma once
+
+#include "pack.hpp"
+
+namespace speedkaf::simd::SPEEDKAF_PATH {
+
+// The largest tile, with its operands, fills the 32 or 16 registers.
+inline constexpr Index kTilePacks = 3;
+inline constexpr Index kTileCols = kManyRegisters ? 8 : 4;
+
+/// A matrix of `Packs` packs by `Cols` columns, which starts as zero.
+template <Index Packs, Index Cols>
+struct Tile {
+  using P = Pack<double>;
+  static constexpr Index kCols = Cols;
+  P sums[Cols * Packs];
+
+  Tile() {
+    unroll<Cols * Packs>([&](Index i) { sums[i] = P::all(0); });
+  }
+
+  /// Calls body(first row, column, pack) on each pack.
+  template <class Body>
+  void each(const Body& body) {
+    unroll<Cols * Packs>([&](Index i) { body(i % Packs * P::kLanes, i / Packs, sums[i]); });
+  }
+
+  /// Adds AB, where column k of A starts at a[k · a_step], and B(k, j) is b[j][k · b_step]. Entries
+  /// of B are broadcast from where they lie.
+  void add_product(const double* a, Index a_step, const double* const (&b)[Cols], Index b_step, Index depth) {
+    for (Index k = 0, offset = 0; k < depth; ++k, a += a_step, offset += b_step) {
+      P left[Packs];
+      unroll<Packs>([&](Index p) { left[p] = P::load_once(a + (p * P::kLanes)); });
+      unroll<Cols>([&](Index j) {
+        const P right = P::all(b[j][offset]);
+        unroll<Packs>([&](Index p) {
+          sums[(j * Packs) + p] = fma(left[p], right, sums[(j * Packs) + p]);
+        });
+      });
+    }
+  }
+
+  /// The same, where B(k, j) is b[k · row_step + j · col_step].
+  void add_product(const double* a, Index a_step, const double* b, Index row_step, Index col_step,
+                   Index depth) {
+    const double* columns[Cols];
+    unroll<Cols>([&](Index j) { columns[j] = b + (j * col_step); });
+    add_product(a, a_step, columns, row_step, depth);
+  }
+
+  void load(const double* from, Index stride) {
+    each([&](Index i, Index j, P& sum) { sum = P::load(from + (j * stride) + i); });
+  }
+
+  void store(double* to, Index stride) {
+    each([&](Index i, Index j, P sum) { sum.store(to + (j * stride) + i); });
+  }
+};
+
+/// Calls body(tile, first row) on zero tiles of `Cols` columns that cover `rows`, which must be a
+/// whole number of packs.
+template <Index Cols, class Body>
+inline void for_each_tile(Index rows, const Body& body) {
+  constexpr Index kLanes = Pack<double>::kLanes;
+  static_assert(kTilePacks == 3);
+  Index row = 0;
+  for (; row + (3 * kLanes) <= rows; row += 3 * kLanes) body(Tile<3, Cols>(), row);
+  if (row + (2 * kLanes) == rows) body(Tile<2, Cols>(), row);
+  if (row + kLanes == rows) body(Tile<1, Cols>(), row);
+}
+
+/// Calls body(tile, first row, first column) on zero tiles that cover a matrix, column after column.
+template <class Body>
+inline void for_each_tile(Index rows, Index cols, const Body& body) {
+  for_each_group<kTileCols>(cols, [&](auto width, Index col) {
+    for_each_tile<decltype(width)::value>(rows,
+                                             [&](auto tile, Index row) { body(tile, row, col); });
+  });
+}
+
+}  // namespace speedkaf::simd::SPEEDKAF_PATH
