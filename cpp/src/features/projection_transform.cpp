@@ -26,17 +26,6 @@ constexpr Index kNarrowDotsBlock = 4;
 /// The round-off of an expanded distance grows with it, so at most four bits are lost.
 constexpr double kLargestExpandedSquare = 16;
 
-/// out ← Ψk, for the kernel values of out.cols() samples in a full panel. `work` has room for
-/// another panel, of the features.
-void project_panel(const double* panel, const Padded<double>& psi, bool trapezoidal, double* work,
-                   MatrixRef out) {
-  constexpr Index kRows = simd::kPanelRows;
-  const Index rows = round_up(out.cols(), simd::kPanelLanes);
-  simd::loops().panel_product({panel, rows, psi.rows(), kRows}, simd::padded(psi), trapezoidal,
-                              {work, rows, psi.cols(), kRows});
-  simd::loops().transpose({work, out.cols(), psi.cols(), kRows}, simd::out(out));
-}
-
 }  // namespace
 
 template <class T>
@@ -99,15 +88,14 @@ SPEEDKAF_INLINE void Projection::transform_by_panels(const ConstMatrix& samples,
   constexpr Index kRows = simd::kPanelRows;
   const Index n = centers_.rows();
   const Index block = kernel_.has_custom_term() ? kLargeBlock : kRows;
-  double* const panel = scratch.panels.room(kRows * (n + size()));
+  double* const panel = scratch.panel.room(kRows * n);
   for (Index begin = 0; begin < samples.cols(); begin += block) {
     const Index held = std::min(block, samples.cols() - begin);
     const Padded<double>& values = evaluate_kernel<double>(samples.middleCols(begin, held), scratch);
     for (Index first = 0; first < held; first += kRows) {
       const Index count = std::min(kRows, held - first);
       simd::loops().transpose({values.column(first), n, count, values.stride()}, {panel, count, n, kRows});
-      project_panel(panel, coefficients_, trapezoidal_, panel + (kRows * n),
-                    out.middleCols(begin + first, count));
+      project_panel(panel, out.middleCols(begin + first, count));
     }
   }
 }
@@ -135,15 +123,20 @@ SPEEDKAF_INLINE bool Projection::transform_gaussian(const ConstMatrix& samples, 
     simd::loops().gaussian_sums(table, simd::in(samples), coefficients_.column(0), simd::out(out));
     return true;
   }
-  double* const panel = scratch.panels.room(kRows * (n + size()));
+  double* const panel = scratch.panel.room(kRows * n);
   for (Index first = 0; first < samples.cols(); first += kRows) {
     const Index count = std::min(kRows, samples.cols() - first);
     simd::loops().gaussian_panel(table, simd::in(samples.middleCols(first, count)), panel);
-    project_panel(panel, coefficients_, trapezoidal_, panel + (kRows * n),
-                  out.middleCols(first, count));
+    project_panel(panel, out.middleCols(first, count));
   }
   if (term.weight != 1) out *= term.weight;
   return true;
+}
+
+SPEEDKAF_INLINE void Projection::project_panel(const double* panel, MatrixRef out) const {
+  simd::loops().project_panel(
+      {panel, round_up(out.cols(), simd::kPanelLanes), centers_.rows(), simd::kPanelRows},
+      simd::padded(coefficients_), trapezoidal_, simd::out(out));
 }
 
 }  // namespace SPEEDKAF_ABI

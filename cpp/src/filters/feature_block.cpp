@@ -16,6 +16,9 @@ constexpr double kLargestFeaturePower = 1e250;
 /// The features of a block take about 64 KB, unless that would not fill a panel.
 constexpr Index kFeaturesPerBlock = 8192;
 
+/// Up to this many features lie without gaps, which would take much of the room.
+constexpr Index kMostPackedFeatures = 32;
+
 }  // namespace
 
 SPEEDKAF_INLINE Index FeatureBlock::size_for(const FilterFeatures& features) {
@@ -37,8 +40,7 @@ SPEEDKAF_INLINE void FeatureBlock::compute(const FilterFeatures& features,
     stride_ = samples.outerStride();
     return;
   }
-  // Columns that start on cache lines are quicker to read and to write.
-  stride_ = rows_ < simd::kPanelLanes ? std::max<Index>(rows_, 1) : round_up(rows_, simd::kPanelLanes);
+  stride_ = rows_ <= kMostPackedFeatures ? std::max<Index>(rows_, 1) : spread_stride(rows_);
   double* const room = features_.room(stride_ * count_);
   phi_ = room;
   features.compute(samples, Padded<double>::View(room, rows_, count_, Eigen::OuterStride<>(stride_)),

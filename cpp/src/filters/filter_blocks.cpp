@@ -138,12 +138,12 @@ SPEEDKAF_INLINE Index Filter::learn_block(const Rows& rows, FeatureBlock& block,
                                 &block.work(),
                                 {}};
   if (gate_.clips()) {
-    observations.excess = [this, &observations](Index i) {
+    observations.unclipped = [this, &observations](Index i) {
       const ConstVector y = observations.targets.col(i);
       error_ = y - observations.predictions.col(i);
-      const double excess = gate_.excess(folded(error_, output_parts()));
+      if (gate_.excess(folded(error_, output_parts())) > 1) return false;
       gate_.note(folded(error_, output_parts()), folded(y, output_parts()), observations.weights[i]);
-      return excess;
+      return true;
     };
   }
   const Index done = learner_->learn_block(observations);

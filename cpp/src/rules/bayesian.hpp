@@ -32,15 +32,7 @@ class Bayesian : public Learner {
   ///
   /// So P shrinks by only s² of the usual. Otherwise the clipped target would be believed in full,
   /// and a rule that does not forget would keep that mistake.
-  Gain weigh(const Observation& observation, Index part, double h) {
-    const double variance = noise_ + h + observation.outside;
-    const double share = observation.excess <= 1 ? 1 : error_scale_.share(observation, variance);
-    const double own_noise = observation.weight == 1 ? noise_ : noise_ / observation.weight;
-    const double gain = share / (own_noise + h);
-    if (part == parts_ - 1) error_scale_.note(observation, variance, share, samples_, forgetting_);
-    return {h, gain, share * gain,
-            share == 1 ? observation.weight : share * noise_ / (own_noise + ((1 - share) * h))};
-  }
+  Gain weigh(const Observation& observation, Index part, double h);
 
   /// Where a subclass's state starts in a group, in doubles.
   [[nodiscard]] Index covariance_lanes() const {

@@ -52,7 +52,7 @@ SPEEDKAF_INLINE void Covariance::add_quadratics(const ConstMatrix& phi, VectorRe
     const simd::In rows{panel, kRows, size_, kRows};
     simd::loops().transpose(columns, {panel, count, size_, kRows});
     simd::loops().quadratic_forms(rows, simd::in(stored()), forms);
-    simd::loops().panel_product(rows, simd::in(v()), false, {along, kRows, 1, kRows});
+    simd::loops().panel_product(rows, simd::in(v()), {along, kRows, 1, kRows});
     simd::loops().column_squares(columns, powers);
     for (Index j = 0; j < count; ++j) {
       out[first + j] += std::max(

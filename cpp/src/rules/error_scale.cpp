@@ -40,6 +40,23 @@ SPEEDKAF_INLINE void ErrorScale::note(const Observation& observation, double var
   add(observation, share, pace.of_scale);
 }
 
+SPEEDKAF_INLINE void ErrorScale::note_block(const ObservationBlock& block, Index first, Index count,
+                                            const double* variances, Count& samples,
+                                            double forgetting) {
+  const Index parts = block.targets.rows() == values_.size() ? 1 : 2;
+  for (Index i = first; i < first + count; ++i, ++variances) {
+    if (block.weights[i] == 0) continue;
+    const Paces pace = paces(static_cast<double>(++samples), forgetting);
+    last_variance_ = *variances;
+    usual_deviation_ += pace.of_deviation * (std::sqrt(*variances) - usual_deviation_);
+    const double rate = RunningMean::weighted_rate(mean_weight_, pace.of_scale, block.weights[i]);
+    const double* y = &block.targets.coeffRef(0, i);
+    const double* made = &block.predictions.coeffRef(0, i);
+    for (Index j = 0; j < values_.size(); ++j, y += parts, made += parts)
+      add(j, y[0] - made[0], y[parts - 1] - made[parts - 1], rate);
+  }
+}
+
 SPEEDKAF_INLINE void ErrorScale::exchange(LaneCursor& lane) {
   lane.copy(values_);
   lane.copy(mean_weight_);
@@ -100,13 +117,9 @@ SPEEDKAF_INLINE ErrorScale::Paces ErrorScale::paces(double samples, double forge
 
 SPEEDKAF_INLINE void ErrorScale::add(const Observation& observation, double share, double rate) {
   const double own_rate = RunningMean::weighted_rate(mean_weight_, rate, observation.weight);
-  const Index parts = observation.parts();
-  for (Index j = 0; j < values_.size(); ++j) {
-    const double real = share * observation.error(0, j);
-    const double imaginary = parts == 2 ? share * observation.error(1, j) : 0;
-    const double square = (real * real) + (imaginary * imaginary);
-    values_[j] += own_rate * ((square / (last_variance_ * static_cast<double>(parts))) - values_[j]);
-  }
+  const Index last = observation.parts() - 1;
+  for (Index j = 0; j < values_.size(); ++j)
+    add(j, share * observation.error(0, j), share * observation.error(last, j), own_rate);
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -63,9 +63,6 @@ class Kalman : public Bayesian {
     return h > -kNegativeTolerance * noise_ && h < kInfinity;
   }
 
-  /// The most samples that `measure_block` takes.
-  [[nodiscard]] Index block_size() const;
-
   /// Learner::learn_block on at most `count` samples, each followed by the `time` update.
   Index measure_block(ObservationBlock& block, Index count, const TimeUpdate& time);
 
@@ -93,10 +90,14 @@ class Kalman : public Bayesian {
  private:
   struct BlockTables;
 
-  /// The part of `measure_block` that goes sample by sample. Returns how many it took, and sets
-  /// `total` to their time updates together.
-  Index factor_block(ObservationBlock& block, Index count, const TimeUpdate& time,
-                     BlockTables& tables, TimeUpdate& total);
+  // The stages of `measure_block`, on `count` samples from `first` on, which fit in a panel.
+
+  /// Fills the tables up to S and ŷ.
+  void prepare_panel(const ObservationBlock& block, Index first, Index count, BlockTables& tables);
+  /// After the elimination: writes the predictions, and returns how many samples are to be learned.
+  Index accept_panel(ObservationBlock& block, Index first, Index count, const BlockTables& tables);
+  /// Updates W and P with that many.
+  void apply_panel(Index count, BlockTables& tables);
 
   /// Repairs a P that round-off has made indefinite, in O(m³), by taking the absolute value of each
   /// eigenvalue. A P that is not finite returns to the prior.

@@ -16,7 +16,7 @@
 // true P is sᵗ times the one above, plus ρₜI = ρ(1 + s + … + sᵗ⁻¹)I. So a sample at time t starts
 // from u = Pφ + (ρₜ/sᵗ)φ, and its gains are scaled to match.
 #include <algorithm>
-#include <cmath>
+#include <array>
 #include <utility>
 
 #include "../linalg/vectors.hpp"
@@ -26,10 +26,6 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 namespace {
-
-/// Up to this many features, a block has only as many rows as a register has lanes. The elimination
-/// costs O(B² + mB) a row, which a taller block repays only on a large P.
-constexpr Index kLargestShortKalmanBlock = 64;
 
 /// With fewer samples than this, single steps are as fast.
 constexpr Index kFewestKalmanBlockSamples = 4;
@@ -47,158 +43,143 @@ constexpr double kLeastKalmanPivotShare = 1e-6;
 /// The work space of a block. Each part of a sample takes one of its B rows, and B is rounded up to
 /// whole registers with rows of zeros.
 struct Kalman::BlockTables {
-  using Table = Eigen::Map<Matrix>;
-
-  BlockTables(Index features, Index outputs, Index rows, WorkSpace<double>& work)
-      : height(round_up(rows, simd::kPanelLanes)),
-        padded(round_up(features, simd::kDiagonalBlock)),
-        next(work.room((height * ((2 * (features + padded + height + outputs)) + 3)) +
-                       (2 * outputs))),
-        phi(take(height, features)),
-        products(take(height, features)),
-        u(take(padded, height)),
-        roots(take(padded, height)),
-        s(take(height, height)),
-        factors(take(height, height)),
-        made(take(height, outputs)),
-        steps(take(height, outputs)),
-        shifts(take(height, 1)),
-        gains(take(height, 1)),
-        first_pivots(take(height, 1)),
-        errors(take(2, outputs)) {}
-
-  Table take(Index rows, Index cols) {
-    return {std::exchange(next, next + (rows * cols)), rows, cols};
+  BlockTables(Index m, Index outputs, Index height, WorkSpace<double>& work) {
+    const Index padded = round_up(m, simd::kDiagonalBlock);
+    const Index stride = spread_stride(m);
+    double* next = work.room(height * (m + (2 * stride) + (2 * height) + (4 * outputs) + 5));
+    const auto take = [&](Index columns) { return std::exchange(next, next + (height * columns)); };
+    phi = {take(m), height, m, height};
+    u = {take(stride), padded, height, stride};
+    roots = {take(stride), padded, height, stride};
+    small = {height,  outputs,       take(height),  take(height),  take(1),      take(1),
+             take(1), take(outputs), take(outputs), take(outputs), take(outputs)};
+    shifts = take(1);
+    first_pivots = take(1);
   }
 
-  Index height, padded;
-  double* next;
-  Table phi, products;  ///< the panels Φᵀ and Uᵀ
-  Table u, roots;       ///< U, and its columns times the roots of their gains
-  Table s;              ///< S, of which the lower triangle is used
-  Table factors;        ///< −gₖSⱼₖ
-  Table made, steps;    ///< ŷ, and gₖeₖ
-  Table shifts, gains;  ///< ρₜ/sᵗ, and gₖ
-  Table first_pivots;   ///< the diagonal of S before the elimination
-  Table errors;         ///< of one sample
-};
+  static simd::In in(const simd::Out& table) {
+    return {table.data, table.rows, table.cols, table.stride};
+  }
 
-SPEEDKAF_INLINE Index Kalman::block_size() const {
-  const Index rows =
-      size() <= kLargestShortKalmanBlock ? simd::kPanelLanes : simd::kPanelRows;
-  return parts_ == 1 ? rows : rows / 2;
-}
+  simd::Out phi{};            ///< the panel Φᵀ
+  simd::Out u{}, roots{};     ///< U, and its columns times the roots of their gains
+  simd::KalmanBlock small{};  ///< S, ŷ and what the elimination makes of them
+  double* shifts;             ///< ρₜ/sᵗ
+  double* first_pivots;       ///< the diagonal of S before the elimination
+  /// All time updates together, before each sample and after the last: aᵗ, sᵗ and ρₜ.
+  std::array<TimeUpdate, simd::kPanelRows + 1> times;
+};
 
 SPEEDKAF_INLINE Index Kalman::measure_block(ObservationBlock& block, Index count,
                                             const TimeUpdate& time) {
-  const Index m = size();
-  if (count < kFewestKalmanBlockSamples || m == 0 || time.scale > kLargestKalmanBlockScale ||
+  if (size() == 0 || time.scale > kLargestKalmanBlockScale ||
       time.scale < 1 / kLargestKalmanBlockScale)
     return 0;
-  const simd::Loops& loops = simd::loops();
-  const Index rows = count * parts_;
-  BlockTables t(m, weights_.cols(), rows, *block.work);
-
-  simd::In columns{block.phi.data(), m, count, block.phi.outerStride()};
-  if (parts_ == 2) {
-    for (Index i = 0; i < count; ++i)
-      loops.complex_parts(block.phi.col(i).data(), t.roots.data() + (2 * m * i), m);
-    columns = {t.roots.data(), m, rows, m};
+  Index first = 0;
+  while (count - first >= kFewestKalmanBlockSamples) {
+    const Index taken = std::min(count - first, simd::kPanelRows / parts_);
+    BlockTables tables(size(), weights_.cols(), round_up(taken * parts_, simd::kPanelLanes), *block.work);
+    TimeUpdate total = tables.times[0] = {1, 1, 0};
+    for (Index i = 0; i < taken; ++i) {
+      if (block.weights[first + i] != 0)
+        total = {time.decay * total.decay, time.scale * total.scale, (time.scale * total.ridge) + time.ridge};
+      tables.times[i + 1] = total;
+    }
+    prepare_panel(block, first, taken, tables);
+    simd::loops().factor_block(tables.small);
+    const Index accepted = accept_panel(block, first, taken, tables);
+    if (accepted != 0) apply_panel(accepted, tables);
+    first += accepted;
+    if (accepted < taken) break;
   }
-  if (rows < t.height) t.phi.setZero();
-  loops.transpose(columns, simd::out(t.phi));
-  t.shifts.setZero();
-  double shift = 0;
-  double scale = 1;
-  for (Index i = 0; time.ridge != 0 && i < count; ++i) {
-    t.shifts.middleRows(i * parts_, parts_).setConstant(shift);
-    if (block.weights[i] == 0) continue;
-    scale *= time.scale;
-    shift += time.ridge / scale;
-  }
-
-  const Padded<double>& p = covariance_.settled();
-  loops.symmetric_panel_product(simd::in(t.phi), {p.column(0), m, m, p.stride()}, t.shifts.data(),
-                                simd::out(t.products));
-  for (Index k = 0; m < t.padded && k < t.height; ++k)
-    t.u.col(k).tail<simd::kDiagonalBlock>().setZero();
-  loops.transpose(simd::in(t.products), simd::out(t.u));
-  for (Index k = 0; k < t.height; k += simd::kPanelLanes) {
-    loops.panel_product({&t.phi(k, 0), t.height - k, m, t.height},
-                        {&t.u(0, k), m, simd::kPanelLanes, t.padded}, false,
-                        {&t.s(k, k), t.height - k, simd::kPanelLanes, t.height});
-  }
-  loops.panel_product(simd::in(t.phi), simd::in(weights_), false, simd::out(t.made));
-
-  TimeUpdate total{1, 1, 0};
-  const Index done = factor_block(block, count, time, t, total);
-  if (done == 0) return 0;
-  if (const Index unused = t.height - (done * parts_); unused != 0) {
-    t.u.rightCols(unused).setZero();
-    t.factors.bottomRows(unused).setZero();
-    t.gains.bottomRows(unused).setZero();
-  }
-
-  loops.eliminate_columns(simd::out(t.u), simd::in(t.factors), t.gains.data(), simd::out(t.roots));
-  for (Index j = 0; j < weights_.cols(); ++j)
-    loops.add_product(1, {t.u.data(), m, done * parts_, t.padded}, &t.steps(0, j), &weights_(0, j));
-  if (total.decay != 1) simd::scale(total.decay, weights_, weights_);
-  covariance_.subtract_squares(t.roots, total.scale, total.ridge);
-  return done;
+  return first;
 }
 
-SPEEDKAF_INLINE Index Kalman::factor_block(ObservationBlock& block, Index count,
-                                           const TimeUpdate& time, BlockTables& t,
-                                           TimeUpdate& total) {
-  // column ← column + factor · Sₖ, from the register that holds row `first` down
-  const auto add_column = [height = t.height](double factor, const double* s, Index first, double* column) {
-    for (Index i = first / kLanes; i < height / kLanes; ++i) lanes_at(column, i) += factor * lanes_at(s, i);
-  };
-  const Index outputs = weights_.cols();
-  Eigen::Map<Matrix> errors(t.errors.data(), parts_, outputs);
-  t.first_pivots = t.s.diagonal();
-  double step_scale = 1;  // sᵗ/aᵗ
-  const double step_growth = time.scale / time.decay;
-  for (Index i = 0; i < count; ++i) {
-    const Index row = i * parts_;
-    const double weight = block.weights[i];
-    const double h = total.scale * t.s(row, row);
-    const double first_h = total.scale * t.first_pivots(row);
-    if (!sound(h) || noise_ + (weight * h) < kLeastKalmanPivotShare * weight * first_h) return i;
-    for (Index j = 0; j < outputs; ++j) {
-      for (Index part = 0; part < parts_; ++part) {
-        const double prediction = total.decay * t.made(row + part, j);
-        block.predictions((j * parts_) + part, i) = prediction;
-        errors(part, j) = block.targets((j * parts_) + part, i) - prediction;
-      }
-    }
-    if (weight == 0) {
-      t.gains.middleRows(row, parts_).setZero();
-      t.steps.middleRows(row, parts_).setZero();
-      t.factors.middleCols(row, parts_).setZero();
-      continue;
-    }
-    ++samples_;
-    const Observation observation{{nullptr, 0, 0}, {errors.data(), parts_, outputs}, weight,
-                                  block.excess ? block.excess(i) : 0, block.outside[i]};
-    for (Index k = row; k < row + parts_; ++k) {
-      const double* const s = &t.s(0, k);
-      const Gain gain = weigh(observation, k - row, total.scale * std::max(s[k], 0.0));
-      const double of_covariance = t.gains(k) = total.scale * gain.of_covariance;
-      for (Index j = k + 1; j < t.height; ++j) {
-        t.factors(j, k) = -of_covariance * s[j];
-        add_column(t.factors(j, k), s, j, &t.s(0, j));
-      }
-      for (Index j = 0; j < outputs; ++j) {
-        t.steps(k, j) = step_scale * gain.of_weights * errors(k - row, j);
-        add_column(t.steps(k, j), s, k, &t.made(0, j));
-      }
-    }
-    total = {time.decay * total.decay, time.scale * total.scale,
-             (time.scale * total.ridge) + time.ridge};
-    step_scale *= step_growth;
+SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index first, Index count,
+                                           BlockTables& t) {
+  const simd::Loops& loops = simd::loops();
+  const Index m = size();
+  const Index height = t.small.height;
+  const Index rows = count * parts_;
+  if (rows < height) {
+    std::fill_n(t.phi.data, height * m, 0.0);
+    std::fill_n(t.small.targets, height * weights_.cols(), 0.0);
+    std::fill_n(t.small.noises, height, kInfinity);
+    std::fill_n(t.shifts, height, 0.0);
   }
-  return count;
+  const auto divided = [](double value, double by) { return by == 1 ? value : value / by; };
+  for (Index row = 0; row < rows; ++row) {
+    const Index i = parts_ == 1 ? row : row / 2;
+    const TimeUpdate& total = t.times[i];
+    // A weight of 0 makes the noise infinite, and so the gain 0.
+    t.small.noises[row] = divided(noise_, block.weights[first + i] * total.scale);
+    t.shifts[row] = divided(total.ridge, total.scale);
+    const double* const y = &block.targets.coeffRef(row - (i * parts_), first + i);
+    for (Index j = 0; j < weights_.cols(); ++j)
+      t.small.targets[(j * height) + row] = divided(y[j * parts_], total.decay);
+  }
+
+  simd::In columns = simd::in(block.phi.middleCols(first, count));
+  if (parts_ == 2) {
+    for (Index i = 0; i < count; ++i)
+      loops.complex_parts(block.phi.col(first + i).data(), t.roots.data + (2 * m * i), m);
+    columns = {t.roots.data, m, rows, m};
+  }
+  loops.transpose(columns, t.phi);
+  for (Index k = 0; m < t.u.rows && k < height; ++k)
+    lanes_at(t.u.data + (k * t.u.stride) + t.u.rows - kLanes).setZero();  // the padding
+  const Padded<double>& p = covariance_.settled();
+  loops.symmetric_panel_product(BlockTables::in(t.phi), {p.column(0), m, m, p.stride()}, t.shifts, t.u);
+  for (Index k = 0; k < height; k += kLanes) {
+    loops.panel_product({t.phi.data + k, height - k, m, height},
+                        {t.u.data + (k * t.u.stride), m, kLanes, t.u.stride},
+                        {t.small.s + (k * height) + k, height - k, kLanes, height});
+  }
+  loops.panel_product(BlockTables::in(t.phi), simd::in(weights_), {t.small.made, height, weights_.cols(), height});
+  for (Index k = 0; k < rows; ++k) t.first_pivots[k] = t.small.s[(k * height) + k];
+}
+
+SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first, Index count,
+                                           const BlockTables& t) {
+  std::array<double, simd::kPanelRows> variances;
+  Index i = 0;
+  for (; i < count; ++i) {
+    const Index row = i * parts_;
+    const Index last = row + parts_ - 1;
+    const double h = t.times[i].scale * t.small.pivots[last];
+    if (!sound(h) || t.small.noises[last] + t.small.pivots[last] < kLeastKalmanPivotShare * t.first_pivots[last])
+      break;
+    variances[i] = noise_ + std::max(h, 0.0) + block.outside[first + i];
+    double* const made = &block.predictions(0, first + i);
+    for (Index j = 0; j < weights_.cols(); ++j) {
+      const double* const own = t.small.predictions + (j * t.small.height);
+      made[j * parts_] = t.times[i].decay * own[row];
+      made[(j * parts_) + parts_ - 1] = t.times[i].decay * own[last];
+    }
+    if (block.unclipped && block.weights[first + i] != 0 && !block.unclipped(first + i)) break;
+  }
+  error_scale_.note_block(block, first, i, variances.data(), samples_, forgetting_);
+  return i;
+}
+
+SPEEDKAF_INLINE void Kalman::apply_panel(Index count, BlockTables& t) {
+  const Index height = t.small.height;
+  const Index rows = count * parts_;
+  // The rows that are not learned may hold anything, even infinity.
+  for (Index row = rows; row < height; ++row) {
+    std::fill_n(t.u.data + (row * t.u.stride), t.u.rows, 0.0);
+    for (Index k = 0; k < row; ++k) t.small.factors[(k * height) + row] = 0;
+    t.small.gains[row] = 0;
+  }
+  const simd::Loops& loops = simd::loops();
+  loops.eliminate_columns(t.u, {t.small.factors, height, height, height}, t.small.gains, t.roots);
+  for (Index j = 0; j < weights_.cols(); ++j)
+    loops.add_product(1, {t.u.data, size(), rows, t.u.stride}, t.small.steps + (j * height), &weights_(0, j));
+  const TimeUpdate& total = t.times[count];
+  if (total.decay != 1) simd::scale(total.decay, weights_, weights_);
+  covariance_.subtract_squares(
+      Padded<double>::ConstView(t.roots.data, t.roots.rows, rows, Eigen::OuterStride<>(t.roots.stride)),
+      total.scale, total.ridge);
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -23,7 +23,7 @@ SPEEDKAF_INLINE RuleTraits Lms::traits() const {
 }
 
 SPEEDKAF_INLINE Index Lms::learn_block(ObservationBlock& block) {
-  if (block.excess) return 0;  // a clipped gain is known only once the error is
+  if (block.unclipped) return 0;  // `descend` cannot stop at an error that is to be clipped
   const Index count = std::min(block.size(), kDescentBlock);
   std::array<double, kDescentBlock> gains;
   simd::loops().scale(rate_, block.weights, gains.data(), count);

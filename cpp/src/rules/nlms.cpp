@@ -20,13 +20,13 @@ SPEEDKAF_INLINE RuleSettings Nlms::settings() const {
 }
 
 SPEEDKAF_INLINE Index Nlms::learn_block(ObservationBlock& block) {
-  if (block.excess) return 0;  // a clipped gain is known only once the error is
+  if (block.unclipped) return 0;  // `descend` cannot stop at an error that is to be clipped
   Normalization state = normalization_;  // a copy, which can stay in registers
   std::array<double, kDescentBlock> gains;
   Index count = 0;
   for (; count < std::min(block.size(), kDescentBlock); ++count) {
     const double power = state.epsilon() + block.powers[count];
-    if (state.faint(power)) break;  // so is a faint row's
+    if (state.faint(power)) break;  // its gain depends on its error
     gains[count] = state.rate(block.weights[count]) / power;
     if (block.weights[count] != 0) state.note_power(power, false);
   }

@@ -71,12 +71,11 @@ SPEEDKAF_INLINE void Rls::solve(const ConstMatrix& moments, Count count) {
 SPEEDKAF_INLINE Index Rls::learn_block(ObservationBlock& block) {
   if (has_matrix()) return 0;
   const TimeUpdate time = time_update();
-  const Index most = std::min(block.size(), block_size());
-  if (time.scale <= 1) return measure_block(block, most, time);
+  if (time.scale <= 1) return measure_block(block, block.size(), time);
   // The block ends before a row on which a guard against wind-up could act.
   Index count = 0;
   const double* last = last_phi_.data();
-  for (double inflation = inflation_; count < most; ++count) {
+  for (double inflation = inflation_; count < block.size(); ++count) {
     if (block.weights[count] == 0) continue;
     const double* const phi = block.phi.col(count).data();
     inflation *= time.scale;

@@ -1,7 +1,5 @@
 #include "tracker.hpp"
 
-#include <algorithm>
-
 #include "../linalg/vectors.hpp"
 
 namespace speedkaf {
@@ -30,7 +28,7 @@ SPEEDKAF_INLINE RuleTraits Tracker::traits() const {
 }
 
 SPEEDKAF_INLINE Index Tracker::learn_block(ObservationBlock& block) {
-  return measure_block(block, std::min(block.size(), block_size()), time_update());
+  return measure_block(block, block.size(), time_update());
 }
 
 SPEEDKAF_INLINE Lanes Tracker::learn_lanes(double* group,

@@ -23,7 +23,7 @@ SPEEDKAF_HOT void symmetric_panel_product(const In& panel, const In& p, const do
       tile.add_product(rows + (held * panel.stride), panel.stride, column(p, held) + col, p.stride,
                        1, p.rows - held);
     }
-    tile.store(column(out, col) + row, out.stride);
+    tile.store_transposed(column(out, row) + col, out.stride, panel.rows);
   });
 }
 
@@ -46,6 +46,47 @@ SPEEDKAF_HOT void quadratic_forms(const In& panel, const In& p, double* out) {
     });
     total.store(out + row, 0);
   }
+}
+
+/// `factor_block` on `Height` rows, which lets the compiler unroll its columns.
+template <Index Height>
+inline void factor_rows(const KalmanBlock& block) {
+  using P = Pack<double>;
+  constexpr Index kPacks = Height / P::kLanes;
+  const KalmanBlock b = block;  // a copy, which the stores cannot alias
+  unroll<kPacks>([&](Index top) {
+    for (Index k = top * P::kLanes; k < (top + 1) * P::kLanes; ++k) {
+      const double* const pivot_column = b.s + (k * Height);
+      b.pivots[k] = pivot_column[k];
+      const double gain = b.gains[k] = 1 / (b.noises[k] + std::max(pivot_column[k], 0.0));
+      P factors[kPacks];
+      const auto each_pack = [&](const auto& body) {
+        unroll<kPacks>([&](Index p) {
+          if (p >= top) body(p * P::kLanes, factors[p]);
+        });
+      };
+      each_pack([&](Index i, P& factor) {
+        factor = P::load(pivot_column + i) * P::all(-gain);
+        factor.store(b.factors + (k * Height) + i);
+      });
+      const auto add_factors = [&](double times, double* to) {
+        each_pack([&](Index i, P factor) { fma(factor, P::all(times), P::load(to + i)).store(to + i); });
+      };
+      for (Index j = k + 1; j < Height; ++j) add_factors(pivot_column[j], b.s + (j * Height));
+      for (Index j = 0; j < b.outputs; ++j) {
+        const Index place = (j * Height) + k;
+        const double error = b.targets[place] - (b.predictions[place] = b.made[place]);
+        b.steps[place] = gain * error;
+        add_factors(-error, b.made + (j * Height));
+      }
+    }
+  });
+}
+
+SPEEDKAF_HOT void factor_block(const KalmanBlock& block) {
+  if (block.height == kPanelLanes) factor_rows<kPanelLanes>(block);
+  if (block.height == 2 * kPanelLanes) factor_rows<2 * kPanelLanes>(block);
+  if (block.height == kPanelRows) factor_rows<kPanelRows>(block);
 }
 
 SPEEDKAF_HOT void eliminate_columns(const Out& v, const In& factors, const double* gains,
@@ -83,6 +124,7 @@ SPEEDKAF_HOT void subtract_squares_of(const Out& covariance, double scale, const
     const Index held = diagonal_block(col) + kDiagonalBlock;
     for_each_tile<decltype(width)::value>(held, [&](auto tile, Index row) {
       double* const entries = column(p, col) + row;
+      tile.each([&](Index i, Index j, P /*sum*/) { Eigen::internal::prefetch(entries + (j * p.stride) + i); });
       tile.add_product(r.data + row, r.stride, r.data + col, r.stride, 1, r.cols);
       tile.each([&](Index i, Index j, P& sum) { sum = P::load(entries + (j * p.stride) + i) - sum; });
       if (scale != 1) tile.each([&](Index /*i*/, Index /*j*/, P& sum) { sum = sum * P::all(scale); });

@@ -58,14 +58,20 @@ inline void for_each_gaussian_tile(const GaussianTable& table, Index row, const 
   const Out centers = table.centers;
   const Index d = centers.cols - 1;
   const double* const z = table.work + row;
-  // Half the columns of a full tile, which leaves registers for the exponential.
-  for_each_group<kTileCols / 2>(centers.rows, [&](auto width, Index first) {
+  constexpr Index kCenters = 4;  // enough sums to hide the latency of a multiply-add
+  for_each_group<kCenters>(centers.rows, [&](auto width, Index first) {
     Tile<kTilePacks, decltype(width)::value> tile;
     tile.each([&](Index i, Index j, P& sum) {
       sum = P::load(z + (d * kPanelRows) + i) + P::all(column(centers, d)[first + j]);
     });
     tile.add_product(z, kPanelRows, centers.data + first, centers.stride, 1, d);
-    exp2_in_place(tile.sums);
+    // One centre's exponentials at a time fit in the registers, and overlap with the next one's.
+    unroll<decltype(width)::value>([&](Index j) {
+      P values[kTilePacks];
+      unroll<kTilePacks>([&](Index p) { values[p] = tile.sums[(j * kTilePacks) + p]; });
+      exp2_in_place(values);
+      unroll<kTilePacks>([&](Index p) { tile.sums[(j * kTilePacks) + p] = values[p]; });
+    });
     body(tile, first);
   });
 }

@@ -74,6 +74,14 @@ struct GaussianTable {
   double* work;  ///< room for a full panel of d + 1 columns
 };
 
+/// The tables of `factor_block`, each of which is `height` rows high: 8, 16 or 24.
+struct KalmanBlock {
+  Index height, outputs;
+  double *s, *factors;                            ///< square; only the lower triangles count
+  double *noises, *pivots, *gains;                ///< one column each
+  double *targets, *made, *predictions, *steps;  ///< a column for each output
+};
+
 /// The tables of a NARX model with d row entries, r directions, n centres and q outputs:
 ///
 ///     z = clamp(shift + row_to_zᵀx),   kᵢ = exp(−‖masksᵢ ∘ (centersᵢ − z)‖²/2),
@@ -138,8 +146,10 @@ struct Loops {
 
   /// out ← Aᵀ
   void (*transpose)(const In& a, const Out& out);
-  /// out ← panel · B. For `trapezoidal`, see `dots`.
-  void (*panel_product)(const In& panel, const In& b, bool trapezoidal, const Out& out);
+  /// out ← panel · B
+  void (*panel_product)(const In& panel, const In& b, const Out& out);
+  /// out ← (panel · B)ᵀ, as far as `out` has columns. For `trapezoidal`, see `dots`.
+  void (*project_panel)(const In& panel, const In& b, bool trapezoidal, const Out& out);
 
   /// Fills in the centres and the origin of `table`, and returns the largest ‖z_c‖²/2. `centers` is
   /// padded, and has a centre in each row.
@@ -167,11 +177,15 @@ struct Loops {
   void (*update_and_multiply)(const Out& p, double scale, double sign, const double* v,
                               const double* phi, double* u);
 
-  /// out ← panel · P + diag(shifts) · panel, for a symmetric P
+  /// out ← (panel · P + diag(shifts) · panel)ᵀ, for a symmetric P
   void (*symmetric_panel_product)(const In& panel, const In& p, const double* shifts,
                                   const Out& out);
   /// outᵢ ← vᵀPv, where v is row i of the panel
   void (*quadratic_forms)(const In& panel, const In& p, double* out);
+  /// For each row k in turn, with pivotsₖ = Sₖₖ, gainsₖ = 1/(noisesₖ + Sₖₖ) and the column
+  /// fₖ = −gainsₖ Sₖ of `factors`: Sⱼ ← Sⱼ + Sⱼₖ fₖ for j > k. For each output, with predictionsₖ = madeₖ
+  /// and its error e: stepsₖ = gainsₖ e, and made ← made − e fₖ.
+  void (*factor_block)(const KalmanBlock& block);
   /// For each column in turn: vⱼ ← vⱼ + Σ_{k<j} factors(j, k) vₖ, and rⱼ ← √gainsⱼ · vⱼ. The rows and
   /// the columns of V are both a multiple of kPanelLanes.
   void (*eliminate_columns)(const Out& v, const In& factors, const double* gains, const Out& r);

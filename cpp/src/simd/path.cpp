@@ -41,6 +41,7 @@ constexpr Loops make_table() {
   loops.combine = combine;
   loops.transpose = transpose;
   loops.panel_product = panel_product;
+  loops.project_panel = project_panel;
   loops.fill_gaussian_table = fill_gaussian_table;
   loops.gaussian_panel = gaussian_panel;
   loops.gaussian_sums = gaussian_sums;
@@ -51,6 +52,7 @@ constexpr Loops make_table() {
   loops.update_and_multiply = update_and_multiply;
   loops.symmetric_panel_product = symmetric_panel_product;
   loops.quadratic_forms = quadratic_forms;
+  loops.factor_block = factor_block;
   loops.eliminate_columns = eliminate_columns;
   loops.subtract_squares_of = subtract_squares_of;
   loops.lane_dot = lane_dot;

@@ -9,6 +9,42 @@ namespace speedkaf::simd::SPEEDKAF_PATH {
 inline constexpr Index kTilePacks = 3;
 inline constexpr Index kTileCols = kManyRegisters ? 8 : 4;
 
+#ifndef EIGEN_VECTORIZE_AVX512
+/// Stores the transpose of a square whose columns are every `step`th of these packs.
+inline void store_square_transposed(const Pack<double>* columns, Index step, double* to, Index stride) {
+  using P = Pack<double>;
+  P::Square square;
+  unroll<P::kLanes>([&](Index j) { square.packet[j] = columns[j * step].raw; });
+  Eigen::internal::ptranspose(square);
+  unroll<P::kLanes>([&](Index i) { P{square.packet[i]}.store(to + (i * stride)); });
+}
+#else
+/// The same in three rounds of eight shuffles. Eigen's own goes by half registers, and takes twice as many.
+inline void store_square_transposed(const Pack<double>* columns, Index step, double* to, Index stride) {
+  using P = Pack<double>;
+  P pairs[8];  // two neighbouring columns, interleaved: their even rows, and then their odd ones
+  unroll<4>([&](Index j) {
+    const P left = columns[2 * j * step];
+    const P right = columns[((2 * j) + 1) * step];
+    pairs[j] = {_mm512_unpacklo_pd(left.raw, right.raw)};
+    pairs[4 + j] = {_mm512_unpackhi_pd(left.raw, right.raw)};
+  });
+  constexpr int kEvenQuarters = 0x88;
+  constexpr int kOddQuarters = 0xDD;
+  unroll<2>([&](Index odd) {
+    const P* const four = pairs + (4 * odd);
+    const auto put = [&](Index row, __m512d left, __m512d right) {
+      P{_mm512_shuffle_f64x2(left, right, kEvenQuarters)}.store(to + (row * stride));
+      P{_mm512_shuffle_f64x2(left, right, kOddQuarters)}.store(to + ((row + 4) * stride));
+    };
+    put(odd, _mm512_shuffle_f64x2(four[0].raw, four[1].raw, kEvenQuarters),
+        _mm512_shuffle_f64x2(four[2].raw, four[3].raw, kEvenQuarters));
+    put(odd + 2, _mm512_shuffle_f64x2(four[0].raw, four[1].raw, kOddQuarters),
+        _mm512_shuffle_f64x2(four[2].raw, four[3].raw, kOddQuarters));
+  });
+}
+#endif
+
 /// A matrix of `Packs` packs by `Cols` columns, which starts as zero.
 template <Index Packs, Index Cols>
 struct Tile {
@@ -55,6 +91,25 @@ struct Tile {
 
   void store(double* to, Index stride) {
     each([&](Index i, Index j, P sum) { sum.store(to + (j * stride) + i); });
+  }
+
+  /// Stores its rows as columns, but no more than `most` of them.
+  void store_transposed(double* to, Index stride, Index most) {
+    constexpr Index kRows = Packs * P::kLanes;
+    if constexpr (Cols % P::kLanes == 0) {
+      if (most >= kRows) {
+        unroll<Packs * Cols / P::kLanes>([&](Index square) {
+          const Index p = square % Packs;
+          const Index j = square / Packs * P::kLanes;
+          store_square_transposed(sums + (j * Packs) + p, Packs, to + (p * P::kLanes * stride) + j, stride);
+        });
+        return;
+      }
+    }
+    double entries[kRows * Cols];
+    store(entries, kRows);
+    for (Index i = 0; i < std::min(most, kRows); ++i)
+      unroll<Cols>([&](Index j) { to[(i * stride) + j] = entries[(j * kRows) + i]; });
   }
 };
 

@@ -16,7 +16,7 @@ struct Scratch {
   Padded<double> distances;
   Padded<float> float_values;
   Eigen::VectorXf float_sample;
-  WorkSpace<double> table, panels;  ///< for a block of samples; see simd::kPanelLanes
+  WorkSpace<double> table, panel;  ///< for a block of samples; see simd::kPanelLanes
   bool backwards = false;  ///< the direction of the last pass over Ψ; see simd::Loops::dots
 
   Scratch() = default;

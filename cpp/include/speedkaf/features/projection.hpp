@@ -99,6 +99,9 @@ class Projection : public FeatureMap {
   /// declines, and returns false, if that would cancel too many digits.
   bool transform_gaussian(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const;
 
+  /// out ← Ψk, for the kernel values of out.cols() samples in a full panel.
+  void project_panel(const double* panel, MatrixRef out) const;
+
   Kernel kernel_;
   Padded<double> centers_;
   Padded<double> coefficients_;  // Ψᵀ

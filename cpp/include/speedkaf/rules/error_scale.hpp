@@ -37,6 +37,11 @@ class ErrorScale {
     add(observation, 1, paces(static_cast<double>(samples), forgetting).of_scale);
   }
 
+  /// `note` without clipping, for each of `count` samples of a block that has a weight.
+  /// They have been predicted, with these `variances`. It adds their number to `samples`.
+  void note_block(const ObservationBlock& block, Index first, Index count, const double* variances,
+                  Count& samples, double forgetting);
+
   /// The values come first in a lane.
   void exchange(LaneCursor& lane);
   [[nodiscard]] Index lane_size() const { return values_.size() + 3; }
@@ -58,6 +63,12 @@ class ErrorScale {
   static Paces paces(double samples, double forgetting);
 
   void add(const Observation& observation, double share, double rate);
+
+  /// Adds the error of one output. Its two parts are the same if it is real.
+  void add(Index output, double real, double imaginary, double rate) {
+    const double square = 0.5 * ((real * real) + (imaginary * imaginary));
+    values_[output] += rate * ((square / last_variance_) - values_[output]);
+  }
 
   Vector values_;
   double mean_weight_ = 1;  // as in a RunningMean
