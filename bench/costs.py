@@ -1,11 +1,10 @@
-"""How the cost of a step grows, and how near each hot loop comes to this CPU's limits."""
+"""How the cost of a step grows."""
 
 import time
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from harness import call, mackey_glass_task, native, race
+from harness import mackey_glass_task, race
 
 from speedkaf import KLMS, LMS, RLS, Eigenmap, Filter, Gaussian
 
@@ -49,57 +48,3 @@ def against_length() -> Curves:
             model.run(X[first:end], y[first:end])
             curves[label][1].append((time.perf_counter() - start) / (end - first))
     return curves
-
-
-def shares_of_peak() -> Iterator[tuple[str, str, float, float]]:
-    """The loop, what limits it, its rate and the limit's (both in 10⁹ a second).
-
-    Each rate is the best of many short rounds. A neighbour on the same core slows a real loop far
-    more than the plain one, so a median would measure the neighbour.
-    """
-    library, repeats = native(), 1000
-    lanes = call(library.peak_arithmetic, 1)
-    triangle = 280 * 288 // 2 // 64 * 64
-    times = race(
-        {
-            "arithmetic": partial(call, library.peak_arithmetic, 200 * repeats),
-            "read": partial(call, library.peak_cache, 400 * 50 // 64 * 64, 0, 0, repeats),
-            "read 8": partial(call, library.peak_cache, 400 * 50 // 64 * 64, 0, 1, repeats),
-            "write": partial(call, library.peak_cache, triangle, 1, 0, repeats // 4),
-            "write 8": partial(call, library.peak_cache, triangle, 1, 1, repeats // 4),
-            "kernel": partial(call, library.loop_kernel, 400, 7, 4 * repeats),
-            "row": partial(call, library.loop_features, 400, 50, 1, repeats),
-            "expansion": partial(call, library.loop_expansion, 400, 50, repeats),
-            "block": partial(call, library.loop_features, 400, 50, 16, repeats // 8),
-            "covariance": partial(call, library.loop_covariance, 280, repeats // 4),
-            "rotation": partial(call, library.loop_rotation, 400, 1),
-        },
-        rounds=600,
-        summary=min,
-    )
-    rate = {name: 1e-9 * repeats / taken for name, taken in times.items()}
-    rate |= {name: max(rate[name], rate[f"{name} 8"]) for name in ("read", "write")}
-    peak, operations = 200 * 12 * lanes * rate["arithmetic"], "vector operations × lanes"
-    # A centre takes 2 operations a column, and 21 for the exponential and the weights.
-    yield "Distance and exp, n = 400, d = 7", operations, 4 * 400 * (14 + 21) * rate["kernel"], peak
-    yield (
-        "Ψk for one row, 400 × 50",
-        "bytes read from L2",
-        160e3 * rate["row"],
-        160e3 * rate["read"],
-    )
-    yield "α = Ψᵀw, 400 × 50", "bytes read from L2", 160e3 * rate["expansion"], 160e3 * rate["read"]
-    yield "Ψk for 16 rows, 400 × 50", operations, 2 * 400 * 50 * rate["block"], peak
-    moved = 2 * triangle  # bytes per repeat, at a quarter of the repeats
-    yield (
-        "RLS pass, m = 280",
-        "bytes updated in L2",
-        moved * rate["covariance"],
-        moved * rate["write"],
-    )
-    yield (
-        "Eigenvector rotation, n = 400",
-        operations,
-        400**3 / repeats * rate["rotation"],
-        peak,
-    )

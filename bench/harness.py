@@ -23,6 +23,9 @@ WHEEL_FLAGS = {
     "avx2": ["-mavx2", "-mfma"],
 }
 
+Shape = tuple[int, int, int]  # inputs, centres, features
+SHAPES: tuple[Shape, ...] = ((4, 32, 16), (7, 400, 50), (10, 192, 192), (21, 1024, 512))
+
 
 @dataclass(frozen=True)
 class Ratio:
@@ -56,11 +59,21 @@ def lagged(y: Floats, lags: int) -> tuple[Floats, Floats]:
     return np.lib.stride_tricks.sliding_window_view(padded, lags)[:, ::-1].copy(), y[1:]
 
 
-def mackey_glass_task(rows: int) -> tuple[Floats, Floats]:
-    """The paper's task: seven lags of a noisy series that is scaled to [−1, 1]."""
-    y = speedkaf.mackey_glass(rows + 508, noise=0.02, seed=0)[500:]
-    X, targets = lagged((y - y.mean()) / np.abs(y - y.mean()).max(), 7)
-    return X[7:], targets[7:]
+def mackey_glass_task(rows: int, lags: int = 7) -> tuple[Floats, Floats]:
+    """The paper's task: lags of a noisy series that is scaled to [−1, 1]."""
+    y = speedkaf.mackey_glass(rows + lags + 501, noise=0.02, seed=0)[500:]
+    X, targets = lagged((y - y.mean()) / np.abs(y - y.mean()).max(), lags)
+    return X[lags:], targets[lags:]
+
+
+def fitted_task(shape: Shape) -> tuple[speedkaf.Eigenmap, Floats, Floats]:
+    """A map of that shape on the paper's task, with rows that take a `Tracker` 5 to 50 ms."""
+    inputs, centers, features = shape
+    X, y = mackey_glass_task(3 * centers + min(50000, 2_000_000 // centers), inputs)
+    kernel = speedkaf.Gaussian(np.sqrt(inputs / 7))
+    fitted = speedkaf.Eigenmap(kernel, features).fit(X[: 3 * centers : 3])
+    check(fitted.transform(X[0]).size == features, f"there are {features} features")
+    return fitted, X[3 * centers :], y[3 * centers :]
 
 
 def decibels(predicted: Floats, y: Floats) -> float:
@@ -91,13 +104,21 @@ def dlib() -> ctypes.CDLL:
 
 
 @functools.cache
-def native() -> ctypes.CDLL:
-    """Our library, header-only, with the flags of the wheel's code path."""
+def liquid() -> ctypes.CDLL:
+    """Needs Debian's libliquid-dev."""
+    # Its header marks the wrong declarations as deprecated.
+    flags = ["-O3", "-march=native", "-Wno-deprecated-declarations", "-lliquid"]
+    return _library("liquid_peer", flags, [])
+
+
+@functools.cache
+def native(name: str = "native") -> ctypes.CDLL:
+    """A file that includes our headers, with the flags of the wheel's code path."""
     cpp = BENCH.parent / "cpp"
     eigen = Path(sysconfig.get_path("purelib")) / "cmeel.prefix" / "include" / "eigen3"
     flags = ["-O2", "-fvisibility=hidden", *WHEEL_FLAGS.get(speedkaf.simd(), [])]
     folders = [f"-I{folder}" for folder in (cpp / "include", cpp / "src", eigen)]
-    return _library("native", [*flags, *folders], list(cpp.rglob("*.[ch]pp")))
+    return _library(name, [*flags, *folders], list(cpp.rglob("*.[ch]pp")))
 
 
 def call(function: Callable[..., int], *arguments: Floats | float | int) -> int:

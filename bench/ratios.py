@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import padasip
 import scipy.linalg
-from harness import Ratio, call, check, decibels, dlib, mackey_glass_task, native, race
+from harness import SHAPES, Ratio, call, check, decibels, dlib, fitted_task, mackey_glass_task, native, race
 from signals import Floats
 from sklearn.decomposition import KernelPCA
 
@@ -172,15 +172,20 @@ def one_addition() -> Iterator[Ratio]:
 
 
 def two_threads() -> Iterator[Ratio]:
-    X, y = mackey_glass_task(2000)
-    model = Filter(Eigenmap(Gaussian(1.0), 50).fit(X[:400]), RLS())
-    model.run(X, y)
-    rows = np.tile(X, (100, 1))
+    features, X, y = fitted_task(SHAPES[-1])
+    X, y = np.tile(X, (5, 1)), np.tile(y, 5)
+    models = {"LMS": Filter(features, LMS(0.1)), "Tracker": Filter(features, Tracker(1e-3))}
+    models["LMS"].run(X, y)
 
-    def predict(threads: int) -> Floats:
+    def on(threads: int, work: Callable[[], Floats]) -> Floats:
         speedkaf.set_threads(threads)
-        return np.asarray(model.predict(rows))
+        return work()
 
-    check(np.array_equal(predict(2), predict(1)), "the threads change no result")
-    times = race({"two": partial(predict, 2), "one": partial(predict, 1)}, 11)
-    yield Ratio("Batch `predict`, 200,000 rows, two threads", "one thread", *times.values())
+    predict = partial(models["LMS"].predict, X)
+    check(np.array_equal(on(2, predict), on(1, predict)), "the threads change no result")
+    works = {"`predict`": predict}
+    works |= {f"`run`, {name}": partial(model.run, X, y) for name, model in models.items()}
+    for name, work in works.items():
+        times = race({"two": partial(on, 2, work), "one": partial(on, 1, work)}, 15)
+        what = f"{name}, {SHAPES[-1]}, {len(y):,} rows, two threads"
+        yield Ratio(what, "one thread", *times.values())

@@ -8,10 +8,12 @@ from pathlib import Path
 # Before any BLAS is loaded.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", SPEEDKAF_THREADS="1")
 
+import blas_rival
 import costs
 import frontier
 import latency
 import plots
+import small_filters
 import ratios
 import santa_fe
 from harness import Ratio, markdown
@@ -19,6 +21,9 @@ from harness import Ratio, markdown
 import speedkaf
 
 RACES = {
+    "blas": blas_rival.ratios,
+    "liquid": small_filters.nlms_against_liquid,
+    "array": small_filters.array_against_loop,
     "diagonal": ratios.diagonal_against_lms,
     "predict": ratios.predict_in_cpp,
     "numpy": ratios.lms_against_numpy,
@@ -27,7 +32,7 @@ RACES = {
     "addition": ratios.one_addition,
     "threads": ratios.two_threads,
 }
-PARTS = ("santafe", *RACES, "frontier", "latency", "costs", "peak")
+PARTS = ("santafe", *RACES, "frontier", "latency", "costs")
 
 
 def duration(seconds: float) -> str:
@@ -81,14 +86,6 @@ def tables(parts: list[str], data: Path | None, output: Path) -> Iterator[str]:
         sizes = {"n": "centres, n", "m": "features, m", "d": "columns, d"}
         panels = {label: costs.against_size(name) for name, label in sizes.items()}
         plots.costs({**panels, "samples seen": costs.against_length()}, output / "speed-costs.png")
-    if "peak" in parts:
-        yield markdown(
-            ["Loop", "Limit", "Rate (10⁹/s)", "Measured peak", "Share"],
-            (
-                [loop, limit, f"{rate:.1f}", f"{peak:.1f}", f"{rate / peak:.0%}"]
-                for loop, limit, rate, peak in costs.shares_of_peak()
-            ),
-        )
 
 
 def main() -> None:

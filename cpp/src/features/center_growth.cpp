@@ -45,8 +45,7 @@ SPEEDKAF_INLINE bool CenterGrowth::due() const {
 
 SPEEDKAF_INLINE std::optional<BasisChange> CenterGrowth::admit(const Admission& admission,
                                                                Vector& phi) {
-  const bool fits = admission.victim >= 0 || map().size() < map().settings().n_components;
-  if (spanning_ && fits) return extend_span(admission, phi);
+  if (appends(admission) || (spanning_ && admission.victim >= 0)) return extend_span(admission, phi);
   leave_span();
   add_center(admission, phi, settings().update_every <= kUpdatesPerDecomposition);
   if (!due()) return std::nullopt;

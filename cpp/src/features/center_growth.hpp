@@ -37,6 +37,10 @@ class CenterGrowth final : public Growth {
   [[nodiscard]] bool behind() const override { return spanning_ || pending_ != 0; }
   [[nodiscard]] bool due() const override;
 
+  [[nodiscard]] bool appends(const Admission& admission) const override {
+    return spanning_ && admission.victim < 0 && map().size() < map().settings().n_components;
+  }
+
   std::optional<BasisChange> admit(const Admission& admission, Vector& phi) override;
 
   void stage(const Admission& admission, const ConstVector& phi) override {
@@ -51,6 +55,10 @@ class CenterGrowth final : public Growth {
   /// An update and a fresh decomposition both cost O(n³). If more updates than this come between
   /// two changes of basis, one decomposition is the cheaper.
   static constexpr Index kUpdatesPerDecomposition = 6;
+
+  [[nodiscard]] bool in_span_coordinates() const override {
+    return spanning_ && !features().single_precision();
+  }
 
   [[nodiscard]] bool exact() const { return settings().transfer == Transfer::kExact; }
 

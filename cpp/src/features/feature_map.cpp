@@ -40,6 +40,7 @@ SPEEDKAF_INLINE void FeatureMap::transform_in_threads(const ConstMatrix& samples
                                                       MatrixRef out) const {
   for_each_block(samples.cols(), block_size(), threads(samples.cols()),
                  [&, scratch = Scratch()](Index first, Index count) mutable {
+                   scratch.one_map = true;
                    transform(samples.middleCols(first, count), out.middleCols(first, count),
                              scratch);
                    require_finite(out.middleCols(first, count));

@@ -99,11 +99,11 @@ SPEEDKAF_INLINE std::optional<Admission> Growth::test_residual(const ConstVector
   const double share = std::max(map_->settings().residual, full() ? kLeastSwapResidual : 0);
   const double least_residual = std::max(offer.least_residual, share * diagonal);
   // The features span a part of what the centres do, so k(x, x) − ‖φ‖² is an upper bound on the
-  // residual. That rejects most samples in O(m).
+  // residual. That rejects most samples in O(m), and in the Span's coordinates it is exact.
   if (tested && (diagonal == 0 || diagonal - simd::squared_norm(phi) < least_residual))
     return std::nullopt;
   const auto k = dictionary.kernel_vector(x, scratch);
-  if (tested && dictionary.size() != 0) {
+  if (tested && dictionary.size() != 0 && !in_span_coordinates()) {
     scratch.distances.resize(dictionary.size(), 1);
     auto coordinates = scratch.distances.view();
     simd::loops().dots(simd::padded(dictionary.span().features().coefficients()),

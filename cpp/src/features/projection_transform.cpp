@@ -106,7 +106,7 @@ SPEEDKAF_INLINE bool Projection::transform_gaussian(const ConstMatrix& samples, 
   const TermSettings& term = kernel_.terms()[0].settings();
   if (kernel_.terms().size() != 1 || term.shape != Shape::kGaussian) return false;
 
-  // The table costs as much as one sample, so it is made for each call and never goes out of date.
+  // The table costs about as much as two samples. It is no part of the map, so it cannot go stale.
   const Index n = centers_.rows();
   const Index d = centers_.cols();
   double* const room = scratch.table.room(((centers_.stride() + kRows) * (d + 1)) + (2 * d));
@@ -116,8 +116,11 @@ SPEEDKAF_INLINE bool Projection::transform_gaussian(const ConstMatrix& samples, 
     scales[j] = std::sqrt(simd::kLog2E) / term.sigma[term.sigma.size() == 1 ? 0 : j];
   const simd::GaussianTable table{
       {room, n, d + 1, centers_.stride()}, scales + d, scales, term.weight, work};
-  if (!(simd::loops().fill_gaussian_table(simd::padded(centers_), table) <= kLargestExpandedSquare))
-    return false;
+  if (!scratch.one_map || !scratch.table_usable) {
+    scratch.table_usable =
+        simd::loops().fill_gaussian_table(simd::padded(centers_), table) <= kLargestExpandedSquare;
+  }
+  if (!*scratch.table_usable) return false;
 
   if (size() == 1) {
     simd::loops().gaussian_sums(table, simd::in(samples), coefficients_.column(0), simd::out(out));

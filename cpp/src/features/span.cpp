@@ -12,7 +12,10 @@ inline namespace SPEEDKAF_ABI {
 SPEEDKAF_INLINE Padded<double>::ConstView Span::factor() const { return factor_.view(); }
 
 SPEEDKAF_INLINE Vector Span::own_residuals() const {
-  return features_.coefficients_.view().rowwise().squaredNorm().cwiseInverse();
+  const auto inverse = features_.coefficients_.view();
+  Vector squares = Vector::Zero(size());  // of its rows, summed in the order of memory
+  for (Index j = 0; j < size(); ++j) squares.head(j + 1) += inverse.col(j).head(j + 1).cwiseAbs2();
+  return squares.cwiseInverse();
 }
 
 SPEEDKAF_INLINE Span::Extension Span::extension(const ConstVector& k, double diagonal,

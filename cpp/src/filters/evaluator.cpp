@@ -32,13 +32,12 @@ SPEEDKAF_INLINE void Evaluator::evaluate(const FilterFeatures& features, const L
                                          const ConstMatrix& samples, MatrixRef predictions,
                                          MatrixRef* deviations) {
   // The first row asked about after learning is usually the next one to be learned: keep its
-  // features for that step. Any other row takes the O(nd) route.
+  // features for that step. Any other row takes the O(nd) route, unless it needs a deviation.
   const bool expands = features.projection() != nullptr;
-  const bool next =
-      samples.cols() == 1 && (cache_.empty() || cache_.holds(samples.col(0)) || !expands);
+  const bool next = samples.cols() == 1 && (cache_.empty() || cache_.holds(samples.col(0)));
   if (expands && deviations == nullptr && (!next || features.on_demand())) {
     by_expansion(features, learner, samples, predictions);
-  } else if (next) {
+  } else if (samples.cols() == 1) {
     const Vector& phi = cache_.keep(features, samples.col(0), scratch_);
     by_features(learner, phi, predictions.col(0));
     if (deviations == nullptr) return;

@@ -40,7 +40,10 @@ SPEEDKAF_INLINE void FeatureBlock::compute(const FilterFeatures& features,
     stride_ = samples.outerStride();
     return;
   }
-  stride_ = rows_ <= kMostPackedFeatures ? std::max<Index>(rows_, 1) : spread_stride(rows_);
+  const bool grows = static_cast<bool>(features.growth());
+  const Index most = rows_ + (grows ? count_ : 0);
+  stride_ = most <= kMostPackedFeatures ? std::max<Index>(most, 1) : spread_stride(most);
+  scratch_.one_map = !grows;
   double* const room = features_.room(stride_ * count_);
   phi_ = room;
   features.compute(samples, Padded<double>::View(room, rows_, count_, Eigen::OuterStride<>(stride_)),
@@ -61,6 +64,27 @@ SPEEDKAF_INLINE void FeatureBlock::measure(const FilterFeatures& features,
   } else {
     for (Index j = 0; j < count_; ++j) left_out[j] = features.outside(samples.col(j), phi().col(j));
   }
+}
+
+SPEEDKAF_INLINE void FeatureBlock::append_feature(const FilterFeatures& features,
+                                                  const ConstMatrix& samples, Index center,
+                                                  const Vector& own, bool kernel_prior) {
+  const Index old = own.size() - 1;
+  Padded<double>::View phi(features_.room(0), ++rows_, count_, Eigen::OuterStride<>(stride_));
+  phi.bottomRows(1).setZero();
+  phi.col(center).tail(own.size()) = own;
+  // A step of Gram–Schmidt: φ_new(x) = (k(c, x) − φ(c)ᵀφ(x)) / φ_new(c)
+  if (const Index later = count_ - center - 1; later != 0) {
+    center_.assign(samples.col(center).transpose());
+    values_.resize(1, later);
+    features.projection()->kernel().evaluate(center_, samples.rightCols(later), values_);
+    for (Index j = 0; j < later; ++j) {
+      auto mapped = phi.col(center + 1 + j).tail(own.size());
+      mapped[old] = (values_(0, j) - simd::dot(own.head(old), mapped.head(old))) / own[old];
+    }
+  }
+  measure(features, samples, kernel_prior);
+  require_bounded();
 }
 
 SPEEDKAF_INLINE void FeatureBlock::require_bounded() const {

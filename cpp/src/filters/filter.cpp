@@ -60,6 +60,23 @@ SPEEDKAF_INLINE void Filter::expect(const ConstVector& x) {
   evaluator_.expect(features_, x);
 }
 
+SPEEDKAF_INLINE Filter::Estimate Filter::estimate(const ConstVector& x) {
+  require_samples("x", x, input_size());
+  require(gives_deviations() && output_size() <= 1, "estimate needs a covariance, and one output");
+  const FlushSubnormals flush;
+  const Vector& phi = evaluator_.expect(features_, x);
+  const double mean = simd::dot(learner_->weights().col(0), phi);
+  require(std::isfinite(mean), FeatureMap::kOverflow);
+  const double variance =
+      learner_->expected_variance(phi, traits_.kernel_prior ? features_.outside(x, phi) : 0);
+  return {mean, std::sqrt(variance * learner_->error_scale()->values()[0])};
+}
+
+SPEEDKAF_INLINE void Filter::settle() {
+  const FlushSubnormals flush;
+  learner_->expected_variance(Vector::Zero(learner_->size()), 0);
+}
+
 SPEEDKAF_INLINE Undo Filter::checkpoint() { return undo_by_copy(*this); }
 
 SPEEDKAF_INLINE void Filter::reset() {

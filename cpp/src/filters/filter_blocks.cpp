@@ -1,5 +1,6 @@
 // How a Filter learns many samples: their features a block at a time, and the rule's block form.
 #include <algorithm>
+#include <utility>
 
 #include "../simd/loops.hpp"
 #include "../support/parallel.hpp"
@@ -15,8 +16,9 @@ namespace {
 constexpr Index kMostRunThreads = 4;
 constexpr Index kLeastSharedBlockCost = 2'000'000;
 
-/// A change of basis wastes the features that remain in a block. So a growing filter takes one
-/// panel of samples at a time, and a single sample while every one brings a change.
+/// A change of basis, unless it only appends a feature, wastes the features that remain in a block.
+/// So a growing filter takes one panel of samples at a time, and a single sample while every one
+/// brings such a change.
 constexpr Index kGrowingBlock = simd::kPanelRows;
 constexpr Index kChangesForSingleRows = 3;
 
@@ -63,7 +65,7 @@ SPEEDKAF_INLINE void Filter::learn_fixed(const Rows& rows) {
 
 SPEEDKAF_INLINE void Filter::learn_growing(const Rows& rows) {
   FeatureBlock block;
-  Index changes = kChangesForSingleRows;  // in a row, by the latest samples
+  Index changes = 0;  // in a row, by the latest samples
   for (Index first = 0; first < rows.size();) {
     poll_interrupt();
     const Index most = changes < kChangesForSingleRows ? kGrowingBlock : 1;
@@ -95,6 +97,14 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
     const std::optional<Admission> admission =
         features_.growth()->consider(x, phi.tail(features().size()), scratch_);
     if (!admission) continue;
+    if (features_.growth()->appends(*admission) && !settings().single) {
+      // If the rule allows, the earlier rows wait, and learn in the same block with the feature at 0.
+      if (!traits_.ignores_zeros) learn_rows(rows, block, std::exchange(learned, i), i);
+      Vector own = phi.tail(features().size());
+      change_basis(*features_.growth()->admit(*admission, own));
+      block.append_feature(features_, rows.samples, i, own, traits_.kernel_prior);
+      continue;
+    }
     learn_rows(rows, block, learned, i);
     learned = i + 1;
     Evaluator::by_features(*learner_, phi, rows.predictions.col(i));

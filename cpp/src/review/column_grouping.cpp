@@ -26,6 +26,10 @@ constexpr Count kRowsBetweenRegroupings = 1000;
 /// on, which flatters it. If the user asked for `joint`, any gain will do.
 constexpr double kGroupMargin = 0.05;
 
+double group_margin(const ForecasterSettings& request) {
+  return request.joint.value_or(false) ? 0 : kGroupMargin;
+}
+
 /// A series is clearly nonlinear if the kernel filter has less than this share of the linear
 /// filter's squared error, and the direct forecast less than this share of the first step. Where
 /// seasons do the predicting, a NARX model, which has none, would only cost the time of its search.
@@ -93,7 +97,7 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
     const LagSet& known = selector_.ar_predictor(set[0]).window().lag_set();
     // The sets share the effort of one whole search.
     std::optional<NarxPredictor> group =
-        identify({request, set, signals_.paired(), known, 1 / count}, own, rivals,
+        identify({request, set, signals_.paired(), known, 1 / count, group_margin(request)}, own, rivals,
                  [&](double share) { progress((done + share) / count); });
     if (group) offer(std::move(*group));
     ++done;
@@ -169,8 +173,7 @@ SPEEDKAF_INLINE void ColumnGrouping::offer(NarxPredictor group) {
   for (Index k = 0; k < group.size(); ++k) {
     const Index i = group.columns()[k];
     if (!selector_.tuned_columns()[i].ready()) return;
-    group.contest(k, selector_.ar_predictor(i), request.horizon,
-                  request.joint.value_or(false) ? 0 : kGroupMargin);
+    group.contest(k, selector_.ar_predictor(i), request.horizon, group_margin(request));
     if (has_rival) gain += log_gain(group.typical_error(k, 1), old->typical_error(k, 1));
   }
   if (group.useful() && !(gain < 0)) selector_.add(std::move(group));

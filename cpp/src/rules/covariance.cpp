@@ -105,6 +105,16 @@ SPEEDKAF_INLINE void Covariance::append(const ConstVector& border) {
   stored_.view().row(size_ - 1).head(size_) = border;
 }
 
+SPEEDKAF_INLINE void Covariance::rotate_and_drop(Rotations rotations, Index kept) {
+  settled();
+  rotations.first += kept;
+  rotations.conjugate_upper(stored_.view().topLeftCorner(size_, size_));
+  mirror_blocks();
+  stored_.view().col(size_ - 1).setZero();
+  stored_.view().row(size_ - 1).setZero();
+  resize(size_ - 1);
+}
+
 SPEEDKAF_INLINE void Covariance::conjugate(const ConstMatrix& a, double scale, double ridge,
                                            Matrix& work) {
   work.resize(size_, size_);
@@ -121,11 +131,9 @@ SPEEDKAF_INLINE void Covariance::conjugate(const ConstMatrix& a, double scale, d
 SPEEDKAF_INLINE void Covariance::exchange(LaneCursor& lane) {
   settled();
   for (Index j = 0; j < size_; ++j) {
-    for (Index i = 0; i <= j; ++i) {
-      lane.copy(stored_(i, j));
-      if (j - i < simd::kDiagonalBlock) stored_(j, i) = stored_(i, j);
-    }
+    for (Index i = 0; i <= j; ++i) lane.copy(stored_(i, j));
   }
+  if (lane.loading()) mirror_blocks();
   has_product_ = false;
 }
 
@@ -157,6 +165,12 @@ SPEEDKAF_INLINE void Covariance::resize(Index size) {
   vectors_.resize(padded, 3);
   size_ = size;
   has_product_ = false;
+}
+
+SPEEDKAF_INLINE void Covariance::mirror_blocks() {
+  for (Index j = 0; j < size_; ++j) {
+    for (Index i = j - (j % simd::kDiagonalBlock); i < j; ++i) stored_(j, i) = stored_(i, j);
+  }
 }
 
 SPEEDKAF_INLINE void Covariance::defer(double scale, double ridge) {

@@ -23,6 +23,10 @@ constexpr double kKalmanMatrixCopies = 3;
 
 }  // namespace
 
+SPEEDKAF_INLINE double Kalman::expected_variance(const ConstVector& phi, double outside) {
+  return noise_ + std::max(0.0, simd::dot(phi, covariance_.multiply(phi))) + outside;
+}
+
 SPEEDKAF_INLINE void Kalman::solve(const ConstMatrix& moments, Count count) {
   require(forgetting_ == 1, kUnsolvable);
   const Index m = size();
@@ -106,17 +110,11 @@ SPEEDKAF_INLINE void Kalman::start_state() {
 SPEEDKAF_INLINE void Kalman::move_state(const BasisChange& change, Index kept) {
   if (change.appended) {
     covariance_.append(prior_);
-    if (!change.removal) return;
+    if (change.removal) covariance_.rotate_and_drop(*change.removal, kept);
+    return;
   }
   Matrix p = covariance_.dense();
   const Index old = p.rows() - kept;
-  if (change.removal) {
-    change.removal->apply_to_columns(p.rightCols(old));
-    p.transposeInPlace();
-    change.removal->apply_to_columns(p.rightCols(old));
-    covariance_.assign(p.topLeftCorner(p.rows() - 1, p.rows() - 1));
-    return;
-  }
   // P′ = TPTᵀ + δ(I − TTᵀ): new directions start from the prior.
   Matrix t = Matrix::Zero(kept + change.projection.rows(), p.rows());
   t.topLeftCorner(kept, kept).setIdentity();

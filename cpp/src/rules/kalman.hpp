@@ -27,6 +27,9 @@ class Kalman : public Bayesian {
     return noise_ + std::max(0.0, covariance_.quadratic(phi)) + outside;
   }
 
+  /// One pass over P serves this and the update.
+  double expected_variance(const ConstVector& phi, double outside) override;
+
   void add_variances(const ConstMatrix& phi, VectorRef out,
                      WorkSpace<double>& work) const override {
     out.array() += noise_;

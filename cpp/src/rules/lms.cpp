@@ -19,6 +19,7 @@ SPEEDKAF_INLINE RuleSettings Lms::settings() const { return {{"rate", setting(ra
 SPEEDKAF_INLINE RuleTraits Lms::traits() const {
   RuleTraits traits;
   traits.may_diverge = true;
+  traits.ignores_zeros = true;
   return traits;
 }
 

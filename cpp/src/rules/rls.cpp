@@ -59,6 +59,7 @@ SPEEDKAF_INLINE RuleTraits Rls::traits() const {
   traits.may_diverge = has_matrix() || std::abs(transition_(0, 0)) > 1;
   traits.slow_to_move = true;
   traits.winds_up = time_update().scale > 1;
+  traits.ignores_zeros = !has_matrix() && time_update().scale == 1 && q_ == 0;
   traits.features = has_matrix() ? transition_.rows() : 0;
   return traits;
 }

@@ -24,6 +24,7 @@ SPEEDKAF_INLINE RuleTraits Tracker::traits() const {
   RuleTraits traits;
   traits.kernel_prior = true;
   traits.slow_to_move = true;
+  traits.ignores_zeros = true;
   return traits;
 }
 

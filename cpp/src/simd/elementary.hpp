@@ -26,11 +26,9 @@ inline constexpr auto kInverseFactorials = [] {
 }();
 
 // (2ʳ − 1)/r as a polynomial in r, from the constant term up. Each interpolates at Chebyshev points,
-// and leaves 2ʳ a relative error of under a tenth of the type's round-off.
-/// In double, for |r| ≤ 1/32.
-inline constexpr std::array kExp2Narrow{0.6931471805599457,    0.24022650695910075,
-                                        0.0555041086566393,    0.009618129106919537,
-                                        0.0013333781576784268, 0.00015403723980749256};
+// and leaves 2ʳ a relative error of under a fifth of the type's round-off.
+/// In double, for 0 ≤ r ≤ 1/16.
+inline constexpr std::array kExp2Narrow{0.6931471805599376, 0.24022650696148715, 0.05550410841777973, 0.009618140859780742, 0.00133307339669229, 0.0001573673246554195};
 /// In double, for |r| ≤ 1/2.
 inline constexpr std::array kExp2Wide{
     0.6931471805599453,     0.24022650695910097,   0.0555041086648216,    0.009618129107606888,
@@ -86,21 +84,18 @@ inline void exp2_in_place(Pack<double> (&x)[N]) {
   const __m512d high = _mm512_setr_pd(1.4142135623730951, 1.4768261459394993, 1.5422108254079407,
                                       1.6104903319492543, 1.681792830507429, 1.7562521603732995,
                                       1.8340080864093424, 1.9152065613971474);
-  // Adding this rounds to n + j/16, and leaves j in the low four bits.
-  const P round = P::all(0x1.8p48);
-  const P lowest = P::all(-1100);  // below the least subnormal number
-  P rounded[N];
-  P entries[N];
+  // Adding this, and rounding down, leaves j in the low four bits.
+  const __m512d round = _mm512_set1_pd(0x1.8p48);
+  constexpr int kDown = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;
+  constexpr int kSixteenths = 4 << 4;  // for `reduce`, which gives 0 at −∞
+  P r[N];
+  unroll<N>([&](Index i) { r[i] = {_mm512_reduce_pd(x[i].raw, kSixteenths | kDown)}; });
+  exp2_of_remainders(r, kExp2Narrow);
   unroll<N>([&](Index i) {
-    x[i] = max(x[i], lowest);
-    const P shifted = x[i] + round;
-    entries[i] = {_mm512_permutex2var_pd(low, _mm512_castpd_si512(shifted.raw), high)};
-    rounded[i] = shifted - round;
-    x[i] = x[i] - rounded[i];
+    const __m512i j = _mm512_castpd_si512(_mm512_add_round_pd(x[i].raw, round, kDown));
+    const P fraction = r[i] * P{_mm512_permutex2var_pd(low, j, high)};
+    x[i] = {_mm512_scalef_pd(fraction.raw, x[i].raw)};  // it multiplies by 2 to the floor of x
   });
-  exp2_of_remainders(x, kExp2Narrow);
-  // scalef multiplies by 2 to the floor of its second argument, which is n.
-  unroll<N>([&](Index i) { x[i] = {_mm512_scalef_pd((x[i] * entries[i]).raw, rounded[i].raw)}; });
 }
 #endif
 

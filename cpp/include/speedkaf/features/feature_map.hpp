@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/support/padded.hpp"
@@ -19,11 +20,19 @@ struct Scratch {
   WorkSpace<double> table, panel;  ///< for a block of samples; see simd::kPanelLanes
   bool backwards = false;  ///< the direction of the last pass over Ψ; see simd::Loops::dots
 
+  /// An owner that will only ever use it with one unchanging map may say so. The map then keeps its
+  /// `table` from call to call, and notes here whether that is usable.
+  bool one_map = false;
+  std::optional<bool> table_usable;
+
   Scratch() = default;
   // It holds no state, so a copy need not pay for its contents.
   Scratch(const Scratch& /*other*/) {}
-  // NOLINTNEXTLINE(cert-oop54-cpp, bugprone-unhandled-self-assignment): nothing is assigned
-  Scratch& operator=(const Scratch& /*other*/) { return *this; }
+  // NOLINTNEXTLINE(cert-oop54-cpp, bugprone-unhandled-self-assignment): nothing is copied
+  Scratch& operator=(const Scratch& /*other*/) {
+    table_usable.reset();  // its owner may now have another map
+    return *this;
+  }
   ~Scratch() = default;
 };
 

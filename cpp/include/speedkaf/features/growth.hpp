@@ -80,6 +80,9 @@ class Growth {
   virtual void note_row(const ConstVector& /*y*/, double /*weight*/) {}
   virtual void forget_rows() {}
 
+  /// Whether `admit` would only append a feature in the Cholesky basis, and leave the others alone.
+  [[nodiscard]] virtual bool appends(const Admission& /*admission*/) const { return false; }
+
   /// Adds the centre. If the basis changes at once, it returns the change, and replaces `phi` by
   /// the sample's new features.
   virtual std::optional<BasisChange> admit(const Admission& admission, Vector& phi) = 0;
@@ -100,6 +103,9 @@ class Growth {
   Growth(const Reader& in, const KernelFunctions& functions);
 
   [[nodiscard]] const GrowthSettings& settings() const { return settings_; }
+
+  /// Whether the features in use are the coordinates in the Span, in double.
+  [[nodiscard]] virtual bool in_span_coordinates() const { return false; }
 
   /// Copies of a Growth share the map until one changes it, which makes a backup cheap.
   Eigenmap& owned_map();

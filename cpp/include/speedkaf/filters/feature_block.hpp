@@ -9,7 +9,7 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 /// Work space for one thread. What it returns lasts until the next `compute`, and may point into the
-/// samples.
+/// samples. It serves the features of one filter.
 class FeatureBlock {
  public:
   /// How many samples to take at a time: enough to repay a call of the map, and few enough that
@@ -25,6 +25,11 @@ class FeatureBlock {
 
   /// Computes `powers` and `outside` for the same samples. The second is 0 unless `kernel_prior`.
   void measure(const FilterFeatures& features, const ConstMatrix& samples, bool kernel_prior);
+
+  /// Follows a growing map that has just appended a feature for the sample `center`, whose mapped
+  /// features are now `own`. The new feature is 0 for earlier samples, which came before it existed.
+  void append_feature(const FilterFeatures& features, const ConstMatrix& samples, Index center,
+                      const Vector& own, bool kernel_prior);
 
   /// The check of `require_bounded` on every sample that has been measured.
   void require_bounded() const;
@@ -46,6 +51,7 @@ class FeatureBlock {
   double* measures_ = nullptr;
   Index rows_ = 0, count_ = 0, stride_ = 0;
   WorkSpace<double> features_, numbers_, work_;
+  Padded<double> center_, values_;  // for `append_feature`
   Scratch scratch_;
 };
 

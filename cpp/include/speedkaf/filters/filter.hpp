@@ -91,6 +91,19 @@ class Filter : public Model {
   /// it if other samples will be predicted before `x` is learned. It only saves time.
   void expect(const ConstVector& x);
 
+  struct Estimate {
+    double mean, deviation;
+  };
+
+  /// `expect` and `predict` with a deviation, for a filter with one real output. It passes over the
+  /// covariance once for this and for the `step` on `x`, and may change the last bits of later steps
+  /// on other samples.
+  Estimate estimate(const ConstVector& x);
+
+  /// Applies any deferred update of the covariance, as `estimate` does. What `save` writes then does
+  /// not show whether that has been called.
+  void settle();
+
   Undo checkpoint() override;
 
   void reset() override;
@@ -176,7 +189,7 @@ class Filter : public Model {
   void learn_growing(const Rows& rows);
 
   /// Offers each of the `rows`, whose features are in `block`, as a centre, and learns from it. It
-  /// stops after one that changes the basis, and returns that row, or else nothing.
+  /// stops after one that makes `block` out of date, and returns that row, or else nothing.
   std::optional<Index> learn_until_change(const Rows& rows, FeatureBlock& block);
 
   /// Learns from the rows from `first` to before `end`, none of which becomes a centre.

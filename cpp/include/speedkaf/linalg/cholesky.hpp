@@ -25,6 +25,14 @@ struct Rotations {
 
   /// matrix ← matrix Gᵀ, where G is the product of the rotations.
   void apply_to_columns(MatrixRef matrix) const;
+
+  /// Applies the rotations from number `begin` to before `end` to the rows of `matrix`. That is a
+  /// chain down each column, so it is fastest on kColumnsTogether columns.
+  void apply_to_rows(MatrixRef matrix, Index begin, Index end) const;
+  static constexpr Index kColumnsTogether = 8;
+
+  /// A ← GAGᵀ, on the upper triangle of a symmetric A.
+  void conjugate_upper(MatrixRef a) const;
 };
 
 /// R ← [R column; 0 pivot], where `factor` is R (n × n). `inverse` is R⁻¹, and is extended to

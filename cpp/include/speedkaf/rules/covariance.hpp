@@ -2,6 +2,7 @@
 #pragma once
 
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/linalg/cholesky.hpp"
 #include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/support/padded.hpp"
 
@@ -65,6 +66,10 @@ class Covariance {
   /// is deferred.
   void append(const ConstVector& border);
 
+  /// P ← GPGᵀ less its last row and column, in O(m²). G applies the `rotations` to the coordinates
+  /// after the first `kept`.
+  void rotate_and_drop(Rotations rotations, Index kept);
+
   /// P ← scale · A P Aᵀ + ridge · I, without allocating once `work` has its size.
   void conjugate(const ConstMatrix& a, double scale, double ridge, Matrix& work);
 
@@ -83,6 +88,9 @@ class Covariance {
   [[nodiscard]] Eigen::Map<const Vector> v() const { return {vectors_.column(kV), size_}; }
 
   void resize(Index size);
+
+  /// Copies the upper triangle of each diagonal block to its lower one.
+  void mirror_blocks();
 
   /// Completes a deferred update, whose v and sign are set.
   void defer(double scale, double ridge);

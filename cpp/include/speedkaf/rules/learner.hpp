@@ -29,6 +29,7 @@ struct RuleTraits {
   bool kernel_prior = false;  ///< its variance counts what the features leave out of the kernel
   bool slow_to_move = false;  ///< a change of basis costs O(m³)
   bool winds_up = false;      ///< it caps each feature's variance, which suits the eigenbasis best
+  bool ignores_zeros = false;  ///< a new feature that stays 0 makes no difference to it
   Index features = 0;         ///< the m that its settings require, or 0 for any
   double noise = 1, forgetting = 1;  ///< its settings, which Basis::kRows needs
 };
@@ -86,6 +87,12 @@ class Learner {
   /// noise + φᵀPφ + outside, which `error_scale` turns into the variance of an output's error.
   [[nodiscard]] virtual double variance(const ConstVector& /*phi*/, double /*outside*/) const {
     return kInfinity;
+  }
+
+  /// `variance` for the sample that is about to be learned. It may do a part of that step now, so
+  /// that the two together cost little more than the step.
+  virtual double expected_variance(const ConstVector& phi, double outside) {
+    return variance(phi, outside);
   }
 
   /// The same for each column of `phi` (m × N): out ← out + noise + φᵀPφ.

@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <memory>
+#include <optional>
+#include <utility>
 
 #include "../../features/selection.hpp"
 #include "../../forecast/ar/free_run.hpp"
@@ -89,8 +92,9 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
                            (residuals_.array() >= kPivotShare * settings.least_residual()).count());
   Vector scales = Vector::Ones(m);
   scales.head(linear_size()).setConstant(settings.linear);
-  Tracker rule(settings.noise, settings.forgetting);
-  if (pace == Pace::kRows) rule.start(m, 1, 1);
+  std::optional<Filter> filter;
+  if (pace == Pace::kRows)
+    filter.emplace(std::make_shared<Identity>(m), Rule::tracker(settings.noise, settings.forgetting));
 
   const double penalty =
       static_cast<double>(linear_size() - 1) * (kPenaltyPerLag + (1 / static_cast<double>(size())));
@@ -104,18 +108,17 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
     if (pace == Pace::kBlocks) {
       weights.head(m) = solve(block, scales, settings.noise);
     } else {
-      learn_until(columns_[first], learned, rule, scales);
-      weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
+      learn_until(columns_[first], learned, *filter, scales);
+      weights.head(m) = scales.cwiseProduct(filter->learner().weights().col(0));
     }
     run_ahead(choice, weights, first, end, ahead);
+    if (pace == Pace::kRows) learn_until(columns_[end - 1] + 1, learned, *filter, scales);
     for (Index j = first; j < end; ++j) {
       const Index column = columns_[j];
-      if (pace == Pace::kRows) {
-        learn_until(column, learned, rule, scales);
-        weights.head(m) = scales.cwiseProduct(rule.weights().col(0));
-      }
-      const double error = scored_error(targets_[column] -
-                                        simd::dot(features_.col(column).head(m), weights.head(m)));
+      const double made = pace == Pace::kRows
+                              ? made_[column]
+                              : simd::dot(features_.col(column).head(m), weights.head(m));
+      const double error = scored_error(targets_[column] - made);
       one_step.add(error);
       sums.row(j * Score::kParts / size()) += Eigen::RowVector2d(error * error, error);
     }
@@ -247,14 +250,19 @@ SPEEDKAF_INLINE Vector ArScorer::solve(Index block, const Vector& scales, double
       .solve(sums.col(sums.cols() - 1).head(m));
 }
 
-SPEEDKAF_INLINE void ArScorer::learn_until(Index column, Index& learned, Tracker& rule,
+SPEEDKAF_INLINE void ArScorer::learn_until(Index column, Index& learned, Filter& filter,
                                            const Vector& scales) {
-  for (; learned < column; ++learned) {
-    if (reliable_[learned] == 0) continue;
-    phi_ = scales.cwiseProduct(features_.col(learned).head(scales.size()));
-    const double error = targets_[learned] - simd::dot(rule.weights().col(0), phi_);
-    rule.learn({{phi_.data(), phi_.size(), 1}, {&error, 1, 1}});
-  }
+  const Index first = std::exchange(learned, column);
+  const Index count = column - first;
+  if (count == 0) return;
+  const Samples scaled(scales.size(), count, [&](Index from, MatrixRef out) {
+    for (Index j = 0; j < out.cols(); ++j)
+      simd::multiply_entries(1, scales, features_.col(first + from + j).head(out.rows()), out.col(j));
+  });
+  const Samples weights(Eigen::Map<const Matrix>(&reliable_[first], 1, count));
+  made_.resize(targets_.size());
+  filter.run(scaled, Samples(Eigen::Map<const Matrix>(&targets_[first], 1, count)),
+             Eigen::Map<Matrix>(&made_[first], 1, count), &weights);
 }
 
 SPEEDKAF_INLINE void ArScorer::run_ahead(const ArChoice& choice, const Vector& weights, Index first,

@@ -5,12 +5,12 @@
 #include <vector>
 
 #include "../../forecast/loss.hpp"
-#include "../../rules/tracker.hpp"
 #include "../training_set.hpp"
 #include "pattern_search.hpp"
 #include "search_space.hpp"
 #include "speedkaf/features/feature_map.hpp"
 #include "speedkaf/features/projection.hpp"
+#include "speedkaf/filters/filter.hpp"
 #include "speedkaf/forecast/settings.hpp"
 
 namespace speedkaf::detail {
@@ -86,9 +86,9 @@ class ArScorer {
   /// `scales`.
   [[nodiscard]] Vector solve(Index block, const Vector& scales, double noise) const;
 
-  /// Has the rule learn the columns of the features from `learned` to before `column`, and moves
-  /// `learned` on.
-  void learn_until(Index column, Index& learned, Tracker& rule, const Vector& scales);
+  /// Has a linear `filter` learn the columns of the features from `learned` to before `column`, times
+  /// `scales`. It moves `learned` on, and leaves the predictions in `made_`.
+  void learn_until(Index column, Index& learned, Filter& filter, const Vector& scales);
 
   /// Adds to `loss` the errors of free runs with fixed `weights`. Their origins are spread evenly
   /// over the scored rows from `first` to before `end`.
@@ -115,7 +115,7 @@ class ArScorer {
   Vector reliable_;              // 1 for a column that is learned from, and otherwise 0
   std::vector<Matrix> moments_;  // [Σ φφᵀ, Σ φy] over the columns before each block
 
-  Vector phi_;
+  Vector phi_, made_;
   Scratch scratch_;
 };
 

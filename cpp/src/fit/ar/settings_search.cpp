@@ -37,14 +37,15 @@ bool beats_linear(ArScorer& scorer, ArChoice choice) {
 /// The fewest leading eigenfunctions that score as well as all of the centres, or nothing if that
 /// takes more than half as many.
 std::optional<Eigenmap> leading_eigenfunctions(ArScorer& scorer, const ArChoice& choice) {
-  const double with_all = score_with(scorer, choice, ar_grids::kFewestCenters);
+  const Index centers = choice.ensemble.max_centers;
+  const double with_all = score_with(scorer, choice, centers);
   const Matrix rows = scorer.learned_rows();
   if (rows.cols() < ar_grids::kRowsToFreeze) return {};
   scorer.turn_to_eigenfunctions();
-  for (Index count = ar_grids::kFewestEigenfunctions; count < ar_grids::kFewestCenters;
+  for (Index count = ar_grids::kFewestEigenfunctions; count < centers;
        count *= 2) {
     if (score_with(scorer, choice, count) > with_all + ar_grids::kLeastGain) continue;
-    const AdmissionTests admission{0, ar_grids::kFrozenResidual, ar_grids::kFewestCenters};
+    const AdmissionTests admission{0, ar_grids::kFrozenResidual, centers};
     Eigenmap map(Kernel::gaussian(choice.ensemble.sigma), {admission, count});
     map.fit(rows);
     return map;
@@ -135,7 +136,7 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
     choice.ensemble.blend = !beats_linear(scorer, choice);
   // Fixed eigenfunctions cannot follow the data, so they need later reviews to renew them.
   std::optional<Eigenmap> eigenfunctions;
-  if (request_->retune && !request_->max_centers && plan.centers == ar_grids::kFewestCenters &&
+  if (request_->retune && !request_->max_centers && plan.centers <= ar_grids::kFewestCenters &&
       scorer.size() >= ar_grids::kRowsToFreeze)
     eigenfunctions = leading_eigenfunctions(scorer, choice);
   ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
@@ -199,6 +200,12 @@ SPEEDKAF_INLINE Index SettingsSearch::budget(const Point& point) const {
     const double with_all = score_with(scorer, choice, centers);
     if (with_all > score_with(scorer, choice, centers / 2) - ar_grids::kGainPerDoubling) break;
   }
+  // Without reviews, or in a simulation, a small kernel could not grow again when it is needed.
+  if (centers > ar_grids::kFewestCenters || !request_->retune || aim_.free_run) return centers;
+  const double with_all = score_with(scorer, choice, centers);
+  while (centers > ar_grids::kShrunkCenters &&
+         score_with(scorer, choice, centers / 4) <= with_all + ar_grids::kLeastGain)
+    centers /= 2;
   return centers;
 }
 

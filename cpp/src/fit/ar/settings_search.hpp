@@ -56,7 +56,8 @@ class SettingsSearch {
   PatternSearch search_on(ArScorer& scorer, Index centers, bool forgets, double least_gain) const;
 
   /// Stage 2. The budget doubles for as long as its last doubling paid. So it ends one doubling
-  /// past what these rows need, which leaves room for the rows to come.
+  /// past what these rows need, which leaves room for the rows to come. If no doubling paid, it is
+  /// halved for as long as a quarter of the centres score as well as all.
   [[nodiscard]] Index budget(const Point& point) const;
 
   /// Whether stage 3 applies.

@@ -50,6 +50,10 @@ constexpr double kLeastMixedShare = 0.2, kMostMixedShare = 0.8;
 // the better chance beyond the data.
 constexpr double kWinningSimulationShare = 0.53;
 
+// A shortlisted model with 20 times its rival's squared error is not worth the rest of the search.
+// This is in the log of the mean squared error of free runs.
+constexpr double kHopelessErrorGap = 3;
+
 /// Runs over the end of a recording with the weights fixed, to set the state and the error levels.
 void settle(OnlineNarx& narx, const Matrix& samples) {
   narx.restart();
@@ -106,6 +110,17 @@ std::vector<NarxPredictor::HeldOutResult> test_on_held_out_rows(OnlineNarx narx,
   return results;
 }
 
+/// The largest NarxPredictor::lead of a model over the `ar_predictors`, on the held-out rows.
+double contest_lead(const OnlineNarx& narx, const NarxTask& task, const TrainingSet& data,
+                    const NarxValidation& validation, const std::vector<Predictor*>& ar_predictors) {
+  const Index horizon = task.request.horizon.value_or(0);
+  const NarxPredictor trial(task.columns, narx, test_on_held_out_rows(narx, data, validation, horizon), true);
+  double lead = -kInfinity;
+  for (Index k = 0; k < data.outputs(); ++k)
+    lead = std::max(lead, trial.lead(k, *ar_predictors[k], task.request.horizon, task.margin));
+  return lead;
+}
+
 /// The standardised mean squared error of each autoregressive predictor's free runs, on the same
 /// runs as a NARX model is judged by.
 Vector rival_simulation_errors(const std::vector<Predictor*>& ar_predictors,
@@ -159,7 +174,15 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const Vector rivals = plant ? rival_simulation_errors(ar_predictors, data, validation) : Vector();
   NarxSearch search(data, validation, task.request.max_centers.value_or(kUnlimited),
                     task.budget_share, progress);
-  const auto best = search.search(offered, plant ? rivals.array().log().mean() : kInfinity);
+  const auto lead = [&](const NarxCandidate& one) {
+    // A plant's model may still serve for free runs, so only those can rule it out.
+    if (plant)
+      return one.verdict.error > rivals.array().log().mean() + kHopelessErrorGap ? -kInfinity : kInfinity;
+    return ar_predictors.empty()
+               ? kInfinity
+               : contest_lead(search.online(one, validation.training()), task, data, validation, ar_predictors);
+  };
+  const auto best = search.search(offered, lead);
   if (!best) return {};
   std::vector<NarxPredictor::HeldOutResult> results =
       test_on_held_out_rows(search.online(*best, validation.training()), data, validation,

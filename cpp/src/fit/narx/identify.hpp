@@ -18,6 +18,7 @@ struct NarxTask {
   bool paired = false;      ///< all signals are complex
   LagSet known;             ///< the lags of one column's autoregressive predictor
   double budget_share = 0;  ///< of the work of a full search; 0 asks for the quick one
+  double margin = 0;        ///< what it will have to win its contest by
 };
 
 /// Finds a NARX model for the task's columns:
@@ -30,7 +31,7 @@ struct NarxTask {
 ///  5. It runs over the end of the last recording, so that it is ready for the next sample.
 ///
 /// `recordings` have the task's columns and then the inputs as their rows. There is no result if
-/// the data is too short, an input is too rare to learn, or the model is far worse than its rivals.
+/// the data is too short, an input is too rare to learn, or the search is losing to those rivals.
 std::optional<NarxPredictor> identify(const NarxTask& task, const Recordings& recordings,
                                       const std::vector<Predictor*>& ar_predictors,
                                       const Progress& progress);

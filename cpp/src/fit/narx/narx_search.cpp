@@ -14,8 +14,9 @@ namespace {
 
 // Scores and their differences are in the log of the mean squared error.
 
-// A shortlisted model with 20 times its rival's squared error is not worth the rest of the search.
-constexpr double kHopelessErrorGap = 3;
+// The rest of a search seldom makes up for a lead below this, which is 35% more error. On the chaotic
+// series that we tried, those that went on to win were never more than 0.2 behind.
+constexpr double kHopelessLead = -0.3;
 
 // If a small kernel takes under 10% off the linear model's squared error, the plant counts as
 // linear, and no other kernels are tried.
@@ -27,6 +28,8 @@ constexpr double kClearlyWorseScore = 1;
 // The winner was picked on the held-out rows, so part of its score is luck. A refit on more rows
 // may lose this much, 35% of the squared error, and is still preferred.
 constexpr double kRefitScoreTolerance = 0.3;
+
+bool scores_better(const NarxCandidate& a, const NarxCandidate& b) { return a.score() < b.score(); }
 
 }  // namespace
 
@@ -41,15 +44,16 @@ SPEEDKAF_INLINE NarxSearch::NarxSearch(const TrainingSet& data, const NarxValida
       progress_(std::move(progress)) {}
 
 SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::search(
-    const std::vector<NarxStructure>& structures, double rival_error) {
+    const std::vector<NarxStructure>& structures, const Lead& lead) {
   Pool pool = linear_models(structures);
   const double linear = pool[0].score();
   shortlist(pool);
-  if (!std::isfinite(pool[0].score()) || pool[0].verdict.error > rival_error + kHopelessErrorGap)
-    return {};
+  Race race{&lead};
+  if (!std::isfinite(pool[0].score()) || race.lost(pool)) return {};
   // Without inputs the series may be chaotic, and a small kernel can lose track of it as soon as a
   // linear model does. So larger kernels are then tried in any case.
-  if (pool[0].score() < linear - kLeastKernelGain || data_->inputs() == 0) try_final_designs(pool);
+  const bool nonlinear = pool[0].score() < linear - kLeastKernelGain || data_->inputs() == 0;
+  if (nonlinear && !try_final_designs(pool, race)) return {};
   for (NarxCandidate& one : pool) {
     if (!before_deadline(narx_grids::kFinalistDeadline)) break;
     trainer_.train_towards_free_run(one, share_of(narx_grids::kFinalistBudget));
@@ -96,12 +100,19 @@ SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
           training.residuals()};
 }
 
+SPEEDKAF_INLINE bool NarxSearch::Race::lost(const Pool& pool) {
+  if (lead > 0) return false;  // a search that has been ahead runs to its end
+  const NarxCandidate& best = *std::min_element(pool.begin(), pool.end(), scores_better);
+  if (best.score() >= score) return true;
+  score = best.score();
+  lead = (*measure)(best);
+  return lead < kHopelessLead;
+}
+
 SPEEDKAF_INLINE void NarxSearch::keep_best(Pool& pool, std::size_t count) {
   Pool kept;
   while (kept.size() < count && !pool.empty()) {
-    const auto best = std::min_element(
-        pool.begin(), pool.end(),
-        [](const NarxCandidate& a, const NarxCandidate& b) { return a.score() < b.score(); });
+    const auto best = std::min_element(pool.begin(), pool.end(), scores_better);
     kept.push_back(std::move(*best));
     pool.erase(best);
   }
@@ -174,7 +185,7 @@ SPEEDKAF_INLINE void NarxSearch::shortlist(Pool& pool) {
   keep_best(pool, full_search() ? narx_grids::kFinalists : 1);
 }
 
-SPEEDKAF_INLINE void NarxSearch::try_final_designs(Pool& pool) {
+SPEEDKAF_INLINE bool NarxSearch::try_final_designs(Pool& pool, Race& race) {
   const std::size_t shortlisted = pool.size();
   std::vector<KernelDesign> designs = narx_grids::final_designs(*data_, full_search());
   for (std::size_t i = 0;
@@ -187,8 +198,10 @@ SPEEDKAF_INLINE void NarxSearch::try_final_designs(Pool& pool) {
       designs.push_back(one.design);
       pool.push_back(std::move(one));
     }
+    if (race.lost(pool)) return false;
   }
   keep_best(pool, narx_grids::kFinalists);
+  return true;
 }
 
 }  // namespace speedkaf::detail

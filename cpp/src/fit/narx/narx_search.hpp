@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <optional>
 #include <vector>
 
@@ -33,10 +34,14 @@ class NarxSearch {
   NarxSearch(const TrainingSet& data, const NarxValidation& validation, Index most_centers,
              double budget_share, Progress progress);
 
-  /// The best candidate on the held-out rows. There is none if, after phase 2, the log of its mean
-  /// squared error is still far above `rival_error`.
+  /// By how much a candidate would win the contest with its rivals, in the log of the error. It is
+  /// negative for one that would lose.
+  using Lead = std::function<double(const NarxCandidate&)>;
+
+  /// The best candidate on the held-out rows. There is none if the search gives up: when, after phase
+  /// 2 or a round of phase 3, its best candidate is far behind, or is behind and no better than before.
   std::optional<NarxCandidate> search(const std::vector<NarxStructure>& structures,
-                                      double rival_error);
+                                      const Lead& lead);
 
   /// The candidate fitted again to `all` rows, the held-out ones too. If that makes its score
   /// clearly worse, it is returned as it was.
@@ -48,6 +53,15 @@ class NarxSearch {
 
  private:
   using Pool = std::vector<NarxCandidate>;
+
+  /// How the best candidate so far stands against the rivals.
+  struct Race {
+    const Lead* measure;
+    double score = kInfinity, lead = -kInfinity;
+
+    /// Notes the best of the `pool`, and returns whether to give up.
+    bool lost(const Pool& pool);
+  };
 
   /// Keeps the `count` best, sorted with the best first. Ties keep their order.
   static void keep_best(Pool& pool, std::size_t count);
@@ -73,7 +87,8 @@ class NarxSearch {
   void shortlist(Pool& pool);
 
   /// The work may run out, so each structure begins with the designs that did best for the last.
-  void try_final_designs(Pool& pool);
+  /// It returns false if the race is lost.
+  bool try_final_designs(Pool& pool, Race& race);
 
   const TrainingSet* data_;
   const NarxValidation* validation_;

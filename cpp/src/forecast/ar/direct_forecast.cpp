@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "../../rules/tracker.hpp"
 #include "../../support/random.hpp"
 #include "../lags.hpp"
 #include "../loss.hpp"
@@ -42,6 +43,12 @@ constexpr double kDirectHuberCorner = 1.5;
 /// Keeps the inverse of the warp from overflowing.
 constexpr double kMostUnwarpExponent = 100;
 
+LearnerArray direct_rules(Index features, Index count) {
+  Tracker rule(1, 1);
+  rule.start(features, 1, 1);
+  return {rule, count};
+}
+
 }  // namespace
 
 SPEEDKAF_INLINE DirectForecast::DirectForecast(DirectSettings settings, const HorizonGrid& steps)
@@ -50,9 +57,12 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(DirectSettings settings, const Ho
       // `learn` looks back by up to 1.22 times the last step.
       state_(settings_.seasons, steps.last() + (steps.last() / 4)),
       prior_(state_.prior_weights()),
-      rules_(steps.size(), Tracker(1, 1)),
-      errors_(Matrix::Zero(2, steps.size())) {
-  for (Tracker& rule : rules_) rule.start(state_.size(), 1, 1);
+      rules_(direct_rules(state_.size(), steps.size())),
+      overlaps_(Vector::Zero(rules_.groups() * kLanes)),
+      errors_(Matrix::Zero(overlaps_.size(), 2)) {
+  // Forecasts from neighbouring origins overlap and share their errors, so each counts for less.
+  // Without this, the quantiles of short series are 1% worse.
+  for (Index i = 0; i < steps.size(); ++i) overlaps_[i] = 1 / std::sqrt(static_cast<double>(steps[i]));
 }
 
 SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGrid& steps,
@@ -61,30 +71,31 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGr
                       in.vector("gains", inputs), in.flag("robust")},
                      steps) {
   state_.load(in.section("state"));
-  errors_ = in.matrix("errors", 2, steps.size());
+  errors_.topRows(steps.size()) = in.matrix("errors", 2, steps.size()).transpose();
   last_shift_ = in.number("last_shift");
   for (Index i = 0; i < steps.size(); ++i) {
-    Tracker& rule = rules_[i];
+    Tracker rule(1, 1);
     rule.load(in.section("rule" + text(i)));
     in.check(rule.size() == state_.size() && rule.weights().cols() == 1 && rule.parts() == 1,
              "rule");
+    rules_.set(i, rule);
   }
 }
 
 SPEEDKAF_INLINE Matrix DirectForecast::weights() const {
   Matrix all(state_.size(), steps_.size());
   for (Index i = 0; i < steps_.size(); ++i)
-    all.col(i) = prior_ + (correction_scale(i) * rules_[i].weights());
+    all.col(i) = prior_ + (correction_scale(i) * rules_.weights(i));
   return all;
 }
 
 SPEEDKAF_INLINE double DirectForecast::base(Index step) {
   const Count origin = state_.samples() - 1;
-  state_.fill(origin, step, features_);
+  const double start = state_.fill(origin, step, features_.data(), 1);
   const double learned = steps_.at(step, [&](Index i) {
-    return correction_scale(i) * rules_[i].weights().col(0).dot(features_);
+    return correction_scale(i) * rules_.weights(i).dot(features_);
   });
-  return state_.summary(origin)[SeasonalState::kValue] + prior_.dot(features_) + learned +
+  return start + prior_.dot(features_) + learned +
          (settings_.slope * static_cast<double>(origin + step));
 }
 
@@ -101,7 +112,7 @@ SPEEDKAF_INLINE double DirectForecast::latest() const {
 SPEEDKAF_INLINE void DirectForecast::push(double y, const ConstVector& u, bool real) {
   last_shift_ = (settings_.slope * static_cast<double>(state_.samples())) + settings_.gains.dot(u);
   const double z = warped(y) - last_shift_;
-  for (Index i = 0; real && i < steps_.size(); ++i) learn(i, z);
+  for (Index group = 0; real && group < rules_.groups(); ++group) learn(group, z);
   state_.push(z);
 }
 
@@ -118,13 +129,13 @@ SPEEDKAF_INLINE void DirectForecast::save(const Writer& out) const {
   out.number("robust", settings_.robust);
   out.matrix("gains", settings_.gains);
   state_.save(out.section("state"));
-  out.matrix("errors", errors_);
+  out.matrix("errors", errors_.topRows(steps_.size()).transpose());
   out.number("last_shift", last_shift_);
-  for (Index i = 0; i < steps_.size(); ++i) rules_[i].save(out.section("rule" + text(i)));
+  for (Index i = 0; i < steps_.size(); ++i) rules_.at(i)->save(out.section("rule" + text(i)));
 }
 
 SPEEDKAF_INLINE double DirectForecast::correction_scale(Index i) const {
-  const auto rows = static_cast<double>(rules_[i].samples());
+  const double rows = rules_.samples(i);
   return kDirectPriorDeviation * rows * rows / ((rows * rows) + kDirectHalfTrustSquare);
 }
 
@@ -137,34 +148,45 @@ SPEEDKAF_INLINE double DirectForecast::unwarped(double z) const {
          c;
 }
 
-SPEEDKAF_INLINE void DirectForecast::learn(Index i, double z) {
+SPEEDKAF_INLINE void DirectForecast::learn(Index group, double z) {
   const Count t = state_.samples();
-  const auto own = static_cast<double>(steps_[i]);
-  const auto step = static_cast<Index>(
-      std::lround(own * (kShortestTrainingStep + (kTrainingStepRange * golden_fraction(t)))));
-  if (t - step < state_.period()) return;
-  state_.fill(t - step, step, features_);
-  Tracker& rule = rules_[i];
-  const double start = state_.summary(t - step)[SeasonalState::kValue] + prior_.dot(features_);
-  features_ *= kDirectPriorDeviation;
-  const double error = z - start - rule.weights().col(0).dot(features_);
-  const double weight = weigh_error(i, error);
-  rule.learn({{features_.data(), features_.size(), 1}, {&error, 1, 1}, weight});
+  const double stretch = kShortestTrainingStep + (kTrainingStepRange * golden_fraction(t));
+  Lanes learning = Lanes::Zero();
+  Lanes errors = Lanes::Zero();
+  for (Index lane = 0; lane < std::min(kLanes, steps_.size() - (group * kLanes)); ++lane) {
+    // NOLINTNEXTLINE(bugprone-incorrect-roundings): it is positive, and lround is a slow call
+    const auto step = static_cast<Index>((static_cast<double>(steps_[(group * kLanes) + lane]) * stretch) + 0.5);
+    if (t - step < state_.period()) continue;
+    learning[lane] = 1;
+    errors[lane] = z - state_.fill(t - step, step, &lane_features_(lane, 0), kLanes);
+  }
+  double* const phi = lane_features_.data();
+  for (Index i = 0; i < state_.size(); ++i) {
+    errors -= prior_[i] * lanes_at(phi, i);
+    lanes_at(phi, i) *= kDirectPriorDeviation * learning;
+  }
+  Lanes learned;
+  rules_.predict(group, phi, learned.data());
+  errors = (errors - learned) * learning;
+  rules_.learn(group,
+               {phi, errors.data(), weigh_errors(group, errors, learning), Lanes::Zero(), Lanes::Zero(), nullptr},
+               work_);
 }
 
-SPEEDKAF_INLINE double DirectForecast::weigh_error(Index i, double error) {
-  double& mean_absolute = errors_(0, i);
-  double& mean_square = errors_(1, i);
-  const double rate = fading_rate(static_cast<double>(rules_[i].samples() + 1), kDirectErrorMemory);
-  mean_absolute += rate * (std::abs(error) - mean_absolute);
-  mean_square += rate * ((error * error) - mean_square);
-  const double typical = std::max(mean_absolute, kLeastDirectError);
-  const double corner = kDirectHuberCorner * std::max(mean_square / typical, typical);
-  const double weight =
-      settings_.robust ? corner / std::max(corner, std::abs(error)) / (typical * typical) : 1;
-  // Forecasts from neighbouring origins overlap and share their errors, so each counts for less.
-  // Without this, the quantiles of short series are 1% worse.
-  return weight / std::sqrt(static_cast<double>(steps_[i]));
+SPEEDKAF_INLINE Lanes DirectForecast::weigh_errors(Index group, const Lanes& errors,
+                                                   const Lanes& learning) {
+  auto mean_absolute = lanes_at(errors_.col(0).data(), group);
+  auto mean_square = lanes_at(errors_.col(1).data(), group);
+  Lanes rates;
+  for (Index lane = 0; lane < kLanes; ++lane)
+    rates[lane] = learning[lane] * fading_rate(rules_.samples((group * kLanes) + lane) + 1, kDirectErrorMemory);
+  mean_absolute += rates * (errors.abs() - mean_absolute);
+  mean_square += rates * (errors.square() - mean_square);
+  Lanes weights = learning * lanes_at(overlaps_.data(), group);
+  if (!settings_.robust) return weights;
+  const Lanes typical = mean_absolute.max(kLeastDirectError);
+  const Lanes corner = kDirectHuberCorner * (mean_square / typical).max(typical);
+  return weights * corner / (corner.max(errors.abs()) * typical.square());
 }
 
 }  // namespace speedkaf::detail

@@ -2,13 +2,12 @@
 #pragma once
 
 #include <algorithm>
-#include <vector>
 
-#include "../../rules/tracker.hpp"
 #include "../horizon_grid.hpp"
 #include "seasonal_state.hpp"
 #include "speedkaf/forecast/settings.hpp"
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/learner_array.hpp"
 
 namespace speedkaf::detail {
 
@@ -29,7 +28,7 @@ struct DirectSettings {
 ///
 /// w₀ is the state's fixed prior. A Kalman filter learns the correction wₕ for each step of a
 /// HorizonGrid, and it is interpolated between them. With m features, a sample costs O(m²) for each
-/// step of the grid. All values are standardised.
+/// step of the grid, and the filters of eight steps share the lanes of a vector. All values are standardised.
 class DirectForecast {
  public:
   /// Below this value of 1 + cy, the warp goes on along its tangent. It is then defined for every
@@ -100,22 +99,28 @@ class DirectForecast {
   [[nodiscard]] double warped(double y) const { return warp(y, settings_.curvature); }
   [[nodiscard]] double unwarped(double z) const;
 
-  /// Trains rule i on the new value `z`, as forecast from about its own number of steps back.
-  void learn(Index i, double z);
+  /// Trains each rule of a group on the new value `z`, as forecast from about its own number of steps
+  /// back.
+  void learn(Index group, double z);
 
-  /// Counts an `error` of rule i, and returns the weight of its row: the inverse of the noise
-  /// variance that the Kalman filter is to assume.
-  double weigh_error(Index i, double error);
+  /// Counts the `errors` of the rules of a group that are `learning`, and returns the weights of
+  /// their rows: the inverse of the noise variance that each Kalman filter is to assume.
+  Lanes weigh_errors(Index group, const Lanes& errors, const Lanes& learning);
 
   DirectSettings settings_;
   HorizonGrid steps_;
   SeasonalState state_;
   Vector prior_;                // w₀
-  std::vector<Tracker> rules_;  // one for each step of the grid
-  Matrix errors_;               // a column for each rule: its running means of |error| and error²
+  LearnerArray rules_;          // a Tracker for each step of the grid
+  // A row for each lane of the rules:
+  Vector overlaps_;  // 1/√step
+  Matrix errors_;    // its running means of |error| and error²
   double last_shift_ = 0;
 
-  Vector features_ = Vector::Zero(state_.size());  // scratch space
+  // Scratch space.
+  Vector features_ = Vector::Zero(state_.size());
+  Matrix lane_features_ = Matrix::Zero(kLanes, state_.size());
+  LearnerArray::Work work_ = rules_.work();
 };
 
 }  // namespace speedkaf::detail

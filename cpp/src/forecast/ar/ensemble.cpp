@@ -75,11 +75,7 @@ SPEEDKAF_INLINE void Ensemble::freeze_into(FrozenPredictor& out) const {
 
 SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double last,
                                                       const RangeLimit& limit) {
-  kernel_.expect(lagged(row));
-  double mean = 0;
-  double deviation = 0;
-  MatrixRef deviations = Eigen::Map<Matrix>(&deviation, 1, 1);
-  kernel_.predict(lagged(row), Eigen::Map<Matrix>(&mean, 1, 1), &deviations);
+  const auto [mean, deviation] = kernel_.estimate(lagged(row));
   Experts experts = expert_means(mean, row, last, limit);
   // Far from its centres, a wide kernel can predict wildly, and its variance shows that. It is then
   // shrunk towards the last value. With inputs it is not, since they may rightly lead somewhere
@@ -95,11 +91,8 @@ SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double 
 }
 
 SPEEDKAF_INLINE double Ensemble::novelty(const Vector& row) {
-  double mean = 0;
-  double deviation = 0;
-  MatrixRef deviations = Eigen::Map<Matrix>(&deviation, 1, 1);
-  linear_.predict(row, Eigen::Map<Matrix>(&mean, 1, 1), &deviations);
-  return deviation - (kSurprise * std::sqrt(blend_.losses()[Blend::kLinear]));
+  return linear_.estimate(row).deviation -
+         (kSurprise * std::sqrt(blend_.losses()[Blend::kLinear]));
 }
 
 SPEEDKAF_INLINE void Ensemble::learn(const Vector& row, double last, const Estimate& estimate,
@@ -115,6 +108,8 @@ SPEEDKAF_INLINE double Ensemble::step_linear(const Vector& row, double last, dou
 }
 
 SPEEDKAF_INLINE void Ensemble::save(const Writer& out) {
+  kernel_.settle();
+  linear_.settle();
   kernel_.save(out.section("kernel"));
   linear_.save(out.section("linear"));
   blend_.save(out.section("blend"));

@@ -60,12 +60,13 @@ SPEEDKAF_INLINE SeasonalState::SeasonalState(Lags seasons, Index depth)
 
 SPEEDKAF_INLINE void SeasonalState::push(double z) {
   ++samples_;
+  find_newest();
   amend(z);
 }
 
 SPEEDKAF_INLINE void SeasonalState::amend(double z) {
   const Count t = samples_ - 1;
-  auto now = summaries_.col(t % summaries_.cols());
+  auto now = summaries_.col(newest_);
   if (t == 0) {
     now.setZero();
     now[kLevel] = now[kSlowLevel] = z;
@@ -75,7 +76,7 @@ SPEEDKAF_INLINE void SeasonalState::amend(double z) {
   const Index p = period();
   now[kValue] = z;
   // The quickest cycle has the rate 1, so it holds the value that leaves the last period.
-  now[kLevel] += (z - (t >= p ? cycles_[0].at(t - p) : now[kLevel])) /
+  now[kLevel] += (z - (t >= p ? cycles_[0].back(p) : now[kLevel])) /
                  static_cast<double>(std::min<Count>(p, t + 1));
   update_seasonal_mean(now[kSlowLevel], now[kLevel], t - p + 2, kSlowLevelPeriods * p);
   for (Index c = 0; c < count(); ++c) update_cycle(c, z);
@@ -85,11 +86,11 @@ SPEEDKAF_INLINE void SeasonalState::amend(double z) {
 
 SPEEDKAF_INLINE void SeasonalState::update_cycle(Index c, double z) {
   const Count t = samples_ - 1;
-  auto now = summaries_.col(t % summaries_.cols());
+  auto now = summaries_.col(newest_);
   Cycle& cycle = cycles_[c];
-  const double before = t >= cycle.period ? cycle.at(t - cycle.period) : z;
+  const double before = t >= cycle.period ? cycle.back(cycle.period) : z;
   const Count turns = (t / cycle.period) + 1;
-  cycle.ring[t % cycle.ring.size()] =
+  cycle.ring[cycle.newest] =
       before + (std::max(cycle.rate, 1 / static_cast<double>(turns)) * (z - before));
   // The longer seasons come after kSlowest, so for them z − anomaly is already that cycle's mean.
   double& offset = now[kOfCycles + (2 * c)];
@@ -103,10 +104,11 @@ SPEEDKAF_INLINE void SeasonalState::update_cycle(Index c, double z) {
   now[kAnomaly] = offset;
 }
 
-SPEEDKAF_INLINE void SeasonalState::fill(Count origin, Index step, Vector& out) const {
+SPEEDKAF_INLINE double SeasonalState::fill(Count origin, Index step, double* features, Index stride) const {
+  Eigen::Map<Vector, 0, Eigen::InnerStride<>> out(features, size(), Eigen::InnerStride<>(stride));
+  const Index age = samples_ - 1 - origin;
   const auto s = summary(origin);
-  const double slowest = cycles_[kSlowest].ahead(origin, step);
-  out.resize(size());
+  const double slowest = cycles_[kSlowest].ahead(age, step);
   out[0] = kSeasonalInterceptScale;
   out[1] = (s[kLevel] - s[kValue]) * kSeasonalLevelScale;
   out[2] = (s[kSlowLevel] - s[kValue]) * kSeasonalLevelScale;
@@ -118,13 +120,20 @@ SPEEDKAF_INLINE void SeasonalState::fill(Count origin, Index step, Vector& out) 
     const double offset = s[kOfCycles + (2 * c)];
     double& change = out[kCommon + (3 * c)];
     if (c <= kSlowest) {
-      change = cycle.ahead(origin, step) - (s[kValue] - offset);
+      change = cycle.ahead(age, step) - (s[kValue] - offset);
     } else {
-      change = origin >= cycle.period ? cycle.ahead(origin, step) - slowest : 0;
+      change = origin >= cycle.period ? cycle.ahead(age, step) - slowest : 0;
     }
     out[kCommon + (3 * c) + 1] = offset;
     out[kCommon + (3 * c) + 2] = s[kOfCycles + (2 * c) + 1];
   }
+  return s[kValue];
+}
+
+SPEEDKAF_INLINE void SeasonalState::find_newest() {
+  const Count t = std::max<Count>(samples_ - 1, 0);
+  newest_ = t % summaries_.cols();
+  for (Cycle& cycle : cycles_) cycle.newest = t % cycle.ring.size();
 }
 
 SPEEDKAF_INLINE Vector SeasonalState::prior_weights() const {
@@ -153,6 +162,7 @@ SPEEDKAF_INLINE void SeasonalState::load(const Reader& in) {
   summaries_ = in.matrix("summaries", summaries_.rows(), summaries_.cols());
   for (Index c = 0; c < count(); ++c)
     cycles_[c].ring = in.vector(("cycle" + text(c)).c_str(), cycles_[c].ring.size());
+  find_newest();
 }
 
 }  // namespace speedkaf::detail

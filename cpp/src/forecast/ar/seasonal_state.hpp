@@ -43,11 +43,14 @@ class SeasonalState {
     double rate;
     Vector ring;  ///< the latest values of s
 
-    [[nodiscard]] double at(Count t) const { return ring[t % ring.size()]; }
+    Index newest = 0;  ///< the place of the latest value in the ring
 
-    /// The latest mean, as of `origin`, of the phase that is `step` later.
-    [[nodiscard]] double ahead(Count origin, Index step) const {
-      return at(origin - period + 1 + ((step - 1) % period));
+    /// s[latest − age], for an age below the size of the ring.
+    [[nodiscard]] double back(Index age) const { return ring[place_back(newest, age, ring.size())]; }
+
+    /// The latest mean, as of `age` samples ago, of the phase that is `step` after that.
+    [[nodiscard]] double ahead(Index age, Index step) const {
+      return back(age + period - (step <= period ? step : 1 + ((step - 1) % period)));
     }
   };
 
@@ -61,8 +64,10 @@ class SeasonalState {
   [[nodiscard]] Count samples() const { return samples_; }
   /// The number of features.
   [[nodiscard]] Index size() const { return kCommon + (3 * count()); }
-  /// What was known at time t, counted from 0.
-  [[nodiscard]] auto summary(Count t) const { return summaries_.col(t % summaries_.cols()); }
+  /// What was known at time t, counted from 0, which may be up to `depth` + 1 before the latest.
+  [[nodiscard]] auto summary(Count t) const {
+    return summaries_.col(place_back(newest_, samples_ - 1 - t, summaries_.cols()));
+  }
 
   void clear() { samples_ = 0; }
 
@@ -71,15 +76,15 @@ class SeasonalState {
   /// Replaces the latest value.
   void amend(double z);
 
-  /// Writes the features from which z[origin + step] − z[origin] is predicted. They use nothing
-  /// after `origin`, which must be at least period − 1.
+  /// Returns z[origin], and writes the features from which z[origin + step] − z[origin] is predicted,
+  /// `stride` apart. They use nothing after `origin`, which must be at least period − 1.
   ///
   ///     0      a constant
   ///     1, 2   the level and the slow level, less z
   ///     3 to 6 the two earlier anomalies and the two mean anomalies, less the latest anomaly
   ///     7      the season's height at the target, times the slowest cycle's mean offset
   ///     8 on   for each cycle: the change that it predicts, its offset, and its mean offset
-  void fill(Count origin, Index step, Vector& out) const;
+  double fill(Count origin, Index step, double* features, Index stride) const;
 
   /// Weights for the features that forecast fairly well without any learning. They give the mean of
   /// the shortest season's cycles at the target, moved by how far the series has lately been off
@@ -95,6 +100,15 @@ class SeasonalState {
 
   [[nodiscard]] Index count() const { return static_cast<Index>(cycles_.size()); }
 
+  /// Time t has the place t modulo the size in each ring. Counting back from the newest place saves
+  /// that division, which would take a tenth of a step.
+  static Index place_back(Index newest, Index age, Index size) {
+    return newest - age + (newest < age ? size : 0);
+  }
+
+  /// Sets the newest place of each ring from the number of samples.
+  void find_newest();
+
   /// Puts the latest value into cycle c, and updates that cycle's entries in the latest summary.
   void update_cycle(Index c, double z);
 
@@ -102,6 +116,7 @@ class SeasonalState {
   std::vector<Cycle> cycles_;
   Matrix summaries_;  // a ring, with a column per time
   Count samples_ = 0;
+  Index newest_ = 0;  // the column of the latest summary
 };
 
 }  // namespace speedkaf::detail

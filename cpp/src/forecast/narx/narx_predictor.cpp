@@ -91,26 +91,31 @@ SPEEDKAF_INLINE bool NarxPredictor::failing(Index k, const Predictor& rival, dou
   return narx_.typical_error(k) > slack * results_[k].tolerated_ratio * rival.typical_error(0, 1);
 }
 
-SPEEDKAF_INLINE void NarxPredictor::contest(Index k, const Predictor& rival,
-                                            std::optional<Index> horizon, double margin) {
+SPEEDKAF_INLINE double NarxPredictor::lead(Index k, const Predictor& rival,
+                                           std::optional<Index> horizon, double margin) const {
   // In chaos, the model that stays on track longest is seldom the most exact at first. So where
   // long forecasts are the aim, it is forgiven negligible errors, and a loss at the first step as
   // large as its gain overall.
   const bool long_range = fully_searched_ && narx_.lags().inputs == 0 && horizon != 1;
   const double forgiven = long_range ? kNegligibleNarxError * narx_.guards()[k].unit() : 0;
-  const auto gain_above = [&](Index at, double floor) {
-    return log_gain(held_out_error(k, at), rival.typical_error(0, at), floor);
+  const auto gain = [&](Index at) {
+    const double own = held_out_error(k, at);
+    const double other = rival.typical_error(0, at);
+    return std::max(log_gain(own, other), log_gain(own, other, forgiven));
   };
-  const auto gain = [&](Index at) { return std::max(gain_above(at, 0), gain_above(at, forgiven)); };
   const HorizonGrid steps;
   double overall = 0;
   for (const Index at : steps.list()) overall += gain(at) / static_cast<double>(steps.size());
-  results_[k].forecasts = gain(horizon.value_or(1)) + overall > 2 * margin &&
-                          overall > -kContestLossOverall &&
-                          gain(1) > -std::max(kContestLossAtFirst, long_range ? overall : 0);
-  results_[k].tolerated_ratio =
-      std::max(kLeastToleratedRatio,
-               kToleratedRatioGrowth / std::max(std::exp(gain_above(1, 0)), kLeastContestRatio));
+  return std::min({((gain(horizon.value_or(1)) + overall) / 2) - margin, overall + kContestLossOverall,
+                   gain(1) + std::max(kContestLossAtFirst, long_range ? overall : 0)});
+}
+
+SPEEDKAF_INLINE void NarxPredictor::contest(Index k, const Predictor& rival,
+                                            std::optional<Index> horizon, double margin) {
+  results_[k].forecasts = lead(k, rival, horizon, margin) > 0;
+  const double gain = log_gain(held_out_error(k, 1), rival.typical_error(0, 1));
+  results_[k].tolerated_ratio = std::max(
+      kLeastToleratedRatio, kToleratedRatioGrowth / std::max(std::exp(gain), kLeastContestRatio));
 }
 
 SPEEDKAF_INLINE void NarxPredictor::step(const ConstVector& sample, Prediction* made) {

@@ -72,6 +72,10 @@ class NarxPredictor final : public Predictor {
   /// and neither ḡ nor g(1) is far below 0. Without a `horizon`, the first step takes its place.
   void contest(Index k, const Predictor& rival, std::optional<Index> horizon, double margin);
 
+  /// By how much it would meet the tightest of those conditions. It wins if that is positive.
+  [[nodiscard]] double lead(Index k, const Predictor& rival, std::optional<Index> horizon,
+                            double margin) const;
+
   /// It does not write the linear part of a Prediction.
   void step(const ConstVector& sample, Prediction* made) override;
 
