@@ -55,7 +55,9 @@ class Rival:
     def predict(self, X: Floats, alpha: Floats) -> Floats:
         return np.concatenate([alpha @ values for _, values in self.kernels(X)])
 
-    def learn(self, errors_of: Callable[[Floats, Floats], Floats], X: Floats, y: Floats, block: int) -> Floats:
+    def learn(
+        self, errors_of: Callable[[Floats, Floats], Floats], X: Floats, y: Floats, block: int
+    ) -> Floats:
         errors = []
         for rows, values in self.kernels(X):
             phi, targets = self.features(values), y[rows]
@@ -117,5 +119,7 @@ def ratios(rounds: int = 9) -> Iterator[Ratio]:
         races["`predict`"] = [partial(trained.predict, X), partial(rival.predict, X, alpha)]
         for name, sides in races.items():
             check(np.allclose(sides[0](), sides[1](), rtol=0, atol=1e-7), f"{name} agrees")
-            ours, *theirs = race({str(i): side for i, side in enumerate(sides)}, rounds, min).values()
+            ours, *theirs = race(
+                {str(i): side for i, side in enumerate(sides)}, rounds, min
+            ).values()
             yield Ratio(f"{name}, {shape}", "NumPy and BLAS", ours / len(y), min(theirs) / len(y))

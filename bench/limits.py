@@ -43,7 +43,9 @@ def works(shape: Shape) -> dict[str, tuple[Callable[[], object], float]]:
         "step, Tracker": (lambda: [tracker.step(*pair) for pair in pairs], _STEPS * tracked),
     }
     if m <= _MOST_ARRAY_FEATURES:
-        tick = partial(FilterArray(features, Tracker(1e-3), _FILTERS).step, X[:_FILTERS], y[:_FILTERS])
+        tick = partial(
+            FilterArray(features, Tracker(1e-3), _FILTERS).step, X[:_FILTERS], y[:_FILTERS]
+        )
         calls["FilterArray"] = (tick, _FILTERS * tracked)
     return calls
 
@@ -85,7 +87,9 @@ def draw(found: dict[str, Shares], path: Path) -> None:
         axes.set(title=name, ylabel="% of the limit", ylim=(0, 105))
         axes.set_xticks(range(len(shares)), list(shares))
     handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(handles, labels, title="inputs, centres, features", loc="outside lower center", ncols=4)
+    figure.legend(
+        handles, labels, title="inputs, centres, features", loc="outside lower center", ncols=4
+    )
     figure.savefig(path, dpi=100)
 
 

@@ -5,8 +5,11 @@
 using namespace speedkaf;
 
 /// One call per row, on a kernel expansion with 10 columns.
-extern "C" __attribute__((visibility("default"))) int predict_rows(const double* centers, const double* alpha, long count, double sigma,
-                          const double* x, long rows, long single, double* out) {
+extern "C" __attribute__((visibility("default"))) int predict_rows(const double* centers,
+                                                                   const double* alpha, long count,
+                                                                   double sigma, const double* x,
+                                                                   long rows, long single,
+                                                                   double* out) {
   const Projection expansion(Kernel::gaussian(sigma),
                              Eigen::Map<const Matrix>(centers, 10, count).transpose(),
                              Eigen::Map<const Vector>(alpha, count), single != 0);

@@ -7,7 +7,18 @@ from functools import partial
 import numpy as np
 import padasip
 import scipy.linalg
-from harness import SHAPES, Ratio, call, check, decibels, dlib, fitted_task, mackey_glass_task, native, race
+from harness import (
+    SHAPES,
+    Ratio,
+    call,
+    check,
+    decibels,
+    dlib,
+    fitted_task,
+    mackey_glass_task,
+    native,
+    race,
+)
 from signals import Floats
 from sklearn.decomposition import KernelPCA
 
@@ -181,11 +192,13 @@ def two_threads() -> Iterator[Ratio]:
         speedkaf.set_threads(threads)
         return work()
 
-    predict = partial(models["LMS"].predict, X)
+    many = np.tile(X, (5, 1))
+    predict = partial(models["LMS"].predict, many)
     check(np.array_equal(on(2, predict), on(1, predict)), "the threads change no result")
-    works = {"`predict`": predict}
-    works |= {f"`run`, {name}": partial(model.run, X, y) for name, model in models.items()}
-    for name, work in works.items():
+    few = X[:2000]
+    works = [("`predict`", many, predict), ("`predict`", few, partial(models["LMS"].predict, few))]
+    works += [(f"`run`, {name}", X, partial(model.run, X, y)) for name, model in models.items()]
+    for name, rows, work in works:
         times = race({"two": partial(on, 2, work), "one": partial(on, 1, work)}, 15)
-        what = f"{name}, {SHAPES[-1]}, {len(y):,} rows, two threads"
+        what = f"{name}, {SHAPES[-1]}, {len(rows):,} rows, two threads"
         yield Ratio(what, "one thread", *times.values())

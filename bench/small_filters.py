@@ -11,7 +11,7 @@ from signals import Floats
 
 from speedkaf import NLMS, Filter, FilterArray, Identity, Tracker
 
-_RATE, _SAMPLES, _FILTERS = 0.5, 30000, 4096
+_RATE, _SAMPLES, _FILTERS, _TICKS = 0.5, 30000, 4096, 10
 
 
 def nlms_against_liquid() -> Iterator[Ratio]:
@@ -35,7 +35,9 @@ def nlms_against_liquid() -> Iterator[Ratio]:
         }
         times = race(work, 11)
         late = slice(_SAMPLES // 2, None)
-        errors = [decibels(np.abs(made - y)[late], 0 * y[late].real) for made in (work["ours"](), theirs)]
+        errors = [
+            decibels(np.abs(made - y)[late], 0 * y[late].real) for made in (work["ours"](), theirs)
+        ]
         check(abs(errors[0] - errors[1]) < 0.1, f"the two NLMS filters agree: {errors} dB")
         yield Ratio(
             f"NLMS, {kind}, {taps} taps, in double",
@@ -50,7 +52,10 @@ def _learn_nlms(windows: Floats, y: Floats) -> Floats:
 
 
 def array_against_loop() -> Iterator[Ratio]:
-    """One tick of a fleet from Python. The loop's rows and targets are made ready beforehand."""
+    """One tick of a fleet from Python. The loop's rows and targets are made ready beforehand.
+
+    Each side takes several ticks in its turn, as a fleet that is alone in its process would.
+    """
     kernel_map, rows, targets = fitted_task(SHAPES[0])
     linear = np.random.default_rng(0).normal(size=(_FILTERS, 8))
     y, rule = targets[:_FILTERS], Tracker(1e-3)
@@ -61,14 +66,19 @@ def array_against_loop() -> Iterator[Ratio]:
         array = FilterArray(features, rule, _FILTERS)
         calls = [(Filter(features, rule).step, *pair) for pair in zip(X, y.tolist(), strict=True)]
         work = {"ours": partial(array.step, X, y), "theirs": partial(_step_each, calls)}
-        times = race(work, 31)
+        times = race({side: partial(_repeat, tick) for side, tick in work.items()}, 11)
         check(np.allclose(work["ours"](), work["theirs"]()), "the array and the loop agree")
         yield Ratio(
             f"A tick of {_FILTERS:,} Trackers, {name}",
             "a Python loop over Filters",
-            times["ours"],
-            times["theirs"],
+            times["ours"] / _TICKS,
+            times["theirs"] / _TICKS,
         )
+
+
+def _repeat(tick: Callable[[], object]) -> None:
+    for _ in range(_TICKS):
+        tick()
 
 
 def _step_each(calls: list[tuple[Callable[[Floats, float], float], Floats, float]]) -> list[float]:

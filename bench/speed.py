@@ -13,9 +13,9 @@ import costs
 import frontier
 import latency
 import plots
-import small_filters
 import ratios
 import santa_fe
+import small_filters
 from harness import Ratio, markdown
 
 import speedkaf

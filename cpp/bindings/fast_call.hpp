@@ -32,7 +32,8 @@ inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object, bool 
       reinterpret_cast<std::uintptr_t>(array.data()) % alignof(double) != 0) {
     return std::nullopt;
   }
-  return Eigen::Map<const Vector>(static_cast<const double*>(array.data()), parts * array.shape()[0]);
+  return Eigen::Map<const Vector>(static_cast<const double*>(array.data()),
+                                  parts * array.shape()[0]);
 }
 
 /// A float, or a whole number that is small; nothing for anything else.
@@ -53,9 +54,9 @@ PyObject* new_result(const std::pair<First, Second>& values) {
   return Py_BuildValue("NN", new_result(values.first), new_result(values.second));
 }
 
-/// A Python function of `Arity` arguments that returns Call(object, arguments), which is an optional
-/// number or pair of numbers. Where that gives nothing, it returns None, and the caller takes the
-/// general route.
+/// A Python function of `Arity` arguments that returns Call(object, arguments), which is an
+/// optional number or pair of numbers. Where that gives nothing, it returns None, and the caller
+/// takes the general route.
 template <class T, auto Call, Py_ssize_t Arity>
 py::object fast_function(const std::shared_ptr<Shared<T>>& shared) {
   using Holder = std::shared_ptr<Shared<T>>;

@@ -31,10 +31,9 @@ Array learn_in_array(SharedArray& self, const py::array& x, const py::array& y) 
 py::tuple predict_in_array(SharedArray& self, const py::array& x, bool with_deviations) {
   return self.with_gil([&](FilterArray& array) {
     const Samples in = array_inputs(array, x);
-    return predictions_of(in.size(), array.output_size(), with_deviations,
-                          [&](MatrixRef means, MatrixRef* deviations) {
-                            array.predict(in, means, deviations);
-                          });
+    return predictions_of(
+        in.size(), array.output_size(), with_deviations,
+        [&](MatrixRef means, MatrixRef* deviations) { array.predict(in, means, deviations); });
   });
 }
 

@@ -119,7 +119,8 @@ Array run(SharedModel& self, const py::array& x, const py::array& y,
           const std::optional<py::array>& weights, Signal signal) {
   const Samples in = table(x, signal == Signal::kComplex);
   const Samples targets = table(y, signal != Signal::kReal);
-  const std::optional<Samples> each = weights ? std::optional(table(*weights, false)) : std::nullopt;
+  const std::optional<Samples> each =
+      weights ? std::optional(table(*weights, false)) : std::nullopt;
   Array result({targets.size(), targets.width()});
   auto out = writable_samples(result);
   self.without_gil([&](Model& model) { model.run(in, targets, out, each ? &*each : nullptr); });

@@ -12,8 +12,8 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 namespace bindings {
 
-/// Where the numbers of an array of shape (rows, columns) or (times, rows, columns) lie. The samples
-/// are the rows of one time after another. Steps are in bytes, and may be negative or zero.
+/// Where the numbers of an array of shape (rows, columns) or (times, rows, columns) lie. The
+/// samples are the rows of one time after another. Steps are in bytes, and may be negative or zero.
 struct Layout {
   explicit Layout(const py::array& array) : data(static_cast<const char*>(array.data())) {
     const py::ssize_t last = array.ndim() - 1;
@@ -41,7 +41,8 @@ void gather(const Layout& layout, Index first, MatrixRef out) {
     double* to = &out(0, j);
     for (Index i = 0; i < layout.columns; ++i, to += Wanted) {
       std::array<T, Given> number;
-      std::memcpy(number.data(), from + (i * layout.column_step), sizeof number);  // may be unaligned
+      std::memcpy(number.data(), from + (i * layout.column_step),
+                  sizeof number);  // may be unaligned
       to[0] = static_cast<double>(number[0]);
       if constexpr (Wanted == 2) to[1] = Given == 2 ? static_cast<double>(number[Given - 1]) : 0;
     }

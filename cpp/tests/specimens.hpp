@@ -46,6 +46,16 @@ inline std::map<std::string, Archive> make_specimens() {
   add("krls", Krls(gaussian, 0.1, 0));
   add("sparse krls", Krls(sum, 0, 0.3), 2);
 
+  add("turned",
+      Filter(fitted(Kernel::gaussian(0.3), {{}, 16}, random_rows(2, 17, 3)), Rule::tracker(0.1)));
+  for (const auto& [name, rule] :
+       {std::pair{"array", Rule::rls(0.9)}, {"array, affine", Rule::affine_projection(0.5, 2)}}) {
+    FilterArray array(std::make_shared<Identity>(2), rule, 3);
+    Matrix made(1, 6);
+    array.run(rows.leftCols(6), targets_of(rows.leftCols(6)), made);
+    specimens[name] = archive_of(array, "array");
+  }
+
   SeriesModel series = seasonal_series_model(5);
   specimens["series, new"] = archive_of(series, "series");
   Matrix predictions(4, 30);
@@ -102,12 +112,27 @@ inline void work_out(Model& model) {
     succeeds([&] { model.step(rows.col(j), targets.col(j), predictions.col(j)); });
   predict(2);
   succeeds([&] { model.run(rows.rightCols(2), targets.rightCols(2), predictions.rightCols(2)); });
+  const Matrix block = rows.replicate(1, 2);  // enough rows for a panel
+  Matrix made = targets.replicate(1, 2);
+  succeeds([&] { model.run(block, targets.replicate(1, 2), made); });
   succeeds([&] { (void)model.single_precision_error(); });
   if (const auto* filter = dynamic_cast<const Filter*>(&model))
     succeeds([&] { (void)filter->frozen(); });
   succeeds([&] { archive_of(model); });
   succeeds([&] { model.reset(); });
   succeeds([&] { model.step(rows.col(0), targets.col(0), predictions.col(0)); });
+}
+
+inline void work_out(FilterArray& array) {
+  const Matrix rows = random_rows(plausible(array.input_size()), array.size(), 5);
+  const Matrix targets = targets_of(rows, array.output_size());
+  Matrix made = targets;
+  Matrix spread = targets;
+  MatrixRef deviations = spread;
+  for (int i = 0; i < 3; ++i) succeeds([&] { array.step(rows, targets, made); });
+  succeeds([&] { array.predict(rows, made, &deviations); });
+  succeeds([&] { (void)array[0].weights(); });
+  succeeds([&] { archive_of(array); });
 }
 
 inline void work_out(SeriesModel& model) {
@@ -160,6 +185,9 @@ inline bool load_and_use(const std::string& bytes) {
     } else if (archive.arrays.count("series.means") != 0) {
       SeriesModel model(in.section("series"));
       work_out(model);
+    } else if (archive.arrays.count("array.states") != 0) {
+      FilterArray array(in.section("array"), {});
+      work_out(array);
     } else if (archive.arrays.count("eigenmap.rank") != 0) {
       Eigenmap map = Eigenmap::load(in.section("eigenmap"), {});
       work_out(map);

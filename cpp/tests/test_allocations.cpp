@@ -107,6 +107,18 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     }
   }
 
+  TEST_CASE("the step of an array does not allocate, under any rule") {
+    const Index limit = thread_limit.exchange(1);
+    const Matrix rows = random_rows(2, 19, 0);
+    const Matrix targets = targets_of(rows);
+    Matrix made(1, rows.cols());
+    for (const Rule& rule : every_rule(6)) {
+      FilterArray array(fitted(Kernel::gaussian(0.6), {{}, 6}, rows), rule, rows.cols());
+      CHECK(steady_allocations([&] { array.step(rows, targets, made); }, 2) == 0);
+    }
+    thread_limit = limit;
+  }
+
   TEST_CASE("skipping, clipping, weights and complex signals do not allocate") {
     const Matrix rows = random_rows(2, 110, 0);
     const Matrix targets = targets_of(rows, 2) + (0.1 * random_rows(2, 110, 1));

@@ -202,9 +202,9 @@ TEST_CASE("a direct forecast's weights are a ridge regression around the prior")
     const Index count = z.size() - 3 - step;
     Matrix features(state.size(), count);
     Vector targets(count);
-    Vector f;
+    Vector f(state.size());
     for (Index j = 0; j < count; ++j) {
-      state.fill(3 + j, step, f);
+      state.fill(3 + j, step, f.data(), 1);
       features.col(j) = f;
       targets[j] = z[3 + j + step] - z[3 + j] - state.prior_weights().dot(f);
     }
@@ -214,7 +214,7 @@ TEST_CASE("a direct forecast's weights are a ridge regression around the prior")
     const auto square = static_cast<double>(count * count);
     const Vector weights = state.prior_weights() + (square / (square + 30) * correction);
     CHECK(distance(direct.weights().col(step - 1), weights) < 1e-10);
-    state.fill(43, step, f);
+    state.fill(43, step, f.data(), 1);
     CHECK(direct.base(step) == doctest::Approx(z[43] + weights.dot(f)));
   }
 }

@@ -28,8 +28,8 @@ TEST_CASE("a seasonal state holds the running means of each phase") {
     state.amend(value);
   }
   // The slowest rate is below 1/5, so that cycle is still a plain mean. Time 24 has the phase of 4.
-  CHECK(state.cycles()[2].ahead(22, 2) == doctest::Approx((z[4] + z[9] + z[14] + z[19]) / 4));
-  CHECK(state.cycles()[0].ahead(22, 7) == doctest::Approx(z[19]));
+  CHECK(state.cycles()[2].ahead(0, 2) == doctest::Approx((z[4] + z[9] + z[14] + z[19]) / 4));
+  CHECK(state.cycles()[0].ahead(0, 7) == doctest::Approx(z[19]));
   CHECK(state.summary(22)[SeasonalState::kLevel] == doctest::Approx(z.tail(5).mean()));
 }
 

@@ -1,99 +1,12 @@
 // Each hot loop of each code path that this processor can run, against scalar loops. The other
-// tests see only the path in use. Whole buffers are compared, so a write past the end fails too.
-#include <doctest/doctest.h>
-
-#include <algorithm>
+// tests see only the path in use.
 #include <cmath>
-#include <string>
-#include <vector>
 
-#include "linalg/vectors.hpp"
-#include "support/random.hpp"
+#include "loop_checks.hpp"
 
 namespace speedkaf::tests {
 
 namespace {
-
-/// A seeded matrix or vector of entries in [−1, 1), with spare entries after each column.
-template <class T = double>
-struct LoopOperand {
-  LoopOperand(Index height, Index width, Count seed)
-      : rows(height),
-        cols(width),
-        stride(round_up(height + 1, 2 * simd::kNarxPadding)),
-        entries(static_cast<std::size_t>(stride * std::max<Index>(width, 1))) {
-    FixedRandom random(seed);
-    each([&](Index i, Index j) { (*this)(i, j) = static_cast<T>((2 * random.uniform()) - 1); });
-  }
-
-  template <class Body>
-  void each(const Body& body) const {
-    for (Index j = 0; j < cols; ++j) {
-      for (Index i = 0; i < rows; ++i) body(i, j);
-    }
-  }
-
-  T& operator()(Index i, Index j = 0) { return data()[i + (j * stride)]; }
-  T* data() { return entries.data(); }
-  simd::Table<const T> in() { return {data(), rows, cols, stride}; }
-  simd::Table<T> out() { return {data(), rows, cols, stride}; }
-
-  /// For an output whose padding a loop may write.
-  LoopOperand& without_padding() {
-    for (Index j = 0; j < cols; ++j) std::fill_n(&(*this)(rows, j), stride - rows, T{0});
-    return *this;
-  }
-
-  Index rows, cols, stride;
-  std::vector<T> entries;
-};
-using Operand = LoopOperand<>;
-
-bool agrees(double actual, double expected, double tolerance = 1e-13) {
-  return std::abs(actual - expected) <= tolerance * (1 + std::abs(expected));
-}
-
-template <class T>
-bool agrees(const LoopOperand<T>& actual, const LoopOperand<T>& expected,
-            double tolerance = 1e-13) {
-  return std::equal(actual.entries.begin(), actual.entries.end(), expected.entries.begin(),
-                    [&](T a, T b) { return agrees(a, b, tolerance); });
-}
-
-template <class Term>
-double sum_over(Index n, const Term& term) {
-  double sum = 0;
-  for (Index i = 0; i < n; ++i) sum += term(i);
-  return sum;
-}
-
-/// Whether `loop` turns `start` into the matrix whose entries are formula(i, j).
-template <class Loop, class Formula>
-bool gives(Operand start, const Loop& loop, const Formula& formula, double tolerance = 1e-13) {
-  Operand expected = start;
-  expected.each([&](Index i, Index j) { expected(i, j) = formula(i, j); });
-  loop(start);
-  return agrees(start, expected, tolerance);
-}
-
-/// Calls check(loops, n) for sizes on each side of 2, 4, 8 and 16 lanes, and of unrolled groups.
-template <class Check>
-void for_each_path_and_size(const Check& check) {
-#ifdef SPEEDKAF_COMPILED
-  const std::vector<const simd::Loops*> paths = simd::available_paths();
-#else
-  const std::vector<const simd::Loops*> paths{&simd::loops()};
-#endif
-  REQUIRE(!paths.empty());
-  for (const simd::Loops* loops : paths) {
-    const std::string path = loops->name;
-    CAPTURE(path);
-    for (const Index n : {0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 25, 31, 32, 33, 49, 65, 131}) {
-      CAPTURE(n);
-      check(*loops, n);
-    }
-  }
-}
 
 template <class T, class Loop>
 void check_dots_loop(Loop dots, Index n, double tolerance) {
@@ -129,7 +42,7 @@ void check_kernel_loop(Loop kernel, Index n, double tolerance) {
           term.gain * sum_over(3, [&](Index j) {
             return std::pow((x(j) - centers(i, j)) * (term.scales != nullptr ? scales(j) : 1), 2);
           });
-      if (term.shape == Term::kGaussian) return std::exp(s);
+      if (term.shape == Term::kGaussian) return std::exp2(s);
       const double r = std::sqrt(s);
       return (1 + (term.order > 1 ? r : 0) + (term.order > 2 ? s / 3 : 0)) * std::exp(-r);
     };

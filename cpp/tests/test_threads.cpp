@@ -7,6 +7,7 @@
 #include "data.hpp"
 #include "features/selection.hpp"
 #include "support/parallel.hpp"
+#include "support/pipeline.hpp"
 
 namespace speedkaf::tests {
 namespace {
@@ -43,6 +44,46 @@ TEST_CASE("a batch gives the same bits on any number of threads") {
 TEST_CASE("an error on any thread of a batch reaches the caller") {
   const auto fail_late = [](Index first, Index /*count*/) { require(first < 50, "late"); };
   CHECK_THROWS_WITH(for_each_block(100, 1, 4, fail_late), "late");
+}
+
+TEST_CASE("a pipeline finishes its blocks in order, up to the first that failed") {
+  for (const Index threads : {1, 2, 4}) {
+    for (const Index failing : {0, 57, 200}) {
+      Index next = 0;
+      const auto prepare = [&](Index& result, Index& /*work*/, Index first, Index /*count*/) {
+        require(first < failing, "late");
+        result = first;
+      };
+      const auto finish = [&](Index result, Index first, Index count) {
+        CHECK((result == first && first == next));
+        next += count;
+      };
+      const auto run = [&] {
+        for_each_block_in_order<Index, Index>(100, 3, threads, prepare, finish);
+      };
+      if (failing < 100) {
+        CHECK_THROWS_WITH(run(), "late");
+      } else {
+        run();
+      }
+      CHECK(next == std::min<Index>(failing, 100));
+    }
+  }
+}
+
+TEST_CASE("a filter's run, and an array's, give the same bits on any number of threads") {
+  const auto map = std::make_shared<Projection>(Kernel::gaussian(0.6), random_rows(200, 2, 0),
+                                                0.01 * random_rows(200, 8, 1));
+  const Matrix rows = random_rows(2, 2400, 2);
+  const auto on_threads = [&](Index threads) {
+    const Index limit = thread_limit.exchange(threads);
+    Matrix made(1, 2 * rows.cols());
+    Filter(map, Rule::tracker(0.1)).run(rows, targets_of(rows), made.leftCols(rows.cols()));
+    FilterArray(map, Rule::rls(0.9), 1200).run(rows, targets_of(rows), made.rightCols(rows.cols()));
+    thread_limit = limit;
+    return made;
+  };
+  CHECK(on_threads(1) == on_threads(2));
 }
 
 TEST_CASE("a bounded filter grows in the background, and saves what it has") {

@@ -17,7 +17,10 @@ from speedkaf._models.saving import Notes, PathLike, Saved
 
 _CLASSES: dict[str, type[Saved]] = {
     **FIXED_MAPS,
-    **{kind.__name__: kind for kind in (Eigenmap, Filter, FilterArray, Forecaster, KLMS, QKLMS, KRLS)},
+    **{
+        kind.__name__: kind
+        for kind in (Eigenmap, Filter, FilterArray, Forecaster, KLMS, QKLMS, KRLS)
+    },
 }
 
 

@@ -45,7 +45,8 @@ SPEEDKAF_INLINE bool CenterGrowth::due() const {
 
 SPEEDKAF_INLINE std::optional<BasisChange> CenterGrowth::admit(const Admission& admission,
                                                                Vector& phi) {
-  if (appends(admission) || (spanning_ && admission.victim >= 0)) return extend_span(admission, phi);
+  if (appends(admission) || (spanning_ && admission.victim >= 0))
+    return extend_span(admission, phi);
   leave_span();
   add_center(admission, phi, settings().update_every <= kUpdatesPerDecomposition);
   if (!due()) return std::nullopt;

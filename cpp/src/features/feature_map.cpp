@@ -11,9 +11,9 @@ namespace {
 /// The rough cost of a feature beyond its d multiply-adds, for choosing a thread count.
 constexpr Index kFeatureOverheadCost = 4;
 
-/// A block has about this many multiply-adds, which take some 50 µs. That dwarfs the cost of a call
+/// A block has about this many multiply-adds, which take some 40 µs. That dwarfs the cost of a call
 /// or of a hand-over, and still leaves threads many blocks to share.
-constexpr Index kOperationsPerBlock = 3'000'000;
+constexpr Index kOperationsPerBlock = 2'000'000;
 
 }  // namespace
 
@@ -26,7 +26,7 @@ SPEEDKAF_INLINE Index FeatureMap::threads(Index rows) const {
 }
 
 SPEEDKAF_INLINE Index FeatureMap::block_size() const {
-  return round_up(1 + (kOperationsPerBlock / std::max<Index>(cost(), 1)), kLargeBlock);
+  return round_up(1 + (kOperationsPerBlock / std::max<Index>(cost(), 1)), 2 * simd::kPanelRows);
 }
 
 SPEEDKAF_INLINE void FeatureMap::transform_all(const ConstMatrix& samples, MatrixRef out) const {

@@ -54,8 +54,8 @@ SPEEDKAF_INLINE void Projection::transform(const ConstMatrix& samples, MatrixRef
   // The routes add up in different orders. In float that would show, so it keeps to one.
   const bool panels = samples.cols() >= kFewestPanelSamples && !float32_;
   if (panels && transform_gaussian(samples, out, scratch)) return;
-  panels && size() >= kFewestPanelFeatures ? transform_by_panels(samples, out, scratch)
-                                           : transform_by_dots(samples, out, scratch);
+  panels&& size() >= kFewestPanelFeatures ? transform_by_panels(samples, out, scratch)
+                                          : transform_by_dots(samples, out, scratch);
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Vector> Projection::kernel_vector(const ConstVector& x,
@@ -91,10 +91,12 @@ SPEEDKAF_INLINE void Projection::transform_by_panels(const ConstMatrix& samples,
   double* const panel = scratch.panel.room(kRows * n);
   for (Index begin = 0; begin < samples.cols(); begin += block) {
     const Index held = std::min(block, samples.cols() - begin);
-    const Padded<double>& values = evaluate_kernel<double>(samples.middleCols(begin, held), scratch);
+    const Padded<double>& values =
+        evaluate_kernel<double>(samples.middleCols(begin, held), scratch);
     for (Index first = 0; first < held; first += kRows) {
       const Index count = std::min(kRows, held - first);
-      simd::loops().transpose({values.column(first), n, count, values.stride()}, {panel, count, n, kRows});
+      simd::loops().transpose({values.column(first), n, count, values.stride()},
+                              {panel, count, n, kRows});
       project_panel(panel, out.middleCols(begin + first, count));
     }
   }

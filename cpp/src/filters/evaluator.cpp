@@ -41,8 +41,10 @@ SPEEDKAF_INLINE void Evaluator::evaluate(const FilterFeatures& features, const L
     const Vector& phi = cache_.keep(features, samples.col(0), scratch_);
     by_features(learner, phi, predictions.col(0));
     if (deviations == nullptr) return;
-    const double outside = learner.traits().kernel_prior ? features.outside(samples.col(0), phi) : 0;
-    set_deviations(learner, learner.variance(phi.head(learner.size()), outside), deviations->col(0));
+    const double outside =
+        learner.traits().kernel_prior ? features.outside(samples.col(0), phi) : 0;
+    set_deviations(learner, learner.variance(phi.head(learner.size()), outside),
+                   deviations->col(0));
   } else {
     by_blocks(features, learner, samples, predictions, deviations);
   }
@@ -53,9 +55,10 @@ SPEEDKAF_INLINE void Evaluator::by_blocks(const FilterFeatures& features, const 
                                           MatrixRef* deviations) {
   const Index m = learner.size();
   const Index parts = learner.parts();
-  const auto evaluate_block = [&, block = FeatureBlock(), numbers = Vector()](Index first,
-                                                                              Index count) mutable {
-    block.compute(features, samples.middleCols(first, count), true);
+  const auto evaluate_block = [&, block = FeatureBlock(), scratch = Scratch(),
+                               work = WorkSpace<double>(),
+                               numbers = Vector()](Index first, Index count) mutable {
+    block.compute(features, samples.middleCols(first, count), true, scratch);
     for (Index i = 0; i < predictions.rows(); ++i) {
       numbers.setZero(count);
       if (m != 0) {
@@ -67,8 +70,9 @@ SPEEDKAF_INLINE void Evaluator::by_blocks(const FilterFeatures& features, const 
     if (deviations == nullptr) return;
     block.measure(features, samples.middleCols(first, count), learner.traits().kernel_prior);
     numbers = Eigen::Map<const Vector>(block.outside(), count);
-    learner.add_variances(block.phi().topRows(m), numbers, block.work());
-    for (Index j = 0; j < count; ++j) set_deviations(learner, numbers[j], deviations->col(first + j));
+    learner.add_variances(block.phi().topRows(m), numbers, work);
+    for (Index j = 0; j < count; ++j)
+      set_deviations(learner, numbers[j], deviations->col(first + j));
   };
   const Index threads = features.map().threads(samples.cols());
   for_each_block(samples.cols(), FeatureBlock::size_for(features), threads, evaluate_block);

@@ -24,7 +24,7 @@ constexpr Index kMostPackedFeatures = 32;
 SPEEDKAF_INLINE Index FeatureBlock::size_for(const FilterFeatures& features) {
   constexpr Index kRows = 2 * simd::kPanelRows;
   const Index panels = kFeaturesPerBlock / (kRows * std::max<Index>(features.size(), 1));
-  return std::clamp(panels * kRows, kRows, features.map().block_size());
+  return std::max<Index>(panels, 1) * kRows;
 }
 
 SPEEDKAF_INLINE void FeatureBlock::require_bounded(double power) {
@@ -32,7 +32,8 @@ SPEEDKAF_INLINE void FeatureBlock::require_bounded(double power) {
 }
 
 SPEEDKAF_INLINE void FeatureBlock::compute(const FilterFeatures& features,
-                                           const ConstMatrix& samples, bool in_parts) {
+                                           const ConstMatrix& samples, bool in_parts,
+                                           Scratch& scratch) {
   count_ = samples.cols();
   rows_ = (in_parts ? features.parts() : 1) * features.size();
   if (features.are_samples() && rows_ == samples.rows()) {
@@ -43,11 +44,11 @@ SPEEDKAF_INLINE void FeatureBlock::compute(const FilterFeatures& features,
   const bool grows = static_cast<bool>(features.growth());
   const Index most = rows_ + (grows ? count_ : 0);
   stride_ = most <= kMostPackedFeatures ? std::max<Index>(most, 1) : spread_stride(most);
-  scratch_.one_map = !grows;
+  scratch.one_map = !grows;
   double* const room = features_.room(stride_ * count_);
   phi_ = room;
-  features.compute(samples, Padded<double>::View(room, rows_, count_, Eigen::OuterStride<>(stride_)),
-                   scratch_);
+  features.compute(
+      samples, Padded<double>::View(room, rows_, count_, Eigen::OuterStride<>(stride_)), scratch);
 }
 
 SPEEDKAF_INLINE void FeatureBlock::measure(const FilterFeatures& features,

@@ -61,7 +61,8 @@ void FilterArray::for_each_batch(Index steps, const Body& body) {
   const Projection* const map = prototype_.features_.projection();
   const Index cost = prototype_.features().cost() + (kCostOfLaneState * learners_.state_size());
   const double operations = static_cast<double>(steps * size()) * static_cast<double>(cost);
-  const Index threads = map != nullptr ? map->kernel().threads(operations) : threads_for(operations);
+  const Index threads =
+      map != nullptr ? map->kernel().threads(operations) : threads_for(operations);
   if (threads == 1) {
     const FlushSubnormals flush;
     for (Index first = 0; first < size(); first += batch_size()) {
@@ -189,7 +190,8 @@ SPEEDKAF_INLINE void FilterArray::save(const Writer& out) {
 
 SPEEDKAF_INLINE Index FilterArray::pending_size() const {
   const Learner& learner = prototype_.learner();
-  return ((learner.parts() * learner.size()) + output_size() + PendingGroup::kSingleNumbers) * kLanes;
+  return ((learner.parts() * learner.size()) + output_size() + PendingGroup::kSingleNumbers) *
+         kLanes;
 }
 
 SPEEDKAF_INLINE Index FilterArray::require_steps(const Samples& samples, const Samples* targets,
@@ -214,7 +216,7 @@ SPEEDKAF_INLINE void FilterArray::predict_batch(const Samples& samples, const Ba
   const Samples::Piece x = samples.piece(batch.column, batch.count, work.samples);
   samples.require_values("X", x, batch.column, false, size());
   FeatureBlock& block = work.block;
-  block.compute(prototype_.features_, x, true);
+  block.compute(prototype_.features_, x, true, work.scratch);
   block.measure(prototype_.features_, x, prototype_.traits_.kernel_prior);
   block.require_bounded();
 
@@ -227,7 +229,8 @@ SPEEDKAF_INLINE void FilterArray::predict_batch(const Samples& samples, const Ba
     const PendingGroup pending(batch.pending + (first / kLanes * stride), features, outputs);
     const auto write = [&](const double* numbers, MatrixRef& out) {
       for (Index j = 0; j < outputs; ++j) {
-        for (Index i = 0; i < count; ++i) out(j, batch.column + first + i) = lanes_at(numbers, j)[i];
+        for (Index i = 0; i < count; ++i)
+          out(j, batch.column + first + i) = lanes_at(numbers, j)[i];
       }
     };
     if (count < kLanes) std::fill_n(pending.phi, stride, 0.0);
@@ -254,21 +257,25 @@ SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Ba
   const Index outputs = output_size();
   const Index stride = pending_size();
   const bool may_diverge = prototype_.traits_.may_diverge;
-  for (Index i = 0; i < batch.count; ++i) {
-    const PendingGroup pending(batch.pending + (i / kLanes * stride) + (i % kLanes), features, outputs);
-    // The first and the last output are the same one, or the two parts of a complex one.
-    const double real = y(0, i);
-    const double imaginary = y(outputs - 1, i);
-    const bool known = !std::isnan(real + imaginary);
-    const double old_peak = peaks_[batch.first + i];
-    const double peak = known ? std::max({old_peak, std::abs(real), std::abs(imaginary)}) : old_peak;
-    *pending.weights = known ? 1 : 0;
-    *pending.peaks = peak;
-    for (Index j = 0; j < outputs; ++j) {
-      const double made = predictions(j, batch.column + i);
-      if (!(std::abs(made) <= Filter::stable_limit(peak, may_diverge)))
-        Filter::reject_diverged("filter " + text(batch.first + i), made, peak);
-      pending.errors[j * kLanes] = known ? y(j, i) - made : 0;
+  for (Index first = 0; first < batch.count; first += kLanes) {
+    const Index count = std::min(kLanes, batch.count - first);
+    const PendingGroup pending(batch.pending + (first / kLanes * stride), features, outputs);
+    const double* target = y.col(first).data();
+    const double* made = predictions.col(batch.column + first).data();
+    for (Index i = 0; i < count;
+         ++i, target += y.outerStride(), made += predictions.outerStride()) {
+      // The first and the last output are the same one, or the two parts of a complex one.
+      const Index last = outputs - 1;
+      const bool known = !std::isnan(target[0] + target[last]);
+      double peak = peaks_[batch.first + first + i];
+      if (known) peak = std::max(peak, std::max(std::abs(target[0]), std::abs(target[last])));
+      if (!(std::abs(made[0]) + std::abs(made[last]) <=
+            2 * Filter::stable_limit(peak, may_diverge)))
+        Filter::reject_diverged("filter " + text(batch.first + first + i), made[0], peak);
+      pending.weights[i] = known ? 1 : 0;
+      pending.peaks[i] = peak;
+      pending.errors[i] = known ? target[0] - made[0] : 0;
+      pending.errors[(last * kLanes) + i] = known ? target[last] - made[last] : 0;
     }
   }
 }
@@ -279,8 +286,8 @@ SPEEDKAF_INLINE void FilterArray::learn_batch(const Batch& batch, Work& work) {
   for (Index first = 0; first < batch.count; first += kLanes) {
     const PendingGroup pending(batch.pending + (first / kLanes * stride), features, output_size());
     learners_.learn((batch.first + first) / kLanes,
-                    {pending.phi, pending.errors, lanes_at(pending.weights), lanes_at(pending.powers),
-                     lanes_at(pending.outside), nullptr},
+                    {pending.phi, pending.errors, lanes_at(pending.weights),
+                     lanes_at(pending.powers), lanes_at(pending.outside), nullptr},
                     work.learners);
     std::copy_n(pending.peaks, std::min(kLanes, batch.count - first), &peaks_[batch.first + first]);
   }

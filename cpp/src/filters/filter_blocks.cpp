@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "../simd/loops.hpp"
-#include "../support/parallel.hpp"
+#include "../support/pipeline.hpp"
 #include "speedkaf/filters/filter.hpp"
 
 namespace speedkaf {
@@ -11,7 +11,7 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-/// Threads compute features side by side, but take turns to learn. So more than this many would
+/// Threads compute features side by side, but one of them learns. So more than this many would
 /// only wait, and a block must take this many multiply-adds to repay its hand-over.
 constexpr Index kMostRunThreads = 4;
 constexpr Index kLeastSharedBlockCost = 2'000'000;
@@ -29,11 +29,12 @@ struct Filter::Rows {
   ConstMatrix samples, targets;
   ConstVector weights;
   mutable MatrixRef predictions;  // a view, through which even a constant Rows may write
+  WorkSpace<double>* work;        // for the rule
 
   [[nodiscard]] Index size() const { return samples.cols(); }
   [[nodiscard]] Rows part(Index first, Index count) const {
     return {samples.middleCols(first, count), targets.middleCols(first, count),
-            weights.segment(first, count), predictions.middleCols(first, count)};
+            weights.segment(first, count), predictions.middleCols(first, count), work};
   }
 };
 
@@ -44,21 +45,22 @@ SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMa
     return;
   }
   evaluator_.forget_row();
-  const Rows rows{samples, targets, weights, predictions};
+  WorkSpace<double> work;
+  const Rows rows{samples, targets, weights, predictions, &work};
   features_.growth() ? learn_growing(rows) : learn_fixed(rows);
 }
 
 SPEEDKAF_INLINE void Filter::learn_fixed(const Rows& rows) {
   const Index size = FeatureBlock::size_for(features_);
   const bool shared = size * features().cost() >= kLeastSharedBlockCost;
-  for_each_block_in_order<FeatureBlock>(
+  for_each_block_in_order<FeatureBlock, Scratch>(
       rows.size(), size, shared ? std::min(features().threads(rows.size()), kMostRunThreads) : 1,
-      [&](FeatureBlock& block, Index first, Index count) {
-        block.compute(features_, rows.samples.middleCols(first, count), false);
+      [&](FeatureBlock& block, Scratch& scratch, Index first, Index count) {
+        block.compute(features_, rows.samples.middleCols(first, count), false, scratch);
         block.measure(features_, rows.samples.middleCols(first, count), traits_.kernel_prior);
-      },
-      [&](FeatureBlock& block, Index first, Index count) {
         block.require_bounded();
+      },
+      [&](const FeatureBlock& block, Index first, Index count) {
         learn_rows(rows.part(first, count), block, 0, count);
       });
 }
@@ -70,7 +72,7 @@ SPEEDKAF_INLINE void Filter::learn_growing(const Rows& rows) {
     poll_interrupt();
     const Index most = changes < kChangesForSingleRows ? kGrowingBlock : 1;
     const Rows some = rows.part(first, std::min(most, rows.size() - first));
-    block.compute(features_, some.samples, false);
+    block.compute(features_, some.samples, false, scratch_);
     block.measure(features_, some.samples, traits_.kernel_prior);
     block.require_bounded();
     const std::optional<Index> changed = learn_until_change(some, block);
@@ -98,7 +100,8 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
         features_.growth()->consider(x, phi.tail(features().size()), scratch_);
     if (!admission) continue;
     if (features_.growth()->appends(*admission) && !settings().single) {
-      // If the rule allows, the earlier rows wait, and learn in the same block with the feature at 0.
+      // If the rule allows, the earlier rows wait, and learn in the same block with the feature at
+      // 0.
       if (!traits_.ignores_zeros) learn_rows(rows, block, std::exchange(learned, i), i);
       Vector own = phi.tail(features().size());
       change_basis(*features_.growth()->admit(*admission, own));
@@ -116,7 +119,7 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
   return std::nullopt;
 }
 
-SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, FeatureBlock& block, Index first,
+SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, const FeatureBlock& block, Index first,
                                         Index end) {
   for (Index i = first; i < end;) {
     if (const Index done = learn_block(rows, block, i, end); done != 0) {
@@ -136,7 +139,7 @@ SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, FeatureBlock& block, I
   }
 }
 
-SPEEDKAF_INLINE Index Filter::learn_block(const Rows& rows, FeatureBlock& block, Index first,
+SPEEDKAF_INLINE Index Filter::learn_block(const Rows& rows, const FeatureBlock& block, Index first,
                                           Index end) {
   if (!gate_.allows_blocks()) return 0;
   ObservationBlock observations{block.phi().middleCols(first, end - first),
@@ -145,14 +148,15 @@ SPEEDKAF_INLINE Index Filter::learn_block(const Rows& rows, FeatureBlock& block,
                                 block.powers() + first,
                                 block.outside() + first,
                                 rows.predictions.middleCols(first, end - first),
-                                &block.work(),
+                                rows.work,
                                 {}};
   if (gate_.clips()) {
     observations.unclipped = [this, &observations](Index i) {
       const ConstVector y = observations.targets.col(i);
       error_ = y - observations.predictions.col(i);
       if (gate_.excess(folded(error_, output_parts())) > 1) return false;
-      gate_.note(folded(error_, output_parts()), folded(y, output_parts()), observations.weights[i]);
+      gate_.note(folded(error_, output_parts()), folded(y, output_parts()),
+                 observations.weights[i]);
       return true;
     };
   }

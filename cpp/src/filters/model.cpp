@@ -11,6 +11,13 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// `predict` takes this many pieces of its samples at a time, which is about 8 MB.
+constexpr Index kPiecesPerPrediction = 16;
+
+}  // namespace
+
 SPEEDKAF_INLINE void Model::step(const ConstVector& x, const ConstVector& y, VectorRef prediction,
                                  double weight) {
   require_samples("x", x, input_size());
@@ -89,11 +96,14 @@ SPEEDKAF_INLINE void Model::predict(const Samples& samples, MatrixRef prediction
   require_room(samples.size(), predictions, deviations);
   WorkSpace<double> buffer;
   const FlushSubnormals flush;
-  for (Index first = 0; first < samples.size(); first += samples.piece_size()) {
-    const Index count = std::min(samples.piece_size(), samples.size() - first);
+  // Threads start anew for each piece, so pieces are long, unless reading them is most of the work.
+  const Index piece = samples.piece_size() * (quick_to_learn() ? 1 : kPiecesPerPrediction);
+  for (Index first = 0; first < samples.size(); first += piece) {
+    const Index count = std::min(piece, samples.size() - first);
     const Samples::Piece x = samples.piece(first, count, buffer);
     samples.require_values("X", x, first);
-    MatrixRef spreads = (deviations == nullptr ? predictions : *deviations).middleCols(first, count);
+    MatrixRef spreads =
+        (deviations == nullptr ? predictions : *deviations).middleCols(first, count);
     evaluate(x, predictions.middleCols(first, count), deviations == nullptr ? nullptr : &spreads);
     FeatureMap::require_finite(predictions.middleCols(first, count));
   }
@@ -147,7 +157,8 @@ SPEEDKAF_INLINE void Model::require_stable_block(const ConstMatrix& predictions,
   }
 }
 
-SPEEDKAF_INLINE void Model::reject_diverged(const std::string& who, double prediction, double peak) {
+SPEEDKAF_INLINE void Model::reject_diverged(const std::string& who, double prediction,
+                                            double peak) {
   throw Diverged(who + " has diverged: it predicts " + text(prediction) + " for targets within " +
                  text(peak) +
                  "; lower the rate (or shrink the transition), scale the input, or use "
@@ -194,8 +205,9 @@ SPEEDKAF_INLINE void Model::require_room(Index count, const MatrixRef& predictio
   if (deviations == nullptr) return;
   require(deviations->rows() == predictions.rows() && deviations->cols() == count,
           "deviations must have the shape of predictions");
-  require(gives_deviations(),
-          "return_std needs a covariance; use a Filter with Tracker, DiagonalTracker, RLS or ExRLS");
+  require(
+      gives_deviations(),
+      "return_std needs a covariance; use a Filter with Tracker, DiagonalTracker, RLS or ExRLS");
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -21,7 +21,8 @@ SPEEDKAF_INLINE void Rotations::apply_to_columns(MatrixRef matrix) const {
 SPEEDKAF_INLINE void Rotations::apply_to_rows(MatrixRef matrix, Index begin, Index end) const {
   if (matrix.cols() != kColumnsTogether) {
     for (Index j = 0; j < matrix.cols(); ++j) {
-      for (Index k = begin; k < end; ++k) planes[k].apply(matrix(first + k, j), matrix(first + k + 1, j));
+      for (Index k = begin; k < end; ++k)
+        planes[k].apply(matrix(first + k, j), matrix(first + k + 1, j));
     }
     return;
   }
@@ -72,7 +73,8 @@ SPEEDKAF_INLINE Rotations shrink_factor(Padded<double>& factor, Padded<double>& 
   for (Index j = i; j < n; ++j) {  // each later column has one entry below the diagonal
     if ((j - i) % Rotations::kColumnsTogether == 0) {
       applied = j - i;
-      rotations.apply_to_rows(factor.view().middleCols(j, std::min(Rotations::kColumnsTogether, n - j)), 0, applied);
+      rotations.apply_to_rows(
+          factor.view().middleCols(j, std::min(Rotations::kColumnsTogether, n - j)), 0, applied);
     }
     rotations.apply_to_rows(factor.view().col(j), applied, j - i);
     double* const entry = factor.column(j) + j;

@@ -66,7 +66,8 @@ void apply_reflectors(const ConstMatrix& reflectors, const Vector& tau, MatrixRe
     poll_interrupt();
     const Index first = std::max<Index>(0, end - kReflectorBlock);
     const Index rows = reflectors.rows() - first;
-    ReflectorBlock(reflectors.block(first, first, rows, end - first), tau.segment(first, end - first))
+    ReflectorBlock(reflectors.block(first, first, rows, end - first),
+                   tau.segment(first, end - first))
         .apply(vectors.bottomRows(rows));
   }
 }

@@ -97,8 +97,8 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
     const LagSet& known = selector_.ar_predictor(set[0]).window().lag_set();
     // The sets share the effort of one whole search.
     std::optional<NarxPredictor> group =
-        identify({request, set, signals_.paired(), known, 1 / count, group_margin(request)}, own, rivals,
-                 [&](double share) { progress((done + share) / count); });
+        identify({request, set, signals_.paired(), known, 1 / count, group_margin(request)}, own,
+                 rivals, [&](double share) { progress((done + share) / count); });
     if (group) offer(std::move(*group));
     ++done;
   }

@@ -55,8 +55,8 @@ SPEEDKAF_INLINE void Covariance::add_quadratics(const ConstMatrix& phi, VectorRe
     simd::loops().panel_product(rows, simd::in(v()), {along, kRows, 1, kRows});
     simd::loops().column_squares(columns, powers);
     for (Index j = 0; j < count; ++j) {
-      out[first + j] += std::max(
-          0.0, (scale_ * forms[j]) - (sign_ * along[j] * along[j]) + (ridge_ * powers[j]));
+      out[first + j] +=
+          std::max(0.0, (scale_ * forms[j]) - (sign_ * along[j] * along[j]) + (ridge_ * powers[j]));
     }
   }
 }

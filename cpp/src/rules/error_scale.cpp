@@ -73,12 +73,22 @@ SPEEDKAF_INLINE void ErrorScale::note_lanes(double* state, const double* errors,
   auto usual_deviations = lanes_at(state, outputs + 2);
   Lanes of_scale = Lanes::Zero();
   Lanes of_deviation = Lanes::Zero();
-  for (Index i = 0; i < kLanes; ++i) {
-    if (weights[i] == 0) continue;
-    const Paces pace = paces(samples[i] + 1, forgetting);
-    of_scale[i] = RunningMean::weighted_rate(mean_weights[i], pace.of_scale, weights[i]);
-    of_deviation[i] = pace.of_deviation;
-    last_variances[i] = variances[i];
+  // Most often all lanes have learned the same number of samples, all of weight 1.
+  if ((samples - samples[0]).abs().sum() + (weights - 1).abs().sum() +
+          (mean_weights - 1).abs().sum() ==
+      0) {
+    const Paces pace = paces(samples[0] + 1, forgetting);
+    of_scale.setConstant(pace.of_scale);
+    of_deviation.setConstant(pace.of_deviation);
+    last_variances = variances;
+  } else {
+    for (Index i = 0; i < kLanes; ++i) {
+      if (weights[i] == 0) continue;
+      const Paces pace = paces(samples[i] + 1, forgetting);
+      of_scale[i] = RunningMean::weighted_rate(mean_weights[i], pace.of_scale, weights[i]);
+      of_deviation[i] = pace.of_deviation;
+      last_variances[i] = variances[i];
+    }
   }
   usual_deviations += of_deviation * (variances.sqrt() - usual_deviations);
   for (Index j = 0; j < outputs; ++j) {

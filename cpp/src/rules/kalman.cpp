@@ -15,7 +15,8 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-/// The repair of P raises each eigenvalue to this share of the largest, which is just above round-off.
+/// The repair of P raises each eigenvalue to this share of the largest, which is just above
+/// round-off.
 constexpr double kKalmanLeastEigenvalue = 1e-14;
 
 /// The m × m matrices to allow memory for: P, its backup in `run`, and a temporary.
@@ -70,33 +71,23 @@ SPEEDKAF_INLINE Lanes Kalman::lane_variances(const double* group, const double* 
 }
 
 SPEEDKAF_INLINE Lanes Kalman::measure_lanes(double* group, const LaneObservations& observations,
-                                            Lanes weights, const TimeUpdate& time) const {
+                                            const Lanes& weights, const TimeUpdate& time) const {
   const Index m = size();
-  double* const p = group + covariance_lanes();
-  double* const u = observations.work;
   Lanes h;
   for (Index part = 0; part < parts_; ++part) {
-    simd::loops().lane_multiply(p, observations.phi + (part * m * kLanes), m, u, h.data());
-    Lanes timed = Lanes::Zero();  // 1 where the time update follows, and else 0
-    for (Index i = 0; i < kLanes; ++i) {
-      if (!sound(h[i])) {
-        // The two parts have the same h, so it is not too late to leave this filter to `learn`.
-        if (part == 0) weights[i] = 0;
-        h[i] = 0;
-        for (Index k = 0; k < m; ++k) lanes_at(u, k)[i] = 0;
-      }
-      if (weights[i] != 0 && part == parts_ - 1) timed[i] = 1;
-    }
-    h = h.max(0.0);
-    const Lanes gain = weights / (noise_ + (weights * h));
-    const Lanes scale = (timed * time.scale) + (1 - timed);
-    const Lanes ridge = timed * time.ridge;
-    move_lane_weights(group, u, observations, part, gain, (timed * time.decay) + (1 - timed));
-    simd::loops().lane_update(p, u, m, gain.data(), scale.data(), ridge.data());
+    const TimeUpdate own = part == parts_ - 1 ? time : TimeUpdate{1, 1, 0};
+    // Both parts have the same h. If one is not sound, `learn` must repair that filter's P.
+    const double least_h = part == 0 ? -kNegativeTolerance * noise_ : -kInfinity;
+    const bool done = simd::loops().lane_kalman(
+        {m, weights_.cols(), group, group + covariance_lanes(),
+         observations.phi + (part * m * kLanes), weights.data(),
+         observations.errors + (part * kLanes), parts_ * kLanes, noise_, least_h, own.decay,
+         own.scale, own.ridge, observations.work, h.data()});
+    if (!done && part == 0) return Lanes::Zero();
   }
   error_scale_.note_lanes(group + own_lanes(), observations.errors, parts_, weights,
-                          noise_ + h + observations.outside, lanes_at(group, weights_.size()),
-                          forgetting_);
+                          noise_ + h.max(0.0) + observations.outside,
+                          lanes_at(group, weights_.size()), forgetting_);
   return weights;
 }
 

@@ -70,7 +70,7 @@ class Kalman : public Bayesian {
   Index measure_block(ObservationBlock& block, Index count, const TimeUpdate& time);
 
   /// Learner::learn_lanes for the filters that have `weights`, followed by the `time` update.
-  Lanes measure_lanes(double* group, const LaneObservations& observations, Lanes weights,
+  Lanes measure_lanes(double* group, const LaneObservations& observations, const Lanes& weights,
                       const TimeUpdate& time) const;
 
   void start_state() override;

@@ -78,11 +78,13 @@ SPEEDKAF_INLINE Index Kalman::measure_block(ObservationBlock& block, Index count
   Index first = 0;
   while (count - first >= kFewestKalmanBlockSamples) {
     const Index taken = std::min(count - first, simd::kPanelRows / parts_);
-    BlockTables tables(size(), weights_.cols(), round_up(taken * parts_, simd::kPanelLanes), *block.work);
+    BlockTables tables(size(), weights_.cols(), round_up(taken * parts_, simd::kPanelLanes),
+                       *block.work);
     TimeUpdate total = tables.times[0] = {1, 1, 0};
     for (Index i = 0; i < taken; ++i) {
       if (block.weights[first + i] != 0)
-        total = {time.decay * total.decay, time.scale * total.scale, (time.scale * total.ridge) + time.ridge};
+        total = {time.decay * total.decay, time.scale * total.scale,
+                 (time.scale * total.ridge) + time.ridge};
       tables.times[i + 1] = total;
     }
     prepare_panel(block, first, taken, tables);
@@ -129,13 +131,15 @@ SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index 
   for (Index k = 0; m < t.u.rows && k < height; ++k)
     lanes_at(t.u.data + (k * t.u.stride) + t.u.rows - kLanes).setZero();  // the padding
   const Padded<double>& p = covariance_.settled();
-  loops.symmetric_panel_product(BlockTables::in(t.phi), {p.column(0), m, m, p.stride()}, t.shifts, t.u);
+  loops.symmetric_panel_product(BlockTables::in(t.phi), {p.column(0), m, m, p.stride()}, t.shifts,
+                                t.u);
   for (Index k = 0; k < height; k += kLanes) {
     loops.panel_product({t.phi.data + k, height - k, m, height},
                         {t.u.data + (k * t.u.stride), m, kLanes, t.u.stride},
                         {t.small.s + (k * height) + k, height - k, kLanes, height});
   }
-  loops.panel_product(BlockTables::in(t.phi), simd::in(weights_), {t.small.made, height, weights_.cols(), height});
+  loops.panel_product(BlockTables::in(t.phi), simd::in(weights_),
+                      {t.small.made, height, weights_.cols(), height});
   for (Index k = 0; k < rows; ++k) t.first_pivots[k] = t.small.s[(k * height) + k];
 }
 
@@ -147,7 +151,8 @@ SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first,
     const Index row = i * parts_;
     const Index last = row + parts_ - 1;
     const double h = t.times[i].scale * t.small.pivots[last];
-    if (!sound(h) || t.small.noises[last] + t.small.pivots[last] < kLeastKalmanPivotShare * t.first_pivots[last])
+    if (!sound(h) ||
+        t.small.noises[last] + t.small.pivots[last] < kLeastKalmanPivotShare * t.first_pivots[last])
       break;
     variances[i] = noise_ + std::max(h, 0.0) + block.outside[first + i];
     double* const made = &block.predictions(0, first + i);
@@ -174,12 +179,13 @@ SPEEDKAF_INLINE void Kalman::apply_panel(Index count, BlockTables& t) {
   const simd::Loops& loops = simd::loops();
   loops.eliminate_columns(t.u, {t.small.factors, height, height, height}, t.small.gains, t.roots);
   for (Index j = 0; j < weights_.cols(); ++j)
-    loops.add_product(1, {t.u.data, size(), rows, t.u.stride}, t.small.steps + (j * height), &weights_(0, j));
+    loops.add_product(1, {t.u.data, size(), rows, t.u.stride}, t.small.steps + (j * height),
+                      &weights_(0, j));
   const TimeUpdate& total = t.times[count];
   if (total.decay != 1) simd::scale(total.decay, weights_, weights_);
-  covariance_.subtract_squares(
-      Padded<double>::ConstView(t.roots.data, t.roots.rows, rows, Eigen::OuterStride<>(t.roots.stride)),
-      total.scale, total.ridge);
+  covariance_.subtract_squares(Padded<double>::ConstView(t.roots.data, t.roots.rows, rows,
+                                                         Eigen::OuterStride<>(t.roots.stride)),
+                               total.scale, total.ridge);
 }
 
 }  // namespace SPEEDKAF_ABI

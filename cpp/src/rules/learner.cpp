@@ -76,12 +76,11 @@ SPEEDKAF_INLINE void Learner::move_weights(const ConstVector& direction,
 
 SPEEDKAF_INLINE void Learner::move_lane_weights(double* group, const double* direction,
                                                 const LaneObservations& observations, Index part,
-                                                const Lanes& gain, const Lanes& decay) const {
+                                                const Lanes& gain) const {
   static_assert(kLanes == simd::kPanelLanes);
   for (Index j = 0; j < weights_.cols(); ++j) {
     const Lanes step = gain * lanes_at(observations.errors, (j * parts_) + part);
-    simd::loops().lane_add_scaled(step.data(), direction, decay.data(),
-                                  group + (j * size() * kLanes), size());
+    simd::loops().lane_add_scaled(step.data(), direction, group + (j * size() * kLanes), size());
   }
 }
 

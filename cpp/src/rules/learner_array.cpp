@@ -1,5 +1,6 @@
 #include "speedkaf/rules/learner_array.hpp"
 
+#include <algorithm>
 #include <cstddef>
 
 #include "../simd/dispatch.hpp"
@@ -12,6 +13,11 @@ namespace {
 
 /// The copies of the state to allow memory for: itself, a backup, and the features of a step.
 constexpr double kLearnerArrayCopies = 3;
+
+/// A large array does not fit in the cache, and a small group is done before the processor sees
+/// that it is read in order. So the start of a later group is asked for early: up to this many
+/// numbers, this many groups ahead.
+constexpr Index kPrefetchedNumbers = 64, kPrefetchedGroupsAhead = 2;
 
 }  // namespace
 
@@ -55,6 +61,7 @@ SPEEDKAF_INLINE void LearnerArray::set(Index i, Learner& learner) {
 
 SPEEDKAF_INLINE void LearnerArray::predict(Index group, const double* phi, double* out) const {
   const Index m = prototype_->size();
+  prefetch(group, prototype_->weights().size());
   const double* weights = lane(group * kLanes);
   for (Index j = 0; j < prototype_->weights().cols(); ++j, weights += m * kLanes) {
     for (Index part = 0; part < prototype_->parts(); ++part, out += kLanes)
@@ -65,18 +72,19 @@ SPEEDKAF_INLINE void LearnerArray::predict(Index group, const double* phi, doubl
 SPEEDKAF_INLINE void LearnerArray::deviations(Index group, const double* phi, const Lanes& outside,
                                               double* out, Work& work) const {
   const double* const state = lane(group * kLanes);
-  const Lanes variances =
-      outside +
-      prototype_->lane_variances(state, phi, work.numbers.room(prototype_->size() * kLanes));
+  const Lanes variances = outside + prototype_->lane_variances(
+                                        state, phi, work.numbers.room(prototype_->size() * kLanes));
   const Index parts = prototype_->parts();
   for (Index j = 0; j < parts * prototype_->weights().cols(); ++j)
     lanes_at(out, j) = (variances * lanes_at(state + prototype_->own_lanes(), j / parts)).sqrt();
 }
 
 SPEEDKAF_INLINE void LearnerArray::learn(Index group, LaneObservations observations, Work& work) {
+  prefetch(group, state_size_);
   double* const state = lane(group * kLanes);
   // That is also enough for `learn_alone`, which needs two parts of the features and the errors.
-  observations.work = work.numbers.room((prototype_->size() + prototype_->weights().cols()) * kLanes);
+  observations.work =
+      work.numbers.room((prototype_->size() + prototype_->weights().cols()) * kLanes);
   const Lanes learned = prototype_->learn_lanes(state, observations);
   auto samples = lanes_at(state, prototype_->weights().size());
   for (Index i = 0; i < kLanes; ++i) {
@@ -96,6 +104,13 @@ SPEEDKAF_INLINE void LearnerArray::save(const Writer& out) const {
   out.matrix("states", states);
 }
 
+SPEEDKAF_INLINE void LearnerArray::prefetch(Index group, Index numbers) const {
+  if (group + kPrefetchedGroupsAhead >= groups()) return;
+  const double* const later = lane((group + kPrefetchedGroupsAhead) * kLanes);
+  for (Index i = 0; i < std::min(numbers, kPrefetchedNumbers); ++i)
+    Eigen::internal::prefetch(later + (i * kLanes));
+}
+
 SPEEDKAF_INLINE void LearnerArray::learn_alone(Index i, const LaneObservations& observations,
                                                Work& work) {
   const Index m = prototype_->size();
@@ -108,7 +123,10 @@ SPEEDKAF_INLINE void LearnerArray::learn_alone(Index i, const LaneObservations& 
   for (Index k = 0; k < outputs * parts; ++k) errors[k] = lanes_at(observations.errors, k)[own];
   LaneCursor from = LaneCursor::from(lane(i));
   work.spare->exchange(from);
-  work.spare->learn({{phi, m, parts}, {errors, parts, outputs}, observations.weights[own], 0,
+  work.spare->learn({{phi, m, parts},
+                     {errors, parts, outputs},
+                     observations.weights[own],
+                     0,
                      observations.outside[own]});
   set(i, *work.spare);
 }

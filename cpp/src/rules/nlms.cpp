@@ -21,26 +21,12 @@ SPEEDKAF_INLINE RuleSettings Nlms::settings() const {
 
 SPEEDKAF_INLINE Index Nlms::learn_block(ObservationBlock& block) {
   if (block.unclipped) return 0;  // `descend` cannot stop at an error that is to be clipped
-  Normalization state = normalization_;  // a copy, which can stay in registers
   std::array<double, kDescentBlock> gains;
-  Index count = 0;
-  for (; count < std::min(block.size(), kDescentBlock); ++count) {
-    const double power = state.epsilon() + block.powers[count];
-    if (state.faint(power)) break;  // its gain depends on its error
-    gains[count] = state.rate(block.weights[count]) / power;
-    if (block.weights[count] != 0) state.note_power(power, false);
-  }
+  const Index count =
+      normalization_.note_powers(block, std::min(block.size(), kDescentBlock), gains.data());
   if (count == 0) return 0;
   descend(block, gains.data(), count);
-  for (Index i = 0; i < count; ++i) {
-    double squared_error = 0;
-    for (Index j = 0; j < block.targets.rows(); ++j) {
-      const double error = block.targets(j, i) - block.predictions(j, i);
-      squared_error += error * error;
-    }
-    if (block.weights[i] != 0) state.note_error(squared_error);
-  }
-  normalization_ = state;
+  normalization_.note_errors(block, count);
   return count;
 }
 
@@ -63,7 +49,8 @@ SPEEDKAF_INLINE Lanes Nlms::learn_lanes(double* group, const LaneObservations& o
     state.exchange(to);
   }
   for (Index part = 0; part < parts_; ++part)
-    move_lane_weights(group, observations.phi + (part * size() * kLanes), observations, part, gains);
+    move_lane_weights(group, observations.phi + (part * size() * kLanes), observations, part,
+                      gains);
   return learned;
 }
 

@@ -23,6 +23,40 @@ SPEEDKAF_INLINE double Normalization::divisor(double power, double squared_error
   return cautious >= usual_power_ * size ? usual_power_ : std::max(power, cautious / size);
 }
 
+SPEEDKAF_INLINE Index Normalization::note_powers(const ObservationBlock& block, Index most,
+                                                 double* gains) {
+  // Each row waits for the one before, so the running values are kept in registers.
+  double usual = usual_power_;
+  double rise = rise_;
+  Index i = 0;
+  for (; i < most; ++i) {
+    const double power = epsilon_ + block.powers[i];
+    const double weight = block.weights[i];
+    if (power < kFaintPowerShare * usual) break;
+    gains[i] = rate(weight) / power;
+    if (weight == 0) continue;
+    usual = next_usual_power(usual, rise, power, kUsualPowerRate);
+    rise = towards(rise, kSettledPowerRise, kPowerRiseSettlingRate);
+  }
+  usual_power_ = usual;
+  rise_ = rise;
+  return i;
+}
+
+SPEEDKAF_INLINE void Normalization::note_errors(const ObservationBlock& block, Index count) {
+  // The running mean of a sum over the outputs is the sum of their running means.
+  double total = 0;
+  for (Index j = 0; j < block.targets.rows(); ++j) {
+    double mean = j == 0 ? recent_error_ : 0;
+    for (Index i = 0; i < count; ++i) {
+      const double error = block.targets(j, i) - block.predictions(j, i);
+      if (block.weights[i] != 0) mean = towards(mean, error * error, kRecentErrorRate);
+    }
+    total += mean;
+  }
+  recent_error_ = total;
+}
+
 SPEEDKAF_INLINE void Normalization::save(const Writer& out) const {
   out.number("usual_power", usual_power_);
   out.number("recent_error", recent_error_);

@@ -5,6 +5,7 @@
 
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/lanes.hpp"
+#include "speedkaf/rules/observation.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -38,22 +39,20 @@ class Normalization {
   /// Updates the usual power and the recent error. `power` is ε + ‖φ‖², and `damped` says whether
   /// the row was divided by more than that.
   void note(double power, double squared_error, bool damped) {
-    note_error(squared_error);
-    note_power(power, damped);
-  }
-
-  /// The two halves of that, for a block: it needs the powers before it can have the errors.
-  void note_error(double squared_error) {
-    recent_error_ = ((1 - kRecentErrorRate) * recent_error_) + (kRecentErrorRate * squared_error);
-  }
-  void note_power(double power, bool damped) {
+    recent_error_ = towards(recent_error_, squared_error, kRecentErrorRate);
     // A faint row that needed no damping shows a change of scale, and is followed like any other.
     const double rate = damped && faint(power) ? kSilentPowerRate : kUsualPowerRate;
-    // The rise is limited, so that a loud burst cannot make the rows after it seem faint.
-    usual_power_ = std::min(((1 - rate) * usual_power_) + (rate * power),
-                            usual_power_ + (rise_ * std::max(usual_power_, epsilon_)));
-    rise_ = ((1 - kPowerRiseSettlingRate) * rise_) + (kPowerRiseSettlingRate * kSettledPowerRise);
+    usual_power_ = next_usual_power(usual_power_, rise_, power, rate);
+    rise_ = towards(rise_, kSettledPowerRise, kPowerRiseSettlingRate);
   }
+
+  // The two halves of `note` for a block, which needs its gains before it can have its errors.
+
+  /// Notes the powers of up to `most` rows, and writes their gains: rate/(ε + ‖φ‖²). It stops
+  /// before a faint row, whose gain depends on its error, and returns how many it took.
+  Index note_powers(const ObservationBlock& block, Index most, double* gains);
+  /// Notes the errors of those `count` rows, once they have been predicted.
+  void note_errors(const ObservationBlock& block, Index count);
 
   void exchange(LaneCursor& lane) {
     lane.copy(usual_power_);
@@ -80,10 +79,22 @@ class Normalization {
   static constexpr double kUsualPowerRate = 1e-2;
   static constexpr double kSilentPowerRate = 1e-5;
 
-  /// The usual power may double in a step at first, so that it finds the input's scale. Over some 50
-  /// rows that limit settles to 2% a step.
+  /// The usual power may double in a step at first, so that it finds the input's scale. Over some
+  /// 50 rows that limit settles to 2% a step.
   static constexpr double kSettledPowerRise = 0.02;
   static constexpr double kPowerRiseSettlingRate = 0.02;
+
+  static double towards(double mean, double value, double rate) {
+    return ((1 - rate) * mean) + (rate * value);
+  }
+
+  /// The rise is limited, so that a loud burst cannot make the rows after it seem faint.
+  [[nodiscard]] double next_usual_power(double usual, double rise, double power,
+                                        double rate) const {
+    const double most = usual + (rise * (usual > epsilon_ ? usual : epsilon_));
+    const double next = towards(usual, power, rate);
+    return next < most ? next : most;
+  }
 
   double rate_;
   double epsilon_;

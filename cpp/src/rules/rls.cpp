@@ -93,7 +93,8 @@ SPEEDKAF_INLINE Index Rls::learn_block(ObservationBlock& block) {
   if (newest < 0) return done;
   repeats_ = 0;
   simd::copy(block.phi.col(newest), last_phi_);
-  for (Index i = 1; parts_ == 2 && i < size(); i += 2) last_phi_[i] = -last_phi_[i];  // its first part
+  for (Index i = 1; parts_ == 2 && i < size(); i += 2)
+    last_phi_[i] = -last_phi_[i];  // its first part
   return done;
 }
 

@@ -58,8 +58,8 @@ class Rls final : public Kalman {
   /// 1/(1 − λ) rows, and the other directions of P have grown back to the prior's size.
   bool idle(const ConstVector& phi);
 
-  /// Whether features with ‖φ‖² = `power` surely are no repeat of the `last` ones. Their entries are
-  /// `step` doubles apart. It compares only real parts, so either may be in parts or in pairs.
+  /// Whether features with ‖φ‖² = `power` surely are no repeat of the `last` ones. Their entries
+  /// are `step` doubles apart. It compares only real parts, so either may be in parts or in pairs.
   [[nodiscard]] bool differs(const double* phi, const double* last, Index step, double power) const;
 
   /// The variance above which `limit_covariance` acts, for features with ‖φ‖² = `power`.

@@ -70,7 +70,8 @@ inline void factor_rows(const KalmanBlock& block) {
         factor.store(b.factors + (k * Height) + i);
       });
       const auto add_factors = [&](double times, double* to) {
-        each_pack([&](Index i, P factor) { fma(factor, P::all(times), P::load(to + i)).store(to + i); });
+        each_pack(
+            [&](Index i, P factor) { fma(factor, P::all(times), P::load(to + i)).store(to + i); });
       };
       for (Index j = k + 1; j < Height; ++j) add_factors(pivot_column[j], b.s + (j * Height));
       for (Index j = 0; j < b.outputs; ++j) {
@@ -124,10 +125,14 @@ SPEEDKAF_HOT void subtract_squares_of(const Out& covariance, double scale, const
     const Index held = diagonal_block(col) + kDiagonalBlock;
     for_each_tile<decltype(width)::value>(held, [&](auto tile, Index row) {
       double* const entries = column(p, col) + row;
-      tile.each([&](Index i, Index j, P /*sum*/) { Eigen::internal::prefetch(entries + (j * p.stride) + i); });
+      tile.each([&](Index i, Index j, P /*sum*/) {
+        Eigen::internal::prefetch(entries + (j * p.stride) + i);
+      });
       tile.add_product(r.data + row, r.stride, r.data + col, r.stride, 1, r.cols);
-      tile.each([&](Index i, Index j, P& sum) { sum = P::load(entries + (j * p.stride) + i) - sum; });
-      if (scale != 1) tile.each([&](Index /*i*/, Index /*j*/, P& sum) { sum = sum * P::all(scale); });
+      tile.each(
+          [&](Index i, Index j, P& sum) { sum = P::load(entries + (j * p.stride) + i) - sum; });
+      if (scale != 1)
+        tile.each([&](Index /*i*/, Index /*j*/, P& sum) { sum = sum * P::all(scale); });
       tile.store(entries, p.stride);
     });
   });

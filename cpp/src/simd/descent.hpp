@@ -31,7 +31,8 @@ SPEEDKAF_HOT void descend(const In& features, const double* gains, const In& y, 
       unroll<kGroup * kGroup>([&](Index pair) {
         const Index j = pair / kGroup;
         const Index k = pair % kGroup;
-        if (k <= j) sums[place(j, k)] = fma(entries[j], k < j ? entries[k] : weights, sums[place(j, k)]);
+        if (k <= j)
+          sums[place(j, k)] = fma(entries[j], k < j ? entries[k] : weights, sums[place(j, k)]);
       });
     });
     double dots[kSums];
@@ -48,7 +49,8 @@ SPEEDKAF_HOT void descend(const In& features, const double* gains, const In& y, 
     });
     for_each_load(phi.rows, [&](Index i, const auto& load) {
       P weights = P::load(w + i);
-      unroll<kGroup>([&](Index j) { weights = fma(load(columns[j] + i), P::all(steps[j]), weights); });
+      unroll<kGroup>(
+          [&](Index j) { weights = fma(load(columns[j] + i), P::all(steps[j]), weights); });
       weights.store(w + i);
     });
   }

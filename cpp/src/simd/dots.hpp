@@ -51,8 +51,7 @@ void dots(const Table<const T>& a, const Table<const T>& b, bool trapezoidal, bo
     dot_rows<kRows>(a, b, first, length(first + kRows), out);
   }
   Index first = kRows * groups;
-  for (; first + 2 <= out.rows; first += 2)
-    dot_rows<2>(a, b, first, length(first + 2), out);
+  for (; first + 2 <= out.rows; first += 2) dot_rows<2>(a, b, first, length(first + 2), out);
   if (first < out.rows) dot_rows<1>(a, b, first, length(first + 1), out);
 }
 

@@ -25,10 +25,12 @@ inline constexpr auto kInverseFactorials = [] {
   return values;
 }();
 
-// (2ʳ − 1)/r as a polynomial in r, from the constant term up. Each interpolates at Chebyshev points,
-// and leaves 2ʳ a relative error of under a fifth of the type's round-off.
+// (2ʳ − 1)/r as a polynomial in r, from the constant term up. Each interpolates at Chebyshev
+// points, and leaves 2ʳ a relative error of under a fifth of the type's round-off.
 /// In double, for 0 ≤ r ≤ 1/16.
-inline constexpr std::array kExp2Narrow{0.6931471805599376, 0.24022650696148715, 0.05550410841777973, 0.009618140859780742, 0.00133307339669229, 0.0001573673246554195};
+inline constexpr std::array kExp2Narrow{0.6931471805599376,  0.24022650696148715,
+                                        0.05550410841777973, 0.009618140859780742,
+                                        0.00133307339669229, 0.0001573673246554195};
 /// In double, for |r| ≤ 1/2.
 inline constexpr std::array kExp2Wide{
     0.6931471805599453,     0.24022650695910097,   0.0555041086648216,    0.009618129107606888,
@@ -78,12 +80,12 @@ inline void exp2_in_place(Pack<T> (&x)[N]) {
 template <Index N>
 inline void exp2_in_place(Pack<double> (&x)[N]) {
   using P = Pack<double>;
-  const __m512d low = _mm512_setr_pd(1.0, 1.0442737824274138, 1.0905077326652577,
-                                     1.1387886347566916, 1.189207115002721, 1.241857812073484,
-                                     1.2968395546510096, 1.3542555469368927);
-  const __m512d high = _mm512_setr_pd(1.4142135623730951, 1.4768261459394993, 1.5422108254079407,
-                                      1.6104903319492543, 1.681792830507429, 1.7562521603732995,
-                                      1.8340080864093424, 1.9152065613971474);
+  const __m512d low =
+      _mm512_setr_pd(1.0, 1.0442737824274138, 1.0905077326652577, 1.1387886347566916,
+                     1.189207115002721, 1.241857812073484, 1.2968395546510096, 1.3542555469368927);
+  const __m512d high =
+      _mm512_setr_pd(1.4142135623730951, 1.4768261459394993, 1.5422108254079407, 1.6104903319492543,
+                     1.681792830507429, 1.7562521603732995, 1.8340080864093424, 1.9152065613971474);
   // Adding this, and rounding down, leaves j in the low four bits.
   const __m512d round = _mm512_set1_pd(0x1.8p48);
   constexpr int kDown = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC;

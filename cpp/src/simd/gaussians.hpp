@@ -15,9 +15,9 @@ SPEEDKAF_HOT double fill_gaussian_table(const In& centers, const GaussianTable& 
   for (Index j = 0; j < centers.cols; ++j) {
     const double* const from = column(centers, j);
     double* const to = column(table.centers, j);
-    table.origin[j] = sum_of(n, [&](auto sum, Index i) {
-                        return sum + decltype(sum)::load(from + i);
-                      }) / static_cast<double>(n);
+    table.origin[j] =
+        sum_of(n, [&](auto sum, Index i) { return sum + decltype(sum)::load(from + i); }) /
+        static_cast<double>(n);
     const P origin = P::all(table.origin[j]);
     const P scale = P::all(table.scales[j]);
     for (Index i = 0; i < n; i += P::kLanes) {
@@ -50,8 +50,8 @@ inline void fill_sample_panel(const GaussianTable& table, const In& samples) {
   }
 }
 
-/// Calls body(tile, first centre) on tiles of k/weight, for the samples of the work space from `row`
-/// on.
+/// Calls body(tile, first centre) on tiles of k/weight, for the samples of the work space from
+/// `row` on.
 template <class Body>
 inline void for_each_gaussian_tile(const GaussianTable& table, Index row, const Body& body) {
   using P = Pack<double>;

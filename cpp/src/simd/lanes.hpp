@@ -24,14 +24,12 @@ SPEEDKAF_HOT void lane_dot(const double* a, const double* b, Index n, double* ou
   });
 }
 
-SPEEDKAF_HOT void lane_add_scaled(const double* factor, const double* x, const double* decay,
-                                  double* y, Index n) {
+SPEEDKAF_HOT void lane_add_scaled(const double* factor, const double* x, double* y, Index n) {
   using P = Pack<double>;
   for_each_lane_pack([&](Index lane) {
     const P of_x = P::load(factor + lane);
-    const P of_sum = P::load(decay + lane);
     for (Index i = lane; i < n * kPanelLanes; i += kPanelLanes)
-      (fma(of_x, P::load(x + i), P::load(y + i)) * of_sum).store(y + i);
+      fma(of_x, P::load(x + i), P::load(y + i)).store(y + i);
   });
 }
 
@@ -74,38 +72,61 @@ SPEEDKAF_HOT void lane_multiply(const double* p, const double* phi, Index n, dou
   lane_dot(phi, u, n, h);
 }
 
-SPEEDKAF_HOT void lane_update(double* p, const double* u, Index n, const double* gain,
-                              const double* scale, const double* ridge) {
+/// P ← of_p · P + of_u · uuᵀ + of_diagonal · I, on the pack of lanes at which `p` and `u` point.
+inline void update_lane_covariance(double* p, const double* u, Index n, Pack<double> of_p,
+                                   Pack<double> of_u, Pack<double> of_diagonal) {
   using P = Pack<double>;
-  for_each_lane_pack([&](Index lane) {
-    const auto at = [lane](auto* numbers, Index i) { return numbers + (i * kPanelLanes) + lane; };
-    const P of_p = P::load(scale + lane);
-    const P of_u = P::all(0) - (P::load(gain + lane) * of_p);
-    const P of_diagonal = P::load(ridge + lane);
-    for_each_group<kLaneColumns>(n, [&](auto width, Index first) {
-      constexpr Index kWidth = decltype(width)::value;
-      double* columns[kWidth];
-      P factors[kWidth];
-      unroll<kWidth>([&](Index c) {
-        columns[c] = p + lane_column(first + c);
-        factors[c] = of_u * P::load(at(u, first + c));
-      });
-      const auto updated = [&](Index i, Index c, P entry_of_u) {
-        return fma(entry_of_u, factors[c], of_p * P::load(at(columns[c], i)));
-      };
-      for (Index i = 0; i < first; ++i) {
-        const P entry_of_u = P::load_once(at(u, i));
-        unroll<kWidth>([&](Index c) { updated(i, c, entry_of_u).store(at(columns[c], i)); });
-      }
-      unroll<kWidth * kWidth>([&](Index pair) {
-        const Index c = pair / kWidth;
-        const Index k = pair % kWidth;
-        if (k > c) return;
-        const P entry = updated(first + k, c, P::load(at(u, first + k)));
-        (k == c ? entry + of_diagonal : entry).store(at(columns[c], first + k));
-      });
+  const auto at = [](auto* numbers, Index i) { return numbers + (i * kPanelLanes); };
+  for_each_group<kLaneColumns>(n, [&](auto width, Index first) {
+    constexpr Index kWidth = decltype(width)::value;
+    double* columns[kWidth];
+    P factors[kWidth];
+    unroll<kWidth>([&](Index c) {
+      columns[c] = p + lane_column(first + c);
+      factors[c] = of_u * P::load(at(u, first + c));
+    });
+    const auto updated = [&](Index i, Index c, P entry_of_u) {
+      return fma(entry_of_u, factors[c], of_p * P::load(at(columns[c], i)));
+    };
+    for (Index i = 0; i < first; ++i) {
+      const P entry_of_u = P::load_once(at(u, i));
+      unroll<kWidth>([&](Index c) { updated(i, c, entry_of_u).store(at(columns[c], i)); });
+    }
+    unroll<kWidth * kWidth>([&](Index pair) {
+      const Index c = pair / kWidth;
+      const Index k = pair % kWidth;
+      if (k > c) return;
+      const P entry = updated(first + k, c, P::load(at(u, first + k)));
+      (k == c ? entry + of_diagonal : entry).store(at(columns[c], first + k));
     });
   });
+}
+
+SPEEDKAF_HOT bool lane_kalman(const LaneKalman& group) {
+  using P = Pack<double>;
+  const LaneKalman g = group;  // a copy, which the stores cannot alias
+  lane_multiply(g.p, g.phi, g.n, g.u, g.h);
+  P shortfall = P::all(0);  // h · 0 makes it NaN if an h is not finite
+  for_each_lane_pack([&](Index lane) {
+    const P h = P::load(g.h + lane);
+    shortfall = shortfall + max(P::all(g.least_h) - h, P::all(0)) + (h * P::all(0));
+  });
+  if (shortfall.sum() != 0) return false;
+  for_each_lane_pack([&](Index lane) {
+    const P weight = P::load(g.weights + lane);
+    const P gain = weight / fma(weight, max(P::load(g.h + lane), P::all(0)), P::all(g.noise));
+    const P decay = where(weight, P::all(g.decay), P::all(1));
+    const P scale = where(weight, P::all(g.scale), P::all(1));
+    double* w = g.w + lane;
+    for (Index j = 0; j < g.outputs; ++j) {
+      const P step = gain * P::load(g.errors + (j * g.error_step) + lane);
+      for (Index i = 0; i < g.n; ++i, w += kPanelLanes)
+        (fma(step, P::load(g.u + (i * kPanelLanes) + lane), P::load(w)) * decay).store(w);
+    }
+    update_lane_covariance(g.p + lane, g.u + lane, g.n, scale, P::all(0) - (gain * scale),
+                           where(weight, P::all(g.ridge), P::all(0)));
+  });
+  return true;
 }
 
 }  // namespace speedkaf::simd::SPEEDKAF_PATH

@@ -77,9 +77,23 @@ struct GaussianTable {
 /// The tables of `factor_block`, each of which is `height` rows high: 8, 16 or 24.
 struct KalmanBlock {
   Index height, outputs;
-  double *s, *factors;                            ///< square; only the lower triangles count
-  double *noises, *pivots, *gains;                ///< one column each
+  double *s, *factors;                           ///< square; only the lower triangles count
+  double *noises, *pivots, *gains;               ///< one column each
   double *targets, *made, *predictions, *steps;  ///< a column for each output
+};
+
+/// A Kalman step on kPanelLanes filters at once; see `lane_kalman`. With the gain
+/// g = weight/(noise + weight · h), each filter whose weight is not 0 takes
+///
+///     wⱼ ← decay · (wⱼ + g eⱼ u),   P ← scale · (P − g uuᵀ) + ridge · I
+struct LaneKalman {
+  Index n, outputs;
+  double *w, *p;  ///< n numbers for each output, and the triangle
+  const double *phi, *weights;
+  const double* errors;  ///< eⱼ is `error_step` doubles after eⱼ₋₁
+  Index error_step;
+  double noise, least_h, decay, scale, ridge;
+  double *u, *h;
 };
 
 /// The tables of a NARX model with d row entries, r directions, n centres and q outputs:
@@ -161,8 +175,8 @@ struct Loops {
   void (*gaussian_sums)(const GaussianTable& table, const In& samples, const double* alpha,
                         const Out& out);
 
-  /// For each column φⱼ in turn: ŷⱼ ← wᵀφⱼ, and then w ← w + gainsⱼ (yⱼ − ŷⱼ) φⱼ. `w` is padded, and
-  /// y and ŷ have one row.
+  /// For each column φⱼ in turn: ŷⱼ ← wᵀφⱼ, and then w ← w + gainsⱼ (yⱼ − ŷⱼ) φⱼ. `w` is padded,
+  /// and y and ŷ have one row.
   void (*descend)(const In& phi, const double* gains, const In& y, double* w, const Out& made);
   /// The same on complex numbers, each of which is two rows: w ← w + gainsⱼ (yⱼ − ŷⱼ) conj(φⱼ).
   void (*complex_descend)(const In& phi, const double* gains, const In& y, double* w,
@@ -183,11 +197,11 @@ struct Loops {
   /// outᵢ ← vᵀPv, where v is row i of the panel
   void (*quadratic_forms)(const In& panel, const In& p, double* out);
   /// For each row k in turn, with pivotsₖ = Sₖₖ, gainsₖ = 1/(noisesₖ + Sₖₖ) and the column
-  /// fₖ = −gainsₖ Sₖ of `factors`: Sⱼ ← Sⱼ + Sⱼₖ fₖ for j > k. For each output, with predictionsₖ = madeₖ
-  /// and its error e: stepsₖ = gainsₖ e, and made ← made − e fₖ.
+  /// fₖ = −gainsₖ Sₖ of `factors`: Sⱼ ← Sⱼ + Sⱼₖ fₖ for j > k. For each output, with predictionsₖ =
+  /// madeₖ and its error e: stepsₖ = gainsₖ e, and made ← made − e fₖ.
   void (*factor_block)(const KalmanBlock& block);
-  /// For each column in turn: vⱼ ← vⱼ + Σ_{k<j} factors(j, k) vₖ, and rⱼ ← √gainsⱼ · vⱼ. The rows and
-  /// the columns of V are both a multiple of kPanelLanes.
+  /// For each column in turn: vⱼ ← vⱼ + Σ_{k<j} factors(j, k) vₖ, and rⱼ ← √gainsⱼ · vⱼ. The rows
+  /// and the columns of V are both a multiple of kPanelLanes.
   void (*eliminate_columns)(const Out& v, const In& factors, const double* gains, const Out& r);
   /// P ← scale · (P − RRᵀ), for a symmetric P. R's columns are padded to whole blocks.
   void (*subtract_squares_of)(const Out& p, double scale, const In& r);
@@ -196,14 +210,13 @@ struct Loops {
   // for each filter, and P is its upper triangle, column by column.
   /// out ← Σ aᵢbᵢ
   void (*lane_dot)(const double* a, const double* b, Index n, double* out);
-  /// y ← decay · (y + factor · x)
-  void (*lane_add_scaled)(const double* factor, const double* x, const double* decay, double* y,
-                          Index n);
+  /// y ← y + factor · x
+  void (*lane_add_scaled)(const double* factor, const double* x, double* y, Index n);
   /// u ← Pφ and h ← φᵀu
   void (*lane_multiply)(const double* p, const double* phi, Index n, double* u, double* h);
-  /// P ← scale · (P − gain · uuᵀ) + ridge · I
-  void (*lane_update)(double* p, const double* u, Index n, const double* gain, const double* scale,
-                      const double* ridge);
+  /// That, and then the update that LaneKalman describes. If any h is below `least_h` or is not
+  /// finite, it changes nothing but u and h, and returns false.
+  bool (*lane_kalman)(const LaneKalman& group);
 
   // In these four, `centers` is padded and has a centre in each row, and `out` is padded.
   /// outᵢ ← k(centre i, x), plus outᵢ if `add`

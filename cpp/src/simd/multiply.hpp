@@ -45,9 +45,11 @@ SPEEDKAF_HOT void multiply_tile(const double* panel, Index depth, const Strided&
   const double* columns[kTileCols];
   unroll<kTileCols>([&](Index c) { columns[c] = entry(b, first, std::min(col + c, b.cols - 1)); });
   Tile<kTilePacks, kTileCols> tile;
-  tile.each([&](Index i, Index j, P /*sum*/) { Eigen::internal::prefetch(out + (j * stride) + i); });
+  tile.each(
+      [&](Index i, Index j, P /*sum*/) { Eigen::internal::prefetch(out + (j * stride) + i); });
   tile.add_product(panel, kTileRows, columns, b.row_step, depth);
-  if (add) tile.each([&](Index i, Index j, P& sum) { sum = sum + P::load(out + (j * stride) + i); });
+  if (add)
+    tile.each([&](Index i, Index j, P& sum) { sum = sum + P::load(out + (j * stride) + i); });
   tile.store(out, stride);
 }
 

@@ -58,6 +58,11 @@ struct Pack {
   friend Pack min(Pack a, Pack b) { return {Eigen::internal::pmin(a.raw, b.raw)}; }
   friend Pack abs(Pack a) { return {Eigen::internal::pabs(a.raw)}; }
   friend Pack sqrt(Pack a) { return {Eigen::internal::psqrt(a.raw)}; }
+  /// `value` in the lanes where `test` is not 0, and `otherwise` in the rest.
+  friend Pack where(Pack test, Pack value, Pack otherwise) {
+    const Raw zeros = Eigen::internal::pcmp_eq(test.raw, all(0).raw);
+    return {Eigen::internal::pselect(zeros, otherwise.raw, value.raw)};
+  }
 };
 
 /// The `count` doubles at `from`, which are fewer than a pack, and then zeros. It reads no more.

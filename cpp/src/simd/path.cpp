@@ -58,7 +58,7 @@ constexpr Loops make_table() {
   loops.lane_dot = lane_dot;
   loops.lane_add_scaled = lane_add_scaled;
   loops.lane_multiply = lane_multiply;
-  loops.lane_update = lane_update;
+  loops.lane_kalman = lane_kalman;
   loops.kernel = kernel<double>;
   loops.float_kernel = kernel<float>;
   loops.squared_distances = squared_distances;

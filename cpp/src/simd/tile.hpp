@@ -11,7 +11,8 @@ inline constexpr Index kTileCols = kManyRegisters ? 8 : 4;
 
 #ifndef EIGEN_VECTORIZE_AVX512
 /// Stores the transpose of a square whose columns are every `step`th of these packs.
-inline void store_square_transposed(const Pack<double>* columns, Index step, double* to, Index stride) {
+inline void store_square_transposed(const Pack<double>* columns, Index step, double* to,
+                                    Index stride) {
   using P = Pack<double>;
   P::Square square;
   unroll<P::kLanes>([&](Index j) { square.packet[j] = columns[j * step].raw; });
@@ -19,8 +20,10 @@ inline void store_square_transposed(const Pack<double>* columns, Index step, dou
   unroll<P::kLanes>([&](Index i) { P{square.packet[i]}.store(to + (i * stride)); });
 }
 #else
-/// The same in three rounds of eight shuffles. Eigen's own goes by half registers, and takes twice as many.
-inline void store_square_transposed(const Pack<double>* columns, Index step, double* to, Index stride) {
+/// The same in three rounds of eight shuffles. Eigen's own goes by half registers, and takes twice
+/// as many.
+inline void store_square_transposed(const Pack<double>* columns, Index step, double* to,
+                                    Index stride) {
   using P = Pack<double>;
   P pairs[8];  // two neighbouring columns, interleaved: their even rows, and then their odd ones
   unroll<4>([&](Index j) {
@@ -64,15 +67,15 @@ struct Tile {
 
   /// Adds AB, where column k of A starts at a[k · a_step], and B(k, j) is b[j][k · b_step]. Entries
   /// of B are broadcast from where they lie.
-  void add_product(const double* a, Index a_step, const double* const (&b)[Cols], Index b_step, Index depth) {
+  void add_product(const double* a, Index a_step, const double* const (&b)[Cols], Index b_step,
+                   Index depth) {
     for (Index k = 0, offset = 0; k < depth; ++k, a += a_step, offset += b_step) {
       P left[Packs];
       unroll<Packs>([&](Index p) { left[p] = P::load_once(a + (p * P::kLanes)); });
       unroll<Cols>([&](Index j) {
         const P right = P::all(b[j][offset]);
-        unroll<Packs>([&](Index p) {
-          sums[(j * Packs) + p] = fma(left[p], right, sums[(j * Packs) + p]);
-        });
+        unroll<Packs>(
+            [&](Index p) { sums[(j * Packs) + p] = fma(left[p], right, sums[(j * Packs) + p]); });
       });
     }
   }
@@ -101,7 +104,8 @@ struct Tile {
         unroll<Packs * Cols / P::kLanes>([&](Index square) {
           const Index p = square % Packs;
           const Index j = square / Packs * P::kLanes;
-          store_square_transposed(sums + (j * Packs) + p, Packs, to + (p * P::kLanes * stride) + j, stride);
+          store_square_transposed(sums + (j * Packs) + p, Packs, to + (p * P::kLanes * stride) + j,
+                                  stride);
         });
         return;
       }
@@ -125,12 +129,13 @@ inline void for_each_tile(Index rows, const Body& body) {
   if (row + kLanes == rows) body(Tile<1, Cols>(), row);
 }
 
-/// Calls body(tile, first row, first column) on zero tiles that cover a matrix, column after column.
+/// Calls body(tile, first row, first column) on zero tiles that cover a matrix, column after
+/// column.
 template <class Body>
 inline void for_each_tile(Index rows, Index cols, const Body& body) {
   for_each_group<kTileCols>(cols, [&](auto width, Index col) {
     for_each_tile<decltype(width)::value>(rows,
-                                             [&](auto tile, Index row) { body(tile, row, col); });
+                                          [&](auto tile, Index row) { body(tile, row, col); });
   });
 }
 

@@ -65,7 +65,8 @@ SPEEDKAF_INLINE bool clearly_bounded(const ConstMatrix& values) {
   // A NaN or an infinity would carry through the sum. Columns that touch or overlap are one run.
   const Index stride = values.outerStride();
   if (stride <= values.rows())
-    return simd::loops().sum_abs(values.data(), (stride * (values.cols() - 1)) + values.rows()) <= kLargest;
+    return simd::loops().sum_abs(values.data(), (stride * (values.cols() - 1)) + values.rows()) <=
+           kLargest;
   double sum = 0;
   for (Index j = 0; j < values.cols(); ++j)
     sum += simd::loops().sum_abs(values.data() + (j * stride), values.rows());

@@ -3,9 +3,7 @@
 
 #include <algorithm>
 #include <atomic>
-#include <condition_variable>
 #include <future>
-#include <mutex>
 #include <utility>
 #include <vector>
 
@@ -54,10 +52,9 @@ void for_each_block(Index size, Index block, Index threads, const Body& body) {
     const FlushSubnormals flush;
     Body own = body;
     try {
-      while (next < size) {
-        poll_interrupt();  // before a block is taken, since another thread may wait for that one
-        const Index first = next.fetch_add(block);
-        if (first < size) own(first, std::min(block, size - first));
+      for (Index first = next.fetch_add(block); first < size; first = next.fetch_add(block)) {
+        poll_interrupt();
+        own(first, std::min(block, size - first));
       }
     } catch (...) {
       next = size;
@@ -70,39 +67,6 @@ void for_each_block(Index size, Index block, Index threads, const Body& body) {
   }
   work();
   for (auto& helper : helpers) helper.get();
-}
-
-/// Like `for_each_block`, for work in two stages. Threads call prepare(work, first, count) on
-/// several blocks at once, and then take turns to call finish(work, first, count) in the order of
-/// the blocks. Each thread has a `Work` of its own.
-template <class Work, class Prepare, class Finish>
-void for_each_block_in_order(Index size, Index block, Index threads, const Prepare& prepare,
-                             const Finish& finish) {
-  constexpr Index kFailed = -1;
-  std::mutex mutex;
-  std::condition_variable moved_on;
-  Index turn = 0;  // the first item of the block to finish next
-  const auto pass_turn = [&](Index next) {
-    const std::scoped_lock lock(mutex);
-    if (turn != kFailed) turn = next;
-    moved_on.notify_all();
-  };
-  const auto await_turn = [&](Index first) {
-    std::unique_lock lock(mutex);
-    moved_on.wait(lock, [&] { return turn == first || turn == kFailed; });
-    return turn == first;
-  };
-  for_each_block(size, block, threads, [&, work = Work()](Index first, Index count) mutable {
-    try {
-      prepare(work, first, count);
-      if (!await_turn(first)) return;
-      finish(work, first, count);
-      pass_turn(first + count);
-    } catch (...) {
-      pass_turn(kFailed);
-      throw;
-    }
-  });
 }
 
 }  // namespace SPEEDKAF_ABI

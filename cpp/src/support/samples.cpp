@@ -52,9 +52,11 @@ SPEEDKAF_INLINE void Samples::require_values(const char* name, const ConstMatrix
       const double value = piece(i, j);
       if (std::abs(value) <= kLargest || (may_miss && std::isnan(value))) continue;
       const Index row = first + j;
-      const std::string time = size_ > filters && filters != 0 ? "step " + text(row / filters) + ", " : "";
+      const std::string time =
+          size_ > filters && filters != 0 ? "step " + text(row / filters) + ", " : "";
       reject_value(name, value,
-                   time + "row " + text(filters == 0 ? row : row % filters) + ", column " + text(i / parts_));
+                   time + "row " + text(filters == 0 ? row : row % filters) + ", column " +
+                       text(i / parts_));
     }
   }
 }

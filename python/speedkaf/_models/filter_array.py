@@ -186,5 +186,8 @@ class FilterArray(Saved, Locking):
 def _learn_in(started: _Started, rows: Signals, targets: Signals) -> Signals:
     core, prototype = started
     signal, learn = prototype._signal, core.step if rows.ndim == 2 else core.run
-    tables = signal.check_inputs("X", rows, prototype._core), signal.check_targets(targets)[..., None]
+    tables = (
+        signal.check_inputs("X", rows, prototype._core),
+        signal.check_targets(targets)[..., None],
+    )
     return signal.unpack(learn(*tables)).reshape(targets.shape)

@@ -144,7 +144,9 @@ class Model(Saved, Locking):
         if not learned:
             signal = self._first_signal(rows, rows)
         means, deviations = core.predict(
-            signal.check_inputs("X", rows, core), _arrays.flag("return_std", return_std), signal.compile()
+            signal.check_inputs("X", rows, core),
+            _arrays.flag("return_std", return_std),
+            signal.compile(),
         )
         if signal.outputs and learned:
             means, deviations = signal.unpack(means), np.abs(signal.unpack(deviations))

@@ -18,7 +18,7 @@ struct Scratch {
   Padded<float> float_values;
   Eigen::VectorXf float_sample;
   WorkSpace<double> table, panel;  ///< for a block of samples; see simd::kPanelLanes
-  bool backwards = false;  ///< the direction of the last pass over Ψ; see simd::Loops::dots
+  bool backwards = false;          ///< the direction of the last pass over Ψ; see simd::Loops::dots
 
   /// An owner that will only ever use it with one unchanging map may say so. The map then keeps its
   /// `table` from call to call, and notes here whether that is usable.
@@ -45,7 +45,7 @@ class FeatureMap {
  public:
   /// The samples between two checks for an interrupt, in a loop that takes them one at a time.
   static constexpr Index kBlock = 16;
-  /// The samples that a custom kernel gets in one call, and the fewest in a `block_size`.
+  /// The samples that a custom kernel gets in one call.
   static constexpr Index kLargeBlock = 96;
 
   FeatureMap() = default;

@@ -8,8 +8,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Work space for one thread. What it returns lasts until the next `compute`, and may point into the
-/// samples. It serves the features of one filter.
+/// What it returns lasts until the next `compute`, and may point into the
+/// samples.
 class FeatureBlock {
  public:
   /// How many samples to take at a time: enough to repay a call of the map, and few enough that
@@ -20,14 +20,16 @@ class FeatureBlock {
   static void require_bounded(double power);
 
   /// Computes the features of `samples` (d × N). Complex ones are laid out as in an Observation if
-  /// `in_parts`, and otherwise as in an ObservationBlock.
-  void compute(const FilterFeatures& features, const ConstMatrix& samples, bool in_parts);
+  /// `in_parts`, and otherwise as in an ObservationBlock. `scratch` must serve no other features.
+  void compute(const FilterFeatures& features, const ConstMatrix& samples, bool in_parts,
+               Scratch& scratch);
 
   /// Computes `powers` and `outside` for the same samples. The second is 0 unless `kernel_prior`.
   void measure(const FilterFeatures& features, const ConstMatrix& samples, bool kernel_prior);
 
   /// Follows a growing map that has just appended a feature for the sample `center`, whose mapped
-  /// features are now `own`. The new feature is 0 for earlier samples, which came before it existed.
+  /// features are now `own`. The new feature is 0 for earlier samples, which came before it
+  /// existed.
   void append_feature(const FilterFeatures& features, const ConstMatrix& samples, Index center,
                       const Vector& own, bool kernel_prior);
 
@@ -43,16 +45,12 @@ class FeatureBlock {
   /// FilterFeatures::outside of each sample.
   [[nodiscard]] const double* outside() const { return measures_ + count_; }
 
-  /// For the rule that takes the block.
-  [[nodiscard]] WorkSpace<double>& work() { return work_; }
-
  private:
   const double* phi_ = nullptr;
   double* measures_ = nullptr;
   Index rows_ = 0, count_ = 0, stride_ = 0;
-  WorkSpace<double> features_, numbers_, work_;
+  WorkSpace<double> features_, numbers_;
   Padded<double> center_, values_;  // for `append_feature`
-  Scratch scratch_;
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -64,8 +64,8 @@ class Filter : public Model {
   [[nodiscard]] Index input_size() const override { return features_.inputs(); }
   [[nodiscard]] const FilterSettings& settings() const { return features_.settings(); }
 
-  /// The map φ in use, without the linear terms. For speed, that may be another orthonormal basis of
-  /// the eigenfunctions' span. The reference lasts until the basis next changes.
+  /// The map φ in use, without the linear terms. For speed, that may be another orthonormal basis
+  /// of the eigenfunctions' span. The reference lasts until the basis next changes.
   [[nodiscard]] const FeatureMap& features() const { return features_.map(); }
   /// The same map, in a form that later steps leave unchanged.
   [[nodiscard]] std::shared_ptr<const FeatureMap> shared_features() const {
@@ -96,12 +96,12 @@ class Filter : public Model {
   };
 
   /// `expect` and `predict` with a deviation, for a filter with one real output. It passes over the
-  /// covariance once for this and for the `step` on `x`, and may change the last bits of later steps
-  /// on other samples.
+  /// covariance once for this and for the `step` on `x`, and may change the last bits of later
+  /// steps on other samples.
   Estimate estimate(const ConstVector& x);
 
-  /// Applies any deferred update of the covariance, as `estimate` does. What `save` writes then does
-  /// not show whether that has been called.
+  /// Applies any deferred update of the covariance, as `estimate` does. What `save` writes then
+  /// does not show whether that has been called.
   void settle();
 
   Undo checkpoint() override;
@@ -193,10 +193,10 @@ class Filter : public Model {
   std::optional<Index> learn_until_change(const Rows& rows, FeatureBlock& block);
 
   /// Learns from the rows from `first` to before `end`, none of which becomes a centre.
-  void learn_rows(const Rows& rows, FeatureBlock& block, Index first, Index end);
+  void learn_rows(const Rows& rows, const FeatureBlock& block, Index first, Index end);
 
   /// The leading ones of those, by the rule's block form. Returns how many, which may be 0.
-  Index learn_block(const Rows& rows, FeatureBlock& block, Index first, Index end);
+  Index learn_block(const Rows& rows, const FeatureBlock& block, Index first, Index end);
 
   /// Views `values` as a matrix with `rows` rows, which gives each complex output a column.
   static Eigen::Map<const Matrix> folded(const ConstVector& values, Index rows);

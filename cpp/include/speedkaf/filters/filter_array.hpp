@@ -13,13 +13,13 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// Independent filters with the same fixed map and the same rule: one for each sensor of a fleet, or
-/// for each subband of a signal. Each lane of a vector takes one filter, and threads share the
+/// Independent filters with the same fixed map and the same rule: one for each sensor of a fleet,
+/// or for each subband of a signal. Each lane of a vector takes one filter, and threads share the
 /// filters. Each learns what a Filter of its own would, to round-off.
 ///
-/// A filter has one output, so q is 1, or 2 for a complex one. A target that is NaN is predicted but
-/// not learned. Other bad input throws std::invalid_argument, and a filter that runs away throws
-/// Diverged. Either leaves every filter unchanged.
+/// A filter has one output, so q is 1, or 2 for a complex one. A target that is NaN is predicted
+/// but not learned. Other bad input throws std::invalid_argument, and a filter that runs away
+/// throws Diverged. Either leaves every filter unchanged.
 ///
 ///     FilterArray fleet(std::make_shared<Identity>(8), Rule::tracker(1e-2), 4096);
 ///     Matrix predictions(1, 4096);
@@ -76,6 +76,7 @@ class FilterArray {
   /// What one thread needs.
   struct Work {
     FeatureBlock block;
+    Scratch scratch;
     LearnerArray::Work learners;
     WorkSpace<double> samples, targets, pending;
   };
@@ -87,14 +88,14 @@ class FilterArray {
     double* pending;     ///< what a prediction leaves for learning; see `pending_size`
   };
 
-  /// The doubles that a group leaves between predicting and learning: its features, errors, weights,
-  /// powers, outside and peaks, each as numbers of kLanes.
+  /// The doubles that a group leaves between predicting and learning: its features, errors,
+  /// weights, powers, outside and peaks, each as numbers of kLanes.
   [[nodiscard]] Index pending_size() const;
 
   [[nodiscard]] Index batch_size() const { return FeatureBlock::size_for(prototype_.features_); }
 
-  /// Calls body(work, first filter, count) on each batch, with as many threads as `steps` steps of all
-  /// filters are worth.
+  /// Calls body(work, first filter, count) on each batch, with as many threads as `steps` steps of
+  /// all filters are worth.
   template <class Body>
   void for_each_batch(Index steps, const Body& body);
 
@@ -117,8 +118,8 @@ class FilterArray {
   LearnerArray learners_;
   Vector peaks_;  // each filter's largest |y| so far
 
-  Work work_{{}, learners_.work(), {}, {}, {}};  // for a call on one thread
-  WorkSpace<double> pending_;                    // of all filters, in `step`
+  Work work_{{}, {}, learners_.work(), {}, {}, {}};  // for a call on one thread
+  WorkSpace<double> pending_;                        // of all filters, in `step`
 };
 
 }  // namespace SPEEDKAF_ABI

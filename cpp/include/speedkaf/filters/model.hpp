@@ -107,11 +107,12 @@ class Model {
   virtual void learn(const ConstVector& x, const ConstVector& y, double weight,
                      VectorRef prediction) = 0;
 
-  /// Whether learning a sample takes little longer than reading it. `run` then reads its samples only
-  /// once, and so finds a bad one only when it gets there.
+  /// Whether learning a sample takes little longer than reading it. `run` then reads its samples
+  /// only once, and so finds a bad one only when it gets there.
   [[nodiscard]] virtual bool quick_to_learn() const { return false; }
 
-  /// The steps of `run`, on one checked piece of its arguments. By default it calls `learn` on each sample.
+  /// The steps of `run`, on one checked piece of its arguments. By default it calls `learn` on each
+  /// sample.
   virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
                          const ConstVector& weights, MatrixRef predictions);
 
@@ -131,8 +132,8 @@ class Model {
   /// is exponential, so a wide margin delays the error by few steps, and lets any overshoot pass.
   static constexpr double kDivergenceRatio = 1e6;
 
-  /// The limit on a stable rule's predictions. It is far above any target (kLargest), and the square
-  /// of an error of this size is still finite.
+  /// The limit on a stable rule's predictions. It is far above any target (kLargest), and the
+  /// square of an error of this size is still finite.
   static constexpr double kLargestPrediction = 1e140;
 
   /// The largest |prediction| that `require_stable` passes, for targets up to `peak`.

@@ -25,12 +25,12 @@ enum class Basis : std::uint8_t {
 /// What a Filter must know about its rule.
 struct RuleTraits {
   Basis basis = Basis::kAny;
-  bool may_diverge = false;   ///< some settings make it unstable
-  bool kernel_prior = false;  ///< its variance counts what the features leave out of the kernel
-  bool slow_to_move = false;  ///< a change of basis costs O(m³)
-  bool winds_up = false;      ///< it caps each feature's variance, which suits the eigenbasis best
+  bool may_diverge = false;    ///< some settings make it unstable
+  bool kernel_prior = false;   ///< its variance counts what the features leave out of the kernel
+  bool slow_to_move = false;   ///< a change of basis costs O(m³)
+  bool winds_up = false;       ///< it caps each feature's variance, which suits the eigenbasis best
   bool ignores_zeros = false;  ///< a new feature that stays 0 makes no difference to it
-  Index features = 0;         ///< the m that its settings require, or 0 for any
+  Index features = 0;          ///< the m that its settings require, or 0 for any
   double noise = 1, forgetting = 1;  ///< its settings, which Basis::kRows needs
 };
 
@@ -140,7 +140,8 @@ class Learner {
   virtual void note_skipped(const Observation& /*observation*/) {}
 
   // A rule that keeps more than its weights overrides these. They are called by `start`, the two
-  // forms of `change_basis`, `save`, `load` and `exchange`, after those have dealt with the weights.
+  // forms of `change_basis`, `save`, `load` and `exchange`, after those have dealt with the
+  // weights.
   virtual void start_state() {}
   virtual void move_state(const BasisChange& /*change*/, Index /*kept*/) {}
   virtual void take_state(Learner& /*moved*/) {}
@@ -155,13 +156,12 @@ class Learner {
   void move_weights(const ConstVector& direction, const Observation& observation, Index part,
                     double gain);
 
-  /// The same on a group, for the m numbers of `direction`. It then multiplies W by `decay`.
+  /// The same on a group, for the m numbers of `direction`.
   void move_lane_weights(double* group, const double* direction,
-                         const LaneObservations& observations, Index part, const Lanes& gain,
-                         const Lanes& decay = Lanes::Ones()) const;
+                         const LaneObservations& observations, Index part, const Lanes& gain) const;
 
-  /// The steps W ← W + gainsᵢ · φᵢeᵢᵀ on the first `count` samples of a block. `block.work` must not
-  /// hold the gains.
+  /// The steps W ← W + gainsᵢ · φᵢeᵢᵀ on the first `count` samples of a block. `block.work` must
+  /// not hold the gains.
   void descend(ObservationBlock& block, const double* gains, Index count);
 
   /// The most samples for one call of `descend`, so that their gains fit on the stack.

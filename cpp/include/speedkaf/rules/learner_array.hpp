@@ -14,9 +14,9 @@ inline namespace SPEEDKAF_ABI {
 
 /// Independent learners with the same settings and shapes, in groups of kLanes; see lanes.hpp.
 ///
-/// A group takes its rule's plain formula in all lanes at once. A learner that needs more, such as a
-/// guard against wind-up, is copied out of its lane for that one step. So is each learner of a rule
-/// that has no form for lanes. Threads may work on different groups, each with its own Work.
+/// A group takes its rule's plain formula in all lanes at once. A learner that needs more, such as
+/// a guard against wind-up, is copied out of its lane for that one step. So is each learner of a
+/// rule that has no form for lanes. Threads may work on different groups, each with its own Work.
 class LearnerArray {
  public:
   /// What one thread needs.
@@ -48,7 +48,8 @@ class LearnerArray {
   /// Column `output` of learner i's W.
   [[nodiscard]] auto weights(Index i, Index output = 0) const {
     const Index m = prototype_->size();
-    return Eigen::Map<const Vector, 0, Eigen::InnerStride<kLanes>>(lane(i) + (output * m * kLanes), m);
+    return Eigen::Map<const Vector, 0, Eigen::InnerStride<kLanes>>(lane(i) + (output * m * kLanes),
+                                                                   m);
   }
 
   /// How many samples learner `i` has learned.
@@ -74,6 +75,9 @@ class LearnerArray {
   }
   [[nodiscard]] const double* lane(Index i) const { return states_.data() + offset(i); }
   [[nodiscard]] double* lane(Index i) { return states_.data() + offset(i); }
+
+  /// Asks the processor for the first `numbers` of a group that follows this one.
+  void prefetch(Index group, Index numbers) const;
 
   /// The step of learner `i`, by Learner::learn.
   void learn_alone(Index i, const LaneObservations& observations, Work& work);

@@ -39,8 +39,8 @@ struct ObservationBlock {
   const double* outside;  ///< N; see Observation
   MatrixRef predictions;  ///< q × N, for the rule to write
   WorkSpace<double>* work;
-  /// Empty unless errors are clipped. The rule must call it once sample i is predicted. If it returns
-  /// true, the rule must learn that sample; if false, the block ends before it.
+  /// Empty unless errors are clipped. The rule must call it once sample i is predicted. If it
+  /// returns true, the rule must learn that sample; if false, the block ends before it.
   std::function<bool(Index i)> unclipped;
 
   [[nodiscard]] Index size() const { return phi.cols(); }

@@ -129,8 +129,8 @@ class Padded {
   Index stride_ = 0, most_cols_ = 0;  // the shape of the storage
 };
 
-/// A stride for columns of `rows` doubles: an odd number of cache lines. Columns that are a multiple
-/// of a large power of two apart would compete for the same sets of the cache.
+/// A stride for columns of `rows` doubles: an odd number of cache lines. Columns that are a
+/// multiple of a large power of two apart would compete for the same sets of the cache.
 inline Index spread_stride(Index rows) {
   constexpr Index kLine = 8;
   return kLine * (((rows + kLine - 1) / kLine) | 1);

@@ -130,8 +130,8 @@ inline constexpr int kSweepsFromScratch = 3, kSweepsFromResult = 2, kSweepsOfLar
 /// refines a "large" model, which is one with the most, on `kManyCenters`.
 inline constexpr Index kFewestCenters = 64, kManyCenters = 128, kMostCenters = 256;
 
-/// A kernel whose centres do not pay is then halved, down to this many. They cost less than the rest
-/// of a step, and can still show that the series has turned nonlinear.
+/// A kernel whose centres do not pay is then halved, down to this many. They cost less than the
+/// rest of a step, and can still show that the series has turned nonlinear.
 inline constexpr Index kShrunkCenters = 16;
 
 /// A model with the fewest centres may be given fixed eigenfunctions instead, which makes its step

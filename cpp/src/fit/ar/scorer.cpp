@@ -94,7 +94,8 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
   scales.head(linear_size()).setConstant(settings.linear);
   std::optional<Filter> filter;
   if (pace == Pace::kRows)
-    filter.emplace(std::make_shared<Identity>(m), Rule::tracker(settings.noise, settings.forgetting));
+    filter.emplace(std::make_shared<Identity>(m),
+                   Rule::tracker(settings.noise, settings.forgetting));
 
   const double penalty =
       static_cast<double>(linear_size() - 1) * (kPenaltyPerLag + (1 / static_cast<double>(size())));
@@ -257,7 +258,8 @@ SPEEDKAF_INLINE void ArScorer::learn_until(Index column, Index& learned, Filter&
   if (count == 0) return;
   const Samples scaled(scales.size(), count, [&](Index from, MatrixRef out) {
     for (Index j = 0; j < out.cols(); ++j)
-      simd::multiply_entries(1, scales, features_.col(first + from + j).head(out.rows()), out.col(j));
+      simd::multiply_entries(1, scales, features_.col(first + from + j).head(out.rows()),
+                             out.col(j));
   });
   const Samples weights(Eigen::Map<const Matrix>(&reliable_[first], 1, count));
   made_.resize(targets_.size());

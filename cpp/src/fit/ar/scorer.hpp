@@ -86,8 +86,8 @@ class ArScorer {
   /// `scales`.
   [[nodiscard]] Vector solve(Index block, const Vector& scales, double noise) const;
 
-  /// Has a linear `filter` learn the columns of the features from `learned` to before `column`, times
-  /// `scales`. It moves `learned` on, and leaves the predictions in `made_`.
+  /// Has a linear `filter` learn the columns of the features from `learned` to before `column`,
+  /// times `scales`. It moves `learned` on, and leaves the predictions in `made_`.
   void learn_until(Index column, Index& learned, Filter& filter, const Vector& scales);
 
   /// Adds to `loss` the errors of free runs with fixed `weights`. Their origins are spread evenly

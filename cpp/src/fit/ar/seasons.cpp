@@ -93,7 +93,8 @@ SeasonEvidence evidence_for(const Vector& sums, Index period, Index span) {
   if (n - period < std::max(kFewestSeasonPairs, period / 2)) return {};
   const auto earlier = sums.segment(sums.size() - 1 - n, n);
   Vector all =
-      sums.tail(n) - earlier - ((earlier - sums.segment(sums.size() - 1 - n - span, n)) * (1 / static_cast<double>(span)));
+      sums.tail(n) - earlier -
+      ((earlier - sums.segment(sums.size() - 1 - n - span, n)) * (1 / static_cast<double>(span)));
   all.array() -= all.mean();
   const Vector means = phase_means(all, period, SeasonalState::kSlowRate);
   const Index m = n - period;

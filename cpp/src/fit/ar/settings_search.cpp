@@ -42,8 +42,7 @@ std::optional<Eigenmap> leading_eigenfunctions(ArScorer& scorer, const ArChoice&
   const Matrix rows = scorer.learned_rows();
   if (rows.cols() < ar_grids::kRowsToFreeze) return {};
   scorer.turn_to_eigenfunctions();
-  for (Index count = ar_grids::kFewestEigenfunctions; count < centers;
-       count *= 2) {
+  for (Index count = ar_grids::kFewestEigenfunctions; count < centers; count *= 2) {
     if (score_with(scorer, choice, count) > with_all + ar_grids::kLeastGain) continue;
     const AdmissionTests admission{0, ar_grids::kFrozenResidual, centers};
     Eigenmap map(Kernel::gaussian(choice.ensemble.sigma), {admission, count});

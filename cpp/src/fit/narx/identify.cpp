@@ -112,9 +112,11 @@ std::vector<NarxPredictor::HeldOutResult> test_on_held_out_rows(OnlineNarx narx,
 
 /// The largest NarxPredictor::lead of a model over the `ar_predictors`, on the held-out rows.
 double contest_lead(const OnlineNarx& narx, const NarxTask& task, const TrainingSet& data,
-                    const NarxValidation& validation, const std::vector<Predictor*>& ar_predictors) {
+                    const NarxValidation& validation,
+                    const std::vector<Predictor*>& ar_predictors) {
   const Index horizon = task.request.horizon.value_or(0);
-  const NarxPredictor trial(task.columns, narx, test_on_held_out_rows(narx, data, validation, horizon), true);
+  const NarxPredictor trial(task.columns, narx,
+                            test_on_held_out_rows(narx, data, validation, horizon), true);
   double lead = -kInfinity;
   for (Index k = 0; k < data.outputs(); ++k)
     lead = std::max(lead, trial.lead(k, *ar_predictors[k], task.request.horizon, task.margin));
@@ -177,10 +179,11 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const auto lead = [&](const NarxCandidate& one) {
     // A plant's model may still serve for free runs, so only those can rule it out.
     if (plant)
-      return one.verdict.error > rivals.array().log().mean() + kHopelessErrorGap ? -kInfinity : kInfinity;
-    return ar_predictors.empty()
-               ? kInfinity
-               : contest_lead(search.online(one, validation.training()), task, data, validation, ar_predictors);
+      return one.verdict.error > rivals.array().log().mean() + kHopelessErrorGap ? -kInfinity
+                                                                                 : kInfinity;
+    return ar_predictors.empty() ? kInfinity
+                                 : contest_lead(search.online(one, validation.training()), task,
+                                                data, validation, ar_predictors);
   };
   const auto best = search.search(offered, lead);
   if (!best) return {};

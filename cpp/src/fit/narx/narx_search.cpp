@@ -14,8 +14,8 @@ namespace {
 
 // Scores and their differences are in the log of the mean squared error.
 
-// The rest of a search seldom makes up for a lead below this, which is 35% more error. On the chaotic
-// series that we tried, those that went on to win were never more than 0.2 behind.
+// The rest of a search seldom makes up for a lead below this, which is 35% more error. On the
+// chaotic series that we tried, those that went on to win were never more than 0.2 behind.
 constexpr double kHopelessLead = -0.3;
 
 // If a small kernel takes under 10% off the linear model's squared error, the plant counts as

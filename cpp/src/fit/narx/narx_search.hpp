@@ -38,8 +38,9 @@ class NarxSearch {
   /// negative for one that would lose.
   using Lead = std::function<double(const NarxCandidate&)>;
 
-  /// The best candidate on the held-out rows. There is none if the search gives up: when, after phase
-  /// 2 or a round of phase 3, its best candidate is far behind, or is behind and no better than before.
+  /// The best candidate on the held-out rows. There is none if the search gives up: when, after
+  /// phase 2 or a round of phase 3, its best candidate is far behind, or is behind and no better
+  /// than before.
   std::optional<NarxCandidate> search(const std::vector<NarxStructure>& structures,
                                       const Lead& lead);
 

@@ -62,7 +62,8 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(DirectSettings settings, const Ho
       errors_(Matrix::Zero(overlaps_.size(), 2)) {
   // Forecasts from neighbouring origins overlap and share their errors, so each counts for less.
   // Without this, the quantiles of short series are 1% worse.
-  for (Index i = 0; i < steps.size(); ++i) overlaps_[i] = 1 / std::sqrt(static_cast<double>(steps[i]));
+  for (Index i = 0; i < steps.size(); ++i)
+    overlaps_[i] = 1 / std::sqrt(static_cast<double>(steps[i]));
 }
 
 SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGrid& steps,
@@ -92,9 +93,8 @@ SPEEDKAF_INLINE Matrix DirectForecast::weights() const {
 SPEEDKAF_INLINE double DirectForecast::base(Index step) {
   const Count origin = state_.samples() - 1;
   const double start = state_.fill(origin, step, features_.data(), 1);
-  const double learned = steps_.at(step, [&](Index i) {
-    return correction_scale(i) * rules_.weights(i).dot(features_);
-  });
+  const double learned = steps_.at(
+      step, [&](Index i) { return correction_scale(i) * rules_.weights(i).dot(features_); });
   return start + prior_.dot(features_) + learned +
          (settings_.slope * static_cast<double>(origin + step));
 }
@@ -155,7 +155,8 @@ SPEEDKAF_INLINE void DirectForecast::learn(Index group, double z) {
   Lanes errors = Lanes::Zero();
   for (Index lane = 0; lane < std::min(kLanes, steps_.size() - (group * kLanes)); ++lane) {
     // NOLINTNEXTLINE(bugprone-incorrect-roundings): it is positive, and lround is a slow call
-    const auto step = static_cast<Index>((static_cast<double>(steps_[(group * kLanes) + lane]) * stretch) + 0.5);
+    const auto step =
+        static_cast<Index>((static_cast<double>(steps_[(group * kLanes) + lane]) * stretch) + 0.5);
     if (t - step < state_.period()) continue;
     learning[lane] = 1;
     errors[lane] = z - state_.fill(t - step, step, &lane_features_(lane, 0), kLanes);
@@ -169,7 +170,8 @@ SPEEDKAF_INLINE void DirectForecast::learn(Index group, double z) {
   rules_.predict(group, phi, learned.data());
   errors = (errors - learned) * learning;
   rules_.learn(group,
-               {phi, errors.data(), weigh_errors(group, errors, learning), Lanes::Zero(), Lanes::Zero(), nullptr},
+               {phi, errors.data(), weigh_errors(group, errors, learning), Lanes::Zero(),
+                Lanes::Zero(), nullptr},
                work_);
 }
 
@@ -179,7 +181,8 @@ SPEEDKAF_INLINE Lanes DirectForecast::weigh_errors(Index group, const Lanes& err
   auto mean_square = lanes_at(errors_.col(1).data(), group);
   Lanes rates;
   for (Index lane = 0; lane < kLanes; ++lane)
-    rates[lane] = learning[lane] * fading_rate(rules_.samples((group * kLanes) + lane) + 1, kDirectErrorMemory);
+    rates[lane] = learning[lane] *
+                  fading_rate(rules_.samples((group * kLanes) + lane) + 1, kDirectErrorMemory);
   mean_absolute += rates * (errors.abs() - mean_absolute);
   mean_square += rates * (errors.square() - mean_square);
   Lanes weights = learning * lanes_at(overlaps_.data(), group);

@@ -28,7 +28,8 @@ struct DirectSettings {
 ///
 /// w₀ is the state's fixed prior. A Kalman filter learns the correction wₕ for each step of a
 /// HorizonGrid, and it is interpolated between them. With m features, a sample costs O(m²) for each
-/// step of the grid, and the filters of eight steps share the lanes of a vector. All values are standardised.
+/// step of the grid, and the filters of eight steps share the lanes of a vector. All values are
+/// standardised.
 class DirectForecast {
  public:
   /// Below this value of 1 + cy, the warp goes on along its tangent. It is then defined for every
@@ -99,8 +100,8 @@ class DirectForecast {
   [[nodiscard]] double warped(double y) const { return warp(y, settings_.curvature); }
   [[nodiscard]] double unwarped(double z) const;
 
-  /// Trains each rule of a group on the new value `z`, as forecast from about its own number of steps
-  /// back.
+  /// Trains each rule of a group on the new value `z`, as forecast from about its own number of
+  /// steps back.
   void learn(Index group, double z);
 
   /// Counts the `errors` of the rules of a group that are `learning`, and returns the weights of
@@ -110,8 +111,8 @@ class DirectForecast {
   DirectSettings settings_;
   HorizonGrid steps_;
   SeasonalState state_;
-  Vector prior_;                // w₀
-  LearnerArray rules_;          // a Tracker for each step of the grid
+  Vector prior_;        // w₀
+  LearnerArray rules_;  // a Tracker for each step of the grid
   // A row for each lane of the rules:
   Vector overlaps_;  // 1/√step
   Matrix errors_;    // its running means of |error| and error²

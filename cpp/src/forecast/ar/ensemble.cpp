@@ -91,8 +91,7 @@ SPEEDKAF_INLINE Ensemble::Estimate Ensemble::estimate(const Vector& row, double 
 }
 
 SPEEDKAF_INLINE double Ensemble::novelty(const Vector& row) {
-  return linear_.estimate(row).deviation -
-         (kSurprise * std::sqrt(blend_.losses()[Blend::kLinear]));
+  return linear_.estimate(row).deviation - (kSurprise * std::sqrt(blend_.losses()[Blend::kLinear]));
 }
 
 SPEEDKAF_INLINE void Ensemble::learn(const Vector& row, double last, const Estimate& estimate,

@@ -104,7 +104,8 @@ SPEEDKAF_INLINE void SeasonalState::update_cycle(Index c, double z) {
   now[kAnomaly] = offset;
 }
 
-SPEEDKAF_INLINE double SeasonalState::fill(Count origin, Index step, double* features, Index stride) const {
+SPEEDKAF_INLINE double SeasonalState::fill(Count origin, Index step, double* features,
+                                           Index stride) const {
   Eigen::Map<Vector, 0, Eigen::InnerStride<>> out(features, size(), Eigen::InnerStride<>(stride));
   const Index age = samples_ - 1 - origin;
   const auto s = summary(origin);

@@ -46,7 +46,9 @@ class SeasonalState {
     Index newest = 0;  ///< the place of the latest value in the ring
 
     /// s[latest − age], for an age below the size of the ring.
-    [[nodiscard]] double back(Index age) const { return ring[place_back(newest, age, ring.size())]; }
+    [[nodiscard]] double back(Index age) const {
+      return ring[place_back(newest, age, ring.size())];
+    }
 
     /// The latest mean, as of `age` samples ago, of the phase that is `step` after that.
     [[nodiscard]] double ahead(Index age, Index step) const {
@@ -76,8 +78,8 @@ class SeasonalState {
   /// Replaces the latest value.
   void amend(double z);
 
-  /// Returns z[origin], and writes the features from which z[origin + step] − z[origin] is predicted,
-  /// `stride` apart. They use nothing after `origin`, which must be at least period − 1.
+  /// Returns z[origin], and writes the features from which z[origin + step] − z[origin] is
+  /// predicted, `stride` apart. They use nothing after `origin`, which must be at least period − 1.
   ///
   ///     0      a constant
   ///     1, 2   the level and the slow level, less z

@@ -106,7 +106,8 @@ SPEEDKAF_INLINE double NarxPredictor::lead(Index k, const Predictor& rival,
   const HorizonGrid steps;
   double overall = 0;
   for (const Index at : steps.list()) overall += gain(at) / static_cast<double>(steps.size());
-  return std::min({((gain(horizon.value_or(1)) + overall) / 2) - margin, overall + kContestLossOverall,
+  return std::min({((gain(horizon.value_or(1)) + overall) / 2) - margin,
+                   overall + kContestLossOverall,
                    gain(1) + std::max(kContestLossAtFirst, long_range ? overall : 0)});
 }
 
