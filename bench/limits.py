@@ -1,4 +1,4 @@
-"""Draws the share of the processor's measured limit that each kind of work reaches, on each code path.
+"""Draws the share of the processor's measured limit that each work reaches, on each code path.
 
 The limit is a loop of nothing but multiply-adds. A share counts only those that the mathematics
 needs, so checks, shuffles, waits for memory and the call from Python all lower it.
@@ -66,7 +66,7 @@ def measure() -> Shares:
 
 
 def on_each_path() -> dict[str, Shares]:
-    """The path in use, and AVX2 beside AVX-512. A path is chosen at import, so that needs a process."""
+    """The path in use, and AVX2 beside AVX-512. That one needs a process of its own."""
     found = {speedkaf.simd(): measure()}
     if speedkaf.simd() == "avx512":
         environment = {**os.environ, "SPEEDKAF_SIMD": "avx2"}

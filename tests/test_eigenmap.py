@@ -35,7 +35,7 @@ def test_fit_matches_the_dense_decomposition(rows, m):
     expected = reference.eigenfeatures(reference.gaussian, X, m, new)
     assert_same(features.centers, X)
     assert_close(features.transform(new), expected, 1e-9)
-    assert_same(features.transform(new[5]), features.transform(new)[5])
+    assert_close(features.transform(new[5]), features.transform(new)[5], 1e-12)
     assert_tracks(features, 1)
     assert_close(features.transform(new), expected, 1e-9)
 

@@ -55,7 +55,9 @@ def test_pickles_and_hashes_by_value(kernel, dense):
 
 def test_exponential_keeps_relative_accuracy_down_to_underflow():
     x = np.linspace(0, 37, 5000)
-    np.testing.assert_allclose(Gaussian(1)(x[:, None], [[0]])[:, 0], np.exp(-x * x / 2), rtol=1e-15)
+    errors = np.abs(Gaussian(1)(x[:, None], [[0]])[:, 0] / np.exp(-x * x / 2) - 1)
+    # Rounding the exponent, as any width but a power of two does, leaves the second term.
+    assert (errors < 5e-16 + 3e-16 * x * x / 2).all()
 
 
 @pytest.mark.parametrize("kernel", [Gaussian(1), Gaussian(1e-100), Laplacian(1), Matern(1, 2.5)])

@@ -113,7 +113,7 @@ def test_clipping_follows_the_reference(rule):
 
 @every_rule
 def test_a_limit_that_is_never_reached_changes_nothing(rule):
-    assert_same(Filter(fitted(), rule, clip_above=1e9).run(X, Y), Filter(fitted(), rule).run(X, Y))
+    assert_same(*(steps(Filter(fitted(), rule, clip_above=limit), X, Y) for limit in (1e9, None)))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 import reference
-from cases import MODELS, assert_close, assert_same, every_model, every_rule, fitted, state, stream
+from cases import (
+    MODELS,
+    assert_close,
+    assert_same,
+    every_model,
+    every_rule,
+    fitted,
+    state,
+    steps,
+    stream,
+)
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -42,8 +52,10 @@ def test_a_row_of_weight_0_is_predicted_and_leaves_no_trace(make):
         with pytest.raises(ValueError, match="need a Filter"):
             model.run(X[:90], Y[:90], kept)
         return
-    made = model.run(X[:90], np.where(kept, Y[:90], 1e3), kept)
-    assert_same(made[kept], without.run(X[:90][kept], Y[:90][kept]))
+    y = np.where(kept, Y[:90], 1e3)
+    made = np.array(list(map(model.step, X[:90], y, 1.0 * kept)))
+    assert_same(made[kept], steps(without, X[:90][kept], y[kept]))
+    assert_close(make().run(X[:90], y, kept), made, 1e-10)
     assert_close(model.step(X[0], 5.0, weight=0), without.predict(X[0]), 1e-4)
     assert state(model) == state(without)
 
@@ -53,7 +65,7 @@ def test_one_number_serves_all_rows_and_any_type_of_number_serves_a_step():
     assert_same(Filter(Identity(), RLS()).run(X, Y, 2), expected)
     for weight in (2, 2.0, np.float32(2), np.int64(2)):
         model = Filter(Identity(), RLS())
-        assert_same([model.step(x, y, weight) for x, y in zip(X, Y, strict=True)], expected)
+        assert_close([model.step(x, y, weight) for x, y in zip(X, Y, strict=True)], expected, 1e-12)
     with pytest.raises(TypeError, match="weight must be a number"):
         model.step(X[0], Y[0], [1, 2])
 

@@ -65,7 +65,8 @@ TEST_CASE("the Gaussian keeps its relative accuracy far out, and ends at exactly
   const Padded<double> values =
       Kernel::gaussian(1).matrix(Padded<double>(centers), Matrix::Zero(1, 1));
   for (Index i = 0; i < centers.size(); ++i) {
-    CHECK(std::abs((values(i, 0) / std::exp(-centers(i) * centers(i) / 2)) - 1) < 2e-15);
+    CHECK(std::abs((values(i, 0) / std::exp(-centers(i) * centers(i) / 2)) - 1) <
+          5e-16 + (3e-16 * centers(i) * centers(i) / 2));
   }
   CHECK(Kernel::gaussian(1)
             .matrix(Padded<double>(centers), Matrix::Constant(1, 1, 1e100))

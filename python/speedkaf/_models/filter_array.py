@@ -96,7 +96,7 @@ class FilterArray(Saved, Locking):
         return np.ascontiguousarray(self._started.prototype._as_signals(weights).T)
 
     def step(self, X: ArrayLike, y: ArrayLike) -> Signals:
-        """Predict y from X, and then learn. X is (count, columns), and y and the result (count,)."""
+        """Predict y, and then learn. X is (count, columns), and y and the result are (count,)."""
         return self._learn(X, y, 2)
 
     def run(self, X: ArrayLike, y: ArrayLike) -> Signals:

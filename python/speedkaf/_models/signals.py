@@ -63,9 +63,9 @@ def _real(name: str, values: Signals) -> Floats:
 def _complex(name: str, values: Signals, real_columns: int, fitted_elsewhere: bool) -> Signals:
     if real_columns % 2 or (fitted_elsewhere and real_columns == values.shape[-1]):
         raise ValueError(
-            f"{name} has {values.shape[-1]} complex columns, which count twice, but the model takes "
-            f"{real_columns} real ones; fit its map on complex rows, and give a sigma per column "
-            "twice, for the real part and the imaginary"
+            f"{name} has {values.shape[-1]} complex columns, which count twice, but the model "
+            f"takes {real_columns} real ones; fit its map on complex rows, and give a sigma per "
+            "column twice, for the real part and the imaginary"
         )
     return values
 
