@@ -95,6 +95,20 @@ def test_a_noisy_series_runs_on_a_few_eigenfunctions_at_the_same_error():
     assert rmse(few.run(y[3000:]), y[3000:]) < 1.02 * rmse(growing.run(y[3000:]), y[3000:])
 
 
+def test_a_kernel_that_does_not_pay_is_shrunk_until_the_series_needs_it():
+    noise, y = np.random.default_rng(0).normal(size=5000), np.zeros(5000)
+    for t in range(2, len(y)):
+        bend = np.cos(4 * y[t - 1]) * np.cos(3 * y[t - 2]) if t > 1500 else 0
+        y[t] = 0.6 * y[t - 1] - 0.3 * y[t - 2] + bend + 0.1 * noise[t]
+    model, full = Forecaster(), Forecaster(max_centers=64)
+    errors = [rmse(one.run(y[:1500])[500:], y[500:1500]) for one in (model, full)]
+    assert model.settings["centers"] <= 16
+    assert errors[0] < 1.01 * errors[1]
+    errors = [rmse(one.run(y[1500:])[-1000:], y[-1000:]) for one in (model, full)]
+    assert model.settings["centers"] > 32
+    assert errors[0] < 1.05 * errors[1]
+
+
 def test_its_size_stops_growing():
     y = np.random.default_rng(0).normal(size=40_000)
     model = Forecaster(2, max_centers=20)

@@ -4,6 +4,7 @@
 #include "fit/narx/candidate_trainer.hpp"
 #include "fit/narx/coupling.hpp"
 #include "fit/narx/examples.hpp"
+#include "fit/narx/narx_search.hpp"
 #include "reference.hpp"
 
 namespace speedkaf::tests {
@@ -221,6 +222,25 @@ TEST_CASE("training towards a free run removes the bias that output noise gives 
   CHECK(std::abs(pole() - 0.8) < 0.03);
   CHECK(candidate.score() < regression_score);
   CHECK(trainer.spent() > regression_cost);
+}
+
+TEST_CASE("a search gives up when it is far behind, or is behind and has stopped improving") {
+  const TrainingSet data({driven_series(120, 0).topRows(1)}, 120);
+  const NarxValidation validation(data, 1, false, 4);
+  // Two structures that are the same, so the second cannot do better than the first.
+  const std::vector<NarxStructure> structures(2, NarxStructure{{{{1}, {}}, 1, 0}});
+  const auto outcome = [&](double lead) {
+    int contests = 0;
+    NarxSearch search(data, validation, 8, 1, [](double) {});
+    const auto best = search.search(structures, [&](const NarxCandidate&) {
+      ++contests;
+      return lead;
+    });
+    return std::pair{best.has_value(), contests};
+  };
+  CHECK(outcome(0.1) == std::pair{true, 1});
+  CHECK(outcome(-1) == std::pair{false, 1});
+  CHECK_FALSE(outcome(-0.1).first);
 }
 
 }  // namespace speedkaf::tests

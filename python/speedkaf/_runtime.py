@@ -15,7 +15,7 @@ def simd() -> str:
 
 
 def get_threads() -> int:
-    """The most threads that `fit`, `transform`, batch `predict` and `run_many` use."""
+    """The most threads that `fit`, `transform`, `run`, batch `predict` and `run_many` use."""
     return _core.threads()
 
 

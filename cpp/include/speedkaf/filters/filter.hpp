@@ -35,8 +35,9 @@ inline namespace SPEEDKAF_ABI {
 /// Rule::extended_rls give its Algorithms 1, 2 and 3. With `grow`, samples become centres as in its
 /// Algorithms 4 and 5, and W moves to each new basis.
 ///
-/// A step costs the features, O(nd + nm) for an Eigenmap of n centres, plus the rule's update. By
-/// default a new centre costs O(n²) while n ≤ `n_components`, and O(n³) beyond that.
+/// `run` works in blocks, which are several times as fast as steps, and agree with them to
+/// round-off. A step costs the features, O(nd + nm) for an Eigenmap of n centres, plus the rule's
+/// update. By default a new centre costs O(n²) while n ≤ `n_components`, and O(n³) beyond that.
 ///
 ///     EigenmapSettings map;
 ///     map.residual = 1e-3;

@@ -199,8 +199,9 @@ SPEEDKAF_INLINE Index SettingsSearch::budget(const Point& point) const {
     const double with_all = score_with(scorer, choice, centers);
     if (with_all > score_with(scorer, choice, centers / 2) - ar_grids::kGainPerDoubling) break;
   }
-  // Without reviews, or in a simulation, a small kernel could not grow again when it is needed.
-  if (centers > ar_grids::kFewestCenters || !request_->retune || aim_.free_run) return centers;
+  // Only a review can enlarge a kernel again, and inputs may lead somewhere new before one comes.
+  if (centers > ar_grids::kFewestCenters || !request_->retune || data_.inputs() != 0)
+    return centers;
   const double with_all = score_with(scorer, choice, centers);
   while (centers > ar_grids::kShrunkCenters &&
          score_with(scorer, choice, centers / 4) <= with_all + ar_grids::kLeastGain)

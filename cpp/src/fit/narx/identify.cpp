@@ -118,8 +118,12 @@ double contest_lead(const OnlineNarx& narx, const NarxTask& task, const Training
   const NarxPredictor trial(task.columns, narx,
                             test_on_held_out_rows(narx, data, validation, horizon), true);
   double lead = -kInfinity;
-  for (Index k = 0; k < data.outputs(); ++k)
-    lead = std::max(lead, trial.lead(k, *ar_predictors[k], task.request.horizon, task.margin));
+  for (Index k = 0; k < data.outputs(); ++k) {
+    // A contest without a horizon forgives negligible errors, which a larger kernel can cut a
+    // hundredfold. So the better of the two counts.
+    lead = std::max({lead, trial.lead(k, *ar_predictors[k], task.request.horizon, task.margin),
+                     trial.lead(k, *ar_predictors[k], std::nullopt, task.margin)});
+  }
   return lead;
 }
 
