@@ -287,7 +287,7 @@ SPEEDKAF_INLINE void FilterArray::learn_batch(const Batch& batch, Work& work) {
     const PendingGroup pending(batch.pending + (first / kLanes * stride), features, output_size());
     learners_.learn((batch.first + first) / kLanes,
                     {pending.phi, pending.errors, lanes_at(pending.weights),
-                     lanes_at(pending.powers), lanes_at(pending.outside), nullptr},
+                     lanes_at(pending.powers), lanes_at(pending.outside)},
                     work.learners);
     std::copy_n(pending.peaks, std::min(kLanes, batch.count - first), &peaks_[batch.first + first]);
   }

@@ -85,6 +85,7 @@ SPEEDKAF_INLINE Lanes Kalman::measure_lanes(double* group, const LaneObservation
          own.scale, own.ridge, observations.work, h.data()});
     if (!done && part == 0) return Lanes::Zero();
   }
+  if (!observations.calibrates) return weights;
   error_scale_.note_lanes(group + own_lanes(), observations.errors, parts_, weights,
                           noise_ + h.max(0.0) + observations.outside,
                           lanes_at(group, weights_.size()), forgetting_);

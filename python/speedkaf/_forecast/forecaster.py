@@ -23,6 +23,7 @@ from speedkaf._threads import Locking
 from speedkaf._time.timeline import Timeline
 
 _NO_INPUTS = np.empty(0)
+_NUMBERS = (float, int)  # a union would be built anew at each step
 _MEAN, _DEVIATION, _LINEAR = 0, 1, 3  # of the four columns that the core's `run` returns
 
 
@@ -118,7 +119,7 @@ class Forecaster(Saved, Locking):
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
             row = _NO_INPUTS if u is None else frames.row("u", u, self._signals.input_names).ravel()
-            is_simple = isinstance(y, float | int) and not return_std
+            is_simple = isinstance(y, _NUMBERS) and not return_std
             if is_simple and self._fast_step and (made := self._fast_step(y, row)) is not None:
                 return made
             target = frames.row("y", y, self._signals.names)

@@ -26,9 +26,10 @@ struct LaneObservations {
   const double* phi;     ///< m numbers for each part
   const double* errors;  ///< a number for each part of each output; finite even where not learned
   Lanes weights;         ///< 0 for a filter that is not to learn
-  Lanes powers;          ///< ‖φ‖²
-  Lanes outside;
-  double* work;  ///< room for m numbers
+  Lanes powers = Lanes::Zero();  ///< ‖φ‖², which a Tracker does not need
+  Lanes outside = Lanes::Zero();
+  bool calibrates = true;  ///< if not, a rule with a variance may leave its ErrorScale as it is
+  double* work = nullptr;  ///< room for m numbers
 };
 
 /// Copies a Learner's state to or from one lane, a value at a time. The order in which the learner

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "../../linalg/vectors.hpp"
 #include "../../rules/tracker.hpp"
 #include "../../support/random.hpp"
 #include "../lags.hpp"
@@ -161,18 +162,16 @@ SPEEDKAF_INLINE void DirectForecast::learn(Index group, double z) {
     learning[lane] = 1;
     errors[lane] = z - state_.fill(t - step, step, &lane_features_(lane, 0), kLanes);
   }
-  double* const phi = lane_features_.data();
-  for (Index i = 0; i < state_.size(); ++i) {
-    errors -= prior_[i] * lanes_at(phi, i);
-    lanes_at(phi, i) *= kDirectPriorDeviation * learning;
-  }
+  const double* const phi = lane_features_.data();
+  Lanes expected;
+  simd::loops().lane_dot(lane_prior_.data(), phi, state_.size(), expected.data());
+  simd::scale(kDirectPriorDeviation, lane_features_, lane_features_);
   Lanes learned;
   rules_.predict(group, phi, learned.data());
-  errors = (errors - learned) * learning;
-  rules_.learn(group,
-               {phi, errors.data(), weigh_errors(group, errors, learning), Lanes::Zero(),
-                Lanes::Zero(), nullptr},
-               work_);
+  errors = (errors - expected - learned) * learning;
+  LaneObservations rows{phi, errors.data(), weigh_errors(group, errors, learning)};
+  rows.calibrates = false;  // its intervals come from backtests
+  rules_.learn(group, rows, work_);
 }
 
 SPEEDKAF_INLINE Lanes DirectForecast::weigh_errors(Index group, const Lanes& errors,

@@ -118,6 +118,8 @@ class DirectForecast {
   Matrix errors_;    // its running means of |error| and error²
   double last_shift_ = 0;
 
+  Matrix lane_prior_ = prior_.transpose().replicate(kLanes, 1);  // w₀ in each lane
+
   // Scratch space.
   Vector features_ = Vector::Zero(state_.size());
   Matrix lane_features_ = Matrix::Zero(kLanes, state_.size());
