@@ -100,8 +100,8 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
         features_.growth()->consider(x, phi.tail(features().size()), scratch_);
     if (!admission) continue;
     if (features_.growth()->appends(*admission) && !settings().single) {
-      // If the rule allows, the earlier rows wait, and learn in the same block with the feature at
-      // 0.
+      // If the rule allows, the earlier rows wait. They learn in the same block, where their new
+      // feature is 0.
       if (!traits_.ignores_zeros) learn_rows(rows, block, std::exchange(learned, i), i);
       Vector own = phi.tail(features().size());
       change_basis(*features_.growth()->admit(*admission, own));

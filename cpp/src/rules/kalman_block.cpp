@@ -51,7 +51,7 @@ struct Kalman::BlockTables {
     phi = {take(m), height, m, height};
     u = {take(stride), padded, height, stride};
     roots = {take(stride), padded, height, stride};
-    small = {height,  outputs,       take(height),  take(height),  take(1),      take(1),
+    inner = {height,  outputs,       take(height),  take(height),  take(1),      take(1),
              take(1), take(outputs), take(outputs), take(outputs), take(outputs)};
     shifts = take(1);
     first_pivots = take(1);
@@ -63,7 +63,7 @@ struct Kalman::BlockTables {
 
   simd::Out phi{};            ///< the panel Φᵀ
   simd::Out u{}, roots{};     ///< U, and its columns times the roots of their gains
-  simd::KalmanBlock small{};  ///< S, ŷ and what the elimination makes of them
+  simd::KalmanBlock inner{};  ///< S, ŷ and what the elimination makes of them
   double* shifts;             ///< ρₜ/sᵗ
   double* first_pivots;       ///< the diagonal of S before the elimination
   /// All time updates together, before each sample and after the last: aᵗ, sᵗ and ρₜ.
@@ -88,7 +88,7 @@ SPEEDKAF_INLINE Index Kalman::measure_block(ObservationBlock& block, Index count
       tables.times[i + 1] = total;
     }
     prepare_panel(block, first, taken, tables);
-    simd::loops().factor_block(tables.small);
+    simd::loops().factor_block(tables.inner);
     const Index accepted = accept_panel(block, first, taken, tables);
     if (accepted != 0) apply_panel(accepted, tables);
     first += accepted;
@@ -101,12 +101,12 @@ SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index 
                                            BlockTables& t) {
   const simd::Loops& loops = simd::loops();
   const Index m = size();
-  const Index height = t.small.height;
+  const Index height = t.inner.height;
   const Index rows = count * parts_;
   if (rows < height) {
     std::fill_n(t.phi.data, height * m, 0.0);
-    std::fill_n(t.small.targets, height * weights_.cols(), 0.0);
-    std::fill_n(t.small.noises, height, kInfinity);
+    std::fill_n(t.inner.targets, height * weights_.cols(), 0.0);
+    std::fill_n(t.inner.noises, height, kInfinity);
     std::fill_n(t.shifts, height, 0.0);
   }
   const auto divided = [](double value, double by) { return by == 1 ? value : value / by; };
@@ -114,11 +114,11 @@ SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index 
     const Index i = parts_ == 1 ? row : row / 2;
     const TimeUpdate& total = t.times[i];
     // A weight of 0 makes the noise infinite, and so the gain 0.
-    t.small.noises[row] = divided(noise_, block.weights[first + i] * total.scale);
+    t.inner.noises[row] = divided(noise_, block.weights[first + i] * total.scale);
     t.shifts[row] = divided(total.ridge, total.scale);
     const double* const y = &block.targets.coeffRef(row - (i * parts_), first + i);
     for (Index j = 0; j < weights_.cols(); ++j)
-      t.small.targets[(j * height) + row] = divided(y[j * parts_], total.decay);
+      t.inner.targets[(j * height) + row] = divided(y[j * parts_], total.decay);
   }
 
   simd::In columns = simd::in(block.phi.middleCols(first, count));
@@ -136,11 +136,11 @@ SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index 
   for (Index k = 0; k < height; k += kLanes) {
     loops.panel_product({t.phi.data + k, height - k, m, height},
                         {t.u.data + (k * t.u.stride), m, kLanes, t.u.stride},
-                        {t.small.s + (k * height) + k, height - k, kLanes, height});
+                        {t.inner.s + (k * height) + k, height - k, kLanes, height});
   }
   loops.panel_product(BlockTables::in(t.phi), simd::in(weights_),
-                      {t.small.made, height, weights_.cols(), height});
-  for (Index k = 0; k < rows; ++k) t.first_pivots[k] = t.small.s[(k * height) + k];
+                      {t.inner.made, height, weights_.cols(), height});
+  for (Index k = 0; k < rows; ++k) t.first_pivots[k] = t.inner.s[(k * height) + k];
 }
 
 SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first, Index count,
@@ -150,14 +150,14 @@ SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first,
   for (; i < count; ++i) {
     const Index row = i * parts_;
     const Index last = row + parts_ - 1;
-    const double h = t.times[i].scale * t.small.pivots[last];
+    const double h = t.times[i].scale * t.inner.pivots[last];
     if (!sound(h) ||
-        t.small.noises[last] + t.small.pivots[last] < kLeastKalmanPivotShare * t.first_pivots[last])
+        t.inner.noises[last] + t.inner.pivots[last] < kLeastKalmanPivotShare * t.first_pivots[last])
       break;
     variances[i] = noise_ + std::max(h, 0.0) + block.outside[first + i];
     double* const made = &block.predictions(0, first + i);
     for (Index j = 0; j < weights_.cols(); ++j) {
-      const double* const own = t.small.predictions + (j * t.small.height);
+      const double* const own = t.inner.predictions + (j * t.inner.height);
       made[j * parts_] = t.times[i].decay * own[row];
       made[(j * parts_) + parts_ - 1] = t.times[i].decay * own[last];
     }
@@ -168,18 +168,18 @@ SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first,
 }
 
 SPEEDKAF_INLINE void Kalman::apply_panel(Index count, BlockTables& t) {
-  const Index height = t.small.height;
+  const Index height = t.inner.height;
   const Index rows = count * parts_;
   // The rows that are not learned may hold anything, even infinity.
   for (Index row = rows; row < height; ++row) {
     std::fill_n(t.u.data + (row * t.u.stride), t.u.rows, 0.0);
-    for (Index k = 0; k < row; ++k) t.small.factors[(k * height) + row] = 0;
-    t.small.gains[row] = 0;
+    for (Index k = 0; k < row; ++k) t.inner.factors[(k * height) + row] = 0;
+    t.inner.gains[row] = 0;
   }
   const simd::Loops& loops = simd::loops();
-  loops.eliminate_columns(t.u, {t.small.factors, height, height, height}, t.small.gains, t.roots);
+  loops.eliminate_columns(t.u, {t.inner.factors, height, height, height}, t.inner.gains, t.roots);
   for (Index j = 0; j < weights_.cols(); ++j)
-    loops.add_product(1, {t.u.data, size(), rows, t.u.stride}, t.small.steps + (j * height),
+    loops.add_product(1, {t.u.data, size(), rows, t.u.stride}, t.inner.steps + (j * height),
                       &weights_(0, j));
   const TimeUpdate& total = t.times[count];
   if (total.decay != 1) simd::scale(total.decay, weights_, weights_);
