@@ -155,6 +155,24 @@ def test_a_large_offset_costs_no_digits(apart):
     assert_close(results(X + 2**30 + apart * odd), results(X + min(apart, 64) * odd), 1e-11)
 
 
+@numerics
+@pytest.mark.parametrize(("offset", "scale"), [(100, 1), (1e4, 1), (0, 1e4)])
+def test_unscaled_columns_cost_blocks_no_more_digits_than_steps(offset, scale):
+    normal = np.random.default_rng(0).normal(size=(300, 9))
+    X, y = offset + scale * normal[:, :8], normal @ np.linspace(1, 0.1, 9)
+    # RLS() is ridge regression on the rows so far, which an orthogonal solver does accurately.
+    rows, targets = np.r_[0.1 * np.eye(8), X], np.r_[np.zeros(8), y]
+    exact = [x @ np.linalg.lstsq(rows[: 8 + t], targets[: 8 + t], 0)[0] for t, x in enumerate(X)]
+    of_steps = np.abs(steps(Filter(Identity(), RLS()), X, y) - exact).max()
+    assert_close(Filter(Identity(), RLS()).run(X, y), exact, 1.2 * of_steps)
+
+
+def test_any_byte_of_a_bool_but_zero_is_one():
+    X, y = np.array([[2], [255], [0], [1]], np.uint8), np.arange(4.0)
+    made = [Filter(Identity(), RLS()).run(rows, y) for rows in (X.view(bool), np.sign(1.0 * X))]
+    assert_same(*made)
+
+
 def test_a_matrix_transition_stays_in_the_eigenbasis():
     (X, y), rule = stream(100, 4), sk.ExRLS(0.9 * rotation(20), 1e-3)
     model = Filter(Eigenmap(Gaussian(1), 20).fit(X[:25]), rule)

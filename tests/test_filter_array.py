@@ -218,6 +218,23 @@ def test_a_filter_that_diverges_is_named_and_changes_no_other():
     assert state(array) == before
 
 
+def test_the_others_go_on_once_a_diverged_filter_sits_out_or_is_reset():
+    ninth = np.arange(11) == 9
+    array, sound = FilterArray(Identity(), LMS(0.05), 11), FilterArray(Identity(), LMS(0.05), 11)
+    rows = X * np.where(ninth, 1e5, 1)[:, None]
+    array.step(rows[0], Y[0])
+    with pytest.raises(sk.DivergenceError, match="filter 9"):
+        array.step(rows[1], Y[1])
+    made = array.run(rows[1:], np.where(ninth, np.nan, Y[1:]))
+    assert_same(made[:, ~ninth], sound.run(X, Y)[1:, ~ninth])
+
+    array.reset(-2)
+    assert_same(array.weights, np.where(ninth[:, None], 0, sound.weights))
+    assert_close(array.run(X, Y)[:, 9], Filter(Identity(), LMS(0.05)).run(X[:, 9], Y[:, 9]), 1e-12)
+    with pytest.raises(IndexError, match="no filter 11"):
+        array.reset(11)
+
+
 def test_bad_arguments():
     with pytest.raises(ValueError, match="count must be at least 1"):
         FilterArray(Identity(), RLS(), 0)

@@ -57,7 +57,12 @@ void speedkaf::bindings::register_filter_array(py::module_& module) {
       .def("step", &learn_in_array<&FilterArray::step>)
       .def("run", &learn_in_array<&FilterArray::run>)
       .def("predict", &predict_in_array)
-      .def("reset", [](SharedArray& self) { self.without_gil(std::mem_fn(&FilterArray::reset)); })
+      .def("reset",
+           [](SharedArray& self) { self.without_gil([](FilterArray& array) { array.reset(); }); })
+      .def("reset_filter",
+           [](SharedArray& self, Index i) {
+             self.with_gil([&](FilterArray& array) { array.reset(i); });
+           })
       .def("size", [](SharedArray& self) { return self.with_gil(std::mem_fn(&FilterArray::size)); })
       .def("weights",
            [](SharedArray& self) {

@@ -53,6 +53,12 @@ void gather(const Layout& layout, Index first, MatrixRef out) {
   }
 }
 
+/// NumPy's bool, in which any byte but 0 is true.
+struct Truth {
+  std::uint8_t byte;
+  explicit operator double() const { return byte != 0 ? 1 : 0; }
+};
+
 /// The samples of an array whose numbers are `Given` values of type T each.
 template <class T, Index Given>
 Samples samples_of(const Layout& layout, bool complex) {
@@ -93,6 +99,7 @@ inline Samples table(const py::array& array, bool complex) {
     if (is('u', 8)) return samples_of<std::uint64_t, 1>(layout, complex);
     if (is('u', 4)) return samples_of<std::uint32_t, 1>(layout, complex);
     if (is('u', 2)) return samples_of<std::uint16_t, 1>(layout, complex);
+    if (is('b', 1)) return samples_of<Truth, 1>(layout, complex);
     require(is('u', 1), "the array must hold numbers");
     return samples_of<std::uint8_t, 1>(layout, complex);
   }();

@@ -12,7 +12,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Signals: TypeAlias = NDArray[Any]  # float64 or complex128
 Convert: TypeAlias = Callable[[str, ArrayLike], Signals]
 
-_IN_PLACE_TYPES = "fd" + np.typecodes["AllInteger"]
+_IN_PLACE_TYPES = "fd?" + np.typecodes["AllInteger"]
 
 
 def is_table_of(library: str, values: object) -> bool:
@@ -74,8 +74,6 @@ def in_place(convert: Convert) -> Convert:
         kinds = _IN_PLACE_TYPES + ("FD" if convert is signals else "")
         if isinstance(array, np.ma.MaskedArray) or not array.dtype.isnative:
             return convert(name, array)
-        if array.dtype.kind == "b":
-            return np.asarray(array).view(np.uint8)
         return np.asarray(array) if array.dtype.char in kinds else convert(name, array)
 
     return lenient

@@ -92,9 +92,13 @@ SPEEDKAF_INLINE FilterArray::FilterArray(const Reader& in, const KernelFunctions
       learners_(in, prototype_.learner()),
       peaks_(in.vector("peaks", size())) {}
 
-SPEEDKAF_INLINE Filter FilterArray::operator[](Index i) const {
+SPEEDKAF_INLINE void FilterArray::require_filter(Index i) const {
   if (i < 0 || i >= size())
     throw std::out_of_range("i is out of range: the array has " + text(size()) + " filters");
+}
+
+SPEEDKAF_INLINE Filter FilterArray::operator[](Index i) const {
+  require_filter(i);
   Filter filter = prototype_;
   filter.learner_ = learners_.at(i);
   filter.evaluator_.forget_weights();
@@ -181,6 +185,12 @@ SPEEDKAF_INLINE void FilterArray::predict(const Samples& samples, MatrixRef pred
 }
 
 SPEEDKAF_INLINE void FilterArray::reset() { *this = FilterArray(prototype_, size()); }
+
+SPEEDKAF_INLINE void FilterArray::reset(Index i) {
+  require_filter(i);
+  learners_.reset(i);
+  peaks_[i] = prototype_.peak();
+}
 
 SPEEDKAF_INLINE void FilterArray::save(const Writer& out) {
   prototype_.save(out.section("prototype"));
@@ -269,8 +279,9 @@ SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Ba
       const bool known = !std::isnan(target[0] + target[last]);
       double peak = peaks_[batch.first + first + i];
       if (known) peak = std::max(peak, std::max(std::abs(target[0]), std::abs(target[last])));
+      // A filter that sits out stops no other, while its prediction is a number.
       if (!(std::abs(made[0]) + std::abs(made[last]) <=
-            2 * Filter::stable_limit(peak, may_diverge)))
+            2 * Filter::stable_limit(peak, may_diverge && known)))
         Filter::reject_diverged("filter " + text(batch.first + first + i), made[0], peak);
       pending.weights[i] = known ? 1 : 0;
       pending.peaks[i] = peak;

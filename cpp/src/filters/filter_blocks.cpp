@@ -121,11 +121,13 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
 
 SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, const FeatureBlock& block, Index first,
                                         Index end) {
-  for (Index i = first; i < end;) {
-    if (const Index done = learn_block(rows, block, i, end); done != 0) {
-      i += done;
-      continue;
-    }
+  bool in_blocks = true;
+  for (Index i = first; i < end; ++i) {
+    // A block ends before a row that needs a single step. If that is its first, so do most.
+    const Index done = in_blocks ? learn_block(rows, block, i, end) : 0;
+    in_blocks = done != 0;
+    i += done;
+    if (i == end) break;
     const ConstVector x = rows.samples.col(i);
     const ConstVector y = rows.targets.col(i);
     const Row row{x, y, rows.weights[i]};
@@ -135,7 +137,6 @@ SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, const FeatureBlock& bl
                                 : ConstVector(evaluator_.take_features(features_, x));
     Evaluator::by_features(*learner_, phi, rows.predictions.col(i));
     if (worth_learning(row, rows.predictions.col(i))) update(phi, row, error_, block.outside()[i]);
-    ++i;
   }
 }
 

@@ -34,9 +34,11 @@ constexpr Index kFewestKalmanBlockSamples = 4;
 /// stay far from overflow.
 constexpr double kLargestKalmanBlockScale = 2;
 
-/// A block ends before a sample whose innovation variance has fallen below this share of its first
-/// φᵀPφ. The elimination has then cancelled six digits, which a new block does not.
-constexpr double kLeastKalmanPivotShare = 1e-6;
+/// A block ends before a sample whose φᵀPφ, at the block's start, is over this many times the
+/// variance that learning leaves: the noise, and the time updates' ρₜ‖φ‖². Such a sample cancels
+/// digits of P for good, and a single step loses several times fewer. There are only about m of
+/// them, since each divides det P by this much.
+constexpr double kLargestKalmanBlockGain = 100;
 
 }  // namespace
 
@@ -151,9 +153,8 @@ SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first,
     const Index row = i * parts_;
     const Index last = row + parts_ - 1;
     const double h = t.times[i].scale * t.inner.pivots[last];
-    if (!sound(h) ||
-        t.inner.noises[last] + t.inner.pivots[last] < kLeastKalmanPivotShare * t.first_pivots[last])
-      break;
+    const double left = t.inner.noises[last] + (t.times[i + 1].ridge * block.powers[first + i]);
+    if (!sound(h) || t.first_pivots[last] > kLargestKalmanBlockGain * left) break;
     variances[i] = noise_ + std::max(h, 0.0) + block.outside[first + i];
     double* const made = &block.predictions(0, first + i);
     for (Index j = 0; j < weights_.cols(); ++j) {

@@ -31,7 +31,7 @@ SPEEDKAF_INLINE LearnerArray::LearnerArray(const Learner& prototype, Index count
                  "use fewer filters or features");
   states_.resize(static_cast<std::size_t>(groups() * kLanes * state_size_));
   // The spare lanes of the last group hold a learner too, so that their arithmetic is ordinary.
-  for (Index i = 0; i < groups() * kLanes; ++i) set(i, *prototype_);
+  for (Index i = 0; i < groups() * kLanes; ++i) reset(i);
 }
 
 SPEEDKAF_INLINE LearnerArray::LearnerArray(const Reader& in, const Learner& prototype)

@@ -70,13 +70,11 @@ class FilterArray(Saved, Locking):
 
     def __getitem__(self, i: int) -> Filter:
         """A copy of filter i, which learns apart from the array and can be saved or exported."""
-        i = _arrays.whole("the index", i)
-        if not -self._count <= i < self._count:
-            raise IndexError(f"there is no filter {i}; the array has {self._count}")
+        i = self._index(i)
         if self._started is None:
             return copy.deepcopy(self._blank)
         core, prototype = self._started
-        return Filter._of_core(core.filter(i % self._count), prototype._notes(), self._functions())
+        return Filter._of_core(core.filter(i), prototype._notes(), self._functions())
 
     @property
     def features(self) -> Eigenmap | FixedMap:
@@ -121,10 +119,24 @@ class FilterArray(Saved, Locking):
             return means
         return means, np.abs(signal.unpack(deviations)).reshape(means.shape)
 
-    def reset(self) -> None:
-        """Make every filter forget what it has learned. The shapes stay as they are."""
-        if self._started is not None:
+    def reset(self, i: int | None = None) -> None:
+        """Make every filter forget what it has learned, or only filter i.
+
+        The shapes stay as they are, and so does whether the signals are complex.
+        """
+        i = None if i is None else self._index(i)
+        if self._started is None:
+            return
+        if i is None:
             self._started.core.reset()
+        else:
+            self._started.core.reset_filter(i)
+
+    def _index(self, i: int) -> int:
+        i = _arrays.whole("the index", i)
+        if not -self._count <= i < self._count:
+            raise IndexError(f"there is no filter {i}; the array has {self._count}")
+        return i % self._count
 
     def _prototype(self) -> Filter:
         return self._blank if self._started is None else self._started.prototype

@@ -55,7 +55,7 @@ def _real(name: str, values: Signals) -> Floats:
     if values.dtype.kind == "c":
         raise ValueError(
             f"{name} must hold real numbers, not complex numbers, as in the model's first rows; "
-            "for complex signals, give a new Filter complex arrays from the start"
+            "for complex signals, give a new model complex arrays from the start"
         )
     return values
 

@@ -19,7 +19,7 @@ inline namespace SPEEDKAF_ABI {
 ///
 /// A filter has one output, so q is 1, or 2 for a complex one. A target that is NaN is predicted
 /// but not learned. Other bad input throws std::invalid_argument, and a filter that runs away
-/// throws Diverged. Either leaves every filter unchanged.
+/// throws Diverged. Either leaves every filter unchanged. Reset that filter, or give it NaN.
 ///
 ///     FilterArray fleet(std::make_shared<Identity>(8), Rule::tracker(1e-2), 4096);
 ///     Matrix predictions(1, 4096);
@@ -67,8 +67,9 @@ class FilterArray {
   void predict(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations = nullptr);
   void predict(const Samples& samples, MatrixRef predictions, MatrixRef* deviations);
 
-  /// Makes every filter what it started as.
+  /// Makes every filter what it started as, or only filter `i`.
   void reset();
+  void reset(Index i);
 
   void save(const Writer& out);
 
@@ -98,6 +99,8 @@ class FilterArray {
   /// all filters are worth.
   template <class Body>
   void for_each_batch(Index steps, const Body& body);
+
+  void require_filter(Index i) const;
 
   /// Checks the shapes of a call's arguments, and returns its number of steps.
   [[nodiscard]] Index require_steps(const Samples& samples, const Samples* targets,

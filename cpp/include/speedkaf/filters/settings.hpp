@@ -28,7 +28,8 @@ struct FilterSettings : GrowthSettings {
   double linear = 0;
   /// Leave this true. It allows shortcuts that leave the eigenbasis: the Cholesky basis and solving
   /// for a DiagonalTracker's weights while a map grows, and a trapezoidal Ψ if it does not.
-  /// BoundedFilter clears it, because those two need the map to grow in step with the filter.
+  /// BoundedFilter clears it, because it needs the eigenbasis, and the map to grow in step with the
+  /// filter.
   bool any_basis = true;
   /// Skipping of small errors, and clipping of large ones. Both are off by default.
   GateSettings gate{};

@@ -45,6 +45,9 @@ class LearnerArray {
   /// Gives learner `i` the state of `learner`, which must have the prototype's rule and shapes.
   void set(Index i, Learner& learner);
 
+  /// Makes learner `i` the prototype again.
+  void reset(Index i) { set(i, *prototype_); }
+
   /// Column `output` of learner i's W.
   [[nodiscard]] auto weights(Index i, Index output = 0) const {
     const Index m = prototype_->size();
