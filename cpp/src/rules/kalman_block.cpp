@@ -38,7 +38,7 @@ constexpr double kLargestKalmanBlockScale = 2;
 /// variance that learning leaves: the noise, and the time updates' ρₜ‖φ‖². Such a sample cancels
 /// digits of P for good, and a single step loses several times fewer. There are only about m of
 /// them, since each divides det P by this much.
-constexpr double kLargestKalmanBlockGain = 100;
+constexpr double kLargestKalmanBlockGain = 1000;
 
 }  // namespace
 
