@@ -24,7 +24,7 @@ Eigen::Map<Vector> parts_of(Number& number) {
 /// business. So is a bad complex row, since that layer counts its columns as the user does.
 template <Signal S>
 std::optional<Eigen::Map<const Vector>> fast_row(const Model& model, PyObject* object) {
-  const auto x = plain_row(object, S == Signal::kComplex);
+  auto x = plain_row(object, S == Signal::kComplex);
   if (!x || model.output_size() != kParts<S>) return std::nullopt;
   if (S == Signal::kComplex && (x->size() != model.input_size() || !clearly_bounded(*x)))
     return std::nullopt;

@@ -155,9 +155,9 @@ SPEEDKAF_INLINE void DirectForecast::learn(Index group, double z) {
   Lanes learning = Lanes::Zero();
   Lanes errors = Lanes::Zero();
   for (Index lane = 0; lane < std::min(kLanes, steps_.size() - (group * kLanes)); ++lane) {
+    const double stretched = static_cast<double>(steps_[(group * kLanes) + lane]) * stretch;
     // NOLINTNEXTLINE(bugprone-incorrect-roundings): it is positive, and lround is a slow call
-    const auto step =
-        static_cast<Index>((static_cast<double>(steps_[(group * kLanes) + lane]) * stretch) + 0.5);
+    const auto step = static_cast<Index>(stretched + 0.5);
     if (t - step < state_.period()) continue;
     learning[lane] = 1;
     errors[lane] = z - state_.fill(t - step, step, &lane_features_(lane, 0), kLanes);
