@@ -73,6 +73,7 @@ SPEEDKAF_HOT void lane_multiply(const double* p, const double* phi, Index n, dou
 }
 
 /// P ← of_p · P + of_u · uuᵀ + of_diagonal · I, on the pack of lanes at which `p` and `u` point.
+// NOLINTNEXTLINE(readability-non-const-parameter): it is written through `columns`
 inline void update_lane_covariance(double* p, const double* u, Index n, Pack<double> of_p,
                                    Pack<double> of_u, Pack<double> of_diagonal) {
   using P = Pack<double>;
