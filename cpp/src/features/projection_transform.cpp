@@ -54,8 +54,11 @@ SPEEDKAF_INLINE void Projection::transform(const ConstMatrix& samples, MatrixRef
   // The routes add up in different orders. In float that would show, so it keeps to one.
   const bool panels = samples.cols() >= kFewestPanelSamples && !float32_;
   if (panels && transform_gaussian(samples, out, scratch)) return;
-  panels&& size() >= kFewestPanelFeatures ? transform_by_panels(samples, out, scratch)
-                                          : transform_by_dots(samples, out, scratch);
+  if (panels && size() >= kFewestPanelFeatures) {
+    transform_by_panels(samples, out, scratch);
+  } else {
+    transform_by_dots(samples, out, scratch);
+  }
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Vector> Projection::kernel_vector(const ConstVector& x,

@@ -50,7 +50,7 @@ struct PendingGroup {
         outside(powers + kLanes),
         peaks(outside + kLanes) {}
 
-  static constexpr Index kSingleNumbers = 4;
+  static constexpr Index kSingleNumbers = 4;  ///< weights, powers, outside and peaks
   double *phi, *errors, *weights, *powers, *outside, *peaks;
 };
 
@@ -144,13 +144,13 @@ SPEEDKAF_INLINE void FilterArray::run(const ConstMatrix& samples, const ConstMat
 
 SPEEDKAF_INLINE void FilterArray::run(const Samples& samples, const Samples& targets,
                                       MatrixRef predictions) {
-  // A batch takes this many steps in a row, while its state is in the cache. Between such turns,
+  // A batch takes this many steps in a row, while its state is in the cache. Between such rounds,
   // an error or an interrupt can stop the other threads.
-  constexpr Index kStepsPerTurn = 128;
+  constexpr Index kStepsPerRound = 128;
   const Index steps = require_steps(samples, &targets, predictions);
   all_or_nothing(undo_by_copy(*this), [&] {
-    for (Index begin = 0; begin < steps; begin += kStepsPerTurn) {
-      const Index end = std::min(steps, begin + kStepsPerTurn);
+    for (Index begin = 0; begin < steps; begin += kStepsPerRound) {
+      const Index end = std::min(steps, begin + kStepsPerRound);
       for_each_batch(end - begin, [&](Work& work, Index first, Index count) {
         double* const pending = work.pending.room((1 + (count / kLanes)) * pending_size());
         for (Index t = begin; t < end; ++t) {
@@ -171,8 +171,7 @@ SPEEDKAF_INLINE void FilterArray::predict(const ConstMatrix& samples, MatrixRef 
 
 SPEEDKAF_INLINE void FilterArray::predict(const Samples& samples, MatrixRef predictions,
                                           MatrixRef* deviations) {
-  const Index steps = require_steps(samples, nullptr, predictions);
-  prototype_.require_room(samples.size(), predictions, deviations);
+  const Index steps = require_steps(samples, nullptr, predictions, deviations);
   for_each_batch(steps, [&](Work& work, Index first, Index count) {
     double* const pending = work.pending.room((1 + (count / kLanes)) * pending_size());
     for (Index t = 0; t < steps; ++t) {
@@ -199,13 +198,12 @@ SPEEDKAF_INLINE void FilterArray::save(const Writer& out) {
 }
 
 SPEEDKAF_INLINE Index FilterArray::pending_size() const {
-  const Learner& learner = prototype_.learner();
-  return ((learner.parts() * learner.size()) + output_size() + PendingGroup::kSingleNumbers) *
-         kLanes;
+  return (feature_count() + output_size() + PendingGroup::kSingleNumbers) * kLanes;
 }
 
 SPEEDKAF_INLINE Index FilterArray::require_steps(const Samples& samples, const Samples* targets,
-                                                 const MatrixRef& predictions) const {
+                                                 const MatrixRef& predictions,
+                                                 const MatrixRef* deviations) const {
   samples.require_shape("X", input_size());
   if (samples.size() % size() != 0) {
     reject("X has " + text(samples.size()) + " rows, but the array has " + text(size()) +
@@ -215,8 +213,7 @@ SPEEDKAF_INLINE Index FilterArray::require_steps(const Samples& samples, const S
     require_pairs(samples.size(), targets->size());
     targets->require_shape("y", output_size());
   }
-  require(predictions.rows() == output_size() && predictions.cols() == samples.size(),
-          "predictions must have a row per output and a column per sample");
+  prototype_.require_room(samples.size(), predictions, deviations);
   return samples.size() / size();
 }
 
@@ -230,7 +227,7 @@ SPEEDKAF_INLINE void FilterArray::predict_batch(const Samples& samples, const Ba
   block.measure(prototype_.features_, x, prototype_.traits_.kernel_prior);
   block.require_bounded();
 
-  const Index features = block.phi().rows();
+  const Index features = feature_count();
   const Index outputs = output_size();
   const Index stride = pending_size();
   for (Index first = 0; first < batch.count; first += kLanes) {
@@ -263,7 +260,7 @@ SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Ba
                                                 const ConstMatrix& predictions, Work& work) const {
   const Samples::Piece y = targets.piece(batch.column, batch.count, work.targets);
   targets.require_values("y", y, batch.column, true, size());
-  const Index features = prototype_.learner().parts() * prototype_.learner().size();
+  const Index features = feature_count();
   const Index outputs = output_size();
   const Index stride = pending_size();
   const bool may_diverge = prototype_.traits_.may_diverge;
@@ -292,7 +289,7 @@ SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Ba
 }
 
 SPEEDKAF_INLINE void FilterArray::learn_batch(const Batch& batch, Work& work) {
-  const Index features = prototype_.learner().parts() * prototype_.learner().size();
+  const Index features = feature_count();
   const Index stride = pending_size();
   for (Index first = 0; first < batch.count; first += kLanes) {
     const PendingGroup pending(batch.pending + (first / kLanes * stride), features, output_size());

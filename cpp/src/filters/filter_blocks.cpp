@@ -123,7 +123,8 @@ SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, const FeatureBlock& bl
                                         Index end) {
   bool in_blocks = true;
   for (Index i = first; i < end; ++i) {
-    // A block ends before a row that needs a single step. If that is its first, so do most.
+    // A block ends before a row that needs a single step. If even its first row does, the rest
+    // likely do too, and each try would waste a matrix product. So they all take single steps.
     const Index done = in_blocks ? learn_block(rows, block, i, end) : 0;
     in_blocks = done != 0;
     i += done;

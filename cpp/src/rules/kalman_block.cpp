@@ -38,7 +38,7 @@ constexpr double kLargestKalmanBlockScale = 2;
 /// variance that learning leaves: the noise, and the time updates' ρₜ‖φ‖². Such a sample cancels
 /// digits of P for good, and a single step loses several times fewer. There are only about m of
 /// them, since each divides det P by this much.
-constexpr double kLargestKalmanBlockGain = 1000;
+constexpr double kLargestKalmanVarianceRatio = 1000;
 
 }  // namespace
 
@@ -153,8 +153,9 @@ SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first,
     const Index row = i * parts_;
     const Index last = row + parts_ - 1;
     const double h = t.times[i].scale * t.inner.pivots[last];
-    const double left = t.inner.noises[last] + (t.times[i + 1].ridge * block.powers[first + i]);
-    if (!sound(h) || t.first_pivots[last] > kLargestKalmanBlockGain * left) break;
+    const double least_variance =
+        t.inner.noises[last] + (t.times[i + 1].ridge * block.powers[first + i]);
+    if (!sound(h) || t.first_pivots[last] > kLargestKalmanVarianceRatio * least_variance) break;
     variances[i] = noise_ + std::max(h, 0.0) + block.outside[first + i];
     double* const made = &block.predictions(0, first + i);
     for (Index j = 0; j < weights_.cols(); ++j) {

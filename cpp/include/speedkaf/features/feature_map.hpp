@@ -45,7 +45,7 @@ class FeatureMap {
  public:
   /// The samples between two checks for an interrupt, in a loop that takes them one at a time.
   static constexpr Index kBlock = 16;
-  /// The samples that a custom kernel gets in one call.
+  /// The samples that a custom kernel gets in one call: four panels, to repay a call into Python.
   static constexpr Index kLargeBlock = 96;
 
   FeatureMap() = default;

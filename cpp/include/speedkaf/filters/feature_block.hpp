@@ -8,8 +8,8 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// What it returns lasts until the next `compute`, and may point into the
-/// samples.
+/// Holds φ, ‖φ‖² and the prior variance that φ leaves out, for each sample of a block. What it
+/// returns lasts until the next `compute`, and may point into the samples.
 class FeatureBlock {
  public:
   /// How many samples to take at a time: enough to repay a call of the map, and few enough that

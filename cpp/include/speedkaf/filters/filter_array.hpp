@@ -89,6 +89,11 @@ class FilterArray {
     double* pending;     ///< what a prediction leaves for learning; see `pending_size`
   };
 
+  /// The features of one filter's sample, counting both parts of complex ones.
+  [[nodiscard]] Index feature_count() const {
+    return prototype_.learner().parts() * prototype_.learner().size();
+  }
+
   /// The doubles that a group leaves between predicting and learning: its features, errors,
   /// weights, powers, outside and peaks, each as numbers of kLanes.
   [[nodiscard]] Index pending_size() const;
@@ -104,7 +109,8 @@ class FilterArray {
 
   /// Checks the shapes of a call's arguments, and returns its number of steps.
   [[nodiscard]] Index require_steps(const Samples& samples, const Samples* targets,
-                                    const MatrixRef& predictions) const;
+                                    const MatrixRef& predictions,
+                                    const MatrixRef* deviations = nullptr) const;
 
   /// Writes a batch's predictions, and leaves its features pending.
   void predict_batch(const Samples& samples, const Batch& batch, MatrixRef predictions,
