@@ -11,20 +11,23 @@ inline Index diagonal_block(Index col) { return col / kDiagonalBlock * kDiagonal
 SPEEDKAF_HOT void symmetric_panel_product(const In& panel, const In& p, const double* shifts,
                                           const Out& out) {
   using P = Pack<double>;
-  for_each_tile(panel.rows, p.cols, [&](auto tile, Index row, Index col) {
-    const double* const rows = panel.data + row;
-    tile.each([&](Index i, Index j, P& sum) {
-      sum = P::load(shifts + row + i) * P::load(column(panel, col + j) + row + i);
-    });
-    const Index held = std::min(diagonal_block(col) + kDiagonalBlock, p.rows);
-    tile.add_product(rows, panel.stride, column(p, col), 1, p.stride, held);
-    // The rest of these columns is read from their mirror image.
-    if (held < p.rows) {
-      tile.add_product(rows + (held * panel.stride), panel.stride, column(p, held) + col, p.stride,
-                       1, p.rows - held);
-    }
-    tile.store_transposed(column(out, row) + col, out.stride, panel.rows);
-  });
+  for_each_deep_tile(
+      panel.rows, p.cols, p.rows,
+      [&](auto& tile, Index row, Index col, Index first, Index end) {
+        // From `mirrored` on, these columns are read from their mirror image.
+        const Index mirrored = std::clamp(diagonal_block(col) + kDiagonalBlock, first, end);
+        tile.add_product(column(panel, first) + row, panel.stride, column(p, col) + first, 1,
+                         p.stride, mirrored - first);
+        if (mirrored == end) return;
+        tile.add_product(column(panel, mirrored) + row, panel.stride, column(p, mirrored) + col,
+                         p.stride, 1, end - mirrored);
+      },
+      [&](auto& tile, Index row, Index col) {
+        tile.each([&](Index i, Index j, P& sum) {
+          sum = fma(P::load(shifts + row + i), P::load(column(panel, col + j) + row + i), sum);
+        });
+        tile.store_transposed(column(out, row) + col, out.stride, panel.rows);
+      });
 }
 
 SPEEDKAF_HOT void quadratic_forms(const In& panel, const In& p, double* out) {

@@ -65,13 +65,7 @@ inline void for_each_gaussian_tile(const GaussianTable& table, Index row, const 
       sum = P::load(z + (d * kPanelRows) + i) + P::all(column(centers, d)[first + j]);
     });
     tile.add_product(z, kPanelRows, centers.data + first, centers.stride, 1, d);
-    // One centre's exponentials at a time fit in the registers, and overlap with the next one's.
-    unroll<decltype(width)::value>([&](Index j) {
-      P values[kTilePacks];
-      unroll<kTilePacks>([&](Index p) { values[p] = tile.sums[(j * kTilePacks) + p]; });
-      exp2_in_place(values);
-      unroll<kTilePacks>([&](Index p) { tile.sums[(j * kTilePacks) + p] = values[p]; });
-    });
+    exp2_in_place(tile.sums);
     body(tile, first);
   });
 }

@@ -35,11 +35,17 @@ SPEEDKAF_HOT void panel_product(const In& panel, const In& b, const Out& out) {
 }
 
 SPEEDKAF_HOT void project_panel(const In& panel, const In& b, bool trapezoidal, const Out& out) {
-  for_each_tile(panel.rows, b.cols, [&](auto tile, Index row, Index col) {
-    tile.add_product(panel.data + row, panel.stride, column(b, col), 1, b.stride,
-                     column_length(b, col + tile.kCols - 1, trapezoidal));
-    tile.store_transposed(column(out, std::min(row, out.cols)) + col, out.stride, out.cols - row);
-  });
+  for_each_deep_tile(
+      panel.rows, b.cols, b.rows,
+      [&](auto& tile, Index row, Index col, Index first, Index end) {
+        const Index length = column_length(b, col + tile.kCols - 1, trapezoidal);
+        tile.add_product(column(panel, first) + row, panel.stride, column(b, col) + first, 1,
+                         b.stride, std::min(end, length) - first);
+      },
+      [&](auto& tile, Index row, Index col) {
+        tile.store_transposed(column(out, std::min(row, out.cols)) + col, out.stride,
+                              out.cols - row);
+      });
 }
 
 }  // namespace speedkaf::simd::SPEEDKAF_PATH

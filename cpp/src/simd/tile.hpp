@@ -139,4 +139,36 @@ inline void for_each_tile(Index rows, Index cols, const Body& body) {
   });
 }
 
+/// The tiles of a product of a panel, which has up to kPanelRows rows and `depth` columns.
+/// add(tile, row, col, first, end) must add the terms from `first` to before `end`, and
+/// finish(tile, row, col) then gets the whole sum.
+///
+/// Small tiles would fetch a deep panel from the L2 cache faster than it can deliver. So several
+/// of them take turns on each slice of the panel, which stays in the L1 cache.
+template <class Add, class Finish>
+inline void for_each_deep_tile(Index rows, Index cols, Index depth, const Add& add,
+                               const Finish& finish) {
+  constexpr Index kSliceDepth = 96;  // 18 KB of the panel
+  constexpr Index kSharingCols = 8;  // more gained nothing
+  if (kManyRegisters || depth <= 2 * kSliceDepth) {
+    for_each_tile(rows, cols, [&](auto tile, Index row, Index col) {
+      add(tile, row, col, 0, depth);
+      finish(tile, row, col);
+    });
+    return;
+  }
+  double partial[kPanelRows * kSharingCols];
+  for (Index left = 0; left < cols; left += kSharingCols) {
+    for (Index first = 0; first < depth; first += kSliceDepth) {
+      const Index end = std::min(first + kSliceDepth, depth);
+      for_each_tile(rows, std::min(kSharingCols, cols - left), [&](auto tile, Index row, Index j) {
+        double* const sums = partial + (j * kPanelRows) + row;
+        if (first != 0) tile.load(sums, kPanelRows);
+        add(tile, row, left + j, first, end);
+        end == depth ? finish(tile, row, left + j) : tile.store(sums, kPanelRows);
+      });
+    }
+  }
+}
+
 }  // namespace speedkaf::simd::SPEEDKAF_PATH
