@@ -196,7 +196,7 @@ void bind_states(py::module_& module) {
       .def("outputs", &Model::output_size);
   py::class_<Filter, Model>(module, "FilterState")
       .def("settings", &Filter::settings)
-      .def("unturned", [](const Filter& self) { return self.turned() ? self.frozen() : self; })
+      .def("unrotated", [](const Filter& self) { return self.rotated() ? self.frozen() : self; })
       .def("learner", &Filter::learner, kPart)
       .def("gate", &Filter::gate, kPart)
       .def("has_eigenmap", [](const Filter& self) { return self.eigenmap() != nullptr; })

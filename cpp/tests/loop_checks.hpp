@@ -76,6 +76,7 @@ bool gives(Operand start, const Loop& loop, const Formula& formula, double toler
 }
 
 /// Calls check(loops, n) for sizes on each side of 2, 4, 8 and 16 lanes, and of unrolled groups.
+/// The last is deep enough to be cut into slices; see `for_each_deep_tile`.
 template <class Check>
 void for_each_path_and_size(const Check& check) {
 #ifdef SPEEDKAF_COMPILED
@@ -87,7 +88,8 @@ void for_each_path_and_size(const Check& check) {
   for (const simd::Loops* loops : paths) {
     const std::string path = loops->name;
     CAPTURE(path);
-    for (const Index n : {0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 25, 31, 32, 33, 49, 65, 131}) {
+    for (const Index n :
+         {0, 1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 25, 31, 32, 33, 49, 65, 131, 205}) {
       CAPTURE(n);
       check(*loops, n);
     }

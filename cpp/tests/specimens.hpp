@@ -46,7 +46,7 @@ inline std::map<std::string, Archive> make_specimens() {
   add("krls", Krls(gaussian, 0.1, 0));
   add("sparse krls", Krls(sum, 0, 0.3), 2);
 
-  add("turned",
+  add("rotated",
       Filter(fitted(Kernel::gaussian(0.3), {{}, 16}, random_rows(2, 17, 3)), Rule::tracker(0.1)));
   for (const auto& [name, rule] :
        {std::pair{"array", Rule::rls(0.9)}, {"array, affine", Rule::affine_projection(0.5, 2)}}) {

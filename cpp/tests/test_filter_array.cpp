@@ -62,7 +62,7 @@ TEST_CASE("an array saves, and a failed call leaves it as it was") {
                   std::invalid_argument);
 }
 
-TEST_CASE("blocks give the predictions of single steps, on fixed, turned and growing maps") {
+TEST_CASE("blocks give the predictions of single steps, on fixed, rotated and growing maps") {
   const Matrix rows = random_rows(3, 70, 0);
   const Matrix targets = targets_of(rows);
   const Kernel kernel = Kernel::gaussian(0.5);
@@ -71,7 +71,7 @@ TEST_CASE("blocks give the predictions of single steps, on fixed, turned and gro
         Filter(fitted(kernel, {{}, 17}, rows.leftCols(20)), rule),
         Filter(fitted(kernel + Kernel::polynomial(2, 1), {{}, 9}, rows), rule, gated({})),
         Filter(Eigenmap(kernel, {{0, 0.2, 20}, 20}), rule, growing())};
-    CHECK(filters[0].turned() == !filters[0].learner().traits().winds_up);
+    CHECK(filters[0].rotated() == !filters[0].learner().traits().winds_up);
     for (Filter& filter : filters) {
       Filter stepped = filter;
       Matrix made(1, rows.cols());

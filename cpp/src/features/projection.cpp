@@ -16,13 +16,13 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-/// A turn saves the share m/2n of Ψk, in whole tiles of 8 features. So it needs two tiles, and at
-/// most this many centres for each feature.
-constexpr Index kFewestTurnedFeatures = 16;
-constexpr Index kMostCentersPerTurnedFeature = 8;
-/// A turn spreads the round-off of the weakest feature over all of them. So it is made only if no
-/// feature's coefficients are over this many times another's, which keeps 11 digits.
-constexpr double kLargestTurnedCondition = 1e5;
+/// A rotation saves the share m/2n of Ψk, in whole tiles of 8 features. So it needs two tiles, and
+/// at most this many centres for each feature.
+constexpr Index kFewestRotatedFeatures = 16;
+constexpr Index kMostCentersPerRotatedFeature = 8;
+/// A rotation spreads the round-off of the weakest feature over all of them. So it is made only if
+/// no feature's coefficients are over this many times another's, which keeps 11 digits.
+constexpr double kLargestRotatedCondition = 1e5;
 
 /// An expansion stays in float only if its estimated error is within this share of ‖W‖, which is
 /// the norm of the function in the RKHS. So about four digits survive.
@@ -65,13 +65,13 @@ SPEEDKAF_INLINE Index Projection::threads(Index rows) const {
   return kernel_.threads(static_cast<double>(rows) * static_cast<double>(cost()));
 }
 
-SPEEDKAF_INLINE Matrix Projection::trapezoidal_turn() const {
+SPEEDKAF_INLINE Matrix Projection::trapezoidal_rotation() const {
   const Index m = size();
-  if (float32_ || m < kFewestTurnedFeatures || m > centers_.rows() ||
-      centers_.rows() > kMostCentersPerTurnedFeature * m)
+  if (float32_ || m < kFewestRotatedFeatures || m > centers_.rows() ||
+      centers_.rows() > kMostCentersPerRotatedFeature * m)
     return {};
   const Vector sizes = coefficients_.view().cwiseAbs().colwise().maxCoeff();
-  if (sizes.maxCoeff() > kLargestTurnedCondition * sizes.minCoeff()) return {};
+  if (sizes.maxCoeff() > kLargestRotatedCondition * sizes.minCoeff()) return {};
   // For the last m rows B of Ψᵀ and the reversal J, BᵀJ = QR gives B(QJ) = JRᵀJ, which is upper
   // triangular.
   return orthogonal_factor(coefficients_.view().bottomRows(m).transpose().rowwise().reverse())
@@ -79,8 +79,8 @@ SPEEDKAF_INLINE Matrix Projection::trapezoidal_turn() const {
       .reverse();
 }
 
-SPEEDKAF_INLINE Projection Projection::turned(const Matrix& turn) const {
-  Projection map(kernel_, centers_.view(), product(coefficients_.view(), turn));
+SPEEDKAF_INLINE Projection Projection::rotated(const Matrix& rotation) const {
+  Projection map(kernel_, centers_.view(), product(coefficients_.view(), rotation));
   map.coefficients_.view().bottomRows(size()).triangularView<Eigen::StrictlyLower>().setZero();
   map.trapezoidal_ = true;
   return map;

@@ -38,9 +38,9 @@ SPEEDKAF_INLINE Filter Filter::frozen() const {
   Filter copy = *this;
   Cloned<Growth>& growth = copy.features_.growth();
   const FlushSubnormals flush;
-  if (turned()) {
-    copy.change_basis(BasisChange::by(*features_.turn()));
-    copy.features_.turn_back();
+  if (rotated()) {
+    copy.change_basis(BasisChange::by(*features_.rotation()));
+    copy.features_.rotate_back();
   }
   if (!growth) return copy;
   if (growth->behind()) copy.change_basis(growth->commit());
@@ -51,7 +51,7 @@ SPEEDKAF_INLINE Filter Filter::frozen() const {
 SPEEDKAF_INLINE Matrix Filter::weights() const {
   if (features_.growth()) return frozen().learner().weights();
   Matrix weights = learner_->weights();
-  turn_back(weights);
+  rotate_back(weights);
   return weights;
 }
 
@@ -97,7 +97,7 @@ SPEEDKAF_INLINE void Filter::solve(const ConstMatrix& moments, Count count) {
   all_or_nothing(checkpoint(), [&] {
     begin(input_size(), outputs);
     learner_->solve(moments, count);
-    if (turned()) change_basis(BasisChange::by(features_.turn()->transpose()));
+    if (rotated()) change_basis(BasisChange::by(features_.rotation()->transpose()));
     set_shape(outputs, std::sqrt(moments.diagonal().tail(outputs).maxCoeff()));
   });
 }
@@ -151,7 +151,7 @@ SPEEDKAF_INLINE void Filter::evaluate(const ConstMatrix& samples, MatrixRef pred
 
 SPEEDKAF_INLINE Filter::Filter(FilterFeatures features, const Rule& rule)
     : learner_(rule.learner()), gate_(features.settings().gate), features_(std::move(features)) {
-  features_.turn_for(traits_);
+  features_.rotate_for(traits_);
   start();
 }
 
@@ -178,10 +178,10 @@ SPEEDKAF_INLINE void Filter::change_basis(const BasisChange& change) {
   evaluator_.forget_basis();
 }
 
-SPEEDKAF_INLINE void Filter::turn_back(Matrix& weights) const {
-  if (!turned()) return;
+SPEEDKAF_INLINE void Filter::rotate_back(Matrix& weights) const {
+  if (!rotated()) return;
   auto mapped = weights.bottomRows(features().size());
-  mapped = product(*features_.turn(), mapped);
+  mapped = product(*features_.rotation(), mapped);
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Matrix> Filter::folded(const ConstVector& values, Index rows) {

@@ -110,7 +110,7 @@ SPEEDKAF_INLINE Matrix FilterArray::weights() const {
   const Index outputs = prototype_.learner().weights().cols();
   Matrix all(prototype_.learner().size(), outputs * size());
   for (Index j = 0; j < all.cols(); ++j) all.col(j) = learners_.weights(j / outputs, j % outputs);
-  prototype_.turn_back(all);
+  prototype_.rotate_back(all);
   return all;
 }
 

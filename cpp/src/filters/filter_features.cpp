@@ -55,15 +55,15 @@ SPEEDKAF_INLINE double FilterFeatures::outside(const ConstVector& x, const Const
   return std::max(0.0, mapped->kernel().diagonal(x) - simd::squared_norm(phi.tail(mapped->size())));
 }
 
-SPEEDKAF_INLINE void FilterFeatures::turn_for(const RuleTraits& rule) {
+SPEEDKAF_INLINE void FilterFeatures::rotate_for(const RuleTraits& rule) {
   if (!initial_ || settings_.grow || !takes_any_basis(rule) || rule.winds_up) return;
-  Matrix turn = projection()->trapezoidal_turn();
-  if (turn.size() != 0) use_turn(std::move(turn));
+  Matrix rotation = projection()->trapezoidal_rotation();
+  if (rotation.size() != 0) use_rotation(std::move(rotation));
 }
 
-SPEEDKAF_INLINE void FilterFeatures::turn_back() {
+SPEEDKAF_INLINE void FilterFeatures::rotate_back() {
   map_ = Eigenmap(*initial_).basis();
-  turn_.reset();
+  rotation_.reset();
 }
 
 SPEEDKAF_INLINE void FilterFeatures::stop_growing() {
@@ -116,7 +116,7 @@ SPEEDKAF_INLINE void FilterFeatures::save(const Writer& out) const {
   out.number("any_basis", settings_.any_basis);
   out.number("transfer", settings_.transfer);
   out.number("update_every", settings_.update_every);
-  if (turn_) out.matrix("turn", *turn_);
+  if (rotation_) out.matrix("rotation", *rotation_);
   if (growth_) growth_->save(out.section("growth"));
 }
 
@@ -128,9 +128,9 @@ SPEEDKAF_INLINE RowSettings FilterFeatures::row_settings(const RuleTraits& rule)
   return {rule.noise, rule.forgetting, settings_.any_basis && settings_.linear == 0};
 }
 
-SPEEDKAF_INLINE void FilterFeatures::use_turn(Matrix turn) {
-  map_ = std::make_shared<Projection>(projection()->turned(turn));
-  turn_ = std::make_shared<Matrix>(std::move(turn));
+SPEEDKAF_INLINE void FilterFeatures::use_rotation(Matrix rotation) {
+  map_ = std::make_shared<Projection>(projection()->rotated(rotation));
+  rotation_ = std::make_shared<Matrix>(std::move(rotation));
 }
 
 SPEEDKAF_INLINE void FilterFeatures::load_eigenmap(const Reader& in,
@@ -148,9 +148,9 @@ SPEEDKAF_INLINE void FilterFeatures::load_eigenmap(const Reader& in,
     grow_by<RowGrowth>(in.section("growth"), functions, row_settings(rule));
   } else if (settings_.grow) {
     grow_by<CenterGrowth>(in.section("growth"), functions, takes_any_basis(rule));
-  } else if (in.has("turn")) {
-    in.check(map_->size() != 0 && map_->size() <= initial_->size(), "turn");
-    use_turn(in.matrix("turn", map_->size(), map_->size()));
+  } else if (in.has("rotation")) {
+    in.check(map_->size() != 0 && map_->size() <= initial_->size(), "rotation");
+    use_rotation(in.matrix("rotation", map_->size(), map_->size()));
   }
   for (const Eigenmap* part : {initial_.get(), eigenmap()}) {
     const Index width = part->dictionary().input_size();

@@ -30,6 +30,10 @@ namespace {
 /// With fewer samples than this, single steps are as fast.
 constexpr Index kFewestKalmanBlockSamples = 4;
 
+/// The elimination costs each sample in proportion to its block's size. With up to this many
+/// features, that outweighs the passes over P which a full panel saves, so blocks are short.
+constexpr Index kMostFeaturesForShortBlocks = 32;
+
 /// A block needs a time update that scales P by no more than this, either way, so that its powers
 /// stay far from overflow.
 constexpr double kLargestKalmanBlockScale = 2;
@@ -77,9 +81,11 @@ SPEEDKAF_INLINE Index Kalman::measure_block(ObservationBlock& block, Index count
   if (size() == 0 || time.scale > kLargestKalmanBlockScale ||
       time.scale < 1 / kLargestKalmanBlockScale)
     return 0;
+  const Index most =
+      size() <= kMostFeaturesForShortBlocks ? simd::kPanelLanes : simd::kPanelRows / parts_;
   Index first = 0;
   while (count - first >= kFewestKalmanBlockSamples) {
-    const Index taken = std::min(count - first, simd::kPanelRows / parts_);
+    const Index taken = std::min(count - first, most);
     BlockTables tables(size(), weights_.cols(), round_up(taken * parts_, simd::kPanelLanes),
                        *block.work);
     TimeUpdate total = tables.times[0] = {1, 1, 0};

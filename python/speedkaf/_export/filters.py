@@ -90,7 +90,7 @@ def read_model(
     if not learn and not state.outputs():
         raise NotFittedError("the model has learned nothing yet; call run or step before exporting")
     if isinstance(state, _core.FilterState):
-        return read_filter(state.unturned(), learn)  # eigenfunctions lose least in float
+        return read_filter(state.unrotated(), learn)  # eigenfunctions lose least in float
     expansion = Projection.read(state.expansion())
     return DeviceFilter(expansion, np.zeros((0, state.outputs())), fixed_part=True)
 

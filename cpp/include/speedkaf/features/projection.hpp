@@ -56,10 +56,10 @@ class Projection : public FeatureMap {
   /// An orthogonal Q (m × m) that makes ΨᵀQ trapezoidal: zero below its last m diagonals. The
   /// features Qᵀφ then take m²/2 fewer multiply-adds. It is empty if that would save little, or
   /// would cost accuracy.
-  [[nodiscard]] Matrix trapezoidal_turn() const;
+  [[nodiscard]] Matrix trapezoidal_rotation() const;
 
-  /// The map Qᵀφ, for the `turn` Q that `trapezoidal_turn` gave.
-  [[nodiscard]] Projection turned(const Matrix& turn) const;
+  /// The map Qᵀφ, for the `rotation` Q that `trapezoidal_rotation` gave.
+  [[nodiscard]] Projection rotated(const Matrix& rotation) const;
 
   /// The kernel expansion with α = ΨᵀW for `weights` W (m × q), which gives Wᵀφ(x) in O(nd). It is
   /// in float if this map is, unless large terms of α would cancel there.

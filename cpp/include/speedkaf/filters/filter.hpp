@@ -86,7 +86,7 @@ class Filter : public Model {
   [[nodiscard]] Matrix weights() const;
 
   /// Whether it works on a fixed eigenmap in another basis, which `frozen` would undo.
-  [[nodiscard]] bool turned() const { return features_.turn() != nullptr; }
+  [[nodiscard]] bool rotated() const { return features_.rotation() != nullptr; }
 
   /// Computes the features of `x` (d), and keeps them for `predict` and `step` on that sample. Call
   /// it if other samples will be predicted before `x` is learned. It only saves time.
@@ -182,8 +182,8 @@ class Filter : public Model {
 
   void change_basis(const BasisChange& change);
 
-  /// Turns `weights` of the features in use into those of the eigenbasis, if the map is `turned`.
-  void turn_back(Matrix& weights) const;
+  /// Rotates `weights` from the features in use to the eigenbasis, if the map is `rotated`.
+  void rotate_back(Matrix& weights) const;
 
   /// `learn_all` on a fixed map, and on one that grows.
   void learn_fixed(const Rows& rows);

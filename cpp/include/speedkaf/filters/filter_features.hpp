@@ -64,15 +64,15 @@ class FilterFeatures {
   /// that has no kernel.
   [[nodiscard]] double outside(const ConstVector& x, const ConstVector& phi) const;
 
-  /// Q, if the map in use is Qᵀ times that of a fixed eigenmap; see Projection::trapezoidal_turn.
-  /// It is otherwise null.
-  [[nodiscard]] const Matrix* turn() const { return turn_.get(); }
+  /// Q, if the map in use is Qᵀ times that of a fixed eigenmap; see
+  /// Projection::trapezoidal_rotation. It is otherwise null.
+  [[nodiscard]] const Matrix* rotation() const { return rotation_.get(); }
 
-  /// Turns a fixed eigenmap, if that pays and makes no difference to `rule`.
-  void turn_for(const RuleTraits& rule);
+  /// Rotates a fixed eigenmap, if that pays and makes no difference to `rule`.
+  void rotate_for(const RuleTraits& rule);
 
-  /// Returns from a turned map to the eigenbasis.
-  void turn_back();
+  /// Returns from a rotated map to the eigenbasis.
+  void rotate_back();
 
   /// The eigenmap as it is now, if there is one.
   [[nodiscard]] const Eigenmap* eigenmap() const {
@@ -111,7 +111,7 @@ class FilterFeatures {
     growth_ = Cloned<Growth>(std::make_unique<Kind>(arguments...));
   }
 
-  void use_turn(Matrix turn);
+  void use_rotation(Matrix rotation);
 
   void load_eigenmap(const Reader& in, const KernelFunctions& functions, const RuleTraits& rule);
 
@@ -121,7 +121,7 @@ class FilterFeatures {
   FilterSettings settings_;
   std::shared_ptr<const Eigenmap> initial_;  // null for any other kind of map
   std::shared_ptr<const FeatureMap> map_;    // in use while `growth_` is empty
-  std::shared_ptr<const Matrix> turn_;
+  std::shared_ptr<const Matrix> rotation_;
   Cloned<Growth> growth_;
   Index inputs_ = 0;
 };
