@@ -148,9 +148,9 @@ inline void for_each_tile(Index rows, Index cols, const Body& body) {
 template <class Add, class Finish>
 inline void for_each_deep_tile(Index rows, Index cols, Index depth, const Add& add,
                                const Finish& finish) {
-  constexpr Index kSliceDepth = 96;  // 18 KB of the panel
+  constexpr Index kSliceDepth = 64;  // 12 KB of the panel
   constexpr Index kSharingCols = 8;  // more gained nothing
-  if (kManyRegisters || depth <= 2 * kSliceDepth) {
+  if (kManyRegisters || depth <= 3 * kSliceDepth) {
     for_each_tile(rows, cols, [&](auto tile, Index row, Index col) {
       add(tile, row, col, 0, depth);
       finish(tile, row, col);
