@@ -8,7 +8,6 @@ from cases import (
     assert_same,
     decibels,
     every_rule,
-    fitted,
     growing,
     pickled,
     rotation,
@@ -163,9 +162,16 @@ def test_bad_complex_rows_are_named_and_change_nothing(tmp_path):
         model.run(X[:, :3], Y)
     with pytest.raises(ValueError, match="y has 2 columns, but the model takes 1"):
         model.run(X, X[:, :2])
-    with pytest.raises(ValueError, match="fit its map on complex rows"):
-        Filter(fitted(), RLS()).run(X[:, :2], Y)
     with pytest.raises(ValueError, match="real numbers, not complex"):
         sk.KLMS(sk.Gaussian(1), 0.1).run(stream(400)[0], Y)
     with pytest.raises(ValueError, match="complex signals cannot be exported"):
         sk.export_c(model, tmp_path / "model.h")
+
+
+@pytest.mark.parametrize("columns", [1, 2, 3])
+def test_complex_rows_on_a_map_fitted_to_real_ones_get_the_remedy(columns):
+    real = np.random.default_rng(0).normal(size=(20, columns))
+    features = sk.Eigenmap(sk.Gaussian(1), 5).fit(real)
+    for learn in (Filter(features, RLS()).run, sk.FilterArray(features, RLS(), 20).step):
+        with pytest.raises(ValueError, match=r"X has \d complex columns.*fit its map on complex"):
+            learn(1j * real, real[:, 0])

@@ -187,8 +187,12 @@ BAD_CALLS = {
     r"y must have shape \(40, 11\)": lambda a: a.run(X, Y[:39]),
     "X has 1 columns, but the model takes 2": lambda a: a.step(X[0, :, :1], Y[0]),
     "X is empty": lambda a: a.run(X[:0], Y[:0]),
-    "X has NaN in row 10, column 1": lambda a: a.step(changed(X[0], (10, 1), np.nan), Y[0]),
-    "y has infinity in step 39, row 4": lambda a: a.run(X, changed(Y, (39, 4), np.inf)),
+    "X has NaN in step 0, filter 10, column 1": lambda a: a.step(
+        changed(X[0], (10, 1), np.nan), Y[0]
+    ),
+    "y has infinity in step 39, filter 4.*a target of NaN": lambda a: a.run(
+        X, changed(Y, (39, 4), np.inf)
+    ),
     "y must hold real numbers, not text": lambda a: a.step(X[0], ["a"] * 11),
 }
 
@@ -223,7 +227,7 @@ def test_the_others_go_on_once_a_diverged_filter_sits_out_or_is_reset():
     array, sound = FilterArray(Identity(), LMS(0.05), 11), FilterArray(Identity(), LMS(0.05), 11)
     rows = X * np.where(ninth, 1e5, 1)[:, None]
     array.step(rows[0], Y[0])
-    with pytest.raises(sk.DivergenceError, match="filter 9"):
+    with pytest.raises(sk.DivergenceError, match=r"filter 9.*reset\(9\)"):
         array.step(rows[1], Y[1])
     made = array.run(rows[1:], np.where(ninth, np.nan, Y[1:]))
     assert_same(made[:, ~ninth], sound.run(X, Y)[1:, ~ninth])

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <stdexcept>
+#include <string>
 #include <utility>
 
 #include "../linalg/vectors.hpp"
@@ -221,7 +222,7 @@ SPEEDKAF_INLINE void FilterArray::predict_batch(const Samples& samples, const Ba
                                                 MatrixRef predictions, MatrixRef* deviations,
                                                 Work& work) const {
   const Samples::Piece x = samples.piece(batch.column, batch.count, work.samples);
-  samples.require_values("X", x, batch.column, false, size());
+  samples.require_values("X", x, batch.column, AlsoAllow::kNothing, size());
   FeatureBlock& block = work.block;
   block.compute(prototype_.features_, x, true, work.scratch);
   block.measure(prototype_.features_, x, prototype_.traits_.kernel_prior);
@@ -259,7 +260,7 @@ SPEEDKAF_INLINE void FilterArray::predict_batch(const Samples& samples, const Ba
 SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Batch& batch,
                                                 const ConstMatrix& predictions, Work& work) const {
   const Samples::Piece y = targets.piece(batch.column, batch.count, work.targets);
-  targets.require_values("y", y, batch.column, true, size());
+  targets.require_values("y", y, batch.column, AlsoAllow::kNan, size());
   const Index features = feature_count();
   const Index outputs = output_size();
   const Index stride = pending_size();
@@ -278,8 +279,11 @@ SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Ba
       if (known) peak = std::max(peak, std::max(std::abs(target[0]), std::abs(target[last])));
       // A filter that sits out stops no other, while its prediction is a number.
       if (!(std::abs(made[0]) + std::abs(made[last]) <=
-            2 * Filter::stable_limit(peak, may_diverge && known)))
-        Filter::reject_diverged("filter " + text(batch.first + first + i), made[0], peak);
+            2 * Filter::stable_limit(peak, may_diverge && known))) {
+        const std::string which = text(batch.first + first + i);
+        Filter::reject_diverged("filter " + which, made[0], peak,
+                                "; reset(" + which + ") restarts it alone");
+      }
       pending.weights[i] = known ? 1 : 0;
       pending.peaks[i] = peak;
       pending.errors[i] = known ? target[0] - made[0] : 0;

@@ -157,12 +157,13 @@ SPEEDKAF_INLINE void Model::require_stable_block(const ConstMatrix& predictions,
   }
 }
 
-SPEEDKAF_INLINE void Model::reject_diverged(const std::string& who, double prediction,
-                                            double peak) {
+SPEEDKAF_INLINE void Model::reject_diverged(const std::string& who, double prediction, double peak,
+                                            const std::string& advice) {
   throw Diverged(who + " has diverged: it predicts " + text(prediction) + " for targets within " +
                  text(peak) +
                  "; lower the rate (or shrink the transition), scale the input, or use "
-                 "NLMS or RLS");
+                 "NLMS or RLS" +
+                 advice);
 }
 
 SPEEDKAF_INLINE void Model::note_target(const ConstVector& y) {
@@ -205,9 +206,9 @@ SPEEDKAF_INLINE void Model::require_room(Index count, const MatrixRef& predictio
   if (deviations == nullptr) return;
   require(deviations->rows() == predictions.rows() && deviations->cols() == count,
           "deviations must have the shape of predictions");
-  require(
-      gives_deviations(),
-      "return_std needs a covariance; use a Filter with Tracker, DiagonalTracker, RLS or ExRLS");
+  require(gives_deviations(),
+          "return_std needs a covariance; only the rules Tracker, DiagonalTracker, RLS and ExRLS "
+          "keep one");
 }
 
 }  // namespace SPEEDKAF_ABI

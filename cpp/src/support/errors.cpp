@@ -9,6 +9,27 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+/// Throws for a `value` that is NaN, infinite or above kLargest. See TablePlace for `filters`.
+[[noreturn]] void reject_value(const char* name, double value, Index row, Index column,
+                               Index filters) {
+  std::string place = "row " + text(row);
+  std::string remedy = "values must be finite, so drop or fill that row";
+  if (filters != 0) {
+    place = "step " + text(row / filters) + ", filter " + text(row % filters);
+    remedy = "to leave that filter out of the step, give it a finite row and a target of NaN";
+  }
+  std::string found = std::isnan(value) ? "NaN" : "infinity";
+  if (std::isfinite(value)) {
+    found = text(value);
+    remedy = "rescale it to below 1e100";
+  }
+  reject(name + (" has " + found) + " in " + place + ", column " + text(column) + "; " + remedy);
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE std::string text(double value) {
   std::array<char, 32> buffer{};
   (void)std::snprintf(buffer.data(), buffer.size(), "%.10g", value);
@@ -42,14 +63,7 @@ SPEEDKAF_INLINE void require_at_least(const char* name, Index value, Index low) 
 SPEEDKAF_INLINE void require_samples(const char* name, const ConstMatrix& samples, Index width,
                                      bool from_sensor) {
   require_shape(name, samples.cols(), samples.rows(), width);
-  if (clearly_bounded(samples)) return;
-  for (Index row = 0; row < samples.cols(); ++row) {
-    for (Index column = 0; column < samples.rows(); ++column) {
-      const double value = samples(column, row);
-      if (std::abs(value) <= kLargest || (from_sensor && !std::isinf(value))) continue;
-      reject_value(name, value, "row " + text(row) + ", column " + text(column));
-    }
-  }
+  require_values(name, samples, from_sensor ? AlsoAllow::kAllButInfinity : AlsoAllow::kNothing);
 }
 
 SPEEDKAF_INLINE void require_shape(const char* name, Index rows, Index columns, Index width) {
@@ -58,6 +72,20 @@ SPEEDKAF_INLINE void require_shape(const char* name, Index rows, Index columns, 
   if (width != 0 && columns != width) {
     reject(name + (" has " + text(columns)) + " columns, but the model takes " + text(width) +
            "; give every row the same columns in the same order");
+  }
+}
+
+SPEEDKAF_INLINE void require_values(const char* name, const ConstMatrix& values, AlsoAllow also,
+                                    const TablePlace& place) {
+  if (clearly_bounded(values)) return;
+  for (Index j = 0; j < values.cols(); ++j) {
+    for (Index i = 0; i < values.rows(); ++i) {
+      const double value = values(i, j);
+      const bool allowed = std::abs(value) <= kLargest ||
+                           (also == AlsoAllow::kNan && std::isnan(value)) ||
+                           (also == AlsoAllow::kAllButInfinity && !std::isinf(value));
+      if (!allowed) reject_value(name, value, place.first + j, i / place.parts, place.filters);
+    }
   }
 }
 
@@ -71,13 +99,6 @@ SPEEDKAF_INLINE bool clearly_bounded(const ConstMatrix& values) {
   for (Index j = 0; j < values.cols(); ++j)
     sum += simd::loops().sum_abs(values.data() + (j * stride), values.rows());
   return sum <= kLargest;
-}
-
-SPEEDKAF_INLINE void reject_value(const char* name, double value, const std::string& place) {
-  if (std::isfinite(value))
-    reject(name + (" has " + text(value)) + " in " + place + "; rescale it to below 1e100");
-  reject(name + std::string(std::isnan(value) ? " has NaN in " : " has infinity in ") + place +
-         "; values must be finite, so drop or fill that row");
 }
 
 SPEEDKAF_INLINE void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets) {

@@ -1,11 +1,9 @@
 #include "speedkaf/support/samples.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "../simd/loops.hpp"
 #include "parallel.hpp"
-#include "speedkaf/support/errors.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -45,20 +43,8 @@ SPEEDKAF_INLINE void Samples::require_shape(const char* name, Index width) const
 }
 
 SPEEDKAF_INLINE void Samples::require_values(const char* name, const ConstMatrix& piece,
-                                             Index first, bool may_miss, Index filters) const {
-  if (clearly_bounded(piece)) return;
-  for (Index j = 0; j < piece.cols(); ++j) {
-    for (Index i = 0; i < width_; ++i) {
-      const double value = piece(i, j);
-      if (std::abs(value) <= kLargest || (may_miss && std::isnan(value))) continue;
-      const Index row = first + j;
-      const std::string time =
-          size_ > filters && filters != 0 ? "step " + text(row / filters) + ", " : "";
-      reject_value(name, value,
-                   time + "row " + text(filters == 0 ? row : row % filters) + ", column " +
-                       text(i / parts_));
-    }
-  }
+                                             Index first, AlsoAllow also, Index filters) const {
+  speedkaf::require_values(name, piece, also, {first, parts_, filters});
 }
 
 SPEEDKAF_INLINE void Samples::require_values(const char* name) const {

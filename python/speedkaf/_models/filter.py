@@ -186,6 +186,8 @@ class Filter(Model):
             features = features._with(None).fit(signal.pack_inputs("X", X[:1], self._core))
         elif signal == self._signal:
             return learn(self._core, signal)
+        else:
+            signal.check_inputs("X", X, self._core)  # against the columns of the fitted map
         core = self._build(features, signal)
         predicted = learn(core, signal)
         self._features, self._signal = features, signal

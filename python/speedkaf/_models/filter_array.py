@@ -43,9 +43,10 @@ class FilterArray(Saved, Locking):
             their filters one by one, and so gain less.
         count: the number of filters.
 
-    Each filter has one output. A target that is NaN is predicted but not learned, so a filter may
-    sit out a step; its row must still be finite. X and y may be complex, if the first rows are. A
-    call that fails, or is interrupted, changes no filter.
+    Each filter has one output, and rows have no weights. A target that is NaN is predicted but not
+    learned, so a filter may sit out a step; its row must still be finite. X may be complex if it is
+    in the first call that learns, and y if either is. A call that fails, or is interrupted, changes
+    no filter.
 
     >>> fleet = FilterArray(Identity(), RLS(), 3)
     >>> X = np.random.default_rng(0).normal(size=(100, 3, 2))  # times, filters, columns

@@ -141,8 +141,9 @@ class Model {
     return may_diverge ? kDivergenceRatio * peak : kLargestPrediction;
   }
 
-  /// Throws Diverged. `who` is such as "the filter".
-  [[noreturn]] static void reject_diverged(const std::string& who, double prediction, double peak);
+  /// Throws Diverged. `who` is such as "the filter", and `advice` ends the message.
+  [[noreturn]] static void reject_diverged(const std::string& who, double prediction, double peak,
+                                           const std::string& advice = "");
 
   /// The checks of `predict` on all but the values of its `count` samples.
   void require_room(Index count, const MatrixRef& predictions, const MatrixRef* deviations) const;

@@ -1,6 +1,7 @@
 // What the library throws. Bad input is a std::invalid_argument.
 #pragma once
 
+#include <cstdint>
 #include <stdexcept>
 #include <string>
 
@@ -57,12 +58,23 @@ void require_samples(const char* name, const ConstMatrix& samples, Index width,
 /// The first half of that check, on a table of `rows` samples with `columns` entries each.
 void require_shape(const char* name, Index rows, Index columns, Index width);
 
+/// What may pass beside magnitudes up to kLargest.
+enum class AlsoAllow : std::uint8_t { kNothing, kNan, kAllButInfinity };
+
+/// How the user counts the entries of a piece of a table, for messages.
+struct TablePlace {
+  Index first = 0;    ///< the row at which the piece starts
+  Index parts = 1;    ///< the entries of a column: 2 if it is complex
+  Index filters = 0;  ///< the rows of one step of a FilterArray, or 0 for any other table
+};
+
+/// The second half of that check.
+void require_values(const char* name, const ConstMatrix& values, AlsoAllow also,
+                    const TablePlace& place = {});
+
 /// Whether a quick pass shows that no magnitude exceeds kLargest. It may miss that, but NaN and
 /// infinity never pass.
 bool clearly_bounded(const ConstMatrix& values);
-
-/// Throws for a `value` that is NaN, infinite or above kLargest. `place` is such as "row 3".
-[[noreturn]] void reject_value(const char* name, double value, const std::string& place);
 
 /// Checks that there are as many targets as samples.
 void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets);

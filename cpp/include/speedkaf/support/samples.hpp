@@ -4,6 +4,7 @@
 #include <functional>
 #include <utility>
 
+#include "speedkaf/support/errors.hpp"
 #include "speedkaf/support/padded.hpp"
 
 namespace speedkaf {
@@ -47,10 +48,9 @@ class Samples {
   /// The check of the shape that `require_samples` makes.
   void require_shape(const char* name, Index width) const;
 
-  /// Its check of the values, on a `piece` that starts at sample `first`. NaN passes if
-  /// `may_miss`. With `filters`, each so many samples are one time step of a FilterArray.
+  /// Its check of the values, on a `piece` that starts at sample `first`. See TablePlace.
   void require_values(const char* name, const ConstMatrix& piece, Index first,
-                      bool may_miss = false, Index filters = 0) const;
+                      AlsoAllow also = AlsoAllow::kNothing, Index filters = 0) const;
 
   /// The same on all samples.
   void require_values(const char* name) const;
