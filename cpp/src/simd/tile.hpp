@@ -148,9 +148,10 @@ inline void for_each_tile(Index rows, Index cols, const Body& body) {
 template <class Add, class Finish>
 inline void for_each_deep_tile(Index rows, Index cols, Index depth, const Add& add,
                                const Finish& finish) {
-  constexpr Index kSliceDepth = 64;  // 12 KB of the panel
-  constexpr Index kSharingCols = 8;  // more gained nothing
-  if (kManyRegisters || depth <= 3 * kSliceDepth) {
+  // A slice takes 18 KB and the partial sums 6 KB, which leaves room in 32 KB for the other factor.
+  constexpr Index kSliceDepth = 96;
+  constexpr Index kSharingCols = 32;
+  if (kManyRegisters || depth <= 2 * kSliceDepth) {
     for_each_tile(rows, cols, [&](auto tile, Index row, Index col) {
       add(tile, row, col, 0, depth);
       finish(tile, row, col);
