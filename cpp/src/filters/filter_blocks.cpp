@@ -40,7 +40,8 @@ struct Filter::Rows {
 
 SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
                                        const ConstVector& weights, MatrixRef predictions) {
-  if (features_.on_demand()) {
+  // A lone row, such as that of the first `step`, gets the very bits of a single step.
+  if (features_.on_demand() || samples.cols() == 1) {
     Model::learn_all(samples, targets, weights, predictions);
     return;
   }
