@@ -1,5 +1,6 @@
 // Each hot loop of each code path that this processor can run, against scalar loops. The other
 // tests see only the path in use.
+#include <algorithm>
 #include <cmath>
 
 #include "loop_checks.hpp"
@@ -123,8 +124,9 @@ TEST_CASE("the loops that work entry by entry are right on every path") {
 
 TEST_CASE("the products of a matrix and a vector are right on every path") {
   for_each_path_and_size([](const simd::Loops& loops, Index n) {
-    Operand x(131, 1, 1);
-    for (const Index cols : {0, 1, 6, 8, 23}) {
+    constexpr Index kMostCols = 23;
+    Operand x(std::max(n, kMostCols), 1, 1);
+    for (const Index cols : {Index{0}, Index{1}, Index{6}, Index{8}, kMostCols}) {
       CAPTURE(cols);
       Operand a(n, cols, 2);
       const auto ax = [&](Index i) {
