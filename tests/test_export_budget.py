@@ -6,13 +6,10 @@ import re
 import numpy as np
 import pytest
 from export_harness import needs_compiler, rms, stream
-from hypothesis import given
-from hypothesis import strategies as st
 from plants import leader_and_follower, spring
 
 import speedkaf as sk
 from speedkaf._cli import main
-from speedkaf._export.network import greedy_order
 
 pytestmark = needs_compiler
 
@@ -248,17 +245,3 @@ def test_the_command_takes_a_budget(tmp_path, capsys):
     assert "made smaller" in capsys.readouterr().out
     assert main([*command, "--ram", "70"]) == 2
     assert "the least that would do" in capsys.readouterr().err
-
-
-@given(st.integers(0, 10**6), st.integers(1, 6))
-def test_each_chosen_column_lowers_the_residual_most(seed, count):
-    random = np.random.default_rng(seed)
-    columns, targets = random.normal(size=(30, 8)), random.normal(size=(30, 2))
-    expected = []
-    for _ in range(count):
-        left = {
-            i: np.linalg.lstsq(columns[:, [*expected, i]], targets, rcond=None)[1].sum()
-            for i in set(range(8)) - set(expected)
-        }
-        expected.append(min(left, key=left.get))
-    assert greedy_order(columns, targets, count, 1e-13) == expected

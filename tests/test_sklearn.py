@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import approx_fprime
 from scipy.spatial.distance import cdist
 from sklearn import datasets
 from sklearn.base import clone
@@ -18,7 +17,6 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from speedkaf import AccuracyWarning
-from speedkaf._tabular.evidence import _Posterior
 from speedkaf.sklearn import SpeedFeatures, SpeedRegressor
 
 
@@ -34,7 +32,9 @@ def rmse(model, X, y):
     return np.sqrt(np.mean((model.predict(X) - y) ** 2))
 
 
-@estimator_checks.parametrize_with_checks([SpeedRegressor(), SpeedFeatures()])
+@estimator_checks.parametrize_with_checks(
+    [SpeedRegressor(), SpeedFeatures(), SpeedFeatures(supervised=True)]
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -61,20 +61,6 @@ def test_it_equals_a_dense_gaussian_process(weights):
 
     alpha = np.linalg.solve(kernel(Z, Z) + np.diag(0.05 / weights), y - mean)
     assert_allclose(model.predict(new) - mean, kernel(queries, Z) @ alpha, atol=1e-6)
-
-
-def test_the_gradient_of_the_evidence():
-    random = np.random.default_rng(0)
-    posterior = _Posterior(
-        random.normal(size=(25, 3)),
-        random.normal(size=(25, 2)),
-        np.zeros(5),
-        random.uniform(0.2, 2, 25),
-        7,
-    )
-    theta = random.normal(size=5)
-    expected = approx_fprime(theta, lambda t: posterior.cost_and_gradient(t)[0], 1e-6)
-    assert_allclose(posterior.cost_and_gradient(theta)[1], expected, atol=1e-4)
 
 
 def test_defaults_reach_the_noise_and_find_the_irrelevant_column():
@@ -243,7 +229,7 @@ def test_a_refused_call_changes_nothing():
     + [(SpeedFeatures, name) for name in SpeedFeatures().get_params()],
 )
 def test_a_bad_setting_is_named(kind, name):
-    with pytest.raises(ValueError, match=name):
+    with pytest.raises(TypeError if name == "supervised" else ValueError, match=name):
         kind(**{name: -1}).fit(*problem(10))
 
 

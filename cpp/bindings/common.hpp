@@ -16,6 +16,7 @@
 #include "shared.hpp"
 #include "speedkaf/kernels/kernel.hpp"
 #include "speedkaf/support/errors.hpp"
+#include "speedkaf/support/progress.hpp"
 #include "support/machine.hpp"
 #include "support/subnormals.hpp"
 
@@ -67,6 +68,18 @@ auto row_of(Result (T::*getter)() const) {
 /// For a getter whose result is a part of the object, which it then keeps alive.
 inline constexpr auto kPart = py::return_value_policy::reference_internal;
 
+/// Passes the share done on to a Python function, from work that has let go of the GIL.
+inline Progress progress_to(const py::function& report) {
+  return [&report](double share) {
+    const WithGil gil;
+    const FlushSubnormals restore(false);
+    PyObject* result = nullptr;
+    call_or_sleep([&] { result = PyObject_CallFunction(report.ptr(), "d", share); });
+    if (result == nullptr) throw py::error_already_set();
+    Py_DECREF(result);
+  };
+}
+
 KernelFunctions to_functions(const std::vector<py::function>& functions);
 
 template <class T, class Derived = T, class... Arguments>
@@ -94,6 +107,7 @@ void register_filters(py::module_& module);
 void register_filter_array(py::module_& module);
 void register_forecast(py::module_& module);
 void register_tuning(py::module_& module);
+void register_table(py::module_& module);
 void register_device(py::module_& module);
 
 }  // namespace bindings

@@ -106,6 +106,15 @@ void bind_eigenmap(py::module_& module) {
                return map.indefinite();
              });
            })
+      .def("fit_to",
+           [](Self& self, const Array& x, const Array& y, const Array& weights,
+              std::optional<Index> centers, const py::function& report) {
+             const auto in = samples(x);
+             const auto targets = samples(y);
+             self.without_gil([&](Eigenmap& map) {
+               map.fit(in, targets, {centers, values(weights), progress_to(report)});
+             });
+           })
       .def("add",
            [](Self& self, const Array& x) {
              self.without_gil([&](Eigenmap& map) { map.add(values(x)); });

@@ -136,6 +136,23 @@ py::tuple predict(SharedModel& self, const py::array& x, bool with_deviations, S
   });
 }
 
+/// The Jacobian at each row of `x`, as (rows, columns, outputs).
+Array jacobians(SharedModel& self, const Array& x) {
+  const auto in = samples(x);
+  return self.with_gil([&](Model& model) {
+    require_samples("x", in, model.input_size());
+    const Index outputs = std::max<Index>(model.output_size(), 1);
+    Array result({in.cols(), in.rows(), outputs});
+    Eigen::Map<Matrix> out(result.mutable_data(), outputs, in.size());
+    const Interruptible interruptible;
+    for (Index t = 0; t < in.cols(); ++t) {
+      if (t % kStepsPerPoll == kStepsPerPoll - 1) poll_interrupt();
+      out.middleCols(t * in.rows(), in.rows()) = model.jacobian(in.col(t));
+    }
+    return result;
+  });
+}
+
 std::shared_ptr<SharedModel> on_eigenmap(Shared<Eigenmap>& shared, const Rule& rule,
                                          const FilterSettings& settings, bool background) {
   return shared.without_gil([&](const Eigenmap& map) {
@@ -240,6 +257,12 @@ void speedkaf::bindings::register_filters(py::module_& module) {
       .def("step", &step)
       .def("run", &run)
       .def("predict", &predict)
+      .def("jacobians", &jacobians)
+      .def("coefficients",
+           [](SharedModel& self) {
+             return to_array(
+                 self.without_gil([](Model& model) { return as_filter(model).coefficients(); }));
+           })
       .def("reset",
            [](SharedModel& self) { self.without_gil([](Model& model) { model.reset(); }); })
       .def("checkpoint",

@@ -33,15 +33,7 @@ void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables,
   Recordings recordings;
   recordings.reserve(tables.size());
   for (const Array& table : tables) recordings.emplace_back(samples(table));
-  const Progress progress = [&](double share) {
-    const WithGil gil;
-    const FlushSubnormals restore(false);
-    PyObject* result = nullptr;
-    call_or_sleep([&] { result = PyObject_CallFunction(report.ptr(), "d", share); });
-    if (result == nullptr) throw py::error_already_set();
-    Py_DECREF(result);
-  };
-  self.without_gil([&](Forecaster& model) { model.fit(recordings, progress); });
+  self.without_gil([&](Forecaster& model) { model.fit(recordings, progress_to(report)); });
 }
 
 /// The means and the deviations, each (steps, outputs).
@@ -98,6 +90,21 @@ std::vector<Index> far_inputs(SharedForecaster& self, const Array& table) {
   });
 }
 
+/// The channels that leave their range by more than a `margin` of it, in a table of samples.
+std::vector<Index> exceeded_channels(SharedForecaster& self, const Array& table, double margin) {
+  const auto in = samples(table);
+  return self.with_gil([&](Forecaster& model) {
+    const Index q = model.outputs();
+    require(in.rows() == q + model.inputs(), "a sample is y and then every input");
+    std::vector<Index> found;
+    for (Index i = 0; i < in.rows(); ++i) {
+      const Guards& guards = model.selector().ar_predictor(i < q ? i : 0).guards();
+      if (guards[i < q ? 0 : 1 + i - q].exceeded_by(in.row(i), margin)) found.push_back(i);
+    }
+    return found;
+  });
+}
+
 py::dict shown_dynamics(ModelSelector& selector, Index column) {
   NarxPredictor& group = *selector.group_of(column);
   const NarxLags& lags = group.narx().lags();
@@ -108,6 +115,7 @@ py::dict shown_dynamics(ModelSelector& selector, Index column) {
   shown["input_lags"] = lags.input_lags;
   shown["directions"] = model.projection.cols();
   shown["centers"] = model.centers.rows();
+  shown["kernel"] = model.rough ? "Matern" : "Gaussian";
   shown["phase_symmetry"] = lags.turns();
   shown["forecasts"] = selector.group_forecasts(column);
   shown["simulation_share"] = selector.simulation_share(column);
@@ -126,6 +134,8 @@ py::dict shown_column(ModelSelector& selector, Index column) {
   shown["max_centers"] = map.settings().max_centers;
   shown["lags"] = model.window().lags();
   shown["input_lags"] = model.window().input_lags();
+  if (const auto& selected = model.window().lag_set().selected; !selected.empty())
+    shown["inputs"] = selected;
   shown["seasons"] = model.direct() != nullptr ? model.direct()->settings().seasons : Lags();
   shown["centers"] = map.size();
   shown["features"] = kernel.features().size();
@@ -229,7 +239,8 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
                               selector.ar_predictor(i).bounds().high()};
            }))
       .def("learned", for_columns([](ModelSelector& selector, Index i) {
-             return selector.ar_predictor(i).ensemble().blend().samples();
+             return selector.ar_predictor(i).ensemble().blend().samples() != 0 ||
+                    selector.simulation_share(i) > 0;
            }))
       .def("last_values", for_columns([](ModelSelector& selector, Index i) {
              return selector.tuned_columns()[i].last_value();
@@ -245,6 +256,7 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
       .def("run", &run_forecaster)
       .def("fit", &fit_forecaster)
       .def("far_inputs", &far_inputs)
+      .def("exceeded_channels", &exceeded_channels)
       .def("forecast", &forecast)
       .def("quantiles",
            [](SharedForecaster& self, const Array& inputs, const Array& levels) {
@@ -258,7 +270,9 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
            })
       .def("simulate", [](SharedForecaster& self, const Array& table, Index given) {
         const auto in = samples(table);
-        return to_array(self.without_gil(
-            [&](Forecaster& model) { return Matrix(model.simulate(in, given).transpose()); }));
+        bool held = false;
+        const Matrix paths = self.without_gil(
+            [&](Forecaster& model) { return model.selector().simulate(in, given, &held); });
+        return py::make_tuple(to_array(paths.transpose()), held);
       });
 }

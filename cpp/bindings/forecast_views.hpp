@@ -39,6 +39,8 @@ inline void bind_series_state(py::module_& module) {
   py::class_<ArWindow>(module, "LagWindow")
       .def("lags", &ArWindow::lags)
       .def("input_lags", &ArWindow::input_lags)
+      .def("used_inputs",
+           [](const ArWindow& self) { return self.lag_set().used_inputs(self.inputs()); })
       .def("ring", [](const ArWindow& self) { return to_array(self.ring()); })
       .def("unreliable", table_of(&ArWindow::unreliable))
       .def("now", &ArWindow::now);
@@ -108,12 +110,14 @@ inline void bind_dynamics(py::module_& module) {
       .def_readonly("inputs", &NarxLags::inputs)
       .def_readonly("lags", &NarxLags::lags)
       .def_readonly("input_lags", &NarxLags::input_lags)
+      .def("used_inputs", [](const NarxLags& self) { return self.used_inputs(self.inputs); })
       .def_readonly("feedback_weight", &NarxLags::feedback_weight)
       .def_readonly("reference", &NarxLags::reference);
   py::class_<OnlineNarx>(module, "OnlineNarx")
       .def("lags", &OnlineNarx::lags, kPart)
       .def("guards", &OnlineNarx::guards)
       .def("tables", &tables_of)
+      .def("rough", [](const OnlineNarx& self) { return self.model().parameters().rough; })
       .def("margin", &OnlineNarx::margin)
       .def("widening", &OnlineNarx::widening)
       .def("forgetting", [](const OnlineNarx& self) { return self.pem().forgetting(); })

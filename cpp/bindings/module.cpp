@@ -14,5 +14,6 @@ PYBIND11_MODULE(_core, module) {
   register_filter_array(module);
   register_forecast(module);
   register_tuning(module);
+  register_table(module);
   register_device(module);
 }

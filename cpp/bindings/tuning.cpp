@@ -1,12 +1,47 @@
-// Training rows, and the history and the schedule of the adapters. Their owner keeps other threads
-// away.
+// What the export needs to train a small model: its rows, and the trainer. Their owner keeps other
+// threads away.
+#include "basis/small_network.hpp"
 #include "common.hpp"
 #include "fit/training_set.hpp"
 #include "forecast/lags.hpp"
-#include "review/history.hpp"
-#include "review/schedule.hpp"
+
+namespace speedkaf::bindings {
+namespace {
+
+WeightedRows checked_examples(const Array& x, const Array& y, Index columns) {
+  require_samples("X", samples(x), columns);
+  require_pairs(x.shape(0), y.size());
+  require_samples("y", values(y).transpose(), 1);
+  return {samples(x), values(y).transpose(), Vector::Ones(y.size())};
+}
+
+void bind_small_networks(py::module_& module) {
+  py::class_<SmallNetwork>(module, "SmallNetwork")
+      .def("lens", table_of(&SmallNetwork::lens))
+      .def("centers", [](const SmallNetwork& self) { return to_array(self.centers().transpose()); })
+      .def("mix", table_of(&SmallNetwork::mix))
+      .def("refitted", [](const SmallNetwork& self, const Array& x, const Array& y) {
+        const WeightedRows rows = checked_examples(x, y, self.mean.size());
+        const Interruptible interruptible;
+        return self.refitted(rows);
+      });
+  py::class_<SmallNetworkTrainer>(module, "SmallNetworkTrainer")
+      .def(py::init([](const Array& x, const Array& y) {
+        return std::make_unique<SmallNetworkTrainer>(checked_examples(x, y, 0));
+      }))
+      .def("fit", [](SmallNetworkTrainer& self, Index directions, Index centers) {
+        require_at_least("directions", directions, 1);
+        const Interruptible interruptible;
+        const FlushSubnormals flush;
+        return self.fit(directions, centers);
+      });
+}
+
+}  // namespace
+}  // namespace speedkaf::bindings
 
 void speedkaf::bindings::register_tuning(py::module_& module) {
+  bind_small_networks(module);
   // A recording, with a row for each time, as a search sees it: repaired, and with NaN for each
   // y that is extreme.
   module.def("ordinary_samples", [](const Array& table) {
@@ -34,29 +69,4 @@ void speedkaf::bindings::register_tuning(py::module_& module) {
       require(t >= longest && t < values.cols(), "a row leaves the table");
     return to_array(LagLayout(std::move(layout)).rows(values, times).transpose());
   });
-
-  py::class_<History>(module, "History")
-      .def(py::init<Index, Index>())
-      .def("width", &History::width)
-      .def("widen", &History::widen)
-      .def("append", [](History& self, const Array& rows) { self.append(samples(rows)); })
-      .def("push",
-           [](History& self, double weight, double y, const Array& x) {
-             require(x.size() + 2 == self.width(),
-                     "the row does not have the width of the history");
-             self.push() << weight, y, values(x);
-           })
-      .def("latest", [](const History& self, Index count) {
-        require_at_least("count", count, 0);
-        return to_array(self.latest(count).transpose());
-      });
-
-  py::class_<Schedule>(module, "Schedule")
-      .def(py::init<Count, Count, Count>())
-      .def_readonly_static("FIRST_ROWS", &Schedule::kFirstRows)
-      .def_readonly("next_check", &Schedule::next_check)
-      .def_readwrite("tuned_at", &Schedule::tuned_at)
-      .def("plan_check", &Schedule::plan_check)
-      .def("doubled", &Schedule::doubled)
-      .def_static("worsened", &Schedule::worsened);
 }

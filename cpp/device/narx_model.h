@@ -6,6 +6,8 @@ GIVEN(int, sk_residuals); /* how many of them predict the noise */
 GIVEN(int, sk_reference); /* the complex pair that a turn makes real */
 GIVEN(real, sk_widening); /* of the margin, for each step ahead */
 FLAG(sk_turns);
+FLAG(sk_is_gaussian);
+FLAG(sk_is_rough); /* the kernel is the Matern of order 3/2 */
 FLAG(sk_is_fixed);
 TABLE(real, sk_fades);
 TABLE(real, sk_lens);
@@ -111,7 +113,11 @@ FUNCTION void sk_evaluate(const sk_state* self, const sk_run* run, int steps_ahe
       const real away = sk_at(sk_centers + c * sk_directions + i) - work->z[i];
       if (sk_int_at(sk_masks + c * sk_directions + i)) distance += away * away;
     }
-    work->kernel[c] = sk_decay(distance / 2);
+    if (sk_is_gaussian) work->kernel[c] = sk_decay(distance / 2);
+    if (sk_is_rough) {
+      const real root = sqrt(3 * distance);
+      work->kernel[c] = (1 + root) * sk_decay(root);
+    }
   }
   for (int j = 0; j < sk_outputs; ++j) {
     if (sk_learns)

@@ -9,19 +9,31 @@ GIVEN(int, sk_size); /* the number of mixtures */
 FLAG(sk_has_centers);
 FLAG(sk_affine);
 FLAG(sk_has_lens);   /* z = lens x */
+FLAG(sk_has_shift);  /* x - shift takes the place of x, in the lens and in the columns */
 FLAG(sk_has_origin); /* z = scale (x - origin), which keeps the digits of a distant x */
 FLAG(sk_triangular); /* mixture j has no part of the columns after j */
 TABLE(real, sk_lens);
+TABLE(real, sk_shift);
 TABLE(real, sk_origin);
 TABLE(real, sk_scales);
 TABLE(real, sk_centers);
 TABLE(real, sk_mix); /* for each 16 columns, their part in each mixture; then 15 zeros at most */
 
+SHORT real sk_input(const sample* x, int j) {
+  real value = (real)x[j];
+  if (sk_has_shift) {
+    const volatile real shifted = value - sk_at(sk_shift + j); /* volatile, as below */
+    value = shifted;
+  }
+  return value;
+}
+
 FUNCTION void sk_place(const sample* x, real* z) {
   for (int i = 0; i < sk_directions; ++i) {
     z[i] = 0;
     if (sk_has_lens) {
-      for (int j = 0; j < sk_inputs; ++j) z[i] += sk_at(sk_lens + i * sk_inputs + j) * (real)x[j];
+      for (int j = 0; j < sk_inputs; ++j)
+        z[i] += sk_at(sk_lens + i * sk_inputs + j) * sk_input(x, j);
     }
     if (sk_has_origin) {
       /* Volatile, or -Ofast may add the origin to the centres, and lose their last digits. */
@@ -61,7 +73,7 @@ ENTRY void sk_project(const sample* x, real* sums) {
       }
       if (sk_affine) {
         if (column >= sk_count && i < width)
-          value = column < sk_columns - 1 ? (real)x[column - sk_count] : 1;
+          value = column < sk_columns - 1 ? sk_input(x, column - sk_count) : 1;
       }
       k[i] = value;
     }

@@ -14,6 +14,7 @@ _MOVED = {
     "_measures": "_models.measures",
     "_regression": "_tabular.regression",
     "_rules": "_models.rules",
+    "_tabular.training": "_tabular.regression",
 }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
-from speedkaf._tabular.regression import Regression, Settings
+from speedkaf._tabular.regression import Regression, Regressor, Settings
 
 try:
     from river import base
@@ -23,10 +23,13 @@ _USUAL_CENTERS = 128
 _LARGEST = 1e100
 
 
-class SpeedRegressor(base.Regressor):
+class SpeedRegressor(base.Regressor, Regressor):
     """Kernel regression on a stream, which scales and tunes itself as rows arrive.
 
-    It runs a `Tracker` on the eigenfunctions of a Gaussian plus a linear kernel plus a constant.
+    It runs a `Tracker` on the leading eigenfunctions of a Gaussian or Matérn kernel, beside linear
+    terms and a constant. It learns the centres and the widths on another thread, and adopts them at
+    a fixed count of rows, so no result depends on timing.
+
     A feature that is absent, None or NaN stands for its mean, or for zero if it has only ever had
     one value, as in sparse one-hot rows. A new feature is taken up at once if its row was far off,
     and otherwise when a review has found it in eight rows. Text and infinity are errors.
@@ -34,15 +37,16 @@ class SpeedRegressor(base.Regressor):
     Parameters
     ----------
     sigma
-        The Gaussian's width in standard deviations. None chooses one for each feature.
+        A Gaussian's width in standard deviations. None chooses one for each feature.
     noise
         The ratio of the noise's variance to the signal's. None chooses it.
     forgetting
         Below 1, earlier rows count for less. None chooses it, and again when the errors grow.
     n_components
-        The most features in the filter; by default one per centre.
+        The most features in the filter; by default as few as are as good as all, or one per centre
+        if `max_centers` is given.
     max_centers
-        The most centres; by default 128, and one more per feature.
+        The most centres; by default as many as pay, up to 128.
 
     Examples
     --------
@@ -69,19 +73,20 @@ class SpeedRegressor(base.Regressor):
         self.n_components = n_components
         self.max_centers = max_centers
         # The first feature will take the one column. Until then, rows may be empty.
-        self._model = Regression(self._settings(), inputs=1, outputs=1)
+        self._model = Regression.blank(self._settings(), inputs=1, outputs=1)
         self._names: list[Hashable] = []
 
     @property
     def settings(self) -> dict[str, Any]:
         """What is in use now; empty before the first row.
 
-        `sigma` by feature, `noise`, `forgetting`, the `linear` part's share of the kernel, and the
-        number of `centers`.
+        The `kernel`'s name; its `sigma` by feature, and whether it sees them `projected`; the
+        `linear` part's share of it; `noise`; `forgetting`; and the numbers of `centers` and of the
+        filter's `features`.
         """
-        if not self._model.count:
+        if not self._model.core.seen():
             return {}
-        chosen = self._model.chosen
+        chosen = self._model.core.chosen()
         return {**chosen, "sigma": dict(zip(self._names, chosen["sigma"].tolist(), strict=False))}
 
     def learn_one(self, x: dict[Hashable, Any], y: float, w: float = 1.0) -> None:
@@ -112,15 +117,12 @@ class SpeedRegressor(base.Regressor):
 
     def _learn(self, x: dict[Hashable, Any], target: float, weight: float) -> None:
         if (row := self._plain_row(x)) is not None:
-            self._model.learn_one(row, target, weight, plain=True)
+            self._model.core.learn_one(row, target, weight)
             return
         # Sorted, so that the order of a dict cannot change even the round-off.
         names = self._names + sorted(x.keys() - set(self._names), key=repr)
-        row = _row(x, names)
-        try:
-            self._model.learn_one(row, target, weight, plain=False)
-        finally:  # it has taken the new columns only if it accepted the row
-            self._names = names[: self._model.inputs]
+        self._model.core.learn_one(_row(x, names), target, weight)
+        self._names = names
 
     def predict_one(self, x: dict[Hashable, Any], return_std: bool = False) -> Any:
         """Predict, and change nothing. Before any learning the prediction is 0.
@@ -129,9 +131,9 @@ class SpeedRegressor(base.Regressor):
         until it has learned two rows.
         """
         if return_std is False and (row := self._plain_row(x)) is not None:
-            return self._model.predict_one(row)
+            return self._model.core.predict_one(row)
         _arrays.flag("return_std", return_std)
-        if not self._model.count:
+        if not self._model.core.seen():
             return (0.0, math.inf) if return_std else 0.0
         means, deviations = self._model.predict(_row(x, self._names)[None], return_std)
         return means.item() if deviations is None else (means.item(), deviations.item())
@@ -143,9 +145,9 @@ class SpeedRegressor(base.Regressor):
         )
 
     def _plain_row(self, x: Mapping[Hashable, Any]) -> Floats | None:
-        """The usual case, quickly: just the features that the filter takes, and all finite."""
+        """The usual case, quickly: just the features that it knows, and all finite."""
         names = self._names
-        if not self._model.count or not len(x) == len(names) == len(self._model.columns):
+        if not names or len(x) != len(names):
             return None
         values = list(map(x.get, names))
         try:

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
+from speedkaf._console import fit_progress
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.kernels import Gaussian, Kernel, Linear
 from speedkaf._tabular.columns import Columns, column_widths
-from speedkaf._tabular.regression import Regression, Settings
+from speedkaf._tabular.regression import Regression, Regressor, Settings
 
 try:
     from sklearn.base import (
@@ -36,22 +37,26 @@ _USUAL_CENTERS = 400
 _Batch: TypeAlias = tuple[Floats, Floats, Floats]  # rows, targets and weights
 
 
-class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class SpeedRegressor(Regressor, MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Kernel regression that can keep learning, in time linear in the rows.
 
-    It standardises the columns, and runs a `Tracker` on the eigenfunctions of a Gaussian plus a
-    linear kernel plus a constant. Settings left at None are chosen by marginal likelihood.
+    It standardises the columns, and runs a `Tracker` on the leading eigenfunctions of a Gaussian or
+    Matérn kernel, beside linear terms and a constant. On up to 400 rows, the centres are rows, and
+    marginal likelihood chooses the settings that are left at None. On more, it learns the centres,
+    the widths and perhaps a projection of the columns, and judges them on held-out rows.
 
     Args:
-        sigma: the Gaussian's width in standard deviations: a number, or one per column.
+        sigma: a Gaussian's width in standard deviations: a number, or one per column.
         noise: the ratio of the noise's variance to the signal's, which acts as the ridge.
         forgetting: below 1, earlier rows count for less. None chooses it from the order of rows.
-        n_components: the most features; by default one per centre.
-        max_centers: the most centres; by default 400, and one more per column.
+        n_components: the most features; by default as few as are as good as all, or one per centre
+            if `max_centers` is given.
+        max_centers: the most centres; by default as many as pay, up to 400.
 
     Attributes:
-        settings_: the `sigma`, `noise` and `forgetting` in use, the `linear` part's share of the
-            kernel, and the number of `centers`.
+        settings_: the `kernel`'s name; its `sigma` along each column, and whether it sees them
+            `projected`; the `linear` part's share of it; the `noise` and `forgetting` in use; and
+            the numbers of `centers` and `features`.
         n_samples_seen_: the number of rows learned.
 
     >>> from speedkaf.sklearn import SpeedRegressor
@@ -61,7 +66,6 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
     array([49.])
     """
 
-    _model: Regression
     _flat: bool
 
     def __init__(
@@ -88,7 +92,8 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         """
         with _all_or_nothing(self):
             batch = self._start(X, y, sample_weight)
-            self._model.fit(*batch)
+            with fit_progress(True) as report:
+                self._model.core.fit(*batch, report)
         return self._describe()
 
     def partial_fit(
@@ -103,17 +108,21 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
                 batch, _ = self._checked(X, y, sample_weight, reset=False)
             else:
                 batch = self._start(X, y, sample_weight)
-            if batch[1].shape[1] != self._model.outputs:
+            if batch[1].shape[1] != self._model.core.outputs():
                 raise ValueError(
                     f"y has {batch[1].shape[1]} columns, but the model has learned "
-                    f"{self._model.outputs}; call fit to start afresh"
+                    f"{self._model.core.outputs()}; call fit to start afresh"
                 )
             self._model = self._model.with_settings(self._settings())
-            self._model.learn(*batch)
+            self._model.core.learn(*batch)
         return self._describe()
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
-        """Predictions shaped like y; with `return_std`, also each error's standard deviation."""
+        """Predictions shaped like y; with `return_std`, also each error's standard deviation.
+
+        That follows the noise from row to row. After `fit`, its level comes from stretches of rows
+        that were held out, so keep the rows of a recording in their order.
+        """
         check_is_fitted(self, "settings_")
         rows = _checked_rows(self, X, reset=False)
         means, deviations = self._model.predict(rows, _arrays.flag("return_std", return_std))
@@ -137,7 +146,7 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         (rows, targets, weights), self._flat = self._checked(X, y, sample_weight, reset=True)
         if not len(rows):
             raise ValueError("every sample_weight is zero; give at least one row a positive weight")
-        self._model = Regression(settings, rows.shape[1], targets.shape[1])
+        self._model = Regression.blank(settings, rows.shape[1], targets.shape[1])
         return rows, targets, weights
 
     def _checked(
@@ -163,8 +172,8 @@ class SpeedRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: 
         return (rows[counted], targets[counted], weights[counted]), flat
 
     def _describe(self) -> SpeedRegressor:
-        self.settings_ = dict(self._model.chosen)
-        self.n_samples_seen_ = self._model.count
+        self.settings_ = self._model.core.chosen()
+        self.n_samples_seen_ = self._model.core.seen()
         return self
 
 
@@ -180,6 +189,9 @@ class SpeedFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             √d, for d columns that vary.
         linear: the weight of the linear kernel xᵀy/d beside the Gaussian; 0 leaves it out.
         max_centers: the most centres; by default 400, or twice `n_components` if that is more.
+            With `supervised`, it is `n_components` by default.
+        supervised: `fit` also learns where the centres lie and how wide the Gaussian is in each
+            column, from y. That must hold numbers, so encode classes as a column each.
 
     Attributes:
         eigenmap_: the fitted `Eigenmap`, which takes standardised rows.
@@ -190,6 +202,8 @@ class SpeedFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     ['speedfeatures0', 'speedfeatures1']
     """
 
+    supervised = False  # for a pickle from before it was an argument
+
     def __init__(
         self,
         n_components: int = 100,
@@ -197,22 +211,34 @@ class SpeedFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         sigma: ArrayLike | None = None,
         linear: float = 1.0,
         max_centers: int | None = None,
+        supervised: bool = False,
     ) -> None:
         self.n_components = n_components
         self.sigma = sigma
         self.linear = linear
         self.max_centers = max_centers
+        self.supervised = supervised
 
-    def fit(self, X: ArrayLike, y: object = None) -> SpeedFeatures:
-        """Find the features of X. y is ignored."""
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = self.supervised is True
+        return tags
+
+    def fit(self, X: ArrayLike, y: Any = None) -> SpeedFeatures:
+        """Find the features of X. y is ignored unless they are `supervised`."""
         with _all_or_nothing(self):
-            rows = _checked_rows(self, X, reset=True)
-            self._columns = Columns(rows)
-            count = _arrays.whole("n_components", self.n_components, 1)
+            count, targets = _arrays.whole("n_components", self.n_components, 1), None
             usual = max(_USUAL_CENTERS, 2 * count)
+            if _arrays.flag("supervised", self.supervised):
+                checked, y = validate_data(self, X, y, multi_output=True, y_numeric=True)
+                rows, targets, usual = _bounded(checked), _arrays.columns("y", y)[0], count
+                targets = targets - targets.mean(axis=0)  # the next model has an intercept
+            else:
+                rows = _checked_rows(self, X, reset=True)
+            self._columns = Columns(rows)
             centers = usual if self.max_centers is None else self.max_centers
             features = Eigenmap(self._kernel(), count, max_centers=centers)
-            self.eigenmap_ = features.fit(self._columns.standardised(rows))
+            self.eigenmap_ = features.fit(self._columns.standardised(rows), targets)
             self._n_features_out = features._fitted().size()
         return self
 
@@ -232,7 +258,11 @@ class SpeedFeatures(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
 
 def _checked_rows(estimator: BaseEstimator, X: ArrayLike, *, reset: bool) -> Floats:
-    rows = _arrays.table("X", validate_data(estimator, X, reset=reset))
+    return _bounded(validate_data(estimator, X, reset=reset))
+
+
+def _bounded(X: ArrayLike) -> Floats:
+    rows = _arrays.table("X", X)
     _core.require_samples("X", rows, 0, False)
     return rows
 

@@ -4,11 +4,11 @@
 #include <cmath>
 #include <utility>
 
-#include "../linalg/dense.hpp"
 #include "../linalg/leading.hpp"
 #include "../linalg/products.hpp"
 #include "../support/parallel.hpp"
 #include "../support/subnormals.hpp"
+#include "principal_basis.hpp"
 #include "selection.hpp"
 #include "speedkaf/features/feature_map.hpp"
 #include "speedkaf/linalg/eigenpairs.hpp"
@@ -50,8 +50,8 @@ SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples) {
     fitted.decompose(settings_.rank == kUnlimited ? settings_.n_components : settings_.rank);
     fitted.build_eigenbasis();
     fitted.dictionary_.drop_gram();
-  } else {
-    fitted.build_principal_basis(choose_landmarks(kernel, samples, settings_), samples);
+  } else if (const Span span = choose_landmarks(kernel, samples, settings_); span.size() != 0) {
+    fitted = of(PrincipalBasis(span, samples).features(settings_.n_components), settings_);
   }
   require(fitted.basis_->size() != 0,
           "the kernel has no positive direction on X, so there are no "
@@ -104,6 +104,15 @@ SPEEDKAF_INLINE Matrix Eigenmap::eigenvectors() {
   return vectors;
 }
 
+SPEEDKAF_INLINE Eigenmap Eigenmap::of(const Projection& basis,
+                                      std::optional<EigenmapSettings> settings) {
+  Eigenmap map(basis.kernel(), settings.value_or(EigenmapSettings{{}, basis.size()}));
+  map.dictionary_ = Dictionary(basis.kernel(), basis.centers());
+  map.tracked_ = false;
+  map.use_basis(basis.coefficients().view());
+  return map;
+}
+
 SPEEDKAF_INLINE void Eigenmap::prepare() {
   dictionary_.keep_gram();
   // The span also shows at once when a user's kernel is not positive definite.
@@ -132,6 +141,7 @@ SPEEDKAF_INLINE void Eigenmap::insert(const Candidate& candidate, bool track) {
 
 SPEEDKAF_INLINE Rotations Eigenmap::erase(Index i, bool track) {
   Rotations rotations = dictionary_.remove(i);
+  if (i < learned_) --learned_;
   follow(track, [&] { system_.remove(i, dictionary_.gram(), tracking()); });
   return rotations;
 }
@@ -152,6 +162,7 @@ SPEEDKAF_INLINE void Eigenmap::save(const Writer& out) const {
   out.number("rank", settings_.rank);
   out.number("two_updates", settings_.two_updates);
   dictionary_.save(out.section("dictionary"));
+  if (learned_ != 0) out.number("learned", learned_);
   out.number("tracked", tracked_);
   if (tracked_) system_.save(out.section("system"));
   out.number("stale", stale_);
@@ -170,6 +181,7 @@ SPEEDKAF_INLINE Eigenmap Eigenmap::load(const Reader& in, const KernelFunctions&
                 in.size("rank"),
                 in.flag("two_updates")});
   map.dictionary_ = std::move(dictionary);
+  if (in.has("learned")) map.learned_ = in.size("learned", map.size());
   map.tracked_ = in.flag("tracked");
   if (map.tracked_) map.system_ = Eigensystem::load(in.section("system"), map.size());
   map.stale_ = in.flag("stale");
@@ -226,20 +238,6 @@ SPEEDKAF_INLINE void Eigenmap::orthonormalize_in_rkhs(Matrix& psi) const {
     psi.col(j) *= scale;
     values.col(j) *= scale;
   }
-}
-
-SPEEDKAF_INLINE void Eigenmap::build_principal_basis(const Span& landmarks,
-                                                     const ConstMatrix& samples) {
-  if (landmarks.size() == 0) return;
-  const Projection& span = landmarks.features();
-  const Eigenpairs principal = dense_eigenpairs(second_moments(span, samples, samples.topRows(0)));
-  const Index count = numerical_rank(principal.values, settings_.n_components);
-  Matrix psi = product(span.coefficients().view(), principal.vectors.leftCols(count));
-  fix_signs(psi);
-  dictionary_ = Dictionary(span.kernel(), span.centers());
-  tracked_ = false;
-  exact_ = false;
-  set_basis(psi, principal.values.head(count));
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -17,6 +17,11 @@ constexpr Index kOperationsPerBlock = 2'000'000;
 
 }  // namespace
 
+SPEEDKAF_INLINE Matrix FeatureMap::gradients(const ConstVector& /*x*/,
+                                             const ConstMatrix& /*weights*/) const {
+  reject("this feature map does not define its gradients");
+}
+
 SPEEDKAF_INLINE Index FeatureMap::cost() const {
   return size() * (input_size() + kFeatureOverheadCost);
 }

@@ -1,5 +1,6 @@
 #include "speedkaf/features/fourier.hpp"
 
+#include "../linalg/products.hpp"
 #include "../linalg/vectors.hpp"
 
 namespace speedkaf {
@@ -28,6 +29,13 @@ SPEEDKAF_INLINE void Fourier::transform(const ConstMatrix& samples, MatrixRef ou
                           samples.col(j).data(), values);
     simd::copy(scratch.values.view(), out.col(j));
   }
+}
+
+SPEEDKAF_INLINE Matrix Fourier::gradients(const ConstVector& x, const ConstMatrix& weights) const {
+  constexpr double kTurn = 6.283185307179586477;
+  const Vector angles = kTurn * (product(frequencies_.view(), x) + phases_.view());
+  const Vector slopes = -kTurn * amplitudes_.view().array() * angles.array().sin();
+  return inner_products(frequencies_.view(), slopes.asDiagonal() * weights);
 }
 
 SPEEDKAF_INLINE void Fourier::save(const Writer& out) const {

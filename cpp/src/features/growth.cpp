@@ -16,6 +16,10 @@ namespace {
 /// duplicates do not keep replacing each other.
 constexpr double kLeastSwapResidual = 1000 * Span::kJitter;
 
+/// The same, in place of a learned centre. That may look redundant or unvisited and still carry
+/// much of the fit, so it gives way only to a sample that the map does not cover at all.
+constexpr double kLearnedSwapResidual = 0.99;
+
 }  // namespace
 
 SPEEDKAF_INLINE std::optional<Admission> Growth::consider(const ConstVector& x,
@@ -96,7 +100,10 @@ SPEEDKAF_INLINE std::optional<Admission> Growth::test_residual(const ConstVector
   Budget::Offer offer{-1, 0, true};
   if (full()) offer = budget_.offer();
   const bool tested = full() || map_->settings().residual > 0;
-  const double share = std::max(map_->settings().residual, full() ? kLeastSwapResidual : 0);
+  double share = map_->settings().residual;
+  if (full())
+    share =
+        std::max(share, offer.victim < map_->learned() ? kLearnedSwapResidual : kLeastSwapResidual);
   const double least_residual = std::max(offer.least_residual, share * diagonal);
   // The features span a part of what the centres do, so k(x, x) − ‖φ‖² is an upper bound on the
   // residual. That rejects most samples in O(m), and in the Span's coordinates it is exact.

@@ -57,6 +57,11 @@ SPEEDKAF_INLINE void Projection::use_single_precision(bool float32) {
   float32_error_ *= sensitivity;
 }
 
+SPEEDKAF_INLINE Matrix Projection::gradients(const ConstVector& x,
+                                             const ConstMatrix& weights) const {
+  return kernel_.gradients(centers_, x, product(coefficients_.view(), weights));
+}
+
 SPEEDKAF_INLINE Index Projection::cost() const {
   return centers_.rows() * (size() + input_size() + kKernelValueCost);
 }

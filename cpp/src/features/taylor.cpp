@@ -69,6 +69,27 @@ SPEEDKAF_INLINE void Taylor::transform(const ConstMatrix& samples, MatrixRef out
   }
 }
 
+SPEEDKAF_INLINE Matrix Taylor::gradients(const ConstVector& x, const ConstMatrix& weights) const {
+  Vector phi(size());
+  Scratch scratch;
+  transform(x, phi, scratch);
+  const Vector z = x.cwiseQuotient(sigma_);
+  // The products of `transform` in reverse. `shares` ends as the slope of wᵀφ in each feature,
+  // through all that are made from it.
+  Matrix slopes = Matrix::Zero(x.size(), weights.cols());
+  for (Index j = 0; j < weights.cols(); ++j) {
+    Vector shares = weights.col(j);
+    for (auto run = runs_.rbegin(); run != runs_.rend(); ++run) {
+      const Vector own = shares.segment(run->first, run->length)
+                             .cwiseProduct(factors_.segment(run->first, run->length));
+      slopes(run->variable, j) += own.dot(phi.segment(run->parent, run->length));
+      shares.segment(run->parent, run->length) += z[run->variable] * own;
+    }
+    slopes.col(j) = (slopes.col(j) - (shares[0] * phi[0] * z)).cwiseQuotient(sigma_);
+  }
+  return slopes;
+}
+
 SPEEDKAF_INLINE void Taylor::save(const Writer& out) const {
   out.matrix("sigma", sigma_);
   out.number("degree", degree_);

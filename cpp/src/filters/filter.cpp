@@ -55,6 +55,17 @@ SPEEDKAF_INLINE Matrix Filter::weights() const {
   return weights;
 }
 
+SPEEDKAF_INLINE Matrix Filter::coefficients() const {
+  require(eigenmap() != nullptr, "only a filter on an Eigenmap has coefficients; see its weights");
+  const Projection& map = *features_.projection();
+  const auto centers = eigenmap()->dictionary().centers().view();
+  // The map in use lags behind the centres while `update_every` holds some back.
+  const bool lags = features_.growth() &&
+                    (map.centers().rows() != centers.rows() || map.centers().view() != centers);
+  if (lags) return frozen().coefficients();
+  return product(map.coefficients().view(), learner_->weights().bottomRows(map.size()));
+}
+
 SPEEDKAF_INLINE void Filter::expect(const ConstVector& x) {
   require_samples("x", x, input_size());
   evaluator_.expect(features_, x);
@@ -147,6 +158,19 @@ SPEEDKAF_INLINE void Filter::learn(const ConstVector& x, const ConstVector& y, d
 SPEEDKAF_INLINE void Filter::evaluate(const ConstMatrix& samples, MatrixRef predictions,
                                       MatrixRef* deviations) {
   evaluator_.evaluate(features_, *learner_, samples, predictions, deviations);
+}
+
+SPEEDKAF_INLINE Matrix Filter::gradients(const ConstVector& x) {
+  if (features_.parts() == 2) {
+    // Complex features are the samples themselves, so each slope is a unit sample's prediction.
+    Matrix slopes(output_size(), x.size());
+    evaluate(Matrix::Identity(x.size(), x.size()), slopes, nullptr);
+    return slopes.transpose();
+  }
+  const Matrix& weights = learner_->weights();
+  Matrix slopes = features().gradients(x, weights.bottomRows(features().size()));
+  if (linear_size() != 0) slopes += settings().linear * weights.middleRows(1, x.size());
+  return slopes;
 }
 
 SPEEDKAF_INLINE Filter::Filter(FilterFeatures features, const Rule& rule)

@@ -115,6 +115,19 @@ SPEEDKAF_INLINE double Model::predict(const ConstVector& x) {
   return prediction;
 }
 
+SPEEDKAF_INLINE Matrix Model::jacobian(const ConstVector& x) {
+  require_samples("x", x, input_size());
+  if (outputs_ == 0) return Matrix::Zero(1, x.size());
+  const FlushSubnormals flush;
+  Matrix slopes = gradients(x).transpose();
+  FeatureMap::require_finite(slopes);
+  return slopes;
+}
+
+SPEEDKAF_INLINE Matrix Model::gradients(const ConstVector& /*x*/) {
+  reject("this model does not define its gradients");
+}
+
 SPEEDKAF_INLINE void Model::save(const Writer& out) {
   out.number("kind", kind());
   out.number("outputs", outputs_);

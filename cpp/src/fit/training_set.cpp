@@ -44,6 +44,12 @@ constexpr Index kCalmOneIn = 4;
 /// keeps its scale, since dividing would only magnify round-off.
 constexpr double kLeastRescaling = 1e-6;
 
+/// A run of complete samples must be about this long to hold a few lags and then a free run.
+constexpr Index kShortestUsefulSegment = 50;
+
+/// Outputs are interpolated between samples that are at most this far apart.
+constexpr Index kLongestBridge = 32;
+
 /// Where the bulk of a channel's values lie.
 struct ChannelBulk {
   double low = -kInfinity, high = kInfinity;  ///< the fences, beyond which a value is extreme
@@ -168,6 +174,25 @@ SPEEDKAF_INLINE bool TrainingSet::has_rare_inputs() const {
     if (input > (extreme_output ? kLargeInputSize : kShrunkInputSize)) return true;
   }
   return false;
+}
+
+SPEEDKAF_INLINE void TrainingSet::bridge_slow_outputs() {
+  if (typical_segment() >= kShortestUsefulSegment) return;
+  for (Index i = 0; i < outputs_; ++i) {
+    for (Index t = 0, last = -1; t < size(); ++t) {
+      if (position(t) == 0) last = -1;
+      if (!ordinary(t, i)) continue;
+      for (Index between = last + 1; last >= 0 && t - last <= kLongestBridge && between < t;
+           ++between) {
+        const double share = static_cast<double>(between - last) / static_cast<double>(t - last);
+        values_(i, between) = ((1 - share) * values_(i, last)) + (share * values_(i, t));
+        marks_(i, between) = kOrdinary;
+      }
+      last = t;
+    }
+  }
+  segments_.clear();
+  find_segments();
 }
 
 SPEEDKAF_INLINE void TrainingSet::complete_for_free_runs(bool paired) {

@@ -30,6 +30,13 @@ SPEEDKAF_INLINE void Guard::expect(double low, double high, const ConstVector& v
   }
 }
 
+SPEEDKAF_INLINE bool Guard::exceeded_by(const Vector& samples, double margin) const {
+  return std::any_of(samples.begin(), samples.end(), [&](double sample) {
+    const double value = standardized(sample);
+    return std::abs(range_limit(margin).clamped(value, 0, 0) - value) > 0;
+  });
+}
+
 SPEEDKAF_INLINE double Guard::inspect_input(double sample, double last) {
   const bool believed =
       is_known(sample) && guard_code::sk_inspect_input(&state_, sample, last) != 0;

@@ -109,6 +109,9 @@ class Guard {
     return {state_.low, state_.high, margin, widening};
   }
 
+  /// Whether any of the `samples` lies outside that range by more than the `margin`.
+  [[nodiscard]] bool exceeded_by(const Vector& samples, double margin) const;
+
   /// Whether the latest known sample was part of a disturbance that is still under way.
   [[nodiscard]] bool disturbed() const { return state_.away > 0; }
 

@@ -1,14 +1,24 @@
 #include "lags.hpp"
 
 #include <algorithm>
+#include <functional>
+#include <numeric>
 #include <utility>
 
 #include "../support/machine.hpp"
 
 namespace speedkaf::detail {
 
+SPEEDKAF_INLINE std::vector<Index> LagSet::used_inputs(Index inputs) const {
+  if (!selected.empty()) return selected;
+  std::vector<Index> all(inputs);
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
+
 SPEEDKAF_INLINE Index LagSet::size(Index inputs) const {
-  return static_cast<Index>(lags.size()) + (inputs * static_cast<Index>(input_lags.size()));
+  return static_cast<Index>(lags.size()) +
+         (used_count(inputs) * static_cast<Index>(input_lags.size()));
 }
 
 SPEEDKAF_INLINE Index LagSet::memory() const {
@@ -22,7 +32,8 @@ SPEEDKAF_INLINE Index LagSet::memory() const {
 SPEEDKAF_INLINE LagSet LagSet::with(const LagSet& more) const {
   LagSet both = *this;
   for (const auto& [list, extra] :
-       {std::pair{&both.lags, &more.lags}, std::pair{&both.input_lags, &more.input_lags}}) {
+       {std::pair{&both.lags, &more.lags}, std::pair{&both.input_lags, &more.input_lags},
+        std::pair{&both.selected, &more.selected}}) {
     list->insert(list->end(), extra->begin(), extra->end());
     std::sort(list->begin(), list->end());
     list->erase(std::unique(list->begin(), list->end()), list->end());
@@ -30,11 +41,26 @@ SPEEDKAF_INLINE LagSet LagSet::with(const LagSet& more) const {
   return both;
 }
 
+SPEEDKAF_INLINE void LagSet::save(const Writer& out) const {
+  out.sizes("lags", lags);
+  out.sizes("input_lags", input_lags);
+  if (!selected.empty()) out.sizes("selected", selected);
+}
+
+SPEEDKAF_INLINE LagSet LagSet::load(const Reader& in, Index longest, Index inputs) {
+  LagSet set{in.sizes("lags", longest), in.sizes("input_lags", longest)};
+  if (in.has("selected")) set.selected = in.sizes("selected", inputs - 1);
+  in.check(std::adjacent_find(set.selected.begin(), set.selected.end(), std::greater_equal()) ==
+               set.selected.end(),
+           "selected");
+  return set;
+}
+
 SPEEDKAF_INLINE LagLayout LagLayout::by_channel(const LagSet& set, Index inputs) {
   LagLayout layout;
-  for (Index channel = 0; channel <= inputs; ++channel) {
-    for (const Index lag : channel == 0 ? set.lags : set.input_lags)
-      layout.entries_.push_back({channel, lag});
+  for (const Index lag : set.lags) layout.entries_.push_back({0, lag});
+  for (const Index i : set.used_inputs(inputs)) {
+    for (const Index lag : set.input_lags) layout.entries_.push_back({1 + i, lag});
   }
   return layout;
 }
@@ -45,7 +71,7 @@ SPEEDKAF_INLINE LagLayout LagLayout::by_lag(const LagSet& set, Index outputs, In
     for (Index i = 0; i < outputs; ++i) layout.entries_.push_back({i, lag});
   }
   for (const Index lag : set.input_lags) {
-    for (Index i = 0; i < inputs; ++i) layout.entries_.push_back({outputs + i, lag});
+    for (const Index i : set.used_inputs(inputs)) layout.entries_.push_back({outputs + i, lag});
   }
   return layout;
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "speedkaf/forecast/settings.hpp"
+#include "speedkaf/io/archive.hpp"
 
 namespace speedkaf::detail {
 
@@ -15,6 +16,13 @@ inline constexpr Index kLongestLag = 1000000;
 /// The lags of the outputs y, from 1 up, and of the inputs u, from 0 up.
 struct LagSet {
   Lags lags, input_lags;
+  std::vector<Index> selected{};  ///< the inputs that the row has, in rising order; empty for all
+
+  /// The numbers of the inputs that the row has, out of so many.
+  [[nodiscard]] std::vector<Index> used_inputs(Index inputs) const;
+  [[nodiscard]] Index used_count(Index inputs) const {
+    return selected.empty() ? inputs : static_cast<Index>(selected.size());
+  }
 
   /// The number of values in a row, for one output and this many inputs.
   [[nodiscard]] Index size(Index inputs) const;
@@ -22,12 +30,15 @@ struct LagSet {
   /// The longest lag, or 0 if there is none.
   [[nodiscard]] Index memory() const;
 
-  /// The union of the two, with both lists sorted.
+  /// The union of the two, with all lists sorted.
   [[nodiscard]] LagSet with(const LagSet& more) const;
 
   bool operator==(const LagSet& other) const {
-    return lags == other.lags && input_lags == other.input_lags;
+    return lags == other.lags && input_lags == other.input_lags && selected == other.selected;
   }
+
+  void save(const Writer& out) const;
+  static LagSet load(const Reader& in, Index longest, Index inputs);
 };
 
 /// The order of the values in a row: a delay embedding (Takens, 1981) of the outputs and the

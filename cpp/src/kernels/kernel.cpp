@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <string>
 
+#include "../linalg/products.hpp"
 #include "../linalg/vectors.hpp"
 #include "../support/parallel.hpp"
 
@@ -72,6 +73,29 @@ SPEEDKAF_INLINE Padded<double> Kernel::matrix(const Padded<double>& centers,
     require_bounded(out.view().middleCols(first, count));
   });
   return out;
+}
+
+SPEEDKAF_INLINE Matrix Kernel::gradients(const Padded<double>& centers, const ConstVector& x,
+                                         const ConstMatrix& coefficients) const {
+  require(!has_custom_term(),
+          "the slopes of a custom kernel function are not known; use a built-in kernel");
+  Matrix sum = Matrix::Zero(x.size(), coefficients.cols());
+  if (centers.rows() == 0) return sum;
+  Padded<double> slopes;
+  slopes.resize(centers.rows(), 1);
+  for (const Term& term : terms_) {
+    term.slopes(centers, x.data(), slopes.column(0));
+    const Matrix pulls = slopes.view().col(0).asDiagonal() * coefficients;
+    if (!term.stationary()) {
+      sum += inner_products(centers.view(), pulls);
+      continue;
+    }
+    const Vector& sigma = term.settings().sigma;
+    const Vector scales = sigma.cwiseInverse().replicate(x.size() / sigma.size(), 1);
+    const Matrix offsets = (centers.view().rowwise() - x.transpose()) * scales.asDiagonal();
+    sum += scales.asDiagonal() * inner_products(offsets, pulls);
+  }
+  return sum;
 }
 
 SPEEDKAF_INLINE void Kernel::require_bounded(const ConstMatrix& values) {

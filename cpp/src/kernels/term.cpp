@@ -70,6 +70,21 @@ SPEEDKAF_INLINE void Term::evaluate(const Padded<float>& centers, const float* x
                              x, out, add);
 }
 
+SPEEDKAF_INLINE void Term::slopes(const Padded<double>& centers, const double* x,
+                                  double* out) const {
+  // A Gaussian is its own slope. That of the others is the same shape, one order lower.
+  simd::KernelTerm<double> lower = loop_term(*this, scales_.data(), gain_);
+  const double order = settings_.order;
+  if (settings_.shape == Shape::kMatern) lower.weight *= order > 1 ? order / (order - 1) : 1;
+  if (settings_.shape == Shape::kPolynomial) lower.weight *= order;
+  lower.order -= 1;
+  if (settings_.shape == Shape::kPolynomial && order == 1) {
+    std::fill_n(out, centers.rows(), settings_.weight);
+  } else {
+    simd::loops().kernel(lower, simd::padded(centers), x, out, false);
+  }
+}
+
 SPEEDKAF_INLINE double Term::float_sensitivity(const ConstVector& extent) const {
   if (!stationary()) return 1;
   if (scales_.maxCoeff() > kLargestFloatScale || scales_.minCoeff() < kLeastFloatScale)

@@ -85,6 +85,10 @@ SPEEDKAF_INLINE Matrix Ridge::whitened(const ConstMatrix& x) const {
 
 SPEEDKAF_INLINE Matrix Ridge::inverse() const { return gram_of(invert_upper(factor_)); }
 
+SPEEDKAF_INLINE double Ridge::log_determinant() const {
+  return 2 * factor_.diagonal().array().log().sum();
+}
+
 SPEEDKAF_INLINE Vector Ridge::inverse_diagonal() const {
   return invert_upper(factor_).rowwise().squaredNorm();
 }

@@ -33,6 +33,9 @@ class Ridge {
   /// A⁻¹
   [[nodiscard]] Matrix inverse() const;
 
+  /// log |A|
+  [[nodiscard]] double log_determinant() const;
+
   /// The diagonal of A⁻¹.
   [[nodiscard]] Vector inverse_diagonal() const;
 

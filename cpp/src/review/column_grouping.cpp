@@ -35,12 +35,17 @@ double group_margin(const ForecasterSettings& request) {
 /// seasons do the predicting, a NARX model, which has none, would only cost the time of its search.
 constexpr double kNonlinearLossShare = 0.5, kNonlinearDirectShare = 0.5;
 
+/// In a finely sampled series, a little noise makes up most of both filters' errors, and hides how
+/// nonlinear it is. So below this standardised squared error, a smaller gain will do.
+constexpr double kQuietSeriesLoss = 1e-3, kQuietNonlinearLossShare = 0.85;
+
 /// Whether a NARX model of one column is worth a search: it has inputs, or is clearly nonlinear.
 bool may_gain_from_narx(const ArPredictor& ar_predictor) {
   const Experts& losses = ar_predictor.ensemble().blend().losses();
-  return ar_predictor.inputs() != 0 ||
-         (losses[Blend::kKernel] < kNonlinearLossShare * losses[Blend::kLinear] &&
-          ar_predictor.errors(0).share(1) < kNonlinearDirectShare);
+  const double share =
+      losses[Blend::kKernel] < kQuietSeriesLoss ? kQuietNonlinearLossShare : kNonlinearLossShare;
+  return ar_predictor.inputs() != 0 || (losses[Blend::kKernel] < share * losses[Blend::kLinear] &&
+                                        ar_predictor.errors(0).share(1) < kNonlinearDirectShare);
 }
 
 }  // namespace

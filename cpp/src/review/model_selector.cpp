@@ -125,7 +125,8 @@ SPEEDKAF_INLINE std::vector<Matrix> ModelSelector::quantiles(const ConstMatrix& 
   return tables;
 }
 
-SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index given) {
+SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index given,
+                                               bool* held) {
   require(given >= 0 && given <= samples.cols(), "there are fewer samples than are given");
   check(samples);
   const std::vector<Listed> all = predictors();
@@ -146,6 +147,13 @@ SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index
       paths.row(i) += share(i) * within_bounds(i, own.row(k));
       left[i] -= share(i);
     }
+  }
+  for (Index i = 0; i < outputs() && paths.cols() != 0; ++i) {
+    Vector path = paths.row(i);
+    if (!ar_predictor(i).hold_simulation(select_columns(samples, {i}, inputs()), given, path))
+      continue;
+    paths.row(i) = path;
+    if (held != nullptr) *held = true;
   }
   return paths;
 }

@@ -64,7 +64,8 @@ class ModelSelector {
 
   /// A free run on a recording of its own. The first `given` samples have their outputs. The result
   /// is (outputs × the other samples).
-  Matrix simulate(const ConstMatrix& samples, Index given);
+  /// `held`, if given, is set if a column ran away; see ArPredictor::hold_simulation.
+  Matrix simulate(const ConstMatrix& samples, Index given, bool* held = nullptr);
 
   /// Starts a new recording, and keeps what has been learned.
   void restart();

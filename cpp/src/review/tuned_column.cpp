@@ -162,7 +162,8 @@ SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings) {
   }
   const FlushSubnormals flush;
   const SettingsSearch search(settings_, recordings, inputs() != 0 && !settings_.horizon);
-  Retuned tuned = train(search, search.find({}));
+  const Plan plan = search.find({});
+  Retuned tuned = train(search, plan, search.build(plan));
   TunedColumn fresh(settings_, inputs());
   Matrix rows(inputs() + 2, recordings.back().cols());
   rows << recordings.back(), recordings.back().row(0) - tuned.errors.transpose();
@@ -279,6 +280,7 @@ SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
     old.plan = plan_;
     old.layout = model_->window().lag_set();
     if (direct != nullptr) old.seasons = direct->settings().seasons;
+    old.grows = model_->ensemble().kernel().settings().grow;
     old.calm = !Schedule::worsened(recent_error(age), usual_error_);
     old.knows_more = start > past.cols();
   }

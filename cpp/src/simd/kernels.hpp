@@ -80,7 +80,8 @@ SPEEDKAF_HOT void kernel(const KernelTerm<T>& term, const Table<const T>& center
       emit(first, values);
     });
   } else if (term.shape == KernelTerm<T>::kMatern) {
-    // (1 + a s + b s²) exp(−s), with s = √(2ν) r
+    // (1 + a s + b s²) exp(−s), with s = √(2ν) r. The order −½ is exp(−s)/s, brought down to 0
+    // where s is round-off.
     const P gain = P::all(term.gain);
     const P a = P::all(static_cast<T>(term.order > 1 ? 1 : 0));
     const P b = P::all(static_cast<T>(term.order > 2 ? 1.0 / 3 : 0));
@@ -89,7 +90,8 @@ SPEEDKAF_HOT void kernel(const KernelTerm<T>& term, const Table<const T>& center
         const P s = sqrt(min(value * gain, P::all(1e6)));  // the cap avoids ∞ · 0
         P decay[1] = {s * P::all(static_cast<T>(-kLog2E))};
         exp2_in_place(decay);
-        value = fma(fma(b, s, a), s, P::all(1)) * decay[0];
+        value = decay[0] * (term.order < 0 ? s / fma(s, s, P::all(static_cast<T>(1e-14)))
+                                           : fma(fma(b, s, a), s, P::all(1)));
       });
       emit(first, values);
     });

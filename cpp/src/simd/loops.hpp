@@ -109,6 +109,7 @@ struct NarxTables {
   const double* linear;  ///< d × q
   In expansion;          ///< n × q, with the stride of the centres
   const double* constant;
+  bool rough;  ///< k is (1 + s) exp(−s) instead, where s is √3 times that norm
 };
 constexpr Index kNarxPadding = 24;  ///< three registers of the widest instruction set
 

@@ -34,7 +34,17 @@ SPEEDKAF_HOT void narx_outputs(const NarxTables& model, const double* x, double*
         sum = fma(away * P::all(-0.5 * kLog2E), away, sum);
       });
     }
-    exp2_in_place(sums);
+    if (model.rough) {
+      P roots[kPacks];  // s
+      unroll<kPacks>([&](Index p) {
+        roots[p] = sqrt(min(sums[p] * P::all(-6 / kLog2E), P::all(1e6)));  // the cap avoids ∞ · 0
+        sums[p] = roots[p] * P::all(-kLog2E);
+      });
+      exp2_in_place(sums);
+      unroll<kPacks>([&](Index p) { sums[p] = fma(sums[p], roots[p], sums[p]); });
+    } else {
+      exp2_in_place(sums);
+    }
     for_each_pack(sums, [&](Index lane, P value) { value.store(k + first + lane); });
   }
   for (Index j = 0; j < model.expansion.cols; ++j) {

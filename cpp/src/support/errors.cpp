@@ -111,5 +111,16 @@ SPEEDKAF_INLINE void require_pairs(Index samples, Index targets) {
          "; give one target per row");
 }
 
+SPEEDKAF_INLINE void require_sample_weights(const ConstVector& weights, Index samples) {
+  if (weights.size() != samples) {
+    reject("X has " + text(samples) + " rows but weight has " + text(weights.size()) +
+           "; give one weight per row");
+  }
+  for (Index i = 0; i < samples; ++i) {
+    if (!(weights[i] >= 0 && weights[i] <= kLargest))
+      require_non_negative(("weight in row " + text(i)).c_str(), weights[i]);
+  }
+}
+
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

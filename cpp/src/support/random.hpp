@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <random>
+#include <vector>
 
 #include "speedkaf/support/types.hpp"
 
@@ -16,6 +17,9 @@ class FixedRandom {
 
   /// Uniform in [0, 1), from the top 53 bits of a draw.
   double uniform() { return static_cast<double>(engine_() >> 11U) * 0x1p-53; }
+
+  /// Puts the `places` in a random order.
+  void shuffle(std::vector<Index>& places);
 
   /// Entries of either sign, with magnitudes in [0.5, 1.5).
   Vector vector(Index size);

@@ -47,8 +47,8 @@ def _beats_any_linear_model(result: Result, settings: Mapping[str, Any], input_d
     """On the same lags, even if that is fitted with hindsight to the rows that are scored."""
     y, u = result.series.y, result.series.u
     lagged = [(0, lag) for lag in settings["lags"]]
-    for channel in range(1, 1 if u is None else 1 + u.shape[1]):
-        lagged += [(channel, lag + input_delay) for lag in settings["input_lags"]]
+    for i in settings.get("inputs", range(0 if u is None else u.shape[1])):
+        lagged += [(1 + i, lag + input_delay) for lag in settings["input_lags"]]
     rows = np.flatnonzero(result.scored)[-_JUDGED_ROWS:]
     rows = rows[rows >= max(lag for _, lag in lagged)]
     samples = np.column_stack([y] if u is None else [y, u])

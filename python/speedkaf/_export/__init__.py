@@ -14,12 +14,14 @@ from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._models.model import Model
 from speedkaf._models.saving import PathLike
 from speedkaf._replacing import replacing
+from speedkaf._tabular.regression import Regressor
 
 from .budget import Budget
 from .filters import DeviceFilter, read_model
 from .header import Header
 from .part import FLOAT
 from .plans import Plan, plan_filter, plan_forecaster
+from .regressor import read_regressor
 from .report import ExportReport
 
 _C_KEYWORDS = re.compile(
@@ -30,7 +32,7 @@ _C_KEYWORDS = re.compile(
 
 
 def export_c(
-    model: Model | Forecaster,
+    model: Model | Forecaster | Regressor,
     path: PathLike,
     *,
     name: str = "model",
@@ -43,7 +45,8 @@ def export_c(
     """Write the model as a C99 header that needs no heap, and no library but libm.
 
     Args:
-        model: a `Filter`, `KLMS`, `QKLMS`, `KRLS` or `Forecaster`. It is left as it is.
+        model: a `Filter`, `KLMS`, `QKLMS`, `KRLS`, `Forecaster` or `SpeedRegressor`. It is left as
+            it is.
         path: the header, which is replaced whole or not at all.
         name: the prefix of every C name, as in `NAME_predict`.
         dtype: "float32" or "float64". Float is checked against double on probe rows: a loss that
@@ -59,17 +62,15 @@ def export_c(
     """
     target, learn, name = os.fspath(path), _arrays.flag("learn", learn), _identifier(name)
     budget = Budget.of(ram, flash, np.dtype(_arrays.precision(dtype)))
-    if data is not None and not (budget.is_set and isinstance(model, Model)):
+    if data is not None and (not budget.is_set or isinstance(model, Forecaster)):
         raise ValueError(
             "data is for fitting a filter into ram or flash; a Forecaster uses its own samples"
         )
     if isinstance(model, Forecaster):
         plan = plan_forecaster(model._snapshot(), learn, budget)
-    elif isinstance(model, Model):
-        whole = read_model(model._core.state(), learn)
-        plan = plan_filter(whole, learn, budget, None if data is None else _rows(data, whole))
     else:
-        raise TypeError(f"model must be a Filter, KLMS, QKLMS, KRLS or Forecaster, not {model!r}")
+        whole = _read(model, learn)
+        plan = plan_filter(whole, learn, budget, None if data is None else _rows(data, whole))
     header = Header(plan.part, name, budget.real)
     text = header.text()
     if plan.accuracy:
@@ -77,6 +78,16 @@ def export_c(
     with replacing(target) as file:
         file.write(text.encode("ascii"))
     return _report(name, learn, budget, plan, header)
+
+
+def _read(model: object, learn: bool) -> DeviceFilter:
+    if isinstance(model, Model):
+        return read_model(model._core.state(), learn)
+    if isinstance(model, Regressor):
+        return read_regressor(getattr(model, "_model", None), learn)
+    raise TypeError(
+        f"model must be a Filter, KLMS, QKLMS, KRLS, Forecaster or SpeedRegressor, not {model!r}"
+    )
 
 
 def _report(name: str, learn: bool, budget: Budget, plan: Plan, header: Header) -> ExportReport:

@@ -45,7 +45,7 @@ class DeviceAr:
         window = self.state.window()
         return [
             (channel, lag)
-            for channel in range(len(self.state.guards()))
+            for channel in (0, *(1 + i for i in window.used_inputs()))
             for lag in (window.input_lags() if channel else window.lags())
             if lag <= self.longest_lag
         ]

@@ -21,6 +21,7 @@ class DeviceFilter:
     """Its features are `linear` · (1, x), if `linear` is positive, and then the map's.
 
     With a `fixed_part`, the map's last value for each output is added to it, and has no weight.
+    An `offset` is added too, which needs an affine `Projection`.
     """
 
     map: Map
@@ -29,6 +30,7 @@ class DeviceFilter:
     learner: Learner | None = None
     gate: Values = field(default_factory=dict)
     fixed_part: bool = False
+    offset: Floats | None = None
 
     def as_one_projection(self) -> DeviceFilter:
         """With the linear features inside of its projection."""
@@ -46,7 +48,7 @@ class DeviceFilter:
         if not isinstance(whole.map, Projection) or self.fixed_part:
             return replace(self, learner=None, gate={})
         collapsed = replace(whole.map, mix=whole.map.mix @ self.weights)
-        return DeviceFilter(collapsed, self.weights[:0], fixed_part=True)
+        return DeviceFilter(collapsed, self.weights[:0], fixed_part=True, offset=self.offset)
 
     def with_kernel_in_double(self) -> DeviceFilter:
         if not isinstance(self.map, Projection):
@@ -55,6 +57,12 @@ class DeviceFilter:
 
     def part(self, real: Type) -> Part:
         size, outputs = self.weights.shape
+        if self.offset is not None:
+            assert isinstance(self.map, Projection)
+            mix = np.pad(self.map.mix, ((0, 0), (0, 0 if self.fixed_part else outputs)))
+            mix[-1, size:] += self.offset
+            fixed = replace(self, map=replace(self.map, mix=mix), fixed_part=True, offset=None)
+            return fixed.part(real)
         mapped = self.map.part(real)
         values = mapped.values | {
             "inputs": self.map.inputs,

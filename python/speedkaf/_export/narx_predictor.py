@@ -17,7 +17,7 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
     lags, counts, tables = dynamics.lags(), dynamics.counts(), _with_a_kernel(dynamics.tables())
     entries = [(i, lag) for lag in lags.lags for i in range(lags.outputs)]
     fades = [lags.feedback_weight**lag for _, lag in entries]
-    entries += [(lags.outputs + i, lag) for lag in lags.input_lags for i in range(lags.inputs)]
+    entries += [(lags.outputs + i, lag) for lag in lags.input_lags for i in lags.used_inputs()]
     size, (count, directions) = len(tables["whitening"]), tables["centers"].shape
     values = {
         **series_values(dynamics.guards(), tables["ring"], model.bounds(), sample),
@@ -32,6 +32,7 @@ def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
         "terms": size + count + 1,
         "work_size": size + count + 1 + directions + 2 * lags.outputs,
         "residuals": len(tables["residuals"]),
+        "is_rough" if dynamics.rough() else "is_gaussian": True,
         "turns": lags.reference >= 0,
         "reference": lags.reference,
         "margin": dynamics.margin(),

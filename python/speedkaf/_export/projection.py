@@ -22,6 +22,7 @@ class Projection:
     affine: bool = False
     lens: Floats | None = None  # the kernel sees x @ lens
     in_double: bool = False  # whatever the header's real type
+    shift: Floats | None = None  # with a lens, x − shift takes the place of x
 
     @staticmethod
     def read(compiled: _core.Projection) -> Projection:
@@ -36,11 +37,28 @@ class Projection:
     def inputs(self) -> int:
         return int(self.centers.shape[1] if self.lens is None else self.lens.shape[0])
 
+    def placed(self, rows: Floats) -> Floats:
+        """The rows as the kernel sees them."""
+        return np.ascontiguousarray(rows if self.lens is None else self._shifted(rows) @ self.lens)
+
     def columns(self, rows: Floats) -> Floats:
         """What `mix` mixes, for each row."""
-        z = np.ascontiguousarray(rows if self.lens is None else rows @ self.lens)
-        values = self.kernel.matrix(z, self.centers) if len(self.centers) else rows[:, :0]
-        return np.hstack([values, rows, np.ones((len(rows), 1))]) if self.affine else values
+        centers = self.centers
+        values = self.kernel.matrix(self.placed(rows), centers) if len(centers) else rows[:, :0]
+        if not self.affine:
+            return values
+        return np.hstack([values, self._shifted(rows), np.ones((len(rows), 1))])
+
+    def principal_axes(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The mixtures' mean squares along their principal axes over the rows, and those axes."""
+        features = self.columns(rows) @ self.mix
+        squares, axes = _core.leading_eigenpairs(
+            features.T @ features / len(rows), features.shape[1]
+        )
+        return np.maximum(squares, 0), axes
+
+    def _shifted(self, rows: Floats) -> Floats:
+        return rows if self.shift is None else rows - self.shift
 
     def part(self, real: Type) -> Part:
         wide = self.in_double and real != DOUBLE
@@ -59,6 +77,12 @@ class Projection:
         origin = np.zeros(directions)
         if self.lens is not None:
             values |= {"has_lens": count > 0, "lens": (self.lens * scales).T}
+            if self.shift is not None:
+                # What rounding takes from the shift is made up in the centres and the constant.
+                shift = self.shift.astype(real).astype(float)
+                origin = (shift - self.shift) @ self.lens
+                mix[-1] += (shift - self.shift) @ mix[count:-1]
+                values |= {"has_shift": True, "shift": shift}
         elif count:
             if all(term.shape != _core.Shape.POLYNOMIAL for term in terms):
                 origin = self.centers.mean(axis=0).astype(real).astype(float)
@@ -94,7 +118,11 @@ class Projection:
             closer = (distances > 0) & (distances < nearest)
             nearest[closer], ways[closer] = distances[closer], way[closer]
         rows: Floats = starts + random.uniform(0, 0.5, (count, 1)) * ways
-        return rows
+        if self.lens is None or self.shift is None:
+            return rows
+        # Such a lens scales the columns and then turns them, so its rows are orthogonal.
+        squares = np.sum(self.lens**2, axis=1)
+        return self.shift + rows @ self.lens.T / np.where(squares > 0, squares, np.inf)
 
 
 def _terms(terms: list[_core.Term], directions: int) -> Values:

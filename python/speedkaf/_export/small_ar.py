@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from speedkaf import _core
 from speedkaf._arrays import Floats
 
 from .ar_predictor import DeviceAr
 from .budget import Budget, most
 from .filters import DeviceFilter
 from .kalman import Kalman
-from .network import Network, Trainer, blank_network
+from .network import blank_network, network_map
+from .projection import Projection
 from .training_set import TrainingSet
 
 # Directions and centres. Each is tried in turn, until two in a row gain nothing.
@@ -30,11 +32,12 @@ _LEAST_DIRECT_SHARE = 0.05
 @dataclass(frozen=True)
 class _Candidate:
     layout: DeviceAr
-    network: Network
+    network: Projection
     losses: Floats  # of the network and of persistence, on rows that it was not fitted to
     size: int  # of the features that learn
     memory: int
     errors: Floats  # at the first few of STEPS, on those rows
+    trained: _core.SmallNetwork | None = None  # the network, as the core has it
 
     @property
     def score(self) -> float:
@@ -48,7 +51,8 @@ def shrink_ar(whole: DeviceAr, budget: Budget, record: TrainingSet) -> tuple[Dev
     search = _Search(whole, budget, record)
     best = min(map(search.best_for, search.layouts()), key=lambda one: one.score)
     rows, targets = record.examples(best.layout, slice(None))
-    network = Trainer(rows, targets).descend(best.network, rounds=3)
+    assert best.trained is not None
+    network = network_map(best.trained.refitted(rows, targets))
     small = search.ar_predictor(replace(best, network=network), rows)
     spreads = small.part(budget.real).values["spreads"]
     measured = np.pad(best.errors, (0, len(spreads) - len(best.errors)), "edge")
@@ -85,7 +89,7 @@ class _Search:
 
     def best_for(self, layout: DeviceAr) -> _Candidate:
         rows, targets = self._record.examples(layout, self._record.training)
-        trainer, tried = Trainer(rows, targets), list[_Candidate]()
+        trainer, tried = _core.SmallNetworkTrainer(rows, targets), list[_Candidate]()
         best = 0
         for wanted, centers in _DESIGNS:
             directions = min(wanted, rows.shape[1])
@@ -115,16 +119,19 @@ class _Search:
             "first_gain": 1.0,
             "first_errors": [np.sqrt(shares @ losses)],
         }
-        kernel = DeviceFilter(one.network.map, np.zeros((0, 1)), fixed_part=True)
+        kernel = DeviceFilter(one.network, np.zeros((0, 1)), fixed_part=True)
         if self._learns:
             kernel = _learning(one, rows, self._record.size)
         return replace(one.layout, kernel=kernel, changes=changes)
 
-    def _judged(self, layout: DeviceAr, network: Network, size: int, rows: Floats) -> _Candidate:
+    def _judged(
+        self, layout: DeviceAr, trained: _core.SmallNetwork, size: int, rows: Floats
+    ) -> _Candidate:
         """With the shortest memory that costs next to nothing."""
+        network = network_map(trained)
         losses, tried = self._record.losses(layout, network), []
         for memory in _MEMORIES if self._learns else _MEMORIES[:1]:
-            one = _Candidate(layout, network, losses, size, memory, np.ones(1))
+            one = _Candidate(layout, network, losses, size, memory, np.ones(1), trained)
             part = self.ar_predictor(one, rows).part(self._budget.real)
             tried.append(replace(one, errors=self._record.errors(part)))
         least = min(one.score for one in tried)
@@ -151,14 +158,14 @@ def _learning(one: _Candidate, rows: Floats, samples: int) -> DeviceFilter:
     Each of those is scaled to the variance v, which makes P a multiple of I. A tracker's variances
     then settle at p = noise/(memory · v), where what a row teaches, p²v/noise, is 1 − forgetting.
     """
-    columns, noise = one.network.map.columns(rows), float(one.losses[0])
-    energies, axes = np.linalg.eigh(columns.T @ columns / len(rows))
+    network, noise = one.network, float(one.losses[0])
+    energies, axes = replace(network, mix=np.eye(len(network.mix))).principal_axes(rows)
     variance = noise / ((1 - _FORGETTING) * one.memory**2)
     # Directions that the rows hardly show are not magnified, since other rows may go far in them.
-    scaled = axes * np.sqrt(variance / (np.abs(energies) + noise / 100 + 1e-8))
-    mix = np.hstack([scaled[:, ::-1][:, : one.size], one.network.map.mix])
+    scaled = axes * np.sqrt(variance / (energies + noise / 100 + 1e-8))
+    mix = np.hstack([scaled[:, : one.size], network.mix])
     errors = {"error_scales": [1.0], "mean_weight": 1.0, "last_variance": noise, "samples": samples}
     p = np.full(one.size, noise / (one.memory * variance))
     rule = Kalman.tracker("DiagonalTracker", p, errors, noise, _FORGETTING)
-    mapped = replace(one.network.map, mix=mix)
+    mapped = replace(network, mix=mix)
     return DeviceFilter(mapped, np.zeros((one.size, 1)), learner=rule, fixed_part=True)

@@ -7,21 +7,24 @@ from functools import partial
 
 import numpy as np
 
+from speedkaf import _core
 from speedkaf._arrays import Floats
+from speedkaf._models.eigenmap import Eigenmap
+from speedkaf._models.kernels import kernel_of
 
 from .accuracy import filter_accuracy
 from .budget import Budget, most
 from .filters import DeviceFilter
 from .kalman import Kalman
-from .network import greedy_order
 from .part import FLOAT
 from .projection import Projection
 
-_MOST_CANDIDATES = 1000  # centres to choose among
+_MOST_CENTERS = 256  # of a smaller filter. Each count that is tried takes a training.
 
 # Directions of the centres' Gram matrix below this share of the largest are dropped. Small ones
 # cancel in float, so each floor is tried in turn.
 _FLOORS = (1e-12, 1e-8, 1e-6, 1e-4, 1e-2)
+_LEAST_SQUARE = 1e-15  # beside the largest. A smaller mean square of a feature is round-off.
 
 
 def shrink_filter(
@@ -63,15 +66,13 @@ class _Basis:
 class _Choice:
     def __init__(self, model: DeviceFilter, projection: Projection, rows: Floats) -> None:
         self._model, self._whole, self._rows = model, projection, rows
-        self._count = count = len(projection.centers)
-        self._offered = np.unique(np.linspace(0, count - 1, _MOST_CANDIDATES).astype(int))
+        self._count, self._maps = len(projection.centers), dict[int, Eigenmap]()
+        alpha = projection.mix if model.fixed_part else projection.mix @ model.weights
         blocks = np.array_split(rows, 1 + len(rows) // 256)  # a KLMS has very many centres
-        features = np.vstack([projection.columns(block) @ projection.mix for block in blocks])
-        self._targets = features if model.fixed_part else features @ model.weights
-        offered = Projection(projection.kernel, projection.centers[self._offered], projection.mix)
-        # A filter that has yet to learn keeps the centres that its features need most.
-        wanted = self._targets if self._targets.any() else features
-        self._order = self._offered[greedy_order(offered.columns(rows), wanted, count, 1e-13)]
+        self._targets = np.vstack([projection.columns(block) @ alpha for block in blocks])
+        # The centres need to give only the kernel's part: any linear part keeps its own features.
+        linear = replace(projection, centers=projection.centers[:0]).columns(rows)
+        self._of_kernel = self._targets - linear @ alpha[self._count :]
 
     def largest_within(self, budget: Budget, floor: float) -> DeviceFilter:
         """Twice as many centres as features pay well, and more than that do not."""
@@ -92,7 +93,7 @@ class _Choice:
             return fits(basis, size)
 
         keeps_all = floor == _FLOORS[0] and has_room(self._count)
-        count = self._count if keeps_all else most(len(self._order), has_room)
+        count = self._count if keeps_all else most(min(self._count, _MOST_CENTERS), has_room)
         basis = self._basis(max(count, 1), floor)
         if not count:
             budget.refuse(self._filter(basis, 1).part(budget.real), "which leaves one centre")
@@ -109,7 +110,9 @@ class _Choice:
             basis.map, mix=np.hstack([mix[:, :size], rest]) if fixed else mix[:, :size]
         )
         learner = model.learner and model.learner.on_axes(basis.variances[:size], cheapest=cheapest)
-        return DeviceFilter(mapped, basis.weights[:size], 0.0, learner, model.gate, fixed)
+        return DeviceFilter(
+            mapped, basis.weights[:size], 0.0, learner, model.gate, fixed, model.offset
+        )
 
     def _basis(self, count: int, floor: float) -> _Basis:
         model, whole, learner = self._model, self._whole, self._model.learner
@@ -118,26 +121,39 @@ class _Choice:
             variances, axes = learner.principal()
             return _Basis(replace(whole, mix=whole.mix @ axes), axes.T @ model.weights, variances)
         mapped = whole if own_features else self._on_centers(count, floor)
-        features = mapped.columns(self._rows) @ mapped.mix
-        left, sizes, axes = np.linalg.svd(features, full_matrices=False)
-        gains = sizes / (sizes**2 + (floor * sizes[0]) ** 2 + 1e-300)
-        weights = (
-            axes @ model.weights if own_features else gains[:, None] * (left.T @ self._targets)
-        )
-        variances = np.ones(len(sizes))
+        squares, axes = mapped.principal_axes(self._rows)
+        mapped = replace(mapped, mix=mapped.mix @ axes)
+        if own_features:
+            weights = axes.T @ model.weights
+        else:  # the features are uncorrelated, so each weight is a regression of its own
+            moments = (mapped.columns(self._rows) @ mapped.mix).T @ self._targets / len(self._rows)
+            ridge = max(floor**2, _LEAST_SQUARE) * squares[0] + 1e-300
+            weights = moments / (squares + ridge)[:, None]
+        variances = np.ones(len(squares))
         if isinstance(learner, Kalman):
-            sums = sizes**2 * learner.remembered / len(features)
-            variances = 1 / (1 / learner.prior + sums / learner.noise)
-        return _Basis(replace(mapped, mix=mapped.mix @ axes.T), weights, variances)
+            variances = 1 / (1 / learner.prior + squares * learner.remembered / learner.noise)
+        return _Basis(mapped, weights, variances)
 
     def _on_centers(self, count: int, floor: float) -> Projection:
-        """Their eigenfunctions, which keep the kernel as the prior."""
-        centers = self._whole.centers[self._order[:count]]
-        values, vectors = np.linalg.eigh(self._whole.kernel.matrix(centers, centers))
-        kept = values >= floor * values[-1]
-        mix = vectors[:, kept] / np.sqrt(np.maximum(values[kept], 1e-300))
+        """The eigenfunctions of so many learned centres, which keep the kernel as the prior."""
+        if count not in self._maps:
+            self._maps[count] = self._learned(count)
+        learned = self._maps[count]
+        kept = learned.eigenvalues >= floor * learned.eigenvalues[0]
+        mix = learned.eigenvectors[:, kept] / np.sqrt(learned.eigenvalues[kept])
         if self._whole.affine:
-            linear = self._whole.inputs + 1
-            mix = np.pad(mix, ((0, linear), (0, linear)))
-            mix[-linear:, -linear:] = np.eye(linear) * np.abs(self._whole.mix[-1]).max()
-        return replace(self._whole, centers=centers, mix=mix)
+            # A constant, and each input in units of its spread over the rows.
+            spreads = self._rows.std(axis=0)
+            gains = np.append(1 / np.where(spreads > 0, spreads, np.inf), 1)
+            mix = np.pad(mix, (0, len(gains)))
+            mix[-len(gains) :, -len(gains) :] = np.diag(gains)
+        kernel = learned.kernel._compile()
+        return replace(self._whole, kernel=kernel, centers=learned.centers, mix=mix)
+
+    def _learned(self, count: int) -> Eigenmap:
+        """A filter that has yet to learn, or has no widths, gets the centres that cover it best."""
+        whole = self._whole
+        features = Eigenmap(kernel_of(whole.kernel, []), count, max_centers=count)
+        has_widths = any(term.shape != _core.Shape.POLYNOMIAL for term in whole.kernel.terms())
+        targets = self._of_kernel if has_widths else None
+        return features.fit(whole.placed(self._rows), targets, progress=False)

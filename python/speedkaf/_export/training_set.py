@@ -8,8 +8,8 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 
 from .ar_predictor import DeviceAr
-from .network import Network
 from .part import Part, rms, run_series
+from .projection import Projection
 from .series import STEPS, frames
 
 _MOST_TRAINING, _MOST_HELD_OUT = 4000, 1000
@@ -49,12 +49,12 @@ class TrainingSet:
             )
         return rows, y - layout.increments * last
 
-    def losses(self, layout: DeviceAr, network: Network) -> Floats:
+    def losses(self, layout: DeviceAr, network: Projection) -> Floats:
         """The mean square errors of a network and of persistence, on the held-out samples."""
         rows, last, y = self._rows(layout, self._held_out)
         if not len(rows):
             rows, last, y = self._rows(layout, self.training)
-        made = network.predict(rows) + layout.increments * last
+        made = network.columns(rows) @ network.mix[:, 0] + layout.increments * last
         return np.array([_capped_rms(y - made) ** 2, _capped_rms(y - last) ** 2])
 
     def errors(self, part: Part) -> Floats:

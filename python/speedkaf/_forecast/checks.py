@@ -9,6 +9,12 @@ from speedkaf._forecast.signals import Signals
 
 _DIVERGED = 3.0  # standard deviations of y; a free run that is only lost stays below 2.4
 
+# A simulation extrapolates if an input, or y, leaves its range by so many times that range. The
+# second is wide, since an integrator or a resonance may rightly take y some way out.
+_FAR_INPUT, _FAR_OUTPUT = 0.5, 3.0
+# It also does if an input changes this many times as much in a step, over at least so many steps.
+_FASTER, _FEWEST_CHANGES = 4, 50
+
 
 def warn_of_bad_fit(model: _core.Forecaster, recordings: list[Floats]) -> None:
     if not all(model.learned()):
@@ -28,12 +34,50 @@ def warn_of_far_inputs(model: _core.Forecaster, signals: Signals, inputs: Floats
     """`inputs` are those of a forecast, with a row for each step."""
     if not signals.inputs or not (far := model.far_inputs(inputs)):
         return
-    names = signals.input_names or [f"column {i}" for i in range(signals.inputs)]
-    shown = listing([names[i] for i in sorted({i >> signals.complex_inputs for i in far})])
+    shown = _named(signals, far)
     warn(
         f"u has values in {shown} that are far from any that the model has seen, so the forecast "
         "and its interval cannot be trusted; check the unit, or first run the model on such values"
     )
+
+
+def warn_of_unfamiliar_run(
+    model: _core.Forecaster, signals: Signals, samples: Floats, given: int, held: bool
+) -> None:
+    """`samples` are the outputs and the inputs of a simulation, whose first outputs were `given`.
+
+    `held` says that the core had to hold it.
+    """
+    outputs, doubts = signals.real_outputs, []
+    at_start, overall = (
+        model.exceeded_channels(s, _FAR_OUTPUT) for s in (samples[:given], samples)
+    )
+    if held:
+        doubts.append("y ran away, and was held near the values that the model has seen")
+    elif any(channel < outputs and channel not in at_start for channel in overall):
+        doubts.append("y goes far beyond the values that the model has seen")
+    exceeded = model.exceeded_channels(samples, _FAR_INPUT)
+    if far := [channel - outputs for channel in exceeded if channel >= outputs]:
+        doubts.append(f"{_named(signals, far)} of u goes far beyond the values that it has seen")
+    paces = _pace(samples[:, outputs:]), _pace(model.history()[0][:, 1:-1])
+    if fast := np.flatnonzero(paces[0] > _FASTER * paces[1]).tolist():
+        doubts.append(f"{_named(signals, fast)} of u changes far faster than it has seen")
+    if doubts:
+        warn(f"this simulation extrapolates, so check it against the plant: {'; '.join(doubts)}")
+
+
+def _named(signals: Signals, real_inputs: list[int]) -> str:
+    names = signals.input_names or [f"column {i}" for i in range(signals.inputs)]
+    return listing([names[i] for i in sorted({i >> signals.complex_inputs for i in real_inputs})])
+
+
+@np.errstate(over="ignore", invalid="ignore")  # a column may have no values, or fault codes
+def _pace(columns: Floats) -> Floats:
+    """The mean size of each column's changes. It is NaN where there are too few to tell."""
+    changes = np.abs(np.diff(columns, axis=0))
+    counts = np.isfinite(changes).sum(axis=0)
+    pace: Floats = np.nansum(changes, axis=0) / np.where(counts < _FEWEST_CHANGES, np.nan, counts)
+    return pace
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a fault code may be too large to square
@@ -44,7 +88,7 @@ def _free_run_error(model: _core.Forecaster, samples: Floats) -> float:
     if len(samples) < given + 2:
         return 0
     errors = [0.0]
-    for made, y in zip(model.simulate(samples, given).T, samples[given:].T, strict=False):
+    for made, y in zip(model.simulate(samples, given)[0].T, samples[given:].T, strict=False):
         known = ~np.isnan(y)
         if known.sum() > 1 and (spread := y[known].std()):
             # A quantile, so that the wake of a few bad inputs does not count.

@@ -13,7 +13,7 @@ from speedkaf._arrays import Floats
 from speedkaf._console import fit_progress
 from speedkaf._errors import NotFittedError
 from speedkaf._forecast import arguments, frames, in_use, starts
-from speedkaf._forecast.checks import warn_of_bad_fit, warn_of_far_inputs
+from speedkaf._forecast.checks import warn_of_bad_fit, warn_of_far_inputs, warn_of_unfamiliar_run
 from speedkaf._forecast.dating import Dating, Future, Recording
 from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.signals import Signals
@@ -222,7 +222,9 @@ class Forecaster(Saved, Locking):
     def simulate(self, u: Any, y0: Any) -> Any:
         """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing.
 
-        It uses no seasons, and takes the system to have been at rest before `y0`.
+        It uses no seasons, and takes the system to have been at rest before `y0`. A run that
+        goes far beyond the values seen, with no cause in u, is held near them. That gives an
+        `AccuracyWarning`, as does a u that is far larger or faster than the model has seen.
         """
         with self._lock:
             model = self._ready_model()
@@ -238,8 +240,13 @@ class Forecaster(Saved, Locking):
             samples = np.hstack([np.pad(given, ((0, len(inputs) - len(given)), (0, 0))), inputs])
             # Before the recording, the system is taken to have rested at its first sample.
             rest = self.memory
-            run = model.simulate(np.pad(samples, ((rest, 0), (0, 0)), "edge"), rest + len(given))
-            made = self._shaped(self._signals.values(np.vstack([given, run])))
+            padded = np.pad(samples, ((rest, 0), (0, 0)), "edge")
+            run, held = model.simulate(padded, rest + len(given))
+            outputs = np.vstack([given, run])
+            warn_of_unfamiliar_run(
+                model, self._signals, np.hstack([outputs, inputs]), len(given), held
+            )
+            made = self._shaped(self._signals.values(outputs))
             return drive.labelled(placement.to_rows(made) if placement else made, named=False)
 
     @property

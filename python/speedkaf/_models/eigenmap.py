@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
+from speedkaf._console import fit_progress
 from speedkaf._errors import warn
 from speedkaf._models.feature_map import FeatureMap
 from speedkaf._models.kernels import Kernel, KernelFunction, as_kernel, checked, kernel_of
@@ -19,12 +21,15 @@ _SOLVERS = ("arrowhead", "two-update")
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Eigenmap(FeatureMap):
-    """The leading eigenfunctions of a kernel on n centres: φ(x) = Λ^(−1/2)Vᵀk(x).
+    """The leading eigenfunctions of a kernel on n centres: `kernel(X, centers) @ coefficients`.
 
-    K = VΛVᵀ is the uncentred Gram matrix of the centres. A row costs O(nd + nm), so the number of
-    centres matters most. Eigenvalues below 1e-12 of the largest give no feature, so there may be
-    fewer than `n_components`. (Li and Príncipe, "Spectral Eigenfunction Decomposition for Kernel
-    Adaptive Filtering".)
+    Where every admitted row is a centre, `coefficients` is VΛ^(−1/2), for the leading pairs of the
+    centres' uncentred Gram matrix K = VΛVᵀ. Where `fit` picks or learns fewer centres, it holds the
+    principal directions of all rows in their span, until the centres next change.
+
+    A row costs O(nd + nm), so the number of centres matters most. Eigenvalues below 1e-12 of the
+    largest give no feature, so there may be fewer than `n_components`. (Li and Príncipe, "Spectral
+    Eigenfunction Decomposition for Kernel Adaptive Filtering".)
 
     Args:
         kernel: a kernel, or a function k(A, B) that returns the matrix of its values. The function
@@ -89,6 +94,48 @@ class Eigenmap(FeatureMap):
         shown = [f.name for f in fields(self)[1:] if getattr(self, f.name) != defaults.get(f.name)]
         return f"Eigenmap({self.kernel!r}, {', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
 
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
+        *,
+        centers: int | None = None,
+        progress: bool = True,
+    ) -> Eigenmap:
+        """Set the map up for rows like those of X, which is (rows, columns).
+
+        With targets y, it also learns where the centres lie and how wide the kernel is in each
+        column, so that few features predict y well. The centres need not be rows, and `kernel` then
+        has the learned widths. A fifth of the rows is held out, to stop the training. With under 25
+        rows or a constant y, nothing is learned from y.
+
+        A complex column counts as two: its real part, then its imaginary part.
+
+        Args:
+            y: one column or several. It needs a `Gaussian`, `Laplacian` or `Matern` kernel, which
+                may be in a sum with other built-in ones. The first such term gets the widths.
+            weight: how much each row of y counts.
+            centers: how many to learn; by default `max_centers`, or else `n_components`. With fewer
+                than both, a growing filter has room to add others and loses nothing of these.
+            progress: a terminal shows a bar if training takes long. Ctrl-C stops it, and leaves
+                the map as it was.
+        """
+        shown = _arrays.flag("progress", progress)
+        if y is None:
+            if weight is not None or centers is not None:
+                raise ValueError("weight and centers are for learning from y; give y too")
+            return super().fit(X)
+        rows = _arrays.paired(_arrays.table("X", X, _arrays.signals))
+        targets = _arrays.paired(_arrays.columns("y", y, _arrays.signals)[0])
+        weights = np.ascontiguousarray(_arrays.weights("weight", weight, len(rows)))
+        count = None if centers is None else _arrays.whole("centers", centers, 1)
+        core = self._changeable()
+        with fit_progress(shown) as report:
+            core.fit_to(rows, targets, weights, count, report)
+        vars(self)["kernel"] = kernel_of(core.kernel(), [])
+        return self
+
     def add(self, x: ArrayLike) -> None:
         """Make the row `x` a centre, whatever the tests say.
 
@@ -106,6 +153,13 @@ class Eigenmap(FeatureMap):
     def centers(self) -> Floats:
         """(n, columns), oldest first."""
         return self._origin().centers()
+
+    @property
+    def coefficients(self) -> Floats:
+        """(n, m): `transform(X)` is `kernel(X, centers) @ coefficients`."""
+        basis = self._fitted()
+        assert isinstance(basis, _core.Projection)
+        return basis.coefficients()
 
     @property
     def eigenvalues(self) -> Floats:

@@ -137,6 +137,18 @@ class Filter(Model):
     def rule(self) -> Rule:
         return self._rule
 
+    @property
+    def coefficients(self) -> Signals:
+        """α, for which the prediction is `kernel(X, centers) @ α`. It needs an `Eigenmap`.
+
+        The kernel and the centres are those of `features`. α has a row for each centre, and a
+        column for each output if y has columns.
+        """
+        if not isinstance(self._features, Eigenmap):
+            raise AttributeError("only a filter on an Eigenmap has coefficients; see its weights")
+        alpha = self._as_signals(self._core.coefficients())
+        return alpha.reshape(-1) if self._flat else alpha
+
     def run(self, X: ArrayLike, y: ArrayLike, weight: ArrayLike | None = None) -> Signals:
         """`step` over all rows, in C++. Returns the predictions, shaped like y.
 

@@ -88,6 +88,22 @@ class Model(Saved, Locking):
                 return prediction
         return self._predict(X, return_std)
 
+    def jacobian(self, x: ArrayLike) -> Signals:
+        """The slopes ∂prediction/∂x at the row x, as a controller needs them. Changes nothing.
+
+        The result is shaped like the prediction, with a last axis for the columns of x. So x may
+        also be many rows. A complex column counts as two: its real part, then its imaginary part.
+        A kernel that is a Python function has no known slopes.
+        """
+        rows, is_one_row = _arrays.row_or_table("x", x, self._convert)
+        core = self._core
+        learned = core.outputs() != 0
+        signal = self._signal if learned else self._first_signal(rows, rows)
+        slopes = core.jacobians(signal.pack_inputs("x", rows, core))
+        by_output = (signal.unpack(slopes) if learned else slopes).swapaxes(1, 2)
+        shaped = by_output[:, 0] if self._flat else by_output
+        return shaped[0] if is_one_row else shaped
+
     def reset(self) -> None:
         """Forget the weights, the number of outputs, and the centres that learning added.
 

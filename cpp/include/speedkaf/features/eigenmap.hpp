@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <stdexcept>
 
 #include "speedkaf/features/dictionary.hpp"
@@ -12,6 +13,7 @@
 #include "speedkaf/kernels/kernel.hpp"
 #include "speedkaf/linalg/cholesky.hpp"
 #include "speedkaf/linalg/eigensystem.hpp"
+#include "speedkaf/support/progress.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -26,6 +28,15 @@ struct EigenmapSettings : AdmissionTests {
   /// Whether to add a centre by the two rank-1 updates of the paper's Algorithm 4. The default, one
   /// update of an arrowhead matrix, gives the same result with half the work.
   bool two_updates = false;
+};
+
+/// The options of a fit with targets.
+struct BasisTraining {
+  /// How many centres to learn, up to `max_centers`. By default that many, or else `n_components`.
+  /// With fewer than both, a growing filter has room to add others and loses nothing of these.
+  std::optional<Index> centers;
+  Vector weights;  ///< how much each sample counts; empty for all alike
+  Progress progress;
 };
 
 /// The m leading eigenfunctions of a kernel, estimated from n centres (Li and Príncipe, "Spectral
@@ -54,6 +65,9 @@ class Eigenmap {
   /// The number of centres, n. The number of features is `basis()->size()`.
   [[nodiscard]] Index size() const { return dictionary_.size(); }
 
+  /// How many of the centres, from the first on, were learned from targets.
+  [[nodiscard]] Index learned() const { return learned_; }
+
   /// Whether `fit` found clearly negative eigenvalues, whose directions it dropped.
   [[nodiscard]] bool indefinite() const { return indefinite_; }
 
@@ -66,6 +80,19 @@ class Eigenmap {
   ///
   /// If it throws, the map is unchanged.
   void fit(const ConstMatrix& samples);
+
+  /// Learns where the centres lie, and how wide the kernel is along each entry, so that the
+  /// features predict `targets` (q × N) well.
+  ///
+  /// The centres need not be samples, and the admission tests apply only to later ones. Training
+  /// stops when it no longer helps on a fifth of the samples, which is held out. Each of its steps
+  /// costs O(Nn²), for N up to 20,000. The features are principal directions as above, and include
+  /// the functions that were fitted.
+  ///
+  /// The kernel must have a Gaussian or Matérn term, and no custom one. The first such term gets
+  /// the learned widths. With under 25 samples or constant targets, this is the plain `fit`.
+  void fit(const ConstMatrix& samples, const ConstMatrix& targets,
+           const BasisTraining& training = {});
 
   /// Makes `x` (d) a centre, whatever the admission tests say, and updates the eigensystem (the
   /// paper's Algorithm 4). That costs O(nr²) for r tracked eigenpairs. Beyond `max_centers`, it
@@ -85,6 +112,10 @@ class Eigenmap {
   Matrix eigenvectors();
 
   // The rest serves Filter and Growth, and is not part of the documented API.
+
+  /// A map with the kernel, the centres and the features of `basis`, which must be orthonormal.
+  /// Without `settings`, it has just so many components.
+  static Eigenmap of(const Projection& basis, std::optional<EigenmapSettings> settings = {});
 
   /// Computes what updates need and `fit` leaves out: K, all tracked eigenpairs, and the Span if
   /// the settings call for one.
@@ -146,15 +177,12 @@ class Eigenmap {
   /// the weights, and leave the covariance indefinite.
   void orthonormalize_in_rkhs(Matrix& psi) const;
 
-  /// Takes `landmarks` as the centres, and as Ψ the principal directions of `samples` in their
-  /// span.
-  void build_principal_basis(const Span& landmarks, const ConstMatrix& samples);
-
   EigenmapSettings settings_;
   Dictionary dictionary_;
   Eigensystem system_;
   std::shared_ptr<const Projection> basis_;
-  Vector spectrum_;      // the eigenvalue of each feature, while `exact_`
+  Vector spectrum_;  // the eigenvalue of each feature, while `exact_`
+  Index learned_ = 0;
   bool tracked_ = true;  // the eigensystem is that of the present centres
   bool stale_ = false;   // `basis_` is out of date
   bool exact_ = true;    // ΨK = ΛΨ to round-off

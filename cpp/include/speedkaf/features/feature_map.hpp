@@ -65,6 +65,10 @@ class FeatureMap {
   /// features are the same to round-off, whatever samples are beside it.
   virtual void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const = 0;
 
+  /// The (d × q) gradients at `x` of the functions wᵀφ, for each column w of `weights` (m × q). It
+  /// throws for a custom kernel, and in a subclass that does not define it.
+  [[nodiscard]] virtual Matrix gradients(const ConstVector& x, const ConstMatrix& weights) const;
+
   /// About how many multiply-adds the features of a sample take.
   [[nodiscard]] virtual Index cost() const;
 
@@ -102,6 +106,11 @@ class Identity final : public FeatureMap {
   [[nodiscard]] Index cost() const override { return size_; }
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override;
+
+  [[nodiscard]] Matrix gradients(const ConstVector& /*x*/,
+                                 const ConstMatrix& weights) const override {
+    return weights;
+  }
 
   void save(const Writer& out) const override;
 

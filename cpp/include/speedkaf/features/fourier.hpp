@@ -31,6 +31,8 @@ class Fourier final : public FeatureMap {
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override;
 
+  [[nodiscard]] Matrix gradients(const ConstVector& x, const ConstMatrix& weights) const override;
+
   void save(const Writer& out) const override;
 
   static Fourier load(const Reader& in);

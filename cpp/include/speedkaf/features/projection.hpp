@@ -45,6 +45,8 @@ class Projection : public FeatureMap {
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override;
 
+  [[nodiscard]] Matrix gradients(const ConstVector& x, const ConstMatrix& weights) const override;
+
   /// k(x), in double. The result points into `scratch`.
   [[nodiscard]] Eigen::Map<const Vector> kernel_vector(const ConstVector& x,
                                                        Scratch& scratch) const;

@@ -37,6 +37,8 @@ class Taylor final : public FeatureMap {
 
   void transform(const ConstMatrix& samples, MatrixRef out, Scratch& scratch) const override;
 
+  [[nodiscard]] Matrix gradients(const ConstVector& x, const ConstMatrix& weights) const override;
+
   void save(const Writer& out) const override;
 
  private:

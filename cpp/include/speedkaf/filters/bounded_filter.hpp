@@ -83,6 +83,10 @@ class BoundedFilter final : public Model {
     filter_.predict(samples, predictions, deviations);
   }
 
+  [[nodiscard]] Matrix gradients(const ConstVector& x) override {
+    return filter_.jacobian(x).transpose();
+  }
+
  private:
   /// Whose turn it is. Each thread touches the shared members only on its own turn.
   enum class Phase : std::uint8_t {

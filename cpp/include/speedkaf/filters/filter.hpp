@@ -85,6 +85,10 @@ class Filter : public Model {
   /// The weights of `frozen()`, (m × q).
   [[nodiscard]] Matrix weights() const;
 
+  /// α, (n × q), for which the prediction is Σᵢ αᵢ k(cᵢ, x) over the centres c of `eigenmap()`,
+  /// plus any linear terms. It throws if there is no eigenmap.
+  [[nodiscard]] Matrix coefficients() const;
+
   /// Whether it works on a fixed eigenmap in another basis, which `frozen` would undo.
   [[nodiscard]] bool rotated() const { return features_.rotation() != nullptr; }
 
@@ -155,6 +159,8 @@ class Filter : public Model {
                  MatrixRef predictions) override;
 
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override;
+
+  [[nodiscard]] Matrix gradients(const ConstVector& x) override;
 
  private:
   friend class FilterArray;

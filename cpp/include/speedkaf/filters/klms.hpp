@@ -52,6 +52,10 @@ class Klms final : public Model {
     expansion_.transform_all(samples, predictions);
   }
 
+  [[nodiscard]] Matrix gradients(const ConstVector& x) override {
+    return expansion_.gradients(x, Matrix::Identity(output_size(), output_size()));
+  }
+
  private:
   Klms(Projection expansion, double rate, double novelty);
 

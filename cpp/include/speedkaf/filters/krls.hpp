@@ -58,6 +58,10 @@ class Krls final : public Model {
     expansion().transform_all(samples, predictions);
   }
 
+  [[nodiscard]] Matrix gradients(const ConstVector& x) override {
+    return span_.features().gradients(x, weights_.view());
+  }
+
  private:
   Krls(Span span, double ridge, double threshold);
 

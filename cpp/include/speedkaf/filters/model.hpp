@@ -79,6 +79,10 @@ class Model {
   /// The same for one sample and one output.
   double predict(const ConstVector& x);
 
+  /// The (q × d) slopes of the prediction at `x`: entry (i, j) is ∂ŷᵢ/∂xⱼ. A complex number counts
+  /// as its two parts. It throws if the kernel has a custom term.
+  [[nodiscard]] Matrix jacobian(const ConstVector& x);
+
   /// Forgets all that was learned, and returns to the state in which it was constructed.
   virtual void reset() = 0;
 
@@ -119,6 +123,9 @@ class Model {
   /// `predict`, on checked arguments.
   virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions,
                         MatrixRef* deviations) = 0;
+
+  /// The transpose of `jacobian`, for a checked sample and a model that has learned.
+  [[nodiscard]] virtual Matrix gradients(const ConstVector& x);
 
   /// Throws Diverged if `prediction` is near overflow or NaN. If the rule `may_diverge`, it also
   /// throws once a prediction is far larger than any target so far, `y` included.

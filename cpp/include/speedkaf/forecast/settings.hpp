@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "speedkaf/support/progress.hpp"
 #include "speedkaf/support/types.hpp"
 
 namespace speedkaf {
@@ -21,9 +22,6 @@ using Lags = std::vector<Index>;
 /// Separate recordings of the same signals. Each is (outputs + inputs × times), with y first.
 /// No lag reaches from one into another.
 using Recordings = std::vector<Matrix>;
-
-/// A long task calls it now and then with the share that is done, from 0 to 1.
-using Progress = std::function<void(double)>;
 
 /// An optional setting that has no value is chosen from the data. An empty list is a value, and
 /// means none.

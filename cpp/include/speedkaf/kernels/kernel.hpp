@@ -96,6 +96,11 @@ class Kernel {
   [[nodiscard]] Padded<double> matrix(const Padded<double>& centers,
                                       const ConstMatrix& samples) const;
 
+  /// The (d × q) gradients at `x` of the functions Σᵢ αᵢ k(centre i, x), for `centers` (n × d) and
+  /// each column α of `coefficients` (n × q). It throws if the kernel has a custom term.
+  [[nodiscard]] Matrix gradients(const Padded<double>& centers, const ConstVector& x,
+                                 const ConstMatrix& coefficients) const;
+
   /// Throws if kernel values hold NaN, or their magnitudes add up to more than kLargest.
   static void require_bounded(const ConstMatrix& values);
 

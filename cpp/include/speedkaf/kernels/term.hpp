@@ -50,6 +50,13 @@ class Term {
   void evaluate(const Padded<double>& centers, const double* x, double* out, bool add) const;
   void evaluate(const Padded<float>& centers, const float* x, float* out, bool add) const;
 
+  /// outᵢ ← the factor g in the gradient of this built-in term between centre i and `x`:
+  ///
+  ///     ∂k/∂x = g · (c − x)/σ²  if it is stationary,   and otherwise  g · c
+  ///
+  /// The Laplacian has a corner at its centre, where g counts as 0.
+  void slopes(const Padded<double>& centers, const double* x, double* out) const;
+
   /// The factor by which the term magnifies the rounding of its inputs to float: the largest
   /// extentⱼ/σⱼ. `extent` (d) says how far the centres reach from their origin in each entry.
   [[nodiscard]] double float_sensitivity(const ConstVector& extent) const;

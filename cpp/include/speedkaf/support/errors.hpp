@@ -80,5 +80,8 @@ bool clearly_bounded(const ConstMatrix& values);
 void require_pairs(const ConstMatrix& samples, const ConstMatrix& targets);
 void require_pairs(Index samples, Index targets);
 
+/// Checks that there is a weight for each of so many `samples`, and that none is negative.
+void require_sample_weights(const ConstVector& weights, Index samples);
+
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf

@@ -134,19 +134,33 @@ inline constexpr Index kFewestCenters = 64, kManyCenters = 128, kMostCenters = 2
 /// rest of a step, and can still show that the series has turned nonlinear.
 inline constexpr Index kShrunkCenters = 16;
 
-/// A model with the fewest centres may be given fixed eigenfunctions instead, which makes its step
-/// cheaper: from this many, by doubling, to half as many as the centres.
-inline constexpr Index kFewestEigenfunctions = 8;
+// ---- A learned basis
 
-/// The rows that it takes to fix them. With fewer, later rows would often lie where none reaches.
-inline constexpr Index kRowsToFreeze = 1000;
+/// It has from the fewest centres to the most, by doubling.
+inline constexpr Index kFewestLearnedCenters = 16, kMostLearnedCenters = 64;
 
-/// A row adds no centre to them if this share of it, or less, lies outside the others' span.
+/// The rows that it takes to fix a basis. With fewer, later rows would often lie where none
+/// reaches.
+inline constexpr Index kRowsToFreeze = 600;
+
+/// The rows and the steps of a training. Twice as many of either gained under 1% on average.
+inline constexpr Index kBasisRows = 3000, kBasisSteps = 50;
+
+/// See RbfNetwork. This much keeps the coefficients within what an export to float can follow.
+inline constexpr double kBasisJitter = 1e-6;
+
+/// A centre is dropped if this share of it, or less, lies outside the others' span.
 inline constexpr double kFrozenResidual = 1e-6;
+
+/// It replaces the growing map if, with so many standard errors added, it loses at most this much.
+inline constexpr double kBasisStandardErrors = 2, kBasisTolerance = 0.03;
+
+/// A basis that is this far behind the growing map is not given more centres.
+inline constexpr double kHopelessBasis = 1;
 
 // ---- Least gains. Each keeps the search from paying for what may be chance.
 
-/// For a move, and the most that fixed eigenfunctions may lose.
+/// For a move.
 inline constexpr double kLeastGain = 0.003;
 
 /// For a move of a large model, where each further try is costly.

@@ -40,7 +40,12 @@ constexpr Index kLongLagRounds = 4, kRowsPerLongLagRound = 32;
 
 /// Dead times are looked for up to so many samples, in the first so many inputs. The time that this
 /// takes is in proportion to both.
-constexpr Index kLongestDeadTime = 200, kInputsWithDeadTime = 8;
+constexpr Index kLongestDeadTime = 200;
+constexpr std::size_t kInputsWithDeadTime = 8;
+
+/// Every input gets the lags round a dead time, so with more inputs than this the row would be too
+/// long.
+constexpr std::size_t kMostInputsForDeadTime = 16;
 
 /// Moments are summed over so many rows at once: enough for a fast product, in little memory.
 constexpr Index kArxBlockRows = 256;
@@ -143,7 +148,11 @@ SPEEDKAF_INLINE Lags LinearAnalysis::dead_time(const LagSet& base, Index delay) 
   const Index longest = std::min(length_ / kLongLagsPerRecording, delay + kLongestDeadTime);
   const Index n = data_->size();
   std::vector<LagSet> additions{{}};
-  for (Index channel = 1; channel <= std::min(data_->inputs(), kInputsWithDeadTime); ++channel) {
+  std::vector<Index> inputs = base.used_inputs(data_->inputs());
+  if (inputs.size() > kMostInputsForDeadTime) return {};
+  inputs.resize(std::min(inputs.size(), kInputsWithDeadTime));
+  for (const Index input : inputs) {
+    const Index channel = 1 + input;
     Vector changes = Vector::Zero(n);
     changes.tail(n - 1) =
         data_->values().row(channel).tail(n - 1) - data_->values().row(channel).head(n - 1);

@@ -26,9 +26,8 @@ SPEEDKAF_INLINE double latest_error(const Vector& errors, Index count) {
   return score.trimmed_mean_absolute();
 }
 
-SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan) {
+SPEEDKAF_INLINE Retuned train(const SettingsSearch& search, const Plan& plan, ArPredictor model) {
   const Recordings& recordings = search.data().recordings();
-  ArPredictor model = search.build(plan);
   Vector means;
   for (const Matrix& recording : recordings) means = model.train_on(recording);
   return {std::move(model), plan, recordings.back().row(0).transpose() - means};
@@ -46,9 +45,12 @@ SPEEDKAF_INLINE Retuned retune(const ForecasterSettings& request, const Matrix& 
   const auto removed = search.data().recordings()[0].row(0).array().isNaN();
   const Vector old_errors =
       removed.select(kMissing, history.row(0) - history.row(history.rows() - 1)).transpose();
-  if (old.plan && search.would_repeat(plan, *old.plan, old.layout, old.seasons))
+  ArPredictor model = search.build(plan);
+  // A learned basis gains from each new fit, but a growing map would only become the same again.
+  if (old.grows && model.ensemble().kernel().settings().grow && old.plan &&
+      search.would_repeat(plan, *old.plan, old.layout, old.seasons))
     return {{}, plan, old_errors};
-  Retuned tuned = train(search, plan);
+  Retuned tuned = train(search, plan, std::move(model));
   const Index judged = settled_rows(history.cols());
   if (old.knows_more &&
       latest_error(tuned.errors, judged) > kRetunedTie * latest_error(old_errors, judged))

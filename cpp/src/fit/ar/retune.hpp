@@ -24,14 +24,15 @@ struct Retuned {
   Vector errors;  ///< one step ahead on the last recording, of whichever model is to serve
 };
 
-/// Builds the predictor of a plan, and has it learn each repaired recording in turn.
-Retuned train(const SettingsSearch& search, const Plan& plan);
+/// Has the predictor that was built for a plan learn each repaired recording in turn.
+Retuned train(const SettingsSearch& search, const Plan& plan, ArPredictor model);
 
 /// What a review knows of the model in use.
 struct Incumbent {
   std::optional<Plan> plan;  ///< empty if there is no model yet, or its file had no plan
   LagSet layout;
   Lags seasons;
+  bool grows = true;        ///< its map grows, and was not learned
   bool calm = true;         ///< its errors have not doubled
   bool knows_more = false;  ///< it has learned from samples that the history no longer holds
 };

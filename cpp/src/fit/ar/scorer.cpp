@@ -12,7 +12,6 @@
 #include "../../forecast/ar/window.hpp"
 #include "../../forecast/lags.hpp"
 #include "../../forecast/limits.hpp"
-#include "../../linalg/dense.hpp"
 #include "../../linalg/products.hpp"
 #include "../../linalg/ridge.hpp"
 #include "../../linalg/vectors.hpp"
@@ -69,13 +68,15 @@ double scored_error(double error) {
 
 }  // namespace
 
-SPEEDKAF_INLINE ArScorer::ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim)
+SPEEDKAF_INLINE ArScorer::ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim,
+                                   bool latest_fifth)
     : data_(&data), first_(std::max<Index>(0, data.size() - rows - skip)), aim_(aim) {
   for (Index t = first_; t < data.size(); ++t) {
     if (data.position(t) >= skip && t >= first_ + skip && data.ordinary(t) && data.calm(t))
       scored_.push_back(t);
   }
-  const std::size_t unscored = aim.free_run ? kUnscoredPercentForFreeRuns : kUnscoredPercent;
+  std::size_t unscored = aim.free_run ? kUnscoredPercentForFreeRuns : kUnscoredPercent;
+  if (latest_fifth) unscored = 100 - (100 / RowSplit::kHeldOneIn);
   scored_.erase(scored_.begin(),
                 scored_.begin() + static_cast<Index>(scored_.size() * unscored / 100));
   if (aim.free_run) aim_.horizon = std::clamp<Index>(size() / kFewestScoredRuns, 1, aim.horizon);
@@ -138,23 +139,25 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
           (1 - aim_.weight) * sums.lazyProduct(slopes)};
 }
 
-SPEEDKAF_INLINE Matrix ArScorer::learned_rows() const {
-  std::vector<Index> times;
-  for (Index j = 0; j < reliable_.size(); ++j) {
-    if (reliable_[j] > 0) times.push_back(times_[j]);
-  }
-  return LagLayout::by_channel(prepared_.layout, data_->inputs()).rows(data_->values(), times);
+SPEEDKAF_INLINE Score ArScorer::score_with(ArChoice choice, Index features) {
+  choice.ensemble.max_centers = features;
+  return score(choice, choice.ensemble.forgetting < 1 ? Pace::kRows : Pace::kBlocks);
 }
 
-SPEEDKAF_INLINE void ArScorer::turn_to_eigenfunctions() {
-  const Index n = map_.size();
-  const Matrix turn =
-      dense_eigenpairs(moments_.back().block(linear_size(), linear_size(), n, n)).vectors;
-  map_ =
-      Projection(map_.kernel(), map_.centers().view(), product(map_.coefficients().view(), turn));
-  features_.bottomRows(n) = inner_products(turn, features_.bottomRows(n));
-  residuals_.setOnes();
-  sum_blocks();
+SPEEDKAF_INLINE WeightedRows ArScorer::learned_rows() const {
+  std::vector<Index> places;
+  for (Index j = 0; j < reliable_.size(); ++j) {
+    if (reliable_[j] > 0) places.push_back(j);
+  }
+  return {columns_at(features_.middleRows(1, linear_size() - 1), places),
+          targets_(places).transpose(), reliable_(places)};
+}
+
+SPEEDKAF_INLINE void ArScorer::use_features(const Projection& map) {
+  map_ = map;
+  residuals_.setOnes(map.size());
+  prepared_.ensemble.max_centers = kUnlimited;
+  set_features(Matrix(features_.middleRows(1, linear_size() - 1)));
 }
 
 SPEEDKAF_INLINE bool ArScorer::is_prepared_for(const ArChoice& choice) const {
@@ -185,6 +188,11 @@ SPEEDKAF_INLINE void ArScorer::prepare(const ArChoice& choice) {
   for (Index j = 0; j < n; ++j) reliable_[j] = data_->reliable(order, times_[j]) ? 1 : 0;
 
   choose_centers(x, choice.ensemble);
+  set_features(x);
+}
+
+SPEEDKAF_INLINE void ArScorer::set_features(const Matrix& x) {
+  const Index n = x.cols();
   require_memory("the search", linear_size() + map_.size(),
                  n + (kScorerSquareMatrices * (linear_size() + map_.size())), kScorerCopies,
                  "use fewer lags or inputs");

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "../../basis/weighted_rows.hpp"
 #include "../../forecast/loss.hpp"
 #include "../training_set.hpp"
 #include "pattern_search.hpp"
@@ -42,8 +43,9 @@ class ArScorer {
 
   /// It works on the last `rows` of the data, which must outlive it. `skip` is the longest lag of
   /// any choice. So many samples of each recording are not scored, so all choices have the same
-  /// rows.
-  ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim);
+  /// rows. With `latest_fifth`, all others only train.
+  ArScorer(const TrainingSet& data, Index rows, Index skip, const Aim& aim,
+           bool latest_fifth = false);
 
   /// How many rows are scored.
   [[nodiscard]] Index size() const { return static_cast<Index>(scored_.size()); }
@@ -51,12 +53,15 @@ class ArScorer {
   /// It stops and returns infinity as soon as the errors so far show that the score is above `bar`.
   Score score(const ArChoice& choice, Pace pace, double bar = kInfinity);
 
-  /// The rows that the latest choice learned from, as (lagged values × n).
-  [[nodiscard]] Matrix learned_rows() const;
+  /// The score of a choice with its first so many kernel `features`, at the pace that it needs.
+  Score score_with(ArChoice choice, Index features);
 
-  /// Rotates the latest choice's kernel features to their principal directions on its rows, the
-  /// strongest first. A budget of k centres then scores the k leading eigenfunctions.
-  void turn_to_eigenfunctions();
+  /// The rows that the latest choice learned from, with their targets.
+  [[nodiscard]] WeightedRows learned_rows() const;
+
+  /// Puts `map` in place of the latest choice's kernel features, until the lags or the widths
+  /// change.
+  void use_features(const Projection& map);
 
  private:
   /// (1 − w)·one_step + w·ahead
@@ -78,6 +83,9 @@ class ArScorer {
   /// rows that need a centre. Those are much the same for any lags and widths, so they are looked
   /// for only once for each budget.
   void choose_centers(const Matrix& x, const EnsembleSettings& settings);
+
+  /// Sets the features of the rows `x` from `map_`, and their moments.
+  void set_features(const Matrix& x);
 
   /// Sets `moments_`.
   void sum_blocks();

@@ -6,6 +6,7 @@
 
 #include "decomposition.hpp"
 #include "grids.hpp"
+#include "input_selection.hpp"
 #include "linear_analysis.hpp"
 
 namespace speedkaf::detail {
@@ -13,6 +14,8 @@ namespace speedkaf::detail {
 SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, const TrainingSet& data,
                                          bool free_run)
     : request_(&request), inputs_(data.inputs()) {
+  const LagSet acting = request.input_lags ? LagSet() : select_inputs(data, request.input_delay);
+  selected_ = acting.selected;
   const LinearAnalysis linear(data);
   increments_ = linear.prefers_increments();
   set_ladders(linear.orders(), free_run);
@@ -30,7 +33,8 @@ SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, cons
     start_[axis] = ladders_[axis][linear.best(layouts)];
   }
   if (inputs_ != 0 && !request.input_lags)
-    long_lags_.input_lags = linear.dead_time(layout(start_), request.input_delay);
+    long_lags_.input_lags =
+        acting.with({{}, linear.dead_time(layout(start_), request.input_delay)}).input_lags;
 
   const double low_order = std::min(start_[kOrder], ar_grids::kOrderBesideLongLags);
   const LagSet recent = layout(changed(start_, {{kOrder, low_order}}));
@@ -88,7 +92,7 @@ SPEEDKAF_INLINE ArChoice SearchSpace::choice(const Point& point, Index centers) 
   const double sigma = request_->sigma.value_or(point[kWidth] * std::sqrt(size));
   Vector widths(size);
   Index next = 0;
-  for (Index channel = 0; channel <= inputs_; ++channel) {
+  for (Index channel = 0; channel <= made.layout.used_count(inputs_); ++channel) {
     const auto count =
         static_cast<Index>((channel == 0 ? made.layout.lags : made.layout.input_lags).size());
     for (Index i = 0; i < count; ++i) {
@@ -113,9 +117,9 @@ SPEEDKAF_INLINE void SearchSpace::set_ladders(const Ladder& orders, bool free_ru
   // The first order is 0, which leaves only the inputs to predict from. For free runs, the NARX
   // search covers that case.
   ladders_[kOrder].assign(orders.begin() + (has_inputs && !free_run ? 0 : 1), orders.end());
+  const auto used = static_cast<double>(LagSet{{}, {}, selected_}.used_count(inputs_));
   for (const double order : orders) {
-    if (order == 1 ||
-        (order > 1 && order * static_cast<double>(inputs_) <= ar_grids::kMostInputValues))
+    if (order == 1 || (order > 1 && order * used <= ar_grids::kMostInputValues))
       ladders_[kInputOrder].push_back(order);
   }
   ladders_[kWidth] = ar_grids::widths();
@@ -137,7 +141,7 @@ SPEEDKAF_INLINE void SearchSpace::set_ladders(const Ladder& orders, bool free_ru
 }
 
 SPEEDKAF_INLINE LagSet SearchSpace::layout(const Point& point) const {
-  LagSet recent{request_->lags.value_or(Lags()), request_->input_lags.value_or(Lags())};
+  LagSet recent{request_->lags.value_or(Lags()), request_->input_lags.value_or(Lags()), selected_};
   for (Index lag = 1; lag <= std::lround(point[kOrder]); ++lag) recent.lags.push_back(lag);
   for (Index lag = 0; lag < std::lround(point[kInputOrder]); ++lag)
     recent.input_lags.push_back(lag);

@@ -20,7 +20,8 @@ struct ArChoice {
 
 /// Cuts the ladders of grids.hpp down to what the request leaves open and the data can support, and
 /// turns a Point on them into settings. It also settles what needs no search, by linear methods:
-/// the long lags, the inputs' dead times, and the settings of the direct forecast.
+/// the long lags, the inputs that matter and their dead times, and the settings of the direct
+/// forecast.
 class SearchSpace {
  public:
   /// `request` must outlive it. With `free_run`, the model is to simulate a plant, and so gets at
@@ -58,6 +59,7 @@ class SearchSpace {
 
   const ForecasterSettings* request_;
   Index inputs_;
+  std::vector<Index> selected_;  // see LagSet
   bool increments_ = false;
   Ladders ladders_;
   Point start_{};  // with the orders that suit a linear model

@@ -6,8 +6,8 @@
 
 #include "../../forecast/limits.hpp"
 #include "grids.hpp"
+#include "learned_basis.hpp"
 #include "speedkaf/features/eigenmap.hpp"
-#include "speedkaf/kernels/kernel.hpp"
 
 namespace speedkaf::detail {
 
@@ -16,40 +16,14 @@ namespace {
 /// With a prior of 1, this gives the ridge penalty of an Ensemble's linear filter: 1/delta of RLS.
 constexpr double kLinearRivalNoise = 1e-2;
 
-/// The score of a choice with its first so many kernel `features`.
-double score_with(ArScorer& scorer, ArChoice choice, Index features) {
-  choice.ensemble.max_centers = features;
-  return scorer
-      .score(choice,
-             choice.ensemble.forgetting < 1 ? ArScorer::Pace::kRows : ArScorer::Pace::kBlocks)
-      .value;
-}
-
 /// Whether the kernel filter scores clearly better than a linear filter on the same lags.
 bool beats_linear(ArScorer& scorer, ArChoice choice) {
   const double with_kernel =
-      score_with(scorer, choice, std::min(choice.ensemble.max_centers, ar_grids::kFewestCenters));
+      scorer.score_with(choice, std::min(choice.ensemble.max_centers, ar_grids::kFewestCenters))
+          .value;
   choice.ensemble.noise = kLinearRivalNoise;
   choice.ensemble.linear = choice.ensemble.forgetting = 1;
-  return with_kernel < score_with(scorer, choice, 0) - ar_grids::kGainOverLinear;
-}
-
-/// The fewest leading eigenfunctions that score as well as all of the centres, or nothing if that
-/// takes more than half as many.
-std::optional<Eigenmap> leading_eigenfunctions(ArScorer& scorer, const ArChoice& choice) {
-  const Index centers = choice.ensemble.max_centers;
-  const double with_all = score_with(scorer, choice, centers);
-  const Matrix rows = scorer.learned_rows();
-  if (rows.cols() < ar_grids::kRowsToFreeze) return {};
-  scorer.turn_to_eigenfunctions();
-  for (Index count = ar_grids::kFewestEigenfunctions; count < centers; count *= 2) {
-    if (score_with(scorer, choice, count) > with_all + ar_grids::kLeastGain) continue;
-    const AdmissionTests admission{0, ar_grids::kFrozenResidual, centers};
-    Eigenmap map(Kernel::gaussian(choice.ensemble.sigma), {admission, count});
-    map.fit(rows);
-    return map;
-  }
-  return {};
+  return with_kernel < scorer.score_with(choice, 0).value - ar_grids::kGainOverLinear;
 }
 
 }  // namespace
@@ -133,11 +107,13 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
   // The blend goes by one-step errors, so it could drop a kernel filter that simulates better.
   if (aim_.free_run && scorer.size() >= ar_grids::kFewestScored)
     choice.ensemble.blend = !beats_linear(scorer, choice);
-  // Fixed eigenfunctions cannot follow the data, so they need later reviews to renew them.
+  // A fixed basis cannot follow the data, so it needs later reviews to renew it.
   std::optional<Eigenmap> eigenfunctions;
-  if (request_->retune && !request_->max_centers && plan.centers <= ar_grids::kFewestCenters &&
-      scorer.size() >= ar_grids::kRowsToFreeze)
-    eigenfunctions = leading_eigenfunctions(scorer, choice);
+  if (request_->retune && !request_->max_centers && data_.size() >= ar_grids::kRowsToFreeze) {
+    ArScorer latest(data_, 2 * rows_, space_.memory(), aim_, /*latest_fifth=*/true);
+    if (latest.size() >= ar_grids::kFewestScored)
+      eigenfunctions = learn_basis(*request_, latest, choice);
+  }
   ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
   stages.bounds.note_rebounds(data_.samples({0, data_.size()}).row(0).transpose());
   return {choice.layout, data_.guards(), choice.ensemble, stages, std::move(eigenfunctions)};
@@ -196,15 +172,15 @@ SPEEDKAF_INLINE Index SettingsSearch::budget(const Point& point) const {
   const ArChoice choice = space_.choice(point, 0);
   Index centers = ar_grids::kFewestCenters;
   for (; centers < ar_grids::kMostCenters; centers *= 2) {
-    const double with_all = score_with(scorer, choice, centers);
-    if (with_all > score_with(scorer, choice, centers / 2) - ar_grids::kGainPerDoubling) break;
+    const double with_all = scorer.score_with(choice, centers).value;
+    if (with_all > scorer.score_with(choice, centers / 2).value - ar_grids::kGainPerDoubling) break;
   }
   // Only a review can enlarge a kernel again, and inputs may lead somewhere new before one comes.
   if (centers > ar_grids::kFewestCenters || !request_->retune || data_.inputs() != 0)
     return centers;
-  const double with_all = score_with(scorer, choice, centers);
+  const double with_all = scorer.score_with(choice, centers).value;
   while (centers > ar_grids::kShrunkCenters &&
-         score_with(scorer, choice, centers / 4) <= with_all + ar_grids::kLeastGain)
+         scorer.score_with(choice, centers / 4).value <= with_all + ar_grids::kLeastGain)
     centers /= 2;
   return centers;
 }

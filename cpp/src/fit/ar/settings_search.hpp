@@ -48,7 +48,7 @@ class SettingsSearch {
   [[nodiscard]] bool would_repeat(const Plan& plan, const Plan& old, const LagSet& layout,
                                   const Lags& seasons) const;
 
-  /// An untrained predictor with the settings of the plan.
+  /// An untrained predictor with the settings of the plan, on a learned basis if that is as good.
   [[nodiscard]] ArPredictor build(const Plan& plan) const;
 
  private:

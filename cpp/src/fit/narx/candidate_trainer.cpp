@@ -71,11 +71,17 @@ SPEEDKAF_INLINE NarxCandidate CandidateTrainer::fit_one_step(NarxRegression& reg
   NarxCandidate candidate{structure, design, regression.fit(design)};
   spent_ += narx_grids::regression_cost(candidate.fitted.model.parameters(), regression.count());
   judge(candidate);
+  if (candidate.interpolates()) {
+    candidate.held_residuals =
+        NarxTraining(*data_, validation_->held_out(), structure.lags, candidate.fitted, false)
+            .residuals();
+  }
   return candidate;
 }
 
 SPEEDKAF_INLINE void CandidateTrainer::judge(NarxCandidate& candidate) {
-  candidate.verdict = validation_->judge(candidate.structure.lags, candidate.fitted.model);
+  candidate.verdict =
+      validation_->judge(candidate.structure.lags, candidate.fitted.model, least_independent_);
   spent_ += static_cast<double>(validation_->steps_per_verdict()) *
             narx_grids::prediction_cost(candidate.fitted.model.parameters());
 }
@@ -90,7 +96,8 @@ SPEEDKAF_INLINE void CandidateTrainer::train(NarxCandidate& candidate, const Seg
                               kFewestTrainingRows + (kTrainingRowsPerLag * lags.memory()));
   Segments used = sampled(segments, rows, lags.memory());
   if (rows < total_size(segments)) used.insert(used.end(), rare_.begin(), rare_.end());
-  NarxTraining training(*data_, used, lags, candidate.fitted, moves_projection(candidate));
+  NarxTraining training(*data_, used, lags, candidate.fitted, moves_projection(candidate),
+                        validation_->whitens());
   // If the budget pays for more rows than there are, the rest goes on more iterations.
   const Index taken = training.train(
       budget.iterations * std::clamp<Index>(rows / total_size(segments), 1, kMostIterationFactor));
@@ -103,7 +110,9 @@ SPEEDKAF_INLINE void CandidateTrainer::train(NarxCandidate& candidate, const Seg
 
 SPEEDKAF_INLINE void CandidateTrainer::train_towards_free_run(NarxCandidate& best,
                                                               const TrainingBudget& budget) {
-  if (budget.iterations == 0 || trained_parameter_count(best) > kMostTrainedParameters) return;
+  if (budget.iterations == 0 || best.interpolates() ||
+      trained_parameter_count(best) > kMostTrainedParameters)
+    return;
   NarxCandidate candidate = best;
   for (const double feedback_weight :
        narx_grids::feedback_weights(candidate.structure.lags, candidate.fitted.errors.mean())) {

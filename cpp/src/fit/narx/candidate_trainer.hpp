@@ -18,6 +18,10 @@ struct NarxCandidate {
   NarxValidation::Verdict verdict{kInfinity, kInfinity};
   bool trained = false;  ///< by NarxTraining, after its regression
 
+  /// The one-step errors of an interpolant on the held-out rows. It has none on its own rows.
+  Matrix held_residuals{};
+
+  [[nodiscard]] bool interpolates() const { return design.kind == KernelDesign::kInterpolant; }
   [[nodiscard]] double score() const { return verdict.score; }
 };
 
@@ -38,6 +42,12 @@ class CandidateTrainer {
   NarxCandidate fit_one_step(NarxRegression& regression, NarxStructure structure,
                              const KernelDesign& design);
 
+  /// From now on, a free run counts as at least `factor` times this candidate's independent errors.
+  /// A better model may leave a smoother error, and must not pay a higher penalty for that.
+  void count_errors_as(const NarxCandidate& simple, double factor = 1) {
+    least_independent_ = simple.verdict.independent * factor;
+  }
+
   /// Sets the candidate's verdict.
   void judge(NarxCandidate& candidate);
 
@@ -54,7 +64,7 @@ class CandidateTrainer {
   const TrainingSet* data_;
   const NarxValidation* validation_;
   Segments rare_;  // see rare_segments
-  double spent_ = 0;
+  double spent_ = 0, least_independent_ = 0;
 };
 
 }  // namespace speedkaf::detail

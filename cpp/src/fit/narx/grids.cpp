@@ -45,6 +45,18 @@ SPEEDKAF_INLINE std::vector<LagSet> lag_sets(bool has_inputs, double smoothness,
   return sets;
 }
 
+SPEEDKAF_INLINE std::vector<LagSet> long_lag_sets(bool has_inputs) {
+  std::vector<LagSet> sets;
+  if (has_inputs) {
+    for (const LagOrders& orders : kLongLinearOrders)
+      sets.push_back({lags_from(1, orders.outputs), lags_from(0, orders.inputs)});
+  } else {
+    for (const auto& [count, stride] : kInterpolantWindows)
+      sets.push_back({lags_from(1, count, stride), {}});
+  }
+  return sets;
+}
+
 SPEEDKAF_INLINE std::vector<KernelDesign> shortlist_designs(const TrainingSet& data,
                                                             bool full_search) {
   if (!full_search) return listed(kQuickShortlist);

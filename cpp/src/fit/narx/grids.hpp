@@ -82,6 +82,23 @@ inline constexpr Index kMostRowEntries = 72, kLongestRowLag = 400;
 /// may be a sixth of a typical segment, so that most of each segment is left to fit.
 inline constexpr Index kSamplesPerEntry = 10, kSegmentPerLongestLag = 6;
 
+/// A structure with many lightly damped modes, or a slow tail, needs a long linear memory. These
+/// get no kernel.
+inline constexpr std::array<LagOrders, 5> kLongLinearOrders{
+    {{0, 48}, {0, 80}, {40, 41}, {80, 81}, {120, 121}}};
+
+/// The windows of an interpolant, from the shortest up. A long one tells apart stretches of an
+/// attractor that look alike in one column, and averages out the noise.
+inline constexpr std::array<SpacedLags, 4> kInterpolantWindows{
+    {{/*count=*/16, /*stride=*/1}, {32, 1}, {32, 2}, {32, 4}}};
+
+/// The limits on those two kinds of row. Neither has a projection to train, so they need fewer
+/// samples for each entry.
+inline constexpr Index kMostLongRowEntries = 250, kSamplesPerLongEntry = 5;
+
+/// The first kind if there are inputs, and otherwise the second.
+std::vector<LagSet> long_lag_sets(bool has_inputs);
+
 /// The lags to try. `smoothness` is the correlation of neighbouring outputs.
 std::vector<LagSet> lag_sets(bool has_inputs, double smoothness, bool full_search);
 
@@ -108,6 +125,15 @@ inline constexpr std::array kNoInputFinal{
     KernelDesign::plain(/*centers=*/300, /*width=*/1.4),
     KernelDesign::plain(/*centers=*/200, /*width=*/2.2),
     KernelDesign::projected(/*directions=*/4, /*centers=*/128, /*width=*/0.7)};
+
+/// An interpolant has at most so many centres. Fitting it takes their cube: about 0.2 seconds.
+inline constexpr Index kInterpolantExamples = 2500;
+
+/// Its ridge is the one-step error of the best model so far, but at least this.
+inline constexpr double kLeastInterpolantRidge = 1e-7;
+
+/// It is tried only if that error is below this, since noise soon ends any forecast of chaos.
+inline constexpr double kMostInterpolantNoise = 1e-2;
 
 /// A plant is often linear but for a curve in one or a few directions, such as a saturation or a
 /// cubic spring. A narrow kernel on one direction can follow a kink. The work may run out, so the

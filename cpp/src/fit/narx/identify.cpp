@@ -14,6 +14,7 @@
 #include "../training_set.hpp"
 #include "candidate_trainer.hpp"
 #include "coupling.hpp"
+#include "feedback.hpp"
 #include "narx_search.hpp"
 #include "structures.hpp"
 #include "validation.hpp"
@@ -40,10 +41,13 @@ constexpr Index kFullSearchHorizon = 256, kQuickSearchHorizon = 32;
 constexpr double kLostSimulationError = 0.3;
 
 // On up to this many rows, two simulations that are about as good make different errors, and their
-// mean is better than either. They are mixed unless one has under a quarter of the other's squared
-// error, which is an inverse-variance weight outside these limits.
+// mean is better than either. They are mixed unless the best weight is outside these limits.
 constexpr Index kMostRowsToMixSimulations = 2000;
 constexpr double kLeastMixedShare = 0.2, kMostMixedShare = 0.8;
+
+// The best mix of two very alike errors rests on their small difference, so their correlation
+// counts as at most this.
+constexpr double kMostSimulationCorrelation = 0.8;
 
 // On more rows they make the same errors, so one is chosen. The NARX model needs this weight, or
 // 11% less squared error. A near tie goes to the autoregressive predictor, whose wider kernel has
@@ -57,10 +61,13 @@ constexpr double kHopelessErrorGap = 3;
 /// Runs over the end of a recording with the weights fixed, to set the state and the error levels.
 void settle(OnlineNarx& narx, const Matrix& samples) {
   narx.restart();
+  const OnlineNarx before = narx;
   for (Index t = std::max<Index>(samples.cols() - kSettlingRows, 0); t < samples.cols(); ++t) {
     if (t % kStepsPerPoll == 0) poll_interrupt();
     narx.step(samples.col(t), /*learn_weights=*/false);
   }
+  // An interpolant's errors on its own rows say nothing.
+  if (narx.model().parameters().rough) narx.take_error_levels(before);
 }
 
 void settle(OnlineNarx& narx, const TrainingSet& data, const Segments& segments) {
@@ -127,31 +134,43 @@ double contest_lead(const OnlineNarx& narx, const NarxTask& task, const Training
   return lead;
 }
 
-/// The standardised mean squared error of each autoregressive predictor's free runs, on the same
-/// runs as a NARX model is judged by.
+/// The standardised mean squared difference between each autoregressive predictor's free runs and
+/// the data, on the same runs as a NARX model is judged by. With a `narx`, its free runs take the
+/// place of the data.
 Vector rival_simulation_errors(const std::vector<Predictor*>& ar_predictors,
-                               const TrainingSet& data, const NarxValidation& validation) {
+                               const TrainingSet& data, const NarxValidation& validation,
+                               OnlineNarx* narx = nullptr) {
+  const Index given = validation.burn_in();
   return validation.simulation_errors([&](const Segments& runs) {
     ErrorScores scores(data.outputs());
     for (const Segment& one : runs) {
       const Matrix samples = data.samples(one);
+      const Matrix other =
+          narx != nullptr ? narx->simulate(samples, given) : samples.rightCols(one.size() - given);
       for (Index k = 0; k < data.outputs(); ++k) {
-        const Matrix path = ar_predictors[k]->simulate(select_columns(samples, {k}, data.inputs()),
-                                                       validation.burn_in());
-        for (Index t = 0; t < path.cols(); ++t)
-          scores[k].add((path(0, t) - samples(k, validation.burn_in() + t)) / data.scales()[k]);
+        const Matrix path =
+            ar_predictors[k]->simulate(select_columns(samples, {k}, data.inputs()), given);
+        double last = 0;
+        for (Index t = 0; t < path.cols(); ++t) {
+          const double error = (path(0, t) - other(k, t)) / data.scales()[k];
+          scores[k].add(validation.whitens() ? error - std::exchange(last, error) : error);
+        }
       }
     }
     return mean_squares(scores);
   });
 }
 
-/// The NARX model's weight in a simulation, from its `own` mean squared error and its rival's.
-double share_by_errors(double own, double rival, Index rows) {
+/// The NARX model's weight in a simulation, from its `own` mean squared error and its rival's, and
+/// the `correlation` of their errors. The best mix is that of Bates and Granger (1969).
+double share_by_errors(double own, double rival, double correlation, Index rows) {
   // A rival that loses its own training data may go anywhere, so any model that stays near wins.
   if (rival > kLostSimulationError && own < std::max(rival, 1.0)) return 1;
-  const double share = rival / (own + rival);
-  if (rows > kMostRowsToMixSimulations) return share > kWinningSimulationShare ? 1 : 0;
+  if (rows > kMostRowsToMixSimulations)
+    return rival / (own + rival) > kWinningSimulationShare ? 1 : 0;
+  const double common = (correlation > 0 ? std::min(correlation, kMostSimulationCorrelation) : 0) *
+                        std::sqrt(own * rival);
+  const double share = (rival - common) / (own + rival - (2 * common));
   if (share > kMostMixedShare) return 1;
   return share > kLeastMixedShare ? share : 0;
 }
@@ -165,6 +184,7 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const FlushSubnormals flush;
   const bool full_search = task.budget_share > 0;
   TrainingSet data(recordings, kIdentifiedRows, static_cast<Index>(task.columns.size()));
+  if (full_search && data.inputs() != 0) data.bridge_slow_outputs();
   if (total_size(data.segments()) < CouplingTest::kFewestRows || data.has_rare_inputs()) return {};
   data.complete_for_free_runs(task.paired);
   const std::vector<NarxStructure> offered =
@@ -174,7 +194,8 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const bool plant = full_search && data.inputs() != 0;
   const NarxValidation validation(
       data, burn_in, plant,
-      task.request.horizon.value_or(full_search ? kFullSearchHorizon : kQuickSearchHorizon));
+      task.request.horizon.value_or(full_search ? kFullSearchHorizon : kQuickSearchHorizon),
+      plant && drifts_under_control(data));
   if (offered.empty() || !validation.possible()) return {};
 
   const Vector rivals = plant ? rival_simulation_errors(ar_predictors, data, validation) : Vector();
@@ -196,17 +217,21 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
                             full_search ? 2 * validation.steps().last() : 0);
   const Segments all = within(data.segments(), {0, data.size()}, burn_in);
   const NarxCandidate refitted = search.refit(*best, all);
+  OnlineNarx narx = search.online(refitted, all);
   if (plant) {
     // The rivals have learned the held-out rows, but overfit them less than a NARX model that has.
     // So the fair figure lies between its errors before and after the refit: their geometric mean.
-    const Vector own = validation.simulation_errors(best->structure.lags, best->fitted.model)
-                           .cwiseProduct(validation.simulation_errors(refitted.structure.lags,
-                                                                      refitted.fitted.model))
-                           .cwiseSqrt();
-    for (Index k = 0; k < data.outputs(); ++k)
-      results[k].simulation_share = share_by_errors(own[k], rivals[k], total_size(all));
+    const Vector before = validation.simulation_errors(best->structure.lags, best->fitted.model);
+    const Vector after =
+        validation.simulation_errors(refitted.structure.lags, refitted.fitted.model);
+    const Vector apart = rival_simulation_errors(ar_predictors, data, validation, &narx);
+    for (Index k = 0; k < data.outputs(); ++k) {
+      const double correlation =
+          (after[k] + rivals[k] - apart[k]) / (2 * std::sqrt(after[k] * rivals[k]));
+      results[k].simulation_share =
+          share_by_errors(std::sqrt(before[k] * after[k]), rivals[k], correlation, total_size(all));
+    }
   }
-  OnlineNarx narx = search.online(refitted, all);
   // The last rows are given with their gaps and glitches, so that the state is the stream's.
   if (recordings.back().cols() < kFewestSettlingRows) settle(narx, data, all);
   settle(narx, data.recordings().back());

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "../../forecast/loss.hpp"
 #include "../../forecast/narx/recursive_pem.hpp"
 #include "../../forecast/narx/window.hpp"
 #include "training.hpp"
@@ -29,6 +30,10 @@ constexpr double kClearlyWorseScore = 1;
 // may lose this much, 35% of the squared error, and is still preferred.
 constexpr double kRefitScoreTolerance = 0.3;
 
+// The size penalty allows for the luck of the best among many trained models. Only a few long
+// linear ones compete, so their errors count this many times, which about halves it.
+constexpr double kLongLinearCredit = 4;
+
 bool scores_better(const NarxCandidate& a, const NarxCandidate& b) { return a.score() < b.score(); }
 
 }  // namespace
@@ -46,18 +51,24 @@ SPEEDKAF_INLINE NarxSearch::NarxSearch(const TrainingSet& data, const NarxValida
 SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::search(
     const std::vector<NarxStructure>& structures, const Lead& lead) {
   Pool pool = linear_models(structures);
-  const double linear = pool[0].score();
+  if (pool.empty()) return {};
+  const NarxCandidate simple = pool[0];
   shortlist(pool);
-  Race race{&lead};
+  const std::optional<NarxCandidate> other = data_->inputs() == 0
+                                                 ? best_interpolant(structures, pool)
+                                                 : best_long_linear(structures, simple);
+  Race race{&lead, other ? &*other : nullptr};
   if (!std::isfinite(pool[0].score()) || race.lost(pool)) return {};
   // Without inputs the series may be chaotic, and a small kernel can lose track of it as soon as a
   // linear model does. So larger kernels are then tried in any case.
-  const bool nonlinear = pool[0].score() < linear - kLeastKernelGain || data_->inputs() == 0;
+  const bool nonlinear =
+      pool[0].score() < simple.score() - kLeastKernelGain || data_->inputs() == 0;
   if (nonlinear && !try_final_designs(pool, race)) return {};
   for (NarxCandidate& one : pool) {
     if (!before_deadline(narx_grids::kFinalistDeadline)) break;
     trainer_.train_towards_free_run(one, share_of(narx_grids::kFinalistBudget));
   }
+  if (other) pool.push_back(*other);
   keep_best(pool, 1);
   return pool[0];
 }
@@ -65,6 +76,12 @@ SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::search(
 SPEEDKAF_INLINE NarxCandidate NarxSearch::refit(const NarxCandidate& best, const Segments& all) {
   report_progress();
   NarxCandidate refitted = best;
+  if (best.interpolates()) {
+    refitted.fitted =
+        trainer_.regression(best.structure, all, narx_grids::kInterpolantExamples).fit(best.design);
+    return refitted;
+  }
+  trainer_.count_errors_as(best);
   NarxRegression regression =
       trainer_.regression(best.structure, all, narx_grids::kRefitBudget.examples);
   if (best.trained) {
@@ -86,6 +103,12 @@ SPEEDKAF_INLINE NarxCandidate NarxSearch::refit(const NarxCandidate& best, const
 SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
                                               const Segments& segments) const {
   const NarxLags& lags = chosen.structure.lags;
+  if (chosen.interpolates()) {  // it has nothing to learn but new centres, and takes none
+    const Index size = chosen.fitted.model.parameters().features();
+    return {data_->guards(), lags, chosen.fitted.model,
+            RecursivePem(lags, Matrix::Zero(size, size), mean_squares(chosen.held_residuals)),
+            chosen.held_residuals};
+  }
   const Index rows = narx_grids::kRefitBudget.examples;
   const NarxTraining training(*data_, sampled(segments, rows, lags.memory()), lags, chosen.fitted,
                               false);
@@ -102,7 +125,8 @@ SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
 
 SPEEDKAF_INLINE bool NarxSearch::Race::lost(const Pool& pool) {
   if (lead > 0) return false;  // a search that has been ahead runs to its end
-  const NarxCandidate& best = *std::min_element(pool.begin(), pool.end(), scores_better);
+  const NarxCandidate& first = *std::min_element(pool.begin(), pool.end(), scores_better);
+  const NarxCandidate& best = other != nullptr && scores_better(*other, first) ? *other : first;
   if (best.score() >= score) return true;
   score = best.score();
   lead = (*measure)(best);
@@ -157,6 +181,7 @@ SPEEDKAF_INLINE NarxSearch::Pool NarxSearch::linear_models(
     const std::vector<NarxStructure>& structures) {
   Pool pool;
   for (const NarxStructure& structure : structures) {
+    if (structure.use != NarxStructure::kAny) continue;
     NarxCandidate one = try_designs(structure, {{KernelDesign::kLinear}},
                                     share_of(narx_grids::kLinearBudget), kInfinity)[0];
     // A structure that integrates is listed just after the same one that does not.
@@ -183,6 +208,44 @@ SPEEDKAF_INLINE void NarxSearch::shortlist(Pool& pool) {
     }
   }
   keep_best(pool, full_search() ? narx_grids::kFinalists : 1);
+}
+
+SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::best_long_linear(
+    const std::vector<NarxStructure>& structures, const NarxCandidate& simple) const {
+  CandidateTrainer trainer = trainer_;  // a copy, whose work does not count towards the deadlines
+  trainer.count_errors_as(simple, kLongLinearCredit);
+  Pool pool;
+  for (const NarxStructure& structure : structures) {
+    if (structure.use != NarxStructure::kLinear) continue;
+    report_progress();
+    NarxRegression regression =
+        trainer.regression(structure, validation_->training(), narx_grids::kRefitBudget.examples);
+    pool.push_back(trainer.fit_one_step(regression, structure, {KernelDesign::kLinear}));
+  }
+  keep_best(pool, 1);
+  if (pool.empty() || pool[0].score() > simple.score()) return {};
+  trainer.train_towards_free_run(pool[0], share_of(narx_grids::kKernelBudget));
+  return pool[0];
+}
+
+SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::best_interpolant(
+    const std::vector<NarxStructure>& structures, const Pool& smooth) {
+  double noise = kInfinity;
+  for (const NarxCandidate& one : smooth) noise = std::min(noise, one.fitted.errors.mean());
+  std::optional<NarxCandidate> best;
+  if (noise > narx_grids::kMostInterpolantNoise) return best;
+  const KernelDesign design =
+      KernelDesign::interpolant(std::max(noise, narx_grids::kLeastInterpolantRidge));
+  for (const NarxStructure& structure : structures) {
+    if (structure.use != NarxStructure::kInterpolant) continue;
+    report_progress();
+    NarxRegression regression =
+        trainer_.regression(structure, validation_->training(), narx_grids::kInterpolantExamples);
+    NarxCandidate one = trainer_.fit_one_step(regression, structure, design);
+    if (one.score() > (best ? best->score() : smooth[0].score() + kClearlyWorseScore)) break;
+    best = std::move(one);
+  }
+  return best;
 }
 
 SPEEDKAF_INLINE bool NarxSearch::try_final_designs(Pool& pool, Race& race) {

@@ -24,7 +24,8 @@ namespace speedkaf::detail {
 ///  1. `linear_models` fits a linear model for every structure.
 ///  2. `shortlist` gives the structures a small kernel, and keeps the best few.
 ///  3. `try_final_designs` gives those a range of kernels, and keeps the best few models.
-///  4. These finalists are trained in full, and the best one wins.
+///  4. These finalists are trained in full, and the best one wins, unless a long linear model or an
+///     interpolant beats it.
 ///
 /// NarxValidation scores them all. The grids and the budgets are in grids.hpp.
 class NarxSearch {
@@ -58,6 +59,7 @@ class NarxSearch {
   /// How the best candidate so far stands against the rivals.
   struct Race {
     const Lead* measure;
+    const NarxCandidate* other;  // one that counts beside the pool, or null
     double score = kInfinity, lead = -kInfinity;
 
     /// Notes the best of the `pool`, and returns whether to give up.
@@ -86,6 +88,14 @@ class NarxSearch {
 
   /// Gives the structures a small kernel, in the order of the pool, and keeps the best few.
   void shortlist(Pool& pool);
+
+  /// The best linear model with a long row, if that beats the `simple` one.
+  [[nodiscard]] std::optional<NarxCandidate> best_long_linear(
+      const std::vector<NarxStructure>& structures, const NarxCandidate& simple) const;
+
+  /// The best interpolant, if the `smooth` candidates show little enough noise to try them.
+  std::optional<NarxCandidate> best_interpolant(const std::vector<NarxStructure>& structures,
+                                                const Pool& smooth);
 
   /// The work may run out, so each structure begins with the designs that did best for the last.
   /// It returns false if the race is lost.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "../../basis/basis_trainer.hpp"
 #include "../../features/selection.hpp"
 #include "../../forecast/loss.hpp"
 #include "../../linalg/dense.hpp"
@@ -39,16 +40,13 @@ constexpr double kFewestDeterminedParameters = 0.5, kEvidenceSquareFloor = 1e-12
 // many terms, and of the centres' kernel matrix.
 constexpr double kLeastComponentShare = 1e-13, kLeastKernelEigenvalue = 1e-15;
 
-// Directions are learned from a kernel of moderate size on all of them, so its own count of
-// directions is not read. They are only a start for training, so two rounds do.
-constexpr KernelDesign kDirectionProbe =
-    KernelDesign::projected(/*directions=*/0, /*centers=*/72, /*width=*/1);
-constexpr int kDirectionRounds = 2;
+// Directions are only a start for training, so a sample of the rows will do. Their network's linear
+// terms are all but free.
+constexpr Index kDirectionRows = 2500;
+constexpr double kDirectionLinearRidge = 1e-6;
 
-// A direction is scaled by this power of its share of the slopes' variance. A recursive feature
-// machine has 1/2. This is gentler, and with the floor lets a weak direction return in the next
-// round.
-constexpr double kDirectionPower = 0.25, kLeastDirectionShare = 1e-12;
+// That of a `rough` NarxModel.
+constexpr double kRoughKernelOrder = 1.5;
 
 // Beyond the data, a wide kernel goes on smoothly. One no wider than this would swing and then fall
 // to 0, so its z is clamped to the range seen.
@@ -90,6 +88,7 @@ SPEEDKAF_INLINE NarxRegression::NarxRegression(Examples examples, const NarxLags
 
 SPEEDKAF_INLINE NarxFit NarxRegression::fit(const KernelDesign& design) {
   if (design.kind == KernelDesign::kLinear) return solve(linear_);
+  if (design.kind == KernelDesign::kInterpolant) return interpolate(design);
   Matrix projection =
       design.kind == KernelDesign::kPlain ? Matrix(spreads_.asDiagonal()) : directions();
   projection = projection.leftCols(std::min(design.directions, projection.cols())).eval();
@@ -157,6 +156,7 @@ SPEEDKAF_INLINE NarxParameters NarxRegression::whitened_parameters(const NarxLag
   residuals.colwise() -= Vector(residuals.rowwise().mean());
   residuals -= product(outer_products(residuals, white), white) / examples_.count();
   linear_error_ = mean_squares(residuals).minCoeff();
+  linear_residuals_ = std::move(residuals);
   const Vector gains = (pairs.values.head(rank).array() + linear_error_).rsqrt();
   const Matrix scaled = axes * gains.asDiagonal();
   parameters.whitening = product(difference, scaled);
@@ -178,32 +178,36 @@ SPEEDKAF_INLINE Matrix NarxRegression::features(const NarxModel& model) const {
   return model.features(examples_.rows, kernels);
 }
 
+SPEEDKAF_INLINE NarxFit NarxRegression::interpolate(const KernelDesign& design) const {
+  NarxParameters parameters = linear_;
+  parameters.rough = true;
+  parameters.base.setZero();
+  const Index r = std::min(design.directions, spreads_.size());
+  parameters.projection = Matrix(spreads_.asDiagonal()).leftCols(r) / spreads_.head(r).norm();
+  parameters.limits.resize(r, 2);
+  parameters.limits << Vector::Constant(r, -kLargest), Vector::Constant(r, kLargest);
+  const Matrix z = inner_products(parameters.projection, whitened_);
+  parameters.centers = z.transpose();
+  parameters.masks.setOnes(z.cols(), r);
+  const Padded<double> gram = Kernel::matern(Vector::Ones(1), kRoughKernelOrder)
+                                  .matrix(Padded<double>(parameters.centers), z);
+  parameters.basis = Ridge(gram.view(), design.least_ridge).solve(examples_.targets.transpose());
+  const Index q = examples_.targets.rows();
+  parameters.weights.setZero(parameters.features(), q);
+  parameters.weights.bottomRows(q).setIdentity();
+  return {NarxModel(std::move(parameters)), Vector::Constant(q, design.least_ridge), {}};
+}
+
 SPEEDKAF_INLINE const Matrix& NarxRegression::directions() {
-  if (directions_.size() != 0) return directions_;
-  directions_ = spreads_.cwiseSqrt().asDiagonal();
-  for (int round = 0; round < kDirectionRounds && directions_.size() != 0; ++round) {
-    const NarxFit fitted = solve(with_kernel(directions_, kDirectionProbe));
-    const Index q = fitted.model.outputs();
-    const Index count = examples_.rows.cols();
-    Matrix slopes(directions_.cols(), q * count);
-    NarxModel::Evaluation at;
-    for (Index t = 0; t < count; ++t) {
-      fitted.model.evaluate(examples_.rows.col(t), at);
-      fitted.model.differentiate(0, at);
-      for (Index j = 0; j < q; ++j)
-        slopes.col((j * count) + t) = at.slopes.col(j) / std::sqrt(fitted.errors[j]);
-    }
-    // A constant slope is linear, and needs no kernel.
-    for (Index j = 0; j < q; ++j)
-      slopes.middleCols(j * count, count).colwise() -=
-          Vector(slopes.middleCols(j * count, count).rowwise().mean());
-    const Eigenpairs pairs =
-        dense_eigenpairs(gram_of(product(fitted.model.parameters().projection, slopes)));
-    if (!(pairs.values[0] > 0)) break;
-    const Vector strengths =
-        (pairs.values.array() / pairs.values[0]).max(kLeastDirectionShare).pow(kDirectionPower);
-    directions_ = pairs.vectors * strengths.asDiagonal();
-  }
+  if (directions_.size() != 0 || spreads_.size() == 0) return directions_;
+  // The rows are whitened only halfway, since their weakest components are mostly noise.
+  const Vector halfway = (spreads_ / spreads_[0]).cwiseSqrt();
+  BasisTrainer trainer(
+      {halfway.asDiagonal() * whitened_, linear_residuals_, Vector::Ones(whitened_.cols())},
+      Holdout::kBlocks, kDirectionRows);
+  RbfNetwork shape;
+  shape.linear_ridge = kDirectionLinearRidge;
+  directions_ = halfway.asDiagonal() * trainer.directions(shape);
   return directions_;
 }
 

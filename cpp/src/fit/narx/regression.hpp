@@ -42,10 +42,11 @@ struct NarxFit {
 /// The choices that make the kernel of a NARX model.
 struct KernelDesign {
   enum Kind : std::uint8_t {
-    kLinear,     ///< no kernel
-    kPlain,      ///< one Gaussian on the row's leading principal components, not whitened
-    kProjected,  ///< one Gaussian on a few learned directions
-    kAdditive,   ///< a sum of Gaussians, one on each learned direction
+    kLinear,       ///< no kernel
+    kPlain,        ///< one Gaussian on the row's leading principal components, not whitened
+    kProjected,    ///< one Gaussian on a few learned directions
+    kAdditive,     ///< a sum of Gaussians, one on each learned direction
+    kInterpolant,  ///< a Matérn kernel with every example as a centre, and no linear part
   };
   Kind kind = kLinear;
   Index directions = 0, centers = 0;
@@ -72,6 +73,13 @@ struct KernelDesign {
 
   static constexpr KernelDesign plain(Index centers, double width, double least_ridge = 0) {
     return {kPlain, kPlainDirections, centers, width, least_ridge};
+  }
+
+  /// A smooth kernel is exact on an attractor, and can swing wildly just beside it, so its forecast
+  /// soon leaves for good. A rough one with every row as a centre is less exact, but draws a
+  /// forecast back to the nearest stretch of the past. The ridge should be the noise's variance.
+  static constexpr KernelDesign interpolant(double ridge) {
+    return {kInterpolant, kPlainDirections, kUnlimited, 1, ridge};
   }
 
   static constexpr KernelDesign projected(Index directions, Index centers, double width) {
@@ -117,15 +125,18 @@ class NarxRegression {
   /// A linear model with zero weights, whose whitening suits the examples. Neighbouring lags of a
   /// smooth signal are nearly equal, and what matters is in their small differences. So a principal
   /// component of variance λ is scaled by 1/√(λ + σ²), which leaves those below the noise small.
-  /// It also sets `spreads_` and `linear_error_`.
+  /// It also sets `spreads_`, `linear_residuals_` and `linear_error_`.
   NarxParameters whitened_parameters(const NarxLags& lags, bool integrates);
 
   /// Φ, with a column for each example.
   [[nodiscard]] Matrix features(const NarxModel& model) const;
 
-  /// The directions of the whitened row in which a fitted kernel's slope varies most, as columns
-  /// with the strongest first. Each round fits with the directions of the last, as in a recursive
-  /// feature machine (Radhakrishnan et al., 2024). They are computed once.
+  /// Kernel ridge regression, in O(N³). Its only features beside the linear ones are the fitted
+  /// functions themselves.
+  [[nodiscard]] NarxFit interpolate(const KernelDesign& design) const;
+
+  /// The directions of the whitened row that a kernel needs, as columns with the strongest first;
+  /// see BasisTrainer::directions. They are computed once.
   const Matrix& directions();
 
   /// Adds the design's kernel to the linear model, on a `projection` (p × r) that it scales to the
@@ -140,7 +151,8 @@ class NarxRegression {
 
   Examples examples_;
   Vector spreads_;           // the standard deviations of the principal components
-  double linear_error_ = 0;  // the least mean square that a linear model leaves
+  Matrix linear_residuals_;  // what a linear model leaves of the targets
+  double linear_error_ = 0;  // the least mean square of those
   NarxParameters linear_;
   Matrix whitened_;  // the rows of the examples
   Matrix directions_;

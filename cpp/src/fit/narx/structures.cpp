@@ -37,8 +37,11 @@ SPEEDKAF_INLINE std::vector<NarxStructure> structures(const TrainingSet& data,
                                                       const LagSet& known, bool paired,
                                                       bool full_search) {
   const double smoothness = data.smoothness(0, data.outputs());
-  std::vector<LagSet> layouts;
-  const auto add = [&](LagSet layout, Index delay) {
+  const Index samples = total_size(data.segments());
+  const Index longest_lag = std::min(narx_grids::kLongestRowLag,
+                                     data.typical_segment() / narx_grids::kSegmentPerLongestLag);
+  std::vector<NarxStructure> found;
+  const auto add = [&](LagSet layout, Index delay, NarxStructure::Use use) {
     if (request.lags) layout.lags = *request.lags;
     for (Index& lag : layout.input_lags) lag += delay;
     if (request.input_lags) {
@@ -46,31 +49,38 @@ SPEEDKAF_INLINE std::vector<NarxStructure> structures(const TrainingSet& data,
       for (Index& lag : layout.input_lags) lag += request.input_delay;
     }
     if (data.inputs() == 0) layout.input_lags.clear();
-    layout = layout.with({});  // sorts the lags
-    if (std::find(layouts.begin(), layouts.end(), layout) == layouts.end())
-      layouts.push_back(layout);
-  };
-  for (const LagSet& layout : narx_grids::lag_sets(data.inputs() != 0, smoothness, full_search))
-    add(layout, request.input_delay);
-  add(known, 0);
-
-  std::vector<NarxStructure> found;
-  const Index most_entries = std::min(std::max(narx_grids::kMostRowEntries, 2 * data.channels()),
-                                      total_size(data.segments()) / narx_grids::kSamplesPerEntry);
-  for (const LagSet& layout : layouts) {
-    NarxLags lags{layout, data.outputs(), data.inputs()};
-    if (lags.size() == 0 || lags.size() > most_entries ||
-        lags.memory() > std::min(narx_grids::kLongestRowLag,
-                                 data.typical_segment() / narx_grids::kSegmentPerLongestLag))
-      continue;
-    found.push_back({lags, false});
+    // The inputs that were selected for one real column say nothing of other columns.
+    layout.selected = data.outputs() == 1 ? known.selected : std::vector<Index>();
+    NarxLags lags{layout.with({}), data.outputs(), data.inputs()};  // `with` sorts the lags
+    const Index most_entries =
+        use == NarxStructure::kAny
+            ? std::min(std::max(narx_grids::kMostRowEntries, 2 * data.channels()),
+                       samples / narx_grids::kSamplesPerEntry)
+            : std::min(narx_grids::kMostLongRowEntries, samples / narx_grids::kSamplesPerLongEntry);
+    const auto repeats = [&](const NarxStructure& one) {
+      return one.lags == lags && (one.use == use || use == NarxStructure::kLinear);
+    };
+    if (lags.size() == 0 || lags.size() > most_entries || lags.memory() > longest_lag ||
+        std::any_of(found.begin(), found.end(), repeats))
+      return;
+    found.push_back({lags, false, use});
+    if (use != NarxStructure::kAny) return;
     if (smoothness > narx_grids::kIntegratorSmoothness && !lags.lags.empty() && lags.lags[0] == 1 &&
         lags.lags.size() <= narx_grids::kMostIntegratorLags && lags.size() > lags.outputs)
       found.push_back({lags, true});
-    if (!paired) continue;
+    if (!paired) return;
     lags.reference = main_tap(data, lags);
     found.push_back({lags, false});
-  }
+  };
+  const bool has_inputs = data.inputs() != 0;
+  for (const LagSet& layout : narx_grids::lag_sets(has_inputs, smoothness, full_search))
+    add(layout, request.input_delay, NarxStructure::kAny);
+  add(known, 0, NarxStructure::kAny);
+  // An interpolant pays only in long forecasts, and has far more centres than any budget.
+  if (!full_search || (!has_inputs && (request.horizon == 1 || request.max_centers))) return found;
+  for (const LagSet& layout : narx_grids::long_lag_sets(has_inputs))
+    add(layout, request.input_delay,
+        has_inputs ? NarxStructure::kLinear : NarxStructure::kInterpolant);
   return found;
 }
 

@@ -37,12 +37,14 @@ constexpr double kMostErrorCorrelation = 0.998;
 }  // namespace
 
 SPEEDKAF_INLINE NarxTraining::NarxTraining(const TrainingSet& data, Segments segments,
-                                           NarxLags lags, NarxFit fitted, bool moves_projection)
+                                           NarxLags lags, NarxFit fitted, bool moves_projection,
+                                           bool whitens)
     : data_(&data),
       segments_(std::move(segments)),
       lags_(std::move(lags)),
       fitted_(std::move(fitted)),
       trained_projection_(moves_projection ? parameters().projection.size() : 0),
+      whitens_(whitens),
       errors_(errors_of(fitted_.model)),
       damping_(kFirstDamping) {
   fitted_.errors = mean_squares(errors_);
@@ -69,6 +71,8 @@ SPEEDKAF_INLINE NarxTraining::NormalEquations NarxTraining::normal_equations() c
   NarxWindow window(lags_);
   for (const Segment& segment : segments_) {
     sensitivity.clear();
+    block.last_jacobian.setZero(size, q);
+    block.last_errors.setZero(q);
     Index count = 0;
     run_along(fitted_.model, data_->values(), segment.first + lags_.memory(), segment.end, window,
               [&](Index t, const Vector& row, NarxModel::Evaluation& at, const Vector& error) {
@@ -91,12 +95,14 @@ SPEEDKAF_INLINE Matrix NarxTraining::errors_of(const NarxModel& model, bool turn
   Index count = 0;
   NarxWindow window(lags_);
   for (const Segment& segment : segments_) {
+    const Index first = count;
     run_along(model, data_->values(), segment.first + lags_.memory(), segment.end, window,
               [&](Index t, const Vector&, NarxModel::Evaluation& at, const Vector& error) {
                 for (Index j = 0; j < error.size(); ++j)
                   errors(j, count) = turned ? error[j] : data_->values()(j, t) - at.outputs[j];
                 ++count;
               });
+    for (Index t = count - 1; whitens_ && t > first; --t) errors.col(t) -= errors.col(t - 1);
   }
   return errors.leftCols(count);
 }
@@ -129,6 +135,13 @@ SPEEDKAF_INLINE void NarxTraining::add_block(Block& block, Index count, const Ve
             block.slopes(i, (q * t) + j) * phi.col(t).segment(1, p);
     }
     sensitivity.advance(block.feedback.middleCols(q * t, q), gradient);
+    if (whitens_) {
+      auto errors = block.errors.segment(q * t, q);
+      gradient -= block.last_jacobian;
+      errors -= block.last_errors;
+      block.last_jacobian += gradient;
+      block.last_errors += errors;
+    }
     for (Index j = 0; j < q; ++j) {
       simd::scale(gains[j], gradient.col(j), gradient.col(j));
       simd::add_scaled(block.errors[(q * t) + j], gradient.col(j), sums.gradient);

@@ -60,10 +60,11 @@ void run_along(const NarxModel& model, const Matrix& values, Index start, Index 
 ///     Δθ = (H + diag(precisions + damping))⁻¹ (g − precisions ∘ θ)
 ///
 /// with H and g from `normal_equations`. It costs O(rows · outputs · parameters² + parameters³).
+/// If it `whitens`, the errors and J are replaced by their changes from one time to the next.
 class NarxTraining {
  public:
   NarxTraining(const TrainingSet& data, Segments segments, NarxLags lags, NarxFit fitted,
-               bool moves_projection);
+               bool moves_projection, bool whitens = false);
 
   [[nodiscard]] const NarxFit& fitted() const { return fitted_; }
 
@@ -97,6 +98,8 @@ class NarxTraining {
     Matrix rows, kernels, slopes, feedback;
     Vector errors;
     Matrix jacobian;
+    Matrix last_jacobian{};  // of the row before, for whitening
+    Vector last_errors{};
   };
 
   [[nodiscard]] const NarxParameters& parameters() const { return fitted_.model.parameters(); }
@@ -134,6 +137,7 @@ class NarxTraining {
   NarxLags lags_;
   NarxFit fitted_;
   Index trained_projection_;  // how many entries of the projection move: all or none
+  bool whitens_;
   Matrix errors_;
 
   double damping_;  // relative to the mean curvature of each kind of parameter

@@ -61,6 +61,10 @@ constexpr double kSizePenaltyOfFew = 3, kSizePenaltyOfChance = 0.7;
 // A run whose error only drifts still counts as a few errors, which bounds that penalty.
 constexpr double kFewestIndependentErrors = 4;
 
+// An error that oscillates is smooth, but does not last. It counts as one error for every so many
+// times that it crosses zero.
+constexpr double kCrossingsPerIndependentError = 3;
+
 // The size counts no more directions than this. Only a plain kernel has more, and it takes them
 // from the rows' principal components without fitting them.
 constexpr Index kMostCountedDirections = 8;
@@ -68,8 +72,8 @@ constexpr Index kMostCountedDirections = 8;
 }  // namespace
 
 SPEEDKAF_INLINE NarxValidation::NarxValidation(const TrainingSet& data, Index burn_in,
-                                               bool free_run, Index horizon)
-    : data_(&data), burn_in_(burn_in), free_run_(free_run) {
+                                               bool free_run, Index horizon, bool whitens)
+    : data_(&data), burn_in_(burn_in), free_run_(free_run), whitens_(whitens) {
   Index left = std::min(total_size(data.segments()) / kRowsPerHeldOutRow, kMostHeldOutRows);
   Index cut = data.size();
   for (auto one = data.segments().rbegin(); one != data.segments().rend() && left > 0; ++one) {
@@ -130,7 +134,8 @@ SPEEDKAF_INLINE Index NarxValidation::steps_per_verdict() const {
 }
 
 SPEEDKAF_INLINE NarxValidation::Verdict NarxValidation::judge(const NarxLags& lags,
-                                                              const NarxModel& model) const {
+                                                              const NarxModel& model,
+                                                              double least_independent) const {
   const NarxParameters& parameters = model.parameters();
   const auto size =
       static_cast<double>(parameters.features() +
@@ -141,7 +146,8 @@ SPEEDKAF_INLINE NarxValidation::Verdict NarxValidation::judge(const NarxLags& la
   if (free_run_) {
     double independent_share = 1;
     verdict.error = simulation_errors(lags, model, &independent_share).array().log().mean();
-    independent = std::max(independent * independent_share, kFewestIndependentErrors);
+    independent =
+        std::max({independent * independent_share, least_independent, kFewestIndependentErrors});
     const double stressed = run_errors(lags, model, stressed_, stressed_runs_, nullptr).maxCoeff();
     if (!(stressed <= kDivergedStressError * kDivergedStressError))
       verdict.score = kDivergencePenalty;
@@ -156,6 +162,7 @@ SPEEDKAF_INLINE NarxValidation::Verdict NarxValidation::judge(const NarxLags& la
   verdict.score +=
       verdict.error + (std::log(size) * ((kSizePenaltyOfFew / independent) +
                                          (kSizePenaltyOfChance / std::sqrt(independent))));
+  verdict.independent = independent;
   return std::isfinite(verdict.score) ? verdict : Verdict{kInfinity, kInfinity};
 }
 
@@ -184,20 +191,29 @@ SPEEDKAF_INLINE Vector NarxValidation::run_errors(const NarxLags& lags, const Na
   NarxWindow window = free_window(lags);
   ErrorScores scores(lags.outputs);
   Vector last = Vector::Zero(lags.outputs);
+  Vector before = last;
   double changes = 0;
+  double crossings = 0;
   for (const Segment& one : runs) {
     run_freely(model, values, one.first + burn_in_, one.end, window,
-               [&](Index, const Vector& error) {
+               [&](Index step, const Vector& error) {
                  for (Index j = 0; j < error.size(); ++j) {
-                   scores[j].add(error[j]);
-                   changes += std::pow(error[j] - last[j], 2);
-                   last[j] = error[j];
+                   const double scored = error[j] - (whitens_ && step > 1 ? before[j] : 0);
+                   scores[j].add(scored);
+                   changes += std::pow(scored - last[j], 2);
+                   crossings += scored * last[j] < 0 ? 1 : 0;
+                   last[j] = scored;
+                   before[j] = error[j];
                  }
                });
   }
   const Vector squares = mean_squares(scores);
-  if (independent_share != nullptr)
-    *independent_share = changes / (4 * squares.sum() * static_cast<double>(rows(runs)));
+  if (independent_share != nullptr) {
+    *independent_share =
+        std::max(changes / (4 * squares.sum()),
+                 crossings / (kCrossingsPerIndependentError * static_cast<double>(lags.outputs))) /
+        static_cast<double>(rows(runs));
+  }
   return per_signal(squares, lags);
 }
 

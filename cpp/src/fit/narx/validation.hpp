@@ -24,12 +24,15 @@ class NarxValidation {
  public:
   /// The first `burn_in` samples of a segment only fill the window, so that models with different
   /// lags are scored on the same rows. With `free_run`, which needs inputs, a run lasts to the end
-  /// of its segment. Without, runs are forecasts of up to `horizon` steps.
-  NarxValidation(const TrainingSet& data, Index burn_in, bool free_run, Index horizon);
+  /// of its segment. Without, runs are forecasts of up to `horizon` steps. If it `whitens`, a
+  /// free run is judged by the changes of its errors; see `drifts_under_control`.
+  NarxValidation(const TrainingSet& data, Index burn_in, bool free_run, Index horizon,
+                 bool whitens = false);
 
   /// Whether there are enough rows on both sides of the split.
   [[nodiscard]] bool possible() const;
 
+  [[nodiscard]] bool whitens() const { return whitens_; }
   [[nodiscard]] Index burn_in() const { return burn_in_; }
   [[nodiscard]] const HorizonGrid& steps() const { return steps_; }
   [[nodiscard]] const Segments& training() const { return training_; }
@@ -44,7 +47,7 @@ class NarxValidation {
 
   /// The same for a NARX model. `independent_share` gets (1 − ρ)/2, where ρ is the correlation of
   /// neighbouring errors on the held-out rows. That is about the share of them that are
-  /// independent.
+  /// independent, unless they oscillate. It then goes by how often they cross zero.
   [[nodiscard]] Vector simulation_errors(const NarxLags& lags, const NarxModel& model,
                                          double* independent_share = nullptr) const;
 
@@ -52,12 +55,15 @@ class NarxValidation {
   [[nodiscard]] Index steps_per_verdict() const;
 
   struct Verdict {
-    double error;  ///< the log of the mean squared error
-    double score;  ///< that, plus the penalties
+    double error;            ///< the log of the mean squared error
+    double score;            ///< that, plus the penalties
+    double independent = 0;  ///< how many independent errors it rests on
   };
 
-  /// Both parts are infinite if the model's errors are not finite.
-  [[nodiscard]] Verdict judge(const NarxLags& lags, const NarxModel& model) const;
+  /// The error and the score are infinite if the model's errors are not finite. A free run counts
+  /// as at least `least_independent` errors.
+  [[nodiscard]] Verdict judge(const NarxLags& lags, const NarxModel& model,
+                              double least_independent = 0) const;
 
  private:
   /// Makes `pulsed_`, with pulses of `length` samples on each input in turn, after the time
@@ -102,7 +108,7 @@ class NarxValidation {
 
   const TrainingSet* data_;
   Index burn_in_;
-  bool free_run_;
+  bool free_run_, whitens_;
   HorizonGrid steps_;
   Segments training_, held_out_;
   Segments spread_runs_;        // free runs that start all through the data

@@ -16,6 +16,9 @@ namespace {
 /// room for a trend and for large inputs.
 constexpr double kArForecastMargin = 0.25;
 
+/// An input within this share of its range from that range is of the kind that the model knows.
+constexpr double kNearInputMargin = 0.1;
+
 /// The ensemble's variance is overconfident while it has seen few samples. After n samples, 10/n
 /// times the mean squared error is added to it, so an interval is about √2 times as wide at n = 10.
 constexpr double kFewEnsembleSamples = 10;
@@ -193,11 +196,40 @@ SPEEDKAF_INLINE std::vector<Outlook> ArPredictor::forecast(const ConstMatrix& fu
 }
 
 SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index given) {
+  return simulate_by(ensemble_.blend().shares(), samples, given).transpose();
+}
+
+SPEEDKAF_INLINE bool ArPredictor::hold_simulation(const ConstMatrix& samples, Index given,
+                                                  VectorRef path) {
+  RangeLimit limit = guard().range_limit(RangeLimit::kUsualMargin);
+  const auto held = [&](double y) {
+    const double value = guard().standardized(y);
+    const double inside = limit.clamped(value, 0, 0);
+    return inside == value ? y : restored(inside);
+  };
+  if (path.unaryExpr(held) == path) return false;
+  for (Index i = 1; i <= inputs(); ++i) {
+    if (guards_[i].exceeded_by(samples.row(i).transpose(), kNearInputMargin)) return false;
+  }
+  Vector linear(given + path.size());
+  linear << samples.row(0).head(given).transpose(),
+      simulate_by(Experts(Eigen::Vector3d::Unit(Blend::kLinear)), samples, given);
+  for (const double y : linear) {
+    limit.low = std::fmin(limit.low, guard().standardized(y));
+    limit.high = std::fmax(limit.high, guard().standardized(y));
+  }
+  const Vector free = path;
+  path = free.unaryExpr(held);
+  return path != free;
+}
+
+SPEEDKAF_INLINE Vector ArPredictor::simulate_by(const Experts& shares, const ConstMatrix& samples,
+                                                Index given) {
   const FlushSubnormals flush;
   Guard own = guard();
   own.calm();
   FreeRun run{{}, window_, step_limit()};
-  ensemble_.freeze_into(run.predictor);
+  ensemble_.freeze_into(run.predictor, shares);
   run.window.clear();
   Vector path(samples.cols());
   for (Index t = 0; t < samples.cols(); ++t) {
@@ -209,7 +241,7 @@ SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index g
     if (t < given && Guard::is_known(samples(0, t)))
       run.window.amend(own.standardized(samples(0, t)), true);
   }
-  return path.tail(samples.cols() - given).transpose();
+  return path.tail(samples.cols() - given);
 }
 
 SPEEDKAF_INLINE void ArPredictor::backtest_on(const ConstMatrix& samples) {

@@ -94,6 +94,11 @@ class ArPredictor final : public Predictor {
   /// Runs the recursive forecast alone, without the direct one.
   Matrix simulate(const ConstMatrix& samples, Index given) override;
 
+  /// Keeps any model's simulation of these samples near the values seen. It may go beyond them as
+  /// far as the linear filter's does, as in a resonance or an integrator. With inputs that leave
+  /// their own range, it may go anywhere. Returns whether it had to be held.
+  bool hold_simulation(const ConstMatrix& samples, Index given, VectorRef path);
+
   /// Trains a copy on `samples`, and keeps only its HorizonErrors. This gives intervals to a model
   /// from a file that has none.
   void backtest_on(const ConstMatrix& samples);
@@ -134,6 +139,9 @@ class ArPredictor final : public Predictor {
   void learn(const OneStep& prediction, double value);
 
   // Forecasts of many steps.
+
+  /// A simulation by the experts with these `shares`.
+  Vector simulate_by(const Experts& shares, const ConstMatrix& samples, Index given);
 
   /// A copy that has been given `past` as a new recording, and has learned nothing from it.
   [[nodiscard]] ArPredictor after(const ConstMatrix& past) const;

@@ -63,8 +63,7 @@ SPEEDKAF_INLINE Ensemble::Ensemble(const Reader& in, Index size)
   in.check(margin_ >= 0, "ranges");
 }
 
-SPEEDKAF_INLINE void Ensemble::freeze_into(FrozenPredictor& out) const {
-  const Experts& shares = blend_.shares();
+SPEEDKAF_INLINE void Ensemble::freeze_into(FrozenPredictor& out, const Experts& shares) const {
   const Index size = linear_.input_size() - 1;
   out.assign(static_cast<const Projection&>(kernel_.features()), kernel_.settings().linear,
              kernel_.learner().weights().col(0), shares[Blend::kKernel], size);

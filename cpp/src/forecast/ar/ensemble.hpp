@@ -53,7 +53,8 @@ class Ensemble {
 
   /// Copies the blend of the experts into `out`, without their clamping and shrinking. It allocates
   /// only if `out` has never held so many centres.
-  void freeze_into(FrozenPredictor& out) const;
+  void freeze_into(FrozenPredictor& out) const { freeze_into(out, blend_.shares()); }
+  void freeze_into(FrozenPredictor& out, const Experts& shares) const;
 
   /// Predicts a row. The kernel filter keeps its features, for `learn` to use next.
   Estimate estimate(const Vector& row, double last, const RangeLimit& limit);

@@ -63,8 +63,7 @@ SPEEDKAF_INLINE bool ArWindow::fill(VectorRef row) const {
 }
 
 SPEEDKAF_INLINE void ArWindow::save(const Writer& out) const {
-  out.sizes("lags", lags());
-  out.sizes("input_lags", input_lags());
+  lags_.save(out);
   out.matrix("ring", ring_);
   out.matrix("unreliable", unreliable_);
   out.number("now", now_);
@@ -73,8 +72,7 @@ SPEEDKAF_INLINE void ArWindow::save(const Writer& out) const {
 SPEEDKAF_INLINE ArWindow ArWindow::load(const Reader& in) {
   const Matrix& ring = in.matrix("ring");
   in.check(ring.size() != 0, "ring");
-  const Index longest = ring.cols() - 1;
-  ArWindow window({in.sizes("lags", longest), in.sizes("input_lags", longest)}, ring.rows() - 1);
+  ArWindow window(LagSet::load(in, ring.cols() - 1, ring.rows() - 1), ring.rows() - 1);
   window.ring_ = in.matrix("ring", ring.rows(), window.ring_.cols());
   window.unreliable_ = in.matrix("unreliable", ring.rows(), ring.cols());
   window.now_ = in.size("now", ring.cols() - 1);

@@ -53,6 +53,12 @@ class Innovations {
   void note(const ConstVector& y, const Vector& predictions, const Vector& model_outputs,
             bool row_is_sound, bool input_missing, Index longest_lag);
 
+  /// Takes the mean squares of `other`, and keeps its own counts of gaps.
+  void take_sizes(const Innovations& other) {
+    for (const Index column : {kInnovation, kResidual, kLatest})
+      table_.col(column) = other.table_.col(column);
+  }
+
   /// These limit each entry to a few times its typical size, so that one sample cannot move the
   /// weights far.
   void clip_errors(Vector& errors) const { clip(errors, kInnovation); }

@@ -81,6 +81,7 @@ SPEEDKAF_INLINE void NarxModel::save(const Writer& out) const {
   out.matrix("masks", parameters_.masks);
   out.matrix("basis", parameters_.basis);
   out.matrix("weights", parameters_.weights);
+  if (parameters_.rough) out.number("rough", true);
 }
 
 SPEEDKAF_INLINE NarxModel NarxModel::load(const Reader& in, Index size, Index outputs) {
@@ -98,6 +99,7 @@ SPEEDKAF_INLINE NarxModel NarxModel::load(const Reader& in, Index size, Index ou
   parameters.basis = in.matrix("basis", parameters.centers.rows());
   in.check(parameters.basis.cols() <= parameters.basis.rows(), "basis");
   parameters.weights = in.matrix("weights", parameters.features(), outputs);
+  parameters.rough = in.has("rough") && in.flag("rough");
   return NarxModel(std::move(parameters));
 }
 

@@ -16,7 +16,8 @@ namespace speedkaf::detail {
 ///     ŷ = Bᵀx + Wᵀφ
 ///
 /// Centres that have the same mask make up one kernel, and one diagonal block of Ψ. The widths are
-/// all 1, since the scale of A takes their place.
+/// all 1, since the scale of A takes their place. A `rough` model has the Matérn kernel of order
+/// 3/2 in place of the Gaussian. It has no slopes, and so is never trained on its own run.
 struct NarxParameters {
   Matrix base;        ///< B, (d × q): fixed, and picks y[t − 1] if the row has it
   Matrix whitening;   ///< T, (d × p)
@@ -27,6 +28,7 @@ struct NarxParameters {
   Matrix masks;       ///< (n × r), 1 for the directions that a centre has
   Matrix basis;       ///< Ψ, (n × m)
   Matrix weights;     ///< W, ((1 + p + m) × q)
+  bool rough = false;
 
   [[nodiscard]] Index linear_size() const { return 1 + whitening.cols(); }
   [[nodiscard]] Index features() const { return linear_size() + basis.cols(); }
@@ -86,7 +88,8 @@ class NarxModel {
     const simd::In centers{centers_.data(), parameters_.centers.rows(), centers_.cols(),
                            centers_.rows()};
     return {simd::in(row_to_z_), shift_.data(),  parameters_.limits.data(), centers,
-            masks_.data(),       linear_.data(), simd::in(expansion_),      constant_.data()};
+            masks_.data(),       linear_.data(), simd::in(expansion_),      constant_.data(),
+            parameters_.rough};
   }
 
   /// Computes `constant_`, `linear_` and `expansion_` from the weights.

@@ -139,6 +139,7 @@ SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& windo
       widening_(in.number("widening")),
       live_{window, in.vector("residuals", noise_model_.size()), load_guards(in)} {
   in.check(static_cast<Index>(guards().size()) == window.ring().rows(), "guards");
+  in.check(!model_.parameters().rough || lags().feedback_weight == 0, "law");
   in.check(widening_ >= 0, "widening");
 }
 

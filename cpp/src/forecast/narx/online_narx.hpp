@@ -53,6 +53,12 @@ class OnlineNarx {
     return guards()[output].unit() * innovations_.typical_error(output);
   }
 
+  /// Takes the noise model and the running sizes of the errors from an `earlier` copy.
+  void take_error_levels(const OnlineNarx& earlier) {
+    noise_model_ = earlier.noise_model_;
+    innovations_.take_sizes(earlier.innovations_);
+  }
+
   /// Starts a new recording, and keeps what has been learned.
   void restart();
 

@@ -5,32 +5,29 @@
 namespace speedkaf::detail {
 
 SPEEDKAF_INLINE Index NarxLags::entries() const {
-  return output_entries() + (inputs * static_cast<Index>(input_lags.size()));
+  return output_entries() + (used_count(inputs) * static_cast<Index>(input_lags.size()));
 }
 
 SPEEDKAF_INLINE void NarxLags::save(const Writer& out) const {
   out.sizes("counts", {outputs, inputs, reference + 1});
-  out.sizes("lags", lags);
-  out.sizes("input_lags", input_lags);
+  LagSet::save(out);
   out.number("reliance", feedback_weight);
 }
 
 SPEEDKAF_INLINE NarxLags NarxLags::load(const Reader& in) {
   const std::vector<Index> counts = in.sizes("counts", kLongestLag);
   in.check(counts.size() == 3 && counts[0] > 0, "counts");
-  NarxLags lags{{in.sizes("lags", kLongestLag), in.sizes("input_lags", kLongestLag)},
-                counts[0],
-                counts[1],
-                in.number("reliance"),
-                counts[2] - 1};
+  NarxLags lags{LagSet::load(in, kLongestLag, counts[1]), counts[0], counts[1],
+                in.number("reliance"), counts[2] - 1};
   in.check(std::is_sorted(lags.lags.begin(), lags.lags.end()) &&
                std::is_sorted(lags.input_lags.begin(), lags.input_lags.end()) &&
                (lags.lags.empty() || lags.lags[0] > 0),
            "lags");
   in.check(lags.feedback_weight >= 0 && lags.feedback_weight <= 1, "reliance");
-  in.check(!lags.turns() || (lags.outputs % 2 == 0 && lags.inputs % 2 == 0 &&
-                             lags.feedback_weight == 0 && lags.reference + 1 < lags.entries()),
-           "counts");
+  in.check(
+      !lags.turns() || (lags.outputs % 2 == 0 && lags.inputs % 2 == 0 && lags.selected.empty() &&
+                        lags.feedback_weight == 0 && lags.reference + 1 < lags.entries()),
+      "counts");
   return lags;
 }
 

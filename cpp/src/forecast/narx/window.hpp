@@ -50,9 +50,10 @@ struct NarxLags : LagSet {
     return std::pow(feedback_weight, static_cast<double>(lag));
   }
 
+  // NOLINTBEGIN(bugprone-derived-method-shadowing-base-method)
   void save(const Writer& out) const;
-
   static NarxLags load(const Reader& in);
+  // NOLINTEND(bugprone-derived-method-shadowing-base-method)
 };
 
 /// A complex number of size 1.

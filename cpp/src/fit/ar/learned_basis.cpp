@@ -1,0 +1,85 @@
+#include "learned_basis.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "../../basis/basis_trainer.hpp"
+#include "../../basis/leading_features.hpp"
+#include "grids.hpp"
+
+namespace speedkaf::detail {
+
+namespace {
+
+/// A learned basis and the settings of its filter, with their score.
+struct ScoredBasis {
+  Projection features;
+  EnsembleSettings settings;
+  Score score{};
+};
+
+/// Where a few rare events carry the error, the standard error is large, and the map that can grow
+/// a centre for the next such event stays.
+bool is_as_good(const Score& learned, const Score& growing) {
+  return learned.value + ar_grids::kBasisStandardErrors * (learned.parts - growing.parts).norm() <=
+         growing.value + ar_grids::kBasisTolerance;
+}
+
+/// A network without centres, with the widths and the priors of the kernel filter.
+RbfNetwork network_like(const EnsembleSettings& settings, Index columns) {
+  RbfNetwork network;
+  network.gains = settings.sigma.cwiseInverse().replicate(columns / settings.sigma.size(), 1);
+  network.centers.resize(columns, 0);
+  network.ridge = settings.noise;
+  network.linear_ridge = settings.noise / (settings.linear * settings.linear);
+  network.jitter = ar_grids::kBasisJitter;
+  return network;
+}
+
+/// With the noise of the search, or with the network's own ridge if that is open and scores better.
+ScoredBasis scored_basis(const RbfNetwork& network, const Matrix& rows, ArScorer& scorer,
+                         ArChoice choice, bool noise_is_open) {
+  ScoredBasis best{leading_features(network.radial(network.gains.cwiseInverse()), network, rows, {},
+                                    ar_grids::kFrozenResidual),
+                   choice.ensemble};
+  scorer.use_features(best.features);
+  best.score = scorer.score_with(choice, best.features.size());
+  if (!noise_is_open) return best;
+  choice.ensemble.noise = network.ridge;
+  choice.ensemble.linear = std::sqrt(network.ridge / network.linear_ridge);
+  const Score score = scorer.score_with(choice, best.features.size());
+  return score.value < best.score.value ? ScoredBasis{best.features, choice.ensemble, score} : best;
+}
+
+}  // namespace
+
+SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& request,
+                                                    ArScorer& scorer, ArChoice& choice) {
+  const Score growing = scorer.score_with(choice, choice.ensemble.max_centers);
+  const WeightedRows rows = scorer.learned_rows();
+  if (rows.size() < ar_grids::kRowsToFreeze) return {};
+  BasisTrainer trainer(rows, Holdout::kLatest, ar_grids::kBasisRows);
+  RbfNetwork network = network_like(choice.ensemble, rows.inputs.rows());
+  ScoredBasis best;
+  for (Index centers = ar_grids::kFewestLearnedCenters; centers <= ar_grids::kMostLearnedCenters;
+       centers *= 2) {
+    trainer.add_centers(network, centers);
+    trainer.train(network, {/*centers=*/true, /*widths=*/!request.sigma}, ar_grids::kBasisSteps);
+    ScoredBasis larger = scored_basis(network, rows.inputs, scorer, choice, !request.noise);
+    const double gain = best.score.value - larger.score.value;
+    const bool paid = gain > ar_grids::kGainPerDoubling;
+    if (paid || (gain > 0 && !is_as_good(best.score, growing))) best = std::move(larger);
+    // More centres are tried only if the search found a use for them, and they may yet catch up.
+    const double behind = best.score.value - growing.value;
+    if (!paid || 4 * centers > choice.ensemble.max_centers ||
+        behind > std::min(gain, ar_grids::kHopelessBasis))
+      break;
+  }
+  if (!is_as_good(best.score, growing)) return {};
+  choice.ensemble = best.settings;
+  const Index centers = best.features.centers().rows();
+  return Eigenmap::of(best.features, EigenmapSettings{{0, 0, centers}, best.features.size()});
+}
+
+}  // namespace speedkaf::detail
