@@ -50,7 +50,25 @@ def chen(rows):
         x, y, z = s
         return np.array([35 * (y - x), 28 * y - x * (7 + z), x * y - 3 * z]) * 0.0125
 
-    states = [np.array([-2, 0.3, 1.1])]
+    return _flow(slope, [-2, 0.3, 1.1], rows)
+
+
+def jerk(rows):
+    """One column of Sprott's x‴ = −0.6x″ − x′ + |x| − 1. A Lyapunov time is about 110 rows.
+
+    It is measured with a little noise.
+    """
+
+    def slope(s):
+        return np.array([s[1], s[2], -0.6 * s[2] - s[1] + abs(s[0]) - 1]) * 0.25
+
+    return _flow(slope, [0.1, 0.0, 0.0], rows)[:, 0] + np.random.default_rng(0).normal(
+        0, 0.005, rows
+    )
+
+
+def _flow(slope, start, rows):
+    states = [np.array(start)]
     for _ in range(rows + 499):  # Runge–Kutta
         s = states[-1]
         a = slope(s)

@@ -61,3 +61,8 @@ def test_power_amplifier(printed):
     [error], [constant] = printed("power_amplifier")
     assert -51 < error < -44  # the noise alone is -50.5
     assert constant > -20
+
+
+def test_predictive_control(printed):
+    [fixed], [learning] = printed("predictive_control")
+    assert 0.001 <= learning < min(0.005, fixed / 10)  # the noise alone is 0.001

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 import pytest
 from export_harness import needs_compiler, stream
-from plants import amplifier, henon, leader_and_follower, rms, smooth_noise, spring
+from plants import amplifier, henon, jerk, leader_and_follower, rms, smooth_noise, spring
 
 import speedkaf as sk
 
@@ -25,9 +25,16 @@ def delayed(rows, seed):
     return y + 0.3 * np.random.default_rng(seed + 1).standard_normal(rows), u
 
 
+def among_others(rows, seed):
+    """Of 20 inputs, only the eighth matters."""
+    y, u = spring(rows, seed)
+    return y, np.insert(np.random.default_rng(seed).standard_normal((rows, 19)), 7, u, axis=1)
+
+
 CASES = {
     "spring": (spring, {"lags": 2, "input_lags": 2}),
     "linear": (delayed, {"lags": 1, "input_lags": 1}),
+    "selected": (among_others, {"lags": 2, "input_lags": 2}),
     "coupled": (coupled, {"lags": 2, "input_lags": 2, "joint": True}),
     "amplifier": (amplifier, {"lags": 0, "input_lags": 2}),
     "chaos": (lambda rows, _: (henon(rows), None), {"lags": 1}),
@@ -94,3 +101,11 @@ def test_columns_that_the_joint_model_does_not_serve_best_are_named(tmp_path):
         sk.export_c(sk.Forecaster().fit(y), tmp_path / "model.h")
     with pytest.raises(ValueError, match="separate models"):
         sk.export_c(sk.Forecaster(joint=False).fit(y), tmp_path / "model.h")
+
+
+def test_an_interpolant_exports(tmp_path):
+    model = sk.Forecaster().fit(jerk(2000))
+    assert model.settings["dynamics"]["kernel"] == "Matern"
+    sk.export_c(model, tmp_path / "model.h", dtype="float64")
+    made = stream(tmp_path, "model_forecast(20, in, out);", [0], "float64", outputs=20)
+    assert made[0] == pytest.approx(model.forecast(20), abs=1e-4)

@@ -268,3 +268,11 @@ def test_defaults_against_linear_models(name):
     )
     print(f"\n| {name} | {len(rows)} | {ours:.3g} | {sgd:.3g} | {bayes:.3g} |")
     assert ours < 1.1 * min(sgd, bayes)
+
+
+def test_a_pickle_at_any_row_continues_alike_even_during_a_review():
+    rows, model, restored = list(stream(700)), SpeedRegressor(), SpeedRegressor()
+    for first in range(0, 700, 20):
+        restored = pickle.loads(pickle.dumps(restored))
+        part = rows[first : first + 20]
+        assert_allclose(errors(restored, part), errors(model, part), atol=1e-9, rtol=0)

@@ -92,11 +92,11 @@ def test_more_columns_than_rows_do_not_overfit():
 
 
 def test_intervals_cover_for_outputs_in_different_units():
-    X, y = problem(1500, noise=0.2)
+    X, y = problem(2000, noise=0.2)
     Y = np.c_[0.05 * y, 500 * y + np.random.default_rng(1).normal(0, 100, len(y))]
-    order = np.argsort(X[:500, 0])
-    mean, std = SpeedRegressor().fit(X[order], Y[order]).predict(X[500:], return_std=True)
-    assert_allclose(np.mean(np.abs(mean - Y[500:]) < 1.96 * std, axis=0), 0.95, atol=0.03)
+    order = np.argsort(X[:1000, 0])
+    mean, std = SpeedRegressor().fit(X[order], Y[order]).predict(X[1000:], return_std=True)
+    assert_allclose(np.mean(np.abs(mean - Y[1000:]) < 1.96 * std, axis=0), 0.95, atol=0.03)
 
 
 @pytest.mark.parametrize("shape", [(30,), (30, 1), (30, 2)])
@@ -154,7 +154,7 @@ def test_repeated_rows_of_discrete_data_give_each_groups_mean_and_spread():
     y = (random.random(2000) < 0.2 + 0.3 * X[:, 0]).astype(float)
     mean, std = SpeedRegressor().fit(X, y).predict([[0], [1]], return_std=True)
     assert_allclose(mean, [y[X[:, 0] == value].mean() for value in (0, 1)], atol=0.01)
-    assert_allclose(std, 0.45, atol=0.05)
+    assert_allclose(std, [0.4, 0.5], atol=0.06)
 
 
 def test_copied_rows_are_no_sign_that_there_is_no_noise():
@@ -306,3 +306,42 @@ def test_defaults_against_a_linear_model(name):
     print(f"\n| {name} | {len(X)} × {X.shape[1]} | {ours:.3g} | {features:.3g} | {linear:.3g} |")
     assert ours < 1.15 * linear
     assert features < 1.15 * linear
+
+
+def test_intervals_follow_the_noise():
+    random = np.random.default_rng(4)
+    X = random.uniform(-1, 1, (6000, 3))
+    noise = 0.03 + 0.4 * X[:, 1] ** 2
+    y = np.cos(3 * X[:, 0]) + noise * random.normal(size=6000)
+    mean, std = SpeedRegressor().fit(X[:2000], y[:2000]).predict(X[2000:], return_std=True)
+    inside, quiet = np.abs(mean - y[2000:]) < 1.96 * std, noise[2000:] < 0.13
+    assert_allclose([inside[quiet].mean(), inside[~quiet].mean()], 0.95, atol=0.04)
+    assert std[quiet].mean() < std[~quiet].mean() / 2.5
+
+
+def diagonal_wave(rows, seed):
+    random = np.random.default_rng(seed)
+    X = random.normal(size=(rows, 10))
+    return X, np.sin(X.sum(axis=1) * 0.8) + 0.05 * random.normal(size=rows)
+
+
+def test_a_projection_is_learned_where_it_pays():
+    model = SpeedRegressor().fit(*diagonal_wave(3000, 0))
+    assert model.settings_["projected"]
+    assert model.settings_["features"] <= 64
+    assert rmse(model, *diagonal_wave(1000, 1)) < 0.08
+
+
+def test_supervised_features_beat_plain_ones():
+    X, y = datasets.make_friedman1(2000, noise=0.1, random_state=0)
+    plain, learned = (
+        rmse(
+            make_pipeline(SpeedFeatures(32, supervised=supervised), RidgeCV([1e-6, 1e-3, 1])).fit(
+                X[:1500], y[:1500]
+            ),
+            X[1500:],
+            y[1500:],
+        )
+        for supervised in (False, True)
+    )
+    assert learned < plain / 4

@@ -118,6 +118,9 @@ def long_work(name):
     if name == "fit":
         features = fitted(Gaussian(0.1), 2500)
         return features, lambda: features.fit(rows[:2500])
+    if name == "train":
+        model = Eigenmap(Gaussian(0.5), 500).fit(X)
+        return model, lambda: model.fit(rows, y)
     if name == "landmarks":
         features = fitted(Gaussian(0.1), max_centers=1000)
         return features, lambda: features.fit(rows)
@@ -145,7 +148,7 @@ def long_work(name):
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs POSIX timers")
 @pytest.mark.parametrize(
-    "name", ["run", "grow", "klms", "krls", "fit", "landmarks", "predict", "run_many"]
+    "name", ["run", "grow", "klms", "krls", "fit", "train", "landmarks", "predict", "run_many"]
 )
 def test_long_calls_answer_ctrl_c_and_change_nothing(name):
     model, work = long_work(name)

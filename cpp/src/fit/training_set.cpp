@@ -176,8 +176,8 @@ SPEEDKAF_INLINE bool TrainingSet::has_rare_inputs() const {
   return false;
 }
 
-SPEEDKAF_INLINE void TrainingSet::bridge_slow_outputs() {
-  if (typical_segment() >= kShortestUsefulSegment) return;
+SPEEDKAF_INLINE bool TrainingSet::bridge_slow_outputs() {
+  if (typical_segment() >= kShortestUsefulSegment) return false;
   for (Index i = 0; i < outputs_; ++i) {
     for (Index t = 0, last = -1; t < size(); ++t) {
       if (position(t) == 0) last = -1;
@@ -193,6 +193,7 @@ SPEEDKAF_INLINE void TrainingSet::bridge_slow_outputs() {
   }
   segments_.clear();
   find_segments();
+  return true;
 }
 
 SPEEDKAF_INLINE void TrainingSet::complete_for_free_runs(bool paired) {

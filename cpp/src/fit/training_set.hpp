@@ -110,8 +110,9 @@ class TrainingSet {
   [[nodiscard]] bool has_rare_inputs() const;
 
   /// If the outputs are logged less often than the inputs, hardly any run of samples is complete.
-  /// This then draws straight lines across their short gaps, and counts those as known.
-  void bridge_slow_outputs();
+  /// This then draws straight lines across their short gaps, and counts those as known. It returns
+  /// whether it did.
+  bool bridge_slow_outputs();
 
   /// Interpolates each lone missing or extreme value, and scales each channel to a mean square
   /// of 1. With `paired`, channels are complex pairs, which keep their phases: they share a scale,

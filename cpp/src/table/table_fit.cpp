@@ -229,7 +229,7 @@ Matrix learn_table(TableModel& model, const WeightedRows& rows, const std::vecto
     std::iota(tested.begin(), tested.end(), recorded - (recorded / 2));
   }
   PredictionRecord test{columns_at(record.contexts, tested), columns_at(record.squares, tested),
-                        record.weights(tested)};
+                        record.variances(tested), record.weights(tested)};
   if (!last.empty()) {
     const WeightedRows held = rows.at(last);
     test = model.record(held.at(RowSplit(held.size(), Holdout::kNone, kMostRecordedRows).fitted),

@@ -120,13 +120,11 @@ SPEEDKAF_INLINE Matrix TableModel::run(const WeightedRows& rows) {
 }
 
 SPEEDKAF_INLINE PredictionRecord TableModel::record(const WeightedRows& rows, bool learns) {
-  PredictionRecord made{Matrix(context_size(), rows.size()), Matrix(offset_.size(), rows.size()),
-                        rows.weights};
+  PredictionRecord made{Matrix(context_size(), rows.size()), Matrix(offset_.size(), rows.size()), Vector(rows.size()), rows.weights};
   if (!learns) {
-    Vector variances;
-    evaluate(rows.inputs, made.squares, &variances, &made.contexts);
+    evaluate(rows.inputs, made.squares, &made.variances, &made.contexts);
     made.squares = ((rows.targets - made.squares).colwise() - offset_).cwiseAbs2() *
-                   variances.cwiseInverse().asDiagonal();
+made.variances.cwiseInverse().asDiagonal();
     return made;
   }
   for (Index t = 0; t < rows.size(); ++t) {
@@ -134,6 +132,7 @@ SPEEDKAF_INLINE PredictionRecord TableModel::record(const WeightedRows& rows, bo
     step(rows.inputs.col(t), rows.targets.col(t), rows.weights[t]);
     made.contexts.col(t) = context_;
     made.squares.col(t) = squares_;
+    made.variances[t] = filter_.learner().error_scale()->last_variance();
   }
   return made;
 }

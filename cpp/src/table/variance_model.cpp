@@ -3,9 +3,8 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
-#include "../features/principal_basis.hpp"
-#include "../features/selection.hpp"
 #include "../linalg/products.hpp"
 #include "speedkaf/rules/running_mean.hpp"
 
@@ -13,9 +12,13 @@ namespace speedkaf::detail {
 
 namespace {
 
-/// A squared error says little, so a few broad features are all that the rows can determine.
-constexpr Index kVarianceCenters = 32;
-constexpr double kVarianceWidth = 2;
+/// A squared error says little, so a few centres are all that the rows can determine. Their places
+/// and widths are learned, starting from this width.
+constexpr Index kVarianceCenters = 8;
+constexpr double kVarianceWidth = 1;
+
+/// On up to so many rows, training would follow chance, so the centres are rows.
+constexpr Index kFewRowsForVarianceBasis = 400;
 
 /// A centre with less than this share outside the span of the others adds nothing to so rough a
 /// fit.
@@ -50,18 +53,31 @@ Matrix limited_exponents(const Matrix& g) {
   return g.cwiseMax(-kLargestVarianceExponent).cwiseMin(kLargestVarianceExponent);
 }
 
-Filter variance_filter(const Matrix& contexts) {
-  const Span span = choose_landmarks(Kernel::gaussian(kVarianceWidth), contexts,
-                                     {0, kVarianceResidual, kVarianceCenters}, nullptr, true);
-  return {Eigenmap::of(PrincipalBasis(span, contexts).features(kVarianceCenters)),
-          Rule::tracker(kVarianceNoise, kVarianceForgetting)};
+/// Its basis is learned from the logarithms of the squared errors.
+Filter variance_filter(const PredictionRecord& record) {
+  Matrix logs = record.squares;
+  for (Index j = 0; j < logs.rows(); ++j)
+    logs.row(j) =
+        (logs.row(j).array() + (kLeastLoggedRatio * logs.row(j).mean()) + kLeastVarianceLevel)
+            .log();
+  EigenmapSettings settings;
+  settings.n_components = kVarianceCenters;
+  settings.max_centers = settings.n_components;
+  settings.residual = kVarianceResidual;
+  Eigenmap map(Kernel::gaussian(kVarianceWidth), settings);
+  if (record.weights.size() > kFewRowsForVarianceBasis) {
+    map.fit(record.contexts, logs, {{}, record.weights, {}});
+  } else {
+    map.fit(record.contexts);
+  }
+  return {std::move(map), Rule::tracker(kVarianceNoise, kVarianceForgetting)};
 }
 
 }  // namespace
 
 SPEEDKAF_INLINE VarianceModel::VarianceModel(const PredictionRecord& record,
                                              const PredictionRecord& test)
-    : filter_(variance_filter(record.contexts)), mean_weight_(record.weights.mean()) {
+    : filter_(variance_filter(record)), mean_weight_(record.weights.mean()) {
   const std::array parts{&record, &test};
   std::array<Matrix, 2> targets;
   std::array<Matrix, 2> predicted;
@@ -85,7 +101,15 @@ SPEEDKAF_INLINE VarianceModel::VarianceModel(const PredictionRecord& record,
   // so one that is kinder than the record is pooled with it.
   calibrate(record, limited_exponents(predicted[0]));
   const Vector on_record = levels_;
-  calibrate(test, limited_exponents(predicted[1]));
+  const Matrix g = limited_exponents(predicted[1]);
+  const Matrix ratios = calibrate(test, g);
+  // Where g is wrong, ratios that average 1 can go with variances that add up to far more than the
+  // squared errors do. The level lies halfway between the two conditions.
+  const Matrix sizes =
+      g.array().exp().matrix() * test.variances.cwiseProduct(test.weights).asDiagonal();
+  const Vector shortfalls =
+      sizes.cwiseProduct(ratios).rowwise().sum().cwiseQuotient(sizes.rowwise().sum());
+  levels_ = levels_.cwiseProduct(shortfalls.cwiseSqrt()).cwiseMax(kLeastVarianceLevel);
   const double share =
       kRecordAsTestRows / (kRecordAsTestRows + static_cast<double>(test.weights.size()));
   levels_ = levels_.cwiseMax(((1 - share) * levels_) + (share * on_record));

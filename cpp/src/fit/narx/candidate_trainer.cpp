@@ -60,7 +60,9 @@ SPEEDKAF_INLINE NarxRegression CandidateTrainer::regression(const NarxStructure&
                                                             Index examples) const {
   NarxLags measured = structure.lags;
   measured.feedback_weight = 0;
-  return {narx_examples(*data_, segments, measured, examples, rare_), measured,
+  // Each example of an interpolant is a centre, so it can afford no more than it asks for.
+  const bool capped = structure.use == NarxStructure::kInterpolant;
+  return {narx_examples(*data_, segments, measured, examples, capped ? Segments() : rare_), measured,
           structure.integrates};
 }
 

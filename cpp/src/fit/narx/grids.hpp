@@ -132,8 +132,9 @@ inline constexpr Index kInterpolantExamples = 2500;
 /// Its ridge is the one-step error of the best model so far, but at least this.
 inline constexpr double kLeastInterpolantRidge = 1e-7;
 
-/// It is tried only if that error is below this, since noise soon ends any forecast of chaos.
-inline constexpr double kMostInterpolantNoise = 1e-2;
+/// It is tried only if that error is below this, which is 3% of the spread. It never learns again,
+/// so on a noisier or less regular series it soon falls behind at the first step.
+inline constexpr double kMostInterpolantNoise = 1e-3;
 
 /// A plant is often linear but for a curve in one or a few directions, such as a saturation or a
 /// cubic spring. A narrow kernel on one direction can follow a kink. The work may run out, so the

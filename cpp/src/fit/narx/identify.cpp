@@ -184,14 +184,19 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const FlushSubnormals flush;
   const bool full_search = task.budget_share > 0;
   TrainingSet data(recordings, kIdentifiedRows, static_cast<Index>(task.columns.size()));
-  if (full_search && data.inputs() != 0) data.bridge_slow_outputs();
+  const bool plant = full_search && data.inputs() != 0;
+  const bool bridged = plant && data.bridge_slow_outputs();
   if (total_size(data.segments()) < CouplingTest::kFewestRows || data.has_rare_inputs()) return {};
   data.complete_for_free_runs(task.paired);
-  const std::vector<NarxStructure> offered =
+  std::vector<NarxStructure> offered =
       structures(data, task.request, task.known, task.paired, full_search);
+  // A long row of bridged outputs would learn the bridges, which a stream does not have.
+  const auto misled = [&](const NarxStructure& one) {
+    return bridged && one.use == NarxStructure::kLinear && !one.lags.lags.empty();
+  };
+  offered.erase(std::remove_if(offered.begin(), offered.end(), misled), offered.end());
   Index burn_in = 0;
   for (const NarxStructure& one : offered) burn_in = std::max(burn_in, one.lags.memory());
-  const bool plant = full_search && data.inputs() != 0;
   const NarxValidation validation(
       data, burn_in, plant,
       task.request.horizon.value_or(full_search ? kFullSearchHorizon : kQuickSearchHorizon),
@@ -230,6 +235,10 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
           (after[k] + rivals[k] - apart[k]) / (2 * std::sqrt(after[k] * rivals[k]));
       results[k].simulation_share =
           share_by_errors(std::sqrt(before[k] * after[k]), rivals[k], correlation, total_size(all));
+      // The rival takes a drift for an integrator. Whitened errors hardly show the slow ramp that
+      // follows, but it would spoil the plant's gain.
+      if (validation.whitens())
+        results[k].simulation_share = std::ceil(results[k].simulation_share);
     }
   }
   // The last rows are given with their gaps and glitches, so that the state is the stream's.
