@@ -190,9 +190,13 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   data.complete_for_free_runs(task.paired);
   std::vector<NarxStructure> offered =
       structures(data, task.request, task.known, task.paired, full_search);
-  // A long row of bridged outputs would learn the bridges, which a stream does not have.
+  const bool drifts = plant && drifts_under_control(data);
+  // A long row of bridged outputs would learn the bridges, which a stream does not have. A long
+  // row, or a model that integrates, would take a drift for the plant's own slow response.
   const auto misled = [&](const NarxStructure& one) {
-    return bridged && one.use == NarxStructure::kLinear && !one.lags.lags.empty();
+    const bool is_long = one.use == NarxStructure::kLinear;
+    return (bridged && is_long && !one.lags.lags.empty()) ||
+           (drifts && (is_long || one.integrates));
   };
   offered.erase(std::remove_if(offered.begin(), offered.end(), misled), offered.end());
   Index burn_in = 0;
@@ -200,7 +204,7 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const NarxValidation validation(
       data, burn_in, plant,
       task.request.horizon.value_or(full_search ? kFullSearchHorizon : kQuickSearchHorizon),
-      plant && drifts_under_control(data));
+      drifts);
   if (offered.empty() || !validation.possible()) return {};
 
   const Vector rivals = plant ? rival_simulation_errors(ar_predictors, data, validation) : Vector();
