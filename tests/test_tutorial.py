@@ -4,12 +4,9 @@ import re
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 from export_harness import needs_compiler
 from test_docs import ROOT, tokens
-
-import speedkaf
 
 NUMBER = r"(?<![\w:+-])\d[\d,]*\.?\d*(?![\w:-])"
 
@@ -41,9 +38,4 @@ def test_it_prints_what_it_shows(tmp_path):
                     assert printed, f"nothing like {words} with {numbers} was printed"
                 checked += 1
     assert checked > 20
-    # Its features are a Cholesky basis: one for each centre, with no part of a later centre.
-    model = speedkaf.load(tmp_path / "tank.skaf")._snapshot()
-    mix = model.ar_predictor().ensemble().kernel().features().coefficients()
-    assert mix.shape[0] == mix.shape[1]
-    assert not np.tril(mix, -1).any()
     assert (tmp_path / "tank.png").read_bytes().startswith(b"\x89PNG")

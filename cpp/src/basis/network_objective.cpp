@@ -33,7 +33,8 @@ SPEEDKAF_INLINE NetworkObjective::NetworkObjective(NetworkLoss& loss, RbfNetwork
   if (start_.mixing.size() != 0) gains = start_.projection().rowwise().norm();
   const Vector reach = moving.centers ? Vector(spreads.cwiseMin(gains.cwiseInverse()))
                                       : Vector::Zero(spreads.size());
-  const double of_widths = !moving.widths ? 0 : moving.centers ? kWidthUnit : 1;
+  const double width_unit = moving.centers ? kWidthUnit : 1;
+  const double of_widths = moving.widths ? width_unit : 0;
   const double of_ridges = moving.ridges ? kRidgeUnit : 0;
   units_ = packed({reach.replicate(1, start_.size()),
                    Matrix::Constant(start_.mixing.rows(), start_.mixing.cols(), of_widths),

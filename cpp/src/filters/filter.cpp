@@ -62,8 +62,11 @@ SPEEDKAF_INLINE Matrix Filter::coefficients() const {
   // The map in use lags behind the centres while `update_every` holds some back.
   const bool lags = features_.growth() &&
                     (map.centers().rows() != centers.rows() || map.centers().view() != centers);
-  if (lags) return frozen().coefficients();
-  return product(map.coefficients().view(), learner_->weights().bottomRows(map.size()));
+  const auto of = [](const Filter& filter) -> Matrix {
+    const Projection& used = *filter.features_.projection();
+    return product(used.coefficients().view(), filter.learner_->weights().bottomRows(used.size()));
+  };
+  return lags ? of(frozen()) : of(*this);
 }
 
 SPEEDKAF_INLINE void Filter::expect(const ConstVector& x) {

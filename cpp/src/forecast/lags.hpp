@@ -16,6 +16,7 @@ inline constexpr Index kLongestLag = 1000000;
 /// The lags of the outputs y, from 1 up, and of the inputs u, from 0 up.
 struct LagSet {
   Lags lags, input_lags;
+  // NOLINTNEXTLINE(readability-redundant-member-init): a braced list may then leave it out
   std::vector<Index> selected{};  ///< the inputs that the row has, in rising order; empty for all
 
   /// The numbers of the inputs that the row has, out of so many.

@@ -264,6 +264,7 @@ SPEEDKAF_INLINE TableFit fit_table(const TableSettings& settings, WeightedRows r
   if (!settings.forgetting && rows.size() > kFewestForgettingRows)
     forgetting = best_forgetting(blank, rows);
   std::vector<bool> is_held;
+  is_held.reserve(distinct.owners.size());
   for (const Index owner : distinct.owners)
     is_held.push_back(RowSplit::holds(blank.holdout(), owner, distinct.rows.size()));
   TableFit fitted{blank.with_forgetting(forgetting), {}, {}};

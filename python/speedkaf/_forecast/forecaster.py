@@ -51,7 +51,8 @@ class Forecaster(Saved, Locking):
         sigma: the Gaussian kernel's width, in standard deviations of the data.
         noise: the noise's variance over the series'.
         forgetting: 1 remembers everything; below it, about 1/(1 − forgetting) samples.
-        max_centers: the budget of centres, which bounds memory and the cost of a step.
+        max_centers: the budget of centres, which bounds memory and the cost of a step. Without it,
+            a few centres are learned from the data wherever those predict as well as many.
         retune: if False, the settings are chosen once, so no search runs beside later steps.
         seasons: periods in samples, such as [24, 168]; [] for none.
         horizon: the number of steps ahead that matters most.

@@ -22,7 +22,8 @@ struct ScoredBasis {
 /// Where a few rare events carry the error, the standard error is large, and the map that can grow
 /// a centre for the next such event stays.
 bool is_as_good(const Score& learned, const Score& growing) {
-  return learned.value + ar_grids::kBasisStandardErrors * (learned.parts - growing.parts).norm() <=
+  return learned.value +
+             (ar_grids::kBasisStandardErrors * (learned.parts - growing.parts).norm()) <=
          growing.value + ar_grids::kBasisTolerance;
 }
 

@@ -19,6 +19,7 @@ struct NarxCandidate {
   bool trained = false;  ///< by NarxTraining, after its regression
 
   /// The one-step errors of an interpolant on the held-out rows. It has none on its own rows.
+  // NOLINTNEXTLINE(readability-redundant-member-init): a braced list may then leave it out
   Matrix held_residuals{};
 
   [[nodiscard]] bool interpolates() const { return design.kind == KernelDesign::kInterpolant; }

@@ -98,8 +98,10 @@ class NarxTraining {
     Matrix rows, kernels, slopes, feedback;
     Vector errors;
     Matrix jacobian;
+    // NOLINTBEGIN(readability-redundant-member-init): a braced list may then leave them out
     Matrix last_jacobian{};  // of the row before, for whitening
     Vector last_errors{};
+    // NOLINTEND(readability-redundant-member-init)
   };
 
   [[nodiscard]] const NarxParameters& parameters() const { return fitted_.model.parameters(); }
