@@ -276,8 +276,9 @@ TEST_CASE("a NARX model's outputs and slopes are right on every path") {
     Operand x(kEntries, 1, 8);
     const std::vector<double> limits{-9, -9, 8, 9, 9, 9};  // the last direction is clamped to 8
     centers.each([&](Index i, Index j) { centers(i, j) += j == 2 ? 8 : 0; });
-    const simd::NarxTables model{row_to_z.in(), shift.data(),  limits.data(),  centers.in(),
-                                 masks.data(),  linear.data(), expansion.in(), constant.data()};
+    const simd::NarxTables model{row_to_z.in(),  shift.data(),    limits.data(),
+                                 centers.in(),   masks.data(),    linear.data(),
+                                 expansion.in(), constant.data(), false};
 
     const auto direction = [&](Index r) {
       return r == 2 ? 8
