@@ -120,11 +120,12 @@ SPEEDKAF_INLINE Matrix TableModel::run(const WeightedRows& rows) {
 }
 
 SPEEDKAF_INLINE PredictionRecord TableModel::record(const WeightedRows& rows, bool learns) {
-  PredictionRecord made{Matrix(context_size(), rows.size()), Matrix(offset_.size(), rows.size()), Vector(rows.size()), rows.weights};
+  PredictionRecord made{Matrix(context_size(), rows.size()), Matrix(offset_.size(), rows.size()),
+                        Vector(rows.size()), rows.weights};
   if (!learns) {
     evaluate(rows.inputs, made.squares, &made.variances, &made.contexts);
     made.squares = ((rows.targets - made.squares).colwise() - offset_).cwiseAbs2() *
-made.variances.cwiseInverse().asDiagonal();
+                   made.variances.cwiseInverse().asDiagonal();
     return made;
   }
   for (Index t = 0; t < rows.size(); ++t) {

@@ -8,8 +8,8 @@ namespace speedkaf::detail {
 
 /// Predictions that were made of N rows before those were learned. Each is a column.
 struct PredictionRecord {
-  Matrix contexts;  ///< what the noise may depend on, in entries of about equal say
-  Matrix squares;   ///< (q × N): each squared error, over the variance v that the rule expected
+  Matrix contexts;   ///< what the noise may depend on, in entries of about equal say
+  Matrix squares;    ///< (q × N): each squared error, over the variance v that the rule expected
   Vector variances;  ///< v
   Vector weights;
 };

@@ -62,8 +62,8 @@ SPEEDKAF_INLINE NarxRegression CandidateTrainer::regression(const NarxStructure&
   measured.feedback_weight = 0;
   // Each example of an interpolant is a centre, so it can afford no more than it asks for.
   const bool capped = structure.use == NarxStructure::kInterpolant;
-  return {narx_examples(*data_, segments, measured, examples, capped ? Segments() : rare_), measured,
-          structure.integrates};
+  return {narx_examples(*data_, segments, measured, examples, capped ? Segments() : rare_),
+          measured, structure.integrates};
 }
 
 SPEEDKAF_INLINE NarxCandidate CandidateTrainer::fit_one_step(NarxRegression& regression,
