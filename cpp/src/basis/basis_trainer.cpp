@@ -15,7 +15,7 @@ namespace speedkaf::detail {
 
 namespace {
 
-/// The held rows are tested after every so many steps.
+/// The held rows are tested only after every so many steps, since each test is a pass over them.
 constexpr Index kStepsPerTest = 5;
 
 /// Training stops when so many steps, and a third of all so far, have not lowered the held error by

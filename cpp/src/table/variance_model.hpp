@@ -10,7 +10,7 @@ namespace speedkaf::detail {
 struct PredictionRecord {
   Matrix contexts;   ///< what the noise may depend on, in entries of about equal say
   Matrix squares;    ///< (q × N): each squared error, over the variance v that the rule expected
-  Vector variances;  ///< v
+  Vector variances;  ///< that expected variance, for each row
   Vector weights;
 };
 

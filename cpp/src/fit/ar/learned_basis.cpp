@@ -71,7 +71,8 @@ SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& re
     const double gain = best.score.value - larger.score.value;
     const bool paid = gain > ar_grids::kGainPerDoubling;
     if (paid || (gain > 0 && !is_as_good(best.score, growing))) best = std::move(larger);
-    // More centres are tried only if the search found a use for them, and they may yet catch up.
+    // Twice the centres are tried only if that is at most half of the growing map's budget, and if
+    // one more such gain would catch up with that map.
     const double behind = best.score.value - growing.value;
     if (!paid || 4 * centers > choice.ensemble.max_centers ||
         behind > std::min(gain, ar_grids::kHopelessBasis))

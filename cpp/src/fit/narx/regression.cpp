@@ -45,7 +45,8 @@ constexpr double kLeastComponentShare = 1e-13, kLeastKernelEigenvalue = 1e-15;
 constexpr Index kDirectionRows = 2500;
 constexpr double kDirectionLinearRidge = 1e-6;
 
-// That of a `rough` NarxModel.
+// The Matérn order of an interpolant. It must match the kernel that simd/narx.hpp and the device
+// code evaluate for a `rough` NarxModel.
 constexpr double kRoughKernelOrder = 1.5;
 
 // Beyond the data, a wide kernel goes on smoothly. One no wider than this would swing and then fall
