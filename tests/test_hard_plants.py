@@ -30,6 +30,16 @@ def test_an_output_that_is_logged_less_often_than_the_input(every):
     assert rms(model.simulate(u[1800:], y[1800:1850]) - y[1800:]) < 0.1 * y.std()
 
 
+def test_outputs_that_are_missing_at_random_are_not_interpolated():
+    random = np.random.default_rng(1)
+    u = random.normal(size=2200)
+    y = lfilter([0, 1], [1, -0.4], np.tanh(1.5 * u))
+    logged = np.where(random.random(1800) < 0.5, y[:1800] + random.normal(0, 0.02, 1800), np.nan)
+    model = sk.Forecaster().fit(logged, u[:1800])
+    # Lines across the gaps would give about 0.45.
+    assert rms(model.simulate(u[1800:], y[1800:1840]) - y[1800:]) < 0.2 * y.std()
+
+
 def test_the_gain_of_a_plant_under_control_with_a_drifting_load():
     random = np.random.default_rng(3)
     goal, load = np.repeat(random.uniform(-1, 1, 20), 80), np.cumsum(random.normal(0, 0.012, 1600))
@@ -57,6 +67,24 @@ def test_two_inputs_are_found_among_many(method):
     made = model.run(y[1400:], u[1400:])
     assert rms(made - y[1400:]) < 0.15
     assert_array_equal(restored.run(y[1400:], u[1400:]), made)
+
+
+def test_inputs_that_act_only_as_a_product_are_kept():
+    random = np.random.default_rng(3)
+    u = random.normal(size=(1500, 30))
+    y = u[:, 2] + np.roll(u[:, 11], 1) * np.roll(u[:, 23], 2) + 0.05 * random.normal(size=1500)
+    model = sk.Forecaster()
+    model.run(y, u)
+    assert model.settings["inputs"] == [2, 11, 23]
+
+
+@pytest.mark.parametrize("rows", [6000, 11000])
+def test_an_input_that_moved_only_long_ago_is_kept(rows):
+    random = np.random.default_rng(4)
+    u = random.normal(size=(rows, 18))
+    u[400:, 7] = 0
+    y = u[:, 0] + 2 * u[:, 7] + 0.02 * random.normal(size=rows)
+    assert sk.Forecaster().fit(y, u).settings["inputs"] == [0, 7]
 
 
 def test_chaos_from_one_column():
@@ -106,6 +134,11 @@ def slowly_driven():
 def test_an_unfamiliar_input_is_named(slowly_driven, u, cause):
     with pytest.warns(sk.AccuracyWarning, match=cause):
         slowly_driven.simulate(u, np.zeros(30))
+
+
+def test_an_unfamiliar_start_is_named(slowly_driven):
+    with pytest.warns(sk.AccuracyWarning, match="y goes far beyond|y ran away"):
+        slowly_driven.simulate(smooth_noise(400, 1, 40), np.full(30, 40.0))
 
 
 @pytest.mark.filterwarnings("error")

@@ -59,6 +59,12 @@ def test_outputs_count_alike_whatever_their_units():
     assert least_squares_error(learned, lambda X, y: target(X, y) * [1e-6, 1e6]) < 0.03
 
 
+@pytest.mark.parametrize("offset", [300, -1e6])
+def test_an_offset_of_the_target_does_not_hide_its_shape(offset):
+    X, y = problem(1000)
+    assert least_squares_error(sk.Eigenmap(sk.Gaussian(1.0), 16).fit(X, y + offset)) < 0.02
+
+
 @pytest.mark.parametrize("slight", [0, 1e-6])
 def test_rows_of_little_weight_do_not_mislead(slight):
     X, y = problem(1500)
@@ -73,6 +79,7 @@ def test_targets_with_nothing_to_teach_give_the_plain_map(rows, gain):
     X, y = problem(rows)
     plain, learned = (sk.Eigenmap(sk.Gaussian(1.0), 8).fit(X, *t) for t in ([], [gain * y + 3]))
     assert_array_equal(learned.transform(X), plain.transform(X))
+    assert len(learned.fit(X, gain * y + 3, centers=5).centers) == 5
 
 
 @pytest.mark.parametrize(

@@ -276,3 +276,28 @@ def test_a_pickle_at_any_row_continues_alike_even_during_a_review():
         restored = pickle.loads(pickle.dumps(restored))
         part = rows[first : first + 20]
         assert_allclose(errors(restored, part), errors(model, part), atol=1e-9, rtol=0)
+
+
+def test_an_interrupt_just_after_a_new_feature_leaves_it_usable(monkeypatch):
+    model, learn = SpeedRegressor(), speedkaf._core.TunedTable.learn_one
+    errors(model, stream(40))
+
+    def interrupted(*arguments):
+        learn(*arguments)
+        raise KeyboardInterrupt
+
+    x, y = next(stream(1, 1))
+    with monkeypatch.context() as patch:
+        patch.setattr(speedkaf._core.TunedTable, "learn_one", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            model.learn_one({**x, "new": 1.0}, y)
+    assert rms(errors(model, stream(50, 2))) < 0.3
+
+
+def test_the_interval_is_wider_without_a_feature_that_matters():
+    model, random = SpeedRegressor(), np.random.default_rng(0)
+    for x, y in stream(1500):
+        model.learn_one({"b": x["b"]} if random.random() < 0.15 else x, y)
+    rows = [x for x, _ in stream(50, 1)]
+    whole = np.mean([model.predict_one(x, return_std=True)[1] for x in rows])
+    assert np.mean([model.predict_one({"b": x["b"]}, return_std=True)[1] for x in rows]) > 2 * whole

@@ -319,6 +319,39 @@ def test_intervals_follow_the_noise():
     assert std[quiet].mean() < std[~quiet].mean() / 2.5
 
 
+def moving_arm(seed):
+    """Joint angles, speeds and accelerations along a smooth path, and the torque at one joint."""
+    random, t = np.random.default_rng(seed), np.arange(2400)[:, None] / 15
+    q = sum(np.sin(t * random.uniform(0.3, 3, 4) + random.uniform(0, 6, 4)) for _ in range(3)) / 2
+    v = np.gradient(q, axis=0) * 15
+    a = np.gradient(v, axis=0) * 15
+    torque = a[:, 0] * (2 + np.cos(q[:, 1])) + v[:, 0] * v[:, 1] + 5 * np.sin(q[:, 0] + q[:, 3])
+    return np.c_[q, v, a], torque + 0.05 * random.normal(size=len(t))
+
+
+def test_intervals_hold_on_the_later_rows_of_a_recording():
+    covered = []
+    for X, y in map(moving_arm, range(6)):
+        mean, std = SpeedRegressor().fit(X[:1800], y[:1800]).predict(X[1800:], return_std=True)
+        covered.append(np.abs(mean - y[1800:]) < 1.96 * std)
+    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
+
+
+@pytest.mark.parametrize("rows", [300, 1000])
+def test_a_fault_code_in_one_cell_does_not_flatten_its_column(rows):
+    X, y = problem(rows)
+    X[50, 0] = -9999
+    assert rmse(SpeedRegressor().fit(X, y), *problem(500, 0, 1)) < 0.04
+
+
+def test_few_features_are_kept_where_they_are_as_good():
+    X, y = datasets.make_friedman1(3000, noise=1, random_state=1)
+    few = SpeedRegressor().fit(X[:2500], y[:2500])
+    every = SpeedRegressor(n_components=400).fit(X[:2500], y[:2500])
+    assert few.settings_["features"] <= every.settings_["features"] / 4
+    assert rmse(few, X[2500:], y[2500:]) < 1.02 * rmse(every, X[2500:], y[2500:])
+
+
 def diagonal_wave(rows, seed):
     random = np.random.default_rng(seed)
     X = random.normal(size=(rows, 10))

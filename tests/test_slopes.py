@@ -91,3 +91,20 @@ def test_the_coefficients_give_the_prediction(name, y):
     sigma, centers = np.array(model.features.kernel.sigma), model.features.centers
     kernel = np.exp(-cdist(POINTS / sigma, centers / sigma, "sqeuclidean") / 2)
     assert_allclose(kernel @ model.coefficients, model.predict(POINTS), atol=1e-7, strict=True)
+
+
+def test_the_coefficients_leave_out_centres_that_are_held_back():
+    features = sk.Eigenmap(GAUSSIAN, 8, max_centers=20)
+    model = sk.Filter(features, sk.Tracker(0.01), grow=True, update_every=7)
+    for x, y in zip(X[:20], Y[:, 0], strict=False):
+        model.step(x, y)
+        made = GAUSSIAN(POINTS, model.features.centers) @ model.coefficients
+        assert_allclose(made, model.predict(POINTS), atol=1e-9)
+
+    def go_on():
+        for x, y in zip(X[20:], Y[20:, 0], strict=True):
+            model.step(x + 2, y)
+            _ = model.coefficients
+
+    with pytest.raises(ValueError, match="update_every"):  # a centre in use has been replaced
+        go_on()

@@ -113,6 +113,7 @@ py::dict shown_dynamics(ModelSelector& selector, Index column) {
   shown["columns"] = group.columns();
   shown["lags"] = lags.lags;
   shown["input_lags"] = lags.input_lags;
+  if (!lags.selected.empty()) shown["inputs"] = lags.selected;
   shown["directions"] = model.projection.cols();
   shown["centers"] = model.centers.rows();
   shown["kernel"] = model.rough ? "Matern" : "Gaussian";

@@ -4,9 +4,14 @@
 #include "common.hpp"
 #include "fit/training_set.hpp"
 #include "forecast/lags.hpp"
+#include "linalg/products.hpp"
+#include "linalg/ridge.hpp"
 
 namespace speedkaf::bindings {
 namespace {
+
+/// For columns of length 1. It is above round-off, and keeps a fit determined if columns repeat.
+constexpr double kResidualRidge = 1e-13;
 
 WeightedRows checked_examples(const Array& x, const Array& y, Index columns) {
   require_samples("X", samples(x), columns);
@@ -53,6 +58,16 @@ void speedkaf::bindings::register_tuning(py::module_& module) {
       if (!data.ordinary(t)) kept(0, t) = kMissing;
     }
     return to_array(kept.transpose());
+  });
+  // What least squares on the columns of X and a constant leaves of y.
+  module.def("linear_residuals", [](const Array& x, const Array& y) {
+    WeightedRows rows = checked_examples(x, y, 0);
+    rows.inputs.colwise() -= rows.mean(rows.inputs);
+    rows.targets.colwise() -= rows.mean(rows.targets);
+    for (auto column : rows.inputs.rowwise()) column.stableNormalize();
+    const Matrix weights = Ridge(gram_of(rows.inputs), kResidualRidge)
+                               .solve(outer_products(rows.inputs, rows.targets));
+    return to_flat_array((rows.targets - inner_products(weights, rows.inputs)).transpose());
   });
   // From a table with a row for each time, the values at each (channel, lag) for each of the times.
   module.def("lag_rows", [](const Array& table, const std::vector<std::pair<Index, Index>>& entries,

@@ -120,9 +120,14 @@ class SpeedRegressor(base.Regressor, Regressor):
             self._model.core.learn_one(row, target, weight)
             return
         # Sorted, so that the order of a dict cannot change even the round-off.
-        names = self._names + sorted(x.keys() - set(self._names), key=repr)
-        self._model.core.learn_one(_row(x, names), target, weight)
-        self._names = names
+        known = self._names
+        # Ctrl-C may arrive just after the row was learned. Spare names do no harm, so they stay.
+        self._names = known + sorted(x.keys() - set(known), key=repr)
+        try:
+            self._model.core.learn_one(_row(x, self._names), target, weight)
+        except Exception:
+            self._names = known
+            raise
 
     def predict_one(self, x: dict[Hashable, Any], return_std: bool = False) -> Any:
         """Predict, and change nothing. Before any learning the prediction is 0.

@@ -17,6 +17,10 @@ namespace {
 /// Beyond this many steps, the held error of the tables that we tried fell by a few percent more.
 constexpr Index kEigenmapTrainingSteps = 300;
 
+/// A filter may have no constant term, so the basis is trained to give a target's mean too. But the
+/// mean counts as at most this many standard deviations, or training would fit nothing else.
+constexpr double kLargestTargetMean = 3;
+
 /// The place of the term whose widths are learned: the first Gaussian or Matérn.
 Index trained_term(const Kernel& kernel) {
   const auto& terms = kernel.terms();
@@ -31,10 +35,9 @@ Index trained_term(const Kernel& kernel) {
 /// A network without centres, whose kernel is `kernel` over the weight of its term `trained`.
 detail::RbfNetwork network_of(const Kernel& kernel, Index trained, Index columns) {
   const TermSettings& radial = kernel.terms()[trained].settings();
-  detail::RbfNetwork network;
+  auto network = detail::RbfNetwork::with_widths(radial.sigma, columns);
   network.linear = false;
   if (radial.shape == Shape::kMatern) network.order = radial.order;
-  network.gains = radial.sigma.cwiseInverse().replicate(columns / radial.sigma.size(), 1);
   for (const Term& term : kernel.terms()) {
     if (&term.settings() != &radial)
       network.others = network.others + (1 / radial.weight) * Kernel(term.settings());
@@ -53,7 +56,7 @@ Kernel with_widths(const Kernel& kernel, Index trained, const Vector& sigma) {
 }
 
 /// The rows that have a weight, with the outputs that vary among them. Those and the weights are
-/// scaled to a largest size of 1, so that no sum of their squares overflows.
+/// scaled, so that no sum of their squares overflows.
 detail::WeightedRows informative_rows(const ConstMatrix& samples, const ConstMatrix& targets,
                                       const Vector& weights) {
   std::vector<Index> counted;
@@ -64,11 +67,10 @@ detail::WeightedRows informative_rows(const ConstMatrix& samples, const ConstMat
   detail::WeightedRows rows{detail::columns_at(samples, counted),
                             detail::columns_at(targets, counted),
                             weights(counted) / weights.maxCoeff()};
-  Index kept = 0;
-  for (const auto y : rows.targets.rowwise()) {
-    if (y.minCoeff() < y.maxCoeff()) rows.targets.row(kept++) = y / y.cwiseAbs().maxCoeff();
-  }
-  rows.targets.conservativeResize(kept, Eigen::NoChange);
+  rows.scale_targets();
+  const Vector means = rows.mean(rows.targets);
+  rows.targets.colwise() -=
+      means - means.cwiseMax(-kLargestTargetMean).cwiseMin(kLargestTargetMean);
   return rows;
 }
 
@@ -91,7 +93,12 @@ SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples, const ConstMatrix
   detail::WeightedRows rows = informative_rows(
       samples, targets, weights.size() != 0 ? weights : Vector::Ones(samples.cols()));
   if (rows.size() < detail::BasisTrainer::kFewestRows || rows.targets.rows() == 0) {
-    fit(rows.inputs);
+    if (training.centers) {
+      const Span span = choose_landmarks(kernel, rows.inputs, {0, 0, count});
+      *this = of(PrincipalBasis(span, rows.inputs).features(settings_.n_components), settings_);
+    } else {
+      fit(rows.inputs);
+    }
     return;
   }
   // A shift changes no stationary kernel, and keeps the digits of columns that are far from zero.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "../features/principal_basis.hpp"
 #include "../features/selection.hpp"
 
 namespace speedkaf::detail {
@@ -13,22 +12,20 @@ namespace {
 /// its root.
 constexpr double kDroppedErrorShare = 0.01;
 
-/// Fewer features than this, or than half the centres if that is less, would save next to nothing,
-/// and could not follow a change.
-constexpr Index kFewestLeadingFeatures = 8;
-
 }  // namespace
 
-SPEEDKAF_INLINE Projection leading_features(const Kernel& kernel, const RbfNetwork& network,
-                                            const ConstMatrix& rows, std::optional<Index> count,
-                                            double residual) {
-  const Span span = choose_landmarks(kernel, network.centers, {0, residual, network.size()});
-  PrincipalBasis basis(span, rows);
+SPEEDKAF_INLINE PrincipalBasis principal_basis(const Kernel& kernel, const RbfNetwork& network,
+                                               const ConstMatrix& rows, double residual) {
+  PrincipalBasis basis(choose_landmarks(kernel, network.centers, {0, residual, network.size()}),
+                       rows);
   basis.keep(network.centers, network.weights.topRows(network.size()));
+  return basis;
+}
+
+SPEEDKAF_INLINE Index needed_features(const PrincipalBasis& basis, const RbfNetwork& network) {
   const Index needed =
       basis.needed_for(kDroppedErrorShare * network.errors) + network.errors.size();
-  const Index fewest = std::min(kFewestLeadingFeatures, span.size() / 2);
-  return basis.features(count.value_or(std::max(needed, fewest)));
+  return std::max(needed, std::min(kFewestLeadingFeatures, network.size() / 2));
 }
 
 }  // namespace speedkaf::detail

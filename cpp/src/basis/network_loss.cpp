@@ -212,11 +212,11 @@ SPEEDKAF_INLINE NetworkGradient NetworkLoss::gradient(const RbfNetwork& network)
     return Matrix(pulls.toward.leftCols(d).transpose() -
                   (network.centers * pulls.toward.col(d).asDiagonal()));
   };
-  const Matrix moves = network.projected(offsets(all) + offsets(mutual));  // ∂/∂z(c)
+  const Matrix z_offsets = network.projected(offsets(all));
+  const Matrix moves = z_offsets + network.projected(offsets(mutual));  // ∂/∂z(c)
 
   // The slope in the projection is −Σ Wᵢₜ (xₜ − cᵢ)(z(xₜ) − z(cᵢ))ᵀ, here multiplied out.
   const Matrix weighted_rows = all.toward.leftCols(d).transpose();
-  const Matrix z_offsets = network.projected(offsets(all));
   const Matrix z_centers = network.projected(network.centers);
   NetworkGradient slope;
   if (network.mixing.size() == 0) {

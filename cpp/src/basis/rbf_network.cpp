@@ -21,6 +21,13 @@ constexpr double kBendingPower = 0.25, kLeastBendingShare = 1e-12;
 
 }  // namespace
 
+SPEEDKAF_INLINE RbfNetwork RbfNetwork::with_widths(const Vector& sigma, Index columns) {
+  RbfNetwork network;
+  network.gains = sigma.cwiseInverse().replicate(columns / sigma.size(), 1);
+  network.centers.resize(columns, 0);
+  return network;
+}
+
 SPEEDKAF_INLINE Kernel RbfNetwork::radial(const Vector& sigma) const {
   return order == kInfinity ? Kernel::gaussian(sigma) : Kernel::matern(sigma, order);
 }

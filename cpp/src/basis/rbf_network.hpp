@@ -33,6 +33,9 @@ struct RbfNetwork {
   Matrix weights;  ///< α and then β, with a column for each output
   Vector errors;   ///< each output's mean squared error on the rows that it was fitted to
 
+  /// One without centres, for rows of so many `columns`. `sigma` has a width for each, or for all.
+  static RbfNetwork with_widths(const Vector& sigma, Index columns);
+
   [[nodiscard]] Index size() const { return centers.cols(); }
   [[nodiscard]] Index linear_size() const { return linear ? 1 + gains.size() : 0; }
 

@@ -33,6 +33,21 @@ SPEEDKAF_INLINE WeightedRows WeightedRows::at(const std::vector<Index>& places) 
   return {columns_at(inputs, places), columns_at(targets, places), weights(places)};
 }
 
+SPEEDKAF_INLINE Vector WeightedRows::scale_targets() {
+  const Matrix offsets = targets.colwise() - mean(targets);
+  Vector spreads = Vector::Zero(targets.rows());
+  Index kept = 0;
+  for (Index j = 0; j < spreads.size(); ++j) {
+    if (targets.row(j).minCoeff() == targets.row(j).maxCoeff()) continue;
+    // In units of the largest offset, squares neither overflow nor vanish.
+    const double peak = offsets.row(j).cwiseAbs().maxCoeff();
+    spreads[j] = peak * std::sqrt(mean((offsets.row(j) / peak).cwiseAbs2())[0]);
+    if (spreads[j] > 0) targets.row(kept++) = targets.row(j) / spreads[j];
+  }
+  targets.conservativeResize(kept, Eigen::NoChange);
+  return spreads;
+}
+
 SPEEDKAF_INLINE Vector WeightedRows::mean(const ConstMatrix& values) const {
   return product(values, weights / weights.sum());
 }

@@ -22,6 +22,10 @@ struct WeightedRows {
   /// The rows at these places, in this order.
   [[nodiscard]] WeightedRows at(const std::vector<Index>& places) const;
 
+  /// Drops the outputs that are constant, and scales the others to a standard deviation of 1. It
+  /// returns each one's deviation, which is 0 if it was dropped.
+  Vector scale_targets();
+
   /// The weighted mean of each row of `values`, which has a column for each of the N rows.
   [[nodiscard]] Vector mean(const ConstMatrix& values) const;
 };

@@ -59,14 +59,17 @@ SPEEDKAF_INLINE Matrix Filter::coefficients() const {
   require(eigenmap() != nullptr, "only a filter on an Eigenmap has coefficients; see its weights");
   const Projection& map = *features_.projection();
   const auto centers = eigenmap()->dictionary().centers().view();
-  // The map in use lags behind the centres while `update_every` holds some back.
-  const bool lags = features_.growth() &&
-                    (map.centers().rows() != centers.rows() || map.centers().view() != centers);
-  const auto of = [](const Filter& filter) -> Matrix {
-    const Projection& used = *filter.features_.projection();
-    return product(used.coefficients().view(), filter.learner_->weights().bottomRows(used.size()));
-  };
-  return lags ? of(frozen()) : of(*this);
+  // The map in use lacks the newest centres while `update_every` holds those back.
+  const Index used = map.centers().rows();
+  require(
+      used == 0 || (used <= centers.rows() && map.centers().view() == centers.topRows(used)),
+      "the filter still predicts with a centre that has been replaced, since update_every holds "
+      "the change back; coefficients need update_every=1 once max_centers is reached");
+  Matrix alpha = Matrix::Zero(centers.rows(), learner_->weights().cols());
+  if (used != 0)
+    alpha.topRows(used) =
+        product(map.coefficients().view(), learner_->weights().bottomRows(map.size()));
+  return alpha;
 }
 
 SPEEDKAF_INLINE void Filter::expect(const ConstVector& x) {

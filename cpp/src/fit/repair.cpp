@@ -6,6 +6,7 @@
 #include <iterator>
 #include <vector>
 
+#include "../linalg/order_statistics.hpp"
 #include "../support/parallel.hpp"
 
 namespace speedkaf::detail {
@@ -31,12 +32,6 @@ std::vector<double> known_samples(const ConstVector& channel) {
   std::vector<double> known;
   std::copy_if(channel.begin(), channel.end(), std::back_inserter(known), Guard::is_known);
   return known;
-}
-
-double median_of(std::vector<double> values) {
-  const auto middle = values.begin() + static_cast<Index>(values.size() / 2);
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
 }
 
 /// A guard for a channel whose `known` samples are not all the same.

@@ -5,18 +5,12 @@
 #include <iterator>
 #include <utility>
 
+#include "../linalg/order_statistics.hpp"
 #include "repair.hpp"
 
 namespace speedkaf::detail {
 
 namespace {
-
-/// With fewer values than this, none can be told to be extreme.
-constexpr Index kFewestForFences = 10;
-
-/// One value in so many, and one more, is left out at each end of the range that sets the fences.
-/// Glitches must be rarer than that to be caught.
-constexpr Index kFenceTailOneIn = 50;
 
 /// A channel is constant if its range is below this share of its size: some tens of round-offs.
 constexpr double kConstantChannelRange = 1e-14;
@@ -48,28 +42,12 @@ constexpr double kLeastRescaling = 1e-6;
 constexpr Index kShortestUsefulSegment = 50;
 
 /// Outputs are interpolated between samples that are at most this far apart.
-constexpr Index kLongestBridge = 32;
+constexpr Index kLongestFilledGap = 32;
 
-/// Where the bulk of a channel's values lie.
-struct ChannelBulk {
-  double low = -kInfinity, high = kInfinity;  ///< the fences, beyond which a value is extreme
-  bool rarely_moves = false;                  ///< all values are the same, but for the tails
-};
-
-/// `known` are the values that are not missing. A channel that rests gets no
-/// fences, since its few other values are all that there is to learn.
-ChannelBulk channel_bulk(std::vector<double> known, bool resting) {
-  const auto count = static_cast<Index>(known.size());
-  if (count < kFewestForFences) return {};
-  const auto ranked = [&](Index rank) {
-    std::nth_element(known.begin(), known.begin() + rank, known.end());
-    return known[rank];
-  };
-  const double low = ranked(1 + (count / kFenceTailOneIn));
-  const double high = ranked(count - 2 - (count / kFenceTailOneIn));
-  if (resting) return {-kInfinity, kInfinity, low == high};
-  return {low - (high - low), high + (high - low)};
-}
+/// If one known output in so many follows another, a predictor learns from such pairs. On the
+/// plants that we tried, with up to 60% missing at random, that did better than lines across the
+/// gaps.
+constexpr Index kPairedOneIn = 5;
 
 }  // namespace
 
@@ -102,7 +80,7 @@ SPEEDKAF_INLINE TrainingSet::TrainingSet(Recordings recordings, Index rows, Inde
       patience_[i] = std::max(patience_[i], patience);
       first += one.cols();
     }
-    rests_.push_back(total >= kFewestForFences && detail::rests(channel));
+    rests_.push_back(total >= Bulk::kFewestValues && detail::rests(channel));
     standardize_channel(i, channel);
   }
   mark_calm();
@@ -117,7 +95,7 @@ SPEEDKAF_INLINE Guards TrainingSet::guards() const {
     Vector kept = is_ordinary.select(x, x.mean());
     std::sort(kept.begin(), kept.end());
     const bool trusted = i >= outputs_ || rests_[i];
-    const Index tail = trusted ? 0 : size() / kFenceTailOneIn;
+    const Index tail = trusted ? 0 : size() / Bulk::kTailOneIn;
     guards.emplace_back(means_[i], scales_[i], trusted, patience_[i]);
     guards.back().expect(kept[tail], kept[size() - 1 - tail], x);
   }
@@ -127,9 +105,7 @@ SPEEDKAF_INLINE Guards TrainingSet::guards() const {
 SPEEDKAF_INLINE Vector TrainingSet::y() const { return values_.row(0); }
 
 SPEEDKAF_INLINE Index TrainingSet::typical_length() const {
-  std::vector<Index> sorted = positions_;
-  std::nth_element(sorted.begin(), sorted.begin() + (size() / 2), sorted.end());
-  return std::min(size(), (2 * sorted[size() / 2]) + 1);
+  return std::min(size(), (2 * median_of(positions_)) + 1);
 }
 
 SPEEDKAF_INLINE Examples TrainingSet::examples(const LagLayout& layout,
@@ -176,24 +152,29 @@ SPEEDKAF_INLINE bool TrainingSet::has_rare_inputs() const {
   return false;
 }
 
-SPEEDKAF_INLINE bool TrainingSet::bridge_slow_outputs() {
+SPEEDKAF_INLINE bool TrainingSet::interpolate_slow_outputs() {
   if (typical_segment() >= kShortestUsefulSegment) return false;
+  bool filled = false;
   for (Index i = 0; i < outputs_; ++i) {
+    const auto known = marks_.row(i).array() == kOrdinary;
+    const Index pairs = (known.head(size() - 1) && known.tail(size() - 1)).count();
+    if (kPairedOneIn * pairs >= known.count()) continue;
     for (Index t = 0, last = -1; t < size(); ++t) {
       if (position(t) == 0) last = -1;
       if (!ordinary(t, i)) continue;
-      for (Index between = last + 1; last >= 0 && t - last <= kLongestBridge && between < t;
+      for (Index between = last + 1; last >= 0 && t - last <= kLongestFilledGap && between < t;
            ++between) {
         const double share = static_cast<double>(between - last) / static_cast<double>(t - last);
         values_(i, between) = ((1 - share) * values_(i, last)) + (share * values_(i, t));
         marks_(i, between) = kOrdinary;
+        filled = true;
       }
       last = t;
     }
   }
   segments_.clear();
   find_segments();
-  return true;
+  return filled;
 }
 
 SPEEDKAF_INLINE void TrainingSet::complete_for_free_runs(bool paired) {
@@ -245,7 +226,10 @@ SPEEDKAF_INLINE void TrainingSet::standardize_channel(Index i, const Vector& cha
   std::vector<double> known;
   std::copy_if(channel.begin(), channel.end(), std::back_inserter(known),
                [](double value) { return !std::isnan(value); });
-  const auto [low, high, rarely_moves] = channel_bulk(known, rests_[i]);
+  // A channel that rests gets no fences, since its few other values are all that there is to learn.
+  const Bulk bulk = Bulk::of(known);
+  const bool rarely_moves = rests_[i] && bulk.low == bulk.high;
+  const auto [low, high] = rests_[i] ? Bulk() : bulk.fences(1);
   const Vector clamped = Eigen::Map<const Vector>(known.data(), static_cast<Index>(known.size()))
                              .cwiseMax(low)
                              .cwiseMin(high);

@@ -111,8 +111,8 @@ class TrainingSet {
 
   /// If the outputs are logged less often than the inputs, hardly any run of samples is complete.
   /// This then draws straight lines across their short gaps, and counts those as known. It returns
-  /// whether it did.
-  bool bridge_slow_outputs();
+  /// whether it filled any.
+  bool interpolate_slow_outputs();
 
   /// Interpolates each lone missing or extreme value, and scales each channel to a mean square
   /// of 1. With `paired`, channels are complex pairs, which keep their phases: they share a scale,

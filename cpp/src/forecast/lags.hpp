@@ -31,7 +31,8 @@ struct LagSet {
   /// The longest lag, or 0 if there is none.
   [[nodiscard]] Index memory() const;
 
-  /// The union of the two, with all lists sorted.
+  /// With the entries of `more` added to each list, and all sorted. An empty `selected` counts as
+  /// an empty list here.
   [[nodiscard]] LagSet with(const LagSet& more) const;
 
   bool operator==(const LagSet& other) const {

@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "../linalg/order_statistics.hpp"
 #include "../support/subnormals.hpp"
 #include "speedkaf/support/undo.hpp"
 
@@ -29,11 +30,9 @@ constexpr double kNegligibleTableError = 0.01;
 /// The median size of the last errors of each output.
 Vector typical_errors(const ConstMatrix& errors) {
   Vector medians(errors.rows());
-  for (Index j = 0; j < errors.rows(); ++j) {
-    Vector sizes = errors.row(j).tail(std::min(errors.cols(), kTableCheckEvery)).cwiseAbs();
-    std::nth_element(sizes.begin(), sizes.begin() + (sizes.size() / 2), sizes.end());
-    medians[j] = sizes[sizes.size() / 2];
-  }
+  const Index count = std::min(errors.cols(), kTableCheckEvery);
+  for (Index j = 0; j < errors.rows(); ++j)
+    medians[j] = median_of(Vector(errors.row(j).tail(count).cwiseAbs()));
   return medians;
 }
 
@@ -51,7 +50,9 @@ SPEEDKAF_INLINE TunedTable::TunedTable(TableSettings settings, Index inputs, Ind
 SPEEDKAF_INLINE TunedTable::TunedTable(const Reader& in, TableSettings settings)
     : TunedTable(std::move(settings), in.with_gaps("history").rows() - 1 - (2 * in.size("outputs")),
                  in.size("outputs")) {
-  history_.append(in.with_gaps("history"));
+  const Matrix& kept = in.with_gaps("history");
+  in.check(kept.topRows(first_input()).allFinite() && (kept.row(0).array() > 0).all(), "history");
+  history_.append(kept);
   seen_ = in.count("seen");
   delay_ = in.size("delay", table_review_delay(kKeptRows));
   rest_ = in.count("rest");

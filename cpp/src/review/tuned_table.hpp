@@ -20,7 +20,7 @@ namespace speedkaf::detail {
 /// and after a large error on a row that has a value which the model cannot see yet.
 ///
 /// Rows may have NaN for missing values, and may gain columns at their end. Weights are positive.
-/// A call that throws changes nothing.
+/// A call that is refused or interrupted changes nothing.
 class TunedTable final : public ReviewLoop<TableFit> {
  public:
   /// The rows that a review gets.

@@ -107,6 +107,7 @@ SPEEDKAF_INLINE void ErrorScale::save(const Writer& out) const {
 
 SPEEDKAF_INLINE ErrorScale ErrorScale::load(const Reader& in, Index outputs) {
   const RunningMean mean = RunningMean::load(in, outputs);
+  in.check(!(mean.values().array() < 0).any(), "values");
   ErrorScale scale(mean.values());
   scale.mean_weight_ = mean.mean_weight();
   scale.last_variance_ = in.number("last_variance");

@@ -2,6 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
+#include <vector>
+
+#include "../linalg/order_statistics.hpp"
 
 namespace speedkaf::detail {
 
@@ -17,6 +21,21 @@ constexpr double kConstantColumnSpread = 1e-14;
 /// No column counts as smaller, so that its gain is finite.
 constexpr double kLeastColumnSize = 1e-290;
 
+/// A value counts as no further from its column's Bulk than this many times that range. Skewed
+/// columns stay within it, and one fault code such as −9999 cannot squeeze all others into a point.
+constexpr double kColumnFenceRanges = 20;
+
+/// The column with its outliers moved in. One that rests has none, since its few other values are
+/// all that it says.
+Vector without_outliers(const Vector& column) {
+  std::vector<double> known;
+  std::copy_if(column.begin(), column.end(), std::back_inserter(known),
+               [](double value) { return !std::isnan(value); });
+  const Bulk fences = Bulk::of(known).fences(kColumnFenceRanges);
+  if (!(fences.low < fences.high)) return column;
+  return column.unaryExpr([&](double value) { return std::clamp(value, fences.low, fences.high); });
+}
+
 }  // namespace
 
 SPEEDKAF_INLINE ColumnScaling::ColumnScaling(const ConstMatrix& rows, const Vector& weights)
@@ -29,7 +48,7 @@ SPEEDKAF_INLINE ColumnScaling::ColumnScaling(const ConstMatrix& rows, const Vect
       informative_(mean_.size()) {
   const Vector shares = weights / weights.sum();
   for (Index j = 0; j < size(); ++j) {
-    Vector x = rows.row(j);
+    Vector x = without_outliers(rows.row(j));
     low_[j] = high_[j] = kMissing;
     double known = 0;
     double sum = 0;
@@ -51,8 +70,7 @@ SPEEDKAF_INLINE ColumnScaling::ColumnScaling(const ConstMatrix& rows, const Vect
     const double spread = std::sqrt(shares.dot(offsets.cwiseAbs2()) / (has_range ? known : 1));
     const bool varies = spread > kConstantColumnSpread && x.minCoeff() < x.maxCoeff();
     gain_[j] = varies ? 1 / (spread * peak) : 0;
-    std::nth_element(x.begin(), x.begin() + (x.size() / 2), x.end());
-    median_[j] = x[x.size() / 2];
+    median_[j] = median_of(x);
     informative_[j] = count_informative(rows, j);
   }
 }

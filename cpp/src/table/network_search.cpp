@@ -10,7 +10,8 @@ namespace speedkaf::detail {
 
 namespace {
 
-/// The noise that the prior expects, beside a signal of variance 1.
+/// The noise that the prior expects, beside a signal of variance 1. It is a middling value, and the
+/// prior about it is wide.
 constexpr double kUsualTableNoise = 0.1;
 
 /// With fewer rows than this, the evidence says nothing.
@@ -19,10 +20,12 @@ constexpr Index kFewestEvidenceRows = 4;
 /// The centres for the evidence of a larger table's sample. It only gives a start, so few will do.
 constexpr Index kSampleCenters = 100;
 
-/// The budget is halved until it is at most this, and gives the centres of stages 1 and 2.
+/// The budget is halved until it is at most this, and gives the centres of stages 1 and 2. Those
+/// train three networks, so they must be small, and doubling then ends just at the budget.
 constexpr Index kMostScoutCenters = 63;
 
-/// The steps of a training in stage 1, 2 and 3. The first only has to rank two kernels.
+/// The steps of a training in stage 1, 2 and 3. The first only has to rank two kernels, the
+/// second has the most parameters, and the third starts from a trained network.
 constexpr Index kScoutSteps = 40, kProjectionSteps = 80, kGrowthSteps = 60;
 
 /// The order of the Matérn kernel. Its functions have a slope, but no curvature.
@@ -40,18 +43,15 @@ constexpr Index kMostProjectedColumns = 64;
 constexpr double kTableTrainingWork = 6e9;
 constexpr Index kFewestTableSteps = 5;
 
-/// The ridge is tuned by this factor, up to so many times in each direction.
+/// The ridge is tuned by this factor, up to so many times in each direction. The held error is flat
+/// within one rung, and training has already brought the ridge near.
 constexpr double kRidgeRung = 3;
 constexpr int kRidgeRungs = 6;
 
 /// The network that the settings ask for, with the usual values for those left open.
 RbfNetwork usual_network(const TableSettings& settings, const WeightedRows& rows, Index varying) {
-  const Index d = rows.inputs.rows();
-  RbfNetwork network;
-  network.gains = Vector::Constant(d, 1 / std::sqrt(varying));
-  if (const auto& sigma = settings.sigma)
-    network.gains = sigma->cwiseInverse().replicate(d / sigma->size(), 1);
-  network.centers.resize(d, 0);
+  RbfNetwork network = RbfNetwork::with_widths(
+      settings.sigma.value_or(Vector::Constant(1, std::sqrt(varying))), rows.inputs.rows());
   // The radial and the linear part each have half of the signal.
   network.ridge = 2 * settings.noise.value_or(kUsualTableNoise * rows.weights.mean());
   network.linear_ridge = network.ridge * static_cast<double>(varying);

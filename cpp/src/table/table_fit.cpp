@@ -43,6 +43,9 @@ constexpr double kWidestTurnedWidth = 1e6;
 /// Gram matrix clear of singular, and leave some centres to a noisy table.
 constexpr double kResidualPerNoise = 1e-3, kLeastTableResidual = 1e-9, kMostTableResidual = 1e-4;
 
+/// Fewer features may add this share to the held mean squared error: half a percent of its root.
+constexpr double kTruncationLoss = 0.01;
+
 /// Rows without their repeats.
 struct DistinctRows {
   WeightedRows rows;
@@ -86,13 +89,6 @@ DistinctRows distinct_rows(const WeightedRows& given) {
   return distinct;
 }
 
-/// The root mean square of each row of `values`, which may be too large or too small to square.
-Vector weighted_sizes(const WeightedRows& rows, const Matrix& values) {
-  const Vector peaks = values.cwiseAbs().rowwise().maxCoeff().cwiseMax(1 / (kLargest * kLargest));
-  return peaks.cwiseProduct(
-      rows.mean((peaks.cwiseInverse().asDiagonal() * values).cwiseAbs2()).cwiseSqrt());
-}
-
 /// A model that has not yet learned, for any forgetting.
 class BlankTableModel {
  public:
@@ -113,9 +109,14 @@ class BlankTableModel {
                                        kLeastTableResidual, kMostTableResidual);
     const RowSplit some(rows.size(), Holdout::kNone, BasisTrainer::kMostRows);
     const Matrix sample = turn_(columns_at(rows.inputs, some.fitted));
-    features_ = leading_features(
-        (1 - choice_.linear) * network.radial(widths), network, sample,
-        settings.n_components ? settings.n_components : settings.max_centers, residual);
+    const PrincipalBasis basis =
+        principal_basis((1 - choice_.linear) * network.radial(widths), network, sample, residual);
+    const std::optional<Index> given =
+        settings.n_components ? settings.n_components : settings.max_centers;
+    features_ = basis.features(given.value_or(needed_features(basis, network)));
+    // A stream's reviews see only a few of the rows that its filter will learn, so those cannot
+    // tell what it can do without.
+    if (!given && !holdout && holdout_ != Holdout::kNone) truncate(basis, distinct.rows);
   }
 
   [[nodiscard]] const Vector& offset() const { return offset_; }
@@ -135,16 +136,29 @@ class BlankTableModel {
   WeightedRows standardized(WeightedRows rows) {
     columns_.standardize(rows.inputs, rows.inputs);
     rows.targets.colwise() -= offset_;
-    spreads_ = weighted_sizes(rows, rows.targets);
-    Index kept = 0;
-    for (Index j = 0; j < spreads_.size(); ++j) {
-      const auto y = rows.targets.row(j);
-      if (y.minCoeff() < y.maxCoeff() && spreads_[j] > 0)
-        rows.targets.row(kept++) = y / spreads_[j];
-    }
-    rows.targets.conservativeResize(std::max<Index>(kept, 1), Eigen::NoChange);
-    if (kept == 0) rows.targets.setZero();
+    spreads_ = rows.scale_targets();
+    if (rows.targets.rows() == 0) rows.targets.setZero(1, rows.size());
     return rows;
+  }
+
+  /// Halves the features for as long as the filter predicts the held rows about as well, each
+  /// before it is learned. The trained function is never lost, only some freedom to change it.
+  void truncate(const PrincipalBasis& basis, const WeightedRows& rows) {
+    const RowSplit split(rows.size(), holdout_, BasisTrainer::kMostRows);
+    const WeightedRows fitted = rows.at(split.fitted);
+    const WeightedRows held = rows.at(split.held);
+    const auto held_errors = [&] {
+      TableModel model = with_forgetting(1);
+      model.run(fitted);
+      return Vector(held.mean(model.run(held).cwiseAbs2()));
+    };
+    const Vector allowed = (1 + kTruncationLoss) * held_errors();
+    while (features_.size() >= 2 * std::max(kFewestLeadingFeatures, offset_.size())) {
+      Projection more = std::exchange(features_, basis.features(features_.size() / 2));
+      if ((held_errors().array() <= allowed.array()).all()) continue;
+      features_ = std::move(more);
+      return;
+    }
   }
 
   /// Sets `choice_`. A part's prior variance is the noise over its ridge, and the two add up to 1.
@@ -195,49 +209,61 @@ double best_forgetting(const BlankTableModel& blank, const WeightedRows& rows) {
   return best;
 }
 
-/// Has the model learn the rows, and then gives it a VarianceModel. `is_held` says which rows its
-/// basis has not been fitted to. Only their errors are a fair test.
-///
-/// If the order of the rows means nothing, they are shuffled, since sorted ones would mislead the
-/// record. The held ones are then tested all at once, as later rows will be.
+/// The places of a table's rows, in the order in which a new model learns them.
+struct LearningOrder {
+  std::vector<Index> opening;   ///< learned in blocks
+  std::vector<Index> recorded;  ///< then one at a time, for the VarianceModel; none if too few
+  std::vector<Index> closing;   ///< then tested all at once, as later rows will be, and learned
+
+  /// `is_held` says which rows the basis has not been fitted to. If the order of the rows means
+  /// nothing, those close, and the others are shuffled, since sorted ones would mislead the record.
+  LearningOrder(const std::vector<bool>& is_held, bool in_order) {
+    for (std::size_t t = 0; t < is_held.size(); ++t)
+      (is_held[t] && !in_order ? closing : opening).push_back(static_cast<Index>(t));
+    if (!in_order) FixedRandom(0).shuffle(opening);
+    const auto count = static_cast<Index>(opening.size());
+    const Index length = std::min(count - (count / kUnjudgedOneIn), kMostRecordedRows);
+    if (length < kFewestRecordedRows) return;
+    recorded.assign(opening.end() - length, opening.end());
+    opening.resize(count - length);
+  }
+};
+
+/// The part of a `record` of the rows at `places` that is a fair test: the held rows. Without any,
+/// it is the later half, which is the nearest to the finished model.
+PredictionRecord fair_part(const PredictionRecord& record, const std::vector<Index>& places,
+                           const std::vector<bool>& is_held) {
+  const auto count = static_cast<Index>(places.size());
+  std::vector<Index> fair;
+  for (Index i = 0; i < count; ++i) {
+    if (is_held[places[i]]) fair.push_back(i);
+  }
+  if (fair.empty()) {
+    fair.resize(count / 2);
+    std::iota(fair.begin(), fair.end(), count - (count / 2));
+  }
+  return {columns_at(record.contexts, fair), columns_at(record.errors, fair),
+          record.variances(fair), record.weights(fair)};
+}
+
+/// Has the model learn the rows, and then gives it a VarianceModel. Returns some late errors.
 Matrix learn_table(TableModel& model, const WeightedRows& rows, const std::vector<bool>& is_held,
                    bool in_order) {
-  std::vector<Index> early;
-  std::vector<Index> last;
-  for (Index t = 0; t < rows.size(); ++t) (is_held[t] && !in_order ? last : early).push_back(t);
-  if (!in_order) FixedRandom(0).shuffle(early);
-  const auto count = static_cast<Index>(early.size());
-  const Index recorded = std::min(count - (count / kUnjudgedOneIn), kMostRecordedRows);
-  if (recorded < kFewestRecordedRows) {
-    early.insert(early.end(), last.begin(), last.end());
-    return model.run(rows.at(early));
+  const LearningOrder order(is_held, in_order);
+  const WeightedRows closing = rows.at(order.closing);
+  Matrix errors = model.run(rows.at(order.opening));
+  if (order.recorded.empty()) {
+    model.run(closing);
+    return errors;
   }
-  const std::vector<Index> late(early.end() - recorded, early.end());
-  early.resize(count - recorded);
-  model.run(rows.at(early));
-  const WeightedRows late_rows = rows.at(late);
-  Matrix errors = TableModel(model).run(late_rows);
-  const PredictionRecord record = model.record(late_rows, true);
-
-  std::vector<Index> tested;
-  for (Index i = 0; i < recorded; ++i) {
-    if (is_held[late[i]]) tested.push_back(i);
-  }
-  // Without held rows, the later half of the record is the nearest to the finished model.
-  if (tested.empty()) {
-    tested.resize(recorded / 2);
-    std::iota(tested.begin(), tested.end(), recorded - (recorded / 2));
-  }
-  PredictionRecord test{columns_at(record.contexts, tested), columns_at(record.squares, tested),
-                        record.variances(tested), record.weights(tested)};
-  if (!last.empty()) {
-    const WeightedRows held = rows.at(last);
-    test = model.record(held.at(RowSplit(held.size(), Holdout::kNone, kMostRecordedRows).fitted),
-                        false);
-    model.run(held);
-  }
+  const PredictionRecord record = model.record(rows.at(order.recorded), /*learns=*/true);
+  const RowSplit some(closing.size(), Holdout::kNone, kMostRecordedRows);
+  const PredictionRecord test = closing.size() == 0
+                                    ? fair_part(record, order.recorded, is_held)
+                                    : model.record(closing.at(some.fitted), /*learns=*/false);
+  model.run(closing);
   model.set_variances(VarianceModel(record, test));
-  return errors;
+  return record.errors;
 }
 
 }  // namespace

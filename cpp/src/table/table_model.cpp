@@ -21,6 +21,10 @@ constexpr double kFarthestContext = 4;
 /// can overstate how unfamiliar a row is.
 constexpr double kContextWeight = 0.7;
 
+/// In a context, a missing value stands this many standard deviations from its column's mean. That
+/// is apart from most known ones, so the variance can learn what each column's absence costs.
+constexpr double kMissingInContext = 4;
+
 /// `predict` works on so many rows at a time, which bounds its memory.
 constexpr Index kTableBlock = 8192;
 
@@ -86,7 +90,7 @@ SPEEDKAF_INLINE const Vector& TableModel::step(const ConstVector& x, const Const
   error_ -= made_;
   const double variance = filter_.learner().error_scale()->last_variance();
   context_.resize(context_size());
-  fill_context(z_, made_, variance, context_);
+  fill_context(x, z_, made_, variance, context_);
   squares_ = error_.cwiseAbs2() / variance;
   if (variances_) variances_->learn(context_, squares_, weight);
   return error_;
@@ -123,16 +127,14 @@ SPEEDKAF_INLINE PredictionRecord TableModel::record(const WeightedRows& rows, bo
   PredictionRecord made{Matrix(context_size(), rows.size()), Matrix(offset_.size(), rows.size()),
                         Vector(rows.size()), rows.weights};
   if (!learns) {
-    evaluate(rows.inputs, made.squares, &made.variances, &made.contexts);
-    made.squares = ((rows.targets - made.squares).colwise() - offset_).cwiseAbs2() *
-                   made.variances.cwiseInverse().asDiagonal();
+    evaluate(rows.inputs, made.errors, &made.variances, &made.contexts);
+    made.errors = (rows.targets - made.errors).colwise() - offset_;
     return made;
   }
   for (Index t = 0; t < rows.size(); ++t) {
     if (t % kStepsPerPoll == 0) poll_interrupt();
-    step(rows.inputs.col(t), rows.targets.col(t), rows.weights[t]);
+    made.errors.col(t) = step(rows.inputs.col(t), rows.targets.col(t), rows.weights[t]);
     made.contexts.col(t) = context_;
-    made.squares.col(t) = squares_;
     made.variances[t] = filter_.learner().error_scale()->last_variance();
   }
   return made;
@@ -149,9 +151,12 @@ SPEEDKAF_INLINE void TableModel::save(const Writer& out) {
   if (variances_) variances_->save(out.section("variances"));
 }
 
-SPEEDKAF_INLINE void TableModel::fill_context(const ConstVector& z, const ConstVector& made,
-                                              double variance, VectorRef context) const {
-  context << z / std::sqrt(columns_.varying()),
+SPEEDKAF_INLINE void TableModel::fill_context(const ConstVector& x, const ConstVector& z,
+                                              const ConstVector& made, double variance,
+                                              VectorRef context) const {
+  context << x.head(z.size()).array().isNaN().select(
+                 kMissingInContext * columns_.gain().cwiseSign(), z) /
+                 std::sqrt(columns_.varying()),
       kContextWeight * made.cwiseProduct(target_gains_) / std::sqrt(made.size()),
       kContextWeight * std::log(variance / choice_.noise);
   context = context.cwiseMax(-kFarthestContext).cwiseMin(kFarthestContext);
@@ -177,7 +182,7 @@ SPEEDKAF_INLINE void TableModel::evaluate(const ConstMatrix& rows, MatrixRef mad
     *variances = variances->cwiseMax(spreads.row(output).cwiseAbs2().transpose() / scale);
   contexts->resize(context_size(), made.cols());
   for (Index t = 0; t < made.cols(); ++t)
-    fill_context(z.col(t), made.col(t), (*variances)[t], contexts->col(t));
+    fill_context(rows.col(t), z.col(t), made.col(t), (*variances)[t], contexts->col(t));
 }
 
 }  // namespace speedkaf::detail

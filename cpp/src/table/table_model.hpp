@@ -70,10 +70,10 @@ class TableModel {
   void save(const Writer& out);
 
  private:
-  /// Writes the context of a VarianceModel, for a standardised row, the filter's prediction and the
-  /// variance v that its rule expects.
-  void fill_context(const ConstVector& z, const ConstVector& made, double variance,
-                    VectorRef context) const;
+  /// Writes the context of a VarianceModel, for a row x and its standardised z, the filter's
+  /// prediction and the variance v that its rule expects.
+  void fill_context(const ConstVector& x, const ConstVector& z, const ConstVector& made,
+                    double variance, VectorRef context) const;
 
   [[nodiscard]] Index context_size() const { return columns_.size() + offset_.size() + 1; }
 

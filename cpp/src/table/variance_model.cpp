@@ -28,8 +28,13 @@ constexpr double kVarianceResidual = 1e-3;
 /// real ones have heavier tails, and are correlated from row to row.
 constexpr double kVarianceNoise = 10;
 
-/// In the level, the record counts as so many rows of the test.
-constexpr double kRecordAsTestRows = 300;
+/// The test's errors are too small, since the search chose what did best on them. That matters
+/// where they are few, or alike from row to row. Let s² be the variance of their mean square, over
+/// its square. As in Akaike's final prediction error, k choices call for a factor of exp(k·s²).
+constexpr double kChoicesOnTest = 4;
+
+/// s² comes from the means of so many stretches of the test, which allows for correlated rows.
+constexpr Index kTestStretches = 8;
 
 /// g remembers about 5,000 rows, and the level 500.
 constexpr double kVarianceForgetting = 0.9998, kLevelRate = 1.0 / 500;
@@ -53,19 +58,33 @@ Matrix limited_exponents(const Matrix& g) {
   return g.cwiseMax(-kLargestVarianceExponent).cwiseMin(kLargestVarianceExponent);
 }
 
+/// The factor exp(k·s²) for each row of `squares`. See kChoicesOnTest.
+Vector optimism(const Matrix& squares) {
+  const Index n = squares.cols();
+  const Index count = std::min(kTestStretches, n);
+  Matrix means(squares.rows(), count);
+  for (Index i = 0; i < count; ++i) {
+    const Index first = i * n / count;
+    means.col(i) = squares.middleCols(first, ((i + 1) * n / count) - first).rowwise().mean();
+  }
+  means.array() += kLeastVarianceLevel;
+  const Matrix offsets = (means.array().colwise() / means.rowwise().mean().array()) - 1;
+  const auto pairs = static_cast<double>(std::max<Index>(count * (count - 1), 1));
+  return (kChoicesOnTest * offsets.rowwise().squaredNorm() / pairs).array().exp();
+}
+
 /// Its basis is learned from the logarithms of the squared errors.
 Filter variance_filter(const PredictionRecord& record) {
-  Matrix logs = record.squares;
-  for (Index j = 0; j < logs.rows(); ++j)
-    logs.row(j) =
-        (logs.row(j).array() + (kLeastLoggedRatio * logs.row(j).mean()) + kLeastVarianceLevel)
-            .log();
   EigenmapSettings settings;
   settings.n_components = kVarianceCenters;
   settings.max_centers = settings.n_components;
   settings.residual = kVarianceResidual;
   Eigenmap map(Kernel::gaussian(kVarianceWidth), settings);
   if (record.weights.size() > kFewRowsForVarianceBasis) {
+    const Matrix squares = record.squares();
+    const Vector floors =
+        (kLeastLoggedRatio * squares.rowwise().mean()).array() + kLeastVarianceLevel;
+    const Matrix logs = (squares.colwise() + floors).array().log();
     map.fit(record.contexts, logs, {{}, record.weights, {}});
   } else {
     map.fit(record.contexts);
@@ -80,11 +99,11 @@ SPEEDKAF_INLINE VarianceModel::VarianceModel(const PredictionRecord& record,
     : filter_(variance_filter(record)), mean_weight_(record.weights.mean()) {
   const std::array parts{&record, &test};
   std::array<Matrix, 2> targets;
-  std::array<Matrix, 2> predicted;
+  Matrix predicted;
   for (int round = 0; round <= kScoringRounds; ++round) {
     // Each part has a level of its own.
     for (std::size_t i = 0; i < parts.size(); ++i) {
-      const Matrix g = exponents(parts[i]->contexts, record.squares.rows());
+      const Matrix g = exponents(parts[i]->contexts, record.errors.rows());
       const Matrix ratios = calibrate(*parts[i], g);
       targets[i] = (g + ratios).array() - 1;
       if (round != 0) continue;
@@ -93,26 +112,15 @@ SPEEDKAF_INLINE VarianceModel::VarianceModel(const PredictionRecord& record,
     }
     filter_.reset();
     for (std::size_t i = 0; i < parts.size(); ++i) {
-      predicted[i].resizeLike(targets[i]);
-      filter_.run(parts[i]->contexts, targets[i], predicted[i], parts[i]->weights / mean_weight_);
+      predicted.resizeLike(targets[i]);
+      filter_.run(parts[i]->contexts, targets[i], predicted, parts[i]->weights / mean_weight_);
     }
   }
-  // The level goes by each row's g from before it was learned. A short test may be kind by chance,
-  // so one that is kinder than the record is pooled with it.
-  calibrate(record, limited_exponents(predicted[0]));
-  const Vector on_record = levels_;
-  const Matrix g = limited_exponents(predicted[1]);
-  const Matrix ratios = calibrate(test, g);
-  // Where g is wrong, ratios that average 1 can go with variances that add up to far more than the
-  // squared errors do. The level lies halfway between the two conditions.
-  const Matrix sizes =
-      g.array().exp().matrix() * test.variances.cwiseProduct(test.weights).asDiagonal();
-  const Vector shortfalls =
-      sizes.cwiseProduct(ratios).rowwise().sum().cwiseQuotient(sizes.rowwise().sum());
-  levels_ = levels_.cwiseProduct(shortfalls.cwiseSqrt()).cwiseMax(kLeastVarianceLevel);
-  const double share =
-      kRecordAsTestRows / (kRecordAsTestRows + static_cast<double>(test.weights.size()));
-  levels_ = levels_.cwiseMax(((1 - share) * levels_) + (share * on_record));
+  // The level goes by each test row's g from before that row was learned.
+  const Matrix g = limited_exponents(predicted);
+  const Matrix squares = calibrate(test, g).cwiseProduct(g.array().exp().matrix()) *
+                         test.variances.cwiseProduct(test.weights).asDiagonal();
+  levels_ = levels_.cwiseProduct(optimism(squares));
 }
 
 SPEEDKAF_INLINE VarianceModel::VarianceModel(const Reader& in, Index width, Index outputs)
@@ -162,13 +170,14 @@ SPEEDKAF_INLINE double VarianceModel::ratio(Index output, double square, double 
 SPEEDKAF_INLINE Matrix VarianceModel::calibrate(const PredictionRecord& record,
                                                 const Matrix& exponents) {
   const Vector shares = record.weights / record.weights.sum();
-  Matrix ratios = record.squares.array() * (-exponents).array().exp();
+  const Matrix squares = record.squares();
+  Matrix ratios = squares.array() * (-exponents).array().exp();
   levels_ = product(ratios, shares).cwiseMax(kLeastVarianceLevel);
   // Which errors are cut down depends on the level, so it takes a few rounds.
   for (int round = 0; round < kLevelRounds; ++round) {
     for (Index t = 0; t < ratios.cols(); ++t) {
       for (Index j = 0; j < ratios.rows(); ++j)
-        ratios(j, t) = ratio(j, record.squares(j, t), exponents(j, t));
+        ratios(j, t) = ratio(j, squares(j, t), exponents(j, t));
     }
     levels_ = levels_.cwiseProduct(product(ratios, shares)).cwiseMax(kLeastVarianceLevel);
   }

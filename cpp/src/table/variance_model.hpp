@@ -9,9 +9,14 @@ namespace speedkaf::detail {
 /// Predictions that were made of N rows before those were learned. Each is a column.
 struct PredictionRecord {
   Matrix contexts;   ///< what the noise may depend on, in entries of about equal say
-  Matrix squares;    ///< (q × N): each squared error, over the variance v that the rule expected
-  Vector variances;  ///< that expected variance, for each row
+  Matrix errors;     ///< (q × N): y − ŷ
+  Vector variances;  ///< the variance v that the rule expected, for each row
   Vector weights;
+
+  /// error²/v
+  [[nodiscard]] Matrix squares() const {
+    return errors.cwiseAbs2() * variances.cwiseInverse().asDiagonal();
+  }
 };
 
 /// A Gaussian process has the same noise everywhere, and real tables seldom do. So an output's
@@ -25,7 +30,7 @@ struct PredictionRecord {
 /// level is the running mean that makes e²/variance average 1.
 class VarianceModel {
  public:
-  /// It learns g from both, and the level mostly from `test`.
+  /// It learns g from both, and the level from `test`.
   VarianceModel(const PredictionRecord& record, const PredictionRecord& test);
 
   /// `width` is the size of a context.
@@ -34,7 +39,7 @@ class VarianceModel {
   /// level · exp(g), (q × N).
   [[nodiscard]] Matrix factors(const ConstMatrix& contexts);
 
-  /// Learns from one column of a PredictionRecord. It does not allocate.
+  /// Learns from one row's context and PredictionRecord::squares. It does not allocate.
   void learn(const ConstVector& context, const ConstVector& squares, double weight);
 
   void save(const Writer& out);

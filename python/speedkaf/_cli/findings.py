@@ -57,9 +57,7 @@ def _beats_any_linear_model(result: Result, settings: Mapping[str, Any], input_d
     rows, table = rows[is_whole], table[is_whole]
     if len(rows) < 2 * len(lagged) + 10:
         return False
-    table -= table.mean(axis=0)
-    weights = np.linalg.lstsq(table[:, 1:], table[:, 0], rcond=None)[0]
-    linear = root_mean_square(table[:, 0] - table[:, 1:] @ weights)
+    linear = root_mean_square(_core.linear_residuals(table[:, 1:], table[:, 0]))
     return root_mean_square((y - result.prediction)[rows]) < _NONLINEAR_GAIN * linear
 
 

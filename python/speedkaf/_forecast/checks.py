@@ -42,19 +42,13 @@ def warn_of_far_inputs(model: _core.Forecaster, signals: Signals, inputs: Floats
 
 
 def warn_of_unfamiliar_run(
-    model: _core.Forecaster, signals: Signals, samples: Floats, given: int, held: bool
+    model: _core.Forecaster, signals: Signals, samples: Floats, held: bool
 ) -> None:
-    """`samples` are the outputs and the inputs of a simulation, whose first outputs were `given`.
-
-    `held` says that the core had to hold it.
-    """
+    """`samples` are the outputs and the inputs of a simulation, which the core may have `held`."""
     outputs, doubts = signals.real_outputs, []
-    at_start, overall = (
-        model.exceeded_channels(s, _FAR_OUTPUT) for s in (samples[:given], samples)
-    )
     if held:
-        doubts.append("y ran away, and was held near the values that the model has seen")
-    elif any(channel < outputs and channel not in at_start for channel in overall):
+        doubts.append("y ran away, and was held back")
+    elif any(channel < outputs for channel in model.exceeded_channels(samples, _FAR_OUTPUT)):
         doubts.append("y goes far beyond the values that the model has seen")
     exceeded = model.exceeded_channels(samples, _FAR_INPUT)
     if far := [channel - outputs for channel in exceeded if channel >= outputs]:

@@ -244,9 +244,7 @@ class Forecaster(Saved, Locking):
             padded = np.pad(samples, ((rest, 0), (0, 0)), "edge")
             run, held = model.simulate(padded, rest + len(given))
             outputs = np.vstack([given, run])
-            warn_of_unfamiliar_run(
-                model, self._signals, np.hstack([outputs, inputs]), len(given), held
-            )
+            warn_of_unfamiliar_run(model, self._signals, np.hstack([outputs, inputs]), held)
             made = self._shaped(self._signals.values(outputs))
             return drive.labelled(placement.to_rows(made) if placement else made, named=False)
 

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "../../forecast/lags.hpp"
+#include "../../linalg/order_statistics.hpp"
 #include "../../linalg/products.hpp"
 #include "../../linalg/ridge.hpp"
 #include "../../support/parallel.hpp"
@@ -76,9 +77,7 @@ Vector input_gains(const TrainingSet& data, Index lag, Index delay) {
   for (int round = 0; round < kHuberRounds && x.rows() != 0; ++round) {
     poll_interrupt();
     Vector errors = (y - product(x, gains)).cwiseAbs();
-    Vector sorted = errors;
-    std::nth_element(sorted.begin(), sorted.begin() + (x.rows() / 2), sorted.end());
-    const double corner = std::max(kHuberCornerMedians * sorted[x.rows() / 2], kLeastHuberCorner);
+    const double corner = std::max(kHuberCornerMedians * median_of(errors), kLeastHuberCorner);
     const Matrix weighted = (corner / errors.array().max(corner)).matrix().asDiagonal() * x;
     gains = Ridge(inner_products(weighted, x), corner * corner / kInputGainVariance)
                 .solve(inner_products(weighted, y));

@@ -11,7 +11,8 @@ namespace speedkaf::detail {
 ///
 /// This is forward selection by orthogonal matching pursuit (Pati and others, 1993). From a model
 /// of y on its own last values, each round adds the lagged input that correlates most with the
-/// errors, by its value or by its size, as long as that is beyond chance.
+/// errors, by its value or by its size, or else a product of two values, as long as that is beyond
+/// chance.
 ///
 /// The result has those `selected` inputs, and the lags at which they were found, from `delay` on.
 /// It is empty, which stands for all inputs, if there are few, or if many of them matter.

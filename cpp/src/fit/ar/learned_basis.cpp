@@ -29,9 +29,7 @@ bool is_as_good(const Score& learned, const Score& growing) {
 
 /// A network without centres, with the widths and the priors of the kernel filter.
 RbfNetwork network_like(const EnsembleSettings& settings, Index columns) {
-  RbfNetwork network;
-  network.gains = settings.sigma.cwiseInverse().replicate(columns / settings.sigma.size(), 1);
-  network.centers.resize(columns, 0);
+  RbfNetwork network = RbfNetwork::with_widths(settings.sigma, columns);
   network.ridge = settings.noise;
   network.linear_ridge = settings.noise / (settings.linear * settings.linear);
   network.jitter = ar_grids::kBasisJitter;
@@ -41,9 +39,9 @@ RbfNetwork network_like(const EnsembleSettings& settings, Index columns) {
 /// With the noise of the search, or with the network's own ridge if that is open and scores better.
 ScoredBasis scored_basis(const RbfNetwork& network, const Matrix& rows, ArScorer& scorer,
                          ArChoice choice, bool noise_is_open) {
-  ScoredBasis best{leading_features(network.radial(network.gains.cwiseInverse()), network, rows, {},
-                                    ar_grids::kFrozenResidual),
-                   choice.ensemble};
+  const PrincipalBasis basis = principal_basis(network.radial(network.gains.cwiseInverse()),
+                                               network, rows, ar_grids::kFrozenResidual);
+  ScoredBasis best{basis.features(needed_features(basis, network)), choice.ensemble};
   scorer.use_features(best.features);
   best.score = scorer.score_with(choice, best.features.size());
   if (!noise_is_open) return best;

@@ -46,6 +46,10 @@ constexpr double kLeastScoredResidual = 1e-9;
 /// Rows that are offered for each centre. More cover the data better, and take longer to pivot.
 constexpr Index kOfferedPerCenter = 4;
 
+/// So are up to this many of the rows that stand out most, so that rare events get centres. Finding
+/// them costs all rows times the square of their number.
+constexpr Index kMostOutlyingRows = 64;
+
 /// Each lagged value adds this, and 1/n as in Akaike's criterion, to the score on n rows. With
 /// thousands of candidates for a few hundred rows, some lag always helps by chance.
 constexpr double kPenaltyPerLag = 0.001;
@@ -207,10 +211,11 @@ SPEEDKAF_INLINE void ArScorer::choose_centers(const Matrix& x, const EnsembleSet
   const Index n = x.cols();
   const Index centers = std::min(settings.max_centers, n);
   const AdmissionTests admission{0, kLeastScoredResidual, centers};
-  if (centers > landmarks_for_) {
-    choose_landmarks(Kernel::gaussian(std::sqrt(x.rows())), x, admission, &landmarks_);
+  if (const Index wanted = std::min(centers, kMostOutlyingRows); wanted > landmarks_for_) {
+    choose_landmarks(Kernel::gaussian(std::sqrt(x.rows())), x, {0, kLeastScoredResidual, wanted},
+                     &landmarks_);
     for (Index& place : landmarks_) place = times_[place];
-    landmarks_for_ = centers;
+    landmarks_for_ = wanted;
   }
   const Index spread = std::min(n, kOfferedPerCenter * centers);
   Matrix offered(x.rows(), spread + static_cast<Index>(landmarks_.size()));

@@ -61,13 +61,14 @@ constexpr double kHopelessErrorGap = 3;
 /// Runs over the end of a recording with the weights fixed, to set the state and the error levels.
 void settle(OnlineNarx& narx, const Matrix& samples) {
   narx.restart();
-  const OnlineNarx before = narx;
+  // An interpolant's errors on its own rows say nothing, so it keeps the levels that it has.
+  std::optional<OnlineNarx> before;
+  if (narx.model().parameters().rough) before.emplace(narx);
   for (Index t = std::max<Index>(samples.cols() - kSettlingRows, 0); t < samples.cols(); ++t) {
     if (t % kStepsPerPoll == 0) poll_interrupt();
     narx.step(samples.col(t), /*learn_weights=*/false);
   }
-  // An interpolant's errors on its own rows say nothing.
-  if (narx.model().parameters().rough) narx.take_error_levels(before);
+  if (before) narx.take_error_levels(*before);
 }
 
 void settle(OnlineNarx& narx, const TrainingSet& data, const Segments& segments) {
@@ -185,20 +186,12 @@ SPEEDKAF_INLINE std::optional<NarxPredictor> identify(const NarxTask& task,
   const bool full_search = task.budget_share > 0;
   TrainingSet data(recordings, kIdentifiedRows, static_cast<Index>(task.columns.size()));
   const bool plant = full_search && data.inputs() != 0;
-  const bool bridged = plant && data.bridge_slow_outputs();
+  const bool interpolated = plant && data.interpolate_slow_outputs();
   if (total_size(data.segments()) < CouplingTest::kFewestRows || data.has_rare_inputs()) return {};
   data.complete_for_free_runs(task.paired);
-  std::vector<NarxStructure> offered =
-      structures(data, task.request, task.known, task.paired, full_search);
   const bool drifts = plant && drifts_under_control(data);
-  // A long row of bridged outputs would learn the bridges, which a stream does not have. A long
-  // row, or a model that integrates, would take a drift for the plant's own slow response.
-  const auto misled = [&](const NarxStructure& one) {
-    const bool is_long = one.use == NarxStructure::kLinear;
-    return (bridged && is_long && !one.lags.lags.empty()) ||
-           (drifts && (is_long || one.integrates));
-  };
-  offered.erase(std::remove_if(offered.begin(), offered.end(), misled), offered.end());
+  const std::vector<NarxStructure> offered =
+      structures(data, task.request, task.known, {task.paired, full_search, interpolated, drifts});
   Index burn_in = 0;
   for (const NarxStructure& one : offered) burn_in = std::max(burn_in, one.lags.memory());
   const NarxValidation validation(

@@ -54,10 +54,10 @@ SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::search(
   if (pool.empty()) return {};
   const NarxCandidate simple = pool[0];
   shortlist(pool);
-  const std::optional<NarxCandidate> other = data_->inputs() == 0
-                                                 ? best_interpolant(structures, pool)
-                                                 : best_long_linear(structures, simple);
-  Race race{&lead, other ? &*other : nullptr};
+  const std::optional<NarxCandidate> long_row = data_->inputs() == 0
+                                                    ? best_interpolant(structures, pool)
+                                                    : best_long_linear(structures, simple);
+  Race race{&lead, long_row ? &*long_row : nullptr};
   if (!std::isfinite(pool[0].score()) || race.lost(pool)) return {};
   // Without inputs the series may be chaotic, and a small kernel can lose track of it as soon as a
   // linear model does. So larger kernels are then tried in any case.
@@ -68,7 +68,7 @@ SPEEDKAF_INLINE std::optional<NarxCandidate> NarxSearch::search(
     if (!before_deadline(narx_grids::kFinalistDeadline)) break;
     trainer_.train_towards_free_run(one, share_of(narx_grids::kFinalistBudget));
   }
-  if (other) pool.push_back(*other);
+  if (long_row) pool.push_back(*long_row);
   keep_best(pool, 1);
   return pool[0];
 }
@@ -126,7 +126,8 @@ SPEEDKAF_INLINE OnlineNarx NarxSearch::online(const NarxCandidate& chosen,
 SPEEDKAF_INLINE bool NarxSearch::Race::lost(const Pool& pool) {
   if (lead > 0) return false;  // a search that has been ahead runs to its end
   const NarxCandidate& first = *std::min_element(pool.begin(), pool.end(), scores_better);
-  const NarxCandidate& best = other != nullptr && scores_better(*other, first) ? *other : first;
+  const NarxCandidate& best =
+      long_row != nullptr && scores_better(*long_row, first) ? *long_row : first;
   if (best.score() >= score) return true;
   score = best.score();
   lead = (*measure)(best);
@@ -196,11 +197,13 @@ SPEEDKAF_INLINE void NarxSearch::shortlist(Pool& pool) {
   const bool plant = data_->inputs() != 0;
   const double linear = pool[0].score();
   for (std::size_t i = 0; i < pool.size(); ++i) {
-    if (i >= narx_grids::kStructuresAlwaysTried && !before_deadline(narx_grids::kShortlistDeadline))
-      break;
-    if (i >= narx_grids::kStructuresUsuallyTried && plant &&
-        pool[i].score() > linear + kClearlyWorseScore)
-      break;
+    // A linear score says nothing of what the unselected inputs could add through a kernel.
+    const bool always =
+        i < narx_grids::kStructuresAlwaysTried ||
+        pool[i].structure.lags.selected.size() < pool[0].structure.lags.selected.size();
+    const bool promising = i < narx_grids::kStructuresUsuallyTried || !plant ||
+                           pool[i].score() <= linear + kClearlyWorseScore;
+    if (!always && !(before_deadline(narx_grids::kShortlistDeadline) && promising)) continue;
     for (NarxCandidate& one :
          try_designs(pool[i].structure, narx_grids::shortlist_designs(*data_, full_search()),
                      share_of(narx_grids::kShortlistBudget), kInfinity)) {

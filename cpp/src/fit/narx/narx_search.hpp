@@ -59,7 +59,7 @@ class NarxSearch {
   /// How the best candidate so far stands against the rivals.
   struct Race {
     const Lead* measure;
-    const NarxCandidate* other;  // one that counts beside the pool, or null
+    const NarxCandidate* long_row;  // the long linear model or the interpolant, or null
     double score = kInfinity, lead = -kInfinity;
 
     /// Notes the best of the `pool`, and returns whether to give up.

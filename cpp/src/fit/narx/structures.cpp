@@ -34,8 +34,8 @@ Index main_tap(const TrainingSet& data, const NarxLags& lags) {
 
 SPEEDKAF_INLINE std::vector<NarxStructure> structures(const TrainingSet& data,
                                                       const ForecasterSettings& request,
-                                                      const LagSet& known, bool paired,
-                                                      bool full_search) {
+                                                      const LagSet& known,
+                                                      const NarxSituation& situation) {
   const double smoothness = data.smoothness(0, data.outputs());
   const Index samples = total_size(data.segments());
   const Index longest_lag = std::min(narx_grids::kLongestRowLag,
@@ -49,8 +49,6 @@ SPEEDKAF_INLINE std::vector<NarxStructure> structures(const TrainingSet& data,
       for (Index& lag : layout.input_lags) lag += request.input_delay;
     }
     if (data.inputs() == 0) layout.input_lags.clear();
-    // The inputs that were selected for one real column say nothing of other columns.
-    layout.selected = data.outputs() == 1 ? known.selected : std::vector<Index>();
     NarxLags lags{layout.with({}), data.outputs(), data.inputs()};  // `with` sorts the lags
     const Index most_entries =
         use == NarxStructure::kAny
@@ -63,23 +61,35 @@ SPEEDKAF_INLINE std::vector<NarxStructure> structures(const TrainingSet& data,
     if (lags.size() == 0 || lags.size() > most_entries || lags.memory() > longest_lag ||
         std::any_of(found.begin(), found.end(), repeats))
       return;
+    if (use == NarxStructure::kLinear &&
+        (situation.drifts || (situation.interpolated && !lags.lags.empty())))
+      return;
     found.push_back({lags, false, use});
     if (use != NarxStructure::kAny) return;
-    if (smoothness > narx_grids::kIntegratorSmoothness && !lags.lags.empty() && lags.lags[0] == 1 &&
-        lags.lags.size() <= narx_grids::kMostIntegratorLags && lags.size() > lags.outputs)
+    if (!situation.drifts && smoothness > narx_grids::kIntegratorSmoothness && !lags.lags.empty() &&
+        lags.lags[0] == 1 && lags.lags.size() <= narx_grids::kMostIntegratorLags &&
+        lags.size() > lags.outputs)
       found.push_back({lags, true});
-    if (!paired) return;
+    if (!situation.paired) return;
     lags.reference = main_tap(data, lags);
     found.push_back({lags, false});
   };
+  // The inputs that were selected for one real column say nothing of other columns.
+  const auto selecting = [&](LagSet layout) {
+    layout.selected = data.outputs() == 1 ? known.selected : std::vector<Index>();
+    return layout;
+  };
   const bool has_inputs = data.inputs() != 0;
-  for (const LagSet& layout : narx_grids::lag_sets(has_inputs, smoothness, full_search))
-    add(layout, request.input_delay, NarxStructure::kAny);
-  add(known, 0, NarxStructure::kAny);
+  for (const LagSet& layout : narx_grids::lag_sets(has_inputs, smoothness, situation.full_search))
+    add(selecting(layout), request.input_delay, NarxStructure::kAny);
+  add(selecting(known), 0, NarxStructure::kAny);
+  // The selection cannot see every way in which inputs may act together, so all get one try.
+  add({known.lags, known.input_lags}, 0, NarxStructure::kAny);
   // An interpolant pays only in long forecasts, and has far more centres than any budget.
-  if (!full_search || (!has_inputs && (request.horizon == 1 || request.max_centers))) return found;
+  if (!situation.full_search || (!has_inputs && (request.horizon == 1 || request.max_centers)))
+    return found;
   for (const LagSet& layout : narx_grids::long_lag_sets(has_inputs))
-    add(layout, request.input_delay,
+    add(selecting(layout), request.input_delay,
         has_inputs ? NarxStructure::kLinear : NarxStructure::kInterpolant);
   return found;
 }

@@ -21,11 +21,18 @@ struct NarxStructure {
   Use use = kAny;
 };
 
+/// What bears on the structures that are worth trying.
+struct NarxSituation {
+  bool paired;        ///< the signals are complex, so each structure is also tried turned
+  bool full_search;   ///< it also gets long rows, which are for one kind of model each
+  bool interpolated;  ///< a long row of outputs would learn the lines drawn across their gaps
+  bool drifts;        ///< a long row, or an integrator, would take the drift for a slow response
+};
+
 /// The structures of the grid that the `request` allows and the data can determine. `known` is
 /// added to the grid: it has the lags of an autoregressive predictor of one of the outputs, and so
-/// any dead time or season. If the signals are `paired` as complex values, each is also tried
-/// turned. A full search also gets long rows, which are for one kind of model each.
+/// any dead time or season.
 std::vector<NarxStructure> structures(const TrainingSet& data, const ForecasterSettings& request,
-                                      const LagSet& known, bool paired, bool full_search);
+                                      const LagSet& known, const NarxSituation& situation);
 
 }  // namespace speedkaf::detail
