@@ -107,9 +107,10 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
   // The blend goes by one-step errors, so it could drop a kernel filter that simulates better.
   if (aim_.free_run && scorer.size() >= ar_grids::kFewestScored)
     choice.ensemble.blend = !beats_linear(scorer, choice);
-  // A fixed basis cannot follow the data, so it needs later reviews to renew it.
+  // A fixed basis cannot follow the data, so it needs later reviews to renew it. A simulation has
+  // none, and its inputs may go where a few learned centres do not reach.
   std::optional<Eigenmap> eigenfunctions;
-  if (request_->retune && !request_->max_centers && data_.size() >= ar_grids::kRowsToFreeze) {
+  if (!aim_.free_run && request_->retune && !request_->max_centers && data_.size() >= ar_grids::kRowsToFreeze) {
     ArScorer latest(data_, 2 * rows_, space_.memory(), aim_, /*latest_fifth=*/true);
     if (latest.size() >= ar_grids::kFewestScored)
       eigenfunctions = learn_basis(*request_, latest, choice);
