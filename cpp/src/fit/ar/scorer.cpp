@@ -48,7 +48,7 @@ constexpr Index kOfferedPerCenter = 4;
 
 /// So are up to this many of the rows that stand out most, so that rare events get centres. Finding
 /// them costs all rows times the square of their number.
-constexpr Index kMostOutlyingRows = 64;
+constexpr Index kMostOutlyingRows = 128;
 
 /// Each lagged value adds this, and 1/n as in Akaike's criterion, to the score on n rows. With
 /// thousands of candidates for a few hundred rows, some lag always helps by chance.
