@@ -86,7 +86,9 @@ def test_it_comes_through_bad_samples(plant, fault):
 def test_an_integrator_does_not_drift():
     y, u = motor(1500, 1)
     model = sk.Forecaster().fit(*motor(1500, 0))
-    assert free_run_error(model, y + 500, u) < 0.01 * y.std()  # twice the worst of 0.003 to 0.005
+    with pytest.warns(sk.AccuracyWarning, match="y goes far beyond"):
+        error = free_run_error(model, y + 500, u)
+    assert error < 0.01 * y.std()  # twice the worst of 0.003 to 0.005
 
 
 @pytest.mark.parametrize(("seed", "noise"), [(0, 1e-4), (2, 0), (2, 1e-6)])

@@ -321,19 +321,20 @@ def test_intervals_follow_the_noise():
 
 def moving_arm(seed):
     """Joint angles, speeds and accelerations along a smooth path, and the torque at one joint."""
-    random, t = np.random.default_rng(seed), np.arange(2400)[:, None] / 15
-    q = sum(np.sin(t * random.uniform(0.3, 3, 4) + random.uniform(0, 6, 4)) for _ in range(3)) / 2
-    v = np.gradient(q, axis=0) * 15
-    a = np.gradient(v, axis=0) * 15
-    torque = a[:, 0] * (2 + np.cos(q[:, 1])) + v[:, 0] * v[:, 1] + 5 * np.sin(q[:, 0] + q[:, 3])
+    random, t = np.random.default_rng(seed), np.arange(4000)[:, None] / 25
+    q = sum(np.sin(t * random.uniform(0.3, 3, 6) + random.uniform(0, 6, 6)) for _ in range(3)) / 2
+    v = np.gradient(q, axis=0) * 25
+    a = np.gradient(v, axis=0) * 25
+    inertia = a[:, 0] * (2 + np.cos(q[:, 1])) + a[:, 1] * np.cos(q[:, 1] + q[:, 2])
+    torque = inertia + v[:, 0] * v[:, 1] * np.sin(q[:, 1]) + 5 * np.sin(q[:, 0] + q[:, 3])
     return np.c_[q, v, a], torque + 0.05 * random.normal(size=len(t))
 
 
 def test_intervals_hold_on_the_later_rows_of_a_recording():
     covered = []
     for X, y in map(moving_arm, range(6)):
-        mean, std = SpeedRegressor().fit(X[:1800], y[:1800]).predict(X[1800:], return_std=True)
-        covered.append(np.abs(mean - y[1800:]) < 1.96 * std)
+        mean, std = SpeedRegressor().fit(X[:3000], y[:3000]).predict(X[3000:], return_std=True)
+        covered.append(np.abs(mean - y[3000:]) < 1.96 * std)
     assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
 
 

@@ -25,7 +25,7 @@ SPEEDKAF_INLINE PrincipalBasis principal_basis(const Kernel& kernel, const RbfNe
 SPEEDKAF_INLINE Index needed_features(const PrincipalBasis& basis, const RbfNetwork& network) {
   const Index needed =
       basis.needed_for(kDroppedErrorShare * network.errors) + network.errors.size();
-  return std::max(needed, std::min(kFewestLeadingFeatures, network.size() / 2));
+  return std::max(needed, std::min(kFewestLeadingFeatures, basis.size() / 2));
 }
 
 }  // namespace speedkaf::detail

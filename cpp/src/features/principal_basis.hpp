@@ -14,6 +14,8 @@ class PrincipalBasis {
  public:
   PrincipalBasis(const Span& span, const ConstMatrix& samples);
 
+  [[nodiscard]] Index size() const { return axes_.values.size(); }
+
   /// Makes `features` keep the q functions Σᵢ αᵢ k(cᵢ, ·), for `centers` (d × n) and the columns α
   /// of `coefficients` (n × q), as far as they lie in the span.
   void keep(const ConstMatrix& centers, const ConstMatrix& coefficients);

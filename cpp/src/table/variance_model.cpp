@@ -118,9 +118,13 @@ SPEEDKAF_INLINE VarianceModel::VarianceModel(const PredictionRecord& record,
   }
   // The level goes by each test row's g from before that row was learned.
   const Matrix g = limited_exponents(predicted);
-  const Matrix squares = calibrate(test, g).cwiseProduct(g.array().exp().matrix()) *
-                         test.variances.cwiseProduct(test.weights).asDiagonal();
-  levels_ = levels_.cwiseProduct(optimism(squares));
+  const Matrix stated =
+      g.array().exp().matrix() * test.variances.cwiseProduct(test.weights).asDiagonal();
+  const Matrix actual = stated.cwiseProduct(calibrate(test, g));
+  // Where g understates the noisiest rows, ratios that average 1 go with variances that add up to
+  // less than the squared errors do. The level is raised until both conditions are met.
+  const Vector shortfalls = actual.rowwise().sum().cwiseQuotient(stated.rowwise().sum());
+  levels_ = levels_.cwiseProduct(shortfalls.cwiseMax(1)).cwiseProduct(optimism(actual));
 }
 
 SPEEDKAF_INLINE VarianceModel::VarianceModel(const Reader& in, Index width, Index outputs)
