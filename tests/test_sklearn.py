@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 from sklearn import datasets
 from sklearn.base import clone
@@ -16,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
-from speedkaf import AccuracyWarning
+from speedkaf import AccuracyWarning, _core
 from speedkaf.sklearn import SpeedFeatures, SpeedRegressor
 
 
@@ -178,6 +179,16 @@ def test_a_column_that_wakes_is_learned_at_once_in_chunks_of_any_size():
     assert rmse(whole, X[310:], y[310:]) < 0.6
 
 
+@pytest.mark.parametrize("entry", ["history", "model.filter.learner.errors.values"])
+def test_a_pickle_with_negative_weights_or_variances_is_refused(entry):
+    inner = SpeedRegressor().fit(*problem(40))._model
+    state = inner.__getstate__()
+    archive = _core.Archive(state["archive"])
+    archive.set_array(f"table.{entry}", -np.abs(archive.arrays()[f"table.{entry}"]))
+    with pytest.raises(ValueError, match=entry.split(".")[-1]):
+        inner.__setstate__({**state, "archive": archive.encode()})
+
+
 def test_it_goes_on_learning_from_memory_that_joblib_maps_read_only(tmp_path):
     X, y = problem(2100)
     X = np.tile(X, 24)  # joblib maps an array of over 1 MB
@@ -327,15 +338,17 @@ def moving_arm(seed):
     a = np.gradient(v, axis=0) * 25
     inertia = a[:, 0] * (2 + np.cos(q[:, 1])) + a[:, 1] * np.cos(q[:, 1] + q[:, 2])
     torque = inertia + v[:, 0] * v[:, 1] * np.sin(q[:, 1]) + 5 * np.sin(q[:, 0] + q[:, 3])
-    return np.c_[q, v, a], torque + 0.05 * random.normal(size=len(t))
+    # Friction drifts, so neighbouring rows share an error that later rows do not.
+    friction = lfilter([0.1], [1, -0.98], random.normal(size=len(t)))
+    return np.c_[q, v, a], torque + friction + 0.05 * random.normal(size=len(t))
 
 
 def test_intervals_hold_on_the_later_rows_of_a_recording():
     covered = []
-    for X, y in map(moving_arm, range(6)):
+    for X, y in map(moving_arm, range(12)):
         mean, std = SpeedRegressor().fit(X[:3000], y[:3000]).predict(X[3000:], return_std=True)
         covered.append(np.abs(mean - y[3000:]) < 1.96 * std)
-    assert np.mean(covered) == pytest.approx(0.95, abs=0.03)
+    assert 0.88 < np.mean(covered) < 0.98  # a level from shuffled rows covers 0.76
 
 
 @pytest.mark.parametrize("rows", [300, 1000])

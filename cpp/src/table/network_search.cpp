@@ -17,8 +17,9 @@ constexpr double kUsualTableNoise = 0.1;
 /// With fewer rows than this, the evidence says nothing.
 constexpr Index kFewestEvidenceRows = 4;
 
-/// The centres for the evidence of a larger table's sample. It only gives a start, so few will do.
-constexpr Index kSampleCenters = 100;
+/// The centres for the evidence of a larger table's sample. With half as many it chose widths that
+/// did a third worse on the later rows of smooth recordings, and twice as many gained nothing.
+constexpr Index kSampleCenters = 200;
 
 /// The budget is halved until it is at most this, and gives the centres of stages 1 and 2. Those
 /// train three networks, so they must be small, and doubling then ends just at the budget.
@@ -58,11 +59,18 @@ RbfNetwork usual_network(const TableSettings& settings, const WeightedRows& rows
   return network;
 }
 
+RbfNetwork on_new_centers(BasisTrainer& trainer, RbfNetwork network, Index count) {
+  network.centers.resize(Eigen::NoChange, 0);
+  trainer.add_centers(network, count);
+  return network;
+}
+
 /// The stages of `search_network`.
 class NetworkSearch {
  public:
   NetworkSearch(const TableSettings& settings, const WeightedRows& rows, Holdout holdout)
       : settings_(&settings),
+        rows_(&rows),
         trainer_(rows, holdout),
         most_centers_(settings.max_centers.value_or(settings.usual_centers)) {}
 
@@ -70,7 +78,7 @@ class NetworkSearch {
   RbfNetwork search(const RbfNetwork& sampled, RbfNetwork usual, const Progress& progress) {
     Index scouts = most_centers_;
     while (scouts > kMostScoutCenters) scouts = (scouts + 1) / 2;
-    RbfNetwork best = on_new_centers(sampled, scouts);
+    RbfNetwork best = on_new_centers(trainer_, sampled, scouts);
     train(best, kScoutSteps);
     if (!settings_->sigma) {
       // It starts afresh, since the evidence of a sample can settle on the wrong columns.
@@ -82,19 +90,16 @@ class NetworkSearch {
     }
     double_centers(best, progress);
     set_ridge(best, sampled.ridge);
-    RbfNetwork unmoved = on_new_centers(sampled, most_centers_);
+    // Its centres come from the held rows too, since later rows may well lie near only those.
+    BasisTrainer on_all(*rows_, Holdout::kNone);
+    RbfNetwork unmoved = on_new_centers(on_all, sampled, most_centers_);
+    trainer_.solve(unmoved);
     set_ridge(unmoved, sampled.ridge);
     keep_if_better(best, std::move(unmoved), kTableTie);
     return best;
   }
 
  private:
-  RbfNetwork on_new_centers(RbfNetwork network, Index count) {
-    network.centers.resize(Eigen::NoChange, 0);
-    trainer_.add_centers(network, count);
-    return network;
-  }
-
   void train(RbfNetwork& network, Index steps) {
     const auto columns = static_cast<double>(network.size() + network.linear_size());
     const double step_cost = static_cast<double>(trainer_.fitted_rows().size()) * columns * columns;
@@ -151,6 +156,7 @@ class NetworkSearch {
   }
 
   const TableSettings* settings_;
+  const WeightedRows* rows_;
   BasisTrainer trainer_;
   Index most_centers_;
 };

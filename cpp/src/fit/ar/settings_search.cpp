@@ -110,7 +110,8 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
   // A fixed basis cannot follow the data, so it needs later reviews to renew it. A simulation has
   // none, and its inputs may go where a few learned centres do not reach.
   std::optional<Eigenmap> eigenfunctions;
-  if (!aim_.free_run && request_->retune && !request_->max_centers && data_.size() >= ar_grids::kRowsToFreeze) {
+  if (!aim_.free_run && request_->retune && !request_->max_centers &&
+      data_.size() >= ar_grids::kRowsToFreeze) {
     ArScorer latest(data_, 2 * rows_, space_.memory(), aim_, /*latest_fifth=*/true);
     if (latest.size() >= ar_grids::kFewestScored)
       eigenfunctions = learn_basis(*request_, latest, choice);
