@@ -62,6 +62,18 @@ bool beyond_chance(const Matrix& squares, Index& row, Index& column) {
          (2 * std::log(static_cast<double>(squares.size()))) + kSelectionMargin;
 }
 
+/// Whether a channel has more than one value, apart from missing ones.
+bool moves(const Recordings& recordings, Index channel) {
+  double first = kMissing;
+  for (const Matrix& one : recordings) {
+    for (const double value : one.row(channel)) {
+      if (std::isnan(first)) first = value;
+      if (std::islessgreater(value, first)) return true;
+    }
+  }
+  return false;
+}
+
 /// A linear model of y, which gains one term at a time.
 class InputSelection {
  public:
@@ -144,11 +156,8 @@ class InputSelection {
   /// Selects the inputs that rest in the table but moved earlier, as in a series of step tests.
   void keep_unjudged(const Recordings& recordings) {
     for (Index channel = 1; channel <= inputs() && !found_.selected.empty(); ++channel) {
-      const auto moves = [&](const Matrix& one) {
-        return (one.row(channel).array() - recordings[0](channel, 0)).abs().maxCoeff() > 0;
-      };
       if (values_.col(channel).cwiseAbs2().mean() < kLeastJudgedVariance &&
-          std::any_of(recordings.begin(), recordings.end(), moves))
+          moves(recordings, channel))
         select({channel, delay_});
     }
   }
