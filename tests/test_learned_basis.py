@@ -129,3 +129,11 @@ def test_a_forecaster_keeps_few_features_where_they_are_as_good():
     few, many = (rms((model.run(y) - y)[3000:]) for model in models)
     assert models[0].settings["centers"] <= 64
     assert few < 1.02 * many
+
+
+def test_a_clean_series_keeps_its_learned_basis_as_it_goes_on():
+    y = sk.mackey_glass(7500, noise=0.002, seed=0)
+    models = sk.Forecaster(), sk.Forecaster(max_centers=256)
+    few, many = (rms((model.run(y) - y)[4000:]) for model in models)
+    assert models[0].settings["centers"] <= 64
+    assert few < many

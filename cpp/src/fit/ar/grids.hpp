@@ -155,7 +155,8 @@ inline constexpr double kFrozenResidual = 1e-6;
 /// It replaces the growing map if, with so many standard errors added, it loses at most this much.
 inline constexpr double kBasisStandardErrors = 2, kBasisTolerance = 0.03;
 
-/// A basis that is this far behind the growing map is not given more centres.
+/// Where the growing map has won so far, a basis that is this far behind it is not given more
+/// centres. On a very clean series they might still catch up, but most reviews would try in vain.
 inline constexpr double kHopelessBasis = 1;
 
 // ---- Least gains. Each keeps the search from paying for what may be chance.

@@ -54,7 +54,8 @@ ScoredBasis scored_basis(const RbfNetwork& network, const Matrix& rows, ArScorer
 }  // namespace
 
 SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& request,
-                                                    ArScorer& scorer, ArChoice& choice) {
+                                                    ArScorer& scorer, ArChoice& choice,
+                                                    bool doubtful) {
   const Score growing = scorer.score_with(choice, choice.ensemble.max_centers);
   const WeightedRows rows = scorer.learned_rows();
   if (rows.size() < ar_grids::kRowsToFreeze) return {};
@@ -72,8 +73,8 @@ SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& re
     // Twice the centres are tried only if that is at most half of the growing map's budget, and if
     // one more such gain would catch up with that map.
     const double behind = best.score.value - growing.value;
-    if (!paid || 4 * centers > choice.ensemble.max_centers ||
-        behind > std::min(gain, ar_grids::kHopelessBasis))
+    if (!paid || 4 * centers > choice.ensemble.max_centers || behind > gain ||
+        (doubtful && behind > ar_grids::kHopelessBasis))
       break;
   }
   if (!is_as_good(best.score, growing)) return {};

@@ -16,7 +16,9 @@ namespace speedkaf::detail {
 ///
 /// The `scorer` must score only the latest fifth of its rows. The basis is not fitted to those, so
 /// the comparison is fair, and so are the errors from which the new predictor takes its intervals.
+///
+/// `doubtful` says that the model in use has a growing map. It then gives up sooner.
 std::optional<Eigenmap> learn_basis(const ForecasterSettings& request, ArScorer& scorer,
-                                    ArChoice& choice);
+                                    ArChoice& choice, bool doubtful);
 
 }  // namespace speedkaf::detail

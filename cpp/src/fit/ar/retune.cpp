@@ -45,7 +45,7 @@ SPEEDKAF_INLINE Retuned retune(const ForecasterSettings& request, const Matrix& 
   const auto removed = search.data().recordings()[0].row(0).array().isNaN();
   const Vector old_errors =
       removed.select(kMissing, history.row(0) - history.row(history.rows() - 1)).transpose();
-  ArPredictor model = search.build(plan);
+  ArPredictor model = search.build(plan, old.grows);
   // A learned basis gains from each new fit, but a growing map would only become the same again.
   if (old.grows && model.ensemble().kernel().settings().grow && old.plan &&
       search.would_repeat(plan, *old.plan, old.layout, old.seasons))

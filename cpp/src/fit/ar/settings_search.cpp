@@ -101,7 +101,7 @@ SPEEDKAF_INLINE bool SettingsSearch::would_repeat(const Plan& plan, const Plan& 
          std::includes(seasons.begin(), seasons.end(), found.begin(), found.end());
 }
 
-SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
+SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan, bool replaces_growing) const {
   ArChoice choice = space_.choice(plan.point, plan.centers);
   ArScorer scorer(data_, 2 * rows_, space_.memory(), aim_);
   // The blend goes by one-step errors, so it could drop a kernel filter that simulates better.
@@ -114,7 +114,7 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan) const {
       data_.size() >= ar_grids::kRowsToFreeze) {
     ArScorer latest(data_, 2 * rows_, space_.memory(), aim_, /*latest_fifth=*/true);
     if (latest.size() >= ar_grids::kFewestScored)
-      eigenfunctions = learn_basis(*request_, latest, choice);
+      eigenfunctions = learn_basis(*request_, latest, choice, replaces_growing);
   }
   ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
   stages.bounds.note_rebounds(data_.samples({0, data_.size()}).row(0).transpose());

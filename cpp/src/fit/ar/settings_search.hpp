@@ -49,7 +49,8 @@ class SettingsSearch {
                                   const Lags& seasons) const;
 
   /// An untrained predictor with the settings of the plan, on a learned basis if that is as good.
-  [[nodiscard]] ArPredictor build(const Plan& plan) const;
+  /// That gets less work if the predictor is to replace one whose map grows.
+  [[nodiscard]] ArPredictor build(const Plan& plan, bool replaces_growing = false) const;
 
  private:
   /// A search whose scores are those of models with so many `centers`.
