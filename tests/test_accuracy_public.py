@@ -62,6 +62,13 @@ def test_santa_fe_laser(data_dir, dropped):
     assert decibels(Forecaster().run(y)[1000:], y[1000:]) < 8.7
 
 
+@pytest.mark.parametrize("dropped", [0, 3, 21, 22])
+def test_the_lasers_rare_collapses_keep_the_picked_centres(data_dir, dropped):
+    model = Forecaster()
+    model.run(np.loadtxt(data_dir / "santafe.dat")[dropped : dropped + 1500])
+    assert model.settings["centers"] > 64
+
+
 def test_twelve_series_many_steps_ahead(data_dir):
     scores = []
     for name, (periods, horizon, most) in SERIES.items():

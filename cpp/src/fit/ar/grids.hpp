@@ -152,8 +152,14 @@ inline constexpr double kBasisJitter = 1e-6;
 /// A centre is dropped if this share of it, or less, lies outside the others' span.
 inline constexpr double kFrozenResidual = 1e-6;
 
-/// It replaces the growing map if, with so many standard errors added, it loses at most this much.
-inline constexpr double kBasisStandardErrors = 2, kBasisTolerance = 0.03;
+/// It replaces the growing map if, with so many standard errors added, it loses at most this much
+/// for each halving of the centres. So one with more centres than that map must gain.
+inline constexpr double kBasisStandardErrors = 2, kBasisLossPerHalving = 0.01;
+
+/// If the growing map's score on all rows has a larger standard error, a few rare events carry its
+/// error. The held fifth may have none of them, and then cannot judge a basis. It lies between
+/// what we measured on ordinary series and on a laser that collapses now and then.
+inline constexpr double kRareEventsStandardError = 0.17;
 
 /// Where the growing map has won so far, a basis that is this far behind it is not given more
 /// centres. On a very clean series they might still catch up, but most reviews would try in vain.

@@ -19,12 +19,18 @@ struct ScoredBasis {
   Score score{};
 };
 
-/// Where a few rare events carry the error, the standard error is large, and the map that can grow
-/// a centre for the next such event stays.
-bool is_as_good(const Score& learned, const Score& growing) {
-  return learned.value +
-             (ar_grids::kBasisStandardErrors * (learned.parts - growing.parts).norm()) <=
-         growing.value + ar_grids::kBasisTolerance;
+/// The map that a basis would replace.
+struct GrowingMap {
+  Score score;
+  Index centers;
+};
+
+bool is_as_good(const ScoredBasis& learned, const GrowingMap& growing) {
+  const double standard_error = (learned.score.parts - growing.score.parts).norm();
+  const auto doublings = [](Index centers) { return std::log2(std::max<Index>(centers, 1)); };
+  const double halvings = doublings(growing.centers) - doublings(learned.features.centers().rows());
+  return learned.score.value + (ar_grids::kBasisStandardErrors * standard_error) <=
+         growing.score.value + (ar_grids::kBasisLossPerHalving * halvings);
 }
 
 /// A network without centres, with the widths and the priors of the kernel filter.
@@ -56,7 +62,8 @@ ScoredBasis scored_basis(const RbfNetwork& network, const Matrix& rows, ArScorer
 SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& request,
                                                     ArScorer& scorer, ArChoice& choice,
                                                     bool doubtful) {
-  const Score growing = scorer.score_with(choice, choice.ensemble.max_centers);
+  const GrowingMap growing{scorer.score_with(choice, choice.ensemble.max_centers),
+                           scorer.centers_used(choice.ensemble)};
   const WeightedRows rows = scorer.learned_rows();
   if (rows.size() < ar_grids::kRowsToFreeze) return {};
   BasisTrainer trainer(rows, Holdout::kLatest, ar_grids::kBasisRows);
@@ -69,15 +76,15 @@ SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& re
     ScoredBasis larger = scored_basis(network, rows.inputs, scorer, choice, !request.noise);
     const double gain = best.score.value - larger.score.value;
     const bool paid = gain > ar_grids::kGainPerDoubling;
-    if (paid || (gain > 0 && !is_as_good(best.score, growing))) best = std::move(larger);
+    if (paid || (gain > 0 && !is_as_good(best, growing))) best = std::move(larger);
     // Twice the centres are tried only if that is at most half of the growing map's budget, and if
     // one more such gain would catch up with that map.
-    const double behind = best.score.value - growing.value;
+    const double behind = best.score.value - growing.score.value;
     if (!paid || 4 * centers > choice.ensemble.max_centers || behind > gain ||
         (doubtful && behind > ar_grids::kHopelessBasis))
       break;
   }
-  if (!is_as_good(best.score, growing)) return {};
+  if (!is_as_good(best, growing)) return {};
   choice.ensemble = best.settings;
   const Index centers = best.features.centers().rows();
   return Eigenmap::of(best.features, EigenmapSettings{{0, 0, centers}, best.features.size()});

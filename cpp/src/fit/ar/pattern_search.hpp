@@ -60,6 +60,11 @@ struct Score {
   /// the same sum, so the norm of their differences is the standard error that `beats` uses.
   Eigen::Matrix<double, kParts, 1, Eigen::DontAlign> parts = decltype(parts)::Zero();
 
+  /// That of the `value` itself. It is large if a few parts carry the error.
+  [[nodiscard]] double standard_error() const {
+    return (parts.array() - parts.mean()).matrix().norm();
+  }
+
   /// Whether it is clearly below a `rival` on the same rows: by `least_gain`, and by the standard
   /// error of the difference. This is the one-standard-error rule of Breiman et al.,
   /// "Classification and Regression Trees" (1984). A gain that comes from one lucky event does not

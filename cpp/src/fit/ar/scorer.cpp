@@ -92,9 +92,7 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
   if (!is_prepared_for(choice)) prepare(choice);
   if (reliable_.sum() == 0) return {kUnlearnableScore};
   const EnsembleSettings& settings = choice.ensemble;
-  const Index m = linear_size() +
-                  std::min(settings.max_centers,
-                           (residuals_.array() >= kPivotShare * settings.least_residual()).count());
+  const Index m = linear_size() + centers_used(settings);
   Vector scales = Vector::Ones(m);
   scales.head(linear_size()).setConstant(settings.linear);
   std::optional<Filter> filter;
@@ -146,6 +144,11 @@ SPEEDKAF_INLINE Score ArScorer::score(const ArChoice& choice, Pace pace, double 
 SPEEDKAF_INLINE Score ArScorer::score_with(ArChoice choice, Index features) {
   choice.ensemble.max_centers = features;
   return score(choice, choice.ensemble.forgetting < 1 ? Pace::kRows : Pace::kBlocks);
+}
+
+SPEEDKAF_INLINE Index ArScorer::centers_used(const EnsembleSettings& settings) const {
+  return std::min(settings.max_centers,
+                  (residuals_.array() >= kPivotShare * settings.least_residual()).count());
 }
 
 SPEEDKAF_INLINE WeightedRows ArScorer::learned_rows() const {

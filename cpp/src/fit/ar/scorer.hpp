@@ -56,6 +56,9 @@ class ArScorer {
   /// The score of a choice with its first so many kernel `features`, at the pace that it needs.
   Score score_with(ArChoice choice, Index features);
 
+  /// How many centres the latest choice takes, with the budget and the noise of these `settings`.
+  [[nodiscard]] Index centers_used(const EnsembleSettings& settings) const;
+
   /// The rows that the latest choice learned from, with their targets.
   [[nodiscard]] WeightedRows learned_rows() const;
 

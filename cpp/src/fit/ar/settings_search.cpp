@@ -26,6 +26,13 @@ bool beats_linear(ArScorer& scorer, ArChoice choice) {
   return with_kernel < scorer.score_with(choice, 0).value - ar_grids::kGainOverLinear;
 }
 
+/// Whether a few events carry the error. A large model is judged on fewer centres, as in the
+/// search.
+bool has_rare_events(ArScorer& scorer, const ArChoice& choice) {
+  const Index centers = std::min(choice.ensemble.max_centers, ar_grids::kManyCenters);
+  return scorer.score_with(choice, centers).standard_error() > ar_grids::kRareEventsStandardError;
+}
+
 }  // namespace
 
 SPEEDKAF_INLINE void Plan::save(const Writer& out) const {
@@ -113,7 +120,7 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan, bool replace
   if (!aim_.free_run && request_->retune && !request_->max_centers &&
       data_.size() >= ar_grids::kRowsToFreeze) {
     ArScorer latest(data_, 2 * rows_, space_.memory(), aim_, /*latest_fifth=*/true);
-    if (latest.size() >= ar_grids::kFewestScored)
+    if (latest.size() >= ar_grids::kFewestScored && !has_rare_events(scorer, choice))
       eigenfunctions = learn_basis(*request_, latest, choice, replaces_growing);
   }
   ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
