@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from plants import rms
+from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 import speedkaf as sk
@@ -137,3 +138,10 @@ def test_a_clean_series_keeps_its_learned_basis_as_it_goes_on():
     few, many = (rms((model.run(y) - y)[4000:]) for model in models)
     assert models[0].settings["centers"] <= 64
     assert few < many
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_learned_basis_does_not_replace_a_smaller_map_for_nothing(seed):
+    model = sk.Forecaster()
+    model.run(lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=3000)))
+    assert model.settings["centers"] < 16  # the fewest that a basis has
