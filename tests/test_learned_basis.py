@@ -141,7 +141,7 @@ def test_a_clean_series_keeps_its_learned_basis_as_it_goes_on():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_learned_basis_does_not_replace_a_smaller_map_for_nothing(seed):
-    model = sk.Forecaster()
-    model.run(lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=3000)))
-    assert model.settings["centers"] < 16  # the fewest that a basis has
+def test_a_learned_basis_adds_no_features_to_a_linear_series(seed):
+    y = lfilter([1], [1, -0.9], np.random.default_rng(seed).normal(size=3000))
+    default, picked = (sk.Forecaster(retune=retune).fit(y) for retune in (True, False))
+    assert default.settings["features"] <= picked.settings["features"]

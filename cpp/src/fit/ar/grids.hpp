@@ -152,9 +152,9 @@ inline constexpr double kBasisJitter = 1e-6;
 /// A centre is dropped if this share of it, or less, lies outside the others' span.
 inline constexpr double kFrozenResidual = 1e-6;
 
-/// It replaces the growing map if, with so many standard errors added, it loses at most this much
-/// for each halving of the centres. So one with more centres than that map must gain.
-inline constexpr double kBasisStandardErrors = 2, kBasisLossPerHalving = 0.01;
+/// It replaces the growing map if, with so many standard errors added, it loses at most this much.
+/// One that saves no features may lose nothing.
+inline constexpr double kBasisStandardErrors = 2, kBasisTolerance = 0.03;
 
 /// If the growing map's score on all rows has a larger standard error, a few rare events carry its
 /// error. The held fifth may have none of them, and then cannot judge a basis. It lies between

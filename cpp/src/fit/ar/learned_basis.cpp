@@ -19,18 +19,17 @@ struct ScoredBasis {
   Score score{};
 };
 
-/// The map that a basis would replace.
+/// The map that a basis would replace. It has a feature for each centre.
 struct GrowingMap {
   Score score;
-  Index centers;
+  Index features;
 };
 
 bool is_as_good(const ScoredBasis& learned, const GrowingMap& growing) {
   const double standard_error = (learned.score.parts - growing.score.parts).norm();
-  const auto doublings = [](Index centers) { return std::log2(std::max<Index>(centers, 1)); };
-  const double halvings = doublings(growing.centers) - doublings(learned.features.centers().rows());
+  const bool smaller = learned.features.size() < growing.features;
   return learned.score.value + (ar_grids::kBasisStandardErrors * standard_error) <=
-         growing.score.value + (ar_grids::kBasisLossPerHalving * halvings);
+         growing.score.value + (smaller ? ar_grids::kBasisTolerance : 0);
 }
 
 /// A network without centres, with the widths and the priors of the kernel filter.
