@@ -1,6 +1,7 @@
 // Calls from Python that skip pybind11's dispatch, which would cost as much as a small step.
 #pragma once
 
+#include <array>
 #include <complex>
 #include <optional>
 #include <utility>
@@ -34,6 +35,19 @@ inline std::optional<Eigen::Map<const Vector>> plain_row(PyObject* object, bool 
   }
   return Eigen::Map<const Vector>(static_cast<const double*>(array.data()),
                                   parts * array.shape()[0]);
+}
+
+/// A float, or with two `parts` a complex number, as a row in `sample`; nothing for anything else.
+inline std::optional<Eigen::Map<const Vector>> plain_sample(PyObject* object, Index parts,
+                                                            std::array<double, 2>& sample) {
+  if (PyFloat_Check(object)) {
+    sample = {PyFloat_AS_DOUBLE(object), 0};
+  } else if (parts == 2 && PyComplex_Check(object)) {
+    sample = {PyComplex_RealAsDouble(object), PyComplex_ImagAsDouble(object)};
+  } else {
+    return std::nullopt;
+  }
+  return Eigen::Map<const Vector>(sample.data(), parts);
 }
 
 /// A float, or a whole number that is small; nothing for anything else.

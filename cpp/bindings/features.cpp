@@ -44,6 +44,7 @@ void bind_maps(py::module_& module) {
            [](const FeatureMap& self, Archive& archive, const std::string& section) {
              save_features(self, Writer(archive).section(section));
            })
+      .def("inputs", &FeatureMap::input_size)
       .def("size", &FeatureMap::size)
       .def("transform", &transform)
       .def("moments", [](const FeatureMap& self, const Array& x, const Array& y) {
@@ -83,14 +84,19 @@ void bind_eigenmap(py::module_& module) {
       .def_readonly("residual", &EigenmapSettings::residual)
       .def_readonly("max_centers", &EigenmapSettings::max_centers)
       .def_readonly("rank", &EigenmapSettings::rank)
-      .def_readonly("two_updates", &EigenmapSettings::two_updates);
+      .def_readonly("two_updates", &EigenmapSettings::two_updates)
+      .def_property_readonly(
+          "phase", [](const EigenmapSettings& self) { return self.symmetry == Symmetry::kPhase; });
 
   bind_shared<Eigenmap>(module, "Eigenmap")
       .def(py::init([](const Kernel& kernel, Index n_components, double novelty, double residual,
-                       Index max_centers, Index rank, bool two_updates) {
-        return share<Eigenmap>(
-            kernel,
-            EigenmapSettings{{novelty, residual, max_centers}, n_components, rank, two_updates});
+                       Index max_centers, Index rank, bool two_updates, bool phase) {
+        return share<Eigenmap>(kernel,
+                               EigenmapSettings{{novelty, residual, max_centers},
+                                                n_components,
+                                                rank,
+                                                two_updates,
+                                                phase ? Symmetry::kPhase : Symmetry::kNone});
       }))
       .def_static("load",
                   [](const Archive& archive, const std::string& section,
@@ -114,6 +120,15 @@ void bind_eigenmap(py::module_& module) {
              self.without_gil([&](Eigenmap& map) {
                map.fit(in, targets, {centers, values(weights), progress_to(report)});
              });
+           })
+      .def("take_out_phases",
+           [](Self& self, const Array& x) {
+             Matrix turned = samples(x);
+             const Matrix phases = self.without_gil([&](const Eigenmap& map) {
+               require_samples("X", turned, map.dictionary().input_size());
+               return map.take_out_phases(turned);
+             });
+             return py::make_tuple(to_array(turned.transpose()), to_array(phases.transpose()));
            })
       .def("add",
            [](Self& self, const Array& x) {

@@ -22,18 +22,25 @@ Eigen::Map<Vector> parts_of(Number& number) {
 
 /// A row for a model with one output. The first step fixes shapes, which is the Python layer's
 /// business. So is a bad complex row, since that layer counts its columns as the user does.
-template <Signal S>
-std::optional<Eigen::Map<const Vector>> fast_row(const Model& model, PyObject* object) {
-  auto x = plain_row(object, S == Signal::kComplex);
+///
+/// A model of `Raw` samples with one channel takes a number instead, which is put into `sample`.
+template <Signal S, bool Raw>
+std::optional<Eigen::Map<const Vector>> fast_row(const Model& model, PyObject* object,
+                                                 std::array<double, 2>& sample) {
+  constexpr Index kInputParts = S == Signal::kComplex ? 2 : 1;
+  const bool numbers = Raw && model.input_size() == kInputParts;
+  auto x = numbers ? plain_sample(object, kInputParts, sample)
+                   : plain_row(object, S == Signal::kComplex);
   if (!x || model.output_size() != kParts<S>) return std::nullopt;
   if (S == Signal::kComplex && (x->size() != model.input_size() || !clearly_bounded(*x)))
     return std::nullopt;
   return x;
 }
 
-template <Signal S>
+template <Signal S, bool Raw>
 std::optional<Output<S>> fast_step(Model& model, PyObject* const* arguments) {
-  const auto x = fast_row<S>(model, arguments[0]);
+  std::array<double, 2> sample;
+  const auto x = fast_row<S, Raw>(model, arguments[0], sample);
   const auto weight = plain_number(arguments[2]);
   if (!x || !weight) return std::nullopt;
   Output<S> y{};
@@ -51,19 +58,21 @@ std::optional<Output<S>> fast_step(Model& model, PyObject* const* arguments) {
   return prediction;
 }
 
-template <Signal S>
+template <Signal S, bool Raw>
 std::optional<Output<S>> fast_predict(Model& model, PyObject* const* arguments) {
-  const auto x = fast_row<S>(model, arguments[0]);
+  std::array<double, 2> sample;
+  const auto x = fast_row<S, Raw>(model, arguments[0], sample);
   if (!x) return std::nullopt;
   Output<S> mean{};
   model.predict(*x, parts_of(mean));
   return mean;
 }
 
-template <Signal S>
+template <Signal S, bool Raw>
 std::optional<std::pair<Output<S>, double>> fast_deviation(Model& model,
                                                            PyObject* const* arguments) {
-  const auto x = fast_row<S>(model, arguments[0]);
+  std::array<double, 2> sample;
+  const auto x = fast_row<S, Raw>(model, arguments[0], sample);
   if (!x) return std::nullopt;
   Output<S> mean{};
   Output<S> deviation{};
@@ -73,21 +82,23 @@ std::optional<std::pair<Output<S>, double>> fast_deviation(Model& model,
 }
 
 /// The fast `step`, `predict`, and `predict` with a deviation.
-template <Signal S>
+template <Signal S, bool Raw>
 py::tuple fast_calls_for(const std::shared_ptr<SharedModel>& self) {
-  return py::make_tuple(fast_function<Model, fast_step<S>, 3>(self),
-                        fast_function<Model, fast_predict<S>, 1>(self),
-                        fast_function<Model, fast_deviation<S>, 1>(self));
+  return py::make_tuple(fast_function<Model, fast_step<S, Raw>, 3>(self),
+                        fast_function<Model, fast_predict<S, Raw>, 1>(self),
+                        fast_function<Model, fast_deviation<S, Raw>, 1>(self));
 }
 
+template <bool Raw>
 py::tuple fast_calls(const std::shared_ptr<SharedModel>& self, Signal signal) {
-  if (signal == Signal::kReal) return fast_calls_for<Signal::kReal>(self);
-  return signal == Signal::kComplex ? fast_calls_for<Signal::kComplex>(self)
-                                    : fast_calls_for<Signal::kComplexTargets>(self);
+  if (signal == Signal::kReal) return fast_calls_for<Signal::kReal, Raw>(self);
+  return signal == Signal::kComplex ? fast_calls_for<Signal::kComplex, Raw>(self)
+                                    : fast_calls_for<Signal::kComplexTargets, Raw>(self);
 }
 
 const Filter& as_filter(Model& model) {
   if (auto* const bounded = dynamic_cast<BoundedFilter*>(&model)) return bounded->settled();
+  if (const auto* const cascade = dynamic_cast<Hammerstein*>(&model)) return cascade->fir();
   return dynamic_cast<const Filter&>(model);
 }
 
@@ -127,6 +138,29 @@ Array run(SharedModel& self, const py::array& x, const py::array& y,
   return result;
 }
 
+Array equalize(SharedModel& self, const py::array& x, const Array& symbols, Signal signal) {
+  const Samples in = table(x, signal == Signal::kComplex);
+  const auto list = samples(symbols);
+  Array result({in.size(), list.rows()});
+  auto out = writable_samples(result);
+  self.without_gil([&](Model& model) { model.equalize(in, list, out); });
+  return result;
+}
+
+Array curve(SharedModel& self, const Array& x) {
+  const auto in = samples(x);
+  return to_array(self.without_gil([&](Model& model) -> Matrix {
+    return dynamic_cast<Hammerstein&>(model).curve(in).transpose();
+  }));
+}
+
+std::shared_ptr<SharedModel> hammerstein(Index taps, bool complex,
+                                         const std::shared_ptr<FeatureMap>& map, bool scaled,
+                                         bool phase, const std::optional<Rule>& rule) {
+  const CurveFeatures features{map, scaled, phase ? Symmetry::kPhase : Symmetry::kNone};
+  return share<Model, Hammerstein>(taps, HammersteinSettings{complex, features, rule});
+}
+
 py::tuple predict(SharedModel& self, const py::array& x, bool with_deviations, Signal signal) {
   const Samples in = table(x, signal == Signal::kComplex);
   return self.with_gil([&](Model& model) {
@@ -161,11 +195,13 @@ std::shared_ptr<SharedModel> on_eigenmap(Shared<Eigenmap>& shared, const Rule& r
   });
 }
 
-/// A copy for Python to read: a Filter, a Klms or a Krls.
+/// A copy for Python to read: a Filter, a Hammerstein, a Klms or a Krls.
 std::unique_ptr<Model> state(SharedModel& self) {
   return self.without_gil([](Model& model) -> std::unique_ptr<Model> {
     if (const auto* const klms = dynamic_cast<Klms*>(&model)) return std::make_unique<Klms>(*klms);
     if (const auto* const krls = dynamic_cast<Krls*>(&model)) return std::make_unique<Krls>(*krls);
+    if (const auto* const cascade = dynamic_cast<Hammerstein*>(&model))
+      return std::make_unique<Hammerstein>(*cascade);
     return std::make_unique<Filter>(as_filter(model));
   });
 }
@@ -206,6 +242,7 @@ void bind_states(py::module_& module) {
       .def_readwrite("float32", &FilterSettings::single)
       .def_readwrite("gate", &FilterSettings::gate)
       .def_readwrite("signal", &FilterSettings::signal)
+      .def_readwrite("taps", &FilterSettings::taps)
       .def_readonly("linear", &FilterSettings::linear);
 
   py::class_<Model>(module, "ModelState")
@@ -220,6 +257,7 @@ void bind_states(py::module_& module) {
       .def("features", [](const Filter& self) {
         return std::const_pointer_cast<FeatureMap>(self.shared_features());
       });
+  py::class_<Hammerstein, Model>(module, "HammersteinState").def("fir", &Hammerstein::fir, kPart);
   py::class_<Klms, Model>(module, "KlmsState")
       .def("expansion", &expansion<Klms>)
       .def("rate", &Klms::rate)
@@ -241,6 +279,7 @@ void speedkaf::bindings::register_filters(py::module_& module) {
           [](const std::shared_ptr<FeatureMap>& map, const Rule& rule,
              const FilterSettings& settings) { return share<Model, Filter>(map, rule, settings); })
       .def_static("on_eigenmap", &on_eigenmap)
+      .def_static("hammerstein", &hammerstein)
       .def_static("klms", [](const Kernel& kernel, double rate,
                              double novelty) { return share<Model, Klms>(kernel, rate, novelty); })
       .def_static("krls",
@@ -253,7 +292,10 @@ void speedkaf::bindings::register_filters(py::module_& module) {
                     return std::make_shared<SharedModel>(
                         load_model(Reader(archive).section(section), to_functions(functions)));
                   })
-      .def("fast_calls", &fast_calls)
+      .def("fast_calls", &fast_calls<false>)
+      .def("fast_calls_on_samples", &fast_calls<true>)
+      .def("equalize", &equalize)
+      .def("curve", &curve)
       .def("step", &step)
       .def("run", &run)
       .def("predict", &predict)

@@ -41,9 +41,27 @@ void speedkaf::bindings::register_rules(py::module_& module) {
       .def("usual_power", &Normalization::usual_power)
       .def("rise", &Normalization::rise)
       .def("recent_error", &Normalization::recent_error);
-  py::class_<Nlms, Learner>(module, "Nlms").def("normalization", &Nlms::normalization);
+  py::class_<SignalLevels>(module, "SignalLevels")
+      .def("power", &SignalLevels::power)
+      .def("target", &SignalLevels::target)
+      .def("rows", &SignalLevels::rows);
+  py::class_<Regularization>(module, "Regularization")
+      .def("levels", &Regularization::levels)
+      .def("recent_error", &Regularization::recent_error)
+      .def("recent_target", &Regularization::recent_target)
+      .def("proven_power", &Regularization::proven_power);
+  py::class_<QuietPassage>(module, "QuietPassage")
+      .def_static("rate", &QuietPassage::rate_for)
+      .def("levels", &QuietPassage::levels)
+      .def("recent_power", &QuietPassage::recent_power)
+      .def("recent_target", &QuietPassage::recent_target);
+  py::class_<Nlms, Learner>(module, "Nlms")
+      .def("normalization", &Nlms::normalization)
+      .def("regularizations", &Nlms::regularizations);
   py::class_<AffineProjection, Learner>(module, "AffineProjection")
       .def("normalization", &AffineProjection::normalization)
+      .def("regularizations",
+           [](const AffineProjection& self) { return std::vector{self.regularization()}; })
       .def("rows", table_of(&AffineProjection::rows))
       .def("targets", table_of(&AffineProjection::targets))
       .def("row_weights", row_of(&AffineProjection::row_weights))
@@ -56,6 +74,7 @@ void speedkaf::bindings::register_rules(py::module_& module) {
   const py::class_<Tracker, Kalman> tracker(module, "Tracker");
   py::class_<Rls, Kalman>(module, "Rls")
       .def("last_phi", row_of(&Rls::last_phi))
+      .def("quiet", &Rls::quiet)
       .def("repeats", &Rls::repeats)
       .def("inflation", &Rls::inflation);
 }

@@ -1,4 +1,6 @@
 /* w <- w + rate R (R'R + ridge I)^-1 (y - R'w), where R holds the last `order` rows. */
+FLAG(sk_has_epsilon);
+FLAG(sk_has_levels);
 GIVEN(int, sk_order);
 GIVEN(real, sk_least_ridge); /* a smaller share of the diagonal would be lost to round-off */
 
@@ -52,23 +54,35 @@ FUNCTION real sk_keep(sk_recent* self, const real* weights, const sk_observation
   return most;
 }
 
-FUNCTION void sk_affine_projection(sk_recent* self, sk_input_power* input_power, real* weights,
-                                   const sk_observation* row) {
+/* It has an epsilon and an `input_power`, or else `levels`. */
+FUNCTION void sk_affine_projection(sk_recent* self, sk_input_power* input_power, real* levels,
+                                   real* weights, const sk_observation* row) {
   LOCAL(real, factors, sk_order * sk_order);
   LOCAL(real, errors, sk_order * sk_outputs);
   const real ridge = sk_epsilon + sk_least_ridge * sk_keep(self, weights, row);
   const real rate = sk_rate_for(sk_max(row->weight / row->excess, 1));
+  const real power = sk_dot(row->phi, row->phi, sk_size);
   real extra = 0;
+  (void)input_power;
+  (void)levels;
+  if (sk_has_levels) {
+    if (!sk_regularize(levels, weights, row, power, 0, sk_outputs)) return;
+  }
   sk_eliminate(self, weights, ridge, factors, errors);
   /* A pivot is the power that a row adds to the others, and may be faint like a whole row. */
   for (int i = 0; i < sk_order; ++i) {
     const real pivot = factors[i * sk_order + i];
-    real loss = 0;
-    for (int j = 0; j < sk_outputs; ++j)
-      loss += errors[j * sk_order + i] * errors[j * sk_order + i];
-    if (self->gram[i * sk_order + i] > 0)
-      extra = sk_max(extra, sk_divisor(input_power, pivot, loss, weights) - pivot);
+    real divisor = pivot;
+    if (sk_has_levels) divisor = sk_regularized_divisor(levels, pivot);
+    if (sk_has_epsilon) {
+      real loss = 0;
+      for (int j = 0; j < sk_outputs; ++j)
+        loss += errors[j * sk_order + i] * errors[j * sk_order + i];
+      divisor = sk_divisor(input_power, pivot, loss, weights);
+    }
+    if (self->gram[i * sk_order + i] > 0) extra = sk_max(extra, divisor - pivot);
   }
+  if (!sk_finite(extra)) return;
   if (extra > 0) sk_eliminate(self, weights, ridge + extra, factors, errors);
   for (int j = 0; j < sk_outputs; ++j) {
     real* z = errors + j * sk_order;
@@ -79,6 +93,8 @@ FUNCTION void sk_affine_projection(sk_recent* self, sk_input_power* input_power,
         weights[j * sk_size + k] += rate * z[i] * self->rows[i * sk_size + k];
     }
   }
-  sk_follow_power(input_power, sk_epsilon + sk_dot(row->phi, row->phi, sk_size),
-                  sk_dot(row->error, row->error, sk_outputs), extra > 0);
+  if (sk_has_epsilon) {
+    sk_follow_power(input_power, sk_epsilon + power, sk_dot(row->error, row->error, sk_outputs),
+                    extra > 0);
+  }
 }

@@ -75,11 +75,12 @@ FUNCTION void sk_add_ridge(real* covariance, real* work) {
   }
 }
 
-FUNCTION void sk_age(real* covariance, real* work) {
+/* P <- scale P + ridge I */
+FUNCTION void sk_age(real* covariance, real scale, real* work) {
   real* column = covariance;
   (void)work;
   for (int j = 0; j < sk_size; column += ++j) {
-    for (int i = sk_plain ? 0 : j; i <= j; ++i) column[i] *= 1 + sk_growth;
+    for (int i = sk_plain ? 0 : j; i <= j; ++i) column[i] *= scale;
     if (sk_plain) column[j] += sk_ridge;
   }
   if (sk_factored) {

@@ -4,6 +4,7 @@
 #include "fourier.h"
 #include "taylor.h"
 #include "features.h"
+#include "levels.h"
 #include "normalization.h"
 #include "affine_projection.h"
 #include "error_scale.h"
@@ -15,6 +16,7 @@
 FLAG(sk_learns);
 FLAG(sk_is_lms);
 FLAG(sk_is_nlms);
+FLAG(sk_is_regularized_nlms);
 FLAG(sk_is_affine);
 FLAG(sk_is_diagonal);
 FLAG(sk_is_kalman);
@@ -29,6 +31,7 @@ TABLE(real, sk_fixed_weights);
 typedef struct sk_state {
   STATES(real, weights);
   STATES(real, covariance);
+  STATES(real, levels);
   STATE(sk_errors, errors);
   STATE(sk_windup, windup);
   STATE(sk_input_power, input_power);
@@ -71,21 +74,25 @@ FUNCTION void sk_kalman(sk_state* self, const sk_observation* row) {
     if (!sk_finite(h / noise)) return;
     const real share = sk_weigh(&self->errors, row, h);
     real precision = share * share / (noise + h * (1 - share * share));
-    int idle = 0;
+    int idle = 0, quiet = 0;
     if (sk_winds_up) {
-      /* On idle input, forget along phi alone, so that no other direction grows. */
-      idle = sk_idle(&self->windup, self->covariance, row->phi);
+      /* Forget nothing in a quiet passage. On idle input, forget along phi alone, so that no other
+       * direction grows. */
+      quiet = sk_is_quiet(self->levels, row);
+      idle = !quiet && sk_idle(&self->windup, self->covariance, row->phi);
       if (idle) precision = h > (real)1e-30 ? sk_noise * precision - sk_forgotten / h : 0;
     }
     sk_absorb(self->covariance, u, h, precision);
     sk_move(self->weights, u, row->error, share / (noise + h));
     sk_shrink_weights(self->weights);
     (void)idle;
+    (void)quiet;
     if (sk_ages) {
-      if (!idle) sk_age(self->covariance, u);
+      /* The noise of RLS is its forgetting factor, which the scale has been divided by. */
+      if (!idle) sk_age(self->covariance, (1 + sk_growth) * (quiet ? sk_noise : 1), u);
     }
     if (sk_winds_up) {
-      self->windup.inflation *= 1 + sk_growth;
+      if (!quiet) self->windup.inflation *= 1 + sk_growth;
       if (self->windup.inflation > 2) {
         self->windup.inflation = 1;
         sk_limit(self->covariance, row->phi, u);
@@ -94,10 +101,11 @@ FUNCTION void sk_kalman(sk_state* self, const sk_observation* row) {
   }
 }
 
-/* The error is that of the prediction from phi, and the weight is positive. */
+/* The error is that of the prediction from phi, and the weight is positive. Only NLMS, affine
+ * projection and an RLS that forgets need y and that prediction. */
 FUNCTION void sk_learn(sk_state* self, const real* x, const real* phi, const real* error,
-                       real weight) {
-  sk_observation row = {phi, error, weight, 1, sk_outside(x, phi)};
+                       real weight, const real* y, real* made) {
+  sk_observation row = {phi, error, weight, 1, sk_outside(x, phi), y, made};
   (void)self;
   (void)row;
   if (sk_has_gate) {
@@ -108,7 +116,12 @@ FUNCTION void sk_learn(sk_state* self, const real* x, const real* phi, const rea
   }
   if (sk_is_lms) sk_move(self->weights, phi, error, sk_lms_rate * weight / row.excess);
   if (sk_is_nlms) sk_nlms(&self->input_power, self->weights, &row);
-  if (sk_is_affine) sk_affine_projection(&self->recent, &self->input_power, self->weights, &row);
+  if (sk_is_regularized_nlms) sk_regularized_nlms(self->levels, self->weights, &row);
+  if (sk_is_affine) {
+    if (sk_has_epsilon)
+      sk_affine_projection(&self->recent, &self->input_power, 0, self->weights, &row);
+    if (sk_has_levels) sk_affine_projection(&self->recent, 0, self->levels, self->weights, &row);
+  }
   if (sk_is_diagonal) sk_diagonal(self->covariance, &self->errors, self->weights, &row);
   if (sk_is_kalman) sk_kalman(self, &row);
 }
@@ -127,14 +140,15 @@ ENTRY void sk_predict(const sk_state* self, const real* x, real* made, real* dev
 ENTRY void sk_step(sk_state* self, const real* x, const real* y, real weight, real* made) {
   LOCAL(real, phi, sk_values);
   LOCAL(real, error, sk_outputs);
+  LOCAL(real, target, sk_outputs); /* y may be where the predictions go */
   int usable = sk_finite(weight) && weight > 0;
   for (int j = 0; j < sk_inputs; ++j) usable &= sk_finite(x[j]);
-  for (int k = 0; k < sk_outputs; ++k) error[k] = y[k];
+  for (int k = 0; k < sk_outputs; ++k) error[k] = target[k] = y[k];
   sk_features(x, phi);
   for (int k = 0; k < sk_outputs; ++k) {
     made[k] = sk_output(self, phi, k);
     error[k] -= made[k];
     usable &= sk_finite(error[k]);
   }
-  if (usable) sk_learn(self, x, phi, error, weight);
+  if (usable) sk_learn(self, x, phi, error, weight, target, made);
 }

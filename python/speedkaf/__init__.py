@@ -11,6 +11,7 @@ from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
 from speedkaf._models.filter_array import FilterArray
 from speedkaf._models.fixed_maps import Identity, Quadrature, RandomFourier, Taylor
+from speedkaf._models.hammerstein import Hammerstein
 from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._models.kernels import Gaussian, Laplacian, Linear, Matern, Polynomial
 from speedkaf._models.measures import frobenius_error, spectrum, subspace_distance
@@ -40,6 +41,7 @@ __all__ = [
     "FilterArray",
     "Forecaster",
     "Gaussian",
+    "Hammerstein",
     "Identity",
     "Laplacian",
     "Linear",

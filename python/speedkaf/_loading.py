@@ -11,6 +11,7 @@ from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
 from speedkaf._models.filter_array import FilterArray
 from speedkaf._models.fixed_maps import FIXED_MAPS
+from speedkaf._models.hammerstein import Hammerstein
 from speedkaf._models.kernel_filters import KLMS, KRLS, QKLMS
 from speedkaf._models.kernels import KernelFunction, checked
 from speedkaf._models.saving import Notes, PathLike, Saved
@@ -19,7 +20,7 @@ _CLASSES: dict[str, type[Saved]] = {
     **FIXED_MAPS,
     **{
         kind.__name__: kind
-        for kind in (Eigenmap, Filter, FilterArray, Forecaster, KLMS, QKLMS, KRLS)
+        for kind in (Eigenmap, Filter, FilterArray, Forecaster, Hammerstein, KLMS, QKLMS, KRLS)
     },
 }
 
@@ -64,6 +65,8 @@ def _from_cpp(archive: _core.Archive, functions: list[KernelFunction]) -> Notes:
     if archive.has("array.states"):
         return {"class": "FilterArray"}
     state = _core.Model.load(archive, "model", [checked(f) for f in functions]).state()
+    if isinstance(state, _core.HammersteinState):
+        return {"class": "Hammerstein"}
     if isinstance(state, _core.KlmsState):
         return {"class": "QKLMS" if state.novelty() else "KLMS"}
     return {"class": "KRLS" if isinstance(state, _core.KrlsState) else "Filter"}

@@ -13,6 +13,7 @@
 #include "speedkaf/filters/bounded_filter.hpp"
 #include "speedkaf/filters/filter.hpp"
 #include "speedkaf/filters/filter_array.hpp"
+#include "speedkaf/filters/hammerstein.hpp"
 #include "speedkaf/filters/klms.hpp"
 #include "speedkaf/filters/krls.hpp"
 #include "speedkaf/filters/storage.hpp"

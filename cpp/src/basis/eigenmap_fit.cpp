@@ -76,8 +76,8 @@ detail::WeightedRows informative_rows(const ConstMatrix& samples, const ConstMat
 
 }  // namespace
 
-SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples, const ConstMatrix& targets,
-                                   const BasisTraining& training) {
+SPEEDKAF_INLINE void Eigenmap::fit_turned(const ConstMatrix& samples, const ConstMatrix& targets,
+                                          const BasisTraining& training) {
   const Vector& weights = training.weights;
   const Index count = training.centers.value_or(
       settings_.max_centers == kUnlimited ? settings_.n_components : settings_.max_centers);
@@ -85,9 +85,6 @@ SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples, const ConstMatrix
                   static_cast<double>(settings_.max_centers));
   const Kernel& kernel = dictionary_.kernel();
   const Index trained = trained_term(kernel);
-  require_samples("X", samples, kernel.input_size());
-  require_pairs(samples, targets);
-  require_samples("y", targets, 0);
   if (weights.size() != 0) require_sample_weights(weights, samples.cols());
   const FlushSubnormals flush;
   detail::WeightedRows rows = informative_rows(
@@ -97,7 +94,7 @@ SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples, const ConstMatrix
       const Span span = choose_landmarks(kernel, rows.inputs, {0, 0, count});
       *this = of(PrincipalBasis(span, rows.inputs).features(settings_.n_components), settings_);
     } else {
-      fit(rows.inputs);
+      fit_turned(rows.inputs);
     }
     return;
   }

@@ -38,11 +38,11 @@ SPEEDKAF_INLINE Eigenmap::Eigenmap(Kernel kernel, const EigenmapSettings& settin
   require_between("residual", settings.residual, 0, 1);
   require_at_least("max_centers", settings.max_centers, 1);
   require_at_least("rank (which must cover n_components)", settings.rank, settings.n_components);
+  require_at_least("reference", settings.reference, 0);
 }
 
-SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples) {
+SPEEDKAF_INLINE void Eigenmap::fit_turned(const ConstMatrix& samples) {
   const Kernel& kernel = dictionary_.kernel();
-  require_samples("X", samples, kernel.input_size());
   const FlushSubnormals flush;
   Eigenmap fitted(kernel, settings_);
   if (auto centers = admit_in_order(kernel, samples, settings_)) {
@@ -59,8 +59,7 @@ SPEEDKAF_INLINE void Eigenmap::fit(const ConstMatrix& samples) {
   *this = std::move(fitted);
 }
 
-SPEEDKAF_INLINE void Eigenmap::add(const ConstVector& x) {
-  require_samples("x", x, dictionary_.input_size());
+SPEEDKAF_INLINE void Eigenmap::add_turned(const ConstVector& x) {
   const FlushSubnormals flush;
   prepare();
   const Uninterrupted whole;
@@ -162,6 +161,7 @@ SPEEDKAF_INLINE void Eigenmap::save(const Writer& out) const {
   out.number("rank", settings_.rank);
   out.number("two_updates", settings_.two_updates);
   dictionary_.save(out.section("dictionary"));
+  if (settings_.symmetry == Symmetry::kPhase) out.number("phase_reference", settings_.reference);
   if (learned_ != 0) out.number("learned", learned_);
   out.number("tracked", tracked_);
   if (tracked_) system_.save(out.section("system"));
@@ -181,6 +181,10 @@ SPEEDKAF_INLINE Eigenmap Eigenmap::load(const Reader& in, const KernelFunctions&
                 in.size("rank"),
                 in.flag("two_updates")});
   map.dictionary_ = std::move(dictionary);
+  if (in.has("phase_reference")) {
+    map.settings_.symmetry = Symmetry::kPhase;
+    map.settings_.reference = in.size("phase_reference");
+  }
   if (in.has("learned")) map.learned_ = in.size("learned", map.size());
   map.tracked_ = in.flag("tracked");
   if (map.tracked_) map.system_ = Eigensystem::load(in.section("system"), map.size());

@@ -1,5 +1,6 @@
 #include "speedkaf/filters/bounded_filter.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "../support/parallel.hpp"
@@ -78,7 +79,8 @@ SPEEDKAF_INLINE void BoundedFilter::learn(const ConstVector& x, const ConstVecto
     std::rethrow_exception(failure);
   }
   filter_.step(x, y, prediction, weight);
-  if (weight > 0 && queued_ < queue_.cols()) queue_.col(queued_++) << x, filter_.last_weight();
+  if (weight > 0 && queued_ < queue_.cols())
+    queue_.col(queued_++) << filter_.last_row(x), filter_.last_weight();
   ++steps_;
   exchange(false);
   if (phase_ != Phase::kIdle && !worker_->running()) worker_->start([this] { return serve(); });
@@ -103,8 +105,9 @@ SPEEDKAF_INLINE BoundedFilter::BoundedFilter(Filter filter)
 
 SPEEDKAF_INLINE void BoundedFilter::detach() {
   detached_ = filter_.lend_growth();
-  queue_.setZero(input_size() + 1, kCandidateQueueLength);
-  batch_.setZero(input_size() + 1, kCandidateQueueLength);
+  const Index width = input_size() * std::max<Index>(filter_.settings().taps, 1);
+  queue_.setZero(width + 1, kCandidateQueueLength);
+  batch_.setZero(width + 1, kCandidateQueueLength);
   linear_size_ = filter_.linear_size();
 }
 

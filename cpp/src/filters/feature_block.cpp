@@ -1,6 +1,7 @@
 #include "speedkaf/filters/feature_block.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "../linalg/vectors.hpp"
 
@@ -18,6 +19,28 @@ constexpr Index kFeaturesPerBlock = 8192;
 
 /// Up to this many features lie without gaps, which would take much of the room.
 constexpr Index kMostPackedFeatures = 32;
+
+/// From this many taps on, `sliding_squares` is faster than a sum over each row.
+constexpr Index kLeastOverlap = 32;
+
+/// ‖row‖² of `count` rows of a delay line, which have m entries and start `step` before one
+/// another. A row is what it has gained since some earlier row, and what it still has of that one.
+/// Nothing is subtracted, so a loud sample leaves no round-off behind.
+void sliding_squares(const double* first_row, Index m, Index step, Index count, double* out) {
+  const auto squares = [&](const double* sample) {
+    return step == 1 ? *sample * *sample : std::inner_product(sample, sample + step, sample, 0.0);
+  };
+  for (Index first = 0; first < count; first += m / step) {
+    const Index rows = std::min(m / step, count - first);
+    const double* const row = first_row - (first * step);
+    const Index shared = m - (rows * step);
+    double kept = simd::loops().dot(row, row, shared);
+    for (Index j = rows - 1; j >= 0; --j)
+      out[first + j] = kept += squares(row + m - ((j + 1) * step));
+    double gained = 0;
+    for (Index j = 1; j < rows; ++j) out[first + j] += gained += squares(row - (j * step));
+  }
+}
 
 }  // namespace
 
@@ -55,7 +78,11 @@ SPEEDKAF_INLINE void FeatureBlock::measure(const FilterFeatures& features,
                                            const ConstMatrix& samples, bool kernel_prior) {
   measures_ = numbers_.room(2 * count_);
   double* const left_out = measures_ + count_;
-  simd::loops().column_squares({phi_, features.size(), count_, stride_}, measures_);
+  if (stride_ < 0 && rows_ >= kLeastOverlap * -stride_ && rows_ % stride_ == 0) {
+    sliding_squares(phi_, rows_, -stride_, count_, measures_);
+  } else {
+    simd::loops().column_squares({phi_, features.size(), count_, stride_}, measures_);
+  }
   const Projection* const map = kernel_prior ? features.projection() : nullptr;
   if (map == nullptr) {
     std::fill_n(left_out, count_, 0.0);

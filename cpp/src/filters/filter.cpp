@@ -28,10 +28,12 @@ SPEEDKAF_INLINE Filter::Filter(const Reader& in, const KernelFunctions& function
       gate_(ErrorGate::load(in.section("gate"), signal_outputs(in))),
       features_(in, functions, *learner_, gate_.settings()) {
   load_shape(in);
+  front_end_ = features_.front_end();
   in.check(learner_->size() == features_.size() && learner_->parts() == features_.parts() &&
                (input_size() != 0 || output_size() == 0) && output_size() % output_parts() == 0 &&
                learner_->weights().cols() == std::max<Index>(output_size() / learner_->parts(), 1),
            "learner");
+  if (output_size() != 0) front_end_.load(in, input_size());
 }
 
 SPEEDKAF_INLINE Filter Filter::frozen() const {
@@ -74,12 +76,13 @@ SPEEDKAF_INLINE Matrix Filter::coefficients() const {
 
 SPEEDKAF_INLINE void Filter::expect(const ConstVector& x) {
   require_samples("x", x, input_size());
-  evaluator_.expect(features_, x);
+  evaluator_.expect(features_, front_end_.rows(x).col(0));
 }
 
 SPEEDKAF_INLINE Filter::Estimate Filter::estimate(const ConstVector& x) {
   require_samples("x", x, input_size());
-  require(gives_deviations() && output_size() <= 1, "estimate needs a covariance, and one output");
+  require(gives_deviations() && output_size() <= 1 && !front_end_.active(),
+          "estimate needs a covariance, one output, and no taps");
   const FlushSubnormals flush;
   const Vector& phi = evaluator_.expect(features_, x);
   const double mean = simd::dot(learner_->weights().col(0), phi);
@@ -106,8 +109,9 @@ SPEEDKAF_INLINE double Filter::single_precision_error() const {
 }
 
 SPEEDKAF_INLINE void Filter::solve(const ConstMatrix& moments, Count count) {
-  require(!features_.growth() && settings().linear == 0 && settings().signal == Signal::kReal,
-          "normal equations need real features that do not grow");
+  require(!features_.growth() && settings().linear == 0 && settings().signal == Signal::kReal &&
+              !front_end_.active(),
+          "normal equations need real features that do not grow, and no taps");
   const Index outputs = moments.rows() - features().size();
   require(outputs > 0 && moments.cols() == moments.rows() && count > 0 && moments.allFinite(),
           "the moments do not belong to these features");
@@ -138,27 +142,31 @@ SPEEDKAF_INLINE void Filter::adopt(std::shared_ptr<const FeatureMap> features,
 SPEEDKAF_INLINE void Filter::save(const Writer& out) {
   Model::save(out);
   features_.save(out);
+  if (output_size() != 0) front_end_.save(out);
   gate_.save(out.section("gate"));
   learner_->save(out.section("learner"));
 }
 
 SPEEDKAF_INLINE void Filter::begin(Index inputs, Index outputs) {
   require(outputs % output_parts() == 0, "complex targets need two numbers for each output");
-  features_.set_inputs(inputs, traits_);
+  front_end_.start(inputs);
+  features_.set_inputs(inputs * front_end_.span(), traits_);
   start_learning(outputs);
 }
 
 SPEEDKAF_INLINE void Filter::learn(const ConstVector& x, const ConstVector& y, double weight,
                                    VectorRef prediction) {
   if (!features_.on_demand()) {
-    learn_from(evaluator_.take_features(features_, x), {x, y, weight}, prediction);
+    learn_from(evaluator_.take_features(features_, x), {x, y, weight, prediction.data()},
+               prediction);
     return;
   }
   evaluator_.by_expansion(features_, *learner_, x, prediction);
-  if (!worth_learning({x, y, weight}, prediction)) return;
+  const Row row{x, y, weight, prediction.data()};
+  if (!worth_learning(row, prediction)) return;
   const Vector& phi = evaluator_.take_features(features_, x);
   FeatureBlock::require_bounded(simd::squared_norm(phi));
-  grow_and_update(phi, {x, y, weight});
+  grow_and_update(phi, row);
 }
 
 SPEEDKAF_INLINE void Filter::evaluate(const ConstMatrix& samples, MatrixRef predictions,
@@ -181,6 +189,7 @@ SPEEDKAF_INLINE Matrix Filter::gradients(const ConstVector& x) {
 
 SPEEDKAF_INLINE Filter::Filter(FilterFeatures features, const Rule& rule)
     : learner_(rule.learner()), gate_(features.settings().gate), features_(std::move(features)) {
+  front_end_ = features_.front_end();
   features_.rotate_for(traits_);
   start();
 }
@@ -193,6 +202,7 @@ SPEEDKAF_INLINE Index Filter::signal_outputs(const Reader& in) {
 SPEEDKAF_INLINE void Filter::start() {
   const FlushSubnormals flush;
   features_.restart(traits_);
+  front_end_.start(0);
   start_learning(features_.parts());
   set_shape(0, 0);
 }
@@ -282,7 +292,9 @@ SPEEDKAF_INLINE void Filter::update(const ConstVector& phi, const Row& row, cons
                                   folded(error, parts),
                                   row.weight,
                                   gate_.clips() ? gate_.excess(errors) : 0,
-                                  left_out});
+                                  left_out,
+                                  row.y.data(),
+                                  row.prediction});
   evaluator_.forget_weights();
   Cloned<Growth>& growth = features_.growth();
   if (growth) growth->note_row(row.y, last_weight_);

@@ -31,6 +31,9 @@ Filter array_prototype(Filter filter) {
   const FilterSettings& settings = filter.settings();
   require(!settings.grow && !filter.gate().skips() && !filter.gate().clips(),
           "the filters of an array cannot grow, skip or clip");
+  require(settings.taps == 0 && (filter.eigenmap() == nullptr ||
+                                 filter.eigenmap()->settings().symmetry == Symmetry::kNone),
+          "the filters of an array have no taps and no symmetry; use a Filter for each");
   require(filter.input_size() != 0, "an array needs the number of inputs; give Identity its size");
   const Index outputs = settings.signal == Signal::kReal ? 1 : 2;
   if (filter.output_size() == 0) {
@@ -46,13 +49,14 @@ struct PendingGroup {
   PendingGroup(double* start, Index features, Index outputs)
       : phi(start),
         errors(phi + (features * kLanes)),
-        weights(errors + (outputs * kLanes)),
+        targets(errors + (outputs * kLanes)),
+        weights(targets + (outputs * kLanes)),
         powers(weights + kLanes),
         outside(powers + kLanes),
         peaks(outside + kLanes) {}
 
   static constexpr Index kSingleNumbers = 4;  ///< weights, powers, outside and peaks
-  double *phi, *errors, *weights, *powers, *outside, *peaks;
+  double *phi, *errors, *targets, *weights, *powers, *outside, *peaks;
 };
 
 }  // namespace
@@ -134,8 +138,9 @@ SPEEDKAF_INLINE void FilterArray::step(const Samples& samples, const Samples& ta
     compare_batch(targets, batch(first, count), predictions, work);
   });
   const Uninterrupted whole;
-  for_each_batch(
-      1, [&](Work& work, Index first, Index count) { learn_batch(batch(first, count), work); });
+  for_each_batch(1, [&](Work& work, Index first, Index count) {
+    learn_batch(batch(first, count), predictions, work);
+  });
 }
 
 SPEEDKAF_INLINE void FilterArray::run(const ConstMatrix& samples, const ConstMatrix& targets,
@@ -158,7 +163,7 @@ SPEEDKAF_INLINE void FilterArray::run(const Samples& samples, const Samples& tar
           const Batch batch{first, count, (t * size()) + first, pending};
           predict_batch(samples, batch, predictions, nullptr, work);
           compare_batch(targets, batch, predictions, work);
-          learn_batch(batch, work);
+          learn_batch(batch, predictions, work);
         }
       });
     }
@@ -199,7 +204,7 @@ SPEEDKAF_INLINE void FilterArray::save(const Writer& out) {
 }
 
 SPEEDKAF_INLINE Index FilterArray::pending_size() const {
-  return (feature_count() + output_size() + PendingGroup::kSingleNumbers) * kLanes;
+  return (feature_count() + (2 * output_size()) + PendingGroup::kSingleNumbers) * kLanes;
 }
 
 SPEEDKAF_INLINE Index FilterArray::require_steps(const Samples& samples, const Samples* targets,
@@ -286,21 +291,28 @@ SPEEDKAF_INLINE void FilterArray::compare_batch(const Samples& targets, const Ba
       }
       pending.weights[i] = known ? 1 : 0;
       pending.peaks[i] = peak;
+      pending.targets[i] = known ? target[0] : 0;
+      pending.targets[(last * kLanes) + i] = known ? target[last] : 0;
       pending.errors[i] = known ? target[0] - made[0] : 0;
       pending.errors[(last * kLanes) + i] = known ? target[last] - made[last] : 0;
     }
   }
 }
 
-SPEEDKAF_INLINE void FilterArray::learn_batch(const Batch& batch, Work& work) {
+SPEEDKAF_INLINE void FilterArray::learn_batch(const Batch& batch, MatrixRef predictions,
+                                              Work& work) {
   const Index features = feature_count();
   const Index stride = pending_size();
   for (Index first = 0; first < batch.count; first += kLanes) {
     const PendingGroup pending(batch.pending + (first / kLanes * stride), features, output_size());
-    learners_.learn((batch.first + first) / kLanes,
-                    {pending.phi, pending.errors, lanes_at(pending.weights),
-                     lanes_at(pending.powers), lanes_at(pending.outside)},
-                    work.learners);
+    const auto withdrawn = learners_.learn(
+        (batch.first + first) / kLanes,
+        {pending.phi, pending.errors, lanes_at(pending.weights), lanes_at(pending.powers),
+         lanes_at(pending.outside), true, nullptr, pending.targets},
+        work.learners);
+    for (Index i = 0; withdrawn.any() && i < kLanes; ++i) {
+      if (withdrawn[i]) predictions.col(batch.column + first + i).setZero();
+    }
     std::copy_n(pending.peaks, std::min(kLanes, batch.count - first), &peaks_[batch.first + first]);
   }
 }

@@ -29,12 +29,21 @@ struct Filter::Rows {
   ConstMatrix samples, targets;
   ConstVector weights;
   mutable MatrixRef predictions;  // a view, through which even a constant Rows may write
-  WorkSpace<double>* work;        // for the rule
+  // Null unless the targets are decisions; see ObservationBlock.
+  const Constellation* symbols = nullptr;
+  double* decisions = nullptr;
 
   [[nodiscard]] Index size() const { return samples.cols(); }
   [[nodiscard]] Rows part(Index first, Index count) const {
-    return {samples.middleCols(first, count), targets.middleCols(first, count),
-            weights.segment(first, count), predictions.middleCols(first, count), work};
+    return {samples.middleCols(first, count),
+            targets.middleCols(first, count),
+            weights.segment(first, count),
+            predictions.middleCols(first, count),
+            symbols,
+            decision(first)};
+  }
+  [[nodiscard]] double* decision(Index i) const {
+    return symbols == nullptr ? nullptr : decisions + (i * targets.rows());
   }
 };
 
@@ -46,28 +55,52 @@ SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMa
     return;
   }
   evaluator_.forget_row();
-  WorkSpace<double> work;
-  const Rows rows{samples, targets, weights, predictions, &work};
+  const Rows rows{samples, targets, weights, predictions};
   features_.growth() ? learn_growing(rows) : learn_fixed(rows);
 }
 
+SPEEDKAF_INLINE bool Filter::decide_all(const ConstMatrix& samples, const Constellation& symbols,
+                                        const ConstVector& weights, MatrixRef decisions) {
+  if (features_.growth() || features_.on_demand()) return false;
+  evaluator_.forget_row();
+  double* const room = decided_.room(2 * decisions.size());
+  Eigen::Map<Matrix> targets(room, decisions.rows(), decisions.cols());
+  Eigen::Map<Matrix> predictions(room + targets.size(), targets.rows(), targets.cols());
+  // A rule that looks ahead for a quiet passage finds a typical target.
+  for (Index k = 0; k < targets.rows(); ++k) targets.row(k).setConstant(symbols.symbols()(k, 0));
+  learn_fixed({samples, targets, weights, predictions, &symbols, room});
+  decisions = targets;
+  return true;
+}
+
 SPEEDKAF_INLINE void Filter::learn_fixed(const Rows& rows) {
-  const Index size = FeatureBlock::size_for(features_);
-  const bool shared = size * features().cost() >= kLeastSharedBlockCost;
-  for_each_block_in_order<FeatureBlock, Scratch>(
-      rows.size(), size, shared ? std::min(features().threads(rows.size()), kMostRunThreads) : 1,
-      [&](FeatureBlock& block, Scratch& scratch, Index first, Index count) {
-        block.compute(features_, rows.samples.middleCols(first, count), false, scratch);
-        block.measure(features_, rows.samples.middleCols(first, count), traits_.kernel_prior);
-        block.require_bounded();
-      },
-      [&](const FeatureBlock& block, Index first, Index count) {
-        learn_rows(rows.part(first, count), block, 0, count);
-      });
+  // The rows of a delay line share their memory, so all of them fit in the cache.
+  const bool in_place = features_.are_samples() && rows.samples.outerStride() < 0;
+  const Index size = in_place ? rows.size() : FeatureBlock::size_for(features_);
+  const auto prepare = [&](FeatureBlock& block, Scratch& scratch, Index first, Index count) {
+    block.compute(features_, rows.samples.middleCols(first, count), false, scratch);
+    block.measure(features_, rows.samples.middleCols(first, count), traits_.kernel_prior);
+    block.require_bounded();
+  };
+  const auto finish = [&](const FeatureBlock& block, Index first, Index count) {
+    learn_rows(rows.part(first, count), block, 0, count);
+  };
+  const bool shared = rows.size() > size && size * features().cost() >= kLeastSharedBlockCost;
+  const Index threads = shared ? std::min(features().threads(rows.size()), kMostRunThreads) : 1;
+  if (threads > 1) {
+    for_each_block_in_order<FeatureBlock, Scratch>(rows.size(), size, threads, prepare, finish);
+    return;
+  }
+  block_scratch_.table_usable.reset();  // the map may have changed since the last call
+  for (Index first = 0; first < rows.size(); first += size) {
+    poll_interrupt();
+    prepare(block_, block_scratch_, first, std::min(size, rows.size() - first));
+    finish(block_, first, std::min(size, rows.size() - first));
+  }
 }
 
 SPEEDKAF_INLINE void Filter::learn_growing(const Rows& rows) {
-  FeatureBlock block;
+  FeatureBlock& block = block_;
   Index changes = 0;  // in a row, by the latest samples
   for (Index first = 0; first < rows.size();) {
     poll_interrupt();
@@ -89,7 +122,7 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
     const ConstVector phi = block.phi().col(i);
     const ConstVector x = rows.samples.col(i);
     const ConstVector y = rows.targets.col(i);
-    const Row row{x, y, rows.weights[i]};
+    const Row row{x, y, rows.weights[i], &rows.predictions(0, i)};
     if (traits_.basis == Basis::kRows) {
       // This basis depends on what the rule has learned, so each row must wait for the last.
       learned = i + 1;
@@ -122,22 +155,23 @@ SPEEDKAF_INLINE std::optional<Index> Filter::learn_until_change(const Rows& rows
 
 SPEEDKAF_INLINE void Filter::learn_rows(const Rows& rows, const FeatureBlock& block, Index first,
                                         Index end) {
-  bool in_blocks = true;
+  Index next_try = first;
   for (Index i = first; i < end; ++i) {
-    // A block ends before a row that needs a single step. If even its first row does, the rest
-    // likely do too, and each try would waste a matrix product. So they all take single steps.
-    const Index done = in_blocks ? learn_block(rows, block, i, end) : 0;
-    in_blocks = done != 0;
+    // A block ends before a row that needs a single step. If even its first row does, the next ones
+    // likely do too, and each try would waste a matrix product. So they take single steps.
+    const Index done = i >= next_try ? learn_block(rows, block, i, end) : 0;
+    if (done == 0 && i >= next_try) next_try = i + FeatureBlock::size_for(features_);
     i += done;
     if (i == end) break;
     const ConstVector x = rows.samples.col(i);
     const ConstVector y = rows.targets.col(i);
-    const Row row{x, y, rows.weights[i]};
+    const Row row{x, y, rows.weights[i], &rows.predictions(0, i)};
     // A single step takes complex features in parts.
     const ConstVector phi = learner_->parts() == 1
                                 ? ConstVector(block.phi().col(i))
                                 : ConstVector(evaluator_.take_features(features_, x));
     Evaluator::by_features(*learner_, phi, rows.predictions.col(i));
+    if (rows.symbols != nullptr) rows.symbols->decide(row.prediction, rows.decision(i));
     if (worth_learning(row, rows.predictions.col(i))) update(phi, row, error_, block.outside()[i]);
   }
 }
@@ -151,8 +185,10 @@ SPEEDKAF_INLINE Index Filter::learn_block(const Rows& rows, const FeatureBlock& 
                                 block.powers() + first,
                                 block.outside() + first,
                                 rows.predictions.middleCols(first, end - first),
-                                rows.work,
-                                {}};
+                                &work_,
+                                {},
+                                rows.symbols,
+                                rows.decision(first)};
   if (gate_.clips()) {
     observations.unclipped = [this, &observations](Index i) {
       const ConstVector y = observations.targets.col(i);

@@ -21,6 +21,7 @@ SPEEDKAF_INLINE FilterFeatures::FilterFeatures(Eigenmap map, const FilterSetting
   if (!settings.grow && map.size() == 0) {
     throw NotFitted("the Eigenmap is not fitted; call fit(X) on it first, or pass grow=True");
   }
+  if (map.settings().symmetry == Symmetry::kPhase) settings_.signal = Signal::kComplex;
   map.use_single_precision(settings.single);
   map_ = map.basis();
   initial_ = std::make_shared<Eigenmap>(std::move(map));
@@ -32,6 +33,7 @@ SPEEDKAF_INLINE FilterFeatures::FilterFeatures(const Reader& in, const KernelFun
   settings_.linear = in.number("linear");
   settings_.signal = in.choice("signal", Signal::kComplex);
   settings_.gate = gate;
+  if (in.has("taps")) settings_.taps = in.size("taps");
   if (in.flag("has_eigenmap")) {
     load_eigenmap(in, functions, learner.traits());
   } else {
@@ -43,6 +45,12 @@ SPEEDKAF_INLINE FilterFeatures::FilterFeatures(const Reader& in, const KernelFun
 
 SPEEDKAF_INLINE Index FilterFeatures::parts() const {
   return settings_.signal == Signal::kComplex && are_samples() ? 2 : 1;
+}
+
+SPEEDKAF_INLINE FrontEnd FilterFeatures::front_end() const {
+  if (!initial_ || initial_->settings().symmetry == Symmetry::kNone) return {settings_.taps, {}};
+  require(settings_.signal == Signal::kComplex, "phase symmetry needs complex signals");
+  return {settings_.taps, initial_->settings().reference};
 }
 
 SPEEDKAF_INLINE const Projection* FilterFeatures::projection() const {
@@ -105,6 +113,7 @@ SPEEDKAF_INLINE void FilterFeatures::save(const Writer& out) const {
   out.number("inputs", inputs_);
   out.number("linear", settings_.linear);
   out.number("signal", settings_.signal);
+  if (settings_.taps != 0) out.number("taps", settings_.taps);
   out.number("has_eigenmap", initial_ != nullptr);
   if (!initial_) {
     save_features(*map_, out.section("features"));
@@ -162,6 +171,11 @@ SPEEDKAF_INLINE void FilterFeatures::check(const RuleTraits& rule) const {
   require_non_negative("linear", settings_.linear);
   require(settings_.signal != Signal::kComplex || inputs_ % 2 == 0,
           "complex inputs need two numbers for each column");
+  const Index columns = inputs_ / (settings_.signal == Signal::kComplex ? 2 : 1);
+  if (settings_.taps > 0 && columns % settings_.taps != 0) {
+    reject("the map takes rows of " + text(columns) + " columns, which " + text(settings_.taps) +
+           " taps cannot fill; fit it on rows of that many samples, newest first");
+  }
   if (rule.features == 0) return;
   require(settings_.linear == 0,
           "a transition matrix cannot go with linear features; give a number");

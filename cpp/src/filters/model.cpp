@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 
 #include "../support/parallel.hpp"
 #include "../support/subnormals.hpp"
@@ -28,7 +29,7 @@ SPEEDKAF_INLINE void Model::step(const ConstVector& x, const ConstVector& y, Vec
   if (outputs_ == 0) {
     run(x, y, prediction, Vector::Constant(1, weight));
   } else {
-    learn(x, y, weight, prediction);
+    learn_sample(x, y, weight, prediction);
   }
 }
 
@@ -62,21 +63,20 @@ SPEEDKAF_INLINE void Model::run(const Samples& samples, const Samples& targets,
           "predictions must have the shape of y");
   if (weights != nullptr) require_weights(*weights, size);
 
-  const Index piece = std::min({size, samples.piece_size(), targets.piece_size()});
+  const Index piece =
+      std::min({size, samples.piece_size(), targets.piece_size(), front_end_.piece_size()});
   const Vector ones = Vector::Ones(weights == nullptr ? piece : 0);
   std::array<WorkSpace<double>, 3> buffers;
   const FlushSubnormals flush;
   all_or_nothing(checkpoint(), [&] {
-    if (outputs_ == 0) begin(samples.width(), targets.width());
-    outputs_ = targets.width();
     for (Index first = 0; first < size; first += piece) {
       const Index count = std::min(piece, size - first);
       const Samples::Piece x = samples.piece(first, count, buffers[0]);
       if (!checked_ahead) samples.require_values("X", x, first);
       const double* const each =
           weights == nullptr ? ones.data() : weights->contiguous(first, count, buffers[2]);
-      learn_all(x, targets.piece(first, count, buffers[1]), Eigen::Map<const Vector>(each, count),
-                predictions.middleCols(first, count));
+      learn_piece(x, targets.piece(first, count, buffers[1]), Eigen::Map<const Vector>(each, count),
+                  predictions.middleCols(first, count));
     }
   });
 }
@@ -86,7 +86,7 @@ SPEEDKAF_INLINE void Model::predict(const ConstMatrix& samples, MatrixRef predic
   require_samples("X", samples, input_size());
   require_room(samples.cols(), predictions, deviations);
   const FlushSubnormals flush;
-  evaluate(samples, predictions, deviations);
+  evaluate_rows(samples, predictions, deviations);
   FeatureMap::require_finite(predictions);
 }
 
@@ -97,14 +97,18 @@ SPEEDKAF_INLINE void Model::predict(const Samples& samples, MatrixRef prediction
   WorkSpace<double> buffer;
   const FlushSubnormals flush;
   // Threads start anew for each piece, so pieces are long, unless reading them is most of the work.
-  const Index piece = samples.piece_size() * (quick_to_learn() ? 1 : kPiecesPerPrediction);
+  // A piece of a stream would not know the one before it.
+  const Index piece = has_memory()
+                          ? samples.size()
+                          : samples.piece_size() * (quick_to_learn() ? 1 : kPiecesPerPrediction);
   for (Index first = 0; first < samples.size(); first += piece) {
     const Index count = std::min(piece, samples.size() - first);
     const Samples::Piece x = samples.piece(first, count, buffer);
     samples.require_values("X", x, first);
     MatrixRef spreads =
         (deviations == nullptr ? predictions : *deviations).middleCols(first, count);
-    evaluate(x, predictions.middleCols(first, count), deviations == nullptr ? nullptr : &spreads);
+    evaluate_rows(x, predictions.middleCols(first, count),
+                  deviations == nullptr ? nullptr : &spreads);
     FeatureMap::require_finite(predictions.middleCols(first, count));
   }
 }
@@ -119,7 +123,10 @@ SPEEDKAF_INLINE Matrix Model::jacobian(const ConstVector& x) {
   require_samples("x", x, input_size());
   if (outputs_ == 0) return Matrix::Zero(1, x.size());
   const FlushSubnormals flush;
-  Matrix slopes = gradients(x).transpose();
+  const Samples::Piece row = front_end_.rows(x);
+  Vector prediction(outputs_);
+  if (front_end_.turns()) evaluate(row, prediction, nullptr);
+  Matrix slopes = front_end_.jacobian(x, prediction, gradients(row.col(0)).transpose());
   FeatureMap::require_finite(slopes);
   return slopes;
 }
@@ -132,6 +139,49 @@ SPEEDKAF_INLINE void Model::save(const Writer& out) {
   out.number("kind", kind());
   out.number("outputs", outputs_);
   out.number("peak", peak_);
+}
+
+SPEEDKAF_INLINE void Model::learn_piece(const ConstMatrix& samples, const ConstMatrix& targets,
+                                        const ConstVector& weights, MatrixRef predictions) {
+  if (outputs_ == 0) begin(samples.rows(), targets.rows());
+  outputs_ = targets.rows();
+  const Samples::Piece rows = front_end_.rows(samples);
+  learn_all(rows, front_end_.targets(targets), weights, predictions);
+  front_end_.turn_back(predictions);
+  front_end_.advance();
+}
+
+SPEEDKAF_INLINE void Model::learn_sample(const ConstVector& x, const ConstVector& y, double weight,
+                                         VectorRef prediction) {
+  if (!front_end_.active()) {
+    learn(x, y, weight, prediction);
+    return;
+  }
+  const Samples::Piece row = front_end_.rows(x);
+  learn(row.col(0), front_end_.targets(y).col(0), weight, prediction);
+  front_end_.turn_back(prediction);
+  front_end_.advance();
+}
+
+SPEEDKAF_INLINE void Model::evaluate_rows(const ConstMatrix& samples, MatrixRef predictions,
+                                          MatrixRef* deviations) {
+  if (!front_end_.active()) {
+    evaluate(samples, predictions, deviations);
+    return;
+  }
+  // To move on from piece to piece, it takes a copy of the delay line.
+  std::optional<FrontEnd> copy;
+  FrontEnd& ahead =
+      samples.cols() > front_end_.piece_size() ? copy.emplace(front_end_) : front_end_;
+  for (Index first = 0; first < samples.cols(); first += ahead.piece_size()) {
+    const Index count = std::min(ahead.piece_size(), samples.cols() - first);
+    MatrixRef spreads =
+        (deviations == nullptr ? predictions : *deviations).middleCols(first, count);
+    evaluate(ahead.rows(samples.middleCols(first, count)), predictions.middleCols(first, count),
+             deviations == nullptr ? nullptr : &spreads);
+    ahead.turn_back(predictions.middleCols(first, count));
+    if (copy) ahead.advance();
+  }
 }
 
 SPEEDKAF_INLINE void Model::learn_all(const ConstMatrix& samples, const ConstMatrix& targets,

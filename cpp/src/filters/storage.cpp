@@ -2,6 +2,7 @@
 
 #include "speedkaf/filters/bounded_filter.hpp"
 #include "speedkaf/filters/filter.hpp"
+#include "speedkaf/filters/hammerstein.hpp"
 #include "speedkaf/filters/klms.hpp"
 #include "speedkaf/filters/krls.hpp"
 
@@ -10,11 +11,13 @@ inline namespace SPEEDKAF_ABI {
 
 SPEEDKAF_INLINE std::unique_ptr<Model> load_model(const Reader& in,
                                                   const KernelFunctions& functions) {
-  switch (in.choice("kind", ModelKind::kKrls)) {
+  switch (in.choice("kind", ModelKind::kHammerstein)) {
     case ModelKind::kFilter:
       return std::make_unique<Filter>(in, functions);
     case ModelKind::kBoundedFilter:
       return std::make_unique<BoundedFilter>(in, functions);
+    case ModelKind::kHammerstein:
+      return std::make_unique<Hammerstein>(in, functions);
     case ModelKind::kKlms:
       return std::make_unique<Klms>(in, functions);
     default:

@@ -12,6 +12,8 @@ namespace {
 
 /// The least ridge, as a share of the largest entry of ΦᵀΦ. Less would be lost to round-off.
 constexpr double kAffineLeastRidge = 1e-13;
+/// A ridge beyond any power, which stops the step and is still finite.
+constexpr double kAffineLargestRidge = 1e300;
 
 /// The matrices to allow memory for, backups included: (order × order) ones, and copies of Φ.
 constexpr double kAffineSquareCopies = 8;
@@ -19,14 +21,18 @@ constexpr double kAffineRowCopies = 2;
 
 }  // namespace
 
-SPEEDKAF_INLINE AffineProjection::AffineProjection(double rate, Index order, double epsilon)
-    : normalization_(rate, epsilon), order_(order) {
+SPEEDKAF_INLINE AffineProjection::AffineProjection(double rate, Index order,
+                                                   std::optional<double> epsilon)
+    : AffineProjection(Normalization(rate, epsilon), order) {}
+
+SPEEDKAF_INLINE AffineProjection::AffineProjection(const Normalization& normalization, Index order)
+    : normalization_(normalization), order_(order) {
   require_at_least("order", order, 1);
   require_memory("an affine projection", order, order, kAffineSquareCopies, "lower the order");
 }
 
 SPEEDKAF_INLINE AffineProjection::AffineProjection(const Reader& rule)
-    : AffineProjection(rule.number("rate"), rule.size("order"), rule.number("epsilon")) {}
+    : AffineProjection(Normalization(rule), rule.size("order")) {}
 
 SPEEDKAF_INLINE std::unique_ptr<Learner> AffineProjection::clone() const {
   return std::make_unique<AffineProjection>(*this);
@@ -41,17 +47,19 @@ SPEEDKAF_INLINE RuleSettings AffineProjection::settings() const {
 SPEEDKAF_INLINE double AffineProjection::update(const Observation& observation) {
   const double weight = observation.clipped_weight();
   for (Index part = 0; part < parts_; ++part) keep(observation, part, std::min(weight, 1.0));
+  const double power = simd::squared_norm(observation.phi.col(0));
+  if (normalization_.automatic()) {
+    const Index outputs = weights_.cols();
+    const auto verdict = regularization_.note(power, observation.clipped_squared_error(0, outputs),
+                                              observation.squared_target(0, outputs), size());
+    if (verdict == Regularization::Verdict::kWithdraw) observation.withdraw(0, outputs);
+    if (verdict != Regularization::Verdict::kLearn) weights_.setZero();
+    if (verdict != Regularization::Verdict::kLearn || power < SignalLevels::kLeastPower)
+      return weight;
+  }
   const double ridge = normalization_.epsilon() + (kAffineLeastRidge * gram_.diagonal().maxCoeff());
   eliminate(ridge);
-  // Each pivot is the power that a row adds to the rows before it. A faint pivot amplifies noise as
-  // a faint row does in NLMS, so the ridge is raised by the most that any pivot asks for.
-  double extra = 0;
-  for (Index i = 0; i < slots(); ++i) {
-    if (gram_(i, i) == 0) continue;
-    const double pivot = factors_(i, i);
-    extra = std::max(extra,
-                     normalization_.divisor(pivot, errors_.row(i).squaredNorm(), weights_) - pivot);
-  }
+  const double extra = extra_ridge();
   if (extra > 0) eliminate(ridge + extra);
   const double rate = normalization_.rate(std::max(weight, 1.0));
   for (Index j = 0; j < weights_.cols(); ++j) {
@@ -62,9 +70,26 @@ SPEEDKAF_INLINE double AffineProjection::update(const Observation& observation) 
       simd::add_scaled(rate * z[i], rows_.col(i), weights_.col(j));
     }
   }
-  normalization_.note(normalization_.epsilon() + simd::squared_norm(observation.phi.col(0)),
-                      observation.error.squaredNorm(), extra > 0);
+  if (!normalization_.automatic())
+    normalization_.note(normalization_.epsilon() + power, observation.error.squaredNorm(),
+                        extra > 0);
   return weight;
+}
+
+SPEEDKAF_INLINE double AffineProjection::extra_ridge() const {
+  // Each pivot is the power that a row adds to the rows before it. A faint pivot amplifies noise as
+  // a faint row does in NLMS, so the ridge is raised by the most that any pivot asks for.
+  double extra = 0;
+  for (Index i = 0; i < slots(); ++i) {
+    if (gram_(i, i) == 0) continue;
+    const double pivot = factors_(i, i);
+    const double divisor =
+        normalization_.automatic()
+            ? regularization_.divisor(pivot)
+            : normalization_.divisor(pivot, errors_.row(i).squaredNorm(), weights_);
+    extra = std::max(extra, divisor - pivot);
+  }
+  return std::min(extra, kAffineLargestRidge);
 }
 
 SPEEDKAF_INLINE void AffineProjection::keep(const Observation& observation, Index part,
@@ -107,6 +132,7 @@ SPEEDKAF_INLINE void AffineProjection::measure_all() {
 SPEEDKAF_INLINE void AffineProjection::start_state() {
   require_memory("an affine projection", size(), slots(), kAffineRowCopies, "lower the order");
   normalization_.restart();
+  regularization_ = {};
   rows_.setZero(size(), slots());
   targets_.setZero(slots(), weights_.cols());
   row_weights_.setOnes(slots());
@@ -120,7 +146,7 @@ SPEEDKAF_INLINE void AffineProjection::move_state(const BasisChange& change, Ind
 }
 
 SPEEDKAF_INLINE void AffineProjection::save_state(const Writer& out) const {
-  normalization_.save(out);
+  normalization_.automatic() ? regularization_.save(out) : normalization_.save(out);
   out.matrix("rows", rows_);
   out.matrix("targets", targets_);
   out.matrix("row_weights", row_weights_);
@@ -128,7 +154,7 @@ SPEEDKAF_INLINE void AffineProjection::save_state(const Writer& out) const {
 }
 
 SPEEDKAF_INLINE void AffineProjection::load_state(const Reader& in) {
-  normalization_.load(in);
+  normalization_.automatic() ? regularization_.load(in) : normalization_.load(in);
   rows_ = in.matrix("rows", size(), slots());
   targets_ = in.matrix("targets", slots(), weights_.cols());
   row_weights_ = in.vector("row_weights", slots());
@@ -137,7 +163,7 @@ SPEEDKAF_INLINE void AffineProjection::load_state(const Reader& in) {
 }
 
 SPEEDKAF_INLINE void AffineProjection::exchange_state(LaneCursor& lane) {
-  normalization_.exchange(lane);
+  normalization_.automatic() ? regularization_.exchange(lane) : normalization_.exchange(lane);
   lane.copy(rows_);
   lane.copy(targets_);
   lane.copy(row_weights_);

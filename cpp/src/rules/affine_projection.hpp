@@ -2,8 +2,10 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 
 #include "normalization.hpp"
+#include "regularization.hpp"
 #include "speedkaf/features/basis_change.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/learner.hpp"
@@ -14,11 +16,12 @@ inline namespace SPEEDKAF_ABI {
 
 /// w ← w + rate · Φ(ΦᵀΦ + εI)⁻¹(y − Φᵀw), where Φ has a column for each of the last `order` rows.
 /// O(m · order + order³). A row's weight below 1 divides its entry on the diagonal of ΦᵀΦ.
+/// With no ε, one Regularization serves all outputs, since they share the factors of ΦᵀΦ.
 class AffineProjection final : public Learner {
  public:
   static constexpr const char* kName = "AffineProjection";
 
-  AffineProjection(double rate, Index order, double epsilon);
+  AffineProjection(double rate, Index order, std::optional<double> epsilon);
   explicit AffineProjection(const Reader& rule);
 
   [[nodiscard]] std::unique_ptr<Learner> clone() const override;
@@ -28,15 +31,21 @@ class AffineProjection final : public Learner {
 
   // The state, from which an export to C continues.
   [[nodiscard]] const Normalization& normalization() const { return normalization_; }
+  [[nodiscard]] const Regularization& regularization() const { return regularization_; }
   [[nodiscard]] const Matrix& rows() const { return rows_; }
   [[nodiscard]] const Matrix& targets() const { return targets_; }
   [[nodiscard]] const Vector& row_weights() const { return row_weights_; }
   [[nodiscard]] Index next() const { return next_; }
 
  private:
+  AffineProjection(const Normalization& normalization, Index order);
+
   [[nodiscard]] Index slots() const { return order_ * parts_; }
 
   double update(const Observation& observation) override;
+
+  /// What to add to the ridge for the factors at hand.
+  [[nodiscard]] double extra_ridge() const;
 
   /// Puts a row in the place of the oldest.
   void keep(const Observation& observation, Index part, double weight);
@@ -62,6 +71,7 @@ class AffineProjection final : public Learner {
   void exchange_state(LaneCursor& lane) override;
 
   Normalization normalization_;
+  Regularization regularization_;  // in use if there is no ε
   Index order_;
   // A ring buffer, with a slot for each part of each row: Φ (m × slots) and y (slots × q).
   Matrix rows_, targets_;

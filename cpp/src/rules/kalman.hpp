@@ -97,6 +97,9 @@ class Kalman : public Bayesian {
 
   /// Fills the tables up to S and ŷ.
   void prepare_panel(const ObservationBlock& block, Index first, Index count, BlockTables& tables);
+  /// If the targets are decisions, the elimination did not know them. This finds ŷ and the steps
+  /// again, and decides on each sample in turn.
+  void decide_panel(ObservationBlock& block, Index first, Index count, const BlockTables& tables);
   /// After the elimination: writes the predictions, and returns how many samples are to be learned.
   Index accept_panel(ObservationBlock& block, Index first, Index count, const BlockTables& tables);
   /// Updates W and P with that many.

@@ -97,6 +97,7 @@ SPEEDKAF_INLINE Index Kalman::measure_block(ObservationBlock& block, Index count
     }
     prepare_panel(block, first, taken, tables);
     simd::loops().factor_block(tables.inner);
+    if (block.symbols != nullptr) decide_panel(block, first, taken, tables);
     const Index accepted = accept_panel(block, first, taken, tables);
     if (accepted != 0) apply_panel(accepted, tables);
     first += accepted;
@@ -149,6 +150,32 @@ SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index 
   loops.panel_product(BlockTables::in(t.phi), simd::in(weights_),
                       {t.inner.made, height, weights_.cols(), height});
   for (Index k = 0; k < rows; ++k) t.first_pivots[k] = t.inner.s[(k * height) + k];
+}
+
+SPEEDKAF_INLINE void Kalman::decide_panel(ObservationBlock& block, Index first, Index count,
+                                          const BlockTables& t) {
+  const Index height = t.inner.height;
+  const Index outputs = weights_.cols();
+  simd::loops().panel_product(BlockTables::in(t.phi), simd::in(weights_),
+                              {t.inner.predictions, height, outputs, height});
+  for (Index i = 0; i < count; ++i) {
+    const double decay = t.times[i].decay;
+    // Entry k of a target belongs to this row of the panel, and to this output.
+    const auto row = [&](Index k) { return (i * parts_) + (parts_ == 2 ? k : 0); };
+    const auto column = [&](Index k) { return parts_ == 2 ? 0 : k * height; };
+    for (Index k = 0; k < block.targets.rows(); ++k)
+      block.predictions(k, first + i) = decay * t.inner.predictions[column(k) + row(k)];
+    block.decide(first + i);
+    for (Index k = 0; k < block.targets.rows(); ++k) {
+      const Index own = row(k);
+      double* const made = t.inner.predictions + column(k);
+      const double error = (block.targets(k, first + i) / decay) - made[own];
+      t.inner.steps[column(k) + own] = t.inner.gains[own] * error;
+      const double* const factors = t.inner.factors + (own * height);
+      for (Index later = own + 1; later < count * parts_; ++later)
+        made[later] -= error * factors[later];
+    }
+  }
 }
 
 SPEEDKAF_INLINE Index Kalman::accept_panel(ObservationBlock& block, Index first, Index count,

@@ -13,6 +13,9 @@ namespace {
 /// far below any useful value.
 constexpr double kLeastForgettingFactor = 1e-6;
 
+/// With fewer taps, the corrections within a sliding group cost more than its correlations save.
+constexpr Index kLeastSlidingTaps = 64;
+
 }  // namespace
 
 SPEEDKAF_INLINE void Learner::start(Index features, Index outputs, Index parts) {
@@ -85,17 +88,34 @@ SPEEDKAF_INLINE void Learner::move_lane_weights(double* group, const double* dir
 }
 
 SPEEDKAF_INLINE void Learner::descend(ObservationBlock& block, const double* gains, Index count) {
+  auto decide = [&](Index i) {
+    block.decide(i);
+    return gains[i];
+  };
+  const simd::Gains each =
+      block.symbols == nullptr ? simd::Gains{gains, nullptr, nullptr} : simd::asking(decide);
+  for (Index j = 0; j < weights_.cols(); ++j) descend(block, each, count, j);
+  count_samples(block, count);
+}
+
+SPEEDKAF_INLINE void Learner::descend(ObservationBlock& block, const simd::Gains& gains,
+                                      Index count, Index output) {
   const Index padded = round_up(size(), simd::kPanelLanes);
   double* const w = block.work->room(padded);
+  std::copy_n(weights_.col(output).data(), size(), w);
   std::fill(w + size(), w + padded, 0.0);
-  const auto loop = parts_ == 1 ? simd::loops().descend : simd::loops().complex_descend;
-  for (Index j = 0; j < weights_.cols(); ++j) {
-    std::copy_n(weights_.col(j).data(), size(), w);
-    loop({block.phi.data(), size(), count, block.phi.outerStride()}, gains,
-         {block.targets.data() + (j * parts_), parts_, count, block.targets.outerStride()}, w,
-         {block.predictions.data() + (j * parts_), parts_, count, block.predictions.outerStride()});
-    std::copy_n(w, size(), weights_.col(j).data());
-  }
+  const simd::Loops& loops = simd::loops();
+  const bool slides = block.phi.outerStride() == -1 && size() >= kLeastSlidingTaps;
+  const auto real_loop = slides ? loops.sliding_descend : loops.descend;
+  const Index row = output * parts_;
+  (parts_ == 1 ? real_loop : loops.complex_descend)(
+      {block.phi.data(), size(), count, block.phi.outerStride()}, gains,
+      {block.targets.data() + row, parts_, count, block.targets.outerStride()}, w,
+      {block.predictions.data() + row, parts_, count, block.predictions.outerStride()});
+  std::copy_n(w, size(), weights_.col(output).data());
+}
+
+SPEEDKAF_INLINE void Learner::count_samples(const ObservationBlock& block, Index count) {
   samples_ += std::count_if(block.weights, block.weights + count,
                             [](double weight) { return weight != 0; });
 }

@@ -79,21 +79,25 @@ SPEEDKAF_INLINE void LearnerArray::deviations(Index group, const double* phi, co
     lanes_at(out, j) = (variances * lanes_at(state + prototype_->own_lanes(), j / parts)).sqrt();
 }
 
-SPEEDKAF_INLINE void LearnerArray::learn(Index group, LaneObservations observations, Work& work) {
+SPEEDKAF_INLINE std::bitset<kLanes> LearnerArray::learn(Index group, LaneObservations observations,
+                                                        Work& work) {
   prefetch(group, state_size_);
   double* const state = lane(group * kLanes);
-  // That is also enough for `learn_alone`, which needs two parts of the features and the errors.
+  // That is also enough for `learn_alone`, which needs two parts of the features, the errors,
+  // the targets and the predictions.
   observations.work =
       work.numbers.room((prototype_->size() + prototype_->weights().cols()) * kLanes);
   const Lanes learned = prototype_->learn_lanes(state, observations);
   auto samples = lanes_at(state, prototype_->weights().size());
+  std::bitset<kLanes> withdrawn;
   for (Index i = 0; i < kLanes; ++i) {
     if (learned[i] != 0) {
       ++samples[i];
     } else if (observations.weights[i] != 0) {
-      learn_alone((group * kLanes) + i, observations, work);
+      withdrawn[i] = learn_alone((group * kLanes) + i, observations, work);
     }
   }
+  return withdrawn;
 }
 
 SPEEDKAF_INLINE void LearnerArray::save(const Writer& out) const {
@@ -111,7 +115,7 @@ SPEEDKAF_INLINE void LearnerArray::prefetch(Index group, Index numbers) const {
     Eigen::internal::prefetch(later + (i * kLanes));
 }
 
-SPEEDKAF_INLINE void LearnerArray::learn_alone(Index i, const LaneObservations& observations,
+SPEEDKAF_INLINE bool LearnerArray::learn_alone(Index i, const LaneObservations& observations,
                                                Work& work) {
   const Index m = prototype_->size();
   const Index parts = prototype_->parts();
@@ -120,15 +124,24 @@ SPEEDKAF_INLINE void LearnerArray::learn_alone(Index i, const LaneObservations& 
   double* const phi = observations.work;
   double* const errors = phi + (m * parts);
   for (Index k = 0; k < m * parts; ++k) phi[k] = lanes_at(observations.phi, k)[own];
-  for (Index k = 0; k < outputs * parts; ++k) errors[k] = lanes_at(observations.errors, k)[own];
+  double* const targets = errors + (outputs * parts);
+  double* const kept = targets + (outputs * parts);  // stands in for the prediction
+  for (Index k = 0; k < outputs * parts; ++k) {
+    errors[k] = lanes_at(observations.errors, k)[own];
+    targets[k] = observations.targets == nullptr ? 0 : lanes_at(observations.targets, k)[own];
+    kept[k] = 1;
+  }
   LaneCursor from = LaneCursor::from(lane(i));
   work.spare->exchange(from);
   work.spare->learn({{phi, m, parts},
                      {errors, parts, outputs},
                      observations.weights[own],
                      0,
-                     observations.outside[own]});
+                     observations.outside[own],
+                     targets,
+                     kept});
   set(i, *work.spare);
+  return kept[0] == 0;
 }
 
 }  // namespace SPEEDKAF_ABI

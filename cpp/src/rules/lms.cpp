@@ -24,7 +24,7 @@ SPEEDKAF_INLINE RuleTraits Lms::traits() const {
 }
 
 SPEEDKAF_INLINE Index Lms::learn_block(ObservationBlock& block) {
-  if (block.unclipped) return 0;  // `descend` cannot stop at an error that is to be clipped
+  if (!can_descend(block)) return 0;
   const Index count = std::min(block.size(), kDescentBlock);
   std::array<double, kDescentBlock> gains;
   simd::loops().scale(rate_, block.weights, gains.data(), count);

@@ -8,9 +8,6 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-SPEEDKAF_INLINE Nlms::Nlms(const Reader& rule)
-    : Nlms(rule.number("rate"), rule.number("epsilon")) {}
-
 SPEEDKAF_INLINE std::unique_ptr<Learner> Nlms::clone() const {
   return std::make_unique<Nlms>(*this);
 }
@@ -19,8 +16,38 @@ SPEEDKAF_INLINE RuleSettings Nlms::settings() const {
   return {{"rate", setting(normalization_.rate())}, {"epsilon", setting(normalization_.epsilon())}};
 }
 
+template <Index Parts>
+void Nlms::regularized_block(ObservationBlock& block) {
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    auto gain = [&, &regularization = regularizations_[j]](Index i) {
+      if (block.weights[i] == 0) return 0.0;
+      if (block.symbols != nullptr) block.decide(i);
+      const double* const y = &block.targets.coeffRef(j * Parts, i);
+      double* const made = &block.predictions(j * Parts, i);
+      double squared_error = 0;
+      double squared_target = 0;
+      for (Index k = 0; k < Parts; ++k) {
+        squared_error += (y[k] - made[k]) * (y[k] - made[k]);
+        squared_target += y[k] * y[k];
+      }
+      const double power = block.powers[i];
+      const auto verdict = regularization.note(power, squared_error, squared_target, size());
+      if (verdict == Regularization::Verdict::kLearn)
+        return normalization_.rate(block.weights[i]) / regularization.divisor(power);
+      if (verdict == Regularization::Verdict::kWithdraw) std::fill_n(made, Parts, 0.0);
+      return simd::kRestart;
+    };
+    descend(block, simd::asking(gain), block.size(), j);
+  }
+  count_samples(block, block.size());
+}
+
 SPEEDKAF_INLINE Index Nlms::learn_block(ObservationBlock& block) {
-  if (block.unclipped) return 0;  // `descend` cannot stop at an error that is to be clipped
+  if (!can_descend(block)) return 0;
+  if (normalization_.automatic()) {
+    parts_ == 1 ? regularized_block<1>(block) : regularized_block<2>(block);
+    return block.size();
+  }
   std::array<double, kDescentBlock> gains;
   const Index count =
       normalization_.note_powers(block, std::min(block.size(), kDescentBlock), gains.data());
@@ -31,22 +58,17 @@ SPEEDKAF_INLINE Index Nlms::learn_block(ObservationBlock& block) {
 }
 
 SPEEDKAF_INLINE Lanes Nlms::learn_lanes(double* group, const LaneObservations& observations) const {
-  Lanes squared_errors = Lanes::Zero();
-  for (Index j = 0; j < parts_ * weights_.cols(); ++j)
-    squared_errors += lanes_at(observations.errors, j).square();
   Lanes learned = Lanes::Zero();
   Lanes gains = Lanes::Zero();
-  Normalization state = normalization_;
+  if (regularizations_.size() > 1) return learned;  // each output would need its own gains
   for (Index i = 0; i < kLanes; ++i) {
-    LaneCursor from = LaneCursor::from(group + own_lanes() + i);
-    state.exchange(from);
-    const double power = state.epsilon() + observations.powers[i];
-    if (observations.weights[i] == 0 || state.faint(power)) continue;
+    if (observations.weights[i] == 0) continue;
+    double* const state = group + own_lanes() + i;
+    const double gain = normalization_.automatic() ? regularized_lane_gain(state, observations, i)
+                                                   : lane_gain(state, observations, i);
+    if (gain < 0) continue;
     learned[i] = observations.weights[i];
-    gains[i] = state.rate(learned[i]) / power;
-    state.note(power, squared_errors[i], false);
-    LaneCursor to = LaneCursor::to(group + own_lanes() + i);
-    state.exchange(to);
+    gains[i] = gain;
   }
   for (Index part = 0; part < parts_; ++part)
     move_lane_weights(group, observations.phi + (part * size() * kLanes), observations, part,
@@ -54,15 +76,90 @@ SPEEDKAF_INLINE Lanes Nlms::learn_lanes(double* group, const LaneObservations& o
   return learned;
 }
 
+SPEEDKAF_INLINE double Nlms::lane_gain(double* state, const LaneObservations& observations,
+                                       Index i) const {
+  Normalization own = normalization_;
+  LaneCursor from = LaneCursor::from(state);
+  own.exchange(from);
+  const double power = own.epsilon() + observations.powers[i];
+  if (own.faint(power)) return -1;
+  own.note(power, LaneObservations::squares(observations.errors, parts_ * weights_.cols(), i),
+           false);
+  LaneCursor to = LaneCursor::to(state);
+  own.exchange(to);
+  return own.rate(observations.weights[i]) / power;
+}
+
+SPEEDKAF_INLINE double Nlms::regularized_lane_gain(double* state,
+                                                   const LaneObservations& observations,
+                                                   Index i) const {
+  Regularization own;
+  LaneCursor from = LaneCursor::from(state);
+  own.exchange(from);
+  const double power = observations.powers[i];
+  if (own.note(power, LaneObservations::squares(observations.errors, parts_, i),
+               LaneObservations::squares(observations.targets, parts_, i),
+               size()) != Regularization::Verdict::kLearn)
+    return -1;
+  LaneCursor to = LaneCursor::to(state);
+  own.exchange(to);
+  return normalization_.rate(observations.weights[i]) / own.divisor(power);
+}
+
 SPEEDKAF_INLINE double Nlms::update(const Observation& observation) {
   const double weight = observation.clipped_weight();
   const double power = normalization_.epsilon() + simd::squared_norm(observation.phi.col(0));
+  if (normalization_.automatic()) {
+    regularized_update(observation, power, normalization_.rate(weight));
+    return weight;
+  }
   const double divisor = normalization_.divisor(power, observation.error.squaredNorm(), weights_);
   const double gain = normalization_.rate(weight) / divisor;
   for (Index part = 0; part < parts_; ++part)
     move_weights(observation.phi.col(part), observation, part, gain);
   normalization_.note(power, observation.error.squaredNorm(), divisor > power);
   return weight;
+}
+
+SPEEDKAF_INLINE void Nlms::regularized_update(const Observation& observation, double power,
+                                              double rate) {
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    const auto verdict = regularizations_[j].note(power, observation.clipped_squared_error(j, 1),
+                                                  observation.squared_target(j, 1), size());
+    if (verdict == Regularization::Verdict::kWithdraw) observation.withdraw(j, 1);
+    if (verdict != Regularization::Verdict::kLearn) {
+      weights_.col(j).setZero();
+      continue;
+    }
+    const double gain = rate / regularizations_[j].divisor(power);
+    for (Index part = 0; part < parts_; ++part)
+      simd::add_scaled(gain * observation.error(part, j), observation.phi.col(part),
+                       weights_.col(j));
+  }
+}
+
+SPEEDKAF_INLINE void Nlms::start_state() {
+  normalization_.restart();
+  regularizations_.assign(normalization_.automatic() ? weights_.cols() : 0, {});
+}
+
+SPEEDKAF_INLINE void Nlms::save_state(const Writer& out) const {
+  if (!normalization_.automatic()) normalization_.save(out);
+  Index output = 0;
+  for (const Regularization& one : regularizations_)
+    one.save(out.section("output" + text(output++)));
+}
+
+SPEEDKAF_INLINE void Nlms::load_state(const Reader& in) {
+  start_state();
+  if (!normalization_.automatic()) normalization_.load(in);
+  Index output = 0;
+  for (Regularization& one : regularizations_) one.load(in.section("output" + text(output++)));
+}
+
+SPEEDKAF_INLINE void Nlms::exchange_state(LaneCursor& lane) {
+  if (!normalization_.automatic()) normalization_.exchange(lane);
+  for (Regularization& one : regularizations_) one.exchange(lane);
 }
 
 }  // namespace SPEEDKAF_ABI

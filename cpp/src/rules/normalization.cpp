@@ -5,12 +5,17 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-SPEEDKAF_INLINE Normalization::Normalization(double rate, double epsilon)
-    : rate_(rate), epsilon_(epsilon) {
+SPEEDKAF_INLINE Normalization::Normalization(double rate, std::optional<double> epsilon)
+    : rate_(rate), epsilon_(epsilon.value_or(0)) {
   require_positive("rate", rate);
   if (rate >= 2) reject("rate must be below 2, where the rule is stable, not " + text(rate));
-  require_positive("epsilon", epsilon);
+  if (epsilon) require_positive("epsilon", *epsilon);
 }
+
+SPEEDKAF_INLINE Normalization::Normalization(const Reader& rule)
+    : Normalization(rule.number("rate"), rule.number("epsilon") == 0
+                                             ? std::nullopt
+                                             : std::optional(rule.number("epsilon"))) {}
 
 SPEEDKAF_INLINE double Normalization::divisor(double power, double squared_error,
                                               const Matrix& weights) const {

@@ -1,8 +1,10 @@
-// What NLMS and affine projection share: dividing a step by the power of its input, safely.
+// The rate and the epsilon of NLMS and affine projection, and how they divide if epsilon is given.
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
+#include "signal_levels.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/rules/observation.hpp"
@@ -12,12 +14,16 @@ inline namespace SPEEDKAF_ABI {
 
 /// When the input all but stops and the noise on the target goes on, dividing by the input's power
 /// ε + ‖φ‖² sends the weights far away. So this class tracks the usual power, and gives a larger
-/// divisor for a row that is *faint* beside it. It resembles NLMS with a variable regularisation.
+/// divisor for a row that is *faint* beside it. If no ε is given, Regularization does that instead,
+/// and this class holds only the rate.
 class Normalization {
  public:
-  Normalization(double rate, double epsilon);
+  Normalization(double rate, std::optional<double> epsilon);
+  /// Reads the settings of a rule, where an epsilon of 0 stands for none.
+  explicit Normalization(const Reader& rule);
 
   [[nodiscard]] double rate() const { return rate_; }
+  [[nodiscard]] bool automatic() const { return epsilon_ == 0; }
   [[nodiscard]] double epsilon() const { return epsilon_; }
   [[nodiscard]] double usual_power() const { return usual_power_; }
   [[nodiscard]] double rise() const { return rise_; }
@@ -60,7 +66,10 @@ class Normalization {
     lane.copy(recent_error_);
   }
 
-  void restart() { *this = Normalization(rate_, epsilon_); }
+  void restart() {
+    usual_power_ = recent_error_ = 0;
+    rise_ = 1;
+  }
 
   void save(const Writer& out) const;
 
@@ -83,10 +92,6 @@ class Normalization {
   /// 50 rows that limit settles to 2% a step.
   static constexpr double kSettledPowerRise = 0.02;
   static constexpr double kPowerRiseSettlingRate = 0.02;
-
-  static double towards(double mean, double value, double rate) {
-    return ((1 - rate) * mean) + (rate * value);
-  }
 
   /// The rise is limited, so that a loud burst cannot make the rows after it seem faint.
   [[nodiscard]] double next_usual_power(double usual, double rise, double power,

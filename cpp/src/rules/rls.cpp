@@ -1,7 +1,9 @@
 #include "rls.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "../linalg/vectors.hpp"
@@ -76,11 +78,17 @@ SPEEDKAF_INLINE Index Rls::learn_block(ObservationBlock& block) {
   // The block ends before a row on which a guard against wind-up could act.
   Index count = 0;
   const double* last = last_phi_.data();
+  const auto holds_at = [&](QuietPassage& quiet, Index i) {
+    const double* const y = &block.targets.coeffRef(0, i);
+    return holds(quiet, block.powers[i], std::inner_product(y, y + block.targets.rows(), y, 0.0));
+  };
+  QuietPassage ahead = quiet_;
   for (double inflation = inflation_; count < block.size(); ++count) {
     if (block.weights[count] == 0) continue;
     const double* const phi = block.phi.col(count).data();
     inflation *= time.scale;
     if (inflation > kRlsInflationPerCheck || !differs(phi, last, 1, block.powers[count])) break;
+    if (holds_at(ahead, count)) break;
     last = phi;
   }
   const Index done = measure_block(block, count, time);
@@ -88,6 +96,7 @@ SPEEDKAF_INLINE Index Rls::learn_block(ObservationBlock& block) {
   for (Index i = 0; i < done; ++i) {
     if (block.weights[i] == 0) continue;
     inflation_ *= time.scale;
+    holds_at(quiet_, i);
     newest = i;
   }
   if (newest < 0) return done;
@@ -109,8 +118,15 @@ SPEEDKAF_INLINE Lanes Rls::learn_lanes(double* group, const LaneObservations& ob
   auto inflations = lanes_at(last_phi, m + 1);
   // A filter on which a guard against wind-up could act is left to `learn`.
   Lanes plain = observations.weights;
+  double* const passages = last_phi + ((m + 2) * kLanes);
+  std::array<QuietPassage, kLanes> quiet;
   for (Index i = 0; i < kLanes; ++i) {
     const double power = observations.powers[i];
+    LaneCursor from = LaneCursor::from(passages + i);
+    quiet[i].exchange(from);
+    if (holds(quiet[i], power,
+              LaneObservations::squares(observations.targets, parts_ * weights_.cols(), i)))
+      plain[i] = 0;
     if (!differs(observations.phi + i, last_phi + i, kLanes, power)) plain[i] = 0;
     if (inflations[i] * time.scale <= kRlsInflationPerCheck) continue;
     for (Index j = 0; j < m; ++j) {
@@ -122,6 +138,8 @@ SPEEDKAF_INLINE Lanes Rls::learn_lanes(double* group, const LaneObservations& ob
   for (Index i = 0; i < kLanes; ++i) {
     if (learned[i] == 0) continue;
     for (Index j = 0; j < m; ++j) lanes_at(last_phi, j)[i] = lanes_at(observations.phi, j)[i];
+    LaneCursor to = LaneCursor::to(passages + i);
+    quiet[i].exchange(to);
     repeats[i] = 0;
     inflations[i] *= time.scale;
     if (inflations[i] > kRlsInflationPerCheck) inflations[i] = 1;
@@ -135,8 +153,11 @@ SPEEDKAF_INLINE Rls::TimeUpdate Rls::time_update() const {
 }
 
 SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
-  if (has_matrix() && size() != 0) return update_by_matrix(observation);
-  const auto [a, scale, ridge] = time_update();
+  auto [a, scale, ridge] = time_update();
+  const bool held = scale > 1 && holds(quiet_, simd::squared_norm(observation.phi.col(0)),
+                                       observation.squared_target(0, weights_.cols()));
+  if (has_matrix() && size() != 0) return update_by_matrix(observation, held ? 1 : forgetting_);
+  if (held) scale = a * a;
   Gain gain{};
   if (scale > 1 && idle(observation.phi.col(0))) {
     // Forget along φ alone: φᵀPφ moves as it would have, and no other direction grows.
@@ -155,12 +176,12 @@ SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
   return gain.weight;
 }
 
-SPEEDKAF_INLINE double Rls::update_by_matrix(const Observation& observation) {
+SPEEDKAF_INLINE double Rls::update_by_matrix(const Observation& observation, double forgetting) {
   const Gain gain = measure(observation);
   covariance_.update(gain.of_covariance, 1, 0);
   const auto matrix =
       (parts_ == 1 ? transition_ : paired_transition_).topLeftCorner(size(), size());
-  covariance_.conjugate(matrix, 1 / forgetting_, forgetting_ * q_, work_);
+  covariance_.conjugate(matrix, 1 / forgetting, forgetting_ * q_, work_);
   for (Index j = 0; j < weights_.cols(); ++j) {
     work_.col(0).setZero();
     simd::add_product(1, matrix, weights_.col(j), work_.col(0));
@@ -219,6 +240,7 @@ SPEEDKAF_INLINE void Rls::start_state() {
   last_phi_.setZero(size());
   repeats_ = 0;
   inflation_ = 1;
+  quiet_ = {};
 }
 
 SPEEDKAF_INLINE void Rls::move_state(const BasisChange& change, Index kept) {
@@ -236,6 +258,7 @@ SPEEDKAF_INLINE void Rls::save_state(const Writer& out) const {
   out.matrix("last_phi", last_phi_);
   out.number("repeats", repeats_);
   out.number("inflation", inflation_);
+  quiet_.save(out.section("quiet"));
 }
 
 SPEEDKAF_INLINE void Rls::load_state(const Reader& in) {
@@ -244,6 +267,8 @@ SPEEDKAF_INLINE void Rls::load_state(const Reader& in) {
   last_phi_ = in.vector("last_phi", size());
   repeats_ = in.count("repeats");
   inflation_ = in.number("inflation");
+  // An older file has no levels, which are then found from the rows to come.
+  if (in.has("quiet.rows")) quiet_.load(in.section("quiet"));
 }
 
 SPEEDKAF_INLINE void Rls::exchange_state(LaneCursor& lane) {
@@ -251,6 +276,7 @@ SPEEDKAF_INLINE void Rls::exchange_state(LaneCursor& lane) {
   lane.copy(last_phi_);
   lane.copy_count(repeats_);
   lane.copy(inflation_);
+  if (traits().winds_up) quiet_.exchange(lane);
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "kalman.hpp"
+#include "quiet_passage.hpp"
 #include "speedkaf/features/basis_change.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/learner.hpp"
@@ -16,7 +17,7 @@ inline namespace SPEEDKAF_ABI {
 /// forgetting factor λ also serves as the Kalman filter's noise.
 ///
 /// Forgetting inflates P without bound in directions that the input does not excite, which is
-/// called wind-up. `idle` and `limit_covariance` guard against it.
+/// called wind-up. `idle`, `limit_covariance` and QuietPassage guard against it.
 class Rls final : public Kalman {
  public:
   static constexpr const char* kName = "ExRLS";
@@ -34,6 +35,7 @@ class Rls final : public Kalman {
   [[nodiscard]] const Vector& last_phi() const { return last_phi_; }
   [[nodiscard]] Count repeats() const { return repeats_; }
   [[nodiscard]] double inflation() const { return inflation_; }
+  [[nodiscard]] const QuietPassage& quiet() const { return quiet_; }
 
   void solve(const ConstMatrix& moments, Count count) override;
 
@@ -49,7 +51,13 @@ class Rls final : public Kalman {
   /// After the Kalman update:  w ← Aw;  P ← APAᵀ/λ + λqI
   double update(const Observation& observation) override;
 
-  double update_by_matrix(const Observation& observation);
+  /// `forgetting` is λ, or 1 in a quiet passage.
+  double update_by_matrix(const Observation& observation, double forgetting);
+
+  /// Notes a row in `quiet`, and returns whether nothing is to be forgotten for it.
+  bool holds(QuietPassage& quiet, double power, double squared_target) const {
+    return forgetting_ < 1 && quiet.note(power, squared_target, size(), forgetting_);
+  }
 
   /// Builds A ⊗ I₂ for complex weights, whose real and imaginary parts alternate.
   void pair_transition();
@@ -87,6 +95,7 @@ class Rls final : public Kalman {
   Vector last_phi_;
   Count repeats_ = 0;
   double inflation_ = 1;  // of P, since it was last checked
+  QuietPassage quiet_;
   Matrix work_;
 };
 

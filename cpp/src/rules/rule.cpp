@@ -27,11 +27,12 @@ SPEEDKAF_INLINE Rule::Rule() : Rule(rls(1, 1)) {}
 
 SPEEDKAF_INLINE Rule Rule::lms(double rate) { return Rule(std::make_shared<Lms>(rate)); }
 
-SPEEDKAF_INLINE Rule Rule::nlms(double rate, double epsilon) {
+SPEEDKAF_INLINE Rule Rule::nlms(double rate, std::optional<double> epsilon) {
   return Rule(std::make_shared<Nlms>(rate, epsilon));
 }
 
-SPEEDKAF_INLINE Rule Rule::affine_projection(double rate, Index order, double epsilon) {
+SPEEDKAF_INLINE Rule Rule::affine_projection(double rate, Index order,
+                                             std::optional<double> epsilon) {
   return Rule(std::make_shared<AffineProjection>(rate, order, epsilon));
 }
 

@@ -5,21 +5,27 @@
 
 namespace speedkaf::simd::SPEEDKAF_PATH {
 
+inline double gain_of(const Gains& gains, Index j) {
+  return gains.fixed != nullptr ? gains.fixed[j] : gains.ask(gains.rule, j);
+}
+
 /// Each step would have to wait for the one before it. So four samples are predicted from the same
 /// w, and then corrected through their Gram matrix (Benesty and Duhamel, "A fast exact least mean
 /// square adaptive algorithm", 1992):
 ///
 ///     ŷⱼ = wᵀφⱼ + Σ_{k<j} stepₖ φₖᵀφⱼ,   stepⱼ = gainsⱼ (yⱼ − ŷⱼ),   w ← w + Σ stepⱼ φⱼ
-SPEEDKAF_HOT void descend(const In& features, const double* gains, const In& y, double* w,
-                          const Out& made) {
+///
+/// It takes the samples from `begin` to before `end`.
+SPEEDKAF_HOT void descend_rows(const In& features, Index begin, Index end, const Gains& gains,
+                               const In& y, double* w, const Out& made) {
   using P = Pack<double>;
   constexpr Index kGroup = 4;
   constexpr Index kSums = kGroup * (kGroup + 1) / 2;
   // Sample j has j + 1 sums: with each sample before it, and then with w.
   const auto place = [](Index j, Index k) { return (j * (j + 1) / 2) + k; };
   const In phi = features;  // a copy, which the stores cannot alias
-  for (Index first = 0; first < phi.cols; first += kGroup) {
-    const Index count = std::min(kGroup, phi.cols - first);
+  for (Index first = begin; first < end; first += kGroup) {
+    const Index count = std::min(kGroup, end - first);
     const double* columns[kGroup];
     unroll<kGroup>([&](Index j) { columns[j] = column(phi, first + std::min(j, count - 1)); });
     P sums[kSums];
@@ -45,7 +51,11 @@ SPEEDKAF_HOT void descend(const In& features, const double* gains, const In& y, 
         if (k < j) prediction += steps[k] * dots[place(j, k)];
       });
       *column(made, first + j) = prediction;
-      steps[j] = gains[first + j] * (*column(y, first + j) - prediction);
+      const double gain = gain_of(gains, first + j);
+      steps[j] = gain * (*column(y, first + j) - prediction);
+      if (gain != kRestart) return;
+      std::fill_n(w, phi.rows, 0.0);
+      unroll<kGroup>([&](Index k) { steps[k] = dots[place(k, k)] = 0; });
     });
     for_each_load(phi.rows, [&](Index i, const auto& load) {
       P weights = P::load(w + i);
@@ -56,6 +66,10 @@ SPEEDKAF_HOT void descend(const In& features, const double* gains, const In& y, 
   }
 }
 
+inline void descend(const In& phi, const Gains& gains, const In& y, double* w, const Out& made) {
+  descend_rows(phi, 0, phi.cols, gains, y, w, made);
+}
+
 /// Multiplying by this conjugates a pack of complex numbers.
 inline Pack<double> conjugating_signs() {
   constexpr double kSigns[kPanelLanes] = {1, -1, 1, -1, 1, -1, 1, -1};
@@ -63,7 +77,7 @@ inline Pack<double> conjugating_signs() {
 }
 
 /// One pass over w takes the step of one sample, and predicts the next.
-SPEEDKAF_HOT void complex_descend(const In& features, const double* gains, const In& y, double* w,
+SPEEDKAF_HOT void complex_descend(const In& features, const Gains& gains, const In& y, double* w,
                                   const Out& made) {
   using P = Pack<double>;
   const In phi = features;
@@ -90,8 +104,13 @@ SPEEDKAF_HOT void complex_descend(const In& features, const double* gains, const
     store_sums((straight[0] + straight[1]) * signs, crossed[0] + crossed[1], prediction);
     column(made, j)[0] = prediction[0];
     column(made, j)[1] = prediction[1];
-    real_step = P::all(gains[j] * (column(y, j)[0] - prediction[0])) * signs;
-    imaginary_step = P::all(gains[j] * (column(y, j)[1] - prediction[1]));
+    double gain = gain_of(gains, j);
+    if (gain == kRestart) {
+      std::fill_n(w, phi.rows, 0.0);
+      gain = 0;
+    }
+    real_step = P::all(gain * (column(y, j)[0] - prediction[0])) * signs;
+    imaginary_step = P::all(gain * (column(y, j)[1] - prediction[1]));
   }
 }
 

@@ -38,5 +38,11 @@ inline const Loops& loops() { return simd::SPEEDKAF_PATH::kLoops; }
 
 #endif
 
+/// The Gains that gain(j) returns. `gain` must outlive them.
+template <class Gain>
+Gains asking(Gain& gain) {
+  return {nullptr, [](void* rule, Index j) { return (*static_cast<Gain*>(rule))(j); }, &gain};
+}
+
 }  // namespace SPEEDKAF_ABI
 }  // namespace speedkaf::simd

@@ -74,6 +74,16 @@ struct GaussianTable {
   double* work;  ///< room for a full panel of d + 1 columns
 };
 
+/// The gain of each sample in `descend`: from `fixed`, or else from ask(rule, j) once sample j has
+/// been predicted. That may write the sample's target, which is read afterwards.
+struct Gains {
+  const double* fixed;
+  double (*ask)(void* rule, Index j);
+  void* rule;
+};
+/// In place of a gain: set the weights to zero.
+constexpr double kRestart = -1;
+
 /// The tables of `factor_block`, each of which is `height` rows high: 8, 16 or 24.
 struct KalmanBlock {
   Index height, outputs;
@@ -178,9 +188,12 @@ struct Loops {
 
   /// For each column φⱼ in turn: ŷⱼ ← wᵀφⱼ, and then w ← w + gainsⱼ (yⱼ − ŷⱼ) φⱼ. `w` is padded,
   /// and y and ŷ have one row.
-  void (*descend)(const In& phi, const double* gains, const In& y, double* w, const Out& made);
+  void (*descend)(const In& phi, const Gains& gains, const In& y, double* w, const Out& made);
+  /// The same, but faster, for the rows of a delay line, whose stride is −1.
+  void (*sliding_descend)(const In& phi, const Gains& gains, const In& y, double* w,
+                          const Out& made);
   /// The same on complex numbers, each of which is two rows: w ← w + gainsⱼ (yⱼ − ŷⱼ) conj(φⱼ).
-  void (*complex_descend)(const In& phi, const double* gains, const In& y, double* w,
+  void (*complex_descend)(const In& phi, const Gains& gains, const In& y, double* w,
                           const Out& made);
   /// out ← (conj(x), i·conj(x)), for n/2 complex numbers x
   void (*complex_parts)(const double* x, double* out, Index n);

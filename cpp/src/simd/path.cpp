@@ -11,6 +11,7 @@
 #include "narx.hpp"
 #include "panels.hpp"
 #include "secular.hpp"
+#include "sliding.hpp"
 #include "vectors.hpp"
 
 #define SPEEDKAF_QUOTED(name) #name
@@ -46,6 +47,7 @@ constexpr Loops make_table() {
   loops.gaussian_panel = gaussian_panel;
   loops.gaussian_sums = gaussian_sums;
   loops.descend = descend;
+  loops.sliding_descend = sliding_descend;
   loops.complex_descend = complex_descend;
   loops.complex_parts = complex_parts;
   loops.quadratic_form = quadratic_form;

@@ -88,8 +88,11 @@ class DeviceFilter:
 
 
 def read_model(
-    state: _core.FilterState | _core.KlmsState | _core.KrlsState, learn: bool
+    state: _core.FilterState | _core.HammersteinState | _core.KlmsState | _core.KrlsState,
+    learn: bool,
 ) -> DeviceFilter:
+    if isinstance(state, _core.HammersteinState):
+        raise ValueError("a Hammerstein model cannot be exported; use the C++ library")
     if learn and not isinstance(state, _core.FilterState):
         raise ValueError(
             "KLMS, QKLMS and KRLS learn by adding centres, which needs a heap; export without "
@@ -109,6 +112,10 @@ def read_filter(state: _core.FilterState, learn: bool) -> DeviceFilter:
         raise ValueError(
             "a filter of complex signals cannot be exported; train one on the real and imaginary "
             "parts, as columns of X and y"
+        )
+    if settings.taps:
+        raise ValueError(
+            "a filter with taps cannot be exported; train one on rows that hold the latest samples"
         )
     if not compiled.size():
         raise NotFittedError(

@@ -11,6 +11,7 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._models.rules import RLS, DiagonalTracker, ExRLS, Tracker
 
+from .levels import level_values, usual_levels
 from .part import Type, Values, packed
 
 _SAFE_RIDGE = 40  # round-offs
@@ -54,7 +55,10 @@ class Kalman:
             return Kalman.tracker(name, p, errors, rule.noise, memory)
         assert isinstance(state, _core.Rls)
         a, q = (1.0, 0.0) if isinstance(rule, RLS) else (np.ravel(rule.transition)[0], rule.q)
+        quiet = state.quiet()
         windup = {
+            "levels": [*usual_levels(quiet), quiet.recent_target(), quiet.recent_power()],
+            "quiet_rate": quiet.rate(memory),
             "last_phi": state.last_phi(),
             "inflation": state.inflation(),
             "repeats": min(state.repeats(), _memory_in_rows(memory)),
@@ -139,6 +143,7 @@ class Kalman:
         if self.windup and self.scale > 1:
             patience = _memory_in_rows(self.forgetting)
             values |= self.windup | {"winds_up": True, "prior": self.prior, "patience": patience}
+            values |= level_values(self.windup["levels"], real)
         return values | {"covariance": stored}
 
     def operations(self, real: Type, size: int, outputs: int) -> int:

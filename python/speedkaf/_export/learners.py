@@ -22,6 +22,7 @@ from speedkaf._models.rules import (
 )
 
 from .kalman import Kalman
+from .levels import least_power, level_values, usual_levels
 from .part import Type, Values
 
 
@@ -33,33 +34,38 @@ class Gradient:
     rate: float
     power: Values = field(default_factory=dict)  # the state of normalization.h
     recent: Values = field(default_factory=dict)  # that of affine_projection.h
+    levels: Floats | None = None  # those of levels.h, in place of `power` if there is no epsilon
     typical_error = None
 
     def feature_root(self, size: int) -> Floats:
         """A square root of the features' second moments, as far as the rate hints at them."""
-        return np.eye(size) * (1 if self.power else math.sqrt(0.1 / (self.rate * size)))
+        return np.eye(size) * (1 if self.name != "LMS" else math.sqrt(0.1 / (self.rate * size)))
 
     def on_axes(self, variances: Floats, *, cheapest: bool) -> Gradient:
         """The same rule on as many other features."""
         if not self.recent:
             return self
         if cheapest:
-            return replace(self, name="NLMS", recent={})
+            outputs = self.recent["targets"].shape[1]
+            each = None if self.levels is None else np.tile(self.levels, (outputs, 1))
+            return replace(self, name="NLMS", recent={}, levels=each)
         rows = np.zeros((len(self.recent["rows"]), len(variances)))
         return replace(
             self, recent=self.recent | {"rows": rows, "targets": 0 * self.recent["targets"]}
         )
 
     def values(self, real: Type) -> Values:
-        if not self.power:
+        if self.name == "LMS":
             return {"is_lms": True, "lms_rate": self.rate}
         limits = np.finfo(real)
-        epsilon = max(
-            self.power["epsilon"], float(limits.tiny) ** 0.75
-        )  # φ = 0 must not divide by 0
-        values = self.power | {"rate": self.rate, "epsilon": epsilon}
+        if self.levels is None:
+            epsilon = max(self.power["epsilon"], least_power(real))  # φ = 0 must not divide by 0
+            values = self.power | {"has_epsilon": True, "epsilon": epsilon}
+        else:
+            values = {"has_levels": True, "epsilon": 0.0, **level_values(self.levels, real)}
+        values["rate"] = self.rate
         if not self.recent:
-            return values | {"is_nlms": True}
+            return values | {"is_nlms" if self.levels is None else "is_regularized_nlms": True}
         rows = self.recent["rows"]
         return values | {
             **self.recent,
@@ -71,7 +77,7 @@ class Gradient:
 
     def operations(self, real: Type, size: int, outputs: int) -> int:
         order = len(self.recent.get("rows", ()))
-        return size * (outputs + bool(self.power) + order * (1 + 2 * outputs)) + order**3 // 3
+        return size * (outputs + (self.name != "LMS") + order * (1 + 2 * outputs)) + order**3 // 3
 
 
 Learner: TypeAlias = Gradient | Kalman
@@ -84,6 +90,12 @@ def read_learner(state: _core.Learner, learn: bool) -> Learner:
         return Gradient(name, rule.rate)
     if isinstance(rule, NLMS | AffineProjection):
         assert isinstance(state, _core.Nlms | _core.AffineProjection)
+        if rule._given_epsilon() is None:
+            levels = [
+                [*usual_levels(one), one.recent_target(), one.recent_error(), one.proven_power()]
+                for one in state.regularizations()
+            ]
+            return Gradient(name, rule.rate, recent=_recent(state), levels=np.array(levels))
         fields = ("usual_power", "rise", "recent_error")
         power = {one: getattr(state.normalization(), one)() for one in fields}
         return Gradient(name, rule.rate, power | {"epsilon": rule.epsilon}, _recent(state))

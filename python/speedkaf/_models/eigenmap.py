@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Floats
+from speedkaf._arrays import Floats, Signals
 from speedkaf._console import fit_progress
 from speedkaf._errors import warn
 from speedkaf._models.feature_map import FeatureMap
@@ -45,6 +45,11 @@ class Eigenmap(FeatureMap):
         rank: track only this many eigenpairs, at O(n·rank²) an update instead of O(n³). It must be
             at least `n_components`; give about twice that.
         solver: "arrowhead", or the paper's slower "two-update" route to the same result.
+        symmetry: "phase" is for complex signals through a radio's amplifier or channel. Turning
+            every input by a phase then turns a `Filter`'s prediction by the same. The kernel sees
+            each row turned so that its reference column is real, and the features are complex: they
+            carry the phase that was taken out. The reference is the first column, or after
+            `fit(X, y)` the one that correlates most with y.
 
     >>> features = Eigenmap(Gaussian(1.0), n_components=2).fit([[0.0], [1.0], [2.0]])
     >>> features.transform([[0.5], [1.5]]).shape
@@ -58,6 +63,7 @@ class Eigenmap(FeatureMap):
     max_centers: int | None
     rank: int | None
     solver: str
+    symmetry: str | None
 
     def __init__(
         self,
@@ -69,6 +75,7 @@ class Eigenmap(FeatureMap):
         max_centers: int | None = None,
         rank: int | None = None,
         solver: str = "arrowhead",
+        symmetry: str | None = None,
     ) -> None:
         vars(self).update(
             kernel=as_kernel(kernel),
@@ -78,6 +85,7 @@ class Eigenmap(FeatureMap):
             max_centers=None if max_centers is None else _arrays.whole("max_centers", max_centers),
             rank=None if rank is None else _arrays.whole("rank", rank),
             solver=_arrays.choice("solver", solver, _SOLVERS),
+            symmetry=None if symmetry is None else _arrays.choice("symmetry", symmetry, ["phase"]),
         )
         vars(self)["_source"] = _core.Eigenmap(
             self.kernel._compile(),
@@ -87,6 +95,7 @@ class Eigenmap(FeatureMap):
             _core.UNLIMITED if self.max_centers is None else self.max_centers,
             _core.UNLIMITED if self.rank is None else self.rank,
             self.solver == "two-update",
+            self.symmetry == "phase",
         )
 
     def __repr__(self) -> str:
@@ -125,9 +134,9 @@ class Eigenmap(FeatureMap):
         if y is None:
             if weight is not None or centers is not None:
                 raise ValueError("weight and centers are for learning from y; give y too")
-            return super().fit(X)
-        rows = _arrays.paired(_arrays.table("X", X, _arrays.signals))
-        targets = _arrays.paired(_arrays.columns("y", y, _arrays.signals)[0])
+            return super().fit(self._signals("X", X))
+        rows = _arrays.paired(_arrays.table("X", X, self._signals))
+        targets = _arrays.paired(_arrays.columns("y", y, self._signals)[0])
         weights = np.ascontiguousarray(_arrays.weights("weight", weight, len(rows)))
         count = None if centers is None else _arrays.whole("centers", centers, 1)
         core = self._changeable()
@@ -136,12 +145,22 @@ class Eigenmap(FeatureMap):
         vars(self)["kernel"] = kernel_of(core.kernel(), [])
         return self
 
+    def transform(self, X: ArrayLike) -> Signals:
+        """The (rows, m) features of X, or the (m,) features of one row."""
+        if self.symmetry is None:
+            return super().transform(X)
+        rows, is_one_row = _arrays.row_or_table("X", X, self._signals)
+        basis = self._fitted()
+        turned, phases = self._snapshot().take_out_phases(_arrays.paired(rows))
+        features: Signals = basis.transform(turned) * phases.view(np.complex128)
+        return features[0] if is_one_row else features
+
     def add(self, x: ArrayLike) -> None:
         """Make the row `x` a centre, whatever the tests say.
 
         Over `max_centers`, the centre that the others explain best makes room.
         """
-        self._changeable().add(_arrays.paired(_arrays.row("x", x, _arrays.signals)))
+        self._changeable().add(_arrays.paired(_arrays.row("x", x, self._signals)))
 
     def remove(self, i: int) -> None:
         """Remove `centers[i]`."""
@@ -173,6 +192,12 @@ class Eigenmap(FeatureMap):
     def eigenvectors(self) -> Floats:
         """One column for each of `eigenvalues`, with its largest entry positive."""
         return self._snapshot().eigenvectors()
+
+    def _signals(self, name: str, values: ArrayLike) -> Signals:
+        array = _arrays.signals(name, values)
+        if self.symmetry is not None and not np.iscomplexobj(array):
+            raise ValueError(f"symmetry='phase' is for complex signals, but {name} is real")
+        return array
 
     def _origin(self) -> _core.Eigenmap | _core.Model:
         """The map itself, or the filter whose map this is a live view of."""
@@ -233,4 +258,5 @@ def unfitted_like(core: _core.Eigenmap, functions: Sequence[KernelFunction]) -> 
         max_centers=None if settings.max_centers == _core.UNLIMITED else settings.max_centers,
         rank=None if settings.rank == _core.UNLIMITED else settings.rank,
         solver="two-update" if settings.two_updates else "arrowhead",
+        symmetry="phase" if settings.phase else None,
     )

@@ -16,7 +16,7 @@ from speedkaf._models.feature_map import FeatureMap
 from speedkaf._models.fixed_maps import FIXED_MAPS, FixedMap, Identity, Taylor
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.model import Learn, Model
-from speedkaf._models.rules import Rule, rule_of
+from speedkaf._models.rules import Rule, require_rule, rule_of
 from speedkaf._models.saving import Notes
 from speedkaf._models.signals import Signal
 
@@ -45,6 +45,9 @@ class Filter(Model):
         skip_below: a row whose error is below this many running mean absolute errors is predicted,
             in O(nd), but not learned from. At 1, about a third of the rows are learned.
         clip_above: a larger error is clipped to this many of them. 3 resists impulses on y.
+        taps: X holds raw samples, as a flat array or with a column for each channel, and the filter
+            keeps their delay line. The features see this many samples, newest first, each with all
+            its channels, and zeros before the start. On `Identity`, that is an adaptive FIR filter.
 
     A new centre costs O(n²) while n ≤ `n_components`, given the exact transfer, `update_every=1`,
     no `background` and no matrix transition. Otherwise it costs O(n³), or about O(n·rank²) with
@@ -86,10 +89,10 @@ class Filter(Model):
         background: bool = False,
         skip_below: float = 0,
         clip_above: float | None = None,
+        taps: int | None = None,
     ) -> None:
-        if not isinstance(rule, Rule):
-            raise TypeError(f"rule must be one such as RLS() or LMS(0.1), not {rule!r}")
-        self._rule = rule
+        self._rule = require_rule(rule)
+        self._taps = None if taps is None else _arrays.whole("taps", taps, 1)
         self._grow = _arrays.flag("grow", grow)
         self._transfer = _arrays.choice("transfer", transfer, _TRANSFERS)
         self._dtype = _arrays.precision(dtype)
@@ -101,6 +104,8 @@ class Filter(Model):
         self._clip_above = None if clip_above is None else _arrays.real("clip_above", clip_above)
         self._features: Eigenmap | FixedMap
         if isinstance(features, Eigenmap):
+            if features.symmetry == "phase":
+                self._signal = Signal(inputs=True, outputs=True)
             core = self._build(features, self._signal)
             self._features = features._seen_through(core)
         elif isinstance(features, FixedMap):
@@ -138,11 +143,16 @@ class Filter(Model):
         return self._rule
 
     @property
+    def taps(self) -> int | None:
+        return self._taps
+
+    @property
     def coefficients(self) -> Signals:
         """α, for which the prediction is `kernel(X, centers) @ α`. It needs an `Eigenmap`.
 
         The kernel and the centres are those of `features`. α has a row for each centre, and a
-        column for each output if y has columns.
+        column for each output if y has columns. With phase symmetry, that holds for rows whose
+        reference column is real and positive.
         """
         if not isinstance(self._features, Eigenmap):
             raise AttributeError("only a filter on an Eigenmap has coefficients; see its weights")
@@ -159,9 +169,35 @@ class Filter(Model):
         self._check_precision()
         return predictions
 
+    def equalize(self, X: ArrayLike, symbols: ArrayLike) -> Signals:
+        """Decide on the symbol nearest to each row's prediction, and learn it as that row's y.
+
+        Returns the decisions. `symbols` lists the constellation, such as `[-1, 1]` or the four
+        points of QPSK. The filter must already decide most rows rightly, so `run` it on a known
+        preamble first. It takes about as long as `run`, but for a filter that grows, skips or has a
+        symmetry.
+        """
+        core, signal = self._core, self._signal
+        rows, points = self._rows(X), _arrays.signals("symbols", symbols)
+        if points.ndim != 1 or not points.size:
+            raise ValueError(f"symbols must be a list of numbers, not of shape {points.shape}")
+        if not core.outputs():
+            signal = Signal.of_rows(rows, points)  # so that the core says what is missing
+        elif core.outputs() != 1 + signal.outputs:
+            raise ValueError("equalize needs a filter with one output")
+        elif np.iscomplexobj(points) and not signal.outputs:
+            raise ValueError("the symbols are complex, but the filter has learned real targets")
+        listed = (
+            _arrays.paired(points.astype(complex)[:, None]) if signal.outputs else points[:, None]
+        )
+        decided = core.equalize(signal.check_inputs("X", rows, core), listed, signal.compile())
+        self._check_precision()
+        return signal.unpack(decided)[:, 0] if self._flat else signal.unpack(decided)
+
     def _build(self, features: Eigenmap | FixedMap, signal: Signal) -> _core.Model:
         settings, rule = _core.FilterSettings(), self._rule._compile()
         settings.signal, settings.gate.skip_below = signal.compile(), self._skip_below
+        settings.taps = self._taps or 0
         settings.gate.clip_above = math.inf if self._clip_above is None else self._clip_above
         if isinstance(features, FixedMap):
             # An identity of any width stands in until the first row fits the map.
@@ -172,6 +208,10 @@ class Filter(Model):
         settings.transfer = getattr(_core.Transfer, self._transfer)
         settings.float32 = self._dtype == "float32"
         return _core.Model.on_eigenmap(features._snapshot(), rule, settings, self._background)
+
+    def _first_signal(self, X: Signals, y: Signals) -> Signal:
+        symmetric = isinstance(self._features, Eigenmap) and self._features.symmetry is not None
+        return self._signal if symmetric else super()._first_signal(X, y)
 
     def _weights(self) -> Signals:
         return self._as_signals(self._core.weights())
@@ -195,7 +235,9 @@ class Filter(Model):
         """The first rows fit a fixed map, and say whether the signals are complex."""
         features, signal = self._features, self._first_signal(X, y)
         if isinstance(features, FixedMap) and not features._compiled():
-            features = features._with(None).fit(signal.pack_inputs("X", X[:1], self._core))
+            first = signal.pack_inputs("X", X[:1], self._core)
+            _core.require_memory("a delay line", self._taps or 1, first.size, "use fewer taps")
+            features = features._with(None).fit(np.tile(first, self._taps or 1))
         elif signal == self._signal:
             return learn(self._core, signal)
         else:
@@ -255,6 +297,9 @@ class Filter(Model):
         self._skip_below, clip_above = settings.gate.skip_below, settings.gate.clip_above
         self._clip_above = None if clip_above == math.inf else clip_above
         self._signal = Signal.of_core(settings.signal)
+        self._taps = settings.taps or None
+        if self._taps:
+            self._attach(self._core, flat=self._flat)
         if self._signal.outputs:
             self._attach(self._core, flat=bool(notes.get("flat", True)) and state.outputs() <= 2)
         self._background = self._core.in_background()

@@ -59,6 +59,8 @@ class FilterArray(Saved, Locking):
         self._count = _arrays.whole("count", count, 1)
         if isinstance(features, Eigenmap):
             features._fitted()  # a Filter's own error would advise growing it
+            if features.symmetry is not None:
+                raise ValueError("the filters of an array have no symmetry; use a Filter for each")
         self._blank = Filter(features, rule)
         self._started: _Started | None = None
         self._make_lock()  # for what the first rows fix

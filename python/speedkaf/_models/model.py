@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Signals
+from speedkaf._arrays import Convert, Signals
 from speedkaf._models.kernels import KernelFunction, checked
 from speedkaf._models.saving import Notes, Saved
 from speedkaf._models.signals import Signal
@@ -19,7 +19,7 @@ Learn: TypeAlias = Callable[[_core.Model, Signal], Signals]
 
 
 class Model(Saved, Locking):
-    """The base of `Filter`, `KLMS`, `QKLMS` and `KRLS`.
+    """The base of `Filter`, `Hammerstein`, `KLMS`, `QKLMS` and `KRLS`.
 
     The first rows that it learns from fix the number of columns of X and y. A call that fails, or
     is interrupted, changes nothing. Threads may share a model; their calls take turns.
@@ -27,11 +27,13 @@ class Model(Saved, Locking):
 
     _convert = staticmethod(_arrays.floats)
     _signal = Signal()
+    _taps: int | None = None  # if not None, it takes raw samples
 
     def _attach(self, core: _core.Model, *, flat: bool = True) -> None:
         self._core = core
         self._flat = flat  # y has no axis for its columns, so neither do predictions
-        calls = core.fast_calls(self._signal.compile())
+        make = core.fast_calls if self._taps is None else core.fast_calls_on_samples
+        calls = make(self._signal.compile())
         self._fast_step, self._fast_predict, self._fast_deviation = calls
         self._make_lock()  # for what the first rows fix
 
@@ -55,7 +57,7 @@ class Model(Saved, Locking):
         """
         convert = _arrays.in_place(self._convert)
         targets, flat = _arrays.columns("y", y, convert)
-        rows = _arrays.table("X", X, convert)
+        rows = self._rows(X)
         weights = None
         if weight is not None:
             real = _arrays.in_place(_arrays.floats)
@@ -80,6 +82,8 @@ class Model(Saved, Locking):
         by each output's recent errors. Under a tracker on an `Eigenmap`, it grows away from the
         centres.
 
+        With `taps`, X holds the samples that would come next, and the delay line stays as it is.
+
         Predictions agree with those of `step` to round-off, not bit for bit.
         """
         if self._flat and (return_std is False or return_std is True):
@@ -95,7 +99,9 @@ class Model(Saved, Locking):
         also be many rows. A complex column counts as two: its real part, then its imaginary part.
         A kernel that is a Python function has no known slopes.
         """
-        rows, is_one_row = _arrays.row_or_table("x", x, self._convert)
+        rows, is_one_row = self._row_or_rows("x", x, self._convert)
+        if self._taps is not None and len(rows) > 1:
+            raise ValueError("with taps, jacobian takes the next sample alone; give one")
         core = self._core
         learned = core.outputs() != 0
         signal = self._signal if learned else self._first_signal(rows, rows)
@@ -131,6 +137,21 @@ class Model(Saved, Locking):
 
         return restore
 
+    def _rows(self, X: ArrayLike) -> Signals:
+        """X as (rows, columns), where it lies. Raw samples of one channel may be a flat array."""
+        convert = _arrays.in_place(self._convert)
+        if self._taps is None:
+            return _arrays.table("X", X, convert)
+        return _arrays.columns("X", X, convert)[0]
+
+    def _row_or_rows(self, name: str, X: ArrayLike, convert: Convert) -> tuple[Signals, bool]:
+        """`_arrays.row_or_table`, but a flat array of one channel's raw samples is many rows."""
+        array = convert(name, X)
+        one_channel = self._core.inputs() <= (2 if self._signal.inputs else 1)
+        if self._taps is not None and array.ndim == 1 and one_channel:
+            return array[:, None], False
+        return _arrays.row_or_table(name, array, convert)
+
     def _first_signal(self, X: Signals, y: Signals) -> Signal:
         if self._signal.inputs and self._core.inputs():  # a complex map has outlasted a reset
             return self._signal
@@ -154,7 +175,7 @@ class Model(Saved, Locking):
 
     def _predict(self, X: ArrayLike, return_std: bool) -> Any:
         """The general route, which stands apart as `_step` does."""
-        rows, is_one_row = _arrays.row_or_table("X", X, _arrays.in_place(self._convert))
+        rows, is_one_row = self._row_or_rows("X", X, _arrays.in_place(self._convert))
         core, signal = self._core, self._signal
         learned = core.outputs() != 0
         if not learned:

@@ -12,6 +12,16 @@ from numpy.typing import ArrayLike
 from speedkaf import _arrays, _core
 
 
+class _Automatic(float):
+    """The default epsilon. As a number it is 1e-9, for programs that read it."""
+
+    def __repr__(self) -> str:
+        return "None"
+
+
+_AUTOMATIC = _Automatic(1e-9)
+
+
 @dataclass(frozen=True)
 class Rule(ABC):
     """The base of all rules."""
@@ -26,6 +36,20 @@ class Rule(ABC):
         self._compile()
 
 
+class _Normalized(Rule):
+    """A rule that has an epsilon, or finds its own."""
+
+    epsilon: float | None
+
+    def __post_init__(self) -> None:
+        given = self._given_epsilon()
+        vars(self)["epsilon"] = _AUTOMATIC if given is None else _arrays.real("epsilon", given)
+        super().__post_init__()
+
+    def _given_epsilon(self) -> float | None:
+        return None if isinstance(self.epsilon, _Automatic) else self.epsilon
+
+
 @dataclass(frozen=True)
 class LMS(Rule):
     """w ← w + rate·eφ, in O(m). The cheapest rule; it diverges if rate·‖φ‖² stays above 2."""
@@ -37,41 +61,45 @@ class LMS(Rule):
 
 
 @dataclass(frozen=True)
-class NLMS(Rule):
+class NLMS(_Normalized):
     """w ← w + rate·eφ/(epsilon + ‖φ‖²), in O(m). Stable at any input scale for 0 < rate < 2.
 
-    A row whose ‖φ‖² is a thousandth of the usual or less, as in a silence or far from an
-    `Eigenmap`'s centres, takes a smaller step, so that noise cannot throw the weights off. The
-    usual size is known after about 50 rows. If a stream may begin in silence, set `epsilon` to a
-    thousandth of the ‖φ‖² that you expect. A drop of over 30 dB at the same time as a change in the
-    system looks like a silence, and is learned slowly.
+    Without an `epsilon`, it divides by ‖φ‖² or by a floor that follows the levels of both signals,
+    whichever is larger. So it is safe on speech in any unit: it slows down in a pause, far from an
+    `Eigenmap`'s centres, and while the error is larger than the input could have caused. Weights
+    that have fitted noise start again from zero: when the error grows to three times the target's
+    power, or when the input gets 20 dB louder before they remove 10 dB. That row is predicted as 0.
+    An input that drops for good, while the target does not, is learned slowly.
+
+    With an `epsilon`, the formula holds as written, but for a row whose ‖φ‖² is suddenly a
+    thousandth of the usual or less, which takes a smaller step.
     """
 
     rate: float
-    epsilon: float = 1e-9
+    epsilon: float | None = None
 
     def _compile(self) -> _core.Rule:
-        return _core.Rule.nlms(self.rate, self.epsilon)
+        return _core.Rule.nlms(self.rate, self._given_epsilon())
 
 
 @dataclass(frozen=True)
-class AffineProjection(Rule):
+class AffineProjection(_Normalized):
     """`NLMS` on the last `order` rows at once (Ozeki and Umeda 1984), in O(m·order + order³).
 
     w ← w + rate·Φ(ΦᵀΦ + epsilon·I)⁻¹(y − Φᵀw). It converges sooner than `NLMS` when one row is much
-    like the next, and passes on more of the noise. It treats silences as `NLMS` does.
+    like the next, and passes on more of the noise. `epsilon` is as in `NLMS`.
     """
 
     rate: float
     order: int
-    epsilon: float = 1e-9
+    epsilon: float | None = None
 
     def __post_init__(self) -> None:
         vars(self)["order"] = _arrays.whole("order", self.order)
         super().__post_init__()
 
     def _compile(self) -> _core.Rule:
-        return _core.Rule.affine_projection(self.rate, self.order, self.epsilon)
+        return _core.Rule.affine_projection(self.rate, self.order, self._given_epsilon())
 
 
 @dataclass(frozen=True)
@@ -79,7 +107,8 @@ class RLS(Rule):
     """Recursive least squares from P₀ = delta·I, in O(m²).
 
     With `forgetting=1` it is ridge regression with the penalty 1/delta. Below 1 it remembers about
-    1/(1 − forgetting) rows, and P stays bounded through any stretch of idle input.
+    1/(1 − forgetting) rows, and P stays bounded through any stretch of idle input. Nothing is
+    forgotten while the input is 20 dB below its usual power and the target has not fallen with it.
     """
 
     forgetting: float = 1.0
@@ -150,7 +179,15 @@ class DiagonalTracker(Rule):
         return _core.Rule.diagonal_tracker(self.noise, self.forgetting)
 
 
-_RULES: dict[str, Callable[..., Rule]] = {kind.__name__: kind for kind in Rule.__subclasses__()}
+_RULES: dict[str, Callable[..., Rule]] = {
+    kind.__name__: kind for kind in (LMS, NLMS, AffineProjection, ExRLS, Tracker, DiagonalTracker)
+}
+
+
+def require_rule(rule: object) -> Rule:
+    if not isinstance(rule, Rule):
+        raise TypeError(f"rule must be one such as RLS() or LMS(0.1), not {rule!r}")
+    return rule
 
 
 def rule_of(learner: _core.Learner) -> Rule:
@@ -158,6 +195,8 @@ def rule_of(learner: _core.Learner) -> Rule:
     settings = {name: v.item() if v.size == 1 else v for name, v in learner.settings().items()}
     if "order" in settings:
         settings["order"] = int(settings["order"])
+    if settings.get("epsilon") == 0:
+        del settings["epsilon"]
     rule = _RULES[learner.name()](**settings)
     if isinstance(rule, ExRLS) and (rule.transition, rule.q) == (1, 0):
         return RLS(rule.forgetting, rule.delta)

@@ -1,6 +1,7 @@
 // SPEED's features: the leading eigenfunctions of a kernel, φ(x) = Λ^(−1/2)Vᵀk(x).
 #pragma once
 
+#include <cstdint>
 #include <memory>
 #include <optional>
 #include <stdexcept>
@@ -18,6 +19,14 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// What a Filter's prediction does when its input is changed. Saved files hold these numbers.
+enum class Symmetry : std::uint8_t {
+  kNone = 0,
+  /// Turning every entry of a complex sample by a phase turns the prediction by the same, as in a
+  /// radio's amplifier. The map sees each sample turned so that its reference column is real.
+  kPhase = 1,
+};
+
 /// The size of an Eigenmap, and how it is updated. AdmissionTests chooses its centres.
 struct EigenmapSettings : AdmissionTests {
   /// The number of features, m. There are fewer if the centres are few, or very alike.
@@ -28,6 +37,10 @@ struct EigenmapSettings : AdmissionTests {
   /// Whether to add a centre by the two rank-1 updates of the paper's Algorithm 4. The default, one
   /// update of an arrowhead matrix, gives the same result with half the work.
   bool two_updates = false;
+  Symmetry symmetry = Symmetry::kNone;
+  /// For Symmetry::kPhase: the complex column whose phase is taken out. A fit with targets sets it
+  /// to the column that correlates most with the first of them.
+  Index reference = 0;
 };
 
 /// The options of a fit with targets.
@@ -105,6 +118,10 @@ class Eigenmap {
   /// The map φ for the present centres. A copy of the pointer is unaffected by later changes.
   const std::shared_ptr<const Projection>& basis();
 
+  /// Turns each of `samples` (d × N) as a map with phase symmetry sees it, and returns the (2 × N)
+  /// phases that were taken out. Its features are those phases times `basis()` of the turned ones.
+  Matrix take_out_phases(MatrixRef samples) const;
+
   /// All tracked eigenvalues of the centres' Gram matrix, descending.
   const Vector& eigenvalues();
 
@@ -160,6 +177,12 @@ class Eigenmap {
     }
     if (!tracked_) system_ = {};
   }
+
+  /// `fit` and `add`, on samples that any symmetry has been applied to.
+  void fit_turned(const ConstMatrix& samples);
+  void fit_turned(const ConstMatrix& samples, const ConstMatrix& targets,
+                  const BasisTraining& training);
+  void add_turned(const ConstVector& x);
 
   /// Makes sure that the eigensystem holds all the pairs that are to be tracked.
   void complete();

@@ -68,6 +68,7 @@ class BoundedFilter final : public Model {
 
  protected:
   [[nodiscard]] bool takes_weights() const override { return true; }
+  [[nodiscard]] bool has_memory() const override { return filter_.settings().taps > 1; }
   void begin(Index /*inputs*/, Index /*outputs*/) override {}
 
   void learn(const ConstVector& x, const ConstVector& y, double weight,

@@ -46,6 +46,14 @@ inline namespace SPEEDKAF_ABI {
 ///     settings.grow = true;
 ///     Filter filter(Eigenmap(Kernel::gaussian(0.7), map), Rule::tracker(1e-2), settings);
 ///     const double prediction = filter.step(x, y);
+///
+/// With FilterSettings::taps it takes raw samples, and on Identity it is the usual adaptive FIR
+/// filter. This one predicts the echo in a block of audio:
+///
+///     FilterSettings settings;
+///     settings.taps = 1024;
+///     Filter canceller(std::make_shared<Identity>(), Rule::nlms(0.5), settings);
+///     canceller.process(loudspeaker, microphone, echo, count);
 class Filter : public Model {
  public:
   /// A filter on a fixed map, such as Identity, Fourier or Taylor. Many filters may share the map.
@@ -62,7 +70,7 @@ class Filter : public Model {
   Filter(const Reader& in, const KernelFunctions& functions);
 
   [[nodiscard]] ModelKind kind() const override { return ModelKind::kFilter; }
-  [[nodiscard]] Index input_size() const override { return features_.inputs(); }
+  [[nodiscard]] Index input_size() const override { return features_.inputs() / front_end_.span(); }
   [[nodiscard]] const FilterSettings& settings() const { return features_.settings(); }
 
   /// The map φ in use, without the linear terms. For speed, that may be another orthonormal basis
@@ -124,7 +132,7 @@ class Filter : public Model {
   /// and fixed, without linear terms, and the rule must be RLS or Tracker without forgetting.
   void solve(const ConstMatrix& moments, Count count);
 
-  // The next five functions serve BoundedFilter, which grows the map on another thread.
+  // The next six functions serve BoundedFilter, which grows the map on another thread.
 
   /// Gives up the growing map. Until `return_growth`, the filter learns on the features that it
   /// has.
@@ -132,6 +140,11 @@ class Filter : public Model {
   void return_growth(Cloned<Growth> growth) { features_.growth() = std::move(growth); }
   /// How many linear terms come before the map's features: d + 1, or 0.
   [[nodiscard]] Index linear_size() const { return features_.linear_size(); }
+
+  /// The row that the map saw in the step that has just been taken on `x`.
+  [[nodiscard]] ConstVector last_row(const ConstVector& x) const {
+    return front_end_.active() ? ConstVector(front_end_.first_row()) : x;
+  }
 
   /// The weight that the last sample had after clipping, or 0 if it was not learned from.
   [[nodiscard]] double last_weight() const { return last_weight_; }
@@ -158,6 +171,9 @@ class Filter : public Model {
   void learn_all(const ConstMatrix& samples, const ConstMatrix& targets, const ConstVector& weights,
                  MatrixRef predictions) override;
 
+  bool decide_all(const ConstMatrix& samples, const Constellation& symbols,
+                  const ConstVector& weights, MatrixRef decisions) override;
+
   void evaluate(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations) override;
 
   [[nodiscard]] Matrix gradients(const ConstVector& x) override;
@@ -169,6 +185,7 @@ class Filter : public Model {
     const ConstVector& x;
     const ConstVector& y;
     double weight;
+    double* prediction;  // for Observation
   };
   struct Rows;
 
@@ -236,6 +253,10 @@ class Filter : public Model {
 
   Evaluator evaluator_;
   Scratch scratch_;
+  // For `learn_all` on one thread.
+  FeatureBlock block_;
+  Scratch block_scratch_;
+  WorkSpace<double> work_, decided_;
   Vector error_;  // y − ŷ of the present step
 };
 

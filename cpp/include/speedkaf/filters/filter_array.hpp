@@ -95,7 +95,7 @@ class FilterArray {
   }
 
   /// The doubles that a group leaves between predicting and learning: its features, errors,
-  /// weights, powers, outside and peaks, each as numbers of kLanes.
+  /// targets, weights, powers, outside and peaks, each as numbers of kLanes.
   [[nodiscard]] Index pending_size() const;
 
   [[nodiscard]] Index batch_size() const { return FeatureBlock::size_for(prototype_.features_); }
@@ -121,7 +121,7 @@ class FilterArray {
                      Work& work) const;
 
   /// Learns from what is pending. It is the only one of the three to change anything.
-  void learn_batch(const Batch& batch, Work& work);
+  void learn_batch(const Batch& batch, MatrixRef predictions, Work& work);
 
   Filter prototype_;
   LearnerArray learners_;

@@ -9,6 +9,7 @@
 #include "speedkaf/features/growth.hpp"
 #include "speedkaf/features/projection.hpp"
 #include "speedkaf/filters/error_gate.hpp"
+#include "speedkaf/filters/front_end.hpp"
 #include "speedkaf/filters/settings.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/kernels/kernel.hpp"
@@ -33,6 +34,7 @@ class FilterFeatures {
                  const GateSettings& gate);
 
   [[nodiscard]] const FilterSettings& settings() const { return settings_; }
+  /// The entries of a row, which with `taps` holds that many samples.
   [[nodiscard]] Index inputs() const { return inputs_; }
   [[nodiscard]] Index linear_size() const { return settings_.linear > 0 ? inputs_ + 1 : 0; }
   [[nodiscard]] Index size() const { return linear_size() + map().size(); }
@@ -40,6 +42,9 @@ class FilterFeatures {
   /// How many feature vectors a sample has: 2 if the features are complex, or else 1. See
   /// Observation.
   [[nodiscard]] Index parts() const;
+
+  /// The delay line and the symmetry that its rows need.
+  [[nodiscard]] FrontEnd front_end() const;
 
   [[nodiscard]] const FeatureMap& map() const { return growth_ ? growth_->features() : *map_; }
   [[nodiscard]] std::shared_ptr<const FeatureMap> shared_map() const {

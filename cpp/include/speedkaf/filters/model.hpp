@@ -4,7 +4,9 @@
 #include <cstdint>
 #include <string>
 
+#include "speedkaf/filters/front_end.hpp"
 #include "speedkaf/io/archive.hpp"
+#include "speedkaf/rules/constellation.hpp"
 #include "speedkaf/support/samples.hpp"
 #include "speedkaf/support/undo.hpp"
 
@@ -12,10 +14,16 @@ namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
 /// Which subclass a Model is. Saved files hold these numbers, so they must not change.
-enum class ModelKind : std::uint8_t { kFilter = 0, kBoundedFilter = 1, kKlms = 2, kKrls = 3 };
+enum class ModelKind : std::uint8_t {
+  kFilter = 0,
+  kBoundedFilter = 1,
+  kKlms = 2,
+  kKrls = 3,
+  kHammerstein = 4
+};
 
 /// An online regression model, which predicts each target before it learns from it. The subclasses
-/// are Filter, BoundedFilter, Klms and Krls.
+/// are Filter, BoundedFilter, Hammerstein, Klms and Krls.
 ///
 /// A sample x has d entries, and its target y has q. As in Python, a sample is also called a row,
 /// but a matrix of N samples is (d × N): it has one sample in each column. The first sample learned
@@ -66,8 +74,27 @@ class Model {
   void run(const Samples& samples, const Samples& targets, MatrixRef predictions,
            const Samples* weights);
 
+  /// `run` on one block of a live stream. The buffers hold `count` samples, one after another, of
+  /// `channels` entries in `x`, and of `outputs` entries in `y` and in `predictions`. That may be
+  /// the same buffer as `y`. A complex number is two entries.
+  ///
+  /// It keeps no copy of the state. So after its first block of some length, it allocates only
+  /// where `step` would. Bad input leaves the model unchanged, but Diverged may come in mid-block.
+  void process(const float* x, const float* y, float* predictions, Index count, Index channels = 1,
+               Index outputs = 1);
+
+  /// Decision-directed equalisation. For each of `samples` (d × N) in turn, it takes the one of
+  /// `symbols` (q × K) that is nearest to the prediction, writes it into `decisions` (q × N), and
+  /// learns it as the target. The model must have learned from known symbols first, and have one
+  /// output, real or complex. If it throws, the model has learned from none of the samples.
+  void equalize(const ConstMatrix& samples, const ConstMatrix& symbols, MatrixRef decisions);
+
+  /// The same on a table in any layout.
+  void equalize(const Samples& samples, const ConstMatrix& symbols, MatrixRef decisions);
+
   /// Predicts `samples` (d × N) into `predictions` (q × N), without learning. A model that has not
-  /// yet learned has one output, and predicts 0.
+  /// yet learned has one output, and predicts 0. With `taps`, the samples continue the stream, and
+  /// are then forgotten.
   ///
   /// If `deviations` (q × N) is given, it receives the standard deviation of each prediction's
   /// error, noise included. That needs `gives_deviations()`.
@@ -80,7 +107,8 @@ class Model {
   double predict(const ConstVector& x);
 
   /// The (q × d) slopes of the prediction at `x`: entry (i, j) is ∂ŷᵢ/∂xⱼ. A complex number counts
-  /// as its two parts. It throws if the kernel has a custom term.
+  /// as its two parts. With `taps`, x is the next sample, and the earlier ones stay fixed. It
+  /// throws if the kernel has a custom term.
   [[nodiscard]] Matrix jacobian(const ConstVector& x);
 
   /// Forgets all that was learned, and returns to the state in which it was constructed.
@@ -104,8 +132,13 @@ class Model {
   /// Whether a sample may have a weight other than 1.
   [[nodiscard]] virtual bool takes_weights() const { return false; }
 
+  /// Whether a prediction depends on the samples before it.
+  [[nodiscard]] virtual bool has_memory() const { return front_end_.span() > 1; }
+
   /// Called with d and q before the first sample is learned.
   virtual void begin(Index inputs, Index outputs) = 0;
+
+  // The next five take the rows that `front_end_` makes of the samples.
 
   /// One step, on arguments that have been checked. If it throws, it must have changed nothing.
   virtual void learn(const ConstVector& x, const ConstVector& y, double weight,
@@ -119,6 +152,13 @@ class Model {
   /// sample.
   virtual void learn_all(const ConstMatrix& samples, const ConstMatrix& targets,
                          const ConstVector& weights, MatrixRef predictions);
+
+  /// The steps of `equalize` on one checked piece. It returns false, having done nothing, if the
+  /// model has no faster way than to predict and then learn each sample.
+  virtual bool decide_all(const ConstMatrix& /*samples*/, const Constellation& /*symbols*/,
+                          const ConstVector& /*weights*/, MatrixRef /*decisions*/) {
+    return false;
+  }
 
   /// `predict`, on checked arguments.
   virtual void evaluate(const ConstMatrix& samples, MatrixRef predictions,
@@ -167,7 +207,23 @@ class Model {
   /// Reads what Model::save wrote.
   void load_shape(const Reader& in);
 
+  FrontEnd front_end_;
+
  private:
+  friend class Hammerstein;  // it gives its FIR filter pieces that need no check
+
+  /// `learn_all` on the rows of checked samples, of which there are at most `piece_size`. For the
+  /// first samples, it calls `begin`.
+  void learn_piece(const ConstMatrix& samples, const ConstMatrix& targets,
+                   const ConstVector& weights, MatrixRef predictions);
+
+  /// `learn` on the row of a checked sample.
+  void learn_sample(const ConstVector& x, const ConstVector& y, double weight,
+                    VectorRef prediction);
+
+  /// `evaluate` on the rows of checked samples.
+  void evaluate_rows(const ConstMatrix& samples, MatrixRef predictions, MatrixRef* deviations);
+
   [[nodiscard]] bool accepts_weight(double weight) const {
     return takes_weights() && weight >= 0 && weight <= kLargest;
   }
@@ -176,7 +232,8 @@ class Model {
   void require_weights(const Samples& weights, Index count) const;
 
   Index outputs_ = 0;
-  double peak_ = 0;  // the largest |y| so far
+  double peak_ = 0;          // the largest |y| so far
+  WorkSpace<double> block_;  // for `process`
 };
 
 }  // namespace SPEEDKAF_ABI

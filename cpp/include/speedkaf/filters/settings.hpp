@@ -33,7 +33,10 @@ struct FilterSettings : GrowthSettings {
   bool any_basis = true;
   /// Skipping of small errors, and clipping of large ones. Both are off by default.
   GateSettings gate{};
-  Signal signal = Signal::kReal;
+  Signal signal = Signal::kReal;  ///< an Eigenmap with phase symmetry makes it kComplex
+  /// If not 0, a sample is one instant of a signal, with an entry for each channel, and the filter
+  /// keeps a delay line. The map sees this many samples, newest first, and zeros before the start.
+  Index taps = 0;
 };
 
 }  // namespace SPEEDKAF_ABI

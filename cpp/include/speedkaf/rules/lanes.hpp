@@ -30,6 +30,15 @@ struct LaneObservations {
   Lanes outside = Lanes::Zero();
   bool calibrates = true;  ///< if not, a rule with a variance may leave its ErrorScale as it is
   double* work = nullptr;  ///< room for m numbers
+  const double* targets = nullptr;  ///< laid out as the errors; see Observation::target
+
+  /// Σ value² in lane i, over the first `count` numbers of `values`, which may be null.
+  static double squares(const double* values, Index count, Index i) {
+    double sum = 0;
+    for (Index k = 0; values != nullptr && k < count; ++k)
+      sum += values[(k * kLanes) + i] * values[(k * kLanes) + i];
+    return sum;
+  }
 };
 
 /// Copies a Learner's state to or from one lane, a value at a time. The order in which the learner

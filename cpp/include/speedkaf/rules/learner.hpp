@@ -12,6 +12,10 @@
 #include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/rules/observation.hpp"
 
+namespace speedkaf::simd {
+struct Gains;
+}  // namespace speedkaf::simd
+
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
@@ -164,8 +168,20 @@ class Learner {
   /// not hold the gains.
   void descend(ObservationBlock& block, const double* gains, Index count);
 
+  /// Whether `descend` can take this block. It cannot stop at an error that is to be clipped. It
+  /// takes one output at a time, so it cannot decide on two together.
+  [[nodiscard]] bool can_descend(const ObservationBlock& block) const {
+    return !block.unclipped && (block.symbols == nullptr || weights_.cols() == 1);
+  }
+
+  /// The same steps for one `output`, with gains that may depend on the errors.
+  void descend(ObservationBlock& block, const simd::Gains& gains, Index count, Index output);
+
+  /// Counts the first `count` samples of a block as learned, but for those of weight 0.
+  void count_samples(const ObservationBlock& block, Index count);
+
   /// The most samples for one call of `descend`, so that their gains fit on the stack.
-  static constexpr Index kDescentBlock = 192;
+  static constexpr Index kDescentBlock = 768;
 
   Matrix weights_;
   Count samples_ = 0;

@@ -1,6 +1,7 @@
 // Many learners of one rule, with their state interleaved so that a vector updates several at once.
 #pragma once
 
+#include <bitset>
 #include <vector>
 
 #include "speedkaf/io/archive.hpp"
@@ -67,8 +68,9 @@ class LearnerArray {
   void deviations(Index group, const double* phi, const Lanes& outside, double* out,
                   Work& work) const;
 
-  /// One step of each learner in the group that has a weight. It sets `observations.work`.
-  void learn(Index group, LaneObservations observations, Work& work);
+  /// One step of each learner in the group that has a weight. It sets `observations.work`. Returns
+  /// the lanes whose rule has withdrawn its prediction; see Observation::prediction.
+  std::bitset<kLanes> learn(Index group, LaneObservations observations, Work& work);
 
   void save(const Writer& out) const;
 
@@ -82,8 +84,8 @@ class LearnerArray {
   /// Asks the processor for the first `numbers` of a group that follows this one.
   void prefetch(Index group, Index numbers) const;
 
-  /// The step of learner `i`, by Learner::learn.
-  void learn_alone(Index i, const LaneObservations& observations, Work& work);
+  /// The step of learner `i`, by Learner::learn. Returns whether it withdrew its prediction.
+  bool learn_alone(Index i, const LaneObservations& observations, Work& work);
 
   Cloned<Learner> prototype_;
   Index count_;

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <functional>
 
+#include "speedkaf/rules/constellation.hpp"
 #include "speedkaf/support/padded.hpp"
 
 namespace speedkaf {
@@ -21,6 +22,27 @@ struct Observation {
   double weight = 1;               ///< positive
   double excess = 0;               ///< |error| / the clipping limit; above 1 it is clipped
   double outside = 0;  ///< the part of k(x, x) that the features leave out, if the rule asks for it
+  /// y, laid out as the errors. Without it, a rule cannot tell a quiet input from a loud noise.
+  const double* target = nullptr;
+  /// ŷ, likewise, or null. A rule may set it to 0 if it distrusts its weights for this row.
+  double* prediction = nullptr;
+
+  /// |y|², summed over `count` outputs from `first` on.
+  [[nodiscard]] double squared_target(Index first, Index count) const {
+    if (target == nullptr) return 0;
+    return Eigen::Map<const Vector>(target + (first * parts()), count * parts()).squaredNorm();
+  }
+
+  /// |e|² of those outputs, after clipping.
+  [[nodiscard]] double clipped_squared_error(Index first, Index count) const {
+    const double squares = error.middleCols(first, count).squaredNorm();
+    return excess > 1 ? squares / (excess * excess) : squares;
+  }
+
+  /// Sets the prediction of those outputs to 0.
+  void withdraw(Index first, Index count) const {
+    if (prediction != nullptr) std::fill_n(prediction + (first * parts()), count * parts(), 0.0);
+  }
 
   [[nodiscard]] Index parts() const { return error.rows(); }
 
@@ -42,8 +64,14 @@ struct ObservationBlock {
   /// Empty unless errors are clipped. The rule must call it once sample i is predicted. If it
   /// returns true, the rule must learn that sample; if false, the block ends before it.
   std::function<bool(Index i)> unclipped;
+  /// Null unless the targets are decisions. The rule must then call `decide` once sample i is
+  /// predicted, before it reads that target.
+  const Constellation* symbols = nullptr;
+  double* decisions = nullptr;  ///< where `targets` lie, with no gaps
 
   [[nodiscard]] Index size() const { return phi.cols(); }
+
+  void decide(Index i) { symbols->decide(&predictions(0, i), decisions + (i * targets.rows())); }
 };
 
 }  // namespace SPEEDKAF_ABI

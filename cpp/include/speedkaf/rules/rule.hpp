@@ -3,6 +3,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <utility>
 
 #include "speedkaf/io/archive.hpp"
@@ -33,9 +34,11 @@ class Rule {
   ///
   ///     w ← w + rate · eφ / (ε + ‖φ‖²),   0 < rate < 2
   ///
-  /// `epsilon` prevents a division by zero. A sample far fainter than usual may be divided by more,
-  /// so that noise during a silence does not spoil the weights.
-  static Rule nlms(double rate, double epsilon = 1e-9);
+  /// Without an `epsilon`, the divisor is ‖φ‖² or else a floor that follows the levels of both
+  /// signals, and weights that have fitted noise start again. That is safe on speech in any unit,
+  /// through pauses, a quiet start and both sides talking. With an `epsilon`, only a sample that is
+  /// suddenly far fainter than usual is divided by more.
+  static Rule nlms(double rate, std::optional<double> epsilon = {});
 
   /// Affine projection (Ozeki and Umeda, 1984), in O(m · order + order³):
   ///
@@ -43,14 +46,15 @@ class Rule {
   ///
   /// Φ (m × order) and y hold the latest samples. Order 1 is NLMS, and a higher order converges
   /// faster on correlated features.
-  static Rule affine_projection(double rate, Index order, double epsilon = 1e-9);
+  static Rule affine_projection(double rate, Index order, std::optional<double> epsilon = {});
 
   /// Recursive least squares (the paper's Algorithm 2), in O(m²), starting from P = delta · I:
   ///
   ///     g = Pφ / (λ + φᵀPφ),   w ← w + ge,   P ← (P − gφᵀP) / λ
   ///
   /// With λ = 1 it is ridge regression with the penalty 1/delta. With λ < 1, a variance that winds
-  /// up for lack of excitation is pulled back to delta.
+  /// up for lack of excitation is pulled back to delta, and nothing is forgotten while the
+  /// input is quiet and the target is not.
   static Rule rls(double forgetting = 1, double delta = 100);
 
   /// Extended RLS (the paper's Algorithm 3), for weights that drift as w ← Aw + noise of variance

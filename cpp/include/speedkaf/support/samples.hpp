@@ -29,6 +29,12 @@ class Samples {
   Samples(Index width, Index size, Gather gather)
       : width_(width), size_(size), gather_(std::move(gather)) {}
 
+  /// `values` where they lie.
+  static Piece view(const ConstMatrix& values) {
+    return {values.data(), values.rows(), values.cols(),
+            Eigen::OuterStride<>(values.outerStride())};
+  }
+
   [[nodiscard]] Index width() const { return width_; }
   [[nodiscard]] Index size() const { return size_; }
 

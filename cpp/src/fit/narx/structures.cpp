@@ -1,10 +1,9 @@
 #include "structures.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
-#include "../../linalg/products.hpp"
+#include "../../features/phase.hpp"
 #include "../segments.hpp"
 #include "examples.hpp"
 #include "grids.hpp"
@@ -18,16 +17,10 @@ constexpr Index kMainTapRows = 2000;
 
 /// The entry of the complex input that correlates most with the first output: an
 /// amplifier's main tap. Without inputs it is the newest output.
-Index main_tap(const TrainingSet& data, const NarxLags& lags) {
+Index reference_of(const TrainingSet& data, const NarxLags& lags) {
   if (lags.input_lags.empty()) return 0;
   const Examples some = narx_examples(data, data.segments(), lags, kMainTapRows);
-  const Matrix sums = outer_products(some.rows, some.targets.topRows(2));
-  const auto strength = [&](Index i) {
-    return std::hypot(sums(i, 0) + sums(i + 1, 1), sums(i, 1) - sums(i + 1, 0));
-  };
-  Index best = lags.output_entries();
-  for (Index i = best; i < lags.entries(); i += 2) best = strength(i) > strength(best) ? i : best;
-  return best;
+  return main_tap(some.rows, some.targets, lags.output_entries(), lags.entries());
 }
 
 }  // namespace
@@ -71,7 +64,7 @@ SPEEDKAF_INLINE std::vector<NarxStructure> structures(const TrainingSet& data,
         lags.size() > lags.outputs)
       found.push_back({lags, true});
     if (!situation.paired) return;
-    lags.reference = main_tap(data, lags);
+    lags.reference = reference_of(data, lags);
     found.push_back({lags, false});
   };
   // The inputs that were selected for one real column say nothing of other columns.

@@ -33,13 +33,12 @@ SPEEDKAF_INLINE NarxLags NarxLags::load(const Reader& in) {
 
 SPEEDKAF_INLINE Phase remove_phase(const NarxLags& lags, VectorRef row) {
   const Index next = lags.entries();
-  const Phase reference(row[lags.reference], row[lags.reference + 1]);
-  const double size = std::sqrt(std::norm(reference));
-  const Phase phase = size > 0 ? reference / size : 1;
+  const Phase own = phase_at(row, lags.reference);
+  const Phase phase = own != Phase(0) ? own : 1;  // the offset is there without an input too
   row[next] = 1;
   row[next + 1] = 0;
-  row[next + 2] = reference.real();
-  row[next + 3] = -reference.imag();
+  row[next + 2] = row[lags.reference];
+  row[next + 3] = -row[lags.reference + 1];
   turn(row, std::conj(phase));
   return phase;
 }

@@ -3,9 +3,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <complex>
 #include <vector>
 
+#include "../../features/phase.hpp"
 #include "../../linalg/vectors.hpp"
 #include "../lags.hpp"
 #include "speedkaf/io/archive.hpp"
@@ -55,19 +55,6 @@ struct NarxLags : LagSet {
   static NarxLags load(const Reader& in);
   // NOLINTEND(bugprone-derived-method-shadowing-base-method)
 };
-
-/// A complex number of size 1.
-using Phase = std::complex<double>;
-
-/// Multiplies each complex pair of `values` by `phase`.
-inline void turn(VectorRef values, Phase phase) {
-  if (phase == Phase(1)) return;
-  for (Index i = 0; i + 1 < values.size(); i += 2) {
-    const double real = (values[i] * phase.real()) - (values[i + 1] * phase.imag());
-    values[i + 1] = (values[i] * phase.imag()) + (values[i + 1] * phase.real());
-    values[i] = real;
-  }
-}
 
 /// Fills in the last two pairs of a complex row, and turns it so that its reference is real.
 /// Returns the phase that has been taken out of it.
