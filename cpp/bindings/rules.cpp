@@ -39,29 +39,23 @@ void speedkaf::bindings::register_rules(py::module_& module) {
       .def("usual_deviation", &ErrorScale::usual_deviation);
   py::class_<Normalization>(module, "Normalization")
       .def("usual_power", &Normalization::usual_power)
+      .def("regularizations", &Normalization::regularizations)
       .def("rise", &Normalization::rise)
       .def("recent_error", &Normalization::recent_error);
   py::class_<SignalLevels>(module, "SignalLevels")
+      .def_readonly_static("RECENT_RATE", &SignalLevels::kRecentRate)
       .def("power", &SignalLevels::power)
       .def("target", &SignalLevels::target)
-      .def("rows", &SignalLevels::rows);
+      .def("rows", &SignalLevels::rows)
+      .def("recent_power", &SignalLevels::recent_power)
+      .def("recent_target", &SignalLevels::recent_target);
   py::class_<Regularization>(module, "Regularization")
       .def("levels", &Regularization::levels)
       .def("recent_error", &Regularization::recent_error)
-      .def("recent_target", &Regularization::recent_target)
       .def("proven_power", &Regularization::proven_power);
-  py::class_<QuietPassage>(module, "QuietPassage")
-      .def_static("rate", &QuietPassage::rate_for)
-      .def("levels", &QuietPassage::levels)
-      .def("recent_power", &QuietPassage::recent_power)
-      .def("recent_target", &QuietPassage::recent_target);
-  py::class_<Nlms, Learner>(module, "Nlms")
-      .def("normalization", &Nlms::normalization)
-      .def("regularizations", &Nlms::regularizations);
+  py::class_<Nlms, Learner>(module, "Nlms").def("normalization", &Nlms::normalization);
   py::class_<AffineProjection, Learner>(module, "AffineProjection")
       .def("normalization", &AffineProjection::normalization)
-      .def("regularizations",
-           [](const AffineProjection& self) { return std::vector{self.regularization()}; })
       .def("rows", table_of(&AffineProjection::rows))
       .def("targets", table_of(&AffineProjection::targets))
       .def("row_weights", row_of(&AffineProjection::row_weights))
@@ -74,7 +68,8 @@ void speedkaf::bindings::register_rules(py::module_& module) {
   const py::class_<Tracker, Kalman> tracker(module, "Tracker");
   py::class_<Rls, Kalman>(module, "Rls")
       .def("last_phi", row_of(&Rls::last_phi))
-      .def("quiet", &Rls::quiet)
+      .def("levels", &Rls::levels)
+      .def("recent_rate", [](const Rls& self) { return self.level_rates().recent; })
       .def("repeats", &Rls::repeats)
       .def("inflation", &Rls::inflation);
 }

@@ -54,10 +54,10 @@ SHORT void sk_teach(sk_ensemble* self, const real* row, real last, const real* p
   if (sk_learns) {
     const real target = sk_increments ? y - last : y;
     real error = target - PART(kernel, sk_output)(&self->kernel, phi, 0);
-    PART(kernel, sk_learn)(&self->kernel, row, phi, &error, 1, 0, 0);
+    PART(kernel, sk_learn)(&self->kernel, row, phi, &error, 1, 0);
     if (sk_has_linear) {
       error = target - PART(linear, sk_output)(&self->linear, row, 0);
-      PART(linear, sk_learn)(&self->linear, row, row, &error, 1, 0, 0);
+      PART(linear, sk_learn)(&self->linear, row, row, &error, 1, 0);
     }
   }
   sk_score(&self->blend, estimate, y);

@@ -18,6 +18,7 @@ FLAG(sk_is_lms);
 FLAG(sk_is_nlms);
 FLAG(sk_is_regularized_nlms);
 FLAG(sk_is_affine);
+FLAG(sk_is_regularized_affine);
 FLAG(sk_is_diagonal);
 FLAG(sk_is_kalman);
 FLAG(sk_has_variance);
@@ -102,10 +103,10 @@ FUNCTION void sk_kalman(sk_state* self, const sk_observation* row) {
 }
 
 /* The error is that of the prediction from phi, and the weight is positive. Only NLMS, affine
- * projection and an RLS that forgets need y and that prediction. */
+ * projection and an RLS that forgets need that prediction. */
 FUNCTION void sk_learn(sk_state* self, const real* x, const real* phi, const real* error,
-                       real weight, const real* y, real* made) {
-  sk_observation row = {phi, error, weight, 1, sk_outside(x, phi), y, made};
+                       real weight, real* made) {
+  sk_observation row = {phi, error, weight, 1, sk_outside(x, phi), made};
   (void)self;
   (void)row;
   if (sk_has_gate) {
@@ -117,11 +118,9 @@ FUNCTION void sk_learn(sk_state* self, const real* x, const real* phi, const rea
   if (sk_is_lms) sk_move(self->weights, phi, error, sk_lms_rate * weight / row.excess);
   if (sk_is_nlms) sk_nlms(&self->input_power, self->weights, &row);
   if (sk_is_regularized_nlms) sk_regularized_nlms(self->levels, self->weights, &row);
-  if (sk_is_affine) {
-    if (sk_has_epsilon)
-      sk_affine_projection(&self->recent, &self->input_power, 0, self->weights, &row);
-    if (sk_has_levels) sk_affine_projection(&self->recent, 0, self->levels, self->weights, &row);
-  }
+  if (sk_is_affine) sk_affine_projection(&self->recent, &self->input_power, self->weights, &row);
+  if (sk_is_regularized_affine)
+    sk_regularized_affine(&self->recent, self->levels, self->weights, &row);
   if (sk_is_diagonal) sk_diagonal(self->covariance, &self->errors, self->weights, &row);
   if (sk_is_kalman) sk_kalman(self, &row);
 }
@@ -140,15 +139,14 @@ ENTRY void sk_predict(const sk_state* self, const real* x, real* made, real* dev
 ENTRY void sk_step(sk_state* self, const real* x, const real* y, real weight, real* made) {
   LOCAL(real, phi, sk_values);
   LOCAL(real, error, sk_outputs);
-  LOCAL(real, target, sk_outputs); /* y may be where the predictions go */
   int usable = sk_finite(weight) && weight > 0;
   for (int j = 0; j < sk_inputs; ++j) usable &= sk_finite(x[j]);
-  for (int k = 0; k < sk_outputs; ++k) error[k] = target[k] = y[k];
+  for (int k = 0; k < sk_outputs; ++k) error[k] = y[k];
   sk_features(x, phi);
   for (int k = 0; k < sk_outputs; ++k) {
     made[k] = sk_output(self, phi, k);
     error[k] -= made[k];
     usable &= sk_finite(error[k]);
   }
-  if (usable) sk_learn(self, x, phi, error, weight, target, made);
+  if (usable) sk_learn(self, x, phi, error, weight, made);
 }

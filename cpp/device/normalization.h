@@ -41,7 +41,7 @@ FUNCTION void sk_regularized_nlms(real* levels, real* weights, const sk_observat
   const real power = sk_dot(row->phi, row->phi, sk_size);
   const real rate = sk_rate_for(row->weight / row->excess);
   for (int k = 0; k < sk_outputs; ++k, levels += sk_LEVELS) {
-    if (!sk_regularize(levels, weights, row, power, k, 1)) continue;
+    if (!sk_regularize(levels, weights, row, power, k)) continue;
     const real move = rate / sk_regularized_divisor(levels, power) * row->error[k];
     for (int i = 0; i < sk_size; ++i) weights[k * sk_size + i] += move * row->phi[i];
   }

@@ -9,8 +9,7 @@ typedef struct sk_observation {
   real weight;
   real excess;  /* the error over the size at which it is clipped, and at least 1 */
   real outside; /* the part of k(x, x) that the features leave out */
-  const real* target;
-  real* made; /* the prediction, which a rule may withdraw */
+  real* made;   /* the prediction, which a rule may withdraw */
 } sk_observation;
 
 /* w <- w + gain direction error' */

@@ -126,6 +126,7 @@
 #include "review/tuned_table.cpp"
 #include "rules/affine_projection.cpp"
 #include "rules/bayesian.cpp"
+#include "rules/constellation.cpp"
 #include "rules/covariance.cpp"
 #include "rules/diagonal_tracker.cpp"
 #include "rules/error_scale.cpp"

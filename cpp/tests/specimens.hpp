@@ -41,6 +41,16 @@ inline std::map<std::string, Archive> make_specimens() {
       Filter(std::make_shared<Identity>(), Rule::affine_projection(0.5, 2),
              gated({}, Signal::kComplex)),
       2);
+  FilterSettings tapped;
+  tapped.taps = 3;
+  add("taps", Filter(std::make_shared<Identity>(), Rule::nlms(0.5), tapped));
+  EigenmapSettings turning{{}, 3};
+  turning.symmetry = Symmetry::kPhase;
+  add("phase", Filter(Eigenmap(gaussian, turning), Rule::rls(0.9), growing()), 2);
+  HammersteinSettings cascade;
+  cascade.complex = true;
+  cascade.features.map = std::make_shared<Taylor>(Vector::Ones(1), 1);
+  add("hammerstein", Hammerstein(2, cascade), 2);
   add("bounded", BoundedFilter(Eigenmap(gaussian, budget), Rule::rls()));
   add("klms", Klms(sum, 0.05, 0.1), 2);
   add("krls", Krls(gaussian, 0.1, 0));

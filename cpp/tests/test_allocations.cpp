@@ -107,6 +107,33 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     }
   }
 
+  TEST_CASE("blocks of floats do not allocate, through a pause and a rise in level") {
+    Eigen::VectorXf x = random_rows(4000, 1, 0).cast<float>();
+    x.segment(1000, 1000) *= 1e-4F;
+    const Eigen::VectorXf y = x.array().tanh() + (0.01F * x.reverse().array());
+    Eigen::VectorXf made = y;
+    const auto allocations_of = [&](Model&& model, Index parts = 1) {
+      const auto pass = [&] {
+        x *= 1.5F;
+        for (Index i = 0; i < x.size(); i += 160)
+          model.process(&x[i], &y[i], &made[i], 160 / parts, parts, parts);
+      };
+      return steady_allocations(pass, 1);
+    };
+    FilterSettings settings;
+    for (const Index taps : {6, 70}) {
+      CAPTURE(taps);
+      settings.taps = taps;
+      for (const Rule& rule : {Rule::nlms(0.5), Rule::nlms(0.5, 1e-6), Rule::rls(0.999),
+                               Rule::affine_projection(0.5, 2)})
+        CHECK(allocations_of(Filter(std::make_shared<Identity>(), rule, settings)) == 0);
+      const Eigenmap map = fitted(Kernel::gaussian(3.0), {{}, 6}, random_rows(taps, 12, 0));
+      CHECK(allocations_of(Filter(map, Rule::nlms(0.5), settings)) == 0);
+      CHECK(allocations_of(Hammerstein(taps)) == 0);
+      CHECK(allocations_of(Hammerstein(taps, {true}), 2) == 0);
+    }
+  }
+
   TEST_CASE("the step of an array does not allocate, under any rule") {
     const Index limit = thread_limit.exchange(1);
     const Matrix rows = random_rows(2, 19, 0);

@@ -118,10 +118,42 @@ TEST_CASE("real and complex gradient steps on a block are right on every path") 
       }
       const auto descend = parts == 1 ? loops.descend : loops.complex_descend;
       CHECK(gives_matrix(
-          y, [&](Operand& out) { descend(phi.in(), gains.data(), y.in(), w.data(), out.out()); },
+          y,
+          [&](Operand& out) {
+            descend(phi.in(), {gains.data(), nullptr, nullptr}, y.in(), w.data(), out.out());
+          },
           made));
       CHECK(near_to(matrix_of(w), expected));
     }
+  });
+}
+
+TEST_CASE(
+    "the steps on a delay line are right on every path, also after a wild sample and a restart") {
+  for_each_path_and_size([](const simd::Loops& loops, Index n) {
+    constexpr Index kCount = 135;
+    constexpr Index kRestartAt = 70;
+    Vector line = random_rows(n + kCount - 1, 1, 1);  // newest first
+    line[line.size() - 3] = 1e12;
+    const Vector y = random_rows(kCount, 1, 2);
+    const auto row = [&](Index j) { return line.segment(kCount - 1 - j, n); };
+    auto gain = [&](Index j) {
+      return j == kRestartAt ? simd::kRestart : 0.5 / (1 + row(j).squaredNorm());
+    };
+    Vector expected = Vector::Zero(n);
+    Vector predictions(kCount);
+    for (Index j = 0; j < kCount; ++j) {
+      predictions[j] = expected.dot(row(j));
+      expected += gain(j) * (y[j] - predictions[j]) * row(j);
+      if (j == kRestartAt) expected.setZero();
+    }
+    Vector w = Vector::Zero(round_up(n, simd::kPanelLanes));
+    Vector made(kCount);
+    loops.sliding_descend({&line[kCount - 1], n, kCount, -1}, simd::asking(gain),
+                          {y.data(), 1, kCount, 1}, w.data(), {made.data(), 1, kCount, 1});
+    CHECK((made - predictions).cwiseAbs().maxCoeff() <
+          1e-9 * (1 + predictions.cwiseAbs().maxCoeff()));
+    CHECK(near_to(w.head(n), expected));
   });
 }
 

@@ -41,7 +41,7 @@ constexpr double kHammersteinCaution = 30;
 constexpr Index kLeastLineSamples = 256;
 
 /// The history moves back to the end of its buffer after this many frames.
-constexpr Index kHistoryFrames = 8;
+constexpr Index kHistoryFrames = 16;
 
 Filter hammerstein_fir(Index taps, const HammersteinSettings& settings) {
   require_at_least("taps", taps, 1);

@@ -12,8 +12,6 @@ namespace {
 
 /// The least ridge, as a share of the largest entry of ΦᵀΦ. Less would be lost to round-off.
 constexpr double kAffineLeastRidge = 1e-13;
-/// A ridge beyond any power, which stops the step and is still finite.
-constexpr double kAffineLargestRidge = 1e300;
 
 /// The matrices to allow memory for, backups included: (order × order) ones, and copies of Φ.
 constexpr double kAffineSquareCopies = 8;
@@ -47,36 +45,22 @@ SPEEDKAF_INLINE RuleSettings AffineProjection::settings() const {
 SPEEDKAF_INLINE double AffineProjection::update(const Observation& observation) {
   const double weight = observation.clipped_weight();
   for (Index part = 0; part < parts_; ++part) keep(observation, part, std::min(weight, 1.0));
-  const double power = simd::squared_norm(observation.phi.col(0));
-  if (normalization_.automatic()) {
-    const Index outputs = weights_.cols();
-    const auto verdict = regularization_.note(power, observation.clipped_squared_error(0, outputs),
-                                              observation.squared_target(0, outputs), size());
-    if (verdict == Regularization::Verdict::kWithdraw) observation.withdraw(0, outputs);
-    if (verdict != Regularization::Verdict::kLearn) weights_.setZero();
-    if (verdict != Regularization::Verdict::kLearn || power < SignalLevels::kLeastPower)
-      return weight;
-  }
-  const double ridge = normalization_.epsilon() + (kAffineLeastRidge * gram_.diagonal().maxCoeff());
-  eliminate(ridge);
-  const double extra = extra_ridge();
-  if (extra > 0) eliminate(ridge + extra);
+  const double power = normalization_.epsilon() + simd::squared_norm(observation.phi.col(0));
   const double rate = normalization_.rate(std::max(weight, 1.0));
-  for (Index j = 0; j < weights_.cols(); ++j) {
-    auto z = errors_.col(j);
-    z.array() /= factors_.diagonal().array();
-    for (Index i = slots() - 1; i >= 0; --i) {
-      z.head(i) -= z[i] * factors_.col(i).head(i);
-      simd::add_scaled(rate * z[i], rows_.col(i), weights_.col(j));
-    }
+  if (!normalization_.automatic()) {
+    const bool damped = project(0, weights_.cols(), rate);
+    normalization_.note(power, observation.error.squaredNorm(), damped);
+    return weight;
   }
-  if (!normalization_.automatic())
-    normalization_.note(normalization_.epsilon() + power, observation.error.squaredNorm(),
-                        extra > 0);
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    if (normalization_.regularize(observation, power, j, weights_)) project(j, 1, rate);
+  }
   return weight;
 }
 
-SPEEDKAF_INLINE double AffineProjection::extra_ridge() const {
+SPEEDKAF_INLINE bool AffineProjection::project(Index first, Index count, double rate) {
+  const double ridge = normalization_.epsilon() + (kAffineLeastRidge * gram_.diagonal().maxCoeff());
+  eliminate(ridge, first, count);
   // Each pivot is the power that a row adds to the rows before it. A faint pivot amplifies noise as
   // a faint row does in NLMS, so the ridge is raised by the most that any pivot asks for.
   double extra = 0;
@@ -85,11 +69,21 @@ SPEEDKAF_INLINE double AffineProjection::extra_ridge() const {
     const double pivot = factors_(i, i);
     const double divisor =
         normalization_.automatic()
-            ? regularization_.divisor(pivot)
+            ? normalization_.regularization(first).divisor(pivot)
             : normalization_.divisor(pivot, errors_.row(i).squaredNorm(), weights_);
     extra = std::max(extra, divisor - pivot);
   }
-  return std::min(extra, kAffineLargestRidge);
+  if (extra == kInfinity) return true;
+  if (extra > 0) eliminate(ridge + extra, first, count);
+  for (Index j = first; j < first + count; ++j) {
+    auto z = errors_.col(j);
+    z.array() /= factors_.diagonal().array();
+    for (Index i = slots() - 1; i >= 0; --i) {
+      z.head(i) -= z[i] * factors_.col(i).head(i);
+      simd::add_scaled(rate * z[i], rows_.col(i), weights_.col(j));
+    }
+  }
+  return extra > 0;
 }
 
 SPEEDKAF_INLINE void AffineProjection::keep(const Observation& observation, Index part,
@@ -108,14 +102,14 @@ SPEEDKAF_INLINE void AffineProjection::measure_slot(Index slot) {
     gram_(i, slot) = gram_(slot, i) = simd::dot(rows_.col(i), rows_.col(slot));
 }
 
-SPEEDKAF_INLINE void AffineProjection::eliminate(double ridge) {
+SPEEDKAF_INLINE void AffineProjection::eliminate(double ridge, Index first, Index count) {
   for (Index i = 0; i < slots(); ++i) {
     auto u = factors_.col(i).head(i);
     for (Index k = 0; k < i; ++k) u[k] = gram_(k, i) - factors_.col(k).head(k).dot(u.head(k));
     const double explained = (u.array().square() / factors_.diagonal().head(i).array()).sum();
     u.array() /= factors_.diagonal().head(i).array();
     factors_(i, i) = std::max(((gram_(i, i) + ridge) / row_weights_[i]) - explained, ridge);
-    for (Index j = 0; j < weights_.cols(); ++j) {
+    for (Index j = first; j < first + count; ++j) {
       errors_(i, j) =
           targets_(i, j) - simd::dot(weights_.col(j), rows_.col(i)) - u.dot(errors_.col(j).head(i));
     }
@@ -131,8 +125,7 @@ SPEEDKAF_INLINE void AffineProjection::measure_all() {
 
 SPEEDKAF_INLINE void AffineProjection::start_state() {
   require_memory("an affine projection", size(), slots(), kAffineRowCopies, "lower the order");
-  normalization_.restart();
-  regularization_ = {};
+  normalization_.restart(weights_.cols());
   rows_.setZero(size(), slots());
   targets_.setZero(slots(), weights_.cols());
   row_weights_.setOnes(slots());
@@ -146,7 +139,7 @@ SPEEDKAF_INLINE void AffineProjection::move_state(const BasisChange& change, Ind
 }
 
 SPEEDKAF_INLINE void AffineProjection::save_state(const Writer& out) const {
-  normalization_.automatic() ? regularization_.save(out) : normalization_.save(out);
+  normalization_.save(out);
   out.matrix("rows", rows_);
   out.matrix("targets", targets_);
   out.matrix("row_weights", row_weights_);
@@ -154,7 +147,7 @@ SPEEDKAF_INLINE void AffineProjection::save_state(const Writer& out) const {
 }
 
 SPEEDKAF_INLINE void AffineProjection::load_state(const Reader& in) {
-  normalization_.automatic() ? regularization_.load(in) : normalization_.load(in);
+  normalization_.load(in, weights_.cols());
   rows_ = in.matrix("rows", size(), slots());
   targets_ = in.matrix("targets", slots(), weights_.cols());
   row_weights_ = in.vector("row_weights", slots());
@@ -163,7 +156,7 @@ SPEEDKAF_INLINE void AffineProjection::load_state(const Reader& in) {
 }
 
 SPEEDKAF_INLINE void AffineProjection::exchange_state(LaneCursor& lane) {
-  normalization_.automatic() ? regularization_.exchange(lane) : normalization_.exchange(lane);
+  normalization_.exchange(lane);
   lane.copy(rows_);
   lane.copy(targets_);
   lane.copy(row_weights_);

@@ -5,7 +5,6 @@
 #include <optional>
 
 #include "normalization.hpp"
-#include "regularization.hpp"
 #include "speedkaf/features/basis_change.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/learner.hpp"
@@ -16,7 +15,6 @@ inline namespace SPEEDKAF_ABI {
 
 /// w ← w + rate · Φ(ΦᵀΦ + εI)⁻¹(y − Φᵀw), where Φ has a column for each of the last `order` rows.
 /// O(m · order + order³). A row's weight below 1 divides its entry on the diagonal of ΦᵀΦ.
-/// With no ε, one Regularization serves all outputs, since they share the factors of ΦᵀΦ.
 class AffineProjection final : public Learner {
  public:
   static constexpr const char* kName = "AffineProjection";
@@ -31,7 +29,6 @@ class AffineProjection final : public Learner {
 
   // The state, from which an export to C continues.
   [[nodiscard]] const Normalization& normalization() const { return normalization_; }
-  [[nodiscard]] const Regularization& regularization() const { return regularization_; }
   [[nodiscard]] const Matrix& rows() const { return rows_; }
   [[nodiscard]] const Matrix& targets() const { return targets_; }
   [[nodiscard]] const Vector& row_weights() const { return row_weights_; }
@@ -44,8 +41,9 @@ class AffineProjection final : public Learner {
 
   double update(const Observation& observation) override;
 
-  /// What to add to the ridge for the factors at hand.
-  [[nodiscard]] double extra_ridge() const;
+  /// The step of `count` outputs from `first` on, which share a ridge. Returns whether that had to
+  /// be raised.
+  bool project(Index first, Index count, double rate);
 
   /// Puts a row in the place of the oldest.
   void keep(const Observation& observation, Index part, double weight);
@@ -54,8 +52,9 @@ class AffineProjection final : public Learner {
   void measure_slot(Index slot);
 
   /// Factors ΦᵀΦ + ridge · I = UᵀDU, where U is unit upper triangular, and sets `errors_` to
-  /// U⁻ᵀ(y − Φᵀw). `factors_` gets D on its diagonal, and U above it.
-  void eliminate(double ridge);
+  /// U⁻ᵀ(y − Φᵀw). `factors_` gets D on its diagonal, and U above it. It takes the outputs of
+  /// `project`.
+  void eliminate(double ridge, Index first, Index count);
 
   /// Sizes the work space, and computes all of ΦᵀΦ.
   void measure_all();
@@ -71,7 +70,6 @@ class AffineProjection final : public Learner {
   void exchange_state(LaneCursor& lane) override;
 
   Normalization normalization_;
-  Regularization regularization_;  // in use if there is no ε
   Index order_;
   // A ring buffer, with a slot for each part of each row: Φ (m × slots) and y (slots × q).
   Matrix rows_, targets_;

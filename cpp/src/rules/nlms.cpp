@@ -18,22 +18,28 @@ SPEEDKAF_INLINE RuleSettings Nlms::settings() const {
 
 template <Index Parts>
 void Nlms::regularized_block(ObservationBlock& block) {
+  const auto rates = Regularization::rates(size());
   for (Index j = 0; j < weights_.cols(); ++j) {
-    auto gain = [&, &regularization = regularizations_[j]](Index i) {
-      if (block.weights[i] == 0) return 0.0;
-      if (block.symbols != nullptr) block.decide(i);
-      const double* const y = &block.targets.coeffRef(j * Parts, i);
-      double* const made = &block.predictions(j * Parts, i);
-      double squared_error = 0;
-      double squared_target = 0;
-      for (Index k = 0; k < Parts; ++k) {
-        squared_error += (y[k] - made[k]) * (y[k] - made[k]);
-        squared_target += y[k] * y[k];
-      }
-      const double power = block.powers[i];
-      const auto verdict = regularization.note(power, squared_error, squared_target, size());
+    // Copies, which the loop's stores cannot alias.
+    auto gain = [&block, &own = normalization_.regularization(j), rates,
+                 rate = normalization_.rate(1), this, weights = block.weights,
+                 powers = block.powers, decides = block.symbols != nullptr,
+                 targets = block.targets.data() + (j * Parts),
+                 target_step = block.targets.outerStride(),
+                 predictions = block.predictions.data() + (j * Parts),
+                 step = block.predictions.outerStride()](Index i) {
+      if (weights[i] == 0) return 0.0;
+      if (decides) block.decide(i);
+      const double* const y = targets + (i * target_step);
+      double* const made = predictions + (i * step);
+      const auto squares = [](double real, double imaginary) {
+        return Parts == 1 ? real * real : (real * real) + (imaginary * imaginary);
+      };
+      const auto verdict =
+          own.note(powers[i], squares(y[0] - made[0], y[Parts - 1] - made[Parts - 1]),
+                   squares(y[0], y[Parts - 1]), rates);
       if (verdict == Regularization::Verdict::kLearn)
-        return normalization_.rate(block.weights[i]) / regularization.divisor(power);
+        return (weights[i] == 1 ? rate : normalization_.rate(weights[i])) / own.divisor(powers[i]);
       if (verdict == Regularization::Verdict::kWithdraw) std::fill_n(made, Parts, 0.0);
       return simd::kRestart;
     };
@@ -60,7 +66,8 @@ SPEEDKAF_INLINE Index Nlms::learn_block(ObservationBlock& block) {
 SPEEDKAF_INLINE Lanes Nlms::learn_lanes(double* group, const LaneObservations& observations) const {
   Lanes learned = Lanes::Zero();
   Lanes gains = Lanes::Zero();
-  if (regularizations_.size() > 1) return learned;  // each output would need its own gains
+  if (normalization_.regularizations().size() > 1)
+    return learned;  // each output would need its own gains
   for (Index i = 0; i < kLanes; ++i) {
     if (observations.weights[i] == 0) continue;
     double* const state = group + own_lanes() + i;
@@ -78,7 +85,7 @@ SPEEDKAF_INLINE Lanes Nlms::learn_lanes(double* group, const LaneObservations& o
 
 SPEEDKAF_INLINE double Nlms::lane_gain(double* state, const LaneObservations& observations,
                                        Index i) const {
-  Normalization own = normalization_;
+  Normalization own = normalization_;  // it has no Regularization to copy
   LaneCursor from = LaneCursor::from(state);
   own.exchange(from);
   const double power = own.epsilon() + observations.powers[i];
@@ -99,7 +106,7 @@ SPEEDKAF_INLINE double Nlms::regularized_lane_gain(double* state,
   const double power = observations.powers[i];
   if (own.note(power, LaneObservations::squares(observations.errors, parts_, i),
                LaneObservations::squares(observations.targets, parts_, i),
-               size()) != Regularization::Verdict::kLearn)
+               Regularization::rates(size())) != Regularization::Verdict::kLearn)
     return -1;
   LaneCursor to = LaneCursor::to(state);
   own.exchange(to);
@@ -124,42 +131,12 @@ SPEEDKAF_INLINE double Nlms::update(const Observation& observation) {
 SPEEDKAF_INLINE void Nlms::regularized_update(const Observation& observation, double power,
                                               double rate) {
   for (Index j = 0; j < weights_.cols(); ++j) {
-    const auto verdict = regularizations_[j].note(power, observation.clipped_squared_error(j, 1),
-                                                  observation.squared_target(j, 1), size());
-    if (verdict == Regularization::Verdict::kWithdraw) observation.withdraw(j, 1);
-    if (verdict != Regularization::Verdict::kLearn) {
-      weights_.col(j).setZero();
-      continue;
-    }
-    const double gain = rate / regularizations_[j].divisor(power);
+    if (!normalization_.regularize(observation, power, j, weights_)) continue;
+    const double gain = rate / normalization_.regularization(j).divisor(power);
     for (Index part = 0; part < parts_; ++part)
       simd::add_scaled(gain * observation.error(part, j), observation.phi.col(part),
                        weights_.col(j));
   }
-}
-
-SPEEDKAF_INLINE void Nlms::start_state() {
-  normalization_.restart();
-  regularizations_.assign(normalization_.automatic() ? weights_.cols() : 0, {});
-}
-
-SPEEDKAF_INLINE void Nlms::save_state(const Writer& out) const {
-  if (!normalization_.automatic()) normalization_.save(out);
-  Index output = 0;
-  for (const Regularization& one : regularizations_)
-    one.save(out.section("output" + text(output++)));
-}
-
-SPEEDKAF_INLINE void Nlms::load_state(const Reader& in) {
-  start_state();
-  if (!normalization_.automatic()) normalization_.load(in);
-  Index output = 0;
-  for (Regularization& one : regularizations_) one.load(in.section("output" + text(output++)));
-}
-
-SPEEDKAF_INLINE void Nlms::exchange_state(LaneCursor& lane) {
-  if (!normalization_.automatic()) normalization_.exchange(lane);
-  for (Regularization& one : regularizations_) one.exchange(lane);
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -3,10 +3,8 @@
 
 #include <memory>
 #include <optional>
-#include <vector>
 
 #include "normalization.hpp"
-#include "regularization.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/learner.hpp"
 #include "speedkaf/rules/observation.hpp"
@@ -14,8 +12,7 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
-/// w ← w + rate · eφ/(ε + ‖φ‖²), in O(m). Normalization raises the divisor for a faint row. With no
-/// ε, each output has a Regularization instead.
+/// w ← w + rate · eφ/(ε + ‖φ‖²), in O(m). Normalization raises the divisor for a faint row.
 class Nlms final : public Learner {
  public:
   static constexpr const char* kName = "NLMS";
@@ -29,9 +26,6 @@ class Nlms final : public Learner {
   [[nodiscard]] RuleTraits traits() const override { return {}; }
 
   [[nodiscard]] const Normalization& normalization() const { return normalization_; }
-  [[nodiscard]] const std::vector<Regularization>& regularizations() const {
-    return regularizations_;
-  }
 
   Index learn_block(ObservationBlock& block) override;
   Lanes learn_lanes(double* group, const LaneObservations& observations) const override;
@@ -47,13 +41,12 @@ class Nlms final : public Learner {
   double lane_gain(double* state, const LaneObservations& observations, Index i) const;
   double regularized_lane_gain(double* state, const LaneObservations& observations, Index i) const;
 
-  void start_state() override;
-  void save_state(const Writer& out) const override;
-  void load_state(const Reader& in) override;
-  void exchange_state(LaneCursor& lane) override;
+  void start_state() override { normalization_.restart(weights_.cols()); }
+  void save_state(const Writer& out) const override { normalization_.save(out); }
+  void load_state(const Reader& in) override { normalization_.load(in, weights_.cols()); }
+  void exchange_state(LaneCursor& lane) override { normalization_.exchange(lane); }
 
   Normalization normalization_;
-  std::vector<Regularization> regularizations_;  // empty if there is an ε
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -62,13 +62,38 @@ SPEEDKAF_INLINE void Normalization::note_errors(const ObservationBlock& block, I
   recent_error_ = total;
 }
 
+SPEEDKAF_INLINE bool Normalization::regularize(const Observation& observation, double power,
+                                               Index output, Matrix& weights) {
+  const auto verdict = regularization(output).note(power, observation.clipped_squared_error(output),
+                                                   observation.squared_target(output),
+                                                   Regularization::rates(weights.rows()));
+  if (verdict == Regularization::Verdict::kLearn) return power >= SignalLevels::kLeastPower;
+  if (verdict == Regularization::Verdict::kWithdraw) observation.withdraw(output);
+  weights.col(output).setZero();
+  return false;
+}
+
+SPEEDKAF_INLINE void Normalization::restart(Index outputs) {
+  usual_power_ = recent_error_ = 0;
+  rise_ = 1;
+  regularizations_.assign(automatic() ? outputs : 0, {});
+}
+
 SPEEDKAF_INLINE void Normalization::save(const Writer& out) const {
+  Index output = 0;
+  for (const Regularization& one : regularizations_)
+    one.save(out.section("output" + text(output++)));
+  if (automatic()) return;
   out.number("usual_power", usual_power_);
   out.number("recent_error", recent_error_);
   out.number("rise", rise_);
 }
 
-SPEEDKAF_INLINE void Normalization::load(const Reader& in) {
+SPEEDKAF_INLINE void Normalization::load(const Reader& in, Index outputs) {
+  restart(outputs);
+  Index output = 0;
+  for (Regularization& one : regularizations_) one.load(in.section("output" + text(output++)));
+  if (automatic()) return;
   usual_power_ = in.number("usual_power");
   recent_error_ = in.number("recent_error");
   rise_ = in.number("rise");

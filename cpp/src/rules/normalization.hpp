@@ -3,8 +3,9 @@
 
 #include <algorithm>
 #include <optional>
+#include <vector>
 
-#include "signal_levels.hpp"
+#include "regularization.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/rules/observation.hpp"
@@ -14,8 +15,9 @@ inline namespace SPEEDKAF_ABI {
 
 /// When the input all but stops and the noise on the target goes on, dividing by the input's power
 /// ε + ‖φ‖² sends the weights far away. So this class tracks the usual power, and gives a larger
-/// divisor for a row that is *faint* beside it. If no ε is given, Regularization does that instead,
-/// and this class holds only the rate.
+/// divisor for a row that is *faint* beside it.
+///
+/// If no ε is given, it holds a Regularization for each output, which does that job instead.
 class Normalization {
  public:
   Normalization(double rate, std::optional<double> epsilon);
@@ -60,20 +62,29 @@ class Normalization {
   /// Notes the errors of those `count` rows, once they have been predicted.
   void note_errors(const ObservationBlock& block, Index count);
 
+  /// One for each output if there is no ε, and otherwise none.
+  [[nodiscard]] const std::vector<Regularization>& regularizations() const {
+    return regularizations_;
+  }
+  [[nodiscard]] Regularization& regularization(Index output) { return regularizations_[output]; }
+
+  /// Notes a row in the Regularization of one `output`, and returns whether to learn from it. If
+  /// not, it has restarted that output's `weights`.
+  bool regularize(const Observation& observation, double power, Index output, Matrix& weights);
+
   void exchange(LaneCursor& lane) {
+    for (Regularization& one : regularizations_) one.exchange(lane);
+    if (automatic()) return;
     lane.copy(usual_power_);
     lane.copy(rise_);
     lane.copy(recent_error_);
   }
 
-  void restart() {
-    usual_power_ = recent_error_ = 0;
-    rise_ = 1;
-  }
+  void restart(Index outputs);
 
   void save(const Writer& out) const;
 
-  void load(const Reader& in);
+  void load(const Reader& in, Index outputs);
 
  private:
   /// A row is faint below this share of the usual power, which is 30 dB down.
@@ -106,6 +117,7 @@ class Normalization {
   double usual_power_ = 0;
   double rise_ = 1;          // the largest share by which the usual power may grow in a step
   double recent_error_ = 0;  // a running mean of e²
+  std::vector<Regularization> regularizations_;
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -31,6 +31,10 @@ constexpr double kRlsLargestQuadratic = 1e10;
 constexpr double kRlsLowestCeiling = 4;
 constexpr double kRlsHighestCeiling = 1e6;
 
+/// The recent levels must fall faster than the rule forgets, but remember at least four rows.
+constexpr double kRlsRatePerForgetting = 2;
+constexpr double kRlsFastestRate = 0.25;
+
 }  // namespace
 
 SPEEDKAF_INLINE Rls::Rls(Matrix transition, double q, double forgetting, double delta)
@@ -78,25 +82,31 @@ SPEEDKAF_INLINE Index Rls::learn_block(ObservationBlock& block) {
   // The block ends before a row on which a guard against wind-up could act.
   Index count = 0;
   const double* last = last_phi_.data();
-  const auto holds_at = [&](QuietPassage& quiet, Index i) {
+  const SignalLevels::Rates rates = level_rates();
+  const auto holds_at = [&](SignalLevels& levels, Index i) {
     const double* const y = &block.targets.coeffRef(0, i);
-    return holds(quiet, block.powers[i], std::inner_product(y, y + block.targets.rows(), y, 0.0));
+    return holds(levels, rates, block.powers[i],
+                 std::inner_product(y, y + block.targets.rows(), y, 0.0));
   };
-  QuietPassage ahead = quiet_;
+  SignalLevels ahead = levels_;
   for (double inflation = inflation_; count < block.size(); ++count) {
     if (block.weights[count] == 0) continue;
     const double* const phi = block.phi.col(count).data();
     inflation *= time.scale;
     if (inflation > kRlsInflationPerCheck || !differs(phi, last, 1, block.powers[count])) break;
-    if (holds_at(ahead, count)) break;
+    SignalLevels next = ahead;
+    if (holds_at(next, count)) break;
+    ahead = next;
     last = phi;
   }
   const Index done = measure_block(block, count, time);
+  const bool all_seen = done == count && block.symbols == nullptr;
+  if (all_seen) levels_ = ahead;
   Index newest = -1;
   for (Index i = 0; i < done; ++i) {
     if (block.weights[i] == 0) continue;
     inflation_ *= time.scale;
-    holds_at(quiet_, i);
+    if (!all_seen) (void)holds_at(levels_, i);
     newest = i;
   }
   if (newest < 0) return done;
@@ -118,13 +128,14 @@ SPEEDKAF_INLINE Lanes Rls::learn_lanes(double* group, const LaneObservations& ob
   auto inflations = lanes_at(last_phi, m + 1);
   // A filter on which a guard against wind-up could act is left to `learn`.
   Lanes plain = observations.weights;
-  double* const passages = last_phi + ((m + 2) * kLanes);
-  std::array<QuietPassage, kLanes> quiet;
+  double* const own_levels = last_phi + ((m + 2) * kLanes);
+  const SignalLevels::Rates rates = level_rates();
+  std::array<SignalLevels, kLanes> levels;
   for (Index i = 0; i < kLanes; ++i) {
     const double power = observations.powers[i];
-    LaneCursor from = LaneCursor::from(passages + i);
-    quiet[i].exchange(from);
-    if (holds(quiet[i], power,
+    LaneCursor from = LaneCursor::from(own_levels + i);
+    levels[i].exchange(from);
+    if (holds(levels[i], rates, power,
               LaneObservations::squares(observations.targets, parts_ * weights_.cols(), i)))
       plain[i] = 0;
     if (!differs(observations.phi + i, last_phi + i, kLanes, power)) plain[i] = 0;
@@ -138,13 +149,18 @@ SPEEDKAF_INLINE Lanes Rls::learn_lanes(double* group, const LaneObservations& ob
   for (Index i = 0; i < kLanes; ++i) {
     if (learned[i] == 0) continue;
     for (Index j = 0; j < m; ++j) lanes_at(last_phi, j)[i] = lanes_at(observations.phi, j)[i];
-    LaneCursor to = LaneCursor::to(passages + i);
-    quiet[i].exchange(to);
+    LaneCursor to = LaneCursor::to(own_levels + i);
+    levels[i].exchange(to);
     repeats[i] = 0;
     inflations[i] *= time.scale;
     if (inflations[i] > kRlsInflationPerCheck) inflations[i] = 1;
   }
   return learned;
+}
+
+SPEEDKAF_INLINE SignalLevels::Rates Rls::level_rates() const {
+  return {size(), std::clamp(kRlsRatePerForgetting * (1 - forgetting_), SignalLevels::kRecentRate,
+                             kRlsFastestRate)};
 }
 
 SPEEDKAF_INLINE Rls::TimeUpdate Rls::time_update() const {
@@ -154,8 +170,11 @@ SPEEDKAF_INLINE Rls::TimeUpdate Rls::time_update() const {
 
 SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
   auto [a, scale, ridge] = time_update();
-  const bool held = scale > 1 && holds(quiet_, simd::squared_norm(observation.phi.col(0)),
-                                       observation.squared_target(0, weights_.cols()));
+  double squared_target = 0;
+  for (Index j = 0; scale > 1 && j < weights_.cols(); ++j)
+    squared_target += observation.squared_target(j);
+  const bool held = scale > 1 && holds(levels_, level_rates(),
+                                       simd::squared_norm(observation.phi.col(0)), squared_target);
   if (has_matrix() && size() != 0) return update_by_matrix(observation, held ? 1 : forgetting_);
   if (held) scale = a * a;
   Gain gain{};
@@ -240,7 +259,7 @@ SPEEDKAF_INLINE void Rls::start_state() {
   last_phi_.setZero(size());
   repeats_ = 0;
   inflation_ = 1;
-  quiet_ = {};
+  levels_ = {};
 }
 
 SPEEDKAF_INLINE void Rls::move_state(const BasisChange& change, Index kept) {
@@ -258,7 +277,7 @@ SPEEDKAF_INLINE void Rls::save_state(const Writer& out) const {
   out.matrix("last_phi", last_phi_);
   out.number("repeats", repeats_);
   out.number("inflation", inflation_);
-  quiet_.save(out.section("quiet"));
+  levels_.save(out.section("levels"));
 }
 
 SPEEDKAF_INLINE void Rls::load_state(const Reader& in) {
@@ -268,7 +287,7 @@ SPEEDKAF_INLINE void Rls::load_state(const Reader& in) {
   repeats_ = in.count("repeats");
   inflation_ = in.number("inflation");
   // An older file has no levels, which are then found from the rows to come.
-  if (in.has("quiet.rows")) quiet_.load(in.section("quiet"));
+  if (in.has("levels.noted")) levels_.load(in.section("levels"));
 }
 
 SPEEDKAF_INLINE void Rls::exchange_state(LaneCursor& lane) {
@@ -276,7 +295,7 @@ SPEEDKAF_INLINE void Rls::exchange_state(LaneCursor& lane) {
   lane.copy(last_phi_);
   lane.copy_count(repeats_);
   lane.copy(inflation_);
-  if (traits().winds_up) quiet_.exchange(lane);
+  if (traits().winds_up) levels_.exchange(lane);
 }
 
 }  // namespace SPEEDKAF_ABI

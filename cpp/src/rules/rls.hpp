@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "kalman.hpp"
-#include "quiet_passage.hpp"
+#include "signal_levels.hpp"
 #include "speedkaf/features/basis_change.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/rules/learner.hpp"
@@ -17,7 +17,7 @@ inline namespace SPEEDKAF_ABI {
 /// forgetting factor λ also serves as the Kalman filter's noise.
 ///
 /// Forgetting inflates P without bound in directions that the input does not excite, which is
-/// called wind-up. `idle`, `limit_covariance` and QuietPassage guard against it.
+/// called wind-up. `idle`, `limit_covariance` and `holds` guard against it.
 class Rls final : public Kalman {
  public:
   static constexpr const char* kName = "ExRLS";
@@ -35,7 +35,8 @@ class Rls final : public Kalman {
   [[nodiscard]] const Vector& last_phi() const { return last_phi_; }
   [[nodiscard]] Count repeats() const { return repeats_; }
   [[nodiscard]] double inflation() const { return inflation_; }
-  [[nodiscard]] const QuietPassage& quiet() const { return quiet_; }
+  [[nodiscard]] const SignalLevels& levels() const { return levels_; }
+  [[nodiscard]] SignalLevels::Rates level_rates() const;
 
   void solve(const ConstMatrix& moments, Count count) override;
 
@@ -54,9 +55,12 @@ class Rls final : public Kalman {
   /// `forgetting` is λ, or 1 in a quiet passage.
   double update_by_matrix(const Observation& observation, double forgetting);
 
-  /// Notes a row in `quiet`, and returns whether nothing is to be forgotten for it.
-  bool holds(QuietPassage& quiet, double power, double squared_target) const {
-    return forgetting_ < 1 && quiet.note(power, squared_target, size(), forgetting_);
+  /// Notes a row in `levels`, and returns whether nothing is to be forgotten for it, because the
+  /// input is drowned in noise. Forgetting would replace all that is known by a fit to that noise.
+  [[nodiscard]] bool holds(SignalLevels& levels, const SignalLevels::Rates& rates, double power,
+                           double squared_target) const {
+    levels.note(power, squared_target, rates);
+    return forgetting_ < 1 && levels.drowned();
   }
 
   /// Builds A ⊗ I₂ for complex weights, whose real and imaginary parts alternate.
@@ -95,7 +99,7 @@ class Rls final : public Kalman {
   Vector last_phi_;
   Count repeats_ = 0;
   double inflation_ = 1;  // of P, since it was last checked
-  QuietPassage quiet_;
+  SignalLevels levels_;
   Matrix work_;
 };
 

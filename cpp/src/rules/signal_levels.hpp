@@ -14,22 +14,35 @@ inline double towards(double mean, double value, double rate) {
   return ((1 - rate) * mean) + (rate * value);
 }
 
-/// Running means of ‖φ‖² and of |y|², which all but stand still while the input is silent. Their
-/// ratio is the system's gain, so it converts a power of the target into one of the input. Neither
-/// signal needs to be in any particular unit.
+/// Running means of ‖φ‖² and of |y|²: the *recent* ones, and the *usual* ones, which all but stand
+/// still while the input is silent. The ratio of the usual ones is the system's gain, so it
+/// converts a power of the target into one of the input. Neither signal needs to be in any
+/// particular unit.
 class SignalLevels {
  public:
   [[nodiscard]] double power() const { return power_; }
   [[nodiscard]] double target() const { return target_; }
+  [[nodiscard]] double recent_power() const { return recent_power_; }
+  [[nodiscard]] double recent_target() const { return recent_target_; }
   [[nodiscard]] double rows() const { return rows_; }
 
-  /// Notes a row of m `features` with ‖φ‖² = `power`. Returns the rate at which it counted.
-  double note(double power, double squared_target, Index features) {
+  /// The rates of the means, for a filter of m `features`.
+  struct Rates {
+    Rates(Index features, double of_recent)
+        : memory(std::max(kMemoryPerFeature * static_cast<double>(features), kLeastMemory)),
+          usual(1 / memory),
+          recent(of_recent) {}
+    double memory, usual, recent;
+  };
+
+  /// Notes a row with ‖φ‖² = `power`. Returns the rate at which it counted in the usual means.
+  double note(double power, double squared_target, const Rates& rates) {
+    recent_power_ = towards(recent_power_, power, rates.recent);
+    recent_target_ = towards(recent_target_, squared_target, rates.recent);
     if (power < kLeastPower) return 0;
-    const double memory = std::max(kMemoryPerFeature * static_cast<double>(features), kLeastMemory);
-    double rate = 1 / memory;
+    double rate = rates.usual;
     double rise = kPowerRise;
-    if (rows_ < memory) {
+    if (rows_ < rates.memory) {
       rate = 1 / ++rows_;
       rise = std::max(rise, kEarlyPowerRise * rate);
       if (rows_ == 1) power_ = power;
@@ -38,28 +51,45 @@ class SignalLevels {
     if (power < kQuietShare * power_) rate *= std::max(power / (kQuietShare * power_), kSilentPace);
     power_ = std::min(towards(power_, power, rate), (1 + rise) * power_);
     const double target = towards(target_, squared_target, rate);
-    target_ = target_ == 0 ? target : std::min(target, (1 + kTargetRise) * target_);
+    const bool known = rows_ > kFirstRows && target_ > 0;
+    target_ = known ? std::min(target, (1 + kTargetRise) * target_) : target;
     return rate;
   }
 
+  /// Whether the input has paused, and the target has not fallen with it.
+  [[nodiscard]] bool drowned() const {
+    return rows_ > kSettledRows && recent_power_ < kPauseShare * power_ &&
+           recent_target_ * power_ > kNoisy * target_ * recent_power_;
+  }
+
   void exchange(LaneCursor& lane) {
-    lane.copy(power_);
-    lane.copy(target_);
-    lane.copy(rows_);
+    for (double* const level : {&power_, &target_, &rows_, &recent_power_, &recent_target_})
+      lane.copy(*level);
   }
 
   void save(const Writer& out) const {
     out.number("usual_power", power_);
     out.number("usual_target", target_);
-    out.number("rows", rows_);
+    out.number("noted", rows_);
+    out.number("recent_power", recent_power_);
+    out.number("recent_target", recent_target_);
   }
 
   void load(const Reader& in) {
     power_ = in.number("usual_power");
     target_ = in.number("usual_target");
-    rows_ = static_cast<double>(in.count("rows"));
+    rows_ = static_cast<double>(in.count("noted"));
+    recent_power_ = in.number("recent_power");
+    recent_target_ = in.number("recent_target");
     in.check(power_ >= 0 && target_ >= 0, "usual_power");
   }
+
+  /// The rate at which the recent means remember 20 rows. They then catch the first syllable of a
+  /// second talker, and a few rows that are small by chance make no pause.
+  static constexpr double kRecentRate = 0.05;
+
+  /// An input that is 20 dB below its usual power has paused.
+  static constexpr double kPauseShare = 0.01;
 
   /// A row with less power counts as all zeros. Dividing an error by it could overflow.
   static constexpr double kLeastPower = 1e-200;
@@ -84,12 +114,18 @@ class SignalLevels {
   /// fills.
   static constexpr double kEarlyPowerRise = 4;
 
-  /// The very first row may be a wild one. So at first, the mean is at most 30 dB above any row.
+  /// The very first row may be a wild one. So at first, the power's mean is at most 30 dB above any
+  /// row. Its target may be small by chance, so that mean rises freely.
   static constexpr double kFirstRows = 16;
   static constexpr double kFirstRowsRange = 1e3;
 
-  double power_ = 0;
-  double target_ = 0;
+  /// The recent means start from 0, and have settled after two of their memories.
+  static constexpr double kSettledRows = 2 / kRecentRate;
+  /// A target with this many times the power that the input would cause is mostly noise.
+  static constexpr double kNoisy = 3;
+
+  double power_ = 0, target_ = 0;
+  double recent_power_ = 0, recent_target_ = 0;
   double rows_ = 0;  // counted up to the memory
 };
 

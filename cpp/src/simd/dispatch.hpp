@@ -38,10 +38,16 @@ inline const Loops& loops() { return simd::SPEEDKAF_PATH::kLoops; }
 
 #endif
 
+/// Calls gain(j), with all that it calls inlined, since it runs once for each sample.
+template <class Gain>
+SPEEDKAF_HOT double ask(void* gain, Index j) {
+  return (*static_cast<Gain*>(gain))(j);
+}
+
 /// The Gains that gain(j) returns. `gain` must outlive them.
 template <class Gain>
 Gains asking(Gain& gain) {
-  return {nullptr, [](void* rule, Index j) { return (*static_cast<Gain*>(rule))(j); }, &gain};
+  return {nullptr, ask<Gain>, &gain};
 }
 
 }  // namespace SPEEDKAF_ABI

@@ -8,6 +8,13 @@
 #include <cstddef>
 #include <cstdint>
 
+// On a hot loop: inline all that it calls, so that its packs stay in registers.
+#ifdef __GNUC__
+#define SPEEDKAF_HOT __attribute__((flatten)) inline
+#else
+#define SPEEDKAF_HOT inline
+#endif
+
 namespace speedkaf::simd {
 
 using Index = std::ptrdiff_t;

@@ -12,13 +12,6 @@
 #include "loops.hpp"
 #include "speedkaf/support/eigen.hpp"
 
-// On a hot loop: inline all that it calls, so that its packs stay in registers.
-#ifdef __GNUC__
-#define SPEEDKAF_HOT __attribute__((flatten)) inline
-#else
-#define SPEEDKAF_HOT inline
-#endif
-
 namespace speedkaf::simd::SPEEDKAF_PATH {
 
 /// A vector register of T, on Eigen's portable layer of intrinsics.

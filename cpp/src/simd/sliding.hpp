@@ -2,6 +2,7 @@
 #pragma once
 
 #include "descent.hpp"
+#include "vectors.hpp"
 
 namespace speedkaf::simd::SPEEDKAF_PATH {
 
@@ -59,54 +60,100 @@ SPEEDKAF_HOT void add_steps(const double* steps, const double* x, double* w, Ind
   }
 }
 
+/// The products φⱼᵀφⱼ₋ᵢ of each row of a group with the rows before it. A row's follow from the
+/// last row's, by the entry that comes and the one that goes. Rows are in the order of memory here,
+/// so the newest is row 0.
+class LagProducts {
+ public:
+  explicit LagProducts(Index taps) : m_(taps) {}
+
+  [[nodiscard]] const double* of(Index row) const { return products_[row]; }
+
+  /// For the first group. It reads nothing older than that group's oldest row.
+  void start(const double* newest) {
+    double with_oldest[kSlidingGroup];
+    correlate(newest + kSlidingGroup - 1, m_, newest, with_oldest);
+    for (Index k = kSlidingGroup - 1; k >= 0; --k) {
+      const double* const row = newest + k;
+      const Index oldest = kSlidingGroup - 1 - k;
+      for (Index i = 0; i < oldest; ++i)
+        products_[k][i] = products_[k + 1][i] + (row[0] * row[i]) - (row[m_] * row[m_ + i]);
+      products_[k][oldest] = with_oldest[k];
+      peak_ = std::max(peak_, std::abs(with_oldest[k]));
+    }
+    keep_accurate(newest);
+  }
+
+  /// For each later group.
+  void slide(const double* newest) {
+    using P = Pack<double>;
+    P sums[kSlidingPacks];
+    for_each_pack(sums, [&](Index i, P& sum) { sum = P::load(products_[0] + i); });
+    for (Index k = kSlidingGroup - 1; k >= 0; --k) {
+      const double* const row = newest + k;
+      const P comes = P::all(row[0]);
+      const P goes = P::all(-row[m_]);
+      for_each_pack(sums, [&](Index i, P& sum) {
+        sum = sum + fma(comes, P::load(row + i), goes * P::load(row + m_ + i));
+        sum.store(products_[k] + i);
+      });
+    }
+    keep_accurate(newest);
+  }
+
+ private:
+  /// A product still holds the round-off of the largest that it has been. So when a row's power has
+  /// fallen far below that, the group's products are summed afresh.
+  void keep_accurate(const double* newest) {
+    constexpr double kFreshShare = 1e-4;
+    double least = products_[0][0];
+    for (const auto& row : products_) {
+      peak_ = std::max(peak_, row[0]);
+      least = std::min(least, row[0]);
+    }
+    if (least >= kFreshShare * peak_) return;
+    for (Index k = 0; k < kSlidingGroup; ++k) {
+      for (Index i = 0; k + i < kSlidingGroup; ++i)
+        products_[k][i] = dot(newest + k, newest + k + i, m_);
+    }
+    peak_ = 0;
+    for (const double product : products_[0]) peak_ = std::max(peak_, std::abs(product));
+  }
+
+  Index m_;
+  double products_[kSlidingGroup][kSlidingGroup] = {};
+  double peak_ = 0;
+};
+
 /// `descend` for rows of which each starts one entry before the last, so that a group's predictions
-/// and its update are both correlations. The products of a row with the rows before it, which
-/// correct its prediction, follow from the last row's by the entry that comes and the one that
-/// goes.
+/// and its update are both correlations.
 SPEEDKAF_HOT void sliding_descend(const In& phi, const Gains& gains, const In& y, double* w,
                                   const Out& made) {
-  using P = Pack<double>;
   constexpr Index kGroup = kSlidingGroup;
-  // Products are computed afresh once the power has fallen to this share of the largest that has
-  // passed through them, whose round-off they still hold.
-  constexpr double kFreshShare = 1e-3;
-  const Index m = phi.rows;
-  double products[kGroup];  // entry k is φⱼᵀφⱼ₋ₖ
-  double peak = 0;
-  const auto measure = [&](Index j) {
-    correlate(column(phi, j), m, column(phi, j), products);
-    peak = products[0];
-  };
-  // The first group has no rows before it, as far as this loop may read.
-  Index first = std::min(kGroup, phi.cols);
-  descend_rows(phi, 0, first, gains, y, w, made);
-  if (first + kGroup <= phi.cols) measure(first - 1);
+  LagProducts products(phi.rows);
+  Index first = 0;
   for (; first + kGroup <= phi.cols; first += kGroup) {
-    // These are in the order of memory, so the group's last row comes first.
-    double predictions[kGroup];
-    double steps[kGroup] = {};
     const double* const newest = column(phi, first + kGroup - 1);
-    correlate(w, m, newest, predictions);
-    for (Index k = kGroup - 1; k >= 0; --k) {
-      const Index j = first + kGroup - 1 - k;
-      const double* const row = newest + k;
-      for (Index i = 0; i < kGroup; i += P::kLanes) {
-        const P sum = fma(P::all(row[0]), P::load(row + i), P::load(products + i));
-        fma(P::all(-row[m]), P::load(row + m + i), sum).store(products + i);
-      }
-      peak = std::max(peak, products[0]);
-      if (products[0] < kFreshShare * peak) measure(j);
+    first == 0 ? products.start(newest) : products.slide(newest);
+    double predictions[kGroup];
+    double steps[kGroup];
+    correlate(w, phi.rows, newest, predictions);
+    unroll<kGroup>([&](Index earlier) {
+      const Index k = kGroup - 1 - earlier;
       double prediction = predictions[k];
-      for (Index i = kGroup - 1 - k; i > 0; --i) prediction += steps[k + i] * products[i];
-      *column(made, j) = prediction;
-      const double gain = gain_of(gains, j);
-      steps[k] = gain * (*column(y, j) - prediction);
-      if (gain != kRestart) continue;
-      std::fill_n(w, m, 0.0);
+      unroll<kGroup>([&](Index n) {  // the latest step comes last, since it is known last
+        const Index lag = earlier - n;
+        if (lag > 0) prediction += steps[k + lag] * products.of(k)[lag];
+      });
+      *column(made, first + earlier) = prediction;
+      const double gain = gain_of(gains, first + earlier);
+      steps[k] = gain * (*column(y, first + earlier) - prediction);
+      if (gain != kRestart) return;
+      std::fill_n(w, phi.rows, 0.0);
       std::fill_n(predictions, kGroup, 0.0);
       std::fill_n(steps, kGroup, 0.0);
-    }
-    add_steps(steps, newest, w, m);
+    });
+    add_steps(steps, newest, w, phi.rows);
   }
   descend_rows(phi, first, phi.cols, gains, y, w, made);
 }

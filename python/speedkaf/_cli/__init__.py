@@ -68,13 +68,14 @@ def _run(argv: list[str]) -> int:
 
 def _command(name: str) -> Callable[[Namespace], int]:
     """The commands load Arrow, so they are imported late: --help and --version work without it."""
-    from . import export, forecast, simulate, stream
+    from . import cancel, export, forecast, simulate, stream
 
     return {
         "demo": forecast.run_demo,
         "forecast": forecast.run,
         "simulate": simulate.run,
         "stream": stream.run,
+        "cancel": cancel.run,
         "export": export.run,
     }[name]
 

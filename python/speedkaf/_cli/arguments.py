@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 
 import speedkaf
 from speedkaf._console import Parser
@@ -24,6 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("forecast", _add_forecast, "predict a column of a file, sample by sample"),
         ("simulate", _add_simulate, "fit a system on one file, free-run on another"),
         ("stream", _add_stream, "answer each line of standard input at once"),
+        ("cancel", _add_cancel, "remove a reference's echo or interference from a signal"),
         ("export", _add_export, "write a saved model as a C99 header"),
     ):
         description = f"{purpose[0].upper()}{purpose[1:]}."
@@ -78,6 +80,31 @@ def _add_stream(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint-every", type=_count(1), metavar="N", help="also save every N samples")
     add = _add_reading(parser, whole_file=False)
     add("--keep-going", action="store_true", help="take a bad line as a missing sample, and warn")
+
+
+def _add_cancel(parser: argparse.ArgumentParser) -> None:
+    what = "what causes the echo, such as a loudspeaker's signal: .wav, .flac or a table"
+    parser.add_argument("reference", metavar="REFERENCE", help=what)
+    what = "what holds the echo, such as a microphone's signal; may be the same file"
+    parser.add_argument("signal", metavar="SIGNAL", help=what)
+    add = parser.add_argument_group(
+        "columns, by name or by position from 1 (default: all of audio, or a table's only one)"
+    ).add_argument
+    add("--inputs", type=_names, default=[], metavar="A,B", help="those of REFERENCE")
+    add("--target", type=_names, default=[], metavar="A,B", help="those of SIGNAL")
+    add = parser.add_argument_group("model").add_argument
+    what = "the samples that the echo lasts (default: 64 ms of audio, or else 16)"
+    add("--taps", type=_count(1), metavar="N", help=what)
+    what = "the samples by which the echo follows the reference (default: found from the signals)"
+    add("--delay", type=_count(-_MAX_COUNT), metavar="N", help=what)
+    what = "the rate of learning; lower keeps a second talker cleaner, and follows a change later"
+    add("--step", type=_step, metavar="RATE", help=what)
+    add("--linear", action="store_true", help="learn no distortion, which is quicker")
+    add = parser.add_argument_group("results").add_argument
+    add("--output", required=True, metavar="FILE", help="what is left, as .wav, .flac or .csv")
+    add("--plot", metavar="PNG", help="draw the power before and after, as .png, .svg or .pdf")
+    add("--json", action="store_true", help="print the summary as JSON")
+    _add_reading(parser, whole_file=True)
 
 
 def _add_export(parser: argparse.ArgumentParser) -> None:
@@ -167,13 +194,20 @@ def _add_reading(parser: argparse.ArgumentParser, *, whole_file: bool) -> _Add:
 
 def _count(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        if not (text.strip().isdecimal() and least <= int(text) <= _MAX_COUNT):
+        if not (text.strip().removeprefix("-").isdecimal() and least <= int(text) <= _MAX_COUNT):
             raise argparse.ArgumentTypeError(
-                f"{text!r} is not a whole number from {least} to {_MAX_COUNT:,}"
+                f"{text!r} is not a whole number from {least:,} to {_MAX_COUNT:,}"
             )
         return int(text)
 
     return parse
+
+
+def _step(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 2:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0 and below 2, such as 0.1")
 
 
 def _lags(text: str) -> int | list[int]:

@@ -1,4 +1,4 @@
-"""The pictures behind --plot: a series, a close-up and the error over time; or several series."""
+"""The pictures behind --plot: a series with its errors, several series, or levels of a signal."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -71,6 +71,23 @@ def draw_each(results: Mapping[str, Result], title: str, path: str) -> None:
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
+    _save(figure, path)
+
+
+def draw_levels(times: Array, levels: Array, axis: str, title: str, path: str) -> None:
+    """A signal's power in dB before and after cancelling, as two rows, and their difference."""
+    figure = _figure(title, 11, 6.5)
+    both, removed = figure.subplots(2, sharex=True, height_ratios=[5, 2])
+    both.plot(times, levels[0], color=_ACTUAL, linewidth=1, label="before")
+    both.plot(times, levels[1], color=_MODEL, linewidth=1, label="after")
+    both.set_title("Power, in dB", loc="left")
+    both.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
+    removed.plot(times, levels[0] - levels[1], color=_MODEL, linewidth=1)
+    removed.set_title("Removed, in dB", loc="left")
+    removed.set_xlabel(axis)
+    for axes in (both, removed):
+        axes.grid(axis="y", alpha=0.3)
+        axes.margins(x=0.01)
     _save(figure, path)
 
 

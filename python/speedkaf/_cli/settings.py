@@ -21,7 +21,7 @@ def read_options(arguments: Namespace) -> ReadOptions:
 def check_results(arguments: Namespace, *inputs: str, may_save_folder: bool = False) -> None:
     """Refuse now what would otherwise fail only after the work is done."""
     outputs = {"--output": arguments.output, "--plot": arguments.plot}
-    save = arguments.save
+    save = getattr(arguments, "save", None)
     if may_save_folder and save and (os.path.isdir(save) or save.endswith(("/", os.sep))):
         save = None
     check_outputs({**outputs, "--save": save}, inputs)

@@ -11,7 +11,7 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._models.rules import RLS, DiagonalTracker, ExRLS, Tracker
 
-from .levels import level_values, usual_levels
+from .levels import level_values, listed
 from .part import Type, Values, packed
 
 _SAFE_RIDGE = 40  # round-offs
@@ -55,10 +55,9 @@ class Kalman:
             return Kalman.tracker(name, p, errors, rule.noise, memory)
         assert isinstance(state, _core.Rls)
         a, q = (1.0, 0.0) if isinstance(rule, RLS) else (np.ravel(rule.transition)[0], rule.q)
-        quiet = state.quiet()
         windup = {
-            "levels": [*usual_levels(quiet), quiet.recent_target(), quiet.recent_power()],
-            "quiet_rate": quiet.rate(memory),
+            "levels": listed(state.levels()),
+            "recent_rate": state.recent_rate(),
             "last_phi": state.last_phi(),
             "inflation": state.inflation(),
             "repeats": min(state.repeats(), _memory_in_rows(memory)),

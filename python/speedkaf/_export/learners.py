@@ -22,7 +22,7 @@ from speedkaf._models.rules import (
 )
 
 from .kalman import Kalman
-from .levels import least_power, level_values, usual_levels
+from .levels import least_power, level_values, listed
 from .part import Type, Values
 
 
@@ -46,9 +46,7 @@ class Gradient:
         if not self.recent:
             return self
         if cheapest:
-            outputs = self.recent["targets"].shape[1]
-            each = None if self.levels is None else np.tile(self.levels, (outputs, 1))
-            return replace(self, name="NLMS", recent={}, levels=each)
+            return replace(self, name="NLMS", recent={})
         rows = np.zeros((len(self.recent["rows"]), len(variances)))
         return replace(
             self, recent=self.recent | {"rows": rows, "targets": 0 * self.recent["targets"]}
@@ -60,16 +58,19 @@ class Gradient:
         limits = np.finfo(real)
         if self.levels is None:
             epsilon = max(self.power["epsilon"], least_power(real))  # φ = 0 must not divide by 0
-            values = self.power | {"has_epsilon": True, "epsilon": epsilon}
+            values, kind = self.power | {"epsilon": epsilon}, "is"
         else:
-            values = {"has_levels": True, "epsilon": 0.0, **level_values(self.levels, real)}
+            values = level_values(self.levels, real) | {
+                "recent_rate": _core.SignalLevels.RECENT_RATE
+            }
+            kind = "is_regularized"
         values["rate"] = self.rate
         if not self.recent:
-            return values | {"is_nlms" if self.levels is None else "is_regularized_nlms": True}
+            return values | {f"{kind}_nlms": True}
         rows = self.recent["rows"]
         return values | {
             **self.recent,
-            "is_affine": True,
+            f"{kind}_affine": True,
             "order": len(rows),
             "gram": rows @ rows.T,
             "least_ridge": max(1e-13, 8 * float(limits.eps)),
@@ -92,8 +93,8 @@ def read_learner(state: _core.Learner, learn: bool) -> Learner:
         assert isinstance(state, _core.Nlms | _core.AffineProjection)
         if rule._given_epsilon() is None:
             levels = [
-                [*usual_levels(one), one.recent_target(), one.recent_error(), one.proven_power()]
-                for one in state.regularizations()
+                [*listed(one.levels()), one.recent_error(), one.proven_power()]
+                for one in state.normalization().regularizations()
             ]
             return Gradient(name, rule.rate, recent=_recent(state), levels=np.array(levels))
         fields = ("usual_power", "rise", "recent_error")

@@ -13,10 +13,10 @@ def least_power(real: Type) -> float:
     return float(float(np.finfo(real).tiny) ** 0.75)
 
 
-def usual_levels(owner: _core.Regularization | _core.QuietPassage) -> list[float]:
-    """The first three of a set of levels, which are the same for every rule."""
-    levels = owner.levels()
-    return [levels.power(), levels.target(), levels.rows()]
+def listed(levels: _core.SignalLevels) -> list[float]:
+    """The first five of a set of levels, which are the same for every rule."""
+    usual = [levels.power(), levels.target(), levels.rows()]
+    return [*usual, levels.recent_power(), levels.recent_target()]
 
 
 def level_values(levels: ArrayLike, real: Type) -> Values:

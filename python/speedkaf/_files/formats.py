@@ -41,6 +41,11 @@ def load_table(path: str, options: ReadOptions) -> Table:
     return parse_table(data, options)
 
 
+def is_audio(start: bytes) -> bool:
+    """Whether a file that starts with these 12 bytes is WAV or FLAC."""
+    return start.startswith(b"fLaC") or start[8:12] == b"WAVE"
+
+
 def parse_table(data: bytes, options: ReadOptions) -> Table:
     if data.startswith(b"\x1f\x8b"):
         with arrays.reading("gzip file"), gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
@@ -50,7 +55,7 @@ def parse_table(data: bytes, options: ReadOptions) -> Table:
         return arrays.read_npy(data, options)
     if data.startswith(b"MATLAB ") and data[126:128] in (b"IM", b"MI"):
         return arrays.read_mat(data, options)
-    if data.startswith(b"fLaC") or data[8:12] == b"WAVE":
+    if is_audio(data):
         return arrays.read_audio(data, options)
     if data.startswith(b"PAR1\x15") or data[:4] == data[-4:] == b"PAR1":
         return arrays.read_parquet(data, options)

@@ -43,8 +43,8 @@ class _KernelFilter(Model):
     ) -> None:
         super()._read(archive, notes, functions)
         state = self._core.state()
-        if isinstance(state, _core.FilterState):
-            raise TypeError("it holds a Filter")
+        if not isinstance(state, _core.KlmsState | _core.KrlsState):
+            raise TypeError("it holds another kind of model")
         kernel = kernel_of(state.expansion().kernel(), functions)
         self._configure(kernel, **{name: getattr(state, name)() for name in self._SETTINGS})
 

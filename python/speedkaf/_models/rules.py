@@ -13,13 +13,14 @@ from speedkaf import _arrays, _core
 
 
 class _Automatic(float):
-    """The default epsilon. As a number it is 1e-9, for programs that read it."""
+    """The default epsilon. For programs that read it, it is a number: the least that is allowed."""
 
     def __repr__(self) -> str:
         return "None"
 
 
-_AUTOMATIC = _Automatic(1e-9)
+_AUTOMATIC = _Automatic(1e-100)
+_FORMER_DEFAULT = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,16 @@ class _Normalized(Rule):
         given = self._given_epsilon()
         vars(self)["epsilon"] = _AUTOMATIC if given is None else _arrays.real("epsilon", given)
         super().__post_init__()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "epsilon": self._given_epsilon(), "knows_automatic": True}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        # An older pickle holds the default as its number.
+        if not vars(self).pop("knows_automatic", False) and self.epsilon == _FORMER_DEFAULT:
+            vars(self)["epsilon"] = None
+        self.__post_init__()
 
     def _given_epsilon(self) -> float | None:
         return None if isinstance(self.epsilon, _Automatic) else self.epsilon

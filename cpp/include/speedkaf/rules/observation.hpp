@@ -27,21 +27,22 @@ struct Observation {
   /// ŷ, likewise, or null. A rule may set it to 0 if it distrusts its weights for this row.
   double* prediction = nullptr;
 
-  /// |y|², summed over `count` outputs from `first` on.
-  [[nodiscard]] double squared_target(Index first, Index count) const {
-    if (target == nullptr) return 0;
-    return Eigen::Map<const Vector>(target + (first * parts()), count * parts()).squaredNorm();
+  /// |y|² of output j.
+  [[nodiscard]] double squared_target(Index j) const {
+    return target == nullptr
+               ? 0
+               : Eigen::Map<const Vector>(target + (j * parts()), parts()).squaredNorm();
   }
 
-  /// |e|² of those outputs, after clipping.
-  [[nodiscard]] double clipped_squared_error(Index first, Index count) const {
-    const double squares = error.middleCols(first, count).squaredNorm();
+  /// |e|² of output j, after clipping.
+  [[nodiscard]] double clipped_squared_error(Index j) const {
+    const double squares = error.col(j).squaredNorm();
     return excess > 1 ? squares / (excess * excess) : squares;
   }
 
-  /// Sets the prediction of those outputs to 0.
-  void withdraw(Index first, Index count) const {
-    if (prediction != nullptr) std::fill_n(prediction + (first * parts()), count * parts(), 0.0);
+  /// Sets the prediction of output j to 0.
+  void withdraw(Index j) const {
+    if (prediction != nullptr) std::fill_n(prediction + (j * parts()), parts(), 0.0);
   }
 
   [[nodiscard]] Index parts() const { return error.rows(); }
