@@ -112,6 +112,12 @@ def liquid() -> ctypes.CDLL:
 
 
 @functools.cache
+def speex() -> ctypes.CDLL:
+    """Needs Debian's libspeexdsp-dev."""
+    return _library("speex_peer", ["-O3", "-march=native", "-lspeexdsp"], [])
+
+
+@functools.cache
 def native(name: str = "native") -> ctypes.CDLL:
     """A file that includes our headers, with the flags of the wheel's code path."""
     cpp = BENCH.parent / "cpp"

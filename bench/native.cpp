@@ -21,3 +21,18 @@ extern "C" __attribute__((visibility("default"))) int predict_rows(const double*
   }
   return 0;
 }
+
+/// An echo canceller as an audio callback runs it: on floats, a frame at a time.
+extern "C" __attribute__((visibility("default"))) int cancel_frames(const float* x, const float* y,
+                                                                    long samples, long taps,
+                                                                    long frame, long nonlinear,
+                                                                    float* echo) {
+  const auto cancel = [&](Model&& model) {
+    for (long t = 0; t < samples; t += frame) model.process(x + t, y + t, echo + t, frame);
+  };
+  FilterSettings settings;
+  settings.taps = taps;
+  nonlinear != 0 ? cancel(Hammerstein(taps))
+                 : cancel(Filter(std::make_shared<Identity>(), Rule::nlms(0.5), settings));
+  return 0;
+}

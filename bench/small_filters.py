@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 from harness import SHAPES, Ratio, call, check, decibels, fitted_task, liquid, race
-from numpy.lib.stride_tricks import sliding_window_view
 from signals import Floats
 
 from speedkaf import NLMS, Filter, FilterArray, Identity, Tracker
@@ -15,7 +14,7 @@ _RATE, _SAMPLES, _FILTERS, _TICKS = 0.5, 30000, 4096, 10
 
 
 def nlms_against_liquid() -> Iterator[Ratio]:
-    """Both identify an FIR system from white noise. Ours reads windows of the signal in place."""
+    """Both identify an FIR system from white noise. Each keeps its own delay line."""
     random = np.random.default_rng(0)
     for kind, taps in itertools.product(("real", "complex"), (32, 512)):
         parts = np.array([1.0] if kind == "real" else [1, 1j])
@@ -23,12 +22,11 @@ def nlms_against_liquid() -> Iterator[Ratio]:
             random.normal(size=(size, len(parts))) @ parts for size in (_SAMPLES, taps, _SAMPLES)
         )
         y = np.convolve(x, system / np.sqrt(taps))[:_SAMPLES] + 0.01 * noise
-        windows = sliding_window_view(np.r_[np.zeros(taps - 1), x], taps)
         single = np.float32 if kind == "real" else np.complex64
         theirs = np.empty(_SAMPLES, single)
         peer = getattr(liquid(), f"liquid_{kind}")
         work = {
-            "ours": partial(_learn_nlms, windows, y),
+            "ours": partial(_learn_nlms, taps, x, y),
             "theirs": partial(
                 call, peer, x.astype(single), y.astype(single), _SAMPLES, taps, _RATE, theirs
             ),
@@ -47,8 +45,8 @@ def nlms_against_liquid() -> Iterator[Ratio]:
         )
 
 
-def _learn_nlms(windows: Floats, y: Floats) -> Floats:
-    return Filter(Identity(), NLMS(_RATE)).run(windows, y)
+def _learn_nlms(taps: int, x: Floats, y: Floats) -> Floats:
+    return Filter(Identity(), NLMS(_RATE), taps=taps).run(x, y)
 
 
 def array_against_loop() -> Iterator[Ratio]:

@@ -9,6 +9,7 @@ from pathlib import Path
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", SPEEDKAF_THREADS="1")
 
 import blas_rival
+import cancellers
 import costs
 import frontier
 import latency
@@ -23,6 +24,8 @@ import speedkaf
 RACES = {
     "blas": blas_rival.ratios,
     "liquid": small_filters.nlms_against_liquid,
+    "speex": cancellers.against_speex,
+    "equalize": cancellers.equalize_against_run,
     "array": small_filters.array_against_loop,
     "diagonal": ratios.diagonal_against_lms,
     "predict": ratios.predict_in_cpp,

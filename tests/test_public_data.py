@@ -6,9 +6,21 @@ settings were picked by looking at that score, as those of the peers were.
 
 import numpy as np
 import pytest
+from audio import delayed, removed
 from cases import windows
 
-from speedkaf import KRLS, DiagonalTracker, Eigenmap, Filter, Gaussian, Tracker
+from speedkaf import (
+    KRLS,
+    NLMS,
+    RLS,
+    DiagonalTracker,
+    Eigenmap,
+    Filter,
+    Gaussian,
+    Hammerstein,
+    Identity,
+    Tracker,
+)
 
 
 def next_value(path, lags):
@@ -67,3 +79,34 @@ def test_sparse_krls_gives_kafboxs_figure(data_dir):
     score = decibels(model, *next_value(data_dir / "mg30.dat", 11))
     assert score == pytest.approx(-45.61, abs=0.005)
     assert len(model.centers) == 306
+
+
+def arrays(path):
+    if not path.exists():
+        pytest.skip(f"{path.name} is not among the public data")
+    return np.load(path)
+
+
+@pytest.mark.parametrize("nonlinear", [False, True])
+@pytest.mark.parametrize(
+    ("clip", "least"), [("single", 18.5), ("double1", 1.5), ("double2", 2), ("double3", 4)]
+)
+def test_a_speakerphone(data_dir, clip, least, nonlinear):
+    clips = arrays(data_dir / "signals" / "echo.npz")
+    x, y = clips[f"{clip}_reference"], clips[f"{clip}_microphone"].astype(float)
+    model = Hammerstein(1024) if nonlinear else Filter(Identity(), NLMS(0.5), taps=1024)
+    assert removed(y, model.run(x, y), len(y) // 2 * (clip == "single")) > least
+
+
+def test_a_full_duplex_radio(data_dir):
+    radio = arrays(data_dir / "signals" / "fullduplex.npz")
+    assert removed(radio["y"], Hammerstein(13).run(radio["x"], radio["y"]), -2000) > 44
+
+
+def test_a_power_amplifier_with_phase_symmetry(data_dir):
+    amplifier = arrays(data_dir / "plants" / "dpa200.npz")
+    x, y = amplifier["u_train"][:8000], amplifier["y_train"][:8000]
+    features = Eigenmap(Gaussian(5.0), 64, symmetry="phase").fit(delayed(x, 32), y, progress=False)
+    model = Filter(features, RLS(delta=1e6), taps=32)
+    model.run(x, y)
+    assert removed(amplifier["y_test"], model.predict(amplifier["u_test"]), 50) > 34.5

@@ -35,10 +35,14 @@ void sliding_squares(const double* first_row, Index m, Index step, Index count, 
     const double* const row = first_row - (first * step);
     const Index shared = m - (rows * step);
     double kept = simd::loops().dot(row, row, shared);
-    for (Index j = rows - 1; j >= 0; --j)
-      out[first + j] = kept += squares(row + m - ((j + 1) * step));
     double gained = 0;
-    for (Index j = 1; j < rows; ++j) out[first + j] += gained += squares(row - (j * step));
+    std::fill_n(out + first, rows, 0.0);
+    for (Index j = 0; j < rows; ++j) {  // the two sums run from opposite ends
+      kept += squares(row + shared + (j * step));
+      out[first + rows - 1 - j] += kept;
+      gained += j == 0 ? 0 : squares(row - (j * step));
+      out[first + j] += gained;
+    }
   }
 }
 

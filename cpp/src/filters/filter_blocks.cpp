@@ -61,15 +61,15 @@ SPEEDKAF_INLINE void Filter::learn_all(const ConstMatrix& samples, const ConstMa
 
 SPEEDKAF_INLINE bool Filter::decide_all(const ConstMatrix& samples, const Constellation& symbols,
                                         const ConstVector& weights, MatrixRef decisions) {
-  if (features_.growth() || features_.on_demand()) return false;
+  const Index outputs = decisions.rows();
+  if (features_.growth() || features_.on_demand() || decisions.outerStride() != outputs)
+    return false;
   evaluator_.forget_row();
-  double* const room = decided_.room(2 * decisions.size());
-  Eigen::Map<Matrix> targets(room, decisions.rows(), decisions.cols());
-  Eigen::Map<Matrix> predictions(room + targets.size(), targets.rows(), targets.cols());
-  // A rule that looks ahead for a quiet passage finds a typical target.
-  for (Index k = 0; k < targets.rows(); ++k) targets.row(k).setConstant(symbols.symbols()(k, 0));
-  learn_fixed({samples, targets, weights, predictions, &symbols, room});
-  decisions = targets;
+  Eigen::Map<Matrix> predictions(undecided_.room(decisions.size()), outputs, decisions.cols());
+  // A Kalman block reads its targets before it decides, and RLS looks ahead for a quiet passage.
+  for (Index k = 0; gives_deviations() && k < outputs; ++k)
+    decisions.row(k).setConstant(symbols.symbols()(k, 0));
+  learn_fixed({samples, decisions, weights, predictions, &symbols, decisions.data()});
   return true;
 }
 

@@ -8,6 +8,17 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+namespace {
+
+void require_finite_floats(const char* name, const float* values, Index width, Index count) {
+  // Only NaN and infinity give NaN here. The check that names the place needs doubles.
+  if ((0 * Eigen::Map<const Eigen::VectorXf>(values, width * count)).sum() == 0) return;
+  require_samples(
+      name, Matrix(Eigen::Map<const Eigen::MatrixXf>(values, width, count).cast<double>()), 0);
+}
+
+}  // namespace
+
 SPEEDKAF_INLINE void Model::process(const float* x, const float* y, float* predictions, Index count,
                                     Index channels, Index outputs) {
   if (count == 0) return;
@@ -17,11 +28,8 @@ SPEEDKAF_INLINE void Model::process(const float* x, const float* y, float* predi
   require_at_least("outputs", outputs, 1);
   require_shape("x", count, channels, input_size());
   require_shape("y", count, outputs, outputs_);
-  const Eigen::Map<const Eigen::MatrixXf> all_x(x, channels, count);
-  const Eigen::Map<const Eigen::MatrixXf> all_y(y, outputs, count);
-  // The check that names the place needs doubles, and so allocates.
-  if (!all_x.allFinite()) require_samples("x", Matrix(all_x.cast<double>()), 0);
-  if (!all_y.allFinite()) require_samples("y", Matrix(all_y.cast<double>()), 0);
+  require_finite_floats("x", x, channels, count);
+  require_finite_floats("y", y, outputs, count);
 
   const Index piece = std::min(count, DelayLine::kRoom);
   double* const room = block_.room(piece * (channels + (2 * outputs) + 1));
@@ -32,16 +40,16 @@ SPEEDKAF_INLINE void Model::process(const float* x, const float* y, float* predi
     Eigen::Map<Matrix> targets(samples.data() + samples.size(), outputs, size);
     Eigen::Map<Matrix> made(targets.data() + targets.size(), outputs, size);
     Eigen::Map<Vector> weights(made.data() + made.size(), size);
-    samples = all_x.middleCols(first, size).cast<double>();
-    targets = all_y.middleCols(first, size).cast<double>();
+    std::copy_n(x + (first * channels), samples.size(), samples.data());
+    std::copy_n(y + (first * outputs), targets.size(), targets.data());
     weights.setOnes();
     if (outputs_ == 0) {
       run(samples, targets, made);  // which leaves the shapes open if it fails
     } else {
       learn_piece(samples, targets, weights, made);
     }
-    Eigen::Map<Eigen::MatrixXf>(predictions + (first * outputs), outputs, size) =
-        made.cast<float>();
+    Eigen::Map<Eigen::VectorXf>(predictions + (first * outputs), made.size()) =
+        Eigen::Map<Vector>(made.data(), made.size()).cast<float>();
   }
 }
 

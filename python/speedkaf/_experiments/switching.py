@@ -16,7 +16,7 @@ _EVERY = 25
 
 # The Tracker adds (1 − λ)/noise to its covariance a step, in units of the noise; q is the same.
 _RULES = {
-    "NLMS": sk.NLMS(0.5),
+    "NLMS": sk.NLMS(0.5, epsilon=1e-9),
     "RLS": sk.RLS(),
     "forgetting RLS": sk.RLS(forgetting=0.99),
     "ExRLS": sk.ExRLS(1.0, q=0.1),

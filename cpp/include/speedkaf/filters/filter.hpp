@@ -256,8 +256,9 @@ class Filter : public Model {
   // For `learn_all` on one thread.
   FeatureBlock block_;
   Scratch block_scratch_;
-  WorkSpace<double> work_, decided_;
-  Vector error_;  // y − ŷ of the present step
+  WorkSpace<double> work_;
+  WorkSpace<double> undecided_;  // the predictions of `decide_all`
+  Vector error_;                 // y − ŷ of the present step
 };
 
 }  // namespace SPEEDKAF_ABI
