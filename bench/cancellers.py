@@ -18,7 +18,8 @@ from signals import Floats
 from speedkaf import LMS, NLMS, RLS, Eigenmap, Filter, Gaussian, Hammerstein, Identity
 
 _TAPS, _RATE = 1024, 16_000
-_FRAMES = (160, 256, 1024)  # 10 ms, as in a call; and two that suit speexdsp's FFT
+# speexdsp cancels best with the first, and is quickest with the last.
+_FRAMES = (128, 160, 256, 1024)
 _FULL_SCALE = 32768
 
 
@@ -72,7 +73,7 @@ def equalize_against_run() -> Iterator[Ratio]:
 
 
 def _by_speex(x: Floats, y: Floats) -> Floats:
-    frame = _FRAMES[1]
+    frame = _FRAMES[0]
     padded = [_pcm(np.r_[signal, np.zeros(-len(x) % frame)]) for signal in (x, y)]
     left = np.empty_like(padded[1])
     call(speex().speex_cancel, *padded, len(left), _TAPS, frame, _RATE, left)

@@ -52,7 +52,7 @@ def test_the_summary_and_the_picture(capsys, tmp_path):
     assert main(["cancel", "far.wav", "mic.wav", *flags, "--step", "0.3", "--taps", "300"]) == 0
     text = " ".join(capsys.readouterr().out.split())
     assert "800 samples (100.0 ms)" in text
-    assert "NLMS(rate=0.3, epsilon=None), taps=300" in text
+    assert "NLMS(rate=0.3), taps=300" in text
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
     assert soundfile.info("out.flac").format == "FLAC"
 
@@ -94,6 +94,34 @@ def test_columns_of_a_table_keep_their_times_and_gaps(capsys, tmp_path):
     assert "missing samples" in summary["notes"][-1]
 
 
+def test_a_fetal_heartbeat_is_recovered_from_several_leads(capsys, tmp_path):
+    t = np.arange(5000) / 250
+    chest, other, baby = (
+        np.exp(-(((((t - lag) * pulse) % 1 - 0.5) / 0.02) ** 2))
+        for pulse, lag in ((1.2, 0), (1.2, 0.01), (2.3, 0))
+    )
+    np.savez(
+        "ecg.npz", a=1e3 * chest, b=other, c=0.8 * np.roll(chest, 2) - 0.5 * other + 0.1 * baby
+    )
+    cancel(capsys, "--inputs", "a,b", "--target", "c", files=["ecg.npz"] * 2, output="out.csv")
+    assert np.corrcoef(speedkaf.read_table("out.csv")["c"][1000:], baby[1000:])[0, 1] > 0.95
+
+
+def test_a_voice_before_the_reference_starts_is_left_alone(capsys):
+    x, near = speech(60_000, start=20_000), speech(60_000, 3) * (np.arange(60_000) < 20_000)
+    soundfile.write("far.wav", x, RATE, "FLOAT")
+    soundfile.write("mic.wav", echo(x) + near, RATE, "FLOAT")
+    cancel(capsys)
+    assert np.array_equal(*(soundfile.read(name)[0][:19_000] for name in ("out.wav", "mic.wav")))
+
+
+def test_a_date_and_a_clock_are_both_kept(capsys, tmp_path):
+    rows = [f"2024-03-14,10:{i:02}:00,{i % 7},{i % 5}" for i in range(40)]
+    (tmp_path / "log.csv").write_text("\n".join(["date,clock,a,b", *rows]))
+    cancel(capsys, "--inputs", "a", "--target", "b", files=["log.csv"] * 2, output="out.csv")
+    assert (tmp_path / "out.csv").read_text().startswith("date,clock,b\n2024-03-14,10:00:00,")
+
+
 def test_complex_columns(capsys, tmp_path):
     x = baseband(20_000)
     np.savez("radio.npz", sent=x, heard=np.roll(amplifier(x), 40))
@@ -128,7 +156,7 @@ def test_memory_does_not_grow_with_the_length(capsys):
     [
         ("far.wav mic.wav", "--output"),
         ("far.wav mic.wav --output mic.wav", "would overwrite an input"),
-        ("far.wav far.wav --output out.wav", "its own reference"),
+        ("far.wav ./far.wav --output out.wav", "its own reference"),
         ("far.wav mic.wav --output out.mp3", "cannot write .mp3"),
         ("far.wav mic.wav --output out.wav --target 2", "no column '2'"),
         ("far.wav mic.wav --output out.wav --step 2", "below 2"),
@@ -137,6 +165,7 @@ def test_memory_does_not_grow_with_the_length(capsys):
             "two.csv: choose among the columns 'a', 'b' with --target",
         ),
         ("far.wav two.csv --output out.wav --target a", "only for audio"),
+        ("far.wav gap.csv --output out.csv --target b", "column 'b' has no values"),
         ("far.wav cut.wav --output out.wav", "cut.wav: not a readable audio file"),
         ("far.wav inf.wav --output out.wav --delay 0", "inf.wav: sample 70,000 is infinite"),
     ],
@@ -146,6 +175,7 @@ def test_what_cannot_be_done_is_named_and_leaves_no_file(words, cause, capsys, t
     y[70_000] = np.inf
     soundfile.write("inf.wav", y, RATE, "FLOAT")
     (tmp_path / "two.csv").write_text("a,b\n1,5\n4,2\n2,2\n")
+    (tmp_path / "gap.csv").write_text("a,b\n1,\n4,\n2,\n")
     (tmp_path / "cut.wav").write_bytes((tmp_path / "mic.wav").read_bytes()[:20])
     before = set(tmp_path.iterdir())
     assert main(["cancel", *words.split()]) == 2

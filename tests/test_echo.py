@@ -97,8 +97,51 @@ def test_an_epsilon_is_kept_apart_from_the_default():
         AffineProjection(0.5, 2, 1e-9),
     ):
         assert pickle.loads(pickle.dumps(rule)) == pickled(Filter(Identity(), rule)).rule == rule
-    assert NLMS(0.5) == NLMS(0.5, None) == NLMS(0.5, NLMS(0.1).epsilon) != NLMS(0.5, 1e-9)
+    assert (
+        NLMS(0.5) == NLMS(0.5, None) == NLMS(0.5, float(str(NLMS(0.1).epsilon))) != NLMS(0.5, 1e-9)
+    )
     assert Filter(Identity(), NLMS(0.5, 3.0)).run([[1], [1]], [8, 0])[1] == 1
+
+
+def regression(rows=5000, noise=0.5):
+    random = np.random.default_rng(0)
+    X = random.standard_normal((rows, 8))
+    return X, X.sum(axis=1) / np.sqrt(8) + noise * random.standard_normal(rows)
+
+
+@pytest.mark.parametrize("rule", [NLMS(0.01), NLMS(0.5), AffineProjection(0.02, 2)], ids=repr)
+def test_one_large_row_is_predicted_and_keeps_the_weights(rule):
+    model, x = Filter(Identity(), rule), np.full(8, 12.0)
+    model.run(*regression())
+    assert model.predict(x) == pytest.approx(model.step(x, x.sum() / np.sqrt(8)))
+    model.step(np.ones(8), np.sqrt(8))
+    assert model.weights.mean() > 0.25
+
+
+@pytest.mark.parametrize("taps", [None, 32])
+def test_one_bad_input_does_not_erase_a_slow_filter(taps):
+    X, y = regression(30_000, 0.01)
+    X[25_000, 0] = 100
+    made, plain = (Filter(Identity(), NLMS(0.05, e), taps=taps).run(X, y) for e in (None, 1e-9))
+    assert removed(y, made, 25_100) > removed(y, plain, 25_100) - 1
+
+
+@pytest.mark.parametrize("rule", [NLMS(0.5), AffineProjection(0.5, 2), RLS(0.98)], ids=repr)
+@pytest.mark.parametrize("fault", ["wild start", "wild passage", "new gain", "new system"])
+def test_a_quiet_input_that_explains_the_target_is_learned(rule, fault):
+    X, y = regression(8000, 0.01)
+    rows = {"wild start": slice(20), "wild passage": slice(2000, 2500)}.get(fault, slice(2000))
+    X[rows] *= 100
+    if fault == "new system":
+        y[2000:] = X[2000:, 0] - X[2000:, 1]
+    assert removed(y, Filter(Identity(), rule).run(X, y), 6000) > 30
+
+
+def test_pulses_with_tails_of_almost_nothing_make_no_blast():
+    t = np.arange(5000) / 250
+    x, wanted = (np.exp(-((((t * pulse) % 1 - 0.5) / 0.02) ** 2)) for pulse in (1.2, 2.3))
+    y = 0.8 * np.roll(x, 2) + 0.1 * wanted
+    assert removed(y, Filter(Identity(), NLMS(0.5), taps=4).run(x, y)) > 3
 
 
 def fading(quiet, fade=1, length=8000):
@@ -131,8 +174,10 @@ def test_rls_goes_on_forgetting_when_the_noise_falls_with_the_input():
 @pytest.mark.parametrize("rule", [NLMS(0.5), AffineProjection(0.5, 2), RLS(0.99)], ids=repr)
 def test_steps_blocks_arrays_and_exports_guard_alike(rule, tmp_path):
     X = fading(1e-4, length=1500)[0][2000:, :6].copy()
+    X = np.r_[X, 1e-2 * X[:900]]  # it ends with a change of gain
     X[:400] *= 1e-5
     y = X @ np.arange(6.0)
+    y[-900:] *= 100
     y += hiss(y, 30)
     expected = steps(Filter(Identity(), rule), X, y)
     assert (expected[400] == 0) != isinstance(rule, RLS)

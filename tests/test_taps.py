@@ -146,7 +146,7 @@ def test_the_delay_line_is_saved_reset_and_kept_through_an_error(tmp_path):
 def test_taps_that_do_not_fit_are_named(tmp_path):
     with pytest.raises(ValueError, match="taps must be at least 1"):
         Filter(Identity(), RLS(), taps=0)
-    with pytest.raises(ValueError, match="4 columns, which 3 taps cannot fill"):
+    with pytest.raises(ValueError, match="length of 4, which 3 taps cannot fill"):
         Filter(sk.Eigenmap(sk.Gaussian(1.0), 2).fit(np.eye(4)), RLS(), taps=3)
     with pytest.raises(sk.TooLargeError, match="fewer taps"):
         Filter(Identity(), NLMS(0.5), taps=2**31 - 1).run(np.ones((1, 1000)), [1])

@@ -46,13 +46,15 @@ void speedkaf::bindings::register_rules(py::module_& module) {
       .def_readonly_static("RECENT_RATE", &SignalLevels::kRecentRate)
       .def("power", &SignalLevels::power)
       .def("target", &SignalLevels::target)
+      .def("agreement", &SignalLevels::agreement)
       .def("rows", &SignalLevels::rows)
       .def("recent_power", &SignalLevels::recent_power)
       .def("recent_target", &SignalLevels::recent_target);
   py::class_<Regularization>(module, "Regularization")
       .def("levels", &Regularization::levels)
       .def("recent_error", &Regularization::recent_error)
-      .def("proven_power", &Regularization::proven_power);
+      .def("usual_error", &Regularization::usual_error)
+      .def("known_power", &Regularization::known_power);
   py::class_<Nlms, Learner>(module, "Nlms").def("normalization", &Nlms::normalization);
   py::class_<AffineProjection, Learner>(module, "AffineProjection")
       .def("normalization", &AffineProjection::normalization)

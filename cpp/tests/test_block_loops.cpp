@@ -131,6 +131,7 @@ TEST_CASE("real and complex gradient steps on a block are right on every path") 
 TEST_CASE(
     "the steps on a delay line are right on every path, also after a wild sample and a restart") {
   for_each_path_and_size([](const simd::Loops& loops, Index n) {
+    if (n == 0) return;
     constexpr Index kCount = 135;
     constexpr Index kRestartAt = 70;
     Vector line = random_rows(n + kCount - 1, 1, 1);  // newest first

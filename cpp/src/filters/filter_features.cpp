@@ -173,7 +173,8 @@ SPEEDKAF_INLINE void FilterFeatures::check(const RuleTraits& rule) const {
           "complex inputs need two numbers for each column");
   const Index columns = inputs_ / (settings_.signal == Signal::kComplex ? 2 : 1);
   if (settings_.taps > 0 && columns % settings_.taps != 0) {
-    reject("the map takes rows of " + text(columns) + " columns, which " + text(settings_.taps) +
+    reject("the rows of the map have a length of " + text(columns) + ", which " +
+           text(settings_.taps) +
            " taps cannot fill; fit it on rows of that many samples, newest first");
   }
   if (rule.features == 0) return;

@@ -173,9 +173,8 @@ SPEEDKAF_INLINE void StaticCurve::terms(const ConstMatrix& samples, MatrixRef ou
     }
     const std::complex<double> x(samples(0, j), samples(1, j));
     const double magnitude = magnitude_of(&samples.coeffRef(0, j), 2);
-    const std::complex<double> factor = magnitude == 0 ? 0
-                                        : by_magnitude ? x * (range_ / magnitude)
-                                                       : range_;
+    std::complex<double> factor = 0;
+    if (magnitude != 0) factor = by_magnitude ? x * (range_ / magnitude) : range_;
     auto numbers = numbers_at<std::complex<double>>(own, size());
     numbers[0] = x;
     numbers.segment(1, m) = factor * (phi.col(j) - at_zero_);

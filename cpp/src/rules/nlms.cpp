@@ -18,30 +18,21 @@ SPEEDKAF_INLINE RuleSettings Nlms::settings() const {
 
 template <Index Parts>
 void Nlms::regularized_block(ObservationBlock& block) {
-  const auto rates = Regularization::rates(size());
+  const Regularization::Setup setup(size(), normalization_.rate());
   for (Index j = 0; j < weights_.cols(); ++j) {
-    // Copies, which the loop's stores cannot alias.
-    auto gain = [&block, &own = normalization_.regularization(j), rates,
-                 rate = normalization_.rate(1), this, weights = block.weights,
-                 powers = block.powers, decides = block.symbols != nullptr,
-                 targets = block.targets.data() + (j * Parts),
-                 target_step = block.targets.outerStride(),
-                 predictions = block.predictions.data() + (j * Parts),
-                 step = block.predictions.outerStride()](Index i) {
-      if (weights[i] == 0) return 0.0;
-      if (decides) block.decide(i);
-      const double* const y = targets + (i * target_step);
-      double* const made = predictions + (i * step);
-      const auto squares = [](double real, double imaginary) {
-        return Parts == 1 ? real * real : (real * real) + (imaginary * imaginary);
-      };
-      const auto verdict =
-          own.note(powers[i], squares(y[0] - made[0], y[Parts - 1] - made[Parts - 1]),
-                   squares(y[0], y[Parts - 1]), rates);
-      if (verdict == Regularization::Verdict::kLearn)
-        return (weights[i] == 1 ? rate : normalization_.rate(weights[i])) / own.divisor(powers[i]);
-      if (verdict == Regularization::Verdict::kWithdraw) std::fill_n(made, Parts, 0.0);
-      return simd::kRestart;
+    Regularization& own = normalization_.regularization(j);
+    auto gain = [&](Index i) {
+      if (block.weights[i] == 0) return 0.0;
+      if (block.symbols != nullptr) block.decide(i);
+      const double* const y = &block.targets.coeffRef(j * Parts, i);
+      double* const made = &block.predictions(j * Parts, i);
+      OutputSizes sizes;
+      for (Index k = 0; k < Parts; ++k) sizes.add(y[k], y[k] - made[k]);
+      const auto verdict = own.note(block.powers[i], sizes, setup);
+      if (verdict.learns())
+        return normalization_.rate(block.weights[i]) / own.divisor(block.powers[i]);
+      if (verdict.withdraws) std::fill_n(made, Parts, 0.0);
+      return verdict.restarts ? simd::kRestart : 0.0;
     };
     descend(block, simd::asking(gain), block.size(), j);
   }
@@ -90,8 +81,7 @@ SPEEDKAF_INLINE double Nlms::lane_gain(double* state, const LaneObservations& ob
   own.exchange(from);
   const double power = own.epsilon() + observations.powers[i];
   if (own.faint(power)) return -1;
-  own.note(power, LaneObservations::squares(observations.errors, parts_ * weights_.cols(), i),
-           false);
+  own.note(power, observations.sizes(parts_ * weights_.cols(), i).squared_error, false);
   LaneCursor to = LaneCursor::to(state);
   own.exchange(to);
   return own.rate(observations.weights[i]) / power;
@@ -104,9 +94,7 @@ SPEEDKAF_INLINE double Nlms::regularized_lane_gain(double* state,
   LaneCursor from = LaneCursor::from(state);
   own.exchange(from);
   const double power = observations.powers[i];
-  if (own.note(power, LaneObservations::squares(observations.errors, parts_, i),
-               LaneObservations::squares(observations.targets, parts_, i),
-               Regularization::rates(size())) != Regularization::Verdict::kLearn)
+  if (!own.note(power, observations.sizes(parts_, i), {size(), normalization_.rate()}).learns())
     return -1;
   LaneCursor to = LaneCursor::to(state);
   own.exchange(to);

@@ -64,13 +64,11 @@ SPEEDKAF_INLINE void Normalization::note_errors(const ObservationBlock& block, I
 
 SPEEDKAF_INLINE bool Normalization::regularize(const Observation& observation, double power,
                                                Index output, Matrix& weights) {
-  const auto verdict = regularization(output).note(power, observation.clipped_squared_error(output),
-                                                   observation.squared_target(output),
-                                                   Regularization::rates(weights.rows()));
-  if (verdict == Regularization::Verdict::kLearn) return power >= SignalLevels::kLeastPower;
-  if (verdict == Regularization::Verdict::kWithdraw) observation.withdraw(output);
-  weights.col(output).setZero();
-  return false;
+  const auto verdict =
+      regularization(output).note(power, observation.sizes(output), {weights.rows(), rate_});
+  if (verdict.withdraws) observation.withdraw(output);
+  if (verdict.restarts) weights.col(output).setZero();
+  return verdict.learns() && power >= SignalLevels::kLeastPower;
 }
 
 SPEEDKAF_INLINE void Normalization::restart(Index outputs) {

@@ -3,9 +3,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdint>
 
 #include "signal_levels.hpp"
+#include "speedkaf/rules/observation.hpp"
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -23,33 +23,51 @@ inline namespace SPEEDKAF_ABI {
 /// that of Benesty, Paleologu and Ciochină, "On regularization in adaptive filtering" (2011).
 ///
 /// No divisor can protect a quiet *start*, because the usual power is not yet known. So it also
-/// says when the weights have fitted noise, and should start again from zero.
+/// says when the weights have fitted noise, and should start again from zero: if they are in
+/// doubt, and the input grows much louder or the error much larger than the target.
 class Regularization {
  public:
-  enum class Verdict : std::uint8_t {
-    kLearn,
-    kRestart,   ///< zero the weights, and take no step
-    kWithdraw,  ///< the same, and predict 0. That is known before the row's target is.
+  /// What to do with a row. Either choice means that it takes no step.
+  struct Verdict {
+    bool withdraws = false;  ///< predict 0; that does not depend on the row's target
+    bool restarts = false;   ///< zero the weights
+    [[nodiscard]] bool learns() const { return !withdraws && !restarts; }
   };
 
-  /// What `note` needs for a filter of m `features`.
-  static SignalLevels::Rates rates(Index features) { return {features, SignalLevels::kRecentRate}; }
+  /// What it needs to know of a rule.
+  struct Setup {
+    /// For m `features`, and steps of this `rate`.
+    Setup(Index features, double rate)
+        : rates(features, SignalLevels::kRecentRate), misadjustment(rate / (2 - rate)) {}
+    SignalLevels::Rates rates;
+    double misadjustment;  ///< the noise in the weights, as a share of that on the target
+  };
 
   /// Notes a row with ‖φ‖² = `power`, and says what to do with it.
-  Verdict note(double power, double squared_error, double squared_target,
-               const SignalLevels::Rates& rates) {
-    const bool louder = power > kLouder * proven_power_;
-    const bool withdrawn =
-        louder && proven_power_ > 0 && recent_error_ > kProvenShare * levels_.recent_target();
-    recent_error_ = towards(recent_error_, squared_error, SignalLevels::kRecentRate);
-    const double rate = levels_.note(power, squared_target, rates);
-    proven_power_ =
-        louder ? power : towards(proven_power_, std::min(power, kProvenRise * proven_power_), rate);
-    if (!withdrawn &&
-        recent_error_ <= kHarmful * std::max(levels_.recent_target(), levels_.target()))
-      return Verdict::kLearn;
-    recent_error_ = levels_.recent_target();
-    return withdrawn ? Verdict::kWithdraw : Verdict::kRestart;
+  Verdict note(double power, const OutputSizes& row, const Setup& setup) {
+    // If the input grows, so do both the noise in the weights and what they explain.
+    const double fitted_noise = setup.misadjustment * usual_error_;
+    const double explained = levels_.target() - usual_error_;
+    const bool doubtful = fitted_noise > kDoubtfulShare * explained;
+    const bool proven = recent_error_ + row.squared_error < kProvenShare * levels_.recent_target();
+    Verdict verdict;
+    if (known_power_ == 0) known_power_ = power;
+    if (power > kLouder * known_power_) {
+      const bool wild = fitted_noise * row.squared_prediction > kWild * explained * target();
+      const bool lasting = levels_.recent_power() > kLouder * known_power_;
+      verdict.restarts = lasting && (wild || doubtful);
+      verdict.withdraws = wild || verdict.restarts;
+      if (lasting) known_power_ = power;
+    }
+    const double rate = levels_.note(power, row.squared_target, setup.rates, proven);
+    known_power_ = towards(known_power_, std::min(power, kKnownRise * known_power_), rate);
+    const double error = std::min(row.squared_error, kLargestError * target());
+    recent_error_ = towards(recent_error_, error, SignalLevels::kRecentRate);
+    usual_error_ = std::min(towards(usual_error_, error, rate), kHarmful * levels_.target());
+    if (doubtful && recent_error_ > kHarmful * target()) verdict.restarts = true;
+    if (verdict.restarts) recent_error_ = levels_.recent_target();
+    if (levels_.drowned() && levels_.refuted(row.agreement, setup.rates)) *this = {};
+    return verdict;
   }
 
   /// The divisor for the row that was last noted, in place of `power`. It is never 0.
@@ -65,55 +83,74 @@ class Regularization {
     const double slowed = power + std::max((recent_error_ * per_target) - explained, 0.0);
     if (slowed >= pause) return slowed;
     // An error beyond the target itself is no noise, but the fault of the weights.
-    const double target = levels_.recent_target();
+    const double recent = levels_.recent_target();
     const double noise =
-        std::sqrt(std::min(recent_error_, target)) * std::sqrt(target) * per_target;
+        std::sqrt(std::min(recent_error_, recent)) * std::sqrt(recent) * per_target;
     return std::clamp(kPauseCaution * noise, slowed, pause);
   }
 
   // The state, from which an export to C continues.
   [[nodiscard]] const SignalLevels& levels() const { return levels_; }
   [[nodiscard]] double recent_error() const { return recent_error_; }
-  [[nodiscard]] double proven_power() const { return proven_power_; }
+  [[nodiscard]] double usual_error() const { return usual_error_; }
+  [[nodiscard]] double known_power() const { return known_power_; }
 
   void exchange(LaneCursor& lane) {
     levels_.exchange(lane);
     lane.copy(recent_error_);
-    lane.copy(proven_power_);
+    lane.copy(usual_error_);
+    lane.copy(known_power_);
   }
 
   void save(const Writer& out) const {
     levels_.save(out);
     out.number("recent_error", recent_error_);
-    out.number("proven_power", proven_power_);
+    out.number("usual_error", usual_error_);
+    out.number("known_power", known_power_);
   }
 
   void load(const Reader& in) {
     levels_.load(in);
     recent_error_ = in.number("recent_error");
-    proven_power_ = in.number("proven_power");
+    usual_error_ = in.number("usual_error");
+    known_power_ = in.number("known_power");
   }
 
  private:
+  /// The power of the target so far.
+  [[nodiscard]] double target() const {
+    return std::max(levels_.recent_target(), levels_.target());
+  }
+
   /// The input alone can cause an error of this many times its power: when the system changes sign.
   static constexpr double kExplained = 4;
   /// More protects the weights better in a pause, and learns more slowly after a drop in volume.
   static constexpr double kPauseCaution = 22;
 
-  /// Weights are carried over to an input 20 dB louder than they know only if they have been
-  /// removing 10 dB. Otherwise the noise that they hold would be amplified with it.
+  /// An input is louder than the weights know at 20 dB above that power.
   static constexpr double kLouder = 100;
-  static constexpr double kProvenShare = 0.1;
-  /// In the power that the weights know, a row counts as at most this much louder. So that does not
-  /// keep up with a voice that fades in.
-  static constexpr double kProvenRise = 6;
-  /// Weights do harm once the error has this many times the power of the target. NLMS on pure noise
-  /// stays below that at any rate up to 1, where it reaches 2.
+  /// In the power that they know, a row counts as at most this much louder. So that does not keep
+  /// up with a voice that fades in.
+  static constexpr double kKnownRise = 6;
+  /// Weights are in doubt if their noise is this share of what they explain: at a rate of 0.5, if
+  /// they remove under 10 dB. That is cautious, since the noise lingers in bands that speech hardly
+  /// excites.
+  static constexpr double kDoubtfulShare = 0.04;
+  /// Such weights do harm once the error has this many times the power of the target. NLMS on pure
+  /// noise stays below that at any rate up to 1, where it reaches 2.
   static constexpr double kHarmful = 3;
+  /// A squared error counts as at most this many times the target's power, so that harm takes
+  /// several rows. An impulse on the target still counts whole, since it is part of that power.
+  static constexpr double kLargestError = 20;
+  /// A prediction is wild if its noise has this many times the power of the target so far.
+  static constexpr double kWild = 400;
+  /// An input has shown that it is no fault once it explains 6 dB of the recent target.
+  static constexpr double kProvenShare = 0.25;
 
   SignalLevels levels_;
-  double recent_error_ = 0;  // a running mean of |e|²
-  double proven_power_ = 0;  // the ‖φ‖² that the weights know; it jumps up to a louder one
+  double recent_error_ = 0, usual_error_ = 0;  // running means of |e|², at the rates of `levels_`
+  double known_power_ =
+      0;  // the ‖φ‖² that the weights know; it jumps up to a louder one that lasts
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -136,7 +136,7 @@ SPEEDKAF_INLINE Lanes Rls::learn_lanes(double* group, const LaneObservations& ob
     LaneCursor from = LaneCursor::from(own_levels + i);
     levels[i].exchange(from);
     if (holds(levels[i], rates, power,
-              LaneObservations::squares(observations.targets, parts_ * weights_.cols(), i)))
+              observations.sizes(parts_ * weights_.cols(), i).squared_target))
       plain[i] = 0;
     if (!differs(observations.phi + i, last_phi + i, kLanes, power)) plain[i] = 0;
     if (inflations[i] * time.scale <= kRlsInflationPerCheck) continue;
@@ -168,13 +168,24 @@ SPEEDKAF_INLINE Rls::TimeUpdate Rls::time_update() const {
   return {a, std::max(a * a / forgetting_, kRlsTiny), forgetting_ * q_};
 }
 
+SPEEDKAF_INLINE bool Rls::holds(const Observation& observation) {
+  double squared_target = 0;
+  double agreement = 0;
+  for (Index j = 0; j < weights_.cols(); ++j) {
+    const OutputSizes sizes = observation.sizes(j);
+    squared_target += sizes.squared_target;
+    agreement += sizes.agreement;
+  }
+  const SignalLevels::Rates rates = level_rates();
+  if (!holds(levels_, rates, simd::squared_norm(observation.phi.col(0)), squared_target))
+    return false;
+  if (levels_.refuted(agreement, rates)) levels_ = {};
+  return true;
+}
+
 SPEEDKAF_INLINE double Rls::update(const Observation& observation) {
   auto [a, scale, ridge] = time_update();
-  double squared_target = 0;
-  for (Index j = 0; scale > 1 && j < weights_.cols(); ++j)
-    squared_target += observation.squared_target(j);
-  const bool held = scale > 1 && holds(levels_, level_rates(),
-                                       simd::squared_norm(observation.phi.col(0)), squared_target);
+  const bool held = scale > 1 && holds(observation);
   if (has_matrix() && size() != 0) return update_by_matrix(observation, held ? 1 : forgetting_);
   if (held) scale = a * a;
   Gain gain{};

@@ -63,6 +63,10 @@ class Rls final : public Kalman {
     return forgetting_ < 1 && levels.drowned();
   }
 
+  /// The same for a row that has been predicted, which may show that the input is not drowned after
+  /// all.
+  bool holds(const Observation& observation);
+
   /// Builds A ⊗ I₂ for complex weights, whose real and imaginary parts alternate.
   void pair_transition();
 

@@ -24,6 +24,7 @@ class SignalLevels {
   [[nodiscard]] double target() const { return target_; }
   [[nodiscard]] double recent_power() const { return recent_power_; }
   [[nodiscard]] double recent_target() const { return recent_target_; }
+  [[nodiscard]] double agreement() const { return agreement_; }
   [[nodiscard]] double rows() const { return rows_; }
 
   /// The rates of the means, for a filter of m `features`.
@@ -35,8 +36,9 @@ class SignalLevels {
     double memory, usual, recent;
   };
 
-  /// Notes a row with ‖φ‖² = `power`. Returns the rate at which it counted in the usual means.
-  double note(double power, double squared_target, const Rates& rates) {
+  /// Notes a row with ‖φ‖² = `power`. Returns the rate at which it counted in the usual means. A
+  /// `proven` input is known to cause the target, so the usual power may follow it at once.
+  double note(double power, double squared_target, const Rates& rates, bool proven = false) {
     recent_power_ = towards(recent_power_, power, rates.recent);
     recent_target_ = towards(recent_target_, squared_target, rates.recent);
     if (power < kLeastPower) return 0;
@@ -49,7 +51,8 @@ class SignalLevels {
       if (rows_ <= kFirstRows) power_ = std::min(power_, kFirstRowsRange * power);
     }
     if (power < kQuietShare * power_) rate *= std::max(power / (kQuietShare * power_), kSilentPace);
-    power_ = std::min(towards(power_, power, rate), (1 + rise) * power_);
+    const double next = towards(power_, power, rate);
+    power_ = proven ? next : std::min(next, (1 + rise) * power_);
     const double target = towards(target_, squared_target, rate);
     const bool known = rows_ > kFirstRows && target_ > 0;
     target_ = known ? std::min(target, (1 + kTargetRise) * target_) : target;
@@ -62,8 +65,23 @@ class SignalLevels {
            recent_target_ * power_ > kNoisy * target_ * recent_power_;
   }
 
+  /// Notes a `drowned` row's Re(y · conj(ŷ)). If predictions from the quiet input keep having the
+  /// target's sign, that is no noise: the gain has changed, or the loud rows were a fault. It then
+  /// returns true, and the owner should find its levels afresh.
+  bool refuted(double agreement, const Rates& rates) {
+    const double sign = static_cast<int>(agreement > 0) - static_cast<int>(agreement < 0);
+    // Where the target pauses too, its sign says nothing.
+    const double loudness =
+        recent_target_ < kQuietShare * target_ ? recent_target_ / (kQuietShare * target_) : 1;
+    // The echo's own share of the target brings some agreement: up to about twice that share.
+    const double echo = (recent_power_ / power_) * (target_ / recent_target_);
+    agreement_ = towards(agreement_, sign - (2 * echo), loudness * rates.usual);
+    return agreement_ > kRefutingAgreement;
+  }
+
   void exchange(LaneCursor& lane) {
-    for (double* const level : {&power_, &target_, &rows_, &recent_power_, &recent_target_})
+    for (double* const level :
+         {&power_, &target_, &rows_, &recent_power_, &recent_target_, &agreement_})
       lane.copy(*level);
   }
 
@@ -73,6 +91,7 @@ class SignalLevels {
     out.number("noted", rows_);
     out.number("recent_power", recent_power_);
     out.number("recent_target", recent_target_);
+    out.number("agreement", agreement_);
   }
 
   void load(const Reader& in) {
@@ -81,6 +100,7 @@ class SignalLevels {
     rows_ = static_cast<double>(in.count("noted"));
     recent_power_ = in.number("recent_power");
     recent_target_ = in.number("recent_target");
+    agreement_ = in.number("agreement");
     in.check(power_ >= 0 && target_ >= 0, "usual_power");
   }
 
@@ -123,10 +143,13 @@ class SignalLevels {
   static constexpr double kSettledRows = 2 / kRecentRate;
   /// A target with this many times the power that the input would cause is mostly noise.
   static constexpr double kNoisy = 3;
+  /// The mean sign at a correlation of a half. By chance, white noise stays within 0.15.
+  static constexpr double kRefutingAgreement = 0.33;
 
   double power_ = 0, target_ = 0;
   double recent_power_ = 0, recent_target_ = 0;
-  double rows_ = 0;  // counted up to the memory
+  double agreement_ = 0;  // a running mean of the sign, in `refuted`
+  double rows_ = 0;       // counted up to the memory
 };
 
 }  // namespace SPEEDKAF_ABI

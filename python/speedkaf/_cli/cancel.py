@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from speedkaf import Filter, Hammerstein, Identity
+from speedkaf import RLS, Filter, Hammerstein, Identity
 from speedkaf._arrays import Floats, Signals
 from speedkaf._console import progress
 from speedkaf._errors import plural
@@ -34,6 +34,12 @@ _AUDIO_SECONDS, _TABLE_TAPS = 0.064, 16
 _LONGEST_DELAY_SECONDS, _LONGEST_TABLE_DELAY = 1, 4000
 # This share of the taps lies before the strongest echo, for what arrives sooner.
 _LEAD_SHARE = 1 / 8
+# In a table, such as of ECG leads, the wanted signal is always there. Least squares suits that,
+# for as many weights as it can afford, with a memory of so many rows for each.
+_MOST_RLS_WEIGHTS, _ROWS_PER_WEIGHT = 256, 200
+# Learning starts once the reference reaches this share of its RMS. A filter cannot know that a
+# quiet start is one, and would distort whoever talks during it.
+_STARTING_SHARE = 0.3
 _LEVEL_BLOCKS = 800  # about one for each pixel of the picture
 _TEXT_SUFFIXES = (".csv", ".txt", "")
 
@@ -79,7 +85,8 @@ def run(arguments: Namespace) -> int:
 
 
 def _check_choices(arguments: Namespace, reference: Recording, signal: Recording) -> None:
-    if arguments.reference == arguments.signal and set(reference.names) & set(signal.names):
+    one_file = Path(arguments.reference).resolve() == Path(arguments.signal).resolve()
+    if one_file and set(reference.names) & set(signal.names):
         raise ValueError(
             "the signal would be its own reference; choose their columns with --inputs and --target"
         )
@@ -119,7 +126,7 @@ def _cancel(
         if delay is None:
             notes.append("found no clear delay, and took it as 0; if you know it, give --delay")
     shift = (delay or 0) - int(_LEAD_SHARE * taps)
-    models = [_model(arguments, taps, len(reference.names)) for _ in signal.names]
+    models = [_model(arguments, taps, len(reference.names), rate) for _ in signal.names]
     levels = _Levels(signal.length)
     with progress("Cancelling", signal.length) as advance:
         pieces = _cleaned(models, reference, signal, shift, levels, advance, notes)
@@ -140,14 +147,26 @@ def _cancel(
     _publish(arguments, summary, levels, list(dict.fromkeys(notes)))
 
 
-def _model(arguments: Namespace, taps: int, channels: int) -> Filter | Hammerstein:
-    """The linear filter has the rule that a Hammerstein model of its size would have."""
-    rule: Any = Hammerstein(taps).rule
+def _model(
+    arguments: Namespace, taps: int, channels: int, rate: int | None
+) -> Filter | Hammerstein:
+    """For a reference whose channels have an RMS of 1."""
+    usual: Any = Hammerstein(taps).rule
+    rule = None
     if arguments.step is not None:
-        rule = replace(rule, rate=arguments.step)
+        rule = replace(usual, rate=arguments.step)
+    elif rate is None and taps * channels <= _MOST_RLS_WEIGHTS:
+        rule = RLS(round(1 - 1 / (_ROWS_PER_WEIGHT * taps * channels), 6), delta=1)
     if arguments.linear or channels > 1:
-        return Filter(Identity(), rule, taps=taps)
-    return Hammerstein(taps, rule=None if arguments.step is None else rule)
+        return Filter(Identity(), rule or usual, taps=taps)
+    return Hammerstein(taps, rule=rule)
+
+
+def _root_mean_squares(reference: Recording) -> Floats:
+    """Of each channel, or 1 for one that is silent."""
+    pieces = (reference.read(at, at + _PIECE) for at in range(0, reference.length, _PIECE))
+    squares = sum(np.nansum(np.abs(piece) ** 2, axis=0) for piece in pieces)
+    return np.where(squares > 0, np.sqrt(squares / max(reference.length, 1)), 1)
 
 
 def _cleaned(
@@ -160,15 +179,18 @@ def _cleaned(
     notes: list[str],
 ) -> Iterator[Signals]:
     """Each piece of the signal, less what the reference of `shift` samples earlier explains."""
+    sizes, has_started = _root_mean_squares(reference), False
     for start in range(0, signal.length, _PIECE):
         stop = min(start + _PIECE, signal.length)
-        x, y = reference.read(start - shift, stop - shift), signal.read(start, stop)
+        x, y = reference.read(start - shift, stop - shift) / sizes, signal.read(start, stop)
         if np.isnan(x).any():
             notes.append("the reference has missing samples, which are taken as 0")
         if np.isnan(y).any():
             notes.append("the signal has missing samples, which are not learned from")
+        started = has_started | np.logical_or.accumulate((np.abs(x) > _STARTING_SHARE).any(axis=1))
+        has_started = started[-1]
         echoes = [
-            model.run(np.nan_to_num(x), np.nan_to_num(own), ~np.isnan(own))
+            model.run(np.nan_to_num(x), np.nan_to_num(own), started & ~np.isnan(own))
             for model, own in zip(models, y.T, strict=True)
         ]
         left = y - np.column_stack(echoes)
@@ -199,7 +221,12 @@ def _publish(
     )
     facts = [
         ("removed", "nothing; the signal is silent" if np.isnan(removed) else amount),
-        ("delay", plural(delay, "sample") + (f" ({1000 * delay / rate:.1f} ms)" if rate else "")),
+        (
+            "delay",
+            "-" * (delay < 0)
+            + plural(abs(delay), "sample")
+            + (f" ({1000 * delay / rate:.1f} ms)" if rate else ""),
+        ),
         ("model", summary["model"]),
         ("took", f"{summary['seconds']:.2f} s"),
         ("wrote", ", ".join(filter(None, (arguments.output, arguments.plot)))),

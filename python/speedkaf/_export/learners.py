@@ -63,6 +63,7 @@ class Gradient:
             values = level_values(self.levels, real) | {
                 "recent_rate": _core.SignalLevels.RECENT_RATE
             }
+            values["misadjustment"] = self.rate / (2 - self.rate)
             kind = "is_regularized"
         values["rate"] = self.rate
         if not self.recent:
@@ -93,7 +94,7 @@ def read_learner(state: _core.Learner, learn: bool) -> Learner:
         assert isinstance(state, _core.Nlms | _core.AffineProjection)
         if rule._given_epsilon() is None:
             levels = [
-                [*listed(one.levels()), one.recent_error(), one.proven_power()]
+                [*listed(one.levels()), one.recent_error(), one.usual_error(), one.known_power()]
                 for one in state.normalization().regularizations()
             ]
             return Gradient(name, rule.rate, recent=_recent(state), levels=np.array(levels))

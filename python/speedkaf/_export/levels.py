@@ -14,9 +14,9 @@ def least_power(real: Type) -> float:
 
 
 def listed(levels: _core.SignalLevels) -> list[float]:
-    """The first five of a set of levels, which are the same for every rule."""
+    """The first six of a set of levels, which are the same for every rule."""
     usual = [levels.power(), levels.target(), levels.rows()]
-    return [*usual, levels.recent_power(), levels.recent_target()]
+    return [*usual, levels.recent_power(), levels.recent_target(), levels.agreement()]
 
 
 def level_values(levels: ArrayLike, real: Type) -> Values:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from speedkaf._arrays import Signals
-from speedkaf._errors import listing
+from speedkaf._errors import listing, quote
 from speedkaf._replacing import replacing
 
 from .arrays import reading
@@ -41,7 +41,7 @@ class Recording:
     is_complex: bool = False
     rate: int | None = None  # of audio, in Hz
     encoding: tuple[str, str] | None = None  # of audio: its container and its sample format
-    times: tuple[str, Signals] | None = None  # a table's time column, with its name
+    times: Sequence[tuple[str, Signals]] = ()  # a table's time columns, with their names
     notes: Sequence[str] = field(default_factory=list)
 
     def read(self, start: int, stop: int) -> Signals:
@@ -123,16 +123,16 @@ def write_audio(path: str, like: Recording, pieces: Iterable[Signals]) -> int:
 
 
 def write_columns(path: str, like: Recording, pieces: Iterable[Signals]) -> None:
-    """Writes CSV with the columns of `like`, after its time column if it has one."""
+    """Writes CSV with the columns of `like`, after any time columns."""
 
     def lines() -> Iterator[bytes]:
         start = 0
         for piece in pieces:
-            times = [like.times[1][start : start + len(piece)]] if like.times else []
+            times = [cells[start : start + len(piece)] for _, cells in like.times]
             yield from csv_lines([*times, *piece.T])
             start += len(piece)
 
-    write_lines(path, [*(like.times or ())[:1], *like.names], lines())
+    write_lines(path, [*(name for name, _ in like.times), *like.names], lines())
 
 
 def _is_audio_file(path: str) -> bool:
@@ -179,12 +179,17 @@ def _from_table(table: Table, keys: Sequence[str], flag: str) -> Recording:
     columns = [
         table.complex_numbers(i) if table.is_complex(i) else table.numbers(i) for i in chosen
     ]
+    for index, column in zip(chosen, columns, strict=True):
+        if np.isnan(column).all():
+            raise ValueError(
+                f"column {quote(table.names[index])} has no values; choose with {flag}"
+            )
     values = np.where(rows[:, None] < 0, np.nan, np.column_stack(columns)[rows])
-    times = None
-    if time:
-        labels, which = table.labels(time.columns[0])
+    times = []
+    for index in time.columns if time else ():
+        labels, which = table.labels(index)
         cells = np.where(rows < 0, "", np.array(labels, object)[which[rows]])
-        times = table.names[time.columns[0]], cells
+        times.append((table.names[index], cells))
     return Recording(
         [table.names[index] for index in chosen],
         len(values),

@@ -84,7 +84,8 @@ class Model(Saved, Locking):
 
         With `taps`, X holds the samples that would come next, and the delay line stays as it is.
 
-        Predictions agree with those of `step` to round-off, not bit for bit.
+        Predictions agree with those of `step` to round-off, not bit for bit. `NLMS` and
+        `AffineProjection` say when `step` withholds one.
         """
         if self._flat and (return_std is False or return_std is True):
             prediction = self._fast_deviation(X) if return_std else self._fast_predict(X)

@@ -4,22 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from speedkaf import _arrays, _core
 
-
-class _Automatic(float):
-    """The default epsilon. For programs that read it, it is a number: the least that is allowed."""
-
-    def __repr__(self) -> str:
-        return "None"
-
-
-_AUTOMATIC = _Automatic(1e-100)
+# The default epsilon, as programs read it. It is too small to be given as a real one.
+_AUTOMATIC = 1e-200
 _FORMER_DEFAULT = 1e-9
 
 
@@ -47,8 +40,12 @@ class _Normalized(Rule):
         vars(self)["epsilon"] = _AUTOMATIC if given is None else _arrays.real("epsilon", given)
         super().__post_init__()
 
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in asdict(self).items() if value != _AUTOMATIC)
+        return f"{type(self).__name__}({', '.join(shown)})"
+
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "epsilon": self._given_epsilon(), "knows_automatic": True}
+        return {**vars(self), "knows_automatic": True}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
@@ -58,7 +55,7 @@ class _Normalized(Rule):
         self.__post_init__()
 
     def _given_epsilon(self) -> float | None:
-        return None if isinstance(self.epsilon, _Automatic) else self.epsilon
+        return None if self.epsilon == _AUTOMATIC else self.epsilon
 
 
 @dataclass(frozen=True)
@@ -71,16 +68,16 @@ class LMS(Rule):
         return _core.Rule.lms(self.rate)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class NLMS(_Normalized):
     """w ← w + rate·eφ/(epsilon + ‖φ‖²), in O(m). Stable at any input scale for 0 < rate < 2.
 
     Without an `epsilon`, it divides by ‖φ‖² or by a floor that follows the levels of both signals,
     whichever is larger. So it is safe on speech in any unit: it slows down in a pause, far from an
     `Eigenmap`'s centres, and while the error is larger than the input could have caused. Weights
-    that have fitted noise start again from zero: when the error grows to three times the target's
-    power, or when the input gets 20 dB louder before they remove 10 dB. That row is predicted as 0.
-    An input that drops for good, while the target does not, is learned slowly.
+    that hold mostly noise start again from zero when the input stays 20 dB louder, or when the
+    error grows to three times the target's power. For a row that loud, `step` and `run` give 0 in
+    place of a prediction whose noise would be far louder than the target has been.
 
     With an `epsilon`, the formula holds as written, but for a row whose ‖φ‖² is suddenly a
     thousandth of the usual or less, which takes a smaller step.
@@ -93,7 +90,7 @@ class NLMS(_Normalized):
         return _core.Rule.nlms(self.rate, self._given_epsilon())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class AffineProjection(_Normalized):
     """`NLMS` on the last `order` rows at once (Ozeki and Umeda 1984), in O(m·order + order³).
 

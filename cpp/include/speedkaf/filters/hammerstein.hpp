@@ -17,6 +17,7 @@ struct HammersteinSettings {
   bool complex = false;  ///< whether x and y are complex, as pairs of doubles
   CurveFeatures features{};
   /// The FIR filter's rule. By default NLMS, or affine projection for up to 64 taps.
+  // NOLINTNEXTLINE(readability-redundant-member-init): a braced list may then leave it out
   std::optional<Rule> rule{};
 };
 

@@ -1,6 +1,7 @@
 // How the state of several filters is interleaved, so that each lane of a vector takes one filter.
 #pragma once
 
+#include "speedkaf/rules/observation.hpp"
 #include "speedkaf/support/errors.hpp"
 
 namespace speedkaf {
@@ -32,11 +33,11 @@ struct LaneObservations {
   double* work = nullptr;  ///< room for m numbers
   const double* targets = nullptr;  ///< laid out as the errors; see Observation::target
 
-  /// Σ value² in lane i, over the first `count` numbers of `values`, which may be null.
-  static double squares(const double* values, Index count, Index i) {
-    double sum = 0;
-    for (Index k = 0; values != nullptr && k < count; ++k)
-      sum += values[(k * kLanes) + i] * values[(k * kLanes) + i];
+  /// Those of lane i, summed over the first `count` errors.
+  [[nodiscard]] OutputSizes sizes(Index count, Index i) const {
+    OutputSizes sum;
+    for (Index k = i; k < count * kLanes; k += kLanes)
+      sum.add(targets == nullptr ? 0 : targets[k], errors[k]);
     return sum;
   }
 };

@@ -10,6 +10,20 @@
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
 
+/// What a rule's guards need to know of a target y and its error e = y − ŷ.
+struct OutputSizes {
+  double squared_error = 0, squared_target = 0, squared_prediction = 0;
+  double agreement = 0;  ///< Re(y · conj(ŷ))
+
+  /// Adds a real or an imaginary part.
+  void add(double target, double error) {
+    squared_error += error * error;
+    squared_target += target * target;
+    squared_prediction += (target - error) * (target - error);
+    agreement += target * (target - error);
+  }
+};
+
 /// The features and the errors of one sample.
 ///
 /// Real features have one *part*. Complex features a + ib have two, and the weights u + iv are
@@ -27,17 +41,13 @@ struct Observation {
   /// ŷ, likewise, or null. A rule may set it to 0 if it distrusts its weights for this row.
   double* prediction = nullptr;
 
-  /// |y|² of output j.
-  [[nodiscard]] double squared_target(Index j) const {
-    return target == nullptr
-               ? 0
-               : Eigen::Map<const Vector>(target + (j * parts()), parts()).squaredNorm();
-  }
-
-  /// |e|² of output j, after clipping.
-  [[nodiscard]] double clipped_squared_error(Index j) const {
-    const double squares = error.col(j).squaredNorm();
-    return excess > 1 ? squares / (excess * excess) : squares;
+  /// Those of output j. The squared error is that after clipping.
+  [[nodiscard]] OutputSizes sizes(Index j) const {
+    OutputSizes sum;
+    for (Index k = 0; k < parts(); ++k)
+      sum.add(target == nullptr ? 0 : target[(j * parts()) + k], error(k, j));
+    if (excess > 1) sum.squared_error /= excess * excess;
+    return sum;
   }
 
   /// Sets the prediction of output j to 0.
