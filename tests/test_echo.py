@@ -190,6 +190,17 @@ def test_steps_blocks_arrays_and_exports_guard_alike(rule, tmp_path):
     assert_close(stream(tmp_path, STEP, np.c_[X, y][50:], "float64"), expected[50:], 1e-6)
 
 
+@needs_compiler
+def test_a_long_filter_is_exported_with_the_same_guards(tmp_path):
+    x, _, y = (signal[:14_000] for signal in call())
+    x[11_000:] *= 0.01
+    X, model = delayed(x, 256), Filter(Identity(), NLMS(0.5))
+    model.run(X[:7000], y[:7000])
+    sk.export_c(model, tmp_path / "model.h", dtype="float64", learn=True)
+    made = stream(tmp_path, STEP, np.c_[X, y][7000:], "float64")
+    assert_close(made, model.run(X[7000:], y[7000:]), 1e-8)
+
+
 @pytest.mark.parametrize(
     ("curve", "gain"),
     [

@@ -26,6 +26,12 @@ FUNCTION real sk_note_levels(real* levels, real power, real target, int proven) 
     rise = sk_max(rise, 4 * rate);
     if (levels[sk_ROWS] == 1) usual = power;
     if (levels[sk_ROWS] <= 16) usual = sk_min(usual, 1000 * power);
+  } else if (sk_size >= 256) { /* a long filter takes every eighth row */
+    if (++levels[sk_ROWS] < sk_memory() + 8) return 0;
+    levels[sk_ROWS] = sk_memory();
+    rate *= 8;
+    rise *= 8;
+    target = levels[sk_RECENT_TARGET];
   }
   if (10 * power < usual) rate *= sk_max(10 * power / usual, (real)1e-3);
   levels[sk_POWER] =
@@ -39,16 +45,22 @@ FUNCTION real sk_note_levels(real* levels, real power, real target, int proven) 
 /* Whether the input has paused, and the target has not fallen with it. If the predictions keep
  * having the target's sign all the same, the levels were wrong, and the first `count` are cleared.
  */
-FUNCTION int sk_drowned(real* levels, int count, real agreement) {
+FUNCTION int sk_drowned(real* levels, int count, real agreement, real stride) {
   const real recent = levels[sk_RECENT_TARGET], usual = levels[sk_TARGET];
   if (!(levels[sk_ROWS] > 40 && 100 * levels[sk_RECENT_POWER] < levels[sk_POWER])) return 0;
   const real echo = usual * (levels[sk_RECENT_POWER] / levels[sk_POWER]);
   if (!(recent > 3 * echo)) return 0;
-  const real rate = (10 * recent < usual ? 10 * recent / usual : 1) / sk_memory();
+  const real rate = (10 * recent < usual ? 10 * recent / usual : 1) * stride / sk_memory();
   levels[sk_AGREEMENT] +=
       rate * ((real)((agreement > 0) - (agreement < 0)) - 2 * echo / recent - levels[sk_AGREEMENT]);
   if (levels[sk_AGREEMENT] > (real)0.33) sk_clear(levels, count);
   return 1;
+}
+
+/* Whether the noise in the weights is large beside what they explain. */
+FUNCTION int sk_doubtful(const real* levels) {
+  return sk_misadjustment * levels[sk_USUAL_ERROR] >
+         (real)0.04 * (levels[sk_TARGET] - levels[sk_USUAL_ERROR]);
 }
 
 /* For NLMS without an epsilon. Notes a row in the levels of output k, and returns whether to learn
@@ -58,7 +70,6 @@ FUNCTION int sk_regularize(real* levels, real* weights, const sk_observation* ro
   const real y = row->made[k] + row->error[k], clipped = row->error[k] / row->excess;
   const real noise = sk_misadjustment * levels[sk_USUAL_ERROR];
   const real explained = levels[sk_TARGET] - levels[sk_USUAL_ERROR];
-  const int doubtful = noise > (real)0.04 * explained;
   const int proven = 4 * (levels[sk_RECENT_ERROR] + clipped * clipped) < levels[sk_RECENT_TARGET];
   real known = levels[sk_KNOWN_POWER] > 0 ? levels[sk_KNOWN_POWER] : power;
   int withdraws = 0, restarts = 0;
@@ -67,7 +78,7 @@ FUNCTION int sk_regularize(real* levels, real* weights, const sk_observation* ro
     const real before = sk_max(levels[sk_RECENT_TARGET], levels[sk_TARGET]);
     const int wild = before > 0 && noise / before * (row->made[k] * row->made[k]) > 400 * explained;
     const int lasting = levels[sk_RECENT_POWER] > 100 * known;
-    restarts = lasting && (wild || doubtful);
+    restarts = lasting && (wild || sk_doubtful(levels));
     withdraws = wild || restarts;
     if (lasting) known = power;
   }
@@ -76,14 +87,16 @@ FUNCTION int sk_regularize(real* levels, real* weights, const sk_observation* ro
   const real error = sk_min(clipped * clipped, 20 * target);
   levels[sk_KNOWN_POWER] = known + rate * (sk_min(power, 6 * known) - known);
   levels[sk_RECENT_ERROR] += sk_recent_rate * (error - levels[sk_RECENT_ERROR]);
-  levels[sk_USUAL_ERROR] += rate * (error - levels[sk_USUAL_ERROR]);
+  const real stride = sk_size >= 256 && levels[sk_ROWS] >= sk_memory() ? 8 : 1;
+  levels[sk_USUAL_ERROR] +=
+      rate * ((stride > 1 ? levels[sk_RECENT_ERROR] : error) - levels[sk_USUAL_ERROR]);
   levels[sk_USUAL_ERROR] = sk_min(levels[sk_USUAL_ERROR], 3 * levels[sk_TARGET]);
-  if (doubtful && levels[sk_RECENT_ERROR] > 3 * target) restarts = 1;
+  if (levels[sk_RECENT_ERROR] > 3 * target && sk_doubtful(levels)) restarts = 1;
   if (restarts) {
     levels[sk_RECENT_ERROR] = levels[sk_RECENT_TARGET];
     sk_clear(weights + k * sk_size, sk_size);
   }
-  sk_drowned(levels, sk_LEVELS, y * row->made[k]);
+  if (rate > 0) sk_drowned(levels, sk_LEVELS, y * row->made[k], stride);
   if (withdraws) row->made[k] = 0;
   return !withdraws && !restarts && power >= sk_least_power;
 }
@@ -111,5 +124,5 @@ FUNCTION int sk_is_quiet(real* levels, const sk_observation* row) {
   }
   if (!sk_finite(power + target)) return 0;
   sk_note_levels(levels, power, target, 0);
-  return sk_drowned(levels, sk_RECENT_ERROR, agreement);
+  return sk_drowned(levels, sk_RECENT_ERROR, agreement, 1);
 }

@@ -21,11 +21,15 @@ void Nlms::regularized_block(ObservationBlock& block) {
   const Regularization::Setup setup(size(), normalization_.rate());
   for (Index j = 0; j < weights_.cols(); ++j) {
     Regularization& own = normalization_.regularization(j);
-    auto gain = [&](Index i) {
+    const simd::In targets = simd::in(block.targets.middleRows(j * Parts, Parts));
+    const simd::Out predictions = simd::out(block.predictions.middleRows(j * Parts, Parts));
+    // It runs for every sample, so it holds copies of what it would otherwise reach by two
+    // pointers.
+    auto gain = [this, &block, &own, setup, targets, predictions](Index i) {
       if (block.weights[i] == 0) return 0.0;
       if (block.symbols != nullptr) block.decide(i);
-      const double* const y = &block.targets.coeffRef(j * Parts, i);
-      double* const made = &block.predictions(j * Parts, i);
+      const double* const y = targets.data + (i * targets.stride);
+      double* const made = predictions.data + (i * predictions.stride);
       OutputSizes sizes;
       for (Index k = 0; k < Parts; ++k) sizes.add(y[k], y[k] - made[k]);
       const auto verdict = own.note(block.powers[i], sizes, setup);

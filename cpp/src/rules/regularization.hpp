@@ -45,48 +45,43 @@ class Regularization {
 
   /// Notes a row with ‖φ‖² = `power`, and says what to do with it.
   Verdict note(double power, const OutputSizes& row, const Setup& setup) {
-    // If the input grows, so do both the noise in the weights and what they explain.
-    const double fitted_noise = setup.misadjustment * usual_error_;
-    const double explained = levels_.target() - usual_error_;
-    const bool doubtful = fitted_noise > kDoubtfulShare * explained;
-    const bool proven = recent_error_ + row.squared_error < kProvenShare * levels_.recent_target();
     Verdict verdict;
-    if (known_power_ == 0) known_power_ = power;
-    if (power > kLouder * known_power_) {
-      const bool wild = fitted_noise * row.squared_prediction > kWild * explained * target();
-      const bool lasting = levels_.recent_power() > kLouder * known_power_;
-      verdict.restarts = lasting && (wild || doubtful);
-      verdict.withdraws = wild || verdict.restarts;
-      if (lasting) known_power_ = power;
-    }
+    if (power > kLouder * known_power_) verdict = judge_louder(power, row, setup);
+    const bool proven = recent_error_ + row.squared_error < kProvenShare * levels_.recent_target();
     const double rate = levels_.note(power, row.squared_target, setup.rates, proven);
-    known_power_ = towards(known_power_, std::min(power, kKnownRise * known_power_), rate);
     const double error = std::min(row.squared_error, kLargestError * target());
     recent_error_ = towards(recent_error_, error, SignalLevels::kRecentRate);
-    usual_error_ = std::min(towards(usual_error_, error, rate), kHarmful * levels_.target());
-    if (doubtful && recent_error_ > kHarmful * target()) verdict.restarts = true;
+    const double stride = levels_.stride(setup.rates);
+    if (rate != 0) {
+      known_power_ = towards(known_power_, std::min(power, kKnownRise * known_power_), rate);
+      const double counted = stride > 1 ? recent_error_ : error;
+      usual_error_ = std::min(towards(usual_error_, counted, rate), kHarmful * levels_.target());
+    }
+    if (recent_error_ > kHarmful * target() && doubtful(setup)) verdict.restarts = true;
     if (verdict.restarts) recent_error_ = levels_.recent_target();
-    if (levels_.drowned() && levels_.refuted(row.agreement, setup.rates)) *this = {};
+    if (rate != 0 && levels_.drowned() &&
+        levels_.refuted(row.agreement, setup.rates.usual * stride))
+      *this = {};
     return verdict;
   }
 
   /// The divisor for the row that was last noted, in place of `power`. It is never 0.
   [[nodiscard]] double divisor(double power) const {
     const double pause = SignalLevels::kPauseShare * levels_.power();
-    const double explained = kExplained * std::max(power, levels_.recent_power());
+    const double caused = kExplained * std::max(power, levels_.recent_power());
     // Most rows pass this test, which spares them a division and a root.
-    if (power > pause && recent_error_ * levels_.power() < explained * levels_.target())
-      return power;
+    if (power > pause && recent_error_ * levels_.power() < caused * levels_.target()) return power;
     if (power < SignalLevels::kLeastPower) return kInfinity;
     if (levels_.target() == 0 || recent_error_ == 0) return power;
-    const double per_target = levels_.power() / levels_.target();
-    const double slowed = power + std::max((recent_error_ * per_target) - explained, 0.0);
+    const double per_target = 1 / levels_.target();
+    // These two are shares of the target's usual power.
+    const double error = recent_error_ * per_target;
+    const double recent = levels_.recent_target() * per_target;
+    const double slowed = power + std::max((error * levels_.power()) - caused, 0.0);
     if (slowed >= pause) return slowed;
     // An error beyond the target itself is no noise, but the fault of the weights.
-    const double recent = levels_.recent_target();
-    const double noise =
-        std::sqrt(std::min(recent_error_, recent)) * std::sqrt(recent) * per_target;
-    return std::clamp(kPauseCaution * noise, slowed, pause);
+    const double noise = std::sqrt(std::min(error, recent) * recent);
+    return std::clamp(kPauseCaution * levels_.power() * noise, slowed, pause);
   }
 
   // The state, from which an export to C continues.
@@ -120,6 +115,29 @@ class Regularization {
   /// The power of the target so far.
   [[nodiscard]] double target() const {
     return std::max(levels_.recent_target(), levels_.target());
+  }
+
+  /// The power of the target that the weights explain, and that of the noise that they add.
+  [[nodiscard]] double explained() const { return levels_.target() - usual_error_; }
+  [[nodiscard]] double fitted_noise(const Setup& setup) const {
+    return setup.misadjustment * usual_error_;
+  }
+
+  [[nodiscard]] bool doubtful(const Setup& setup) const {
+    return fitted_noise(setup) > kDoubtfulShare * explained();
+  }
+
+  /// The verdict on a row far louder than the weights know. Their noise grows with the input.
+  Verdict judge_louder(double power, const OutputSizes& row, const Setup& setup) {
+    if (known_power_ == 0) {
+      known_power_ = power;
+      return {};
+    }
+    const bool wild = fitted_noise(setup) * row.squared_prediction > kWild * explained() * target();
+    if (levels_.recent_power() <= kLouder * known_power_) return {wild, false};  // it may not last
+    known_power_ = power;
+    const bool restarts = wild || doubtful(setup);
+    return {restarts, restarts};
   }
 
   /// The input alone can cause an error of this many times its power: when the system changes sign.

@@ -179,7 +179,7 @@ SPEEDKAF_INLINE bool Rls::holds(const Observation& observation) {
   const SignalLevels::Rates rates = level_rates();
   if (!holds(levels_, rates, simd::squared_norm(observation.phi.col(0)), squared_target))
     return false;
-  if (levels_.refuted(agreement, rates)) levels_ = {};
+  if (levels_.refuted(agreement, rates.usual)) levels_ = {};
   return true;
 }
 
