@@ -167,8 +167,7 @@ class Regularization {
 
   SignalLevels levels_;
   double recent_error_ = 0, usual_error_ = 0;  // running means of |e|², at the rates of `levels_`
-  double known_power_ =
-      0;  // the ‖φ‖² that the weights know; it jumps up to a louder one that lasts
+  double known_power_ = 0;                     // the ‖φ‖² at which the weights were learned
 };
 
 }  // namespace SPEEDKAF_ABI

@@ -216,17 +216,13 @@ def _publish(
         print(to_json({**summary, "notes": notes}))
         return
     late = summary["removed_db_second_half"]
-    amount = f"{removed:.1f} dB" + (
-        "" if np.isnan(late) else f", and {late:.1f} dB in the second half"
-    )
+    amount = f"{removed:.1f} dB"
+    if not np.isnan(late):
+        amount += f", and {late:.1f} dB in the second half"
+    lag = "-" * (delay < 0) + plural(abs(delay), "sample")
     facts = [
         ("removed", "nothing; the signal is silent" if np.isnan(removed) else amount),
-        (
-            "delay",
-            "-" * (delay < 0)
-            + plural(abs(delay), "sample")
-            + (f" ({1000 * delay / rate:.1f} ms)" if rate else ""),
-        ),
+        ("delay", f"{lag} ({1000 * delay / rate:.1f} ms)" if rate else lag),
         ("model", summary["model"]),
         ("took", f"{summary['seconds']:.2f} s"),
         ("wrote", ", ".join(filter(None, (arguments.output, arguments.plot)))),
