@@ -43,8 +43,8 @@ FUNCTION real sk_note_levels(real* levels, real power, real target, int proven) 
 }
 
 /* Whether the input has paused, and the target has not fallen with it. If the predictions keep
- * having the target's sign all the same, the levels were wrong, and the first `count` are cleared.
- */
+ * having the target's sign all the same, the levels were wrong, and the first `count` entries of
+ * `levels` are cleared. */
 FUNCTION int sk_drowned(real* levels, int count, real agreement, real stride) {
   const real recent = levels[sk_RECENT_TARGET], usual = levels[sk_TARGET];
   if (!(levels[sk_ROWS] > 40 && 100 * levels[sk_RECENT_POWER] < levels[sk_POWER])) return 0;

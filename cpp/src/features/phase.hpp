@@ -13,7 +13,7 @@
 
 namespace speedkaf::detail {
 
-/// A complex number of size 1.
+/// A complex number of size 1, or 0 for a row of zeros, which has no phase.
 using Phase = std::complex<double>;
 
 /// Multiplies each complex pair of `values` by `phase`.

@@ -69,7 +69,8 @@ class Normalization {
   [[nodiscard]] Regularization& regularization(Index output) { return regularizations_[output]; }
 
   /// Notes a row in the Regularization of one `output`, and returns whether to learn from it. If
-  /// not, it has restarted that output's `weights`.
+  /// not, the row has next to no power, its prediction was withdrawn, or that output's `weights`
+  /// were cleared.
   bool regularize(const Observation& observation, double power, Index output, Matrix& weights);
 
   void exchange(LaneCursor& lane) {

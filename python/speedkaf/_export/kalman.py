@@ -11,7 +11,7 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._models.rules import RLS, DiagonalTracker, ExRLS, Tracker
 
-from .levels import level_values, listed
+from .levels import common_levels, level_values
 from .part import Type, Values, packed
 
 _SAFE_RIDGE = 40  # round-offs
@@ -56,7 +56,7 @@ class Kalman:
         assert isinstance(state, _core.Rls)
         a, q = (1.0, 0.0) if isinstance(rule, RLS) else (np.ravel(rule.transition)[0], rule.q)
         windup = {
-            "levels": listed(state.levels()),
+            "levels": common_levels(state.levels()),
             "recent_rate": state.recent_rate(),
             "last_phi": state.last_phi(),
             "inflation": state.inflation(),

@@ -22,7 +22,7 @@ from speedkaf._models.rules import (
 )
 
 from .kalman import Kalman
-from .levels import least_power, level_values, listed
+from .levels import common_levels, least_power, level_values
 from .part import Type, Values
 
 
@@ -94,7 +94,12 @@ def read_learner(state: _core.Learner, learn: bool) -> Learner:
         assert isinstance(state, _core.Nlms | _core.AffineProjection)
         if rule._given_epsilon() is None:
             levels = [
-                [*listed(one.levels()), one.recent_error(), one.usual_error(), one.known_power()]
+                [
+                    *common_levels(one.levels()),
+                    one.recent_error(),
+                    one.usual_error(),
+                    one.known_power(),
+                ]
                 for one in state.normalization().regularizations()
             ]
             return Gradient(name, rule.rate, recent=_recent(state), levels=np.array(levels))

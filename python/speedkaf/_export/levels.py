@@ -13,7 +13,7 @@ def least_power(real: Type) -> float:
     return float(float(np.finfo(real).tiny) ** 0.75)
 
 
-def listed(levels: _core.SignalLevels) -> list[float]:
+def common_levels(levels: _core.SignalLevels) -> list[float]:
     """The first six of a set of levels, which are the same for every rule."""
     usual = [levels.power(), levels.target(), levels.rows()]
     return [*usual, levels.recent_power(), levels.recent_target(), levels.agreement()]

@@ -18,7 +18,7 @@ from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.model import Learn, Model
 from speedkaf._models.rules import Rule, require_rule, rule_of
 from speedkaf._models.saving import Notes
-from speedkaf._models.signals import Signal
+from speedkaf._models.signals import Signal, complex_rows
 
 _TRANSFERS = ("exact", "zero", "nearest")
 
@@ -219,7 +219,7 @@ class Filter(Model):
     def _as_signals(self, weights: Floats) -> Signals:
         """Weights as the core holds them, with complex ones put together."""
         if self._signal.inputs and isinstance(self._features, Identity):
-            return np.asarray(weights[0::2] + 1j * weights[1::2])
+            return complex_rows(weights)
         return self._signal.unpack(weights) if weights.shape[1] > 1 else weights
 
     def _watch_precision(self) -> None:

@@ -17,7 +17,7 @@ from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.model import Learn, Model
 from speedkaf._models.rules import Rule, require_rule, rule_of
 from speedkaf._models.saving import Notes
-from speedkaf._models.signals import Signal
+from speedkaf._models.signals import Signal, complex_rows
 
 _MAPS: dict[str, type[FeatureMap]] = {**FIXED_MAPS, "Eigenmap": Eigenmap}
 _COMPLEX = Signal(inputs=True, outputs=True)
@@ -145,7 +145,7 @@ class Hammerstein(Model):
 
     def _weights(self) -> Signals:
         weights = self._core.weights()
-        return np.asarray(weights[0::2] + 1j * weights[1::2]) if self._signal.inputs else weights
+        return complex_rows(weights) if self._signal.inputs else weights
 
     def _functions(self) -> list[KernelFunction]:
         return self._features._functions() if self._features else []

@@ -51,6 +51,11 @@ class Signal:
         return values.view(np.complex128) if self.outputs else values
 
 
+def complex_rows(pairs: Floats) -> Signals:
+    """One complex row from each two rows, which hold its real and its imaginary parts."""
+    return np.asarray(pairs[0::2] + 1j * pairs[1::2])
+
+
 def _real(name: str, values: Signals) -> Floats:
     if values.dtype.kind == "c":
         raise ValueError(

@@ -13,7 +13,8 @@ inline namespace SPEEDKAF_ABI {
 /// Samples lie in one buffer, with time running backwards, so a row is read where it lies.
 class DelayLine {
  public:
-  /// The most samples for one `stage`, unless the constructor is given another number.
+  /// The most samples for one `stage`, unless the constructor is given another number. Large
+  /// enough that the held samples are seldom moved, and small enough to stay in the cache.
   static constexpr Index kRoom = 768;
 
   DelayLine() = default;
