@@ -71,7 +71,10 @@ def test_json_and_output_agree_with_python(cli, y):
     written = np.genfromtxt("out.csv", delimiter=",", names=True)
     assert_array_equal(written["actual"], [*y, *[np.nan] * 5])
     assert_allclose(written["prediction"], [*expected.prediction, *summary["forecast"]])
-    assert_allclose(written["upper"] - written["lower"], 3.92 * written["std"], rtol=1e-4)
+    ends = np.column_stack([written["lower"], written["upper"]])
+    assert_allclose(ends[:-5, 1] - ends[:-5, 0], 3.92 * written["std"][:-5], rtol=1e-4)
+    assert_allclose(ends[-5:], model.quantiles(5, [0.025, 0.975]))
+    assert_allclose(ends[-5:].T, [summary["forecast_lower"], summary["forecast_upper"]])
 
 
 def test_the_readable_summary_shows_the_same_figures(cli):
@@ -197,7 +200,7 @@ def test_export_writes_what_python_writes(cli):
 def test_version_help_and_experiments(cli):
     assert cli("--version").out.startswith(f"speedkaf {speedkaf.__version__}")
     assert "forecast" in cli("").out
-    for command in ("demo", "forecast", "simulate", "stream", "export", "experiments"):
+    for command in ("demo", "forecast", "backtest", "simulate", "stream", "export", "experiments"):
         assert f"usage: speedkaf {command}" in cli(f"{command} --help").out
 
 
@@ -239,6 +242,14 @@ def test_only_running_a_command_needs_arrow(command, status):
         ("forecast plant.csv --target z", "no column 'z'"),
         ("forecast plant.csv --target y --inputs y", "chosen twice"),
         ("forecast plant.csv --inputs u --horizon 2", "needs future inputs"),
+        ("forecast y.dat --seasons 24,1", "--seasons"),
+        ("forecast y.dat --bounds 5", "--bounds"),
+        ("forecast y.dat --bounds 2:1", "--bounds"),
+        ("forecast y.dat --bounds nan:1", "--bounds"),
+        ("forecast y.dat --resume m --max-centers 9", "--max-centers cannot change a saved model"),
+        ("backtest y.dat --horizon 0", "--horizon"),
+        ("backtest y.dat --horizon 398 --output out.csv", "too short to backtest 398 steps"),
+        ("backtest y.dat --output y.dat", "would overwrite an input"),
         ("simulate plant.csv plant.csv", "--inputs"),
         ("simulate plant.csv plant.csv --inputs u --test-rows 5:9999", "--test-rows"),
         ("simulate plant.csv plant.csv --inputs u --test-inputs u,y", "as many columns"),

@@ -451,7 +451,7 @@ def test_subclasses_and_polars_dates_are_checked():
     y, u = driven()
     model = quick(1, 1).fit(y, Frame({"a": u, "b": u**2}))
     with pytest.raises(ValueError, match="columns"):
-        model.simulate(Frame({"b": u**2, "a": u}), y[:3])
+        model.simulate(Frame({"b": u**2, "c": u}), y[:3])
     X = pl.DataFrame({"when": y.index.to_numpy(), "u": u.to_numpy()})
     with pytest.raises(ValueError, match="X must hold real numbers, not Datetime"):
         sk.Filter(sk.Identity(), sk.RLS()).run(X, y.to_numpy())

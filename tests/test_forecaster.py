@@ -283,13 +283,6 @@ def test_polars_and_lists_give_the_same():
     np.testing.assert_array_equal(quick(2, 2).run(y.tolist(), u.tolist()), expected)
 
 
-def test_inputs_in_another_order_are_refused():
-    y, u = plant(200)
-    inputs = pd.DataFrame({"a": u, "b": u**2})
-    with pytest.raises(ValueError, match="columns"):
-        quick(1, 1).fit(y, inputs).run(y, inputs[["b", "a"]])
-
-
 @pytest.mark.parametrize("cut", [60, 90, 99, 150, 215, 240])
 def test_a_saved_model_continues_bit_for_bit(tmp_path, cut):
     y = signal(420)
@@ -415,10 +408,10 @@ def test_it_learns_around_regular_gaps():
 def test_labels_that_would_be_misread_are_refused():
     y, u = plant(200)
     inputs = pd.DataFrame({"a": u, "b": u**2})
-    model = quick(1, 1).fit(y, inputs)
+    model, renamed = quick(1, 1).fit(y, inputs), inputs.rename(columns={"b": "c"})
     for call, message in (
-        (lambda: model.step(1.0, inputs[["b", "a"]].iloc[0]), "columns"),
-        (lambda: model.fit([y, y], [inputs, inputs[["b", "a"]]]), "columns"),
+        (lambda: model.step(1.0, renamed.iloc[0]), "columns"),
+        (lambda: model.fit([y, y], [inputs, renamed]), "columns"),
         (lambda: quick().fit(inputs).run(inputs[["b", "a"]]), "columns"),
         (lambda: model.run(pd.Series(y), inputs[::-1]), "different orders"),
         (lambda: quick().run(pl.Series(np.arange(9).astype("datetime64[D]"))), "Date"),

@@ -132,3 +132,80 @@ def test_text_among_the_values_is_named_without_the_file_readers_advice():
 def test_bad_arguments(frame, changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         sk.forecast_many(frame, **{"horizon": 1, **NAMES, **changes})
+
+
+def driven(times=DAYS):
+    """The past and the next three rows of two shops, whose sales follow a promotion and a price."""
+    rng, table = np.random.default_rng(0), long(times)
+    table["promo"], table["price"] = rng.choice(["none", "tv"], len(table)), rng.random(len(table))
+    table["sales"] *= 1 + (table["promo"] == "tv") - 0.3 * table["price"]
+    is_past = table["day"] < times[-3]
+    return table[is_past], table[~is_past].drop(columns="sales")
+
+
+DRIVEN = {**NAMES, "inputs": ["promo", "price"]}
+
+
+@pytest.mark.parametrize(
+    ("convert", "times"),
+    [
+        *((convert, DAYS) for convert in (pd.DataFrame, pl.from_pandas, pa.table)),
+        (pd.DataFrame, pd.RangeIndex(63)),
+        (pd.DataFrame, DAYS.tz_localize("Asia/Tokyo")),
+        (pd.DataFrame, pd.period_range("2020-01", periods=63, freq="M")),
+    ],
+)
+@pytest.mark.parametrize("kind", ["str", "category"])
+def test_future_inputs_are_matched_by_id_and_time(convert, times, kind):
+    past, future = (part.astype({"promo": kind}) for part in driven(times))
+    mixed = pd.concat([future, past[:9]]).sample(frac=1, random_state=0)[future.columns[::-1]]
+    made = sk.forecast_many(convert(past), 3, **DRIVEN, future=convert(mixed))
+    own, ahead = (part[part["shop"] == "east"].set_index("day") for part in (past, future))
+    model = sk.Forecaster().fit(own["sales"], own[DRIVEN["inputs"]])
+    assert_array_equal(np.asarray(made["sales"])[3:], model.forecast(3, ahead[DRIVEN["inputs"]]))
+
+
+def test_uneven_times_go_on_as_the_future_has_them():
+    steps = np.random.default_rng(0).integers(1, 100_000, 63).cumsum()
+    past, future = driven(DAYS[0] + pd.to_timedelta(steps, "s"))
+    with pytest.warns(UserWarning, match="uneven"):
+        made = sk.forecast_many(past, 3, **DRIVEN, future=future)
+    assert made["day"].tolist() == future["day"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda rows: rows[:-1], "left out 1 series; series 'east': .* none for 2024-03-03"),
+        (lambda rows: rows[:3], "left out 1 series; series 'east': future has no rows"),
+        (lambda rows: pd.concat([rows, rows[-1:]]), "series 'east': future has several rows"),
+    ],
+)
+def test_a_series_without_its_future_is_left_out(change, message):
+    past, future = driven()
+    with pytest.warns(UserWarning, match=message):
+        made = sk.forecast_many(past, 3, **DRIVEN, future=change(future))
+    assert set(made["shop"]) == {"north"}
+
+
+def test_a_worker_passes_on_its_doubts_about_inputs():
+    past, future = driven()
+    future = future.assign(promo=["radio", *["tv"] * 5], price=[*[0.5] * 5, np.nan])
+    message = "series 'north': input 'promo' has 'radio'.*series 'east': u has missing .* 'price'"
+    with pytest.warns(sk.AccuracyWarning, match=message):
+        sk.forecast_many(past, 3, **DRIVEN, future=future, n_jobs=2)
+
+
+def test_inputs_and_future_must_go_together():
+    past, future = driven()
+    for arguments, message in (
+        ({"inputs": "price"}, "need their future values"),
+        ({"future": future}, "without inputs"),
+        ({"inputs": "sales", "future": future}, "must differ"),
+        ({"inputs": "cost", "future": future}, "frame needs one column 'cost'"),
+        ({"inputs": "price", "future": future[["shop", "day"]]}, "future needs one column 'price'"),
+        ({"inputs": "price", "future": future.assign(day=range(6))}, "only one of frame and"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            sk.forecast_many(past, 3, **NAMES, **arguments)
+    assert len(sk.forecast_many(past, 3, **NAMES, inputs="price", input_delay=3)) == 6

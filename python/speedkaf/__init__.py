@@ -3,6 +3,7 @@
 from speedkaf._errors import AccuracyWarning, DivergenceError, NotFittedError, TooLargeError
 from speedkaf._export import export_c
 from speedkaf._files import read_table
+from speedkaf._forecast.backtest import backtest
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._loading import load
 from speedkaf._long_tables import forecast_many
@@ -53,6 +54,7 @@ __all__ = [
     "Taylor",
     "TooLargeError",
     "Tracker",
+    "backtest",
     "export_c",
     "fit_many",
     "fit_partitions",

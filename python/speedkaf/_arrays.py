@@ -21,7 +21,7 @@ def is_table_of(library: str, values: object) -> bool:
     return isinstance(values, (getattr(module, "Series", ()), getattr(module, "DataFrame", ())))
 
 
-def _as_array(name: str, values: Any) -> NDArray[Any]:
+def as_array(name: str, values: Any) -> NDArray[Any]:
     if isinstance(values, np.ndarray):
         return values
     if is_table_of("polars", values):  # NumPy would read its dates as numbers
@@ -37,7 +37,7 @@ def _as_array(name: str, values: Any) -> NDArray[Any]:
 
 def floats(name: str, values: ArrayLike) -> Floats:
     """An aligned, C-ordered array of doubles. A masked entry becomes NaN."""
-    array = _as_array(name, values)
+    array = as_array(name, values)
     if array.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in array.flat):
         try:
             array = array.astype(np.float64)
@@ -56,7 +56,7 @@ def floats(name: str, values: ArrayLike) -> Floats:
 
 def signals(name: str, values: ArrayLike) -> Signals:
     """Like `floats`, but complex values stay complex."""
-    array = _as_array(name, values)
+    array = as_array(name, values)
     if array.dtype.kind != "c":
         return floats(name, array)
     return np.require(np.ma.filled(array, np.nan), np.complex128, ["C", "A", "E"])
@@ -70,7 +70,7 @@ def in_place(convert: Convert) -> Convert:
     """
 
     def lenient(name: str, values: ArrayLike) -> Signals:
-        array = _as_array(name, values)
+        array = as_array(name, values)
         kinds = _IN_PLACE_TYPES + ("FD" if convert is signals else "")
         if isinstance(array, np.ma.MaskedArray) or not array.dtype.isnative:
             return convert(name, array)

@@ -1,9 +1,15 @@
 """The errors and warnings of the package. Other bad input is a ValueError or a TypeError."""
 
+import importlib
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import ModuleType
 from typing import SupportsInt
+
+_held: ContextVar[dict[str, type[Warning]] | None] = ContextVar("warnings", default=None)
 
 
 class NotFittedError(ValueError):
@@ -27,10 +33,35 @@ class AccuracyWarning(RuntimeWarning):
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Points at the user's line, however deep in the package the cause was found."""
+    if (held := _held.get()) is not None:
+        held[message] = category
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "speedkaf":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[dict[str, type[Warning]]]:
+    """Collects the different messages of `warn`, in this thread alone, and shows none."""
+    held: dict[str, type[Warning]] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}; in speedkaf's source folder, "
+            f'run: pip install ".[{extra}]"'
+        ) from error
 
 
 def quote(text: str) -> str:

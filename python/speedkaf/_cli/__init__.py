@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import speedkaf
 
-from .arguments import build_parser
+from .arguments import build_parser, with_attached_bounds
 from .terminal import discard_output, tell
 
 BAD_INPUT = 2
@@ -51,7 +51,7 @@ def _run(argv: list[str]) -> int:
         parser.print_help()
         return 0
     try:
-        arguments = parser.parse_args(argv)
+        arguments = parser.parse_args(with_attached_bounds(argv))
     except SystemExit:  # --help and --version; bad flags raise ValueError
         return 0
     run = _command(arguments.command)
@@ -61,18 +61,19 @@ def _run(argv: list[str]) -> int:
         if caught is None:
             warnings.showwarning = lambda message, *_, **__: tell("warning", str(message))
         status = run(arguments)
-    for warning in caught or ():
-        tell("warning", str(warning.message))
+    for message in dict.fromkeys(str(warning.message) for warning in caught or ()):
+        tell("warning", message)
     return status
 
 
 def _command(name: str) -> Callable[[Namespace], int]:
     """The commands load Arrow, so they are imported late: --help and --version work without it."""
-    from . import cancel, export, forecast, simulate, stream
+    from . import backtest, cancel, export, forecast, simulate, stream
 
     return {
         "demo": forecast.run_demo,
         "forecast": forecast.run,
+        "backtest": backtest.run,
         "simulate": simulate.run,
         "stream": stream.run,
         "cancel": cancel.run,

@@ -1,6 +1,8 @@
 """The commands and their flags."""
 
 import argparse
+import math
+import re
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -23,6 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     for name, add_flags, purpose in (
         ("demo", _add_forecast_results, "predict a generated chaotic series"),
         ("forecast", _add_forecast, "predict a column of a file, sample by sample"),
+        ("backtest", _add_backtest, "score forecasts of a file's column from rolling origins"),
         ("simulate", _add_simulate, "fit a system on one file, free-run on another"),
         ("stream", _add_stream, "answer each line of standard input at once"),
         ("cancel", _add_cancel, "remove a reference's echo or interference from a signal"),
@@ -38,11 +41,26 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_forecast(parser: argparse.ArgumentParser) -> None:
+def with_attached_bounds(argv: list[str]) -> list[str]:
+    """argparse would take the value in `--bounds -1:1` for a flag, but not in `--bounds=-1:1`."""
+    words: list[str] = []
+    for word in argv:
+        if words[-1:] == ["--bounds"] and re.match(r"-([\d.]|inf)", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
+
+
+def _add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="text, JSON Lines, .xlsx, .npy, .mat, .wav, Parquet, or -"
     )
     _add_series(_add_columns(parser), by_id=True, where=True)
+
+
+def _add_forecast(parser: argparse.ArgumentParser) -> None:
+    _add_file(parser)
     _add_model(parser, online=True)
     _add_forecast_results(parser)
     _add_reading(parser, whole_file=True)
@@ -51,6 +69,18 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
 def _add_forecast_results(parser: argparse.ArgumentParser) -> None:
     add = _add_results(parser)
     add("--horizon", type=_count(0), default=0, metavar="H", help="also forecast H more samples")
+
+
+def _add_backtest(parser: argparse.ArgumentParser) -> None:
+    _add_file(parser)
+    _add_model(parser, online=False)
+    add = parser.add_argument_group("results").add_argument
+    what = "the steps of each forecast (default: 1)"
+    add("--horizon", type=_count(1), default=1, metavar="H", help=what)
+    add("--output", metavar="CSV", help="write every step of every forecast")
+    add("--plot", metavar="PNG", help="draw the result, as .png, .svg or .pdf")
+    add("--json", action="store_true", help="print the summary as JSON")
+    _add_reading(parser, whole_file=True)
 
 
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
@@ -145,12 +175,15 @@ def _add_series(add: _Add, *, by_id: bool, where: bool) -> None:
 
 
 def _add_model(parser: argparse.ArgumentParser, *, online: bool) -> _Add:
-    add = parser.add_argument_group(
-        "model; lags are chosen from the data unless given"
-    ).add_argument
+    add = parser.add_argument_group("model; what is not given is chosen from the data").add_argument
     add("--lags", type=_lags, metavar="N", help="past values to use: a count, or a list as 1,2,24")
     add("--input-lags", type=_lags, metavar="N", help="the same for each input")
     add("--input-delay", type=_count(0), metavar="D", help="age of the newest input (default: 0)")
+    add("--seasons", type=_seasons, metavar="A,B", help="periods in samples, as 24,168; or none")
+    what = "limits of every prediction, as 0:100, or 0: for one side; or none"
+    add("--bounds", type=_bounds, metavar="LOW:HIGH", help=what)
+    what = "the most kernel centres, which limits time and memory"
+    add("--max-centers", type=_count(1), metavar="N", help=what)
     if online:
         add(
             "--warmup",
@@ -214,6 +247,25 @@ def _lags(text: str) -> int | list[int]:
     if "," not in text:
         return _count(0)(text)
     return [_count(0)(part) for part in text.removesuffix(",").split(",")]
+
+
+def _seasons(text: str) -> list[int]:
+    if text.strip().lower() == "none":
+        return []
+    return [_count(2)(part) for part in text.removesuffix(",").split(",")]
+
+
+def _bounds(text: str) -> list[float | None]:
+    """A comma may stand for the colon. An end that is empty, none or infinite has no limit."""
+    ends = ["", ""] if text.lower() == "none" else text.split(":" if ":" in text else ",")
+    with suppress(ValueError):
+        low, high = (
+            default if end.strip().lower() in ("", "none") else float(end)
+            for end, default in zip(ends, (-math.inf, math.inf), strict=True)
+        )
+        if low < high:
+            return [end if math.isfinite(end) else None for end in (low, high)]
+    raise argparse.ArgumentTypeError(f"{text!r} is not a range from low to high, as 0:100 or 0:")
 
 
 def _names(text: str) -> list[str]:

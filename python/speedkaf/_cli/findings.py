@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from speedkaf import _core
+from speedkaf._errors import held_warnings
 from speedkaf._files.series import Series
+from speedkaf._forecast.forecaster import Forecaster
 
 from .results import Result, root_mean_square
 
@@ -24,7 +26,7 @@ def is_better(gain_db: float) -> bool:
     return gain_db > _CLEAR_GAIN
 
 
-def findings(result: Result, settings: Mapping[str, Any], input_delay: int) -> str:
+def findings(result: Result, settings: Mapping[str, Any], model: Forecaster) -> str:
     """Such as "daily and weekly cycles; nonlinear"."""
     narx, shares = settings.get("dynamics"), settings["shares"]
     is_simulation = "mean" in result.baselines
@@ -36,22 +38,23 @@ def findings(result: Result, settings: Mapping[str, Any], input_delay: int) -> s
         kind = "dynamics that a kernel filter follows best"
     else:
         # The kernel filter has a linear part too, so its share alone shows nothing.
-        is_nonlinear = shares["kernel"] > 0.5 and _beats_any_linear_model(
-            result, settings, input_delay
-        )
+        is_nonlinear = shares["kernel"] > 0.5 and _beats_any_linear_model(result, settings, model)
         kind = "nonlinear" if is_nonlinear else "nothing clearly nonlinear"
     return kind if is_simulation else f"{_cycles(settings['seasons'], result.series)}; {kind}"
 
 
-def _beats_any_linear_model(result: Result, settings: Mapping[str, Any], input_delay: int) -> bool:
+def _beats_any_linear_model(result: Result, settings: Mapping[str, Any], model: Forecaster) -> bool:
     """On the same lags, even if that is fitted with hindsight to the rows that are scored."""
-    y, u = result.series.y, result.series.u
+    y, encoding, delay = result.series.y, model._signals.encoding, model._request.input_delay
+    with held_warnings():  # the model has given them already
+        u = model._signals.input_columns(result.series.inputs, len(y))
     lagged = [(0, lag) for lag in settings["lags"]]
-    for i in settings.get("inputs", range(0 if u is None else u.shape[1])):
-        lagged += [(1 + i, lag + input_delay) for lag in settings["input_lags"]]
+    for position in settings.get("inputs", range(encoding.count)):
+        for column in encoding.columns[position]:
+            lagged += [(1 + column, lag + delay) for lag in settings["input_lags"]]
     rows = np.flatnonzero(result.scored)[-_JUDGED_ROWS:]
     rows = rows[rows >= max(lag for _, lag in lagged)]
-    samples = np.column_stack([y] if u is None else [y, u])
+    samples = np.column_stack([y, u])
     table = _core.lag_rows(samples, [(0, 0), *lagged], rows.tolist())
     is_whole = ~np.isnan(table).any(axis=1)
     rows, table = rows[is_whole], table[is_whole]

@@ -9,14 +9,15 @@ from speedkaf._errors import plural, quote
 from speedkaf._files.formats import display_name, load_table, naming
 from speedkaf._files.groups import select_rows
 from speedkaf._files.series import Series, select_series
+from speedkaf._forecast.display import Rows
 
+from .ahead import horizon_facts
 from .models import Models
 from .predicting import Run, predict
 from .publish import publish
-from .results import Z_95, Result
+from .results import Result
 from .settings import check_results, read_options
 from .several import forecast_each
-from .terminal import Rows
 
 _DEMO_SAMPLES = 5000
 _SHOWN_STEPS = 12
@@ -63,12 +64,13 @@ def _publish(made: Run, title: str, arguments: Namespace, notes: list[str]) -> N
     model, result, details = made
     scored = plural(result.scored.sum(), "one-step prediction")
     speed = f"{details['microseconds_per_sample']:.1f} µs per sample (median)"
-    facts = [
+    facts: Rows = [
         ("scored", f"{scored}, after a warm-up of {details['warmup']:,}"),
         ("95% interval", f"holds {result.coverage():.1%} of them"),
         ("time", f"{speed}, {details['seconds']:.2f} s in all with tuning"),
     ]
     facts = facts if result.scored.any() else facts[:1]
+    facts = [*horizon_facts(details.get("backtest"), result.horizon), *facts]
     notes = [*notes, *result.series.notes]
     publish(model, [result], arguments, title, notes, details, facts, _forecast_rows(result))
 
@@ -81,8 +83,8 @@ def _forecast_rows(result: Result) -> Rows:
     times = series.axis and series.source and series.source.iso(series.axis[-horizon:][steps])
     rows = [("step", *["time"] * bool(times), "forecast", "95% from", "to")]
     for index, step in enumerate(steps):
-        value, margin = result.prediction[step - horizon], Z_95 * result.std[step - horizon]
-        figures = (f"{one:.6g}" for one in (value, value - margin, value + margin))
+        mean, _, lower, upper = result.outlook.part(step - horizon)
+        figures = (f"{one:.6g}" for one in (mean, lower, upper))
         rows.append((f"+{step + 1}", *(times or [])[index : index + 1], *figures))
     if horizon > _SHOWN_STEPS:
         rows[-2] = ("...", *[""] * (len(rows[0]) - 1))

@@ -9,19 +9,23 @@ import zlib
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote as escape
 
+import numpy as np
+
 import speedkaf
 from speedkaf._errors import plural
+from speedkaf._files.series import file_inputs
 from speedkaf._files.writing import check_outputs
 from speedkaf._replacing import replacing
 from speedkaf._time.timeline import Timeline
 
 from .settings import given_flags
 
-_MODEL_FLAGS = ("lags", "input_lags", "input_delay", "warmup")
+_MODEL_FLAGS = ("lags", "input_lags", "input_delay", "warmup", "seasons", "bounds", "max_centers")
 _INDEX = "series.json"
 _LONGEST_NAME = 200
 
@@ -31,10 +35,11 @@ class Models:
         self._given = given_flags(arguments, _MODEL_FLAGS)
         self._inputs: list[str] = getattr(arguments, "inputs", [])
         self._resume: str | None = getattr(arguments, "resume", None)
-        self._save: str | None = arguments.save
+        self._save: str | None = getattr(arguments, "save", None)
         self._several: list[str] | None = None
         self._is_carried_over = False
         self.timeline: Timeline | None = None  # of a resumed model
+        self.labelled_inputs: list[int] = []  # those of --inputs that it has categories for
         ids: list[str] | None = getattr(arguments, "id", None)
         self.id_columns = [] if ids == ["none"] else ids  # None if they are yet to be found
         self.resumes_several = self._resume is not None and os.path.isdir(self._resume)
@@ -53,10 +58,17 @@ class Models:
             self._given, self.id_columns = saved["flags"], self.id_columns or saved["id"]
             for path in sorted(Path(self._resume).glob("*.skaf"))[:1]:
                 with suppress(ValueError):  # that series will say so
-                    self.timeline = self._load(path)._timeline
+                    self._follow(self._load(path))
         else:
             self._resumed = self._load(Path(self._resume))
-            self.timeline = self._resumed._timeline
+            self._follow(self._resumed)
+
+    def _follow(self, model: speedkaf.Forecaster) -> None:
+        """Notes what the reader must know of a resumed model."""
+        self.timeline, encoding = model._timeline, model._signals.encoding
+        if encoding.has_categories:
+            order = encoding.order(file_inputs(np.empty((0, encoding.count)), self._inputs, {}))
+            self.labelled_inputs = list(compress(order, encoding.categories))
 
     def new(self, **changes: Any) -> speedkaf.Forecaster:
         return speedkaf.Forecaster(**{**self._given, **changes})

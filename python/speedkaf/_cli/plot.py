@@ -1,31 +1,28 @@
-"""The pictures behind --plot: a series with its errors, several series, or levels of a signal."""
+"""The pictures behind --plot: a series with its errors, several series, a backtest, or levels."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from speedkaf._files.series import Series
+from speedkaf._forecast import backtest_plot, pictures
+from speedkaf._forecast.backtest_result import Backtest
+from speedkaf._forecast.fonts import legible
+from speedkaf._forecast.pictures import ACTUAL, BASELINES, MODEL, TimeAxis
 from speedkaf._replacing import replacing
-from speedkaf._time.times import to_wall
 
-from .fonts import legible
-from .results import Z_95, Array, Result, root_mean_square
+from .results import Array, Result, root_mean_square
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FORMATS = ("png", "svg", "pdf")
-_CLOSE_UP = 150  # samples
-_MAX_POINTS = 20_000
 _ERROR_BLOCKS = 60
 _MOST_SERIES = 12
-# These stay apart under the common kinds of colour blindness.
-_ACTUAL, _MODEL, _FORECAST = "#444444", "#0072b2", "#d55e00"
-_BASELINES = ("#e69f00", "#cc79a7")
 
 
 def plot_format(path: str) -> str:
@@ -51,23 +48,47 @@ def draw(results: Sequence[Result], title: str, path: str) -> None:
             _draw_signal(axes, result, start, "The last samples")
         _draw_errors(errors, result)
         errors.set_xlim(whole.get_xlim())
-        errors.set_xlabel(_axis_name(result))
+        errors.set_xlabel(time_axis(result.series).name)
     for axes in grid.flat:
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=4, frameon=False)
+        pictures.add_legend(axes)
     _save(figure, path)
 
 
 def draw_each(results: Mapping[str, Result], title: str, path: str) -> None:
     """The end of each of the first few series."""
-    shown = list(results)[:_MOST_SERIES]
-    if len(shown) < len(results):
-        title += f": the first {len(shown)} of {len(results):,} series"
+    _draw_panels(
+        list(results),
+        lambda axes, name: _draw_signal(axes, results[name], _close_up(results[name]), name),
+        title,
+        path,
+    )
+
+
+def draw_backtest(result: Backtest, title: str, path: str) -> None:
+    _save(result._draw(_figure(title, *backtest_plot.figure_size(1))), path)
+
+
+def draw_backtests(results: Mapping[str, Backtest], title: str, path: str) -> None:
+    """The error at each step, for each of the first few series."""
+
+    def draw_one(axes: "Axes", name: str) -> None:
+        backtest_plot.draw_errors(axes, results[name].mae, results[name].naive_mae, "naive")
+        pictures.set_title(axes, f"{name}: MAE")
+
+    _draw_panels(list(results), draw_one, title, path)
+
+
+def _draw_panels(
+    names: Sequence[str], draw_one: Callable[["Axes", str], None], title: str, path: str
+) -> None:
+    shown = names[:_MOST_SERIES]
+    if len(shown) < len(names):
+        title += f": the first {len(shown)} of {len(names):,} series"
     columns = 1 + (len(shown) > 3)
     rows = -(-len(shown) // columns)
     figure = _figure(title, 8 + 3 * columns, 1.2 + 2.3 * rows)
     for number, name in enumerate(shown, 1):
-        axes = figure.add_subplot(rows, columns, number)
-        _draw_signal(axes, results[name], _close_up(results[name]), name)
+        draw_one(axes := figure.add_subplot(rows, columns, number), name)
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
@@ -78,11 +99,11 @@ def draw_levels(times: Array, levels: Array, axis: str, title: str, path: str) -
     """A signal's power in dB before and after cancelling, as two rows, and their difference."""
     figure = _figure(title, 11, 6.5)
     both, removed = figure.subplots(2, sharex=True, height_ratios=[5, 2])
-    both.plot(times, levels[0], color=_ACTUAL, linewidth=1, label="before")
-    both.plot(times, levels[1], color=_MODEL, linewidth=1, label="after")
+    both.plot(times, levels[0], color=ACTUAL, linewidth=1, label="before")
+    both.plot(times, levels[1], color=MODEL, linewidth=1, label="after")
     both.set_title("Power, in dB", loc="left")
-    both.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
-    removed.plot(times, levels[0] - levels[1], color=_MODEL, linewidth=1)
+    pictures.add_legend(both)
+    removed.plot(times, levels[0] - levels[1], color=MODEL, linewidth=1)
     removed.set_title("Removed, in dB", loc="left")
     removed.set_xlabel(axis)
     for axes in (both, removed):
@@ -110,91 +131,20 @@ def _save(figure: "Figure", path: str) -> None:
 
 def _close_up(result: Result) -> int:
     """The first row of the close-up."""
-    return max(0, result.series.y.size - result.horizon - max(_CLOSE_UP, result.horizon))
+    return max(0, result.series.y.size - result.horizon - pictures.close_up(result.horizon))
 
 
-def _axis_name(result: Result) -> str:
-    times = result.series.axis
-    if times is None:
-        return "sample"
-    return f"time ({times.zone})" if times.zone else "" if times.dated else "time"
-
-
-def _along(axes: "Axes", result: Result, rows: NDArray[np.intp]) -> Array:
-    """Where these rows are on the axis, which is set up for dates if there are any."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    times, source = result.series.axis, result.series.source
-    if times is None or not times.dated:
-        return rows if times is None else times.ticks[rows]
-    locator = AutoDateLocator(minticks=4, maxticks=9)  # type: ignore[no-untyped-call]
-    has_days = source is None or source.has_days
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=has_days))  # type: ignore[no-untyped-call]
-    return to_wall(times.ticks[rows], times.zone).astype("M8[us]")
+def time_axis(series: Series) -> TimeAxis:
+    return TimeAxis(series.axis, series.source is None or series.source.has_days)
 
 
 def _draw_signal(axes: "Axes", result: Result, start: int, title: str) -> None:
-    y, known = result.series.y, result.series.y.size - result.horizon
-    rows = start + _thinned(y[start:known])
-    is_dense = rows.size > 4 * _CLOSE_UP
-    width = 0.6 if is_dense else 1.3
-    x, prediction = _along(axes, result, rows), result.prediction[rows]
-    marker = "" if is_dense else "."
-    axes.plot(x, y[rows], color=_ACTUAL, linewidth=width, marker=marker, label="actual")
+    known, outlook = result.series.y.size - result.horizon, result.outlook
+    forecasts = {known: outlook.part(slice(known, None))} if result.horizon else {}
     label = "speedkaf" if result.std is None else "one step ahead"
-    axes.plot(x, prediction, color=_MODEL, linewidth=width, alpha=0.85, label=label)
-    if result.std is not None and not is_dense:
-        margin = Z_95 * result.std[rows]
-        band = (x, prediction - margin, prediction + margin)
-        axes.fill_between(*band, color=_MODEL, alpha=0.12, linewidth=0, label="95% interval")
-    if result.horizon and result.std is not None:
-        rows = known + _thinned(result.prediction[known:])
-        x, forecast, margin = (
-            _along(axes, result, rows),
-            result.prediction[rows],
-            Z_95 * result.std[rows],
-        )
-        marker = "o" if rows.size <= 24 and not is_dense else ""
-        axes.plot(
-            x,
-            forecast,
-            color=_FORECAST,
-            linewidth=1.5 * width,
-            marker=marker,
-            markersize=4,
-            label="forecast",
-        )
-        if known:
-            last = np.array([known - 1, known])
-            joined = [
-                result.prediction[known - 1] if np.isnan(y[known - 1]) else y[known - 1],
-                forecast[0],
-            ]
-            axes.plot(
-                _along(axes, result, last), joined, color=_FORECAST, linewidth=width, linestyle=":"
-            )
-        if rows.size == 1:  # a band needs two points
-            axes.vlines(
-                x, forecast - margin, forecast + margin, color=_FORECAST, alpha=0.35, linewidth=6
-            )
-        axes.fill_between(
-            x, forecast - margin, forecast + margin, color=_FORECAST, alpha=0.2, linewidth=0
-        )
-    axes.margins(x=0.01)
-    axes.ticklabel_format(axis="y", useOffset=False)
-    title, style = legible(title)
-    axes.set_title(title, loc="left", **style)
-
-
-def _thinned(y: Array) -> NDArray[np.intp]:
-    """The rows to draw: all, or of a long series the extremes of each block, so spikes stay."""
-    rows = np.arange(y.size)
-    if rows.size <= _MAX_POINTS:
-        return rows
-    filled = np.where(np.isnan(y), np.nanmean(y), y)
-    blocks = np.array_split(rows, _MAX_POINTS // 2)
-    return np.unique([b[pick(filled[b])] for b in blocks for pick in (np.argmin, np.argmax)])
+    y = result.series.y[:known]
+    pictures.draw_series(axes, time_axis(result.series), y, start, forecasts, outlook, label)
+    pictures.set_title(axes, title)
 
 
 def _draw_errors(axes: "Axes", result: Result) -> None:
@@ -203,10 +153,10 @@ def _draw_errors(axes: "Axes", result: Result) -> None:
     rows = np.flatnonzero(result.scored)
     count = max(1, min(_ERROR_BLOCKS, max(rows.size // 10, min(rows.size // 4, 8))))
     middles = [block[block.size // 2] for block in np.array_split(rows, count) if block.size]
-    x = _along(axes, result, np.array(middles, np.intp))
+    x = time_axis(result.series).place(axes, np.array(middles, np.intp))
     lines = {"speedkaf": result.prediction, **result.baselines}
     drawn = []
-    for (name, prediction), color in zip(lines.items(), (_MODEL, *_BASELINES), strict=False):
+    for (name, prediction), color in zip(lines.items(), (MODEL, *BASELINES), strict=False):
         blocks = np.array_split(result.errors(prediction), count)
         rmse = [root_mean_square(block) for block in blocks if block.size]
         width, layer = (2.2, 3) if name == "speedkaf" else (1.0, 2)

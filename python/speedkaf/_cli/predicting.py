@@ -10,12 +10,17 @@ import numpy as np
 import speedkaf
 from speedkaf._errors import plural, quote
 from speedkaf._files.series import Series
+from speedkaf._forecast import rolling
 from speedkaf._forecast.arguments import FEWEST_SAMPLES
 
+from .ahead import rolling_scores
 from .models import Models
-from .results import Array, Result
+from .results import Z_95, Array, Result
 
 _CHUNK = 250  # samples between updates of the progress bar
+# An origin costs about as much as predicting so many samples, and two more for each of its steps.
+# The origins may cost as much as the predictions, whose tuning takes longer than both.
+_ORIGIN_COST = 50
 
 
 class Run(NamedTuple):
@@ -48,30 +53,36 @@ def predict(
     warmup = 0 if model.ready else model.warmup - model.seen
     if past.timeline and past.source and past.source.has_days:
         model._expect(past.timeline)
-    columns, seconds = _compare(model, past, advance)
+    started = time.perf_counter()
+    columns, seconds, forecasts = _compare(model, past, horizon, warmup, advance)
     if not model.ready:
         raise ValueError("too many samples are missing to end the warm-up; lower --warmup")
     # Reviews of the settings take far longer than steps, and are too rare to move the median.
     microseconds = 1e6 * float(np.median(seconds[warmup:])) if known > warmup else np.nan
-    started = time.perf_counter()
+    # A step's interval is kept to what the series allows, as a forecast's is.
+    [bounds] = model._ready_model().bounds()
+    ends = np.clip(columns[0] + Z_95 * np.outer([-1, 1], columns[1]), *bounds)
     if refits:
-        model._fit_placed(past.y, past.u, model._timeline)
+        model._fit_placed(past.y, past.inputs, model._timeline)
 
-    prediction, std, persistence, linear = np.pad(
-        columns, ((0, 0), (0, horizon)), constant_values=np.nan
+    prediction, std, persistence, linear, lower, upper = np.pad(
+        [*columns, *ends], ((0, 0), (0, horizon)), constant_values=np.nan
     )
     if horizon:
-        prediction[known:], std[known:] = model.forecast(horizon, series[known:].u, return_std=True)
-    result = Result(
-        series, prediction, {"persistence": persistence, "linear": linear}, std, horizon
-    )
+        outlook = model._outlook(horizon, series[known:].inputs).part(..., 0)
+        prediction[known:], std[known:], lower[known:], upper[known:] = outlook
+    baselines = {"persistence": persistence, "linear": linear}
+    result = Result(series, prediction, baselines, std, horizon, (lower, upper))
     details: dict[str, Any] = {
         "warmup": warmup,
         "coverage": result.coverage(),
         "microseconds_per_sample": microseconds,
-        "seconds": float(seconds.sum()) + time.perf_counter() - started,
+        "seconds": time.perf_counter() - started,
         "forecast": prediction[known:].tolist(),
         "forecast_std": std[known:].tolist(),
+        "forecast_lower": lower[known:].tolist(),
+        "forecast_upper": upper[known:].tolist(),
+        "backtest": rolling_scores(forecasts) if forecasts else None,
     }
     if series.axis is not None and series.axis.dated and series.source:
         details["forecast_times"] = series.source.iso(series.axis[known:])
@@ -79,19 +90,37 @@ def predict(
 
 
 def _compare(
-    model: speedkaf.Forecaster, series: Series, advance: Callable[[float], None]
-) -> tuple[Array, Array]:
-    """The four results of `compare` as rows, and each sample's share of its chunk's seconds."""
-    size = series.y.size
+    model: speedkaf.Forecaster,
+    series: Series,
+    horizon: int,
+    warmup: int,
+    advance: Callable[[float], None],
+) -> tuple[Array, Array, rolling.Forecasts | None]:
+    """The four results of `compare` as rows, and each sample's share of its chunk's seconds.
+
+    On the way, it forecasts from rolling origins. Those come third, if any could be scored.
+    """
+    size, y, u, done = series.y.size, series.y, series.inputs, 0
     columns, seconds = np.empty((4, size)), np.empty(size)
-    for start in range(0, size, _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        y, u = series.y[rows], None if series.u is None else series.u[rows]
-        started = time.perf_counter()
-        columns[:, rows] = model.compare(y, u)
-        seconds[rows] = (time.perf_counter() - started) / y.size
-        advance(y.size)
-    return columns, seconds
+
+    def advance_to(end: int) -> None:
+        nonlocal done
+        while done < end:
+            rows = slice(done, min(done + _CHUNK, end))
+            started = time.perf_counter()
+            columns[:, rows] = model.compare(y[rows], u and u.take(rows))
+            seconds[rows] = (time.perf_counter() - started) / (rows.stop - done)
+            advance(rows.stop - done)
+            done = rows.stop
+
+    forecasts = None
+    if 0 < horizon < size:
+        first = max(warmup, rolling.first_origin(y[:, None], horizon))
+        count = size // (_ORIGIN_COST + 2 * horizon)
+        origins = rolling.spread_origins(first, size - horizon, count)
+        forecasts = rolling.roll(model, y[:, None], u, origins, horizon, advance_to)
+    advance_to(size)
+    return columns, seconds, forecasts if forecasts and forecasts.is_scored.any() else None
 
 
 def _with_future(series: Series, horizon: int) -> tuple[Series, Series]:

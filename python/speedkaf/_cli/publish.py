@@ -7,11 +7,13 @@ import speedkaf
 from speedkaf._console import progress
 from speedkaf._errors import plural
 from speedkaf._files.writing import write_csv
+from speedkaf._forecast.display import Rows
 
+from .ahead import horizon_rows
 from .findings import caveat, findings
 from .plot import draw
 from .results import Result, result_columns, score_rows
-from .terminal import Rows, describe_settings, print_summary, tell, to_json
+from .terminal import describe_settings, print_summary, tell, to_json
 
 
 def publish(
@@ -40,7 +42,7 @@ def publish(
     targets = [result.scores() for result in results]
     settings = model.settings if len(results) > 1 else [model.settings]
     for one, own, result in zip(targets, settings, results, strict=True):
-        one["found"] = findings(result, own, model._request.input_delay)
+        one["found"] = findings(result, own, model)
     if arguments.json:
         each = [{**one, "settings": own} for one, own in zip(targets, settings, strict=True)]
         summary = {"targets": {one["target"]: one for one in each}} if len(each) > 1 else each[0]
@@ -60,4 +62,6 @@ def publish(
         facts += [(name + of, text) for name, text in describe_settings(own)]
     if written := [path for path in (arguments.output, arguments.plot, arguments.save) if path]:
         facts.append(("wrote", ", ".join(written)))
-    print_summary(title, score_rows(targets), plain + facts, forecast)
+    ahead = horizon_rows(details.get("backtest"))
+    tables = [ahead, score_rows(targets, "one step ahead" if ahead else "")]
+    print_summary(title, tables, plain + facts, forecast)

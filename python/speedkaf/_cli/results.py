@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speedkaf._files.series import Series
+from speedkaf._forecast.outlook import Outlook
 
 from .spelling import time_labels
 
@@ -27,6 +28,13 @@ class Result:
     baselines: dict[str, Array]
     std: Array | None = None
     horizon: int = 0  # rows at the end that lie in the future
+    interval: tuple[Array, Array] | None = None  # the ends of the 95% one, if there is a std
+
+    @property
+    def outlook(self) -> Outlook:
+        unknown = np.full(len(self.prediction), np.nan)
+        std = unknown if self.std is None else self.std
+        return Outlook(self.prediction, std, *(self.interval or (unknown, unknown)))
 
     @cached_property
     def scored(self) -> NDArray[np.bool_]:
@@ -83,9 +91,7 @@ class Result:
     def columns(self) -> list[tuple[str, Array]]:
         columns = [("actual", self.series.y), ("prediction", self.prediction)]
         if self.std is not None:
-            margin = Z_95 * self.std
-            columns += [("std", self.std)]
-            columns += [("lower", self.prediction - margin), ("upper", self.prediction + margin)]
+            columns += zip(("std", "lower", "upper"), self.outlook[1:], strict=True)
         return [*columns, *self.baselines.items()]
 
 
@@ -113,7 +119,7 @@ def decibels(rmse: float) -> float:
     return 20 * math.log10(rmse) if rmse else -math.inf
 
 
-def score_rows(targets: Sequence[dict[str, Any]]) -> list[tuple[str, ...]]:
+def score_rows(targets: Sequence[dict[str, Any]], heading: str) -> list[tuple[str, ...]]:
     """The table of errors in the readable summary."""
     rows: list[tuple[str, ...]] = []
     for scores in (one for one in targets if one["scored"]):
@@ -121,7 +127,7 @@ def score_rows(targets: Sequence[dict[str, Any]]) -> list[tuple[str, ...]]:
         for name, rmse in {"speedkaf": scores["rmse"], **scores["baselines"]}.items():
             verdict = _verdict(scores["gain_db"][name]) if name in scores["gain_db"] else ""
             rows.append((name + of, f"{rmse:.4g}", f"{decibels(rmse):.2f}", verdict))
-    return rows and [("", "RMSE", "MSE in dB", "speedkaf is"), *rows]
+    return rows and [(heading, "RMSE", "MSE in dB", "speedkaf is"), *rows]
 
 
 def _verdict(gain: float) -> str:

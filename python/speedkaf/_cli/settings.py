@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
-from speedkaf._files.options import ReadOptions, import_extra
+from speedkaf._errors import import_extra
+from speedkaf._files.options import ReadOptions
 from speedkaf._files.writing import check_outputs
 
 from .plot import plot_format

@@ -30,14 +30,16 @@ def run(arguments: Namespace) -> int:
         train, test, notes = _read_recordings(arguments)
     given, wanted = (_stacked(targets) for targets in (train, test))
     started = time.perf_counter()
-    model.fit(given, train[0].u)
+    model.fit(given, train[0].inputs)
     if train[0].timeline and train[0].source and train[0].source.has_days:
         model._expect(train[0].timeline)
     seconds = time.perf_counter() - started
     initial = _initial_samples(test[0], arguments.initial, model.memory)
+    # The inputs of TEST go by their order in the flag, even if their names are those of TRAIN.
+    drive = replace(test[0], input_names=train[0].input_names).inputs
     with progress("Simulating"):
         try:
-            simulated = model.simulate(test[0].u, wanted[:initial]).reshape(len(wanted), -1)
+            simulated = model.simulate(drive, wanted[:initial]).reshape(len(wanted), -1)
         except ValueError as error:
             raise ValueError(f"cannot start from --initial {initial}: {error}") from None
     simulated[:initial] = np.nan  # given, so not scored

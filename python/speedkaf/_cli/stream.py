@@ -18,7 +18,9 @@ from speedkaf._files.decoding import wide_encoding
 from speedkaf._files.formats import STANDARD_INPUT
 from speedkaf._files.lines import LineParser, Sample
 from speedkaf._files.options import MAX_LINE
+from speedkaf._files.series import file_inputs
 from speedkaf._files.writing import check_outputs
+from speedkaf._forecast.inputs import Inputs, read_row
 
 from .models import Models
 from .settings import read_options
@@ -83,9 +85,8 @@ class _Streams:
             try:
                 model, watch = self._of(sample.name)
                 if self._catch_up(model, watch, sample, number):
-                    u = np.array(inputs) if inputs else None
                     # A step is quicker without the std.
-                    made = model.step(y, u, return_std=arguments.json)
+                    made = model.step(y, self._row(inputs), return_std=arguments.json)
                     prediction, std = made if arguments.json else (made, math.nan)
                     self._changed[sample.name] = model
                 if arguments.horizon and model.ready:
@@ -104,6 +105,10 @@ class _Streams:
     def save(self) -> None:
         self._models.save(self._changed)
         self._changed = {}
+
+    def _row(self, values: list[float | str]) -> Inputs | None:
+        row = read_row(values or None)
+        return row and file_inputs(row.values, self._arguments.inputs, row.labels)
 
     def _of(self, name: str) -> tuple[speedkaf.Forecaster, TimeWatch]:
         if name not in self._open:
@@ -136,7 +141,8 @@ def run(arguments: Namespace) -> int:
         models.keep_several(ids)
     else:
         check_outputs({"--save": arguments.save}, [STANDARD_INPUT])
-    parser = LineParser(read_options(arguments), arguments.target, arguments.inputs, ids)
+    columns = arguments.target, arguments.inputs, ids
+    parser = LineParser(read_options(arguments), *columns, models.labelled_inputs)
     streams, signals = _Streams(models, arguments), _Signals()
     with signals.caught():
         try:

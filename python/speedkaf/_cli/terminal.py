@@ -7,12 +7,12 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-Rows = Sequence[Sequence[str]]
+from speedkaf._forecast.display import Rows, printable, ranges
 
 
 def tell(kind: str, message: str) -> None:
     """One line on standard error."""
-    print(f"speedkaf: {kind}: {_printable(message)}", file=sys.stderr, flush=True)
+    print(f"speedkaf: {kind}: {printable(message)}", file=sys.stderr, flush=True)
 
 
 def discard_output() -> None:
@@ -25,15 +25,15 @@ def to_json(value: object) -> str:
     return json.dumps(_finite(value), allow_nan=False)
 
 
-def print_summary(title: str, scores: Rows, facts: Rows, forecast: Rows = ()) -> None:
+def print_summary(title: str, scores: Sequence[Rows], facts: Rows, forecast: Rows = ()) -> None:
     """`scores` and `forecast` are tables with a header; `facts` are pairs of label and text."""
     from rich.console import Console
     from rich.table import Table
 
     console = Console(markup=False, highlight=False, emoji=False)
     console.begin_capture()  # written in one piece below, where a closed pipe is handled
-    console.print(_printable(title), style="bold", soft_wrap=True)
-    for rows in filter(None, (scores, facts, forecast)):
+    console.print(printable(title), style="bold", soft_wrap=True)
+    for rows in filter(None, (*scores, facts, forecast)):
         table = Table(box=None, show_header=rows is not facts, header_style="dim", padding=(0, 2))
         for index, heading in enumerate(rows[0]):
             is_figure = index and rows is not facts
@@ -47,7 +47,7 @@ def print_summary(title: str, scores: Rows, facts: Rows, forecast: Rows = ()) ->
             )
         for row in rows if rows is facts else rows[1:]:
             table.add_row(
-                *map(_printable, row), style="bold" if row[0].startswith("speedkaf") else None
+                *map(printable, row), style="bold" if row[0].startswith("speedkaf") else None
             )
         console.print()
         console.print(table)
@@ -74,25 +74,9 @@ def _describe(value: object) -> str:
         return ", ".join(f"{name} {share:.0%}" for name, share in value.items())
     if isinstance(value, list | tuple):
         if all(isinstance(item, int) for item in value):
-            return _ranges(value)
+            return ranges(value)
         return ", ".join(map(_describe, value))
     return f"{value:.4g}" if isinstance(value, float) else str(value)
-
-
-def _ranges(numbers: Sequence[int]) -> str:
-    """1, 2, 3, 24 as "1-3, 24"."""
-    runs: list[list[int]] = []
-    for number in numbers:
-        if runs and number == runs[-1][1] + 1:
-            runs[-1][1] = number
-        else:
-            runs.append([number, number])
-    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in runs)
-
-
-def _printable(text: str) -> str:
-    """Names come from files, and must not carry line ends or escape codes to the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _finite(value: object) -> object:

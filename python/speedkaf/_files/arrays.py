@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from speedkaf._errors import listing, quote
+from speedkaf._errors import import_extra, listing, quote
 
 from .cells import as_numpy, as_text
 from .options import (
@@ -24,7 +24,6 @@ from .options import (
     MAX_COLUMNS,
     MAX_VALUES,
     ReadOptions,
-    import_extra,
     over_limit,
     refuse_above,
 )

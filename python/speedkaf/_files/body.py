@@ -59,7 +59,7 @@ def build_table(layout: Layout, body: Body, options: ReadOptions) -> Table:
     is_data[np.concatenate([blanks, comments, headers])] = False
     others = [record for record in body.others if has_content(record[1], options)]
     tail = [*map(body.record, np.flatnonzero(is_data)[-_FOOTER_ROWS:]), *others[-_FOOTER_ROWS:]]
-    last, closing = _last_line(sorted(tail)[-_FOOTER_ROWS:], layout, options)
+    last, closing = _last_line(sorted(tail)[-_FOOTER_ROWS:], layout, body, options)
     is_data &= body.lines <= last
     others = [record for record in others if record[0] <= last]
     for line, cells in others:
@@ -116,7 +116,9 @@ def _not_data(layout: Layout, body: Body, options: ReadOptions) -> tuple[Ticks, 
     return blanks, comments, np.setdiff1d(headers, comments)
 
 
-def _last_line(tail: list[Record], layout: Layout, options: ReadOptions) -> tuple[int, list[int]]:
+def _last_line(
+    tail: list[Record], layout: Layout, body: Body, options: ReadOptions
+) -> tuple[int, list[int]]:
     """The last line of data, and the lines of totals and remarks below it."""
     if not tail:
         raise ValueError("no rows of numbers; check that it is the right file")
@@ -127,12 +129,30 @@ def _last_line(tail: list[Record], layout: Layout, options: ReadOptions) -> tupl
         texts = [cell.strip() for cell in cells if not is_missing(cell, options)]
         is_total = bool(texts and _TOTAL.match(texts[0])) and labels[cells[0]] == 1
         is_sparse = 0 < len(texts) < layout.shape.filled or len(cells) < layout.fewest_cells
-        is_remark = is_sparse and not any(map(is_value, texts))
+        is_remark = (
+            is_sparse and not any(map(is_value, texts)) and not _has_labels(cells, layout, body)
+        )
         if not (is_total or is_remark):
             break
         closing.insert(0, line)
         tail.pop()
     return tail[-1][0], closing
+
+
+def _has_labels(cells: list[str], layout: Layout, body: Body) -> bool:
+    """Whether a row without numbers has only words that its columns have had beside a number.
+
+    Such is a row of future inputs that are all categories.
+    """
+    if len(cells) != len(body.columns) or not layout.shape.valued:
+        return False
+    valued = body.columns[min(layout.shape.valued[0], len(cells) - 1)]
+    has_number = matching(valued, r"\d")
+    return all(
+        (has_number & as_numpy(pc.equal(column, cell))).any()
+        for column, cell in zip(body.columns, cells, strict=True)
+        if cell.strip()
+    )
 
 
 def _merged(

@@ -1,13 +1,15 @@
 """Samples from lines that arrive one at a time, with no look at those to come."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from speedkaf._errors import plural, quote
+from speedkaf._forecast.encoding import TRUTH_VALUES
 
+from .categories import is_absent, is_label
 from .cells import CellError, as_text
 from .dates import is_clock, is_time
 from .groups import is_id_name, series_name
@@ -21,7 +23,7 @@ from .targets import only_candidate, require_distinct
 
 
 class Sample(NamedTuple):
-    values: list[float]  # the target, then the inputs; none for a line that is skipped
+    values: list[Any]  # the target, then the inputs, which may be labels; none if it is skipped
     name: str | None = ""  # of its series; None if the line does not show it
     time: str = ""
     problem: ValueError | None = None  # why the values are missing
@@ -36,7 +38,9 @@ class LineParser:
         target: str | None,
         inputs: Sequence[str],
         ids: Sequence[str] = (),
+        labelled: Collection[int] = (),
     ) -> None:
+        """`labelled` has the positions of any inputs that are known to hold labels."""
         self._options = options
         self._keys = target, inputs, ids
         self._missing = Sample([math.nan] * (1 + len(inputs)), None if ids else "")
@@ -48,6 +52,7 @@ class LineParser:
         self._ids: list[int] = []
         self._times: list[int] = []
         self._likely_ids: dict[int, str] = {}  # their first cells
+        self._has_labels = dict.fromkeys(labelled, True)  # by input, once that is known
         self.doubt = ""
 
     def parse(self, line: str, number: int) -> Sample | None:
@@ -69,7 +74,9 @@ class LineParser:
             name = series_name([cells[index].strip() for index in self._ids])
             time = " ".join(cells[index].strip() for index in self._times if index < len(cells))
             sample = Sample(sample.values, name, time)
-            return sample._replace(values=[self._number(cells, i, number) for i in self._chosen])
+            y = self._number(cells, self._chosen[0], number)
+            inputs = (self._input(cells, i, number) for i in range(len(self._chosen) - 1))
+            return sample._replace(values=[y, *inputs])
         except ValueError as error:
             return sample._replace(problem=error)
 
@@ -136,6 +143,17 @@ class LineParser:
         names = [name.strip() for name in split_line(self._header or "", separator)]
         names = [] if len(names) < len(cells) - (not cells[-1].strip()) else names
         return names + [""] * (len(cells) - len(names))
+
+    def _input(self, cells: list[str], position: int, number: int) -> float | str:
+        """The first value of a column shows whether it holds numbers or labels."""
+        index, options = self._chosen[1 + position], self._options
+        cell = cells[index].strip()
+        truth = TRUTH_VALUES.get(cell.lower())
+        if position not in self._has_labels and not is_missing(cell, options):
+            self._has_labels[position] = truth is None and is_label(cell)
+        if self._has_labels.get(position):
+            return math.nan if is_absent(cell, options) else cell
+        return self._number(cells, index, number) if truth is None else truth
 
     def _number(self, cells: list[str], index: int, number: int) -> float:
         cell, options = cells[index], self._options

@@ -1,9 +1,7 @@
 """The settings that settle an ambiguous file, the size limits, and helpers for messages."""
 
 import codecs
-import importlib
 from dataclasses import dataclass
-from types import ModuleType
 
 from speedkaf._time.timeline import Timeline
 
@@ -90,14 +88,3 @@ def refuse_above(count: int, limit: int, what: str) -> None:
 
 def over_limit(limit: int, what: str) -> ValueError:
     return ValueError(f"more than the limit of {limit:,} {what}; split the file or trim it")
-
-
-def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"{purpose} needs {module.partition('.')[0]}; in speedkaf's source folder, "
-            f'run: pip install ".[{extra}]"'
-        ) from error

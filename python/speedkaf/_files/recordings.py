@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from speedkaf._arrays import Signals
-from speedkaf._errors import listing, quote
+from speedkaf._errors import import_extra, listing, quote
 from speedkaf._replacing import replacing
 
 from .arrays import reading
 from .formats import is_audio, load_table, naming
-from .options import ReadOptions, import_extra
+from .options import ReadOptions
 from .table import Table, find_column
 from .time_column import arrange, find_times
 from .writing import csv_lines, write_lines

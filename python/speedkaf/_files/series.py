@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from speedkaf._errors import plural, quote
+from speedkaf._forecast.inputs import Inputs, Labels
 from speedkaf._time.order import in_order
 from speedkaf._time.timeline import RepeatedTimes, Timeline, pick, place
 from speedkaf._time.times import Ticks, Times
 
+from .categories import Words, read_words
 from .groups import find_ids, split_rows
 from .implied_dates import as_dates
 from .table import Table
@@ -35,10 +37,15 @@ class Series:
     timeline: Timeline | None = None  # after the last sample
     source: TimeColumn | None = None
     rows: Ticks | None = None  # of each sample in `source`; -1 for none
+    labels: dict[int, Labels] = field(default_factory=dict)  # as in `Inputs`
 
     def __getitem__(self, part: slice) -> Series:
         cut = {name: vars(self)[name] for name in ("y", "u", "times", "rows")}
         return replace(self, **{name: one[part] for name, one in cut.items() if one is not None})
+
+    @property
+    def inputs(self) -> Inputs | None:
+        return None if self.u is None else file_inputs(self.u, self.input_names, self.labels)
 
     @property
     def axis(self) -> Times | None:
@@ -71,11 +78,19 @@ class Selection:
     ids: list[int]
     groups: dict[str, Ticks]
     for_simulation: bool = False  # which takes complex signals, and one series
+    words: dict[int, Words] = field(default_factory=dict)  # the inputs that are not numbers
 
     def series(self, rows: Ticks, before: Timeline | None = None, seen: int = 0) -> list[Series]:
         """For each target, the samples in these rows that follow a model's."""
         notes: list[str] = []
-        signals = [self._signal(parts, rows, notes) for parts in self.targets + self.inputs]
+        signals = [self._signal(parts, rows, notes) for parts in self.targets]
+        labels: dict[int, Labels] = {}
+        for position, parts in enumerate(self.inputs):
+            values, categories = self._input(parts, rows, notes)
+            signals.append(values)
+            if categories:
+                # All are declared, since a model takes the file a few rows at a time.
+                labels[position] = Labels(categories, declared=True)
         order, times, timeline = np.arange(len(rows)), None, None
         if self.time:
             order, times, timeline = self._placed(self.time, rows, signals[0], before, seen, notes)
@@ -84,7 +99,18 @@ class Selection:
         count = len(self.targets)
         u = np.column_stack(signals[count:]) if self.inputs else None
         shared = (tuple(names[count:]), u, tuple(dict.fromkeys(notes)), times, timeline, self.time)
-        return [Series(names[i], signals[i], *shared, pick(rows, order, -1)) for i in range(count)]
+        source_rows = pick(rows, order, -1)
+        return [Series(names[i], signals[i], *shared, source_rows, labels) for i in range(count)]
+
+    def _input(
+        self, parts: list[int], rows: Ticks, notes: list[str]
+    ) -> tuple[NDArray[Any], list[str]]:
+        """Its values; and its categories, among which the values are then positions."""
+        words = self.words.get(parts[0])
+        if words is None:
+            return self._signal(parts, rows, notes), []
+        values, categories = words.of_rows(rows)
+        return self._checked(parts[0], values, rows, notes), categories
 
     def _signal(self, parts: list[int], rows: Ticks, notes: list[str]) -> NDArray[Any]:
         table = self.table
@@ -94,7 +120,13 @@ class Selection:
         else:
             values, *imaginary = (table.numbers(index, rows) for index in parts)
             values = values + 1j * imaginary[0] if imaginary else values
-        name, missing = quote(table.names[parts[0]]), rows[np.isnan(values)]
+        return self._checked(parts[0], values, rows, notes)
+
+    def _checked(
+        self, index: int, values: NDArray[Any], rows: Ticks, notes: list[str]
+    ) -> NDArray[Any]:
+        table = self.table
+        name, missing = quote(table.names[index]), rows[np.isnan(values)]
         if missing.size == values.size:
             raise ValueError(
                 f"column {name} has no values" + table.options.advice("; choose another")
@@ -152,6 +184,12 @@ class Selection:
         return pick(order, made.rows, -1), made.times, made.timeline
 
 
+def file_inputs(u: NDArray[Any], names: Sequence[str], labels: dict[int, Labels]) -> Inputs:
+    """u as a model takes it. The positions of columns do not count as their names."""
+    named = None if all(map(str.isdigit, names)) else list(names)
+    return Inputs("u", u, names=named, labels=labels, source="file")
+
+
 def select_series(
     table: Table, target: str | None, inputs: Sequence[str] = (), ids: Sequence[str] | None = None
 ) -> Selection:
@@ -167,7 +205,8 @@ def select_series(
     groups = split_rows(list(map(table.labels, columns)), len(table.lines))
     [index] = named or [only_candidate(table, taken + columns, list(groups.values()))]
     require_distinct([index, *sources, *columns])
-    return Selection(table, time, [[index]], [[source] for source in sources], columns, groups)
+    parts = [[source] for source in sources]
+    return Selection(table, time, [[index]], parts, columns, groups, words=_words(table, parts))
 
 
 def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> Selection:
@@ -181,7 +220,14 @@ def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> 
     else:
         outputs = [_parts(table, key) for key in _split(table, targets, ",")]
     require_distinct(list(chain(*outputs, *sources)))
-    return Selection(table, time, outputs, sources, [], split_rows([], len(table.lines)), True)
+    groups = split_rows([], len(table.lines))
+    return Selection(table, time, outputs, sources, [], groups, True, _words(table, sources))
+
+
+def _words(table: Table, inputs: list[list[int]]) -> dict[int, Words]:
+    """Read from the whole table, so that a column is of one kind in all its series."""
+    read = {parts[0]: read_words(table, parts[0]) for parts in inputs if len(parts) == 1}
+    return {index: words for index, words in read.items() if words}
 
 
 def _split(table: Table, key: str, separator: str) -> list[str]:

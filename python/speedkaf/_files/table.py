@@ -100,14 +100,14 @@ class Table:
 
     def numbers(self, index: int, rows: NDArray[Any] | None = None) -> NDArray[np.float64]:
         """A column as numbers, with NaN for missing samples. Only these `rows` must be clean."""
-        if index not in self._numbers:
-            values = None
-            with suppress(ValueError):
-                values = self._parse(index)
-            self._numbers[index] = values
-        if (values := self._numbers[index]) is None:
+        if (values := self._clean_numbers(index)) is None:
             return (self if rows is None else self.subset(rows))._parse(index)
         return values if rows is None else values[rows]
+
+    def has_only_numbers(self, index: int) -> bool:
+        """Whether it has some, and nothing else but missing samples."""
+        values = self._clean_numbers(index)
+        return values is not None and not np.isnan(values).all()
 
     def is_complex(self, index: int) -> bool:
         cells = self.columns[index].cells
@@ -125,6 +125,15 @@ class Table:
             finish_column(values.real, self.options)
             finish_column(values.imag, self.options)
         return values
+
+    def _clean_numbers(self, index: int) -> NDArray[np.float64] | None:
+        """None if any cell cannot be read."""
+        if index not in self._numbers:
+            values = None
+            with suppress(ValueError):
+                values = self._parse(index)
+            self._numbers[index] = values
+        return self._numbers[index]
 
     def _present(self, cells: Text) -> list[str]:
         return [cell for cell in cells.to_pylist() if not is_missing(cell, self.options)]

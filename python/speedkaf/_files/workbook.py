@@ -5,13 +5,13 @@ import re
 import zipfile
 from typing import Any
 
-from speedkaf._errors import listing, quote
+from speedkaf._errors import import_extra, listing, quote
 
 from .arrays import reading
 from .body import Body, build_table
 from .layout import find_layout
 from .numbers import stored_as_text
-from .options import MAX_CELLS, ReadOptions, import_extra, refuse_above
+from .options import MAX_CELLS, ReadOptions, refuse_above
 from .table import Table
 
 # A cell that has content, unlike one that has only a style.

@@ -10,6 +10,7 @@ import numpy as np
 from speedkaf import _arrays, _core
 from speedkaf._forecast import frames
 from speedkaf._forecast.frames import Argument
+from speedkaf._forecast.inputs import Inputs, read_inputs
 
 _MOST_LAGS = 2000
 _LONGEST_LAG = 1_000_000  # kLongestLag in the core
@@ -63,6 +64,12 @@ def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
     return {name: getattr(request, name) for name in _SETTINGS} | {"bounds": bounds}
 
 
+def as_call(request: _core.ForecasterSettings) -> str:
+    """The call of the constructor that makes this request."""
+    given = (item for item in as_arguments(request).items() if item[1] is not None)
+    return f"Forecaster({', '.join(f'{name}={value!r}' for name, value in given)})"
+
+
 def expecting(request: _core.ForecasterSettings, seasons: list[int]) -> _core.ForecasterSettings:
     """A copy of the request with the seasons that this data's dates suggest."""
     copy = _core.ForecasterSettings()
@@ -72,7 +79,7 @@ def expecting(request: _core.ForecasterSettings, seasons: list[int]) -> _core.Fo
     return copy
 
 
-def recordings(y: Any, u: Any) -> tuple[list[Argument], list[Argument | None]]:
+def recordings(y: Any, u: Any) -> tuple[list[Argument], list[Inputs | None]]:
     """The y and the u of each recording that `fit` was given."""
     items = y if isinstance(y, list | tuple) else []
     if items and all(
@@ -83,8 +90,8 @@ def recordings(y: Any, u: Any) -> tuple[list[Argument], list[Argument | None]]:
             "rows, or a list of arrays for recordings"
         )
     if not (first := frames.first_recording("y", y)):
-        return [Argument.of("y", y)], [frames.inputs(u)]
+        return [Argument.of("y", y)], [read_inputs(u)]
     us = [None] * len(y) if u is None else u
     if not isinstance(us, list | tuple) or len(us) != len(y):
         raise ValueError(f"y is a list of {len(y)} recordings, so u must be a list of as many")
-    return [first, *(Argument.of("y", one) for one in y[1:])], list(map(frames.inputs, us))
+    return [first, *(Argument.of("y", one) for one in y[1:])], list(map(read_inputs, us))

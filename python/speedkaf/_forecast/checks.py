@@ -30,15 +30,32 @@ def warn_of_bad_fit(model: _core.Forecaster, recordings: list[Floats]) -> None:
         )
 
 
+def warn_of_missing_inputs(signals: Signals, inputs: Floats) -> None:
+    """`inputs` are those that a forecast uses, with a row for each step."""
+    if missing := np.flatnonzero(np.isnan(inputs).any(axis=0)).tolist():
+        warn(
+            f"u has missing values in {_named(signals, missing)}, so the last known ones are held, "
+            "and the interval does not allow for that; give an estimate for each step"
+        )
+
+
 def warn_of_far_inputs(model: _core.Forecaster, signals: Signals, inputs: Floats) -> None:
     """`inputs` are those of a forecast, with a row for each step."""
-    if not signals.inputs or not (far := model.far_inputs(inputs)):
-        return
-    shown = _named(signals, far)
-    warn(
-        f"u has values in {shown} that are far from any that the model has seen, so the forecast "
-        "and its interval cannot be trusted; check the unit, or first run the model on such values"
-    )
+    far, encoding = model.far_inputs(inputs), signals.encoding
+    numbers = [i for i in far if not encoding.categories[signals.owners([i])[0]]]
+    if numbers:
+        warn(
+            f"u has values in {_named(signals, numbers)} that are far from any that the model has "
+            "seen, so the forecast and its interval cannot be trusted; check the unit, or first "
+            "run the model on such values"
+        )
+    if new := [i for i in far if i not in numbers and (inputs[:, i] == 1).any()]:
+        names = encoding.column_names()
+        warn(
+            f"u has the category {listing([names[i >> signals.complex_inputs] for i in new])}, "
+            "which the model has not learned, so the forecast and its interval cannot be trusted; "
+            "first run the model on such samples"
+        )
 
 
 def warn_of_unfamiliar_run(
@@ -61,8 +78,7 @@ def warn_of_unfamiliar_run(
 
 
 def _named(signals: Signals, real_inputs: list[int]) -> str:
-    names = signals.input_names or [f"column {i}" for i in range(signals.inputs)]
-    return listing([names[i] for i in sorted({i >> signals.complex_inputs for i in real_inputs})])
+    return listing([signals.encoding.name(i) for i in signals.owners(real_inputs)])
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a column may have no values, or fault codes

@@ -13,6 +13,7 @@ from speedkaf._errors import plural, warn
 from speedkaf._forecast import indexes
 from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, with_holidays
+from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.saving import Notes
 from speedkaf._time.calendars import Even, Months, OpenDays
@@ -54,7 +55,7 @@ class Dating:
     unread: Notes | None = None  # a format 4 index, kept as saved while pandas is not installed
 
     def recording(
-        self, signals: Signals, y: Argument, u: Argument | None, seen: int | None
+        self, signals: Signals, y: Argument, u: Inputs | None, seen: int | None
     ) -> Recording:
         """y and u as samples. They follow sample number `seen`, or with None start at any time."""
         outputs = signals.output_columns(y)
@@ -91,7 +92,7 @@ class Dating:
         return placement
 
     def future(
-        self, signals: Signals, u: Argument | None, seen: int, horizon: int, delay: int
+        self, signals: Signals, u: Inputs | None, seen: int, horizon: int, delay: int
     ) -> Future:
         """The inputs of the steps after sample number `seen`. The last `delay` go unused."""
         dates = u.dates if u else None
@@ -99,7 +100,7 @@ class Dating:
             return Future(signals.input_columns(u, horizon, "the horizon"))
         inputs, timeline = signals.input_columns(u), self.timeline.advanced(seen)
         last = timeline.recent[-1:]
-        given = _comparable(dates.times, last)
+        given = comparable(dates.times, last)
         calendar = timeline.calendar
         spare = HOLIDAYS_IN_A_ROW * len(calendar.clocks) if isinstance(calendar, OpenDays) else 0
         due = timeline.future(seen, horizon + (spare and spare + horizon))
@@ -156,7 +157,7 @@ class Dating:
         if pattern := notes["index"]:
             with suppress(ImportError, ValueError):
                 rows = Argument.of("y", indexes.from_format_4(pattern))
-                signals, seen = Signals(len(rows.columns), 0), pattern["seen"] - len(rows.index)
+                signals, seen = Signals(len(rows.columns)), pattern["seen"] - len(rows.index)
                 dating = cls().recording(signals, rows, None, seen).dating
                 # Format 4 does not say when the model began, so all earlier rows count as seen.
                 return replace(
@@ -192,11 +193,11 @@ def _require_same_order(y: Any, u: Any) -> None:
 
 
 def _inputs_beside(
-    signals: Signals, u: Argument | None, times: Times, placement: Placement, name: str
+    signals: Signals, u: Inputs | None, times: Times, placement: Placement, name: str
 ) -> Floats:
     """The inputs of each sample of y: matched by date if u has dates, and else by position."""
     dates = u.dates if u else None
-    given = dates and _comparable(dates.times, times)
+    given = dates and comparable(dates.times, times)
     if given is None or _are_of_same_periods(given, times.ticks, placement.timeline):
         return placement.to_samples(signals.input_columns(u, len(times), name))
     inputs = signals.input_columns(u)
@@ -212,7 +213,7 @@ def _inputs_beside(
     return pick(inputs, rows)
 
 
-def _comparable(inputs: Times, outputs: Times) -> Ticks:
+def comparable(inputs: Times, outputs: Times) -> Ticks:
     """The ticks of u. If only one of the two has a zone, both are taken to show the same clock."""
     if inputs.zone is not None and outputs.zone is None:
         return to_wall(inputs.ticks, inputs.zone)

@@ -12,10 +12,21 @@ from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
 from speedkaf._console import fit_progress
 from speedkaf._errors import NotFittedError
-from speedkaf._forecast import arguments, frames, in_use, starts
-from speedkaf._forecast.checks import warn_of_bad_fit, warn_of_far_inputs, warn_of_unfamiliar_run
+from speedkaf._forecast import (
+    arguments,
+    checks,
+    display,
+    forecast_plot,
+    frames,
+    in_use,
+    learned,
+    starts,
+    warm_up,
+)
 from speedkaf._forecast.dating import Dating, Future, Recording
 from speedkaf._forecast.frames import Argument
+from speedkaf._forecast.inputs import Inputs, plain_row, read_future, read_inputs, read_row
+from speedkaf._forecast.outlook import Outlook
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
@@ -42,6 +53,10 @@ class Forecaster(Saved, Locking):
     Whatever is None is chosen from the past alone, and revised as data arrives. NaN is a missing
     sample. y and u may have several columns, and may be complex. Rows with a pandas index
     of dates are sorted, their gaps are missing samples, and a forecast carries its dates.
+
+    u may be a frame or a dict, whose columns are matched by name. They may hold numbers, true and
+    false, or categories. The categories are those that the type declares, or that occur in `fit`
+    or the warm-up. Any others give a warning, and count as one more.
 
     Args:
         lags: how many past values of y to use, or a list of lags such as [1, 2, 24].
@@ -103,29 +118,26 @@ class Forecaster(Saved, Locking):
         self.reset()
 
     def __repr__(self) -> str:
-        given = {
-            name: value
-            for name, value in arguments.as_arguments(self._request).items()
-            if value is not None
-        }
-        return f"Forecaster({', '.join(f'{name}={value!r}' for name, value in given.items())})"
+        return display.as_text(arguments.as_call(self._request), self._learned())
+
+    def _repr_html_(self) -> str:
+        return display.as_html(arguments.as_call(self._request), self._learned())
 
     def reset(self) -> None:
         """Forget everything that it has seen and chosen."""
         with self._lock:
-            self._adopt(None, Signals(0, 0))
+            self._adopt(None, Signals(0))
             self._flat, self._dating = True, Dating()
 
     def step(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
         with self._lock:
-            row = _NO_INPUTS if u is None else frames.row("u", u, self._signals.input_names).ravel()
-            is_simple = isinstance(y, _NUMBERS) and not return_std
-            if is_simple and self._fast_step and (made := self._fast_step(y, row)) is not None:
-                return made
+            if self._fast_step and isinstance(y, _NUMBERS) and not return_std:
+                row = _NO_INPUTS if u is None else self._core_row(u)
+                if row is not None and (made := self._fast_step(y, row)) is not None:
+                    return made
             target = frames.row("y", y, self._signals.names)
-            inputs = None if u is None else Argument("u", row[None])
-            results = self._advance(Argument("y", target[None]), inputs)[1]
+            results = self._advance(Argument("y", target[None]), read_row(u))[1]
             mean = self._signals.values(results[..., _MEAN])[0]
             deviation = self._signals.spreads(results[..., _DEVIATION])[0]
         if not target.ndim:
@@ -145,7 +157,7 @@ class Forecaster(Saved, Locking):
         with self._lock:
             before = self._model.last_values() if self._model else []
             given = Argument.of("y", y, self._signals.names)
-            recording, results = self._advance(given, frames.inputs(u, self._signals.input_names))
+            recording, results = self._advance(given, read_inputs(u))
             names = self._signals.names or given.names
             signals = self._signals = replace(self._signals, names=names)
         values = recording.samples[:, : signals.real_outputs]
@@ -185,7 +197,7 @@ class Forecaster(Saved, Locking):
             model, signals = self._ready_model(), self._signals
             horizon = _arrays.whole("horizon", horizon, 1)
             dating, seen, before = self._dating, self.seen, None
-            inputs = frames.inputs(u, signals.input_names)
+            inputs = read_future(u, horizon, self.n_inputs)
             if past is not None:
                 y, its_inputs = starts.read_past(signals, past)
                 if signals.inputs and not its_inputs:
@@ -212,13 +224,21 @@ class Forecaster(Saved, Locking):
         with self._lock:
             if self._signals.complex_outputs:
                 raise ValueError("complex values have no quantiles; use forecast with return_std")
-            horizon = _arrays.whole("horizon", horizon, 1)
-            inputs = frames.inputs(u, self._signals.input_names)
-            future = self._future(horizon, inputs, self._dating, self.seen, len(wanted))
+            future = self._next_steps(horizon, u, len(wanted))
             tables = self._ready_model().quantiles(future.inputs, wanted)
             if not self._flat:
                 return np.stack(tables, axis=-1)[future.shown]
             return self._dating.labelled(tables[:1], self.seen, future.shown, wanted.tolist())[0]
+
+    def plot(self, horizon: int, u: Any = None, ax: Any = None) -> Any:
+        """Draws the recent past, and the forecast with its 95% interval. Changes nothing.
+
+        It draws on matplotlib's axes `ax`, or on a new figure, and returns the axes. Each column
+        of y needs its own, and a complex one needs two. A new figure shows the first 12.
+        """
+        with self._lock:
+            future = self._next_steps(horizon, u, 2)
+            return forecast_plot.draw(self._ready_model(), self._signals, self._dating, future, ax)
 
     def simulate(self, u: Any, y0: Any) -> Any:
         """A free run on a new recording: as long as `u`, starting with `y0`. Changes nothing.
@@ -231,7 +251,7 @@ class Forecaster(Saved, Locking):
             model = self._ready_model()
             if not self.n_inputs:
                 raise ValueError("simulate needs a model with inputs u; without any, use forecast")
-            drive = frames.inputs(u, self._signals.input_names)
+            drive = read_inputs(u)
             inputs = self._signals.input_columns(drive)
             assert drive is not None  # input_columns refuses a missing u
             placement = drive.dates and self._dating.placed("u", drive.dates, inputs, None)
@@ -244,7 +264,7 @@ class Forecaster(Saved, Locking):
             padded = np.pad(samples, ((rest, 0), (0, 0)), "edge")
             run, held = model.simulate(padded, rest + len(given))
             outputs = np.vstack([given, run])
-            warn_of_unfamiliar_run(model, self._signals, np.hstack([outputs, inputs]), held)
+            checks.warn_of_unfamiliar_run(model, self._signals, np.hstack([outputs, inputs]), held)
             made = self._shaped(self._signals.values(outputs))
             return drive.labelled(placement.to_rows(made) if placement else made, named=False)
 
@@ -264,7 +284,8 @@ class Forecaster(Saved, Locking):
 
     @property
     def n_inputs(self) -> int:
-        return self._signals.inputs
+        """The columns of u. A category counts as one."""
+        return self._signals.encoding.count
 
     @property
     def memory(self) -> int:
@@ -275,8 +296,17 @@ class Forecaster(Saved, Locking):
     def settings(self) -> Any:
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
-            shown = in_use.settings(self._model, self._request.input_delay) if self._model else []
+            shown = in_use.settings(self._model, self._signals) if self._model else []
         return {} if not shown else shown[0] if len(shown) == 1 else shown
+
+    def _learned(self) -> list[display.Section]:
+        with self._lock:
+            return learned.sections(self._model, self._signals, self._timeline)
+
+    def _outlook(self, horizon: int, u: Inputs | None) -> Outlook:
+        """The forecast and its 95% interval, for a u without dates."""
+        with self._lock:
+            return Outlook.of(self._ready_model(), self._next_steps(horizon, u, 2).inputs)
 
     def _snapshot(self) -> _core.Forecaster:
         """A copy of the model in use."""
@@ -303,30 +333,35 @@ class Forecaster(Saved, Locking):
         return signals.new_model(arguments.expecting(self._request, seasons))
 
     def _fit(
-        self, ys: list[Argument], us: list[Argument | None], shown: bool, end: Dating | None = None
+        self, ys: list[Argument], us: list[Inputs | None], shown: bool, end: Dating | None = None
     ) -> Forecaster:
         """`end` is the dating after the last sample, where the recordings do not carry it."""
         signals, recordings = Signals.of(ys, us), list[Floats]()
         for y, u in zip(ys, us, strict=True):
             last = Dating().recording(signals, y, u, sum(map(len, recordings)))
             recordings.append(last.samples)
+        signals.encoding.require_recurring(us)
         dating = end or last.dating
         model = self._new_model(signals, dating)
         with fit_progress(shown) as report:
             model.fit(recordings, report)
-        warn_of_bad_fit(model, recordings)
+        checks.warn_of_bad_fit(model, recordings)
         with self._lock:
             self._adopt(model, signals)
             self._flat, self._dating = ys[0].flat, dating
         return self
 
-    def _fit_placed(self, y: Floats, u: Floats | None, timeline: Timeline | None) -> Forecaster:
+    def _fit_placed(self, y: Floats, u: Inputs | None, timeline: Timeline | None) -> Forecaster:
         """`fit` on arrays that already have one row for each step of the timeline."""
         return self._fit(*arguments.recordings(y, u), False, Dating(timeline))
 
     @property
     def _timeline(self) -> Timeline | None:
         return self._dating.timeline
+
+    @property
+    def _is_warming_up(self) -> bool:
+        return not self.ready and self.seen < self.warmup
 
     def _expect(self, timeline: Timeline) -> None:
         """Sets the timeline that the next `run`, on arrays without dates, will end at."""
@@ -342,36 +377,50 @@ class Forecaster(Saved, Locking):
             f"{self.warmup}; give it more, lower warmup, or call fit"
         )
 
+    def _next_steps(self, horizon: int, u: Any, levels: int) -> Future:
+        """Those that follow the last sample, for a forecast of so many quantiles."""
+        horizon = _arrays.whole("horizon", horizon, 1)
+        inputs = read_future(u, horizon, self.n_inputs)
+        return self._future(horizon, inputs, self._dating, self.seen, levels)
+
     def _future(
-        self, horizon: int, u: Argument | None, dating: Dating, seen: int, columns: int = 0
+        self, horizon: int, u: Inputs | None, dating: Dating, seen: int, columns: int = 0
     ) -> Future:
         """The inputs of each step of a forecast."""
         _core.require_memory(
-            "a forecast", horizon, 8 + 3 * columns + self.n_inputs, "lower the horizon"
+            "a forecast", horizon, 8 + 3 * columns + self._signals.inputs, "lower the horizon"
         )
-        model = self._ready_model()
-        if u is None and self.n_inputs and horizon <= self._request.input_delay:
-            u = Argument("u", np.full((horizon, self.n_inputs), np.nan))  # delayed past the horizon
-        if horizon == 1 and u and u.values.ndim < 2 and not u.dates:  # a row, as `step` takes it
-            frames.require_names("u", u.index, self._signals.input_names)
-            u = Argument("u", u.values.reshape(1, -1))
-        self._signals.require_input_name(u)
-        future = dating.future(self._signals, u, seen, horizon, self._request.input_delay)
-        warn_of_far_inputs(model, self._signals, future.inputs)
+        model, signals, delay = self._ready_model(), self._signals, self._request.input_delay
+        if u is None and self.n_inputs and horizon <= delay:
+            u = Inputs.missing(horizon, self.n_inputs)  # delayed past the horizon
+        signals.require_input_name(u)
+        future = dating.future(signals, u, seen, horizon, delay)
+        if signals.inputs:
+            used = future.inputs[future.shown][: max(horizon - delay, 0)]
+            checks.warn_of_missing_inputs(signals, used)
+            checks.warn_of_far_inputs(model, signals, future.inputs)
         return future
+
+    def _core_row(self, u: Any) -> Floats | None:
+        """The inputs of a step; or None in the warm-up, if they may bring a new category."""
+        if not self._signals.encoding.has_categories and (row := plain_row(u)) is not None:
+            return row
+        return self._signals.input_columns(read_row(u))[0] if self.ready else None
 
     def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
         return columns[:, 0] if self._flat else columns
 
-    def _advance(self, y: Argument, u: Argument | None) -> tuple[Recording, Floats]:
+    def _advance(self, y: Argument, u: Inputs | None) -> tuple[Recording, Floats]:
         """Predicts and learns. The results are (samples, outputs, 4). Failure changes nothing."""
-        signals = self._signals if self._model else Signals.of([y], [u])
+        model, signals = self._model, self._signals if self._model else Signals.of([y], [u])
+        if model and u and u.labels and signals.inputs and self._is_warming_up:
+            model, signals = warm_up.with_categories_of(u, model, signals)
         recording = self._dating.recording(signals, y, u, self.seen)
-        model = self._model or self._new_model(signals, recording.dating)
+        model = model or self._new_model(signals, recording.dating)
         results = model.run(recording.samples)
-        if not self._model:
+        if model is not self._model:
+            self._flat = self._flat if self._model else y.flat
             self._adopt(model, signals)
-            self._flat = y.flat
         self._dating = recording.dating
         return recording, results.reshape(len(recording.samples), signals.real_outputs, 4)
 
@@ -383,8 +432,7 @@ class Forecaster(Saved, Locking):
                 "arguments": arguments.as_arguments(self._request),
                 "columns": self._signals.outputs,
                 "flat": self._flat,
-                "names": self._signals.names,
-                "input_names": self._signals.input_names,
+                **self._signals.as_notes(),
                 **self._dating.as_notes(),
             }
 
@@ -403,8 +451,7 @@ class Forecaster(Saved, Locking):
                 raise ValueError("the saved model is corrupt: a column of y is missing")
         else:
             return
-        names = {name: notes[name] for name in ("names", "input_names")}
-        self._adopt(model, replace(Signals.of_model(model), **names))
+        self._adopt(model, Signals.of_model(model).with_notes(notes))
         self._flat, self._dating = notes["flat"], Dating.from_notes(notes)
 
 

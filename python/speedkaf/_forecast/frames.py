@@ -28,16 +28,21 @@ class Argument:
     @classmethod
     def of(cls, name: str, given: Any, expected: list[str] | None = None) -> Argument:
         """A frame must have the `expected` columns."""
-        is_pandas = is_table_of("pandas", given)
-        if not is_pandas and not is_table_of("polars", given):
-            return cls(name, _to_array(name, given))
+        if not is_table_of("pandas", given) and not is_table_of("polars", given):
+            return cls(name, to_array(name, given))
+        require_names(name, given.columns if len(given.shape) == 2 else None, expected)
+        return cls.with_labels(name, given, to_array(name, given))
+
+    @classmethod
+    def with_labels(cls, name: str, given: Any, values: _arrays.Signals) -> Argument:
+        """`values`, which were read from a pandas or polars object."""
         is_frame = len(given.shape) == 2
         columns = given.columns if is_frame else [given.name]
         is_named = is_frame or (given.name is not None and str(given.name) != "")
         names = list(map(str, columns)) if is_named else None
-        require_names(name, names if is_frame else None, expected)
-        library, index = ("pandas", given.index) if is_pandas else ("polars", None)
-        return cls(name, _to_array(name, given), library, names, index, columns)
+        if is_table_of("pandas", given):
+            return cls(name, values, "pandas", names, given.index, columns)
+        return cls(name, values, "polars", names, None, columns)
 
     @property
     def flat(self) -> bool:
@@ -71,10 +76,6 @@ class Argument:
         return values
 
 
-def inputs(u: object, expected: list[str] | None = None) -> Argument | None:
-    return None if u is None else Argument.of("u", u, expected)
-
-
 def first_recording(name: str, given: object, expected: list[str] | None = None) -> Argument | None:
     """The first item of a list or tuple of arrays. None for anything else, such as numbers."""
     first = isinstance(given, list | tuple) and given and Argument.of(name, given[0], expected)
@@ -86,23 +87,23 @@ def row(name: str, given: Any, expected: list[str] | None) -> _arrays.Signals:
     if expected and len(expected) > 1:
         labels = getattr(given, "columns", None) if is_table_of("polars", given) else None
         require_names(name, given.index if is_table_of("pandas", given) else labels, expected)
-    return _arrays.row(name, given, _to_array)
+    return _arrays.row(name, given, to_array)
 
 
 def require_names(name: str, labels: Iterable[object] | None, expected: list[str] | None) -> None:
-    """Columns are taken by position, so named ones must keep the order that they first had."""
+    """The columns of y are taken by position, so named ones must keep their first order."""
     is_checked = expected and len(expected) > 1
     if is_checked and labels is not None and (found := list(map(str, labels))) != expected:
         raise ValueError(f"{name} has the columns {found}, but the model has {expected}")
 
 
-def _to_array(name: str, given: Any) -> _arrays.Signals:
+def to_array(name: str, given: Any) -> _arrays.Signals:
     """pandas' own missing value becomes NaN."""
     if is_table_of("pandas", given):
         kinds = {kind.kind for kind in (given.dtypes if given.ndim == 2 else [given.dtype])}
         if not kinds & set("mM"):  # dates and durations are left for `signals` to refuse
             dtype = float if kinds <= set("fiub") else complex if kinds <= set("fiubc") else object
             given = given.to_numpy(dtype, na_value=np.nan)
-    elif "pandas" in sys.modules and given is sys.modules["pandas"].NA:
+    elif (pandas := sys.modules.get("pandas")) and given is pandas.NA:
         given = np.nan
     return _arrays.signals(name, given)

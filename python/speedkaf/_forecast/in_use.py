@@ -6,14 +6,16 @@ from speedkaf import _core
 from speedkaf._forecast.signals import Signals
 
 
-def settings(model: _core.Forecaster, input_delay: int) -> list[dict[str, Any]]:
+def settings(model: _core.Forecaster, signals: Signals) -> list[dict[str, Any]]:
     """One for each column of y. A complex column shows those of its real part."""
-    parts = 2 if Signals.of_model(model).complex_outputs else 1
-    real = model.in_use()
+    parts = 2 if signals.complex_outputs else 1
+    real, input_delay = model.in_use(), model.request().input_delay
     shown = real[::parts]
     for one, last_part in zip(shown, real[parts - 1 :: parts], strict=True):
         for window in filter(None, (one, one.get("dynamics"))):
             window["input_lags"] = [lag - input_delay for lag in window["input_lags"]]
+            if "inputs" in window:
+                window["inputs"] = signals.owners(window["inputs"])
         if dynamics := one.get("dynamics"):
             dynamics["columns"] = [column // parts for column in dynamics["columns"][::parts]]
             dynamics["forecasts"] &= last_part["dynamics"]["forecasts"]

@@ -75,6 +75,10 @@ class Style:
             return [pandas.Series(one, index, name=self.columns[0]) for one in tables]
         return [pandas.DataFrame(one, index, self.columns) for one in tables]
 
+    def index(self, times: Times) -> Any:
+        """For dates that need not follow each other, while pandas is in use."""
+        return self._index(sys.modules["pandas"], times, None).rename(self.name)
+
     def _index(self, pandas: Any, times: Times, calendar: Calendar | None) -> Any:
         if self.kind == "numbers":
             step = calendar.step if isinstance(calendar, Even) else 1

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
+from speedkaf._forecast.encoding import Encoding
 from speedkaf._forecast.frames import Argument, require_names
+from speedkaf._forecast.inputs import Inputs
+from speedkaf._models.saving import Notes
 
 
 @dataclass(frozen=True)
@@ -17,33 +20,58 @@ class Signals:
     """The user's columns. A complex one is two in the core: real, and then imaginary."""
 
     outputs: int
-    inputs: int
+    encoding: Encoding = field(default_factory=Encoding)  # of the inputs
     complex_outputs: bool = False
     complex_inputs: bool = False
     names: list[str] | None = None
-    input_names: list[str] | None = None
 
     @classmethod
-    def of(cls, ys: Sequence[Argument], us: Sequence[Argument | None]) -> Signals:
+    def of(cls, ys: Sequence[Argument], us: Sequence[Inputs | None]) -> Signals:
         """The first recording sets the counts and names. A signal is complex if it is in any."""
         y, u, inputs = ys[0], us[0], list(filter(None, us))
-        for part in (ys, inputs if u else []):
-            for one in part[1:]:
-                require_names(one.name, None if one.flat else one.names, part[0].names)
+        for one in ys[1:]:
+            require_names(one.name, None if one.flat else one.names, y.names)
         return cls(
             y.table.shape[1],
-            u.table.shape[1] if u else 0,
+            Encoding.of(inputs) if u else Encoding(),
             any(np.iscomplexobj(one.values) for one in ys),
             any(np.iscomplexobj(one.values) for one in inputs),
             y.names,
-            u.names if u else None,
         )
 
     @classmethod
     def of_model(cls, model: _core.Forecaster) -> Signals:
         complex_outputs, complex_inputs = model.complex()
         outputs, inputs = model.outputs() >> complex_outputs, model.inputs() >> complex_inputs
-        return cls(outputs, inputs, complex_outputs, complex_inputs)
+        return cls(outputs, Encoding((None,) * inputs), complex_outputs, complex_inputs)
+
+    def as_notes(self) -> Notes:
+        """What the core does not know."""
+        encoding = self.encoding
+        categories = {"categories": encoding.categories} if encoding.has_categories else {}
+        return {"names": self.names, "input_names": encoding.names, **categories}
+
+    def with_notes(self, notes: Notes) -> Signals:
+        saved = notes.get("categories", self.encoding.categories)
+        categories = tuple(tuple(map(str, labels)) if labels else None for labels in saved)
+        encoding = Encoding(categories, notes["input_names"])
+        if len(encoding.owners) != self.inputs or len(encoding.names or saved) != len(saved):
+            raise ValueError("the saved model is corrupt: its inputs do not match their names")
+        return replace(self, names=notes["names"], encoding=encoding)
+
+    @property
+    def inputs(self) -> int:
+        """The columns of u, once its categories are encoded."""
+        return len(self.encoding.owners)
+
+    def output_names(self) -> list[str]:
+        """For a heading. A single column needs no name."""
+        unnamed = [""] if self.outputs == 1 else [f"column {i}" for i in range(self.outputs)]
+        return self.names or unnamed
+
+    def owners(self, real_inputs: Iterable[int]) -> list[int]:
+        """The user's inputs that these inputs of the core belong to."""
+        return sorted({self.encoding.owners[i >> self.complex_inputs] for i in real_inputs})
 
     @property
     def real_outputs(self) -> int:
@@ -60,14 +88,14 @@ class Signals:
         )
 
     def output_columns(self, y: Argument) -> Floats:
-        return _real_columns(y, self.outputs, self.complex_outputs)
+        return _real_columns(y.name, y.table, self.outputs, self.complex_outputs)
 
-    def input_columns(self, u: Argument | None, rows: int | None = None, whose: str = "") -> Floats:
+    def input_columns(self, u: Inputs | None, rows: int | None = None, whose: str = "") -> Floats:
         """If `rows` is given, u must have that many. `whose` names what it must match."""
         if u is None:
             if self.inputs:
                 raise ValueError(
-                    f"u is missing: the model has {self.inputs} input(s); pass their values"
+                    f"u is missing: the model has {self.encoding.count} input(s); pass their values"
                 )
             return np.empty((rows or 0, 0))
         if not self.inputs:
@@ -75,14 +103,14 @@ class Signals:
             raise ValueError(
                 "u was given, but the model began without inputs; use a new Forecaster"
             )
-        array = _real_columns(u, self.inputs, self.complex_inputs)
+        array = _real_columns("u", self.encoding.encode(u), self.inputs, self.complex_inputs)
         if rows is not None and len(array) != rows:
             raise ValueError(f"u has {len(array)} rows, but {whose} has {rows}; give one for each")
         return array
 
-    def require_input_name(self, u: Argument | None) -> None:
+    def require_input_name(self, u: Inputs | None) -> None:
         """Checks a single input's name. Only forecasts do: a new recording may rename it."""
-        found, expected = (u and u.names) or [], self.input_names or []
+        found, expected = (u and u.source != "file" and u.names) or [], self.encoding.names or []
         # pandas calls a column without a name 0.
         if len(found) == len(expected) == 1 and found != expected and "0" not in found + expected:
             raise ValueError(
@@ -99,13 +127,10 @@ class Signals:
         return np.abs(self.values(columns))
 
 
-def _real_columns(given: Argument, width: int, is_complex: bool) -> Floats:
+def _real_columns(name: str, table: _arrays.Signals, width: int, is_complex: bool) -> Floats:
     """The core's columns, each value finite or NaN. A complex one is NaN if either part is."""
-    if np.iscomplexobj(given.values) and not is_complex:
-        raise ValueError(
-            f"{given.name} must hold real numbers, not complex numbers; convert it first"
-        )
-    name, table = given.name, given.table
+    if np.iscomplexobj(table) and not is_complex:
+        raise ValueError(f"{name} must hold real numbers, not complex numbers; convert it first")
     _core.require_samples(name, np.ascontiguousarray(table.real), width, True)
     if not is_complex:
         return table

@@ -14,25 +14,26 @@ from speedkaf._forecast import frames, in_use
 from speedkaf._forecast.dating import matching
 from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.indexes import Dates
+from speedkaf._forecast.inputs import Inputs, read_inputs
 from speedkaf._forecast.signals import Signals
 from speedkaf._time.timeline import Placement, pick
 
 
-def read_past(signals: Signals, past: Any) -> tuple[Argument, Argument | None]:
+def read_past(signals: Signals, past: Any) -> tuple[Argument, Inputs | None]:
     """Converts `past`, which is y, or for a model with inputs may be the pair (y, u)."""
     is_pair = signals.inputs and isinstance(past, tuple) and len(past) == 2
     if is_pair and (y := frames.first_recording("past", past, signals.names)):
-        return y, frames.inputs(past[1], signals.input_names)
+        return y, read_inputs(past[1])
     return Argument.of("past", past, signals.names), None
 
 
 def split_inputs(
-    model: _core.Forecaster, signals: Signals, past: Argument, u: Argument | None, horizon: int
-) -> tuple[Argument | None, Argument | None]:
+    model: _core.Forecaster, signals: Signals, past: Argument, u: Inputs | None, horizon: int
+) -> tuple[Inputs | None, Inputs | None]:
     """Divides u into the inputs that go with `past` and those of the horizon."""
-    given, rows = len(signals.output_columns(past)), len(signals.input_columns(u))
+    given, rows = len(signals.output_columns(past)), len(u.table if u else signals.input_columns(u))
     if rows == horizon and not any(in_use.lags(model, "input_lags")):  # earlier inputs go unused
-        return Argument("u", np.full((given, signals.inputs), np.nan)), u
+        return Inputs.missing(given, signals.encoding.count), u
     if u is None or (past.dates and u.dates):  # each part is found by its dates
         return u, u
     if rows != given + horizon:
@@ -40,7 +41,7 @@ def split_inputs(
             f"u has {rows} rows, but needs {given} for past and then {horizon} for "
             "the horizon; give them all, or pass past=(y, u)"
         )
-    return Argument("u", u.table[:given]), Argument("u", u.table[given:])
+    return u.take(slice(given)), u.take(slice(given, None))
 
 
 def initial_values(
