@@ -123,6 +123,15 @@ def test_text_that_is_no_category_is_refused(cli, cells, message):
     assert message in cli(f"forecast s.csv {INPUTS}", 2).err
 
 
+def test_spellings_that_look_alike_are_one_category(cli):
+    cells = ["café", "cafe\u0301", " café ", "TV", "tv", "NA", "", "unknown"]
+    shop()[0].assign(promo=np.resize(cells, 150)).to_csv("s.csv", index=False)
+    notes = cli(f"forecast s.csv {INPUTS}").err
+    assert "the categories 'TV', 'café', 'tv', 'unknown'\n" in notes
+    assert "'TV', 'tv' differ only in case" in notes
+    assert "'promo' has 37 missing samples" in notes
+
+
 def test_a_resumed_model_finds_its_inputs_by_name_and_warns_of_a_new_category(cli):
     table, truth = shop()
     table[:140].to_csv("first.csv", index=False)
@@ -143,6 +152,13 @@ def test_a_stream_reads_words_and_resumes(cli):
     made = np.array(answers.split()[1:], float)
     assert made[0] == pytest.approx(28, abs=2)
     assert np.abs(made - truth[120:])[3:].mean() < 3
+
+
+def test_a_word_in_a_resumed_input_of_numbers_is_a_bad_line(cli):
+    table = shop()[0]
+    sk.Forecaster(1, 1).fit(table["sales"], table["open"]).save("m")
+    command = "stream --target 1 --inputs 2 --resume m --keep-going"
+    assert "taken as missing" in cli(command, stdin="20.5,ERR\n28.5,1\n").err
 
 
 def test_simulate_reads_words(cli):

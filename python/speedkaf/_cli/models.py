@@ -9,7 +9,6 @@ import zlib
 from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import suppress
-from itertools import compress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote as escape
@@ -39,7 +38,7 @@ class Models:
         self._several: list[str] | None = None
         self._is_carried_over = False
         self.timeline: Timeline | None = None  # of a resumed model
-        self.labelled_inputs: list[int] = []  # those of --inputs that it has categories for
+        self.has_labels: dict[int, bool] = {}  # which of --inputs it knows as categories
         ids: list[str] | None = getattr(arguments, "id", None)
         self.id_columns = [] if ids == ["none"] else ids  # None if they are yet to be found
         self.resumes_several = self._resume is not None and os.path.isdir(self._resume)
@@ -66,9 +65,11 @@ class Models:
     def _follow(self, model: speedkaf.Forecaster) -> None:
         """Notes what the reader must know of a resumed model."""
         self.timeline, encoding = model._timeline, model._signals.encoding
-        if encoding.has_categories:
+        if encoding.count:
             order = encoding.order(file_inputs(np.empty((0, encoding.count)), self._inputs, {}))
-            self.labelled_inputs = list(compress(order, encoding.categories))
+            kinds = zip(order, map(bool, encoding.categories), strict=True)
+            # In the warm-up, an input may have had no value yet.
+            self.has_labels = {i: labelled for i, labelled in kinds if labelled or model.ready}
 
     def new(self, **changes: Any) -> speedkaf.Forecaster:
         return speedkaf.Forecaster(**{**self._given, **changes})

@@ -142,7 +142,7 @@ def run(arguments: Namespace) -> int:
     else:
         check_outputs({"--save": arguments.save}, [STANDARD_INPUT])
     columns = arguments.target, arguments.inputs, ids
-    parser = LineParser(read_options(arguments), *columns, models.labelled_inputs)
+    parser = LineParser(read_options(arguments), *columns, models.has_labels)
     streams, signals = _Streams(models, arguments), _Signals()
     with signals.caught():
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ def is_label(cell: str) -> bool:
     return not is_value(cell) and not has_unit(cell)
 
 
+def as_label(cell: str) -> str:
+    """The same for texts that look the same, however their letters and spaces are encoded."""
+    return " ".join(unicodedata.normalize("NFKC", cell).split())
+
+
 def is_absent(cell: str, options: ReadOptions) -> bool:
     """Whether a cell among labels is a missing one."""
     return cell in options.missing if cell.lower() in _ALSO_LABELS else is_missing(cell, options)
@@ -58,7 +64,8 @@ def read_words(table: Table, index: int) -> Words | None:
         return Words(np.array(truths)[which], [])
     if disguised_number(present) or 2 * sum(map(is_number, present)) > len(present):
         return None
-    categories = [text for text in texts if not is_absent(text, options)]
+    texts = list(map(as_label, texts))
+    categories = [text for text in dict.fromkeys(texts) if not is_absent(text, options)]
     name = quote(table.names[index])
     if len(categories) > MOST_CATEGORIES:
         raise ValueError(
@@ -68,5 +75,8 @@ def read_words(table: Table, index: int) -> Words | None:
     if not categories:
         return None
     table.notes.append(f"column {name} is read as the categories {listing(sorted(categories))}")
+    folded = [text.casefold() for text in categories]
+    if twins := [text for text in categories if folded.count(text.casefold()) > 1]:
+        table.notes.append(f"{listing(twins)} differ only in case; if they are one, spell it alike")
     codes = [categories.index(text) if text in categories else math.nan for text in texts]
     return Words(np.array(codes, float)[which], categories)

@@ -1,7 +1,7 @@
 """Samples from lines that arrive one at a time, with no look at those to come."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from speedkaf._errors import plural, quote
 from speedkaf._forecast.encoding import TRUTH_VALUES
 
-from .categories import is_absent, is_label
+from .categories import as_label, is_absent, is_label
 from .cells import CellError, as_text
 from .dates import is_clock, is_time
 from .groups import is_id_name, series_name
@@ -38,9 +38,9 @@ class LineParser:
         target: str | None,
         inputs: Sequence[str],
         ids: Sequence[str] = (),
-        labelled: Collection[int] = (),
+        has_labels: Mapping[int, bool] | None = None,
     ) -> None:
-        """`labelled` has the positions of any inputs that are known to hold labels."""
+        """`has_labels` tells, by position, the inputs whose kind is known already."""
         self._options = options
         self._keys = target, inputs, ids
         self._missing = Sample([math.nan] * (1 + len(inputs)), None if ids else "")
@@ -52,7 +52,7 @@ class LineParser:
         self._ids: list[int] = []
         self._times: list[int] = []
         self._likely_ids: dict[int, str] = {}  # their first cells
-        self._has_labels = dict.fromkeys(labelled, True)  # by input, once that is known
+        self._has_labels = dict(has_labels or {})
         self.doubt = ""
 
     def parse(self, line: str, number: int) -> Sample | None:
@@ -152,7 +152,7 @@ class LineParser:
         if position not in self._has_labels and not is_missing(cell, options):
             self._has_labels[position] = truth is None and is_label(cell)
         if self._has_labels.get(position):
-            return math.nan if is_absent(cell, options) else cell
+            return math.nan if is_absent(cell, options) else as_label(cell)
         return self._number(cells, index, number) if truth is None else truth
 
     def _number(self, cells: list[str], index: int, number: int) -> float:

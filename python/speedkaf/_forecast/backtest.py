@@ -39,8 +39,8 @@ def backtest(y: Any, horizon: int, u: Any = None, **settings: Any) -> Backtest:
     y and u are as in `Forecaster.fit`, for one recording. It costs about one fit and one pass.
 
     >>> result = backtest(mackey_glass(600), 5)
-    >>> result.forecasts.shape, bool((result.mae < result.naive_mae).all())
-    ((200, 5), True)
+    >>> result.mae.shape, bool((result.mae < result.naive_mae).all())
+    ((5,), True)
     """
     horizon, model = _arrays.whole("horizon", horizon, 1), Forecaster(**settings)
     given, inputs = Argument.of("y", y), read_inputs(u)

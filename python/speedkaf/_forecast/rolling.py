@@ -22,8 +22,8 @@ from speedkaf._time.times import Ticks
 
 # With independent errors, so many origins give each step's RMSE to 5%, and its coverage to 1.5%.
 MOST_ORIGINS = 200
-# Fewer than this say too little, whatever they save.
-_FEWEST_ORIGINS = 8
+# With fewer, a step's RMSE would be uncertain by a fifth or more.
+_FEWEST_ORIGINS = 16
 # A week can beat a day by chance on a short past, so a longer season must cut the error to this.
 _CLEAR_GAIN = 0.9
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
