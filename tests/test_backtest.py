@@ -45,7 +45,7 @@ def test_it_gives_what_a_loop_over_its_origins_gives():
 
 
 FUTURES = {
-    "another season and scale": lambda count: 100 * seasonal(count, 5, seed=3),
+    "another season and scale": lambda count: 100 * seasonal(count, 24, seed=3),
     "below zero": lambda count: -seasonal(count),
     "mostly missing": lambda count: np.where(np.arange(count) % 9, np.nan, 7.0),
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from speedkaf import _arrays
-from speedkaf._arrays import Floats, is_table_of
+from speedkaf._arrays import Floats
 from speedkaf._errors import held_warnings, listing, plural, warn
 from speedkaf._forecast.dating import comparable, matching
 from speedkaf._forecast.forecaster import Forecaster
@@ -20,7 +19,7 @@ from speedkaf._time.timeline import Timeline
 from speedkaf._time.times import Ticks, Times
 
 if TYPE_CHECKING:
-    from speedkaf._files.series import Selection, Series
+    from speedkaf._files.series import Series
 
 _ENDS = ("lower", "upper")
 _SHOWN = 3  # series that a warning names
@@ -71,14 +70,16 @@ def forecast_many(
     >>> made["day"].to_pylist(), np.round(made["y"], 3).tolist()
     ([30, 30], [1.0, 5.0])
     """
+    from speedkaf._files import frames  # which loads Arrow
+
     joblib, horizon = import_joblib(), _arrays.whole("horizon", horizon, 1)
     # A bad setting is not the fault of any one series.
     needs_future = horizon > Forecaster(**settings)._request.input_delay
     ids = list(id) if isinstance(id, list) else [id]
     drivers = _input_keys(inputs, [*ids, time, target], future, needs_future)
-    frame = _as_frame("frame", frame, [*ids, time, target, *drivers])
-    columns = _as_arrow(frame, ids, [time, target])
-    selection = _select(columns, [str(key) for key in (*ids, time, target)], len(ids))
+    frame = frames.with_columns("frame", frame, [*ids, time, target, *drivers])
+    columns = frames.arrow_columns(frame, ids, [time, target])
+    selection = frames.select(columns, [str(key) for key in (*ids, time, target)], len(ids))
     u = _inputs(frame, drivers)
     ahead = None if future is None else _Future(future, ids, time, drivers)
     tasks: dict[str, _Task] = {}
@@ -111,8 +112,8 @@ def forecast_many(
     times = [tasks[name].times for name in done]
     due = replace(times[0], ticks=np.concatenate([one.ticks for one in times]))
     values = np.hstack([results[name][0] for name in done])
-    made = [*(one.take(rows) for one in columns[:-2]), _like(columns[-2], due), *values]
-    return _as_given(frame, [*ids, time, target, *_ENDS], made, rows)
+    made = [*(one.take(rows) for one in columns[:-2]), frames.times_like(columns[-2], due), *values]
+    return frames.as_given(frame, [*ids, time, target, *_ENDS], made, rows)
 
 
 def _input_keys(inputs: Any, others: list[Any], future: Any, needs_future: bool) -> list[Any]:
@@ -154,9 +155,11 @@ class _Future:
     """The table of future inputs."""
 
     def __init__(self, future: Any, ids: list[Any], time: Any, inputs: list[Any]) -> None:
-        frame = _as_frame("future", future, [*ids, time, *inputs])
-        columns = _as_arrow(frame, ids, [time])
-        self._selection = _select(columns, [str(key) for key in (*ids, time)], len(ids))
+        from speedkaf._files import frames
+
+        frame = frames.with_columns("future", future, [*ids, time, *inputs])
+        columns = frames.arrow_columns(frame, ids, [time])
+        self._selection = frames.select(columns, [str(key) for key in (*ids, time)], len(ids))
         self._rows = {_id_of(columns[:-1], rows): rows for rows in self._selection.groups.values()}
         self._inputs = _inputs(frame, inputs)
 
@@ -202,120 +205,3 @@ def _some(messages: dict[str, str]) -> str:
     shown = [f"series {name!r}: {text}" for name, text in list(messages.items())[:_SHOWN]]
     more = [f"also {listing(list(messages)[_SHOWN:])}"] if len(messages) > _SHOWN else []
     return "; ".join(shown + more)
-
-
-def _as_frame(name: str, frame: Any, keys: list[Any]) -> Any:
-    """The table, which must have these columns, with any index among them."""
-    import pyarrow as pa
-
-    is_pandas = is_table_of("pandas", frame)
-    if is_pandas and frame.ndim == 1:
-        frame = frame.to_frame()
-    if is_pandas:
-        levels = [key for key in keys if key in frame.index.names and key not in frame.columns]
-        frame = frame.reset_index(levels) if levels else frame
-    elif not is_table_of("polars", frame):
-        if not hasattr(frame, "__arrow_c_stream__") or hasattr(frame, "collect"):
-            raise TypeError(
-                f"{name} must be a pandas, polars or Arrow table, not a {type(frame).__name__}; "
-                "collect or compute a lazy one first"
-            )
-        frame = pa.table(frame)
-    names = list(getattr(frame, "column_names", None) or frame.columns)
-    for key in keys:
-        if names.count(key) != 1:
-            raise ValueError(
-                f"{name} needs one column {key!r}; it has {listing(list(map(str, names)))}"
-            )
-    if not len(frame):
-        raise ValueError(f"{name} has no rows; give at least one series")
-    return frame
-
-
-def _as_arrow(frame: Any, ids: list[Any], others: list[Any]) -> list[Any]:
-    """These columns, in Arrow."""
-    import pyarrow as pa
-
-    from speedkaf._files.arrays import without_views
-
-    def column(key: Any) -> Any:
-        values = frame[key]
-        if not is_table_of("pandas", frame):
-            return without_views(pa.chunked_array(values))
-        if hasattr(values.dtype, "freq"):
-            values = values.dt.to_timestamp()
-        if zone := getattr(values.dtype, "tz", None):
-            # By way of UTC, since pandas 3.1 warns of how PyArrow 25 reads a column with a zone.
-            in_utc = pa.array(values.dt.tz_convert(None), from_pandas=True)
-            return pa.chunked_array([in_utc.cast(pa.timestamp(in_utc.type.unit, zone))])
-        try:
-            made = pa.array(values, from_pandas=True)
-        except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError):
-            # Of mixed types. Among ids, 1 and "1" stay apart.
-            texts = values.astype(object).map(repr if key in ids else str)
-            made = pa.array(texts.where(values.notna()), from_pandas=True)
-        return made if isinstance(made, pa.ChunkedArray) else pa.chunked_array([made])
-
-    return list(map(column, [*ids, *others]))
-
-
-def _select(columns: Sequence[Any], names: Sequence[str], ids: int) -> Selection:
-    """The columns are so many ids, the time, and any target."""
-    from speedkaf._files import arrays, groups, implied_dates, options, series, table, time_column
-
-    content = list(map(arrays.arrow_column, names, columns))
-    reading = options.ReadOptions(adjustable=False)
-    rows = table.Table(content, np.arange(len(columns[0])), "row", reading, [])
-    times = time_column.read_times(rows, ids)
-    for note in rows.notes:
-        warn(note, UserWarning)
-    times = implied_dates.from_digits(times) or times
-    split = groups.split_rows(list(map(_labels, columns[:ids])), len(rows.lines))
-    return series.Selection(rows, times, [[ids + 1]], [], list(range(ids)), split)
-
-
-def _labels(ids: Any) -> tuple[list[str], Any]:
-    """The different ids, and which each row has. Unlike in a file, "a" and "a " differ."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    ids = ids.cast(ids.type.value_type) if pa.types.is_dictionary(ids.type) else ids
-    different = pc.unique(ids)
-    values = different.to_pylist()
-    names = list(map(str if len(set(map(str, values))) == len(values) else repr, values))
-    return names, pc.index_in(ids, different).to_numpy()
-
-
-def _like(given: Any, times: Times) -> Any:
-    """Times of the type that was given. Those that were text become dates or numbers."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    kind, ticks = given.type, times.ticks
-    if pa.types.is_duration(kind):
-        return pa.array(np.rint(ticks * 1e9).astype("m8[ns]")).cast(kind, safe=False)
-    if not times.dated:
-        return pa.array(np.rint(ticks).astype(np.int64) if pa.types.is_integer(kind) else ticks)
-    stamps = pa.array(ticks, pa.timestamp("us", times.zone))
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-        return pc.strftime(stamps, "%Y%m" if given[0].as_py() < 1e6 else "%Y%m%d").cast(kind)
-    if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
-        return stamps.cast(options=pc.CastOptions(kind, allow_time_truncate=True))
-    return stamps
-
-
-def _as_given(frame: Any, keys: list[Any], columns: list[Any], rows: Any) -> Any:
-    import pyarrow as pa
-
-    table = pa.table(columns, list(map(str, keys)))
-    if is_table_of("polars", frame):
-        made = sys.modules["polars"].from_arrow(table)
-        return made.cast({key: frame.schema[key] for key in keys[:-4]})
-    if not is_table_of("pandas", frame):
-        return table
-    made, time = table.to_pandas().set_axis(keys, axis=1), keys[-4]
-    for key in keys[:-4]:
-        made[key] = frame[key].iloc[rows].reset_index(drop=True)
-    if hasattr(frame[time].dtype, "freq"):
-        made[time] = made[time].dt.to_period(frame[time].dtype.freq)
-    return made
