@@ -1,6 +1,7 @@
 """The Forecaster's speed, and its forecasts beside those of statsforecast and a direct ridge.
 
 python bench/forecaster.py speed --data FOLDER
+python bench/forecaster.py inputs --data FOLDER
 python bench/forecaster.py peers --data FOLDER     # needs `pip install statsforecast`
 """
 
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from harness import decibels, lagged, markdown, race
 from numpy.lib.stride_tricks import sliding_window_view
 from santa_fe import dlib_predictions
@@ -155,14 +157,33 @@ def peers(data: Path, count: int) -> Iterator[list[str]]:
     yield ["Seconds in all", *(f"{taken:.1f}" for taken in seconds)]
 
 
+def inputs(data: Path) -> Iterator[list[str]]:
+    """The MAE of 24 hours forecast from each of the last 180 midnights, given the true weather."""
+    for name in ("victoria", "bikes"):
+        table = pd.read_csv(data / "inputs" / f"{name}.csv.gz", index_col=0, parse_dates=True)
+        y, start = table.pop("y"), len(table) - 24 * 180
+        errors = []
+        for u in (table, None):
+            model, misses = Forecaster().fit(y[:start], None if u is None else u[:start]), []
+            for day in (slice(first, first + 24) for first in range(start, len(y), 24)):
+                today = None if u is None else u[day]
+                misses.append(model.forecast(24, today) - y[day])
+                model.run(y[day], today)
+            errors.append(np.abs(misses).mean())
+        errors.append(y.diff(168)[start:].abs().mean())
+        yield [name, *(f"{error:.1f}" for error in errors)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["speed", "peers"])
+    parser.add_argument("part", choices=["speed", "inputs", "peers"])
     parser.add_argument("--data", type=Path, required=True, help="the folder of public data")
     parser.add_argument("--origins", type=int, default=20, help="for each series")
     arguments = parser.parse_args()
     if arguments.part == "speed":
         print(markdown(["Work", "Result"], speed(arguments.data)))
+    elif arguments.part == "inputs":
+        print(markdown(["Series", "With inputs", "Without", "Last week"], inputs(arguments.data)))
     else:
         print(
             markdown(

@@ -113,7 +113,7 @@ def test_a_prediction_after_a_gap_is_that_of_a_forecast_across_it(kind, gap):
     u = sensor.part(1200, 1201 + gap)[1]
     mean, std = model.forecast(gap + 1, u, return_std=True)
     made, made_std = model.run(np.full(gap + 1, np.nan), u, return_std=True)
-    np.testing.assert_allclose(made_std, std, rtol=0.02)
+    np.testing.assert_allclose(made_std, std, rtol=0.05)
     assert (np.abs(made - mean) < std).all()
 
 

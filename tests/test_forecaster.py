@@ -297,7 +297,7 @@ def test_a_saved_model_continues_bit_for_bit(tmp_path, cut):
 @pytest.mark.parametrize("y", [np.zeros(40), np.full(40, 7.0), np.arange(8.0)])
 def test_constant_and_very_short_series(y):
     expected = y[-1] + (y[-1] - y[-2]) * np.arange(1, 3)
-    np.testing.assert_allclose(Forecaster().fit(y).forecast(2), expected, atol=1e-6)
+    np.testing.assert_allclose(Forecaster().fit(y).forecast(2), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,11 @@ def assert_continues(model, folder, name):
         np.testing.assert_array_equal(made == 0, np.equal(wanted, 0))
         y = stream(60, 30)[1]
         assert np.std((made - y)[10:]) < 1.1 * np.std((wanted - y)[10:])
+    elif name == "forecaster-searching" and folder.name != "format-6":
+        # Its direct forecast starts as it was, and goes on learning by today's method.
+        assert made[0] == pytest.approx(wanted[0], abs=tolerance)
+        y = stream(60, 30)[1]
+        assert np.std(made - y) < 1.05 * np.std(wanted - y)
     elif name == "forecaster-searching":
         # Today's search repeats the review that was under way. Its model answers the last three.
         np.testing.assert_allclose(made[:-3], wanted[:-3], rtol=0, atol=tolerance)
@@ -65,6 +70,20 @@ def test_an_older_file_of_several_columns_keeps_each(version):
     path, t = FIXTURES / "columns" / f"format-{version}.skaf", np.arange(60, 90)
     made = speedkaf.load(path).run(np.column_stack([np.sin(0.7 * t), np.cos(0.3 * t) ** 3]))
     np.testing.assert_allclose(made, np.loadtxt(path.with_suffix(".txt")), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["growing", "driven"])
+def test_a_released_direct_forecast_keeps_every_step(name):
+    """Commit 9fc9f92 fitted these with seasons=[6, 18], and had a model for each step."""
+    path, t = FIXTURES / "seasons" / f"format-5-{name}.skaf", np.arange(300, 500)
+    u = np.cos(t**1.5) if name == "driven" else None
+    model = speedkaf.load(path)
+    mean, std = model.forecast(200, u, return_std=True)
+    wanted = np.loadtxt(path.with_suffix(".txt"))
+    np.testing.assert_allclose(mean, wanted[:, 0], rtol=1e-9)
+    np.testing.assert_allclose(std[1:], wanted[1:, 1], rtol=1e-9)
+    y = wanted[:, 2]
+    assert np.std(model.run(y, u) - y) < 1.05 * np.std(wanted[:, 3] - y)
 
 
 @pytest.mark.parametrize(

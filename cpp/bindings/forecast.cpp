@@ -10,11 +10,23 @@ namespace {
 
 using SharedForecaster = Shared<Forecaster>;
 
-/// A step that has to wait takes the general route, which lets go of the GIL.
+/// From a table with a row of (time, shift) for each.
+Moments to_moments(const Array& table) {
+  const auto in = samples(table);
+  require(in.size() == 0 || in.rows() == 2, "a moment is a time and a shift");
+  Moments moments;
+  for (const auto& one : in.colwise()) moments.push_back({one[0], one[1]});
+  return moments;
+}
+
+/// A step that has to wait takes the general route, which lets go of the GIL. So does one of a
+/// `kDated` stream that has run out of moments.
+template <bool kDated>
 std::optional<double> fast_forecaster_step(Forecaster& model, PyObject* const* arguments) {
   const auto y = plain_number(arguments[0]);
   const auto u = plain_row(arguments[1]);
-  if (!y || !u || model.outputs() != 1 || u->size() != model.inputs() || model.must_wait())
+  if (!y || !u || model.outputs() != 1 || u->size() != model.inputs() || model.must_wait() ||
+      (kDated && model.expected() == 0))
     return std::nullopt;
   return model.step(*y, *u).mean;
 }
@@ -28,20 +40,24 @@ Array run_forecaster(SharedForecaster& self, const Array& table) {
   return result;
 }
 
-void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables,
+void fit_forecaster(SharedForecaster& self, const std::vector<Array>& tables, const Array& dates,
                     const py::function& report) {
   Recordings recordings;
   recordings.reserve(tables.size());
   for (const Array& table : tables) recordings.emplace_back(samples(table));
-  self.without_gil([&](Forecaster& model) { model.fit(recordings, progress_to(report)); });
+  const Moments moments = to_moments(dates);
+  self.without_gil([&](Forecaster& model) { model.fit(recordings, moments, progress_to(report)); });
 }
 
 /// The means and the deviations, each (steps, outputs).
-py::tuple forecast(SharedForecaster& self, const Array& inputs, const std::optional<Array>& past) {
+py::tuple forecast(SharedForecaster& self, const Array& inputs, const std::optional<Array>& past,
+                   const std::optional<Array>& past_dates) {
+  const Moments moments = past_dates ? to_moments(*past_dates) : Moments();
   const auto u = samples(inputs);
   const Matrix before = past ? Matrix(samples(*past)) : Matrix();
-  const auto made = self.without_gil(
-      [&](Forecaster& model) { return model.forecasts(u.cols(), u, past ? &before : nullptr); });
+  const auto made = self.without_gil([&](Forecaster& model) {
+    return model.forecasts(u.cols(), u, past ? &before : nullptr, moments);
+  });
   Matrix means(u.cols(), made.size());
   Matrix deviations(u.cols(), made.size());
   for (Index i = 0; i < means.cols(); ++i) {
@@ -137,7 +153,14 @@ py::dict shown_column(ModelSelector& selector, Index column) {
   shown["input_lags"] = model.window().input_lags();
   if (const auto& selected = model.window().lag_set().selected; !selected.empty())
     shown["inputs"] = selected;
-  shown["seasons"] = model.direct() != nullptr ? model.direct()->settings().seasons : Lags();
+  shown["seasons"] = model.direct() != nullptr ? model.direct()->seasons() : Lags();
+  py::dict dates;
+  for (const DateEffect& one : model.calendar().dates) {
+    // Only the hours that have samples have an effect.
+    const auto hours = std::max<Index>((one.by_hour.array() != 0).count(), 1);
+    dates[one.rule.name().c_str()] = one.by_hour.sum() / static_cast<double>(hours);
+  }
+  shown["calendar"] = dates;
   shown["centers"] = map.size();
   shown["features"] = kernel.features().size();
   const double direct = model.errors(0).share(1);
@@ -184,6 +207,7 @@ void bind_settings(py::module_& module) {
       .def_readwrite("retune", &ForecasterSettings::retune)
       .def_readwrite("seasons", &ForecasterSettings::seasons)
       .def_readwrite("expected_seasons", &ForecasterSettings::expected_seasons)
+      .def_readwrite("past_inputs", &ForecasterSettings::past_inputs)
       .def_readwrite("horizon", &ForecasterSettings::horizon)
       .def_readwrite("bounds", &ForecasterSettings::bounds)
       .def_readwrite("joint", &ForecasterSettings::joint)
@@ -253,12 +277,20 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
            }))
       .def("seen", reading(&Forecaster::seen))
       .def("ready", reading(&Forecaster::ready))
-      .def("fast_step", &fast_function<Forecaster, fast_forecaster_step, 2>)
+      .def("fast_step", &fast_function<Forecaster, fast_forecaster_step<false>, 2>)
+      .def("fast_dated_step", &fast_function<Forecaster, fast_forecaster_step<true>, 2>)
+      .def("expect",
+           [](SharedForecaster& self, const Array& dates) {
+             const Moments moments = to_moments(dates);
+             self.with_gil([&](Forecaster& model) { model.expect(moments); });
+           })
+      .def("expected", reading(&Forecaster::expected))
       .def("run", &run_forecaster)
       .def("fit", &fit_forecaster)
       .def("far_inputs", &far_inputs)
       .def("exceeded_channels", &exceeded_channels)
-      .def("forecast", &forecast)
+      .def("forecast", &forecast, py::arg("inputs"), py::arg("past") = py::none(),
+           py::arg("past_moments") = py::none())
       .def("quantiles",
            [](SharedForecaster& self, const Array& inputs, const Array& levels) {
              const auto u = samples(inputs);

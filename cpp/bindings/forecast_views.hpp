@@ -11,9 +11,37 @@ namespace bindings {
 
 inline void bind_direct(py::module_& module) {
   py::class_<DirectForecast>(module, "Direct")
-      .def("slope", [](const DirectForecast& self) { return self.settings().slope; })
-      .def("curvature", [](const DirectForecast& self) { return self.settings().curvature; })
-      .def("gains", [](const DirectForecast& self) { return to_flat_array(self.settings().gains); })
+      .def("slope", &DirectForecast::slope)
+      .def("curvature", &DirectForecast::curvature)
+      .def("gains", [](const DirectForecast& self) { return to_flat_array(self.effect().gains()); })
+      .def("ignored", [](const DirectForecast& self) { return self.effect().ignored(); })
+      .def(
+          "effect_kernel", [](const DirectForecast& self) { return self.effect().kernel(); }, kPart)
+      .def("effect_row",
+           [](const DirectForecast& self) {
+             const InputEffect::Row& row = self.effect().row();
+             return py::make_tuple(row.periods(), row.used(), to_flat_array(row.values()));
+           })
+      .def("time", [](const DirectForecast& self) { return self.clock().time(); })
+      .def("smoother",
+           [](const DirectForecast& self) {
+             const Smoothing s = self.smoother().settings();
+             return py::make_tuple(
+                 std::array{self.smoothing_share(), s.level_rate, s.trend_rate, s.season_rate},
+                 std::array{self.smoother().level(), self.smoother().trend()},
+                 to_flat_array(s.season));
+           })
+      .def("swings",
+           [](const DirectForecast& self) {
+             // The first are for each phase, from that of the next sample on.
+             const auto at = [&](Index i) {
+               return self.volatility().at_phase(self.clock().time() + i);
+             };
+             return py::make_tuple(to_flat_array(Vector::NullaryExpr(self.clock().period(), at)),
+                                   to_flat_array(self.volatility().weights()),
+                                   self.volatility().recent_sizes());
+           })
+      .def("usual_anomaly", [](const DirectForecast& self) { return self.state().usual_anomaly(); })
       .def("weights", table_of(&DirectForecast::weights))
       .def("last_shift", &DirectForecast::last_shift)
       .def("samples", [](const DirectForecast& self) { return self.state().samples(); })
@@ -24,8 +52,11 @@ inline void bind_direct(py::module_& module) {
            })
       .def("cycles", [](const DirectForecast& self) {
         py::list cycles;
-        for (const SeasonalState::Cycle& cycle : self.state().cycles())
-          cycles.append(py::make_tuple(cycle.period, cycle.rate, to_flat_array(cycle.ring)));
+        for (const auto* const kind : {&self.state().cycles(), &self.state().departures()}) {
+          for (const SeasonalState::PhaseMeans& cycle : *kind)
+            cycles.append(
+                py::make_tuple(cycle.rate, to_flat_array(cycle.in_order().tail(cycle.period))));
+        }
         return cycles;
       });
 }
@@ -63,6 +94,7 @@ inline void bind_series_state(py::module_& module) {
       .def("direct", &ArPredictor::direct, kPart)
       .def("direct_shares",
            [](const ArPredictor& self) { return to_flat_array(self.errors(0).shares()); })
+      .def("keeps_local_time", &ArPredictor::keeps_local_time)
       .def("first_gain", [](const ArPredictor& self) { return self.errors(0).first_gain(); })
       .def("typical_error",
            [](const ArPredictor& self, Index step) { return self.typical_error(0, step); })

@@ -5,12 +5,16 @@
 #include "window.h"
 #include "blend.h"
 #include "ensemble.h"
+#include "smoother.h"
 #include "seasons.h"
+#include "effect.h"
+#include "volatility.h"
 #include "direct.h"
 
 FLAG(sk_has_direct);
 FLAG(sk_uses_inputs);
 GIVEN(int, sk_newest);      /* the least lag of an input */
+GIVEN(int, sk_mean_count);  /* of the inputs that the effect reads, or 1 */
 GIVEN(real, sk_first_gain); /* the blend's first error over the ensemble's */
 FLAG(sk_has_own_floor);     /* of zero, which the first negative sample lifts */
 
@@ -26,7 +30,7 @@ typedef struct sk_state {
 
 /* One step ahead. */
 typedef struct sk_guess {
-  real estimate[sk_ESTIMATE], direct, mean, deviation;
+  real estimate[sk_ESTIMATE], direct, mean, deviation, swing;
   int reliable; /* whether its row is fit to learn from */
 } sk_guess;
 
@@ -47,13 +51,10 @@ FUNCTION real sk_forecast_margin(const sk_state* self, int step) {
          4 * (real)(self->gap + step) / sk_clamp(self->ensemble.blend.samples, 1, 8192);
 }
 
-/* The deviation of the forecast `mean`, at `step`. */
-FUNCTION real sk_deviation(const sk_state* self, int step, real mean) {
-  real deviation = sk_spread(0, sk_unseen(self->guards, self->gap) + step,
-                             sk_typical_error(&self->ensemble.blend));
-  (void)mean;
-  if (sk_has_direct) deviation *= sk_swing(mean);
-  return deviation;
+/* The usual deviation of a forecast at `step`. */
+FUNCTION real sk_deviation(const sk_state* self, int step) {
+  return sk_spread(0, sk_unseen(self->guards, self->gap) + step,
+                   sk_typical_error(&self->ensemble.blend));
 }
 
 /* Fills the row and its features, from a window that has its inputs. In a gap, the prediction is
@@ -67,7 +68,7 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
   if (sk_has_direct) {
     guess->direct = sk_latest(&self->seasons);
     const real share =
-        sk_direct(&self->seasons, 1, self->gap, sk_newest_inputs(window), &guess->direct);
+        sk_direct(&self->seasons, 1, self->gap, sk_newest_inputs(window), 0, &guess->direct);
     guess->direct = sk_hold(self->guards, guess->direct, sk_margin);
     guess->mean += share * (guess->direct - guess->mean);
   }
@@ -75,15 +76,23 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
   const real own = guess->estimate[sk_DEVIATION],
              few = blend->samples > 0 ? 10 / blend->samples : 0;
   guess->deviation = sk_first_gain * sqrt(own * own + few * sk_mix(blend, blend->losses));
-  if (self->gap == 0) return;
-  guess->mean = sk_hold(self->guards, guess->mean, sk_forecast_margin(self, 1));
-  guess->deviation = sk_deviation(self, 1, guess->mean);
+  if (self->gap > 0) {
+    guess->mean = sk_hold(self->guards, guess->mean, sk_forecast_margin(self, 1));
+    guess->deviation = sk_deviation(self, 1);
+  }
+  if (sk_has_direct) {
+    guess->swing = sk_swing(&self->seasons, 1, self->gap, guess->mean);
+    guess->deviation *= guess->swing;
+    guess->estimate[sk_DEVIATION] *= guess->swing;
+  }
 }
 
 /* The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row excuses a
- * larger one. */
+ * larger one, and a quiet hour does not ask for a smaller one. */
 SHORT real sk_usual_error(const sk_guess* guess) {
-  return sk_max(guess->deviation, guess->estimate[sk_OWN_DEVIATION]);
+  real usual = guess->deviation;
+  if (sk_has_direct) usual /= sk_min(guess->swing, 1);
+  return sk_max(usual, guess->estimate[sk_OWN_DEVIATION]);
 }
 
 /* Gives the verdict on the held sample by the `next`, and amends the window and the seasons. */
@@ -139,6 +148,11 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
     sk_teach(&self->ensemble, row, sk_last(&self->window), phi, guess.estimate, value);
   if (sk_has_direct) {
     const real* newest = sk_newest_inputs(&self->window);
+    if (sk_has_volatility) {
+      if (believed)
+        sk_note_error(&self->seasons, value - guess.mean,
+                      sk_first_gain * sk_typical_error(&self->ensemble.blend));
+    }
     sk_take_season(&self->seasons, believed && sk_knows(newest) ? value : guess.direct, newest);
     self->revisable = 1;
   }
@@ -152,7 +166,9 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
                        sample* deviations) {
   LOCAL(real, row, sk_entries + 1);
   LOCAL(real, phi, sk_values);
+  LOCAL(real, means, sk_mean_count);
   sk_window window = self->window;
+  (void)means;
   real push = 2; /* an input beyond two deviations may take y to where it has never been */
   for (int t = 0; t < horizon; ++t) {
     sk_guess guess;
@@ -166,13 +182,14 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
     sk_experts(&self->ensemble, row, sk_last(&window), phi, experts);
     const real fed = sk_hold(self->guards, sk_mix(&self->ensemble.blend, experts), ranges);
     guess.mean = fed;
+    guess.deviation = sk_deviation(self, t + 1);
     if (sk_has_direct) {
       real direct = fed;
       const real share =
-          sk_direct(&self->seasons, t + 1, self->gap, sk_newest_inputs(&window), &direct);
+          sk_direct(&self->seasons, t + 1, self->gap, sk_newest_inputs(&window), means, &direct);
       guess.mean += share * (sk_hold(self->guards, direct, ranges) - fed);
+      guess.deviation *= sk_swing(&self->seasons, t + 1, self->gap, guess.mean);
     }
-    guess.deviation = sk_deviation(self, t + 1, guess.mean);
     /* The first step takes the route of sk_step, so that the two agree exactly. */
     if (t == 0) sk_look(self, &window, row, phi, &guess);
     values[t] = sk_answer(self, guess.mean);
@@ -190,5 +207,8 @@ FUNCTION void sk_restart(sk_state* self) {
   }
   for (int i = 0; i < sk_channels; ++i) sk_calm(self->guards + i);
   self->gap = 1;
-  if (sk_has_direct) self->seasons.noted = 0;
+  if (sk_has_direct) {
+    self->seasons.noted = 0;
+    self->seasons.usual_anomaly = 0;
+  }
 }

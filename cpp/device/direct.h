@@ -1,10 +1,13 @@
-/* A linear forecast for each step, on the seasons of z = warp(y) - slope t - gains u. */
+/* A linear forecast for each step, on the seasons of z = warp(y) - slope t - effect(u). */
 GIVEN(real, sk_slope);
 GIVEN(real, sk_curvature); /* c in warp(y) = log(1 + c y) / c, which is straight below 0.15 */
 GIVEN(int, sk_direct_count);
 GIVEN(int, sk_direct_size);
 FLAG(sk_curved);
+GIVEN(real, sk_smoother_share);
 FLAG(sk_has_gains);
+FLAG(sk_has_effect);
+FLAG(sk_has_volatility);
 TABLE(real, sk_gains);
 TABLE(real, sk_direct_weights); /* for 1, 2, 3, 4, 6, 8, 12, ... steps */
 TABLE(real, sk_direct_shares);
@@ -25,13 +28,20 @@ FUNCTION real sk_unwarp(real z) {
   return z;
 }
 
-/* How large changes are at the level y, relative to those at the mean. */
-FUNCTION real sk_swing(real y) { return sk_max(1 + sk_curvature * y, (real)0.5); }
+/* The factor on the usual error of the forecast y, `step` samples after a `gap`. */
+FUNCTION real sk_swing(const sk_seasons* self, int step, int32_t gap, real y) {
+  real swing = sk_max(1 + sk_curvature * y, (real)0.5);
+  (void)self, (void)step, (void)gap;
+  if (sk_has_volatility) swing *= sk_volatility(self, step, gap, y);
+  return swing;
+}
 
-FUNCTION real sk_shift(const sk_seasons* self, int step, const real* u) {
+/* For `means`, see sk_effect. */
+FUNCTION real sk_shift(const sk_seasons* self, int step, const real* u, real* means) {
   real shift = sk_slope * (self->elapsed + (real)(step - 1));
-  (void)u;
+  (void)u, (void)means;
   if (sk_has_gains) shift += sk_table_dot(sk_gains, u, sk_inputs);
+  if (sk_has_effect) shift += sk_effect(self, step, u, means);
   return shift;
 }
 
@@ -48,16 +58,18 @@ FUNCTION int sk_knows(const real* u) {
 
 /* Writes the forecast `step` samples ahead, if there is one. Returns its share of the blend, which
  * is that of a step `gap` samples further. */
-FUNCTION real sk_direct(const sk_seasons* self, int step, int32_t gap, const real* u,
+FUNCTION real sk_direct(const sk_seasons* self, int step, int32_t gap, const real* u, real* means,
                         real* forecast) {
   LOCAL(real, f, sk_direct_size);
-  real part, z = self->summary[0] + sk_shift(self, step, u);
+  const real shift = sk_shift(self, step, u, means);
+  real part, z = self->summary[0];
   int rung = sk_rung(step, sk_direct_count, &part);
   if (self->noted < sk_period || !sk_knows(u)) return 0;
   sk_seasonal_features(self, step, f);
   for (int i = 0; i < sk_direct_size; ++i)
     z += sk_between(sk_direct_weights + rung * sk_direct_size + i, sk_direct_size, part) * f[i];
-  *forecast = sk_unwarp(z);
+  if (sk_has_smoother) z += sk_smoother_share * (sk_smoothed(&self->smoother, step) - z);
+  *forecast = sk_unwarp(z + shift);
   rung = sk_rung(gap + step, sk_direct_count, &part);
   return sk_between(sk_direct_shares + rung, 1, part);
 }
@@ -68,6 +80,8 @@ FUNCTION real sk_latest(const sk_seasons* self) {
 }
 
 FUNCTION void sk_take_season(sk_seasons* self, real y, const real* u) {
-  self->last_shift = sk_shift(self, 1, u);
+  real* means = 0;
+  if (sk_has_effect) means = self->input_means;
+  self->last_shift = sk_shift(self, 1, u, means);
   sk_note(self, sk_warp(y) - self->last_shift);
 }

@@ -126,7 +126,20 @@ SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out) 
   });
 }
 
+SPEEDKAF_INLINE void Forecaster::expect(const Moments& moments) {
+  for (TunedColumn& column : selector().tuned_columns()) column.set_moments(seen(), moments);
+}
+
+SPEEDKAF_INLINE Count Forecaster::expected() const {
+  return std::max<Count>(grouping_->selector().tuned_columns()[0].timetable().end() - seen(), 0);
+}
+
 SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Progress& progress) {
+  fit(recordings, Moments(), progress);
+}
+
+SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Moments& moments,
+                                     const Progress& progress) {
   for (const Matrix& one : recordings)
     require(one.rows() == outputs() + inputs(), "a sample is y and then every input");
   Forecaster fresh(settings(), signals());
@@ -134,7 +147,7 @@ SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Progres
   for (Index i = 0; i < outputs(); ++i) {
     Recordings own;
     for (const Matrix& one : recordings) own.push_back(detail::select_columns(one, {i}, inputs()));
-    fresh.selector().tuned_columns()[i].fit(own);
+    fresh.selector().tuned_columns()[i].fit(own, moments);
     progress(ar_share * static_cast<double>(i + 1) / static_cast<double>(outputs()));
   }
   fresh.grouping_->fit(recordings,
@@ -143,8 +156,9 @@ SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Progres
 }
 
 SPEEDKAF_INLINE std::vector<Outlook> Forecaster::forecasts(Index horizon, const ConstMatrix& u,
-                                                           const Matrix* past) {
-  return selector().outlooks(future(horizon, u), past);
+                                                           const Matrix* past,
+                                                           const Moments& past_moments) {
+  return selector().outlooks(future(horizon, u), past, past_moments);
 }
 
 SPEEDKAF_INLINE std::vector<Matrix> Forecaster::all_quantiles(Index horizon,

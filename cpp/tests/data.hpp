@@ -93,13 +93,26 @@ inline SeriesModel series_model(Index max_centers) {
   return {{1, 2}, {0}, Vector::Zero(2), Vector::Ones(2), settings};
 }
 
-/// The same as a bare predictor, with a season.
+/// The effect of one input, with a small kernel on it and on a season of 3.
+inline InputEffect bent_effect() {
+  const Matrix rows = random_rows(4, 3, 1);
+  Filter kernel(fitted(Kernel::gaussian(2.0), {{}, 3}, rows), Rule::tracker(0.1));
+  kernel.step(rows.col(0), 1);
+  InputEffect effect(Vector::Ones(1));
+  effect.add_kernel(std::move(kernel), {{3}, {0}}, 0);
+  return effect;
+}
+
+/// The same as a bare predictor, with every part of a direct forecast, and the effect of a date.
 inline ArPredictor seasonal_predictor(Index max_centers) {
   EnsembleSettings settings;
   settings.max_centers = max_centers;
   ArSettings stages;
-  stages.direct = {{3}, 0.01, 0.1, Vector::Ones(1)};
-  return {{{1, 2}, {0}}, guards_for(Vector::Zero(2), Vector::Ones(2), 1), settings, stages};
+  stages.direct = {{3}, 0.01, 0.1, bent_effect(), true, {0.5, 0.1, 0.1, Vector::Zero(3)}, 0.5};
+  ArPredictor model({{1, 2}, {0}}, guards_for(Vector::Zero(2), Vector::Ones(2), 1), settings,
+                    stages);
+  model.set_calendar({{{{0, 1}, 2, Vector::Ones(DateEffect::kHours)}}, true});
+  return model;
 }
 
 /// Samples (y, u) of a driven nonlinear system.

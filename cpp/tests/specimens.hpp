@@ -75,7 +75,9 @@ inline std::map<std::string, Archive> make_specimens() {
   ForecasterSettings request;
   request.warmup = 8;
   request.max_centers = 4;
+  request.past_inputs = {0};
   Forecaster forecaster(request, 1);
+  forecaster.expect({{0, 0}, {60, 0}, {7200, 1}});
   forecaster.run(driven_series(17, 0), predictions.leftCols(17));  // into its second review
   specimens["forecaster"] = archive_of(forecaster, "series");
   Forecaster joint = joint_forecaster();

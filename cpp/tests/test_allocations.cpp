@@ -212,9 +212,9 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
   TEST_CASE("a series model does not allocate once it has its centres") {
     const Matrix cycle = driven_series(12, 0);
     ArPredictor model = seasonal_predictor(20);
-    Prediction made{};
     const auto pass = [&] {
-      for (Index t = 0; t < cycle.cols(); ++t) model.step(cycle.col(t), &made);
+      for (Index t = 0; t < cycle.cols(); ++t)
+        model.step(cycle.col(t), {static_cast<double>(t), t < 6 ? 0.0 : 1.0});
     };
     for (int i = 0; i < 30; ++i) pass();  // until each backtest has held all centres
     CHECK(steady_allocations(pass, 0) == 0);

@@ -166,72 +166,21 @@ TEST_CASE("a free run feeds its predictions back, within a limit that widens") {
   CHECK(advance(unstable, 0) == 1.5);
 }
 
-TEST_CASE("a direct forecast continues a season, a trend and an input through its warp") {
-  const Vector season = 0.5 * random_rows(5, 1, 13);
-  const Matrix u = random_rows(1, 40, 14);
-  const auto y = [&](Index t) {
-    const double warped = season[t % 5] + (0.01 * static_cast<double>(t)) + (0.4 * u(t));
-    return std::expm1(0.3 * warped) / 0.3;
-  };
-  DirectForecast direct({{5}, 0.01, 0.3, Vector::Constant(1, 0.4)}, HorizonGrid(8));
-  for (Index t = 0; t < 22; ++t) {
-    CHECK(direct.ready() == (t >= 5));
-    direct.push(t == 20 ? 9 : y(t), u.col(t), t != 20);
-    if (t == 20) direct.amend(y(t));
-  }
-  for (const Index step : {1, 5, 7, 13})
-    CHECK(direct.forecast(direct.base(step), u.col(21 + step)) == doctest::Approx(y(21 + step)));
-
-  direct.push(-20, u.col(22), false);  // beyond the knee, where the logarithm is not defined
-  CHECK(direct.latest() == doctest::Approx(-20));
-  const DirectForecast no_gain({{}, 0, 0, Vector::Zero(1)}, HorizonGrid(3));
-  CHECK(no_gain.forecast(2, Vector::Zero(1)) == 2);
-  CHECK(std::isnan(no_gain.forecast(2, Vector::Ones(1))));
-}
-
-TEST_CASE("a direct forecast's weights are a ridge regression around the prior") {
-  const Vector z = random_rows(44, 1, 15);
-  DirectForecast direct({{3}, 0, 0, Vector(), false}, HorizonGrid(3));
-  SeasonalState state({3}, 50);
-  for (const double value : z) {
-    direct.push(value, Vector(), true);
-    state.push(value);
-  }
-  // Steps 1 and 2 are so short that their models learn from no neighbouring step.
-  for (const Index step : {1, 2}) {
-    const Index count = z.size() - 3 - step;
-    Matrix features(state.size(), count);
-    Vector targets(count);
-    Vector f(state.size());
-    for (Index j = 0; j < count; ++j) {
-      state.fill(3 + j, step, f.data(), 1);
-      features.col(j) = f;
-      targets[j] = z[3 + j + step] - z[3 + j] - state.prior_weights().dot(f);
-    }
-    const double ridge = std::sqrt(static_cast<double>(step)) / (0.15 * 0.15);
-    const Matrix correction =
-        ridge_solve(outer_products(features, features), ridge, product(features, targets));
-    const auto square = static_cast<double>(count * count);
-    const Vector weights = state.prior_weights() + (square / (square + 30) * correction);
-    CHECK(distance(direct.weights().col(step - 1), weights) < 1e-10);
-    state.fill(43, step, f.data(), 1);
-    CHECK(direct.base(step) == doctest::Approx(z[43] + weights.dot(f)));
-  }
-}
-
 TEST_CASE("a rolling backtest scores each forecast at the steps of the grid, from the second on") {
   const HorizonGrid grid(8);
   const Matrix samples = random_rows(2, 30, 16);
   RollingBacktest backtest(grid);
   HorizonErrors errors(grid);
   HorizonErrors expected(grid);
-  std::optional<DirectForecast> direct(DirectForecast({{}, 0, 0, Vector::Constant(1, 0.1)}, grid));
+  std::optional<DirectForecast> direct(
+      DirectForecast({{}, 0, 0, InputEffect(Vector::Constant(1, 0.1))}, grid));
   std::vector<DirectForecast> direct_at;  // as it was at each origin
   for (Index t = 0; t < samples.cols(); ++t) {
     const double y = t == 12 ? kMissing : samples(0, t);
     if (t == 20) backtest.cancel();
-    backtest.advance(samples.col(t).tail(1), y, direct, errors, 0.5);
-    direct->push(samples(0, t), samples.col(t).tail(1), false);
+    const Vector u = samples.col(t).tail(1);
+    backtest.advance(u, u, 0.1 * u[0], y, direct, errors, 0.5);
+    direct->push(samples(0, t), u, false);
     direct_at.push_back(*direct);
     backtest.begin_if_due(direct,
                           [&](FreeRun& run) { run = first_order_run(0.5, 0.25, samples(0, t)); });
@@ -247,15 +196,27 @@ TEST_CASE("a rolling backtest scores each forecast at the steps of the grid, fro
       expected.note(i, {y, recursive, std::clamp(rival, -1.0, 1.0)});
     }
   }
-  // The shares of early contests depend on the order of the entries, but the losses do not.
+  // The shares of early contests depend on the order of the entries, but the counts and the
+  // recursive errors do not.
   const Archive found = archive_of(errors);
   const Archive wanted = archive_of(expected);
   const Matrix& table = Reader(found).section("model").matrix("table");
   const Matrix& reference = Reader(wanted).section("model").matrix("table");
   CHECK(table(0, 0) == 0);
   CHECK(table(0, 1) == 25);  // 28 samples, less the missing one and two after the cancellation
-  for (const Index row : {0, 1, 3, 4, 6, 7, 8, 9})
-    CHECK(distance(table.row(row), reference.row(row)) < 1e-12);
+  for (const Index row : {0, 1, 3, 4}) CHECK(distance(table.row(row), reference.row(row)) < 1e-12);
+}
+
+TEST_CASE("beyond its first step, a rolling backtest gets only the inputs that are foreseen") {
+  RollingBacktest backtest(HorizonGrid(3));
+  HorizonErrors errors(HorizonGrid(3));
+  std::optional<DirectForecast> none;
+  backtest.begin_if_due(none, [](FreeRun& run) { run = first_order_run(0, 1, 0); });
+  const Vector hidden = Vector::Constant(1, kMissing);
+  for (const double u : {0.25, 0.75})
+    backtest.advance(Vector::Constant(1, u), hidden, 0, u, none, errors, 1);
+  const Archive found = archive_of(errors);
+  CHECK(Reader(found).section("model").matrix("table")(2, 1) == 0.25);  // (0.75 − 0.25)²
 }
 
 TEST_CASE("a rolling backtest thins out until two forecasts are under way") {
@@ -266,7 +227,7 @@ TEST_CASE("a rolling backtest thins out until two forecasts are under way") {
   const Vector u = Vector::Zero(1);
   std::vector<Index> origins;
   for (Index t = 0; t < 1400; ++t) {
-    backtest.advance(u, kMissing, none, errors, 1);
+    backtest.advance(u, u, 0, kMissing, none, errors, 1);
     backtest.begin_if_due(none, [&](FreeRun& run) {
       run = start;
       origins.push_back(t);

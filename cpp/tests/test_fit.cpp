@@ -13,6 +13,8 @@
 #include "fit/ar/pattern_search.hpp"
 #include "fit/ar/search_space.hpp"
 #include "fit/ar/seasons.hpp"
+#include "fit/ar/smoothing.hpp"
+#include "fit/regular_spikes.hpp"
 #include "fit/training_set.hpp"
 #include "forecast/ar/window.hpp"
 
@@ -177,6 +179,41 @@ TEST_CASE("a season that is too faint to be found is found if it is expected") {
   CHECK(find_seasons(z, {}, {9}) == Lags{9});
 }
 
+TEST_CASE("a day comes before its week, and a week before its multiples and its neighbours") {
+  for (const Count seed : {1, 2, 3}) {
+    const Vector z = repeated_pattern(24, 1400, seed) + (1.5 * repeated_pattern(168, 1400, 9)) +
+                     (0.3 * random_rows(1400, 1, seed + 3));
+    CHECK(find_seasons(z, {167, 169}) == Lags{24, 168});
+  }
+}
+
+TEST_CASE("a few spikes have a period only if they come in every cycle") {
+  Vector values = random_rows(150, 1, 1);
+  CHECK(spike_period(values) == 0);
+  values[20] = values[70] = -30;
+  CHECK(spike_period(values) == 0);
+  values[120] = -30;
+  CHECK(spike_period(values) == 50);
+  std::swap(values[120], values[121]);
+  CHECK(spike_period(values) == 0);
+}
+
+TEST_CASE("a faint season is shrunk, a clear one is kept, and noise has no slope") {
+  const Vector pattern = repeated_pattern(12, 72, 1);
+  const Vector noise = random_rows(72, 1, 2);
+  const auto kept = [&](double size) {
+    const Vector season = fit_smoothing((size * pattern) + noise, 12, {4, 12}).smoothing.season;
+    REQUIRE(season.size() == 12);
+    return season.dot(pattern.head(12)) / (size * pattern.head(12).squaredNorm());
+  };
+  CHECK(kept(0.6) > 0.2);
+  CHECK(kept(0.6) < 0.85);
+  CHECK(kept(20) == doctest::Approx(1).epsilon(0.02));
+  CHECK(fit_smoothing(noise, 0, {}).slope == 0);
+  CHECK(fit_smoothing(Vector::LinSpaced(72, 0, 71), 0, {}).slope == doctest::Approx(1));
+  CHECK(fit_smoothing(random_rows(400, 1, 3), 0, {}).most_share == 0);
+}
+
 TEST_CASE("the linear analysis finds the order and the long lag of an autoregression") {
   Matrix y = random_rows(1, 300, 2);
   for (Index t = 20; t < y.cols(); ++t)
@@ -210,10 +247,11 @@ TEST_CASE("a decomposition recovers a season, a slope and an input's gain, despi
   samples.row(0) = (0.05 * samples.row(0)) + (2 * samples.row(1)) + rest.transpose();
   samples(0, 40) += 4;
   const TrainingSet data({samples}, 100);
-  const DirectSettings found = decompose(data, {}, 0, {});
+  const DirectSettings found = decompose(data, {}, {0, {0}, {}}, {});
   CHECK(found.seasons == Lags{7});
-  CHECK(std::abs((found.gains[0] * data.scales()[0] / data.scales()[1]) - 2) < 0.02);
-  CHECK(std::abs((found.slope * data.scales()[0]) - 0.05) < 0.005);
+  CHECK(std::abs((found.effect.gains()[0] * data.scales()[0] / data.scales()[1]) - 2) < 0.02);
+  CHECK(found.slope * data.scales()[0] > 0.03);  // the glitch makes the trend less sure
+  CHECK(found.slope * data.scales()[0] < 0.052);
   CHECK(found.curvature == 0);
 }
 
@@ -223,12 +261,12 @@ TEST_CASE("a decomposition warps only a swing that grows with the level") {
   const Eigen::ArrayXd level = Eigen::ArrayXd::LinSpaced(120, 2, 10);
   const Eigen::ArrayXd season = 0.3 * repeated_pattern(6, 120, 1);
   const auto decomposed = [&](const Vector& y) {
-    return decompose(TrainingSet({y.transpose()}, 120), request, -1, {});
+    return decompose(TrainingSet({y.transpose()}, 120), request, {}, {});
   };
   CHECK(decomposed(level + season).seasons == Lags{6});
   CHECK(decomposed(level + season).curvature == 0);
-  // Changes are in proportion to y itself, so c is its standard deviation over its mean.
-  CHECK(std::abs(decomposed(level * (1 + season)).curvature - 0.41) < 0.1);
+  // Changes are in proportion to y itself, so c is half its standard deviation over its mean.
+  CHECK(std::abs(decomposed(level * (1 + season)).curvature - 0.205) < 0.05);
 }
 
 TEST_CASE("a search space starts on its ladders, and no point has a longer memory than it says") {

@@ -56,7 +56,7 @@ TEST_CASE("a Forecaster with no settings finds a season, and resumes from its fi
   for (Index t = 0; t < y.cols(); ++t) y(0, t) += static_cast<double>(t * t % 7);
   Forecaster model;
   model.fit({y.leftCols(48)});
-  CHECK(model.selector().ar_predictor(0).direct()->settings().seasons == Lags{7});
+  CHECK(model.selector().ar_predictor(0).direct()->seasons() == Lags{7});
   CHECK((model.forecast(7).means - y.rightCols(7).transpose()).cwiseAbs().maxCoeff() < 0.2);
   const ScratchFolder folder;
   save(model, folder.path / "model");

@@ -30,7 +30,8 @@ class FixedRival final : public Predictor {
   }
 
   void step(const ConstVector& /*sample*/, Prediction* /*made*/) override {}
-  std::vector<Outlook> forecast(const ConstMatrix& /*future*/, const Matrix* /*past*/) override {
+  std::vector<Outlook> forecast(const ConstMatrix& /*future*/, const Matrix* /*past*/,
+                                const Moments& /*moments*/) override {
     return {};
   }
   Matrix simulate(const ConstMatrix& /*samples*/, Index /*given*/) override { return {}; }

@@ -262,7 +262,7 @@ TEST_CASE("a group answers only for a column that it has won, and only while it 
   Matrix unknown = Matrix::Constant(3, 3, kMissing);
   unknown.row(2) = future;
   const std::vector<Outlook> ahead = joined.outlooks(future, nullptr);
-  CHECK(ahead[0].means[0] == group.forecast(unknown, nullptr)[0].means[0]);
+  CHECK(ahead[0].means[0] == group.forecast(unknown, nullptr, {})[0].means[0]);
   CHECK(ahead[1].means == apart.outlooks(future, nullptr)[1].means);
   CHECK(joined.simulation_share(0) == 1);
   CHECK(joined.simulation_share(1) == 0);

@@ -7,6 +7,7 @@
 
 #include "data.hpp"
 #include "forecast/ar/blend.hpp"
+#include "forecast/combination.hpp"
 #include "forecast/horizon_errors.hpp"
 #include "forecast/horizon_grid.hpp"
 #include "forecast/limits.hpp"
@@ -169,20 +170,31 @@ TEST_CASE("beyond the grid, a spread keeps its power of the step until it satura
   CHECK(errors.spread(500, linear.reverse()) == exactly_scored(0.001));  // it never shrinks
 }
 
-TEST_CASE("the direct forecast's odds fall with a power of its errors") {
+TEST_CASE("a combination finds the share that cancels two errors, and drops a wild forecast") {
+  const Matrix noise = random_rows(2, 400, 4);
+  Combination opposed;
+  Combination wild;
+  for (Index t = 0; t < noise.cols(); ++t) {
+    opposed.note({0, noise(0, t), -3 * noise(0, t), 1}, 0.75, 200);
+    wild.note({0, noise(0, t), 1e6 * noise(1, t), 1}, 0.75, 200);
+  }
+  CHECK(opposed.share == doctest::Approx(0.25).epsilon(0.001));
+  CHECK(wild.share < 1e-3);
+
+  Combination alike;  // two forecasts that agree say nothing of the share
+  alike.note({0, 1, 1, 1}, 0.75, 200);
+  CHECK(alike.share == exactly_scored(0.75));
+}
+
+TEST_CASE("later steps take the share of the last that has been scored") {
   HorizonErrors errors{HorizonGrid()};
   CHECK(errors.blended(1, 3, 5) == 3);
-  // After 30 contests, the entry's own losses have the weight 3/4.
-  note_constant_errors(errors, 0, 30, 1, 1.1);
-  const double first = 1 / (1 + std::pow(1.1, 16 * 0.75));
-  CHECK(errors.share(1) == exactly_scored(first));
+  note_constant_errors(errors, 0, 100, 1, -1);
+  CHECK(errors.share(1) == doctest::Approx(0.5).epsilon(0.01));
   CHECK(errors.share(64) == errors.share(1));
-
-  note_constant_errors(errors, 1, 30, 1, -0.5);
-  const double prior_odds = (1.001 - first) / (0.001 + first);
-  const double second = 1 / (1 + (std::pow(0.5, 4 * 0.75) * std::pow(prior_odds, 0.25)));
-  CHECK(errors.share(1) == exactly_scored(first));
-  CHECK(errors.blended(2, 3, 5) == exactly_scored(3 + (2 * second)));
+  note_constant_errors(errors, 1, 100, 1, 0);
+  CHECK(errors.share(1) == doctest::Approx(0.5).epsilon(0.01));
+  CHECK(errors.blended(64, 3, 5) == doctest::Approx(5).epsilon(0.01));
   CHECK(errors.blended(2, 3, kMissing) == 3);
 }
 

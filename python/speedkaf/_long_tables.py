@@ -11,7 +11,9 @@ import numpy as np
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
 from speedkaf._errors import held_warnings, listing, plural, warn
+from speedkaf._forecast import past_inputs
 from speedkaf._forecast.dating import comparable, matching
+from speedkaf._forecast.encoding import Encoding
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._forecast.inputs import Inputs, read_inputs
 from speedkaf._parallel.jobs import import_joblib
@@ -61,7 +63,8 @@ def forecast_many(
         inputs: a column that drives each series, or a list of them. They may hold numbers, true
             and false, or categories.
         future: a table with the columns `id`, `time` and `inputs`, and a row for each step of each
-            forecast, in any order. Its other rows and columns are ignored.
+            forecast, in any order. Its other rows and columns are ignored, and it needs no
+            `past_inputs`.
         n_jobs: as in joblib: -1 for all cores; None for one, or what `parallel_config` says.
 
     >>> import pyarrow
@@ -74,14 +77,21 @@ def forecast_many(
 
     joblib, horizon = import_joblib(), _arrays.whole("horizon", horizon, 1)
     # A bad setting is not the fault of any one series.
-    needs_future = horizon > Forecaster(**settings)._request.input_delay
+    blank = Forecaster(**settings)
     ids = list(id) if isinstance(id, list) else [id]
-    drivers = _input_keys(inputs, [*ids, time, target], future, needs_future)
+    drivers = _input_keys(inputs, [*ids, time, target], future)
+    past = past_inputs.positions(
+        blank._past_inputs, Encoding((None,) * len(drivers), list(map(str, drivers)))
+    )
+    foreseen = [key for position, key in enumerate(drivers) if position not in past]
+    needs_future = bool(foreseen) and horizon > blank._request.input_delay
+    if future is None and needs_future:
+        raise ValueError("inputs need their future values; pass a table of them as future=")
     frame = frames.with_columns("frame", frame, [*ids, time, target, *drivers])
     columns = frames.arrow_columns(frame, ids, [time, target])
     selection = frames.select(columns, [str(key) for key in (*ids, time, target)], len(ids))
     u = _inputs(frame, drivers)
-    ahead = None if future is None else _Future(future, ids, time, drivers)
+    ahead = None if future is None else _Future(future, ids, time, foreseen)
     tasks: dict[str, _Task] = {}
     failures: dict[str, str] = {}
     notes: dict[str, list[str]] = {}
@@ -116,7 +126,7 @@ def forecast_many(
     return frames.as_given(frame, [*ids, time, target, *_ENDS], made, rows)
 
 
-def _input_keys(inputs: Any, others: list[Any], future: Any, needs_future: bool) -> list[Any]:
+def _input_keys(inputs: Any, others: list[Any], future: Any) -> list[Any]:
     """Checks how the arguments go together."""
     if any(isinstance(key, list) for key in others):
         raise TypeError("time and target must each name one column")
@@ -129,8 +139,6 @@ def _input_keys(inputs: Any, others: list[Any], future: Any, needs_future: bool)
         raise ValueError("inputs must differ from each other, and from id, time and target")
     if future is not None and not keys:
         raise ValueError("future was given without inputs; name its columns in inputs=")
-    if future is None and keys and needs_future:
-        raise ValueError("inputs need their future values; pass a table of them as future=")
     return keys
 
 

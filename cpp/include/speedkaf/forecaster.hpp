@@ -79,19 +79,31 @@ class Forecaster {
   /// throws, nothing has changed.
   void run(const ConstMatrix& samples, MatrixRef out);
 
+  /// Says where the samples from the next on fall by the local clock. A model that is told so for
+  /// all of its samples learns the effects of dates, such as the first of the month or 25 December,
+  /// and its seasons follow a change of the clocks. Give those of a forecast's steps too.
+  void expect(const Moments& moments);
+
+  /// How many samples from the next on have been given their moments.
+  [[nodiscard]] Count expected() const;
+
   /// Starts afresh: chooses the settings, and trains on whole recordings. The stream then continues
   /// the last of them. With inputs, the model is chosen for free runs as well as for one step. If
   /// it throws, nothing has changed.
   void fit(const Recordings& recordings, const Progress& progress = [](double) {});
+  /// The same with the moments of all the recordings in turn.
+  void fit(
+      const Recordings& recordings, const Moments& moments,
+      const Progress& progress = [](double) {});
 
   /// The next `horizon` values of each y. `u` has the future inputs, as (inputs × horizon). If
   /// `past` is not null, the forecasts continue those samples and not the stream. It learns
-  /// nothing.
+  /// nothing. `past_moments` may have those of the past, and then those of the steps.
   std::vector<Outlook> forecasts(Index horizon, const ConstMatrix& u = Matrix(),
-                                 const Matrix* past = nullptr);
+                                 const Matrix* past = nullptr, const Moments& past_moments = {});
 
   /// A (horizon × levels) table of quantiles for each y, from the errors of its earlier forecasts.
-  /// Each level lies strictly between 0 and 1.
+  /// Each level lies strictly between 0 and 1. A series of whole numbers gets whole quantiles.
   std::vector<Matrix> all_quantiles(Index horizon, const ConstVector& levels,
                                     const ConstMatrix& u = Matrix());
 

@@ -8,6 +8,7 @@
 
 #include "../linalg/order_statistics.hpp"
 #include "../support/parallel.hpp"
+#include "regular_spikes.hpp"
 
 namespace speedkaf::detail {
 namespace {
@@ -201,7 +202,8 @@ SPEEDKAF_INLINE std::vector<Repair> repair(Matrix& recording, Index outputs,
     const bool is_input = i >= outputs;
     const std::vector<double> known = known_samples(channel);
     if (known.size() >= 2 * kOpeningSamples &&
-        std::adjacent_find(known.begin(), known.end(), std::not_equal_to()) != known.end()) {
+        std::adjacent_find(known.begin(), known.end(), std::not_equal_to()) != known.end() &&
+        (is_input || spike_period(channel) == 0)) {
       const bool resting = rests(channel);
       Guard guard = opening_guard(known, is_input || resting, resting);
       const std::vector<Episode> episodes = find_episodes(

@@ -23,6 +23,8 @@ struct Repair {
 /// - Disturbances that turn out to be the signal stay: those that come at a steady interval, those
 ///   of a kind that the guard later came to believe, and those that follow a jump of an input.
 ///
+/// An output with a few regular spikes is left as it is, since each would look like a fault.
+///
 /// Of the inputs it takes out only error codes, since their jumps are what there is to learn from.
 /// Lone glitches stay too, as only a predictor can judge them.
 ///

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "../linalg/order_statistics.hpp"
+#include "regular_spikes.hpp"
 #include "repair.hpp"
 
 namespace speedkaf::detail {
@@ -80,7 +81,9 @@ SPEEDKAF_INLINE TrainingSet::TrainingSet(Recordings recordings, Index rows, Inde
       patience_[i] = std::max(patience_[i], patience);
       first += one.cols();
     }
-    rests_.push_back(total >= Bulk::kFewestValues && detail::rests(channel));
+    if (i == 0) spike_period_ = detail::spike_period(channel.tail(positions_.back() + 1));
+    rests_.push_back((i == 0 && spike_period_ != 0) ||
+                     (total >= Bulk::kFewestValues && detail::rests(channel)));
     standardize_channel(i, channel);
   }
   mark_calm();
@@ -123,6 +126,21 @@ SPEEDKAF_INLINE bool TrainingSet::reliable(const LagLayout& layout, Index t) con
     usable = usable && marks_(place) <= kBridged;
   });
   return usable;
+}
+
+SPEEDKAF_INLINE std::vector<Index> TrainingSet::pairs_apart(Index lag, Index delay) const {
+  std::vector<Index> times;
+  for (Index t = 0; t < size(); ++t) {
+    bool usable = position(t) >= lag + delay && known(t) && known(t - lag);
+    for (Index i = 1; usable && i <= inputs(); ++i)
+      usable = ordinary(t - delay, i) && ordinary(t - lag - delay, i);
+    if (usable) times.push_back(t);
+  }
+  return times;
+}
+
+SPEEDKAF_INLINE bool TrainingSet::is_rare_input(Index input) const {
+  return values_.row(outputs_ + input).cwiseAbs().maxCoeff() > kShrunkInputSize;
 }
 
 SPEEDKAF_INLINE Index TrainingSet::typical_segment() const {

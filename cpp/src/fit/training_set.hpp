@@ -43,8 +43,12 @@ class TrainingSet {
   [[nodiscard]] const Vector& means() const { return means_; }
   [[nodiscard]] const Vector& scales() const { return scales_; }
 
-  /// Whether y has the same value most of the time, as sparse sales do. No y is then extreme.
+  /// Whether y has the same value most of the time, as sparse sales do, or has regular spikes. Rare
+  /// events are then the signal, and no y is extreme.
   [[nodiscard]] bool rests() const { return rests_[0]; }
+
+  /// That of y in the last recording, or 0; see regular_spikes.hpp.
+  [[nodiscard]] Index spike_period() const { return spike_period_; }
 
   /// The repaired recordings, whole and in their own units.
   [[nodiscard]] const Recordings& recordings() const { return recordings_; }
@@ -87,6 +91,13 @@ class TrainingSet {
   /// Whether a predictor would learn from the row of time t: y is ordinary there, and each lagged
   /// value is ordinary or is the first missing y of a gap.
   [[nodiscard]] bool reliable(const LagLayout& layout, Index t) const;
+
+  /// The times t at which y[t] and y[t − lag] are known, and the inputs `delay` before each of the
+  /// two are ordinary.
+  [[nodiscard]] std::vector<Index> pairs_apart(Index lag, Index delay = 0) const;
+
+  /// Whether an input all but never moves, so that its scale was shrunk.
+  [[nodiscard]] bool is_rare_input(Index input) const;
 
   // The calls below serve the NARX fit. It trains on free runs, which need every value of every
   // channel.
@@ -143,6 +154,7 @@ class TrainingSet {
   std::vector<bool> calm_;
   Segments segments_;
   bool all_ordinary_ = true;
+  Index spike_period_ = 0;
   std::vector<bool> rests_;  // for each channel
   Vector patience_;          // the same
 };

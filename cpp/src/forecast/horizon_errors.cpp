@@ -1,7 +1,6 @@
 #include "horizon_errors.hpp"
 #include "speedkaf/rules/running_mean.hpp"
 
-#include <array>
 #include <cmath>
 
 namespace speedkaf::detail {
@@ -20,34 +19,37 @@ constexpr double kCorrelatedGridEntries = 4;
 /// square of the ratio between the 95% intervals of Student's t and of the normal distribution.
 constexpr double kStudentWidening = 3;
 
+/// A slope that was fitted to n samples adds h/n to the variance of a random walk h steps ahead.
+/// The errors that are scored here lack as much again, since it was fitted to their samples too. A
+/// third share is for real trends, which bend.
+constexpr double kTrendDoubt = 3;
+
+/// The prior share of the direct forecast is the usual one, plus this fraction of how far the entry
+/// before is from that. It is above a half, since a short series cannot train the recursive
+/// forecast.
+constexpr double kUsualDirectShare = 0.75, kShareCarriedOver = 0.7;
+
 /// Beyond the grid, a spread grows at most with the square of the step, as the error of a forecast
 /// that misses a constant acceleration does.
 constexpr double kSteepestSpreadPower = 2;
 
-/// Up to this many contests, a loss is too uncertain to cap the next error, and a share rests more
-/// on the entry before it than on its own losses.
-constexpr double kFewHorizonContests = 10;
-
-/// A plain average of forecasts is hard to beat, so the odds of a forecast fall gently with the
-/// size of its errors: as their fourth power. The first step is scored at every sample, which tells
-/// smaller differences apart, so its exponent is this many times as large.
-constexpr double kFirstStepSharpness = 4;
-
-/// Keeps the prior odds within about 1000 to 1, so that an entry's own contests can overturn them.
-constexpr double kPriorShareMargin = 0.001;
-
-/// These keep ratios defined when forecasts are exact, and keep exp from overflowing.
-constexpr double kHorizonLossFloor = 1e-30, kLeastHorizonSpread = 1e-300, kMostShareLogOdds = 100;
+/// These keep ratios defined when forecasts are exact.
+constexpr double kHorizonLossFloor = 1e-30, kLeastHorizonSpread = 1e-300;
 
 }  // namespace
 
-SPEEDKAF_INLINE HorizonErrors::HorizonErrors(const HorizonGrid& steps)
-    : steps_(steps), table_(Matrix::Zero(kRows, steps.size())) {}
+SPEEDKAF_INLINE HorizonErrors::HorizonErrors(const HorizonGrid& steps, bool direct_only)
+    : steps_(steps),
+      table_(Matrix::Zero(kRows, steps.size())),
+      combinations_(steps.size(), {0, direct_only ? 1.0 : 0.0}),
+      direct_only_(direct_only) {}
 
-SPEEDKAF_INLINE Vector HorizonErrors::shares() const { return table_.row(kShare); }
+SPEEDKAF_INLINE Vector HorizonErrors::shares() const {
+  return Vector::NullaryExpr(steps_.size(), [&](Index i) { return combinations_[i].share; });
+}
 
 SPEEDKAF_INLINE double HorizonErrors::share(Index step) const {
-  return steps_.at(step, [&](Index i) { return table_(kShare, i); });
+  return steps_.at(step, [&](Index i) { return combinations_[i].share; });
 }
 
 SPEEDKAF_INLINE double HorizonErrors::blended(Index step, double recursive, double direct) const {
@@ -78,9 +80,7 @@ SPEEDKAF_INLINE void HorizonErrors::note(Index i, const Outcome& outcome) {
   column[kSquare] += rate * ((error * error) - column[kSquare]);
   column[kRecursiveSquare] +=
       rate * (std::pow(outcome.y - outcome.recursive, 2) - column[kRecursiveSquare]);
-  if (std::isnan(outcome.direct)) return;
-  update_losses(i, outcome);
-  update_share(i);
+  if (!std::isnan(outcome.direct) && !direct_only_) update_share(i, outcome, independent);
 }
 
 SPEEDKAF_INLINE void HorizonErrors::spreads(double first, Vector& out) const {
@@ -92,6 +92,10 @@ SPEEDKAF_INLINE void HorizonErrors::spreads(double first, Vector& out) const {
     const double seen = table_(kIndependent, i);
     const double own = table_(kSquare, i) * (1 + (kStudentWidening / (seen + 1)));
     out[i] = ((seen * own) + walk) / (seen + 1);
+  }
+  for (Index i = 1; has_trend_ && i < steps_.size(); ++i) {
+    const double share = std::min(1.0, static_cast<double>(steps_[i]) / (table_(kCount, 0) + 1));
+    out[i] *= 1 + (kTrendDoubt * share);
   }
   out = out.cwiseSqrt();
 }
@@ -118,50 +122,34 @@ SPEEDKAF_INLINE Matrix HorizonErrors::quantiles(const Vector& means, const Vecto
 }
 
 SPEEDKAF_INLINE void HorizonErrors::save(const Writer& out) const {
-  out.matrix("table", table_);
+  Matrix table(kRows + Combination::kNumbers, steps_.size());
+  for (Index i = 0; i < steps_.size(); ++i)
+    table.col(i) << table_.col(i), combinations_[i].as_vector();
+  out.matrix("table", table);
+  if (direct_only_) out.number("direct_only", true);
   shape_.save(out);
 }
 
 SPEEDKAF_INLINE void HorizonErrors::load(const Reader& in) {
-  table_ = in.matrix("table", kRows, steps_.size());
-  in.check(table_.minCoeff() >= 0 && table_.row(kShare).maxCoeff() <= 1, "table");
+  const Matrix& table = in.matrix("table", kRows + Combination::kNumbers, steps_.size());
+  table_ = table.topRows(kRows);
+  for (Index i = 0; i < steps_.size(); ++i) {
+    combinations_[i] = Combination::from(table.col(i).tail(Combination::kNumbers));
+    in.check(table_.col(i).minCoeff() >= 0 && combinations_[i].is_sound(), "table");
+  }
+  direct_only_ = in.has("direct_only");
   shape_.load(in);
 }
 
-SPEEDKAF_INLINE void HorizonErrors::update_losses(Index i, const Outcome& outcome) {
-  auto column = table_.col(i);
-  column[kContests] += 1;
-  const double rate =
-      fading_rate(column[kContests], i == 0 ? kFirstStepMemory : kHorizonShareMemory);
-  const std::array<double, 2> squares{std::pow(outcome.y - outcome.recursive, 2),
-                                      std::pow(outcome.y - outcome.direct, 2)};
-  for (Index j = 0; j < 2; ++j) {
-    const double square =
-        column[kContests] > kFewHorizonContests
-            ? capped_square(squares.at(j), column[kSquareLosses + j], squares.at(1 - j))
-            : squares.at(j);
-    column[kAbsoluteLosses + j] += rate * (std::sqrt(square) - column[kAbsoluteLosses + j]);
-    column[kSquareLosses + j] += rate * (square - column[kSquareLosses + j]);
-  }
-}
-
-SPEEDKAF_INLINE void HorizonErrors::update_share(Index i) {
-  const auto column = table_.col(i);
-  const auto ratio = [&](Index row) {
-    return (column[row + 1] + kHorizonLossFloor) / (column[row] + kHorizonLossFloor);
-  };
-  const double own =
-      (i == 0 ? kFirstStepSharpness : 1) *
-      std::log(ratio(kAbsoluteLosses) * ratio(kAbsoluteLosses) * ratio(kSquareLosses));
-  const double prior = i == 0 ? 0
-                              : std::log((1 + kPriorShareMargin - table_(kShare, i - 1)) /
-                                         (kPriorShareMargin + table_(kShare, i - 1)));
-  const double weight = column[kContests] / (column[kContests] + kFewHorizonContests);
-  const double share =
-      1 / (1 + std::exp(std::min((weight * own) + ((1 - weight) * prior), kMostShareLogOdds)));
-  // The following entries take the same share, until they have had a contest of their own.
-  for (Index j = i; j < steps_.size() && (j == i || table_(kContests, j) == 0); ++j)
-    table_(kShare, j) = share;
+SPEEDKAF_INLINE void HorizonErrors::update_share(Index i, const Outcome& outcome,
+                                                 double independent) {
+  const double before = i == 0 ? kUsualDirectShare : combinations_[i - 1].share;
+  combinations_[i].note({outcome.y, outcome.recursive, outcome.direct, independent},
+                        kUsualDirectShare + (kShareCarriedOver * (before - kUsualDirectShare)),
+                        i == 0 ? kFirstStepMemory : kHorizonShareMemory);
+  // The following entries take the same share, until they have had an outcome of their own.
+  for (Index j = i + 1; j < steps_.size() && combinations_[j].outcomes == 0; ++j)
+    combinations_[j].share = combinations_[i].share;
 }
 
 }  // namespace speedkaf::detail

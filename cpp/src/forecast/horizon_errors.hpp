@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <vector>
 
+#include "combination.hpp"
 #include "error_shape.hpp"
 #include "horizon_grid.hpp"
 #include "loss.hpp"
@@ -14,16 +16,20 @@ namespace speedkaf::detail {
 /// standardised. They serve two purposes:
 ///
 /// - They combine the recursive forecast r, which feeds one-step predictions back, and the direct
-///   forecast d, as r + s·(d − r). The share s of each step favours the one with the smaller recent
-///   errors, as in Bates and Granger, "The combination of forecasts" (1969).
+///   forecast d, as r + s·(d − r). Each step has a Combination, which gives its share s.
 /// - They give the *spread* of each step, which is the root mean square error of that combination.
 ///   With an ErrorShape, which all steps share, the spreads give intervals and quantiles.
 class HorizonErrors {
  public:
-  explicit HorizonErrors(const HorizonGrid& steps);
+  /// With `direct_only`, every share is 1.
+  explicit HorizonErrors(const HorizonGrid& steps, bool direct_only = false);
 
   [[nodiscard]] const HorizonGrid& steps() const { return steps_; }
   [[nodiscard]] const ErrorShape& shape() const { return shape_; }
+
+  /// Says that the forecasts follow a slope which was fitted to the samples that they are scored
+  /// on.
+  void doubt_trend() { has_trend_ = true; }
 
   /// The direct forecast's share at each entry of the grid.
   [[nodiscard]] Vector shares() const;
@@ -44,7 +50,7 @@ class HorizonErrors {
     double direct = kMissing;  ///< NaN if there was none
     Index gap = 1;             ///< samples between this origin and the one before it
     double first_spread = 0;   ///< the root mean square of one-step errors now
-    double swing = 1;          ///< the unit of errors at this level; see DirectForecast::swing
+    double swing = 1;          ///< the unit of errors in this situation; see Volatility
   };
 
   /// Counts an outcome at entry i of the grid. It does not allocate.
@@ -56,6 +62,7 @@ class HorizonErrors {
   ///     σᵢ² = (nᵢ·mᵢ·(1 + 3/(nᵢ + 1)) + σᵢ₋₁²·hᵢ/hᵢ₋₁) / (nᵢ + 1).
   ///
   /// The second term is a prior worth one error: that the variance grows as a random walk's does.
+  /// After `doubt_trend`, σᵢ² is then enlarged by 1 + 3hᵢ/n, for a series of n samples.
   void spreads(double first, Vector& out) const;
 
   /// The spread at any step, from the result of `spreads`. Beyond the grid it follows a power law
@@ -73,33 +80,21 @@ class HorizonErrors {
   void load(const Reader& in);
 
  private:
-  // The rows of the table, in the order of the file format. A *contest* is an outcome that has both
-  // forecasts. Their losses take two rows each: the recursive forecast's, and then the direct
-  // one's.
+  // The rows of the table. In a file, the numbers of the Combination follow them.
   static constexpr Index kCount = 0;            // outcomes
   static constexpr Index kIndependent = 1;      // the same, discounted for their overlap
   static constexpr Index kSquare = 2;           // the mean error² of the combined forecast
   static constexpr Index kRecursiveSquare = 3;  // the mean error² of the recursive forecast
-  static constexpr Index kContests = 4;
-  static constexpr Index kShare = 5;
-  static constexpr Index kAbsoluteLosses = 6;  // the mean |error| in contests
-  static constexpr Index kSquareLosses = 8;    // the mean error² in contests
-  static constexpr Index kRows = 10;
+  static constexpr Index kRows = 4;
 
-  /// Counts a contest at entry i in the losses of both forecasts.
-  void update_losses(Index i, const Outcome& outcome);
-
-  /// Sets the share s at entry i from its losses, after n contests:
-  ///
-  ///     s = 1/(1 + exp(w·a + (1 − w)·b)),   a = k·log(A²·S),   w = n/(n + 10).
-  ///
-  /// A and S are the direct forecast's absolute and squared loss, each over the recursive one's.
-  /// The prior b is the log odds against the direct forecast at entry i − 1, or 0 at the first,
-  /// and k is 1 at all entries but the first.
-  void update_share(Index i);
+  /// Counts an outcome that has both forecasts in the Combination of entry i.
+  void update_share(Index i, const Outcome& outcome, double independent);
 
   HorizonGrid steps_;
-  Matrix table_;  // a column for each entry of the grid
+  Matrix table_;                           // a column for each entry of the grid
+  std::vector<Combination> combinations_;  // one for each
+  bool direct_only_;
+  bool has_trend_ = false;
   ErrorShape shape_;
 
   Vector spreads_ = Vector::Zero(steps_.size());  // scratch space for `note`

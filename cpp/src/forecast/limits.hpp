@@ -74,6 +74,9 @@ class Bounds {
     return !given_ && never_negative_ && (whole_ || zeros_ == kZerosAtRest);
   }
 
+  /// Whether every sample has been a whole number.
+  [[nodiscard]] bool is_whole() const { return whole_; }
+
   /// Counts a sample as evidence for or against the floor, unless it is NaN.
   void note(double y);
 

@@ -5,6 +5,7 @@
 
 #include "horizon_errors.hpp"
 #include "speedkaf/forecast/prediction.hpp"
+#include "speedkaf/forecast/settings.hpp"
 #include "speedkaf/io/archive.hpp"
 
 namespace speedkaf::detail {
@@ -33,7 +34,9 @@ class Predictor {
   /// Forecasts each output, and learns nothing. `future` has a sample for each step ahead. Its
   /// outputs are NaN, or else another predictor's forecast, which this one may use in later steps.
   /// If `past` is not null, the forecast continues those samples instead of the stream.
-  virtual std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past) = 0;
+  /// `moments` is empty, or has those of any `past` and then those of the steps.
+  virtual std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past,
+                                        const Moments& moments) = 0;
 
   /// A free run on a recording of its own, whose first `given` samples have their outputs. The
   /// result has a row for each output and covers the rest. A row is NaN if the run has diverged.

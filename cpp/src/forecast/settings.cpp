@@ -57,6 +57,7 @@ SPEEDKAF_INLINE void ForecasterSettings::save(const Writer& out) const {
   out.number("retune", retune);
   if (seasons) out.sizes("seasons", *seasons);
   if (!expected_seasons.empty()) out.sizes("expected_seasons", expected_seasons);
+  if (!past_inputs.empty()) out.sizes("past_inputs", past_inputs);
   if (horizon) out.number("horizon", *horizon);
   if (joint) out.number("joint", *joint);
   if (bounds) detail::Bounds::of(*this).save(out.section("bounds"));
@@ -75,6 +76,7 @@ SPEEDKAF_INLINE ForecasterSettings ForecasterSettings::load(const Reader& in) {
   s.retune = in.flag("retune");
   if (in.has("seasons")) s.seasons = in.sizes("seasons", kUnlimited);
   if (in.has("expected_seasons")) s.expected_seasons = in.sizes("expected_seasons", kUnlimited);
+  if (in.has("past_inputs")) s.past_inputs = in.sizes("past_inputs", kUnlimited);
   if (in.has("horizon")) s.horizon = in.size("horizon");
   if (in.has("joint")) s.joint = in.flag("joint");
   if (in.has("bounds.low")) {

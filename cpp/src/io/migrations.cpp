@@ -149,6 +149,54 @@ void migrate_format_5(Archive& archive) {
   }
 }
 
+/// Formats 3 to 5 had a linear model for each step of the direct forecast: fixed weights w₀, and a
+/// learned correction. Their sum becomes the prior of the one model for all steps, so its forecasts
+/// stay as they were. The features that have been added since get no weight.
+void migrate_direct_forecasts(Archive& archive) {
+  constexpr Index kCommonFeatures = 8;
+  constexpr Index kShortCycles = 3;
+  constexpr Index kAddedFeatures = 6;
+  for (const std::string& prefix : prefixes_of(archive, "last_shift")) {
+    const Reader old(archive, prefix);
+    const Matrix errors = old.matrix("errors", 2);
+    const Index size = old.vector("rule0.weights").size();
+    const Index cycles = (size - kCommonFeatures) / 3;
+    Vector fixed = Vector::Zero(size);
+    for (Index c = 0; c < cycles; ++c) {
+      fixed.segment<3>(kCommonFeatures + (3 * c)) =
+          c < kShortCycles
+              ? Eigen::Vector3d(1, -0.7, 0.7) / 3
+              : Eigen::Vector3d(1, -0.3, -0.7) / static_cast<double>(2 * (cycles - kShortCycles));
+    }
+    Matrix prior = Matrix::Zero(size + kAddedFeatures, errors.cols());
+    Matrix counted(3, errors.cols());
+    for (Index i = 0; i < errors.cols(); ++i) {
+      const Reader rule = old.section("rule" + text(i));
+      const auto rows = static_cast<double>(rule.count("samples"));
+      const double scale = 0.15 * rows * rows / ((rows * rows) + 30);
+      prior.col(i).head(size) = fixed + (scale * rule.vector("weights", size));
+      counted.col(i) << errors.col(i), rows;
+    }
+    Writer(archive, prefix).matrix("prior", prior);
+    Writer(archive, prefix).matrix("errors", counted);
+  }
+}
+
+/// They also chose the direct forecast's share from the absolute and the squared loss of each
+/// forecast. In their place come the means of a regression that gives the same share.
+void migrate_shares(Archive& archive) {
+  constexpr Index kOldRows = 10;
+  constexpr Index kShareRow = 5;
+  for (const std::string& prefix : prefixes_of(archive, "shape")) {
+    if (!Reader(archive, prefix).has("table")) continue;  // a kernel has a shape too
+    Matrix table = Reader(archive, prefix).matrix("table", kOldRows);
+    const Matrix size = table.middleRows(kShareRow + 1, 2).colwise().mean();
+    table.row(kShareRow + 1) = table.row(kShareRow).cwiseProduct(size);
+    table.middleRows(kShareRow + 2, 2) = size.replicate(2, 1);
+    Writer(archive, prefix).matrix("table", table.topRows(kOldRows - 1));
+  }
+}
+
 /// Format 3 kept each column of a Forecaster after the first as "series2", "series3" and so on.
 template <class Entries>
 void nest_columns(Entries& entries) {
@@ -171,7 +219,11 @@ SPEEDKAF_INLINE void migrate(Archive& archive) {
     nest_columns(archive.arrays);
     nest_columns(archive.texts);
   }
-  if (archive.version < 6) migrate_format_5(archive);
+  if (archive.version < 6) {
+    migrate_format_5(archive);
+    migrate_direct_forecasts(archive);
+    migrate_shares(archive);
+  }
   archive.version = kFormatVersion;
 }
 

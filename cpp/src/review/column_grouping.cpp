@@ -88,6 +88,8 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
   review_inputs_ = review_inputs();
   std::vector<Columns> sets = sets_of(request, signals_, review_inputs_, history_of(0));
   const auto pointless = [&](const Columns& set) {
+    // A NARX model is trained on free runs, which need all of the future inputs.
+    if (!request.past_inputs.empty()) return true;
     return set.size() == 1 && (selector_.outputs() > kMostLoneColumns || request.fixes_kernel() ||
                                !may_gain_from_narx(selector_.ar_predictor(set[0])));
   };
@@ -122,7 +124,8 @@ SPEEDKAF_INLINE void ColumnGrouping::save(const Writer& out) const {
 }
 
 SPEEDKAF_INLINE bool ColumnGrouping::wants_reviews() const {
-  return signals_.complex_outputs || (signals_.outputs > 1 && request().joint.value_or(true));
+  return request().past_inputs.empty() &&
+         (signals_.complex_outputs || (signals_.outputs > 1 && request().joint.value_or(true)));
 }
 
 SPEEDKAF_INLINE ColumnGrouping::Latest ColumnGrouping::history_of(Index age) const {
@@ -155,7 +158,7 @@ SPEEDKAF_INLINE GroupingInputs ColumnGrouping::review_inputs() {
     if (group == nullptr || !group->fully_searched() || failing(*group)) inputs.free.push_back(i);
     const DirectForecast* const direct =
         selector_.tuned_columns()[i].ready() ? selector_.ar_predictor(i).direct() : nullptr;
-    if (direct != nullptr && !direct->settings().seasons.empty()) inputs.seasonal.push_back(i);
+    if (direct != nullptr && !direct->seasons().empty()) inputs.seasonal.push_back(i);
   }
   return inputs;
 }

@@ -1,13 +1,21 @@
 #include "model_selector.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <string>
 #include <utility>
 
+#include "../forecast/intermittent.hpp"
 #include "speedkaf/support/errors.hpp"
 
 namespace speedkaf::detail {
+namespace {
+
+/// Intermittent demand goes by so many of its latest samples: twice its longest memory.
+constexpr Index kIntermittentRows = 1600;
+
+}  // namespace
 
 SPEEDKAF_INLINE ModelSelector::ModelSelector(std::vector<TunedColumn> tuned_columns)
     : columns_(std::move(tuned_columns)), memberships_(columns_.size()) {}
@@ -57,7 +65,11 @@ SPEEDKAF_INLINE void ModelSelector::advance(const ConstMatrix& samples, MatrixRe
   }
   for (NarxPredictor& group : groups_) {
     for (Index t = 0; t < samples.cols(); ++t) {
-      for (const Index i : group.columns()) memberships_[i].served = group_forecasts(i);
+      for (const Index i : group.columns()) {
+        const TunedColumn& column = columns_[i];
+        memberships_[i].served =
+            group_forecasts(i) && !is_special(i, column.timetable().at(column.seen()));
+      }
       const Prediction* const made = step_group(group, samples.col(t));
       for (Index k = 0; k < group.size(); ++k) {
         const Index i = group.columns()[k];
@@ -80,32 +92,54 @@ SPEEDKAF_INLINE const Prediction* ModelSelector::step_group(NarxPredictor& group
 }
 
 SPEEDKAF_INLINE std::vector<Outlook> ModelSelector::outlooks(const ConstMatrix& future,
-                                                             const Matrix* past) {
+                                                             const Matrix* past,
+                                                             const Moments& past_moments) {
   require(future.cols() != 0, "there are no steps to forecast; ask for at least one");
   if (past != nullptr) {
     require(past->cols() != 0, "past has no samples");
     check(*past);
     require(!past->topRows(outputs()).array().isNaN().all(), "past has only missing values");
+    require(past_moments.empty() ||
+                static_cast<Index>(past_moments.size()) == past->cols() + future.cols(),
+            "there must be a moment for each sample of the past and each step, or none");
+    require_moments(past_moments);
   }
   columns_[0].check_inputs(future);
   Matrix samples = Matrix::Constant(outputs() + inputs(), future.cols(), kMissing);
   samples.bottomRows(inputs()) = future;
-  std::vector<Outlook> made(columns_.size());
+  const Moments moments = past != nullptr
+                              ? past_moments
+                              : columns_[0].timetable().between(columns_[0].seen(), future.cols());
+  const Index first_step = past != nullptr ? past->cols() : 0;  // among the moments
+  std::vector<Outlook> made(columns_.size(), {Vector(future.cols()), Vector(future.cols())});
+  std::vector<Predictor*> answerers(columns_.size());
+  for (Index i = 0; i < outputs(); ++i) answerers[i] = answering(i, past != nullptr).predictor;
   // The ArPredictors come first. A group then reads their forecasts, in `samples`, for any of its
   // members for which it does not answer.
   for (const auto& [predictor, columns] : predictors()) {
-    const auto answers = [&, self = predictor](Index i) {
-      return answering(i, past != nullptr).predictor == self;
+    // Whether it answers for column i at step t.
+    const auto answers = [&, self = predictor](Index i, Index t) {
+      const bool special = is_special(i, moment_at(moments, first_step + t));
+      return self == (special ? &ar_predictor(i) : answerers[i]);
     };
-    if (std::none_of(columns.begin(), columns.end(), answers)) continue;
+    const auto is_needed = [&](Index i) {
+      for (Index t = 0; t < future.cols(); ++t) {
+        if (answers(i, t)) return true;
+      }
+      return false;
+    };
+    if (std::none_of(columns.begin(), columns.end(), is_needed)) continue;
     const Matrix own_past = past == nullptr ? Matrix() : select_columns(*past, columns, inputs());
-    std::vector<Outlook> own = predictor->forecast(select_columns(samples, columns, inputs()),
-                                                   past == nullptr ? nullptr : &own_past);
+    const std::vector<Outlook> own = predictor->forecast(
+        select_columns(samples, columns, inputs()), past == nullptr ? nullptr : &own_past, moments);
     for (std::size_t k = 0; k < columns.size(); ++k) {
       const Index i = columns[k];
-      if (!answers(i)) continue;
-      made[i] = {within_bounds(i, own[k].means), std::move(own[k].deviations)};
-      samples.row(i) = made[i].means;
+      const Bounds& bounds = ar_predictor(i).bounds();
+      for (Index t = 0; t < future.cols(); ++t) {
+        if (!answers(i, t)) continue;
+        made[i].means[t] = samples(i, t) = bounds.clamped(own[k].means[t]);
+        made[i].deviations[t] = own[k].deviations[t];
+      }
     }
   }
   return made;
@@ -117,12 +151,26 @@ SPEEDKAF_INLINE std::vector<Matrix> ModelSelector::quantiles(const ConstMatrix& 
           "levels must be between 0 and 1, such as [0.1, 0.5, 0.9]");
   const std::vector<Outlook> made = outlooks(future, nullptr);
   std::vector<Matrix> tables;
-  for (Index i = 0; i < outputs(); ++i) {
-    const auto [predictor, output] = answering(i, false);
-    tables.push_back(within_bounds(
-        i, predictor->errors(output).quantiles(made[i].means, made[i].deviations, levels)));
-  }
+  tables.reserve(made.size());
+  for (Index i = 0; i < outputs(); ++i) tables.push_back(column_quantiles(i, made[i], levels));
   return tables;
+}
+
+SPEEDKAF_INLINE Matrix ModelSelector::column_quantiles(Index column, const Outlook& made,
+                                                       const ConstVector& levels) {
+  const auto [predictor, output] = answering(column, false);
+  Matrix table = predictor->errors(output).quantiles(made.means, made.deviations, levels);
+  const Matrix latest = columns_[column].history().latest(kIntermittentRows);
+  if (const auto demand =
+          Intermittent::of(latest.row(0).transpose(), latest.bottomRows(1).transpose())) {
+    for (Index t = 0; t < table.rows(); ++t) {
+      if (demand->serves(made.means[t], predictor->typical_error(output, t + 1)))
+        table.row(t) = demand->quantiles(made.means[t], levels);
+    }
+  }
+  // Adding 0 turns −0 into 0.
+  if (ar_predictor(column).bounds().is_whole()) table = table.array().round() + 0.0;
+  return within_bounds(column, table);
 }
 
 SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index given,
@@ -210,6 +258,10 @@ SPEEDKAF_INLINE ModelSelector::Source ModelSelector::answering(Index column, boo
       (another_past ? group->fit_to_forecast(k, ar_predictor(column)) : group_forecasts(column)))
     return {group, k};
   return {&ar_predictor(column), 0};
+}
+
+SPEEDKAF_INLINE bool ModelSelector::is_special(Index column, const Moment& moment) {
+  return !std::isnan(moment.time) && ar_predictor(column).calendar().effect(moment) != 0;
 }
 
 SPEEDKAF_INLINE void ModelSelector::index_memberships() {

@@ -56,8 +56,10 @@ class ModelSelector {
   const Prediction* step_group(NarxPredictor& group, const ConstVector& sample);
 
   /// A forecast of each column. `future` is (inputs × steps). If `past` is not null, the
-  /// forecasts continue those samples and not the stream.
-  std::vector<Outlook> outlooks(const ConstMatrix& future, const Matrix* past);
+  /// forecasts continue those samples and not the stream. `past_moments` then has theirs and
+  /// those of the steps, or is empty.
+  std::vector<Outlook> outlooks(const ConstMatrix& future, const Matrix* past,
+                                const Moments& past_moments = {});
 
   /// A (steps × levels) table for each column of y.
   std::vector<Matrix> quantiles(const ConstMatrix& future, const ConstVector& levels);
@@ -108,6 +110,13 @@ class ModelSelector {
   /// What forecasts a column. A forecast from `another_past` does not start from the stream's
   /// latest samples, so a gap or a surprise among those does not count against a group.
   Source answering(Index column, bool another_past);
+
+  /// Whether a date has an effect on a column then. Only its ArPredictor knows that, and so
+  /// answers.
+  bool is_special(Index column, const Moment& moment);
+
+  /// The quantiles of a column whose forecast is `made`.
+  Matrix column_quantiles(Index column, const Outlook& made, const ConstVector& levels);
 
   void index_memberships();
 

@@ -9,7 +9,6 @@
 #include "../forecast/ar/direct_forecast.hpp"
 #include "../forecast/loss.hpp"
 #include "../support/machine.hpp"
-#include "../support/subnormals.hpp"
 #include "schedule.hpp"
 #include "speedkaf/support/errors.hpp"
 
@@ -41,6 +40,11 @@ ForecasterSettings checked_for_inputs(ForecasterSettings settings, Index inputs)
   require_at_least("the number of inputs", inputs, 0);
   require(inputs != 0 || (settings.lags != Lags() && settings.input_lags.value_or(Lags()).empty()),
           "lags=0 or input_lags is set, which needs inputs, but u is missing");
+  Lags& past = settings.past_inputs;
+  std::sort(past.begin(), past.end());
+  require(past.empty() || (past.front() >= 0 && past.back() < inputs &&
+                           std::adjacent_find(past.begin(), past.end()) == past.end()),
+          "past_inputs must be positions of inputs, from 0, and list none twice");
   return settings;
 }
 
@@ -103,6 +107,11 @@ SPEEDKAF_INLINE void TunedColumn::require_ready() const {
                   "; give it more, lower warmup, or call fit");
 }
 
+SPEEDKAF_INLINE void TunedColumn::set_moments(Count first, const Moments& moments) {
+  timetable_.set(first, moments);
+  timetable_.forget_before(seen_ - history_.size());
+}
+
 SPEEDKAF_INLINE double TunedColumn::last_value() const {
   for (Index age = 0; age < history_.size(); ++age) {
     if (!std::isnan(history_.back(age)[0])) return history_.back(age)[0];
@@ -129,7 +138,7 @@ SPEEDKAF_INLINE void TunedColumn::check_inputs(const ConstMatrix& u) const {
 SPEEDKAF_INLINE Prediction TunedColumn::step(double y, const ConstVector& u) {
   Prediction made{kMissing, kMissing, kMissing, kMissing};
   auto row = remember(y, u);
-  if (model_) model_->step(row.head(inputs() + 1), &made);
+  if (model_) made = model_->step(row.head(inputs() + 1), timetable_.at(seen_ - 1));
   row[inputs() + 1] = made.mean;
   attend(1);
   return made;
@@ -137,13 +146,13 @@ SPEEDKAF_INLINE Prediction TunedColumn::step(double y, const ConstVector& u) {
 
 SPEEDKAF_INLINE Prediction TunedColumn::stand_by(double y, const ConstVector& u, Prediction made) {
   made.mean = model().bounds().clamped(made.mean);
-  made.linear = model().follow(y, u, made.mean, true);
+  made.linear = model().follow(y, u, timetable_.at(seen_), made.mean, true);
   remember(y, u);
   attend(1, false);
   return made;
 }
 
-SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings) {
+SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings, const Moments& moments) {
   Count total = 0;
   Index usable = 0;
   for (const Matrix& one : recordings) {
@@ -155,16 +164,21 @@ SPEEDKAF_INLINE void TunedColumn::fit(const Recordings& recordings) {
                   .isFinite()
                   .count();
   }
+  require(moments.empty() || static_cast<Count>(moments.size()) == total,
+          "there must be a moment for each sample, or none");
   if (usable < ForecasterSettings::kFewestSamples) {
     reject("y is too short: it has " + text(usable) + " samples after the first " +
            text(settings_.memory()) + " of each recording, which the lags take; give at least " +
            text(ForecasterSettings::kFewestSamples));
   }
-  const FlushSubnormals flush;
-  const SettingsSearch search(settings_, recordings, inputs() != 0 && !settings_.horizon);
-  const Plan plan = search.find({});
-  Retuned tuned = train(search, plan, search.build(plan));
   TunedColumn fresh(settings_, inputs());
+  fresh.timetable_.set(0, moments);
+  std::vector<Moments> dates;
+  for (Count first = 0; dates.size() < recordings.size();
+       first += recordings[dates.size() - 1].cols())
+    dates.push_back(fresh.timetable_.between(first, recordings[dates.size()].cols()));
+  const bool simulates = inputs() != 0 && !settings_.horizon && settings_.past_inputs.empty();
+  Retuned tuned = tune(settings_, {recordings, dates, settings_.past_inputs, nullptr}, simulates);
   Matrix rows(inputs() + 2, recordings.back().cols());
   rows << recordings.back(), recordings.back().row(0) - tuned.errors.transpose();
   fresh.history_.append(rows.unaryExpr(&Guard::known_or_missing));
@@ -177,6 +191,7 @@ SPEEDKAF_INLINE void TunedColumn::save(const Writer& out) {
   settings_.save(out.section("settings"));
   out.matrix("past", history_.latest(kUnlimited));
   out.number("seen", seen_);
+  timetable_.save(out, seen_);
   save_loop(out);
   out.number("usual_error", usual_error_);
   if (plan_) plan_->save(out.section("plan"));
@@ -187,6 +202,7 @@ SPEEDKAF_INLINE TunedColumn TunedColumn::loaded(const Reader& in) {
   const Matrix& past = in.with_gaps("past");
   TunedColumn one(ForecasterSettings::load(in.section("settings")), past.rows() - 2);
   one.history_.append(past);
+  one.timetable_ = Timetable::load(in);
   one.seen_ = in.count("seen");
   one.schedule_.tuned_at = in.count("tuned_at");
   one.usual_error_ = in.number("usual_error");
@@ -223,8 +239,8 @@ SPEEDKAF_INLINE Eigen::Map<Vector> TunedColumn::remember(double y, const ConstVe
 }
 
 SPEEDKAF_INLINE void TunedColumn::replay(Retuned& tuned, Index age) {
-  Prediction unused{};
-  if (tuned.model) tuned.model->step(history_.back(age).head(inputs() + 1), &unused);
+  if (tuned.model)
+    tuned.model->step(history_.back(age).head(inputs() + 1), timetable_.at(seen_ - 1 - age));
 }
 
 SPEEDKAF_INLINE double TunedColumn::recent_error(Index age) const {
@@ -279,14 +295,16 @@ SPEEDKAF_INLINE void TunedColumn::begin_review(Index age) {
     const DirectForecast* const direct = model_->direct();
     old.plan = plan_;
     old.layout = model_->window().lag_set();
-    if (direct != nullptr) old.seasons = direct->settings().seasons;
+    if (direct != nullptr) old.seasons = direct->seasons();
+    old.calendar = model_->calendar();
     old.grows = model_->ensemble().kernel().settings().grow;
     old.calm = !Schedule::worsened(recent_error(age), usual_error_);
     old.knows_more = start > past.cols();
   }
+  const Moments moments = timetable_.between(start - past.cols(), past.cols());
   begin(
-      [request = settings_, old, rows = std::make_shared<const Matrix>(std::move(past))] {
-        return retune(request, *rows, old);
+      [request = settings_, old, moments, rows = std::make_shared<const Matrix>(std::move(past))] {
+        return retune(request, *rows, moments, old);
       },
       start, end);
 }

@@ -6,6 +6,7 @@
 #include "../fit/ar/retune.hpp"
 #include "../fit/ar/settings_search.hpp"
 #include "../forecast/ar/ar_predictor.hpp"
+#include "../forecast/calendar/timetable.hpp"
 #include "history.hpp"
 #include "review_loop.hpp"
 #include "speedkaf/forecast/prediction.hpp"
@@ -44,6 +45,11 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   /// A row is y, the inputs, and the ArPredictor's prediction, which is NaN where it made none.
   [[nodiscard]] const History& history() const { return history_; }
 
+  [[nodiscard]] const Timetable& timetable() const { return timetable_; }
+
+  /// Sets the moments of the samples from number `first` on.
+  void set_moments(Count first, const Moments& moments);
+
   /// Whether the warm-up is over.
   [[nodiscard]] bool ready() const { return model_.has_value(); }
 
@@ -67,8 +73,9 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   Prediction stand_by(double y, const ConstVector& u, Prediction made);
 
   /// Starts afresh: tunes and trains on whole recordings. With inputs and no horizon, the settings
-  /// are chosen for free runs as well as for one step.
-  void fit(const Recordings& recordings);
+  /// are chosen for free runs as well as for one step. `moments` is empty, or has those of all the
+  /// recordings in turn.
+  void fit(const Recordings& recordings, const Moments& moments = {});
 
   void save(const Writer& out);
 
@@ -105,6 +112,7 @@ class TunedColumn final : public ReviewLoop<Retuned> {
 
   ForecasterSettings settings_;
   History history_;
+  Timetable timetable_;
   Count seen_ = 0;
   double usual_error_ = 0;    // at the last review; a check compares `recent_error` with it
   std::optional<Plan> plan_;  // where the next search starts

@@ -62,6 +62,8 @@ def describe_settings(settings: Mapping[str, Any]) -> Rows:
             settings = {}
         for name in ("lags", "input_lags", "directions", "centers"):
             settings[f"NARX {name}"] = dynamics[name]
+    for name in ("calendar", "importance"):  # sizes, where other mappings hold shares
+        settings[name] = [f"{key} {size:.3g}" for key, size in settings.get(name, {}).items()]
     return [
         (name.replace("_", " "), _describe(value))
         for name, value in sorted(settings.items(), key=lambda item: "lags" not in item[0])

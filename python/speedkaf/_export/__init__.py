@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 import re
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from speedkaf import _arrays
 from speedkaf._arrays import Floats
+from speedkaf._errors import warn
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._models.model import Model
 from speedkaf._models.saving import PathLike
@@ -22,6 +24,7 @@ from .header import Header
 from .part import FLOAT
 from .plans import Plan, plan_filter, plan_forecaster
 from .regressor import read_regressor
+from .remarks import input_names, left_behind
 from .report import ExportReport
 
 _C_KEYWORDS = re.compile(
@@ -66,18 +69,24 @@ def export_c(
         raise ValueError(
             "data is for fitting a filter into ram or flash; a Forecaster uses its own samples"
         )
+    inputs: tuple[str, ...] = ()
+    left: tuple[str, ...] = ()
     if isinstance(model, Forecaster):
-        plan = plan_forecaster(model._snapshot(), learn, budget)
+        core, signals = model._snapshot(), model._signals
+        plan = plan_forecaster(core, learn, budget)
+        inputs, left = input_names(signals), left_behind(core, signals, model._timeline)
     else:
         whole = _read(model, learn)
         plan = plan_filter(whole, learn, budget, None if data is None else _rows(data, whole))
     header = Header(plan.part, name, budget.real)
-    text = header.text()
+    text = header.text([f"u[{i}]: {one}" for i, one in enumerate(inputs)] + list(left))
     if plan.accuracy:
         plan.accuracy.judge()
+    if left:
+        warn(f"the header differs from the model: {'; '.join(left)}")
     with replacing(target) as file:
         file.write(text.encode("ascii"))
-    return _report(name, learn, budget, plan, header)
+    return replace(_report(name, learn, budget, plan, header), inputs=inputs, left_behind=left)
 
 
 def _read(model: object, learn: bool) -> DeviceFilter:

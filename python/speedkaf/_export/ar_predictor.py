@@ -8,6 +8,7 @@ import numpy as np
 
 from speedkaf import _core
 
+from .direct import direct_values
 from .filters import DeviceFilter, read_filter
 from .part import Part, Type, Values
 from .series import LONGEST_GAP, STEPS, entry_values, series_values
@@ -26,6 +27,7 @@ class DeviceAr:
     has_direct: bool
     changes: Values
     whole_guard: bool = True
+    has_volatility: bool = True  # with the direct forecast
 
     @staticmethod
     def read(state: _core.SeriesState, learn: bool) -> DeviceAr:
@@ -61,9 +63,12 @@ class DeviceAr:
         values |= {"values": parts["kernel"].values["values"]}
         operations = _OPERATIONS + sum(part.operations for part in parts.values())
         if self.has_direct:
-            values |= _direct(self.state)
+            values |= direct_values(self.state, self.has_volatility)
             operations += _OPERATIONS_PER_SEASONAL_FEATURE * values["direct_size"]
+            operations += values.get("effect_centers", 0) * (3 * values.get("effect_size", 0) + 1)
         libm_calls = parts["kernel"].libm_calls + 3 + 2 * values.get("curved", 0)
+        libm_calls += values.get("effect_centers", 0) + 4 * values.get("has_volatility", 0)
+        libm_calls += values.get("has_smoother", 0)
         return Part("ar_predictor", real, values | self.changes, parts, operations, libm_calls)
 
     def _window(self, real: Type) -> Values:
@@ -78,6 +83,7 @@ class DeviceAr:
             **entry_values(self.entries),
             "doubtful": window.unreliable()[:, times].T != 0,
             "now": 0,
+            "mean_count": 1,
             "is_whole": self.whole_guard,
             "gap": min(state.gap(), LONGEST_GAP),
             "uses_inputs": bool(input_lags),
@@ -103,46 +109,3 @@ class DeviceAr:
             "first_errors": [np.sqrt(blend.shares() @ blend.losses()) + 1e-15],
             "spreads": state.widening() * errors / state.guards()[0].unit(),
         }
-
-
-def _direct(state: _core.SeriesState) -> Values:
-    """Its seasonal state goes on, and its weights stay as they are."""
-    direct = state.direct()
-    assert direct is not None
-    samples, weights, gains = direct.samples(), direct.weights(), direct.gains()
-    periods, rates, rings = zip(*direct.cycles(), strict=True)
-    # The trend so far is moved into the state, so that on the device its count starts at 0.
-    shift = direct.slope() * samples
-    summary = direct.summary()
-    summary[:3] += shift  # the value and its two means
-    # A cycle's means are kept by phase, of which 0 is that of the next sample.
-    means = [
-        ring[(samples + np.arange(-p, 0)) % len(ring)] + shift
-        for p, ring in zip(periods, rings, strict=True)
-    ]
-    settled = 32 * max(periods) + 16
-    return {
-        "has_direct": True,
-        "cycles": len(periods),
-        "period": periods[0],
-        "periods": periods,
-        "rates": rates,
-        "settled": settled,
-        "phase_means": np.concatenate(means),
-        "summary": summary,
-        "earlier": np.zeros(len(summary) + len(periods)),
-        "revisable": False,
-        "elapsed": 0.0,
-        "last_shift": direct.last_shift() - shift,
-        "noted": min(samples, settled),
-        "phases": np.zeros(len(periods), int),
-        "slope": direct.slope(),
-        "curvature": direct.curvature(),
-        "curved": direct.curvature() != 0,
-        "has_gains": len(gains) > 0,
-        "gains": gains,
-        "direct_count": weights.shape[1],
-        "direct_size": len(weights),
-        "direct_weights": weights.T,
-        "direct_shares": state.direct_shares(),
-    }

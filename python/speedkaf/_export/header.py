@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import zlib
+from collections.abc import Sequence
 from string import Template
 
 from .calls import Call, filter_calls, series_calls
@@ -80,6 +81,11 @@ static inline ${name}_memory* ${name}_state(void) {
 _FINGERPRINT = "<fingerprint>"
 
 
+def _commented(text: str) -> str:
+    """A user's words in plain ASCII, without what could end a comment or form a trigraph."""
+    return re.sub(r"[^ -~]|[*?\\]", "_", text)
+
+
 class Header:
     def __init__(self, part: Part, name: str, sample: Type) -> None:
         self.part, self._name, self._sample = part, name, sample
@@ -118,12 +124,14 @@ class Header:
         library += _BYTES_FOR_COSINE * part.has("is_fourier")
         return round_up(library + per_operator * operators, 100)
 
-    def text(self) -> str:
+    def text(self, remarks: Sequence[str] = ()) -> str:
+        """Each of the `remarks` gets a line in the opening comment."""
         name, inputs, outputs = self._name, self.part.values["inputs"], self.part.values["outputs"]
         pieces = [
             f"/* {name}: a model exported by speedkaf. C99 or C++, no heap; link with -lm.\n"
             " * Its functions are at the end of this file. Export again instead of editing it. */\n"
-            f"#ifndef SPEEDKAF_{self._shared}\n#define SPEEDKAF_{self._shared}\n",
+            + "".join(f"/* {_commented(one)} */\n" for one in remarks)
+            + f"#ifndef SPEEDKAF_{self._shared}\n#define SPEEDKAF_{self._shared}\n",
             text_of("platform") + (_NEEDS_DOUBLE if self.part.uses_double else ""),
             *(make() for make in self._linker.texts),
         ]

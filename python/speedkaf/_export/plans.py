@@ -18,7 +18,7 @@ from .budget import Budget
 from .filters import DeviceFilter
 from .narx_predictor import narx_part
 from .part import DOUBLE, FLOAT, Part, rms, run_filter
-from .series import recent_samples
+from .series import histories, recent_samples
 from .small_ar import shrink_ar
 from .small_filter import shrink_filter
 from .training_set import TrainingSet
@@ -96,7 +96,7 @@ def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Pla
         if not budget.holds(plan.part):
             budget.refuse(plan.part, "since only the model of one real series can be made smaller")
         return replace(plan, error_before=before, error_after=before)
-    record = TrainingSet(model.history()[0], state)
+    record = TrainingSet(histories(model)[0], state)
     narx = narx_part(model, False, DOUBLE) if served[0] else None
     if (measured := record.error_of_whole(narx)) is not None:
         before = record.unit * measured

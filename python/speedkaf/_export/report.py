@@ -30,6 +30,8 @@ class ExportReport:
             header's.
         small_guard: to save flash, a Forecaster's guard does not judge a surprise by the next
             sample, and does not take a new unit.
+        inputs: the names of a Forecaster's inputs in C, in which a category has one for each label.
+        left_behind: what the Forecaster does and the header does not, such as the effects of dates.
     """
 
     name: str
@@ -52,6 +54,8 @@ class ExportReport:
     error_after: float | None = None
     error_added: float | None = None
     small_guard: bool = False
+    inputs: tuple[str, ...] = ()
+    left_behind: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         learning = f"; {self.features} features learn by {self.rule}" if self.rule else ""
@@ -67,6 +71,7 @@ class ExportReport:
             rows["caveat"] = f"errors are estimated{slower}; data=(X, y) measures them"
         if self.small_guard:
             rows["guard"] = "to save flash, it takes no new unit, and judges no surprise later"
+        rows |= {"inputs": ", ".join(self.inputs), "left behind": "; ".join(self.left_behind)}
         if self.float_error is not None:
             rows["float error"] = f"{self.float_error:.1e} of the predictions' spread"
         if self.kernel_in_double:

@@ -60,5 +60,13 @@ def series_values(
 
 def recent_samples(model: _core.Forecaster) -> Floats:
     """The samples that it has kept, as rows of (y, u)."""
-    histories = model.history()
-    return np.column_stack([*(one[:, 0] for one in histories), histories[0][:, 1:-1]])
+    kept = histories(model)
+    return np.column_stack([*(one[:, 0] for one in kept), kept[0][:, 1:-1]])
+
+
+def histories(model: _core.Forecaster) -> list[Floats]:
+    """Those of its columns, in which past inputs come a sample late, as they do on a device."""
+    kept, past = model.history(), [1 + i for i in model.request().past_inputs]
+    for one in kept:
+        one[1:, past], one[0, past] = one[:-1, past], np.nan
+    return kept

@@ -64,7 +64,8 @@ def shrink_ar(whole: DeviceAr, budget: Budget, record: TrainingSet) -> tuple[Dev
 
 class _Search:
     def __init__(self, whole: DeviceAr, budget: Budget, record: TrainingSet) -> None:
-        self._whole, self._budget, self._record = replace(whole, linear=None), budget, record
+        self._whole = replace(whole, linear=None, has_volatility=False)
+        self._budget, self._record = budget, record
         self._learns = whole.kernel.learner is not None
         # The guard gives up some of its code before flash would cramp a model of middling size.
         limits = (budget, replace(budget, flash=np.inf))

@@ -64,9 +64,9 @@ def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
     return {name: getattr(request, name) for name in _SETTINGS} | {"bounds": bounds}
 
 
-def as_call(request: _core.ForecasterSettings) -> str:
-    """The call of the constructor that makes this request."""
-    given = (item for item in as_arguments(request).items() if item[1] is not None)
+def as_call(arguments: dict[str, Any]) -> str:
+    """The call of the constructor with these arguments."""
+    given = (item for item in arguments.items() if item[1] is not None)
     return f"Forecaster({', '.join(f'{name}={value!r}' for name, value in given)})"
 
 

@@ -16,6 +16,7 @@ from speedkaf._forecast.indexes import SEVERAL_SERIES, Dates, Style, with_holida
 from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
 from speedkaf._models.saving import Notes
+from speedkaf._time import moments
 from speedkaf._time.calendars import Even, Months, OpenDays
 from speedkaf._time.grid import Grid
 from speedkaf._time.timeline import (
@@ -36,6 +37,13 @@ class Recording(NamedTuple):
     samples: Floats  # y and then u, in the core's columns
     placement: Placement | None
     dating: Dating  # after the last sample
+
+    def moments(self, seen: int) -> Floats:
+        """Those of its samples, which follow sample number `seen`, if they are known."""
+        timeline = self.dating.timeline
+        if self.placement and timeline and moments.are_known(timeline):
+            return moments.of(self.placement.times, timeline)
+        return moments.after(timeline, seen, len(self.samples))
 
     def to_rows(self, results: Floats) -> Floats:
         return results if self.placement is None else self.placement.to_rows(results)

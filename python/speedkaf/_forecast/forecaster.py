@@ -23,6 +23,7 @@ from speedkaf._forecast import (
     starts,
     warm_up,
 )
+from speedkaf._forecast import past_inputs as past_only
 from speedkaf._forecast.dating import Dating, Future, Recording
 from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.inputs import Inputs, plain_row, read_future, read_inputs, read_row
@@ -31,10 +32,13 @@ from speedkaf._forecast.signals import Signals
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
 from speedkaf._threads import Locking
+from speedkaf._time import moments
 from speedkaf._time.timeline import Timeline
 
 _NO_INPUTS = np.empty(0)
 _NUMBERS = (float, int)  # a union would be built anew at each step
+# Moments are worked out for so many samples more than are needed, so that few steps have to.
+_SPARE_MOMENTS = 256
 _MEAN, _DEVIATION, _LINEAR = 0, 1, 3  # of the four columns that the core's `run` returns
 
 
@@ -74,6 +78,8 @@ class Forecaster(Saved, Locking):
         bounds: (low, high) for every prediction, where either may be None. Without it, a series
             that counts things or keeps coming down to zero is not forecast below zero.
         joint: whether the columns of y inform each other.
+        past_inputs: the inputs, by name or position, whose future is unknown. They inform later
+            predictions only, and a forecast does not need them.
 
     >>> y = mackey_glass(700)
     >>> model = Forecaster().fit(y[:-5])
@@ -99,6 +105,7 @@ class Forecaster(Saved, Locking):
         horizon: int | None = None,
         bounds: tuple[float | None, float | None] | None = None,
         joint: bool | None = None,
+        past_inputs: str | int | Iterable[str | int] | None = None,
     ) -> None:
         request = self._request = _core.ForecasterSettings()
         request.lags = arguments.lag_list("lags", lags, 1)
@@ -114,20 +121,21 @@ class Forecaster(Saved, Locking):
         request.bounds = arguments.bound_pair(bounds)
         request.joint = None if joint is None else _arrays.flag("joint", joint)
         request.check()
+        self._past_inputs = past_only.listed(past_inputs)
         self._make_lock()
         self.reset()
 
     def __repr__(self) -> str:
-        return display.as_text(arguments.as_call(self._request), self._learned())
+        return display.as_text(arguments.as_call(self._arguments()), self._learned())
 
     def _repr_html_(self) -> str:
-        return display.as_html(arguments.as_call(self._request), self._learned())
+        return display.as_html(arguments.as_call(self._arguments()), self._learned())
 
     def reset(self) -> None:
         """Forget everything that it has seen and chosen."""
         with self._lock:
-            self._adopt(None, Signals(0))
-            self._flat, self._dating = True, Dating()
+            self._flat = True
+            self._adopt(None, Signals(0), Dating())
 
     def step(self, y: Any, u: Any = None, return_std: bool = False) -> Any:
         """Predict this sample from `u` and the past, then learn from it. NaN during the warm-up."""
@@ -197,7 +205,7 @@ class Forecaster(Saved, Locking):
             model, signals = self._ready_model(), self._signals
             horizon = _arrays.whole("horizon", horizon, 1)
             dating, seen, before = self._dating, self.seen, None
-            inputs = read_future(u, horizon, self.n_inputs)
+            inputs, dates = read_future(u, horizon, self.n_inputs), None
             if past is not None:
                 y, its_inputs = starts.read_past(signals, past)
                 if signals.inputs and not its_inputs:
@@ -206,7 +214,13 @@ class Forecaster(Saved, Locking):
                 dating, seen = window.dating, len(window.samples)
                 before = starts.from_rest(model, window.samples, "past", self.memory)
             future = self._future(horizon, inputs, dating, seen)
-            means, deviations = model.forecast(future.inputs, before)
+            if before is None:
+                self._schedule(len(future.inputs))
+            else:
+                dates = moments.after(
+                    dating.timeline, seen - len(before), len(before) + len(future.inputs)
+                )
+            means, deviations = model.forecast(future.inputs, before, dates)
             tables = [self._shaped(signals.values(means))]
             if return_std:
                 tables.append(self._shaped(signals.spreads(deviations)))
@@ -296,8 +310,11 @@ class Forecaster(Saved, Locking):
     def settings(self) -> Any:
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
         with self._lock:
-            shown = in_use.settings(self._model, self._signals) if self._model else []
+            shown = in_use.with_importance(self._model, self._signals) if self._model else []
         return {} if not shown else shown[0] if len(shown) == 1 else shown
+
+    def _arguments(self) -> dict[str, Any]:
+        return arguments.as_arguments(self._request) | {"past_inputs": self._past_inputs}
 
     def _learned(self) -> list[display.Section]:
         with self._lock:
@@ -320,35 +337,52 @@ class Forecaster(Saved, Locking):
 
         def restore() -> None:
             vars(self).update(attributes)
-            self._adopt(copy, self._signals)
+            self._adopt(copy, self._signals, self._dating)
 
         return restore
 
-    def _adopt(self, model: _core.Forecaster | None, signals: Signals) -> None:
-        self._model, self._signals = model, signals
-        self._fast_step = model.fast_step() if model and signals.is_one_real else None
+    def _adopt(self, model: _core.Forecaster | None, signals: Signals, dating: Dating) -> None:
+        self._model, self._signals, self._dating = model, signals, dating
+        self._fast_step = None
+        if model and signals.is_one_real:
+            is_dated = moments.are_known(dating.timeline)
+            self._fast_step = model.fast_dated_step() if is_dated else model.fast_step()
+
+    def _schedule(self, count: int) -> None:
+        """Tells the core where at least so many samples fall, which come without dates."""
+        if self._model and moments.are_known(self._timeline) and self._model.expected() < count:
+            self._model.expect(moments.after(self._timeline, self.seen, count + _SPARE_MOMENTS))
 
     def _new_model(self, signals: Signals, dating: Dating) -> _core.Forecaster:
         seasons = dating.timeline.seasons() if dating.timeline else []
-        return signals.new_model(arguments.expecting(self._request, seasons))
+        past = past_only.positions(self._past_inputs, signals.encoding)
+        return signals.new_model(arguments.expecting(self._request, seasons), past)
 
     def _fit(
         self, ys: list[Argument], us: list[Inputs | None], shown: bool, end: Dating | None = None
     ) -> Forecaster:
         """`end` is the dating after the last sample, where the recordings do not carry it."""
-        signals, recordings = Signals.of(ys, us), list[Floats]()
+        signals, recordings, dates = Signals.of(ys, us), list[Floats](), list[Floats]()
         for y, u in zip(ys, us, strict=True):
-            last = Dating().recording(signals, y, u, sum(map(len, recordings)))
+            seen = sum(map(len, recordings))
+            last = Dating().recording(signals, y, u, seen)
             recordings.append(last.samples)
+            # `end` may have counted other samples before these.
+            own = (
+                moments.after(end.timeline, end.timeline.seen - len(y.values), len(y.values))
+                if end and end.timeline
+                else last.moments(seen)
+            )
+            dates.append(own if len(own) else np.full((len(last.samples), 2), np.nan))
         signals.encoding.require_recurring(us)
         dating = end or last.dating
         model = self._new_model(signals, dating)
         with fit_progress(shown) as report:
-            model.fit(recordings, report)
+            model.fit(recordings, np.vstack(dates), report)
         checks.warn_of_bad_fit(model, recordings)
         with self._lock:
-            self._adopt(model, signals)
-            self._flat, self._dating = ys[0].flat, dating
+            self._flat = ys[0].flat
+            self._adopt(model, signals, dating)
         return self
 
     def _fit_placed(self, y: Floats, u: Inputs | None, timeline: Timeline | None) -> Forecaster:
@@ -365,7 +399,9 @@ class Forecaster(Saved, Locking):
 
     def _expect(self, timeline: Timeline) -> None:
         """Sets the timeline that the next `run`, on arrays without dates, will end at."""
-        self._dating = self._dating.moved_to(timeline)
+        self._adopt(self._model, self._signals, self._dating.moved_to(timeline))
+        if self._model:
+            self._model.expect(moments.NONE)
 
     def _ready_model(self) -> _core.Forecaster:
         if self._model and self._model.ready():
@@ -381,7 +417,9 @@ class Forecaster(Saved, Locking):
         """Those that follow the last sample, for a forecast of so many quantiles."""
         horizon = _arrays.whole("horizon", horizon, 1)
         inputs = read_future(u, horizon, self.n_inputs)
-        return self._future(horizon, inputs, self._dating, self.seen, levels)
+        future = self._future(horizon, inputs, self._dating, self.seen, levels)
+        self._schedule(len(future.inputs))
+        return future
 
     def _future(
         self, horizon: int, u: Inputs | None, dating: Dating, seen: int, columns: int = 0
@@ -393,10 +431,13 @@ class Forecaster(Saved, Locking):
         model, signals, delay = self._ready_model(), self._signals, self._request.input_delay
         if u is None and self.n_inputs and horizon <= delay:
             u = Inputs.missing(horizon, self.n_inputs)  # delayed past the horizon
+        past = signals.owners(model.request().past_inputs) if self._past_inputs else []
+        u = past_only.completed(u, past, signals.encoding, horizon)
         signals.require_input_name(u)
         future = dating.future(signals, u, seen, horizon, delay)
         if signals.inputs:
-            used = future.inputs[future.shown][: max(horizon - delay, 0)]
+            used = future.inputs[future.shown][: max(horizon - delay, 0)].copy()
+            used[:, signals.core_inputs(past)] = 0
             checks.warn_of_missing_inputs(signals, used)
             checks.warn_of_far_inputs(model, signals, future.inputs)
         return future
@@ -414,14 +455,21 @@ class Forecaster(Saved, Locking):
         """Predicts and learns. The results are (samples, outputs, 4). Failure changes nothing."""
         model, signals = self._model, self._signals if self._model else Signals.of([y], [u])
         if model and u and u.labels and signals.inputs and self._is_warming_up:
-            model, signals = warm_up.with_categories_of(u, model, signals)
+            model, signals = warm_up.with_categories_of(u, model, signals, self._timeline)
         recording = self._dating.recording(signals, y, u, self.seen)
         model = model or self._new_model(signals, recording.dating)
-        results = model.run(recording.samples)
-        if model is not self._model:
+        if model is self._model and recording.dating is self._dating:
+            self._schedule(len(recording.samples))
+        else:
+            model.expect(recording.moments(self.seen))
+        try:
+            results = model.run(recording.samples)
+        except BaseException:
+            model.expect(moments.NONE)
+            raise
+        if model is not self._model or recording.dating is not self._dating:
             self._flat = self._flat if self._model else y.flat
-            self._adopt(model, signals)
-        self._dating = recording.dating
+            self._adopt(model, signals, recording.dating)
         return recording, results.reshape(len(recording.samples), signals.real_outputs, 4)
 
     def _write(self, archive: _core.Archive) -> Notes:
@@ -429,7 +477,7 @@ class Forecaster(Saved, Locking):
             if self._model:
                 self._model.save(archive, "series")
             return {
-                "arguments": arguments.as_arguments(self._request),
+                "arguments": self._arguments(),
                 "columns": self._signals.outputs,
                 "flat": self._flat,
                 **self._signals.as_notes(),
@@ -451,17 +499,18 @@ class Forecaster(Saved, Locking):
                 raise ValueError("the saved model is corrupt: a column of y is missing")
         else:
             return
-        self._adopt(model, Signals.of_model(model).with_notes(notes))
-        self._flat, self._dating = notes["flat"], Dating.from_notes(notes)
+        self._flat = notes["flat"]
+        self._adopt(model, Signals.of_model(model).with_notes(notes), Dating.from_notes(notes))
 
 
 def notes_for_cpp_file(archive: _core.Archive) -> Notes:
     """What Python would have written beside a model that the C++ library saved."""
     model = _core.Forecaster.load(archive)
-    columns = Signals.of_model(model).outputs
+    signals = Signals.of_model(model)
+    columns, past = signals.outputs, signals.owners(model.request().past_inputs)
     return {
         "class": "Forecaster",
-        "arguments": arguments.as_arguments(model.request()),
+        "arguments": arguments.as_arguments(model.request()) | {"past_inputs": past or None},
         "columns": columns,
         "flat": columns == 1,
         **dict.fromkeys(("names", "input_names", "index")),

@@ -119,7 +119,8 @@ def read_future(u: Any, horizon: int, count: int) -> Inputs | None:
     """The `count` inputs of a forecast. For one step they may be a row, as `step` takes it."""
     if horizon > 1 or u is None or isinstance(u, Inputs | Mapping):
         return read_inputs(u)
-    shape = u.shape if hasattr(u, "shape") else _as_array(u).shape
+    u = u if hasattr(u, "shape") else _as_array(u)
+    shape = u.shape
     is_row = not shape or (len(shape) == 1 and (count > 1 or shape == (1,)))
     if is_row and not (is_table_of("pandas", u) and dates_of("u", u.index)):
         return read_row(u)

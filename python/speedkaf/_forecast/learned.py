@@ -33,14 +33,23 @@ def _shares(settings: Settings) -> str:
     return ", ".join(f"{name} {share:.0%}" for name, share in shares if round(share, 2))
 
 
+def _importance(settings: Settings, encoding: Encoding) -> str:
+    shares = sorted(enumerate(settings.get("importance", {}).values()), key=lambda one: -one[1])
+    return _some([f"{encoding.name(position)} {share:.2f}" for position, share in shares])
+
+
 # The rows of each column of y, from its `settings`. An empty text leaves its row out.
 _ROWS: dict[str, Callable[[Settings, Encoding], str]] = {
     "seasons": lambda settings, _: ", ".join(map(str, settings["seasons"])) or "none",
+    "dates": lambda settings, _: _some(
+        [f"{name} {'+' * (size > 0)}{figure(size)}" for name, size in settings["calendar"].items()]
+    ),
     "lags": lambda settings, _: ranges(_forecasting(settings)["lags"]) or "none",
     "input lags": lambda settings, _: ranges(_forecasting(settings)["input_lags"]),
     "inputs used": lambda settings, encoding: _some(
         list(map(encoding.name, _forecasting(settings).get("inputs", [])))
     ),
+    "importance": _importance,
     "centres": lambda settings, _: str(_forecasting(settings)["centers"]),
     "predicts by": lambda settings, _: _shares(settings),
 }
@@ -57,9 +66,9 @@ def sections(
     if not model.ready():
         return [Section(shared)]
     # The last inputs are held, since the next ones are unknown.
-    deviations = signals.spreads(model.forecast(np.full((1, model.inputs()), np.nan), None)[1])[0]
+    deviations = signals.spreads(model.forecast(np.full((1, model.inputs()), np.nan))[1])[0]
     own = []
-    for settings, deviation in zip(in_use.settings(model, signals), deviations, strict=True):
+    for settings, deviation in zip(in_use.with_importance(model, signals), deviations, strict=True):
         rows = [(label, describe(settings, signals.encoding)) for label, describe in _ROWS.items()]
         rows.append(("typical error", f"{figure(deviation)}, one step ahead"))
         own.append([row for row in rows if row[1]])

@@ -27,7 +27,7 @@ class Outlook(NamedTuple):
 
         The mean of a skewed series may lie beyond a quantile. The interval then reaches out to it.
         """
-        mean, std = model.forecast(inputs, None)
+        mean, std = model.forecast(inputs)
         lower, upper = np.stack(model.quantiles(inputs, _LEVELS), axis=1).transpose(2, 0, 1)
         return cls(mean, std, np.minimum(lower, mean), np.maximum(upper, mean))
 

@@ -73,6 +73,11 @@ class Signals:
         """The user's inputs that these inputs of the core belong to."""
         return sorted({self.encoding.owners[i >> self.complex_inputs] for i in real_inputs})
 
+    def core_inputs(self, positions: Iterable[int]) -> list[int]:
+        """The reverse: the core's inputs that these inputs of the user become."""
+        wanted, count = set(positions), self.inputs << self.complex_inputs
+        return [i for i in range(count) if self.encoding.owners[i >> self.complex_inputs] in wanted]
+
     @property
     def real_outputs(self) -> int:
         return self.outputs << self.complex_outputs
@@ -81,7 +86,9 @@ class Signals:
     def is_one_real(self) -> bool:
         return self.real_outputs == 1 and not self.complex_inputs
 
-    def new_model(self, request: _core.ForecasterSettings) -> _core.Forecaster:
+    def new_model(self, request: _core.ForecasterSettings, past: list[int]) -> _core.Forecaster:
+        """It sets the past inputs of the `request`, from their positions among the user's."""
+        request.past_inputs = self.core_inputs(past)
         inputs = self.inputs << self.complex_inputs
         return _core.Forecaster(
             request, self.real_outputs, inputs, self.complex_outputs, self.complex_inputs

@@ -9,10 +9,12 @@ import numpy as np
 from speedkaf import _arrays, _core
 from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
+from speedkaf._time import moments
+from speedkaf._time.timeline import Timeline
 
 
 def with_categories_of(
-    u: Inputs, model: _core.Forecaster, signals: Signals
+    u: Inputs, model: _core.Forecaster, signals: Signals, timeline: Timeline | None
 ) -> tuple[_core.Forecaster, Signals]:
     """A model that has had the same samples, and knows every label of u. It may be `model` itself.
 
@@ -30,6 +32,7 @@ def with_categories_of(
     if wider == signals:
         return model, signals
     inputs = _arrays.paired(wider.encoding.carried_over(before, inputs))
-    fresh = wider.new_model(model.request())
+    fresh = wider.new_model(model.request(), signals.owners(model.request().past_inputs))
+    fresh.expect(moments.after(timeline, 0, len(inputs)))
     fresh.run(np.column_stack([*(history[:, 0] for history in histories), inputs]))
     return fresh, wider

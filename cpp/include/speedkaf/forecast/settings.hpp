@@ -23,6 +23,14 @@ using Lags = std::vector<Index>;
 /// No lag reaches from one into another.
 using Recordings = std::vector<Matrix>;
 
+/// Where a sample falls by the local clock. The caller knows the time zone, so the library need
+/// not.
+struct Moment {
+  double time = kMissing;  ///< whole seconds from 1970-01-01 00:00 by that clock, or NaN if unknown
+  double shift = 0;        ///< by how many samples that clock is ahead of universal time
+};
+using Moments = std::vector<Moment>;
+
 /// An optional setting that has no value is chosen from the data. An empty list is a value, and
 /// means none.
 struct ForecasterSettings {
@@ -71,6 +79,10 @@ struct ForecasterSettings {
 
   /// Periods that the calendar suggests. Without `seasons`, these are found on less evidence.
   Lags expected_seasons;
+
+  /// The inputs whose future is unknown, by their positions from 0. A sample has their values at
+  /// its own time, which inform only later predictions. A forecast ignores their future values.
+  std::vector<Index> past_inputs;
 
   /// The fewest samples from which a model is made.
   static constexpr Index kFewestSamples = 5;

@@ -1,30 +1,18 @@
 #include "decomposition.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
+#include <utility>
 #include <vector>
 
 #include "../../forecast/lags.hpp"
-#include "../../linalg/order_statistics.hpp"
-#include "../../linalg/products.hpp"
-#include "../../linalg/ridge.hpp"
-#include "../../support/parallel.hpp"
 #include "seasons.hpp"
+#include "smoothing.hpp"
 
 namespace speedkaf::detail {
 
 namespace {
-
-/// Rounds of reweighting in the regression on the inputs. A fixed number bounds the time.
-constexpr int kHuberRounds = 12;
-
-/// Huber's loss turns from square to linear at this many median errors. For Gaussian noise that is
-/// 1.35 standard deviations, the usual choice. The floor keeps the weights of an exact fit finite.
-constexpr double kHuberCornerMedians = 2, kLeastHuberCorner = 1e-6;
-
-/// The prior variance of a standardised gain. It is wide, and matters only for an input that does
-/// not move or that repeats another.
-constexpr double kInputGainVariance = 100;
 
 /// A swing is fitted to at least so many changes, and must grow with the level by so many standard
 /// errors, which chance does about 3 times in 1,000.
@@ -42,55 +30,24 @@ constexpr double kSwingRoundOff = 1e-9, kLeastSwingExtent = 1e-3;
 /// no longer a logarithm. About half as much again leaves room for values yet to come.
 constexpr double kKneeClearance = 1.53;
 
-/// A trend needs so many changes. Their mean must be so many standard errors, which chance gives
-/// about once in 100, and such a share of their spread, so that a long series' faint drift is none.
-constexpr Index kFewestTrendChanges = 3;
-constexpr double kTrendStandardErrors = 2.5, kLeastTrendInSpreads = 0.25;
+/// The warp takes this share of the curvature that would even out the swing, which makes it about a
+/// square root where that would be a logarithm. A logarithm carries errors too far in a forecast.
+constexpr double kCurvatureShare = 0.5;
 
-/// The times t at which y[t] and y[t − lag] are known, and the inputs `delay` before each of the
-/// two are ordinary.
-std::vector<Index> pairs_apart(const TrainingSet& data, Index lag, Index delay = 0) {
-  std::vector<Index> times;
-  for (Index t = 0; t < data.size(); ++t) {
-    bool usable = data.position(t) >= lag + delay && data.known(t) && data.known(t - lag);
-    for (Index i = 1; usable && i <= data.inputs(); ++i)
-      usable = data.ordinary(t - delay, i) && data.ordinary(t - lag - delay, i);
-    if (usable) times.push_back(t);
-  }
-  return times;
-}
+/// The smoother's indices fit two cycles of a clear season too well, and say less of the next than
+/// the last cycle does. So its share begins there, and is whole after so many more.
+constexpr double kFewestSmoothedCycles = 2, kSmoothedCyclesRange = 2;
 
-/// Regresses the changes in y over `lag` samples on those in the inputs and a constant. Changes
-/// over a whole cycle are free of the season. The loss is Huber's (1964), minimised by iteratively
-/// reweighted least squares.
-Vector input_gains(const TrainingSet& data, Index lag, Index delay) {
-  const std::vector<Index> times = pairs_apart(data, lag, delay);
-  const Index inputs = data.inputs();
-  Matrix x = Matrix::Ones(static_cast<Index>(times.size()), inputs + 1);
-  Vector y(x.rows());
-  for (Index j = 0; j < x.rows(); ++j) {
-    const Index t = times[j] - delay;
-    x.row(j).head(inputs) = (data.values().col(t) - data.values().col(t - lag)).tail(inputs);
-    y[j] = data.unclamped_y()[times[j]] - data.unclamped_y()[times[j] - lag];
-  }
-  Vector gains = Vector::Zero(inputs + 1);
-  for (int round = 0; round < kHuberRounds && x.rows() != 0; ++round) {
-    poll_interrupt();
-    Vector errors = (y - product(x, gains)).cwiseAbs();
-    const double corner = std::max(kHuberCornerMedians * median_of(errors), kLeastHuberCorner);
-    const Matrix weighted = (corner / errors.array().max(corner)).matrix().asDiagonal() * x;
-    gains = Ridge(inner_products(weighted, x), corner * corner / kInputGainVariance)
-                .solve(inner_products(weighted, y));
-  }
-  return gains.head(inputs);
-}
+/// The periods that are tried for a faint season, if no calendar suggests any: the quarters and the
+/// months of a year, and the days of a week.
+constexpr std::array<Index, 3> kUsualFaintPeriods{4, 7, 12};
 
 /// c such that the size of a change between samples is in proportion to 1 + cy, from a straight
 /// line through those sizes. It is 0 unless the line's slope is clear, by White's (1980) standard
 /// error.
 double swing_curvature(const TrainingSet& data) {
   const Vector y = data.y();
-  const std::vector<Index> times = pairs_apart(data, 1);
+  const std::vector<Index> times = data.pairs_apart(1);
   const auto n = static_cast<Index>(times.size());
   const Index at_limit =
       std::max((y.array() == y.minCoeff()).count(), (y.array() == y.maxCoeff()).count());
@@ -111,68 +68,71 @@ double swing_curvature(const TrainingSet& data) {
   const double c = slope / std::max(swing.mean() - (slope * middle), kSwingRoundOff);
   const double most = (1 - (kKneeClearance * DirectForecast::kKnee)) /
                       std::max(c > 0 ? -y.minCoeff() : y.maxCoeff(), kLeastSwingExtent);
-  return std::clamp(c, -most, most);
+  return kCurvatureShare * std::clamp(c, -most, most);
 }
 
-/// The mean change of z per sample, if its changes over `lag` samples clearly go one way, or else
-/// 0.
-double steady_slope(const TrainingSet& data, const Vector& z, Index lag) {
-  const std::vector<Index> times = pairs_apart(data, lag);
-  Eigen::ArrayXd changes(times.size());
-  for (Index j = 0; j < changes.size(); ++j) changes[j] = z[times[j]] - z[times[j] - lag];
-  if (changes.size() < kFewestTrendChanges) return 0;
-  const double mean = changes.mean();
-  const double spread = std::sqrt((changes - mean).square().mean());
-  const double chance = kTrendStandardErrors / std::sqrt(static_cast<double>(changes.size()));
-  return std::abs(mean) > std::max(kLeastTrendInSpreads, chance) * spread
-             ? mean / static_cast<double>(lag)
-             : 0;
+/// The periods that the request gives, sorted, and without those of which the recordings hold no
+/// more than one cycle.
+Lags given_seasons(const TrainingSet& data, const Lags& given) {
+  Lags seasons = LagSet{}.with({given, {}}).lags;
+  const Index length = std::max(data.position(data.size() - 1) + 1, data.typical_length());
+  while (!seasons.empty() && seasons.back() >= length) seasons.pop_back();
+  return seasons;
 }
 
-/// y[t] − gains·u[t − delay].
-Vector without_input_effect(const TrainingSet& data, const Vector& gains, Index delay) {
-  Vector z = data.y();
-  for (Index t = delay; t < data.size(); ++t) {
-    const double effect = data.values().col(t - delay).tail(data.inputs()).dot(gains);
-    // An extreme value that the inputs explain is no longer one.
-    const double unclamped = data.unclamped_y()[t] - effect;
-    z[t] = data.known(t) && std::abs(unclamped) < std::abs(z[t]) ? unclamped : z[t] - effect;
-  }
-  return z;
+/// The periods of which HoltWinters may take one.
+Lags smoothed_periods(const ForecasterSettings& request, Lags seasons) {
+  if (request.seasons) return seasons;
+  const Lags& expected = request.expected_seasons;
+  seasons.insert(seasons.end(), expected.begin(), expected.end());
+  if (expected.empty())
+    seasons.insert(seasons.end(), kUsualFaintPeriods.begin(), kUsualFaintPeriods.end());
+  return seasons;
 }
 
 }  // namespace
 
 SPEEDKAF_INLINE DirectSettings decompose(const TrainingSet& data, const ForecasterSettings& request,
-                                         Index delay, const Lags& suspects) {
+                                         const ActingInputs& inputs, const Lags& suspects) {
+  const Index length = data.position(data.size() - 1) + 1;  // of the last recording, in the table
+  const Index start = data.recordings().back().cols() - length;
   DirectSettings found;
   found.robust = !data.rests();
   // The gains are fitted twice: to find the seasons, and again on changes over a whole cycle.
-  const auto without_inputs = [&](Index lag) {
-    if (delay < 0) return data.y();
-    found.gains = input_gains(data, lag, delay);
-    return without_input_effect(data, found.gains, delay);
+  const auto without_inputs = [&](Index lag) -> Vector {
+    if (inputs.delay < 0) return data.y().tail(length);
+    found.effect = InputEffect(input_gains(data, lag, inputs), inputs.ignored);
+    return without_input_effect(data, found.effect.gains(), inputs.delay).tail(length);
   };
-  const Index length = data.position(data.size() - 1) + 1;  // of the last recording
   if (request.seasons) {
-    // They are sorted, and those of which the recordings hold no more than one cycle are dropped.
-    found.seasons = LagSet{}.with({*request.seasons, {}}).lags;
-    while (!found.seasons.empty() &&
-           found.seasons.back() >= std::max(length, data.typical_length()))
-      found.seasons.pop_back();
+    found.seasons = given_seasons(data, *request.seasons);
   } else {
-    found.seasons =
-        find_seasons(without_inputs(1).tail(length), suspects, request.expected_seasons);
+    found.seasons = find_seasons(without_inputs(1), suspects, request.expected_seasons);
+    if (data.spike_period() != 0)
+      found.seasons = LagSet{found.seasons, {}}.with({{data.spike_period()}, {}}).lags;
   }
   const Index cycle = found.seasons.empty() ? 1 : found.seasons.back();
   Vector z = without_inputs(cycle);
+  // Without a season, the recursive forecast's kernel serves the inputs as well as another would.
+  if (inputs.delay >= 0 && cycle != 1)
+    add_effect_kernel(data, inputs, found.seasons, found.effect, z);
   // The warp is for a season whose swing grows. On short series without one, it costs 1% of
   // accuracy.
-  if (delay < 0 && !found.seasons.empty()) {
+  if (inputs.delay < 0 && cycle != 1) {
     found.curvature = swing_curvature(data);
     for (double& value : z) value = DirectForecast::warp(value, found.curvature);
   }
-  found.slope = steady_slope(data, z, cycle);
+  FittedSmoothing fitted = fit_smoothing(z, start, smoothed_periods(request, found.seasons), cycle);
+  found.slope = fitted.slope;
+  found.smoothing = std::move(fitted.smoothing);
+  found.most_smoothing = fitted.most_share;
+  if (cycle != 1) {
+    const double cycles = static_cast<double>(length) / static_cast<double>(found.seasons[0]);
+    found.most_smoothing *=
+        std::clamp((cycles - kFewestSmoothedCycles) / kSmoothedCyclesRange, 0.0, 1.0);
+  }
+  found.profile =
+      means_by_phase(data.y().tail(length), start, std::max(cycle, found.smoothing.season.size()));
   return found;
 }
 

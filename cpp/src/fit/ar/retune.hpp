@@ -5,6 +5,7 @@
 
 #include "../../forecast/ar/ar_predictor.hpp"
 #include "../../forecast/lags.hpp"
+#include "dated_recordings.hpp"
 #include "settings_search.hpp"
 #include "speedkaf/forecast/settings.hpp"
 
@@ -24,14 +25,16 @@ struct Retuned {
   Vector errors;  ///< one step ahead on the last recording, of whichever model is to serve
 };
 
-/// Has the predictor that was built for a plan learn each repaired recording in turn.
-Retuned train(const SettingsSearch& search, const Plan& plan, ArPredictor model);
+/// Searches for the settings, and trains a first predictor on whole recordings. With `free_run`, it
+/// is for simulating a plant too.
+Retuned tune(const ForecasterSettings& request, const DatedRecordings& recordings, bool free_run);
 
 /// What a review knows of the model in use.
 struct Incumbent {
   std::optional<Plan> plan;  ///< empty if there is no model yet, or its file had no plan
   LagSet layout;
   Lags seasons;
+  std::optional<Calendar> calendar;
   bool grows = true;        ///< its map grows, and was not learned
   bool calm = true;         ///< its errors have not doubled
   bool knows_more = false;  ///< it has learned from samples that the history no longer holds
@@ -40,6 +43,7 @@ struct Incumbent {
 /// Searches and trains. The model in use stays if the new one would repeat it, or if it knows more
 /// and has lately predicted better. `history` is (inputs + 2 × times): y, the inputs, and what the
 /// model in use predicted.
-Retuned retune(const ForecasterSettings& request, const Matrix& history, const Incumbent& old);
+Retuned retune(const ForecasterSettings& request, const Matrix& history, const Moments& moments,
+               const Incumbent& old);
 
 }  // namespace speedkaf::detail

@@ -40,8 +40,9 @@ SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, cons
   const LagSet recent = layout(changed(start_, {{kOrder, low_order}}));
   Lags suspects = request.lags || sparse ? Lags() : linear.residual_peaks(recent);
   if (request.wants_direct()) {
-    direct_ =
-        decompose(data, request, recent.input_lags.empty() ? -1 : recent.input_lags[0], suspects);
+    const ActingInputs inputs{recent.input_lags.empty() ? -1 : recent.input_lags[0],
+                              recent.used_inputs(inputs_), request.past_inputs};
+    direct_ = decompose(data, request, inputs, suspects);
     for (const Index period : direct_->seasons) suspects.push_back(period);
     // For rare events without a season, a direct forecast would only follow the last few.
     if (data.rests() && direct_->seasons.empty()) direct_.reset();

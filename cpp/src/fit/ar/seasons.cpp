@@ -21,8 +21,8 @@ constexpr Index kEveryPeriodUpTo = 400;
 
 /// Periods that clocks and calendars make, such as the quarters of a year or the hours of a week.
 /// They are likelier than their neighbours, and so get a head start, in standard deviations.
-constexpr std::array<Index, 16> kCalendarPeriods{4,   7,   12,  24,  48,  52,  96,   144,
-                                                 168, 288, 336, 365, 672, 720, 1440, 2016};
+constexpr std::array<Index, 17> kCalendarPeriods{4,   7,   12,  24,  48,  52,  96,   144, 168,
+                                                 288, 336, 364, 365, 672, 720, 1440, 2016};
 constexpr double kCalendarHeadStart = 1.5;
 
 /// A test reads the latest so many samples, or so many cycles if that is more. This bounds the cost
@@ -54,10 +54,22 @@ constexpr double kExpectedSeasonScore = 1.5;
 /// ask that a season explain about a twentieth of the variance.
 constexpr double kLeastFirstCorrelation = 0.25, kLeastSecondCorrelation = 0.2;
 
+/// A calendar's period of at least so many samples needs only this share of that. It is seldom
+/// chance, and the direct forecast learns how much it is worth.
+constexpr Index kShortestFaintPeriod = 24;
+constexpr double kFaintSeasonShare = 0.4;
+
 /// A week may beat the day that it is made of. The day then comes first, as it has more cycles to
 /// learn from, if it does nearly as well: it has this share of the week's correlation r, and leaves
 /// less than this many times the week's share of the variance, 1 − r².
 constexpr double kDivisorCorrelationShare = 0.7, kDivisorVarianceRatio = 3;
+
+/// A week of days comes second to the day whenever that is a season at all.
+constexpr Index kDaysInWeek = 7;
+
+/// A second season that no calendar suggests needs so many cycles. With fewer, some long multiple
+/// of the first always fits the few events that it left.
+constexpr Index kFewestUnusualCycles = 4;
 
 /// The three means of a phase are equal at first, and always for an exact cycle. This penalty only
 /// keeps their regression solvable then.
@@ -124,6 +136,15 @@ double head_start(Index period) {
   return usual ? kCalendarHeadStart : 0;
 }
 
+/// Whether a period that no calendar suggests is tried as the second season, in so many samples.
+/// One that is a sample off a multiple of the `first` would only repeat the multiple, or that
+/// season, less exactly.
+bool may_be_second(Index period, Index first, bool possible, Index samples) {
+  const Index off = std::min(period % first, first - (period % first));
+  return kFewestUnusualCycles * period <= samples &&
+         (off == 0 || (possible && (off > 1 || first < 2 * kDaysInWeek)));
+}
+
 /// The best of the periods, or 0 if chance could explain it. `first` says that no season has been
 /// found yet.
 Index best_period(const Vector& z, const Lags& periods, const Lags& expected, bool first) {
@@ -152,15 +173,23 @@ Index best_period(const Vector& z, const Lags& periods, const Lags& expected, bo
     return best;
   };
   const double least = first ? kLeastFirstCorrelation : kLeastSecondCorrelation;
-  const auto best = best_where([&](Index /*period*/, double r) { return r > least; });
-  if (!first || best.first == 0) return best.first;
-  const double whole = best.second.correlation;
-  const Index divisor = best_where([&](Index period, double r) {
-                          return 2 * period < best.first && best.first % period == 0 &&
-                                 r > kDivisorCorrelationShare * whole &&
-                                 1 - (r * r) < kDivisorVarianceRatio * (1 - (whole * whole));
-                        }).first;
-  return divisor != 0 ? divisor : best.first;
+  auto best = best_where([&](Index period, double r) {
+    const bool daily = head_start(period) > 0 && period >= kShortestFaintPeriod;
+    return r > (daily ? kFaintSeasonShare : 1) * least;
+  });
+  while (best.first != 0) {
+    const double whole = best.second.correlation;
+    const auto divisor = best_where([&](Index period, double r) {
+      const bool usual = head_start(period) > 0;
+      if (usual && kDaysInWeek * period == best.first) return r > least;
+      return (first ? 2 * period < best.first : usual && period < best.first) &&
+             best.first % period == 0 && r > kDivisorCorrelationShare * whole &&
+             1 - (r * r) < kDivisorVarianceRatio * (1 - (whole * whole));
+    });
+    if (divisor.first == 0) break;
+    best = divisor;
+  }
+  return best.first;
 }
 
 /// What the best mix of a quick, a medium and a slow mean of each phase leaves of z, from the
@@ -185,9 +214,9 @@ SPEEDKAF_INLINE Lags find_seasons(Vector z, const Lags& suspects, const Lags& ex
   for (const bool first : {true, false}) {
     Lags periods;
     for (Index period = first ? 2 : (2 * seasons[0]) + 1; period <= longest; ++period) {
-      const bool multiple = !first && period % seasons[0] == 0;
-      if (period <= kEveryPeriodUpTo || multiple || head_start(period) > 0 ||
-          is_listed(suspects, period) || is_listed(expected, period))
+      const bool usual = head_start(period) > 0 || is_listed(expected, period);
+      const bool possible = period <= kEveryPeriodUpTo || is_listed(suspects, period);
+      if (usual || (first ? possible : may_be_second(period, seasons[0], possible, z.size())))
         periods.push_back(period);
     }
     const Index period = best_period(z, periods, expected, first);

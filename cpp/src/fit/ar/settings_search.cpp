@@ -123,7 +123,8 @@ SPEEDKAF_INLINE ArPredictor SettingsSearch::build(const Plan& plan, bool replace
     if (latest.size() >= ar_grids::kFewestScored && !has_rare_events(scorer, choice))
       eigenfunctions = learn_basis(*request_, latest, choice, replaces_growing);
   }
-  ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_)};
+  ArSettings stages{space_.direct(), request_->horizon.value_or(0), Bounds::of(*request_),
+                    request_->past_inputs, data_.spike_period() != 0 && !request_->seasons};
   stages.bounds.note_rebounds(data_.samples({0, data_.size()}).row(0).transpose());
   return {choice.layout, data_.guards(), choice.ensemble, stages, std::move(eigenfunctions)};
 }

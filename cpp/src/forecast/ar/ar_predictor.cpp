@@ -6,6 +6,7 @@
 
 #include "../../support/parallel.hpp"
 #include "../../support/subnormals.hpp"
+#include "../calendar/timetable.hpp"
 #include "../loss.hpp"
 
 namespace speedkaf::detail {
@@ -15,9 +16,6 @@ namespace {
 /// That is tighter than the margin of one prediction, since errors feed back here. RangeLimit adds
 /// room for a trend and for large inputs.
 constexpr double kArForecastMargin = 0.25;
-
-/// An input within this share of its range from that range is of the kind that the model knows.
-constexpr double kNearInputMargin = 0.1;
 
 /// The ensemble's variance is overconfident while it has seen few samples. After n samples, 10/n
 /// times the mean squared error is added to it, so an interval is about √2 times as wide at n = 10.
@@ -35,12 +33,15 @@ SPEEDKAF_INLINE ArPredictor::ArPredictor(LagSet lags, Guards guards,
     : guards_(std::move(guards)),
       window_(std::move(lags), static_cast<Index>(guards_.size()) - 1),
       ensemble_(settings, window_, std::move(eigenfunctions)),
-      errors_(HorizonGrid(std::max(stages.horizon, HorizonGrid::kUsualHorizon))),
-      bounds_(stages.bounds) {
+      errors_(HorizonGrid(std::max(stages.horizon, HorizonGrid::kUsualHorizon)),
+              stages.direct_only),
+      bounds_(stages.bounds),
+      past_inputs_(stages.past_inputs, inputs()) {
   if (!stages.direct) return;
-  require(stages.direct->gains.size() == window_.newest_inputs().size(),
+  require(stages.direct->effect.gains().size() == window_.newest_inputs().size(),
           "there must be one gain per input");
   direct_.emplace(*stages.direct, errors_.steps());
+  if (direct_->smooths_a_trend()) errors_.doubt_trend();
 }
 
 SPEEDKAF_INLINE ArPredictor::ArPredictor(const Reader& in)
@@ -49,11 +50,14 @@ SPEEDKAF_INLINE ArPredictor::ArPredictor(const Reader& in)
       ensemble_(in, window_.size()),
       errors_(HorizonGrid(
           std::max(in.has("reach") ? in.size("reach") : 0, HorizonGrid::kUsualHorizon))),
+      calendar_(Calendar::load(in.section("calendar"))),
+      past_inputs_(PastInputs::load(in, inputs())),
       gap_(in.count("gap")) {
   in.check(static_cast<Index>(guards_.size()) == window_.inputs() + 1, "guards");
   if (!in.has("reach")) return;  // files of formats 1 and 2 have none of the following
   if (in.flag("has_direct"))
     direct_.emplace(in.section("direct"), errors_.steps(), window_.newest_inputs().size());
+  if (direct_ && direct_->smooths_a_trend()) errors_.doubt_trend();
   errors_.load(in.section("scores"));
   backtest_.load(in.section("rehearsals"), window_, direct_.has_value());
   bounds_ = Bounds::load(in.section("bounds"));
@@ -70,26 +74,47 @@ SPEEDKAF_INLINE void ArPredictor::restart() {
   window_.clear();
   for (Guard& one : guards_) one.calm();
   backtest_.cancel();
+  calendar_.clock = {};
+  past_inputs_.restart();
   if (direct_) direct_->restart();
   gap_ = 1;  // nothing is known of the sample before a recording
 }
 
-SPEEDKAF_INLINE void ArPredictor::step(const ConstVector& sample, Prediction* made) {
+SPEEDKAF_INLINE Prediction ArPredictor::step(const ConstVector& sample, const Moment& moment) {
   const FlushSubnormals flush;
-  set_inputs(sample.tail(inputs()));
+  const Vector& u = delayed(sample.tail(inputs()));
+  const int slipped = slip(moment, calendar_.clock);
+  if (slipped > 0) take(kMissing, u, 0, false);
+  return take(sample[0], u, calendar_.effect(moment), slipped < 0);
+}
+
+SPEEDKAF_INLINE const Vector& ArPredictor::delayed(const ConstVector& u) {
+  given_ = u;
+  past_inputs_.delay(given_);
+  return given_;
+}
+
+SPEEDKAF_INLINE Prediction ArPredictor::take(double y, const ConstVector& u, double date_effect,
+                                             bool repeats) {
+  set_inputs(u);
   OneStep prediction = predict(window_);
   const double mean = guard().restored(prediction.mean);
-  *made = {bounds_.clamped(mean), guard().restored_deviation(prediction.deviation),
-           guard().restored(prediction.recursive.experts[Blend::kKernel]),
-           guard().restored(prediction.recursive.experts[Blend::kLinear])};
+  const Experts& experts = prediction.recursive.experts;
+  const Prediction made{restored(prediction.mean, date_effect),
+                        guard().restored_deviation(prediction.deviation),
+                        guard().restored(experts[Blend::kKernel]) + date_effect,
+                        guard().restored(experts[Blend::kLinear]) + date_effect};
+  if (repeats) return made;
 
-  const double y = guard().is_echo(sample[0], mean) ? kMissing : sample[0];
+  if (guard().is_echo(y - date_effect, mean)) y = kMissing;
   bounds_.note(y);
+  y -= date_effect;
   if (guard().holding() && Guard::is_known(y)) {
     judge_suspect(y, prediction.usual_error());
     prediction = predict(window_);  // the verdict may have changed the row
   }
   learn(prediction, admit(y, prediction.mean, prediction.usual_error()));
+  return made;
 }
 
 SPEEDKAF_INLINE void ArPredictor::set_inputs(const ConstVector& u) {
@@ -101,14 +126,17 @@ SPEEDKAF_INLINE void ArPredictor::set_inputs(const ConstVector& u) {
 SPEEDKAF_INLINE ArPredictor::OneStep ArPredictor::predict(const ArWindow& window) {
   const bool reliable = window.fill(row_);
   const Ensemble::Estimate recursive = ensemble_.estimate(row_, window.past(1), step_limit());
-  const double direct = step_limit().clamped(direct_forecast(1, window), 0, 0);
-  OneStep made{recursive, direct, errors_.blended(gap_ + 1, recursive.mean, direct),
-               first_deviation(recursive.deviation), reliable};
-  if (gap_ == 0) return made;
-  made.mean = forecast_limit().clamped(made.mean, gap_ + 1, 0);
-  errors_.spreads(first_spread(), spreads_);
-  made.deviation = deviation_at(unseen() + 1, made.mean);
-  return made;
+  const double effect = direct_effect(1, window);
+  const double direct = step_limit().clamped(direct_forecast(1, effect), 0, 0);
+  double mean = errors_.blended(gap_ + 1, recursive.mean, direct);
+  double deviation = first_deviation(recursive.deviation);
+  if (gap_ != 0) {
+    mean = forecast_limit().clamped(mean, gap_ + 1, 0);
+    errors_.spreads(first_spread(), spreads_);
+    deviation = deviation_at(unseen() + 1);
+  }
+  const double factor = swing(1, mean);
+  return {recursive, effect, direct, mean, factor * deviation, factor, reliable};
 }
 
 SPEEDKAF_INLINE void ArPredictor::judge_suspect(double next, double usual) {
@@ -141,23 +169,38 @@ SPEEDKAF_INLINE void ArPredictor::learn(const OneStep& prediction, double value)
   const bool known = !std::isnan(value);
   const bool scored = known && prediction.reliable;
   if (scored) {
-    ensemble_.learn(row_, window_.past(1), prediction.recursive, value);
+    Ensemble::Estimate stated = prediction.recursive;
+    stated.deviation *= prediction.swing;
+    ensemble_.learn(row_, window_.past(1), stated, value);
     errors_.note(0, {value, prediction.recursive.mean, prediction.direct});
   }
-  backtest_.advance(inputs_, value, direct_, errors_, first_spread());
+  foreseen_ = inputs_;
+  past_inputs_.hide(foreseen_);
+  backtest_.advance(inputs_, foreseen_, prediction.effect, value, direct_, errors_, first_spread());
   if (direct_) {
     // Its own forecast stands in for a sample that it cannot use, which keeps the seasons in phase.
     const double stand_in = std::isnan(prediction.direct) ? direct_->latest() : prediction.direct;
-    const bool usable = known && direct_->accounts_for(window_.newest_inputs());
+    const bool usable = known && !std::isnan(prediction.effect);
     direct_->push(usable ? value : stand_in, window_.newest_inputs(), usable);
   }
   window_.push(known ? value : prediction.mean, gap_ <= kLongestBridgedGap);
   if (scored) backtest_.begin_if_due(direct_, [&](FreeRun& run) { prepare(run); });
 }
 
-SPEEDKAF_INLINE double ArPredictor::follow(double y, const ConstVector& u, double expected,
-                                           bool learns) {
+SPEEDKAF_INLINE double ArPredictor::follow(double y, const ConstVector& u, const Moment& moment,
+                                           double expected, bool learns) {
   const FlushSubnormals flush;
+  if (learns) bounds_.note(y);
+  const double effect = calendar_.effect(moment);
+  const Vector& seen = delayed(u);
+  const int slipped = slip(moment, calendar_.clock);
+  if (slipped < 0) return expected;
+  if (slipped > 0) keep_up(kMissing, seen, kMissing, false);
+  return effect + keep_up(y - effect, seen, expected - effect, learns);
+}
+
+SPEEDKAF_INLINE double ArPredictor::keep_up(double y, const ConstVector& u, double expected,
+                                            bool learns) {
   set_inputs(u);
   const bool reliable = window_.fill(row_);
   const double last = window_.past(1);
@@ -170,78 +213,22 @@ SPEEDKAF_INLINE double ArPredictor::follow(double y, const ConstVector& u, doubl
   const double value = admit(y, stand_in, is_settled ? first_spread() : kUnrelatedSpread);
   const double linear = ensemble_.step_linear(row_, last, learns && reliable ? value : kMissing);
   const double kept = std::isnan(value) ? stand_in : value;
-  if (learns) bounds_.note(y);
   backtest_.cancel();
   if (direct_) direct_->push(kept, window_.newest_inputs(), false);
   window_.push(kept, gap_ <= kLongestBridgedGap);
   return before.restored(linear);
 }
 
-SPEEDKAF_INLINE Vector ArPredictor::train_on(const ConstMatrix& recording) {
+SPEEDKAF_INLINE Vector ArPredictor::train_on(const ConstMatrix& recording, const Moments& moments,
+                                             bool finds_phase) {
   restart();
+  if (finds_phase) find_phase(recording);
   Vector means(recording.cols());
   for (Index t = 0; t < recording.cols(); ++t) {
     if (t % FeatureMap::kBlock == 0) poll_interrupt();
-    Prediction made{};
-    step(recording.col(t), &made);
-    means[t] = made.mean;
+    means[t] = step(recording.col(t), moment_at(moments, t)).mean;
   }
   return means;
-}
-
-SPEEDKAF_INLINE std::vector<Outlook> ArPredictor::forecast(const ConstMatrix& future,
-                                                           const Matrix* past) {
-  const auto u = future.bottomRows(inputs());
-  return {past == nullptr ? outlook(u) : after(*past).outlook(u)};
-}
-
-SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index given) {
-  return simulate_by(ensemble_.blend().shares(), samples, given).transpose();
-}
-
-SPEEDKAF_INLINE bool ArPredictor::hold_simulation(const ConstMatrix& samples, Index given,
-                                                  VectorRef path) {
-  RangeLimit limit = guard().range_limit(RangeLimit::kUsualMargin);
-  const auto held = [&](double y) {
-    const double value = guard().standardized(y);
-    const double inside = limit.clamped(value, 0, 0);
-    return inside == value ? y : restored(inside);
-  };
-  if (path.unaryExpr(held) == path) return false;
-  for (Index i = 1; i <= inputs(); ++i) {
-    if (guards_[i].exceeded_by(samples.row(i).transpose(), kNearInputMargin)) return false;
-  }
-  Vector linear(given + path.size());
-  linear << samples.row(0).head(given).transpose(),
-      simulate_by(Experts(Eigen::Vector3d::Unit(Blend::kLinear)), samples, given);
-  for (const double y : linear) {
-    limit.low = std::fmin(limit.low, guard().standardized(y));
-    limit.high = std::fmax(limit.high, guard().standardized(y));
-  }
-  const Vector free = path;
-  path = free.unaryExpr(held);
-  return path != free;
-}
-
-SPEEDKAF_INLINE Vector ArPredictor::simulate_by(const Experts& shares, const ConstMatrix& samples,
-                                                Index given) {
-  const FlushSubnormals flush;
-  Guard own = guard();
-  own.calm();
-  FreeRun run{{}, window_, step_limit()};
-  ensemble_.freeze_into(run.predictor, shares);
-  run.window.clear();
-  Vector path(samples.cols());
-  for (Index t = 0; t < samples.cols(); ++t) {
-    if (t % kStepsPerPoll == 0) poll_interrupt();
-    for (Index i = 0; i < inputs(); ++i)
-      inputs_[i] = guards_[i + 1].standardized(samples(i + 1, t));
-    run.window.set_inputs(inputs_);
-    path[t] = bounds_.clamped(own.restored(run.advance(row_, scratch_)));
-    if (t < given && Guard::is_known(samples(0, t)))
-      run.window.amend(own.standardized(samples(0, t)), true);
-  }
-  return path.tail(samples.cols() - given);
 }
 
 SPEEDKAF_INLINE void ArPredictor::backtest_on(const ConstMatrix& samples) {
@@ -261,46 +248,9 @@ SPEEDKAF_INLINE void ArPredictor::save(const Writer& out) {
   errors_.save(out.section("scores"));
   backtest_.save(out.section("rehearsals"));
   bounds_.save(out.section("bounds"));
+  calendar_.save(out.section("calendar"));
+  past_inputs_.save(out);
   out.number("gap", gap_);
-}
-
-SPEEDKAF_INLINE ArPredictor ArPredictor::after(const ConstMatrix& past) const {
-  ArPredictor copy = *this;
-  copy.restart();
-  for (Index t = 0; t < past.cols(); ++t) {
-    if (t % kStepsPerPoll == 0) poll_interrupt();
-    copy.follow(past(0, t), past.col(t).tail(inputs()), kMissing, false);
-  }
-  return copy;
-}
-
-SPEEDKAF_INLINE Outlook ArPredictor::outlook(const ConstMatrix& future) {
-  const FlushSubnormals flush;
-  prepare(run_);
-  run_.steps = gap_;
-  errors_.spreads(first_spread(), spreads_);
-  Outlook out{Vector(future.cols()), Vector(future.cols())};
-  for (Index t = 0; t < future.cols(); ++t) {
-    if (t % kStepsPerPoll == 0) poll_interrupt();
-    for (Index i = 0; i < inputs(); ++i) inputs_[i] = guards_[i + 1].future_input(future(i, t));
-    run_.set_inputs(inputs_);
-    double mean = 0;
-    double deviation = 0;
-    if (t == 0) {
-      // The first step takes the same route as `step`, so that the two agree exactly.
-      const OneStep first = predict(run_.window);
-      mean = first.mean;
-      deviation = first.deviation;
-      run_.advance(row_, scratch_);
-    } else {
-      const double direct = run_.clamped(direct_forecast(t + 1, run_.window));
-      mean = errors_.blended(gap_ + t + 1, run_.advance(row_, scratch_), direct);
-      deviation = deviation_at(unseen() + t + 1, mean);
-    }
-    out.means[t] = restored(mean);
-    out.deviations[t] = guard().restored_deviation(deviation, t + 1);
-  }
-  return out;
 }
 
 SPEEDKAF_INLINE RangeLimit ArPredictor::forecast_limit() const {
@@ -308,8 +258,8 @@ SPEEDKAF_INLINE RangeLimit ArPredictor::forecast_limit() const {
                              RangeLimit::widening_after(ensemble_.blend().samples()));
 }
 
-SPEEDKAF_INLINE double ArPredictor::deviation_at(Count step, double mean) const {
-  return errors_.widening() * errors_.spread(step, spreads_) * (direct_ ? direct_->swing(mean) : 1);
+SPEEDKAF_INLINE double ArPredictor::deviation_at(Count step) const {
+  return errors_.widening() * errors_.spread(step, spreads_);
 }
 
 SPEEDKAF_INLINE double ArPredictor::first_deviation(double recursive) const {
@@ -326,9 +276,22 @@ SPEEDKAF_INLINE void ArPredictor::prepare(FreeRun& run) const {
   run.rewind();
 }
 
-SPEEDKAF_INLINE double ArPredictor::direct_forecast(Index step, const ArWindow& window) {
-  if (!direct_ || !direct_->ready()) return kMissing;
-  return direct_->forecast(direct_->base(step), window.newest_inputs());
+SPEEDKAF_INLINE double ArPredictor::direct_effect(Index step, const ArWindow& window) {
+  return direct_ ? direct_->effect_ahead(step, window.newest_inputs()) : kMissing;
+}
+
+SPEEDKAF_INLINE double ArPredictor::direct_forecast(Index step, double effect) {
+  return direct_ && direct_->ready() ? direct_->forecast(direct_->base(step), effect) : kMissing;
+}
+
+SPEEDKAF_INLINE double ArPredictor::swing(Index step, double mean) const {
+  return direct_ ? direct_->swing_ahead(step, gap_) * direct_->swing_at(mean) : 1;
+}
+
+SPEEDKAF_INLINE void ArPredictor::find_phase(const ConstMatrix& recording) {
+  if (!direct_) return;
+  direct_->restart(
+      recording.row(0).transpose().unaryExpr([&](double y) { return guard().standardized(y); }));
 }
 
 }  // namespace speedkaf::detail

@@ -3,8 +3,10 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
 #include <vector>
 
+#include "../calendar/calendar.hpp"
 #include "../guard.hpp"
 #include "../horizon_errors.hpp"
 #include "../horizon_grid.hpp"
@@ -14,6 +16,7 @@
 #include "direct_forecast.hpp"
 #include "ensemble.hpp"
 #include "free_run.hpp"
+#include "past_inputs.hpp"
 #include "rolling_backtest.hpp"
 #include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/features/feature_map.hpp"
@@ -29,12 +32,17 @@ struct ArSettings {
   std::optional<DirectSettings> direct;        ///< empty for no direct forecast
   Index horizon = HorizonGrid::kUsualHorizon;  ///< forecasts are learned and judged up to this step
   Bounds bounds;
+  Lags past_inputs{};
+  /// For a season of a few spikes. Backtests would seldom meet one, and so choose by the noise.
+  bool direct_only = false;
 };
 
 /// The model of one series, with all of its settings chosen. A sample is (y, u₁, u₂, …) in its own
 /// units, and NaN marks a missing value.
 ///
-/// `step` runs the stages in this order. It first predicts y, without looking at it (`predict`):
+/// `step` takes the effect of the date out of y, delays the PastInputs, and keeps up with the local
+/// clock. It then runs the stages in this order. It first predicts y, without looking at it
+/// (`predict`):
 ///
 ///  1. A Guard standardises each input, and ArWindow makes the row of lagged values.
 ///  2. Ensemble predicts from the row. This is the first step of the recursive forecast.
@@ -71,6 +79,16 @@ class ArPredictor final : public Predictor {
   [[nodiscard]] const HorizonErrors& errors(Index /*output*/) const override { return errors_; }
   [[nodiscard]] const Bounds& bounds() const { return bounds_; }
 
+  [[nodiscard]] const Calendar& calendar() const { return calendar_; }
+  [[nodiscard]] const Lags& past_inputs() const { return past_inputs_.positions(); }
+
+  /// Whether it follows a change of the clocks. Only seasons can.
+  [[nodiscard]] bool keeps_local_time() const {
+    return calendar_.keeps_local_time && direct_ && !direct_->seasons().empty();
+  }
+
+  void set_calendar(Calendar calendar) { calendar_ = std::move(calendar); }
+
   /// How many of the latest samples were missing or not believed.
   [[nodiscard]] Count gap() const { return gap_; }
 
@@ -78,18 +96,24 @@ class ArPredictor final : public Predictor {
 
   void restart() override;
 
-  void step(const ConstVector& sample, Prediction* made) override;
+  void step(const ConstVector& sample, Prediction* made) override {
+    *made = step(sample, Moment());
+  }
+  Prediction step(const ConstVector& sample, const Moment& moment);
 
   /// A cheap substitute for `step`, in O(d²) for d lags, while another model predicts this series.
   /// The window and the seasons move on. `expected` is the other model's prediction, or NaN to use
   /// the ensemble's. With `learns`, the linear filter and the bounds learn from `y`. Returns the
   /// linear filter's prediction.
-  double follow(double y, const ConstVector& u, double expected, bool learns);
+  double follow(double y, const ConstVector& u, const Moment& moment, double expected, bool learns);
 
-  /// Restarts, and steps through a recording. Returns the mean of each prediction.
-  Vector train_on(const ConstMatrix& recording);
+  /// Restarts, and steps through a recording. Returns the mean of each prediction. With
+  /// `finds_phase`, the seasons are matched to the recording, and otherwise they go on.
+  Vector train_on(const ConstMatrix& recording, const Moments& moments = {},
+                  bool finds_phase = false);
 
-  std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past) override;
+  std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past,
+                                const Moments& moments) override;
 
   /// Runs the recursive forecast alone, without the direct one.
   Matrix simulate(const ConstMatrix& samples, Index given) override;
@@ -109,20 +133,35 @@ class ArPredictor final : public Predictor {
   /// The predictions of one sample, standardised.
   struct OneStep {
     Ensemble::Estimate recursive;
-    double direct;           // NaN if there is none
+    double effect, direct;   // of the direct forecast; NaN if there is none
     double mean, deviation;  // of the two combined
+    double swing;            // the factor that the deviation has for its situation
     bool reliable;           // whether the row is fit to learn from
 
     /// The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row
-    /// excuses a larger one.
+    /// excuses a larger one, and a quiet hour does not ask for a smaller one.
     [[nodiscard]] double usual_error() const {
-      return std::max(deviation, recursive.own_deviation);
+      return std::max({deviation, deviation / swing, recursive.own_deviation});
     }
   };
 
   [[nodiscard]] const Guard& guard() const { return guards_[0]; }
 
   // The parts of `step`, in their order.
+
+  /// The inputs of a sample as the stages get them, which is in `given_`.
+  const Vector& delayed(const ConstVector& u);
+
+  /// LocalClock::slip on the given `clock`. It is 0 unless it keeps local time.
+  int slip(const Moment& moment, LocalClock& clock) const {
+    return keeps_local_time() ? clock.slip(moment) : 0;
+  }
+
+  /// Runs the stages on y less the `date_effect`. A sample that `repeats` a step is only predicted.
+  Prediction take(double y, const ConstVector& u, double date_effect, bool repeats);
+
+  /// `follow` on y and `expected` less that effect.
+  double keep_up(double y, const ConstVector& u, double expected, bool learns);
 
   /// Passes `u` through its guards into `inputs_`, and gives it to the window.
   void set_inputs(const ConstVector& u);
@@ -144,10 +183,14 @@ class ArPredictor final : public Predictor {
   Vector simulate_by(const Experts& shares, const ConstMatrix& samples, Index given);
 
   /// A copy that has been given `past` as a new recording, and has learned nothing from it.
-  [[nodiscard]] ArPredictor after(const ConstMatrix& past) const;
+  [[nodiscard]] ArPredictor after(const ConstMatrix& past, const Moments& moments) const;
 
   /// Forecasts a step for each column of `future` inputs. No step depends on how many follow it.
-  Outlook outlook(const ConstMatrix& future);
+  /// The steps have the last of the `moments`.
+  Outlook outlook(const ConstMatrix& future, const Moments& moments);
+
+  /// Takes `run_` to the next `step`, whose inputs are `u`, and returns the standardised forecast.
+  Filter::Estimate next_step(Index step, const ConstVector& u);
 
   /// Sets up a free run that continues the series from its latest sample.
   void prepare(FreeRun& run) const;
@@ -156,21 +199,28 @@ class ArPredictor final : public Predictor {
   [[nodiscard]] RangeLimit step_limit() const { return guard().range_limit(ensemble_.margin()); }
   [[nodiscard]] RangeLimit forecast_limit() const;
 
-  /// The direct forecast `step` samples ahead, with the inputs of `window`, or NaN if there is
-  /// none.
-  double direct_forecast(Index step, const ArWindow& window);
+  /// The effect of the inputs of `window` on the direct forecast `step` samples ahead, and that
+  /// forecast. Each is NaN if there is none. Ask for the steps in turn.
+  double direct_effect(Index step, const ArWindow& window);
+  double direct_forecast(Index step, double effect);
 
-  /// The deviation of the forecast `mean`, `step` samples after the latest that informs it.
-  /// `spreads_` must be up to date.
-  [[nodiscard]] double deviation_at(Count step, double mean) const;
+  /// The factor on the deviation of the forecast `mean`, `step` samples ahead.
+  [[nodiscard]] double swing(Index step, double mean) const;
+
+  /// The usual deviation `step` samples after the latest that informs a forecast. `spreads_` must
+  /// be up to date.
+  [[nodiscard]] double deviation_at(Count step) const;
+
+  /// Has the direct forecast find the phase of a recording that is about to begin.
+  void find_phase(const ConstMatrix& recording);
 
   /// How many samples a forecast has to cross before its first step. While the guard follows a
   /// disturbance, a forecast starts from the latest sample.
   [[nodiscard]] Count unseen() const { return guard().following() ? 0 : gap_; }
 
   /// A prediction in the series' own units, and within its bounds.
-  [[nodiscard]] double restored(double value) const {
-    return bounds_.clamped(guard().restored(value));
+  [[nodiscard]] double restored(double value, double date_effect = 0) const {
+    return bounds_.clamped(guard().restored(value) + date_effect);
   }
 
   /// The root mean square of recent one-step errors, standardised.
@@ -188,11 +238,14 @@ class ArPredictor final : public Predictor {
   HorizonErrors errors_;
   RollingBacktest backtest_{errors_.steps()};
   Bounds bounds_;
+  Calendar calendar_;
+  PastInputs past_inputs_;
   Count gap_ = 0;
 
   // Scratch space, kept so that a step does not allocate.
   Vector row_ = Vector::Zero(window_.size() + 1);
   Vector inputs_ = Vector::Zero(window_.inputs());
+  Vector given_ = inputs_, foreseen_ = inputs_;
   Vector spreads_ = Vector::Zero(errors_.steps().size());
   FreeRun run_;
   Scratch scratch_;

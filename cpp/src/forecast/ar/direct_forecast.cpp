@@ -4,104 +4,100 @@
 #include <cmath>
 #include <utility>
 
-#include "../../linalg/vectors.hpp"
-#include "../../rules/tracker.hpp"
 #include "../../support/random.hpp"
 #include "../lags.hpp"
-#include "../loss.hpp"
-#include "speedkaf/rules/running_mean.hpp"
 
 namespace speedkaf::detail {
 namespace {
 
-/// The prior standard deviation of each learned correction. A Tracker's prior is N(0, I), so its
-/// features are scaled by this instead. A larger value leaves the prior weights sooner, and fits
-/// more noise in a short series.
-constexpr double kDirectPriorDeviation = 0.15;
-
-/// The first errors give no sure size of the noise, so a correction that was learned from n rows is
-/// scaled by n²/(n² + 30). Half of it then counts after five or six rows.
-constexpr double kDirectHalfTrustSquare = 30;
-
-/// A model also serves the steps around its own, so it learns from steps of 0.82 to 1.22 times its
-/// own in turn, which is about halfway to its neighbours. If it learned only at a whole number of
-/// periods, it could not tell the origin's phase from the target's.
+/// Rows take the steps of the grid in turn, each stretched by 0.82 to 1.22, which is about halfway
+/// to its neighbours. From rows of a whole number of periods alone, the model could not tell the
+/// origin's phase from the target's.
 constexpr double kShortestTrainingStep = 0.82, kTrainingStepRange = 0.4;
 
-/// The size of a model's errors is a running mean over about this many rows. More are steadier, and
-/// fewer follow a change of the noise sooner.
-constexpr double kDirectErrorMemory = 100;
+/// Sample n gives this many rows over n, at least one and at most one for each step of the grid.
+/// Further rows add little to a long series, since they share their targets.
+constexpr Count kSamplesUntilOneRow = 2000;
 
-/// A row's weight goes with 1/(mean |error|)². This floor keeps it near 10¹⁰ at most on an exact
-/// series, so that the Kalman update does not drown in round-off.
-constexpr double kLeastDirectError = 1e-5;
+/// Rows share their errors: those of one target, and the more the longer their step. So the rows of
+/// a sample have the weight this/√step in all.
+constexpr double kSampleWeight = 2.5;
 
-/// Larger errors get Huber's weight, corner/|error| ("Robust estimation of a location parameter",
-/// 1964). The corner is this many times (mean error²)/(mean |error|), which is 1.9σ for Gaussian
-/// errors. It moves out where rare events carry the error, so that those still count in the mean.
-constexpr double kDirectHuberCorner = 1.5;
+/// The seasonal means change their meaning while they hold few cycles. So a row's weight grows with
+/// the square of their number up to so many.
+constexpr double kSettledCycles = 4;
+
+/// Until the longest season has come round, its features are 0, and such a row would teach the
+/// others to do without them. It keeps only this weight.
+constexpr double kUnseasonedRowWeight = 0.01;
+
+/// The share of the smoother spans about so many rows.
+constexpr double kSmootherShareMemory = 500;
 
 /// Keeps the inverse of the warp from overflowing.
 constexpr double kMostUnwarpExponent = 100;
 
-LearnerArray direct_rules(Index features, Index count) {
-  Tracker rule(1, 1);
-  rule.start(features, 1, 1);
-  return {rule, count};
+/// How far back the origin of a row may be.
+Index origin_depth(const HorizonGrid& steps) { return steps.last() + (steps.last() / 4); }
+
+/// How far a row from this `origin` is like those to come.
+double maturity(const SeasonalState& state, Count origin) {
+  const Index longest = state.cycles().back().period;
+  if (longest > state.period() && origin < longest + state.period()) return kUnseasonedRowWeight;
+  const double cycles = static_cast<double>(origin) / static_cast<double>(longest);
+  return std::pow(std::min(1.0, cycles / kSettledCycles), 2);
+}
+
+SeasonClock new_clock(const Vector& profile, const Lags& seasons) {
+  return SeasonClock(profile.size() != 0 ? profile
+                                         : Vector::Zero(seasons.empty() ? 1 : seasons.back()));
 }
 
 }  // namespace
 
 SPEEDKAF_INLINE DirectForecast::DirectForecast(DirectSettings settings, const HorizonGrid& steps)
-    : settings_(std::move(settings)),
-      steps_(steps),
-      // `learn` looks back by up to 1.22 times the last step.
-      state_(settings_.seasons, steps.last() + (steps.last() / 4)),
-      prior_(state_.prior_weights()),
-      rules_(direct_rules(state_.size(), steps.size())),
-      overlaps_(Vector::Zero(rules_.groups() * kLanes)),
-      errors_(Matrix::Zero(overlaps_.size(), 2)) {
-  // Forecasts from neighbouring origins overlap and share their errors, so each counts for less.
-  // Without this, the quantiles of short series are 1% worse.
-  for (Index i = 0; i < steps.size(); ++i)
-    overlaps_[i] = 1 / std::sqrt(static_cast<double>(steps[i]));
-}
+    : slope_(settings.slope),
+      curvature_(settings.curvature),
+      most_smoothing_(settings.most_smoothing),
+      effect_(std::move(settings.effect)),
+      state_(settings.seasons, origin_depth(steps)),
+      smoother_(settings.smoothing, origin_depth(steps)),
+      clock_(new_clock(settings.profile, seasons())),
+      regression_(steps, state_.prior_weights().replicate(1, steps.size()), settings.robust),
+      volatility_(seasons(), origin_depth(steps)) {}
 
 SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGrid& steps,
                                                Index inputs)
     : DirectForecast({in.sizes("seasons", kLongestLag), in.number("slope"), in.number("curvature"),
-                      in.vector("gains", inputs), in.flag("robust")},
+                      InputEffect(in, inputs)},
                      steps) {
   state_.load(in.section("state"));
-  errors_.topRows(steps.size()) = in.matrix("errors", 2, steps.size()).transpose();
+  regression_ = StepRegression(in, steps, features_.size());
   last_shift_ = in.number("last_shift");
-  for (Index i = 0; i < steps.size(); ++i) {
-    Tracker rule(1, 1);
-    rule.load(in.section("rule" + text(i)));
-    in.check(rule.size() == state_.size() && rule.weights().cols() == 1 && rule.parts() == 1,
-             "rule");
-    rules_.set(i, rule);
-  }
+  if (!in.has("rows")) return;  // files before format 6 have none of the following
+  rows_ = in.count("rows");
+  most_smoothing_ = in.number("most_smoothing");
+  mix_ = Combination::from(in.vector("mix", Combination::kNumbers));
+  in.check(most_smoothing_ >= 0 && mix_.is_sound(), "mix");
+  smoother_ = HoltWinters(in.section("smoother"), origin_depth(steps));
+  clock_ = SeasonClock(in.section("clock"));
+  volatility_.load(in.section("volatility"));
 }
 
-SPEEDKAF_INLINE Matrix DirectForecast::weights() const {
-  Matrix all(state_.size(), steps_.size());
-  for (Index i = 0; i < steps_.size(); ++i)
-    all.col(i) = prior_ + (correction_scale(i) * rules_.weights(i));
-  return all;
+SPEEDKAF_INLINE void DirectForecast::restart(const ConstVector& values) {
+  state_.clear();
+  smoother_.restart(values.size() != 0 ? clock_.align(values) : 0);
 }
 
 SPEEDKAF_INLINE double DirectForecast::base(Index step) {
-  const Count origin = state_.samples() - 1;
-  const double start = state_.fill(origin, step, features_.data(), 1);
-  const double learned = steps_.at(
-      step, [&](Index i) { return correction_scale(i) * rules_.weights(i).dot(features_); });
-  return start + prior_.dot(features_) + learned +
-         (settings_.slope * static_cast<double>(origin + step));
+  return ((1 - smoothing_share()) * predict(0, step)) +
+         (smoothing_share() * smoother_.forecast(0, step)) +
+         (slope_ * static_cast<double>(state_.samples() - 1 + step));
 }
 
-SPEEDKAF_INLINE bool DirectForecast::accounts_for(const ConstVector& u) const {
-  return !(settings_.gains.array() == 0 && u.array() != 0).any();
+SPEEDKAF_INLINE double DirectForecast::effect_ahead(Index step, const ConstVector& u) {
+  const double effect = effect_.ahead(step, clock_.time() + step - 1, u);
+  return effect_.accounts_for(u) ? effect : kMissing;
 }
 
 SPEEDKAF_INLINE double DirectForecast::latest() const {
@@ -111,10 +107,20 @@ SPEEDKAF_INLINE double DirectForecast::latest() const {
 }
 
 SPEEDKAF_INLINE void DirectForecast::push(double y, const ConstVector& u, bool real) {
-  last_shift_ = (settings_.slope * static_cast<double>(state_.samples())) + settings_.gains.dot(u);
-  const double z = warped(y) - last_shift_;
-  for (Index group = 0; real && group < rules_.groups(); ++group) learn(group, z);
+  const double trend = slope_ * static_cast<double>(state_.samples());
+  const double detrended = warped(y) - trend;
+  const double effect = effect_.push(clock_.time(), u, real ? detrended : kMissing);
+  last_shift_ = trend + effect;
+  const double z = detrended - effect;
+  volatility_.push(clock_.time(), real ? learn(z) : kMissing);
   state_.push(z);
+  smoother_.push(z);
+  clock_.tick(real ? y : kMissing);
+}
+
+SPEEDKAF_INLINE void DirectForecast::amend(double y) {
+  if (state_.samples() != 0) state_.amend(warped(y) - last_shift_);
+  if (smoother_.samples() != 0) smoother_.amend(warped(y) - last_shift_);
 }
 
 SPEEDKAF_INLINE double DirectForecast::warp(double y, double c) {
@@ -123,25 +129,24 @@ SPEEDKAF_INLINE double DirectForecast::warp(double y, double c) {
   return (x < kKnee ? std::log(kKnee) + (x / kKnee) - 1 : std::log1p(c * y)) / c;
 }
 
-SPEEDKAF_INLINE void DirectForecast::save(const Writer& out) const {
-  out.sizes("seasons", settings_.seasons);
-  out.number("slope", settings_.slope);
-  out.number("curvature", settings_.curvature);
-  out.number("robust", settings_.robust);
-  out.matrix("gains", settings_.gains);
+SPEEDKAF_INLINE void DirectForecast::save(const Writer& out) {
+  out.sizes("seasons", seasons());
+  out.number("slope", slope_);
+  out.number("curvature", curvature_);
+  effect_.save(out);
   state_.save(out.section("state"));
-  out.matrix("errors", errors_.topRows(steps_.size()).transpose());
+  regression_.save(out);
   out.number("last_shift", last_shift_);
-  for (Index i = 0; i < steps_.size(); ++i) rules_.at(i)->save(out.section("rule" + text(i)));
-}
-
-SPEEDKAF_INLINE double DirectForecast::correction_scale(Index i) const {
-  const double rows = rules_.samples(i);
-  return kDirectPriorDeviation * rows * rows / ((rows * rows) + kDirectHalfTrustSquare);
+  out.number("rows", rows_);
+  out.number("most_smoothing", most_smoothing_);
+  out.matrix("mix", mix_.as_vector());
+  smoother_.save(out.section("smoother"));
+  clock_.save(out.section("clock"));
+  volatility_.save(out.section("volatility"));
 }
 
 SPEEDKAF_INLINE double DirectForecast::unwarped(double z) const {
-  const double c = settings_.curvature;
+  const double c = curvature_;
   if (c == 0) return z;
   const double beyond = (c * z) - std::log(kKnee);
   return (beyond < 0 ? (kKnee * (1 + beyond)) - 1
@@ -149,46 +154,41 @@ SPEEDKAF_INLINE double DirectForecast::unwarped(double z) const {
          c;
 }
 
-SPEEDKAF_INLINE void DirectForecast::learn(Index group, double z) {
-  const Count t = state_.samples();
-  const double stretch = kShortestTrainingStep + (kTrainingStepRange * golden_fraction(t));
-  Lanes learning = Lanes::Zero();
-  Lanes errors = Lanes::Zero();
-  for (Index lane = 0; lane < std::min(kLanes, steps_.size() - (group * kLanes)); ++lane) {
-    const double stretched = static_cast<double>(steps_[(group * kLanes) + lane]) * stretch;
-    // NOLINTNEXTLINE(bugprone-incorrect-roundings): it is positive, and lround is a slow call
-    const auto step = static_cast<Index>(stretched + 0.5);
-    if (t - step < state_.period()) continue;
-    learning[lane] = 1;
-    errors[lane] = z - state_.fill(t - step, step, &lane_features_(lane, 0), kLanes);
-  }
-  const double* const phi = lane_features_.data();
-  Lanes expected;
-  simd::loops().lane_dot(lane_prior_.data(), phi, state_.size(), expected.data());
-  simd::scale(kDirectPriorDeviation, lane_features_, lane_features_);
-  Lanes learned;
-  rules_.predict(group, phi, learned.data());
-  errors = (errors - expected - learned) * learning;
-  LaneObservations rows{phi, errors.data(), weigh_errors(group, errors, learning)};
-  rows.calibrates = false;  // its intervals come from backtests
-  rules_.learn(group, rows, work_);
+SPEEDKAF_INLINE double DirectForecast::predict(Index age, Index step) {
+  const double start = state_.fill(age, step, features_);
+  return start + regression_.predict(features_, step);
 }
 
-SPEEDKAF_INLINE Lanes DirectForecast::weigh_errors(Index group, const Lanes& errors,
-                                                   const Lanes& learning) {
-  auto mean_absolute = lanes_at(errors_.col(0).data(), group);
-  auto mean_square = lanes_at(errors_.col(1).data(), group);
-  Lanes rates;
-  for (Index lane = 0; lane < kLanes; ++lane)
-    rates[lane] = learning[lane] *
-                  fading_rate(rules_.samples((group * kLanes) + lane) + 1, kDirectErrorMemory);
-  mean_absolute += rates * (errors.abs() - mean_absolute);
-  mean_square += rates * (errors.square() - mean_square);
-  Lanes weights = learning * lanes_at(overlaps_.data(), group);
-  if (!settings_.robust) return weights;
-  const Lanes typical = mean_absolute.max(kLeastDirectError);
-  const Lanes corner = kDirectHuberCorner * (mean_square / typical).max(typical);
-  return weights * corner / (corner.max(errors.abs()) * typical.square());
+SPEEDKAF_INLINE double DirectForecast::learn(double z) {
+  const HorizonGrid& steps = regression_.steps();
+  const Count t = state_.samples();
+  const Count longest = state_.cycles().back().period;
+  const Count due =
+      t < longest ? 1 : std::clamp<Count>(kSamplesUntilOneRow / (t + 1), 1, steps.size());
+  double rows = 0;
+  double sizes = 0;
+  for (Count row = 0; row < due; ++row) {
+    // One number picks the entry of the grid and the stretch, so neither keeps time with a season.
+    const double place = golden_fraction(rows_++) * static_cast<double>(steps.size());
+    const auto i = static_cast<Index>(place);
+    const double stretch =
+        kShortestTrainingStep + (kTrainingStepRange * (place - std::floor(place)));
+    const Index step = std::lround(static_cast<double>(steps[i]) * stretch);
+    if (t - step < state_.period()) continue;
+    const double expected = predict(step - 1, step);
+    const double weight =
+        kSampleWeight * maturity(state_, t - step) / (static_cast<double>(due) * std::sqrt(step));
+    const double size = regression_.learn(features_, step, i, z - expected, weight);
+    volatility_.learn(clock_.time(), step, unwarped(expected + last_shift_), size, weight);
+    if (most_smoothing_ > 0) {
+      mix_.note(
+          {z, expected, smoother_.forecast(step - 1, step), 1 / static_cast<double>(due * step)},
+          most_smoothing_, kSmootherShareMemory);
+    }
+    rows += 1;
+    sizes += size;
+  }
+  return rows == 0 ? kMissing : sizes / rows;
 }
 
 }  // namespace speedkaf::detail

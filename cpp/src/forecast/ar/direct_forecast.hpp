@@ -1,35 +1,42 @@
-// The direct forecast: a linear model for each step ahead, on the seasons and the trend.
+// The direct forecast: one model for all steps ahead, on the seasons, the trend and the inputs.
 #pragma once
 
 #include <algorithm>
 
+#include "../combination.hpp"
 #include "../horizon_grid.hpp"
+#include "holt_winters.hpp"
+#include "input_effect.hpp"
+#include "season_clock.hpp"
 #include "seasonal_state.hpp"
 #include "speedkaf/forecast/settings.hpp"
 #include "speedkaf/io/archive.hpp"
-#include "speedkaf/rules/learner_array.hpp"
+#include "step_regression.hpp"
+#include "volatility.hpp"
 
 namespace speedkaf::detail {
 
-/// How a standardised y is turned into z = warp(y) − slope·t − gains·u, whose seasons are modelled.
+/// How a standardised y is turned into z = warp(y) − slope·t − effect(u, t), and how z is smoothed.
 struct DirectSettings {
-  Lags seasons;          ///< the periods, in samples
+  Lags seasons;          ///< the periods, in samples, in rising order
   double slope = 0;      ///< the trend per sample
   double curvature = 0;  ///< c in warp(y) = log(1 + cy)/c, for changes that grow with the level
-  Vector gains;          ///< one for each input that is in use
-  bool robust = true;    ///< if not, large errors count in full, as the mean of rare events needs
+  InputEffect effect;
+  bool robust = true;  ///< as in StepRegression
+  Smoothing smoothing{};
+  double most_smoothing = 0;  ///< the largest share s in DirectForecast
+  Vector profile{};           ///< as in SeasonClock, or empty if none is known
 };
 
 /// Direct multi-step forecasting: each step ahead is predicted in one go, so errors do not feed
-/// back and grow. With the features f of a SeasonalState, the forecast from the origin t is
+/// back and grow. The forecast from the origin t is
 ///
-///     ẑ[t + h] = z[t] + (w₀ + wₕ)ᵀ f(t, h),
-///     ŷ[t + h] = warp⁻¹(ẑ[t + h] + slope·(t + h) + gains·u).
+///     ẑ[t + h] = (1 − s)·(z[t] + w(h)ᵀ f(t, h)) + s·(the forecast of HoltWinters),
+///     ŷ[t + h] = warp⁻¹(ẑ[t + h] + slope·(t + h) + effect(u, t + h)).
 ///
-/// w₀ is the state's fixed prior. A Kalman filter learns the correction wₕ for each step of a
-/// HorizonGrid, and it is interpolated between them. With m features, a sample costs O(m²) for each
-/// step of the grid, and the filters of eight steps share the lanes of a vector. All values are
-/// standardised.
+/// The share s is near 1 in a short series, and near 0 in a long one. The features f are those of a
+/// SeasonalState. A StepRegression learns w(h), and Volatility the size of its errors. Each sample
+/// gives them a row from an earlier origin, and a young model several. All values are standardised.
 class DirectForecast {
  public:
   /// Below this value of 1 + cy, the warp goes on along its tangent. It is then defined for every
@@ -39,91 +46,98 @@ class DirectForecast {
   DirectForecast(DirectSettings settings, const HorizonGrid& steps);
   DirectForecast(const Reader& in, const HorizonGrid& steps, Index inputs);
 
-  [[nodiscard]] const DirectSettings& settings() const { return settings_; }
+  [[nodiscard]] const Lags& seasons() const { return state_.seasons(); }
+  [[nodiscard]] double slope() const { return slope_; }
+  [[nodiscard]] double curvature() const { return curvature_; }
+  [[nodiscard]] double smoothing_share() const { return std::min(mix_.share, most_smoothing_); }
+  [[nodiscard]] const InputEffect& effect() const { return effect_; }
+  [[nodiscard]] const SeasonClock& clock() const { return clock_; }
   [[nodiscard]] const SeasonalState& state() const { return state_; }
+  [[nodiscard]] const HoltWinters& smoother() const { return smoother_; }
+  [[nodiscard]] const Volatility& volatility() const { return volatility_; }
 
-  /// slope·t + gains·u at the latest sample.
+  /// Whether the series is so short that it has a smoother, and has a slope.
+  [[nodiscard]] bool smooths_a_trend() const { return most_smoothing_ > 0 && slope_ != 0; }
+
+  /// slope·t + effect at the latest sample.
   [[nodiscard]] double last_shift() const { return last_shift_; }
 
   /// Whether it has seen a whole period of the shortest season in this recording.
   [[nodiscard]] bool ready() const { return state_.samples() >= state_.period(); }
 
-  /// w₀ + wₕ, with a row for each feature and a column for each step of the grid.
-  [[nodiscard]] Matrix weights() const;
+  /// w(h), with a row for each feature and a column for each step of the grid.
+  [[nodiscard]] Matrix weights() const { return regression_.weights(); }
 
-  /// Starts a new recording: forgets the seasonal state, and keeps the weights.
-  void restart() { state_.clear(); }
+  /// Starts a new recording, and keeps what has been learned. If its `values` are given, they show
+  /// at which phase it begins. Otherwise the phases go on.
+  void restart(const ConstVector& values = Vector());
 
   /// ẑ + slope·t at `step` samples after the latest: the part of a forecast that does not need the
   /// future inputs. It must be `ready`.
   double base(Index step);
 
-  /// Whether the gains account for `u`. An input that never moved in the training set has no gain,
-  /// so they do not when it leaves its standardised value of 0.
-  [[nodiscard]] bool accounts_for(const ConstVector& u) const;
+  /// The effect of the inputs `u` there, or NaN unless it accounts for them. Ask for the steps in
+  /// turn, from 1 on.
+  double effect_ahead(Index step, const ConstVector& u);
 
-  /// Completes a forecast from its `base` and the inputs at its target. It is NaN unless the gains
-  /// account for those.
-  [[nodiscard]] double forecast(double base, const ConstVector& u) const {
-    return accounts_for(u) ? unwarped(base + settings_.gains.dot(u)) : kMissing;
+  /// Completes a forecast from those two.
+  [[nodiscard]] double forecast(double base, double effect) const {
+    return unwarped(base + effect);
   }
 
   /// The latest y that it was given, or 0 if there is none.
   [[nodiscard]] double latest() const;
 
-  /// The size of changes at the level `y`, relative to those at the mean: dy/dz = 1 + cy.
-  [[nodiscard]] double swing(double y) const {
-    return std::max(1 + (settings_.curvature * y), kLeastSwing);
+  /// The size of a forecast's errors beside the usual at its step is the product of these: a factor
+  /// for the time of its target, and one for its value. The warp gives dy/dz = 1 + cy of the
+  /// latter.
+  /// The latest `gap` samples were stand-ins.
+  [[nodiscard]] double swing_ahead(Index step, Count gap = 0) const {
+    return volatility_.at_time(clock_.time() + step - 1, gap + step);
+  }
+  [[nodiscard]] double swing_at(double y) const {
+    return std::max(1 + (curvature_ * y), kLeastSwing) * volatility_.at_level(y);
   }
 
-  /// Takes the next sample. The model of every step learns from it if it is `real`, and not if it
-  /// only stands in for one.
+  /// Takes the next sample. The models learn from it if it is `real`, and not if it only stands in
+  /// for one.
   void push(double y, const ConstVector& u, bool real);
 
   /// Replaces the latest sample in the seasonal state. What the models learned from it stays.
-  void amend(double y) {
-    if (state_.samples() != 0) state_.amend(warped(y) - last_shift_);
-  }
+  void amend(double y);
 
   /// log(1 + cy)/c, or y if c is 0. See kKnee.
   [[nodiscard]] static double warp(double y, double c);
 
-  void save(const Writer& out) const;
+  void save(const Writer& out);
 
  private:
-  /// Intervals shrink with the swing, and this keeps them from vanishing where 1 + cy nears 0.
+  /// Intervals shrink with the warp's slope, and this keeps them from vanishing where that nears 0.
   static constexpr double kLeastSwing = 0.5;
 
-  /// The factor that turns the weights of rule i into wₕ.
-  [[nodiscard]] double correction_scale(Index i) const;
-
-  [[nodiscard]] double warped(double y) const { return warp(y, settings_.curvature); }
+  [[nodiscard]] double warped(double y) const { return warp(y, curvature_); }
   [[nodiscard]] double unwarped(double z) const;
 
-  /// Trains each rule of a group on the new value `z`, as forecast from about its own number of
-  /// steps back.
-  void learn(Index group, double z);
+  /// z + wᵀf at `step` samples after the origin, which is `age` before the latest. It leaves the
+  /// features in `features_`.
+  double predict(Index age, Index step);
 
-  /// Counts the `errors` of the rules of a group that are `learning`, and returns the weights of
-  /// their rows: the inverse of the noise variance that each Kalman filter is to assume.
-  Lanes weigh_errors(Index group, const Lanes& errors, const Lanes& learning);
+  /// Trains on the new value `z`, as forecast from some earlier origins. Returns the mean size of
+  /// the errors for Volatility, or NaN if no origin had enough before it.
+  double learn(double z);
 
-  DirectSettings settings_;
-  HorizonGrid steps_;
+  double slope_, curvature_, most_smoothing_;
+  InputEffect effect_;
   SeasonalState state_;
-  Vector prior_;        // w₀
-  LearnerArray rules_;  // a Tracker for each step of the grid
-  // A row for each lane of the rules:
-  Vector overlaps_;  // 1/√step
-  Matrix errors_;    // its running means of |error| and error²
+  HoltWinters smoother_;
+  SeasonClock clock_;
+  StepRegression regression_;
+  Combination mix_{0, most_smoothing_};  // of the regression and the smoother
+  Volatility volatility_;
   double last_shift_ = 0;
+  Count rows_ = 0;  // that have been due so far; it picks their steps
 
-  Matrix lane_prior_ = prior_.transpose().replicate(kLanes, 1);  // w₀ in each lane
-
-  // Scratch space.
-  Vector features_ = Vector::Zero(state_.size());
-  Matrix lane_features_ = Matrix::Zero(kLanes, state_.size());
-  LearnerArray::Work work_ = rules_.work();
+  Vector features_ = Vector::Zero(state_.size());  // scratch space
 };
 
 }  // namespace speedkaf::detail

@@ -26,23 +26,25 @@ SPEEDKAF_INLINE void RollingBacktest::cancel() {
   for (Origin& origin : slots_) origin.length = 0;
 }
 
-SPEEDKAF_INLINE void RollingBacktest::advance(const ConstVector& u, double y,
+SPEEDKAF_INLINE void RollingBacktest::advance(const ConstVector& u, const ConstVector& foreseen,
+                                              double effect, double y,
                                               const std::optional<DirectForecast>& direct,
                                               HorizonErrors& errors, double first_spread) {
   for (Origin& origin : slots_) {
     if (!origin.active()) continue;
-    origin.run.set_inputs(u);
+    origin.run.set_inputs(origin.run.steps == 0 ? u : foreseen);
     const Index step = origin.run.steps;
     Index i = 0;
     while (steps_[i] < step) ++i;
     const bool scored = steps_[i] == step && i != 0 && !std::isnan(y);
-    const double direct_mean = scored && origin.bases.size() != 0
-                                   ? origin.run.clamped(direct->forecast(
-                                         origin.bases[i], origin.run.window.newest_inputs()))
-                                   : kMissing;
     const double recursive = origin.run.advance(row_, scratch_);
     if (!scored) continue;
-    const double swing = direct ? direct->swing(errors.blended(step, recursive, direct_mean)) : 1;
+    double direct_mean = kMissing;
+    double swing = 1;
+    if (direct && origin.bases.size() != 0) {
+      direct_mean = origin.run.clamped(direct->forecast(origin.bases[i], effect));
+      swing = origin.swings[i] * direct->swing_at(errors.blended(step, recursive, direct_mean));
+    }
     errors.note(i, {y, recursive, direct_mean, origin.gap, first_spread, swing});
   }
 }
@@ -57,6 +59,7 @@ SPEEDKAF_INLINE void RollingBacktest::save(const Writer& out) const {
     const Writer slot = out.section(text(i));
     origin.run.save(slot);
     slot.matrix("bases", origin.bases);
+    slot.matrix("swings", origin.swings);
     slot.number("gap", origin.gap);
     slot.number("length", origin.length);
   }
@@ -74,9 +77,12 @@ SPEEDKAF_INLINE void RollingBacktest::load(const Reader& in, const ArWindow& win
   for (Index i = 0; i < counts[0]; ++i) {
     const Reader slot = in.section(text(i));
     if (!slot.has("length")) continue;
-    slots_[i] = {FreeRun::load(slot, window), slot.vector("bases"), slot.size("gap"),
+    const Index bases = slot.vector("bases").size();
+    // Files before format 6 have no swings.
+    const Vector swings = slot.has("swings") ? slot.vector("swings", bases) : Vector::Ones(bases);
+    slot.check((swings.array() > 0).all(), "swings");
+    slots_[i] = {FreeRun::load(slot, window), slot.vector("bases"), swings, slot.size("gap"),
                  slot.size("length", steps_.last())};
-    const Index bases = slots_[i].bases.size();
     slot.check(bases == 0 || (has_direct && bases == steps_.size()), "bases");
   }
 }
@@ -90,7 +96,11 @@ SPEEDKAF_INLINE RollingBacktest::Origin* RollingBacktest::idle_slot() {
 
 SPEEDKAF_INLINE void RollingBacktest::begin(Origin& origin, std::optional<DirectForecast>& direct) {
   origin.bases.resize(direct && direct->ready() ? steps_.size() : 0);
-  for (Index i = 0; i < origin.bases.size(); ++i) origin.bases[i] = direct->base(steps_[i]);
+  origin.swings.resize(origin.bases.size());
+  for (Index i = 0; i < origin.bases.size(); ++i) {
+    origin.bases[i] = direct->base(steps_[i]);
+    origin.swings[i] = direct->swing_ahead(steps_[i]);
+  }
   const Index stride =
       std::min<Count>(1 + (samples_ / kSamplesPerBacktestStride), steps_.last() / kSteadyBacktests);
   origin.gap = waited_;

@@ -43,9 +43,12 @@ class RollingBacktest {
 
   /// Takes each forecast one step further with the inputs `u`. Those that arrive at a step of the
   /// grid are scored against `y` in `errors`, unless it is NaN. Step 1 is left to the owner, which
-  /// scores it at every sample. `first_spread` is the root mean square of its errors.
-  void advance(const ConstVector& u, double y, const std::optional<DirectForecast>& direct,
-               HorizonErrors& errors, double first_spread);
+  /// scores it at every sample. `first_spread` is the root mean square of its errors, and `effect`
+  /// is that of the inputs in the direct forecast. Beyond its first step, a forecast gets only the
+  /// inputs that are `foreseen`.
+  void advance(const ConstVector& u, const ConstVector& foreseen, double effect, double y,
+               const std::optional<DirectForecast>& direct, HorizonErrors& errors,
+               double first_spread);
 
   void save(const Writer& out) const;
 
@@ -57,6 +60,7 @@ class RollingBacktest {
   struct Origin {
     FreeRun run;
     Vector bases;      // DirectForecast::base at each step of the grid; empty if there was none
+    Vector swings;     // DirectForecast::swing_ahead, likewise
     Index gap = 0;     // samples since the origin before it
     Index length = 0;  // the number of steps that it runs for
 

@@ -128,7 +128,8 @@ SPEEDKAF_INLINE void NarxPredictor::step(const ConstVector& sample, Prediction* 
 }
 
 SPEEDKAF_INLINE std::vector<Outlook> NarxPredictor::forecast(const ConstMatrix& future,
-                                                             const Matrix* past) {
+                                                             const Matrix* past,
+                                                             const Moments& /*moments*/) {
   const Matrix paths = narx_.forecast(future, past);
   Index past_gap = 0;  // how many of its last samples lack an output
   while (past != nullptr && past_gap < past->cols() &&

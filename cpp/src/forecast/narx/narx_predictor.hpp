@@ -79,7 +79,8 @@ class NarxPredictor final : public Predictor {
   /// It does not write the linear part of a Prediction.
   void step(const ConstVector& sample, Prediction* made) override;
 
-  std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past) override;
+  std::vector<Outlook> forecast(const ConstMatrix& future, const Matrix* past,
+                                const Moments& moments) override;
 
   Matrix simulate(const ConstMatrix& samples, Index given) override;
 

@@ -1,0 +1,74 @@
+"""The inputs whose future is unknown."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from speedkaf import _arrays
+from speedkaf._errors import listing, quote
+from speedkaf._forecast.encoding import Encoding
+from speedkaf._forecast.inputs import Inputs
+
+Listed = list[str | int]
+
+
+def listed(past_inputs: Any) -> Listed | None:
+    """The argument of that name: a name or a position, or several."""
+    if past_inputs is None:
+        return None
+    several = isinstance(past_inputs, Iterable) and not isinstance(past_inputs, str)
+    return [
+        str(one) if isinstance(one, str) else _arrays.whole("each of past_inputs", one, 0)
+        for one in (past_inputs if several else [past_inputs])
+    ]
+
+
+def positions(past_inputs: Listed | None, encoding: Encoding) -> list[int]:
+    """Those among the user's inputs, in rising order."""
+    names, found = encoding.names or [], set()
+    for one in past_inputs or []:
+        if isinstance(one, str) and one not in names:
+            has = (
+                f"has {listing(names)}"
+                if names
+                else "has no names"
+                if encoding.count
+                else "is missing"
+            )
+            raise ValueError(
+                f"past_inputs has {quote(one)}, but u {has}; name or number its columns"
+            )
+        if isinstance(one, int) and one >= encoding.count:
+            raise ValueError(
+                f"past_inputs has {one}, but u has {encoding.count} column(s); count them from 0"
+            )
+        found.add(names.index(one) if isinstance(one, str) else one)
+    return sorted(found)
+
+
+def completed(u: Inputs | None, past: list[int], encoding: Encoding, horizon: int) -> Inputs | None:
+    """The inputs of a forecast, with the `past` ones as missing, whether or not u has them."""
+    if not past:
+        return u
+    foreseen = [i for i in range(encoding.count) if i not in past]
+    if u is None:
+        return None if foreseen else Inputs.missing(horizon, encoding.count)
+    if u.table.shape[1] == encoding.count:
+        given = [encoding.order(u)[i] for i in foreseen]
+    else:
+        names = encoding.names and [encoding.names[i] for i in foreseen]
+        own = Encoding((None,) * len(foreseen), names)
+        if u.names and names and set(u.names) >= set(names):  # it has some past ones too
+            given = [u.names.index(name) for name in names]
+        elif u.names and names and set(u.names) & set(encoding.names or []):
+            raise ValueError(f"u has the columns {u.names}, but a forecast needs {names}")
+        else:
+            given = own.order(u)
+    values = np.full((len(u.table), encoding.count), np.nan, u.table.dtype)
+    values[:, foreseen] = u.table[:, given]
+    labels = {i: u.labels[j] for i, j in zip(foreseen, given, strict=True) if j in u.labels}
+    return replace(u, values=values, names=encoding.names, labels=labels, source="table")

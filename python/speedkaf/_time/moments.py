@@ -1,0 +1,58 @@
+"""Where samples fall by the local clock, which is all that the core is told of dates.
+
+A table of moments has a row for each sample: its local time in seconds from 1970, and by how many
+samples that clock is ahead of UTC.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from speedkaf._arrays import Floats
+
+from .calendars import Even, OpenDays
+from .timeline import Timeline
+from .times import DAY, HOUR, SECOND, Times, to_wall
+
+NONE = np.empty((0, 2))
+_MONTHS = np.arange(12) * 30 * DAY  # a year, in steps that no summer time fits between
+
+
+def are_known(timeline: Timeline | None) -> bool:
+    """Whether its samples are dated and regular, and whole seconds to a day apart."""
+    if not (timeline and timeline.recent.dated and timeline.calendar):
+        return False
+    calendar = timeline.calendar
+    if isinstance(calendar, Even):
+        return bool(calendar.step <= DAY and not calendar.step % SECOND)
+    return isinstance(calendar, OpenDays)
+
+
+def of(times: Times, timeline: Timeline) -> Floats:
+    wall = to_wall(times.ticks, times.zone)
+    step = _step_of_utc(timeline)
+    return np.column_stack(
+        [wall // SECOND, (wall - times.ticks) // step if step else 0 * wall]
+    ).astype(float)
+
+
+def after(timeline: Timeline | None, seen: int, count: int) -> Floats:
+    """Those of the samples that follow sample number `seen`. It may be before the timeline's."""
+    times = timeline.future(seen, count) if timeline and are_known(timeline) and count else None
+    return of(times, timeline) if timeline and times else NONE
+
+
+def clock_changes(timeline: Timeline | None) -> bool:
+    """Whether its samples will shift against the local clock within a year."""
+    if not (timeline and are_known(timeline) and _step_of_utc(timeline)):
+        return False
+    year = timeline.recent.ticks[-1] + _MONTHS
+    return bool(np.ptp(to_wall(year, timeline.recent.zone) - year))
+
+
+def _step_of_utc(timeline: Timeline) -> int | None:
+    """That of samples which go on evenly when the clocks change, by a whole number of them."""
+    calendar = timeline.calendar
+    if isinstance(calendar, Even) and not calendar.by_wall_clock and not HOUR % calendar.step:
+        return int(calendar.step)
+    return None
