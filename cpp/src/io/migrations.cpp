@@ -158,7 +158,7 @@ void migrate_direct_forecasts(Archive& archive) {
   constexpr Index kAddedFeatures = 6;
   for (const std::string& prefix : prefixes_of(archive, "last_shift")) {
     const Reader old(archive, prefix);
-    const Matrix errors = old.matrix("errors", 2);
+    const Matrix& errors = old.matrix("errors", 2);
     const Index size = old.vector("rule0.weights").size();
     const Index cycles = (size - kCommonFeatures) / 3;
     Vector fixed = Vector::Zero(size);

@@ -16,7 +16,7 @@ struct ActingInputs {
 /// Regresses the changes in y over `lag` samples on those in the inputs and a constant. Changes
 /// over a whole cycle are free of the season, and of a level that wanders. The loss is Huber's
 /// (1964), minimised by iteratively reweighted least squares.
-Vector input_gains(const TrainingSet& data, Index lag, const ActingInputs& inputs);
+Vector input_gains(const TrainingSet& data, Index lag, const ActingInputs& acting);
 
 /// y[t] − gains·u[t − delay].
 Vector without_input_effect(const TrainingSet& data, const Vector& gains, Index delay);

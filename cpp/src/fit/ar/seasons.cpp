@@ -54,9 +54,9 @@ constexpr double kExpectedSeasonScore = 1.5;
 /// ask that a season explain about a twentieth of the variance.
 constexpr double kLeastFirstCorrelation = 0.25, kLeastSecondCorrelation = 0.2;
 
-/// A calendar's period of at least so many samples needs only this share of that. It is seldom
-/// chance, and the direct forecast learns how much it is worth.
-constexpr Index kShortestFaintPeriod = 24;
+/// A calendar's period of at least so many samples, which has come round so many times, needs only
+/// this share of that. It is seldom chance, and the direct forecast learns how much it is worth.
+constexpr Index kShortestFaintPeriod = 24, kFewestFaintCycles = 14;
 constexpr double kFaintSeasonShare = 0.4;
 
 /// A week may beat the day that it is made of. The day then comes first, as it has more cycles to
@@ -173,15 +173,18 @@ Index best_period(const Vector& z, const Lags& periods, const Lags& expected, bo
     return best;
   };
   const double least = first ? kLeastFirstCorrelation : kLeastSecondCorrelation;
-  auto best = best_where([&](Index period, double r) {
-    const bool daily = head_start(period) > 0 && period >= kShortestFaintPeriod;
+  const auto is_strong = [&](Index period, double r) {
+    const bool daily = head_start(period) > 0 && period >= kShortestFaintPeriod &&
+                       kFewestFaintCycles * period <= z.size();
     return r > (daily ? kFaintSeasonShare : 1) * least;
-  });
+  };
+  auto best = best_where(is_strong);
   while (best.first != 0) {
     const double whole = best.second.correlation;
     const auto divisor = best_where([&](Index period, double r) {
       const bool usual = head_start(period) > 0;
-      if (usual && kDaysInWeek * period == best.first) return r > least;
+      if (!is_strong(period, r)) return false;
+      if (usual && kDaysInWeek * period == best.first) return true;
       return (first ? 2 * period < best.first : usual && period < best.first) &&
              best.first % period == 0 && r > kDivisorCorrelationShare * whole &&
              1 - (r * r) < kDivisorVarianceRatio * (1 - (whole * whole));

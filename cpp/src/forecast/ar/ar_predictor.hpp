@@ -32,6 +32,7 @@ struct ArSettings {
   std::optional<DirectSettings> direct;        ///< empty for no direct forecast
   Index horizon = HorizonGrid::kUsualHorizon;  ///< forecasts are learned and judged up to this step
   Bounds bounds;
+  // NOLINTNEXTLINE(readability-redundant-member-init): a braced list may then leave it out
   Lags past_inputs{};
   /// For a season of a few spikes. Backtests would seldom meet one, and so choose by the noise.
   bool direct_only = false;

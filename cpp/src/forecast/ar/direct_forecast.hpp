@@ -25,7 +25,8 @@ struct DirectSettings {
   bool robust = true;  ///< as in StepRegression
   Smoothing smoothing{};
   double most_smoothing = 0;  ///< the largest share s in DirectForecast
-  Vector profile{};           ///< as in SeasonClock, or empty if none is known
+  // NOLINTNEXTLINE(readability-redundant-member-init): a braced list may then leave it out
+  Vector profile{};  ///< as in SeasonClock, or empty if none is known
 };
 
 /// Direct multi-step forecasting: each step ahead is predicted in one go, so errors do not feed

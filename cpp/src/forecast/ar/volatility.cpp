@@ -21,7 +21,7 @@ constexpr double kVolatilityPrior = 0.3;
 constexpr double kLeastErrorSize = 0.02;
 
 /// One outlier counts as an error of at most so many times the expected size.
-constexpr double kLargestErrorRatio = 6;
+constexpr double kLargestSizeRatio = 6;
 
 /// In the means, it counts as at most so many times the usual size.
 constexpr double kLargestCountedSize = 10;
@@ -80,7 +80,7 @@ SPEEDKAF_INLINE void Volatility::learn(Count time, Index step, double forecast, 
   g[kLevel] = held_level(forecast);
   const double usual = expected(g);
   mean_square_ += fading_rate(rule_.rows() + 1, kFactorMemory) * ((usual * usual) - mean_square_);
-  const double score = std::min(size / usual, kLargestErrorRatio) - 1;
+  const double score = std::min(size / usual, kLargestSizeRatio) - 1;
   g *= kVolatilityPrior;
   rule_.learn(g, score, weight);
 }
