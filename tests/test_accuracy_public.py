@@ -7,6 +7,7 @@ measured on the baseline and AVX2 paths, with up to two first samples dropped.
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import decibels
 from plants import rms
@@ -76,6 +77,18 @@ def test_twelve_series_many_steps_ahead(data_dir):
         scores.append(mase(y, periods, horizon))
         assert scores[-1] < most, name
     assert np.exp(np.mean(np.log(scores))) < 0.56  # 0.549; direct ridge has 0.622
+
+
+@pytest.mark.parametrize(("name", "limit"), [("victoria", 159), ("bikes", 42.2)])
+def test_a_day_ahead_with_the_weather_given(data_dir, name, limit):
+    """The limits are the errors of LightGBM with calendar columns and lags."""
+    table = pd.read_csv(data_dir / "inputs" / f"{name}.csv.gz", index_col=0, parse_dates=True)
+    y, start, errors = table.pop("y"), len(table) - 24 * 180, []
+    model = Forecaster(horizon=24).fit(y[:start], table[:start])
+    for day in (slice(first, first + 24) for first in range(start, len(y), 24)):
+        errors.append(model.forecast(24, table[day]) - y[day])
+        model.run(y[day], table[day])
+    assert np.abs(errors).mean() < limit
 
 
 def test_silverbox(data_dir):

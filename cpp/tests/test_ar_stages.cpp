@@ -196,15 +196,14 @@ TEST_CASE("a rolling backtest scores each forecast at the steps of the grid, fro
       expected.note(i, {y, recursive, std::clamp(rival, -1.0, 1.0)});
     }
   }
-  // The shares of early contests depend on the order of the entries, but the counts and the
-  // recursive errors do not.
+  // The shares of early contests depend on the order of the entries, but the counts do not.
   const Archive found = archive_of(errors);
   const Archive wanted = archive_of(expected);
   const Matrix& table = Reader(found).section("model").matrix("table");
   const Matrix& reference = Reader(wanted).section("model").matrix("table");
   CHECK(table(0, 0) == 0);
   CHECK(table(0, 1) == 25);  // 28 samples, less the missing one and two after the cancellation
-  for (const Index row : {0, 1, 3, 4}) CHECK(distance(table.row(row), reference.row(row)) < 1e-12);
+  for (const Index row : {0, 1, 4}) CHECK(distance(table.row(row), reference.row(row)) < 1e-12);
 }
 
 TEST_CASE("beyond its first step, a rolling backtest gets only the inputs that are foreseen") {

@@ -78,8 +78,10 @@ SPEEDKAF_INLINE void HorizonErrors::note(Index i, const Outcome& outcome) {
   column[kIndependent] += independent;
   const double rate = fading_rate(column[kCount], i == 0 ? kFirstStepMemory : kHorizonSpreadMemory);
   column[kSquare] += rate * ((error * error) - column[kSquare]);
-  column[kRecursiveSquare] +=
-      rate * (std::pow(outcome.y - outcome.recursive, 2) - column[kRecursiveSquare]);
+  // A wild recursive forecast that had no share must not make the combination seem far better.
+  const double recursive = capped_square(std::pow(outcome.y - outcome.recursive, 2),
+                                         column[kRecursiveSquare], error * error);
+  column[kRecursiveSquare] += rate * (recursive - column[kRecursiveSquare]);
   if (!std::isnan(outcome.direct) && !direct_only_) update_share(i, outcome, independent);
 }
 

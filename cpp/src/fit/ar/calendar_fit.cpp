@@ -29,9 +29,9 @@ constexpr int kMostDatePasses = 4;
 /// Enough for the public holidays of a year, and the days around them.
 constexpr std::size_t kMostDateEffects = 48;
 
-/// A rule is tested on its latest so many days. Its size goes by fewer, those of a year or of
-/// three, so that it keeps up with the series.
-constexpr Index kTestedRuleDays = 24, kSizedMonthlyDays = 12, kSizedYearlyDays = 3;
+/// A rule is tested on its latest so many days. Its size goes by fewer, of some months or
+/// of three years, so that it keeps up with the series.
+constexpr Index kTestedRuleDays = 24, kSizedMonthlyDays = 8, kSizedYearlyDays = 3;
 
 /// A rule by the weekday counts as explaining this share of what it does. In a run of special
 /// dates, it would otherwise tie with them, and leave holes in another year.

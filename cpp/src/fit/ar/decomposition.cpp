@@ -42,7 +42,7 @@ constexpr double kFewestSmoothedCycles = 2, kSmoothedCyclesRange = 2;
 /// months of a year, and the days of a week.
 constexpr std::array<Index, 3> kUsualFaintPeriods{4, 7, 12};
 
-/// c such that the size of a change between samples is in proportion to 1 + cy, from a straight
+/// A share of the c for which a change between samples is in proportion to 1 + cy, from a straight
 /// line through those sizes. It is 0 unless the line's slope is clear, by White's (1980) standard
 /// error.
 double swing_curvature(const TrainingSet& data) {

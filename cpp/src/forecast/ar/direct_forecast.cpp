@@ -10,9 +10,9 @@
 namespace speedkaf::detail {
 namespace {
 
-/// Rows take the steps of the grid in turn, each stretched by 0.82 to 1.22, which is about halfway
-/// to its neighbours. From rows of a whole number of periods alone, the model could not tell the
-/// origin's phase from the target's.
+/// Rows take each step of the grid equally often, each stretched by 0.82 to 1.22, which is about
+/// halfway to its neighbours. From rows of a whole number of periods alone, the model could not
+/// tell the origin's phase from the target's.
 constexpr double kShortestTrainingStep = 0.82, kTrainingStepRange = 0.4;
 
 /// Sample n gives this many rows over n, at least one and at most one for each step of the grid.
@@ -31,6 +31,11 @@ constexpr double kSettledCycles = 4;
 /// others to do without them. It keeps only this weight.
 constexpr double kUnseasonedRowWeight = 0.01;
 
+/// After a gap, the means rest on stand-ins. So a row's weight also goes with this power of the
+/// share of real samples in about the last longest cycle, or in so many samples if that is more.
+constexpr int kRealSharePower = 4;
+constexpr Index kLeastRealShareMemory = 16;
+
 /// The share of the smoother spans about so many rows.
 constexpr double kSmootherShareMemory = 500;
 
@@ -41,11 +46,12 @@ constexpr double kMostUnwarpExponent = 100;
 Index origin_depth(const HorizonGrid& steps) { return steps.last() + (steps.last() / 4); }
 
 /// How far a row from this `origin` is like those to come.
-double maturity(const SeasonalState& state, Count origin) {
+double maturity(const SeasonalState& state, Count origin, double real_share) {
   const Index longest = state.cycles().back().period;
   if (longest > state.period() && origin < longest + state.period()) return kUnseasonedRowWeight;
   const double cycles = static_cast<double>(origin) / static_cast<double>(longest);
-  return std::pow(std::min(1.0, cycles / kSettledCycles), 2);
+  return std::pow(std::min(1.0, cycles / kSettledCycles), 2) *
+         std::max(std::pow(real_share, kRealSharePower), kUnseasonedRowWeight);
 }
 
 SeasonClock new_clock(const Vector& profile, const Lags& seasons) {
@@ -76,6 +82,8 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGr
   last_shift_ = in.number("last_shift");
   if (!in.has("rows")) return;  // files before format 6 have none of the following
   rows_ = in.count("rows");
+  real_share_ = in.number("real_share");
+  in.check(real_share_ >= 0 && real_share_ <= 1, "real_share");
   most_smoothing_ = in.number("most_smoothing");
   mix_ = Combination::from(in.vector("mix", Combination::kNumbers));
   in.check(most_smoothing_ >= 0 && mix_.is_sound(), "mix");
@@ -113,6 +121,8 @@ SPEEDKAF_INLINE void DirectForecast::push(double y, const ConstVector& u, bool r
   last_shift_ = trend + effect;
   const double z = detrended - effect;
   volatility_.push(clock_.time(), real ? learn(z) : kMissing);
+  const Index memory = std::max(state_.cycles().back().period, kLeastRealShareMemory);
+  real_share_ += ((real ? 1 : 0) - real_share_) / static_cast<double>(memory);
   state_.push(z);
   smoother_.push(z);
   clock_.tick(real ? y : kMissing);
@@ -138,6 +148,7 @@ SPEEDKAF_INLINE void DirectForecast::save(const Writer& out) {
   regression_.save(out);
   out.number("last_shift", last_shift_);
   out.number("rows", rows_);
+  out.number("real_share", real_share_);
   out.number("most_smoothing", most_smoothing_);
   out.matrix("mix", mix_.as_vector());
   smoother_.save(out.section("smoother"));
@@ -176,8 +187,8 @@ SPEEDKAF_INLINE double DirectForecast::learn(double z) {
     const Index step = std::lround(static_cast<double>(steps[i]) * stretch);
     if (t - step < state_.period()) continue;
     const double expected = predict(step - 1, step);
-    const double weight =
-        kSampleWeight * maturity(state_, t - step) / (static_cast<double>(due) * std::sqrt(step));
+    const double weight = kSampleWeight * maturity(state_, t - step, real_share_) /
+                          (static_cast<double>(due) * std::sqrt(step));
     const double size = regression_.learn(features_, step, i, z - expected, weight);
     volatility_.learn(clock_.time(), step, unwarped(expected + last_shift_), size, weight);
     if (most_smoothing_ > 0) {

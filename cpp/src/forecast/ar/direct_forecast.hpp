@@ -136,7 +136,8 @@ class DirectForecast {
   Combination mix_{0, most_smoothing_};  // of the regression and the smoother
   Volatility volatility_;
   double last_shift_ = 0;
-  Count rows_ = 0;  // that have been due so far; it picks their steps
+  double real_share_ = 1;  // among the latest samples
+  Count rows_ = 0;         // that have been due so far; it picks their steps
 
   Vector features_ = Vector::Zero(state_.size());  // scratch space
 };
