@@ -178,6 +178,8 @@ void migrate_direct_forecasts(Archive& archive) {
       counted.col(i) << errors.col(i), rows;
     }
     Writer(archive, prefix).matrix("prior", prior);
+    // What it learns from here on counts by half once it has had as many rows again.
+    Writer(archive, prefix).number("half_trust", 1 + counted.row(2).sum());
     Writer(archive, prefix).matrix("errors", counted);
   }
 }
@@ -190,9 +192,14 @@ void migrate_shares(Archive& archive) {
   for (const std::string& prefix : prefixes_of(archive, "shape")) {
     if (!Reader(archive, prefix).has("table")) continue;  // a kernel has a shape too
     Matrix table = Reader(archive, prefix).matrix("table", kOldRows);
-    const Matrix size = table.middleRows(kShareRow + 1, 2).colwise().mean();
-    table.row(kShareRow + 1) = table.row(kShareRow).cwiseProduct(size);
-    table.middleRows(kShareRow + 2, 2) = size.replicate(2, 1);
+    for (auto column : table.colwise()) {
+      // The better forecast's mean error stands for e, and the other's for their difference.
+      const double error = column.segment<2>(kShareRow + 1).minCoeff();
+      const double difference = column.segment<2>(kShareRow + 1).maxCoeff();
+      const double spread =
+          difference > 0 ? difference * difference / ((2 * error) + (difference / 2)) : 0;
+      column.segment<3>(kShareRow + 1) << column[kShareRow] * spread, spread, error / 2;
+    }
     Writer(archive, prefix).matrix("table", table.topRows(kOldRows - 1));
   }
 }

@@ -56,6 +56,7 @@ SPEEDKAF_INLINE StepRegression::StepRegression(const HorizonGrid& steps, Matrix 
       prior_(std::move(prior)),
       decays_(step_decays(steps)),
       robust_(robust),
+      half_trust_(kHalfTrustRows),
       errors_(Matrix::Zero(3, steps.size())),
       row_(Vector::Zero(prior_.rows() * decays_.rows())) {}
 
@@ -63,7 +64,8 @@ SPEEDKAF_INLINE StepRegression::StepRegression(const Reader& in, const HorizonGr
                                                Index features)
     : StepRegression(steps, in.matrix("prior", features, steps.size()), in.flag("robust")) {
   errors_ = in.matrix("errors", 3, steps.size());
-  in.check(errors_.minCoeff() >= 0, "errors");
+  half_trust_ = in.number("half_trust");
+  in.check(errors_.minCoeff() >= 0 && half_trust_ >= 1, "errors");
   // A file before format 6 has all that it learned in the prior.
   if (in.has("rule.weights")) rule_.load(in.section("rule"));
 }
@@ -105,13 +107,14 @@ SPEEDKAF_INLINE double StepRegression::learn(const Vector& features, Index step,
 SPEEDKAF_INLINE void StepRegression::save(const Writer& out) const {
   out.matrix("prior", prior_);
   out.number("robust", robust_);
+  out.number("half_trust", half_trust_);
   out.matrix("errors", errors_);
   rule_.save(out.section("rule"));
 }
 
 SPEEDKAF_INLINE double StepRegression::trust() const {
   const double square = rule_.rows() * rule_.rows();
-  return square / (square + (kHalfTrustRows * kHalfTrustRows));
+  return square / (square + (half_trust_ * half_trust_));
 }
 
 }  // namespace speedkaf::detail

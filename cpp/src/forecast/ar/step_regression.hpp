@@ -51,6 +51,7 @@ class StepRegression {
   Matrix prior_;
   Matrix decays_;  // (terms × steps of the grid)
   bool robust_;
+  double half_trust_;  // the rows after which half of what it has learned counts
   OnlineRegression rule_{prior_.rows() * decays_.rows()};
   Matrix
       errors_;  // for each step of the grid: the running means of |error| and error², and a count
