@@ -35,7 +35,8 @@ struct DirectSettings {
 ///     ẑ[t + h] = (1 − s)·(z[t] + w(h)ᵀ f(t, h)) + s·(the forecast of HoltWinters),
 ///     ŷ[t + h] = warp⁻¹(ẑ[t + h] + slope·(t + h) + effect(u, t + h)).
 ///
-/// The share s is near 1 in a short series, and near 0 in a long one. The features f are those of a
+/// The smoother's share s is learned under a ceiling, which falls with the length of the fitted
+/// series and is 0 for a long one (see fit/ar/smoothing.cpp). The features f are those of a
 /// SeasonalState. A StepRegression learns w(h), and Volatility the size of its errors. Each sample
 /// gives them a row from an earlier origin, and a young model several. All values are standardised.
 class DirectForecast {
