@@ -200,6 +200,16 @@ def test_growth_over_many_decades_is_no_disturbance():
     assert rms((sk.Forecaster().run(y) / y - 1)[500:]) < 0.02
 
 
+@pytest.mark.parametrize("retune", [True, False])
+@pytest.mark.parametrize(("width", "peak"), [(30, 1100), (45, 1250), (90, 1150), (110, 1250)])
+def test_after_a_pulse_of_many_decades_it_stays_near_a_signal_and_a_review_learns_that(width, peak, retune):
+    y = np.r_[np.exp(-(((np.arange(1500) - peak) / width) ** 2)), daily(1800, seed=width)]
+    errors = sk.Forecaster(retune=retune).run(y)[1500:] - y[1500:]
+    assert np.abs(errors).max() < 2 * np.ptp(y)
+    if retune:
+        assert rms(errors[-300:]) < 0.5 * rms(np.diff(y[-300:]))
+
+
 def test_a_forecast_holds_an_input_that_is_far_from_all_before_and_says_so():
     y, u = Sensor.of("driven", 620).part()
     model = sk.Forecaster().fit(y[:600], u[:600])

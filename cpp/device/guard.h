@@ -54,6 +54,10 @@ CONSTANT(sk_return_samples, 4);
  * could be chance, where the old and the new level are close. */
 CONSTANT(sk_undo_gain, 3);
 
+/* Standardised values have a spread of about 1. Beyond this one, a faint series has grown back
+ * without a jump. Its former unit would then magnify predictions, and is not taken again. */
+CONSTANT(sk_regrown_spread, 4);
+
 /* The credit fades by this factor with each verdict, so the last five or so count. */
 CONSTANT(sk_credit_decay, 0.8);
 
@@ -195,10 +199,14 @@ FUNCTION void sk_rescale(sk_guard* self) {
   if (self->spread > sk_round_off && self->change > sk_round_off)
     unit = sqrt(self->new_spread / self->spread) * sqrt(self->new_change / self->change);
   unit = sk_clamp(unit, 1 / sk_largest, sk_largest);
-  self->spread = sk_min(self->new_spread / unit, sk_farthest);
+  const real spread = sk_min(self->new_spread / unit, sk_farthest);
+  /* The range limits predictions. If a smooth series has turned rough, it shrinks with the spread.
+   */
+  const real kept = spread < self->spread ? spread / self->spread : 1;
+  self->low = self->mean - sk_max(kept * (self->mean - self->low), spread);
+  self->high = self->mean + sk_max(kept * (self->high - self->mean), spread);
+  self->spread = spread;
   self->change = sk_min(self->new_change / unit, sk_farthest);
-  sk_widen(self, self->mean - self->spread);
-  sk_widen(self, self->mean + self->spread);
   sk_move_to(self, self->new_mean - unit * self->mean, unit);
 }
 
@@ -232,11 +240,13 @@ FUNCTION int sk_leaps(const sk_guard* self, real step) {
 SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
   self->holding = 0;
   if (!known) return sk_WITHHELD;
-  /* The latest lasting change may be undone at any time. */
+  /* The latest lasting change may be undone by any later sample. */
   real value = sk_standardized(self, reading);
   const real error = value - expected;
   const real former_error = reading - self->former_level - self->former_unit * expected;
-  const int undone = sk_surprises(error, deviation) &&
+  const int regrown =
+      sk_is_whole && self->former_unit > self->unit && self->spread > sk_regrown_spread;
+  const int undone = !regrown && sk_surprises(error, deviation) &&
                      sk_undo_gain * fabs(former_error) < self->former_unit * fabs(error);
   const int resumes = undone || self->away > 0;
   if (undone) {

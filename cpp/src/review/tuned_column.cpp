@@ -267,8 +267,13 @@ SPEEDKAF_INLINE bool TunedColumn::run_check() {
         std::min(schedule_.next_check, std::max<Count>(seen_ + 1, settings_.warmup - 1));
     return has_values(reviewed_rows());
   }
-  // What a disturbance means for the settings is known only once it has passed or lasted.
-  if (!has_values(kCheckedErrors) || model_->guards()[0].following()) return false;
+  // What a disturbance means for the settings is known only once it has passed or lasted. The check
+  // waits for that, since a model that is seldom out of one needs a review most of all.
+  if (model_->guards()[0].following()) {
+    schedule_.next_check = seen_ + 1;
+    return false;
+  }
+  if (!has_values(kCheckedErrors)) return false;
   // Settings chosen while y was constant are a guess. If that was in the warm-up, they are chosen
   // again even without `retune`.
   const bool guessed = usual_error_ == 0;

@@ -226,7 +226,10 @@ SPEEDKAF_INLINE Vector ArPredictor::train_on(const ConstMatrix& recording, const
   Vector means(recording.cols());
   for (Index t = 0; t < recording.cols(); ++t) {
     if (t % FeatureMap::kBlock == 0) poll_interrupt();
+    const Guard before = guard();
     means[t] = step(recording.col(t), moment_at(moments, t)).mean;
+    // The unit was chosen with the whole recording in view, so a faint spell stays a disturbance.
+    if (guard().unit() < before.unit()) guards_[0] = before;
   }
   return means;
 }
