@@ -161,6 +161,34 @@ def test_a_word_in_a_resumed_input_of_numbers_is_a_bad_line(cli):
     assert "taken as missing" in cli(command, stdin="20.5,ERR\n28.5,1\n").err
 
 
+@pytest.mark.parametrize("names", [["a"], ["a", "b"]])
+def test_a_saved_model_takes_inputs_of_other_names_in_order(cli, names):
+    u = np.random.default_rng(0).normal(size=(80, len(names)))
+    pd.DataFrame(u, columns=names).assign(y=u[:, 0]).to_csv("s.csv", index=False)
+    cli(f"forecast s.csv --target y --inputs {','.join(names)} --lags 1 --save m")
+    model, renamed = sk.load("m"), pd.DataFrame(u, columns=names).add_prefix("new ")
+    assert_array_equal(model.forecast(80, renamed), model.forecast(80, u))
+    renamed.assign(y=u[:, 0]).to_csv("s.csv", index=False, header=[*"cd"[: len(names)], "y"])
+    assert not cli(
+        f"forecast s.csv --target y --inputs {'c,d'[: 2 * len(names) - 1]} --resume m"
+    ).err
+
+
+@pytest.mark.parametrize("flag", ["--keep-going", "--id shop"])
+def test_a_stream_of_numbers_may_begin_with_a_word_for_a_fault(cli, flag):
+    lines = "".join(f"Oslo,{2 * u},{u}\n" for u in np.random.default_rng(0).normal(size=40))
+    command = f"stream --target y --inputs u --lags 1 --warmup 30 {flag}"
+    expected = cli(command, stdin=f"shop,y,u\n{lines}").out.split()
+    output = cli(command, stdin=f"shop,y,u\nOslo,1,ERR\nOslo,1,ERR\n{lines}")
+    assert output.out.split()[3:] == expected[1:]
+    assert "lines with 'ERR' before it were bad" in output.err
+
+
+def test_a_last_row_with_a_label_and_no_date_is_a_remark(cli):
+    Path("s.csv").write_text(shop(count=30)[0].to_csv(index=False) + ",tv,,\n")
+    assert cli("forecast s.csv --target sales --json")["samples"] == 30
+
+
 def test_simulate_reads_words(cli):
     shop(0)[0].to_csv("train.csv", index=False)
     shop(1)[0].to_csv("test.csv", index=False)

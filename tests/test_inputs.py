@@ -139,17 +139,58 @@ def test_a_declared_category_has_its_column_before_it_occurs():
     assert np.abs(made - TRUTH)[100:][PROMO[100:] == "tv"].mean() < 2
 
 
-def test_categories_that_are_numbers_may_come_as_plain_numbers():
+def test_categories_that_spell_numbers_may_come_as_plain_numbers():
     codes = np.searchsorted(KINDS, PROMO) + 9  # whose text sorts in another order
-    model = quick().fit(Y, {"kind": pd.Categorical(codes)})
-    expected = model.forecast(3, {"kind": pd.Categorical([11, 9, 10])})
+    model = quick().fit(Y, {"kind": pd.Series(codes).astype(str).astype("category")})
+    expected = model.forecast(3, {"kind": pd.Categorical(["11", "9", "10"])})
     assert_array_equal(model.forecast(3, [11.0, 9.0, 10.0]), expected)
     assert expected[0] > expected[1] > expected[2]
-    numeric = quick().fit(Y, codes)
-    assert_array_equal(numeric.forecast(2, pd.Categorical([11, 9])), numeric.forecast(2, [11, 9]))
-    with pytest.warns(UserWarning, match="200 categories, more than 64, so it is taken as numbers"):
-        many = quick().fit(Y, pd.Categorical(PRICE))
-    assert_array_equal(many.forecast(1, 1.5), quick().fit(Y, PRICE).forecast(1, 1.5))
+
+
+NUMBERS = np.column_stack([np.searchsorted(KINDS, PROMO), PRICE])
+STORED_NUMBERS = {
+    "categorical frame": pd.DataFrame(NUMBERS).astype({0: int}).astype("category"),
+    "categorical arrays": {i: pd.Categorical(one) for i, one in enumerate(NUMBERS.T)},
+    "arrow dictionaries": pa.table(
+        [pa.array(c).dictionary_encode() for c in NUMBERS.T], ["a", "a"]
+    ),
+    "polars rows": pl.Series(NUMBERS),
+}
+
+
+@pytest.mark.parametrize("name", STORED_NUMBERS)
+def test_numbers_are_numbers_however_they_are_stored(name):
+    unseen = [[0.5, 1.2], [1.5, 1.7]]
+    expected = quick().fit(Y, NUMBERS).forecast(2, unseen)
+    assert_array_equal(quick().fit(Y, STORED_NUMBERS[name]).forecast(2, unseen), expected)
+
+
+def test_the_names_in_an_arrow_table_bind_nothing():
+    def table(make, names):
+        return make(dict(zip(names, NUMBERS.T, strict=True)))
+
+    expected = quick().fit(Y, NUMBERS).forecast(200, NUMBERS)
+    for first, later in [(pa.table, pa.table), (pa.table, pd.DataFrame), (pd.DataFrame, pa.table)]:
+        model = pickle.loads(pickle.dumps(quick().fit(Y, table(first, "ab"))))
+        assert_array_equal(model.forecast(200, table(later, "ax")), expected)
+        with pytest.warns(UserWarning, match="taken in order"):
+            assert_array_equal(model.forecast(200, table(later, "bx")), expected)
+
+
+@pytest.mark.parametrize(
+    "index", [pd.date_range("2024", periods=200), np.arange(200), [f"t{i}" for i in range(200)]]
+)
+@pytest.mark.filterwarnings("ignore:u has the columns ..t")
+def test_a_row_may_be_a_window_that_slides_over_a_series(index):
+    series, model, twin = pd.Series(PRICE, index), quick(), quick()
+    made = [model.step(Y[t], series.iloc[t : t + 2]) for t in range(70)]
+    assert_array_equal(made, [twin.step(Y[t], PRICE[t : t + 2]) for t in range(70)])
+
+
+def test_another_past_may_rename_a_single_input():
+    model = sk.Forecaster(1, 2).fit(Y, FRAME["price"])
+    expected = model.forecast(2, PRICE[:12], past=Y[:10])
+    assert_array_equal(model.forecast(2, FRAME["price"][:12].rename("x"), past=Y[:10]), expected)
 
 
 @pytest.mark.parametrize("missing", [None, np.nan, pd.NA, ""])

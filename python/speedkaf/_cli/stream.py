@@ -81,6 +81,8 @@ class _Streams:
     def answer(self, sample: Sample, number: int) -> str:
         arguments, (y, *inputs) = self._arguments, sample.values
         prediction, std, ahead = math.nan, math.nan, [math.nan] * arguments.horizon
+        if sample.starts_anew:
+            self._open, self._changed = {}, {}
         if sample.name is not None:
             try:
                 model, watch = self._of(sample.name)
@@ -142,7 +144,10 @@ def run(arguments: Namespace) -> int:
     else:
         check_outputs({"--save": arguments.save}, [STANDARD_INPUT])
     columns = arguments.target, arguments.inputs, ids
-    parser = LineParser(read_options(arguments), *columns, models.has_labels)
+    keeps_going = arguments.keep_going or bool(ids)
+    parser = LineParser(
+        read_options(arguments), *columns, models.has_labels, keeps_going=keeps_going
+    )
     streams, signals = _Streams(models, arguments), _Signals()
     with signals.caught():
         try:

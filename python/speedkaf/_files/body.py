@@ -14,6 +14,7 @@ from speedkaf._errors import plural
 from speedkaf._time.times import Ticks
 
 from .cells import Text, as_numpy, as_text, distinct, matching
+from .dates import is_time
 from .layout import BLANK, Layout, Record, filled, has_content, is_comment, is_value, skipped
 from .numbers import is_missing
 from .options import MAX_CELLS, ReadOptions, refuse_above
@@ -142,9 +143,10 @@ def _last_line(
 def _has_labels(cells: list[str], layout: Layout, body: Body) -> bool:
     """Whether a row without numbers has only words that its columns have had beside a number.
 
-    Such is a row of future inputs that are all categories.
+    Such is a row of future inputs that are all categories. Among dated rows, it would have a date.
     """
-    if len(cells) != len(body.columns) or not layout.shape.valued:
+    is_dated = any(map(is_time, layout.shape.example))
+    if is_dated or len(cells) != len(body.columns) or not layout.shape.valued:
         return False
     valued = body.columns[min(layout.shape.valued[0], len(cells) - 1)]
     has_number = matching(valued, r"\d")

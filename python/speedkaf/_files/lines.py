@@ -15,7 +15,7 @@ from .dates import is_clock, is_time
 from .groups import is_id_name, series_name
 from .labelled import is_spaced, parse_labelled
 from .layout import is_comment, is_value
-from .numbers import is_missing, parse_number
+from .numbers import is_missing, is_number, parse_number
 from .options import MAX_COLUMNS, ReadOptions, refuse_above
 from .separators import split_line
 from .table import Column, Table
@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     name: str | None = ""  # of its series; None if the line does not show it
     time: str = ""
     problem: ValueError | None = None  # why the values are missing
+    starts_anew: bool = False  # since the lines before it have turned out to be bad
 
 
 class LineParser:
@@ -39,8 +40,13 @@ class LineParser:
         inputs: Sequence[str],
         ids: Sequence[str] = (),
         has_labels: Mapping[int, bool] | None = None,
+        *,
+        keeps_going: bool = False,
     ) -> None:
-        """`has_labels` tells, by position, the inputs whose kind is known already."""
+        """`has_labels` tells, by position, the inputs whose kind is known already.
+
+        A stream that `keeps_going` after a bad line may begin with a sensor's word for a fault.
+        """
         self._options = options
         self._keys = target, inputs, ids
         self._missing = Sample([math.nan] * (1 + len(inputs)), None if ids else "")
@@ -53,6 +59,8 @@ class LineParser:
         self._times: list[int] = []
         self._likely_ids: dict[int, str] = {}  # their first cells
         self._has_labels = dict(has_labels or {})
+        self._keeps_going = keeps_going
+        self._lone_words: dict[int, str] = {}  # of the inputs that have had no other value
         self.doubt = ""
 
     def parse(self, line: str, number: int) -> Sample | None:
@@ -75,6 +83,7 @@ class LineParser:
             time = " ".join(cells[index].strip() for index in self._times if index < len(cells))
             sample = Sample(sample.values, name, time)
             y = self._number(cells, self._chosen[0], number)
+            sample = sample._replace(starts_anew=self._ends_fault(cells, number))
             inputs = (self._input(cells, i, number) for i in range(len(self._chosen) - 1))
             return sample._replace(values=[y, *inputs])
         except ValueError as error:
@@ -144,6 +153,23 @@ class LineParser:
         names = [] if len(names) < len(cells) - (not cells[-1].strip()) else names
         return names + [""] * (len(cells) - len(names))
 
+    def _ends_fault(self, cells: list[str], number: int) -> bool:
+        """Whether a number follows an input's only word so far, which then was no category."""
+        has_ended = False
+        for position, word in list(self._lone_words.items()):
+            index = self._chosen[1 + position]
+            cell = cells[index].strip()
+            if cell == word or is_missing(cell, self._options):
+                continue
+            del self._lone_words[position]
+            if is_number(cell):
+                self._has_labels[position], has_ended = False, True
+                self.doubt = (
+                    f"column {quote(self._names[index])} has a number on line {number}, so the "
+                    f"lines with {quote(word)} before it were bad, and the model forgets them"
+                )
+        return has_ended
+
     def _input(self, cells: list[str], position: int, number: int) -> float | str:
         """The first value of a column shows whether it holds numbers or labels."""
         index, options = self._chosen[1 + position], self._options
@@ -151,6 +177,8 @@ class LineParser:
         truth = TRUTH_VALUES.get(cell.lower())
         if position not in self._has_labels and not is_missing(cell, options):
             self._has_labels[position] = truth is None and is_label(cell)
+            if self._has_labels[position] and self._keeps_going:
+                self._lone_words[position] = cell
         if self._has_labels.get(position):
             return math.nan if is_absent(cell, options) else as_label(cell)
         return self._number(cells, index, number) if truth is None else truth

@@ -28,9 +28,8 @@ _FEW_CATEGORIES = 12
 TRUTH_VALUES = {"true": 1.0, "false": 0.0}
 
 _NUMBER = re.compile(r"\s*[-+−(]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*[%€)]?\s*")
-_STARTS_AS_NUMBER = re.compile(
-    r"\s*[-+−(]?[$€£]?\s*[.,]?\d"
-)  # as a date does, or a number with its unit
+# As a date does, or a number with its unit.
+_STARTS_AS_NUMBER = re.compile(r"\s*[-+−(]?[$€£]?\s*[.,]?\d")
 
 Categories = tuple[str, ...]
 
@@ -41,12 +40,14 @@ class Encoding:
 
     categories: tuple[Categories | None, ...] = ()  # of each input; None for one of numbers
     names: list[str] | None = None
+    checks_names: bool = True  # whether a frame with other names is an error
 
     @classmethod
     def of(cls, recordings: Sequence[Inputs]) -> Encoding:
         """The first recording sets the number of inputs, and their names."""
-        count = recordings[0].table.shape[1]
-        encoding = cls((None,) * count, recordings[0].names)
+        first = recordings[0]
+        count = first.table.shape[1]
+        encoding = cls((None,) * count, first.names, first.source in ("frame", "dict"))
         for u in recordings:
             encoding = encoding.extended(u, range(count))
         return encoding
@@ -121,7 +122,7 @@ class Encoding:
                 block = _one_hot(name, known, values.real, labels.get(given))
                 encoded[:, columns.start : columns.stop] = block
             elif given in labels:
-                encoded[:, columns.start] = _as_numbers(name, values.real, labels[given])
+                encoded[:, columns.start] = _truth_values(name, values.real, labels[given])
             else:
                 encoded[:, columns.start] = values
         return encoded
@@ -138,16 +139,25 @@ class Encoding:
         return self.encode(Inputs("u", values, labels=labels))
 
     def order(self, u: Inputs) -> list[int]:
-        """The column of u that holds each input: by name if both have names, else by position."""
+        """The column of u that holds each input: by name if the names agree, else by position.
+
+        Other names are an error in a dict, which has no order to fall back on, and between frames.
+        Programs rely on a file, an Arrow table or a first row not binding the model to its names.
+        """
         found, expected, count = u.names, self.names, u.table.shape[1]
         if found == expected and count == self.count:
             return list(range(count))
         if found and expected and not u.flat:
             if sorted(found) == sorted(set(expected)) == sorted(expected):
                 return [found.index(name) for name in expected]
+            problem = f"u has the columns {found}, but the model has {expected}"
             # A new recording may rename a single input.
-            if u.source == "dict" or (u.source == "table" and self.count > 1):
-                raise ValueError(f"u has the columns {found}, but the model has {expected}")
+            if u.source == "dict" or (self.checks_names and u.source != "file" and self.count > 1):
+                raise ValueError(problem)
+            # Numbers as names may be those of rows, as in a window that slides over a series.
+            moved = (a in expected and a != b for a, b in zip(found, expected, strict=False))
+            if count == self.count and any(moved) and not all(map(str.isdigit, found)):
+                warn(f"{problem}, so they are taken in order; check that", UserWarning)
         if count != self.count:
             raise ValueError(
                 f"u has {count} columns, but the model has {plural(self.count, 'input')}; give a "
@@ -188,13 +198,12 @@ def _categories(name: str, known: Categories, labels: Labels, codes: Floats) -> 
             f"input {quote(name)} must hold real numbers or categories, but has text such as "
             f"{quote(example)}; convert it to numbers, or to a categorical type if those are labels"
         )
-    if len(listed) <= MOST_CATEGORIES:
-        return tuple(listed)
-    problem = f"input {quote(name)} has {len(listed):,} categories, more than {MOST_CATEGORIES}"
-    if known or not all(map(_NUMBER.fullmatch, listed)):
-        raise ValueError(f"{problem}; group the rare ones, or drop that input")
-    warn(f"{problem}, so it is taken as numbers; if they are labels, group them", UserWarning)
-    return None
+    if len(listed) > MOST_CATEGORIES:
+        raise ValueError(
+            f"input {quote(name)} has {len(listed):,} categories, more than {MOST_CATEGORIES}; "
+            "group the rare ones, or drop that input"
+        )
+    return tuple(listed)
 
 
 def _lookup(values: Sequence[float], codes: Floats) -> Floats:
@@ -202,24 +211,19 @@ def _lookup(values: Sequence[float], codes: Floats) -> Floats:
     return np.array([*values, np.nan])[np.where(np.isnan(codes), -1, codes).astype(np.intp)]
 
 
-def _as_numbers(name: str, codes: Floats, labels: Labels) -> Floats:
-    """Text that says true or false, or categories that are numbers."""
-    values = {}
-    for label in _present(codes, labels):
-        try:
-            values[label] = TRUTH_VALUES.get(label.strip().lower())
-            if values[label] is None:
-                values[label] = float(label if labels.declared else "")
-        except ValueError:
-            raise ValueError(
-                f"input {quote(name)} must hold real numbers, as it has so far, not text such as "
-                f"{quote(label)}; convert it first"
-            ) from None
-    return _lookup([values.get(label) or 0.0 for label in labels.names], codes)
+def _truth_values(name: str, codes: Floats, labels: Labels) -> Floats:
+    """Text in an input of numbers, which may only say true or false."""
+    values = _lookup([TRUTH_VALUES.get(one.strip().lower(), -1) for one in labels.names], codes)
+    if others := _present(codes[values < 0], labels):
+        raise ValueError(
+            f"input {quote(name)} must hold real numbers, as it has so far, not text such as "
+            f"{quote(others[0])}; convert it first"
+        )
+    return values
 
 
 def _one_hot(name: str, known: Categories, codes: Floats, labels: Labels | None) -> Floats:
-    if labels is None:  # numbers, which can only stand for categories that are numbers
+    if labels is None:  # numbers, which can only stand for categories such as "3"
         is_given = ~np.isnan(codes)
         values = np.unique(codes[is_given])
         if values.size and not any(map(_NUMBER.fullmatch, known)):

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
+from numbers import Number, Real
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -34,8 +34,8 @@ class Inputs(Argument):
 
     # By column. Its values are then positions among these names, or NaN where one is missing.
     labels: dict[int, Labels] = field(default_factory=dict)
-    # A dict has no order to fall back on, and a file's columns are in the order of a flag.
-    source: Literal["table", "dict", "file"] = "table"
+    # What its names count for; see `Encoding.order`. An Arrow table counts as a file.
+    source: Literal["frame", "dict", "row", "file"] = "frame"
 
     def take(self, rows: Any) -> Inputs:
         """These rows, without their dates. Row -1 is one of missing values."""
@@ -58,6 +58,8 @@ def read_inputs(u: Any) -> Inputs | None:
         return _from_dict(u)
     if is_table_of("pandas", u) or is_table_of("polars", u):
         is_frame = len(u.shape) == 2
+        if not is_frame and is_table_of("polars", u) and u.dtype.is_nested():  # of whole rows
+            return Inputs(**vars(Argument.of("u", u)))
         if not is_frame:
             columns = [u]
         elif is_table_of("polars", u):
@@ -71,8 +73,10 @@ def read_inputs(u: Any) -> Inputs | None:
         return Inputs(**vars(described), labels=labels)
     if _is_categorical(u) or hasattr(getattr(u, "dtype", None), "na_value"):  # an array of pandas
         return read_inputs(sys.modules["pandas"].Series(u))
-    if hasattr(u, "column_names"):  # an Arrow table
-        return replace(_from_dict({name: u[name] for name in u.column_names}), source="table")
+    if names := getattr(u, "column_names", None):  # an Arrow table, whose names may repeat
+        read = [_column(_named(name), u.column(i)) for i, name in enumerate(names)]
+        values, labels = _side_by_side(read, len(u))
+        return Inputs("u", values, names=list(names), labels=labels, source="file")
     array = _as_array(u)
     if array.dtype.kind not in "OUT" or array.ndim > 2:
         return Inputs("u", to_array("u", array))
@@ -94,16 +98,17 @@ def read_row(u: Any) -> Inputs | None:
     names = None
     if is_table_of("pandas", u):
         # A row has the names of its columns in its index. A lone label may as well be a time.
-        if len(u) > 1 and not isinstance(u.index, sys.modules["pandas"].RangeIndex):
+        is_counted = isinstance(u.index, sys.modules["pandas"].RangeIndex)
+        if len(u) > 1 and not is_counted and u.index.dtype.kind not in "mM":
             names = list(map(str, u.index))
         u = u.to_numpy()
     array = _as_array(u)
     if array.ndim > 1:
         raise ValueError(f"u must be one row, not of shape {array.shape}; use run for many")
     if array.dtype.kind not in "OUT":
-        return Inputs("u", _arrays.signals("u", array).reshape(1, -1), names=names)
+        return Inputs("u", _arrays.signals("u", array).reshape(1, -1), names=names, source="row")
     values, labels = _side_by_side([_column("u", cell) for cell in array.reshape(-1, 1)], 1)
-    return Inputs("u", values, names=names, labels=labels)
+    return Inputs("u", values, names=names, labels=labels, source="row")
 
 
 def plain_row(u: Any) -> _arrays.Floats | None:
@@ -173,23 +178,15 @@ def _column(name: str, column: Any) -> _Column:
     """One input: a column, or a single value."""
     if isinstance(column, float | int):
         return np.array(column, float), None
-    if is_table_of("polars", column) and len(column.shape) == 1:
-        polars = sys.modules["polars"]
-        if column.dtype == polars.Enum:
-            return _labelled(column.to_list(), column.dtype.categories.to_list())
-        if column.dtype == polars.Categorical:  # whose categories are shared with other columns
-            cells = column.to_list()
-            return _labelled(cells, set(cells) - {None})
-        if not column.dtype.is_temporal():
-            column = column.to_numpy()
-    elif _is_categorical(column):
-        return _labelled(np.asarray(column, object), column.dtype.categories)
+    if categorical := _cells_and_categories(column):
+        cells, declared = categorical
+        if not all(isinstance(one, Number | np.bool_) for one in declared):
+            return _labelled(cells, declared)
+        column = np.array(cells, object)  # numbers stay numbers, however they are stored
+    elif is_table_of("polars", column) and len(column.shape) == 1:
+        column = column if column.dtype.is_temporal() else column.to_numpy()
     elif is_table_of("pandas", column) and column.ndim == 1 and column.dtype.kind in "OU":
         column = column.to_numpy(object)
-    elif hasattr(column, "to_pylist") and hasattr(column.type, "index_type"):  # Arrow's categories
-        chunks = getattr(column, "chunks", [column])
-        declared = {one for chunk in chunks for one in chunk.dictionary.to_pylist()}
-        return _labelled(column.to_pylist(), declared - {None})
     if not is_table_of("pandas", column) and not is_table_of("polars", column):
         column = _as_array(column)
     if len(column.shape) > 1:
@@ -202,6 +199,23 @@ def _column(name: str, column: Any) -> _Column:
         known = [np.nan if _is_missing(cell) else cell for cell in cells]
         column = np.array(known).reshape(column.shape)
     return to_array(name, column), None
+
+
+def _cells_and_categories(column: Any) -> tuple[list[Any], Collection[Any]] | None:
+    """None unless it has a categorical type of pandas, polars or Arrow."""
+    if is_table_of("polars", column):
+        polars, kind = sys.modules["polars"], getattr(column, "dtype", None)
+        if kind == polars.Enum:
+            return column.to_list(), column.dtype.categories.to_list()
+        if kind == polars.Categorical:  # whose categories are shared with other columns
+            return column.to_list(), column.drop_nulls().unique().to_list()
+    elif _is_categorical(column):
+        return np.asarray(column, object).tolist(), column.dtype.categories
+    elif hasattr(getattr(column, "type", None), "index_type"):
+        chunks = getattr(column, "chunks", [column])
+        declared = {one for chunk in chunks for one in chunk.dictionary.to_pylist()}
+        return column.to_pylist(), declared - {None}
+    return None
 
 
 def _labelled(cells: Iterable[Any], declared: Iterable[Any] | None = None) -> _Column:

@@ -71,4 +71,4 @@ def completed(u: Inputs | None, past: list[int], encoding: Encoding, horizon: in
     values = np.full((len(u.table), encoding.count), np.nan, u.table.dtype)
     values[:, foreseen] = u.table[:, given]
     labels = {i: u.labels[j] for i, j in zip(foreseen, given, strict=True) if j in u.labels}
-    return replace(u, values=values, names=encoding.names, labels=labels, source="table")
+    return replace(u, values=values, names=encoding.names, labels=labels, source="frame")

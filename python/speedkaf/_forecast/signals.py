@@ -48,13 +48,17 @@ class Signals:
     def as_notes(self) -> Notes:
         """What the core does not know."""
         encoding = self.encoding
-        categories = {"categories": encoding.categories} if encoding.has_categories else {}
-        return {"names": self.names, "input_names": encoding.names, **categories}
+        notes: Notes = {"names": self.names, "input_names": encoding.names}
+        if encoding.has_categories:
+            notes["categories"] = encoding.categories
+        if encoding.names and not encoding.checks_names:
+            notes["checks_input_names"] = False
+        return notes
 
     def with_notes(self, notes: Notes) -> Signals:
         saved = notes.get("categories", self.encoding.categories)
         categories = tuple(tuple(map(str, labels)) if labels else None for labels in saved)
-        encoding = Encoding(categories, notes["input_names"])
+        encoding = Encoding(categories, notes["input_names"], notes.get("checks_input_names", True))
         if len(encoding.owners) != self.inputs or len(encoding.names or saved) != len(saved):
             raise ValueError("the saved model is corrupt: its inputs do not match their names")
         return replace(self, names=notes["names"], encoding=encoding)
@@ -117,7 +121,9 @@ class Signals:
 
     def require_input_name(self, u: Inputs | None) -> None:
         """Checks a single input's name. Only forecasts do: a new recording may rename it."""
-        found, expected = (u and u.source != "file" and u.names) or [], self.encoding.names or []
+        if not (u and u.source == "frame" and self.encoding.checks_names):
+            return
+        found, expected = u.names or [], self.encoding.names or []
         # pandas calls a column without a name 0.
         if len(found) == len(expected) == 1 and found != expected and "0" not in found + expected:
             raise ValueError(

@@ -41,6 +41,8 @@ def split_inputs(
             f"u has {rows} rows, but needs {given} for past and then {horizon} for "
             "the horizon; give them all, or pass past=(y, u)"
         )
+    if signals.encoding.count == 1 and u.source == "frame":
+        u = replace(u, names=None)  # it is of a new recording, which may rename a single input
     return u.take(slice(given)), u.take(slice(given, None))
 
 
