@@ -1,5 +1,7 @@
 """Forecasts that go by the local clock, the day of the month and the date."""
 
+import io
+import json
 import pickle
 
 import numpy as np
@@ -7,6 +9,7 @@ import pandas as pd
 import pytest
 
 import speedkaf as sk
+from speedkaf._cli import main
 
 
 def rmse(a, b):
@@ -33,6 +36,53 @@ def test_office_hours_follow_a_change_of_the_clocks(change, step):
     model = sk.Forecaster().fit(y[:cut])
     assert rmse(model.forecast(len(y) - cut), truth[cut:]) < 1
     assert rmse(model.run(y[cut:]), truth[cut:]) < 1
+
+
+def across_a_change(zone="Australia/Melbourne"):
+    """Up to the second day of Melbourne's summer time, and the truth of the third."""
+    index = pd.date_range(end="2023-10-03 23:00", periods=800, freq="h", tz=zone, name="time")
+    return noisy(office(index), index, 1).rename("y")[:-24], office(index)[-24:]
+
+
+@pytest.mark.parametrize("minutes", [":00", "00", ""])
+def test_a_file_follows_the_clock_that_its_offsets_show(minutes, tmp_path, capsys):
+    y, truth = across_a_change()
+    y.set_axis([f"{str(time)[:-3]}{minutes}" for time in y.index]).to_csv(tmp_path / "y.csv")
+    path, saved = str(tmp_path / "y.csv"), str(tmp_path / "m")
+    assert main(["forecast", path, "--horizon", "24", "--json", "--save", saved]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert summary["forecast_times"][0] == "2023-10-03T00:00:00+11:00"
+    assert rmse(summary["forecast"], truth) < 1
+    assert summary["rmse"] < 1.5
+    np.testing.assert_array_equal(sk.load(saved).forecast(24), summary["forecast"])
+
+
+def test_a_stream_follows_its_offsets_at_once(monkeypatch, capsys):
+    y = across_a_change()[0]
+    monkeypatch.setattr("sys.stdin", io.StringIO(y.to_csv()))
+    assert main(["stream"]) == 0
+    assert rmse(np.array(capsys.readouterr().out.split()[-48:], float), y[-48:]) < 1.5
+
+
+def test_text_in_an_index_or_a_long_table_follows_its_offsets():
+    shops = {zone: across_a_change(zone) for zone in ("Australia/Melbourne", "Asia/Tokyo")}
+    parts = {zone: y.set_axis(y.index.astype(str)) for zone, (y, _) in shops.items()}
+    made = sk.forecast_many(pd.concat(parts, names=["id"]), 24, id="id", time="time", target="y")
+    for zone, (_, truth) in shops.items():
+        assert rmse(made["y"][made["id"] == zone], truth) < 1
+        assert rmse(sk.Forecaster().fit(parts[zone]).forecast(24), truth) < 1
+
+
+@pytest.mark.parametrize(
+    ("first", "later"), [("UTC", "Asia/Tokyo"), ("UTC", "Europe/Paris"), ("Europe/London", "UTC")]
+)
+def test_later_rows_in_another_zone_do_not_move_the_seasons(first, later):
+    y, truth = across_a_change(first)
+    model = sk.Forecaster().fit(y[:-40])
+    for rows in (slice(-40, -20), slice(-20, None)):
+        model = pickle.loads(pickle.dumps(model))
+        model.run(y[rows].tz_convert(later))
+    assert rmse(model.forecast(24), truth) < 1
 
 
 def test_a_series_that_has_kept_to_the_sun_goes_on_doing_so():

@@ -18,19 +18,22 @@ class TimeWatch:
         self._model, self._date_order = model, date_order
         self._first: list[int] = []
         self._due: list[int] = []  # the next is last
+        self._zone: str | None = None  # of the line that they were worked out from
         self._is_over = False
 
     def absent_before(self, text: str, number: int) -> tuple[int | None, list[str]]:
         """How many are absent before this sample, or None if it is no new one; and notes."""
         tick = NO_TIME if self._is_over or not text else parse_time(text, self._date_order)
-        if tick == NO_TIME or self._due[-1:] == [tick]:
+        is_due = self._due[-1:] == [tick] and (not self._zone or zone_of(text) == self._zone)
+        if tick == NO_TIME or is_due:
             del self._due[-1:]
             self._first.clear()
             return 0, []
         model, timeline = self._model, self._model._timeline
         if timeline is None or timeline.calendar is None or not timeline.recent.dated:
             return 0, self._begin(tick, zone_of(text))
-        times = Times(np.array([tick]), zone_of(text))
+        self._zone = zone_of(text)
+        times = Times(np.array([tick]), self._zone)
         made = place(times, np.zeros(1), timeline, model.seen, where=lambda _: f"line {number}")
         model._expect(made.timeline)
         due = made.timeline.future(made.timeline.seen, _AHEAD)

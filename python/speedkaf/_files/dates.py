@@ -55,10 +55,16 @@ def zone_of(cell: str) -> str | None:
     return offset_name(_offset(clock)) if _offset(clock) else "UTC"
 
 
-def utc_offset(ending: str) -> int:
-    """Of a time that ends in such as "+02:00"."""
-    offset = re.search(r"[-+][0-9]{2}:?[0-9]{2}$", ending)
-    return -_since_midnight(f"0:00{offset[0]}") if offset and is_clock(f"0:00{offset[0]}") else 0
+def utc_offsets(cells: Text) -> Ticks:
+    """Of times that end in such as "+02:00" or "+02"; 0 for any others."""
+
+    def offset(ending: str) -> int:
+        found = re.search(r"(?<!-[0-9]{2})[-+][0-9]{2}(:?[0-9]{2})?$", ending)
+        clock = found and _CLOCK.fullmatch(f"0:00{found[0]}")
+        return _offset(clock) if clock else 0
+
+    endings, which = distinct(pc.utf8_slice_codeunits(cells, -6))
+    return np.asarray(np.array(list(map(offset, endings)), np.int64)[which])
 
 
 def month_named(text: str) -> int | None:

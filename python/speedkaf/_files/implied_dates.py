@@ -4,13 +4,11 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from speedkaf._time.grid import best_grid
 from speedkaf._time.times import DAY, SECOND, Ticks, Times
 
-from .cells import distinct
-from .dates import NO_TIME, month_named, utc_offset
+from .dates import NO_TIME, month_named
 from .table import Table
 from .time_column import TIME_NAME, TimeColumn
 
@@ -112,16 +110,12 @@ def _on_written_clock(found: TimeColumn) -> TimeColumn:
 
     They are then all given the latest offset.
     """
-    times = found.times
-    if found.labels is None or times.zone is None or NO_TIME in times.ticks:
+    times, offsets = found.times, found.offsets
+    if offsets is None or NO_TIME in times.ticks:
         return found
-    endings, which = distinct(pc.utf8_slice_codeunits(found.labels, -6))
-    offsets = np.array(list(map(utc_offset, endings)))[which]
     written = replace(times, ticks=times.ticks + offsets - offsets[times.ticks.argmax()])
-    if not np.ptp(offsets):
-        return found
     ours, theirs = (best_grid(replace(t, ticks=np.unique(t.ticks))) for t in (written, times))
     is_better = (
         ours and theirs and len(ours.times) == len(theirs.times) and ours.misfit() < theirs.misfit()
     )
-    return replace(found, times=written) if is_better else found
+    return replace(found, times=written, offsets=None) if is_better else found

@@ -16,7 +16,7 @@ from speedkaf._time.timeline import describe_gaps, fill, pick
 from speedkaf._time.times import SECOND, Ticks, Times
 
 from .cells import CellError, Text
-from .dates import NO_TIME, is_clock, is_time, parse_time, parse_times, zone_of
+from .dates import NO_TIME, is_clock, is_time, parse_time, parse_times, utc_offsets, zone_of
 from .options import MAX_CELLS, refuse_above
 from .table import Table
 
@@ -34,6 +34,7 @@ class TimeColumn:
     times: Times  # for each row of the table; NO_TIME or NaN where there is none
     labels: Text | None = None  # as the file spells them
     has_days: bool = True  # or else only times of day
+    offsets: Ticks | None = None  # from UTC, for each row, if they differ
 
     def spelled(self, rows: Ticks) -> list[str]:
         return list(self._in_one_piece.take(rows).to_pylist())
@@ -57,7 +58,7 @@ class TimeColumn:
             (ticks < _YEAR_1) | (ticks > _YEAR_9999) if times.dated else np.isnan(ticks)
         )
         if not absent.size:
-            return times
+            return times if self.offsets is None else times.with_offsets(self.offsets[rows])
         row = int(np.arange(len(table.lines))[rows][absent[0]])
         cell = self.labels[row].as_py().strip() if self.labels else ""
         problem = f"{quote(cell)}, which is not a time," if cell else "no time"
@@ -102,7 +103,10 @@ def read_times(table: Table, index: int) -> TimeColumn:
     with table.blaming(index):
         ticks = _best_reading(table, parse_times(cells, table.options.date_order))
     times = Times(ticks, zone_of(cells[int(ticks.argmax())].as_py()[:200]))
-    return TimeColumn(columns, times, labels, not _holds_clocks(table, index))
+    found = TimeColumn(columns, times, labels, not _holds_clocks(table, index))
+    if times.zone and np.ptp(offsets := utc_offsets(labels)):
+        return replace(found, offsets=offsets)
+    return found
 
 
 def arrange(table: Table, times: Times, rows: Ticks, notes: list[str]) -> tuple[Ticks, Times]:

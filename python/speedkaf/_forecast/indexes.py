@@ -132,7 +132,8 @@ def dates_of(name: str, index: Any) -> Dates | None:
     index = _time_level(name, index)
     if index.dtype.kind == "m" and not index.hasnans:  # elapsed time, which may restart at zero
         return Dates(Times(index.to_numpy("m8[ns]").view(np.int64), dated=False))
-    if (index := _as_datetimes(index)) is None:
+    labels = index
+    if (index := _as_datetimes(labels)) is None:
         return None
     if index.hasnans:
         warn(f"{name} has rows without a date, so its rows are taken as they come", UserWarning)
@@ -144,7 +145,11 @@ def dates_of(name: str, index: Any) -> Dates | None:
     is_fine = stamps.dtype == "M8[ns]" and (nanoseconds % 1000).any() and len(ticks) > 1
     if is_fine and np.median(np.abs(np.diff(ticks))) < 1000:  # too fine for any season
         return Dates(Times(nanoseconds, zone, dated=False))
-    return Dates(Times(ticks, zone), index.freq)
+    times = Times(ticks, zone)
+    if zone == "UTC" and index is not labels:  # pandas has no zone for offsets that differ
+        offsets = [sys.modules["pandas"].Timestamp(one).utcoffset() or 0 for one in labels]
+        times = times.with_offsets(np.array(offsets, "m8[us]").astype(np.int64))
+    return Dates(times, index.freq)
 
 
 def _time_level(name: str, index: Any) -> Any:

@@ -6,13 +6,15 @@ samples that clock is ahead of UTC.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from speedkaf._arrays import Floats
 
 from .calendars import Even, OpenDays
 from .timeline import Timeline
-from .times import DAY, HOUR, SECOND, Times, to_wall
+from .times import DAY, HOUR, SECOND, Times
 
 NONE = np.empty((0, 2))
 _MONTHS = np.arange(12) * 30 * DAY  # a year, in steps that no summer time fits between
@@ -29,7 +31,7 @@ def are_known(timeline: Timeline | None) -> bool:
 
 
 def of(times: Times, timeline: Timeline) -> Floats:
-    wall = to_wall(times.ticks, times.zone)
+    wall = times.local()
     step = _step_of_utc(timeline)
     return np.column_stack(
         [wall // SECOND, (wall - times.ticks) // step if step else 0 * wall]
@@ -47,7 +49,7 @@ def clock_changes(timeline: Timeline | None) -> bool:
     if not (timeline and are_known(timeline) and _step_of_utc(timeline)):
         return False
     year = timeline.recent.ticks[-1] + _MONTHS
-    return bool(np.ptp(to_wall(year, timeline.recent.zone) - year))
+    return bool(np.ptp(replace(timeline.recent, ticks=year).local() - year))
 
 
 def _step_of_utc(timeline: Timeline) -> int | None:

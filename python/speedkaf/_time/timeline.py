@@ -114,7 +114,9 @@ def place(
     where = where or (lambda row: times[[row]].iso()[0])
     order = in_order(times, where)
     rows, notes = order.rows, order.notes
-    before = _to_continue(before, seen, times, notes)
+    had, before = before, _to_continue(before, seen, times, notes)
+    if had and before and not (before.calendar and before.calendar.by_wall_clock):
+        times = times.following(had.recent)
     past = before.recent if before else times[:0]
     if before and (old := times.ticks[rows] <= past.ticks[-1]).any():
         notes.append(

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Ticks: TypeAlias = NDArray[Any]  # int64 for dates; other numbers may be floats
+# A zone; or pairs of an instant and the offset from UTC since then, oldest first.
+Clock: TypeAlias = str | list[list[int]]
 
 SECOND = 1_000_000
 MINUTE = 60 * SECOND
@@ -24,6 +26,8 @@ PART_OF_TIME = re.compile(
     re.IGNORECASE,
 )
 
+_FIXED_OFFSET = re.compile(r"([-+])(\d\d):?(\d\d)")
+_SHORTEST_SEASON = 7 * DAY  # between two changes of the clocks
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _DATETIME_RANGE = (-719_000 * DAY, 2_932_000 * DAY)  # within the years 1 to 9999
 
@@ -33,12 +37,42 @@ class Times:
     ticks: Ticks  # in UTC if there is a zone
     zone: str | None = None  # a name such as "Europe/Paris", or an offset such as "+02:00"
     dated: bool = True  # or else plain numbers, such as seconds from the start
+    clock: Clock | None = None  # that the series lives by, if the zone only labels its times
 
     def __getitem__(self, rows: Any) -> Times:
         return replace(self, ticks=self.ticks[rows])
 
     def __len__(self) -> int:
         return len(self.ticks)
+
+    def local(self) -> Ticks:
+        """What the series' clock showed. The last of its offsets holds from then on."""
+        clock = self.clock or self.zone
+        if not isinstance(clock, list):
+            return to_wall(self.ticks, clock)
+        since, offsets = np.array(clock).T
+        return np.asarray(self.ticks + offsets[np.searchsorted(since[1:], self.ticks, "right")])
+
+    def with_offsets(self, offsets: Ticks) -> Times:
+        """On the clock that each time's offset shows, if those change only as for summer time."""
+        order = np.argsort(self.ticks, kind="stable")
+        firsts = order[np.append(0, np.flatnonzero(np.diff(offsets[order])) + 1)]
+        if np.ptp(offsets) > HOUR or (np.diff(self.ticks[firsts[1:]]) < _SHORTEST_SEASON).any():
+            return self
+        return replace(self, clock=np.column_stack([self.ticks, offsets])[firsts].tolist())
+
+    def following(self, before: Times) -> Times:
+        """On the clock of the times `before`, if another zone has only given them other labels.
+
+        A bare offset gives way to a named zone that agrees with it, and to a change by up to an
+        hour, which is taken for summer time.
+        """
+        old, new, last = before.clock or before.zone, self.clock or self.zone, before[-1:]
+        if old == new:
+            return self
+        jump = abs(replace(last, clock=new).local() - last.local()).item()
+        gives_way = not _is_named(old) and jump <= (0 if _is_named(new) else HOUR)
+        return self if gives_way and self.ticks.max() > last.ticks[0] else replace(self, clock=old)
 
     def iso(self) -> list[str]:
         """In ISO 8601, with no more digits than they need."""
@@ -54,13 +88,17 @@ class Times:
         return [text + offset for text, offset in zip(texts, offsets, strict=True)]
 
 
+def _is_named(clock: Clock | None) -> bool:
+    return isinstance(clock, str) and clock != "UTC" and not _FIXED_OFFSET.fullmatch(clock)
+
+
 def offset_name(offset: int) -> str:
     hours, minutes = divmod(abs(offset) // MINUTE, 60)
     return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
 
 
 def as_tzinfo(zone: str) -> tzinfo:
-    if fixed := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):
+    if fixed := _FIXED_OFFSET.fullmatch(zone):
         offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3]))
         return timezone(-offset if fixed[1] == "-" else offset)
     if zone == "UTC":
