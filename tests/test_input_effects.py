@@ -8,6 +8,7 @@ import pytest
 from export_harness import needs_compiler, stream
 
 import speedkaf as sk
+from speedkaf._forecast import forecaster
 
 
 def rmse(a, b):
@@ -56,6 +57,29 @@ def test_importance_is_the_spread_that_an_input_causes():
         {0: 0.6, 1: 0.8}, abs=0.05
     )
     assert "importance" not in sk.Forecaster().fit(y).settings
+
+
+def test_importance_is_worked_out_once_for_each_state_of_the_model(monkeypatch):
+    def shares(model):
+        return model.settings["importance"]
+
+    u = np.random.default_rng(0).normal(size=(300, 2))
+    model, calls, work_out = sk.Forecaster(1, 1).fit(u @ [3, 4], u), [], forecaster.importance
+    monkeypatch.setattr(forecaster, "importance", lambda *a: calls.append(a) or work_out(*a))
+    first = dict(shares(model))
+    shares(model).clear()
+    assert "importance" in repr(model)
+    assert (shares(model), len(calls)) == (first, 1)
+    for change in (lambda: model.fit(u @ [4, 1], u), lambda: model.step(9.0, [2.0, 1.0])):
+        before = shares(model)
+        change()
+        assert before != shares(model) == shares(pickle.loads(pickle.dumps(model)))
+
+
+def test_inputs_that_share_a_name_each_have_an_importance():
+    u = np.random.default_rng(0).normal(size=(300, 2))
+    model = sk.Forecaster(1, 1).fit(u @ [3, 4], pd.DataFrame(u, columns=["a", "a"]))
+    assert model.settings["importance"] == pytest.approx({0: 0.6, 1: 0.8}, abs=0.1)
 
 
 def test_the_effect_goes_on_alike_from_a_saved_file(model):

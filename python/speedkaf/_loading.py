@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from speedkaf import _core
-from speedkaf._forecast.forecaster import Forecaster, notes_for_cpp_file
+from speedkaf._forecast.forecaster import Forecaster
+from speedkaf._forecast.saved import notes_for_cpp_file
 from speedkaf._models.eigenmap import Eigenmap
 from speedkaf._models.filter import Filter
 from speedkaf._models.filter_array import FilterArray

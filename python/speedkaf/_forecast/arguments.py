@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def lag_list(name: str, lags: int | Iterable[int] | None, first: int) -> list[in
     """The sorted lags. A count n stands for n consecutive lags, starting at `first`."""
     if lags is None:
         return None
-    if isinstance(lags, Iterable) and not isinstance(lags, str):
+    if _is_several(lags):
         listed = [_arrays.whole(f"each of {name}", lag, first) for lag in lags]
         if len(set(listed)) != len(listed):
             raise ValueError(f"{name} lists a lag twice: {listed}")
@@ -39,9 +39,26 @@ def lag_list(name: str, lags: int | Iterable[int] | None, first: int) -> list[in
 def season_list(seasons: int | Iterable[int] | None) -> list[int] | None:
     if seasons is None:
         return None
-    several = isinstance(seasons, Iterable) and not isinstance(seasons, str)
-    given: Any = seasons if several else [seasons]
-    return sorted({_arrays.whole("each of seasons", period, 2) for period in given})
+    return sorted({_arrays.whole("each of seasons", period, 2) for period in _as_list(seasons)})
+
+
+def input_list(past_inputs: Any) -> list[str | int] | None:
+    """Names or positions."""
+    if past_inputs is None:
+        return None
+    return [
+        str(one) if isinstance(one, str) else _arrays.whole("each of past_inputs", one, 0)
+        for one in _as_list(past_inputs)
+    ]
+
+
+def _as_list(given: object) -> list[Any]:
+    """Of one value, or of several."""
+    return list(given) if _is_several(given) else [given]
+
+
+def _is_several(given: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(given, Iterable) and not isinstance(given, str)
 
 
 def bound_pair(bounds: Any) -> tuple[float, float] | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -20,15 +20,21 @@ from speedkaf._forecast import (
     frames,
     in_use,
     learned,
+    saved,
+    simulation,
     starts,
     warm_up,
 )
 from speedkaf._forecast import past_inputs as past_only
+from speedkaf._forecast.comparison import DEVIATION, MEAN, Comparison, compared
 from speedkaf._forecast.dating import Dating, Future, Recording
 from speedkaf._forecast.frames import Argument
+from speedkaf._forecast.future import future_inputs
+from speedkaf._forecast.importance import Importance, importance
 from speedkaf._forecast.inputs import Inputs, plain_row, read_future, read_inputs, read_row
 from speedkaf._forecast.outlook import Outlook
 from speedkaf._forecast.signals import Signals
+from speedkaf._forecast.training_set import training_set
 from speedkaf._models.kernels import KernelFunction
 from speedkaf._models.saving import Notes, Saved
 from speedkaf._threads import Locking
@@ -39,16 +45,6 @@ _NO_INPUTS = np.empty(0)
 _NUMBERS = (float, int)  # a union would be built anew at each step
 # Moments are worked out for so many samples more than are needed, so that few steps have to.
 _SPARE_MOMENTS = 256
-_MEAN, _DEVIATION, _LINEAR = 0, 1, 3  # of the four columns that the core's `run` returns
-
-
-class Comparison(NamedTuple):
-    """One-step predictions, their standard deviations, and two baselines on the same rows."""
-
-    prediction: Any
-    std: Any
-    persistence: Any
-    linear: Any
 
 
 class Forecaster(Saved, Locking):
@@ -88,6 +84,7 @@ class Forecaster(Saved, Locking):
     """
 
     _signals: Signals
+    _importance: tuple[int, list[Importance]] | None  # after so many samples
 
     def __init__(
         self,
@@ -121,7 +118,7 @@ class Forecaster(Saved, Locking):
         request.bounds = arguments.bound_pair(bounds)
         request.joint = None if joint is None else _arrays.flag("joint", joint)
         request.check()
-        self._past_inputs = past_only.listed(past_inputs)
+        self._past_inputs = arguments.input_list(past_inputs)
         self._make_lock()
         self.reset()
 
@@ -146,8 +143,8 @@ class Forecaster(Saved, Locking):
                     return made
             target = frames.row("y", y, self._signals.names)
             results = self._advance(Argument("y", target[None]), read_row(u))[1]
-            mean = self._signals.values(results[..., _MEAN])[0]
-            deviation = self._signals.spreads(results[..., _DEVIATION])[0]
+            mean = self._signals.values(results[..., MEAN])[0]
+            deviation = self._signals.spreads(results[..., DEVIATION])[0]
         if not target.ndim:
             mean, deviation = mean.item(), deviation.item()
         return (mean, deviation) if return_std else mean
@@ -168,19 +165,7 @@ class Forecaster(Saved, Locking):
             recording, results = self._advance(given, read_inputs(u))
             names = self._signals.names or given.names
             signals = self._signals = replace(self._signals, names=names)
-        values = recording.samples[:, : signals.real_outputs]
-        known = np.vstack([before or np.full(values.shape[1], np.nan), values])[:-1]
-        latest = np.maximum.accumulate(np.arange(len(known))[:, None] * ~np.isnan(known))
-        persistence = np.take_along_axis(known, latest, axis=0)
-        persistence[np.isnan(results[..., _MEAN])] = np.nan
-        columns = (
-            signals.values(results[..., _MEAN]),
-            signals.spreads(results[..., _DEVIATION]),
-            signals.values(persistence),
-            signals.values(results[..., _LINEAR]),
-        )
-        part: Any = 0 if given.flat else slice(None)
-        return Comparison(*(given.labelled(recording.to_rows(c)[:, part]) for c in columns))
+        return compared(signals, given, recording, results, before)
 
     def fit(self, y: Any, u: Any = None, *, progress: bool = True) -> Forecaster:
         """Start afresh: tune and train on a whole recording, or on a list of them.
@@ -213,7 +198,7 @@ class Forecaster(Saved, Locking):
                 window = dating.recording(signals, y, its_inputs, None)
                 dating, seen = window.dating, len(window.samples)
                 before = starts.from_rest(model, window.samples, "past", self.memory)
-            future = self._future(horizon, inputs, dating, seen)
+            future = future_inputs(model, signals, dating, seen, horizon, inputs)
             if before is None:
                 self._schedule(len(future.inputs))
             else:
@@ -263,24 +248,7 @@ class Forecaster(Saved, Locking):
         """
         with self._lock:
             model = self._ready_model()
-            if not self.n_inputs:
-                raise ValueError("simulate needs a model with inputs u; without any, use forecast")
-            drive = read_inputs(u)
-            inputs = self._signals.input_columns(drive)
-            assert drive is not None  # input_columns refuses a missing u
-            placement = drive.dates and self._dating.placed("u", drive.dates, inputs, None)
-            start = Argument.of("y0", y0)
-            given = starts.initial_values(model, self._signals, start, len(inputs), placement)
-            inputs = placement.to_samples(inputs) if placement else inputs
-            samples = np.hstack([np.pad(given, ((0, len(inputs) - len(given)), (0, 0))), inputs])
-            # Before the recording, the system is taken to have rested at its first sample.
-            rest = self.memory
-            padded = np.pad(samples, ((rest, 0), (0, 0)), "edge")
-            run, held = model.simulate(padded, rest + len(given))
-            outputs = np.vstack([given, run])
-            checks.warn_of_unfamiliar_run(model, self._signals, np.hstack([outputs, inputs]), held)
-            made = self._shaped(self._signals.values(outputs))
-            return drive.labelled(placement.to_rows(made) if placement else made, named=False)
+            return simulation.free_run(model, self._signals, self._dating, u, y0, flat=self._flat)
 
     @property
     def seen(self) -> int:
@@ -309,16 +277,28 @@ class Forecaster(Saved, Locking):
     @property
     def settings(self) -> Any:
         """What is in use now: a dict, empty during the warm-up, or one per column of y."""
-        with self._lock:
-            shown = in_use.with_importance(self._model, self._signals) if self._model else []
+        shown = self._settings()
         return {} if not shown else shown[0] if len(shown) == 1 else shown
 
     def _arguments(self) -> dict[str, Any]:
         return arguments.as_arguments(self._request) | {"past_inputs": self._past_inputs}
 
+    def _settings(self) -> list[dict[str, Any]]:
+        """One for each column of y."""
+        with self._lock:
+            model, signals = self._model, self._signals
+            shown = in_use.settings(model, signals) if model else []
+            if model and signals.inputs and model.ready():
+                # It takes a long forecast for each input, so it is kept until the model changes.
+                if self._importance is None or self._importance[0] != self.seen:
+                    self._importance = self.seen, importance(model, signals, shown)
+                for one, shares in zip(shown, self._importance[1], strict=True):
+                    one["importance"] = dict(shares)
+            return shown
+
     def _learned(self) -> list[display.Section]:
         with self._lock:
-            return learned.sections(self._model, self._signals, self._timeline)
+            return learned.sections(self._model, self._signals, self._timeline, self._settings())
 
     def _outlook(self, horizon: int, u: Inputs | None) -> Outlook:
         """The forecast and its 95% interval, for a u without dates."""
@@ -343,7 +323,7 @@ class Forecaster(Saved, Locking):
 
     def _adopt(self, model: _core.Forecaster | None, signals: Signals, dating: Dating) -> None:
         self._model, self._signals, self._dating = model, signals, dating
-        self._fast_step = None
+        self._fast_step = self._importance = None
         if model and signals.is_one_real:
             is_dated = moments.are_known(dating.timeline)
             self._fast_step = model.fast_dated_step() if is_dated else model.fast_step()
@@ -361,24 +341,10 @@ class Forecaster(Saved, Locking):
     def _fit(
         self, ys: list[Argument], us: list[Inputs | None], shown: bool, end: Dating | None = None
     ) -> Forecaster:
-        """`end` is the dating after the last sample, where the recordings do not carry it."""
-        signals, recordings, dates = Signals.of(ys, us), list[Floats](), list[Floats]()
-        for y, u in zip(ys, us, strict=True):
-            seen = sum(map(len, recordings))
-            last = Dating().recording(signals, y, u, seen)
-            recordings.append(last.samples)
-            # `end` may have counted other samples before these.
-            own = (
-                moments.after(end.timeline, end.timeline.seen - len(y.values), len(y.values))
-                if end and end.timeline
-                else last.moments(seen)
-            )
-            dates.append(own if len(own) else np.full((len(last.samples), 2), np.nan))
-        signals.encoding.require_recurring(us)
-        dating = end or last.dating
+        signals, recordings, dates, dating = training_set(ys, us, end)
         model = self._new_model(signals, dating)
         with fit_progress(shown) as report:
-            model.fit(recordings, np.vstack(dates), report)
+            model.fit(recordings, dates, report)
         checks.warn_of_bad_fit(model, recordings)
         with self._lock:
             self._flat = ys[0].flat
@@ -417,29 +383,9 @@ class Forecaster(Saved, Locking):
         """Those that follow the last sample, for a forecast of so many quantiles."""
         horizon = _arrays.whole("horizon", horizon, 1)
         inputs = read_future(u, horizon, self.n_inputs)
-        future = self._future(horizon, inputs, self._dating, self.seen, levels)
+        model, signals = self._ready_model(), self._signals
+        future = future_inputs(model, signals, self._dating, self.seen, horizon, inputs, levels)
         self._schedule(len(future.inputs))
-        return future
-
-    def _future(
-        self, horizon: int, u: Inputs | None, dating: Dating, seen: int, columns: int = 0
-    ) -> Future:
-        """The inputs of each step of a forecast."""
-        _core.require_memory(
-            "a forecast", horizon, 8 + 3 * columns + self._signals.inputs, "lower the horizon"
-        )
-        model, signals, delay = self._ready_model(), self._signals, self._request.input_delay
-        if u is None and self.n_inputs and horizon <= delay:
-            u = Inputs.missing(horizon, self.n_inputs)  # delayed past the horizon
-        past = signals.owners(model.request().past_inputs) if self._past_inputs else []
-        u = past_only.completed(u, past, signals.encoding, horizon)
-        signals.require_input_name(u)
-        future = dating.future(signals, u, seen, horizon, delay)
-        if signals.inputs:
-            used = future.inputs[future.shown][: max(horizon - delay, 0)].copy()
-            used[:, signals.core_inputs(past)] = 0
-            checks.warn_of_missing_inputs(signals, used)
-            checks.warn_of_far_inputs(model, signals, future.inputs)
         return future
 
     def _core_row(self, u: Any) -> Floats | None:
@@ -488,30 +434,6 @@ class Forecaster(Saved, Locking):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         Forecaster.__init__(self, **notes["arguments"])
-        if notes.get("streams"):  # formats 1 and 2, in which Python kept the counts
-            counts = [
-                (old["seen"], old["tuned_at"], old["usual_error"]) for old in notes["streams"]
-            ]
-            model = _core.Forecaster.load_old(archive, self._request, counts)
-        elif "streams" not in notes and notes["columns"]:
-            model = _core.Forecaster.load(archive)
-            if Signals.of_model(model).outputs != notes["columns"]:
-                raise ValueError("the saved model is corrupt: a column of y is missing")
-        else:
-            return
-        self._flat = notes["flat"]
-        self._adopt(model, Signals.of_model(model).with_notes(notes), Dating.from_notes(notes))
-
-
-def notes_for_cpp_file(archive: _core.Archive) -> Notes:
-    """What Python would have written beside a model that the C++ library saved."""
-    model = _core.Forecaster.load(archive)
-    signals = Signals.of_model(model)
-    columns, past = signals.outputs, signals.owners(model.request().past_inputs)
-    return {
-        "class": "Forecaster",
-        "arguments": arguments.as_arguments(model.request()) | {"past_inputs": past or None},
-        "columns": columns,
-        "flat": columns == 1,
-        **dict.fromkeys(("names", "input_names", "index")),
-    }
+        if model := saved.load_core(archive, notes, self._request):
+            self._flat = notes["flat"]
+            self._adopt(model, Signals.of_model(model).with_notes(notes), Dating.from_notes(notes))

@@ -14,11 +14,13 @@ from speedkaf._forecast.signals import Signals
 # each input.
 _MOST_STEPS = 4096
 
+Importance = dict[str | int, float]  # by the inputs' names, or else by their positions
+
 
 @np.errstate(over="ignore", invalid="ignore")  # the samples may hold fault codes
 def importance(
     model: _core.Forecaster, signals: Signals, settings: list[dict[str, Any]]
-) -> list[dict[str | int, float]]:
+) -> list[Importance]:
     """For each column of y: how far a long forecast moves if an input is held at its mean.
 
     That is a root mean square, in standard deviations of y. The forecast is given the latest inputs
@@ -44,8 +46,9 @@ def importance(
 
     usual = {kind: path(u, kind) for kind in {i in past for i in range(signals.encoding.count)}}
     spreads = signals.spreads(np.ma.masked_invalid(y).std(axis=0).filled(0))
-    found: list[dict[str | int, float]] = [{} for _ in spreads]
-    for i in range(signals.encoding.count):
+    found: list[Importance] = [{} for _ in spreads]
+    names, count = signals.encoding.names or [], signals.encoding.count
+    for i in range(count):
         held, columns = u.copy(), signals.core_inputs([i])
         held[:, columns] = means[columns]
         moves = signals.spreads(
@@ -54,7 +57,5 @@ def importance(
         shares = np.nan_to_num(moves / np.where(spreads > 0, spreads, np.inf))
         shares *= recursive if i in past else 1
         for column, share in zip(found, shares, strict=True):
-            column[signals.encoding.names[i] if signals.encoding.names else i] = round(
-                float(share), 4
-            )
+            column[names[i] if len(set(names)) == count else i] = round(float(share), 4)
     return found

@@ -3,7 +3,6 @@
 from typing import Any
 
 from speedkaf import _core
-from speedkaf._forecast.importance import importance
 from speedkaf._forecast.signals import Signals
 
 
@@ -20,15 +19,6 @@ def settings(model: _core.Forecaster, signals: Signals) -> list[dict[str, Any]]:
         if dynamics := one.get("dynamics"):
             dynamics["columns"] = [column // parts for column in dynamics["columns"][::parts]]
             dynamics["forecasts"] &= last_part["dynamics"]["forecasts"]
-    return shown
-
-
-def with_importance(model: _core.Forecaster, signals: Signals) -> list[dict[str, Any]]:
-    """`settings`, and how much each input matters, which takes some forecasts to find."""
-    shown = settings(model, signals)
-    if signals.inputs and model.ready():
-        for one, shares in zip(shown, importance(model, signals, shown), strict=True):
-            one["importance"] = shares
     return shown
 
 

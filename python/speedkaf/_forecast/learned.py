@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from speedkaf import _core
-from speedkaf._forecast import in_use
 from speedkaf._forecast.display import Section, figure, ranges
 from speedkaf._forecast.encoding import Encoding
 from speedkaf._forecast.signals import Signals
@@ -56,8 +55,12 @@ _ROWS: dict[str, Callable[[Settings, Encoding], str]] = {
 
 
 def sections(
-    model: _core.Forecaster | None, signals: Signals, timeline: Timeline | None
+    model: _core.Forecaster | None,
+    signals: Signals,
+    timeline: Timeline | None,
+    in_use: Sequence[Settings],
 ) -> list[Section]:
+    """`in_use` has the `settings` of each column of y."""
     if model is None:
         return []
     shared = [("samples", _samples(model, timeline))]
@@ -68,7 +71,7 @@ def sections(
     # The last inputs are held, since the next ones are unknown.
     deviations = signals.spreads(model.forecast(np.full((1, model.inputs()), np.nan))[1])[0]
     own = []
-    for settings, deviation in zip(in_use.with_importance(model, signals), deviations, strict=True):
+    for settings, deviation in zip(in_use, deviations, strict=True):
         rows = [(label, describe(settings, signals.encoding)) for label, describe in _ROWS.items()]
         rows.append(("typical error", f"{figure(deviation)}, one step ahead"))
         own.append([row for row in rows if row[1]])

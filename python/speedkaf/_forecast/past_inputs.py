@@ -2,32 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from speedkaf import _arrays
 from speedkaf._errors import listing, quote
 from speedkaf._forecast.encoding import Encoding
 from speedkaf._forecast.inputs import Inputs
 
-Listed = list[str | int]
 
-
-def listed(past_inputs: Any) -> Listed | None:
-    """The argument of that name: a name or a position, or several."""
-    if past_inputs is None:
-        return None
-    several = isinstance(past_inputs, Iterable) and not isinstance(past_inputs, str)
-    return [
-        str(one) if isinstance(one, str) else _arrays.whole("each of past_inputs", one, 0)
-        for one in (past_inputs if several else [past_inputs])
-    ]
-
-
-def positions(past_inputs: Listed | None, encoding: Encoding) -> list[int]:
+def positions(past_inputs: list[str | int] | None, encoding: Encoding) -> list[int]:
     """Those among the user's inputs, in rising order."""
     names, found = encoding.names or [], set()
     for one in past_inputs or []:

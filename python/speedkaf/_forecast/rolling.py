@@ -100,11 +100,12 @@ def roll(
 
 def _naive_seasons(model: Forecaster, past: Floats, horizon: int) -> list[int]:
     """For each column, the best of the seasons given, or else of those found and the calendar's."""
-    given, timeline, settings = model._request.seasons, model._timeline, model.settings
+    given, timeline = model._request.seasons, model._timeline
+    settings = model._ready_model().in_use()
     expected = timeline.seasons() if timeline else []
     return [
         _best_season(column, given or [*own["seasons"], *expected], horizon)
-        for own, column in zip(settings if past.shape[1] > 1 else [settings], past.T, strict=True)
+        for own, column in zip(settings, past.T, strict=True)
     ]
 
 
