@@ -149,6 +149,15 @@ def test_a_past_input_informs_as_far_as_it_leads_and_no_further(past):
     assert model.settings["importance"]["visits"] > 0.7
 
 
+def test_a_forecast_may_leave_out_past_inputs_but_not_add_others():
+    y, u = leading()
+    model = sk.Forecaster(1, 1, past_inputs="visits").fit(y[:100], u[:100])
+    with pytest.raises(ValueError, match=r"a forecast needs \['price'\]"):
+        model.forecast(2, u[:2].assign(tax=1.0))
+    model = sk.Forecaster(1, 1, past_inputs=[0, 1]).fit(y[:100], u[:100])
+    np.testing.assert_array_equal(model.forecast(2, u[["price"]][:2]), model.forecast(2))
+
+
 def test_a_step_does_not_use_a_past_input_that_comes_with_it():
     y, u = leading()
     model = sk.Forecaster(past_inputs="visits").fit(y[:-1], u[:-1])

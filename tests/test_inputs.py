@@ -229,6 +229,11 @@ def test_labels_that_never_recur_are_refused():
         quick().fit(Y[:40], [f"order {i}" for i in range(40)])
 
 
+def test_declared_categories_need_not_recur_beside_a_column_of_text():
+    shops = pd.Categorical(["a"] * 40, ["a", *(f"shop {i}" for i in range(30))])
+    assert quick().fit(Y[:40], {"shop": shops, "promo": PROMO[:40]}).ready
+
+
 @pytest.mark.parametrize("samples", [10, 200])
 @pytest.mark.parametrize(
     ("row", "message"),

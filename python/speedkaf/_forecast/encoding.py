@@ -99,11 +99,16 @@ class Encoding:
     def require_recurring(self, recordings: Sequence[Inputs | None]) -> None:
         """Refuses text that is different in nearly every row, such as ids or remarks."""
         given = [u for u in recordings if u]
-        if not any(not labels.declared for u in given for labels in u.labels.values()):
-            return
         rows = sum(len(u.values) for u in given)
+        texts = {
+            position
+            for u in given
+            if u.labels
+            for position, column in enumerate(self.order(u))
+            if column in u.labels and not u.labels[column].declared
+        }
         for position, labels in enumerate(self.categories):
-            if labels and len(labels) > max(_FEW_CATEGORIES, rows / 2):
+            if position in texts and labels and len(labels) > max(_FEW_CATEGORIES, rows / 2):
                 raise ValueError(
                     f"input {quote(self.name(position))} has {len(labels)} categories in "
                     f"{plural(rows, 'row')}, too many to learn; group them, or drop that input"

@@ -44,14 +44,14 @@ def completed(u: Inputs | None, past: list[int], encoding: Encoding, horizon: in
     if u.table.shape[1] == encoding.count:
         given = [encoding.order(u)[i] for i in foreseen]
     else:
-        names = encoding.names and [encoding.names[i] for i in foreseen]
-        own = Encoding((None,) * len(foreseen), names)
-        if u.names and names and set(u.names) >= set(names):  # it has some past ones too
+        known = encoding.names or []
+        names = [known[i] for i in foreseen if known]
+        if not set(known) & set(u.names or []):
+            given = Encoding((None,) * len(foreseen), names or None).order(u)
+        elif u.names and set(names) <= set(u.names) <= set(known):  # it may have some past ones too
             given = [u.names.index(name) for name in names]
-        elif u.names and names and set(u.names) & set(encoding.names or []):
-            raise ValueError(f"u has the columns {u.names}, but a forecast needs {names}")
         else:
-            given = own.order(u)
+            raise ValueError(f"u has the columns {u.names}, but a forecast needs {names}")
     values = np.full((len(u.table), encoding.count), np.nan, u.table.dtype)
     values[:, foreseen] = u.table[:, given]
     labels = {i: u.labels[j] for i, j in zip(foreseen, given, strict=True) if j in u.labels}
