@@ -28,7 +28,7 @@ from .plot import draw_backtest, draw_backtests, time_axis
 from .results import Array
 from .settings import check_results, read_options
 from .spelling import time_labels
-from .terminal import print_summary, tell, to_json
+from .terminal import print_summary, tell, to_json, written
 
 
 def run(arguments: Namespace) -> int:
@@ -67,7 +67,7 @@ def _run_one(selection: Selection, models: Models, arguments: Namespace, title: 
     facts = [("found", result._comparison(0)), ("from", result._span())]
     if series.u is not None:
         facts.append(("inputs", "taken as known in advance"))
-    facts += [("time", f"{summary['seconds']:.2f} s"), *_written(arguments)]
+    facts += [("time", f"{summary['seconds']:.2f} s"), *written(arguments)]
     print_summary(f"{title}: {plural(summary['samples'], 'sample')}", [result._rows(0)], facts)
 
 
@@ -104,9 +104,7 @@ def _run_several(selection: Selection, models: Models, arguments: Namespace, tit
     ]
     if len(done) < len(reports):
         facts.append(("failed", plural(len(reports) - len(done), "series")))
-    print_summary(
-        f"{title}: {len(reports):,} series", [_rows(overall)], facts + _written(arguments)
-    )
+    print_summary(f"{title}: {len(reports):,} series", [_rows(overall)], facts + written(arguments))
 
 
 def _backtest(
@@ -145,8 +143,3 @@ def _rows(overall: dict[str, dict[str, float]]) -> Rows:
         errors = one["mae"], one["naive_mae"]
         rows.append([name, *map(figure, errors), verdict(*errors), f"{one['coverage']:.1%}"])
     return rows + [["..."]] * (len(overall) > SHOWN)
-
-
-def _written(arguments: Namespace) -> list[tuple[str, str]]:
-    paths = [path for path in (arguments.output, arguments.plot) if path]
-    return [("wrote", ", ".join(paths))] if paths else []

@@ -13,7 +13,7 @@ from .ahead import horizon_rows
 from .findings import caveat, findings
 from .plot import draw
 from .results import Result, result_columns, score_rows
-from .terminal import describe_settings, print_summary, tell, to_json
+from .terminal import describe_settings, print_summary, tell, to_json, written
 
 
 def publish(
@@ -60,8 +60,7 @@ def publish(
         if "nmse_db" in one:
             facts.append((f"NMSE{of}", f"{one['nmse_db']:.2f} dB"))
         facts += [(name + of, text) for name, text in describe_settings(own)]
-    if written := [path for path in (arguments.output, arguments.plot, arguments.save) if path]:
-        facts.append(("wrote", ", ".join(written)))
+    facts += written(arguments)
     ahead = horizon_rows(details.get("backtest"))
     tables = [ahead, score_rows(targets, "one step ahead" if ahead else "")]
     print_summary(title, tables, plain + facts, forecast)

@@ -18,7 +18,7 @@ from .models import Models
 from .plot import draw_each
 from .predicting import Run, predict
 from .results import result_columns
-from .terminal import print_summary, to_json
+from .terminal import print_summary, to_json, written
 
 
 class _Done(NamedTuple):
@@ -102,8 +102,7 @@ def _facts(summaries: list[dict[str, Any]], count: int, arguments: Namespace) ->
         facts.append(("but", f"no better than repeating the last value on {behind:,} series"))
     if len(summaries) < count:
         facts.append(("failed", plural(count - len(summaries), "series")))
-    if written := [path for path in (arguments.output, arguments.plot, arguments.save) if path]:
-        facts.append(("wrote", ", ".join(written)))
+    facts += written(arguments)
     if arguments.output is None and (count > SHOWN or arguments.horizon > 1):
         facts.append(("more", "--output or --json gives every step of every series"))
     return facts

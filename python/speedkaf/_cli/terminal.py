@@ -4,6 +4,7 @@ import json
 import math
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -52,6 +53,12 @@ def print_summary(title: str, scores: Sequence[Rows], facts: Rows, forecast: Row
         console.print()
         console.print(table)
     print("\n".join(line.rstrip() for line in console.end_capture().splitlines()))
+
+
+def written(arguments: Namespace) -> list[tuple[str, str]]:
+    """The fact that names the files of a run, if it has any."""
+    paths = [path for flag in ("output", "plot", "save") if (path := vars(arguments).get(flag))]
+    return [("wrote", ", ".join(paths))] if paths else []
 
 
 def describe_settings(settings: Mapping[str, Any]) -> Rows:

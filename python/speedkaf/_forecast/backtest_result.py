@@ -79,7 +79,8 @@ class Backtest:
         """Such as "200 origins, 2024-01-01 to 2024-06-30"."""
         times = self._axis.times
         if times and times.dated and self._axis.has_days:
-            first, *_, last = times[self.origins[[0, *range(len(self.origins))]]].iso()
+            texts = times[self.origins].iso()  # all together, so that midnight keeps its hour
+            first, last = texts[0], texts[-1]
         else:
             first, last = f"sample {self.origins[0]:,}", f"{self.origins[-1]:,}"
         span = f"{first} to {last}" if len(self.origins) > 1 else first
