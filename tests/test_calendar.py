@@ -153,6 +153,25 @@ def test_steps_without_dates_go_on_through_the_calendar_and_a_saved_file():
     assert whole[600:][y.index[600:].day == 25].min() > 30
 
 
+@pytest.mark.parametrize("kind", ["summers only", "a change of step"])
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_samples_keep_their_dates_where_counting_back_would_not_find_them(kind, tmp_path, capsys):
+    days = pd.date_range("2015-01-01", "2023-08-10", name="day")
+    if kind == "summers only":  # whose gaps are too long to fill
+        days = days[days.month.isin([7, 8])]
+    else:
+        days = pd.date_range(end=days[-101], periods=1400, freq="12h").append(days[-100:])
+    y = noisy(10 + 40.0 * (days.day == 25), days.rename("day"), 1).rename("y")
+    truth = 10 + 40.0 * (np.arange(11, 31) == 25)
+    many = sk.forecast_many(y.reset_index().assign(id=1), 20, id="id", time="day", target="y")
+    assert np.abs(many["y"] - truth).max() < 3
+    y.to_csv(tmp_path / "y.csv")
+    assert main(["forecast", str(tmp_path / "y.csv"), "--horizon", "20", "--json"]) == 0
+    assert np.abs(json.loads(capsys.readouterr().out)["forecast"] - truth).max() < 3
+    if kind == "summers only":
+        assert sk.backtest(y, 1).rmse < 2
+
+
 def test_counts_stay_whole_and_positive_beside_a_date():
     table = sk.Forecaster().fit(payday()).quantiles(40, [0.01, 0.5]).to_numpy()
     np.testing.assert_array_equal(table, table.round())

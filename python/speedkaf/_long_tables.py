@@ -32,6 +32,7 @@ class _Task(NamedTuple):
 
     y: Floats
     timeline: Timeline
+    y_times: Times | None
     times: Times  # of the forecast
     u: Inputs | None = None
     future: Inputs | None = None
@@ -152,7 +153,8 @@ def _task(series: Series, u: Inputs | None, horizon: int) -> _Task:
         raise ValueError(
             "its times repeat; if another column tells series apart, list that in id= too"
         )
-    return _Task(series.y, series.timeline, series.future(horizon), u and u.take(series.rows))
+    own = u and u.take(series.rows)
+    return _Task(series.y, series.timeline, series.times, series.future(horizon), own)
 
 
 def _id_of(ids: Sequence[Any], rows: Ticks) -> tuple[Any, ...]:
@@ -202,7 +204,7 @@ def _forecast(task: _Task, settings: Any) -> tuple[Floats, list[str]] | str:
     """The forecast and the ends of its interval as rows, and any warnings; or why there is none."""
     try:
         with held_warnings() as held:  # which would be lost in another process
-            model = Forecaster(**settings)._fit_placed(task.y, task.u, task.timeline)
+            model = Forecaster(**settings)._fit_placed(task.y, task.u, task.timeline, task.y_times)
             mean, _, lower, upper = model._outlook(len(task.times), task.future).part(..., 0)
     except (ValueError, ArithmeticError, MemoryError) as error:
         return str(error)

@@ -52,7 +52,7 @@ def predict(
         model = models.new(warmup=_shorter_warmup(present, model, models.picks_warmup))
     warmup = 0 if model.ready else model.warmup - model.seen
     if past.timeline and past.source and past.source.has_days:
-        model._expect(past.timeline)
+        model._expect(past.timeline, past.times)
     started = time.perf_counter()
     columns, seconds, forecasts = _compare(model, past, horizon, warmup, advance)
     if not model.ready:
@@ -63,7 +63,7 @@ def predict(
     [bounds] = model._ready_model().bounds()
     ends = np.clip(columns[0] + Z_95 * np.outer([-1, 1], columns[1]), *bounds)
     if refits:
-        model._fit_placed(past.y, past.inputs, model._timeline)
+        model._fit_placed(past.y, past.inputs, model._timeline, past.times)
 
     prediction, std, persistence, linear, lower, upper = np.pad(
         [*columns, *ends], ((0, 0), (0, horizon)), constant_values=np.nan

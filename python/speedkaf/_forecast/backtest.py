@@ -77,17 +77,19 @@ def forecast_from_origins(
     first = rolling.first_origin(y, horizon, needed)
     _require_enough(y, first, horizon, needed)
 
-    def timeline_at(origin: int) -> Timeline | None:
-        return timeline.rewound(len(y) - origin, times[:origin]) if timeline and times else None
+    def dates_before(origin: int) -> tuple[Timeline | None, Times | None]:
+        earlier = times and times[:origin]
+        return timeline and timeline.rewound(len(y) - origin, earlier), earlier
 
     def advance_to(origin: int) -> None:
         if rows := range(model.seen, origin):
-            if then := timeline_at(origin):
-                model._expect(then)
+            then, earlier = dates_before(origin)
+            if then:
+                model._expect(then, earlier)
             model.run(y[rows], u and u.take(slice(rows.start, origin)))
             report(len(rows))
 
-    model._fit_placed(y[:first], u and u.take(slice(first)), timeline_at(first))
+    model._fit_placed(y[:first], u and u.take(slice(first)), *dates_before(first))
     report(first)
     count = max(len(y), _FEWEST_STEPS) // horizon
     origins = rolling.spread_origins(first, len(y) - horizon, count)

@@ -43,7 +43,7 @@ class Recording(NamedTuple):
         timeline = self.dating.timeline
         if self.placement and timeline and moments.are_known(timeline):
             return moments.of(self.placement.times, timeline)
-        return moments.after(timeline, seen, len(self.samples))
+        return self.dating.moments(seen, len(self.samples))
 
     def to_rows(self, results: Floats) -> Floats:
         return results if self.placement is None else self.placement.to_rows(results)
@@ -61,6 +61,11 @@ class Dating:
     timeline: Timeline | None = None
     style: Style | None = None  # None for a forecast in NumPy
     unread: Notes | None = None  # a format 4 index, kept as saved while pandas is not installed
+    latest: Times | None = None  # of the samples up to the timeline's, if those come as arrays
+
+    def moments(self, seen: int, count: int) -> Floats:
+        """Those of the samples that follow sample number `seen`, if they are known."""
+        return moments.after(self.timeline, seen, count, self.latest)
 
     def recording(
         self, signals: Signals, y: Argument, u: Inputs | None, seen: int | None
@@ -147,10 +152,10 @@ class Dating:
         style = self.style if columns is None else replace(self.style, columns=columns)
         return style.labelled(tables, times[shown], self.timeline.calendar)
 
-    def moved_to(self, timeline: Timeline) -> Dating:
+    def moved_to(self, timeline: Timeline, times: Times | None) -> Dating:
         """The dating after rows whose dates came from a file, and not from a pandas index."""
         had_dates = self.timeline is not None and self.timeline.recent.dated
-        return Dating(timeline, self.style if had_dates else None)
+        return Dating(timeline, self.style if had_dates else None, latest=times)
 
     def as_notes(self) -> Notes:
         timeline, style = self.timeline, self.style

@@ -40,6 +40,7 @@ from speedkaf._models.saving import Notes, Saved
 from speedkaf._threads import Locking
 from speedkaf._time import moments
 from speedkaf._time.timeline import Timeline
+from speedkaf._time.times import Times
 
 _NO_INPUTS = np.empty(0)
 _NUMBERS = (float, int)  # a union would be built anew at each step
@@ -202,9 +203,7 @@ class Forecaster(Saved, Locking):
             if before is None:
                 self._schedule(len(future.inputs))
             else:
-                dates = moments.after(
-                    dating.timeline, seen - len(before), len(before) + len(future.inputs)
-                )
+                dates = dating.moments(seen - len(before), len(before) + len(future.inputs))
             means, deviations = model.forecast(future.inputs, before, dates)
             tables = [self._shaped(signals.values(means))]
             if return_std:
@@ -331,7 +330,7 @@ class Forecaster(Saved, Locking):
     def _schedule(self, count: int) -> None:
         """Tells the core where at least so many samples fall, which come without dates."""
         if self._model and moments.are_known(self._timeline) and self._model.expected() < count:
-            self._model.expect(moments.after(self._timeline, self.seen, count + _SPARE_MOMENTS))
+            self._model.expect(self._dating.moments(self.seen, count + _SPARE_MOMENTS))
 
     def _new_model(self, signals: Signals, dating: Dating) -> _core.Forecaster:
         seasons = dating.timeline.seasons() if dating.timeline else []
@@ -351,9 +350,11 @@ class Forecaster(Saved, Locking):
             self._adopt(model, signals, dating)
         return self
 
-    def _fit_placed(self, y: Floats, u: Inputs | None, timeline: Timeline | None) -> Forecaster:
-        """`fit` on arrays that already have one row for each step of the timeline."""
-        return self._fit(*arguments.recordings(y, u), False, Dating(timeline))
+    def _fit_placed(
+        self, y: Floats, u: Inputs | None, timeline: Timeline | None, times: Times | None
+    ) -> Forecaster:
+        """`fit` on arrays with a row for each of the `times`, which end at the timeline."""
+        return self._fit(*arguments.recordings(y, u), False, Dating(timeline, latest=times))
 
     @property
     def _timeline(self) -> Timeline | None:
@@ -363,9 +364,9 @@ class Forecaster(Saved, Locking):
     def _is_warming_up(self) -> bool:
         return not self.ready and self.seen < self.warmup
 
-    def _expect(self, timeline: Timeline) -> None:
-        """Sets the timeline that the next `run`, on arrays without dates, will end at."""
-        self._adopt(self._model, self._signals, self._dating.moved_to(timeline))
+    def _expect(self, timeline: Timeline, times: Times | None = None) -> None:
+        """Sets the timeline that the next runs, on arrays, will end at, and their `times`."""
+        self._adopt(self._model, self._signals, self._dating.moved_to(timeline, times))
         if self._model:
             self._model.expect(moments.NONE)
 
@@ -401,7 +402,7 @@ class Forecaster(Saved, Locking):
         """Predicts and learns. The results are (samples, outputs, 4). Failure changes nothing."""
         model, signals = self._model, self._signals if self._model else Signals.of([y], [u])
         if model and u and u.labels and signals.inputs and self._is_warming_up:
-            model, signals = warm_up.with_categories_of(u, model, signals, self._timeline)
+            model, signals = warm_up.with_categories_of(u, model, signals, self._dating)
         recording = self._dating.recording(signals, y, u, self.seen)
         model = model or self._new_model(signals, recording.dating)
         if model is self._model and recording.dating is self._dating:

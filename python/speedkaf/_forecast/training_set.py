@@ -12,7 +12,6 @@ from speedkaf._forecast.dating import Dating
 from speedkaf._forecast.frames import Argument
 from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
-from speedkaf._time import moments
 
 
 class TrainingSet(NamedTuple):
@@ -33,7 +32,7 @@ def training_set(
         recordings.append(last.samples)
         # `end` may have counted other samples before these.
         own = (
-            moments.after(end.timeline, end.timeline.seen - len(y.values), len(y.values))
+            end.moments(end.timeline.seen - len(y.values), len(y.values))
             if end and end.timeline
             else last.moments(seen)
         )

@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from speedkaf import _arrays, _core
+from speedkaf._forecast.dating import Dating
 from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
-from speedkaf._time import moments
-from speedkaf._time.timeline import Timeline
 
 
 def with_categories_of(
-    u: Inputs, model: _core.Forecaster, signals: Signals, timeline: Timeline | None
+    u: Inputs, model: _core.Forecaster, signals: Signals, dating: Dating
 ) -> tuple[_core.Forecaster, Signals]:
     """A model that has had the same samples, and knows every label of u. It may be `model` itself.
 
@@ -33,6 +32,6 @@ def with_categories_of(
         return model, signals
     inputs = _arrays.paired(wider.encoding.carried_over(before, inputs))
     fresh = wider.new_model(model.request(), signals.owners(model.request().past_inputs))
-    fresh.expect(moments.after(timeline, 0, len(inputs)))
+    fresh.expect(dating.moments(0, len(inputs)))
     fresh.run(np.column_stack([*(history[:, 0] for history in histories), inputs]))
     return fresh, wider

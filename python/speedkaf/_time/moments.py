@@ -38,10 +38,20 @@ def of(times: Times, timeline: Timeline) -> Floats:
     ).astype(float)
 
 
-def after(timeline: Timeline | None, seen: int, count: int) -> Floats:
-    """Those of the samples that follow sample number `seen`. It may be before the timeline's."""
+def after(timeline: Timeline | None, seen: int, count: int, latest: Times | None = None) -> Floats:
+    """Those of the samples that follow sample number `seen`. It may be before the timeline's.
+
+    `latest` has the times of the samples up to the timeline's. Counting back by the calendar would
+    misdate those before a gap that was shortened, or before a change of step.
+    """
     times = timeline.future(seen, count) if timeline and are_known(timeline) and count else None
-    return of(times, timeline) if timeline and times else NONE
+    if not (timeline and times):
+        return NONE
+    if latest:
+        rows = np.arange(seen, seen + count) - (timeline.seen - len(latest))
+        is_listed = (rows >= 0) & (rows < len(latest))
+        times.ticks[is_listed] = latest.ticks[rows[is_listed]]
+    return of(times, timeline)
 
 
 def clock_changes(timeline: Timeline | None) -> bool:
