@@ -202,7 +202,9 @@ def test_growth_over_many_decades_is_no_disturbance():
 
 @pytest.mark.parametrize("retune", [True, False])
 @pytest.mark.parametrize(("width", "peak"), [(30, 1100), (45, 1250), (90, 1150), (110, 1250)])
-def test_after_a_pulse_of_many_decades_it_stays_near_a_signal_and_a_review_learns_that(width, peak, retune):
+def test_after_a_pulse_of_many_decades_it_stays_near_a_signal_and_a_review_learns_that(
+    width, peak, retune
+):
     y = np.r_[np.exp(-(((np.arange(1500) - peak) / width) ** 2)), daily(1800, seed=width)]
     errors = sk.Forecaster(retune=retune).run(y)[1500:] - y[1500:]
     assert np.abs(errors).max() < 2 * np.ptp(y)

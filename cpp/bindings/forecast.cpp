@@ -153,7 +153,7 @@ py::dict shown_column(ModelSelector& selector, Index column) {
   shown["input_lags"] = model.window().input_lags();
   if (const auto& selected = model.window().lag_set().selected; !selected.empty())
     shown["inputs"] = selected;
-  shown["seasons"] = model.direct() != nullptr ? model.direct()->seasons() : Lags();
+  shown["seasons"] = model.direct() != nullptr ? model.direct()->known_seasons() : Lags();
   py::dict dates;
   for (const DateEffect& one : model.calendar().dates) {
     // Only the hours that have samples have an effect.

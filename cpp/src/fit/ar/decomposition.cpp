@@ -110,6 +110,10 @@ SPEEDKAF_INLINE DirectSettings decompose(const TrainingSet& data, const Forecast
     found.seasons = find_seasons(without_inputs(1), suspects, request.expected_seasons);
     if (data.spike_period() != 0)
       found.seasons = LagSet{found.seasons, {}}.with({{data.spike_period()}, {}}).lags;
+    if (const Index week = assumed_week(found.seasons, length); week != 0) {
+      found.seasons.push_back(week);
+      found.assumes_week = true;
+    }
   }
   const Index cycle = found.seasons.empty() ? 1 : found.seasons.back();
   Vector z = without_inputs(cycle);

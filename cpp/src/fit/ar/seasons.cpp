@@ -67,6 +67,10 @@ constexpr double kDivisorCorrelationShare = 0.7, kDivisorVarianceRatio = 3;
 /// A week of days comes second to the day whenever that is a season at all.
 constexpr Index kDaysInWeek = 7;
 
+/// A week is assumed from so many days on. On hourly series of four weeks, that made forecasts 2%
+/// better. With fewer days, its means rest on too few cycles for their weights to be learned.
+constexpr Index kFewestDaysToAssumeWeek = 20;
+
 /// A second season that no calendar suggests needs so many cycles. With fewer, some long multiple
 /// of the first always fits the few events that it left.
 constexpr Index kFewestUnusualCycles = 4;
@@ -228,6 +232,16 @@ SPEEDKAF_INLINE Lags find_seasons(Vector z, const Lags& suspects, const Lags& ex
     if (first) z = without_season(z, period);
   }
   return seasons;
+}
+
+SPEEDKAF_INLINE Index assumed_week(const Lags& seasons, Index samples) {
+  if (seasons.size() != 1) return 0;
+  const Index day = seasons[0];
+  const Index week = kDaysInWeek * day;
+  const bool is_day = day >= kShortestFaintPeriod && head_start(day) > 0 && head_start(week) > 0;
+  const bool is_untested =
+      samples >= kFewestDaysToAssumeWeek * day && samples < kFewestFaintCycles * week;
+  return is_day && is_untested ? week : 0;
 }
 
 }  // namespace speedkaf::detail

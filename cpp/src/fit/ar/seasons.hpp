@@ -18,4 +18,9 @@ inline constexpr Index kLongestSeason = 2500;
 /// of the first, the `suspects`, and those that are `expected`, which also need less evidence.
 Lags find_seasons(Vector z, const Lags& suspects, const Lags& expected = {});
 
+/// The week of a series whose only season may be a day, or 0 if there is none to assume. Most of
+/// what people do has one, but a few cycles cannot show it under the weather. So it is assumed
+/// until the series has so many `samples` that the test would find it.
+Index assumed_week(const Lags& seasons, Index samples);
+
 }  // namespace speedkaf::detail

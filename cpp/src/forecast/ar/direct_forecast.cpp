@@ -65,6 +65,7 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(DirectSettings settings, const Ho
     : slope_(settings.slope),
       curvature_(settings.curvature),
       most_smoothing_(settings.most_smoothing),
+      assumes_week_(settings.assumes_week),
       effect_(std::move(settings.effect)),
       state_(settings.seasons, origin_depth(steps)),
       smoother_(settings.smoothing, origin_depth(steps)),
@@ -82,6 +83,8 @@ SPEEDKAF_INLINE DirectForecast::DirectForecast(const Reader& in, const HorizonGr
   last_shift_ = in.number("last_shift");
   if (!in.has("rows")) return;  // files before format 6 have none of the following
   rows_ = in.count("rows");
+  assumes_week_ = in.has("assumes_week");
+  in.check(!assumes_week_ || seasons().size() == 2, "assumes_week");
   real_share_ = in.number("real_share");
   in.check(real_share_ >= 0 && real_share_ <= 1, "real_share");
   most_smoothing_ = in.number("most_smoothing");
@@ -148,6 +151,7 @@ SPEEDKAF_INLINE void DirectForecast::save(const Writer& out) {
   regression_.save(out);
   out.number("last_shift", last_shift_);
   out.number("rows", rows_);
+  if (assumes_week_) out.number("assumes_week", true);
   out.number("real_share", real_share_);
   out.number("most_smoothing", most_smoothing_);
   out.matrix("mix", mix_.as_vector());

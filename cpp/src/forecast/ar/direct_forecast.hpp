@@ -26,7 +26,8 @@ struct DirectSettings {
   Smoothing smoothing{};
   double most_smoothing = 0;  ///< the largest share s in DirectForecast
   // NOLINTNEXTLINE(readability-redundant-member-init): a braced list may then leave it out
-  Vector profile{};  ///< as in SeasonClock, or empty if none is known
+  Vector profile{};           ///< as in SeasonClock, or empty if none is known
+  bool assumes_week = false;  ///< the last season is a week that no test has shown
 };
 
 /// Direct multi-step forecasting: each step ahead is predicted in one go, so errors do not feed
@@ -49,6 +50,12 @@ class DirectForecast {
   DirectForecast(const Reader& in, const HorizonGrid& steps, Index inputs);
 
   [[nodiscard]] const Lags& seasons() const { return state_.seasons(); }
+
+  /// Those that were given or found, without one that is only assumed.
+  [[nodiscard]] Lags known_seasons() const {
+    return {seasons().begin(), seasons().end() - (assumes_week_ ? 1 : 0)};
+  }
+
   [[nodiscard]] double slope() const { return slope_; }
   [[nodiscard]] double curvature() const { return curvature_; }
   [[nodiscard]] double smoothing_share() const { return std::min(mix_.share, most_smoothing_); }
@@ -129,6 +136,7 @@ class DirectForecast {
   double learn(double z);
 
   double slope_, curvature_, most_smoothing_;
+  bool assumes_week_;
   InputEffect effect_;
   SeasonalState state_;
   HoltWinters smoother_;

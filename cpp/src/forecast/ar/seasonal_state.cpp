@@ -39,7 +39,7 @@ constexpr double kMeanOffsetWeight = 0.7;
 
 /// The prior applies this fraction of the longer seasons' mean correction, since that rests on few
 /// periods and so is noisy.
-constexpr double kLongSeasonWeight = 0.5;
+constexpr double kLongSeasonWeight = 0.75;
 
 /// Adds value number `count` to a running mean, or does nothing if `count` is below 1. It is a
 /// plain mean up to `memory` values, and then forgets at the rate 1/memory.
