@@ -19,10 +19,9 @@ constexpr double kCorrelatedGridEntries = 4;
 /// square of the ratio between the 95% intervals of Student's t and of the normal distribution.
 constexpr double kStudentWidening = 3;
 
-/// A slope that was fitted to n samples adds h/n to the variance of a random walk h steps ahead.
-/// The errors that are scored here lack as much again, since it was fitted to their samples too. A
-/// third share is for real trends, which bend.
-constexpr double kTrendDoubt = 3;
+/// A slope from n samples is taken to be off by 50/(n + 5) of itself. That is far more than chance
+/// explains, since real trends bend: it is what 80% intervals need on yearly and quarterly series.
+constexpr double kSlopeDoubt = 50, kSlopePriorSamples = 5;
 
 /// The prior share of the direct forecast is the usual one, plus this fraction of how far the entry
 /// before is from that. It is above a half, since a short series cannot train the recursive
@@ -95,10 +94,10 @@ SPEEDKAF_INLINE void HorizonErrors::spreads(double first, Vector& out) const {
     const double own = table_(kSquare, i) * (1 + (kStudentWidening / (seen + 1)));
     out[i] = ((seen * own) + walk) / (seen + 1);
   }
-  for (Index i = 1; has_trend_ && i < steps_.size(); ++i) {
-    const double share = std::min(1.0, static_cast<double>(steps_[i]) / (table_(kCount, 0) + 1));
-    out[i] *= 1 + (kTrendDoubt * share);
-  }
+  const double drift =
+      std::min(std::abs(slope_), first) * kSlopeDoubt / (table_(kCount, 0) + kSlopePriorSamples);
+  for (Index i = 1; i < steps_.size(); ++i)
+    out[i] += std::pow(drift * static_cast<double>(steps_[i]), 2);
   out = out.cwiseSqrt();
 }
 

@@ -27,9 +27,9 @@ class HorizonErrors {
   [[nodiscard]] const HorizonGrid& steps() const { return steps_; }
   [[nodiscard]] const ErrorShape& shape() const { return shape_; }
 
-  /// Says that the forecasts follow a slope which was fitted to the samples that they are scored
-  /// on.
-  void doubt_trend() { has_trend_ = true; }
+  /// Says that the forecasts follow a `slope` which was fitted to the few samples that they are
+  /// scored on, so that their errors do not show how far it may be off.
+  void doubt_slope(double slope) { slope_ = slope; }
 
   /// The direct forecast's share at each entry of the grid.
   [[nodiscard]] Vector shares() const;
@@ -62,7 +62,8 @@ class HorizonErrors {
   ///     σᵢ² = (nᵢ·mᵢ·(1 + 3/(nᵢ + 1)) + σᵢ₋₁²·hᵢ/hᵢ₋₁) / (nᵢ + 1).
   ///
   /// The second term is a prior worth one error: that the variance grows as a random walk's does.
-  /// After `doubt_trend`, σᵢ² is then enlarged by 1 + 3hᵢ/n, for a series of n samples.
+  /// After `doubt_slope`, (hᵢ·b·50/(n + 5))² is added to σᵢ², for a series of n samples. b is the
+  /// size of the slope, but at most σ₀: a line that is far steeper than its noise seldom bends.
   void spreads(double first, Vector& out) const;
 
   /// The spread at any step, from the result of `spreads`. Beyond the grid it follows a power law
@@ -94,7 +95,7 @@ class HorizonErrors {
   Matrix table_;                           // a column for each entry of the grid
   std::vector<Combination> combinations_;  // one for each
   bool direct_only_;
-  bool has_trend_ = false;
+  double slope_ = 0;
   ErrorShape shape_;
 
   Vector spreads_ = Vector::Zero(steps_.size());  // scratch space for `note`

@@ -41,7 +41,7 @@ SPEEDKAF_INLINE ArPredictor::ArPredictor(LagSet lags, Guards guards,
   require(stages.direct->effect.gains().size() == window_.newest_inputs().size(),
           "there must be one gain per input");
   direct_.emplace(*stages.direct, errors_.steps());
-  if (direct_->smooths_a_trend()) errors_.doubt_trend();
+  errors_.doubt_slope(direct_->doubtful_slope());
 }
 
 SPEEDKAF_INLINE ArPredictor::ArPredictor(const Reader& in)
@@ -57,7 +57,7 @@ SPEEDKAF_INLINE ArPredictor::ArPredictor(const Reader& in)
   if (!in.has("reach")) return;  // files of formats 1 and 2 have none of the following
   if (in.flag("has_direct"))
     direct_.emplace(in.section("direct"), errors_.steps(), window_.newest_inputs().size());
-  if (direct_ && direct_->smooths_a_trend()) errors_.doubt_trend();
+  if (direct_) errors_.doubt_slope(direct_->doubtful_slope());
   errors_.load(in.section("scores"));
   backtest_.load(in.section("rehearsals"), window_, direct_.has_value());
   bounds_ = Bounds::load(in.section("bounds"));

@@ -65,8 +65,8 @@ class DirectForecast {
   [[nodiscard]] const HoltWinters& smoother() const { return smoother_; }
   [[nodiscard]] const Volatility& volatility() const { return volatility_; }
 
-  /// Whether the series is so short that it has a smoother, and has a slope.
-  [[nodiscard]] bool smooths_a_trend() const { return most_smoothing_ > 0 && slope_ != 0; }
+  /// The slope if the series is so short that it has a smoother, and else 0.
+  [[nodiscard]] double doubtful_slope() const { return most_smoothing_ > 0 ? slope_ : 0; }
 
   /// slope·t + effect at the latest sample.
   [[nodiscard]] double last_shift() const { return last_shift_; }
