@@ -256,3 +256,21 @@ def test_a_column_of_a_joint_model_keeps_its_date():
     errors = (model.run(y[-70:]) - y[-70:]).b.abs()
     assert errors.median() < 1
     assert errors[errors.index.day == 15].mean() < 8
+
+
+@pytest.mark.parametrize("frequency", ["W-SUN", "W-WED"])
+@pytest.mark.parametrize("first_year", range(2008, 2014))
+def test_a_busy_week_keeps_its_date_in_years_of_53_weeks(first_year, frequency):
+    index = pd.date_range(f"{first_year}-03-01", periods=8 * 52, freq=frequency)
+    truth = 40 + 60 * np.asarray((index.month == 12) & (index.day >= 19) & (index.day <= 25))
+    model = sk.Forecaster().fit(noisy(truth, index, 1)[:-52])
+    assert rmse(model.forecast(52), truth[-52:]) < 1
+    assert [name[:10] for name in model.settings["calendar"]] == ["week up to"]
+
+
+def test_a_weekly_series_follows_the_start_of_the_month():
+    index = pd.date_range("2020-01-06", periods=130, freq="W-MON")
+    truth = 40 + 20 * np.asarray(index.day <= 7)
+    model = pickle.loads(pickle.dumps(sk.Forecaster().fit(noisy(truth, index, 1)[:-26])))
+    assert list(model.settings["calendar"]) == ["week up to the 7th day of the month"]
+    assert rmse(model.forecast(26), truth[-26:]) < 1

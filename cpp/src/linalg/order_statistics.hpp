@@ -23,6 +23,12 @@ auto median_of(Values values) {
   return ranked(std::move(values), middle);
 }
 
+/// Of an even number of values, it is the mean of the two in the middle, so a few give no bias.
+template <class Values>
+double median_of_sorted(const Values& values) {
+  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
+}
+
 /// The range of some values without their tails.
 struct Bulk {
   /// One value in so many, and one more, is left out at each end. Outliers must be rarer than that

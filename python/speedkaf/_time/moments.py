@@ -21,12 +21,14 @@ _MONTHS = np.arange(12) * 30 * DAY  # a year, in steps that no summer time fits 
 
 
 def are_known(timeline: Timeline | None) -> bool:
-    """Whether its samples are dated and regular, and whole seconds to a day apart."""
+    """Whether its samples are dated and regular, and whole seconds to a day, or a week, apart."""
     if not (timeline and timeline.recent.dated and timeline.calendar):
         return False
     calendar = timeline.calendar
     if isinstance(calendar, Even):
-        return bool(calendar.step <= DAY and not calendar.step % SECOND)
+        return bool(
+            calendar.step == 7 * DAY or (calendar.step <= DAY and not calendar.step % SECOND)
+        )
     return isinstance(calendar, OpenDays)
 
 

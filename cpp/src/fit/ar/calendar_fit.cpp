@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "../../linalg/order_statistics.hpp"
 #include "../../support/parallel.hpp"
 
 namespace speedkaf::detail {
@@ -23,8 +24,9 @@ constexpr std::size_t kComparedWeeks = 3;
 /// About the chance that a series of independent days gets an effect of some date.
 constexpr double kFalseDateChance = 0.05;
 
-/// Each pass over the samples finds at least a week more of a spell.
-constexpr int kMostDatePasses = 4;
+/// Each pass over the samples finds at least a week more of a spell, and the longest that can stand
+/// out has kComparedWeeks. One more pass finds what those hid.
+constexpr std::size_t kMostDatePasses = kComparedWeeks + 1;
 
 /// Enough for the public holidays of a year, and the days around them.
 constexpr std::size_t kMostDateEffects = 48;
@@ -43,31 +45,24 @@ constexpr double kDepartureRoundOff = 1e-9;
 /// Universal time must fit by this factor better, since people set most of what has a zone.
 constexpr double kUniversalTimeGain = 0.95;
 
-/// The mean of the two middle values, or the middle one.
-double middle_of(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
-  return (values[(values.size() - 1) / 2] + values[values.size() / 2]) / 2;
-}
-
 /// The smaller of two numbers of one sign, and else 0.
 double minmod(double a, double b) {
   return a * b <= 0 ? 0 : std::copysign(std::min(std::abs(a), std::abs(b)), a);
 }
 
-/// The least difference between two of the values, or 0 if there is only one.
-double least_gap(std::vector<double> values) {
-  std::sort(values.begin(), values.end());
+/// The least difference between two of the sorted values, or 0 if there is only one.
+double least_gap(const std::vector<double>& values) {
   double least = values.size() > 1 ? kInfinity : 0;
   for (std::size_t i = 1; i < values.size(); ++i)
     least = std::min(least, values[i] - values[i - 1]);
   return least;
 }
 
-/// How far y stands out from the samples of both the weeks `before` and those `after`. The edge of
-/// a longer spell differs from one side only. The top of a parabola differs by 4/3 of the least gap
-/// on a side, so up to twice that counts as nothing.
+/// How far y stands out from the samples of both the weeks `before` and those `after`, which are
+/// sorted. The edge of a longer spell differs from one side only. The top of a parabola differs by
+/// 4/3 of the least gap on a side, so up to twice that counts as nothing.
 double prominence(double y, const std::vector<double>& before, const std::vector<double>& after) {
-  const double both = minmod(y - middle_of(before), y - middle_of(after));
+  const double both = minmod(y - median_of_sorted(before), y - median_of_sorted(after));
   const double gap =
       std::max({least_gap(before), least_gap(after), kDepartureRoundOff * std::abs(y)});
   return std::abs(both) > 2 * gap ? both : 0;
@@ -89,12 +84,14 @@ struct Day {
 std::vector<Day> compared_days(const ConstVector& y, const Moments& moments) {
   std::vector<Day> days;
   std::array<Index, 2 * kComparedWeeks> places{};  // of the samples compared, which only move on
+  std::vector<double> before;
+  std::vector<double> after;
   for (Index t = 0; t < y.size(); ++t) {
     if (t % kStepsPerPoll == 0) poll_interrupt();
     const double time = moments[t].time;
     if (std::isnan(time) || std::isnan(y[t])) continue;
-    std::vector<double> before;
-    std::vector<double> after;
+    before.clear();
+    after.clear();
     for (std::size_t k = 0; k < places.size(); ++k) {
       const bool later = k >= kComparedWeeks;
       const double away = static_cast<double>((k % kComparedWeeks) + 1) * kSecondsInWeek;
@@ -107,11 +104,14 @@ std::vector<Day> compared_days(const ConstVector& y, const Moments& moments) {
     const double number = std::floor(time / kSecondsInDay);
     if (days.empty() || days.back().number != number) days.push_back({number, Date::at(time)});
     Day& day = days.back();
+    std::sort(before.begin(), before.end());
+    std::sort(after.begin(), after.end());
     // At an end of the series, the one side stands for both.
     day.prominences +=
         prominence(y[t], before.empty() ? after : before, after.empty() ? before : after);
     before.insert(before.end(), after.begin(), after.end());
-    day.sums[DateEffect::hour_at(time)] += y[t] - middle_of(before);
+    std::sort(before.begin(), before.end());
+    day.sums[DateEffect::hour_at(time)] += y[t] - median_of_sorted(before);
     day.counts[DateEffect::hour_at(time)] += 1;
   }
   return days;
@@ -147,11 +147,21 @@ using RuleDays = std::map<DateRule, std::vector<Index>>;
 /// The places of the days of each rule, without those that a rule of its kind already covers.
 RuleDays days_by_rule(const std::vector<Day>& days) {
   RuleDays rules;
-  for (Index i = 0; i < static_cast<Index>(days.size()); ++i) {
-    for (const DateRule& rule : DateRule::holding_on(days[i].date)) {
+  const auto list = [&](Index i, const auto& holding) {
+    for (const DateRule& rule : holding) {
       if (days[i].covered.at(rule.is_yearly() ? 1 : 0)) continue;
       std::vector<Index>& places = rules[rule];
       if (places.empty() || places.back() != i) places.push_back(i);
+    }
+  };
+  const bool weekly = std::all_of(days.begin(), days.end(), [&](const Day& day) {
+    return day.date.weekday == days[0].date.weekday;
+  });
+  for (Index i = 0; i < static_cast<Index>(days.size()); ++i) {
+    if (weekly) {
+      list(i, DateRule::weeks_holding_on(days[i].date));
+    } else {
+      list(i, DateRule::holding_on(days[i].date));
     }
   }
   return rules;
@@ -201,7 +211,8 @@ Vector effect_by_hour(const std::vector<Day>& days, const std::vector<Index>& pl
     for (const Index i : places) {
       if (days[i].counts[hour] > 0) means.push_back(days[i].sums[hour] / days[i].counts[hour]);
     }
-    if (!means.empty()) effect[hour] = middle_of(means);
+    std::sort(means.begin(), means.end());
+    if (!means.empty()) effect[hour] = median_of_sorted(means);
   }
   return effect;
 }
@@ -236,7 +247,7 @@ std::vector<DateEffect> date_effects(const ConstVector& y, const Moments& moment
       known.begin(), known.end(), std::back_inserter(found.dates),
       [&](const DateEffect& one) { return one.days > static_cast<Count>(rules[one.rule].size()); });
   // In a spell of special days, some hide behind others a week away. They show once those are gone.
-  for (int pass = 0; pass < kMostDatePasses; ++pass) {
+  for (std::size_t pass = 0; pass < kMostDatePasses; ++pass) {
     const std::size_t before = found.dates.size();
     if (before != 0) {
       days = compared_days(

@@ -66,7 +66,7 @@ SPEEDKAF_INLINE Calendar Calendar::load(const Reader& in) {
   for (Index i = 0; i < count; ++i) {
     const Eigen::Array4d fields = rules.col(i);
     in.check((fields >= Eigen::Array4d(0, -31, 0, -5) &&
-              fields <= Eigen::Array4d(12, 31, DateRule::kWorkingDay, 5))
+              fields <= Eigen::Array4d(12, 31, DateRule::kWeekUpTo, 5))
                  .all(),
              "rules");
     const Eigen::Array4i rule = fields.cast<int>();

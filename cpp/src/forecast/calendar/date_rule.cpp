@@ -62,10 +62,23 @@ SPEEDKAF_INLINE std::array<DateRule, 8> DateRule::holding_on(const Date& date) {
            {date.month, 0, date.weekday, last_week}}};
 }
 
+SPEEDKAF_INLINE std::array<DateRule, 14> DateRule::weeks_holding_on(const Date& date) {
+  std::array<DateRule, 14> rules;
+  for (int later = 0; later < 7; ++later) {
+    const bool in_month = later <= date.days_left;
+    const int day = in_month ? date.day + later : later - date.days_left;
+    rules.at(later) = {0, day, kWeekUpTo};
+    rules.at(7 + later) = {in_month ? date.month : (date.month % 12) + 1, day, kWeekUpTo};
+  }
+  return rules;
+}
+
 SPEEDKAF_INLINE bool DateRule::holds_on(const Date& date) const {
-  const auto rules = holding_on(date);
-  return std::any_of(rules.begin(), rules.end(),
-                     [&](const DateRule& one) { return !(one < *this) && !(*this < one); });
+  const auto is_among = [&](const auto& rules) {
+    return std::any_of(rules.begin(), rules.end(),
+                       [&](const DateRule& one) { return !(one < *this) && !(*this < one); });
+  };
+  return weekday == kWeekUpTo ? is_among(weeks_holding_on(date)) : is_among(holding_on(date));
 }
 
 SPEEDKAF_INLINE std::string DateRule::name() const {
@@ -74,6 +87,8 @@ SPEEDKAF_INLINE std::string DateRule::name() const {
                                "October",   "November", "December"};
   constexpr std::array kWeekdays{"day",    "Monday",   "Tuesday", "Wednesday",  "Thursday",
                                  "Friday", "Saturday", "Sunday",  "working day"};
+  if (weekday == kWeekUpTo)
+    return (month == 0 ? "week up to the " : "week up to ") + DateRule{month, day}.name();
   if (month != 0 && weekday == 0) return std::to_string(day) + " " + kMonths.at(month);
   return ordinal(weekday == 0 ? day : week) + " " + kWeekdays.at(weekday) + " of " +
          kMonths.at(month);

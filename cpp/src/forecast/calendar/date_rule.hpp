@@ -27,15 +27,22 @@ struct DateRule {
   /// In place of a weekday: any from Monday to Friday.
   static constexpr int kWorkingDay = 8;
 
+  /// In place of a weekday: the `day` and the six before it. One sample of a weekly series has such
+  /// a date, whether the year has 52 of them or 53.
+  static constexpr int kWeekUpTo = 9;
+
   int month = 0;
   int day = 0;      ///< of the month; −1 is its last
-  int weekday = 0;  ///< or kWorkingDay
+  int weekday = 0;  ///< or one of the two above
   int week = 0;     ///< which of those weekdays in the month; −1 is the last
 
   /// The rules that are looked for and that hold on a date; some may be listed twice. They come
   /// back each month or each year, by the day or by the weekday, from the month's start or at its
   /// end.
   static std::array<DateRule, 8> holding_on(const Date& date);
+
+  /// Those for a weekly series: each week that ends within six days, by the month and by the year.
+  static std::array<DateRule, 14> weeks_holding_on(const Date& date);
 
   [[nodiscard]] bool is_yearly() const { return month != 0; }
 
