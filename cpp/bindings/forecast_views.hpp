@@ -31,7 +31,7 @@ inline void bind_direct(py::module_& module) {
                  std::array{self.smoother().level(), self.smoother().trend()},
                  to_flat_array(s.season));
            })
-      .def("swings",
+      .def("volatilities",
            [](const DirectForecast& self) {
              // The first are for each phase, from that of the next sample on.
              const auto at = [&](Index i) {

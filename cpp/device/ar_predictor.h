@@ -30,7 +30,7 @@ typedef struct sk_state {
 
 /* One step ahead. */
 typedef struct sk_guess {
-  real estimate[sk_ESTIMATE], direct, mean, deviation, swing;
+  real estimate[sk_ESTIMATE], direct, mean, deviation, volatility;
   int reliable; /* whether its row is fit to learn from */
 } sk_guess;
 
@@ -81,9 +81,9 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
     guess->deviation = sk_deviation(self, 1);
   }
   if (sk_has_direct) {
-    guess->swing = sk_swing(&self->seasons, 1, self->gap, guess->mean);
-    guess->deviation *= guess->swing;
-    guess->estimate[sk_DEVIATION] *= guess->swing;
+    guess->volatility = sk_error_factor(&self->seasons, 1, self->gap, guess->mean);
+    guess->deviation *= guess->volatility;
+    guess->estimate[sk_DEVIATION] *= guess->volatility;
   }
 }
 
@@ -91,7 +91,7 @@ FUNCTION void sk_look(const sk_state* self, const sk_window* window, real* row, 
  * larger one, and a quiet hour does not ask for a smaller one. */
 SHORT real sk_usual_error(const sk_guess* guess) {
   real usual = guess->deviation;
-  if (sk_has_direct) usual /= sk_min(guess->swing, 1);
+  if (sk_has_direct) usual /= sk_min(guess->volatility, 1);
   return sk_max(usual, guess->estimate[sk_OWN_DEVIATION]);
 }
 
@@ -188,7 +188,7 @@ ENTRY void sk_forecast(const sk_state* self, int horizon, const sample* u, sampl
       const real share =
           sk_direct(&self->seasons, t + 1, self->gap, sk_newest_inputs(&window), means, &direct);
       guess.mean += share * (sk_hold(self->guards, direct, ranges) - fed);
-      guess.deviation *= sk_swing(&self->seasons, t + 1, self->gap, guess.mean);
+      guess.deviation *= sk_error_factor(&self->seasons, t + 1, self->gap, guess.mean);
     }
     /* The first step takes the route of sk_step, so that the two agree exactly. */
     if (t == 0) sk_look(self, &window, row, phi, &guess);

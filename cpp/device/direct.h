@@ -29,11 +29,11 @@ FUNCTION real sk_unwarp(real z) {
 }
 
 /* The factor on the usual error of the forecast y, `step` samples after a `gap`. */
-FUNCTION real sk_swing(const sk_seasons* self, int step, int32_t gap, real y) {
-  real swing = sk_max(1 + sk_curvature * y, (real)0.5);
+FUNCTION real sk_error_factor(const sk_seasons* self, int step, int32_t gap, real y) {
+  real factor = sk_max(1 + sk_curvature * y, (real)0.5);
   (void)self, (void)step, (void)gap;
-  if (sk_has_volatility) swing *= sk_volatility(self, step, gap, y);
-  return swing;
+  if (sk_has_volatility) factor *= sk_volatility(self, step, gap, y);
+  return factor;
 }
 
 /* For `means`, see sk_effect. */

@@ -63,7 +63,7 @@ SPEEDKAF_INLINE double HorizonErrors::first_gain() const {
 
 SPEEDKAF_INLINE void HorizonErrors::note(Index i, const Outcome& outcome) {
   const double error =
-      (outcome.y - blended(steps_[i], outcome.recursive, outcome.direct)) / outcome.swing;
+      (outcome.y - blended(steps_[i], outcome.recursive, outcome.direct)) / outcome.volatility;
   // Forecasts h steps ahead from origins g samples apart overlap, so each counts as g/h of an
   // independent one.
   const double independent =

@@ -50,7 +50,7 @@ class HorizonErrors {
     double direct = kMissing;  ///< NaN if there was none
     Index gap = 1;             ///< samples between this origin and the one before it
     double first_spread = 0;   ///< the root mean square of one-step errors now
-    double swing = 1;          ///< the unit of errors in this situation; see Volatility
+    double volatility = 1;     ///< the unit of errors in this situation; see Volatility
   };
 
   /// Counts an outcome at entry i of the grid. It does not allocate.

@@ -114,13 +114,17 @@ SPEEDKAF_INLINE std::vector<Outlook> ModelSelector::outlooks(const ConstMatrix& 
   std::vector<Outlook> made(columns_.size(), {Vector(future.cols()), Vector(future.cols())});
   std::vector<Predictor*> answerers(columns_.size());
   for (Index i = 0; i < outputs(); ++i) answerers[i] = answering(i, past != nullptr).predictor;
+  Eigen::Array<bool, Eigen::Dynamic, Eigen::Dynamic> special(outputs(), future.cols());
+  for (Index i = 0; i < outputs(); ++i) {
+    for (Index t = 0; t < future.cols(); ++t)
+      special(i, t) = group_of(i) != nullptr && is_special(i, moment_at(moments, first_step + t));
+  }
   // The ArPredictors come first. A group then reads their forecasts, in `samples`, for any of its
   // members for which it does not answer.
   for (const auto& [predictor, columns] : predictors()) {
     // Whether it answers for column i at step t.
     const auto answers = [&, self = predictor](Index i, Index t) {
-      const bool special = is_special(i, moment_at(moments, first_step + t));
-      return self == (special ? &ar_predictor(i) : answerers[i]);
+      return self == (special(i, t) ? &ar_predictor(i) : answerers[i]);
     };
     const auto is_needed = [&](Index i) {
       for (Index t = 0; t < future.cols(); ++t) {

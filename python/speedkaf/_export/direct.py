@@ -114,10 +114,10 @@ def _effect(direct: _core.Direct) -> Values:
 
 
 def _volatility(direct: _core.Direct, longest: int) -> Values:
-    by_phase, weights, sizes = direct.swings()
+    by_phase, weights, sizes = direct.volatilities()
     return {
         "has_volatility": True,
-        "phase_swings": by_phase[:longest],
-        "swing_weights": weights,
+        "phase_factors": by_phase[:longest],
+        "volatility_weights": weights,
         "sizes": np.array(sizes),
     }

@@ -6,12 +6,12 @@
 #include <vector>
 
 #include "../../basis/basis_trainer.hpp"
-#include "../../basis/leading_features.hpp"
 #include "../../linalg/order_statistics.hpp"
 #include "../../linalg/products.hpp"
 #include "../../linalg/ridge.hpp"
 #include "../../support/parallel.hpp"
 #include "grids.hpp"
+#include "learned_basis.hpp"
 
 namespace speedkaf::detail {
 namespace {
@@ -33,10 +33,12 @@ constexpr Index kRowsPerEffectCenter = 50;
 constexpr Index kMostEffectCenters = 48;
 constexpr Index kFewestEffectCenters = 4;
 
-/// Its training takes at most so many steps.
+/// Its training takes at most so many steps. That bounds the time of a review, and the filter goes
+/// on learning the weights anyway.
 constexpr Index kEffectSteps = 40;
 
-/// It must bring the changes over a cycle below this share of their size.
+/// On held rows, it must bring the changes over a cycle below this share of their size. A smaller
+/// gain could be chance, and would not pay for a kernel in every step.
 constexpr double kEffectGain = 0.95;
 
 /// The rows x of an InputEffect for the end of the last recording, with z less its slow level.
@@ -142,14 +144,10 @@ SPEEDKAF_INLINE void add_effect_kernel(const TrainingSet& data, const ActingInpu
   }
   if (!(after < kEffectGain * before)) return;
 
-  const PrincipalBasis basis = principal_basis(network.radial(network.gains.cwiseInverse()),
-                                               network, rows.inputs, ar_grids::kFrozenResidual);
-  const Projection features = basis.features(needed_features(basis, network));
   FilterSettings settings;
   settings.any_basis = false;
-  Filter kernel(
-      Eigenmap::of(features, EigenmapSettings{{0, 0, features.centers().rows()}, features.size()}),
-      Rule::tracker(network.ridge), settings);
+  Filter kernel(fixed_map(leading_features_of(network, rows.inputs)), Rule::tracker(network.ridge),
+                settings);
   for (Index j = 0; j < rows.size(); ++j) kernel.step(rows.inputs.col(j), rows.targets(0, j));
   effect.add_kernel(std::move(kernel), row, level);
   z = rest;

@@ -44,9 +44,7 @@ RbfNetwork network_like(const EnsembleSettings& settings, Index columns) {
 /// With the noise of the search, or with the network's own ridge if that is open and scores better.
 ScoredBasis scored_basis(const RbfNetwork& network, const Matrix& rows, ArScorer& scorer,
                          ArChoice choice, bool noise_is_open) {
-  const PrincipalBasis basis = principal_basis(network.radial(network.gains.cwiseInverse()),
-                                               network, rows, ar_grids::kFrozenResidual);
-  ScoredBasis best{basis.features(needed_features(basis, network)), choice.ensemble};
+  ScoredBasis best{leading_features_of(network, rows), choice.ensemble};
   scorer.use_features(best.features);
   best.score = scorer.score_with(choice, best.features.size());
   if (!noise_is_open) return best;
@@ -85,8 +83,18 @@ SPEEDKAF_INLINE std::optional<Eigenmap> learn_basis(const ForecasterSettings& re
   }
   if (!is_as_good(best, growing)) return {};
   choice.ensemble = best.settings;
-  const Index centers = best.features.centers().rows();
-  return Eigenmap::of(best.features, EigenmapSettings{{0, 0, centers}, best.features.size()});
+  return fixed_map(best.features);
+}
+
+SPEEDKAF_INLINE Projection leading_features_of(const RbfNetwork& network, const ConstMatrix& rows) {
+  const PrincipalBasis basis = principal_basis(network.radial(network.gains.cwiseInverse()),
+                                               network, rows, ar_grids::kFrozenResidual);
+  return basis.features(needed_features(basis, network));
+}
+
+SPEEDKAF_INLINE Eigenmap fixed_map(const Projection& features) {
+  return Eigenmap::of(features,
+                      EigenmapSettings{{0, 0, features.centers().rows()}, features.size()});
 }
 
 }  // namespace speedkaf::detail

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "../../basis/rbf_network.hpp"
 #include "scorer.hpp"
 #include "search_space.hpp"
 #include "speedkaf/features/eigenmap.hpp"
@@ -20,5 +21,11 @@ namespace speedkaf::detail {
 /// `doubtful` says that the model in use has a growing map. It then gives up sooner.
 std::optional<Eigenmap> learn_basis(const ForecasterSettings& request, ArScorer& scorer,
                                     ArChoice& choice, bool doubtful);
+
+/// The leading eigenfunctions of a network's centres on these `rows`: as few as keep its fit.
+Projection leading_features_of(const RbfNetwork& network, const ConstMatrix& rows);
+
+/// A map with just these features, and with no room for another centre.
+Eigenmap fixed_map(const Projection& features);
 
 }  // namespace speedkaf::detail

@@ -72,7 +72,7 @@ SPEEDKAF_INLINE Filter::Estimate ArPredictor::next_step(Index step, const ConstV
   }
   const double direct = run_.clamped(direct_forecast(step, direct_effect(step, run_.window)));
   const double mean = errors_.blended(gap_ + step, run_.advance(row_, scratch_), direct);
-  return {mean, swing(step, mean) * deviation_at(unseen() + step)};
+  return {mean, volatility(step, mean) * deviation_at(unseen() + step)};
 }
 
 SPEEDKAF_INLINE Matrix ArPredictor::simulate(const ConstMatrix& samples, Index given) {

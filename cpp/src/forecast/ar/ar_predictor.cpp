@@ -135,7 +135,7 @@ SPEEDKAF_INLINE ArPredictor::OneStep ArPredictor::predict(const ArWindow& window
     errors_.spreads(first_spread(), spreads_);
     deviation = deviation_at(unseen() + 1);
   }
-  const double factor = swing(1, mean);
+  const double factor = volatility(1, mean);
   return {recursive, effect, direct, mean, factor * deviation, factor, reliable};
 }
 
@@ -170,7 +170,7 @@ SPEEDKAF_INLINE void ArPredictor::learn(const OneStep& prediction, double value)
   const bool scored = known && prediction.reliable;
   if (scored) {
     Ensemble::Estimate stated = prediction.recursive;
-    stated.deviation *= prediction.swing;
+    stated.deviation *= prediction.volatility;
     ensemble_.learn(row_, window_.past(1), stated, value);
     errors_.note(0, {value, prediction.recursive.mean, prediction.direct});
   }
@@ -287,8 +287,8 @@ SPEEDKAF_INLINE double ArPredictor::direct_forecast(Index step, double effect) {
   return direct_ && direct_->ready() ? direct_->forecast(direct_->base(step), effect) : kMissing;
 }
 
-SPEEDKAF_INLINE double ArPredictor::swing(Index step, double mean) const {
-  return direct_ ? direct_->swing_ahead(step, gap_) * direct_->swing_at(mean) : 1;
+SPEEDKAF_INLINE double ArPredictor::volatility(Index step, double mean) const {
+  return direct_ ? direct_->volatility_ahead(step, gap_) * direct_->volatility_at(mean) : 1;
 }
 
 SPEEDKAF_INLINE void ArPredictor::find_phase(const ConstMatrix& recording) {

@@ -136,13 +136,13 @@ class ArPredictor final : public Predictor {
     Ensemble::Estimate recursive;
     double effect, direct;   // of the direct forecast; NaN if there is none
     double mean, deviation;  // of the two combined
-    double swing;            // the factor that the deviation has for its situation
+    double volatility;       // the factor that the deviation has for its situation
     bool reliable;           // whether the row is fit to learn from
 
     /// The size of an ordinary error, by which the guard tells a surprise. An unfamiliar row
     /// excuses a larger one, and a quiet hour does not ask for a smaller one.
     [[nodiscard]] double usual_error() const {
-      return std::max({deviation, deviation / swing, recursive.own_deviation});
+      return std::max({deviation, deviation / volatility, recursive.own_deviation});
     }
   };
 
@@ -206,7 +206,7 @@ class ArPredictor final : public Predictor {
   double direct_forecast(Index step, double effect);
 
   /// The factor on the deviation of the forecast `mean`, `step` samples ahead.
-  [[nodiscard]] double swing(Index step, double mean) const;
+  [[nodiscard]] double volatility(Index step, double mean) const;
 
   /// The usual deviation `step` samples after the latest that informs a forecast. `spreads_` must
   /// be up to date.

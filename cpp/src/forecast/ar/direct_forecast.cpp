@@ -33,8 +33,10 @@ constexpr double kUnseasonedRowWeight = 0.01;
 
 /// After a gap, the means rest on stand-ins. So a row's weight also goes with this power of the
 /// share of real samples in about the last longest cycle, or in so many samples if that is more.
+/// The factor has a floor, so that a series with many gaps is still learned.
 constexpr int kRealSharePower = 4;
 constexpr Index kLeastRealShareMemory = 16;
+constexpr double kLeastRealShareFactor = 0.01;
 
 /// The share of the smoother spans about so many rows.
 constexpr double kSmootherShareMemory = 500;
@@ -51,7 +53,7 @@ double maturity(const SeasonalState& state, Count origin, double real_share) {
   if (longest > state.period() && origin < longest + state.period()) return kUnseasonedRowWeight;
   const double cycles = static_cast<double>(origin) / static_cast<double>(longest);
   return std::pow(std::min(1.0, cycles / kSettledCycles), 2) *
-         std::max(std::pow(real_share, kRealSharePower), kUnseasonedRowWeight);
+         std::max(std::pow(real_share, kRealSharePower), kLeastRealShareFactor);
 }
 
 SeasonClock new_clock(const Vector& profile, const Lags& seasons) {

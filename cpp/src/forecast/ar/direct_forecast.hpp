@@ -101,11 +101,11 @@ class DirectForecast {
   /// for the time of its target, and one for its value. The warp gives dy/dz = 1 + cy of the
   /// latter.
   /// The latest `gap` samples were stand-ins.
-  [[nodiscard]] double swing_ahead(Index step, Count gap = 0) const {
+  [[nodiscard]] double volatility_ahead(Index step, Count gap = 0) const {
     return volatility_.at_time(clock_.time() + step - 1, gap + step);
   }
-  [[nodiscard]] double swing_at(double y) const {
-    return std::max(1 + (curvature_ * y), kLeastSwing) * volatility_.at_level(y);
+  [[nodiscard]] double volatility_at(double y) const {
+    return std::max(1 + (curvature_ * y), kLeastWarpFactor) * volatility_.at_level(y);
   }
 
   /// Takes the next sample. The models learn from it if it is `real`, and not if it only stands in
@@ -122,7 +122,7 @@ class DirectForecast {
 
  private:
   /// Intervals shrink with the warp's slope, and this keeps them from vanishing where that nears 0.
-  static constexpr double kLeastSwing = 0.5;
+  static constexpr double kLeastWarpFactor = 0.5;
 
   [[nodiscard]] double warped(double y) const { return warp(y, curvature_); }
   [[nodiscard]] double unwarped(double z) const;

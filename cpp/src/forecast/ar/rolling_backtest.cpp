@@ -40,12 +40,13 @@ SPEEDKAF_INLINE void RollingBacktest::advance(const ConstVector& u, const ConstV
     const double recursive = origin.run.advance(row_, scratch_);
     if (!scored) continue;
     double direct_mean = kMissing;
-    double swing = 1;
+    double volatility = 1;
     if (direct && origin.bases.size() != 0) {
       direct_mean = origin.run.clamped(direct->forecast(origin.bases[i], effect));
-      swing = origin.swings[i] * direct->swing_at(errors.blended(step, recursive, direct_mean));
+      volatility = origin.volatilities[i] *
+                   direct->volatility_at(errors.blended(step, recursive, direct_mean));
     }
-    errors.note(i, {y, recursive, direct_mean, origin.gap, first_spread, swing});
+    errors.note(i, {y, recursive, direct_mean, origin.gap, first_spread, volatility});
   }
 }
 
@@ -59,7 +60,7 @@ SPEEDKAF_INLINE void RollingBacktest::save(const Writer& out) const {
     const Writer slot = out.section(text(i));
     origin.run.save(slot);
     slot.matrix("bases", origin.bases);
-    slot.matrix("swings", origin.swings);
+    slot.matrix("swings", origin.volatilities);
     slot.number("gap", origin.gap);
     slot.number("length", origin.length);
   }
@@ -78,10 +79,11 @@ SPEEDKAF_INLINE void RollingBacktest::load(const Reader& in, const ArWindow& win
     const Reader slot = in.section(text(i));
     if (!slot.has("length")) continue;
     const Index bases = slot.vector("bases").size();
-    // Files before format 6 have no swings.
-    const Vector swings = slot.has("swings") ? slot.vector("swings", bases) : Vector::Ones(bases);
-    slot.check((swings.array() > 0).all(), "swings");
-    slots_[i] = {FreeRun::load(slot, window), slot.vector("bases"), swings, slot.size("gap"),
+    // Files before format 6 have no volatilities.
+    const Vector volatilities =
+        slot.has("swings") ? slot.vector("swings", bases) : Vector::Ones(bases);
+    slot.check((volatilities.array() > 0).all(), "swings");
+    slots_[i] = {FreeRun::load(slot, window), slot.vector("bases"), volatilities, slot.size("gap"),
                  slot.size("length", steps_.last())};
     slot.check(bases == 0 || (has_direct && bases == steps_.size()), "bases");
   }
@@ -96,10 +98,10 @@ SPEEDKAF_INLINE RollingBacktest::Origin* RollingBacktest::idle_slot() {
 
 SPEEDKAF_INLINE void RollingBacktest::begin(Origin& origin, std::optional<DirectForecast>& direct) {
   origin.bases.resize(direct && direct->ready() ? steps_.size() : 0);
-  origin.swings.resize(origin.bases.size());
+  origin.volatilities.resize(origin.bases.size());
   for (Index i = 0; i < origin.bases.size(); ++i) {
     origin.bases[i] = direct->base(steps_[i]);
-    origin.swings[i] = direct->swing_ahead(steps_[i]);
+    origin.volatilities[i] = direct->volatility_ahead(steps_[i]);
   }
   const Index stride =
       std::min<Count>(1 + (samples_ / kSamplesPerBacktestStride), steps_.last() / kSteadyBacktests);

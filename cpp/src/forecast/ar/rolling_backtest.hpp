@@ -59,10 +59,10 @@ class RollingBacktest {
   /// The two forecasts from one origin.
   struct Origin {
     FreeRun run;
-    Vector bases;      // DirectForecast::base at each step of the grid; empty if there was none
-    Vector swings;     // DirectForecast::swing_ahead, likewise
-    Index gap = 0;     // samples since the origin before it
-    Index length = 0;  // the number of steps that it runs for
+    Vector bases;         // DirectForecast::base at each step of the grid; empty if there was none
+    Vector volatilities;  // DirectForecast::volatility_ahead, likewise
+    Index gap = 0;        // samples since the origin before it
+    Index length = 0;     // the number of steps that it runs for
 
     [[nodiscard]] bool active() const { return run.steps < length; }
   };

@@ -57,13 +57,13 @@ SPEEDKAF_INLINE StepRegression::StepRegression(const HorizonGrid& steps, Matrix 
       decays_(step_decays(steps)),
       robust_(robust),
       half_trust_(kHalfTrustRows),
-      errors_(Matrix::Zero(3, steps.size())),
+      errors_(Matrix::Zero(kErrorRows, steps.size())),
       row_(Vector::Zero(prior_.rows() * decays_.rows())) {}
 
 SPEEDKAF_INLINE StepRegression::StepRegression(const Reader& in, const HorizonGrid& steps,
                                                Index features)
     : StepRegression(steps, in.matrix("prior", features, steps.size()), in.flag("robust")) {
-  errors_ = in.matrix("errors", 3, steps.size());
+  errors_ = in.matrix("errors", kErrorRows, steps.size());
   half_trust_ = in.number("half_trust");
   in.check(errors_.minCoeff() >= 0 && half_trust_ >= 1, "errors");
   // A file before format 6 has all that it learned in the prior.
@@ -87,13 +87,13 @@ SPEEDKAF_INLINE double StepRegression::predict(const Vector& features, Index ste
 SPEEDKAF_INLINE double StepRegression::learn(const Vector& features, Index step, Index i,
                                              double error, double weight) {
   auto sizes = errors_.col(i);
-  sizes[2] += 1;
-  const double rate = fading_rate(sizes[2], kStepErrorMemory);
-  sizes[0] += rate * (std::abs(error) - sizes[0]);
-  sizes[1] += rate * ((error * error) - sizes[1]);
-  const double typical = std::max(sizes[0], kLeastStepError);
+  sizes[kCount] += 1;
+  const double rate = fading_rate(sizes[kCount], kStepErrorMemory);
+  sizes[kAbsolute] += rate * (std::abs(error) - sizes[kAbsolute]);
+  sizes[kSquare] += rate * ((error * error) - sizes[kSquare]);
+  const double typical = std::max(sizes[kAbsolute], kLeastStepError);
   if (robust_) {
-    const double corner = kStepHuberCorner * std::max(sizes[1] / typical, typical);
+    const double corner = kStepHuberCorner * std::max(sizes[kSquare] / typical, typical);
     weight *= corner / (std::max(corner, std::abs(error)) * typical * typical);
   }
   const Index m = features.size();

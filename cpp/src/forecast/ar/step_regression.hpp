@@ -39,6 +39,9 @@ class StepRegression {
   void save(const Writer& out) const;
 
  private:
+  // The rows of `errors_`: the running means of |error| and of error², and their count.
+  static constexpr Index kAbsolute = 0, kSquare = 1, kCount = 2, kErrorRows = 3;
+
   /// The factor on term k of w(h), with the scale of its prior.
   [[nodiscard]] double decay(Index k, Index step) const {
     return steps_.at(step, [&](Index i) { return decays_(k, i); });
@@ -53,8 +56,7 @@ class StepRegression {
   bool robust_;
   double half_trust_;  // the rows after which half of what it has learned counts
   OnlineRegression rule_{prior_.rows() * decays_.rows()};
-  Matrix
-      errors_;  // for each step of the grid: the running means of |error| and error², and a count
+  Matrix errors_;  // a column for each step of the grid
 
   Vector row_;  // scratch space
 };

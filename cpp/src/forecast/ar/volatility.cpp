@@ -8,12 +8,15 @@
 namespace speedkaf::detail {
 namespace {
 
-/// The memories of the means of r: of a phase in cycles, and of the others in samples.
+/// The memories of the means of r: of a phase in cycles, and of the others in samples. Thirty
+/// errors give a phase's size to about 15%. The other two need only lie well apart, since the
+/// regression weighs them.
 constexpr double kPhaseSizeMemory = 30;
 constexpr double kSlowSizeMemory = 100;
 constexpr double kQuickSizeMemory = 10;
 
-/// The prior standard deviation of each weight, whose mean is 0.
+/// The prior standard deviation of each weight, whose mean is 0. A mean that is all signal would
+/// need a weight of 1, and three of them share that. A wider prior makes young intervals uneven.
 constexpr double kVolatilityPrior = 0.3;
 
 /// This is added to a mean of r before its logarithm is taken. Errors of a fiftieth of the usual
@@ -96,8 +99,8 @@ SPEEDKAF_INLINE void Volatility::push(Count time, double size) {
   for (Matrix& table : phases_) {
     if (table.size() == 0) continue;
     auto phase = table.col(time % table.cols());
-    phase[1] = std::min(phase[1] + 1, kPhaseSizeMemory);
-    phase[0] += (size - phase[0]) / phase[1];
+    phase[kCount] = std::min(phase[kCount] + 1, kPhaseSizeMemory);
+    phase[kMean] += (size - phase[kMean]) / phase[kCount];
   }
 }
 
@@ -125,7 +128,7 @@ SPEEDKAF_INLINE Volatility::Features Volatility::phase_features(Count time) cons
   Features g = Features::Zero();
   g[kConstant] = 1;
   const auto mean = [&](const Matrix& table, Index later) {
-    return table(0, (time + table.cols() + later) % table.cols());
+    return table(kMean, (time + table.cols() + later) % table.cols());
   };
   if (phases_[0].size() != 0) {
     g[kPhase] = log_size(mean(phases_[0], 0));

@@ -57,6 +57,9 @@ class Volatility {
   static constexpr Index kLevel = 4, kSlow = 5, kQuick = 6, kQuickAtFirst = 7, kSize = 8;
   using Features = Eigen::Matrix<double, kSize, 1>;
 
+  // The rows of a table of phases.
+  static constexpr Index kMean = 0, kCount = 1;
+
   /// g for a forecast of 0 and recent errors of the usual size; and with those of an origin.
   [[nodiscard]] Features phase_features(Count time) const;
   [[nodiscard]] Features features(Count time, Index age, Index step) const;
