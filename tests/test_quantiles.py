@@ -71,13 +71,17 @@ def test_demand_that_an_input_explains_is_not_taken_for_chance():
 
 
 @pytest.mark.parametrize("length", [15, 30])
-def test_short_trending_series_are_covered_about_as_stated(length):
+@pytest.mark.parametrize(("bend", "least", "most"), [(0.25, 0.72, 0.86), (0, 0.8, 0.95)])
+def test_short_trends_that_bend_are_covered_as_stated_and_steady_ones_more(
+    length, bend, least, most
+):
     held = []
     for seed in range(150):
-        y = np.random.default_rng(seed).normal(0.7, 1, length + 6).cumsum()
+        steps, bends = np.random.default_rng(seed).normal(size=(2, length + 6))
+        y = (0.7 + steps + bend * bends.cumsum()).cumsum()
         low, high = sk.Forecaster().fit(y[:length]).quantiles(6, [0.1, 0.9]).T
         held.append((low <= y[length:]) & (y[length:] <= high))
-    assert 0.74 < np.mean(held) < 0.9
+    assert least < np.mean(held) < most
 
 
 def test_a_faint_season_in_a_short_series_is_used_in_part():
