@@ -15,20 +15,20 @@ from plants import rms
 from speedkaf import Forecaster
 
 # name: (periods, horizon, largest MASE allowed). The periods serve only the score. A series varies
-# by up to 11% with the start, so each limit is about 15% above the worst that was measured.
+# by up to 15% with the start, so each limit is 10 to 15% above the worst that was measured.
 SERIES = {
-    "vic_elec": ((48, 336), 48, 0.45),  # 0.388 to 0.39
-    "rte_load": ((24, 168), 24, 0.4),  # 0.316 to 0.351
-    "ercot_price": ((24, 168), 24, 1.1),  # 0.91 to 0.938
-    "bikes": ((24, 168), 24, 0.55),  # 0.40 to 0.48
-    "beijing_temp": ((24,), 24, 0.89),  # 0.763 to 0.771
-    "solar": ((24,), 24, 0.5),  # 0.41 to 0.437
-    "machine_temp": ((288,), 24, 0.091),  # 0.0786 to 0.0792
-    "tweets": ((288,), 24, 0.59),  # 0.506 to 0.512
-    "us_births": ((7, 364), 14, 1.9),  # 1.54 to 1.68
-    "gasoline": ((52,), 13, 1.1),  # 0.84 to 0.924
-    "airline": ((12,), 12, 0.65),  # 0.567
-    "h2o": ((12,), 12, 1.4),  # 1.16 to 1.2
+    "vic_elec": ((48, 336), 48, 0.37),  # 0.307 to 0.319
+    "rte_load": ((24, 168), 24, 0.49),  # 0.372 to 0.429
+    "ercot_price": ((24, 168), 24, 1.0),  # 0.756 to 0.864
+    "bikes": ((24, 168), 24, 0.55),  # 0.459 to 0.502
+    "beijing_temp": ((24,), 24, 0.89),  # 0.746 to 0.767
+    "solar": ((24,), 24, 0.5),  # 0.401 to 0.434
+    "machine_temp": ((288,), 24, 0.091),  # 0.0771 to 0.0782
+    "tweets": ((288,), 24, 0.59),  # 0.522 to 0.531
+    "us_births": ((7, 364), 14, 1.9),  # 1.45 to 1.7
+    "gasoline": ((52,), 13, 1.0),  # 0.857 to 0.875
+    "airline": ((12,), 12, 0.56),  # 0.455 to 0.481
+    "h2o": ((12,), 12, 1.4),  # 1.14 to 1.2
 }
 
 
@@ -76,7 +76,7 @@ def test_twelve_series_many_steps_ahead(data_dir):
         y = np.loadtxt(data_dir / "series" / f"{name}.csv", skiprows=1)
         scores.append(mase(y, periods, horizon))
         assert scores[-1] < most, name
-    assert np.exp(np.mean(np.log(scores))) < 0.56  # 0.549; direct ridge has 0.622
+    assert np.exp(np.mean(np.log(scores))) < 0.55  # 0.526 to 0.535; direct ridge has 0.622
 
 
 @pytest.mark.parametrize(("name", "limit"), [("victoria", 159), ("bikes", 42.2)])

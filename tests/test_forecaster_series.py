@@ -1,7 +1,10 @@
 """Ordinary series that are easy to get wrong: sparse, short, seasonal, shifting and bounded."""
 
+import pickle
+
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import speedkaf
 from speedkaf import Forecaster
@@ -266,3 +269,17 @@ def test_a_signal_that_starts_late_in_the_warm_up_soon_beats_persistence(retune)
         np.abs(Forecaster(retune=retune).run(y) - y)[800:].mean()
         < 0.75 * np.abs(np.diff(y[800:])).mean()
     )
+
+
+def test_a_faint_week_under_the_weather_is_used_but_not_listed():
+    hours = np.arange(4 * 168 + 48)
+    pattern = np.sin(2 * np.pi * hours / 24) - 0.5 * (hours // 24 % 7 < 2)
+    errors, unlisted = np.zeros(2), 0
+    for seed in range(12):
+        y = pattern + lfilter([0.1], [1, -0.9], np.random.default_rng(seed).normal(size=len(hours)))
+        models = [Forecaster(seasons=seasons).fit(y[:-48]) for seasons in (None, [24])]
+        if pickle.loads(pickle.dumps(models[0])).settings["seasons"] == [24]:
+            unlisted += 1
+            errors += [np.abs(model.forecast(48) - y[-48:]).mean() for model in models]
+    assert unlisted >= 3
+    assert errors[0] < 0.85 * errors[1]
