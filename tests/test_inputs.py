@@ -307,3 +307,10 @@ def test_categories_go_with_complex_inputs():
     for rows in (slice(1), slice(1, None)):
         made = model.run(Y[rows] * wave[rows], {"wave": wave[rows], "promo": PROMO[rows]})
     assert_array_equal(made, twin.run(Y * wave, np.column_stack([wave, ONE_HOT[:, :3]]))[1:])
+
+
+def test_numbers_stand_for_the_categories_that_were_made_of_them():
+    codes = np.random.default_rng(0).integers(0, 3, 400)
+    u = pd.Series(codes, dtype=float).astype(str).astype("category")
+    model = sk.Forecaster().fit(np.array([0, 10, 3])[codes] + 0.1 * np.sin(np.arange(400)), u)
+    np.testing.assert_allclose(model.forecast(2, [1.0, 2.0]), [10, 3], atol=0.5)

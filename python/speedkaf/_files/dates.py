@@ -63,7 +63,7 @@ def utc_offsets(cells: Text) -> Ticks:
         clock = found and _CLOCK.fullmatch(f"0:00{found[0]}")
         return _offset(clock) if clock else 0
 
-    endings, which = distinct(pc.utf8_slice_codeunits(cells, -6))
+    endings, which = distinct(pc.utf8_slice_codeunits(pc.utf8_rtrim_whitespace(cells), -6))
     return np.asarray(np.array(list(map(offset, endings)), np.int64)[which])
 
 

@@ -236,7 +236,10 @@ def _one_hot(name: str, known: Categories, codes: Floats, labels: Labels | None)
                 f"input {quote(name)} has the number {values[0]:g}, but its categories are "
                 f"{listing(known)}; give those"
             )
-        labels = Labels(list(map(label_of, values.tolist())))
+        # astype(str) spells a whole float as "3.0".
+        labels = Labels(
+            [str(one) if str(one) in known else label_of(one) for one in values.tolist()]
+        )
         codes = np.where(is_given, np.searchsorted(values, codes), np.nan)
     places = {label: place for place, label in enumerate(known)}
     which = _lookup([places.get(label, -1) for label in labels.names], codes)

@@ -404,6 +404,9 @@ class Forecaster(Saved, Locking):
         if model and u and u.labels and signals.inputs and self._is_warming_up:
             model, signals = warm_up.with_categories_of(u, model, signals, self._dating)
         recording = self._dating.recording(signals, y, u, self.seen)
+        if model and self._is_warming_up and warm_up.finds_step(self._dating, recording.dating):
+            fresh = self._new_model(signals, recording.dating)
+            model = warm_up.with_step(fresh, model, self._dating, recording.dating)
         model = model or self._new_model(signals, recording.dating)
         if model is self._model and recording.dating is self._dating:
             self._schedule(len(recording.samples))

@@ -20,7 +20,7 @@ from speedkaf._errors import warn
 from speedkaf._time.calendars import Calendar, Even, Months, OpenDays
 from speedkaf._time.grid import Grid, candidates
 from speedkaf._time.offsets import Offset, known_frequency
-from speedkaf._time.times import DAY, PART_OF_TIME, Times, offset_name, to_wall
+from speedkaf._time.times import DAY, NAMED_UTC, PART_OF_TIME, Times, offset_name, to_wall
 
 SEVERAL_SERIES = "if it holds several series, use forecast_many; or pass its to_numpy() for one"
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -145,7 +145,7 @@ def dates_of(name: str, index: Any) -> Dates | None:
     is_fine = stamps.dtype == "M8[ns]" and (nanoseconds % 1000).any() and len(ticks) > 1
     if is_fine and np.median(np.abs(np.diff(ticks))) < 1000:  # too fine for any season
         return Dates(Times(nanoseconds, zone, dated=False))
-    times = Times(ticks, zone)
+    times = Times(ticks, zone, clock=NAMED_UTC if zone == "UTC" and index is labels else None)
     if zone == "UTC" and index is not labels:  # pandas has no zone for offsets that differ
         offsets = [sys.modules["pandas"].Timestamp(one).utcoffset() or 0 for one in labels]
         times = times.with_offsets(np.array(offsets, "m8[us]").astype(np.int64))

@@ -1,4 +1,8 @@
-"""Lets a stream bring new categories for as long as its warm-up lasts."""
+"""Lets a stream bring new categories, and show the step of its dates, while its warm-up lasts.
+
+The core keeps all the samples of its warm-up. So a new one takes those again, and is then exactly
+as if it had known from the start.
+"""
 
 from __future__ import annotations
 
@@ -7,24 +11,21 @@ from dataclasses import replace
 import numpy as np
 
 from speedkaf import _arrays, _core
+from speedkaf._arrays import Floats
 from speedkaf._forecast.dating import Dating
 from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
+from speedkaf._time import moments
 
 
 def with_categories_of(
     u: Inputs, model: _core.Forecaster, signals: Signals, dating: Dating
 ) -> tuple[_core.Forecaster, Signals]:
-    """A model that has had the same samples, and knows every label of u. It may be `model` itself.
-
-    The core has a fixed number of columns, but keeps all the samples of its warm-up. So a wider
-    one takes those again, and is then exactly as if it had known the labels from the start.
-    """
+    """A model that has had the same samples, and knows every label of u; maybe `model` itself."""
     before = signals.encoding
     if before.extended(u, range(before.count)) == before:
         return model, signals
-    histories = model.history()
-    inputs = np.ascontiguousarray(histories[0][:, 1:-1])
+    outputs, inputs = _samples(model)
     inputs = inputs.view(complex) if signals.complex_inputs else inputs
     blank = [i for i, columns in enumerate(before.columns) if np.isnan(inputs[:, columns]).all()]
     wider = replace(signals, encoding=before.extended(u, blank))
@@ -33,5 +34,33 @@ def with_categories_of(
     inputs = _arrays.paired(wider.encoding.carried_over(before, inputs))
     fresh = wider.new_model(model.request(), signals.owners(model.request().past_inputs))
     fresh.expect(dating.moments(0, len(inputs)))
-    fresh.run(np.column_stack([*(history[:, 0] for history in histories), inputs]))
+    fresh.run(np.column_stack([*outputs, inputs]))
     return fresh, wider
+
+
+def finds_step(before: Dating, now: Dating) -> bool:
+    """Whether new dates show the step that the earlier ones were too few to show."""
+    had, has = before.timeline, now.timeline
+    return bool(had and has and had.calendar is None and has.calendar and has.recent.dated)
+
+
+def with_step(
+    fresh: _core.Forecaster, model: _core.Forecaster, before: Dating, now: Dating
+) -> _core.Forecaster:
+    """`fresh`, once it has had the samples of `model`; or `model`, if some of those had no date."""
+    assert before.timeline
+    assert now.timeline
+    times = before.timeline.recent
+    if not before.timeline.seen == len(times) == model.seen():
+        return model
+    if moments.are_known(now.timeline):
+        fresh.expect(moments.of(times, now.timeline))
+    outputs, inputs = _samples(model)
+    fresh.run(np.column_stack([*outputs, inputs]))
+    return fresh
+
+
+def _samples(model: _core.Forecaster) -> tuple[list[Floats], Floats]:
+    """Each column of y, and the inputs, in the core's columns."""
+    histories = model.history()
+    return [one[:, 0] for one in histories], np.ascontiguousarray(histories[0][:, 1:-1])

@@ -26,6 +26,9 @@ PART_OF_TIME = re.compile(
     re.IGNORECASE,
 )
 
+# The clock of times that were put in UTC. Text that ends in +00:00 may be London's winter instead.
+NAMED_UTC = "Etc/UTC"
+
 _FIXED_OFFSET = re.compile(r"([-+])(\d\d):?(\d\d)")
 _SHORTEST_SEASON = 7 * DAY  # between two changes of the clocks
 _EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
@@ -101,7 +104,7 @@ def as_tzinfo(zone: str) -> tzinfo:
     if fixed := _FIXED_OFFSET.fullmatch(zone):
         offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3]))
         return timezone(-offset if fixed[1] == "-" else offset)
-    if zone == "UTC":
+    if zone in ("UTC", NAMED_UTC):
         return timezone.utc
     from zoneinfo import ZoneInfo
 
