@@ -44,7 +44,7 @@ def across_a_change(zone="Australia/Melbourne"):
     return noisy(office(index), index, 1).rename("y")[:-24], office(index)[-24:]
 
 
-@pytest.mark.parametrize("minutes", [":00", "00", ""])
+@pytest.mark.parametrize("minutes", [":00", "00", "", ":00 "])
 def test_a_file_follows_the_clock_that_its_offsets_show(minutes, tmp_path, capsys):
     y, truth = across_a_change()
     y.set_axis([f"{str(time)[:-3]}{minutes}" for time in y.index]).to_csv(tmp_path / "y.csv")
@@ -74,7 +74,14 @@ def test_text_in_an_index_or_a_long_table_follows_its_offsets():
 
 
 @pytest.mark.parametrize(
-    ("first", "later"), [("UTC", "Asia/Tokyo"), ("UTC", "Europe/Paris"), ("Europe/London", "UTC")]
+    ("first", "later"),
+    [
+        ("UTC", "Asia/Tokyo"),
+        ("UTC", "Europe/Paris"),
+        ("Europe/London", "UTC"),
+        ("UTC", "+01:00"),
+        ("+01:00", "UTC"),
+    ],
 )
 def test_later_rows_in_another_zone_do_not_move_the_seasons(first, later):
     y, truth = across_a_change(first)
@@ -268,9 +275,33 @@ def test_a_busy_week_keeps_its_date_in_years_of_53_weeks(first_year, frequency):
     assert [name[:10] for name in model.settings["calendar"]] == ["week up to"]
 
 
-def test_a_weekly_series_follows_the_start_of_the_month():
+@pytest.mark.parametrize("day", ["7th", "last"])
+def test_a_weekly_series_follows_the_start_or_the_end_of_the_month(day):
     index = pd.date_range("2020-01-06", periods=130, freq="W-MON")
-    truth = 40 + 20 * np.asarray(index.day <= 7)
+    truth = 40 + 20 * np.asarray(
+        index.day <= 7 if day == "7th" else index.days_in_month - index.day < 7
+    )
     model = pickle.loads(pickle.dumps(sk.Forecaster().fit(noisy(truth, index, 1)[:-26])))
-    assert list(model.settings["calendar"]) == ["week up to the 7th day of the month"]
+    assert list(model.settings["calendar"]) == [f"week up to the {day} day of the month"]
     assert rmse(model.forecast(26), truth[-26:]) < 1
+
+
+@pytest.mark.parametrize("weeks", [4, 13, 26, 52])
+@pytest.mark.parametrize("first_year", [2009, 2011, 2012])
+def test_a_fixed_cycle_of_weeks_is_not_taken_for_dates(weeks, first_year):
+    index = pd.date_range(f"{first_year}-03-01", periods=312, freq="W")
+    truth = 100 + 30 * (np.arange(312) % weeks == 1)
+    model = sk.Forecaster().fit(noisy(truth, index, 1)[:-52])
+    assert model.settings["calendar"] == {}
+    assert np.abs(model.forecast(52) - truth[-52:]).max() < 5
+
+
+def test_dates_without_a_frequency_may_come_one_at_a_time():
+    index = pd.period_range("2015-01-04", periods=700, freq="W")
+    y = noisy(
+        40 * np.asarray((index.month == 12) & (index.day >= 19) & (index.day <= 25)), index, 1
+    )
+    model = sk.Forecaster(warmup=170)
+    singly = pd.concat([model.run(y[t : t + 1]) for t in range(len(y))])
+    assert model.settings["calendar"]
+    np.testing.assert_array_equal(singly, sk.Forecaster(warmup=170).run(y))

@@ -39,6 +39,11 @@ constexpr Index kTestedRuleDays = 24, kSizedMonthlyDays = 8, kSizedYearlyDays = 
 /// dates, it would otherwise tie with them, and leave holes in another year.
 constexpr double kWeekdayRuleHandicap = 0.8;
 
+/// In a weekly series, a date must leave less than this share of the error of the best cycle, of up
+/// to a year. One that only repeats that cycle leaves all of it, to within about a percent.
+constexpr double kDateOverCycleGain = 0.97;
+constexpr Index kWeeksInYear = 52;
+
 /// A departure below this share of the values is round-off.
 constexpr double kDepartureRoundOff = 1e-9;
 
@@ -142,6 +147,11 @@ double chance_of(std::vector<double> shares) {
   return least;
 }
 
+bool is_weekly(const std::vector<Day>& days) {
+  return std::all_of(days.begin(), days.end(),
+                     [&](const Day& day) { return day.date.weekday == days[0].date.weekday; });
+}
+
 using RuleDays = std::map<DateRule, std::vector<Index>>;
 
 /// The places of the days of each rule, without those that a rule of its kind already covers.
@@ -154,9 +164,7 @@ RuleDays days_by_rule(const std::vector<Day>& days) {
       if (places.empty() || places.back() != i) places.push_back(i);
     }
   };
-  const bool weekly = std::all_of(days.begin(), days.end(), [&](const Day& day) {
-    return day.date.weekday == days[0].date.weekday;
-  });
+  const bool weekly = is_weekly(days);
   for (Index i = 0; i < static_cast<Index>(days.size()); ++i) {
     if (weekly) {
       list(i, DateRule::weeks_holding_on(days[i].date));
@@ -238,6 +246,49 @@ void add_rules(std::vector<Day> days, std::vector<DateEffect>& found) {
   }
 }
 
+/// y less the effects of these dates.
+Vector without_dates(const ConstVector& y, const Moments& moments, const Calendar& calendar) {
+  return Vector::NullaryExpr(y.size(), [&](Index t) { return y[t] - calendar.effect(moments[t]); });
+}
+
+/// The mean square error with which each change of y repeats the one a `period` before. It is
+/// infinite if no two such changes are known.
+double cycle_error(const Vector& y, Index period) {
+  const Eigen::ArrayXd changes = y.tail(y.size() - 1) - y.head(y.size() - 1);
+  const Index count = changes.size() - period;
+  const Eigen::ArrayXd squares = (changes.tail(count) - changes.head(count)).square();
+  const auto known = static_cast<double>((!squares.isNaN()).count());
+  return known == 0 ? kInfinity : squares.isNaN().select(0, squares).sum() / known;
+}
+
+/// The period of up to a year at which a weekly y repeats best.
+Index best_cycle(const Vector& y) {
+  Index best = 0;
+  Vector::NullaryExpr(std::min(kWeeksInYear, y.size() / 2), [&](Index i) {
+    return cycle_error(y, i + 1);
+  }).minCoeff(&best);
+  return best + 1;
+}
+
+/// A cycle of 4, 13 or 52 weeks keeps to the same dates for years, and then leaves them. So a
+/// weekly series keeps only the dates that explain more than any such cycle does.
+std::vector<DateEffect> beyond_cycles(const ConstVector& y, const Moments& moments,
+                                      const std::vector<DateEffect>& dates) {
+  Calendar kept;
+  Vector rest = y;
+  for (const DateEffect& one : dates) {
+    kept.dates.push_back(one);
+    const Vector with_it = without_dates(y, moments, kept);
+    const Index period = best_cycle(rest);
+    if (cycle_error(with_it, period) < kDateOverCycleGain * cycle_error(rest, period)) {
+      rest = with_it;
+    } else {
+      kept.dates.pop_back();
+    }
+  }
+  return kept.dates;
+}
+
 std::vector<DateEffect> date_effects(const ConstVector& y, const Moments& moments,
                                      const std::vector<DateEffect>& known) {
   std::vector<Day> days = compared_days(y, moments);
@@ -249,15 +300,11 @@ std::vector<DateEffect> date_effects(const ConstVector& y, const Moments& moment
   // In a spell of special days, some hide behind others a week away. They show once those are gone.
   for (std::size_t pass = 0; pass < kMostDatePasses; ++pass) {
     const std::size_t before = found.dates.size();
-    if (before != 0) {
-      days = compared_days(
-          Vector::NullaryExpr(y.size(), [&](Index t) { return y[t] - found.effect(moments[t]); }),
-          moments);
-    }
+    if (before != 0) days = compared_days(without_dates(y, moments, found), moments);
     add_rules(days, found.dates);
     if (found.dates.size() == before) break;
   }
-  return found.dates;
+  return !days.empty() && is_weekly(days) ? beyond_cycles(y, moments, found.dates) : found.dates;
 }
 
 /// Compares the changes of y in the week after each change of the clocks with those a week before,

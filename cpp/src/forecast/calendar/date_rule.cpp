@@ -62,14 +62,15 @@ SPEEDKAF_INLINE std::array<DateRule, 8> DateRule::holding_on(const Date& date) {
            {date.month, 0, date.weekday, last_week}}};
 }
 
-SPEEDKAF_INLINE std::array<DateRule, 14> DateRule::weeks_holding_on(const Date& date) {
-  std::array<DateRule, 14> rules;
+SPEEDKAF_INLINE std::array<DateRule, 15> DateRule::weeks_holding_on(const Date& date) {
+  std::array<DateRule, 15> rules;
   for (int later = 0; later < 7; ++later) {
     const bool in_month = later <= date.days_left;
     const int day = in_month ? date.day + later : later - date.days_left;
     rules.at(later) = {0, day, kWeekUpTo};
     rules.at(7 + later) = {in_month ? date.month : (date.month % 12) + 1, day, kWeekUpTo};
   }
+  rules.back() = date.days_left < 7 ? DateRule{0, -1, kWeekUpTo} : rules.front();
   return rules;
 }
 

@@ -41,8 +41,9 @@ struct DateRule {
   /// end.
   static std::array<DateRule, 8> holding_on(const Date& date);
 
-  /// Those for a weekly series: each week that ends within six days, by the month and by the year.
-  static std::array<DateRule, 14> weeks_holding_on(const Date& date);
+  /// Those for a weekly series: each week that ends within six days, by the month and by the year,
+  /// and one that ends with the month.
+  static std::array<DateRule, 15> weeks_holding_on(const Date& date);
 
   [[nodiscard]] bool is_yearly() const { return month != 0; }
 
