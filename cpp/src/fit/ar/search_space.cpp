@@ -43,7 +43,9 @@ SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, cons
     const ActingInputs inputs{recent.input_lags.empty() ? -1 : recent.input_lags[0],
                               recent.used_inputs(inputs_), request.past_inputs};
     direct_ = decompose(data, request, inputs, suspects);
-    for (const Index period : direct_->seasons) suspects.push_back(period);
+    // A week that is only assumed is no reason for a long lag, which needs a long past.
+    suspects.insert(suspects.end(), direct_->seasons.begin(),
+                    direct_->seasons.end() - (direct_->assumes_week ? 1 : 0));
     // For rare events without a season, a direct forecast would only follow the last few.
     if (data.rests() && direct_->seasons.empty()) direct_.reset();
   }

@@ -67,9 +67,9 @@ constexpr double kDivisorCorrelationShare = 0.7, kDivisorVarianceRatio = 3;
 /// A week of days comes second to the day whenever that is a season at all.
 constexpr Index kDaysInWeek = 7;
 
-/// A week is assumed from so many days on. On hourly series of four weeks, that made forecasts 2%
-/// better. With fewer days, its means rest on too few cycles for their weights to be learned.
-constexpr Index kFewestDaysToAssumeWeek = 20;
+/// A week is assumed from so many days on. On hourly series of four weeks, that made forecasts 2 to
+/// 3% better. With fewer days, its means rest on too few cycles for their weights to be learned.
+constexpr Index kFewestDaysToAssumeWeek = 21;
 
 /// A second season that no calendar suggests needs so many cycles. With fewer, some long multiple
 /// of the first always fits the few events that it left.

@@ -37,10 +37,6 @@ constexpr double kSeasonalInterceptScale = 0.3, kSeasonalLevelScale = 0.5;
 /// the latest offset. The mean is less noisy, and the latest follows a change sooner.
 constexpr double kMeanOffsetWeight = 0.7;
 
-/// The prior applies this fraction of the longer seasons' mean correction, since that rests on few
-/// periods and so is noisy.
-constexpr double kLongSeasonWeight = 0.75;
-
 /// Adds value number `count` to a running mean, or does nothing if `count` is below 1. It is a
 /// plain mean up to `memory` values, and then forgets at the rate 1/memory.
 inline void update_seasonal_mean(double& mean, double value, Count count, Index memory) {
@@ -178,10 +174,10 @@ SPEEDKAF_INLINE Vector SeasonalState::prior_weights() const {
     if (c <= kSlowest) {
       weights.segment<3>(kCommon + (3 * c)) =
           Eigen::Vector3d(1, -kMeanOffsetWeight, kMeanOffsetWeight) / 3;
-    } else {
+    } else if (cycles_[c].rate < kQuickRate) {  // the quick one would replay any one-off event
       weights.segment<3>(kCommon + (3 * c)) =
-          Eigen::Vector3d(1, kMeanOffsetWeight - 1, -kMeanOffsetWeight) * kLongSeasonWeight /
-          static_cast<double>(count() - kSlowest - 1);
+          Eigen::Vector3d(1, kMeanOffsetWeight - 1, -kMeanOffsetWeight) /
+          static_cast<double>(seasons_.size() - 1);
     }
   }
   return weights;

@@ -88,7 +88,7 @@ class SeasonalState {
 
   /// Weights for the features that forecast fairly well without any learning. They give the mean of
   /// the shortest season's cycles at the target, moved by how far the series has lately been off
-  /// them, and a part of the longer seasons' correction.
+  /// them, and the mean correction of the longer seasons' slow cycles.
   [[nodiscard]] Vector prior_weights() const;
 
   void save(const Writer& out) const;
