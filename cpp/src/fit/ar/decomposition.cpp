@@ -110,7 +110,8 @@ SPEEDKAF_INLINE DirectSettings decompose(const TrainingSet& data, const Forecast
     found.seasons = find_seasons(without_inputs(1), suspects, request.expected_seasons);
     if (data.spike_period() != 0)
       found.seasons = LagSet{found.seasons, {}}.with({{data.spike_period()}, {}}).lags;
-    if (const Index week = assumed_week(found.seasons, length); week != 0) {
+    // Rare events are too noisy for means of a few cycles, which would blur their quantiles.
+    if (const Index week = assumed_week(found.seasons, length); week != 0 && !data.rests()) {
       found.seasons.push_back(week);
       found.assumes_week = true;
     }
