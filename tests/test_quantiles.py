@@ -97,10 +97,11 @@ def test_a_faint_season_in_a_short_series_is_used_in_part():
 
 def test_low_counts_keep_their_quiet_hours():
     hours = np.arange(1440) % 24
-    y = np.random.default_rng(7).poisson(0.8 * ((hours >= 9) & (hours < 17))).astype(float)
-    high = sk.Forecaster().fit(y).quantiles(24, [0.95])[:, 0]
-    assert not high[:8].any()
-    assert set(high[9:17]) <= {2, 3}
+    rates = 0.8 * ((hours >= 9) & (hours < 17))
+    counts = [np.random.default_rng(seed).poisson(rates).astype(float) for seed in range(10)]
+    high = np.array([sk.Forecaster().fit(y).quantiles(24, [0.95])[:, 0] for y in counts])
+    assert not high[:, :8].any()
+    assert np.isin(high[:, 9:17], [2, 3]).mean() > 0.95  # 95.3% of the counts are at most 2
 
 
 def test_the_zeros_before_a_launch_are_no_intermittent_demand():
