@@ -86,13 +86,14 @@ SPEEDKAF_INLINE std::string DateRule::name() const {
   constexpr std::array kMonths{"the month", "January",  "February", "March",  "April",
                                "May",       "June",     "July",     "August", "September",
                                "October",   "November", "December"};
-  constexpr std::array kWeekdays{"day",    "Monday",   "Tuesday", "Wednesday",  "Thursday",
-                                 "Friday", "Saturday", "Sunday",  "working day"};
-  if (weekday == kWeekUpTo)
-    return (month == 0 ? "week up to the " : "week up to ") + DateRule{month, day}.name();
-  if (month != 0 && weekday == 0) return std::to_string(day) + " " + kMonths.at(month);
-  return ordinal(weekday == 0 ? day : week) + " " + kWeekdays.at(weekday) + " of " +
-         kMonths.at(month);
+  constexpr std::array kWeekdays{"Monday", "Tuesday",  "Wednesday", "Thursday",
+                                 "Friday", "Saturday", "Sunday",    "working day"};
+  const std::string of_month = std::string(" of ") + kMonths.at(month);
+  const std::string date =
+      month != 0 ? std::to_string(day) + " " + kMonths.at(month) : ordinal(day) + " day" + of_month;
+  if (weekday == 0) return date;
+  if (weekday == kWeekUpTo) return (month == 0 ? "week up to the " : "week up to ") + date;
+  return ordinal(week) + " " + kWeekdays.at(weekday - 1) + of_month;
 }
 
 }  // namespace speedkaf::detail
