@@ -89,7 +89,7 @@ SPEEDKAF_INLINE std::string DateRule::name() const {
   constexpr std::array kWeekdays{"Monday", "Tuesday",  "Wednesday", "Thursday",
                                  "Friday", "Saturday", "Sunday",    "working day"};
   const std::string of_month = std::string(" of ") + kMonths.at(month);
-  const std::string date =
+  std::string date =
       month != 0 ? std::to_string(day) + " " + kMonths.at(month) : ordinal(day) + " day" + of_month;
   if (weekday == 0) return date;
   if (weekday == kWeekUpTo) return (month == 0 ? "week up to the " : "week up to ") + date;
