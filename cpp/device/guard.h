@@ -55,7 +55,8 @@ CONSTANT(sk_return_samples, 4);
 CONSTANT(sk_undo_gain, 3);
 
 /* Standardised values have a spread of about 1. Beyond this one, a faint series has grown back
- * without a jump. Its former unit would then magnify predictions, and is not taken again. */
+ * without a jump. Its former unit would then magnify predictions by about that spread, and is not
+ * taken again. A smaller limit would keep a merely volatile series from undoing a change. */
 CONSTANT(sk_regrown_spread, 4);
 
 /* The credit fades by this factor with each verdict, so the last five or so count. */
@@ -200,8 +201,8 @@ FUNCTION void sk_rescale(sk_guard* self) {
     unit = sqrt(self->new_spread / self->spread) * sqrt(self->new_change / self->change);
   unit = sk_clamp(unit, 1 / sk_largest, sk_largest);
   const real spread = sk_min(self->new_spread / unit, sk_farthest);
-  /* The range limits predictions. If a smooth series has turned rough, it shrinks with the spread.
-   */
+  /* The spread shrinks if a smooth series has turned rough. The range must shrink with it, or it
+   * would allow predictions far beyond any sample. */
   const real kept = spread < self->spread ? spread / self->spread : 1;
   self->low = self->mean - sk_max(kept * (self->mean - self->low), spread);
   self->high = self->mean + sk_max(kept * (self->high - self->mean), spread);

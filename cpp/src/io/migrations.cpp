@@ -151,7 +151,8 @@ void migrate_format_5(Archive& archive) {
 
 /// Formats 3 to 5 had a linear model for each step of the direct forecast: fixed weights w₀, and a
 /// learned correction. Their sum becomes the prior of the one model for all steps, so its forecasts
-/// stay as they were. The features that have been added since get no weight.
+/// stay as they were. The features that have been added since get no weight. The numbers here are
+/// the prior and the scale that those formats used, and must not follow today's constants.
 void migrate_direct_forecasts(Archive& archive) {
   constexpr Index kCommonFeatures = 8;
   constexpr Index kShortCycles = 3;

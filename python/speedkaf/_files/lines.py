@@ -27,7 +27,7 @@ class Sample(NamedTuple):
     name: str | None = ""  # of its series; None if the line does not show it
     time: str = ""
     problem: ValueError | None = None  # why the values are missing
-    starts_anew: bool = False  # since the lines before it have turned out to be bad
+    starts_anew: bool = False  # the earlier lines held a fault word, so the models must forget them
 
 
 class LineParser:

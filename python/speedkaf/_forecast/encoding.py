@@ -147,7 +147,8 @@ class Encoding:
         """The column of u that holds each input: by name if the names agree, else by position.
 
         Other names are an error in a dict, which has no order to fall back on, and between frames.
-        Programs rely on a file, an Arrow table or a first row not binding the model to its names.
+        Names that came from a file, an Arrow table or a single row are not enforced, because
+        released programs go on with other names after those.
         """
         found, expected, count = u.names, self.names, u.table.shape[1]
         if found == expected and count == self.count:

@@ -8,6 +8,7 @@ import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
+from speedkaf._forecast import in_use
 from speedkaf._forecast.signals import Signals
 
 # Half a year of hours, so that rare inputs such as holidays occur. It takes some milliseconds for
@@ -28,13 +29,13 @@ def importance(
     a past input, so a simulation takes its place for those. It counts as far as the direct
     forecast, which does not read them, leaves it a share.
     """
-    histories = model.history()
+    y, u = in_use.kept_samples(model)
+    most = min(len(y), _MOST_STEPS)
     seasons = [period for one in settings for period in one["seasons"]]
     recursive = np.array([1 - one["shares"]["direct"] for one in settings])
-    longest = max([one for one in seasons if one <= min(len(histories[0]), _MOST_STEPS)], default=1)
-    steps = min(len(histories[0]), _MOST_STEPS) // longest * longest
-    y = np.column_stack([one[-steps:, 0] for one in histories])
-    u = histories[0][-steps:, 1:-1]
+    longest = max([one for one in seasons if one <= most], default=1)
+    steps = most // longest * longest
+    y, u = y[-steps:], u[-steps:]
     known = ~np.isnan(u)
     means = np.where(known, u, 0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
     past = signals.owners(model.request().past_inputs)

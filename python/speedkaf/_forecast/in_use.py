@@ -2,7 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from speedkaf import _core
+from speedkaf._arrays import Floats
 from speedkaf._forecast.signals import Signals
 
 
@@ -37,3 +40,10 @@ def lags(model: _core.Forecaster, kind: str) -> list[int]:
 
 def memory(model: _core.Forecaster) -> int:
     return max([model.request().memory(), *lags(model, "lags"), *lags(model, "input_lags")])
+
+
+def kept_samples(model: _core.Forecaster) -> tuple[Floats, Floats]:
+    """y and u of the samples in its history, oldest first, in the core's columns."""
+    histories = model.history()  # for each column of y, rows of (y, inputs, prediction)
+    outputs = np.column_stack([one[:, 0] for one in histories])
+    return outputs, np.ascontiguousarray(histories[0][:, 1:-1])

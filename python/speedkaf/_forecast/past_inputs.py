@@ -16,13 +16,8 @@ def positions(past_inputs: list[str | int] | None, encoding: Encoding) -> list[i
     names, found = encoding.names or [], set()
     for one in past_inputs or []:
         if isinstance(one, str) and one not in names:
-            has = (
-                f"has {listing(names)}"
-                if names
-                else "has no names"
-                if encoding.count
-                else "is missing"
-            )
+            unnamed = "has no names" if encoding.count else "is missing"
+            has = f"has {listing(names)}" if names else unnamed
             raise ValueError(
                 f"past_inputs has {quote(one)}, but u {has}; name or number its columns"
             )

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from speedkaf import _arrays, _core
-from speedkaf._arrays import Floats
+from speedkaf._forecast import in_use
 from speedkaf._forecast.dating import Dating
 from speedkaf._forecast.inputs import Inputs
 from speedkaf._forecast.signals import Signals
@@ -25,7 +25,7 @@ def with_categories_of(
     before = signals.encoding
     if before.extended(u, range(before.count)) == before:
         return model, signals
-    outputs, inputs = _samples(model)
+    outputs, inputs = in_use.kept_samples(model)
     inputs = inputs.view(complex) if signals.complex_inputs else inputs
     blank = [i for i, columns in enumerate(before.columns) if np.isnan(inputs[:, columns]).all()]
     wider = replace(signals, encoding=before.extended(u, blank))
@@ -34,7 +34,7 @@ def with_categories_of(
     inputs = _arrays.paired(wider.encoding.carried_over(before, inputs))
     fresh = wider.new_model(model.request(), signals.owners(model.request().past_inputs))
     fresh.expect(dating.moments(0, len(inputs)))
-    fresh.run(np.column_stack([*outputs, inputs]))
+    fresh.run(np.hstack([outputs, inputs]))
     return fresh, wider
 
 
@@ -55,12 +55,6 @@ def with_step(
         return model
     if moments.are_known(now.timeline):
         fresh.expect(moments.of(times, now.timeline))
-    outputs, inputs = _samples(model)
-    fresh.run(np.column_stack([*outputs, inputs]))
+    outputs, inputs = in_use.kept_samples(model)
+    fresh.run(np.hstack([outputs, inputs]))
     return fresh
-
-
-def _samples(model: _core.Forecaster) -> tuple[list[Floats], Floats]:
-    """Each column of y, and the inputs, in the core's columns."""
-    histories = model.history()
-    return [one[:, 0] for one in histories], np.ascontiguousarray(histories[0][:, 1:-1])

@@ -44,8 +44,8 @@ SPEEDKAF_INLINE SearchSpace::SearchSpace(const ForecasterSettings& request, cons
                               recent.used_inputs(inputs_), request.past_inputs};
     direct_ = decompose(data, request, inputs, suspects);
     // A week that is only assumed is no reason for a long lag, which needs a long past.
-    suspects.insert(suspects.end(), direct_->seasons.begin(),
-                    direct_->seasons.end() - (direct_->assumes_week ? 1 : 0));
+    for (const Index period : without_assumed_week(direct_->seasons, direct_->assumes_week))
+      suspects.push_back(period);
     // For rare events without a season, a direct forecast would only follow the last few.
     if (data.rests() && direct_->seasons.empty()) direct_.reset();
   }

@@ -30,6 +30,12 @@ struct DirectSettings {
   bool assumes_week = false;  ///< the last season is a week that no test has shown
 };
 
+/// The `seasons` that were given or found, without a week that is only assumed.
+inline Lags without_assumed_week(Lags seasons, bool assumes_week) {
+  if (assumes_week) seasons.pop_back();
+  return seasons;
+}
+
 /// Direct multi-step forecasting: each step ahead is predicted in one go, so errors do not feed
 /// back and grow. The forecast from the origin t is
 ///
@@ -50,12 +56,9 @@ class DirectForecast {
   DirectForecast(const Reader& in, const HorizonGrid& steps, Index inputs);
 
   [[nodiscard]] const Lags& seasons() const { return state_.seasons(); }
-
-  /// Those that were given or found, without one that is only assumed.
   [[nodiscard]] Lags known_seasons() const {
-    return {seasons().begin(), seasons().end() - (assumes_week_ ? 1 : 0)};
+    return without_assumed_week(seasons(), assumes_week_);
   }
-
   [[nodiscard]] double slope() const { return slope_; }
   [[nodiscard]] double curvature() const { return curvature_; }
   [[nodiscard]] double smoothing_share() const { return std::min(mix_.share, most_smoothing_); }

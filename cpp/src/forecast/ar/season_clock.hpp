@@ -16,7 +16,7 @@ class SeasonClock {
   explicit SeasonClock(Vector profile) : profile_(std::move(profile)) {}
   explicit SeasonClock(const Reader& in);
 
-  /// That of the next sample.
+  /// The time of the next sample, in samples.
   [[nodiscard]] Count time() const { return time_; }
   [[nodiscard]] Index period() const { return profile_.size(); }
 

@@ -16,7 +16,7 @@ constexpr double kSlowSizeMemory = 100;
 constexpr double kQuickSizeMemory = 10;
 
 /// The prior standard deviation of each weight, whose mean is 0. A mean that is all signal would
-/// need a weight of 1, and three of them share that. A wider prior makes young intervals uneven.
+/// need a weight of 1, and three of them share that.
 constexpr double kVolatilityPrior = 0.3;
 
 /// This is added to a mean of r before its logarithm is taken. Errors of a fiftieth of the usual
