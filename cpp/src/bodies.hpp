@@ -130,6 +130,7 @@
 #include "linalg/eigensystem.cpp"
 #include "linalg/lbfgs.cpp"
 #include "linalg/leading.cpp"
+#include "linalg/packed_symmetric.cpp"
 #include "linalg/products.cpp"
 #include "linalg/ridge.cpp"
 #include "linalg/secular.cpp"

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "linalg/vectors.hpp"
+#include "speedkaf/linalg/packed_symmetric.hpp"
 #include "support/random.hpp"
 
 namespace speedkaf::tests {
@@ -57,6 +58,23 @@ bool agrees(const LoopOperand<T>& actual, const LoopOperand<T>& expected,
             double tolerance = 1e-13) {
   return std::equal(actual.entries.begin(), actual.entries.end(), expected.entries.begin(),
                     [&](T a, T b) { return agrees(a, b, tolerance); });
+}
+
+inline PackedSymmetric packed(const Matrix& symmetric) {
+  PackedSymmetric made;
+  made.assign(symmetric);
+  return made;
+}
+
+/// Whether all that `actual` holds is that of `expected`, with zeros for the padding.
+inline bool holds(const PackedSymmetric& actual, const Matrix& expected, double tolerance = 1e-12) {
+  const Index n = expected.rows();
+  bool right = actual.size() == n;
+  for (Index j = 0; right && j < round_up(n, simd::kDiagonalBlock); ++j) {
+    for (Index i = 0; i < simd::packed_height(j); ++i)
+      right = right && agrees(actual.column(j)[i], i < n && j < n ? expected(i, j) : 0, tolerance);
+  }
+  return right;
 }
 
 template <class Term>

@@ -4,6 +4,7 @@
 
 #include "data.hpp"
 #include "loop_checks.hpp"
+#include "speedkaf/linalg/cholesky.hpp"
 
 namespace speedkaf::tests {
 namespace {
@@ -18,15 +19,6 @@ auto matrix_of(Operand& a) {
 template <class Loop>
 bool gives_matrix(const Operand& start, const Loop& loop, const Matrix& expected) {
   return gives(start, loop, [&](Index i, Index j) { return expected(i, j); }, 1e-12);
-}
-
-/// The part of a symmetric matrix that the loops hold, and 99 in place of the rest.
-Operand held_part(const Matrix& symmetric) {
-  Operand p(symmetric.rows(), symmetric.cols(), 0);
-  p.each([&](Index i, Index j) {
-    p(i, j) = i / simd::kDiagonalBlock <= j / simd::kDiagonalBlock ? symmetric(i, j) : 99;
-  });
-  return p;
 }
 
 bool near_to(const Matrix& actual, const Matrix& expected) {
@@ -158,11 +150,39 @@ TEST_CASE(
   });
 }
 
+TEST_CASE("a packed matrix is rotated, shrunk and grown as a dense one is") {
+  for (const Index n : {2, 8, 9, 17, 27}) {
+    const Matrix half = random_rows(n, n, 1);
+    for (Index first = 0; first < n - 1; ++first) {
+      for (const Index end : {first + 1, (first + n) / 2, n - 1}) {
+        CAPTURE(first);
+        Matrix dense = half + half.transpose();
+        PackedSymmetric p = packed(dense);
+        Rotations rotations{first, {}};
+        for (Index k = first; k < end; ++k) {
+          const Rotations::Plane plane{std::cos(half(k, 0)), std::sin(half(k, 0))};
+          Matrix g = Matrix::Identity(n, n);
+          g.block(k, k, 2, 2) << plane.c, plane.s, -plane.s, plane.c;
+          dense = g * dense * g.transpose();
+          rotations.planes.push_back(plane);
+        }
+        rotations.conjugate(p);
+        CHECK(holds(p, dense));
+        p.resize(first);
+        p.resize(n + 1);
+        Matrix kept = Matrix::Zero(n + 1, n + 1);
+        kept.topLeftCorner(first, first) = dense.topLeftCorner(first, first);
+        CHECK(holds(p, kept));
+      }
+    }
+  }
+}
+
 TEST_CASE("the products of a Kalman block are right on every path") {
   for_each_path_and_size([](const simd::Loops& loops, Index n) {
     const Matrix half = random_rows(n, n, 1);
     const Matrix symmetric = half + half.transpose();
-    Operand p = held_part(symmetric);
+    const PackedSymmetric p = packed(symmetric);
     for (const Index height : {8, 16, 24}) {
       CAPTURE(height);
       Operand panel(height, n, 2);
@@ -171,19 +191,18 @@ TEST_CASE("the products of a Kalman block are right on every path") {
       CHECK(gives_matrix(
           {n, height, 4},
           [&](Operand& y) {
-            loops.symmetric_panel_product(panel.in(), p.in(), shifts.data(), y.out());
+            loops.symmetric_panel_product(panel.in(), {p.data(), n}, shifts.data(), y.out());
           },
           ((rows * symmetric) + (matrix_of(shifts).col(0).asDiagonal() * rows)).transpose()));
       if (height == simd::kPanelRows) {
         CHECK(gives_matrix(
-            shifts, [&](Operand& y) { loops.quadratic_forms(panel.in(), p.in(), y.data()); },
+            shifts, [&](Operand& y) { loops.quadratic_forms(panel.in(), {p.data(), n}, y.data()); },
             (rows * symmetric).cwiseProduct(rows).rowwise().sum()));
       }
       Operand r(n, height, 5);
-      Operand expected = held_part(0.5 * (symmetric - (matrix_of(r) * matrix_of(r).transpose())));
-      CHECK(gives_matrix(
-          p, [&](Operand& y) { loops.subtract_squares_of(y.out(), 0.5, r.in()); },
-          matrix_of(expected)));
+      PackedSymmetric less = p;
+      loops.subtract_squares_of({less.data(), n}, 0.5, r.in());
+      CHECK(holds(less, 0.5 * (symmetric - (matrix_of(r) * matrix_of(r).transpose()))));
 
       Operand v(round_up(n, kGroup), height, 6);
       Operand factors(height, height, 7);

@@ -172,27 +172,18 @@ TEST_CASE("the loops over a symmetric matrix are right on every path, and read o
         a, [&](Operand& y) { loops.subtract_rank_two(y.out(), v.data(), w.data()); },
         [&](Index i, Index j) { return a(i, j) - (i < j ? 0 : (v(i) * w(j)) + (w(i) * v(j))); }));
 
-    const auto held = [](Index i, Index j) {
-      return i / simd::kDiagonalBlock <= j / simd::kDiagonalBlock;
-    };
-    Operand p = a;
-    p.each([&](Index i, Index j) { p(i, j) = held(i, j) ? entry(i, j) : 99; });
-    CHECK(agrees(loops.quadratic_form(p.in(), v.data()),
+    const PackedSymmetric p = packed(Matrix::NullaryExpr(n, n, entry));
+    CHECK(agrees(loops.quadratic_form({p.data(), n}, v.data()),
                  sum_over(n, [&](Index i) { return v(i) * av(i); }), 1e-12));
-    const Index padded = round_up(n, simd::kDiagonalBlock);
-    p.entries.resize(static_cast<std::size_t>(p.stride * (padded + 1)));
     for (const double scale : {1.0, 0.5}) {
       const double sign = scale == 1 ? 1 : -1;
       const auto updated = [&](Index i, Index j) {
         return (scale * entry(i, j)) - (sign * w(i) * w(j));
       };
       Operand u(n, 1, 4);
-      CHECK(gives(
-          p,
-          [&](Operand& y) {
-            loops.update_and_multiply(y.out(), scale, sign, w.data(), v.data(), u.data());
-          },
-          [&](Index i, Index j) { return held(i, j) ? updated(i, j) : 99; }));
+      PackedSymmetric after = p;
+      loops.update_and_multiply({after.data(), n}, scale, sign, w.data(), v.data(), u.data());
+      CHECK(holds(after, Matrix::NullaryExpr(n, n, updated), 1e-13));
       CHECK(gives(
           u, [](Operand& /*y*/) {},
           [&](Index i, Index /*j*/) {

@@ -114,7 +114,7 @@ SPEEDKAF_INLINE void StaticCurve::prepare() {
     for (Index part = 0; part < parts_; ++part)
       widening_(Eigen::seqN(part, m, parts_), Eigen::seqN(part, m, parts_)) = moves;
   }
-  work_.resize(learned, learned);
+  work_.resize(learned, 2 * learned);
   restart();
 }
 

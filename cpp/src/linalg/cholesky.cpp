@@ -37,21 +37,29 @@ SPEEDKAF_INLINE void Rotations::apply_to_rows(MatrixRef matrix, Index begin, Ind
   matrix.row(first + end) = upper;
 }
 
-SPEEDKAF_INLINE void Rotations::conjugate_upper(MatrixRef a) const {
-  // A column takes the rotations of the rows above it just before its own turn comes.
+SPEEDKAF_INLINE void Rotations::conjugate(PackedSymmetric& a) const {
+  static_assert(kColumnsTogether == simd::kDiagonalBlock);
+  // Rotation k mixes column j = first + k + 1 with the one before it. Just before that, column j
+  // takes the earlier rotations on its rows.
   const auto count = static_cast<Index>(planes.size());
-  for (Index begin = 0; begin < count; begin += kColumnsTogether) {
-    const Index end = std::min(count, begin + kColumnsTogether);
-    apply_to_rows(a.middleCols(first + begin + 1, end - begin), 0, begin);
-    for (Index k = begin; k < end; ++k) {
-      const Index j = first + k;
-      apply_to_rows(a.col(j + 1), begin, k);
-      a(j + 1, j) = a(j, j + 1);
-      simd::loops().rotate(planes[k].c, planes[k].s, a.col(j).data(), a.col(j + 1).data(), j + 2);
-      apply_to_rows(a.middleCols(j, 2), k, k + 1);
+  const auto earlier = [&](Index j) { return std::clamp<Index>(j - first - 1, 0, count); };
+  for (Index left = 0; left < a.size(); left += kColumnsTogether) {
+    auto strip = a.strip(left);
+    if (earlier(left) != 0) apply_to_rows(strip, 0, earlier(left));
+    for (Index j = std::max(left, first + 1); j < left + strip.cols(); ++j) {
+      apply_to_rows(strip.col(j - left), earlier(left), earlier(j));
+      if (earlier(j) == count) continue;
+      const Plane plane = planes[earlier(j)];
+      double* const before = a.column(j - 1);
+      double* const own = a.column(j);
+      double below_diagonal = own[j - 1];  // entry (j, j − 1), which may not be held
+      simd::loops().rotate(plane.c, plane.s, before, own, j);
+      plane.apply(below_diagonal, own[j]);
+      plane.apply(before[j - 1], below_diagonal);
+      plane.apply(own[j - 1], own[j]);
     }
   }
-  apply_to_rows(a.rightCols(a.cols() - first - count - 1), 0, count);
+  a.mirror_blocks();
 }
 
 SPEEDKAF_INLINE void extend_factor(Padded<double>& factor, Padded<double>& inverse,

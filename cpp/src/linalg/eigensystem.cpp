@@ -96,9 +96,9 @@ SPEEDKAF_INLINE void Eigensystem::include_direction(const Vector& v, const Const
   pairs_.vectors.conservativeResize(v.size(), size + 1);
   pairs_.vectors.col(size) = v;
   orthonormalize(pairs_.vectors.leftCols(size), pairs_.vectors.rightCols(1));
-  if (gram.size() != 0)
-    pairs_.values[size] =
-        simd::loops().quadratic_form(simd::in(gram), pairs_.vectors.col(size).data());
+  if (gram.size() == 0) return;
+  const auto added = pairs_.vectors.col(size);
+  pairs_.values[size] = simd::dot(added, product(gram, added));
 }
 
 SPEEDKAF_INLINE double Eigensystem::exact_drift(const ConstMatrix& gram) const {

@@ -14,13 +14,12 @@ SPEEDKAF_INLINE Covariance::Covariance() { assign(Matrix()); }
 
 SPEEDKAF_INLINE void Covariance::assign(const ConstMatrix& symmetric) {
   resize(symmetric.rows());
-  stored_.view().setZero();
-  stored_.view().topLeftCorner(size_, size_) = symmetric.selfadjointView<Eigen::Upper>();
+  stored_.assign(symmetric);
   defer_nothing();
 }
 
 SPEEDKAF_INLINE Matrix Covariance::dense() const {
-  Matrix p = stored().selfadjointView<Eigen::Upper>();
+  Matrix p = unpacked();
   p *= scale_;
   p -= sign_ * outer_products(v(), v());
   p.diagonal().array() += ridge_;
@@ -29,29 +28,29 @@ SPEEDKAF_INLINE Matrix Covariance::dense() const {
 
 SPEEDKAF_INLINE double Covariance::trace() const {
   double sum = 0;
-  for (Index j = 0; j < size_; ++j) sum += diagonal(j);
+  for (Index j = 0; j < size(); ++j) sum += diagonal(j);
   return sum;
 }
 
 SPEEDKAF_INLINE double Covariance::quadratic(const ConstVector& phi) const {
   const double along = simd::dot(v(), phi);
-  return (scale_ * simd::loops().quadratic_form(simd::in(stored()), phi.data())) -
+  return (scale_ * simd::loops().quadratic_form({stored_.data(), size()}, phi.data())) -
          (sign_ * along * along) + (ridge_ * simd::squared_norm(phi));
 }
 
 SPEEDKAF_INLINE void Covariance::add_quadratics(const ConstMatrix& phi, VectorRef out,
                                                 WorkSpace<double>& work) const {
   constexpr Index kRows = simd::kPanelRows;
-  double* const forms = work.room(kRows * (size_ + 3));
+  double* const forms = work.room(kRows * (size() + 3));
   double* const along = forms + kRows;
   double* const powers = along + kRows;
   double* const panel = powers + kRows;
   for (Index first = 0; first < phi.cols(); first += kRows) {
     const Index count = std::min(kRows, phi.cols() - first);
     const simd::In columns = simd::in(phi.middleCols(first, count));
-    const simd::In rows{panel, kRows, size_, kRows};
-    simd::loops().transpose(columns, {panel, count, size_, kRows});
-    simd::loops().quadratic_forms(rows, simd::in(stored()), forms);
+    const simd::In rows{panel, kRows, size(), kRows};
+    simd::loops().transpose(columns, {panel, count, size(), kRows});
+    simd::loops().quadratic_forms(rows, {stored_.data(), size()}, forms);
     simd::loops().panel_product(rows, simd::in(v()), {along, kRows, 1, kRows});
     simd::loops().column_squares(columns, powers);
     for (Index j = 0; j < count; ++j) {
@@ -62,9 +61,9 @@ SPEEDKAF_INLINE void Covariance::add_quadratics(const ConstMatrix& phi, VectorRe
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Vector> Covariance::multiply(const ConstVector& phi) {
-  if (has_product_ && std::memcmp(phi.data(), vectors_.column(kPhi), size_ * sizeof(double)) == 0)
-    return {vectors_.column(kProduct), size_};
-  std::copy_n(phi.data(), size_, vectors_.column(kPhi));
+  if (has_product_ && std::memcmp(phi.data(), vectors_.column(kPhi), size() * sizeof(double)) == 0)
+    return {vectors_.column(kProduct), size()};
+  std::copy_n(phi.data(), size(), vectors_.column(kPhi));
   return pass();
 }
 
@@ -81,64 +80,64 @@ SPEEDKAF_INLINE void Covariance::update(double gain, double scale, double ridge)
   defer(scale, ridge);
 }
 
-SPEEDKAF_INLINE const Padded<double>& Covariance::settled() {
+SPEEDKAF_INLINE const PackedSymmetric& Covariance::settled() {
   if (deferred_) pass();
   return stored_;
 }
 
 SPEEDKAF_INLINE void Covariance::subtract_squares(const ConstMatrix& r, double scale,
                                                   double ridge) {
-  simd::loops().subtract_squares_of({stored_.column(0), size_, size_, stored_.stride()}, scale,
-                                    simd::in(r));
-  for (Index j = 0; ridge != 0 && j < size_; ++j) stored_(j, j) += ridge;
+  simd::loops().subtract_squares_of({stored_.data(), size()}, scale, simd::in(r));
+  for (Index j = 0; ridge != 0 && j < size(); ++j) stored_.column(j)[j] += ridge;
   has_product_ = false;
 }
 
 SPEEDKAF_INLINE void Covariance::append(double variance) {
-  resize(size_ + 1);
-  stored_(size_ - 1, size_ - 1) = (variance - ridge_) / scale_;
+  const Index last = size();
+  resize(last + 1);
+  stored_.column(last)[last] = (variance - ridge_) / scale_;
 }
 
 SPEEDKAF_INLINE void Covariance::append(const ConstVector& border) {
-  resize(size_ + 1);
-  stored_.view().col(size_ - 1).head(size_) = border;
-  stored_.view().row(size_ - 1).head(size_) = border;
+  const Index last = size();
+  resize(last + 1);
+  std::copy_n(border.data(), last + 1, stored_.column(last));
+  stored_.mirror_blocks();
 }
 
 SPEEDKAF_INLINE void Covariance::rotate_and_drop(Rotations rotations, Index kept) {
   settled();
   rotations.first += kept;
-  rotations.conjugate_upper(stored_.view().topLeftCorner(size_, size_));
-  mirror_blocks();
-  stored_.view().col(size_ - 1).setZero();
-  stored_.view().row(size_ - 1).setZero();
-  resize(size_ - 1);
+  rotations.conjugate(stored_);
+  resize(size() - 1);
 }
 
 SPEEDKAF_INLINE void Covariance::conjugate(const ConstMatrix& a, double scale, double ridge,
                                            Matrix& work) {
-  work.resize(size_, size_);
+  work.resize(size(), 2 * size());
+  auto p = work.leftCols(size());
+  auto half = work.rightCols(size());
   column(0);  // applies the deferred update
-  auto p = stored_.view().topLeftCorner(size_, size_);
-  for (Index j = 0; j < size_; ++j) p.row(j).head(j) = p.col(j).head(j);
-  speedkaf::multiply(a, p, work);
-  work.transposeInPlace();
-  speedkaf::multiply(a, work, p);
-  for (Index j = 0; j < size_; ++j) p.row(j).head(j) = p.col(j).head(j);
+  stored_.unpack(p);
+  speedkaf::multiply(a, p, half);
+  half.transposeInPlace();
+  speedkaf::multiply(a, half, p);
+  stored_.assign(p);
   defer(scale, ridge);
 }
 
 SPEEDKAF_INLINE void Covariance::exchange(LaneCursor& lane) {
   settled();
-  for (Index j = 0; j < size_; ++j) {
-    for (Index i = 0; i <= j; ++i) lane.copy(stored_(i, j));
+  for (Index j = 0; j < size(); ++j) {
+    double* const entries = stored_.column(j);
+    for (Index i = 0; i <= j; ++i) lane.copy(entries[i]);
   }
-  if (lane.loading()) mirror_blocks();
+  if (lane.loading()) stored_.mirror_blocks();
   has_product_ = false;
 }
 
 SPEEDKAF_INLINE void Covariance::save(const Writer& out) const {
-  out.triangle("stored", stored());
+  out.triangle("stored", unpacked());
   out.matrix("v", v());
   out.number("sign", sign_);
   out.number("scale", scale_);
@@ -154,23 +153,17 @@ SPEEDKAF_INLINE Covariance Covariance::load(const Reader& in, Index size) {
   return p;
 }
 
-SPEEDKAF_INLINE Eigen::Map<const Matrix, 0, Eigen::OuterStride<>> Covariance::stored() const {
-  return {stored_.column(0), size_, size_, Eigen::OuterStride<>(stored_.stride())};
+SPEEDKAF_INLINE Matrix Covariance::unpacked() const {
+  Matrix square(size(), size());
+  stored_.unpack(square);
+  return square;
 }
 
 SPEEDKAF_INLINE void Covariance::resize(Index size) {
-  const Index padded = round_up(size, simd::kDiagonalBlock);
-  if (size < size_) vectors_.view().setZero();
-  stored_.resize(padded, padded);
-  vectors_.resize(padded, 3);
-  size_ = size;
+  if (size < stored_.size()) vectors_.view().setZero();
+  stored_.resize(size);
+  vectors_.resize(round_up(size, simd::kDiagonalBlock), 3);
   has_product_ = false;
-}
-
-SPEEDKAF_INLINE void Covariance::mirror_blocks() {
-  for (Index j = 0; j < size_; ++j) {
-    for (Index i = j - (j % simd::kDiagonalBlock); i < j; ++i) stored_(j, i) = stored_(i, j);
-  }
 }
 
 SPEEDKAF_INLINE void Covariance::defer(double scale, double ridge) {
@@ -189,13 +182,15 @@ SPEEDKAF_INLINE void Covariance::defer_nothing() {
 }
 
 SPEEDKAF_INLINE Eigen::Map<const Vector> Covariance::pass() {
-  if (ridge_ != 0 && size_ != 0) stored_.view().diagonal().head(size_).array() += ridge_ / scale_;
-  simd::loops().update_and_multiply({stored_.column(0), size_, size_, stored_.stride()}, scale_,
-                                    sign_, vectors_.column(kV), vectors_.column(kPhi),
-                                    vectors_.column(kProduct));
+  if (ridge_ != 0) {
+    const double added = ridge_ / scale_;
+    for (Index j = 0; j < size(); ++j) stored_.column(j)[j] += added;
+  }
+  simd::loops().update_and_multiply({stored_.data(), size()}, scale_, sign_, vectors_.column(kV),
+                                    vectors_.column(kPhi), vectors_.column(kProduct));
   defer_nothing();
-  has_product_ = size_ != 0;
-  return {vectors_.column(kProduct), size_};
+  has_product_ = size() != 0;
+  return {vectors_.column(kProduct), size()};
 }
 
 }  // namespace SPEEDKAF_ABI

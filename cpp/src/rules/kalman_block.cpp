@@ -139,9 +139,8 @@ SPEEDKAF_INLINE void Kalman::prepare_panel(const ObservationBlock& block, Index 
   loops.transpose(columns, t.phi);
   for (Index k = 0; m < t.u.rows && k < height; ++k)
     lanes_at(t.u.data + (k * t.u.stride) + t.u.rows - kLanes).setZero();  // the padding
-  const Padded<double>& p = covariance_.settled();
-  loops.symmetric_panel_product(BlockTables::in(t.phi), {p.column(0), m, m, p.stride()}, t.shifts,
-                                t.u);
+  const PackedSymmetric& p = covariance_.settled();
+  loops.symmetric_panel_product(BlockTables::in(t.phi), {p.data(), m}, t.shifts, t.u);
   for (Index k = 0; k < height; k += kLanes) {
     loops.panel_product({t.phi.data + k, height - k, m, height},
                         {t.u.data + (k * t.u.stride), m, kLanes, t.u.stride},

@@ -1,4 +1,4 @@
-// The products of a Kalman update on a block of samples. For how P is held, see kDiagonalBlock.
+// The products of a Kalman update on a block of samples.
 #pragma once
 
 #include "tile.hpp"
@@ -8,19 +8,20 @@ namespace speedkaf::simd::SPEEDKAF_PATH {
 /// The first row of the diagonal block that column `col` crosses.
 inline Index diagonal_block(Index col) { return col / kDiagonalBlock * kDiagonalBlock; }
 
-SPEEDKAF_HOT void symmetric_panel_product(const In& panel, const In& p, const double* shifts,
+SPEEDKAF_HOT void symmetric_panel_product(const In& panel, const PackedIn& p, const double* shifts,
                                           const Out& out) {
   using P = Pack<double>;
   for_each_deep_tile(
-      panel.rows, p.cols, p.rows,
+      panel.rows, p.size, p.size,
       [&](auto& tile, Index row, Index col, Index first, Index end) {
         // From `mirrored` on, these columns are read from their mirror image.
-        const Index mirrored = std::clamp(diagonal_block(col) + kDiagonalBlock, first, end);
+        const Index mirrored = std::clamp(packed_height(col), first, end);
         tile.add_product(column(panel, first) + row, panel.stride, column(p, col) + first, 1,
-                         p.stride, mirrored - first);
-        if (mirrored == end) return;
-        tile.add_product(column(panel, mirrored) + row, panel.stride, column(p, mirrored) + col,
-                         p.stride, 1, end - mirrored);
+                         packed_height(col), mirrored - first);
+        for (Index k = mirrored; k < end; k += kDiagonalBlock) {
+          tile.add_product(column(panel, k) + row, panel.stride, column(p, k) + col,
+                           packed_height(k), 1, std::min(kDiagonalBlock, end - k));
+        }
       },
       [&](auto& tile, Index row, Index col) {
         tile.each([&](Index i, Index j, P& sum) {
@@ -30,18 +31,19 @@ SPEEDKAF_HOT void symmetric_panel_product(const In& panel, const In& p, const do
       });
 }
 
-SPEEDKAF_HOT void quadratic_forms(const In& panel, const In& p, double* out) {
+SPEEDKAF_HOT void quadratic_forms(const In& panel, const PackedIn& p, double* out) {
   using P = Pack<double>;
   constexpr Index kRows = kTilePacks * P::kLanes;
   for (Index row = 0; row < panel.rows; row += kRows) {
     Tile<kTilePacks, 1> total;
-    for_each_group<kTileCols>(p.cols, [&](auto width, Index col) {
+    for_each_group<kTileCols>(p.size, [&](auto width, Index col) {
       Tile<kTilePacks, decltype(width)::value> tile;
       const Index above = diagonal_block(col);
-      tile.add_product(panel.data + row, panel.stride, column(p, col), 1, p.stride, above);
+      tile.add_product(panel.data + row, panel.stride, column(p, col), 1, packed_height(col),
+                       above);
       tile.each([](Index /*i*/, Index /*j*/, P& sum) { sum = sum + sum; });  // the mirror image
       tile.add_product(column(panel, above) + row, panel.stride, column(p, col) + above, 1,
-                       p.stride, std::min(kDiagonalBlock, p.rows - above));
+                       packed_height(col), std::min(kDiagonalBlock, p.size - above));
       tile.each([&](Index i, Index j, P product) {
         P& sum = total.sums[i / P::kLanes];
         sum = fma(product, P::load(column(panel, col + j) + row + i), sum);
@@ -120,23 +122,22 @@ SPEEDKAF_HOT void eliminate_columns(const Out& v, const In& factors, const doubl
   }
 }
 
-SPEEDKAF_HOT void subtract_squares_of(const Out& covariance, double scale, const In& roots) {
+SPEEDKAF_HOT void subtract_squares_of(const PackedOut& covariance, double scale, const In& roots) {
   using P = Pack<double>;
-  const Out p = covariance;  // copies, which the stores cannot alias
+  const PackedOut p = covariance;  // copies, which the stores cannot alias
   const In r = roots;
-  for_each_group<kTileCols>(p.cols, [&](auto width, Index col) {
-    const Index held = diagonal_block(col) + kDiagonalBlock;
+  for_each_group<kTileCols>(p.size, [&](auto width, Index col) {
+    const Index held = packed_height(col);
     for_each_tile<decltype(width)::value>(held, [&](auto tile, Index row) {
       double* const entries = column(p, col) + row;
       tile.each([&](Index i, Index j, P /*sum*/) {
-        Eigen::internal::prefetch(entries + (j * p.stride) + i);
+        Eigen::internal::prefetch(entries + (j * held) + i);
       });
       tile.add_product(r.data + row, r.stride, r.data + col, r.stride, 1, r.cols);
-      tile.each(
-          [&](Index i, Index j, P& sum) { sum = P::load(entries + (j * p.stride) + i) - sum; });
+      tile.each([&](Index i, Index j, P& sum) { sum = P::load(entries + (j * held) + i) - sum; });
       if (scale != 1)
         tile.each([&](Index /*i*/, Index /*j*/, P& sum) { sum = sum * P::all(scale); });
-      tile.store(entries, p.stride);
+      tile.store(entries, held);
     });
   });
 }

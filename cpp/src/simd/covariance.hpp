@@ -5,21 +5,23 @@
 
 namespace speedkaf::simd::SPEEDKAF_PATH {
 
-SPEEDKAF_HOT double quadratic_form(const In& a, const double* v) {
+SPEEDKAF_HOT double quadratic_form(const PackedIn& a, const double* v) {
   using P = Pack<double>;
   P total = P::all(0);
   Index first = 0;
-  for (; first + kDiagonalBlock <= a.cols; first += kDiagonalBlock) {
-    for (Index i = 0; i < first + kDiagonalBlock; i += P::kLanes) {
+  for (; first + kDiagonalBlock <= a.size; first += kDiagonalBlock) {
+    const double* const columns = column(a, first);
+    const Index height = packed_height(first);
+    for (Index i = 0; i < height; i += P::kLanes) {
       P rows = P::all(0);
       unroll<kDiagonalBlock>([&](Index j) {
-        rows = fma(P::load(column(a, first + j) + i), P::all(v[first + j]), rows);
+        rows = fma(P::load(columns + (j * height) + i), P::all(v[first + j]), rows);
       });
       total = fma(i < first ? rows + rows : rows, P::load(v + i), total);
     }
   }
   double sum = total.sum();
-  for (Index j = first; j < a.cols; ++j)
+  for (Index j = first; j < a.size; ++j)
     sum += v[j] * ((2 * dot(column(a, j), v, j)) + (column(a, j)[j] * v[j]));
   return sum;
 }
@@ -29,11 +31,11 @@ inline constexpr Index kPassColumns = 4;  // whose factors and sums fill 12 of 1
 /// `update_and_multiply` on the columns from `first` on. Each entry above their diagonal block also
 /// stands for its mirror image.
 template <bool Scaled>
-SPEEDKAF_HOT void pass_columns(const Out& p, Index first, double factor, double sign,
+SPEEDKAF_HOT void pass_columns(const PackedOut& p, Index first, double factor, double sign,
                                const double* v, const double* phi, double* u) {
   using P = Pack<double>;
   double* const columns = column(p, first);
-  const Index stride = p.stride;
+  const Index stride = packed_height(first);
   const P scale = P::all(factor);
   P minus_v[kPassColumns];
   P own_phi[kPassColumns];
@@ -64,11 +66,11 @@ SPEEDKAF_HOT void pass_columns(const Out& p, Index first, double factor, double 
   store_all_sums(sums, u + first);
 }
 
-inline void update_and_multiply(const Out& p, double scale, double sign, const double* v,
+inline void update_and_multiply(const PackedOut& p, double scale, double sign, const double* v,
                                 const double* phi, double* u) {
-  std::fill_n(u, round_up(p.cols, kDiagonalBlock), 0.0);
+  std::fill_n(u, round_up(p.size, kDiagonalBlock), 0.0);
   // Alternating the direction would suit the cache, but change the last bits from call to call.
-  for (Index j = 0; j < p.cols; j += kPassColumns) {
+  for (Index j = 0; j < p.size; j += kPassColumns) {
     scale == 1 ? pass_columns<false>(p, j, scale, sign, v, phi, u)
                : pass_columns<true>(p, j, scale, sign, v, phi, u);
   }

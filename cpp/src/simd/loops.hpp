@@ -42,9 +42,26 @@ enum class Into : std::uint8_t {
   kUpperSum,  ///< the same, but entries below the diagonal may be left out
 };
 
-/// A symmetric matrix is held as its square diagonal blocks of this side and all entries above
-/// them.
+/// The side of the square blocks on the diagonal of a Packed matrix.
 constexpr Index kDiagonalBlock = 8;
+
+/// A symmetric matrix with `size` columns, which lie one after another. Each is held from its top
+/// to the end of its diagonal block, so the columns that cross one block are a dense table. The
+/// last block is padded with zeros.
+template <class T>
+struct Packed {
+  T* data;
+  Index size;
+};
+using PackedIn = Packed<const double>;
+using PackedOut = Packed<double>;
+
+/// How many entries of column j are held, and how many lie before it.
+constexpr Index packed_height(Index j) { return (j | (kDiagonalBlock - 1)) + 1; }
+constexpr Index packed_start(Index j) {
+  const Index within = j & (kDiagonalBlock - 1);
+  return packed_height(j) * (j + within) / 2;
+}
 
 /// A *panel* has a row for each sample of a block, so that each lane of a vector takes one sample
 /// and nothing is summed across lanes. Its number of rows is a multiple of this: the doubles in the
@@ -205,18 +222,18 @@ struct Loops {
   /// out ← (conj(x), i·conj(x)), for n/2 complex numbers x
   void (*complex_parts)(const double* x, double* out, Index n);
 
-  /// vᵀAv, for a symmetric A; see kDiagonalBlock
-  double (*quadratic_form)(const In& a, const double* v);
-  /// P ← scale · P − sign · vvᵀ and then u ← Pφ, in one pass over a symmetric P; see
-  /// kDiagonalBlock. P and the vectors are padded to whole blocks.
-  void (*update_and_multiply)(const Out& p, double scale, double sign, const double* v,
+  /// vᵀAv
+  double (*quadratic_form)(const PackedIn& a, const double* v);
+  /// P ← scale · P − sign · vvᵀ and then u ← Pφ, in one pass over P. The vectors are padded to
+  /// whole diagonal blocks.
+  void (*update_and_multiply)(const PackedOut& p, double scale, double sign, const double* v,
                               const double* phi, double* u);
 
-  /// out ← (panel · P + diag(shifts) · panel)ᵀ, for a symmetric P
-  void (*symmetric_panel_product)(const In& panel, const In& p, const double* shifts,
+  /// out ← (panel · P + diag(shifts) · panel)ᵀ
+  void (*symmetric_panel_product)(const In& panel, const PackedIn& p, const double* shifts,
                                   const Out& out);
   /// outᵢ ← vᵀPv, where v is row i of the panel
-  void (*quadratic_forms)(const In& panel, const In& p, double* out);
+  void (*quadratic_forms)(const In& panel, const PackedIn& p, double* out);
   /// For each row k in turn, with pivotsₖ = Sₖₖ, gainsₖ = 1/(noisesₖ + Sₖₖ) and the column
   /// fₖ = −gainsₖ Sₖ of `factors`: Sⱼ ← Sⱼ + Sⱼₖ fₖ for j > k. For each output, with predictionsₖ =
   /// madeₖ and its error e: stepsₖ = gainsₖ e, and made ← made − e fₖ.
@@ -224,8 +241,8 @@ struct Loops {
   /// For each column in turn: vⱼ ← vⱼ + Σ_{k<j} factors(j, k) vₖ, and rⱼ ← √gainsⱼ · vⱼ. The rows
   /// and the columns of V are both a multiple of kPanelLanes.
   void (*eliminate_columns)(const Out& v, const In& factors, const double* gains, const Out& r);
-  /// P ← scale · (P − RRᵀ), for a symmetric P. R's columns are padded to whole blocks.
-  void (*subtract_squares_of)(const Out& p, double scale, const In& r);
+  /// P ← scale · (P − RRᵀ). R's columns are padded to whole blocks.
+  void (*subtract_squares_of)(const PackedOut& p, double scale, const In& r);
 
   // These four work on kPanelLanes filters at once. Each number is a run of that many doubles, one
   // for each filter, and P is its upper triangle, column by column.

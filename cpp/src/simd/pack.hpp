@@ -192,6 +192,11 @@ inline T* column(const Table<T>& table, Index j) {
   return table.data + (j * table.stride);
 }
 
+template <class T>
+inline T* column(const Packed<T>& matrix, Index j) {
+  return matrix.data + packed_start(j);
+}
+
 /// How many leading entries of column j may differ from zero.
 template <class T>
 inline Index column_length(const Table<T>& table, Index j, bool trapezoidal) {

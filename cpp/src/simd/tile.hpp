@@ -141,7 +141,7 @@ inline void for_each_tile(Index rows, Index cols, const Body& body) {
 
 /// The tiles of a product of a panel, which has up to kPanelRows rows and `depth` columns.
 /// add(tile, row, col, first, end) must add the terms from `first` to before `end`, and
-/// finish(tile, row, col) then gets the whole sum.
+/// finish(tile, row, col) then gets the whole sum. `first` is a multiple of kDiagonalBlock.
 ///
 /// Small tiles would fetch a deep panel from the L2 cache faster than it can deliver. So several
 /// of them take turns on each slice of the panel, which stays in the L1 cache.
@@ -151,6 +151,7 @@ inline void for_each_deep_tile(Index rows, Index cols, Index depth, const Add& a
   // A slice takes 18 KB and the partial sums 6 KB, which leaves room in 32 KB for the other factor.
   constexpr Index kSliceDepth = 96;
   constexpr Index kSharingCols = 32;
+  static_assert(kSliceDepth % kDiagonalBlock == 0);
   if (kManyRegisters || depth <= 2 * kSliceDepth) {
     for_each_tile(rows, cols, [&](auto tile, Index row, Index col) {
       add(tile, row, col, 0, depth);

@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "speedkaf/linalg/packed_symmetric.hpp"
 #include "speedkaf/support/padded.hpp"
 
 namespace speedkaf {
@@ -31,8 +32,8 @@ struct Rotations {
   void apply_to_rows(MatrixRef matrix, Index begin, Index end) const;
   static constexpr Index kColumnsTogether = 8;
 
-  /// A ← GAGᵀ, on the upper triangle of a symmetric A.
-  void conjugate_upper(MatrixRef a) const;
+  /// A ← GAGᵀ
+  void conjugate(PackedSymmetric& a) const;
 };
 
 /// R ← [R column; 0 pivot], where `factor` is R (n × n). `inverse` is R⁻¹, and is extended to

@@ -3,6 +3,7 @@
 
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/linalg/cholesky.hpp"
+#include "speedkaf/linalg/packed_symmetric.hpp"
 #include "speedkaf/rules/lanes.hpp"
 #include "speedkaf/support/padded.hpp"
 
@@ -15,13 +16,13 @@ inline namespace SPEEDKAF_ABI {
 ///
 ///     P = scale · stored − sign · vvᵀ + ridge · I
 ///
-/// Only the upper triangle and the diagonal blocks are kept (see simd::kDiagonalBlock), so
+/// Only the upper triangle and the diagonal blocks are kept (see PackedSymmetric), so
 /// round-off cannot make P drift from symmetry.
 class Covariance {
  public:
   Covariance();
 
-  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index size() const { return stored_.size(); }
 
   /// P ← `symmetric`, of which the upper triangle is read.
   void assign(const ConstMatrix& symmetric);
@@ -30,7 +31,7 @@ class Covariance {
   [[nodiscard]] Matrix dense() const;
 
   [[nodiscard]] double diagonal(Index j) const {
-    return (scale_ * stored_(j, j)) - (sign_ * (vectors_(j, kV) * vectors_(j, kV))) + ridge_;
+    return (scale_ * stored_.column(j)[j]) - (sign_ * (vectors_(j, kV) * vectors_(j, kV))) + ridge_;
   }
 
   [[nodiscard]] double trace() const;
@@ -53,7 +54,7 @@ class Covariance {
   void update(double gain, double scale, double ridge);
 
   /// Applies the deferred update, and returns the matrix that then holds P.
-  const Padded<double>& settled();
+  const PackedSymmetric& settled();
 
   /// P ← scale · (P − RRᵀ) + ridge · I at once, for a P that is `settled`. The columns of R are
   /// padded with zeros to a multiple of simd::kDiagonalBlock.
@@ -70,7 +71,7 @@ class Covariance {
   /// after the first `kept`.
   void rotate_and_drop(Rotations rotations, Index kept);
 
-  /// P ← scale · A P Aᵀ + ridge · I, without allocating once `work` has its size.
+  /// P ← scale · A P Aᵀ + ridge · I, without allocating once `work` is (m × 2m).
   void conjugate(const ConstMatrix& a, double scale, double ridge, Matrix& work);
 
   /// The upper triangle, column by column.
@@ -84,13 +85,11 @@ class Covariance {
   /// The columns of `vectors_`: v, φ and Pφ.
   static constexpr Index kV = 0, kPhi = 1, kProduct = 2;
 
-  [[nodiscard]] Eigen::Map<const Matrix, 0, Eigen::OuterStride<>> stored() const;
-  [[nodiscard]] Eigen::Map<const Vector> v() const { return {vectors_.column(kV), size_}; }
+  /// `stored_` as a plain matrix.
+  [[nodiscard]] Matrix unpacked() const;
+  [[nodiscard]] Eigen::Map<const Vector> v() const { return {vectors_.column(kV), size()}; }
 
   void resize(Index size);
-
-  /// Copies the upper triangle of each diagonal block to its lower one.
-  void mirror_blocks();
 
   /// Completes a deferred update, whose v and sign are set.
   void defer(double scale, double ridge);
@@ -99,8 +98,7 @@ class Covariance {
   /// Applies the deferred update, and multiplies P by column kPhi.
   Eigen::Map<const Vector> pass();
 
-  Index size_ = 0;
-  Padded<double> stored_;
+  PackedSymmetric stored_;
   Padded<double> vectors_;
   double sign_ = 1;
   double scale_ = 1;
