@@ -42,7 +42,9 @@ std::vector<TunedColumn> new_columns(ForecasterSettings settings, const Signals&
             "complex values have no order, so bounds cannot hold them; leave bounds out");
     settings.bounds = {-kInfinity, kInfinity};
   }
-  std::vector<TunedColumn> tuned_columns(signals.outputs, TunedColumn(settings, signals.inputs));
+  std::vector<TunedColumn> tuned_columns;
+  tuned_columns.reserve(signals.outputs);
+  for (Index i = 0; i < signals.outputs; ++i) tuned_columns.emplace_back(settings, signals.inputs);
   return tuned_columns;
 }
 
@@ -200,7 +202,7 @@ SPEEDKAF_INLINE void Forecaster::advance(const ConstMatrix& samples, MatrixRef o
     poll_interrupt();
     const Index most = std::min(samples.cols() - t, kLiveRows);
     t += grouping_->advance(samples.middleCols(t, most), out.middleCols(t, most));
-    if (use_threads) grouping_->for_each_loop([](auto& loop) { loop.start_thread(); });
+    if (use_threads) grouping_->for_each_loop([](auto& loop) { loop.offer_work(); });
   }
 }
 

@@ -38,7 +38,7 @@ class ListingLoop final : public ReviewLoop<std::vector<Count>> {
     }
   }
 
-  void save(const Writer& out) const {
+  void save(const Writer& out) {
     out.number("seen", seen_);
     save_loop(out);
   }
@@ -71,6 +71,15 @@ class ListingLoop final : public ReviewLoop<std::vector<Count>> {
   void replay(std::vector<Count>& list, Index age) override { list.push_back(seen_ - age); }
 
   void adopt(std::vector<Count>& list, Count /*start*/) override { adopted = list; }
+
+  void save_result(std::vector<Count>& list, const Writer& out) override {
+    out.matrix("list", Eigen::VectorX<Count>::Map(list.data(), list.size()).cast<double>());
+  }
+
+  std::vector<Count> load_result(const Reader& in) override {
+    const Eigen::VectorX<Count> list = in.vector("list").cast<Count>();
+    return {list.begin(), list.end()};
+  }
 
   Count seen_ = 0;
 };
@@ -146,7 +155,7 @@ TEST_CASE("a review gives the same result at the same sample, however its work i
     plain.step_until(pause);
     CHECK(plain.must_wait() == (pause == kEnd - 1));
     ListingLoop threaded = plain;
-    threaded.start_thread();
+    threaded.offer_work();
     ListingLoop copy_of_threaded = threaded;
     ListingLoop finished = plain;
     finished.finish_work();
@@ -154,6 +163,9 @@ TEST_CASE("a review gives the same result at the same sample, however its work i
     ListingLoop copy_of_finished = finished;
     const Archive archive = archive_of(finished);
     ListingLoop loaded(Reader(archive).section("model"));
+    CHECK_FALSE(loaded.must_wait());
+    ListingLoop saved_at_once = plain;
+    CHECK((archive_of(saved_at_once).arrays == archive.arrays));
     for (ListingLoop* loop :
          {&plain, &threaded, &copy_of_threaded, &finished, &copy_of_finished, &loaded})
       finish(*loop);

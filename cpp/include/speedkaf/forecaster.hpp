@@ -24,9 +24,9 @@ class ModelSelector;
 ///
 /// Each series has an autoregressive kernel filter, with seasons and a trend. Related series, and
 /// systems with inputs, may also get a NARX model, which answers while it does better. Settings
-/// that are not given are chosen by "reviews" of the latest samples. A review runs on another
-/// thread, and takes effect a fixed number of samples later, so no result depends on timing, on
-/// threads, or on how a stream is cut into calls.
+/// that are not given are chosen by "reviews" of the latest samples. A review runs in a pool of
+/// threads that all models share, and takes effect a fixed number of samples later, so no result
+/// depends on timing, on threads, or on how a stream is cut into calls.
 ///
 /// A sample is (y₁, y₂, …, u₁, u₂, …), and a matrix of samples has a column per time. NaN in y is a
 /// missing value, which is predicted but not learned from. NaN in u repeats the last input.
@@ -67,7 +67,7 @@ class Forecaster {
   [[nodiscard]] bool ready() const;
 
   /// Whether the next step has to wait for a review, as it may if samples come faster than about
-  /// one a millisecond.
+  /// one a millisecond, or if very many models review at once.
   [[nodiscard]] bool must_wait() const;
 
   /// For a single real series: predicts y from the inputs `u` and the past, then learns from it.
@@ -127,7 +127,7 @@ class Forecaster {
   [[nodiscard]] Matrix future(Index horizon, const ConstMatrix& u) const;
 
   /// Takes checked samples in short pieces. Between them it answers interrupts and, with
-  /// `use_threads`, starts the thread of any review that has begun.
+  /// `use_threads`, offers the pool any review that has begun.
   void advance(const ConstMatrix& samples, MatrixRef out, bool use_threads);
 
   std::unique_ptr<detail::ColumnGrouping> grouping_;  // which owns all the rest

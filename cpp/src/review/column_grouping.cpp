@@ -114,7 +114,7 @@ SPEEDKAF_INLINE void ColumnGrouping::fit(const Recordings& recordings, const Pro
       wants_reviews() && request.retune ? seen() + Schedule::kCheckEvery : Schedule::kNever;
 }
 
-SPEEDKAF_INLINE void ColumnGrouping::save(const Writer& out) const {
+SPEEDKAF_INLINE void ColumnGrouping::save(const Writer& out) {
   out.number("complex_outputs", signals_.complex_outputs);
   out.number("complex_inputs", signals_.complex_inputs);
   save_loop(out);
@@ -228,6 +228,15 @@ SPEEDKAF_INLINE void ColumnGrouping::replay(std::vector<NarxPredictor>& groups, 
 
 SPEEDKAF_INLINE void ColumnGrouping::adopt(std::vector<NarxPredictor>& groups, Count /*start*/) {
   for (NarxPredictor& group : groups) offer(std::move(group));
+}
+
+SPEEDKAF_INLINE void ColumnGrouping::save_result(std::vector<NarxPredictor>& groups,
+                                                 const Writer& out) {
+  ModelSelector::save_groups(groups, out);
+}
+
+SPEEDKAF_INLINE std::vector<NarxPredictor> ColumnGrouping::load_result(const Reader& in) {
+  return ModelSelector::load_groups(in, selector_.outputs(), selector_.inputs());
 }
 
 }  // namespace speedkaf::detail

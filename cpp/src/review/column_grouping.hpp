@@ -62,7 +62,7 @@ class ColumnGrouping final : public ReviewLoop<std::vector<NarxPredictor>> {
   /// Finds and trains the groups, after each column has been fitted to the same recordings.
   void fit(const Recordings& recordings, const Progress& progress);
 
-  void save(const Writer& out) const;
+  void save(const Writer& out);
 
  private:
   /// The latest samples, as (outputs + inputs × times), and what the ArPredictors predicted, as
@@ -96,6 +96,8 @@ class ColumnGrouping final : public ReviewLoop<std::vector<NarxPredictor>> {
   void begin_review(Index age) override;
   void replay(std::vector<NarxPredictor>& groups, Index age) override;
   void adopt(std::vector<NarxPredictor>& groups, Count start) override;
+  void save_result(std::vector<NarxPredictor>& groups, const Writer& out) override;
+  std::vector<NarxPredictor> load_result(const Reader& in) override;
 
   ModelSelector selector_;
   Signals signals_;

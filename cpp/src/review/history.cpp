@@ -17,10 +17,9 @@ SPEEDKAF_INLINE Matrix History::latest(Index count, Index age) const {
 }
 
 SPEEDKAF_INLINE void History::reserve(Index rows) {
-  const Index before = ring_.cols();
-  if (std::min(rows, capacity_) <= before) return;
-  ring_.conservativeResize(width(), std::min(rows, capacity_));
-  ring_.rightCols(ring_.cols() - before).setZero();
+  // The new columns are left unwritten, so the system gives them memory only as they fill.
+  if (std::min(rows, capacity_) > ring_.cols())
+    ring_.conservativeResize(width(), std::min(rows, capacity_));
 }
 
 SPEEDKAF_INLINE void History::append(const ConstMatrix& rows) {

@@ -216,12 +216,18 @@ SPEEDKAF_INLINE void ModelSelector::restart() {
 
 SPEEDKAF_INLINE void ModelSelector::save(const Writer& out) {
   for (Index i = 0; i < outputs(); ++i) columns_[i].save(place_of(out, i));
-  for (std::size_t g = 0; g < groups_.size(); ++g)
-    groups_[g].save(out.section("group" + std::to_string(g)));
+  save_groups(groups_, out);
+}
+
+SPEEDKAF_INLINE void ModelSelector::save_groups(std::vector<NarxPredictor>& groups,
+                                                const Writer& out) {
+  for (std::size_t g = 0; g < groups.size(); ++g)
+    groups[g].save(out.section("group" + std::to_string(g)));
 }
 
 SPEEDKAF_INLINE ModelSelector ModelSelector::load(const Reader& in) {
-  std::vector<TunedColumn> tuned_columns{TunedColumn(in)};
+  std::vector<TunedColumn> tuned_columns;
+  tuned_columns.emplace_back(in);
   for (Index i = 1; place_of(in, i).has("seen"); ++i) {
     tuned_columns.emplace_back(place_of(in, i));
     place_of(in, i).check(

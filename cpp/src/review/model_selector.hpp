@@ -81,7 +81,8 @@ class ModelSelector {
   void save(const Writer& out);
   static ModelSelector load(const Reader& in);
 
-  /// Only the groups of a saved selector, whose columns must be below `outputs`.
+  /// Only the groups. When they are loaded, their columns must be below `outputs`.
+  static void save_groups(std::vector<NarxPredictor>& groups, const Writer& out);
   static std::vector<NarxPredictor> load_groups(const Reader& in, Index outputs, Index inputs);
 
  private:

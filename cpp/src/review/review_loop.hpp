@@ -25,12 +25,13 @@ inline Index review_delay(Index rows) {
 /// A review is slow work, such as a search, whose `Result` replaces the model in use:
 ///
 ///  1. When the schedule says so, the subclass checks its errors, and may `begin` a review.
-///  2. The work runs on a copy of the history, on another thread or else when it is needed.
+///  2. The work runs on a copy of the history, in the pool of threads or else when it is needed.
 ///  3. The result catches up: it learns the samples that have come meanwhile, a few in each step.
 ///  4. At a sample count that was fixed at the start, the subclass adopts it.
 ///
-/// So no result depends on timing, on threads, or on how the stream is cut. A copy or a saved file
-/// needs only the count at which the review began, and repeats the work.
+/// So no result depends on timing, on threads, or on how the stream is cut. Nor does a saved file.
+/// In the first half of a review's delay, it has only the count at which the review began, and the
+/// loaded model repeats the work. Later there might be no time for that, so it has the result.
 template <class Result>
 class ReviewLoop {
  public:
@@ -42,9 +43,9 @@ class ReviewLoop {
     return review_ && seen() + 1 >= review_->end && !review_->job.done();
   }
 
-  /// Starts the work of a review that has begun on another thread, unless it has been started.
-  void start_thread() {
-    if (review_) review_->job.start();
+  /// Offers the pool the work of a review that has begun, and tells it how soon that is due.
+  void offer_work() {
+    if (review_) review_->job.offer(review_->end - seen());
   }
 
   /// Finishes the work and the catching up now, so that later samples need not wait. The result is
@@ -70,6 +71,9 @@ class ReviewLoop {
   virtual void replay(Result& result, Index age) = 0;
   /// Puts the result of the review that began at the count `start` to use, if it is better.
   virtual void adopt(Result& result, Count start) = 0;
+
+  virtual void save_result(Result& result, const Writer& out) = 0;
+  virtual Result load_result(const Reader& in) = 0;
 
   /// One turn of the loop. The subclass calls it after the stream has had `rows` more samples,
   /// which are no more than `rows_until_due`. With `may_begin` off, a check that is due is put off.
@@ -97,10 +101,15 @@ class ReviewLoop {
 
   [[nodiscard]] bool reviewing() const { return review_ != nullptr; }
 
-  void save_loop(const Writer& out) const {
+  void save_loop(const Writer& out) {
     out.number("next_check", schedule_.next_check);
     out.number("tuned_at", schedule_.tuned_at);
-    if (review_) out.number("review_age", seen() - review_->start);
+    if (!review_) return;
+    const Count age = seen() - review_->start;
+    out.number("review_age", age);
+    if (age + 1 < review_->end - seen()) return;
+    out.number("review_done", true);
+    save_result(catch_up(*review_, kUnlimited), out.section("review"));
   }
 
   /// Begins again the review that was under way, if any. So call it after loading all that
@@ -111,6 +120,10 @@ class ReviewLoop {
     if (!in.has("review_age")) return;
     begin_review(in.size("review_age", rows - 1));
     in.check(review_->end > seen(), "review_age");
+    if (!in.has("review_done")) return;
+    review_ =
+        std::make_unique<Review>(load_result(in.section("review")), review_->start, review_->end);
+    review_->caught_up = seen() - review_->start;
   }
 
   Schedule schedule_;
@@ -121,8 +134,9 @@ class ReviewLoop {
   static constexpr Index kCatchUpRows = 8;
 
   struct Review {
-    Review(std::function<Result()> work, Count first, Count last)
-        : job(std::move(work)), start(first), end(last) {}
+    template <class WorkOrResult>
+    Review(WorkOrResult from, Count first, Count last)
+        : job(std::move(from)), start(first), end(last) {}
 
     Job<Result> job;
     Count start, end;

@@ -321,6 +321,19 @@ SPEEDKAF_INLINE void TunedColumn::adopt(Retuned& tuned, Count start) {
   install(tuned, hasty ? start / 2 : start);
 }
 
+SPEEDKAF_INLINE void TunedColumn::save_result(Retuned& tuned, const Writer& out) {
+  if (tuned.model) tuned.model->save(out);
+  tuned.plan.save(out.section("plan"));
+  out.matrix("errors", tuned.errors);
+}
+
+SPEEDKAF_INLINE Retuned TunedColumn::load_result(const Reader& in) {
+  Retuned tuned{{}, Plan::load(in.section("plan")), in.with_gaps("errors").reshaped()};
+  if (in.has("guards")) tuned.model.emplace(in);
+  in.check(tuned.model ? tuned.model->inputs() == inputs() : ready(), "guards");
+  return tuned;
+}
+
 SPEEDKAF_INLINE void TunedColumn::install(Retuned& tuned, Count tuned_at) {
   if (tuned.model) {
     model_ = std::move(tuned.model);

@@ -106,6 +106,8 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   void begin_review(Index age) override;
   void replay(Retuned& tuned, Index age) override;
   void adopt(Retuned& tuned, Count start) override;
+  void save_result(Retuned& tuned, const Writer& out) override;
+  Retuned load_result(const Reader& in) override;
 
   /// Puts a result to use, and plans the next check.
   void install(Retuned& tuned, Count tuned_at);

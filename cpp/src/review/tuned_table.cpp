@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "../linalg/order_statistics.hpp"
+#include "../support/parallel.hpp"
 #include "../support/subnormals.hpp"
 #include "speedkaf/support/undo.hpp"
 
@@ -58,8 +59,7 @@ SPEEDKAF_INLINE TunedTable::TunedTable(const Reader& in, TableSettings settings)
   rest_ = in.count("rest");
   in.check(seen_ >= history_.size() && (seen_ == 0 || history_.size() != 0), "seen");
   if (seen_ != 0) {
-    model_.emplace(in.section("model"));
-    in.check(model_->offset().size() == outputs_ && model_->columns().size() <= inputs(), "model");
+    model_ = load_model(in);
     lowest_errors_ = in.vector("lowest_errors", outputs_);
     negligible_ = in.vector("negligible", outputs_);
   }
@@ -100,7 +100,7 @@ SPEEDKAF_INLINE void TunedTable::learn(const ConstMatrix& rows, const ConstMatri
     draft.finish_work();
     *this = std::move(draft);
   }
-  start_thread();
+  offer_work();
 }
 
 SPEEDKAF_INLINE TunedTable TunedTable::with_settings(TableSettings settings) const {
@@ -175,6 +175,12 @@ SPEEDKAF_INLINE bool TunedTable::has_drifted() {
   return worse;
 }
 
+SPEEDKAF_INLINE TableModel TunedTable::load_model(const Reader& in) const {
+  TableModel loaded(in.section("model"));
+  in.check(loaded.offset().size() == outputs_ && loaded.columns().size() <= inputs(), "model");
+  return loaded;
+}
+
 SPEEDKAF_INLINE void TunedTable::review_now() {
   delay_ = 0;
   begin_review(0);
@@ -223,6 +229,18 @@ SPEEDKAF_INLINE void TunedTable::adopt(TableFit& fitted, Count start) {
   negligible_ = kNegligibleTableError * fitted.target_sizes;
   schedule_.tuned_at = start;
   plan_check();
+}
+
+SPEEDKAF_INLINE void TunedTable::save_result(TableFit& fitted, const Writer& out) {
+  fitted.model.save(out.section("model"));
+  out.matrix("errors", fitted.errors);
+  out.matrix("target_sizes", fitted.target_sizes);
+}
+
+SPEEDKAF_INLINE TableFit TunedTable::load_result(const Reader& in) {
+  const Matrix& errors = in.matrix("errors", outputs_);
+  in.check(errors.cols() != 0, "errors");
+  return {load_model(in), errors, in.vector("target_sizes", outputs_)};
 }
 
 }  // namespace speedkaf::detail

@@ -75,6 +75,9 @@ class TunedTable final : public ReviewLoop<TableFit> {
   /// Whether the typical error has doubled. It keeps track of the lowest.
   bool has_drifted();
 
+  /// A saved model, which must suit the rows.
+  [[nodiscard]] TableModel load_model(const Reader& in) const;
+
   /// Reviews the kept rows, and adopts the result at once.
   void review_now();
 
@@ -84,6 +87,8 @@ class TunedTable final : public ReviewLoop<TableFit> {
   void begin_review(Index age) override;
   void replay(TableFit& fitted, Index age) override;
   void adopt(TableFit& fitted, Count start) override;
+  void save_result(TableFit& fitted, const Writer& out) override;
+  TableFit load_result(const Reader& in) override;
 
   TableSettings settings_;
   Index outputs_;

@@ -39,6 +39,9 @@ class Uninterrupted {
 /// The rough cost of a kernel value's exponential, in multiply-adds, for `threads_for`.
 inline constexpr Index kKernelValueCost = 20;
 
+/// Set on the threads of the pool. They count against the limit already, and so start no others.
+inline thread_local bool works_alone = false;
+
 /// How many threads are worth starting for `operations` multiply-adds.
 Index threads_for(double operations);
 

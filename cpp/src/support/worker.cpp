@@ -2,15 +2,9 @@
 
 #include <chrono>
 
+#include "affinity.hpp"
+#include "forks.hpp"
 #include "subnormals.hpp"
-
-#ifdef __linux__
-#include <sched.h>
-#endif
-#if __has_include(<pthread.h>) && !defined(_WIN32)
-#include <pthread.h>
-#define SPEEDKAF_CAN_FORK
-#endif
 
 namespace speedkaf {
 inline namespace SPEEDKAF_ABI {
@@ -21,24 +15,6 @@ namespace {
 constexpr std::chrono::microseconds kWorkerPause{200};
 /// The thread ends after this long without work, so that an idle model costs nothing.
 constexpr std::chrono::seconds kWorkerIdleLimit{1};
-
-#if defined(__linux__) && defined(CPU_COUNT)
-int current_core() { return sched_getcpu(); }
-
-/// Moves this thread off the owner's `core`, where it would stall the owner for whole time slices.
-/// It also gives up any real-time policy that it inherited. The system may refuse either request.
-void keep_off(int core) {
-  const sched_param ordinary{};
-  sched_setscheduler(0, SCHED_BATCH, &ordinary);
-  cpu_set_t cores;
-  if (core < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0) return;
-  CPU_CLR(core, &cores);
-  if (CPU_COUNT(&cores) != 0) sched_setaffinity(0, sizeof cores, &cores);
-}
-#else
-int current_core() { return -1; }
-void keep_off(int /*core*/) {}
-#endif
 
 }  // namespace
 
@@ -79,18 +55,19 @@ SPEEDKAF_INLINE void Worker::stop() {
 }
 
 SPEEDKAF_INLINE void Worker::watch_forks() {
-#ifdef SPEEDKAF_CAN_FORK
-  [[maybe_unused]] static const int registered = pthread_atfork(
-      [] {
-        ++forking;
-        while (serving != 0) std::this_thread::sleep_for(kWorkerPause);
-      },
-      [] { --forking; },
-      [] {
-        forking = serving = 0;
-        ++forks;
-      });
-#endif
+  [[maybe_unused]] static const bool registered = [] {
+    on_fork(
+        [] {
+          ++forking;
+          while (serving != 0) std::this_thread::sleep_for(kWorkerPause);
+        },
+        [] { --forking; },
+        [] {
+          forking = serving = 0;
+          ++forks;
+        });
+    return true;
+  }();
 }
 
 }  // namespace SPEEDKAF_ABI

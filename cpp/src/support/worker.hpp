@@ -27,9 +27,6 @@ class Worker {
   /// throw.
   void start(const std::function<bool()>& serve);
 
-  /// Called from within `serve`, it makes the thread end when that call returns.
-  void retire() { stopping_ = true; }
-
   /// Waits for the present call of `serve`, and ends the thread.
   void stop();
 

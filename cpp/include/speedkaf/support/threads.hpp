@@ -12,8 +12,8 @@ inline namespace SPEEDKAF_ABI {
 /// joblib and Dask set for their workers.
 Index usable_cores();
 
-/// The most threads that a batch operation uses. Assign to it to change the limit for the whole
-/// process. No result depends on it.
+/// The most threads that a batch operation uses, and that the reviews of all Forecasters share.
+/// Assign to it to change the limit for the whole process. No result depends on it.
 inline std::atomic<Index> thread_limit{usable_cores()};
 
 }  // namespace SPEEDKAF_ABI

@@ -111,6 +111,11 @@ SPEEDKAF_INLINE void RollingBacktest::begin(Origin& origin, std::optional<Direct
   waited_ = 0;
   gap_ = std::lround(static_cast<double>(stride) *
                      (kShortestBacktestGap + (kBacktestGapRange * golden_fraction(++begun_))));
+  // The first slot that is idle is taken, so those beyond the most that can be busy stay unused.
+  const Index shortest_gap = std::lround(kShortestBacktestGap * static_cast<double>(stride));
+  const Index most_busy = (steps_.last() + shortest_gap - 1) / shortest_gap;
+  while (static_cast<Index>(slots_.size()) > most_busy && !slots_.back().active())
+    slots_.pop_back();
 }
 
 }  // namespace speedkaf::detail
