@@ -57,23 +57,23 @@ SPEEDKAF_INLINE LagSet LagSet::load(const Reader& in, Index longest, Index input
 }
 
 SPEEDKAF_INLINE LagLayout LagLayout::by_channel(const LagSet& set, Index inputs) {
-  LagLayout layout;
-  for (const Index lag : set.lags) layout.entries_.push_back({0, lag});
+  std::vector<Entry> entries;
+  for (const Index lag : set.lags) entries.push_back({0, lag});
   for (const Index i : set.used_inputs(inputs)) {
-    for (const Index lag : set.input_lags) layout.entries_.push_back({1 + i, lag});
+    for (const Index lag : set.input_lags) entries.push_back({1 + i, lag});
   }
-  return layout;
+  return LagLayout(std::move(entries));
 }
 
 SPEEDKAF_INLINE LagLayout LagLayout::by_lag(const LagSet& set, Index outputs, Index inputs) {
-  LagLayout layout;
+  std::vector<Entry> entries;
   for (const Index lag : set.lags) {
-    for (Index i = 0; i < outputs; ++i) layout.entries_.push_back({i, lag});
+    for (Index i = 0; i < outputs; ++i) entries.push_back({i, lag});
   }
   for (const Index lag : set.input_lags) {
-    for (const Index i : set.used_inputs(inputs)) layout.entries_.push_back({outputs + i, lag});
+    for (const Index i : set.used_inputs(inputs)) entries.push_back({outputs + i, lag});
   }
-  return layout;
+  return LagLayout(std::move(entries));
 }
 
 SPEEDKAF_INLINE Matrix LagLayout::rows(const Matrix& table, const std::vector<Index>& times) const {

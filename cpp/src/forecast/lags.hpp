@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cmath>
+#include <memory>
 #include <utility>
 #include <vector>
 
@@ -52,8 +53,9 @@ class LagLayout {
     Index channel, lag;
   };
 
-  LagLayout() = default;
-  explicit LagLayout(std::vector<Entry> entries) : entries_(std::move(entries)) {}
+  LagLayout() : LagLayout(std::vector<Entry>()) {}
+  explicit LagLayout(std::vector<Entry> entries)
+      : entries_(std::make_shared<const std::vector<Entry>>(std::move(entries))) {}
 
   /// The order of the autoregressive predictor: all lags of y, then all lags of each input in turn.
   static LagLayout by_channel(const LagSet& set, Index inputs);
@@ -62,8 +64,8 @@ class LagLayout {
   /// It keeps the two parts of a complex value side by side.
   static LagLayout by_lag(const LagSet& set, Index outputs, Index inputs);
 
-  [[nodiscard]] const std::vector<Entry>& entries() const { return entries_; }
-  [[nodiscard]] Index size() const { return static_cast<Index>(entries_.size()); }
+  [[nodiscard]] const std::vector<Entry>& entries() const { return *entries_; }
+  [[nodiscard]] Index size() const { return static_cast<Index>(entries_->size()); }
 
   /// Calls visit(i, place) for each entry i of the row for time `now`, whose value is table(place).
   /// `table` is (channels × times). A lag that goes back past its first column wraps round to the
@@ -73,7 +75,7 @@ class LagLayout {
     const Index channels = table.rows();
     const Index times = table.cols();
     Index i = 0;
-    for (const Entry& entry : entries_) {
+    for (const Entry& entry : *entries_) {
       const Index time = now - entry.lag + (now < entry.lag ? times : 0);
       visit(i++, entry.channel + (time * channels));
     }
@@ -83,7 +85,7 @@ class LagLayout {
   [[nodiscard]] Matrix rows(const Matrix& table, const std::vector<Index>& times) const;
 
  private:
-  std::vector<Entry> entries_;
+  std::shared_ptr<const std::vector<Entry>> entries_;  // a window has many copies, which share it
 };
 
 /// The latest samples of a stream, in a ring, with the layout that makes a row of them. For each

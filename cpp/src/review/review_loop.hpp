@@ -84,7 +84,9 @@ class ReviewLoop {
       adopt(catch_up(*review_, kUnlimited), review_->start);
       review_.reset();
     } else if (review_->job.done()) {
-      catch_up(*review_, rows * kCatchUpRows);
+      // The samples that it is behind are spread evenly over the steps that are left.
+      const Count behind = seen() - review_->start - review_->caught_up;
+      catch_up(*review_, rows * (2 + (behind / (review_->end - seen() + 1))));
     }
   }
 
@@ -129,10 +131,6 @@ class ReviewLoop {
   Schedule schedule_;
 
  private:
-  /// Samples that the result learns in one step of the stream. More would catch up sooner, and make
-  /// each such step longer.
-  static constexpr Index kCatchUpRows = 8;
-
   struct Review {
     template <class WorkOrResult>
     Review(WorkOrResult from, Count first, Count last)

@@ -1,6 +1,8 @@
 // A one-step predictor that no longer learns, and is cheap to copy and to run.
 #pragma once
 
+#include <memory>
+
 #include "speedkaf/features/feature_map.hpp"
 #include "speedkaf/features/projection.hpp"
 #include "speedkaf/io/archive.hpp"
@@ -13,13 +15,17 @@ namespace speedkaf::detail {
 ///
 /// A row is the d lagged values x, and then a constant 1. With n centres cᵢ, it predicts in O(nd).
 struct FrozenPredictor {
-  Projection terms;  ///< the centres and the coefficients α
-  Vector linear;     ///< d + 1 weights
+  /// Only its kernel and its centres count. Copies of one filter share it while those stay the
+  /// same.
+  std::shared_ptr<const Projection> centers;
+  Vector coefficients;  ///< α
+  Vector linear;        ///< d + 1 weights
   double of_last = 0;
   double terms_share = 0;
 
   /// Becomes `share` times a filter with these `weights`, whose features are `scale`·(1, x) and
-  /// then those of `map`. `size` is d. It leaves `of_last` as it is.
+  /// then those of `map`. `size` is d. It leaves `of_last` as it is. Any `centers` that it has must
+  /// be of the same kernel, and it allocates only if they have changed.
   void assign(const Projection& map, double scale, const ConstVector& weights, double share,
               Index size);
 

@@ -1,6 +1,7 @@
 // Forecasts that the model makes for itself, to be scored as the samples arrive.
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -37,7 +38,9 @@ class RollingBacktest {
     if (++waited_ < gap_) return;
     Origin* const origin = idle_slot();
     if (origin == nullptr) return;
+    origin->run.predictor.centers = centers_;
     prepare(origin->run);
+    centers_ = origin->run.predictor.centers;
     begin(*origin, direct);
   }
 
@@ -75,7 +78,8 @@ class RollingBacktest {
   void begin(Origin& origin, std::optional<DirectForecast>& direct);
 
   HorizonGrid steps_;
-  std::vector<Origin> slots_;  // reused, so that the steady state does not allocate
+  std::vector<Origin> slots_;                  // reused, so that the steady state does not allocate
+  std::shared_ptr<const Projection> centers_;  // of the latest origin, for the next to share
   Count samples_ = 0;
   Count begun_ = 0;   // origins so far
   Index waited_ = 0;  // samples since the latest origin

@@ -31,7 +31,7 @@ class ArWindow : public LagWindow {
   [[nodiscard]] const Lags& input_lags() const { return lags_.input_lags; }
 
   /// A table of the shape of the ring, with 1 for each unreliable value and 0 for the others.
-  [[nodiscard]] const Matrix& unreliable() const { return unreliable_; }
+  [[nodiscard]] Matrix unreliable() const { return unreliable_.cast<double>(); }
 
   /// The number of lagged values in a row, without the constant.
   [[nodiscard]] Index size() const { return layout_.size(); }
@@ -62,7 +62,7 @@ class ArWindow : public LagWindow {
 
  private:
   LagSet lags_;
-  Matrix unreliable_;
+  Eigen::Matrix<bool, Eigen::Dynamic, Eigen::Dynamic> unreliable_;
 };
 
 }  // namespace speedkaf::detail
