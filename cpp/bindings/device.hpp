@@ -51,11 +51,12 @@ template <class T>
 class Array {
  public:
   explicit Array(int count) : items_(static_cast<std::size_t>(count)) {}
-  explicit Array(const std::vector<double>& values) {
-    if constexpr (std::is_class_v<T>) {  // a guard, whose members all have one type
-      const std::vector<decltype(T::level)> members(values.begin(), values.end());
+  template <class Real>
+  Array(const std::vector<double>& values, Real /*of its members*/) {
+    if constexpr (std::is_class_v<T>) {  // a struct of reals, such as a guard
+      const std::vector<Real> members(values.begin(), values.end());
       items_.resize(members.size() * sizeof members[0] / sizeof(T));
-      std::memcpy(items_.data(), members.data(), items_.size() * sizeof(T));
+      if (!items_.empty()) std::memcpy(items_.data(), members.data(), items_.size() * sizeof(T));
     } else {
       items_.assign(values.begin(), values.end());
     }
@@ -88,10 +89,10 @@ T part(const char* name) {
 #define CONSTANT(name, value) static constexpr real name = static_cast<real>(value)
 #define FLAG(name) GIVEN(bool, name)
 #define TABLE(type, name) \
-  const Array<type> name { Scope::find(#name) }
+  const Array<type> name { Scope::find(#name), real() }
 #define STATE(type, name) type name = given<type>(#name)
 #define STATES(type, name) \
-  Array<type> name { Scope::find(#name) }
+  Array<type> name { Scope::find(#name), real() }
 #define PART(part, name) part##_.name
 #define PART_STATE(name) \
   typename Filter<real>::sk_state name = part<typename Filter<real>::sk_state>(#name)

@@ -1,4 +1,5 @@
 // The Forecaster and the test signal.
+#include "detector_views.hpp"
 #include "fast_call.hpp"
 #include "forecast_views.hpp"
 #include "review/model_selector.hpp"
@@ -31,12 +32,20 @@ std::optional<double> fast_forecaster_step(Forecaster& model, PyObject* const* a
   return model.step(*y, *u).mean;
 }
 
+/// A row for each sample: the Prediction of each column, and then a Detector's verdict.
 Array run_forecaster(SharedForecaster& self, const Array& table) {
   const auto in = samples(table);
-  Array result({in.cols(), ModelSelector::kNumbers *
-                               self.with_gil([](Forecaster& model) { return model.outputs(); })});
+  const auto [predicted, watched] = self.with_gil([](Forecaster& model) {
+    return std::pair{ModelSelector::kNumbers * model.outputs(), model.monitor() != nullptr};
+  });
+  Array result({in.cols(), predicted + (watched ? kVerdictNumbers : 0)});
   auto out = writable_samples(result);
-  self.without_gil([&](Forecaster& model) { model.run(in, out); });
+  std::vector<Detection> found(watched ? in.cols() : 0);
+  self.without_gil([&, rows = predicted](Forecaster& model) {
+    model.run(in, out.topRows(rows), found.empty() ? nullptr : found.data());
+  });
+  for (Index t = 0; watched && t < in.cols(); ++t)
+    out.col(t).tail<kVerdictNumbers>() = verdict_row(found[t]);
   return result;
 }
 
@@ -232,7 +241,9 @@ void speedkaf::bindings::register_forecast(py::module_& module) {
   bind_direct(module);
   bind_series_state(module);
   bind_dynamics(module);
-  bind_shared<Forecaster>(module, "Forecaster")
+  auto forecaster = bind_shared<Forecaster>(module, "Forecaster");
+  bind_detector(module, forecaster);
+  forecaster
       .def(py::init([](const ForecasterSettings& settings, Index outputs, Index inputs,
                        bool complex_outputs, bool complex_inputs) {
         return share<Forecaster>(settings,

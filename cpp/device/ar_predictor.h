@@ -1,6 +1,7 @@
 /* One series: guards, lag window, ensemble, direct forecast and bounds. */
 #include "numbers.h"
 #include "guard.h"
+#include "monitor.h"
 #include "series.h"
 #include "window.h"
 #include "blend.h"
@@ -25,7 +26,10 @@ typedef struct sk_state {
   STATE(sk_seasons, seasons);
   STATE(int32_t, gap); /* how many of the latest samples were missing or not believed */
   STATE(uint8_t, floored);
-  STATE(uint8_t, revisable); /* whether the seasons can take back their latest sample */
+  STATE(uint8_t, revisable);    /* whether the seasons can take back their latest sample */
+  STATES(sk_monitor, monitors); /* of a Detector: one for each output */
+  STATES(sk_chart, charts);
+  STATE(real, muted);
 } sk_state;
 
 /* One step ahead. */
@@ -144,7 +148,7 @@ ENTRY void sk_step(sk_state* self, const sample* y, const sample* u, sample* mad
   const int believed = sk_goes_by(guard, verdict);
   const real value = believed ? sk_standardized(guard, reading) : guess.mean;
   self->gap = believed ? 0 : self->gap + (self->gap < sk_longest_gap);
-  if (believed && guess.reliable)
+  if (believed && guess.reliable && !sk_is_frozen)
     sk_teach(&self->ensemble, row, sk_last(&self->window), phi, guess.estimate, value);
   if (sk_has_direct) {
     const real* newest = sk_newest_inputs(&self->window);
@@ -212,3 +216,5 @@ FUNCTION void sk_restart(sk_state* self) {
     self->seasons.usual_anomaly = 0;
   }
 }
+
+#include "detector.h"

@@ -226,6 +226,14 @@ FUNCTION void sk_rebase(sk_guard* self) {
   }
 }
 
+/* Called after each sample, this keeps the level and the unit: no disturbance gets the moves that
+ * make it a lasting change, and no earlier change can be undone. */
+FUNCTION void sk_keep_unit(sk_guard* self) {
+  self->new_moves = sk_min(self->new_moves, sk_few_samples - 2);
+  self->former_level = self->level;
+  self->former_unit = self->unit;
+}
+
 FUNCTION int sk_surprises(real error, real deviation) {
   return fabs(error) > sk_surprise * deviation + sk_round_off;
 }

@@ -42,7 +42,10 @@ typedef struct sk_state {
   STATES(sk_guard, guards);  /* of the outputs, and then of the inputs */
   STATES(real, innovations); /* of each output: the squared errors of mean and own, and the gap */
   STATES(real, noise_weights);
-  STATE(int, doubt); /* samples until the row is free of stand-ins */
+  STATE(int, doubt);            /* samples until the row is free of stand-ins */
+  STATES(sk_monitor, monitors); /* of a Detector: one for each output */
+  STATES(sk_chart, charts);
+  STATE(real, muted);
 } sk_state;
 
 /* What one row gave: own is the model's output, and mean adds the predicted noise. The row, the

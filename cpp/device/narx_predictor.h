@@ -1,6 +1,7 @@
 /* The series that a NARX model predicts. */
 #include "numbers.h"
 #include "guard.h"
+#include "monitor.h"
 #include "series.h"
 #include "narx_model.h"
 #include "recursive_pem.h"
@@ -101,3 +102,5 @@ FUNCTION void sk_restart(sk_state* self) {
   sk_forget(&self->run);
   if (sk_learns) sk_forget_gradients(&self->learner);
 }
+
+#include "detector.h"

@@ -7,6 +7,7 @@ GIVEN(int, sk_length);  /* of the ring of recent samples */
 GIVEN(int, sk_entries); /* of a row of lagged values */
 GIVEN(real, sk_margin); /* how far a prediction may leave the values seen, in their range */
 FLAG(sk_learns);
+FLAG(sk_is_frozen); /* nor does anything else adapt, as in a Detector that has stopped learning */
 FLAG(sk_has_inputs);
 TABLE(real, sk_bounds); /* the least and the greatest of each output */
 TABLE(int, sk_entry_channels);

@@ -41,6 +41,13 @@ SPEEDKAF_INLINE Forecaster resume_forecaster(const std::filesystem::path& path) 
   return Forecaster(Reader(archive).section("series"));
 }
 
+SPEEDKAF_INLINE Detector load_detector(const std::filesystem::path& path) {
+  const Archive archive = read_archive(path);
+  require(archive.arrays.count("series.monitor.states") != 0,
+          "the saved file holds no Detector that has seen data");
+  return Detector(Reader(archive).section("series"));
+}
+
 SPEEDKAF_INLINE SeriesModel load_forecaster(const std::filesystem::path& path) {
   const Archive archive = read_archive(path);
   require(archive.arrays.count("series.guards") != 0,
@@ -57,6 +64,10 @@ SPEEDKAF_INLINE void save(FilterArray& model, const std::filesystem::path& path)
 }
 
 SPEEDKAF_INLINE void save(Forecaster& model, const std::filesystem::path& path) {
+  save_as_section(model, "series", path);
+}
+
+SPEEDKAF_INLINE void save(Detector& model, const std::filesystem::path& path) {
   save_as_section(model, "series", path);
 }
 

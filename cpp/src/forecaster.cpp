@@ -6,6 +6,7 @@
 #include "forecast/predictor.hpp"
 #include "review/column_grouping.hpp"
 #include "review/model_selector.hpp"
+#include "review/monitor.hpp"
 #include "review/tuned_column.hpp"
 #include "speedkaf/io/archive.hpp"
 #include "speedkaf/support/errors.hpp"
@@ -19,7 +20,7 @@ inline namespace SPEEDKAF_ABI {
 
 namespace {
 
-using detail::ColumnGrouping, detail::ModelSelector, detail::TunedColumn;
+using detail::ColumnGrouping, detail::ModelSelector, detail::Monitor, detail::TunedColumn;
 
 /// A `run` of more samples than this is a batch, which is worth a copy of the model so that it can
 /// be interrupted and undone. A batch is also worked through in pieces of this size.
@@ -61,10 +62,14 @@ SPEEDKAF_INLINE Forecaster::Forecaster(const Reader& in)
     : Forecaster(ModelSelector::load(in), in) {}
 
 SPEEDKAF_INLINE Forecaster::Forecaster(detail::ModelSelector selector, const Reader& in)
-    : grouping_(std::make_unique<ColumnGrouping>(std::move(selector), in.section("joining"))) {}
+    : grouping_(std::make_unique<ColumnGrouping>(std::move(selector), in.section("joining"))) {
+  if (in.has("monitor.states"))
+    monitor_ = std::make_unique<Monitor>(in.section("monitor"), grouping_->selector());
+}
 
 SPEEDKAF_INLINE Forecaster::Forecaster(const Forecaster& other)
-    : grouping_(std::make_unique<ColumnGrouping>(*other.grouping_)) {}
+    : grouping_(std::make_unique<ColumnGrouping>(*other.grouping_)),
+      monitor_(other.monitor_ ? std::make_unique<Monitor>(*other.monitor_) : nullptr) {}
 
 SPEEDKAF_INLINE Forecaster& Forecaster::operator=(const Forecaster& other) {
   if (this != &other) *this = Forecaster(other);
@@ -107,7 +112,16 @@ SPEEDKAF_INLINE Forecaster::Prediction Forecaster::step(double y, const ConstVec
   return {made_[0], made_[1], made_[2], made_[3]};
 }
 
+SPEEDKAF_INLINE void Forecaster::watch(double false_alarm_rate, bool learns) {
+  monitor_ = std::make_unique<Monitor>(outputs(), false_alarm_rate, learns);
+}
+
 SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out) {
+  run(samples, out, nullptr);
+}
+
+SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out, Detection* found) {
+  if (monitor_) monitor_->require_usable();
   selector().check(samples);
   require(out.rows() == ModelSelector::kNumbers * outputs() && out.cols() == samples.cols(),
           "out needs four rows for each y, and a column per sample");
@@ -118,11 +132,11 @@ SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out) 
       if (loop.must_wait()) loop.finish_work();
     });
     const Uninterrupted whole;
-    advance(samples, out, true);
+    advance(samples, out, found, true);
     return;
   }
   all_or_nothing(undo_by_copy(*this), [&] {
-    advance(samples, out, thread_limit > 1);
+    advance(samples, out, found, thread_limit > 1);
     // Live samples may follow, and must not wait for what a batch has left undone.
     grouping_->for_each_loop([](auto& loop) { loop.finish_work(); });
   });
@@ -145,16 +159,42 @@ SPEEDKAF_INLINE void Forecaster::fit(const Recordings& recordings, const Moments
   for (const Matrix& one : recordings)
     require(one.rows() == outputs() + inputs(), "a sample is y and then every input");
   Forecaster fresh(settings(), signals());
+  if (monitor_) {
+    const Index held = monitor_->held_out(recordings);
+    Recordings earlier = recordings;
+    earlier.back() = recordings.back().leftCols(recordings.back().cols() - held);
+    const auto split = moments.end() - std::min(held, static_cast<Index>(moments.size()));
+    fresh.train(earlier, {moments.begin(), split}, progress);
+    fresh.watch(monitor_->rate(), monitor_->learns());
+    fresh.calibrate(recordings.back().rightCols(held), {split, moments.end()});
+  } else {
+    fresh.train(recordings, moments, progress);
+  }
+  *this = std::move(fresh);
+}
+
+SPEEDKAF_INLINE void Forecaster::train(const Recordings& recordings, const Moments& moments,
+                                       const Progress& progress) {
   const double ar_share = outputs() > detail::kMostLoneColumns ? kArTimeShareOfMany : kArTimeShare;
   for (Index i = 0; i < outputs(); ++i) {
     Recordings own;
     for (const Matrix& one : recordings) own.push_back(detail::select_columns(one, {i}, inputs()));
-    fresh.selector().tuned_columns()[i].fit(own, moments);
+    selector().tuned_columns()[i].fit(own, moments);
     progress(ar_share * static_cast<double>(i + 1) / static_cast<double>(outputs()));
   }
-  fresh.grouping_->fit(recordings,
-                       [&](double share) { progress(ar_share + ((1 - ar_share) * share)); });
-  *this = std::move(fresh);
+  grouping_->fit(recordings, [&](double share) { progress(ar_share + ((1 - ar_share) * share)); });
+}
+
+SPEEDKAF_INLINE void Forecaster::calibrate(const ConstMatrix& samples, const Moments& moments) {
+  if (!monitor_->learns()) {
+    grouping_->for_each_loop([](auto& loop) { loop.stop_reviews(); });
+    selector().freeze();
+  }
+  Matrix predictions(ModelSelector::kNumbers * outputs(), samples.cols());
+  expect(moments);
+  monitor_->begin_calibration(selector());
+  run(samples, predictions);
+  monitor_->end_calibration();
 }
 
 SPEEDKAF_INLINE std::vector<Outlook> Forecaster::forecasts(Index horizon, const ConstMatrix& u,
@@ -185,6 +225,7 @@ SPEEDKAF_INLINE Matrix Forecaster::simulate(const ConstMatrix& samples, Index gi
 SPEEDKAF_INLINE void Forecaster::save(const Writer& out) {
   selector().save(out);
   grouping_->save(out.section("joining"));
+  if (monitor_) monitor_->save(out.section("monitor"));
 }
 
 SPEEDKAF_INLINE Matrix Forecaster::future(Index horizon, const ConstMatrix& u) const {
@@ -197,11 +238,14 @@ SPEEDKAF_INLINE Matrix Forecaster::future(Index horizon, const ConstMatrix& u) c
 }
 
 SPEEDKAF_INLINE void Forecaster::advance(const ConstMatrix& samples, MatrixRef out,
-                                         bool use_threads) {
+                                         Detection* found, bool use_threads) {
+  const Index piece = monitor_ ? 1 : kLiveRows;  // a monitor reads the guards after each sample
   for (Index t = 0; t < samples.cols();) {
     poll_interrupt();
-    const Index most = std::min(samples.cols() - t, kLiveRows);
+    const Index most = std::min(samples.cols() - t, piece);
     t += grouping_->advance(samples.middleCols(t, most), out.middleCols(t, most));
+    if (monitor_) monitor_->watch(selector(), samples.col(t - 1));
+    if (monitor_ && found != nullptr) found[t - 1] = monitor_->latest();
     if (use_threads) grouping_->for_each_loop([](auto& loop) { loop.offer_work(); });
   }
 }

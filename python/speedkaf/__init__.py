@@ -1,5 +1,6 @@
 """Online nonlinear prediction in microseconds, on a kernel's leading eigenfunctions (SPEED)."""
 
+from speedkaf._detect.detector import Detector
 from speedkaf._errors import AccuracyWarning, DivergenceError, NotFittedError, TooLargeError
 from speedkaf._export import export_c
 from speedkaf._files import read_table
@@ -34,6 +35,7 @@ __all__ = [
     "RLS",
     "AccuracyWarning",
     "AffineProjection",
+    "Detector",
     "DiagonalTracker",
     "DivergenceError",
     "Eigenmap",

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from speedkaf import _core
+from speedkaf._detect.detector import Detector
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._forecast.saved import notes_for_cpp_file
 from speedkaf._models.eigenmap import Eigenmap
@@ -19,10 +20,8 @@ from speedkaf._models.saving import Notes, PathLike, Saved
 
 _CLASSES: dict[str, type[Saved]] = {
     **FIXED_MAPS,
-    **{
-        kind.__name__: kind
-        for kind in (Eigenmap, Filter, FilterArray, Forecaster, Hammerstein, KLMS, QKLMS, KRLS)
-    },
+    **{kind.__name__: kind for kind in (Detector, Forecaster, Eigenmap, Filter, FilterArray)},
+    **{kind.__name__: kind for kind in (Hammerstein, KLMS, QKLMS, KRLS)},
 }
 
 

@@ -9,6 +9,7 @@
 #include <filesystem>
 #include <memory>
 
+#include "speedkaf/detector.hpp"
 #include "speedkaf/filters/filter_array.hpp"
 #include "speedkaf/filters/model.hpp"
 #include "speedkaf/forecaster.hpp"
@@ -29,6 +30,9 @@ FilterArray load_array(const std::filesystem::path& path, const KernelFunctions&
 /// Loads a Forecaster, saved here or from Python.
 Forecaster resume_forecaster(const std::filesystem::path& path);
 
+/// Loads a Detector, saved here or from Python.
+Detector load_detector(const std::filesystem::path& path);
+
 /// Loads only the model that a Forecaster had in use for its first column. It keeps learning with
 /// its present settings.
 SeriesModel load_forecaster(const std::filesystem::path& path);
@@ -42,6 +46,9 @@ void save(FilterArray& model, const std::filesystem::path& path);
 
 /// The same, for `resume_forecaster`. The file holds the recent samples that tuning needs.
 void save(Forecaster& model, const std::filesystem::path& path);
+
+/// The same, for `load_detector`.
+void save(Detector& model, const std::filesystem::path& path);
 
 /// The same, for `load_forecaster`.
 void save(SeriesModel& model, const std::filesystem::path& path);

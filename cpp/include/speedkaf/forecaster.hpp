@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "speedkaf/forecast/detection.hpp"
 #include "speedkaf/forecast/prediction.hpp"
 #include "speedkaf/forecast/settings.hpp"
 
@@ -13,6 +14,7 @@ inline namespace SPEEDKAF_ABI {
 namespace detail {
 class ColumnGrouping;
 class ModelSelector;
+class Monitor;
 }  // namespace detail
 
 /// Predicts one or several series y from their own past and optional inputs u, in their own units,
@@ -122,15 +124,27 @@ class Forecaster {
   /// Internal: the predictors in use.
   [[nodiscard]] detail::ModelSelector& selector();
 
+  /// Internal, for a Detector: gives a new model a monitor, which then scores each sample. `run`
+  /// writes those verdicts to `found`, unless that is null.
+  void watch(double false_alarm_rate, bool learns);
+  void run(const ConstMatrix& samples, MatrixRef out, Detection* found);
+  [[nodiscard]] detail::Monitor* monitor() const { return monitor_.get(); }
+
  private:
+  /// The two parts of `fit`, on a new model. The second takes the samples that were held out for
+  /// its monitor.
+  void train(const Recordings& recordings, const Moments& moments, const Progress& progress);
+  void calibrate(const ConstMatrix& samples, const Moments& moments);
+
   /// The checked inputs of a forecast, as (inputs × horizon) even if there are none.
   [[nodiscard]] Matrix future(Index horizon, const ConstMatrix& u) const;
 
   /// Takes checked samples in short pieces. Between them it answers interrupts and, with
   /// `use_threads`, offers the pool any review that has begun.
-  void advance(const ConstMatrix& samples, MatrixRef out, bool use_threads);
+  void advance(const ConstMatrix& samples, MatrixRef out, Detection* found, bool use_threads);
 
-  std::unique_ptr<detail::ColumnGrouping> grouping_;  // which owns all the rest
+  std::unique_ptr<detail::ColumnGrouping> grouping_;  // which owns all the predictors
+  std::unique_ptr<detail::Monitor> monitor_;          // null unless it is a Detector's
   Vector sample_, made_;                              // work space of `step`
 };
 

@@ -6,6 +6,7 @@
 #include <Eigen/Cholesky>  // programs written for earlier releases may rely on this one
 // clang-format on
 
+#include "speedkaf/detector.hpp"
 #include "speedkaf/features/eigenmap.hpp"
 #include "speedkaf/features/fourier.hpp"
 #include "speedkaf/features/taylor.hpp"

@@ -48,7 +48,7 @@ Guard opening_guard(const std::vector<double>& known, bool trusted, bool resting
   }
   // The range of a channel that rests holds a typical event.
   if (resting) high = std::max(high, level + median_of(moves));
-  const double unit = std::max(high > low ? high - low : moves[0], 1 / guard_code::sk_largest);
+  const double unit = std::max(high > low ? high - low : moves[0], 1 / device_code::sk_largest);
   const auto opening = Eigen::Map<const Eigen::ArrayXd>(known.data(), kOpeningSamples);
   Guard guard(level, unit, trusted);
   guard.expect((low - level) / unit, (high - level) / unit,
@@ -70,7 +70,7 @@ struct Episode {
   /// Whether it stands still, very far from a range that has some width.
   [[nodiscard]] bool is_fault_code() const {
     return state.new_moves == 0 && state.low < state.high &&
-           guard_code::sk_is_beyond(&state, value, guard_code::sk_fault_margin) != 0;
+           device_code::sk_is_beyond(&state, value, device_code::sk_fault_margin) != 0;
   }
 };
 
@@ -96,7 +96,7 @@ std::vector<Episode> find_episodes(const ConstVector& channel, Guard& guard,
     const bool is_far = guard.is_far(value);
     const double predicted = t < predictions.size() ? guard.standardized(predictions[t]) : kMissing;
     // Only the size of a jump comes from the model. Whether there is one is judged as without it.
-    const bool jumps = is_far && guard_code::sk_surprises(value - last, deviation) != 0;
+    const bool jumps = is_far && device_code::sk_surprises(value - last, deviation) != 0;
     const double expected =
         jumps && !std::isnan(predicted) && !guard.is_far(predicted) ? predicted : last;
     const bool withheld =
@@ -160,8 +160,8 @@ Index amend(VectorRef channel, const std::vector<Episode>& episodes, const Guard
     if (!one.rescaled() && one.jumped && !guard.is_far(one.value)) continue;
     auto before = channel.head(one.first).array();
     before = one.level + (one.unit * ((before - one.state.level) / one.state.unit));
-    const bool alike = guard_code::sk_alike(guard_code::sk_new_smoothness(&one.state),
-                                            guard_code::sk_old_smoothness(&one.state)) != 0;
+    const bool alike = device_code::sk_alike(device_code::sk_new_smoothness(&one.state),
+                                             device_code::sk_old_smoothness(&one.state)) != 0;
     if (one.rescaled() && one.state.new_moves > 1 && !alike) before = kMissing;
   }
   return settled;
@@ -173,7 +173,7 @@ void excuse_after_jumps(const ConstVector& input, std::vector<bool>& excused) {
   Index until = 0;
   for (Index t = 1; t < input.size(); ++t) {
     const double change = std::abs(input[t] - input[t - 1]);
-    if (change > guard_code::sk_surprise * usual) until = t + kLongestInputEffect;
+    if (change > device_code::sk_surprise * usual) until = t + kLongestInputEffect;
     if (!std::isnan(change)) usual += (change - usual) / static_cast<double>(t);
     if (t <= until) excused[t] = true;
   }

@@ -21,12 +21,12 @@ SPEEDKAF_INLINE Guard::Guard(double level, double unit, bool trusted, double pat
 SPEEDKAF_INLINE void Guard::expect(double low, double high, const ConstVector& values) {
   state_.low = low;
   state_.high = high;
-  state_.seen = guard_code::sk_few_samples;
+  state_.seen = device_code::sk_few_samples;
   for (Index t = 1; t < values.size(); ++t) {
     const double step = std::abs(values[t] - values[t - 1]);
     if (step > 0)
-      guard_code::sk_count_move(&state_.moves, &state_.mean, &state_.spread, &state_.change,
-                                values[t], step);
+      device_code::sk_count_move(&state_.moves, &state_.mean, &state_.spread, &state_.change,
+                                 values[t], step);
   }
 }
 
@@ -39,12 +39,12 @@ SPEEDKAF_INLINE bool Guard::exceeded_by(const Vector& samples, double margin) co
 
 SPEEDKAF_INLINE double Guard::inspect_input(double sample, double last) {
   const bool believed =
-      is_known(sample) && guard_code::sk_inspect_input(&state_, sample, last) != 0;
+      is_known(sample) && device_code::sk_inspect_input(&state_, sample, last) != 0;
   return believed ? standardized(sample) : kMissing;
 }
 
 SPEEDKAF_INLINE void Guard::conclude() {
-  if (state_.new_spread > 0 && state_.new_moves > 0) guard_code::sk_rescale(&state_);
+  if (state_.new_spread > 0 && state_.new_moves > 0) device_code::sk_rescale(&state_);
 }
 
 SPEEDKAF_INLINE Guards guards_for(const Vector& means, const Vector& scales, Index outputs) {

@@ -2,55 +2,14 @@
 // cpp/device/guard.h, which an exported header runs too.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <cstdint>
 #include <vector>
 
+#include "device_code.hpp"
 #include "limits.hpp"
 #include "speedkaf/io/archive.hpp"
 
 namespace speedkaf::detail {
-
-/// The C of the guard, in double. cpp/device/README.md explains the words that are defined here.
-namespace guard_code {
-
-using real = double;
-using std::fabs, std::sqrt;
-
-/// Sums of a hundred million such samples are still finite.
-inline constexpr real sk_largest = 1e300;
-inline constexpr real sk_farthest = 1e30;
-inline constexpr real sk_round_off = 1e-9;
-
-inline int sk_finite(real value) { return std::isfinite(value) ? 1 : 0; }
-inline real sk_min(real a, real b) { return std::min(a, b); }
-inline real sk_max(real a, real b) { return std::max(a, b); }
-inline real sk_clamp(real value, real low, real high) { return std::clamp(value, low, high); }
-
-#pragma push_macro("GIVEN")
-#pragma push_macro("FLAG")
-#pragma push_macro("CONSTANT")
-#pragma push_macro("FUNCTION")
-#pragma push_macro("SHORT")
-#undef GIVEN
-#undef FLAG
-#undef CONSTANT
-#undef FUNCTION
-#undef SHORT
-#define GIVEN(type, name) static_assert((name) > 0)
-#define FLAG(name) inline constexpr bool name = true
-#define CONSTANT(name, value) inline constexpr real name = value
-#define FUNCTION inline
-#define SHORT inline
-#include "../../device/guard.h"
-#pragma pop_macro("GIVEN")
-#pragma pop_macro("FLAG")
-#pragma pop_macro("CONSTANT")
-#pragma pop_macro("FUNCTION")
-#pragma pop_macro("SHORT")
-
-}  // namespace guard_code
 
 /// Standardises the samples of one channel, keeps the range of its values, and tells a glitch from
 /// a passing disturbance and from a lasting change. guard.h describes how.
@@ -58,12 +17,12 @@ inline real sk_clamp(real value, real low, real high) { return std::clamp(value,
 /// A *sample* is in the sensor's units, and a *value* is standardised. NaN marks a missing one.
 class Guard {
  public:
-  using State = guard_code::sk_guard;
+  using State = device_code::sk_guard;
 
   enum class Verdict : std::uint8_t {
-    kBelieved = guard_code::sk_BELIEVED,
-    kSuspect = guard_code::sk_SUSPECT,    ///< a surprise near the range, which awaits its verdict
-    kWithheld = guard_code::sk_WITHHELD,  ///< missing, or part of a disturbance
+    kBelieved = device_code::sk_BELIEVED,
+    kSuspect = device_code::sk_SUSPECT,    ///< a surprise near the range, which awaits its verdict
+    kWithheld = device_code::sk_WITHHELD,  ///< missing, or part of a disturbance
   };
 
   /// No run of quiet changes up to this length counts as a stuck sensor. Coarse readings of a slow
@@ -81,27 +40,29 @@ class Guard {
   [[nodiscard]] double unit() const { return state_.unit; }
 
   /// Whether a sample is neither NaN nor so large that it counts as missing.
-  [[nodiscard]] static bool is_known(double sample) { return guard_code::sk_is_known(sample) != 0; }
+  [[nodiscard]] static bool is_known(double sample) {
+    return device_code::sk_is_known(sample) != 0;
+  }
 
   [[nodiscard]] static double known_or_missing(double sample) {
     return is_known(sample) ? sample : kMissing;
   }
 
   [[nodiscard]] double standardized(double sample) const {
-    return is_known(sample) ? guard_code::sk_standardized(&state_, sample) : kMissing;
+    return is_known(sample) ? device_code::sk_standardized(&state_, sample) : kMissing;
   }
 
   /// A prediction, or its deviation, in the sensor's units. It is always finite.
   [[nodiscard]] double restored(double value) const {
-    return guard_code::sk_restored(&state_, value);
+    return device_code::sk_restored(&state_, value);
   }
   [[nodiscard]] double restored_deviation(double deviation, Index step = 1) const {
-    return guard_code::sk_restored_deviation(&state_, deviation, static_cast<double>(step));
+    return device_code::sk_restored_deviation(&state_, deviation, static_cast<double>(step));
   }
 
   /// Whether a value lies so far outside the range that it could begin a disturbance.
   [[nodiscard]] bool is_far(double value) const {
-    return guard_code::sk_is_far(&state_, value) != 0;
+    return device_code::sk_is_far(&state_, value) != 0;
   }
 
   /// The range of the values believed, with a `margin` and a `widening` as in RangeLimit.
@@ -116,18 +77,18 @@ class Guard {
   [[nodiscard]] bool disturbed() const { return state_.away > 0; }
 
   /// Whether `restored` follows the sensor through a disturbance.
-  [[nodiscard]] bool following() const { return guard_code::sk_is_following(&state_) != 0; }
+  [[nodiscard]] bool following() const { return device_code::sk_is_following(&state_) != 0; }
 
   /// Whether a sample is only its `prediction`, fed back by the caller. It then holds nothing new,
   /// and its error of 0 would shrink the intervals.
   [[nodiscard]] bool is_echo(double sample, double prediction) const {
-    return guard_code::sk_is_echo(&state_, sample, prediction) != 0;
+    return device_code::sk_is_echo(&state_, sample, prediction) != 0;
   }
 
   /// Takes the next sample, whose prediction was `expected` ± `deviation`.
   Verdict inspect(double sample, double expected, double deviation) {
-    return static_cast<Verdict>(guard_code::sk_inspect(&state_, guard_code::sk_is_known(sample),
-                                                       sample, expected, deviation));
+    return static_cast<Verdict>(device_code::sk_inspect(&state_, device_code::sk_is_known(sample),
+                                                        sample, expected, deviation));
   }
 
   /// Takes the next sample of an input, and returns its value, or NaN if it is not believed. `last`
@@ -136,11 +97,11 @@ class Guard {
 
   /// The value of an input in a forecast, which changes nothing here. It is NaN for a fault.
   [[nodiscard]] double future_input(double sample) const {
-    return guard_code::sk_future_input(&state_, known_or_missing(sample), kMissing);
+    return device_code::sk_future_input(&state_, known_or_missing(sample), kMissing);
   }
 
   /// Believes this input and an `output` again, if it explains that one's disturbance.
-  void confirm(Guard& output) { guard_code::sk_confirm(&state_, &output.state_); }
+  void confirm(Guard& output) { device_code::sk_confirm(&state_, &output.state_); }
 
   /// Whether the latest sample awaits a verdict. It is then the `suspect`.
   [[nodiscard]] bool holding() const { return state_.holding > 0; }
@@ -148,23 +109,26 @@ class Guard {
 
   /// Whether to go by the latest sample. For a suspect, that holds until its verdict.
   [[nodiscard]] bool goes_by(Verdict verdict) const {
-    return guard_code::sk_goes_by(&state_, static_cast<int>(verdict)) != 0;
+    return device_code::sk_goes_by(&state_, static_cast<int>(verdict)) != 0;
   }
 
   /// Returns whether the suspect was real, given the `next` sample, and its predictions `with` and
   /// `without` the suspect among the lags.
   bool judge(double next, double with, double without, double deviation) {
-    return guard_code::sk_judge(&state_, next, with, without, deviation) != 0;
+    return device_code::sk_judge(&state_, next, with, without, deviation) != 0;
   }
 
   /// Makes the range hold a value.
-  void widen(double value) { guard_code::sk_widen(&state_, value); }
+  void widen(double value) { device_code::sk_widen(&state_, value); }
 
   /// Takes a disturbance for a lasting change now, if it has any samples that vary.
   void conclude();
 
+  /// Called after each sample, this keeps any disturbance from counting as a lasting change.
+  void keep_unit() { device_code::sk_keep_unit(&state_); }
+
   /// Forgets any suspect or disturbance, as at the start of a recording.
-  void calm() { guard_code::sk_calm(&state_); }
+  void calm() { device_code::sk_calm(&state_); }
 
  private:
   friend std::vector<Guard> load_guards(const Reader& in);

@@ -210,6 +210,16 @@ SPEEDKAF_INLINE Matrix ModelSelector::simulate(const ConstMatrix& samples, Index
   return paths;
 }
 
+SPEEDKAF_INLINE void ModelSelector::freeze() {
+  for (TunedColumn& column : columns_) column.model().freeze();
+  for (NarxPredictor& group : groups_) group.narx().freeze();
+}
+
+SPEEDKAF_INLINE void ModelSelector::keep_units() {
+  for (TunedColumn& column : columns_) column.model().keep_unit();
+  for (NarxPredictor& group : groups_) group.narx().keep_units();
+}
+
 SPEEDKAF_INLINE void ModelSelector::restart() {
   for (const Listed& one : predictors()) one.predictor->restart();
 }

@@ -69,6 +69,12 @@ class ModelSelector {
   /// `held`, if given, is set if a column ran away; see ArPredictor::hold_simulation.
   Matrix simulate(const ConstMatrix& samples, Index given, bool* held = nullptr);
 
+  /// Stops all predictors learning.
+  void freeze();
+
+  /// Guard::keep_unit for each guard of y.
+  void keep_units();
+
   /// Starts a new recording, and keeps what has been learned.
   void restart();
 

@@ -54,6 +54,12 @@ class ReviewLoop {
     if (review_) catch_up(*review_, kUnlimited);
   }
 
+  /// Drops any review that is under way, and begins no other.
+  void stop_reviews() {
+    review_.reset();
+    schedule_.next_check = Schedule::kNever;
+  }
+
  protected:
   explicit ReviewLoop(const Schedule& schedule) : schedule_(schedule) {}
   ReviewLoop(const ReviewLoop& other)

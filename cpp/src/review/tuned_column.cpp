@@ -338,6 +338,7 @@ SPEEDKAF_INLINE void TunedColumn::install(Retuned& tuned, Count tuned_at) {
   if (tuned.model) {
     model_ = std::move(tuned.model);
     plan_ = tuned.plan;
+    ++models_;
   }
   // The larger of a long and a short window, so that a quiet spell does not lower the bar. With the
   // short one alone, the forecasts of a national load were 2% worse and their intervals too narrow.

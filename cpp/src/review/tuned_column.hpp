@@ -57,6 +57,9 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   [[nodiscard]] ArPredictor& model();
   [[nodiscard]] const ArPredictor& model() const;
 
+  /// A count that rises whenever another predictor is put to use. It is not saved.
+  [[nodiscard]] Count models() const { return models_; }
+
   /// The latest y that is not missing, or NaN if the history has none.
   [[nodiscard]] double last_value() const;
 
@@ -115,7 +118,7 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   ForecasterSettings settings_;
   History history_;
   Timetable timetable_;
-  Count seen_ = 0;
+  Count seen_ = 0, models_ = 0;
   double usual_error_ = 0;    // at the last review; a check compares `recent_error` with it
   std::optional<Plan> plan_;  // where the next search starts
   std::optional<ArPredictor> model_;

@@ -48,8 +48,8 @@ def export_c(
     """Write the model as a C99 header that needs no heap, and no library but libm.
 
     Args:
-        model: a `Filter`, `KLMS`, `QKLMS`, `KRLS`, `Forecaster` or `SpeedRegressor`. It is left as
-            it is.
+        model: a `Filter`, `KLMS`, `QKLMS`, `KRLS`, `Forecaster`, `Detector` or `SpeedRegressor`.
+            It is left as it is.
         path: the header, which is replaced whole or not at all.
         name: the prefix of every C name, as in `NAME_predict`.
         dtype: "float32" or "float64". Float is checked against double on probe rows: a loss that

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from speedkaf import _core
 
+from .detector import with_monitor
 from .direct import direct_values
 from .filters import DeviceFilter, read_filter
 from .part import Part, Type, Values
@@ -28,6 +29,7 @@ class DeviceAr:
     changes: Values
     whole_guard: bool = True
     has_volatility: bool = True  # with the direct forecast
+    monitor: Values = field(default_factory=dict)  # of a Detector
 
     @staticmethod
     def read(state: _core.SeriesState, learn: bool) -> DeviceAr:
@@ -69,7 +71,8 @@ class DeviceAr:
         libm_calls = parts["kernel"].libm_calls + 3 + 2 * values.get("curved", 0)
         libm_calls += values.get("effect_centers", 0) + 4 * values.get("has_volatility", 0)
         libm_calls += values.get("has_smoother", 0)
-        return Part("ar_predictor", real, values | self.changes, parts, operations, libm_calls)
+        part = Part("ar_predictor", real, values | self.changes, parts, operations, libm_calls)
+        return with_monitor(part, self.monitor)
 
     def _window(self, real: Type) -> Values:
         state, window = self.state, self.state.window()

@@ -16,6 +16,7 @@ class Call:
     parameters: str
     statement: str
     result: str | None = None
+    returns: str | None = None  # a type of the header's, which the statement itself returns
 
 
 def filter_calls(part: Part) -> list[Call]:
@@ -57,21 +58,24 @@ def series_calls(part: Part) -> list[Call]:
     u = "const sample* u"
     y, given = _sample("y", part)
     learns = " and learns from it" if part.values["learns"] else ""
+    detects = "monitors" in part.values
+    step, restart = ("sk_detect", "sk_restart_detector") if detects else ("sk_step", "sk_restart")
     return [
+        *([_detect_call(part)] if detects else []),
         Call(
             "step",
             f"Predicts the next sample, then takes in y{learns}. NaN marks a missing y.\n"
             " * Values are in the series' own units. u points to the INPUTS inputs that go with "
             "a sample;\n * where it is null, or an input is NaN, the last value is held.",
             f"{y}, {u}",
-            f"sk_step(state, {given}, u, values);",
+            f"{step}(state, {given}, u, values);",
             "values",
         ),
         Call(
             "skip",
             "A step with a missing y, for builds that cannot make a NaN.",
             u,
-            "sk_step(state, 0, u, values);",
+            f"{step}(state, 0, u, values);",
             "values",
         ),
         Call(
@@ -97,9 +101,22 @@ def series_calls(part: Part) -> list[Call]:
             "restart",
             "Starts a new recording: forgets the recent samples, and keeps what has been learned.",
             "",
-            "sk_restart(state);",
+            f"{restart}(state);",
         ),
     ]
+
+
+def _detect_call(part: Part) -> Call:
+    y, given = _sample("y", part)
+    return Call(
+        "detect",
+        "A step that scores the sample. The result has the `score`, negative if y is missing;\n"
+        " * `alarm`, 1 where an event begins; the `test` that is over the threshold, or 0; and\n"
+        " * the `column` of y that the test is of.",
+        f"{y}, const sample* u",
+        f"sample values[sk_outputs];\n  return sk_detect(state, {given}, u, values);",
+        returns="detection",
+    )
 
 
 def _sample(name: str, part: Part) -> tuple[str, str]:

@@ -7,6 +7,8 @@ import zlib
 from collections.abc import Sequence
 from string import Template
 
+from speedkaf import _core
+
 from .calls import Call, filter_calls, series_calls
 from .definitions import text_of
 from .linker import Linker, Scope, round_up
@@ -32,6 +34,7 @@ _BYTES_FOR_COSINE = 3000  # newlib's, on a Cortex-M4, reduces its argument with 
 _LARGE_PREDICTOR, _LARGE_FIXED_SERIES, _LARGE_COVARIANCE = (64, 3), (384, 1), (384, 4)
 # Frames are largest on a Cortex-M4F, which saves its floating-point registers too.
 _BYTES_OF_FRAMES = {"predictor": 192, "filter": 320, "ar_predictor": 384, "narx_predictor": 512}
+_BYTES_OF_MONITOR_FRAMES = 128
 
 _NEEDS_DOUBLE = """
 #include <float.h>
@@ -93,10 +96,11 @@ class Header:
         self._linker = Linker(name, sample)
         self._scope = Scope(self._linker, part, f"{name}_sk_")
         self._state = self._scope.symbol("state")
+        self._detects = "monitors" in part.values
         self._changes = part.file != "filter" or bool(part.values.get("learns"))
         calls = filter_calls(part) if part.file == "filter" else series_calls(part)
         self._calls = [self._call(call) for call in calls]
-        entries = (re.split("[_(]", call.statement)[1] for call in calls)
+        entries = (re.findall(r"sk_(\w+)\(", call.statement)[0] for call in calls)
         stack = max(self._scope.symbol(entry).size for entry in entries)
         state = self._state.size if self._changes else 0
         self.flash_bytes = self._linker.table_bytes + state
@@ -107,6 +111,7 @@ class Header:
         self.frame_bytes = _BYTES_OF_FRAMES[kind] + sample.itemsize * part.values.get(
             "direct_size", 0
         )
+        self.frame_bytes += _BYTES_OF_MONITOR_FRAMES * self._detects
         self.code_bytes = self._code_bytes(kind)
 
     def _code_bytes(self, kind: str) -> int:
@@ -144,6 +149,7 @@ class Header:
         pieces += [
             f"typedef {c_type(self._sample)} {name}_real;\n"
             f"enum {{ {name}_INPUTS = {inputs}, {name}_OUTPUTS = {outputs} }};\n",
+            self._detection_names() if self._detects else "",
             *self._calls,
             "#endif\n",
         ]
@@ -152,13 +158,23 @@ class Header:
         text = re.sub("\n{3,}", "\n\n", "\n".join(pieces))
         return text.replace(_FINGERPRINT, f"x{zlib.crc32(text.encode()):08x}")
 
+    def _detection_names(self) -> str:
+        name, tests = self._name, (test.upper() for test in _core.ALARM_TESTS[1:])
+        lines = "".join(f"  {name}_{test} = {self._scope.symbol(test).name},\n" for test in tests)
+        return (
+            f"typedef {self._scope.symbol('finding').name} {name}_detection;\n"
+            f"/* The tests of a detection. */\nenum {{\n{lines[:-2]}\n}};\n"
+        )
+
     def _call(self, call: Call) -> str:
         name, real = f"{self._name}_{call.name}", f"{self._name}_real"
         parameters = [one.replace("sample", real) for one in call.parameters.split(", ") if one]
         state = f"{self._name}_sk_opened(memory)" if self._changes else "0"
         body = self._scope.translated(call.statement).replace("(state", f"({state}")
         returned, leave = "void", ""
-        if call.result and self.part.values["outputs"] == 1:
+        if call.returns:
+            returned, leave = f"{self._name}_{call.returns}", "return "
+        elif call.result and self.part.values["outputs"] == 1:
             returned, leave = real, "return "
             body = f"{real} {call.result}[1];\n  {body}\n  return {call.result}[0];"
         elif call.result:

@@ -15,9 +15,10 @@ from speedkaf._errors import warn
 from .accuracy import Accuracy, filter_accuracy, series_accuracy
 from .ar_predictor import DeviceAr
 from .budget import Budget
+from .detector import for_another_model, monitor_values, with_monitor
 from .filters import DeviceFilter
 from .narx_predictor import narx_part
-from .part import DOUBLE, FLOAT, Part, rms, run_filter
+from .part import DOUBLE, FLOAT, Part, Values, rms, run_filter
 from .series import histories, recent_samples
 from .small_ar import shrink_ar
 from .small_filter import shrink_filter
@@ -80,12 +81,19 @@ def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Pla
     """A header holds one model: the NARX model if that answers, and else the autoregressive one."""
     served = [bool(column.get("dynamics", {}).get("forecasts")) for column in model.in_use()]
     samples, state = recent_samples(model), model.ar_predictor()
+    monitor = monitor_values(model, state.guards()) if len(served) == 1 else {}
+    is_frozen = (watching := model.watching()) is not None and not watching[1]
+    if learn and is_frozen:
+        raise ValueError("this Detector has learn=False, so its header cannot learn; leave it out")
+
+    def device_ar(monitor: Values) -> DeviceAr:
+        return replace(DeviceAr.read(state, learn), monitor=monitor)
 
     def check(one: DeviceAr) -> Accuracy:
         return series_accuracy(one.part(FLOAT), one.part(DOUBLE), samples)
 
     if served == [False]:
-        plan = _as_it_is(DeviceAr.read(state, learn), budget, check)
+        plan = _as_it_is(device_ar(monitor), budget, check)
     else:
         plan = _narx(model, learn, budget, served, samples)
     if not budget.is_set:
@@ -102,7 +110,13 @@ def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Pla
         before = record.unit * measured
     if _suits(plan, budget):
         return replace(plan, error_before=before, error_after=before)
-    small, after = shrink_ar(DeviceAr.read(state, learn), budget, record)
+    if is_frozen:
+        budget.refuse(
+            plan.part,
+            "since a Detector with learn=False knows the usual errors of this model only; fit one "
+            "with fewer lags and max_centers",
+        )
+    small, after = shrink_ar(device_ar(for_another_model(monitor)), budget, record)
     plan = _as_it_is(small, budget, check, may_widen=False)
     return replace(plan, reduced=True, error_before=before, error_after=record.unit * after)
 
@@ -125,6 +139,7 @@ def _narx(
     part, accuracy = narx_part(model, learn, budget.real), None
     if budget.real == FLOAT:
         accuracy = series_accuracy(part, narx_part(model, learn, DOUBLE), samples)
+    part = with_monitor(part, monitor_values(model, dynamics.guards()))
     return Plan(part, accuracy, "Kalman filter" if learn else None)
 
 

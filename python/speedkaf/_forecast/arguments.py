@@ -81,10 +81,10 @@ def as_arguments(request: _core.ForecasterSettings) -> dict[str, Any]:
     return {name: getattr(request, name) for name in _SETTINGS} | {"bounds": bounds}
 
 
-def as_call(arguments: dict[str, Any]) -> str:
+def as_call(name: str, arguments: dict[str, Any]) -> str:
     """The call of the constructor with these arguments."""
     given = (item for item in arguments.items() if item[1] is not None)
-    return f"Forecaster({', '.join(f'{name}={value!r}' for name, value in given)})"
+    return f"{name}({', '.join(f'{key}={value!r}' for key, value in given)})"
 
 
 def expecting(request: _core.ForecasterSettings, seasons: list[int]) -> _core.ForecasterSettings:

@@ -124,10 +124,10 @@ class Forecaster(Saved, Locking):
         self.reset()
 
     def __repr__(self) -> str:
-        return display.as_text(arguments.as_call(self._arguments()), self._learned())
+        return display.as_text(self._as_call(), self._learned())
 
     def _repr_html_(self) -> str:
-        return display.as_html(arguments.as_call(self._arguments()), self._learned())
+        return display.as_html(self._as_call(), self._learned())
 
     def reset(self) -> None:
         """Forget everything that it has seen and chosen."""
@@ -163,10 +163,8 @@ class Forecaster(Saved, Locking):
         with self._lock:
             before = self._model.last_values() if self._model else []
             given = Argument.of("y", y, self._signals.names)
-            recording, results = self._advance(given, read_inputs(u))
-            names = self._signals.names or given.names
-            signals = self._signals = replace(self._signals, names=names)
-        return compared(signals, given, recording, results, before)
+            recording, results, _ = self._take_rows(given, read_inputs(u))
+            return compared(self._signals, given, recording, results, before)
 
     def fit(self, y: Any, u: Any = None, *, progress: bool = True) -> Forecaster:
         """Start afresh: tune and train on a whole recording, or on a list of them.
@@ -282,6 +280,9 @@ class Forecaster(Saved, Locking):
     def _arguments(self) -> dict[str, Any]:
         return arguments.as_arguments(self._request) | {"past_inputs": self._past_inputs}
 
+    def _as_call(self) -> str:
+        return arguments.as_call(self._public_class(), self._arguments())
+
     def _settings(self) -> list[dict[str, Any]]:
         """One for each column of y."""
         with self._lock:
@@ -337,11 +338,15 @@ class Forecaster(Saved, Locking):
         past = past_only.positions(self._past_inputs, signals.encoding)
         return signals.new_model(arguments.expecting(self._request, seasons), past)
 
+    def _equip(self, model: _core.Forecaster) -> None:
+        """A subclass may add to each new model, before that has left its warm-up."""
+
     def _fit(
         self, ys: list[Argument], us: list[Inputs | None], shown: bool, end: Dating | None = None
     ) -> Forecaster:
         signals, recordings, dates, dating = training_set(ys, us, end)
         model = self._new_model(signals, dating)
+        self._equip(model)
         with fit_progress(shown) as report:
             model.fit(recordings, dates, report)
         checks.warn_of_bad_fit(model, recordings)
@@ -398,8 +403,17 @@ class Forecaster(Saved, Locking):
     def _shaped(self, columns: _arrays.Signals) -> _arrays.Signals:
         return columns[:, 0] if self._flat else columns
 
-    def _advance(self, y: Argument, u: Inputs | None) -> tuple[Recording, Floats]:
-        """Predicts and learns. The results are (samples, outputs, 4). Failure changes nothing."""
+    def _take_rows(self, y: Argument, u: Inputs | None) -> tuple[Recording, Floats, Floats]:
+        """`_advance`, on rows that may show the names of y's columns."""
+        made = self._advance(y, u)
+        self._signals = replace(self._signals, names=self._signals.names or y.names)
+        return made
+
+    def _advance(self, y: Argument, u: Inputs | None) -> tuple[Recording, Floats, Floats]:
+        """Predicts and learns. Failure changes nothing.
+
+        The predictions are (samples, outputs, 4). A Detector's verdicts on the samples follow them.
+        """
         model, signals = self._model, self._signals if self._model else Signals.of([y], [u])
         if model and u and u.labels and signals.inputs and self._is_warming_up:
             model, signals = warm_up.with_categories_of(u, model, signals, self._dating)
@@ -408,6 +422,8 @@ class Forecaster(Saved, Locking):
             fresh = self._new_model(signals, recording.dating)
             model = warm_up.with_step(fresh, model, self._dating, recording.dating)
         model = model or self._new_model(signals, recording.dating)
+        if model is not self._model:
+            self._equip(model)
         if model is self._model and recording.dating is self._dating:
             self._schedule(len(recording.samples))
         else:
@@ -420,7 +436,8 @@ class Forecaster(Saved, Locking):
         if model is not self._model or recording.dating is not self._dating:
             self._flat = self._flat if self._model else y.flat
             self._adopt(model, signals, recording.dating)
-        return recording, results.reshape(len(recording.samples), signals.real_outputs, 4)
+        shape = len(results), signals.real_outputs, 4
+        return recording, results[:, : 4 * shape[1]].reshape(shape), results[:, 4 * shape[1] :]
 
     def _write(self, archive: _core.Archive) -> Notes:
         with self._lock:
@@ -438,6 +455,9 @@ class Forecaster(Saved, Locking):
         self, archive: _core.Archive, notes: Notes, functions: Sequence[KernelFunction]
     ) -> None:
         Forecaster.__init__(self, **notes["arguments"])
+        self._read_model(archive, notes)
+
+    def _read_model(self, archive: _core.Archive, notes: Notes) -> None:
         if model := saved.load_core(archive, notes, self._request):
             self._flat = notes["flat"]
             self._adopt(model, Signals.of_model(model).with_notes(notes), Dating.from_notes(notes))

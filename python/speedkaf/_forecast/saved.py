@@ -28,9 +28,12 @@ def notes_for_cpp_file(archive: _core.Archive) -> Notes:
     model = _core.Forecaster.load(archive)
     signals = Signals.of_model(model)
     columns, past = signals.outputs, signals.owners(model.request().past_inputs)
+    given = arguments.as_arguments(model.request()) | {"past_inputs": past or None}
+    if watching := model.watching():
+        given["false_alarm_rate"], given["learn"] = watching
     return {
-        "class": "Forecaster",
-        "arguments": arguments.as_arguments(model.request()) | {"past_inputs": past or None},
+        "class": "Detector" if watching else "Forecaster",
+        "arguments": given,
         "columns": columns,
         "flat": columns == 1,
         **dict.fromkeys(("names", "input_names", "index")),

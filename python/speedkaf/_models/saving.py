@@ -44,10 +44,13 @@ class Saved(ABC):
         with replacing(os.fspath(path)) as file:
             file.write(data)
 
+    def _public_class(self) -> str:
+        """The name of its class, or of ours that a user's subclass derives from."""
+        return next(c for c in type(self).__mro__ if c.__module__.startswith("speedkaf.")).__name__
+
     def _encode(self) -> bytes:
         archive = _core.Archive()
-        public = next(c for c in type(self).__mro__ if c.__module__.startswith("speedkaf."))
-        notes = {"class": public.__name__, **self._write(archive)}
+        notes = {"class": self._public_class(), **self._write(archive)}
         archive.set_text("python", json.dumps(notes, sort_keys=True))
         return archive.encode()
 

@@ -52,7 +52,8 @@ SPEEDKAF_INLINE ArPredictor::ArPredictor(const Reader& in)
           std::max(in.has("reach") ? in.size("reach") : 0, HorizonGrid::kUsualHorizon))),
       calendar_(Calendar::load(in.section("calendar"))),
       past_inputs_(PastInputs::load(in, inputs())),
-      gap_(in.count("gap")) {
+      gap_(in.count("gap")),
+      frozen_(in.has("frozen")) {
   in.check(static_cast<Index>(guards_.size()) == window_.inputs() + 1, "guards");
   if (!in.has("reach")) return;  // files of formats 1 and 2 have none of the following
   if (in.flag("has_direct"))
@@ -68,6 +69,14 @@ SPEEDKAF_INLINE double ArPredictor::typical_error(Index /*output*/, Index step) 
   Vector spreads;
   errors_.spreads(first_spread(), spreads);
   return guard().unit() * errors_.spread(step, spreads);
+}
+
+SPEEDKAF_INLINE void ArPredictor::freeze() {
+  frozen_ = true;
+  backtest_ = RollingBacktest(errors_.steps());
+  if (!direct_) return;
+  direct_.reset();
+  errors_ = HorizonErrors(errors_.steps());  // those were of the two forecasts combined
 }
 
 SPEEDKAF_INLINE void ArPredictor::restart() {
@@ -159,7 +168,7 @@ SPEEDKAF_INLINE double ArPredictor::admit(double y, double expected, double usua
   const double unit = guard().unit();
   const bool believed = guard().goes_by(guards_[0].inspect(y, expected, usual));
   // What looks like a new scale may be a new system, which the filters do not know.
-  if (guard().unit() != unit) ensemble_.restart_blend();
+  if (guard().unit() != unit && !frozen_) ensemble_.restart_blend();
   gap_ = believed ? 0 : gap_ + 1;
   confirm_all(guards_, 1);
   return believed ? guard().standardized(y) : kMissing;
@@ -167,7 +176,7 @@ SPEEDKAF_INLINE double ArPredictor::admit(double y, double expected, double usua
 
 SPEEDKAF_INLINE void ArPredictor::learn(const OneStep& prediction, double value) {
   const bool known = !std::isnan(value);
-  const bool scored = known && prediction.reliable;
+  const bool scored = known && prediction.reliable && !frozen_;
   if (scored) {
     Ensemble::Estimate stated = prediction.recursive;
     stated.deviation *= prediction.volatility;
@@ -211,7 +220,8 @@ SPEEDKAF_INLINE double ArPredictor::keep_up(double y, const ConstVector& u, doub
                               : step_limit().clamped(guard().standardized(expected), 0, 0);
   const bool is_settled = reliable && gap_ == 0;
   const double value = admit(y, stand_in, is_settled ? first_spread() : kUnrelatedSpread);
-  const double linear = ensemble_.step_linear(row_, last, learns && reliable ? value : kMissing);
+  const double linear =
+      ensemble_.step_linear(row_, last, learns && reliable && !frozen_ ? value : kMissing);
   const double kept = std::isnan(value) ? stand_in : value;
   backtest_.cancel();
   if (direct_) direct_->push(kept, window_.newest_inputs(), false);
@@ -254,6 +264,7 @@ SPEEDKAF_INLINE void ArPredictor::save(const Writer& out) {
   calendar_.save(out.section("calendar"));
   past_inputs_.save(out);
   out.number("gap", gap_);
+  if (frozen_) out.number("frozen", true);
 }
 
 SPEEDKAF_INLINE RangeLimit ArPredictor::forecast_limit() const {

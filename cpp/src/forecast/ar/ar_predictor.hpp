@@ -90,6 +90,14 @@ class ArPredictor final : public Predictor {
 
   void set_calendar(Calendar calendar) { calendar_ = std::move(calendar); }
 
+  /// From here on, a prediction is one fixed function of its row. The direct forecast is dropped,
+  /// since its seasons and its level follow the series.
+  void freeze();
+  [[nodiscard]] bool frozen() const { return frozen_; }
+
+  /// See Guard::keep_unit.
+  void keep_unit() { guards_[0].keep_unit(); }
+
   /// How many of the latest samples were missing or not believed.
   [[nodiscard]] Count gap() const { return gap_; }
 
@@ -242,6 +250,7 @@ class ArPredictor final : public Predictor {
   Calendar calendar_;
   PastInputs past_inputs_;
   Count gap_ = 0;
+  bool frozen_ = false;
 
   // Scratch space, kept so that a step does not allocate.
   Vector row_ = Vector::Zero(window_.size() + 1);

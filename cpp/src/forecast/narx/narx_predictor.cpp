@@ -76,7 +76,8 @@ SPEEDKAF_INLINE bool NarxPredictor::forecasts(Index k, const Predictor& rival) c
   const double least_typical =
       narx_.guards()[k].unit() * innovations.latest_error(k) / kHandoverErrorRatio;
   return fit_to_forecast(k, rival) && !innovations.uninformed(k) &&
-         (least_typical <= narx_.typical_error(k) || least_typical <= rival.typical_error(0, 1));
+         (narx_.frozen() || least_typical <= narx_.typical_error(k) ||
+          least_typical <= rival.typical_error(0, 1));
 }
 
 SPEEDKAF_INLINE double NarxPredictor::simulation_share(Index k, const Predictor& rival) const {
@@ -88,7 +89,8 @@ SPEEDKAF_INLINE double NarxPredictor::simulation_share(Index k, const Predictor&
 }
 
 SPEEDKAF_INLINE bool NarxPredictor::failing(Index k, const Predictor& rival, double slack) const {
-  return narx_.typical_error(k) > slack * results_[k].tolerated_ratio * rival.typical_error(0, 1);
+  return !narx_.frozen() &&
+         narx_.typical_error(k) > slack * results_[k].tolerated_ratio * rival.typical_error(0, 1);
 }
 
 SPEEDKAF_INLINE double NarxPredictor::lead(Index k, const Predictor& rival,

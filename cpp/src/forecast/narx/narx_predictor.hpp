@@ -61,7 +61,8 @@ class NarxPredictor final : public Predictor {
   /// Its weight in a simulation of output k now. It is 0 while the model is clearly failing.
   [[nodiscard]] double simulation_share(Index k, const Predictor& rival) const;
 
-  /// Whether its recent one-step error is above slack · tolerated_ratio · the rival's.
+  /// Whether its recent one-step error is above slack · tolerated_ratio · the rival's. A frozen
+  /// model never fails, nor hands over: its errors are what a Detector is there to see.
   [[nodiscard]] bool failing(Index k, const Predictor& rival, double slack) const;
 
   /// Decides whether it forecasts output k, and sets its `tolerated_ratio`. Let the gain at step h

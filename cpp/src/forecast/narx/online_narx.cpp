@@ -58,7 +58,7 @@ SPEEDKAF_INLINE const Vector& OnlineNarx::step(const ConstVector& sample, bool l
   confirm_all(live_.guards, outputs());
   const auto y = sample_.head(outputs());
   innovations_.note(y, predictions_, model_outputs_, row_is_sound, input_missing, lags().memory());
-  if (row_is_sound && !broken && !y.hasNaN()) {
+  if (row_is_sound && !broken && !y.hasNaN() && !frozen_) {
     errors_ = y - predictions_;
     innovations_.clip_errors(errors_);
     noise_model_.learn(live_.residuals, errors_);
@@ -80,7 +80,7 @@ SPEEDKAF_INLINE bool OnlineNarx::admit(Index output, double y, bool row_is_sound
                    : kUnrelatedSpread;
   // No prediction has gone by the suspect, so it is real only if it has lasted.
   if (guard.holding() && Guard::is_known(y))
-    guard.judge(y, guard_code::sk_largest, expected, usual);
+    guard.judge(y, device_code::sk_largest, expected, usual);
   const Guard::Verdict verdict = guard.inspect(y, expected, usual);
   const bool broken = verdict == Guard::Verdict::kSuspect && innovations_.gap(output) != 0;
   sample_[output] =
@@ -129,6 +129,7 @@ SPEEDKAF_INLINE void OnlineNarx::save(const Writer& out) const {
   noise_model_.save(out.section("disturbance"));
   innovations_.save(out.section("vigilance"));
   out.number("widening", widening_);
+  if (frozen_) out.number("frozen", true);
 }
 
 SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& window)
@@ -138,6 +139,7 @@ SPEEDKAF_INLINE OnlineNarx::OnlineNarx(const Reader& in, const NarxWindow& windo
       innovations_(in.section("vigilance"), window.lags().outputs),
       widening_(in.number("widening")),
       live_{window, in.vector("residuals", noise_model_.size()), load_guards(in)} {
+  frozen_ = in.has("frozen");
   in.check(static_cast<Index>(guards().size()) == window.ring().rows(), "guards");
   in.check(!model_.parameters().rough || lags().feedback_weight == 0, "law");
   in.check(widening_ >= 0, "widening");

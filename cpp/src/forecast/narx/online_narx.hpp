@@ -66,6 +66,15 @@ class OnlineNarx {
   /// model stays as it is, while the guards and the noise model still adapt.
   const Vector& step(const ConstVector& sample, bool learn_weights = true);
 
+  /// From here on, neither the NARX model nor the model of its noise learns.
+  void freeze() { frozen_ = true; }
+  [[nodiscard]] bool frozen() const { return frozen_; }
+
+  /// See Guard::keep_unit.
+  void keep_units() {
+    for (Index i = 0; i < outputs(); ++i) live_.guards[i].keep_unit();
+  }
+
   /// Forecasts a step for each of the samples `future`, with a row for each output. An output that
   /// is not NaN in `future` is taken as known once its step has been forecast. With a `past`, the
   /// forecast follows that and not the stream.
@@ -116,6 +125,7 @@ class OnlineNarx {
   Innovations innovations_;
   double widening_;  // of the range limit for each step ahead, which leaves room for a trend
   Trajectory live_;
+  bool frozen_ = false;
 
   // Scratch. All but `restored_` are standardised.
   Vector sample_, row_, model_outputs_, predictions_, restored_, errors_;

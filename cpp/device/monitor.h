@@ -1,0 +1,293 @@
+/* The monitor of one series, which scores each sample and finds the events. It reads only the
+ * series' guard, which has the latest sample and its prediction. The library compiles it too.
+ *
+ * Four tests are control charts (Roberts, "Control chart tests based on geometric moving averages",
+ * 1959). Each sets a statistic against its own long history, in standard deviations:
+ *
+ *     spike  the error e of the prediction        drift  a running mean of e
+ *     noise  a running mean of |e|                level  a running mean of the value
+ *
+ * The *range* test fires on a value beyond all earlier ones, and *stuck* on a sensor that the guard
+ * finds too quiet. The score is the largest of the six.
+ *
+ * All is in the guard's standardised units. So when the guard accepts a new level or scale, the
+ * histories apply again. They learn nothing from a disturbance but its first sample.
+ *
+ * The constants were chosen on Gaussian series and on 28 streams of the Numenta Anomaly Benchmark.
+ * docs/alarms.md has the results. */
+
+/* NOLINTBEGIN(readability-*,performance-enum-size): these checks are for C++ */
+
+/* The memories of the running means, in samples. A drift is often smaller than the noise, and so
+ * needs the longer one. */
+CONSTANT(sk_brief_memory, 8);
+CONSTANT(sk_drift_memory, 20);
+
+/* A chart of n samples moves at the rate 1.5 / n, so that a young model's errors fade sooner than
+ * in a plain mean. n stops at this, which gives a memory of 5,000: many cycles of most sensors. */
+CONSTANT(sk_chart_rate, 1.5);
+CONSTANT(sk_chart_samples, 7500);
+
+/* The score of a chart of n samples is scaled by n / (n + this), much as Student's t is wider than
+ * the normal distribution. */
+CONSTANT(sk_chart_doubt, 32);
+
+/* A smooth series shows its levels slowly. Its values are related over about (spread / change)^2
+ * samples, and the chart of its level has so many times that added to its doubt. */
+CONSTANT(sk_level_doubt, 24);
+
+/* A chart learns no more than so many deviations from one sample, so that a glitch cannot blind it.
+ * The first is for Gaussian errors. It rises to the second where large ones are common. */
+CONSTANT(sk_least_clip, 5);
+CONSTANT(sk_most_clip, 50);
+
+/* mean |e| over the root mean square of e, if e is Gaussian: sqrt(2 / pi). */
+CONSTANT(sk_gaussian_size, 0.7978845608028654);
+
+/* A mean of |e| is skewed. With this weight it passes a threshold as seldom as the others do. */
+CONSTANT(sk_noise_weight, 0.85);
+
+/* A value is a *record* if it is outside the range by this share of its width. Its error then
+ * counts in full, however heavy the tails are. */
+CONSTANT(sk_record_margin, 0.02);
+
+/* The score of a value that is one width outside the range, however well it was predicted. At a
+ * threshold of 4 it takes a sixth of a width, which a thousand Gaussian samples leave as seldom. */
+CONSTANT(sk_range_score, 24);
+
+/* The score of a quiet run that is as long as the longest ordinary one. At a threshold of 4 it
+ * takes twice that. */
+CONSTANT(sk_stuck_score, 2);
+
+/* No deviation is less than this share of the range, so an exact signal may have its round-off. */
+CONSTANT(sk_least_deviation, 1e-3);
+
+/* An event goes on while the score is above this share of the threshold. It is over when the score
+ * has been lower for as long as the event lasted, but for at least sk_few_samples and at most this
+ * many. So a fault that shows in only a part of each cycle is one event. */
+CONSTANT(sk_event_share, 0.8);
+CONSTANT(sk_longest_calm, 250);
+
+/* The longest run of recent lags that a search gives a model. */
+CONSTANT(sk_recent_lags, 32);
+
+/* No score is larger. */
+CONSTANT(sk_largest_score, 1e6);
+
+/* If several tests fire, the first of them is named. */
+enum { sk_NO_TEST, sk_STUCK, sk_RANGE, sk_SPIKE, sk_DRIFT, sk_NOISE, sk_LEVEL, sk_TESTS };
+enum { sk_SPIKE_CHART, sk_DRIFT_CHART, sk_NOISE_CHART, sk_LEVEL_CHART, sk_CHARTS };
+
+/* The history of a statistic. Real errors are skewed, so each side of the mean has a variance of
+ * its own. Saved files hold the members of this struct and the next in their order. */
+typedef struct sk_chart {
+  real latest; /* the statistic itself */
+  real count, mean;
+  real above, below; /* means of the squared distance from the mean, with 0 for the other side */
+} sk_chart;
+
+typedef struct sk_monitor {
+  real low, high; /* the range of the values */
+  real gap;       /* about how many of the model's lags stand in for missing samples */
+  real length;    /* of the event under way, up to its latest high score; 0 if there is none */
+  real believed;  /* how many of its high scores the guard believed */
+  real calm;      /* the samples since its latest high score */
+} sk_monitor;
+
+/* What a sample gave. */
+typedef struct sk_finding {
+  real score; /* negative if nothing was scored */
+  int alarm;  /* whether an event begins */
+  int test;   /* the first whose score is over the threshold */
+  int column; /* whose test that is */
+} sk_finding;
+
+/* Forgets all history, and takes the guard's range. */
+FUNCTION void sk_start_monitor(sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
+  self->low = guard->low;
+  self->high = guard->high;
+  self->believed = 0;
+  for (int i = 0; i < sk_CHARTS; ++i)
+    charts[i].count = charts[i].mean = charts[i].above = charts[i].below = 0;
+}
+
+FUNCTION real sk_deviation_floor(const sk_guard* guard) {
+  return sk_least_deviation * (guard->high - guard->low) + sk_round_off;
+}
+
+/* The latest value, but no more than one width outside the guard's range. */
+FUNCTION real sk_tamed_value(const sk_guard* guard) {
+  const real width = guard->high - guard->low;
+  return sk_clamp(sk_standardized(guard, guard->latest), guard->low - width, guard->high + width);
+}
+
+FUNCTION real sk_chart_spread(const sk_chart* chart) { return sqrt(chart->above + chart->below); }
+
+/* 1 if the errors are Gaussian, and nearer to 0 the more of their variance is in rare large ones.
+ */
+FUNCTION real sk_normality(const sk_chart* charts) {
+  const real gaussian = sk_gaussian_size * sk_chart_spread(charts + sk_SPIKE_CHART) + sk_round_off;
+  return sk_min((charts[sk_NOISE_CHART].mean + sk_round_off) / gaussian, 1);
+}
+
+/* Heavy tails show far more in single errors than in their means. */
+FUNCTION real sk_spike_weight(const sk_chart* charts) {
+  const real normality = sk_normality(charts);
+  return normality * normality * normality * normality;
+}
+
+FUNCTION real sk_clip_limit(const sk_chart* charts) {
+  return sk_least_clip / sk_max(sk_spike_weight(charts), sk_least_clip / sk_most_clip);
+}
+
+/* The standard deviation on the side of the mean that a `distance` is on, but at least `least`. */
+FUNCTION real sk_side_deviation(const sk_chart* chart, real distance, real least) {
+  return sk_max(sqrt(2 * (distance > 0 ? chart->above : chart->below)), least);
+}
+
+/* The statistic's distance from its mean, as far as `limit` deviations. A chart that is too young
+ * to know its spread takes it whole. */
+FUNCTION real sk_clipped(const sk_chart* chart, real limit, real least) {
+  const real distance = chart->latest - chart->mean;
+  const real most =
+      limit * sk_side_deviation(chart, distance, sk_max(sk_chart_spread(chart), least));
+  return chart->count < sk_few_samples ? distance : sk_clamp(distance, -most, most);
+}
+
+/* Moves a running mean with that `memory` on by a value. */
+FUNCTION void sk_smooth(sk_chart* chart, real value, real memory) {
+  chart->latest += (value - chart->latest) / sk_min(chart->count + 1, memory);
+}
+
+FUNCTION real sk_chart_score(const sk_chart* chart, real doubt, real least) {
+  const real distance = chart->latest - chart->mean;
+  if (chart->count < sk_few_samples) return 0;
+  return chart->count / (chart->count + doubt) * fabs(distance) /
+         sk_side_deviation(chart, distance, least);
+}
+
+/* Adds the statistic to its history. Without `has_mean`, the mean stays 0, as that of errors must.
+ */
+FUNCTION void sk_chart_learn(sk_chart* chart, int has_mean, real limit, real least) {
+  if (has_mean && chart->count <= 0) chart->mean = chart->latest;
+  const real distance = sk_clipped(chart, limit, least), square = distance * distance;
+  chart->count = sk_min(chart->count + 1, sk_chart_samples);
+  const real rate = sk_chart_rate / (chart->count + sk_chart_rate - 1);
+  if (has_mean) chart->mean += rate * distance;
+  chart->above += rate * ((distance > 0 ? square : 0) - chart->above);
+  chart->below += rate * ((distance > 0 ? 0 : square) - chart->below);
+}
+
+/* Whether the latest error is one of an ordinary prediction, and not of a forecast across a gap or
+ * a disturbance. One stand-in changes little. */
+FUNCTION int sk_is_settled(const sk_monitor* self, const sk_guard* guard) {
+  return guard->length <= 1 && self->gap <= 1;
+}
+
+/* Brings the four statistics up to the guard's latest sample. */
+FUNCTION void sk_measure(const sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
+  sk_chart* const spike = charts + sk_SPIKE_CHART;
+  /* A prediction from stand-ins is excused a larger error. */
+  spike->latest = (sk_standardized(guard, guard->latest) - guard->expected) / (1 + self->gap);
+  if (!sk_is_settled(self, guard)) return;
+  const real error = sk_clipped(spike, sk_clip_limit(charts), sk_deviation_floor(guard));
+  sk_smooth(charts + sk_DRIFT_CHART, error, sk_drift_memory);
+  sk_smooth(charts + sk_NOISE_CHART, fabs(error), sk_brief_memory);
+  sk_smooth(charts + sk_LEVEL_CHART, sk_tamed_value(guard), sk_brief_memory);
+}
+
+/* Writes the score of each test. */
+FUNCTION void sk_run_tests(const sk_monitor* self, const sk_chart* charts, const sk_guard* guard,
+                           real* scores) {
+  const sk_chart* const spike = charts + sk_SPIKE_CHART;
+  const real least = sk_deviation_floor(guard), normality = sk_normality(charts);
+  const real error_score = sk_chart_score(spike, sk_chart_doubt, least);
+  scores[sk_SPIKE] = sk_spike_weight(charts) * error_score;
+  /* A running mean needs many samples to show its spread, but that of independent errors is known.
+   */
+  const real independent = sk_chart_spread(spike) / sqrt(2 * sk_drift_memory - 1);
+  scores[sk_DRIFT] = normality * sk_chart_score(charts + sk_DRIFT_CHART, sk_chart_doubt,
+                                                sk_max(independent, least));
+  scores[sk_NOISE] =
+      sk_noise_weight * normality * sk_chart_score(charts + sk_NOISE_CHART, sk_chart_doubt, least);
+  const real smoothness = guard->spread / (guard->change + sk_round_off);
+  scores[sk_LEVEL] = sk_chart_score(
+      charts + sk_LEVEL_CHART, sk_chart_doubt + sk_level_doubt * smoothness * smoothness, least);
+
+  const real value = sk_standardized(guard, guard->latest);
+  const real excess =
+      sk_max(value - self->high, self->low - value) / (self->high - self->low + least);
+  /* A range of few samples is soon passed. */
+  const real known = charts[sk_LEVEL_CHART].count, trust = known / (known + sk_many_samples);
+  scores[sk_RANGE] =
+      excess > sk_record_margin ? sk_max(error_score, sk_range_score * trust * excess) : 0;
+  const int stuck = guard->away > 0 && guard->quiet > guard->patience;
+  scores[sk_STUCK] = stuck ? sk_stuck_score * guard->quiet / guard->patience : 0;
+}
+
+FUNCTION void sk_learn_usual(sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
+  const real limit = sk_clip_limit(charts), value = sk_tamed_value(guard);
+  for (int i = 0; i < sk_CHARTS; ++i)
+    sk_chart_learn(charts + i, i >= sk_NOISE_CHART, limit, sk_deviation_floor(guard));
+  self->low = sk_min(self->low, value);
+  self->high = sk_max(self->high, value);
+}
+
+/* Follows the event under way by a sample whose score is this `share` of the threshold. Returns
+ * whether a new one begins. */
+FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real share) {
+  const int begins = self->length <= 0 && share > 1;
+  if (begins || (self->length > 0 && (share > sk_event_share || guard->length > 1))) {
+    self->length = sk_min(self->length + self->calm + 1, sk_longest_calm);
+    self->believed += guard->away > 0 ? 0 : 1;
+    self->calm = 0;
+  } else if (self->length > 0 && ++self->calm >= sk_max(self->length, sk_few_samples)) {
+    self->length = self->believed = self->calm = 0;
+  }
+  return begins;
+}
+
+/* Takes the guard's latest sample, or a missing one if that is not `known`. */
+FUNCTION sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard* guard, int known,
+                             real threshold, int learns) {
+  sk_finding found = {-1, 0, sk_NO_TEST, 0};
+  real scores[sk_TESTS];
+  if (!known) {
+    self->gap = sk_min(self->gap + 1, sk_recent_lags);
+    return found;
+  }
+  sk_measure(self, charts, guard);
+  sk_run_tests(self, charts, guard, scores);
+  for (int test = sk_TESTS - 1; test > sk_NO_TEST; --test) {
+    found.score = sk_clamp(scores[test], found.score, sk_largest_score);
+    if (scores[test] > threshold) found.test = test;
+  }
+  found.alarm = sk_follow_event(self, guard, found.score / threshold);
+  if (learns && sk_is_settled(self, guard)) {
+    /* What the guard has long believed, and the charts still do not, is the new normal. */
+    if (self->believed >= sk_many_samples) sk_start_monitor(self, charts, guard);
+    sk_learn_usual(self, charts, guard);
+  }
+  self->gap = sk_max(self->gap - 1, 0);
+  return found;
+}
+
+/* Adds what one `column` gave to the finding of the whole sample. That goes by the column whose
+ * event begins, or else by the highest score. */
+FUNCTION void sk_merge(sk_finding* whole, sk_finding one, int column) {
+  const real highest = sk_max(whole->score, one.score);
+  if (one.alarm > whole->alarm || (one.alarm == whole->alarm && one.score > whole->score)) {
+    *whole = one;
+    whole->column = column;
+  }
+  whole->score = highest;
+}
+
+/* An event may reach several columns in turn. So after an alarm, the next few samples raise none.
+ * `muted` counts those. */
+FUNCTION void sk_mute(sk_finding* whole, real* muted) {
+  whole->alarm = whole->alarm && *muted <= 0;
+  *muted = whole->alarm ? sk_few_samples : sk_max(*muted - 1, 0);
+}
+
+/* NOLINTEND(readability-*,performance-enum-size) */

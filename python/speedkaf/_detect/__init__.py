@@ -1,0 +1,1 @@
+"""The Detector, and what it returns."""
