@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import speedkaf
 
 from .arguments import build_parser, with_attached_bounds
-from .terminal import discard_output, tell
+from .terminal import discard_output, is_closed_pipe, tell
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -23,9 +23,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         status = _run(argv)
         sys.stdout.flush()
-    except BrokenPipeError:
-        discard_output()
-        return 0
     except KeyboardInterrupt:
         return INTERRUPTED
     except (
@@ -36,6 +33,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         MemoryError,
         speedkaf.DivergenceError,
     ) as error:
+        if is_closed_pipe(error):
+            discard_output()
+            return 0
         tell("error", _describe(error))
         return BAD_INPUT
     return status
@@ -68,12 +68,13 @@ def _run(argv: list[str]) -> int:
 
 def _command(name: str) -> Callable[[Namespace], int]:
     """The commands load Arrow, so they are imported late: --help and --version work without it."""
-    from . import backtest, cancel, export, forecast, simulate, stream
+    from . import backtest, cancel, detect, export, forecast, simulate, stream
 
     return {
         "demo": forecast.run_demo,
         "forecast": forecast.run,
         "backtest": backtest.run,
+        "detect": detect.run,
         "simulate": simulate.run,
         "stream": stream.run,
         "cancel": cancel.run,

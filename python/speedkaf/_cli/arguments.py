@@ -26,6 +26,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("demo", _add_forecast_results, "predict a generated chaotic series"),
         ("forecast", _add_forecast, "predict a column of a file, sample by sample"),
         ("backtest", _add_backtest, "score forecasts of a file's column from rolling origins"),
+        ("detect", _add_detect, "list the events in a file's series, where it misbehaves"),
         ("simulate", _add_simulate, "fit a system on one file, free-run on another"),
         ("stream", _add_stream, "answer each line of standard input at once"),
         ("cancel", _add_cancel, "remove a reference's echo or interference from a signal"),
@@ -52,16 +53,16 @@ def with_attached_bounds(argv: list[str]) -> list[str]:
     return words
 
 
-def _add_file(parser: argparse.ArgumentParser) -> None:
+def _add_file(parser: argparse.ArgumentParser, target: str = "what to predict") -> None:
     parser.add_argument(
         "file", metavar="FILE", help="text, JSON Lines, .xlsx, .npy, .mat, .wav, Parquet, or -"
     )
-    _add_series(_add_columns(parser), by_id=True, where=True)
+    _add_series(_add_columns(parser, target), by_id=True, where=True)
 
 
 def _add_forecast(parser: argparse.ArgumentParser) -> None:
     _add_file(parser)
-    _add_model(parser, online=True)
+    _add_model(parser, warmup="500, or half of a shorter file")
     _add_forecast_results(parser)
     _add_reading(parser, whole_file=True)
 
@@ -73,7 +74,7 @@ def _add_forecast_results(parser: argparse.ArgumentParser) -> None:
 
 def _add_backtest(parser: argparse.ArgumentParser) -> None:
     _add_file(parser)
-    _add_model(parser, online=False)
+    _add_model(parser)
     add = parser.add_argument_group("results").add_argument
     what = "the steps of each forecast (default: 1)"
     add("--horizon", type=_count(1), default=1, metavar="H", help=what)
@@ -83,10 +84,27 @@ def _add_backtest(parser: argparse.ArgumentParser) -> None:
     _add_reading(parser, whole_file=True)
 
 
+def _add_detect(parser: argparse.ArgumentParser) -> None:
+    parser.set_defaults(alarms=True)
+    _add_file(parser, "what to watch, as A or A,B")
+    add = _add_model(parser, warmup="100")
+    _add_false_alarm_rate(add)
+    what = "fit on the first N samples and then stop learning, so that a lasting fault stays"
+    add("--healthy", type=_count(1), metavar="N", help=what)
+    _add_results(parser)
+    _add_reading(parser, whole_file=True)
+
+
+def _add_false_alarm_rate(add: Callable[..., argparse.Action]) -> None:
+    what = "alarms per sample of healthy Gaussian noise; lower misses more faults (default: 1e-4)"
+    add("--false-alarm-rate", type=_rate, metavar="RATE", help=what)
+
+
 def _add_simulate(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("train", metavar="TRAIN", help="the recording to fit")
     parser.add_argument("test", metavar="TEST", help="the recording to simulate; may be TRAIN")
-    add = _add_columns(parser, needs_inputs=True)
+    target = "what to predict, as A or A,B; I:Q joins two columns into a complex one"
+    add = _add_columns(parser, target, needs_inputs=True)
     _add_series(add, by_id=False, where=True)
     add("--test-target", metavar="COL", help="the target in TEST, if it differs")
     add("--test-inputs", type=_names, metavar="A,B", help="the inputs in TEST, if they differ")
@@ -94,7 +112,7 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
     for part in ("train", "test"):
         what = f"use samples A to B-1 of {part.upper()}, counted from 0"
         add(f"--{part}-rows", type=_span, default=slice(None), metavar="A:B", help=what)
-    add = _add_model(parser, online=False)
+    add = _add_model(parser)
     add("--initial", type=_count(0), metavar="N", help="given samples of TEST (default: 50)")
     _add_results(parser)
     _add_reading(parser, whole_file=True)
@@ -102,9 +120,11 @@ def _add_simulate(parser: argparse.ArgumentParser) -> None:
 
 def _add_stream(parser: argparse.ArgumentParser) -> None:
     _add_series(_add_columns(parser), by_id=True, where=False)
-    _add_model(parser, online=True)
+    _add_model(parser, warmup="500, or 100 with --alarms")
     add = parser.add_argument_group("results").add_argument
     add("--horizon", type=_count(0), default=0, metavar="H", help="add the next H values")
+    add("--alarms", action="store_true", help="add a score, an alarm and its test to each answer")
+    _add_false_alarm_rate(add)
     add("--json", action="store_true", help="answer with JSON objects, which include the std")
     add("--save", metavar="MODEL", help="save the model whenever the stream stops")
     add("--checkpoint-every", type=_count(1), metavar="N", help="also save every N samples")
@@ -152,14 +172,11 @@ def _add_export(parser: argparse.ArgumentParser) -> None:
 _Add = Callable[..., argparse.Action]
 
 
-def _add_columns(parser: argparse.ArgumentParser, *, needs_inputs: bool = False) -> _Add:
+def _add_columns(
+    parser: argparse.ArgumentParser, target: str = "what to predict", *, needs_inputs: bool = False
+) -> _Add:
     add = parser.add_argument_group("columns, by name or by position from 1").add_argument
-    several = ", as A or A,B; I:Q joins two columns into a complex one" if needs_inputs else ""
-    add(
-        "--target",
-        metavar="COL",
-        help=f"what to predict{several} (default: the only column of numbers)",
-    )
+    add("--target", metavar="COL", help=f"{target} (default: the only column of numbers)")
     what = "the columns that drive the target"
     add("--inputs", type=_names, default=[], required=needs_inputs, metavar="A,B", help=what)
     return add
@@ -174,7 +191,8 @@ def _add_series(add: _Add, *, by_id: bool, where: bool) -> None:
         add("--where", action="append", default=[], metavar="COL=VALUE", help=what)
 
 
-def _add_model(parser: argparse.ArgumentParser, *, online: bool) -> _Add:
+def _add_model(parser: argparse.ArgumentParser, *, warmup: str | None = None) -> _Add:
+    """A command whose model learns online gives the default of its `warmup`."""
     add = parser.add_argument_group("model; what is not given is chosen from the data").add_argument
     add("--lags", type=_lags, metavar="N", help="past values to use: a count, or a list as 1,2,24")
     add("--input-lags", type=_lags, metavar="N", help="the same for each input")
@@ -184,14 +202,11 @@ def _add_model(parser: argparse.ArgumentParser, *, online: bool) -> _Add:
     add("--bounds", type=_bounds, metavar="LOW:HIGH", help=what)
     what = "the most kernel centres, which limits time and memory"
     add("--max-centers", type=_count(1), metavar="N", help=what)
-    if online:
-        add(
-            "--warmup",
-            type=_count(1),
-            metavar="N",
-            help="samples to tune on first (default: 500, or in forecast half of a shorter file)",
-        )
-        add("--resume", metavar="MODEL", help="continue from a saved model, with new samples")
+    if warmup:
+        what = f"samples to tune on first (default: {warmup})"
+        add("--warmup", type=_count(1), metavar="N", help=what)
+        what = "continue from a saved model, with new samples; it may be absent if --save names it"
+        add("--resume", metavar="MODEL", help=what)
     return add
 
 
@@ -241,6 +256,12 @@ def _step(text: str) -> float:
         if 0 < float(text) < 2:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0 and below 2, such as 0.1")
+
+
+def _rate(text: str) -> float:
+    with suppress(ValueError):
+        return speedkaf.Detector(false_alarm_rate=float(text)).false_alarm_rate
+    raise argparse.ArgumentTypeError(f"{text!r} is not a rate above 0 and up to 0.01, such as 1e-5")
 
 
 def _lags(text: str) -> int | list[int]:

@@ -7,7 +7,7 @@ import json
 import os
 import zlib
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ import speedkaf
 from speedkaf._errors import plural
 from speedkaf._files.series import file_inputs
 from speedkaf._files.writing import check_outputs
-from speedkaf._replacing import replacing
+from speedkaf._replacing import finish_replacing, replace_together
 from speedkaf._time.timeline import Timeline
 
 from .settings import given_flags
@@ -35,6 +35,14 @@ class Models:
         self._inputs: list[str] = getattr(arguments, "inputs", [])
         self._resume: str | None = getattr(arguments, "resume", None)
         self._save: str | None = getattr(arguments, "save", None)
+        self._has_alarms: bool = getattr(arguments, "alarms", False)
+        self._rate: float | None = getattr(arguments, "false_alarm_rate", None)
+        self._is_frozen = bool(getattr(arguments, "healthy", None))
+        if self._resume is not None and os.path.isdir(self._resume):
+            finish_replacing(Path(self._resume))
+        if self._is_first_start():
+            self._resume = None
+        self.resumes = self._resume is not None
         self._several: list[str] | None = None
         self._is_carried_over = False
         self.timeline: Timeline | None = None  # of a resumed model
@@ -49,18 +57,33 @@ class Models:
             if not self._inputs and self._given.keys() & {"input_lags", "input_delay"}:
                 raise ValueError("--input-lags and --input-delay need --inputs")
             self.new()
-        elif self._given:
-            flag = "--" + next(iter(self._given)).replace("_", "-")
-            raise ValueError(f"{flag} cannot change a saved model; leave out {flag} or --resume")
         elif self.resumes_several:
             saved = self._read_index(Path(self._resume, _INDEX))
+            self._require_given_in(self._blank(saved["flags"]))
             self._given, self.id_columns = saved["flags"], self.id_columns or saved["id"]
             for path in sorted(Path(self._resume).glob("*.skaf"))[:1]:
                 with suppress(ValueError):  # that series will say so
                     self._follow(self._load(path))
         else:
             self._resumed = self._load(Path(self._resume))
+            self._require_given_in(self._resumed)
             self._follow(self._resumed)
+
+    def _is_first_start(self) -> bool:
+        """Whether --resume names what --save has yet to write, as when a service first starts."""
+        resume, save = self._resume, self._save
+        if resume is None or save is None or os.path.realpath(resume) != os.path.realpath(save):
+            return False
+        if os.path.isdir(resume):
+            return not (Path(resume, _INDEX).exists() or any(Path(resume).glob("*.skaf")))
+        return not os.path.exists(resume)
+
+    def _require_given_in(self, saved: speedkaf.Forecaster) -> None:
+        """Flags may repeat the settings of a saved model, so that one command serves every run."""
+        ours, theirs = self.new()._arguments(), saved._arguments()
+        for name in (name for name in self._given if ours[name] != theirs[name]):
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} cannot change a saved model; leave out {flag} or --resume")
 
     def _follow(self, model: speedkaf.Forecaster) -> None:
         """Notes what the reader must know of a resumed model."""
@@ -72,7 +95,18 @@ class Models:
             self.has_labels = {i: labelled for i, labelled in kinds if labelled or model.ready}
 
     def new(self, **changes: Any) -> speedkaf.Forecaster:
-        return speedkaf.Forecaster(**{**self._given, **changes})
+        return self._blank(self._given | changes)
+
+    def _blank(self, settings: dict[str, Any]) -> speedkaf.Forecaster:
+        if not self._has_alarms:
+            return speedkaf.Forecaster(**settings)
+        return self._with_alarms(speedkaf.Detector(learn=not self._is_frozen, **settings))
+
+    def _with_alarms(self, model: speedkaf.Forecaster) -> speedkaf.Detector:
+        """A saved Forecaster keeps all that it has learned."""
+        detector = model if isinstance(model, speedkaf.Detector) else speedkaf.Detector._of(model)
+        detector.false_alarm_rate = self._rate or detector.false_alarm_rate
+        return detector
 
     def keep_several(self, id_columns: list[str]) -> None:
         """From here on, models go by the names of their series."""
@@ -109,27 +143,30 @@ class Models:
                 f"{path} was trained with {plural(model.n_inputs, 'input')}, but --inputs names "
                 f"{len(self._inputs)}; give the same columns as before"
             )
-        return model
+        return self._with_alarms(model) if self._has_alarms else model
 
     def save(self, models: Mapping[str, speedkaf.Forecaster]) -> None:
         if self._save is None or not models:
             return
-        if self._several is not None:
-            Path(self._save).mkdir(exist_ok=True)
-            with replacing(str(Path(self._save, _INDEX))) as file:
-                file.write(json.dumps({"id": self._several, "flags": self._given}).encode())
-            self._carry_over(Path(self._save))
-        for name, model in models.items():
-            model.save(self._save if self._several is None else Path(self._save, _file_name(name)))
-
-    def _carry_over(self, folder: Path) -> None:
-        """Series without new rows keep their models in a new folder too."""
-        if self._resume is None or self._is_carried_over or folder.samefile(self._resume):
+        if self._several is None:
+            for model in models.values():
+                model.save(self._save)
             return
-        for path in Path(self._resume).glob("*.skaf"):
-            with replacing(str(folder / path.name)) as file:
-                file.write(path.read_bytes())
+        folder = Path(self._save)
+        folder.mkdir(exist_ok=True)
+        replace_together(folder, self._files(folder, models))
         self._is_carried_over = True
+
+    def _files(
+        self, folder: Path, models: Mapping[str, speedkaf.Forecaster]
+    ) -> Iterator[tuple[str, bytes]]:
+        yield _INDEX, json.dumps({"id": self._several, "flags": self._given}).encode()
+        # Series without new rows keep their models in a new folder too.
+        if not (self._resume is None or self._is_carried_over or folder.samefile(self._resume)):
+            for path in Path(self._resume).glob("*.skaf"):
+                yield path.name, path.read_bytes()
+        for name, model in models.items():
+            yield _file_name(name), model._encode()
 
     @staticmethod
     def _read_index(path: Path) -> dict[str, Any]:

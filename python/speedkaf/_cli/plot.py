@@ -1,4 +1,4 @@
-"""The pictures behind --plot: a series with its errors, several series, a backtest, or levels."""
+"""The pictures behind --plot: a series with its errors or events, a backtest, or levels."""
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -11,10 +11,11 @@ from speedkaf._files.series import Series
 from speedkaf._forecast import backtest_plot, pictures
 from speedkaf._forecast.backtest_result import Backtest
 from speedkaf._forecast.fonts import legible
-from speedkaf._forecast.pictures import ACTUAL, BASELINES, MODEL, TimeAxis
+from speedkaf._forecast.pictures import ACTUAL, BASELINES, FORECAST, MODEL, TimeAxis
 from speedkaf._replacing import replacing
 
 from .results import Array, Result, root_mean_square
+from .watching import Watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _FORMATS = ("png", "svg", "pdf")
 _ERROR_BLOCKS = 60
 _MOST_SERIES = 12
+_MOST_NAMED_EVENTS = 25  # of a panel; more names would overlap
 
 
 def plot_format(path: str) -> str:
@@ -76,6 +78,48 @@ def draw_backtests(results: Mapping[str, Backtest], title: str, path: str) -> No
         pictures.set_title(axes, f"{name}: MAE")
 
     _draw_panels(list(results), draw_one, title, path)
+
+
+def draw_events(watched: Mapping[str, Watched], title: str, path: str) -> None:
+    """Each target with its events. A single series has its score below, and of several, those with
+    the most events come first."""
+    panels = {
+        " ".join(filter(None, [name, series.name])): (found, column)
+        for name, found in sorted(watched.items(), key=lambda item: -len(item[1].events))
+        for column, series in enumerate(found.targets)
+    }
+    if len(watched) > 1 or len(panels) > _MOST_SERIES:
+        _draw_panels(list(panels), lambda axes, n: _draw_events(axes, *panels[n], n), title, path)
+        return
+    figure = _figure(title, 11, 3 + 2.5 * len(panels))
+    *above, below = figure.subplots(
+        len(panels) + 1, sharex=True, height_ratios=[2] * len(panels) + [1]
+    )
+    for axes, (name, (found, column)) in zip(above, panels.items(), strict=True):
+        _draw_events(axes, found, column, name)
+    pictures.add_legend(above[0])
+    axis, rows = time_axis(found.targets[0]), pictures.thinned(found.scores)
+    below.plot(axis.place(below, rows), found.scores[rows], color=MODEL, linewidth=0.6)
+    below.axhline(found.threshold, color=FORECAST, linewidth=1, linestyle="--")
+    below.set(xlabel=axis.name, ylim=(0, 3 * found.threshold))
+    below.set_title("Score, and its threshold", loc="left")
+    _save(figure, path)
+
+
+def _draw_events(axes: "Axes", found: Watched, column: int, title: str) -> None:
+    series = found.targets[column]
+    axis, events = time_axis(series), [one for one in found.events if one.column == column]
+    pictures.draw_series(axes, axis, series.y, 0, {})
+    starts = np.array([one.start for one in events], np.intp)
+    x = axis.place(axes, starts)
+    axes.plot(x, series.y[starts], "o", color=FORECAST, fillstyle="none", mew=1.5, label="alarm")
+    for one, at in zip(events, x, strict=True):
+        ends = axis.place(axes, np.array([one.start, one.end]))
+        axes.axvspan(*ends, color=FORECAST, alpha=0.15)
+        if len(events) <= _MOST_NAMED_EVENTS:
+            place = {"xytext": (6, 0), "textcoords": "offset points", "va": "center"}
+            axes.annotate(one.test, (at, series.y[one.start]), color=FORECAST, **place)  # type: ignore[arg-type]
+    pictures.set_title(axes, title)
 
 
 def _draw_panels(

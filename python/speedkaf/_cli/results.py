@@ -95,12 +95,17 @@ class Result:
         return [*columns, *self.baselines.items()]
 
 
-def result_columns(results: Sequence[Result]) -> list[tuple[str, Array]]:
-    """Of real results on the same rows. With several, each heading ends with its target's name."""
-    series = results[0].series
+def row_columns(series: Series) -> list[tuple[str, Array]]:
+    """Those that say which sample a line of --output is of."""
     columns: list[tuple[str, Array]] = [("sample", np.arange(series.y.size))]
     if series.times is not None:
         columns.append(("time", np.array(time_labels(series), object)))
+    return columns
+
+
+def result_columns(results: Sequence[Result]) -> list[tuple[str, Array]]:
+    """Of real results on the same rows. With several, each heading ends with its target's name."""
+    columns = row_columns(results[0].series)
     for result in results:
         name = f" {result.series.name}" if len(results) > 1 else ""
         columns += [(heading + name, values) for heading, values in result.columns()]

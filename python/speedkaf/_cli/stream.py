@@ -2,15 +2,11 @@
 
 import io
 import math
-import signal
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import partial
 from itertools import count
-from typing import TypeVar
-
-import numpy as np
+from typing import Any
 
 import speedkaf
 from speedkaf._errors import plural, quote
@@ -24,47 +20,9 @@ from speedkaf._forecast.inputs import Inputs, read_row
 
 from .models import Models
 from .settings import read_options
+from .signals import Signals, Stopped
 from .stream_times import TimeWatch
 from .terminal import discard_output, tell, to_json
-
-_T = TypeVar("_T")
-
-
-class _Stopped(BaseException):
-    pass
-
-
-class _Signals:
-    """Lets Ctrl-C and SIGTERM stop a wait for a pipe, but never a step or a save."""
-
-    def __init__(self) -> None:
-        self.received = 0
-        self._is_waiting = False
-
-    @contextmanager
-    def caught(self) -> Iterator[None]:
-        numbers = (signal.SIGINT, signal.SIGTERM)
-        previous = [signal.signal(number, self._handle) for number in numbers]
-        try:
-            yield
-        finally:
-            for number, handler in zip(numbers, previous, strict=True):
-                signal.signal(number, handler)
-
-    def wait_for(self, action: Callable[..., _T], *arguments: object) -> _T:
-        self._is_waiting = True
-        try:
-            if self.received:
-                raise _Stopped
-            return action(*arguments)
-        finally:
-            self._is_waiting = False
-
-    def _handle(self, number: int, _: object) -> None:
-        self.received = number
-        if self._is_waiting:
-            self._is_waiting = False
-            raise _Stopped
 
 
 class _Streams:
@@ -72,69 +30,81 @@ class _Streams:
 
     def __init__(self, models: Models, arguments: Namespace) -> None:
         self._models, self._arguments = models, arguments
+        self._goes_on = arguments.keep_going or bool(models.id_columns)
         self._open: dict[str, tuple[speedkaf.Forecaster, TimeWatch]] = {}
         # Only these are saved, so a stream that fails at once cannot replace a trained model.
         self._changed: dict[str, speedkaf.Forecaster] = {}
-        if arguments.resume and not models.id_columns:
+        if models.resumes and not models.id_columns:
             self._changed[""] = self._of("")[0]
 
+    def refuse(self, problem: Exception, message: str) -> None:
+        """One bad line or series does not stop the others."""
+        if not self._goes_on:
+            raise problem
+        tell("warning", message)
+
     def answer(self, sample: Sample, number: int) -> str:
-        arguments, (y, *inputs) = self._arguments, sample.values
-        prediction, std, ahead = math.nan, math.nan, [math.nan] * arguments.horizon
+        arguments = self._arguments
+        made: dict[str, Any] = {"id": sample.name} if self._models.id_columns else {}
+        made |= {"actual": sample.values[0], "prediction": math.nan, "std": math.nan}
+        made["forecast"] = [math.nan] * arguments.horizon
+        if arguments.alarms:
+            made |= {"score": math.nan, "alarm": False, "test": ""}
         if sample.starts_anew:
             self._open, self._changed = {}, {}
         if sample.name is not None:
             try:
-                model, watch = self._of(sample.name)
-                if self._catch_up(model, watch, sample, number):
-                    # A step is quicker without the std.
-                    made = model.step(y, self._row(inputs), return_std=arguments.json)
-                    prediction, std = made if arguments.json else (made, math.nan)
-                    self._changed[sample.name] = model
-                if arguments.horizon and model.ready:
-                    ahead = model.forecast(arguments.horizon).tolist()
-            except (ValueError, speedkaf.DivergenceError) as error:
-                if not self._models.id_columns:
-                    raise
-                tell("warning", f"series {quote(sample.name)}, line {number}: {error}")
-        if not arguments.json:
-            return ",".join(str(float(value)) for value in (prediction, *ahead))
-        named = {"id": sample.name} if self._models.id_columns else {}
-        return to_json(
-            {**named, "actual": y, "prediction": prediction, "std": std, "forecast": ahead}
-        )
+                self._step(sample.name, sample, number, made)
+            except (ValueError, OSError, speedkaf.DivergenceError) as error:
+                series = f"series {quote(sample.name)}, " * bool(sample.name)
+                self.refuse(error, f"{series}line {number}: {error}")
+        if arguments.json:
+            return to_json(made)
+        cells = [str(float(value)) for value in (made["prediction"], *made["forecast"])]
+        if arguments.alarms:
+            cells += [str(made["score"]), str(int(made["alarm"])), made["test"]]
+        return ",".join(cells)
 
     def save(self) -> None:
         self._models.save(self._changed)
         self._changed = {}
+
+    def _step(self, name: str, sample: Sample, number: int, made: dict[str, Any]) -> None:
+        """Writes what it finds into `made`."""
+        arguments, (model, watch), (y, *inputs) = self._arguments, self._of(name), sample.values
+        # A Detector's own step would give no prediction.
+        step = partial(speedkaf.Forecaster.step, model, y, self._row(inputs))
+        if watch.catch_up(sample.time, number, step):
+            if arguments.json:
+                made["prediction"], made["std"] = step(return_std=True)
+            else:  # which is quicker
+                made["prediction"] = step()
+            self._changed[name] = model
+            if arguments.alarms and isinstance(model, speedkaf.Detector):
+                found = model._latest()
+                made |= {"score": found.score, "alarm": found.alarm, "test": found.test}
+        if arguments.horizon and model.ready:
+            made["forecast"] = model.forecast(arguments.horizon).tolist()
 
     def _row(self, values: list[float | str]) -> Inputs | None:
         row = read_row(values or None)
         return row and file_inputs(row.values, self._arguments.inputs, row.labels)
 
     def _of(self, name: str) -> tuple[speedkaf.Forecaster, TimeWatch]:
+        def warn(note: str) -> None:
+            tell("warning", f"series {quote(name)}: {note}" if name else note)
+
         if name not in self._open:
             model = self._models.open(name)
-            self._open[name] = model, TimeWatch(model, self._arguments.date_order)
+            self._open[name] = model, TimeWatch(model, self._arguments.date_order, warn)
         return self._open[name]
-
-    @staticmethod
-    def _catch_up(
-        model: speedkaf.Forecaster, watch: TimeWatch, sample: Sample, number: int
-    ) -> bool:
-        """Passes over any gap before the sample. False if the model has had its time."""
-        absent, notes = watch.absent_before(sample.time, number)
-        for note in notes:
-            tell("warning", f"series {quote(sample.name)}: {note}" if sample.name else note)
-        if absent:
-            inputs = np.full((absent, model.n_inputs), np.nan) if model.n_inputs else None
-            model.run(np.full(absent, np.nan), inputs)
-        return absent is not None
 
 
 def run(arguments: Namespace) -> int:
     if arguments.checkpoint_every and arguments.save is None:
         raise ValueError("--checkpoint-every needs --save MODEL")
+    if arguments.false_alarm_rate and not arguments.alarms:
+        raise ValueError("--false-alarm-rate needs --alarms")
     if arguments.horizon and arguments.inputs:
         raise ValueError("--horizon needs future inputs, which a stream lacks; leave out one flag")
     models = Models(arguments)
@@ -148,12 +118,12 @@ def run(arguments: Namespace) -> int:
     parser = LineParser(
         read_options(arguments), *columns, models.has_labels, keeps_going=keeps_going
     )
-    streams, signals = _Streams(models, arguments), _Signals()
+    streams, signals = _Streams(models, arguments), Signals()
     with signals.caught():
         try:
             signals.wait_for(_set_encoding, arguments.encoding)
             _answer_lines(streams, parser, signals, arguments)
-        except _Stopped:
+        except Stopped:
             discard_output()
         finally:
             streams.save()
@@ -167,7 +137,7 @@ def _set_encoding(encoding: str | None) -> None:
 
 
 def _answer_lines(
-    streams: _Streams, parser: LineParser, signals: _Signals, arguments: Namespace
+    streams: _Streams, parser: LineParser, signals: Signals, arguments: Namespace
 ) -> None:
     unsaved = missing = 0
     for number in count(1):
@@ -175,18 +145,18 @@ def _answer_lines(
         if not line:
             break
         if len(line) > MAX_LINE:
-            raise ValueError(
-                f"line {number} has over {MAX_LINE:,} characters; send one sample a line"
-            )
+            problem = f"line {number} has over {MAX_LINE:,} characters; send one sample a line"
+            streams.refuse(ValueError(problem), f"skipped: {problem}")
+            while line and not line.endswith("\n"):
+                line = signals.wait_for(sys.stdin.readline, MAX_LINE)
+            signals.wait_for(_send, _filler(arguments, is_header=False))
+            continue
         sample = parser.parse(line, number)
         if sample is None or not sample.values:
             signals.wait_for(_send, _filler(arguments, is_header=sample is None))
             continue
         if sample.problem:
-            # One bad series does not stop the others.
-            if not (arguments.keep_going or sample.name):
-                raise sample.problem
-            tell("warning", f"taken as missing: {sample.problem}")
+            streams.refuse(sample.problem, f"taken as missing: {sample.problem}")
         if parser.doubt:
             tell("warning", parser.doubt)
             parser.doubt = ""
@@ -210,7 +180,8 @@ def _filler(arguments: Namespace, *, is_header: bool) -> str:
         return "{}"
     if not is_header:
         return ""
-    return ",".join(["prediction", *(f"ahead_{step + 1}" for step in range(arguments.horizon))])
+    ahead = [f"ahead_{step + 1}" for step in range(arguments.horizon)]
+    return ",".join(["prediction", *ahead, *["score", "alarm", "test"] * arguments.alarms])
 
 
 def _send(answer: str) -> None:

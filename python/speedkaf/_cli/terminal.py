@@ -1,5 +1,6 @@
 """What the user sees: messages, summaries and JSON."""
 
+import errno
 import json
 import math
 import os
@@ -14,6 +15,13 @@ from speedkaf._forecast.display import Rows, printable, ranges
 def tell(kind: str, message: str) -> None:
     """One line on standard error."""
     print(f"speedkaf: {kind}: {printable(message)}", file=sys.stderr, flush=True)
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports one as an invalid argument, which for a file would come with its name."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.filename is None:
+        return error.errno in (errno.EINVAL, errno.EPIPE)
+    return isinstance(error, BrokenPipeError)
 
 
 def discard_output() -> None:

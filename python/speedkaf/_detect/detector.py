@@ -101,6 +101,16 @@ class Detector(Forecaster):
         """The score above which a test fires. It rises a little with the number of columns."""
         return _core.alarm_threshold(self._rate, max(self._signals.real_outputs, 1))
 
+    @classmethod
+    def _of(cls, forecaster: Forecaster) -> Detector:
+        """It takes over the model, which the `forecaster` must not use again."""
+        detector = cls(**forecaster._arguments())
+        if forecaster._model:
+            detector._equip(forecaster._model)
+        detector._flat = forecaster._flat
+        detector._adopt(forecaster._model, forecaster._signals, forecaster._dating)
+        return detector
+
     def _latest(self) -> Detection:
         assert self._model
         return detection.of_sample(self._model.latest_verdict(), self._signals)

@@ -191,22 +191,32 @@ def file_inputs(u: NDArray[Any], names: Sequence[str], labels: dict[int, Labels]
 
 
 def select_series(
-    table: Table, target: str | None, inputs: Sequence[str] = (), ids: Sequence[str] | None = None
+    table: Table,
+    target: str | None,
+    inputs: Sequence[str] = (),
+    ids: Sequence[str] | None = None,
+    *,
+    several_targets: bool = False,
 ) -> Selection:
-    """One target, in as many series as the table holds. `ids` names their columns, if known."""
+    """The target, in as many series as the table holds. `ids` names their columns, if known.
+
+    With `several_targets`, the target may be "A,B".
+    """
     time = as_dates(table, find_times(table))
     sources = [table.find(key) for key in inputs]
-    named = [] if target is None else [table.find(target)]
+    keys = [] if target is None else _split(table, target, ",") if several_targets else [target]
+    named = [table.find(key) for key in keys]
     taken = [*(time.columns if time else ()), *sources]
     if ids is None:
-        columns = find_ids(table, time, sources, named[0] if named else None)
+        columns = find_ids(table, time, sources + named[1:], named[0] if named else None)
     else:
         columns = [table.find(key) for key in ids]
     groups = split_rows(list(map(table.labels, columns)), len(table.lines))
-    [index] = named or [only_candidate(table, taken + columns, list(groups.values()))]
-    require_distinct([index, *sources, *columns])
+    targets = named or [only_candidate(table, taken + columns, list(groups.values()))]
+    require_distinct([*targets, *sources, *columns])
     parts = [[source] for source in sources]
-    return Selection(table, time, [[index]], parts, columns, groups, words=_words(table, parts))
+    outputs = [[index] for index in targets]
+    return Selection(table, time, outputs, parts, columns, groups, words=_words(table, parts))
 
 
 def select_signals(table: Table, targets: str | None, inputs: Sequence[str]) -> Selection:

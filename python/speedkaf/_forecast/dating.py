@@ -97,6 +97,7 @@ class Dating:
                 # A few rows are not enough to infer a calendar, so try the model's first.
                 known=lambda: had + dates.calendars(),
                 undated=f"{name}.to_numpy()",
+                goes_on=seen is not None,
             )
         except RepeatedTimes as error:
             raise ValueError(f"{name}: {error}; {SEVERAL_SERIES}") from None

@@ -100,7 +100,7 @@ def draw_series(
     label: str = "one step ahead",
 ) -> None:
     """y from row `start` on, forecasts by their origins, and `predictions` for the rows of y."""
-    rows = start + _thinned(y[start:])
+    rows = start + thinned(y[start:])
     is_dense = rows.size > _DENSE
     width, x = 0.6 if is_dense else 1.3, axis.place(axes, rows)
     marker = "" if is_dense else "."
@@ -113,7 +113,7 @@ def draw_series(
             band = {"color": MODEL, "alpha": 0.12, "linewidth": 0, "label": "95% interval"}
             axes.fill_between(x, lower, upper, **band)  # type: ignore[arg-type]
     for number, (origin, outlook) in enumerate(forecasts.items()):
-        steps = _thinned(outlook.mean)
+        steps = thinned(outlook.mean)
         x, (mean, _, lower, upper) = axis.place(axes, origin + steps), outlook.part(steps)
         # Dots would hide the actual values, where those are known.
         is_dotted = steps.size <= _MOST_DOTTED_STEPS and not is_dense and origin >= len(y)
@@ -135,7 +135,7 @@ def draw_series(
         axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _thinned(y: Floats) -> Ticks:
+def thinned(y: Floats) -> Ticks:
     """The rows to draw: all, or of a long series the extremes of each block, so spikes stay."""
     rows = np.arange(y.size)
     if rows.size <= _MAX_POINTS:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from speedkaf._errors import plural
 
 from .calendars import Calendar, Even, Months, OpenDays
+from .gaps import Jump, cut_in_turn, cut_together, latest_jump, mistimed_rows, whole_seasons
 from .grid import Grid, best_grid
 from .offsets import Offset
 from .order import Where, in_order
@@ -22,7 +23,6 @@ _CALENDARS = {kind.__name__: kind for kind in (Even, OpenDays, Months, Offset)}
 _FEW_REPEATS = 0.05  # of the rows; more suggest several series
 _HOLIDAY_SHARE = 0.1  # of the open days, which may be absent without remark
 HOLIDAYS_IN_A_ROW = 2  # more absent open days than this are a gap
-_LONGEST_PAUSE = 10_000  # samples between calls; a model's history is shorter than that
 
 
 class RepeatedTimes(ValueError):
@@ -37,6 +37,7 @@ class Timeline:
     seen: int
     first: Any  # the earliest tick that it has had
     calendar: Calendar | None  # None if the times are uneven
+    jump: Jump | None = None  # the latest
 
     def future(self, seen: int, count: int) -> Times | None:
         """The times of the samples that follow sample number `seen`."""
@@ -62,13 +63,15 @@ class Timeline:
     def as_json(self) -> dict[str, Any]:
         calendar = self.calendar and [type(self.calendar).__name__, asdict(self.calendar)]  # type: ignore[call-overload]
         recent = {**asdict(self.recent), "ticks": self.recent.ticks.tolist()}
-        return {**vars(self), "recent": recent, "calendar": calendar}
+        saved = {"recent": recent, "seen": self.seen, "first": self.first, "calendar": calendar}
+        return saved | ({"jump": self.jump} if self.jump else {})
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Timeline:
         recent = Times(**{**saved["recent"], "ticks": np.array(saved["recent"]["ticks"], np.int64)})
         calendar = saved["calendar"] and _CALENDARS[saved["calendar"][0]](**saved["calendar"][1])
-        return cls(recent, saved["seen"], saved["first"], calendar)
+        jump = Jump(*map(int, saved["jump"])) if "jump" in saved else None
+        return cls(recent, saved["seen"], saved["first"], calendar, jump)
 
 
 @dataclass(frozen=True)
@@ -104,17 +107,25 @@ def place(
     known: Callable[[], Sequence[Calendar]] = tuple,
     where: Where | None = None,
     undated: str = "--time none",
+    goes_on: bool = False,
 ) -> Placement:
     """Sort rows, leave out those already had, and put missing samples in the gaps.
 
     `values` has a row for each time, and tells a copy of a row from a rival to it. The model has
     had `seen` samples, as `before` describes. `known` gives calendars that came with the times.
-    `undated` is how the user gives rows without their times.
+    `undated` is how the user gives rows without their times. If later calls may bring more rows,
+    the series `goes_on`, and no gap is then filled according to where the calls are cut.
     """
     where = where or (lambda row: times[[row]].iso()[0])
     order = in_order(times, where)
     rows, notes = order.rows, order.notes
-    had, before = before, _to_continue(before, seen, times, notes)
+    if (mistimed := mistimed_rows(times, order)).size:
+        notes.append(
+            f"left out {plural(mistimed.size, 'row')} whose time is far from those of the rows "
+            f"around it, first on {where(mistimed[0])}"
+        )
+        rows = rows[~np.isin(rows, mistimed)]
+    had, before = before, _to_continue(before, seen, times[rows], notes)
     if had and before and not (before.calendar and before.calendar.by_wall_clock):
         times = times.following(had.recent)
     past = before.recent if before else times[:0]
@@ -131,11 +142,14 @@ def place(
     _refuse_rivals(times, values, rows, heads[twin], order.set_back, where)
     joined = _joined(past, replace(times, ticks=distinct))
     grid = _find_grid(joined, before, known, notes)
+    jump = before.jump if before else None
     if grid is None or not rows.size:
         sample_rows, sample_times = rows, times[rows]
     else:
         joined = grid.times
-        kept, sample_times = _lay_out(grid, len(joined) - len(heads), heads, where, notes)
+        earlier = seen if before or goes_on else None
+        kept, sample_times = _lay_out(grid, len(joined) - len(heads), heads, earlier, where, notes)
+        jump = latest_jump(grid) or jump
         sample_rows = pick(heads, kept, -1)
     if (repeats := rows[heads[twin] != rows]).size:
         fate = "only the first row of each time is learned" if grid else "all rows are learned"
@@ -152,6 +166,7 @@ def place(
         seen + len(sample_rows),
         before.first if before else distinct[0].item(),
         grid.calendar if grid else None,
+        jump,
     )
     return Placement(sample_rows, samples, sample_times, timeline, notes)
 
@@ -191,7 +206,7 @@ def _to_continue(
     if times.ticks.max() < before.first:
         notes.append("these rows are older than all that the model has had, so time starts anew")
         return None
-    before = before.advanced(seen)
+    before = _without_false_jump(before.advanced(seen), times, notes)
     if before.recent.zone == times.zone:
         return before
     recent, calendar = replace(before.recent, zone=times.zone), before.calendar
@@ -202,6 +217,31 @@ def _to_continue(
             ticks, calendar = recent.ticks, None
         recent = replace(recent, ticks=ticks)
     return replace(before, recent=recent, calendar=calendar)
+
+
+def _without_false_jump(before: Timeline, times: Times, notes: list[str]) -> Timeline:
+    """The timeline, less its latest jump if these rows refute that.
+
+    The samples since then cannot be unlearned. So time goes back by whole seasons, to before the
+    jump, which keeps the model's phase.
+    """
+    if before.calendar is None:
+        return before
+    # A file of format 5 names no jump, but may have one among its recent times.
+    jump = before.jump or latest_jump(Grid.on(before.calendar, before.recent))
+    latest = before.recent.ticks[-1]
+    if not (jump and jump.is_refuted_by(times, latest)):
+        return before
+    known = replace(before.recent, ticks=np.array([*jump, latest]))
+    notes.append(
+        "the rows go on from {}, so the jump from there to {} is taken for a wrong time".format(
+            *known.iso()
+        )
+    )
+    start, _, reached = np.rint(Grid.on(before.calendar, known).positions).astype(np.int64)
+    back = (start - reached) % whole_seasons(before.seasons())[0]
+    recent = replace(before, recent=known[:1], seen=0).future(-back - _RECENT, _RECENT)
+    return replace(before, recent=recent or known[:1], jump=None)
 
 
 def _refuse_rivals(
@@ -250,23 +290,25 @@ def _find_grid(
 
 
 def _lay_out(
-    grid: Grid, past: int, rows: Ticks, where: Where, notes: list[str]
+    grid: Grid, past: int, rows: Ticks, seen: int | None, where: Where, notes: list[str]
 ) -> tuple[Ticks, Times]:
-    """For each new sample, which of the times after the `past` ones it is, or -1; and its time."""
+    """For each new sample, which of the times after the `past` ones it is, or -1; and its time.
+
+    `seen` is the samples of a stream so far, or None if these rows are the whole series.
+    """
     kept, slots = grid.slots(past)
     start = max(np.searchsorted(kept, past).item() - 1, 0)  # the last that the model has had
     kept, absent = kept[start:], np.diff(slots[start:]) - 1
-    if strays := np.setdiff1d(np.arange(past, len(grid.times)), kept, True).tolist():
+    if between := np.setdiff1d(np.arange(past, len(grid.times)), kept, True).tolist():
         notes.append(
-            f"left out {plural(len(strays), 'row')} between the usual steps of "
-            f"{grid.describe_step()}, first on {where(rows[strays[0] - past])}"
+            f"left out {plural(len(between), 'row')} between the usual steps of "
+            f"{grid.describe_step()}, first on {where(rows[between[0] - past])}"
         )
-    # A long outage would leave the model little but gaps. Cutting whole seasons keeps their phase.
-    most, filled = max(3 * len(rows), _LONGEST_PAUSE if past else 0), absent
-    seasons = grid.calendar.seasons() if grid.times.dated else []
-    for season in [*(one for one in seasons[::-1] if not one % seasons[0]), 1]:
-        if filled.sum() > most:
-            filled = absent % season
+    seasons = whole_seasons(grid.calendar.seasons() if grid.times.dated else [])
+    if seen is None:
+        filled = cut_together(absent, seasons, len(rows))
+    else:
+        filled = cut_in_turn(absent, seasons, seen + int(kept[0] >= past))
     are_holidays = (
         isinstance(grid.calendar, OpenDays)
         and len(grid.calendar.clocks) == 1
@@ -277,7 +319,7 @@ def _lay_out(
         last = kept[np.flatnonzero(absent)[0]]
         place = where(rows[last - past]) if last >= past else grid.times[[last]].iso()[0]
         fate = "they are taken as missing samples"
-        if filled is not absent:
+        if (filled != absent).any():
             count = plural(filled.sum(), "missing sample")
             fate = f"that is too many to fill, so they count as {count}"
         notes.append(f"{describe_gaps(grid, absent, place)}; {fate}")
