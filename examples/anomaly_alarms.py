@@ -1,28 +1,24 @@
-"""Raise an alarm when a reading falls outside its prediction's interval."""
+"""Watch a sensor, and raise one alarm for each fault."""
 
 import numpy as np
 
-from speedkaf import Forecaster
+from speedkaf import Detector
 
-THRESHOLD = 4.5  # standard deviations
-FAULTS = {714: 12.0, 1014: -12.0, 1290: 10.0}
-
-# An hourly load with a daily cycle. The faults stay inside its usual range, so no fixed limit
-# would catch them.
-hours = np.arange(1500)
+# An hourly load with a daily cycle. The first two faults stay inside its usual range, so no fixed
+# limit would catch them. The third is a new level, which the detector accepts after its alarm.
+hours = np.arange(2000)
 load = 100 + 30 * np.tanh(2 * np.sin(2 * np.pi * hours / 24))
 load += np.random.default_rng(0).standard_normal(len(hours))
-load[list(FAULTS)] += list(FAULTS.values())
+load[714] += 12
+load[1014] -= 12
+load[1400:] += 200
 
-model = Forecaster(warmup=400)
+detector = Detector()
 alarms = []
 for hour, reading in enumerate(load.tolist()):
-    if model.ready:
-        (expected,), (std,) = model.forecast(1, return_std=True)
-        if abs(reading - expected) > THRESHOLD * std:
-            alarms.append(hour)
-            reading = np.nan  # so that the fault is neither learned nor used as a lag
-    model.step(reading)
+    found = detector.step(reading)
+    if found.alarm:
+        alarms.append(f"{hour} ({found.test})")
 
-print("Faults at hours:", *FAULTS)
+print("Faults at hours: 714 1014 1400")
 print("Alarms at hours:", *alarms)

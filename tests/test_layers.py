@@ -62,7 +62,7 @@ def includes(file):
     for name in re.findall(r'^\s*#\s*include "(.+?)"', file.read_text("utf-8"), re.MULTILINE):
         if name.startswith("speedkaf/"):
             yield Path(name.removeprefix("speedkaf/").removeprefix("src/"))
-        elif not name.endswith("device/guard.h"):  # C that includes nothing
+        elif "/device/" not in name:  # C that includes nothing
             assert file.is_relative_to(SOURCES) or file.name == "speedkaf.hpp", file
             yield in_library((file.parent / name).resolve())
 

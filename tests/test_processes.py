@@ -170,3 +170,52 @@ def test_save_refuses_a_read_only_file():
                 print(os.path.basename(error.filename), path.read_text(), *os.listdir(folder))
     """
     assert run(script) == "model old model"
+
+
+needs_proc = pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="counts threads")
+
+
+@needs_proc
+@pytest.mark.parametrize("limit", [1, 3])
+def test_the_reviews_of_a_fleet_keep_to_the_limit_and_leave_no_thread(limit):
+    script = f"""
+        def threads():
+            return len(os.listdir("/proc/self/task"))
+
+        sk.set_threads({limit})
+        models, before, most = [sk.Forecaster(warmup=200) for _ in range(60)], threads(), 0
+        for value in y[:210].tolist():
+            made = {{model.step(value) for model in models}}
+            most = max(most, threads() - before)
+        signal.alarm(60)
+        while threads() > before:
+            time.sleep(0.01)
+        print(most, made == {{sk.Forecaster(warmup=200).run(y[:210])[-1]}})
+    """
+    assert run(script) == f"{limit} True"
+
+
+@needs_fork
+def test_a_fork_in_mid_review_leaves_both_processes_the_same_results():
+    script = """
+        y = sk.mackey_glass(520, noise=0.01, seed=0)
+        models = [sk.Forecaster() for _ in range(5)]
+        for value in y[:352].tolist():
+            [model.step(value) for model in models]
+        child = os.fork()
+        signal.alarm(60)
+        made = [[model.step(value) for model in models] for value in y[352:].tolist()]
+        assert set(made[-1]) == {sk.Forecaster().run(y)[-1]}
+        sys.exit(child and os.waitstatus_to_exitcode(os.wait()[1]))
+    """
+    run(script)
+
+
+def test_the_process_ends_well_with_reviews_queued_and_under_way():
+    script = """
+        models = [sk.Forecaster() for _ in range(50)]
+        for value in y[:351].tolist():
+            [model.step(value) for model in models]
+        print("ended")
+    """
+    assert run(script) == "ended"

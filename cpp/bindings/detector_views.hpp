@@ -39,7 +39,7 @@ inline py::tuple monitor_states(Forecaster& model, const std::vector<detail::Gua
 template <class Class>
 void bind_detector(py::module_& module, Class& forecaster) {
   py::list names;
-  for (int test = 0; test <= static_cast<int>(AlarmTest::kLevel); ++test)
+  for (int test = 0; test <= static_cast<int>(AlarmTest::kSwing); ++test)
     names.append(name_of(static_cast<AlarmTest>(test)));
   module.attr("ALARM_TESTS") = py::tuple(names);
   module.attr("DETECTOR_WARMUP") = DetectorSettings::kWarmup;

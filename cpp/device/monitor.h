@@ -8,7 +8,11 @@
  *     noise  a running mean of |e|                level  a running mean of the value
  *
  * The *range* test fires on a value beyond all earlier ones, and *stuck* on a sensor that the guard
- * finds too quiet. The score is the largest of the six.
+ * finds too quiet. The score is the largest of them all.
+ *
+ * An autoregressive model predicts a cycle about as well at another level or size. So a monitor
+ * that does not learn has two more charts, of slow means: that of the value counts as *level* too,
+ * and that of its distance from the usual level is *swing*.
  *
  * All is in the guard's standardised units. So when the guard accepts a new level or scale, the
  * histories apply again. They learn nothing from a disturbance but its first sample.
@@ -19,30 +23,34 @@
 /* NOLINTBEGIN(readability-*,performance-enum-size): these checks are for C++ */
 
 /* The memories of the running means, in samples. A drift is often smaller than the noise, and so
- * needs the longer one. */
+ * needs a longer one. The slow means take several cycles of most sensors. */
 CONSTANT(sk_brief_memory, 8);
 CONSTANT(sk_drift_memory, 20);
+CONSTANT(sk_slow_memory, 128);
 
 /* A chart of n samples moves at the rate 1.5 / n, so that a young model's errors fade sooner than
  * in a plain mean. n stops at this, which gives a memory of 5,000: many cycles of most sensors. */
 CONSTANT(sk_chart_rate, 1.5);
 CONSTANT(sk_chart_samples, 7500);
 
-/* The score of a chart of n samples is scaled by n / (n + this), much as Student's t is wider than
- * the normal distribution. */
+/* The deviation of a chart of n samples is widened by 1 + this / n, much as Student's t is wider
+ * than the normal distribution. A slow mean has far fewer independent values among as many. */
 CONSTANT(sk_chart_doubt, 32);
+CONSTANT(sk_slow_doubt, 2048);
 
 /* A smooth series shows its levels slowly. Its values are related over about (spread / change)^2
- * samples, and the chart of its level has so many times that added to its doubt. */
-CONSTANT(sk_level_doubt, 24);
+ * samples, and the charts of its values have so many times that added to their doubt. */
+CONSTANT(sk_level_doubt, 40);
 
 /* A chart learns no more than so many deviations from one sample, so that a glitch cannot blind it.
  * The first is for Gaussian errors. It rises to the second where large ones are common. */
 CONSTANT(sk_least_clip, 5);
 CONSTANT(sk_most_clip, 50);
 
-/* mean |e| over the root mean square of e, if e is Gaussian: sqrt(2 / pi). */
+/* The mean of |e|, if e is standard normal: sqrt(2 / pi). */
 CONSTANT(sk_gaussian_size, 0.7978845608028654);
+/* And its standard deviation: sqrt(1 - 2 / pi). */
+CONSTANT(sk_gaussian_spread, 0.6028102749890869);
 
 /* A mean of |e| is skewed. With this weight it passes a threshold as seldom as the others do. */
 CONSTANT(sk_noise_weight, 0.85);
@@ -60,13 +68,21 @@ CONSTANT(sk_range_score, 24);
 CONSTANT(sk_stuck_score, 2);
 
 /* No deviation is less than this share of the range, so an exact signal may have its round-off. */
-CONSTANT(sk_least_deviation, 1e-3);
+CONSTANT(sk_least_deviation, 0.001);
 
 /* An event goes on while the score is above this share of the threshold. It is over when the score
  * has been lower for as long as the event lasted, but for at least sk_few_samples and at most this
  * many. So a fault that shows in only a part of each cycle is one event. */
 CONSTANT(sk_event_share, 0.8);
 CONSTANT(sk_longest_calm, 250);
+
+/* A score this many times the highest of an event under way begins another, so that a slight fault
+ * cannot hide a grave one. An event has sk_few_samples to grow first. */
+CONSTANT(sk_escalation, 4);
+
+/* Gaussian noise passes this score once in 500 samples. A share of a low threshold that is below it
+ * would keep events from ending, so the threshold itself counts then. */
+CONSTANT(sk_common_score, 3.2);
 
 /* The longest run of recent lags that a search gives a model. */
 CONSTANT(sk_recent_lags, 32);
@@ -75,8 +91,11 @@ CONSTANT(sk_recent_lags, 32);
 CONSTANT(sk_largest_score, 1e6);
 
 /* If several tests fire, the first of them is named. */
-enum { sk_NO_TEST, sk_STUCK, sk_RANGE, sk_SPIKE, sk_DRIFT, sk_NOISE, sk_LEVEL, sk_TESTS };
-enum { sk_SPIKE_CHART, sk_DRIFT_CHART, sk_NOISE_CHART, sk_LEVEL_CHART, sk_CHARTS };
+enum { sk_NO_TEST, sk_STUCK, sk_RANGE, sk_SPIKE, sk_DRIFT, sk_NOISE, sk_LEVEL, sk_SWING, sk_TESTS };
+
+/* The charts of a series: those of its errors, and then those of its values. */
+enum { sk_SPIKE_CHART, sk_DRIFT_CHART, sk_NOISE_CHART };
+enum { sk_LEVEL_CHART = 3, sk_SLOW_CHART, sk_SWING_CHART, sk_CHARTS };
 
 /* The history of a statistic. Real errors are skewed, so each side of the mean has a variance of
  * its own. Saved files hold the members of this struct and the next in their order. */
@@ -92,6 +111,7 @@ typedef struct sk_monitor {
   real length;    /* of the event under way, up to its latest high score; 0 if there is none */
   real believed;  /* how many of its high scores the guard believed */
   real calm;      /* the samples since its latest high score */
+  real peak;      /* its highest score */
 } sk_monitor;
 
 /* What a sample gave. */
@@ -159,11 +179,17 @@ FUNCTION void sk_smooth(sk_chart* chart, real value, real memory) {
   chart->latest += (value - chart->latest) / sk_min(chart->count + 1, memory);
 }
 
+FUNCTION real sk_widening_of(const sk_chart* chart, real doubt) {
+  return 1 + doubt / sk_max(chart->count, 1);
+}
+
 FUNCTION real sk_chart_score(const sk_chart* chart, real doubt, real least) {
   const real distance = chart->latest - chart->mean;
   if (chart->count < sk_few_samples) return 0;
-  return chart->count / (chart->count + doubt) * fabs(distance) /
-         sk_side_deviation(chart, distance, least);
+  /* One side of a young chart may have had no samples, so the doubt goes by both. */
+  const real deviation =
+      sk_side_deviation(chart, distance, 0) + sk_chart_spread(chart) * doubt / chart->count;
+  return fabs(distance) / sk_max(deviation, least);
 }
 
 /* Adds the statistic to its history. Without `has_mean`, the mean stays 0, as that of errors must.
@@ -184,43 +210,62 @@ FUNCTION int sk_is_settled(const sk_monitor* self, const sk_guard* guard) {
   return guard->length <= 1 && self->gap <= 1;
 }
 
-/* Brings the four statistics up to the guard's latest sample. */
+FUNCTION void sk_smooth_value(sk_chart* charts, real value) {
+  const sk_chart* const level = charts + sk_LEVEL_CHART;
+  sk_smooth(charts + sk_LEVEL_CHART, value, sk_brief_memory);
+  sk_smooth(charts + sk_SLOW_CHART, value, sk_slow_memory);
+  sk_smooth(charts + sk_SWING_CHART, level->count > 0 ? fabs(value - level->mean) : 0,
+            sk_slow_memory);
+}
+
+/* Brings the statistics up to the guard's latest sample. */
 FUNCTION void sk_measure(const sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
   sk_chart* const spike = charts + sk_SPIKE_CHART;
-  /* A prediction from stand-ins is excused a larger error. */
-  spike->latest = (sk_standardized(guard, guard->latest) - guard->expected) / (1 + self->gap);
+  /* A prediction from one stand-in is excused twice the error, and one from more any error. */
+  const real whole = sk_standardized(guard, guard->latest) - guard->expected;
+  spike->latest = self->gap > 1 ? 0 : whole / (1 + self->gap);
   if (!sk_is_settled(self, guard)) return;
   const real error = sk_clipped(spike, sk_clip_limit(charts), sk_deviation_floor(guard));
   sk_smooth(charts + sk_DRIFT_CHART, error, sk_drift_memory);
   sk_smooth(charts + sk_NOISE_CHART, fabs(error), sk_brief_memory);
-  sk_smooth(charts + sk_LEVEL_CHART, sk_tamed_value(guard), sk_brief_memory);
+  sk_smooth_value(charts, sk_tamed_value(guard));
 }
 
 /* Writes the score of each test. */
 FUNCTION void sk_run_tests(const sk_monitor* self, const sk_chart* charts, const sk_guard* guard,
-                           real* scores) {
+                           int learns, real* scores) {
   const sk_chart* const spike = charts + sk_SPIKE_CHART;
   const real least = sk_deviation_floor(guard), normality = sk_normality(charts);
   const real error_score = sk_chart_score(spike, sk_chart_doubt, least);
   scores[sk_SPIKE] = sk_spike_weight(charts) * error_score;
-  /* A running mean needs many samples to show its spread, but that of independent errors is known.
+  /* A running mean needs many samples to show its spread, but that of independent terms is known.
    */
-  const real independent = sk_chart_spread(spike) / sqrt(2 * sk_drift_memory - 1);
+  const real independent = sk_widening_of(spike, sk_chart_doubt) * sk_chart_spread(spike) /
+                           sqrt(2 * sk_drift_memory - 1);
   scores[sk_DRIFT] = normality * sk_chart_score(charts + sk_DRIFT_CHART, sk_chart_doubt,
                                                 sk_max(independent, least));
   scores[sk_NOISE] =
       sk_noise_weight * normality * sk_chart_score(charts + sk_NOISE_CHART, sk_chart_doubt, least);
   const real smoothness = guard->spread / (guard->change + sk_round_off);
-  scores[sk_LEVEL] = sk_chart_score(
-      charts + sk_LEVEL_CHART, sk_chart_doubt + sk_level_doubt * smoothness * smoothness, least);
+  const real doubt = sk_level_doubt * smoothness * smoothness;
+  scores[sk_LEVEL] = sk_chart_score(charts + sk_LEVEL_CHART, sk_chart_doubt + doubt, least);
+  scores[sk_SWING] = 0;
+  if (!learns) {
+    const real of_values = charts[sk_SWING_CHART].mean / sk_gaussian_size;
+    const real of_mean = sk_max(of_values / sqrt(2 * sk_slow_memory - 1), least);
+    const real slow = sk_chart_score(charts + sk_SLOW_CHART, sk_slow_doubt + doubt, of_mean);
+    scores[sk_LEVEL] = sk_max(scores[sk_LEVEL], slow);
+    scores[sk_SWING] = sk_chart_score(charts + sk_SWING_CHART, sk_slow_doubt + doubt,
+                                      sk_gaussian_spread * of_mean);
+  }
 
   const real value = sk_standardized(guard, guard->latest);
   const real excess =
       sk_max(value - self->high, self->low - value) / (self->high - self->low + least);
   /* A range of few samples is soon passed. */
-  const real known = charts[sk_LEVEL_CHART].count, trust = known / (known + sk_many_samples);
+  const real widening = sk_widening_of(charts + sk_LEVEL_CHART, sk_many_samples);
   scores[sk_RANGE] =
-      excess > sk_record_margin ? sk_max(error_score, sk_range_score * trust * excess) : 0;
+      excess > sk_record_margin ? sk_max(error_score, sk_range_score * excess / widening) : 0;
   const int stuck = guard->away > 0 && guard->quiet > guard->patience;
   scores[sk_STUCK] = stuck ? sk_stuck_score * guard->quiet / guard->patience : 0;
 }
@@ -233,16 +278,23 @@ FUNCTION void sk_learn_usual(sk_monitor* self, sk_chart* charts, const sk_guard*
   self->high = sk_max(self->high, value);
 }
 
-/* Follows the event under way by a sample whose score is this `share` of the threshold. Returns
- * whether a new one begins. */
-FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real share) {
-  const int begins = self->length <= 0 && share > 1;
-  if (begins || (self->length > 0 && (share > sk_event_share || guard->length > 1))) {
+FUNCTION void sk_end_event(sk_monitor* self) {
+  self->length = self->believed = self->calm = self->peak = 0;
+}
+
+/* Follows the event under way by a `score`. Returns whether a new one begins. */
+FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real score, real threshold) {
+  if (self->length + self->calm >= sk_few_samples && score > sk_escalation * self->peak)
+    sk_end_event(self);
+  const int begins = self->length <= 0 && score > threshold;
+  const real high = sk_min(sk_max(sk_event_share * threshold, sk_common_score), threshold);
+  if (begins || (self->length > 0 && (score > high || guard->length > 1))) {
     self->length = sk_min(self->length + self->calm + 1, sk_longest_calm);
     self->believed += guard->away > 0 ? 0 : 1;
     self->calm = 0;
+    self->peak = sk_max(self->peak, score);
   } else if (self->length > 0 && ++self->calm >= sk_max(self->length, sk_few_samples)) {
-    self->length = self->believed = self->calm = 0;
+    sk_end_event(self);
   }
   return begins;
 }
@@ -257,12 +309,12 @@ FUNCTION sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard*
     return found;
   }
   sk_measure(self, charts, guard);
-  sk_run_tests(self, charts, guard, scores);
+  sk_run_tests(self, charts, guard, learns, scores);
   for (int test = sk_TESTS - 1; test > sk_NO_TEST; --test) {
     found.score = sk_clamp(scores[test], found.score, sk_largest_score);
     if (scores[test] > threshold) found.test = test;
   }
-  found.alarm = sk_follow_event(self, guard, found.score / threshold);
+  found.alarm = sk_follow_event(self, guard, found.score, threshold);
   if (learns && sk_is_settled(self, guard)) {
     /* What the guard has long believed, and the charts still do not, is the new normal. */
     if (self->believed >= sk_many_samples) sk_start_monitor(self, charts, guard);

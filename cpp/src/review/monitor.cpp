@@ -11,18 +11,39 @@ namespace speedkaf::detail {
 namespace {
 
 static_assert(static_cast<int>(AlarmTest::kStuck) == device_code::sk_STUCK &&
-              static_cast<int>(AlarmTest::kLevel) == device_code::sk_LEVEL);
+              static_cast<int>(AlarmTest::kSwing) == device_code::sk_SWING);
 
 /// An event lasts at least 16 samples, so a higher rate could not be kept.
 constexpr double kHighestAlarmRate = 0.01;
 
 /// All tests together pass a threshold about as often as one Gaussian value passes it, on either
 /// side, if that has this deviation. We measured it for rates from 10⁻⁵ to 10⁻².
-constexpr double kScoreDeviation = 1.04;
+constexpr double kScoreDeviation = 1.03;
 
 /// A fit holds out a third of its samples, but no more than the memory of a chart. A monitor that
 /// does not go on learning needs at least the fewest.
 constexpr Index kMostCalibrationRows = 5000, kFewestCalibrationRows = 50;
+
+/// A review's model is often far better than a young one. If its errors are below this share of the
+/// last one's, the histories of the errors shrink alike. A smaller gain may be a quiet spell,
+/// and so may one beyond the second share, as between the events of a series that mostly rests.
+constexpr double kClearlyBetterModel = 0.7, kFarBetterModel = 0.25;
+
+/// The trimmed mean of |e| by which a review judges, over the plain mean, if e is Gaussian.
+constexpr double kTrimmedShare = 0.9;
+
+/// It keeps the square of a standardised value finite.
+double within_farthest(double value) {
+  return std::clamp(value, -device_code::sk_farthest, device_code::sk_farthest);
+}
+
+/// For a statistic s that has become ratio · s + shift.
+void transform(device_code::sk_chart& chart, double ratio, double shift) {
+  chart.latest = within_farthest((ratio * chart.latest) + shift);
+  chart.mean = within_farthest((ratio * chart.mean) + shift);
+  chart.above = std::pow(within_farthest(ratio * std::sqrt(chart.above)), 2);
+  chart.below = std::pow(within_farthest(ratio * std::sqrt(chart.below)), 2);
+}
 
 }  // namespace
 
@@ -56,7 +77,7 @@ SPEEDKAF_INLINE Monitor::Monitor(const Reader& in, ModelSelector& selector)
     std::memcpy(&state, states.col(i).data(), sizeof state);
     const device_code::sk_monitor& own = state.monitor;
     double least = std::min({own.high - own.low, own.gap, own.length, own.believed, own.calm,
-                             state.charts[device_code::sk_NOISE_CHART].mean});
+                             own.peak, state.charts[device_code::sk_NOISE_CHART].mean});
     for (const auto& chart : state.charts)
       least = std::min({least, chart.count, chart.above, chart.below});
     in.check(least >= 0, "states");
@@ -96,8 +117,7 @@ SPEEDKAF_INLINE void Monitor::begin_calibration(ModelSelector& selector) {
 }
 
 SPEEDKAF_INLINE void Monitor::end_calibration() {
-  for (Watched& one : columns_)
-    one.state.monitor.length = one.state.monitor.believed = one.state.monitor.calm = 0;
+  for (Watched& one : columns_) device_code::sk_end_event(&one.state.monitor);
   muted_ = 0;
   calibrating_ = false;
 }
@@ -114,7 +134,7 @@ SPEEDKAF_INLINE void Monitor::watch(ModelSelector& selector, const ConstVector& 
       continue;
     }
     const Guard& guard = column.model().guards()[0];
-    if (one.models != column.models()) one.state = one.converted(guard);
+    if (one.models != column.models()) one.take_model_of(column);
     one.note(column);
     const sk_finding own = sk_watch(&one.state.monitor, one.state.charts.data(), &guard.state(),
                                     sk_is_known(sample[i]), threshold_, learns ? 1 : 0);
@@ -148,25 +168,29 @@ SPEEDKAF_INLINE void Monitor::Watched::note(const TunedColumn& column) {
   level = guard.level;
   unit = guard.unit;
   models = column.models();
+  usual_error = column.usual_error();
+}
+
+SPEEDKAF_INLINE void Monitor::Watched::take_model_of(const TunedColumn& column) {
+  using namespace device_code;  // NOLINT(google-build-using-namespace)
+  const Guard& guard = column.model().guards()[0];
+  state = converted(guard);
+  // The charts may have followed most of the gain already, and must not shrink below the errors.
+  const double charted = kTrimmedShare * guard.unit() * state.charts[sk_NOISE_CHART].mean;
+  const double share = column.usual_error() / std::min(usual_error, charted);
+  for (int i = 0; share < kClearlyBetterModel && i < sk_LEVEL_CHART; ++i)
+    transform(state.charts[i], std::max(share, kFarBetterModel), 0);
 }
 
 SPEEDKAF_INLINE Monitor::State Monitor::Watched::converted(const Guard& guard) const {
-  // A value v becomes ratio · v + shift. The limits keep its square finite.
-  const auto limited = [](double value) {
-    return std::clamp(value, -device_code::sk_farthest, device_code::sk_farthest);
-  };
-  const double ratio = limited(unit / guard.unit());
+  using namespace device_code;  // NOLINT(google-build-using-namespace)
+  const double ratio = within_farthest(unit / guard.unit());
   const double shift = guard.standardized(level);
   State moved = state;
-  moved.monitor.low = limited((ratio * state.monitor.low) + shift);
-  moved.monitor.high = limited((ratio * state.monitor.high) + shift);
-  for (device_code::sk_chart& chart : moved.charts) {
-    const double offset = &chart == &moved.charts[device_code::sk_LEVEL_CHART] ? shift : 0;
-    chart.latest = limited((ratio * chart.latest) + offset);
-    chart.mean = limited((ratio * chart.mean) + offset);
-    chart.above = std::pow(limited(ratio * std::sqrt(chart.above)), 2);
-    chart.below = std::pow(limited(ratio * std::sqrt(chart.below)), 2);
-  }
+  moved.monitor.low = within_farthest((ratio * state.monitor.low) + shift);
+  moved.monitor.high = within_farthest((ratio * state.monitor.high) + shift);
+  for (int i = 0; i < sk_CHARTS; ++i)
+    transform(moved.charts[i], ratio, i == sk_LEVEL_CHART || i == sk_SLOW_CHART ? shift : 0);
   return moved;
 }
 
@@ -174,12 +198,13 @@ SPEEDKAF_INLINE void Monitor::start(Watched& one, const TunedColumn& column) {
   using namespace device_code;  // NOLINT(google-build-using-namespace)
   const Guard& guard = column.model().guards()[0];
   sk_start_monitor(&one.state.monitor, one.state.charts.data(), &guard.state());
-  sk_chart& chart = one.state.charts[sk_LEVEL_CHART];
+  sk_chart* const charts = one.state.charts.data();
   for (Index age = column.history().size() - 1; age >= 0; --age) {
     const double value = guard.standardized(column.history().back(age)[0]);
     if (std::isnan(value)) continue;
-    sk_smooth(&chart, std::clamp(value, guard.state().low, guard.state().high), sk_brief_memory);
-    sk_chart_learn(&chart, 1, sk_most_clip, sk_deviation_floor(&guard.state()));
+    sk_smooth_value(charts, std::clamp(value, guard.state().low, guard.state().high));
+    for (int i = sk_LEVEL_CHART; i < sk_CHARTS; ++i)
+      sk_chart_learn(charts + i, 1, sk_most_clip, sk_deviation_floor(&guard.state()));
   }
   one.note(column);
 }

@@ -60,6 +60,9 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   /// A count that rises whenever another predictor is put to use. It is not saved.
   [[nodiscard]] Count models() const { return models_; }
 
+  /// The trimmed mean absolute error, in y's units, that the latest review found for the predictor.
+  [[nodiscard]] double usual_error() const { return usual_error_; }
+
   /// The latest y that is not missing, or NaN if the history has none.
   [[nodiscard]] double last_value() const;
 

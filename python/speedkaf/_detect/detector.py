@@ -28,6 +28,7 @@ class Detector(Forecaster):
         drift   the predictions have lately been too high, or too low
         noise   the errors have lately been much larger, or smaller, than usual
         level   the values have lately been much higher, or lower, than usual
+        swing   they have lately varied much more, or less; only with learn=False
 
     A change that lasts becomes the new normal. A sample of several columns gets one verdict. The
     charts add O(1) to a step for each column.

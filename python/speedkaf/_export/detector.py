@@ -11,8 +11,8 @@ from speedkaf import _core
 
 from .part import Part, Values
 
-_MONITOR_NUMBERS, _CHART_NUMBERS = 6, 5  # the members of sk_monitor and of sk_chart
-_ERROR_CHARTS = 3  # which come before the chart of the level
+_MONITOR_NUMBERS, _CHART_NUMBERS = 7, 5  # the members of sk_monitor and of sk_chart
+_ERROR_CHARTS = 3  # which come before those of the values
 _OPERATIONS, _LIBM_CALLS = 200, 25  # of the tests of one column; the calls are square roots
 
 

@@ -165,6 +165,10 @@ def _open_days(wall: Ticks, step: int) -> OpenDays | None:
     days, clocks = np.divmod((wall - phase + step // 2) // step, DAY // step)
     if days[-1] - days[0] < 3:
         return None
+    # The whole weeks of an outage are no chance for a day to show that it is closed.
+    days = days[0] + np.cumsum(
+        np.append(0, np.where((gaps := np.diff(days)) > 7, 1 + (gaps - 1) % 7, gaps))
+    )
     rows_by_clock = np.bincount(clocks, minlength=DAY // step)
     is_open = rows_by_clock > _RARE * rows_by_clock.max()
     is_open |= is_open.mean() > 1 - _RARE  # so few are empty by chance

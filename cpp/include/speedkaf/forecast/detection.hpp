@@ -19,11 +19,12 @@ enum class AlarmTest : std::uint8_t {
   kDrift,  ///< the predictions have lately been too high, or too low
   kNoise,  ///< the errors have lately been much larger, or smaller, than usual
   kLevel,  ///< the values have lately been much higher, or lower, than usual
+  kSwing,  ///< they have lately varied much more, or less; only in a Detector that does not learn
 };
 
 /// "stuck", "range" and so on, or "" for kNone.
 inline const char* name_of(AlarmTest test) {
-  constexpr std::array kNames{"", "stuck", "range", "spike", "drift", "noise", "level"};
+  constexpr std::array kNames{"", "stuck", "range", "spike", "drift", "noise", "level", "swing"};
   return kNames.at(static_cast<std::size_t>(test));
 }
 
