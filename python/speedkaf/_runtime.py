@@ -15,7 +15,10 @@ def simd() -> str:
 
 
 def get_threads() -> int:
-    """The most threads that `fit`, `transform`, `run`, batch `predict` and `run_many` use."""
+    """The most threads that `fit`, `transform`, `run`, batch `predict` and `run_many` use.
+
+    The reviews of all models share as many.
+    """
     return _core.threads()
 
 

@@ -24,13 +24,10 @@ constexpr double kScoreDeviation = 1.03;
 /// does not go on learning needs at least the fewest.
 constexpr Index kMostCalibrationRows = 5000, kFewestCalibrationRows = 50;
 
-/// A review's model is often far better than a young one. If its errors are below this share of the
-/// last one's, the histories of the errors shrink alike. A smaller gain may be a quiet spell,
+/// A review's model is often far better than a young one. If its errors are below this share of
+/// those charted, the histories of the errors shrink alike. A smaller gain may be a quiet spell,
 /// and so may one beyond the second share, as between the events of a series that mostly rests.
 constexpr double kClearlyBetterModel = 0.7, kFarBetterModel = 0.25;
-
-/// The trimmed mean of |e| by which a review judges, over the plain mean, if e is Gaussian.
-constexpr double kTrimmedShare = 0.9;
 
 /// It keeps the square of a standardised value finite.
 double within_farthest(double value) {
@@ -168,16 +165,13 @@ SPEEDKAF_INLINE void Monitor::Watched::note(const TunedColumn& column) {
   level = guard.level;
   unit = guard.unit;
   models = column.models();
-  usual_error = column.usual_error();
 }
 
 SPEEDKAF_INLINE void Monitor::Watched::take_model_of(const TunedColumn& column) {
   using namespace device_code;  // NOLINT(google-build-using-namespace)
   const Guard& guard = column.model().guards()[0];
   state = converted(guard);
-  // The charts may have followed most of the gain already, and must not shrink below the errors.
-  const double charted = kTrimmedShare * guard.unit() * state.charts[sk_NOISE_CHART].mean;
-  const double share = column.usual_error() / std::min(usual_error, charted);
+  const double share = column.usual_error() / (guard.unit() * state.charts[sk_NOISE_CHART].mean);
   for (int i = 0; share < kClearlyBetterModel && i < sk_LEVEL_CHART; ++i)
     transform(state.charts[i], std::max(share, kFarBetterModel), 0);
 }

@@ -62,7 +62,6 @@ class Monitor {
     State state{};
     double level = 0, unit = 0;  // of the guard at the latest sample; a unit of 0 in the warm-up
     Count models = 0;            // TunedColumn::models then
-    double usual_error = 0;      // and its usual error
 
     [[nodiscard]] bool started() const { return unit != 0; }
     void note(const TunedColumn& column);
