@@ -189,3 +189,37 @@ def test_one_line_after_an_outage_does_not_close_the_days_that_it_skipped(answer
     made = answers(dated("31D", range(200, 400)))
     assert answers.errors.count("warning") == 1
     assert error(made[220:]) < 0.15
+
+
+def test_an_outage_while_the_clock_is_wrong_silences_nothing(answers):
+    lines = dated("3650D", range(150, 190))
+    del lines[155:180]
+    assert not np.isnan(answers(lines)[50:]).any()
+
+
+def test_a_replay_gets_one_warning(answers):
+    answers(dated()[:100], SERVICE)
+    answers(dated()[50:150], SERVICE)
+    assert answers.errors.count("warning") == 1
+
+
+def test_a_late_number_among_an_inputs_words_loses_nothing(stream):  # noqa: F811
+    lines = [f"{name},{y},auto" for y in Y[:80] for name in "ab"]
+    stream([*lines, "b,20,0", *lines[:20]], f"{SERVICE} --id 1 --target 2 --inputs 3")
+    assert [speedkaf.load(f"m/{name}.skaf").seen for name in "ab"] == [90, 91]
+
+
+@pytest.mark.parametrize(
+    ("form", "first"),
+    [
+        ('{{"id": "a", "time": "{}", "v": {}}}', '{"id": "a", "battery": 3.1}'),
+        ('{{"id": "a", "time": "{}", "v": {}}}', '{"id": "a", "v": 20.1}'),
+        ("a,{},{}", "0:00,20.1"),
+    ],
+)
+def test_an_odd_first_line_after_a_restart_does_not_set_the_layout(answers, form, first):
+    lines, flags = [form.format(*line.split(",")) for line in dated()], f"{SERVICE} --id 1"
+    answers(lines[:200], flags)
+    made = answers([first, *lines[190:]], flags)
+    assert "lacks a column" in answers.errors
+    assert_array_equal(made[11:], speedkaf.Forecaster(3, seasons=24, warmup=50).run(Y)[200:])

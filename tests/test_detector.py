@@ -48,7 +48,9 @@ def trained():
 
 @pytest.fixture(scope="module")
 def frozen():
-    return Detector(learn=False).fit(cycle()[:START])
+    detector = Detector(learn=False).fit(cycle()[: START - 50])
+    detector.run(cycle()[START - 50 : START])
+    return detector
 
 
 FAULTS = {
@@ -120,6 +122,47 @@ def test_it_is_as_keen_as_the_model_that_it_has_by_then():
     y = speedkaf.mackey_glass(5000, noise=0.002, seed=1)
     y[4800] += 0.03
     assert starts(Detector(false_alarm_rate=1e-5).run(y)) == [4800]
+
+
+@pytest.mark.parametrize("learn", [True, False])
+def test_a_glitch_among_its_first_samples_does_not_blind_it(learn):
+    y, detector = cycle(count=4000), Detector(learn=learn, false_alarm_rate=1e-5)
+    y[105 if learn else 2005] = 9999
+    y[3500] += 1
+    detector.run(y[:3000]) if learn else detector.fit(y[:3000])
+    assert starts(detector.run(y[3000:])) == [500]
+
+
+def test_a_machine_that_was_seen_on_and_off_may_switch():
+    lengths = np.random.default_rng(0).integers(50, 300, 60)
+    y = np.repeat(np.arange(60) % 2 * 10.0, lengths)[:8000] + 0.1 * noise(1, 8000)
+    found = Detector(learn=False).fit(y[:6000]).run(y[6000:])
+    assert np.mean(found.test != "") < 0.02
+
+
+def test_the_flicker_of_a_coarse_reading_becomes_usual():
+    assert Detector().run(np.round(20 + 0.2 * noise(0, 10_000))).alarm[1000:].sum() <= 10
+
+
+def test_a_missing_input_raises_no_alarm():
+    y, u = plant(1)
+    u[1000::400] = np.nan
+    alarms = Detector().run(y, u).alarm
+    assert not alarms[1000:].reshape(-1, 400)[:, :50].any()
+
+
+@pytest.mark.parametrize("kept", [T % 3 == 0, noise(4) > 0], ids=["a third", "half"])
+def test_a_sensor_that_mostly_drops_out_is_still_watched(kept):
+    y = 20 + np.sin(T / 30) + 0.02 * noise(3)
+    start = 2500 + np.flatnonzero(kept[2500:] & (np.abs(y[2500:] - 20) < 0.2))[0]
+    y[start] += 0.8
+    detector = Detector()
+    assert detector.run(np.where(kept, y, np.nan)).score[start] > detector.threshold
+
+
+def test_a_new_recording_need_not_continue_the_healthy_one():
+    frozen = Detector(learn=False).fit(cycle()[:START])
+    assert not np.any(frozen.run(cycle(5)[10:1000]).test != "")
 
 
 def test_spikes_that_are_the_signal_become_usual():

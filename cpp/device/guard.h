@@ -227,11 +227,10 @@ FUNCTION void sk_rebase(sk_guard* self) {
 }
 
 /* Called after each sample, this keeps the level and the unit: no disturbance gets the moves that
- * make it a lasting change, and no earlier change can be undone. */
+ * make it a lasting change. An earlier change can still be undone, as when a machine that has been
+ * seen on and off switches again. */
 FUNCTION void sk_keep_unit(sk_guard* self) {
   self->new_moves = sk_min(self->new_moves, sk_few_samples - 2);
-  self->former_level = self->level;
-  self->former_unit = self->unit;
 }
 
 FUNCTION int sk_surprises(real error, real deviation) {

@@ -87,6 +87,10 @@ CONSTANT(sk_common_score, 3.2);
 /* The longest run of recent lags that a search gives a model. */
 CONSTANT(sk_recent_lags, 32);
 
+/* That many errors in a row may go untested, and each one that is tested earns back this much. So a
+ * sensor that often drops out has at least 8 in 9 of its errors tested. */
+CONSTANT(sk_excuse_refill, 0.125);
+
 /* No score is larger. */
 CONSTANT(sk_largest_score, 1e6);
 
@@ -108,6 +112,7 @@ typedef struct sk_chart {
 typedef struct sk_monitor {
   real low, high; /* the range of the values */
   real gap;       /* about how many of the model's lags stand in for missing samples */
+  real excused;   /* how many errors have lately gone untested for that */
   real length;    /* of the event under way, up to its latest high score; 0 if there is none */
   real believed;  /* how many of its high scores the guard believed */
   real calm;      /* the samples since its latest high score */
@@ -131,6 +136,13 @@ FUNCTION void sk_start_monitor(sk_monitor* self, sk_chart* charts, const sk_guar
     charts[i].count = charts[i].mean = charts[i].above = charts[i].below = 0;
 }
 
+/* Leaves the errors of so many `samples` untested, as when the model's lags are of another
+ * recording. */
+FUNCTION void sk_excuse(sk_monitor* self, real samples) {
+  self->gap = samples + 1;
+  self->excused = sk_recent_lags - samples;
+}
+
 FUNCTION real sk_deviation_floor(const sk_guard* guard) {
   return sk_least_deviation * (guard->high - guard->low) + sk_round_off;
 }
@@ -139,6 +151,10 @@ FUNCTION real sk_deviation_floor(const sk_guard* guard) {
 FUNCTION real sk_tamed_value(const sk_guard* guard) {
   const real width = guard->high - guard->low;
   return sk_clamp(sk_standardized(guard, guard->latest), guard->low - width, guard->high + width);
+}
+
+FUNCTION real sk_latest_error(const sk_guard* guard) {
+  return sk_standardized(guard, guard->latest) - guard->expected;
 }
 
 FUNCTION real sk_chart_spread(const sk_chart* chart) { return sqrt(chart->above + chart->below); }
@@ -204,10 +220,18 @@ FUNCTION void sk_chart_learn(sk_chart* chart, int has_mean, real limit, real lea
   chart->below += rate * ((distance > 0 ? 0 : square) - chart->below);
 }
 
-/* Whether the latest error is one of an ordinary prediction, and not of a forecast across a gap or
- * a disturbance. One stand-in changes little. */
-FUNCTION int sk_is_settled(const sk_monitor* self, const sk_guard* guard) {
-  return guard->length <= 1 && self->gap <= 1;
+/* Whether the latest error goes untested, since several of the model's lags were stand-ins. A
+ * sensor that is always like that is tested all the same. */
+FUNCTION int sk_is_excused(const sk_monitor* self) {
+  return self->gap > 1 && self->excused < sk_recent_lags;
+}
+
+/* Whether the latest error counts in the statistics. Charts that are too young to clip it go by
+ * the guard's suspicion. */
+FUNCTION int sk_is_settled(const sk_monitor* self, const sk_chart* charts, const sk_guard* guard) {
+  const int is_young = charts[sk_SPIKE_CHART].count < sk_few_samples;
+  if (is_young && (guard->away > 0 || guard->holding > 0)) return 0;
+  return guard->length <= 1 && !sk_is_excused(self);
 }
 
 FUNCTION void sk_smooth_value(sk_chart* charts, real value) {
@@ -221,14 +245,14 @@ FUNCTION void sk_smooth_value(sk_chart* charts, real value) {
 /* Brings the statistics up to the guard's latest sample. */
 FUNCTION void sk_measure(const sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
   sk_chart* const spike = charts + sk_SPIKE_CHART;
-  /* A prediction from one stand-in is excused twice the error, and one from more any error. */
-  const real whole = sk_standardized(guard, guard->latest) - guard->expected;
-  spike->latest = self->gap > 1 ? 0 : whole / (1 + self->gap);
-  if (!sk_is_settled(self, guard)) return;
+  /* A prediction from stand-ins is allowed twice the error, if it is tested at all. */
+  const real whole = sk_latest_error(guard);
+  spike->latest = sk_is_excused(self) ? 0 : self->gap > 0 ? whole / 2 : whole;
+  if (guard->length <= 1) sk_smooth_value(charts, sk_tamed_value(guard));
+  if (!sk_is_settled(self, charts, guard)) return;
   const real error = sk_clipped(spike, sk_clip_limit(charts), sk_deviation_floor(guard));
   sk_smooth(charts + sk_DRIFT_CHART, error, sk_drift_memory);
   sk_smooth(charts + sk_NOISE_CHART, fabs(error), sk_brief_memory);
-  sk_smooth_value(charts, sk_tamed_value(guard));
 }
 
 /* Writes the score of each test. */
@@ -248,7 +272,9 @@ FUNCTION void sk_run_tests(const sk_monitor* self, const sk_chart* charts, const
       sk_noise_weight * normality * sk_chart_score(charts + sk_NOISE_CHART, sk_chart_doubt, least);
   const real smoothness = guard->spread / (guard->change + sk_round_off);
   const real doubt = sk_level_doubt * smoothness * smoothness;
-  scores[sk_LEVEL] = sk_chart_score(charts + sk_LEVEL_CHART, sk_chart_doubt + doubt, least);
+  /* A coarse reading seldom moves, and then by a whole step. One usual move scores at most 2. */
+  const real of_move = sk_max(guard->change / (2 * sk_brief_memory), least);
+  scores[sk_LEVEL] = sk_chart_score(charts + sk_LEVEL_CHART, sk_chart_doubt + doubt, of_move);
   scores[sk_SWING] = 0;
   if (!learns) {
     const real of_values = charts[sk_SWING_CHART].mean / sk_gaussian_size;
@@ -299,15 +325,18 @@ FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real score
   return begins;
 }
 
-/* Takes the guard's latest sample, or a missing one if that is not `known`. */
+/* Takes the guard's latest sample, or a missing one if that is not `known`. `has_inputs` says that
+ * none of its inputs was missing. */
 FUNCTION sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard* guard, int known,
-                             real threshold, int learns) {
+                             int has_inputs, real threshold, int learns) {
   sk_finding found = {-1, 0, sk_NO_TEST, 0};
   real scores[sk_TESTS];
   if (!known) {
-    self->gap = sk_min(self->gap + 1, sk_recent_lags);
+    self->gap += self->gap < sk_recent_lags ? 1 : 0;
     return found;
   }
+  /* The effect of a missing input lingers. */
+  if (!has_inputs) self->gap = sk_max(self->gap, sk_recent_lags);
   sk_measure(self, charts, guard);
   sk_run_tests(self, charts, guard, learns, scores);
   for (int test = sk_TESTS - 1; test > sk_NO_TEST; --test) {
@@ -315,11 +344,13 @@ FUNCTION sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard*
     if (scores[test] > threshold) found.test = test;
   }
   found.alarm = sk_follow_event(self, guard, found.score, threshold);
-  if (learns && sk_is_settled(self, guard)) {
+  if (learns && sk_is_settled(self, charts, guard)) {
     /* What the guard has long believed, and the charts still do not, is the new normal. */
     if (self->believed >= sk_many_samples) sk_start_monitor(self, charts, guard);
     sk_learn_usual(self, charts, guard);
   }
+  self->excused = self->gap > 1 ? sk_min(self->excused + 1, sk_recent_lags)
+                                : sk_max(self->excused - sk_excuse_refill, 0);
   self->gap = sk_max(self->gap - 1, 0);
   return found;
 }

@@ -80,6 +80,11 @@ inline std::map<std::string, Archive> make_specimens() {
   forecaster.expect({{0, 0}, {60, 0}, {7200, 1}});
   forecaster.run(driven_series(17, 0), predictions.leftCols(17));  // into its second review
   specimens["forecaster"] = archive_of(forecaster, "series");
+  DetectorSettings watching;
+  watching.forecaster = request;
+  Detector detector(watching, 1);
+  detector.run(driven_series(22, 0));  // late in a review, whose result is saved too
+  specimens["detector"] = archive_of(detector, "series");
   Forecaster joint = joint_forecaster();
   specimens["forecaster, joint"] = archive_of(joint, "series");
 

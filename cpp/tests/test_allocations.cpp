@@ -221,12 +221,14 @@ TEST_SUITE("allocations" * doctest::skip(!kCanCount)) {
     CHECK(model.ensemble().blend().samples() > 3 * cycle.cols());
   }
 
-  TEST_CASE("a Forecaster does not allocate while its dynamics serves") {
+  TEST_CASE("a Forecaster does not allocate while its dynamics serves, nor does its monitor") {
     const Matrix cycle = coupled_series(12, 1);
     Forecaster model = joint_forecaster();
     Matrix made(8, cycle.cols());
     const auto pass = [&] { model.run(cycle, made); };
     pass();
+    CHECK(steady_allocations(pass, 0) == 0);
+    model.watch(1e-4, true);
     CHECK(steady_allocations(pass, 0) == 0);
     CHECK(model.selector().group_forecasts(1));
   }

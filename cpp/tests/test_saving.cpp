@@ -92,6 +92,14 @@ TEST_CASE("files with random damage and a right checksum are refused or safe to 
   CHECK(outcomes[1] > 20);
 }
 
+TEST_CASE("a file from late in a review holds a result, which must suit its column") {
+  CHECK(specimens().at("detector").arrays.count("series.review.guards") == 1);
+  Archive archive = specimens().at("detector");
+  CHECK(load_and_use(encode(archive)));
+  archive.arrays.at("series.review.guards").conservativeResize(Eigen::NoChange, 1);
+  CHECK_FALSE(load_and_use(encode(archive)));
+}
+
 TEST_CASE("a model goes on after an update of its eigensystem overflows") {
   const Matrix& vectors = specimens().at("budget").arrays.at("model.growth.map.system.vectors");
   const Archive archive =

@@ -1,16 +1,49 @@
 // Everything that starts a thread, or shares state between two. ThreadSanitizer runs these.
 #include <doctest/doctest.h>
 
+#include <atomic>
 #include <future>
+#include <memory>
 #include <thread>
+#include <vector>
 
 #include "data.hpp"
 #include "features/selection.hpp"
+#include "support/forks.hpp"
+#include "support/job.hpp"
 #include "support/parallel.hpp"
 #include "support/pipeline.hpp"
 
+#ifdef SPEEDKAF_CAN_FORK
+#include <sys/wait.h>
+#include <unistd.h>
+#endif
+
 namespace speedkaf::tests {
 namespace {
+
+template <class Done>
+void wait_until(const Done& done) {
+  while (!done()) std::this_thread::sleep_for(std::chrono::microseconds(100));
+}
+
+/// A job that keeps a thread of the pool until it is let go, or cancelled.
+struct HeldJob {
+  HeldJob() {
+    job.offer(1);
+    wait_until([this] { return started.load(); });
+  }
+
+  std::atomic<bool> started{false}, let_go{false};
+  Job<int> job{std::function<int()>([this] {
+    started = true;
+    wait_until([this] {
+      poll_interrupt();
+      return let_go.load();
+    });
+    return 7;
+  })};
+};
 
 /// Steps until `done(error)` holds for a pass over the rows. How soon it does is the worker's
 /// affair.
@@ -127,6 +160,65 @@ TEST_CASE("copies of a growing filter learn on two threads as they would alone")
   const Matrix here = step_through(first, rows, targets_of(rows));
   CHECK((here == elsewhere.get()));
 }
+
+TEST_CASE("the pool keeps to the limit, and takes first what is due first at its own pace") {
+  const Index limit = thread_limit.exchange(1);
+  std::vector<int> order;
+  const auto job_for = [&](int name) {
+    return std::make_unique<Job<int>>(std::function<int()>([&order, name] {
+      order.push_back(name);
+      return static_cast<int>(threads_for(1e12));
+    }));
+  };
+  HeldJob first;
+  const auto slow = job_for(3);
+  const auto later = job_for(4);
+  const auto near = job_for(2);
+  const auto quick = job_for(1);
+  slow->offer(1000);
+  job_for(0)->offer(1);  // destroyed while it is queued
+  near->offer(10);
+  quick->offer(100000);
+  quick->offer(500);  // many more samples are left than `near` has, but they come far faster
+  std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  CHECK_FALSE(quick->done());
+  first.let_go = true;
+  wait_until([&] { return slow->done() && near->done() && quick->done(); });
+  CHECK(order == std::vector<int>{1, 2, 3});
+  thread_limit = 4;
+  later->offer(1);
+  wait_until([&] { return later->done(); });
+  CHECK(later->result() == 1);  // a thread of the pool starts no others
+  thread_limit = limit;
+}
+
+TEST_CASE("the owner of a job need not wait for its turn, gets its failure, and may cancel it") {
+  const Index limit = thread_limit.exchange(1);
+  Job<int> failing(std::function<int()>([]() -> int { throw std::runtime_error("failed"); }));
+  {
+    const HeldJob never_let_go;
+    Job<int> queued(std::function<int()>([] { return 3; }));
+    queued.offer(5);
+    CHECK(queued.result() == 3);
+    failing.offer(5);
+  }
+  const HeldJob after_it;
+  CHECK_THROWS_WITH(failing.result(), "failed");
+  thread_limit = limit;
+}
+
+#ifdef SPEEDKAF_CAN_FORK
+TEST_CASE("a fork does not wait for the pool, and the child does the work again") {
+  HeldJob held;
+  const pid_t child = fork();
+  held.let_go = true;
+  if (child == 0) _exit(held.job.result());
+  int status = 0;
+  waitpid(child, &status, 0);
+  CHECK(WEXITSTATUS(status) == 7);
+  CHECK(held.job.result() == 7);
+}
+#endif
 
 TEST_CASE("a review on another thread, in a copy or after loading gives what it does in line") {
   ForecasterSettings settings;

@@ -29,6 +29,13 @@ constexpr Index kMostCalibrationRows = 5000, kFewestCalibrationRows = 50;
 /// and so may one beyond the second share, as between the events of a series that mostly rests.
 constexpr double kClearlyBetterModel = 0.7, kFarBetterModel = 0.25;
 
+/// Of either predictor of a column.
+Index longest_lag(ModelSelector& selector, Index column) {
+  NarxPredictor* const group = selector.group_of(column);
+  return std::max(selector.ar_predictor(column).window().lag_set().memory(),
+                  group != nullptr ? group->narx().lags().memory() : 0);
+}
+
 /// It keeps the square of a standardised value finite.
 double within_farthest(double value) {
   return std::clamp(value, -device_code::sk_farthest, device_code::sk_farthest);
@@ -69,6 +76,7 @@ SPEEDKAF_INLINE Monitor::Monitor(const Reader& in, ModelSelector& selector)
     : Monitor(selector.outputs(), in.number("rate"), in.flag("learns")) {
   const Matrix& states = in.matrix("states", kStateNumbers, selector.outputs());
   muted_ = static_cast<double>(in.size("muted"));
+  opening_ = in.size("opening");
   for (Index i = 0; i < selector.outputs(); ++i) {
     State& state = columns_[i].state;
     std::memcpy(&state, states.col(i).data(), sizeof state);
@@ -101,9 +109,10 @@ SPEEDKAF_INLINE Index Monitor::held_out(const Recordings& recordings) const {
   const auto y = last.topRightCorner(static_cast<Index>(columns_.size()), rows);
   const Index known = y.array().isFinite().rowwise().count().minCoeff();
   if (!learns_ && known < kFewestCalibrationRows) {
-    reject("with learn=False, the usual errors come from the last " + text(rows) +
-           " samples, in which a column of y has " + text(known) + " values, where it needs " +
-           text(kFewestCalibrationRows) + "; end y with more healthy samples");
+    reject("the usual errors come from the last " + text(rows) +
+           " healthy samples, in which a column has " + text(known) + " values, where it needs " +
+           text(kFewestCalibrationRows) + "; give more healthy samples, at least " +
+           text(3 * kFewestCalibrationRows) + " in one piece");
   }
   return rows;
 }
@@ -114,14 +123,19 @@ SPEEDKAF_INLINE void Monitor::begin_calibration(ModelSelector& selector) {
 }
 
 SPEEDKAF_INLINE void Monitor::end_calibration() {
-  for (Watched& one : columns_) device_code::sk_end_event(&one.state.monitor);
+  for (Watched& one : columns_) {
+    device_code::sk_end_event(&one.state.monitor);
+    device_code::sk_excuse(&one.state.monitor, device_code::sk_few_samples);
+  }
   muted_ = 0;
+  opening_ = static_cast<Index>(device_code::sk_few_samples);
   calibrating_ = false;
 }
 
 SPEEDKAF_INLINE void Monitor::watch(ModelSelector& selector, const ConstVector& sample) {
   using namespace device_code;  // NOLINT(google-build-using-namespace)
   const bool learns = learns_ || calibrating_;
+  const bool has_inputs = sample.tail(selector.inputs()).unaryExpr(&Guard::is_known).all();
   sk_finding whole{-1, 0, sk_NO_TEST, 0};
   for (Index i = 0; i < selector.outputs(); ++i) {
     const TunedColumn& column = selector.tuned_columns()[i];
@@ -133,11 +147,16 @@ SPEEDKAF_INLINE void Monitor::watch(ModelSelector& selector, const ConstVector& 
     const Guard& guard = column.model().guards()[0];
     if (one.models != column.models()) one.take_model_of(column);
     one.note(column);
-    const sk_finding own = sk_watch(&one.state.monitor, one.state.charts.data(), &guard.state(),
-                                    sk_is_known(sample[i]), threshold_, learns ? 1 : 0);
+    if (opening_ != 0 && std::abs(sk_latest_error(&guard.state())) >
+                             threshold_ * sk_chart_spread(&one.state.charts[sk_SPIKE_CHART]))
+      sk_excuse(&one.state.monitor, static_cast<double>(longest_lag(selector, i)) + sk_few_samples);
+    const sk_finding own =
+        sk_watch(&one.state.monitor, one.state.charts.data(), &guard.state(),
+                 sk_is_known(sample[i]), has_inputs ? 1 : 0, threshold_, learns ? 1 : 0);
     sk_merge(&whole, own, static_cast<int>(i));
   }
   sk_mute(&whole, &muted_);
+  opening_ = std::max<Index>(opening_ - 1, 0);
   if (!learns) selector.keep_units();
   latest_ = {whole.score < 0 ? kMissing : whole.score, whole.alarm != 0,
              static_cast<AlarmTest>(whole.test), whole.column};
@@ -158,6 +177,7 @@ SPEEDKAF_INLINE void Monitor::save(const Writer& out) const {
   out.number("rate", rate_);
   out.number("learns", learns_);
   out.number("muted", muted_);
+  out.number("opening", opening_);
 }
 
 SPEEDKAF_INLINE void Monitor::Watched::note(const TunedColumn& column) {
@@ -171,7 +191,10 @@ SPEEDKAF_INLINE void Monitor::Watched::take_model_of(const TunedColumn& column) 
   using namespace device_code;  // NOLINT(google-build-using-namespace)
   const Guard& guard = column.model().guards()[0];
   state = converted(guard);
-  const double share = column.usual_error() / (guard.unit() * state.charts[sk_NOISE_CHART].mean);
+  // Charts that have lately begun anew know a change of the series that the review may not.
+  const sk_chart& sizes = state.charts[sk_NOISE_CHART];
+  if (sizes.count < std::min(static_cast<double>(column.seen()) / 2, sk_chart_samples)) return;
+  const double share = column.usual_error() / (guard.unit() * sizes.mean);
   for (int i = 0; share < kClearlyBetterModel && i < sk_LEVEL_CHART; ++i)
     transform(state.charts[i], std::max(share, kFarBetterModel), 0);
 }

@@ -79,6 +79,9 @@ class Monitor {
   bool learns_;
   bool calibrating_ = false;
   double muted_ = 0;
+  /// The samples left after a fit in which a large error is taken for the start of another
+  /// recording.
+  Index opening_ = 0;
   Detection latest_;
 };
 

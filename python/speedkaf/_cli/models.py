@@ -45,6 +45,7 @@ class Models:
         self.resumes = self._resume is not None
         self._several: list[str] | None = None
         self._is_carried_over = False
+        self.layout: list[str] = []  # of a stream's lines, as `LineParser` has it
         self.timeline: Timeline | None = None  # of a resumed model
         self.has_labels: dict[int, bool] = {}  # which of --inputs it knows as categories
         ids: list[str] | None = getattr(arguments, "id", None)
@@ -61,6 +62,7 @@ class Models:
             saved = self._read_index(Path(self._resume, _INDEX))
             self._require_given_in(self._blank(saved["flags"]))
             self._given, self.id_columns = saved["flags"], self.id_columns or saved["id"]
+            self.layout = saved["layout"]
             for path in sorted(Path(self._resume).glob("*.skaf"))[:1]:
                 with suppress(ValueError):  # that series will say so
                     self._follow(self._load(path))
@@ -160,7 +162,8 @@ class Models:
     def _files(
         self, folder: Path, models: Mapping[str, speedkaf.Forecaster]
     ) -> Iterator[tuple[str, bytes]]:
-        yield _INDEX, json.dumps({"id": self._several, "flags": self._given}).encode()
+        index = {"id": self._several, "flags": self._given, "layout": self.layout}
+        yield _INDEX, json.dumps(index).encode()
         # Series without new rows keep their models in a new folder too.
         if not (self._resume is None or self._is_carried_over or folder.samefile(self._resume)):
             for path in Path(self._resume).glob("*.skaf"):
@@ -173,7 +176,8 @@ class Models:
         try:
             saved = json.loads(path.read_bytes())
             flags = {name: saved["flags"][name] for name in _MODEL_FLAGS if name in saved["flags"]}
-            return {"id": [str(name) for name in saved["id"]], "flags": flags}
+            ids, layout = (list(map(str, one)) for one in (saved["id"], saved.get("layout", ())))
+            return {"id": ids, "flags": flags, "layout": layout}
         except (FileNotFoundError, ValueError, LookupError, TypeError):
             raise ValueError(
                 f"{path.parent} has no readable {_INDEX}; give --resume a folder that --save wrote"

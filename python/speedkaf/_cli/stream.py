@@ -65,7 +65,8 @@ class _Streams:
             cells += [str(made["score"]), str(int(made["alarm"])), made["test"]]
         return ",".join(cells)
 
-    def save(self) -> None:
+    def save(self, layout: list[str]) -> None:
+        self._models.layout = layout
         self._models.save(self._changed)
         self._changed = {}
 
@@ -116,7 +117,11 @@ def run(arguments: Namespace) -> int:
     columns = arguments.target, arguments.inputs, ids
     keeps_going = arguments.keep_going or bool(ids)
     parser = LineParser(
-        read_options(arguments), *columns, models.has_labels, keeps_going=keeps_going
+        read_options(arguments),
+        *columns,
+        models.has_labels,
+        keeps_going=keeps_going,
+        layout=models.layout,
     )
     streams, signals = _Streams(models, arguments), Signals()
     with signals.caught():
@@ -126,7 +131,7 @@ def run(arguments: Namespace) -> int:
         except Stopped:
             discard_output()
         finally:
-            streams.save()
+            streams.save(parser.layout)
     return 128 + signals.received if signals.received else 0
 
 
@@ -164,7 +169,7 @@ def _answer_lines(
         answer = streams.answer(sample, number)
         unsaved += 1
         if unsaved == arguments.checkpoint_every:
-            streams.save()
+            streams.save(parser.layout)
             unsaved = 0
         signals.wait_for(_send, answer)
     if missing:

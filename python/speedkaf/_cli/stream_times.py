@@ -47,6 +47,7 @@ class TimeWatch:
         self._zone: str | None = None  # of the line that they were worked out from
         self._is_over = False
         self._jump: _Jump | None = None
+        self._refused_at: int | None = None  # the samples seen when a line was last no new one
 
     def catch_up(self, text: str, number: int, learn: Learn) -> bool:
         """Passes over any gap before a line's sample. False if the model has had its time.
@@ -101,8 +102,10 @@ class TimeWatch:
             for learn in mistimed:
                 learn()
             return True
-        for note in made.notes:
+        # A replay after a restart gets one warning, and not one for each of its lines.
+        for note in made.notes if absent >= 0 or model.seen != self._refused_at else ():
             self._warn(note)
+        self._refused_at = model.seen if absent < 0 else None
         if absent > 0:
             inputs = np.full((absent, model.n_inputs), np.nan) if model.n_inputs else None
             model.run(np.full(absent, np.nan), inputs)
@@ -126,4 +129,4 @@ class TimeWatch:
         timeline = place(Times(ticks, zone), np.zeros(len(ticks))).timeline
         self._is_over = timeline.calendar is None
         if timeline.calendar:
-            self._model._expect(replace(timeline, seen=self._model.seen + 1, jump=None))
+            self._model._expect(replace(timeline, seen=self._model.seen + 1, jumps=()))

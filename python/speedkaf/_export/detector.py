@@ -11,7 +11,7 @@ from speedkaf import _core
 
 from .part import Part, Values
 
-_MONITOR_NUMBERS, _CHART_NUMBERS = 7, 5  # the members of sk_monitor and of sk_chart
+_MONITOR_NUMBERS, _CHART_NUMBERS = 8, 5  # the members of sk_monitor and of sk_chart
 _ERROR_CHARTS = 3  # which come before those of the values
 _OPERATIONS, _LIBM_CALLS = 200, 25  # of the tests of one column; the calls are square roots
 

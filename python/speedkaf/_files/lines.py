@@ -21,6 +21,12 @@ from .separators import split_line
 from .table import Column, Table
 from .targets import only_candidate, require_distinct
 
+# A word that an input has had on so many lines is a category, and marks no fault.
+_LONGEST_FAULT = 50
+# The lines that a stream which keeps going may refuse before one shows its layout. The first may be
+# the end of a line that was cut by a restart.
+_BAD_FIRST_LINES = 3
+
 
 class Sample(NamedTuple):
     values: list[Any]  # the target, then the inputs, which may be labels; none if it is skipped
@@ -42,10 +48,12 @@ class LineParser:
         has_labels: Mapping[int, bool] | None = None,
         *,
         keeps_going: bool = False,
+        layout: Sequence[str] = (),
     ) -> None:
         """`has_labels` tells, by position, the inputs whose kind is known already.
 
         A stream that `keeps_going` after a bad line may begin with a sensor's word for a fault.
+        `layout` is that of an earlier run, which its first lines are then expected to have.
         """
         self._options = options
         self._keys = target, inputs, ids
@@ -62,6 +70,9 @@ class LineParser:
         self._keeps_going = keeps_going
         self._lone_words: dict[int, str] = {}  # of the inputs that have had no other value
         self.doubt = ""
+        # The names of the fields in use; or for lines of cells, an empty name for each.
+        self.layout = list(layout)
+        self._refused = self._samples = 0
 
     def parse(self, line: str, number: int) -> Sample | None:
         """None for the header. A bad line raises only before the first sample."""
@@ -73,8 +84,17 @@ class LineParser:
             return Sample([])
         if is_missing(line, self._options):
             return self._missing
-        if not self._chosen and not self._start(line, number):
-            return None
+        try:
+            if not self._chosen and not self._start(line, number):
+                return None
+        except ValueError as error:
+            self._refused += 1
+            if not (self._keeps_going and self.layout) or self._refused > _BAD_FIRST_LINES:
+                raise
+            return self._missing._replace(problem=error)
+        self._samples += 1
+        if self._samples > _LONGEST_FAULT:
+            self._lone_words.clear()
         sample = self._missing
         try:
             cells = self._cells(line, number)
@@ -113,6 +133,7 @@ class LineParser:
         if separator is None and not by_position and (record := parse_labelled(line, options)):
             # A value that is missing here may be a number later.
             names, cells = list(record), [_text(one, options) or "0" for one in record.values()]
+            is_short = not set(filter(None, self.layout)) <= set(names)
         else:
             if separator is None:
                 separator = next((s for s in "\t;|," if s in line and s != options.decimal), " ")
@@ -121,6 +142,9 @@ class LineParser:
                 self._header = line
                 return False
             names = self._header_names(cells, separator)
+            is_short = self._header is None and len(cells) < self.layout.count("")
+        if is_short and self._keeps_going and self._refused < _BAD_FIRST_LINES:
+            raise ValueError(f"line {number} lacks a column that the stream had before")
         refuse_above(len(cells), MAX_COLUMNS, "columns")
         columns = [Column(name, as_text([cell])) for name, cell in zip(names, cells, strict=False)]
         table = Table(columns, np.array([number]), "line", options, [])
@@ -136,6 +160,8 @@ class LineParser:
         self._chosen, self._separator, self._names = chosen, separator, table.names
         has_clock = len(times) > 1 and times[1] == times[0] + 1 and is_clock(cells[times[1]])
         self._times = [] if (options.time or "").lower() == "none" else times[: 1 + has_clock]
+        used = [names[i] for i in (*chosen, *self._ids, *self._times)]
+        self.layout = used if separator is None else [""] * len(cells)
         others = (i for i in range(len(cells)) if not ids and i not in chosen)
         self._likely_ids = {i: cells[i] for i in others if is_id_name(table, i)}
         return True

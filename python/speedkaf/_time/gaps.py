@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ _GAP_RATIO = 3
 # A stream fills a gap of a usual warm-up in any case, and none that is longer than a history.
 _STREAM_GAPS = (500, 10_000)
 _LEAST_JUMP = 16  # steps. A wrong time that skips fewer costs only so many later rows.
+_MOST_JUMPS = 8  # that a model remembers
 _MOST_MISTIMED = 2  # rows at either end of a recording. More may be a recording of their own.
 
 
@@ -25,17 +27,23 @@ class Jump(NamedTuple):
     start: int
     end: int
 
-    def is_refuted_by(self, times: Times, latest: int) -> bool:
-        """Whether new times end within it, while less has passed since, up to the `latest`."""
-        is_within = self.start < times.ticks.max() < self.end
-        return bool(is_within and latest - self.end <= self.end - self.start)
+    def is_refuted_by(self, times: Times) -> bool:
+        return bool(self.start < times.ticks.max() < self.end)
 
 
-def latest_jump(grid: Grid) -> Jump | None:
-    long = np.flatnonzero(np.diff(grid.positions) > _LEAST_JUMP)
-    if not (grid.times.dated and long.size):
-        return None
-    return Jump(*grid.times.ticks[long[-1] : long[-1] + 2].tolist())
+def open_jumps(earlier: Iterable[Jump], grid: Grid) -> tuple[Jump, ...]:
+    """Of the `earlier` jumps and those among the grid's times, the ones that rows may yet refute.
+
+    A jump is confirmed once the rows after it cover as much time as it skipped.
+    """
+    ticks = grid.times.ticks
+    long = np.flatnonzero((np.diff(grid.positions) > _LEAST_JUMP) & grid.times.dated)
+    jumps = sorted({*earlier, *(Jump(*ticks[i : i + 2].tolist()) for i in long)})
+    kept, since, later = [], 0, ticks[-1].item()
+    for jump in reversed(jumps):
+        since, later = since + later - jump.end, jump.start
+        kept += [jump] * (since <= jump.end - jump.start)
+    return tuple(sorted(sorted(kept, key=lambda jump: jump.start - jump.end)[:_MOST_JUMPS]))
 
 
 def mistimed_rows(times: Times, order: Order) -> Ticks:

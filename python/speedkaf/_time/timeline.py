@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from speedkaf._errors import plural
 
 from .calendars import Calendar, Even, Months, OpenDays
-from .gaps import Jump, cut_in_turn, cut_together, latest_jump, mistimed_rows, whole_seasons
+from .gaps import Jump, cut_in_turn, cut_together, mistimed_rows, open_jumps, whole_seasons
 from .grid import Grid, best_grid
 from .offsets import Offset
 from .order import Where, in_order
@@ -37,7 +37,7 @@ class Timeline:
     seen: int
     first: Any  # the earliest tick that it has had
     calendar: Calendar | None  # None if the times are uneven
-    jump: Jump | None = None  # the latest
+    jumps: tuple[Jump, ...] = ()  # that later rows may yet refute, oldest first
 
     def future(self, seen: int, count: int) -> Times | None:
         """The times of the samples that follow sample number `seen`."""
@@ -64,14 +64,14 @@ class Timeline:
         calendar = self.calendar and [type(self.calendar).__name__, asdict(self.calendar)]  # type: ignore[call-overload]
         recent = {**asdict(self.recent), "ticks": self.recent.ticks.tolist()}
         saved = {"recent": recent, "seen": self.seen, "first": self.first, "calendar": calendar}
-        return saved | ({"jump": self.jump} if self.jump else {})
+        return saved | ({"jumps": self.jumps} if self.jumps else {})
 
     @classmethod
     def from_json(cls, saved: dict[str, Any]) -> Timeline:
         recent = Times(**{**saved["recent"], "ticks": np.array(saved["recent"]["ticks"], np.int64)})
         calendar = saved["calendar"] and _CALENDARS[saved["calendar"][0]](**saved["calendar"][1])
-        jump = Jump(*map(int, saved["jump"])) if "jump" in saved else None
-        return cls(recent, saved["seen"], saved["first"], calendar, jump)
+        jumps = tuple(Jump(*map(int, one)) for one in saved.get("jumps", ()))
+        return cls(recent, saved["seen"], saved["first"], calendar, jumps)
 
 
 @dataclass(frozen=True)
@@ -142,14 +142,14 @@ def place(
     _refuse_rivals(times, values, rows, heads[twin], order.set_back, where)
     joined = _joined(past, replace(times, ticks=distinct))
     grid = _find_grid(joined, before, known, notes)
-    jump = before.jump if before else None
+    jumps = before.jumps if before else ()
     if grid is None or not rows.size:
         sample_rows, sample_times = rows, times[rows]
     else:
         joined = grid.times
         earlier = seen if before or goes_on else None
         kept, sample_times = _lay_out(grid, len(joined) - len(heads), heads, earlier, where, notes)
-        jump = latest_jump(grid) or jump
+        jumps = open_jumps(jumps, grid)
         sample_rows = pick(heads, kept, -1)
     if (repeats := rows[heads[twin] != rows]).size:
         fate = "only the first row of each time is learned" if grid else "all rows are learned"
@@ -166,7 +166,7 @@ def place(
         seen + len(sample_rows),
         before.first if before else distinct[0].item(),
         grid.calendar if grid else None,
-        jump,
+        jumps,
     )
     return Placement(sample_rows, samples, sample_times, timeline, notes)
 
@@ -220,7 +220,7 @@ def _to_continue(
 
 
 def _without_false_jump(before: Timeline, times: Times, notes: list[str]) -> Timeline:
-    """The timeline, less its latest jump if these rows refute that.
+    """The timeline, less any jump that these rows refute by ending within it.
 
     The samples since then cannot be unlearned. So time goes back by whole seasons, to before the
     jump, which keeps the model's phase.
@@ -228,11 +228,11 @@ def _without_false_jump(before: Timeline, times: Times, notes: list[str]) -> Tim
     if before.calendar is None:
         return before
     # A file of format 5 names no jump, but may have one among its recent times.
-    jump = before.jump or latest_jump(Grid.on(before.calendar, before.recent))
-    latest = before.recent.ticks[-1]
-    if not (jump and jump.is_refuted_by(times, latest)):
+    jumps = open_jumps(before.jumps, Grid.on(before.calendar, before.recent))
+    jump = next((one for one in jumps if one.is_refuted_by(times)), None)
+    if jump is None:
         return before
-    known = replace(before.recent, ticks=np.array([*jump, latest]))
+    known = replace(before.recent, ticks=np.array([*jump, before.recent.ticks[-1]]))
     notes.append(
         "the rows go on from {}, so the jump from there to {} is taken for a wrong time".format(
             *known.iso()
@@ -241,7 +241,7 @@ def _without_false_jump(before: Timeline, times: Times, notes: list[str]) -> Tim
     start, _, reached = np.rint(Grid.on(before.calendar, known).positions).astype(np.int64)
     back = (start - reached) % whole_seasons(before.seasons())[0]
     recent = replace(before, recent=known[:1], seen=0).future(-back - _RECENT, _RECENT)
-    return replace(before, recent=recent or known[:1], jump=None)
+    return replace(before, recent=recent or known[:1], jumps=jumps[: jumps.index(jump)])
 
 
 def _refuse_rivals(

@@ -16,8 +16,10 @@ SPEEDKAF_INLINE void FrozenPredictor::assign(const Projection& map, double scale
     changed->assign_expansion(map, of_kernel);
     centers = std::move(changed);
   }
-  coefficients.setZero(own.rows());
-  if (map.size() != 0) simd::add_product(1, map.coefficients().view(), of_kernel, coefficients);
+  constexpr Index kSpareCenters = 16;
+  coefficients.setZero(round_up(own.rows(), kSpareCenters));
+  if (map.size() != 0)
+    simd::add_product(1, map.coefficients().view(), of_kernel, coefficients.head(own.rows()));
   terms_share = map.size() != 0 ? share : 0;
   linear.setZero(size + 1);
   if (weights.size() != map.size() + size + 1) return;  // the filter has learned no row yet
@@ -28,13 +30,16 @@ SPEEDKAF_INLINE void FrozenPredictor::assign(const Projection& map, double scale
 SPEEDKAF_INLINE double FrozenPredictor::mean(const Vector& row, double last,
                                              Scratch& scratch) const {
   double sum = 0;
-  if (terms_share != 0)
-    sum = simd::dot(coefficients, centers->kernel_vector(row.head(row.size() - 1), scratch));
+  if (terms_share != 0) {
+    const auto values = centers->kernel_vector(row.head(row.size() - 1), scratch);
+    sum = simd::dot(coefficients.head(values.size()), values);
+  }
   return (terms_share * sum) + linear.dot(row) + (of_last * last);
 }
 
 SPEEDKAF_INLINE void FrozenPredictor::save(const Writer& out) const {
-  Projection(centers->kernel(), centers->centers().view(), coefficients).save(out.section("terms"));
+  const auto own = centers->centers().view();
+  Projection(centers->kernel(), own, coefficients.head(own.rows())).save(out.section("terms"));
   out.matrix("linear", linear);
   out.number("of_last", of_last);
   out.number("terms_share", terms_share);

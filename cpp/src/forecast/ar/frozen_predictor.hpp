@@ -18,7 +18,7 @@ struct FrozenPredictor {
   /// Only its kernel and its centres count. Copies of one filter share it while those stay the
   /// same.
   std::shared_ptr<const Projection> centers;
-  Vector coefficients;  ///< α
+  Vector coefficients;  ///< α, and then zeros, so that a few more centres need no allocation
   Vector linear;        ///< d + 1 weights
   double of_last = 0;
   double terms_share = 0;
