@@ -191,9 +191,12 @@ SPEEDKAF_INLINE void Monitor::Watched::take_model_of(const TunedColumn& column) 
   using namespace device_code;  // NOLINT(google-build-using-namespace)
   const Guard& guard = column.model().guards()[0];
   state = converted(guard);
-  // Charts that have lately begun anew know a change of the series that the review may not.
+  // The review judged it on older samples. A new unit, or charts that have lately begun anew, show
+  // that the series has changed since.
   const sk_chart& sizes = state.charts[sk_NOISE_CHART];
-  if (sizes.count < std::min(static_cast<double>(column.seen()) / 2, sk_chart_samples)) return;
+  if (guard.state().former_unit != guard.unit() ||
+      sizes.count < std::min(static_cast<double>(column.seen()) / 2, sk_chart_samples))
+    return;
   const double share = column.usual_error() / (guard.unit() * sizes.mean);
   for (int i = 0; share < kClearlyBetterModel && i < sk_LEVEL_CHART; ++i)
     transform(state.charts[i], std::max(share, kFarBetterModel), 0);

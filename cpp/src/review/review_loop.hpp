@@ -91,8 +91,12 @@ class ReviewLoop {
       review_.reset();
     } else if (review_->job.done()) {
       // The samples that it is behind are spread evenly over the steps that are left.
-      const Count behind = seen() - review_->start - review_->caught_up;
-      catch_up(*review_, rows * (2 + (behind / (review_->end - seen() + 1))));
+      const Count behind = seen() - rows - review_->start - review_->caught_up;
+      review_->owed +=
+          static_cast<double>(rows * behind) / static_cast<double>(review_->end - seen());
+      const auto extra = static_cast<Index>(review_->owed);
+      review_->owed -= static_cast<double>(extra);
+      catch_up(*review_, rows + extra);
     }
   }
 
@@ -145,6 +149,7 @@ class ReviewLoop {
     Job<Result> job;
     Count start, end;
     Index caught_up = 0;  // how many of the samples since the start the result has learned
+    double owed = 0;      // the fraction of a sample by which it is short of an even pace
   };
 
   /// Waits for the work, and replays up to `most` samples, oldest first.

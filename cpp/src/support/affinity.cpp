@@ -2,6 +2,7 @@
 
 #ifdef __linux__
 #include <sched.h>
+#include <unistd.h>
 #endif
 
 namespace speedkaf {
@@ -17,7 +18,14 @@ SPEEDKAF_INLINE void keep_off(int core, Index earlier) {
   cpu_set_t cores;
   if (core < 0 || sched_getaffinity(0, sizeof cores, &cores) != 0) return;
   CPU_CLR(core, &cores);
-  if (CPU_COUNT(&cores) > earlier) sched_setaffinity(0, sizeof cores, &cores);
+  // This leaves the owner three quarters of a core that they share. More would starve the thread on
+  // a busy machine, while the owner may be waiting for it. On Linux it holds for this thread alone.
+  constexpr int kSharingNiceness = 5;
+  if (CPU_COUNT(&cores) > earlier) {
+    sched_setaffinity(0, sizeof cores, &cores);
+  } else if (earlier != 0) {
+    [[maybe_unused]] const int niceness = nice(kSharingNiceness);
+  }
 }
 
 #else

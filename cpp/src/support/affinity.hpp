@@ -10,8 +10,8 @@ inline namespace SPEEDKAF_ABI {
 int current_core();
 
 /// Moves this thread off its owner's `core`, where it would stall the owner for whole time slices.
-/// It stays if the other cores are too few for it and the `earlier` threads that work beside it. It
-/// also gives up any real-time policy that it inherited. The system may refuse either request.
+/// It stays, with a lower priority, if `earlier` threads that work beside it take all other cores.
+/// It also gives up any real-time policy that it inherited. The system may refuse either request.
 void keep_off(int core, Index earlier = 0);
 
 }  // namespace SPEEDKAF_ABI
