@@ -95,7 +95,7 @@ def test_a_stream_answers_with_its_alarms(run):
     header, *answers = (line.split(",") for line in run("stream --alarms", lines=lines).out.split())
     assert header == ["prediction", "score", "alarm", "test"]
     prediction, score, alarm, test = zip(*answers, strict=True)
-    assert_array_equal(np.array(prediction, float), speedkaf.Forecaster(warmup=100).run(y))
+    assert_array_equal(np.array(prediction, float), speedkaf.Detector().compare(y).prediction)
     assert_array_equal(np.array([score, alarm], float), wanted)
     assert list(test) == wanted.test.tolist()
     answer = json.loads(run("stream --alarms --json", lines=lines).out.splitlines()[1001])

@@ -97,8 +97,7 @@ def test_it_says_which_test_fired(test, change):
 def test_the_score_of_a_spike_is_its_error_in_deviations():
     y = cycle()
     y[START] += 0.7
-    forecaster = Forecaster(warmup=100)
-    errors = y - forecaster.run(y)
+    errors = y - Detector().compare(y).prediction
     found = Detector().run(y)
     assert found.test[START] == "spike"
     assert found.score[START] == pytest.approx(errors[START] / errors[1000:START].std(), rel=0.15)
@@ -309,10 +308,11 @@ def test_steps_chunks_and_files_all_give_the_same_bits(cuts, two_columns):
         assert_array_equal(made, wanted)
 
 
-def test_it_forecasts_as_a_forecaster_does(trained):
-    forecaster = Forecaster(warmup=100)
-    forecaster.run(cycle()[:START])
-    assert_array_equal(trained.forecast(24), forecaster.forecast(24))
+def test_it_forecasts_as_a_forecaster_does():
+    models = Detector(warmup=300), Forecaster(warmup=300)
+    for model in models:
+        model.run(cycle(count=800))
+    assert_array_equal(*(model.forecast(24) for model in models))
 
 
 def test_a_file_keeps_its_kind_and_its_settings(frozen, tmp_path):

@@ -76,6 +76,10 @@ CONSTANT(sk_least_deviation, 0.001);
 CONSTANT(sk_event_share, 0.8);
 CONSTANT(sk_longest_calm, 250);
 
+/* The guard knows a new level only to within one error, which takes the model so many samples to
+ * learn. An event in which it may have taken one is not over before then. */
+CONSTANT(sk_settling_calm, 64);
+
 /* A score this many times the highest of an event under way begins another, so that a slight fault
  * cannot hide a grave one. An event has sk_few_samples to grow first. */
 CONSTANT(sk_escalation, 4);
@@ -316,6 +320,7 @@ FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real score
   const real high = sk_min(sk_max(sk_event_share * threshold, sk_common_score), threshold);
   if (begins || (self->length > 0 && (score > high || guard->length > 1))) {
     self->length = sk_min(self->length + self->calm + 1, sk_longest_calm);
+    if (guard->length >= sk_few_samples) self->length = sk_max(self->length, sk_settling_calm);
     self->believed += guard->away > 0 ? 0 : 1;
     self->calm = 0;
     self->peak = sk_max(self->peak, score);

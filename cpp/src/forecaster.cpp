@@ -34,6 +34,10 @@ constexpr double kArTimeShare = 0.15, kArTimeShareOfMany = 0.8;
 /// column.
 constexpr Index kForecastNumbersPerStep = 8;
 
+/// A Detector's warm-up is short. Its first search still takes some 8 ms, and a new fleet needs one
+/// for each model at once. So it gets this many samples, which is 5 s at 10 Hz.
+constexpr Index kDetectorFirstDelay = 50;
+
 std::vector<TunedColumn> new_columns(ForecasterSettings settings, const Signals& signals) {
   require_memory("the columns of y", signals.outputs,
                  TunedColumn::kReviewedRows * (signals.inputs + 2), 1, "use fewer");
@@ -114,6 +118,8 @@ SPEEDKAF_INLINE Forecaster::Prediction Forecaster::step(double y, const ConstVec
 
 SPEEDKAF_INLINE void Forecaster::watch(double false_alarm_rate, bool learns) {
   monitor_ = std::make_unique<Monitor>(outputs(), false_alarm_rate, learns);
+  for (TunedColumn& column : selector().tuned_columns())
+    column.lengthen_first_review(kDetectorFirstDelay);
 }
 
 SPEEDKAF_INLINE void Forecaster::run(const ConstMatrix& samples, MatrixRef out) {

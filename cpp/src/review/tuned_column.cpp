@@ -32,10 +32,6 @@ constexpr Index kReviewedMemories = 4, kReviewedCycles = 3;
 /// about that share of it as its history. With the default warm-up of 500, it begins at 350.
 constexpr Index kFirstReviewFifths = 3;
 
-/// Even a search of few samples takes some 8 ms, and a new fleet needs one for each model at once.
-/// So it gets this many samples, if the warm-up has twice as many.
-constexpr Index kLeastFirstDelay = 50;
-
 /// For the check of memory: an allowance for the history and the copies that a review makes of it.
 constexpr Index kHistoryCopies = 8;
 
@@ -114,6 +110,12 @@ SPEEDKAF_INLINE void TunedColumn::require_ready() const {
 SPEEDKAF_INLINE void TunedColumn::set_moments(Count first, const Moments& moments) {
   timetable_.set(first, moments);
   timetable_.forget_before(seen_ - history_.size());
+}
+
+SPEEDKAF_INLINE void TunedColumn::lengthen_first_review(Index samples) {
+  const Count start = settings_.warmup - samples;
+  if (seen_ < start && start >= std::max(samples, 2 * settings_.memory()))
+    schedule_.next_check = std::min(schedule_.next_check, start);
 }
 
 SPEEDKAF_INLINE double TunedColumn::last_value() const {
@@ -229,9 +231,7 @@ SPEEDKAF_INLINE Index TunedColumn::reviewed_rows() const {
 }
 
 SPEEDKAF_INLINE Count TunedColumn::first_review() const {
-  const Index warmup = settings_.warmup;
-  const Index least_delay = warmup >= 2 * kLeastFirstDelay ? kLeastFirstDelay : 0;
-  const Index start = warmup - std::max(review_delay(warmup * kFirstReviewFifths / 5), least_delay);
+  const Index start = settings_.warmup - review_delay(settings_.warmup * kFirstReviewFifths / 5);
   // It waits until it has as many whole rows as the longest lag takes from its history.
   return std::min(std::max(start, 2 * settings_.memory()), settings_.warmup - 1);
 }

@@ -50,6 +50,10 @@ class TunedColumn final : public ReviewLoop<Retuned> {
   /// Sets the moments of the samples from number `first` on.
   void set_moments(Count first, const Moments& moments);
 
+  /// Has the first review begin at least so many `samples` before the warm-up ends, if that leaves
+  /// it as many to learn from, and it has yet to begin.
+  void lengthen_first_review(Index samples);
+
   /// Whether the warm-up is over.
   [[nodiscard]] bool ready() const { return model_.has_value(); }
 

@@ -336,17 +336,18 @@ class Forecaster(Saved, Locking):
     def _new_model(self, signals: Signals, dating: Dating) -> _core.Forecaster:
         seasons = dating.timeline.seasons() if dating.timeline else []
         past = past_only.positions(self._past_inputs, signals.encoding)
-        return signals.new_model(arguments.expecting(self._request, seasons), past)
+        model = signals.new_model(arguments.expecting(self._request, seasons), past)
+        self._equip(model)
+        return model
 
     def _equip(self, model: _core.Forecaster) -> None:
-        """A subclass may add to each new model, before that has left its warm-up."""
+        """A subclass may add to each new model."""
 
     def _fit(
         self, ys: list[Argument], us: list[Inputs | None], shown: bool, end: Dating | None = None
     ) -> Forecaster:
         signals, recordings, dates, dating = training_set(ys, us, end)
         model = self._new_model(signals, dating)
-        self._equip(model)
         with fit_progress(shown) as report:
             model.fit(recordings, dates, report)
         checks.warn_of_bad_fit(model, recordings)
@@ -416,14 +417,14 @@ class Forecaster(Saved, Locking):
         """
         model, signals = self._model, self._signals if self._model else Signals.of([y], [u])
         if model and u and u.labels and signals.inputs and self._is_warming_up:
-            model, signals = warm_up.with_categories_of(u, model, signals, self._dating)
+            model, signals = warm_up.with_categories_of(
+                u, model, signals, self._dating, self._equip
+            )
         recording = self._dating.recording(signals, y, u, self.seen)
         if model and self._is_warming_up and warm_up.finds_step(self._dating, recording.dating):
             fresh = self._new_model(signals, recording.dating)
             model = warm_up.with_step(fresh, model, self._dating, recording.dating)
         model = model or self._new_model(signals, recording.dating)
-        if model is not self._model:
-            self._equip(model)
         if model is self._model and recording.dating is self._dating:
             self._schedule(len(recording.samples))
         else:

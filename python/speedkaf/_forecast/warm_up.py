@@ -6,6 +6,7 @@ as if it had known from the start.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +20,16 @@ from speedkaf._time import moments
 
 
 def with_categories_of(
-    u: Inputs, model: _core.Forecaster, signals: Signals, dating: Dating
+    u: Inputs,
+    model: _core.Forecaster,
+    signals: Signals,
+    dating: Dating,
+    equip: Callable[[_core.Forecaster], None],
 ) -> tuple[_core.Forecaster, Signals]:
-    """A model that has had the same samples, and knows every label of u; maybe `model` itself."""
+    """A model that has had the same samples, and knows every label of u; maybe `model` itself.
+
+    A new one goes through `equip` first.
+    """
     before = signals.encoding
     if before.extended(u, range(before.count)) == before:
         return model, signals
@@ -33,6 +41,7 @@ def with_categories_of(
         return model, signals
     inputs = _arrays.paired(wider.encoding.carried_over(before, inputs))
     fresh = wider.new_model(model.request(), signals.owners(model.request().past_inputs))
+    equip(fresh)
     fresh.expect(dating.moments(0, len(inputs)))
     fresh.run(np.hstack([outputs, inputs]))
     return fresh, wider
