@@ -107,6 +107,7 @@ def test_a_saved_forecaster_gains_alarms_and_loses_nothing(run):
     y, model = load().to_numpy(), speedkaf.Forecaster()
     model.run(y[:800])
     model.save("m")
+    run("stream --alarms --resume m --save m")  # which saves it before any sample
     out = run("stream --alarms --resume m --save m", lines="\n".join(map(str, y[800:]))).out
     answers = [line.split(",") for line in out.split()]
     assert_array_equal([float(one[0]) for one in answers], model.run(y[800:]))

@@ -163,8 +163,7 @@ FUNCTION real sk_latest_error(const sk_guard* guard) {
 
 FUNCTION real sk_chart_spread(const sk_chart* chart) { return sqrt(chart->above + chart->below); }
 
-/* 1 if the errors are Gaussian, and nearer to 0 the more of their variance is in rare large ones.
- */
+/* 1 if the errors are Gaussian, and the nearer to 0 the more they are rare and large. */
 FUNCTION real sk_normality(const sk_chart* charts) {
   const real gaussian = sk_gaussian_size * sk_chart_spread(charts + sk_SPIKE_CHART) + sk_round_off;
   return sk_min((charts[sk_NOISE_CHART].mean + sk_round_off) / gaussian, 1);
@@ -212,8 +211,7 @@ FUNCTION real sk_chart_score(const sk_chart* chart, real doubt, real least) {
   return fabs(distance) / sk_max(deviation, least);
 }
 
-/* Adds the statistic to its history. Without `has_mean`, the mean stays 0, as that of errors must.
- */
+/* Adds the statistic to its history. Without `has_mean`, the mean stays 0, as for errors. */
 FUNCTION void sk_chart_learn(sk_chart* chart, int has_mean, real limit, real least) {
   if (has_mean && chart->count <= 0) chart->mean = chart->latest;
   const real distance = sk_clipped(chart, limit, least), square = distance * distance;
@@ -266,8 +264,7 @@ FUNCTION void sk_run_tests(const sk_monitor* self, const sk_chart* charts, const
   const real least = sk_deviation_floor(guard), normality = sk_normality(charts);
   const real error_score = sk_chart_score(spike, sk_chart_doubt, least);
   scores[sk_SPIKE] = sk_spike_weight(charts) * error_score;
-  /* A running mean needs many samples to show its spread, but that of independent terms is known.
-   */
+  /* A running mean is slow to show its spread, but that of independent terms is known. */
   const real independent = sk_widening_of(spike, sk_chart_doubt) * sk_chart_spread(spike) /
                            sqrt(2 * sk_drift_memory - 1);
   scores[sk_DRIFT] = normality * sk_chart_score(charts + sk_DRIFT_CHART, sk_chart_doubt,

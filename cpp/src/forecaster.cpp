@@ -117,7 +117,7 @@ SPEEDKAF_INLINE Forecaster::Prediction Forecaster::step(double y, const ConstVec
 }
 
 SPEEDKAF_INLINE void Forecaster::watch(double false_alarm_rate, bool learns) {
-  monitor_ = std::make_unique<Monitor>(outputs(), false_alarm_rate, learns);
+  monitor_ = std::make_unique<Monitor>(selector(), false_alarm_rate, learns);
   for (TunedColumn& column : selector().tuned_columns())
     column.lengthen_first_review(kDetectorFirstDelay);
 }
@@ -198,7 +198,7 @@ SPEEDKAF_INLINE void Forecaster::calibrate(const ConstMatrix& samples, const Mom
   }
   Matrix predictions(ModelSelector::kNumbers * outputs(), samples.cols());
   expect(moments);
-  monitor_->begin_calibration(selector());
+  monitor_->begin_calibration();
   run(samples, predictions);
   monitor_->end_calibration();
 }

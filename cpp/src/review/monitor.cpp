@@ -67,13 +67,16 @@ SPEEDKAF_INLINE double alarm_threshold(double rate, Index columns) {
   return kScoreDeviation * high;
 }
 
-SPEEDKAF_INLINE Monitor::Monitor(Index columns, double rate, bool learns)
-    : columns_(columns), learns_(learns) {
+SPEEDKAF_INLINE Monitor::Monitor(const ModelSelector& selector, double rate, bool learns)
+    : columns_(selector.outputs()), learns_(learns) {
   set_rate(rate);
+  for (Index i = 0; i < selector.outputs(); ++i) {
+    if (selector.tuned_columns()[i].ready()) start(columns_[i], selector.tuned_columns()[i]);
+  }
 }
 
-SPEEDKAF_INLINE Monitor::Monitor(const Reader& in, ModelSelector& selector)
-    : Monitor(selector.outputs(), in.number("rate"), in.flag("learns")) {
+SPEEDKAF_INLINE Monitor::Monitor(const Reader& in, const ModelSelector& selector)
+    : Monitor(selector, in.number("rate"), in.flag("learns")) {
   const Matrix& states = in.matrix("states", kStateNumbers, selector.outputs());
   muted_ = static_cast<double>(in.size("muted"));
   opening_ = in.size("opening");
@@ -86,7 +89,6 @@ SPEEDKAF_INLINE Monitor::Monitor(const Reader& in, ModelSelector& selector)
     for (const auto& chart : state.charts)
       least = std::min({least, chart.count, chart.above, chart.below});
     in.check(least >= 0, "states");
-    if (selector.tuned_columns()[i].ready()) columns_[i].note(selector.tuned_columns()[i]);
   }
 }
 
@@ -115,11 +117,6 @@ SPEEDKAF_INLINE Index Monitor::held_out(const Recordings& recordings) const {
            text(3 * kFewestCalibrationRows) + " in one piece");
   }
   return rows;
-}
-
-SPEEDKAF_INLINE void Monitor::begin_calibration(ModelSelector& selector) {
-  for (Index i = 0; i < selector.outputs(); ++i) start(columns_[i], selector.tuned_columns()[i]);
-  calibrating_ = true;
 }
 
 SPEEDKAF_INLINE void Monitor::end_calibration() {

@@ -26,8 +26,9 @@ class Monitor {
   };
   static constexpr Index kStateNumbers = sizeof(State) / sizeof(double);
 
-  Monitor(Index columns, double rate, bool learns);
-  Monitor(const Reader& in, ModelSelector& selector);
+  /// Columns that have a predictor already are watched from their next sample on.
+  Monitor(const ModelSelector& selector, double rate, bool learns);
+  Monitor(const Reader& in, const ModelSelector& selector);
 
   [[nodiscard]] double rate() const { return rate_; }
   [[nodiscard]] double threshold() const { return threshold_; }
@@ -44,7 +45,7 @@ class Monitor {
   [[nodiscard]] Index held_out(const Recordings& recordings) const;
 
   /// A fit calls these before and after it steps through those samples.
-  void begin_calibration(ModelSelector& selector);
+  void begin_calibration() { calibrating_ = true; }
   void end_calibration();
 
   /// Scores the `sample` that the selector has just taken.
