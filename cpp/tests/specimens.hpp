@@ -83,8 +83,14 @@ inline std::map<std::string, Archive> make_specimens() {
   DetectorSettings watching;
   watching.forecaster = request;
   Detector detector(watching, 1);
-  detector.run(driven_series(22, 0));  // late in a review, whose result is saved too
-  specimens["detector"] = archive_of(detector, "series");
+  const Matrix watched = driven_series(80, 0);
+  // Until it has scored a few samples, and is late in a review, whose result is saved too.
+  for (Index t = 0; t < watched.cols(); ++t) {
+    detector.run(watched.col(t));
+    if (t < 2 * request.warmup) continue;
+    specimens["detector"] = archive_of(detector, "series");
+    if (specimens["detector"].arrays.count("series.review.guards") != 0) break;
+  }
   Forecaster joint = joint_forecaster();
   specimens["forecaster, joint"] = archive_of(joint, "series");
 
