@@ -14,7 +14,8 @@ install(DIRECTORY cpp/include/speedkaf TYPE INCLUDE COMPONENT library)
 # For programs that link nothing.
 install(DIRECTORY cpp/src DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/speedkaf COMPONENT library
         FILES_MATCHING PATTERN *.hpp PATTERN *.cpp)
-install(FILES cpp/device/guard.h DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/speedkaf/device COMPONENT library)
+install(FILES cpp/device/guard.h cpp/device/monitor.h
+        DESTINATION ${CMAKE_INSTALL_INCLUDEDIR}/speedkaf/device COMPONENT library)
 install(TARGETS speedkaf speedkaf_aligned speedkaf_header_only EXPORT speedkafTargets COMPONENT library)
 install(EXPORT speedkafTargets NAMESPACE speedkaf:: DESTINATION ${package_folder} COMPONENT library)
 install(FILES ${PROJECT_BINARY_DIR}/speedkafConfig.cmake ${PROJECT_BINARY_DIR}/speedkafConfigVersion.cmake
