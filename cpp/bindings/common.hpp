@@ -109,6 +109,7 @@ void register_forecast(py::module_& module);
 void register_tuning(py::module_& module);
 void register_table(py::module_& module);
 void register_device(py::module_& module);
+void register_device_structs(py::module_& module);
 
 }  // namespace bindings
 }  // namespace SPEEDKAF_ABI

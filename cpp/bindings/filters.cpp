@@ -211,6 +211,33 @@ std::shared_ptr<Projection> expansion(const T& self) {
   return std::make_shared<Projection>(self.expansion());
 }
 
+/// The first `channels` entries of the samples that a model saves by this `name`, newest first.
+Array saved_samples(Model& model, const char* name, Index channels) {
+  Archive archive;
+  model.save(Writer(archive));
+  return to_array(Reader(archive).matrix(name).topRows(channels).transpose());
+}
+
+/// What a Hammerstein model's curve is made of, and what it has learned.
+py::dict curve_state(Hammerstein& model) {
+  Archive archive;
+  model.save(Writer(archive));
+  const Reader whole(archive);
+  const Reader in = whole.section("curve");
+  const StaticCurve& curve = model.static_curve();
+  py::dict state;
+  state["map"] = std::const_pointer_cast<FeatureMap>(curve.features().map);
+  state["scaled"] = curve.features().scaled;
+  state["symmetric"] = curve.features().symmetry == Symmetry::kPhase;
+  state["range"] = curve.range();
+  state["widening"] = to_array(in.matrix("widening"));
+  state["covariance"] = to_array(
+      Covariance::load(in.section("covariance"), curve.size() - model.input_size()).dense());
+  for (const char* name : {"weights", "correlations"}) state[name] = to_flat_array(in.vector(name));
+  for (const char* name : {"recent_error", "recent_target"}) state[name] = whole.number(name);
+  return state;
+}
+
 void bind_states(py::module_& module) {
   py::native_enum<Transfer>(module, "Transfer", "enum.Enum")
       .value("exact", Transfer::kExact)
@@ -253,11 +280,25 @@ void bind_states(py::module_& module) {
       .def("unrotated", [](const Filter& self) { return self.rotated() ? self.frozen() : self; })
       .def("learner", &Filter::learner, kPart)
       .def("gate", &Filter::gate, kPart)
+      .def("held_samples",
+           [](Filter& self) { return saved_samples(self, "line.samples", self.input_size()); })
+      .def("phase_reference",
+           [](const Filter& self) -> std::optional<Index> {
+             const Eigenmap* const map = self.eigenmap();
+             if (map == nullptr || map->settings().symmetry == Symmetry::kNone) return {};
+             return map->settings().reference;
+           })
       .def("has_eigenmap", [](const Filter& self) { return self.eigenmap() != nullptr; })
       .def("features", [](const Filter& self) {
         return std::const_pointer_cast<FeatureMap>(self.shared_features());
       });
-  py::class_<Hammerstein, Model>(module, "HammersteinState").def("fir", &Hammerstein::fir, kPart);
+  py::class_<Hammerstein, Model>(module, "HammersteinState")
+      .def("fir", &Hammerstein::fir, kPart)
+      .def("held_samples",
+           [](Hammerstein& self) {
+             return saved_samples(self, "history.samples", self.input_size());
+           })
+      .def("curve", &curve_state);
   py::class_<Klms, Model>(module, "KlmsState")
       .def("expansion", &expansion<Klms>)
       .def("rate", &Klms::rate)

@@ -65,6 +65,8 @@ inline void bind_series_state(py::module_& module) {
   py::class_<Guard>(module, "Guard")
       .def("level", [](const Guard& self) { return self.state().level; })
       .def("unit", &Guard::unit)
+      .def("range",
+           [](const Guard& self) { return std::pair(self.state().low, self.state().high); })
       .def("state",
            [](const Guard& self) { return to_flat_array(guard_table(Guards{self}).col(0)); });
   py::class_<ArWindow>(module, "LagWindow")

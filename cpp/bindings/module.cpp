@@ -16,4 +16,5 @@ PYBIND11_MODULE(_core, module) {
   register_tuning(module);
   register_table(module);
   register_device(module);
+  register_device_structs(module);
 }

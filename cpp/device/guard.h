@@ -11,134 +11,136 @@
  *   told follows the sensor.
  * - If the samples come back, the disturbance has passed and leaves no trace. If they go on as
  *   before at another level or scale, it has lasted. The guard then moves its level and unit, so
- *   that all that the model has learned applies again. */
+ *   that all that the model has learned applies again.
+ *
+ * A guard that is not `whole` gives no verdicts and takes no new unit, which saves flash. */
 
 /* NOLINTBEGIN(readability-*,performance-enum-size): these checks are for C++ */
 
-GIVEN(real, sk_largest);   /* a larger sample counts as missing, so that sums stay finite */
-GIVEN(real, sk_farthest);  /* no standardised value is larger, so that its powers are finite */
-GIVEN(real, sk_round_off); /* a smaller standardised error is none */
-FLAG(sk_is_whole);         /* if not, to save flash, it gives no verdicts and takes no new unit */
-
 /* An error of this many deviations is a surprise. Gaussian noise gets there once in 1e15 samples,
  * which leaves room for the heavier tails of real sensors. */
-CONSTANT(sk_surprise, 8);
+static const sk_real sk_surprise = 8;
 
 /* A value is *far* if it is outside the range by this many times its width. Records seldom beat
  * the last one by a quarter, but the events of a trusted channel differ widely in size. */
-CONSTANT(sk_far_margin, 0.25);
-CONSTANT(sk_trusted_margin, 8);
+static const sk_real sk_far_margin = (sk_real)0.25;
+static const sk_real sk_trusted_margin = 8;
 
 /* An input this many widths outside its range is a fault even in a forecast, or with hindsight.
  * Nearer than that, it may be a set point that is planned, or that was obeyed. */
-CONSTANT(sk_fault_margin, 64);
+static const sk_real sk_fault_margin = 64;
 
 /* A change is *quiet* below this share of both the usual change and the usual error. Noise makes
  * about one change in 80 so small. */
-CONSTANT(sk_quiet_share, 0.02);
+static const sk_real sk_quiet_share = (sk_real)0.02;
 
 /* So many samples show the rough size of a series' changes, and are enough to rule out chance. */
-CONSTANT(sk_few_samples, 16);
+static const sk_real sk_few_samples = 16;
 
 /* So many samples show a series' level and its spread. Running means remember as many. */
-CONSTANT(sk_many_samples, 128);
+static const sk_real sk_many_samples = 128;
 
 /* A disturbance that looks like a failed sensor's noise must go on for so many samples to last. */
-CONSTANT(sk_noise_samples, 512);
+static const sk_real sk_noise_samples = 512;
 
 /* After this many ordinary samples in a row, any disturbance has passed. One is too few, since a
  * signal at a new scale crosses its old range now and then. */
-CONSTANT(sk_return_samples, 4);
+static const sk_real sk_return_samples = 4;
 
 /* A sample undoes a lasting change if that makes its error this many times smaller. A smaller gain
  * could be chance, where the old and the new level are close. */
-CONSTANT(sk_undo_gain, 3);
+static const sk_real sk_undo_gain = 3;
 
 /* Standardised values have a spread of about 1. Beyond this one, a faint series has grown back
  * without a jump. Its former unit would then magnify predictions by about that spread, and is not
  * taken again. A smaller limit would keep a merely volatile series from undoing a change. */
-CONSTANT(sk_regrown_spread, 4);
+static const sk_real sk_regrown_spread = 4;
 
 /* The credit fades by this factor with each verdict, so the last five or so count. */
-CONSTANT(sk_credit_decay, 0.8);
+static const sk_real sk_credit_decay = (sk_real)0.8;
 
 /* The standardised size of an input's first move. So large a value is a wide prior on its weight,
  * and its effect is learned at once. */
-CONSTANT(sk_first_move, 1000);
+static const sk_real sk_first_move = 1000;
 
 /* What the guard makes of a sample. */
 enum { sk_BELIEVED, sk_SUSPECT, sk_WITHHELD };
 
-/* Saved files hold the members in this order. A *move* is a sample that differs from the last. */
+/* Saved files hold the members in this order, but for the last. A *move* is a sample that differs
+ * from the last. */
 typedef struct sk_guard {
   /* In the sensor's units. */
-  real level, unit;
-  real former_level, former_unit;        /* before the latest lasting change */
-  real latest;                           /* the latest sample that was known */
-  real jump;                             /* the error with which the latest disturbance began */
-  real new_mean, new_spread, new_change; /* the means below, over the moves of the disturbance */
+  sk_real level, unit;
+  sk_real former_level, former_unit;        /* before the latest lasting change */
+  sk_real latest;                           /* the latest sample that was known */
+  sk_real jump;                             /* the error with which the latest disturbance began */
+  sk_real new_mean, new_spread, new_change; /* the means below, over the moves of the disturbance */
   /* Standardised. */
-  real low, high;            /* the range of the values believed */
-  real mean, spread, change; /* running means of x, |x - mean| and |x - last x|, over their moves */
-  real expected;             /* the prediction of `latest` */
+  sk_real low, high; /* the range of the values believed */
+  sk_real mean, spread,
+      change;       /* running means of x, |x - mean| and |x - last x|, over their moves */
+  sk_real expected; /* the prediction of `latest` */
   /* Counts and flags. */
-  real seen;             /* the samples believed */
-  real moves, new_moves; /* in the two sets of means */
-  real length;           /* of the disturbance */
-  real away;             /* the ordinary samples that would end it; 0 if there is none */
-  real quiet;            /* the quiet changes in a row up to `latest` */
-  real patience;         /* the longest such run that is ordinary */
-  real holding;          /* 1 if `latest` awaits a verdict */
-  real credit;           /* a fading sum of verdicts: +1 for a real event, and -1 for a glitch */
-  real trusted;          /* 1 if surprises are the signal, as in an input or in sparse sales */
+  sk_real seen;             /* the samples believed */
+  sk_real moves, new_moves; /* in the two sets of means */
+  sk_real length;           /* of the disturbance */
+  sk_real away;             /* the ordinary samples that would end it; 0 if there is none */
+  sk_real quiet;            /* the quiet changes in a row up to `latest` */
+  sk_real patience;         /* the longest such run that is ordinary */
+  sk_real holding;          /* 1 if `latest` awaits a verdict */
+  sk_real credit;           /* a fading sum of verdicts: +1 for a real event, and -1 for a glitch */
+  sk_real trusted;          /* 1 if surprises are the signal, as in an input or in sparse sales */
+  sk_real round_off;        /* a smaller standardised error is none */
 } sk_guard;
 
-FUNCTION int sk_is_known(real reading) { return sk_finite(reading) && fabs(reading) <= sk_largest; }
+static inline int sk_is_known(sk_real reading) {
+  return sk_finite(reading) && sk_abs(reading) <= sk_largest;
+}
 
-FUNCTION real sk_standardized(const sk_guard* self, real reading) {
+static inline sk_real sk_standardized(const sk_guard* self, sk_real reading) {
   return sk_clamp((reading - self->level) / self->unit, -sk_farthest, sk_farthest);
 }
 
 /* How far a value is outside the range. */
-FUNCTION real sk_excess(const sk_guard* self, real value) {
-  return fabs(value - sk_clamp(value, self->low, self->high));
+static inline sk_real sk_excess(const sk_guard* self, sk_real value) {
+  return sk_abs(value - sk_clamp(value, self->low, self->high));
 }
 
 /* Whether a value is outside the range by more than `margin` times its width. */
-SHORT int sk_is_beyond(const sk_guard* self, real value, real margin) {
-  return sk_excess(self, value) > margin * (self->high - self->low) + sk_round_off;
+static inline int sk_is_beyond(const sk_guard* self, sk_real value, sk_real margin) {
+  return sk_excess(self, value) > margin * (self->high - self->low) + self->round_off;
 }
 
-FUNCTION int sk_is_far(const sk_guard* self, real value) {
+static inline int sk_is_far(const sk_guard* self, sk_real value) {
   return self->seen >= sk_few_samples &&
          sk_is_beyond(self, value, self->trusted > 0 ? sk_trusted_margin : sk_far_margin);
 }
 
-FUNCTION void sk_widen(sk_guard* self, real value) {
+static inline void sk_widen(sk_guard* self, sk_real value) {
   self->low = sk_min(self->low, value);
   self->high = sk_max(self->high, value);
 }
 
 /* Whether predictions follow the sensor through a disturbance. They do from its second sample on,
  * and from its first if surprises have lately been real and it could be one of those. */
-FUNCTION int sk_is_following(const sk_guard* self) {
+static inline int sk_is_following(const sk_guard* self) {
   return self->length > 1 ||
          (self->length > 0 && self->credit > 0 &&
           !sk_is_beyond(self, sk_standardized(self, self->latest), sk_trusted_margin));
 }
 
 /* Whether two sizes have the same sign, and are within a factor of 2. */
-SHORT int sk_alike(real a, real b) { return 3 * fabs(a - b) < fabs(a + b); }
+static inline int sk_alike(sk_real a, sk_real b) { return 3 * sk_abs(a - b) < sk_abs(a + b); }
 
 /* The size of the disturbance's changes over the usual size. It is 0 for a stuck sensor. */
-FUNCTION real sk_liveliness(const sk_guard* self) {
-  return sk_min(self->new_change / self->unit / (self->change + sk_round_off), sk_farthest);
+static inline sk_real sk_liveliness(const sk_guard* self) {
+  return sk_min(self->new_change / self->unit / (self->change + self->round_off), sk_farthest);
 }
 
 /* A prediction in the sensor's units. During a disturbance it is the latest sample. If the sensor
  * moves about as much as it did, the change that the model has predicted since is added. */
-FUNCTION real sk_restored(const sk_guard* self, real value) {
-  real made = self->level + self->unit * value;
+static inline sk_real sk_restored(const sk_guard* self, sk_real value) {
+  sk_real made = self->level + self->unit * value;
   if (sk_is_following(self)) {
     made = self->latest;
     if (sk_alike(sk_liveliness(self), 1)) made += self->unit * (value - self->expected);
@@ -148,39 +150,39 @@ FUNCTION real sk_restored(const sk_guard* self, real value) {
 
 /* The same for its deviation, `step` samples ahead. During a disturbance that covers a whole change
  * as well, and grows with the sensor's changes, which may add up until they span its spread. */
-FUNCTION real sk_restored_deviation(const sk_guard* self, real deviation, real step) {
-  real made = self->unit * deviation;
+static inline sk_real sk_restored_deviation(const sk_guard* self, sk_real deviation, sk_real step) {
+  sk_real made = self->unit * deviation;
   if (sk_is_following(self)) {
-    made += self->unit * (self->change + sk_round_off) +
+    made += self->unit * (self->change + self->round_off) +
             sk_min(step * self->new_change, 2 * self->new_spread);
   }
   return sk_min(made, sk_largest);
 }
 
 /* Whether a sample is only its prediction, fed back. A series that stands still may equal that. */
-FUNCTION int sk_is_echo(const sk_guard* self, real reading, real prediction) {
-  return fabs(reading - prediction) <= 0 &&
-         fabs(reading - self->latest) > sk_round_off * self->unit;
+static inline int sk_is_echo(const sk_guard* self, sk_real reading, sk_real prediction) {
+  return sk_abs(reading - prediction) <= 0 &&
+         sk_abs(reading - self->latest) > self->round_off * self->unit;
 }
 
 /* Counts a move of the size `step` in three running means. */
-SHORT void sk_count_move(real* moves, real* mean, real* spread, real* change, real value,
-                         real step) {
+static inline void sk_count_move(sk_real* moves, sk_real* mean, sk_real* spread, sk_real* change,
+                                 sk_real value, sk_real step) {
   *moves += 1;
-  const real rate = 1 / sk_min(*moves, sk_many_samples);
+  const sk_real rate = 1 / sk_min(*moves, sk_many_samples);
   *mean += rate * (value - *mean);
-  *spread += rate * (fabs(value - *mean) - *spread);
+  *spread += rate * (sk_abs(value - *mean) - *spread);
   /* This one soon forgets its first moves, since a sensor may take a few to settle. */
   *change += sk_max(rate, 3 / (*moves + 2)) * (step - *change);
 }
 
 /* Forgets any suspect or disturbance, and keeps the level and the unit. */
-SHORT void sk_calm(sk_guard* self) {
+static inline void sk_calm(sk_guard* self) {
   self->holding = self->away = self->length = self->new_moves = self->new_change = 0;
 }
 
 /* Ends a disturbance by taking a new level and unit. */
-SHORT void sk_move_to(sk_guard* self, real level, real unit) {
+static inline void sk_move_to(sk_guard* self, sk_real level, sk_real unit) {
   self->former_level = self->level;
   self->former_unit = self->unit;
   self->level = sk_clamp(level, -sk_largest, sk_largest);
@@ -191,19 +193,23 @@ SHORT void sk_move_to(sk_guard* self, real level, real unit) {
 
 /* The ratio spread / change is about 0.7 for noise and large for a smooth signal, in any unit. To
  * compare the disturbance's with the usual one, these give each of them times both changes. */
-FUNCTION real sk_new_smoothness(const sk_guard* self) { return self->new_spread * self->change; }
-FUNCTION real sk_old_smoothness(const sk_guard* self) { return self->spread * self->new_change; }
+static inline sk_real sk_new_smoothness(const sk_guard* self) {
+  return self->new_spread * self->change;
+}
+static inline sk_real sk_old_smoothness(const sk_guard* self) {
+  return self->spread * self->new_change;
+}
 
 /* Sets the level and the unit so that the samples of the disturbance look like those before it. */
-FUNCTION void sk_rescale(sk_guard* self) {
-  real unit = self->new_spread; /* if those were flat */
-  if (self->spread > sk_round_off && self->change > sk_round_off)
-    unit = sqrt(self->new_spread / self->spread) * sqrt(self->new_change / self->change);
+static inline void sk_rescale(sk_guard* self) {
+  sk_real unit = self->new_spread; /* if those were flat */
+  if (self->spread > self->round_off && self->change > self->round_off)
+    unit = sk_sqrt(self->new_spread / self->spread) * sk_sqrt(self->new_change / self->change);
   unit = sk_clamp(unit, 1 / sk_largest, sk_largest);
-  const real spread = sk_min(self->new_spread / unit, sk_farthest);
+  const sk_real spread = sk_min(self->new_spread / unit, sk_farthest);
   /* The spread shrinks if a smooth series has turned rough. The range must shrink with it, or it
    * would allow predictions far beyond any sample. */
-  const real kept = spread < self->spread ? spread / self->spread : 1;
+  const sk_real kept = spread < self->spread ? spread / self->spread : 1;
   self->low = self->mean - sk_max(kept * (self->mean - self->low), spread);
   self->high = self->mean + sk_max(kept * (self->high - self->mean), spread);
   self->spread = spread;
@@ -212,15 +218,15 @@ FUNCTION void sk_rescale(sk_guard* self) {
 }
 
 /* Ends a disturbance that has proved to be a lasting change. */
-FUNCTION void sk_rebase(sk_guard* self) {
+static inline void sk_rebase(sk_guard* self, int whole) {
   if (self->new_moves >= sk_few_samples && sk_alike(sk_liveliness(self), 1)) {
     /* The first error of a shift gives its size, to within the error of one prediction. If the
      * samples have moved on since, the latest error does. */
     const int moved_on = sk_is_far(self, sk_standardized(self, self->latest - self->jump));
-    const real level = self->latest - self->unit * self->expected;
+    const sk_real level = self->latest - self->unit * self->expected;
     sk_move_to(self, moved_on ? level : self->level + self->jump, self->unit);
   }
-  if (sk_is_whole) {
+  if (whole) {
     const int noise = 2 * sk_new_smoothness(self) < sk_old_smoothness(self);
     if (self->new_moves >= (noise ? sk_noise_samples : sk_many_samples)) sk_rescale(self);
   }
@@ -229,42 +235,42 @@ FUNCTION void sk_rebase(sk_guard* self) {
 /* Called after each sample, this keeps the level and the unit: no disturbance gets the moves that
  * make it a lasting change. An earlier change can still be undone, as when a machine that has been
  * seen on and off switches again. */
-FUNCTION void sk_keep_unit(sk_guard* self) {
+static inline void sk_keep_unit(sk_guard* self) {
   self->new_moves = sk_min(self->new_moves, sk_few_samples - 2);
 }
 
-FUNCTION int sk_surprises(real error, real deviation) {
-  return fabs(error) > sk_surprise * deviation + sk_round_off;
+static inline int sk_surprises(const sk_guard* self, sk_real error, sk_real deviation) {
+  return sk_abs(error) > sk_surprise * deviation + self->round_off;
 }
 
 /* Whether a `step` within a disturbance begins another. It takes a leap across the whole range. */
-FUNCTION int sk_leaps(const sk_guard* self, real step) {
-  const real range = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
+static inline int sk_leaps(const sk_guard* self, sk_real step) {
+  const sk_real range = self->unit * (self->high - self->low) * sk_max(sk_liveliness(self), 1);
   return self->new_moves > 0 && step > range + sk_surprise * self->new_change;
 }
 
 /* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of
  * that. */
-SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, real deviation) {
+static inline int sk_inspect(sk_guard* self, int whole, int known, sk_real reading,
+                             sk_real expected, sk_real deviation) {
   self->holding = 0;
   if (!known) return sk_WITHHELD;
   /* The latest lasting change may be undone by any later sample. */
-  real value = sk_standardized(self, reading);
-  const real error = value - expected;
-  const real former_error = reading - self->former_level - self->former_unit * expected;
-  const int regrown =
-      sk_is_whole && self->former_unit > self->unit && self->spread > sk_regrown_spread;
-  const int undone = !regrown && sk_surprises(error, deviation) &&
-                     sk_undo_gain * fabs(former_error) < self->former_unit * fabs(error);
+  sk_real value = sk_standardized(self, reading);
+  const sk_real error = value - expected;
+  const sk_real former_error = reading - self->former_level - self->former_unit * expected;
+  const int regrown = whole && self->former_unit > self->unit && self->spread > sk_regrown_spread;
+  const int undone = !regrown && sk_surprises(self, error, deviation) &&
+                     sk_undo_gain * sk_abs(former_error) < self->former_unit * sk_abs(error);
   const int resumes = undone || self->away > 0;
   if (undone) {
     sk_move_to(self, self->former_level, self->former_unit);
     value = sk_standardized(self, reading);
   }
 
-  const real step = fabs(reading - self->latest);
-  const int absurd = fabs(value) >= sk_farthest, is_far = absurd || sk_is_far(self, value);
-  const int surprise = absurd || sk_surprises(value - expected, deviation);
+  const sk_real step = sk_abs(reading - self->latest);
+  const int absurd = sk_abs(value) >= sk_farthest, is_far = absurd || sk_is_far(self, value);
+  const int surprise = absurd || sk_surprises(self, value - expected, deviation);
   const int quiet = step < sk_quiet_share * self->unit * sk_min(self->change, deviation);
   /* Runs that come again are the signal, as nights are in solar power. */
   if (!quiet) self->patience = sk_max(self->patience, 2 * sk_min(self->quiet, self->patience));
@@ -276,10 +282,9 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
       self->away > 0 ? is_far && sk_leaps(self, step)
                      : (is_far && surprise) || (self->quiet > self->patience && self->trusted <= 0);
   if (begins) {
-    const real jump = reading - (self->level + self->unit * expected);
+    const sk_real jump = reading - (self->level + self->unit * expected);
     /* A jump like that of the last disturbance may be the signal, so it gets a verdict. */
-    if (sk_is_whole)
-      self->holding = is_far && !absurd && self->away <= 0 && sk_alike(jump, self->jump);
+    if (whole) self->holding = is_far && !absurd && self->away <= 0 && sk_alike(jump, self->jump);
     self->jump = jump;
     self->away = 1;
     self->length = self->new_moves = self->new_change = 0;
@@ -291,7 +296,7 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
     if (!begins && step > 0)
       sk_count_move(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change,
                     reading, step);
-    if (is_far || quiet) sk_rebase(self);
+    if (is_far || quiet) sk_rebase(self, whole);
     return sk_WITHHELD;
   }
   /* The step back from a disturbance is no change of the series. */
@@ -308,7 +313,7 @@ SHORT int sk_inspect(sk_guard* self, int known, real reading, real expected, rea
 
 /* Whether to go by the latest sample, given what sk_inspect made of it. A suspect is gone by if
  * most have lately been real, or if its prediction is the one that is out of range. */
-FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
+static inline int sk_goes_by(const sk_guard* self, int verdict) {
   if (verdict != sk_SUSPECT) return verdict == sk_BELIEVED;
   return self->credit >= 0 ||
          sk_excess(self, self->expected) > sk_excess(self, sk_standardized(self, self->latest));
@@ -318,15 +323,16 @@ FUNCTION int sk_goes_by(const sk_guard* self, int verdict) {
  * went on as before, and going by it did harm. Call this before `next` is inspected, with two
  * predictions of that: `with` goes by the held sample, or is sk_largest if none does, and `without`
  * ignores it. `deviation` is the size of ordinary errors. */
-FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real deviation) {
-  const real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
-  const int lasted = 2 * fabs(value - without) > fabs(held - self->expected);
+static inline int sk_judge(sk_guard* self, sk_real next, sk_real with, sk_real without,
+                           sk_real deviation) {
+  const sk_real held = sk_standardized(self, self->latest), value = sk_standardized(self, next);
+  const int lasted = 2 * sk_abs(value - without) > sk_abs(held - self->expected);
   /* It has the benefit of the doubt in a noisy series, and near the range. Otherwise going by it
    * must have helped. */
-  const real doubt = 2 * deviation > self->change || self->away <= 0 ? deviation : -deviation;
-  const int harmless = fabs(value - with) <= fabs(value - without) + doubt;
+  const sk_real doubt = 2 * deviation > self->change || self->away <= 0 ? deviation : -deviation;
+  const int harmless = sk_abs(value - with) <= sk_abs(value - without) + doubt;
   /* An error code lasts too, but does not vary. */
-  const int code = self->away > 0 && fabs(next - self->latest) <= 0;
+  const int code = self->away > 0 && sk_abs(next - self->latest) <= 0;
   const int is_real = self->trusted > 0 || ((lasted || harmless) && !code);
   self->credit = sk_credit_decay * self->credit + (is_real ? 1 : -1);
   self->holding = 0;
@@ -338,9 +344,9 @@ FUNCTION int sk_judge(sk_guard* self, real next, real with, real without, real d
 }
 
 /* Takes a known input, and returns whether it is believed. `last` is the last value that was. */
-FUNCTION int sk_inspect_input(sk_guard* self, real reading, real last) {
+static inline int sk_inspect_input(sk_guard* self, int whole, sk_real reading, sk_real last) {
   /* An input that has never moved has no weight yet, so its first move may set its unit. */
-  const real move = fabs(reading - self->level);
+  const sk_real move = sk_abs(reading - self->level);
   if (self->high <= self->low && self->seen >= sk_few_samples &&
       move > sk_first_move / sk_largest) {
     self->unit = self->former_unit = move / sk_first_move;
@@ -349,21 +355,21 @@ FUNCTION int sk_inspect_input(sk_guard* self, real reading, real last) {
   /* A set point may stand still at its new level. */
   if (self->length >= sk_many_samples && self->new_moves < sk_few_samples)
     sk_move_to(self, reading - self->unit * last, self->unit);
-  return sk_inspect(self, 1, reading, last, 0) == sk_BELIEVED;
+  return sk_inspect(self, whole, 1, reading, last, 0) == sk_BELIEVED;
 }
 
 /* The value of a known input in a forecast, or `last` if it is a fault or has never moved. */
-FUNCTION real sk_future_input(const sk_guard* self, real reading, real last) {
-  const real value = sk_standardized(self, reading);
+static inline sk_real sk_future_input(const sk_guard* self, sk_real reading, sk_real last) {
+  const sk_real value = sk_standardized(self, reading);
   return sk_is_beyond(self, value, sk_fault_margin) ? last : value;
 }
 
 /* An unusual input explains a disturbance of an output, unless that stands still, as when both send
  * a fault code. Neither sensor is then at fault, and both are believed again. */
-FUNCTION void sk_confirm(sk_guard* input, sk_guard* output) {
+static inline void sk_confirm(sk_guard* input, sk_guard* output) {
   if (output->new_moves < 2) return;
-  const real value = sk_standardized(input, input->latest);
-  if (!sk_surprises(value - input->mean, input->spread)) return;
+  const sk_real value = sk_standardized(input, input->latest);
+  if (!sk_surprises(input, value - input->mean, input->spread)) return;
   sk_widen(input, value);
   sk_widen(output, sk_standardized(output, output->latest));
   sk_calm(input);

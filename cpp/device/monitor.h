@@ -24,79 +24,82 @@
 
 /* The memories of the running means, in samples. A drift is often smaller than the noise, and so
  * needs a longer one. The slow means take several cycles of most sensors. */
-CONSTANT(sk_brief_memory, 8);
-CONSTANT(sk_drift_memory, 20);
-CONSTANT(sk_slow_memory, 128);
+static const sk_real sk_brief_memory = 8;
+static const sk_real sk_drift_memory = 20;
+static const sk_real sk_slow_memory = 128;
 
 /* A chart of n samples moves at the rate 1.5 / n, so that a young model's errors fade sooner than
  * in a plain mean. n stops at this, which gives a memory of 5,000: many cycles of most sensors. */
-CONSTANT(sk_chart_rate, 1.5);
-CONSTANT(sk_chart_samples, 7500);
+static const sk_real sk_chart_rate = (sk_real)1.5;
+static const sk_real sk_chart_samples = 7500;
 
 /* The deviation of a chart of n samples is widened by 1 + this / n, much as Student's t is wider
  * than the normal distribution. A slow mean has far fewer independent values among as many. */
-CONSTANT(sk_chart_doubt, 32);
-CONSTANT(sk_slow_doubt, 2048);
+static const sk_real sk_chart_doubt = 32;
+static const sk_real sk_slow_doubt = 2048;
 
 /* A smooth series shows its levels slowly. Its values are related over about (spread / change)^2
  * samples, and the charts of its values have so many times that added to their doubt. */
-CONSTANT(sk_level_doubt, 40);
+static const sk_real sk_level_doubt = 40;
 
 /* A chart learns no more than so many deviations from one sample, so that a glitch cannot blind it.
  * The first is for Gaussian errors. It rises to the second where large ones are common. */
-CONSTANT(sk_least_clip, 5);
-CONSTANT(sk_most_clip, 50);
+static const sk_real sk_least_clip = 5;
+static const sk_real sk_most_clip = 50;
 
 /* The mean of |e|, if e is standard normal: sqrt(2 / pi). */
-CONSTANT(sk_gaussian_size, 0.7978845608028654);
+static const sk_real sk_gaussian_size = (sk_real)0.7978845608028654;
 /* And its standard deviation: sqrt(1 - 2 / pi). */
-CONSTANT(sk_gaussian_spread, 0.6028102749890869);
+static const sk_real sk_gaussian_spread = (sk_real)0.6028102749890869;
 
 /* A mean of |e| is skewed. With this weight it passes a threshold as seldom as the others do. */
-CONSTANT(sk_noise_weight, 0.85);
+static const sk_real sk_noise_weight = (sk_real)0.85;
 
 /* A value is a *record* if it is outside the range by this share of its width. Its error then
  * counts in full, however heavy the tails are. */
-CONSTANT(sk_record_margin, 0.02);
+static const sk_real sk_record_margin = (sk_real)0.02;
 
 /* The score of a value that is one width outside the range, however well it was predicted. At a
  * threshold of 4 it takes a sixth of a width, which a thousand Gaussian samples leave as seldom. */
-CONSTANT(sk_range_score, 24);
+static const sk_real sk_range_score = 24;
 
 /* The score of a quiet run that is as long as the longest ordinary one. At a threshold of 4 it
  * takes twice that. */
-CONSTANT(sk_stuck_score, 2);
+static const sk_real sk_stuck_score = 2;
 
 /* No deviation is less than this share of the range, so an exact signal may have its round-off. */
-CONSTANT(sk_least_deviation, 0.001);
+static const sk_real sk_least_deviation = (sk_real)0.001;
 
 /* An event goes on while the score is above this share of the threshold. It is over when the score
  * has been lower for as long as the event lasted, but for at least sk_few_samples and at most this
  * many. So a fault that shows in only a part of each cycle is one event. */
-CONSTANT(sk_event_share, 0.8);
-CONSTANT(sk_longest_calm, 250);
+static const sk_real sk_event_share = (sk_real)0.8;
+static const sk_real sk_longest_calm = 250;
 
 /* The guard knows a new level only to within one error, which takes the model so many samples to
  * learn. An event in which it may have taken one is not over before then. */
-CONSTANT(sk_settling_calm, 64);
+static const sk_real sk_settling_calm = 64;
 
 /* A score this many times the highest of an event under way begins another, so that a slight fault
  * cannot hide a grave one. An event has sk_few_samples to grow first. */
-CONSTANT(sk_escalation, 4);
+static const sk_real sk_escalation = 4;
 
 /* Gaussian noise passes this score once in 500 samples. A share of a low threshold that is below it
  * would keep events from ending, so the threshold itself counts then. */
-CONSTANT(sk_common_score, 3.2);
+static const sk_real sk_common_score = (sk_real)3.2;
 
 /* The longest run of recent lags that a search gives a model. */
-CONSTANT(sk_recent_lags, 32);
+static const sk_real sk_recent_lags = 32;
 
 /* That many errors in a row may go untested, and each one that is tested earns back this much. So a
  * sensor that often drops out has at least 8 in 9 of its errors tested. */
-CONSTANT(sk_excuse_refill, 0.125);
+static const sk_real sk_excuse_refill = (sk_real)0.125;
+
+/* Added to the sizes of errors, so that their ratio is defined if they are 0. */
+static const sk_real sk_least_size = (sk_real)1e-9;
 
 /* No score is larger. */
-CONSTANT(sk_largest_score, 1e6);
+static const sk_real sk_largest_score = (sk_real)1e6;
 
 /* If several tests fire, the first of them is named. */
 enum { sk_NO_TEST, sk_STUCK, sk_RANGE, sk_SPIKE, sk_DRIFT, sk_NOISE, sk_LEVEL, sk_SWING, sk_TESTS };
@@ -108,31 +111,31 @@ enum { sk_LEVEL_CHART = 3, sk_SLOW_CHART, sk_SWING_CHART, sk_CHARTS };
 /* The history of a statistic. Real errors are skewed, so each side of the mean has a variance of
  * its own. Saved files hold the members of this struct and the next in their order. */
 typedef struct sk_chart {
-  real latest; /* the statistic itself */
-  real count, mean;
-  real above, below; /* means of the squared distance from the mean, with 0 for the other side */
+  sk_real latest; /* the statistic itself */
+  sk_real count, mean;
+  sk_real above, below; /* means of the squared distance from the mean, with 0 for the other side */
 } sk_chart;
 
 typedef struct sk_monitor {
-  real low, high; /* the range of the values */
-  real gap;       /* about how many of the model's lags stand in for missing samples */
-  real excused;   /* how many errors have lately gone untested for that */
-  real length;    /* of the event under way, up to its latest high score; 0 if there is none */
-  real believed;  /* how many of its high scores the guard believed */
-  real calm;      /* the samples since its latest high score */
-  real peak;      /* its highest score */
+  sk_real low, high; /* the range of the values */
+  sk_real gap;       /* about how many of the model's lags stand in for missing samples */
+  sk_real excused;   /* how many errors have lately gone untested for that */
+  sk_real length;    /* of the event under way, up to its latest high score; 0 if there is none */
+  sk_real believed;  /* how many of its high scores the guard believed */
+  sk_real calm;      /* the samples since its latest high score */
+  sk_real peak;      /* its highest score */
 } sk_monitor;
 
 /* What a sample gave. */
 typedef struct sk_finding {
-  real score; /* negative if nothing was scored */
-  int alarm;  /* whether an event begins */
-  int test;   /* the first whose score is over the threshold */
-  int column; /* whose test that is */
+  sk_real score; /* negative if nothing was scored */
+  int alarm;     /* whether an event begins */
+  int test;      /* the first whose score is over the threshold */
+  int column;    /* whose test that is */
 } sk_finding;
 
 /* Forgets all history, and takes the guard's range. */
-FUNCTION void sk_start_monitor(sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
+static inline void sk_start_monitor(sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
   self->low = guard->low;
   self->high = guard->high;
   self->believed = 0;
@@ -142,81 +145,84 @@ FUNCTION void sk_start_monitor(sk_monitor* self, sk_chart* charts, const sk_guar
 
 /* Leaves the errors of so many `samples` untested, as when the model's lags are of another
  * recording. */
-FUNCTION void sk_excuse(sk_monitor* self, real samples) {
+static inline void sk_excuse(sk_monitor* self, sk_real samples) {
   self->gap = samples + 1;
   self->excused = sk_recent_lags - samples;
 }
 
-FUNCTION real sk_deviation_floor(const sk_guard* guard) {
-  return sk_least_deviation * (guard->high - guard->low) + sk_round_off;
+static inline sk_real sk_deviation_floor(const sk_guard* guard) {
+  return sk_least_deviation * (guard->high - guard->low) + guard->round_off;
 }
 
 /* The latest value, but no more than one width outside the guard's range. */
-FUNCTION real sk_tamed_value(const sk_guard* guard) {
-  const real width = guard->high - guard->low;
+static inline sk_real sk_tamed_value(const sk_guard* guard) {
+  const sk_real width = guard->high - guard->low;
   return sk_clamp(sk_standardized(guard, guard->latest), guard->low - width, guard->high + width);
 }
 
-FUNCTION real sk_latest_error(const sk_guard* guard) {
+static inline sk_real sk_latest_error(const sk_guard* guard) {
   return sk_standardized(guard, guard->latest) - guard->expected;
 }
 
-FUNCTION real sk_chart_spread(const sk_chart* chart) { return sqrt(chart->above + chart->below); }
+static inline sk_real sk_chart_spread(const sk_chart* chart) {
+  return sk_sqrt(chart->above + chart->below);
+}
 
 /* 1 if the errors are Gaussian, and the nearer to 0 the more they are rare and large. */
-FUNCTION real sk_normality(const sk_chart* charts) {
-  const real gaussian = sk_gaussian_size * sk_chart_spread(charts + sk_SPIKE_CHART) + sk_round_off;
-  return sk_min((charts[sk_NOISE_CHART].mean + sk_round_off) / gaussian, 1);
+static inline sk_real sk_normality(const sk_chart* charts) {
+  const sk_real gaussian =
+      sk_gaussian_size * sk_chart_spread(charts + sk_SPIKE_CHART) + sk_least_size;
+  return sk_min((charts[sk_NOISE_CHART].mean + sk_least_size) / gaussian, 1);
 }
 
 /* Heavy tails show far more in single errors than in their means. */
-FUNCTION real sk_spike_weight(const sk_chart* charts) {
-  const real normality = sk_normality(charts);
+static inline sk_real sk_spike_weight(const sk_chart* charts) {
+  const sk_real normality = sk_normality(charts);
   return normality * normality * normality * normality;
 }
 
-FUNCTION real sk_clip_limit(const sk_chart* charts) {
+static inline sk_real sk_clip_limit(const sk_chart* charts) {
   return sk_least_clip / sk_max(sk_spike_weight(charts), sk_least_clip / sk_most_clip);
 }
 
 /* The standard deviation on the side of the mean that a `distance` is on, but at least `least`. */
-FUNCTION real sk_side_deviation(const sk_chart* chart, real distance, real least) {
-  return sk_max(sqrt(2 * (distance > 0 ? chart->above : chart->below)), least);
+static inline sk_real sk_side_deviation(const sk_chart* chart, sk_real distance, sk_real least) {
+  return sk_max(sk_sqrt(2 * (distance > 0 ? chart->above : chart->below)), least);
 }
 
 /* The statistic's distance from its mean, as far as `limit` deviations. A chart that is too young
  * to know its spread takes it whole. */
-FUNCTION real sk_clipped(const sk_chart* chart, real limit, real least) {
-  const real distance = chart->latest - chart->mean;
-  const real most =
+static inline sk_real sk_clipped(const sk_chart* chart, sk_real limit, sk_real least) {
+  const sk_real distance = chart->latest - chart->mean;
+  const sk_real most =
       limit * sk_side_deviation(chart, distance, sk_max(sk_chart_spread(chart), least));
   return chart->count < sk_few_samples ? distance : sk_clamp(distance, -most, most);
 }
 
 /* Moves a running mean with that `memory` on by a value. */
-FUNCTION void sk_smooth(sk_chart* chart, real value, real memory) {
+static inline void sk_smooth(sk_chart* chart, sk_real value, sk_real memory) {
   chart->latest += (value - chart->latest) / sk_min(chart->count + 1, memory);
 }
 
-FUNCTION real sk_widening_of(const sk_chart* chart, real doubt) {
+static inline sk_real sk_widening_of(const sk_chart* chart, sk_real doubt) {
   return 1 + doubt / sk_max(chart->count, 1);
 }
 
-FUNCTION real sk_chart_score(const sk_chart* chart, real doubt, real least) {
-  const real distance = chart->latest - chart->mean;
+static inline sk_real sk_chart_score(const sk_chart* chart, sk_real doubt, sk_real least) {
+  const sk_real distance = chart->latest - chart->mean;
   if (chart->count < sk_few_samples) return 0;
   /* One side of a young chart may have had no samples, so the doubt goes by both. */
-  const real deviation =
+  const sk_real deviation =
       sk_side_deviation(chart, distance, 0) + sk_chart_spread(chart) * doubt / chart->count;
-  return fabs(distance) / sk_max(deviation, least);
+  return sk_abs(distance) / sk_max(deviation, least);
 }
 
 /* Adds the statistic to its history. Without `has_mean`, the mean stays 0, as for errors. */
-FUNCTION void sk_chart_learn(sk_chart* chart, int has_mean, real limit, real least) {
+static inline void sk_chart_learn(sk_chart* chart, int has_mean, sk_real limit, sk_real least) {
   if (has_mean && chart->count <= 0) chart->mean = chart->latest;
-  const real distance = sk_clipped(chart, limit, least), square = distance * distance;
+  const sk_real distance = sk_clipped(chart, limit, least), square = distance * distance;
   chart->count = sk_min(chart->count + 1, sk_chart_samples);
-  const real rate = sk_chart_rate / (chart->count + sk_chart_rate - 1);
+  const sk_real rate = sk_chart_rate / (chart->count + sk_chart_rate - 1);
   if (has_mean) chart->mean += rate * distance;
   chart->above += rate * ((distance > 0 ? square : 0) - chart->above);
   chart->below += rate * ((distance > 0 ? 0 : square) - chart->below);
@@ -224,97 +230,99 @@ FUNCTION void sk_chart_learn(sk_chart* chart, int has_mean, real limit, real lea
 
 /* Whether the latest error goes untested, since several of the model's lags were stand-ins. A
  * sensor that is always like that is tested all the same. */
-FUNCTION int sk_is_excused(const sk_monitor* self) {
+static inline int sk_is_excused(const sk_monitor* self) {
   return self->gap > 1 && self->excused < sk_recent_lags;
 }
 
 /* Whether the latest error counts in the statistics. Charts that are too young to clip it go by
  * the guard's suspicion. */
-FUNCTION int sk_is_settled(const sk_monitor* self, const sk_chart* charts, const sk_guard* guard) {
+static inline int sk_is_settled(const sk_monitor* self, const sk_chart* charts,
+                                const sk_guard* guard) {
   const int is_young = charts[sk_SPIKE_CHART].count < sk_few_samples;
   if (is_young && (guard->away > 0 || guard->holding > 0)) return 0;
   return guard->length <= 1 && !sk_is_excused(self);
 }
 
-FUNCTION void sk_smooth_value(sk_chart* charts, real value) {
+static inline void sk_smooth_value(sk_chart* charts, sk_real value) {
   const sk_chart* const level = charts + sk_LEVEL_CHART;
   sk_smooth(charts + sk_LEVEL_CHART, value, sk_brief_memory);
   sk_smooth(charts + sk_SLOW_CHART, value, sk_slow_memory);
-  sk_smooth(charts + sk_SWING_CHART, level->count > 0 ? fabs(value - level->mean) : 0,
+  sk_smooth(charts + sk_SWING_CHART, level->count > 0 ? sk_abs(value - level->mean) : 0,
             sk_slow_memory);
 }
 
 /* Brings the statistics up to the guard's latest sample. */
-FUNCTION void sk_measure(const sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
+static inline void sk_measure(const sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
   sk_chart* const spike = charts + sk_SPIKE_CHART;
   /* A prediction from stand-ins is allowed twice the error, if it is tested at all. */
-  const real whole = sk_latest_error(guard);
+  const sk_real whole = sk_latest_error(guard);
   spike->latest = sk_is_excused(self) ? 0 : self->gap > 0 ? whole / 2 : whole;
   if (guard->length <= 1) sk_smooth_value(charts, sk_tamed_value(guard));
   if (!sk_is_settled(self, charts, guard)) return;
-  const real error = sk_clipped(spike, sk_clip_limit(charts), sk_deviation_floor(guard));
+  const sk_real error = sk_clipped(spike, sk_clip_limit(charts), sk_deviation_floor(guard));
   sk_smooth(charts + sk_DRIFT_CHART, error, sk_drift_memory);
-  sk_smooth(charts + sk_NOISE_CHART, fabs(error), sk_brief_memory);
+  sk_smooth(charts + sk_NOISE_CHART, sk_abs(error), sk_brief_memory);
 }
 
 /* Writes the score of each test. */
-FUNCTION void sk_run_tests(const sk_monitor* self, const sk_chart* charts, const sk_guard* guard,
-                           int learns, real* scores) {
+static inline void sk_run_tests(const sk_monitor* self, const sk_chart* charts,
+                                const sk_guard* guard, int learns, sk_real* scores) {
   const sk_chart* const spike = charts + sk_SPIKE_CHART;
-  const real least = sk_deviation_floor(guard), normality = sk_normality(charts);
-  const real error_score = sk_chart_score(spike, sk_chart_doubt, least);
+  const sk_real least = sk_deviation_floor(guard), normality = sk_normality(charts);
+  const sk_real error_score = sk_chart_score(spike, sk_chart_doubt, least);
   scores[sk_SPIKE] = sk_spike_weight(charts) * error_score;
   /* A running mean is slow to show its spread, but that of independent terms is known. */
-  const real independent = sk_widening_of(spike, sk_chart_doubt) * sk_chart_spread(spike) /
-                           sqrt(2 * sk_drift_memory - 1);
+  const sk_real independent = sk_widening_of(spike, sk_chart_doubt) * sk_chart_spread(spike) /
+                              sk_sqrt(2 * sk_drift_memory - 1);
   scores[sk_DRIFT] = normality * sk_chart_score(charts + sk_DRIFT_CHART, sk_chart_doubt,
                                                 sk_max(independent, least));
   scores[sk_NOISE] =
       sk_noise_weight * normality * sk_chart_score(charts + sk_NOISE_CHART, sk_chart_doubt, least);
-  const real smoothness = guard->spread / (guard->change + sk_round_off);
-  const real doubt = sk_level_doubt * smoothness * smoothness;
+  const sk_real smoothness = guard->spread / (guard->change + guard->round_off);
+  const sk_real doubt = sk_level_doubt * smoothness * smoothness;
   /* A coarse reading seldom moves, and then by a whole step. One usual move scores at most 2. */
-  const real of_move = sk_max(guard->change / (2 * sk_brief_memory), least);
+  const sk_real of_move = sk_max(guard->change / (2 * sk_brief_memory), least);
   scores[sk_LEVEL] = sk_chart_score(charts + sk_LEVEL_CHART, sk_chart_doubt + doubt, of_move);
   scores[sk_SWING] = 0;
   if (!learns) {
-    const real of_values = charts[sk_SWING_CHART].mean / sk_gaussian_size;
-    const real of_mean = sk_max(of_values / sqrt(2 * sk_slow_memory - 1), least);
-    const real slow = sk_chart_score(charts + sk_SLOW_CHART, sk_slow_doubt + doubt, of_mean);
+    const sk_real of_values = charts[sk_SWING_CHART].mean / sk_gaussian_size;
+    const sk_real of_mean = sk_max(of_values / sk_sqrt(2 * sk_slow_memory - 1), least);
+    const sk_real slow = sk_chart_score(charts + sk_SLOW_CHART, sk_slow_doubt + doubt, of_mean);
     scores[sk_LEVEL] = sk_max(scores[sk_LEVEL], slow);
     scores[sk_SWING] = sk_chart_score(charts + sk_SWING_CHART, sk_slow_doubt + doubt,
                                       sk_gaussian_spread * of_mean);
   }
 
-  const real value = sk_standardized(guard, guard->latest);
-  const real excess =
+  const sk_real value = sk_standardized(guard, guard->latest);
+  const sk_real excess =
       sk_max(value - self->high, self->low - value) / (self->high - self->low + least);
   /* A range of few samples is soon passed. */
-  const real widening = sk_widening_of(charts + sk_LEVEL_CHART, sk_many_samples);
+  const sk_real widening = sk_widening_of(charts + sk_LEVEL_CHART, sk_many_samples);
   scores[sk_RANGE] =
       excess > sk_record_margin ? sk_max(error_score, sk_range_score * excess / widening) : 0;
   const int stuck = guard->away > 0 && guard->quiet > guard->patience;
   scores[sk_STUCK] = stuck ? sk_stuck_score * guard->quiet / guard->patience : 0;
 }
 
-FUNCTION void sk_learn_usual(sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
-  const real limit = sk_clip_limit(charts), value = sk_tamed_value(guard);
+static inline void sk_learn_usual(sk_monitor* self, sk_chart* charts, const sk_guard* guard) {
+  const sk_real limit = sk_clip_limit(charts), value = sk_tamed_value(guard);
   for (int i = 0; i < sk_CHARTS; ++i)
     sk_chart_learn(charts + i, i >= sk_NOISE_CHART, limit, sk_deviation_floor(guard));
   self->low = sk_min(self->low, value);
   self->high = sk_max(self->high, value);
 }
 
-FUNCTION void sk_end_event(sk_monitor* self) {
+static inline void sk_end_event(sk_monitor* self) {
   self->length = self->believed = self->calm = self->peak = 0;
 }
 
 /* Follows the event under way by a `score`. Returns whether a new one begins. */
-FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real score, real threshold) {
+static inline int sk_follow_event(sk_monitor* self, const sk_guard* guard, sk_real score,
+                                  sk_real threshold) {
   if (self->length + self->calm >= sk_few_samples && score > sk_escalation * self->peak)
     sk_end_event(self);
   const int begins = self->length <= 0 && score > threshold;
-  const real high = sk_min(sk_max(sk_event_share * threshold, sk_common_score), threshold);
+  const sk_real high = sk_min(sk_max(sk_event_share * threshold, sk_common_score), threshold);
   if (begins || (self->length > 0 && (score > high || guard->length > 1))) {
     self->length = sk_min(self->length + self->calm + 1, sk_longest_calm);
     if (guard->length >= sk_few_samples) self->length = sk_max(self->length, sk_settling_calm);
@@ -329,10 +337,10 @@ FUNCTION int sk_follow_event(sk_monitor* self, const sk_guard* guard, real score
 
 /* Takes the guard's latest sample, or a missing one if that is not `known`. `has_inputs` says that
  * none of its inputs was missing. */
-FUNCTION sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard* guard, int known,
-                             int has_inputs, real threshold, int learns) {
+static inline sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard* guard,
+                                  int known, int has_inputs, sk_real threshold, int learns) {
   sk_finding found = {-1, 0, sk_NO_TEST, 0};
-  real scores[sk_TESTS];
+  sk_real scores[sk_TESTS];
   if (!known) {
     self->gap += self->gap < sk_recent_lags ? 1 : 0;
     return found;
@@ -359,8 +367,8 @@ FUNCTION sk_finding sk_watch(sk_monitor* self, sk_chart* charts, const sk_guard*
 
 /* Adds what one `column` gave to the finding of the whole sample. That goes by the column whose
  * event begins, or else by the highest score. */
-FUNCTION void sk_merge(sk_finding* whole, sk_finding one, int column) {
-  const real highest = sk_max(whole->score, one.score);
+static inline void sk_merge(sk_finding* whole, sk_finding one, int column) {
+  const sk_real highest = sk_max(whole->score, one.score);
   if (one.alarm > whole->alarm || (one.alarm == whole->alarm && one.score > whole->score)) {
     *whole = one;
     whole->column = column;
@@ -370,7 +378,7 @@ FUNCTION void sk_merge(sk_finding* whole, sk_finding one, int column) {
 
 /* An event may reach several columns in turn. So after an alarm, the next few samples raise none.
  * `muted` counts those. */
-FUNCTION void sk_mute(sk_finding* whole, real* muted) {
+static inline void sk_mute(sk_finding* whole, sk_real* muted) {
   whole->alarm = whole->alarm && *muted <= 0;
   *muted = whole->alarm ? sk_few_samples : sk_max(*muted - 1, 0);
 }

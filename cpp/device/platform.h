@@ -1,38 +1,44 @@
-#include <math.h>
+/* What differs between processors and compilers. All models in a program share these macros. */
+#ifndef SPEEDKAF_PLATFORM_H
+#define SPEEDKAF_PLATFORM_H
+#include <stddef.h>
 #include <stdint.h>
 #include <string.h>
 
-#ifndef SPEEDKAF_FLASH
+/* An AVR, an ESP8266 and a Teensy 4 copy constants to RAM unless they are told otherwise. The first
+ * two also need other instructions to read them. */
 #if defined(__AVR__)
-/* An AVR keeps constants in RAM unless it is told otherwise, and reads flash by other means. */
 #include <avr/pgmspace.h>
-#define SPEEDKAF_FLASH PROGMEM
-#define SPEEDKAF_COPY memcpy_P
-#define SPEEDKAF_READ_FLOAT(address) pgm_read_float(address)
-#define SPEEDKAF_READ_INT(address) ((int)pgm_read_word(address))
-#else
-#define SPEEDKAF_FLASH
-#define SPEEDKAF_COPY memcpy
-#define SPEEDKAF_READ_FLOAT(address) (*(address))
-#define SPEEDKAF_READ_INT(address) (*(address))
+#elif defined(ESP8266)
+#include <pgmspace.h>
 #endif
+#if defined(__AVR__) || defined(ESP8266)
+#define SPEEDKAF_IN_FLASH PROGMEM
+#define SPEEDKAF_READ(kind, entry) pgm_read_##kind(entry)
+#define SPEEDKAF_READ_BYTES memcpy_P
+#else
+#if defined(__IMXRT1062__)
+#define SPEEDKAF_IN_FLASH __attribute__((section(".progmem")))
+#else
+#define SPEEDKAF_IN_FLASH
+#endif
+#define SPEEDKAF_READ(kind, entry) (*(entry))
+#define SPEEDKAF_READ_BYTES memcpy
+#endif
+
+/* For a function with arrays on the stack. Inlined, they would stay there during other calls. */
 #if defined(__GNUC__)
-/* Not inlined, so that the arrays of two calls are never on the stack together. */
-#define SPEEDKAF_ENTRY static __attribute__((noinline, unused))
+#define SPEEDKAF_CALLED __attribute__((noinline, unused))
 #else
-#define SPEEDKAF_ENTRY static inline
+#define SPEEDKAF_CALLED inline
 #endif
-#if defined(__AVR__)
-#define SPEEDKAF_SHORT \
-  SPEEDKAF_ENTRY /* there, a call takes less flash than its body would in line */
-#else
-#define SPEEDKAF_SHORT static inline
-#endif
+
+/* For the few loops that take most of a step. A build for size leaves them as they are. */
 #if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
-#define SPEEDKAF_UNROLLS 1
-#define SPEEDKAF_UNROLL _Pragma("GCC unroll 16")
+#define SPEEDKAF_IS_UNROLLED 1
+#define SPEEDKAF_UNROLLED _Pragma("GCC unroll 16")
 #else
-#define SPEEDKAF_UNROLLS 0
-#define SPEEDKAF_UNROLL
+#define SPEEDKAF_IS_UNROLLED 0
+#define SPEEDKAF_UNROLLED
 #endif
 #endif

@@ -96,7 +96,8 @@ std::vector<Episode> find_episodes(const ConstVector& channel, Guard& guard,
     const bool is_far = guard.is_far(value);
     const double predicted = t < predictions.size() ? guard.standardized(predictions[t]) : kMissing;
     // Only the size of a jump comes from the model. Whether there is one is judged as without it.
-    const bool jumps = is_far && device_code::sk_surprises(value - last, deviation) != 0;
+    const bool jumps =
+        is_far && device_code::sk_surprises(&guard.state(), value - last, deviation) != 0;
     const double expected =
         jumps && !std::isnan(predicted) && !guard.is_far(predicted) ? predicted : last;
     const bool withheld =

@@ -1,11 +1,14 @@
 #include "guard.hpp"
 
+#include <cstddef>
 #include <cstring>
 
 namespace speedkaf::detail {
 namespace {
 
-constexpr Index kGuardNumbers = sizeof(Guard::State) / sizeof(double);
+/// The members that are saved.
+constexpr std::size_t kGuardBytes = offsetof(Guard::State, round_off);
+constexpr Index kGuardNumbers = kGuardBytes / sizeof(double);
 
 }  // namespace
 
@@ -16,6 +19,7 @@ SPEEDKAF_INLINE Guard::Guard(double level, double unit, bool trusted, double pat
   state_.unit = state_.former_unit = unit;
   state_.trusted = trusted ? 1 : 0;
   state_.patience = patience;
+  state_.round_off = kRoundOff;
 }
 
 SPEEDKAF_INLINE void Guard::expect(double low, double high, const ConstVector& values) {
@@ -39,7 +43,7 @@ SPEEDKAF_INLINE bool Guard::exceeded_by(const Vector& samples, double margin) co
 
 SPEEDKAF_INLINE double Guard::inspect_input(double sample, double last) {
   const bool believed =
-      is_known(sample) && device_code::sk_inspect_input(&state_, sample, last) != 0;
+      is_known(sample) && device_code::sk_inspect_input(&state_, 1, sample, last) != 0;
   return believed ? standardized(sample) : kMissing;
 }
 
@@ -64,7 +68,7 @@ SPEEDKAF_INLINE void confirm_all(Guards& guards, Index outputs) {
 SPEEDKAF_INLINE Matrix guard_table(const Guards& guards) {
   Matrix table(kGuardNumbers, guards.size());
   for (Index i = 0; i < table.cols(); ++i)
-    std::memcpy(table.col(i).data(), &guards[i].state(), sizeof(Guard::State));
+    std::memcpy(table.col(i).data(), &guards[i].state(), kGuardBytes);
   return table;
 }
 
@@ -78,7 +82,7 @@ SPEEDKAF_INLINE Guards load_guards(const Reader& in) {
   Guards guards(table.cols(), Guard(0, 1, false));
   for (Index i = 0; i < table.cols(); ++i) {
     Guard::State& state = guards[i].state_;
-    std::memcpy(&state, table.col(i).data(), sizeof state);
+    std::memcpy(&state, table.col(i).data(), kGuardBytes);
     const double least_size =
         std::min({state.high - state.low, state.moves, state.new_moves, state.spread, state.change,
                   state.new_spread, state.new_change});

@@ -29,6 +29,9 @@ class Guard {
   /// signal often repeat a few times.
   static constexpr double kLeastPatience = 8;
 
+  /// A smaller standardised error is none.
+  static constexpr double kRoundOff = 1e-9;
+
   /// It believes its first few samples, unless it is told what to `expect`. In a `trusted` channel,
   /// surprises are the signal.
   Guard(double level, double unit, bool trusted, double patience = kLeastPatience);
@@ -87,8 +90,8 @@ class Guard {
 
   /// Takes the next sample, whose prediction was `expected` ± `deviation`.
   Verdict inspect(double sample, double expected, double deviation) {
-    return static_cast<Verdict>(device_code::sk_inspect(&state_, device_code::sk_is_known(sample),
-                                                        sample, expected, deviation));
+    return static_cast<Verdict>(device_code::sk_inspect(
+        &state_, 1, device_code::sk_is_known(sample), sample, expected, deviation));
   }
 
   /// Takes the next sample of an input, and returns its value, or NaN if it is not believed. `last`

@@ -160,12 +160,17 @@ def _add_cancel(parser: argparse.ArgumentParser) -> None:
 def _add_export(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a saved model")
-    add("header", metavar="HEADER", help="the C header to write")
+    # With nargs="?", argparse would take it to be absent if a flag came before it.
+    add("header", metavar="HEADER", help="the C header to write").required = False
+    add("--library", metavar="FOLDER", help="write an Arduino and PlatformIO library instead")
     add("--name", default="model", help="the prefix of the C names (default: model)")
-    add("--dtype", choices=("float32", "float64"), default="float32", help="default: float32")
+    types = "float32", "float64", "int16"
+    add("--dtype", choices=types, default="float32", help="default: float32; int16 is fixed point")
     add("--learn", action="store_true", help="keep learning on the device")
     add("--ram", type=int, metavar="BYTES", help="make the model fit in this RAM, with its stack")
     add("--flash", type=int, metavar="BYTES", help="make it fit in this flash, with its code")
+    processors = "avr", "cortex-m0", "cortex-m4f"
+    add("--processor", choices=processors, help="the one that those bytes are for (default: any)")
 
 
 # Each of these adds a group of flags, and returns the way to add more to it.

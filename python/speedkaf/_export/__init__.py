@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from speedkaf import _arrays
+from speedkaf import _arrays, _core
 from speedkaf._arrays import Floats
-from speedkaf._errors import warn
+from speedkaf._errors import NotFittedError, warn
 from speedkaf._forecast.forecaster import Forecaster
 from speedkaf._models.model import Model
 from speedkaf._models.saving import PathLike
@@ -19,13 +19,17 @@ from speedkaf._replacing import replacing
 from speedkaf._tabular.regression import Regressor
 
 from .budget import Budget
+from .costs import runs_on
+from .filter_plans import plan_filter, plan_hammerstein
 from .filters import DeviceFilter, read_model
-from .header import Header
-from .part import FLOAT
-from .plans import Plan, plan_filter, plan_forecaster
+from .hammerstein import DeviceHammerstein
+from .header import header_text
+from .library import write_library
+from .part import INT16, Type
 from .regressor import read_regressor
 from .remarks import input_names, left_behind
-from .report import ExportReport
+from .report import ExportReport, report_on
+from .series_plans import plan_forecaster
 
 _C_KEYWORDS = re.compile(
     "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|"
@@ -44,30 +48,43 @@ def export_c(
     ram: int | None = None,
     flash: int | None = None,
     data: tuple[ArrayLike, ArrayLike] | None = None,
+    processor: str | None = None,
+    library: bool = False,
 ) -> ExportReport:
     """Write the model as a C99 header that needs no heap, and no library but libm.
 
     Args:
-        model: a `Filter`, `KLMS`, `QKLMS`, `KRLS`, `Forecaster`, `Detector` or `SpeedRegressor`.
-            It is left as it is.
+        model: a `Filter`, `Hammerstein`, `KLMS`, `QKLMS`, `KRLS`, `Forecaster`, `Detector` or
+            `SpeedRegressor`. It is left as it is.
         path: the header, which is replaced whole or not at all.
         name: the prefix of every C name, as in `NAME_predict`.
-        dtype: "float32" or "float64". Float is checked against double on probe rows: a loss that
-            matters gives an `AccuracyWarning`, and a useless result a `ValueError`.
+        dtype: "float32", "float64", or "int16" for fixed point. Float is checked against double on
+            probe rows: a loss that matters gives an `AccuracyWarning`, and a useless result a
+            `ValueError`. Fixed point reports the error that it adds, and warns if that is large.
         learn: the header also goes on learning, on the present centres.
         ram, flash: the most bytes that it may take, with its stack and its code. A model that
             needs more is made smaller. If none fits, a `ValueError` gives the least that would do.
-        data: `(X, y)`, for a filter with a budget: typical rows. The first half shapes the
-            smaller filter, and the second measures it. Without them, its errors are estimates.
+        data: `(X, y)`, for a filter with a budget or in fixed point: typical samples. They set the
+            scales, their first half shapes the header's filter, and the second measures it. Without
+            them, its errors are estimates.
+        processor: "avr", "cortex-m0" or "cortex-m4f", if the budget is for that one alone.
+        library: `path` is a folder, which becomes a library for the Arduino IDE, PlatformIO and
+            CMake, with the header and an example.
 
     Returns:
-        Its flash, RAM, operations per step and errors; `print` shows them.
+        Its flash, RAM, work per step and errors; `print` shows them.
     """
     target, learn, name = os.fspath(path), _arrays.flag("learn", learn), _identifier(name)
-    budget = Budget.of(ram, flash, np.dtype(_arrays.precision(dtype)))
-    if data is not None and (not budget.is_set or isinstance(model, Forecaster)):
+    library, budget = (
+        _arrays.flag("library", library),
+        Budget.of(ram, flash, _type(dtype), processor),
+    )
+    if data is not None and (
+        isinstance(model, Forecaster) or not (budget.is_set or budget.sample == INT16)
+    ):
         raise ValueError(
-            "data is for fitting a filter into ram or flash; a Forecaster uses its own samples"
+            "data is for fitting a filter into ram or flash, or into int16; a Forecaster uses its "
+            "own samples"
         )
     inputs: tuple[str, ...] = ()
     left: tuple[str, ...] = ()
@@ -75,73 +92,76 @@ def export_c(
         core, signals = model._snapshot(), model._signals
         plan = plan_forecaster(core, learn, budget)
         inputs, left = input_names(signals), left_behind(core, signals, model._timeline)
+    elif isinstance(whole := _read(model, learn), DeviceHammerstein):
+        plan = plan_hammerstein(whole, learn, budget, _samples(data, whole.fir))
     else:
-        whole = _read(model, learn)
-        plan = plan_filter(whole, learn, budget, None if data is None else _rows(data, whole))
-    header = Header(plan.part, name, budget.real)
-    text = header.text([f"u[{i}]: {one}" for i, one in enumerate(inputs)] + list(left))
-    if plan.accuracy:
-        plan.accuracy.judge()
+        plan = plan_filter(whole, learn, budget, _samples(data, whole))
+    if processor and processor not in runs_on(plan.part):
+        raise ValueError(
+            "an AVR has no 64-bit double, and reads only 64 KB of tables; export in float32 or "
+            "int16, with its ram and flash, so that the model is made to fit"
+        )
+    remarks = [f"u[{i}]: {one}" for i, one in enumerate(inputs)] + list(left)
+    text = header_text(plan.part, name, remarks)
+    plan.judge()
     if left:
         warn(f"the header differs from the model: {'; '.join(left)}")
-    with replacing(target) as file:
-        file.write(text.encode("ascii"))
-    return replace(_report(name, learn, budget, plan, header), inputs=inputs, left_behind=left)
+    report = report_on(plan, budget, name, inputs, left)
+    if library:
+        write_library(Path(target), name, plan.part, text, str(report))
+    else:
+        with replacing(target) as file:
+            file.write(text.encode("ascii"))
+    return report
 
 
-def _read(model: object, learn: bool) -> DeviceFilter:
-    if isinstance(model, Model):
-        return read_model(model._core.state(), learn)
+def _type(dtype: DTypeLike) -> Type:
+    name = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
+    return np.dtype(_arrays.choice("dtype", name, ("float64", "float32", "int16")))
+
+
+def _read(model: object, learn: bool) -> DeviceFilter | DeviceHammerstein:
     if isinstance(model, Regressor):
         return read_regressor(getattr(model, "_model", None), learn)
-    raise TypeError(
-        f"model must be a Filter, KLMS, QKLMS, KRLS, Forecaster or SpeedRegressor, not {model!r}"
-    )
+    if not isinstance(model, Model):
+        raise TypeError(
+            "model must be a Filter, Hammerstein, KLMS, QKLMS, KRLS, Forecaster or SpeedRegressor, "
+            f"not {model!r}"
+        )
+    state = model._core.state()
+    is_hammerstein = isinstance(state, _core.HammersteinState)
+    if (is_hammerstein or not learn) and not state.outputs():
+        raise NotFittedError("the model has learned nothing yet; call run or step before exporting")
+    if isinstance(state, _core.HammersteinState):
+        return DeviceHammerstein.read(state, learn)
+    return read_model(state, learn)
 
 
-def _report(name: str, learn: bool, budget: Budget, plan: Plan, header: Header) -> ExportReport:
-    learner = plan.part.parts.get("kernel", plan.part)
-    mapped = learner.parts.get("map") or learner.parts.get("wide") or learner
-    return ExportReport(
-        name=name,
-        dtype=budget.real.name,
-        learn=learn,
-        flash_bytes=header.flash_bytes,
-        ram_bytes=header.ram_bytes,
-        operations=plan.part.operations,
-        libm_calls=plan.part.libm_calls,
-        float_error=plan.accuracy.error if plan.accuracy else None,
-        kernel_in_double=budget.real == FLOAT and plan.part.uses_double,
-        code_bytes=header.code_bytes,
-        frame_bytes=header.frame_bytes,
-        centers=mapped.values.get("count", 0),
-        features=learner.values["features" if learner.file == "narx_predictor" else "size"]
-        if learn
-        else 0,
-        rule=plan.rule,
-        reduced=plan.reduced,
-        estimated=plan.estimated,
-        error_before=plan.error_before,
-        error_after=plan.error_after,
-        error_added=plan.error_added,
-        small_guard=not plan.part.values.get("is_whole", True),
-    )
-
-
-def _rows(data: tuple[ArrayLike, ArrayLike], model: DeviceFilter) -> tuple[Floats, Floats]:
+def _samples(
+    data: tuple[ArrayLike, ArrayLike] | None, model: DeviceFilter
+) -> tuple[Floats, Floats] | None:
+    """As the header takes them, with a pair of columns for each complex one."""
+    if data is None:
+        return None
     if not isinstance(data, tuple | list) or len(data) != 2:
         raise TypeError("data must be a pair (X, y)")
-    X, y = (np.atleast_1d(_arrays.floats("data", values)) for values in data)
-    shapes = (len(X), model.map.inputs), (len(X), model.weights.shape[1])
+    kinds = model.front.complex_inputs, model.front.complex_outputs
+    X, y = (
+        np.atleast_1d(
+            _arrays.signals("data", one).astype(complex) if paired else _arrays.floats("data", one)
+        )
+        for one, paired in zip(data, kinds, strict=True)
+    )
+    widths = model.inputs // (1 + kinds[0]), model.outputs // (1 + kinds[1])
     tables = [one[:, None] if one.ndim == 1 else one for one in (X, y)]
-    if not len(X) or (tables[0].shape, tables[1].shape) != shapes:
+    if not len(X) or [one.shape for one in tables] != [(len(X), width) for width in widths]:
         raise ValueError(
-            f"data must be (X, y) with some rows of {shapes[0][1]} and of {shapes[1][1]} values, "
+            f"data must be (X, y) with some rows of {widths[0]} and of {widths[1]} values, "
             f"as the filter takes them, not of shapes {X.shape} and {y.shape}"
         )
     if not np.isfinite(X).all() or not np.isfinite(y).all():
         raise ValueError("data has a NaN or an infinity; leave those rows out")
-    return tables[0], tables[1]
+    return np.ascontiguousarray(tables[0]).view(float), np.ascontiguousarray(tables[1]).view(float)
 
 
 def _identifier(name: str) -> str:

@@ -1,4 +1,4 @@
-"""Whether float is accurate enough: the device code is run in float and in double."""
+"""Whether a header is accurate enough. For float, the device code is run in double too."""
 
 from __future__ import annotations
 
@@ -11,15 +11,20 @@ from speedkaf._arrays import Floats
 from speedkaf._errors import warn
 
 from .filters import DeviceFilter
-from .part import DOUBLE, FLOAT, Part, rms, run_filter, run_series
+from .hammerstein import DeviceHammerstein
+from .part import DOUBLE, FLOAT, Part, rms
+from .running import features_of, run_filter, run_series
+from .sizes import table_bytes
 
 _MOST_PROBES, _FEWEST_PROBES = 1000, 100
-_PROBE_OPERATIONS = 3e8  # bounds the time that a large covariance takes
+_PROBE_BYTES = 1e9  # read over all probes; it bounds the time that a large model takes
 
 # All of these are relative to the spread of the predictions.
 _USUAL_TOLERANCE = 1e-3  # where the model's own error is not known
 _TOLERANCE_RANGE = (1e-5, 1e-2)
 _USELESS = 0.1
+
+_FIXED_POINT_LOSS = 10 ** (1 / 20)  # 1 dB on the RMSE; a larger one gets a warning
 
 # Independent errors add in squares, so a tenth of the model's own error raises that by 0.5%. Real
 # rows stray further than probes, and can triple the round-off.
@@ -62,47 +67,73 @@ class Accuracy:
             )
 
 
-def filter_accuracy(model: DeviceFilter, own_error: Floats | None) -> Accuracy:
+def judge_fixed_point(
+    before: float | None, after: float | None, added: float, spread: float
+) -> None:
+    """From the RMSE with and without it, if those are known, and the predictions' RMS change."""
+    is_worse = not before or not after or after > _FIXED_POINT_LOSS * before
+    if is_worse and added > _USUAL_TOLERANCE * spread * (1 if before else _SHARE_OF_OWN_ERROR**-1):
+        change = (
+            f"raises the RMSE from {before:.3g} to {after:.3g}"
+            if before and after
+            else f"moves the predictions by {added:.3g} RMS"
+        )
+        warn(
+            f"int16 {change}; give it typical data=(X, y), use a narrower kernel or more noise, or "
+            "export in float32"
+        )
+
+
+def filter_accuracy(model: DeviceFilter | DeviceHammerstein, own_error: Floats | None) -> Accuracy:
     """On rows like the model's data, whose targets are its own predictions plus noise."""
+    model = model.on_rows() if isinstance(model, DeviceFilter) else model
     random, exact = np.random.default_rng(0), model.part(DOUBLE)
-    rows = model.map.probes(random, _affordable(exact))
-    clean, features = run_filter(exact, rows)
-    if not clean.any():  # it has yet to learn
-        clean = features @ random.normal(size=(features.shape[1], clean.shape[1]))
+    rows = model.probes(random, affordable(exact))
+    clean, weights = run_filter(exact, rows), np.ones(len(rows))
+    if isinstance(model, DeviceFilter):
+        features = features_of(exact, rows)
+        if not clean.any():  # it has yet to learn
+            clean = features @ random.normal(size=(features.shape[1], clean.shape[1]))
+        if exact.setting("rule.is_lms"):  # a probe that it is unstable on is not like its data
+            weights *= exact.setting("rule.rate") * np.sum(features**2, axis=1) < 2
     spread = np.maximum(clean.std(axis=0), 1e-3 * rms(clean))
     if own_error is None:
         own_error = spread * _USUAL_TOLERANCE / _SHARE_OF_OWN_ERROR
+    own_error = np.repeat(own_error, len(spread) // len(own_error))
     spread = np.maximum(np.maximum(spread, own_error), 1e-300)
     targets = clean + own_error * random.normal(size=clean.shape)
-    # A probe that LMS is unstable on is not like the model's data.
-    weights = 1.0 * (exact.values.get("lms_rate", 0) * np.sum(features**2, axis=1) < 2)
-    single, double = (
-        run_filter(part, rows, targets, weights)[0] for part in (model.part(FLOAT), exact)
-    )
+    single, double = (run_filter(one, rows, targets, weights) for one in (model.part(FLOAT), exact))
     return Accuracy.worst(rms(single - double) / spread, own_error / spread)
 
 
-def series_accuracy(single: Part, double: Part, samples: Floats) -> Accuracy:
-    """On the latest samples. A model that has kept too few gets its window, with noise."""
-    values, count = double.values, _affordable(double) + double.values["length"]
-    outputs, units, own_errors = (
-        values["outputs"],
-        values["units"],
-        np.array(values["first_errors"]),
-    )
+def series_probes(part: Part, samples: Floats) -> Floats:
+    """The latest samples. A model that has kept too few gets its window, with noise."""
+    series, outputs = part.model["series"], part.outputs
+    count = affordable(part) + series["length"]
     # Through a gap the model runs free, and chaos would magnify any difference.
     samples = samples[np.isfinite(samples[:, :outputs]).all(axis=1)]
-    if len(samples) <= values["length"]:
-        samples = values["levels"] + units * np.resize(values["ring"], (count, len(units)))
-        noise = np.random.default_rng(0).normal(size=(count, outputs))
-        samples[:, :outputs] += units[:outputs] * own_errors * noise
-    made = run_series(single, FLOAT, samples[-count:])[0]
-    sizes = np.abs(made - run_series(double, DOUBLE, samples[-count:])[0]) / units[:outputs]
+    if len(samples) > series["length"]:
+        return samples[-count:]
+    levels, units = part.state["guards"][:, :2].T
+    values = np.resize(part.state.get("window", part.state.get("run"))["ring"], (count, len(units)))
+    noise = np.random.default_rng(0).normal(size=(count, outputs))
+    values[:, :outputs] += series["first_errors"] * noise
+    probes: Floats = levels + units * values
+    return probes
+
+
+def series_accuracy(single: Part, double: Part, samples: Floats) -> Accuracy:
+    samples, units = series_probes(double, samples), double.state["guards"][: double.outputs, 1]
+    made = run_series(single, samples)[0]
+    sizes = np.abs(made - run_series(double, samples)[0]) / units
     # Round-off may tip the verdict on a surprise, which says nothing of the arithmetic.
     usual = np.sort(sizes, axis=0)[: math.ceil(0.95 * len(sizes))]
-    accuracy = Accuracy.worst(rms(usual), own_errors)
+    accuracy = Accuracy.worst(rms(usual), np.array(double.setting("series.first_errors")))
     return accuracy if np.isfinite(made).all() else replace(accuracy, error=math.inf)
 
 
-def _affordable(part: Part) -> int:
-    return int(np.clip(_PROBE_OPERATIONS / part.operations, _FEWEST_PROBES, _MOST_PROBES))
+def affordable(part: Part) -> int:
+    """How many probes. A step reads all of the model, and a ridge in factors does so m times."""
+    rules = (part.setting(path) or {} for path in ("rule", "ensemble.kernel", "fir.rule"))
+    ridges = sum(one["size"] ** 3 for one in rules if one.get("factored") and one.get("ridge"))
+    return int(np.clip(_PROBE_BYTES / (table_bytes(part) + ridges), _FEWEST_PROBES, _MOST_PROBES))

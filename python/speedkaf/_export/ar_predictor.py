@@ -2,34 +2,55 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from speedkaf import _core
+from speedkaf._arrays import Floats
 
-from .detector import with_monitor
+from .detector import Monitor
 from .direct import direct_values
 from .filters import DeviceFilter, read_filter
-from .part import Part, Type, Values
-from .series import LONGEST_GAP, STEPS, entry_values, series_values
+from .levels import read
+from .part import Part, Type, Values, Work
+from .series import LONGEST_GAP, STEPS, entry_values, guard_values, series_values
 
-_OPERATIONS, _OPERATIONS_PER_SEASONAL_FEATURE = 120, 5
+
+@dataclass(frozen=True)
+class Errors:
+    """What is known of a model's standardised errors, and the blend that follows from that."""
+
+    blend: Values  # of sk_blend
+    allowed: Floats  # whether each expert may have a share
+    first_gain: float  # the error of the first step over the ensemble's
+    spreads: Floats  # the deviation at each of STEPS
+
+    @staticmethod
+    def read(state: _core.SeriesState) -> Errors:
+        blend = state.ensemble().blend()
+        errors = np.array([state.typical_error(step) for step in STEPS])
+        spreads = state.widening() * errors / state.guards()[0].unit()
+        values = read(blend, "shares", "losses", "widening", "samples")
+        return Errors(values, blend.allowed(), state.first_gain(), spreads)
+
+    @property
+    def typical(self) -> float:
+        """Of the ensemble. It is never 0, since it is divided by."""
+        return float(np.sqrt(self.blend["shares"] @ self.blend["losses"])) + 1e-15
 
 
 @dataclass(frozen=True)
 class DeviceAr:
-    """`changes` take the place of what is read from the `state`."""
-
     state: _core.SeriesState
     kernel: DeviceFilter
     linear: DeviceFilter | None
     longest_lag: int
     has_direct: bool
-    changes: Values
+    errors: Errors
     whole_guard: bool = True
     has_volatility: bool = True  # with the direct forecast
-    monitor: Values = field(default_factory=dict)  # of a Detector
+    monitor: Monitor | None = None
 
     @staticmethod
     def read(state: _core.SeriesState, learn: bool) -> DeviceAr:
@@ -38,10 +59,12 @@ class DeviceAr:
         if not learn:
             kernel, linear = kernel.without_learning(), linear.without_learning()
         longest = state.window().ring().shape[1] - 1
-        return DeviceAr(state, kernel, linear, longest, state.direct() is not None, {})
+        return DeviceAr(
+            state, kernel, linear, longest, state.direct() is not None, Errors.read(state)
+        )
 
-    def with_kernel_in_double(self) -> DeviceAr:
-        return replace(self, kernel=self.kernel.with_kernel_in_double())
+    def with_double_inside(self) -> DeviceAr:
+        return replace(self, kernel=self.kernel.with_double_inside())
 
     @property
     def entries(self) -> list[tuple[int, int]]:
@@ -58,57 +81,68 @@ class DeviceAr:
     def increments(self) -> bool:
         return self.state.ensemble().increments()
 
-    def part(self, real: Type) -> Part:
-        filters = {"kernel": self.kernel, "linear": self.linear}
-        parts = {member: one.part(real) for member, one in filters.items() if one}
-        values = self._window(real) | self._ensemble()
-        values |= {"values": parts["kernel"].values["values"]}
-        operations = _OPERATIONS + sum(part.operations for part in parts.values())
-        if self.has_direct:
-            values |= direct_values(self.state, self.has_volatility)
-            operations += _OPERATIONS_PER_SEASONAL_FEATURE * values["direct_size"]
-            operations += values.get("effect_centers", 0) * (3 * values.get("effect_size", 0) + 1)
-        libm_calls = parts["kernel"].libm_calls + 3 + 2 * values.get("curved", 0)
-        libm_calls += values.get("effect_centers", 0) + 4 * values.get("has_volatility", 0)
-        libm_calls += values.get("has_smoother", 0)
-        part = Part("ar_predictor", real, values | self.changes, parts, operations, libm_calls)
-        return with_monitor(part, self.monitor)
+    def window(self) -> tuple[Floats, Floats]:
+        """The ring, and which of its values are doubtful, with a column for each time.
 
-    def _window(self, real: Type) -> Values:
-        state, window = self.state, self.state.window()
-        # The present time comes first in the ring, and the last sample at its end.
+        The present time comes first, and the last sample at the end.
+        """
+        window = self.state.window()
         times = (window.now() + np.r_[0, -self.longest_lag : 0]) % window.ring().shape[1]
-        low, high = state.bounds()
-        bounds = [(-np.inf if state.has_own_floor() else low, high)]
-        input_lags = [lag for channel, lag in self.entries if channel]
-        return {
-            **series_values(state.guards(), window.ring()[:, times], bounds, real),
-            **entry_values(self.entries),
-            "doubtful": window.unreliable()[:, times].T != 0,
-            "now": 0,
-            "mean_count": 1,
-            "is_whole": self.whole_guard,
-            "gap": min(state.gap(), LONGEST_GAP),
-            "uses_inputs": bool(input_lags),
-            "newest": min(input_lags, default=0),
-            **({"has_own_floor": True, "floored": True} if state.has_own_floor() else {}),
-        }
+        return window.ring()[:, times], window.unreliable()[:, times]
 
-    def _ensemble(self) -> Values:
-        state, ensemble, blend = self.state, self.state.ensemble(), self.state.ensemble().blend()
-        errors = np.array([state.typical_error(step) for step in STEPS])
-        return {
-            "learns": self.kernel.learner is not None,
-            "has_linear": self.linear is not None,
-            "sees_novelty": bool(self.linear and self.linear.learner and state.guards()[1:]),
-            "increments": self.increments,
-            "margin": ensemble.margin(),
-            "allowed": blend.allowed() > 0,
-            "shares": blend.shares(),
-            "losses": blend.losses(),
-            "widening": blend.widening(),
-            "samples": blend.samples(),
-            "first_gain": state.first_gain(),
-            "first_errors": [np.sqrt(blend.shares() @ blend.losses()) + 1e-15],
-            "spreads": state.widening() * errors / state.guards()[0].unit(),
+    def part(self, sample: Type) -> Part:
+        state, kernel = self.state, self.kernel.part(sample)
+        (ring, doubtful), (low, high) = self.window(), state.bounds()
+        guards = guard_values(state.guards(), 1, sample)
+        input_lags = [lag for channel, lag in self.entries if channel]
+        series = {
+            **series_values(ring, [(-np.inf if state.has_own_floor() else low, high)], sample),
+            **entry_values(self.entries),
+            "learns": kernel.learns,
+            "whole_guard": self.whole_guard,
+            "margin": state.ensemble().margin(),
+            "spreads": self.errors.spreads,
+            "first_errors": [self.errors.typical],
         }
+        model: Values = {
+            "series": series,
+            "uses_inputs": bool(input_lags),
+            "has_own_floor": state.has_own_floor(),
+            "newest": min(input_lags, default=0),
+            "first_gain": self.errors.first_gain,
+        }
+        own: Values = {
+            "guards": guards,
+            "progress": [{"gap": min(state.gap(), LONGEST_GAP), "floored": True}],
+            "window": {"ring": ring.T, "doubtful": doubtful.T != 0, "now": [0]},
+            "ahead": {"ring": Work(ring.size), "doubtful": Work(ring.size), "now": Work(1)},
+        }
+        model["ensemble"], own["ensemble"] = self._ensemble(kernel)
+        if self.has_direct:
+            model["direct"], own["direct"] = direct_values(
+                state, self.has_volatility, guards[0, -1]
+            )
+        part = replace(kernel, kind="ar", model=model, state=own, inputs=len(ring) - 1)
+        return self.monitor.added_to(part) if self.monitor else part
+
+    def _ensemble(self, kernel: Part) -> tuple[Values, Values]:
+        model = {
+            **{name: kernel.model[name] for name in ("has_fixed_part", "counts_outside", "map")},
+            "increments": self.increments,
+            "kernel": kernel.model["rule"],
+            "allowed": self.errors.allowed > 0,
+        }
+        state = {
+            "kernel": kernel.state["rule"],
+            "blend": [self.errors.blend],
+            "row": Work(len(self.entries) + 1),
+            "phi": kernel.state["phi"],
+        }
+        if self.linear:
+            linear = self.linear.part(kernel.real)
+            model |= {
+                "linear": linear.model["rule"],
+                "fixed_weights": linear.model["fixed_weights"],
+            }
+            state["linear"] = linear.state["rule"]
+        return model, state

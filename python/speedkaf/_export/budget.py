@@ -10,26 +10,31 @@ from typing import NoReturn
 
 from speedkaf import _arrays
 
-from .header import Header
+from .costs import AVR, M0, PROCESSORS, needs, runs_on
 from .part import FLOAT, Part, Type
 
 # The most that a common 8-bit processor has, and the flash of an Uno.
 _TINY_RAM, _TINY_FLASH = 16 * 1024, 32 * 1024
+# NAME_jacobian would take about a tenth of this much flash. In less, centres have a better use for it.
+_FLASH_FOR_JACOBIAN = 16 * 1024
 
 
 @dataclass(frozen=True)
 class Budget:
     ram: float
     flash: float
-    real: Type
+    sample: Type
+    processor: str | None
 
     @staticmethod
-    def of(ram: int | None, flash: int | None, real: Type) -> Budget:
+    def of(ram: int | None, flash: int | None, sample: Type, processor: str | None) -> Budget:
         limits = (
             math.inf if limit is None else _arrays.whole(name, limit, 1)
             for name, limit in (("ram", ram), ("flash", flash))
         )
-        return Budget(next(limits), next(limits), real)
+        if processor is not None:
+            processor = _arrays.choice("processor", processor, PROCESSORS)
+        return Budget(next(limits), next(limits), sample, processor)
 
     @property
     def is_set(self) -> bool:
@@ -37,25 +42,42 @@ class Budget:
 
     @property
     def shuns_double(self) -> bool:
-        """A processor this small may have no double."""
-        return self.real == FLOAT and (self.ram <= _TINY_RAM or self.flash <= _TINY_FLASH)
+        """Whether the processor may have no double."""
+        is_tiny = self.ram <= _TINY_RAM or self.flash <= _TINY_FLASH
+        return self.sample == FLOAT and (self.processor == AVR if self.processor else is_tiny)
+
+    @property
+    def affords_jacobian(self) -> bool:
+        return self.flash >= _FLASH_FOR_JACOBIAN
 
     def holds(self, part: Part) -> bool:
-        ram, flash = self._needs(part)
-        return ram <= self.ram and flash <= self.flash
+        return all(self._fits(part, one) for one in self._promised(part))
+
+    def covered(self, part: Part) -> list[str]:
+        """The processors on which a header is within the budget."""
+        named = [one for one in runs_on(part) if self.processor in (None, one)]
+        return [one for one in named if self._fits(part, one)]
 
     def refuse(self, smallest: Part, why: str) -> NoReturn:
-        ram, flash = self._needs(smallest)
+        ram, flash = map(
+            max, zip(*(needs(smallest, one) for one in self._promised(smallest)), strict=True)
+        )
         short = {"ram": (ram, self.ram), "flash": (flash, self.flash)}
-        given = " and ".join(f"{name}={has}" for name, (needs, has) in short.items() if needs > has)
+        given = " and ".join(f"{name}={has}" for name, (least, has) in short.items() if least > has)
         raise ValueError(
             f"the model does not fit in {given}; the least that would do is ram={ram} and "
             f"flash={flash}, {why}"
         )
 
-    def _needs(self, part: Part) -> tuple[int, int]:
-        header = Header(part, "model", self.real)
-        return header.ram_bytes + header.frame_bytes, header.flash_bytes + header.code_bytes
+    def _promised(self, part: Part) -> list[str]:
+        """Floating point on a Cortex-M0 needs 3 KB of routines, which count only if it is named."""
+        if self.processor in runs_on(part):
+            return [self.processor] if self.processor else []
+        return [one for one in runs_on(part) if one != M0 or part.is_fixed_point]
+
+    def _fits(self, part: Part, processor: str) -> bool:
+        ram, flash = needs(part, processor)
+        return ram <= self.ram and flash <= self.flash
 
 
 def most(limit: int, fits: Callable[[int], bool]) -> int:

@@ -3,48 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from speedkaf import _core
+from speedkaf._arrays import Floats
 
-from .part import Part, Values
+from .part import DOUBLE, Part
+from .structs import members
 
-_MONITOR_NUMBERS, _CHART_NUMBERS = 8, 5  # the members of sk_monitor and of sk_chart
 _ERROR_CHARTS = 3  # which come before those of the values
-_OPERATIONS, _LIBM_CALLS = 200, 25  # of the tests of one column; the calls are square roots
 
 
-def monitor_values(model: _core.Forecaster, guards: Sequence[_core.Guard]) -> Values:
-    """In the units of the header's `guards` of y. Nothing for a plain Forecaster."""
-    if (watching := model.watching()) is None:
-        return {}
-    rate, learns = watching
-    states, muted = model.monitor_states(list(guards[: model.outputs()]))
-    return {
-        "threshold": _core.alarm_threshold(rate, model.outputs()),
-        "is_frozen": not learns,
-        "monitors": states[:, :_MONITOR_NUMBERS],
-        "charts": states[:, _MONITOR_NUMBERS:].reshape(-1, _CHART_NUMBERS),
-        "muted": muted,
-    }
+@dataclass(frozen=True)
+class Monitor:
+    threshold: float
+    is_frozen: bool
+    monitors: Floats  # a row for each column of y
+    charts: Floats
+    muted: float
 
+    @staticmethod
+    def read(model: _core.Forecaster, guards: Sequence[_core.Guard]) -> Monitor | None:
+        """In the units of the header's `guards` of y. A plain Forecaster has none."""
+        if (watching := model.watching()) is None:
+            return None
+        rate, learns = watching
+        states, muted = model.monitor_states(list(guards[: model.outputs()]))
+        own, of_chart = (len(members(struct, DOUBLE)) for struct in ("sk_monitor", "sk_chart"))
+        threshold = _core.alarm_threshold(rate, model.outputs())
+        charts = states[:, own:].reshape(-1, of_chart)
+        return Monitor(threshold, not learns, states[:, :own], charts, muted)
 
-def with_monitor(part: Part, values: Values) -> Part:
-    columns = len(values.get("monitors", ()))
-    return replace(
-        part,
-        values=part.values | values,
-        operations=part.operations + columns * _OPERATIONS,
-        libm_calls=part.libm_calls + columns * _LIBM_CALLS,
-    )
+    def for_another_model(self) -> Monitor:
+        """Of one column, without the history of its errors, which the device then learns anew."""
+        charts = np.array(self.charts)
+        charts[:_ERROR_CHARTS] = 0
+        return replace(self, charts=charts)
 
-
-def for_another_model(values: Values) -> Values:
-    """Of one column, without the history of its errors, which the device then learns anew."""
-    if not values:
-        return values
-    charts = np.array(values["charts"])
-    charts[:_ERROR_CHARTS] = 0
-    return values | {"charts": charts}
+    def added_to(self, part: Part) -> Part:
+        series = part.model["series"] | {"threshold": self.threshold, "is_frozen": self.is_frozen}
+        state = {"monitors": self.monitors, "charts": self.charts, "muted": [self.muted]}
+        return replace(
+            part, model=part.model | {"series": series}, state=part.state | {"detector": state}
+        )

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from speedkaf import _core
+from speedkaf._arrays import Floats
 
-from .part import Values
+from .part import Values, Work
 
 # As in the library: the usual anomaly spans two periods and at least so many samples, and the slow
 # level spans so many periods.
@@ -16,35 +17,42 @@ _CYCLES_OF_FIRST_SEASON = 3
 _IGNORED_GAIN = 1e-30
 
 
-def direct_values(state: _core.SeriesState, has_volatility: bool) -> Values:
-    """On the device, every phase is counted from that of the next sample."""
+def direct_values(
+    state: _core.SeriesState, has_volatility: bool, round_off: float
+) -> tuple[Values, Values]:
+    """Of sk_direct and its state. There, every phase is counted from that of the next sample."""
     direct = state.direct()
     assert direct is not None
     # The trend so far is moved into the state, so that on the device its count starts at 0.
     trend = direct.slope() * direct.samples()
     weights, gains = direct.weights(), direct.gains()
     gains[direct.ignored()] = _IGNORED_GAIN
-    seasons = _seasons(direct, trend)
-    longest = seasons["periods"][seasons["cycles"] - 1]
-    return {
-        "has_direct": True,
+    model: Values = {
+        "rungs": weights.shape[1],
+        "inputs": len(gains),
         "slope": direct.slope(),
         "curvature": direct.curvature(),
-        "curved": direct.curvature() != 0,
-        "has_gains": len(gains) > 0,
+        "round_off": round_off,
         "gains": gains,
-        "direct_count": weights.shape[1],
-        "direct_size": len(weights),
-        "direct_weights": weights.T,
-        "direct_shares": state.direct_shares(),
-        **seasons,
-        **_smoother(direct, trend),
-        **_effect(direct),
-        **(_volatility(direct, longest) if has_volatility else {}),
+        "weights": weights.T,
+        "shares": state.direct_shares(),
     }
+    own: Values = {"progress": [{"last_shift": direct.last_shift() - trend}]}
+    model["seasons"], own["seasons"] = _seasons(direct, trend)
+    model["smoother"], own["smoother"] = _smoother(direct, trend)
+    model["effect"], means = _effect(direct)
+    if has_volatility:
+        longest = model["seasons"]["periods"][model["seasons"]["cycles"] - 1]
+        by_phase, exponents, sizes = direct.volatilities()
+        names = "of_level", "of_slow", "of_quick", "of_first_steps"
+        model["volatility"] = dict(zip(names, exponents, strict=True))
+        model["volatility"]["phase_factors"] = by_phase[:longest]
+        own["sizes"] = [sizes]
+    row = 2 * (model["effect"].get("seasons", 0) + len(means))
+    return model, own | {"input_means": means, "work": Work(max(len(weights), row) + len(means))}
 
 
-def _seasons(direct: _core.Direct, trend: float) -> Values:
+def _seasons(direct: _core.Direct, trend: float) -> tuple[Values, Values]:
     rates, rings = zip(*direct.cycles(), strict=True)
     periods = list(map(len, rings))
     # With a second season, each cycle of the first has a ring of departures, which no trend moves.
@@ -60,38 +68,29 @@ def _seasons(direct: _core.Direct, trend: float) -> Values:
         "rates": rates,
         "settled": settled,
         "size_memory": max(_LEAST_SIZE_MEMORY, 2 * periods[0]),
+    }, {
         "phase_means": np.concatenate([one + trend * (c < cycles) for c, one in enumerate(rings)]),
-        "summary": summary,
-        "usual_anomaly": direct.usual_anomaly(),
-        "earlier": np.zeros(len(summary) + len(rings)),
-        "revisable": False,
-        "elapsed": 0.0,
-        "last_shift": direct.last_shift() - trend,
-        "noted": min(direct.samples(), settled),
+        "summary": np.pad(summary, (0, len(summary) + len(rings))),
         "phases": np.zeros(len(rings), int),
+        "count": [
+            {"usual_anomaly": direct.usual_anomaly(), "noted": min(direct.samples(), settled)}
+        ],
     }
 
 
-def _smoother(direct: _core.Direct, trend: float) -> Values:
-    (share, level_rate, trend_rate, season_rate), (level, slope), indices = direct.smoother()
-    if not share:
-        return {}
-    return {
-        "has_smoother": True,
-        "smoother_share": share,
-        "smoother_period": len(indices),
-        "level_rate": level_rate,
-        "trend_rate": trend_rate,
-        "season_rate": season_rate,
-        "indices": indices,
-        "smoothed": np.array([level + trend, slope, 0, 0, 0]),
-        "index": len(indices) - 1,
-    }
+def _smoother(direct: _core.Direct, trend: float) -> tuple[Values, Values]:
+    settings, (level, slope), indices = direct.smoother()
+    if not settings[0]:
+        return {}, {}
+    model = dict(zip(("share", "level_rate", "trend_rate", "season_rate"), settings, strict=True))
+    latest = {"level": level + trend, "trend": slope, "phase": len(indices) - 1}
+    return model | {"period": len(indices)}, {"latest": [latest], "indices": indices}
 
 
-def _effect(direct: _core.Direct) -> Values:
+def _effect(direct: _core.Direct) -> tuple[Values, Floats]:
+    """With the running means of its inputs."""
     if (kernel := direct.effect_kernel()) is None:
-        return {}
+        return {}, np.zeros(0)
     periods, used, row = direct.effect_row()
     features = kernel.features()
     assert isinstance(features, _core.Projection)
@@ -99,25 +98,11 @@ def _effect(direct: _core.Direct) -> Values:
     weights = features.coefficients() @ kernel.learner().weights()
     turns = np.concatenate([(direct.time() % p + np.arange(p)) / p for p in periods])
     return {
-        "has_effect": True,
-        "effect_seasons": len(periods),
-        "effect_inputs": len(used),
-        "mean_count": len(used),
-        "effect_size": len(row),
-        "effect_centers": len(weights),
-        "effect_used": used,
-        "effect_circle": np.sqrt(2) * np.c_[np.sin(2 * np.pi * turns), np.cos(2 * np.pi * turns)],
-        "effect_gains": gains,
-        "effect_terms": np.hstack([features.centers() * gains, weights]),
-        "input_means": row[-len(used) :],
-    }
-
-
-def _volatility(direct: _core.Direct, longest: int) -> Values:
-    by_phase, weights, sizes = direct.volatilities()
-    return {
-        "has_volatility": True,
-        "phase_factors": by_phase[:longest],
-        "volatility_weights": weights,
-        "sizes": np.array(sizes),
-    }
+        "seasons": len(periods),
+        "inputs": len(used),
+        "centers": len(weights),
+        "used": used,
+        "circle": np.sqrt(2) * np.c_[np.sin(2 * np.pi * turns), np.cos(2 * np.pi * turns)],
+        "gains": gains,
+        "terms": np.hstack([features.centers() * gains, weights]),
+    }, row[-len(used) :]

@@ -1,87 +1,153 @@
-"""One C header: its text, and the memory that it takes."""
+"""The text of a header: the device code, a model's values, and its public functions.
+
+Every name of the device code begins with `sk_`. The header puts the model's name before that, so
+that models of any type and any release go into one program.
+"""
 
 from __future__ import annotations
 
 import re
 import zlib
 from collections.abc import Sequence
-from string import Template
 
 from speedkaf import _core
 
-from .calls import Call, filter_calls, series_calls
-from .definitions import text_of
-from .linker import Linker, Scope, round_up
-from .literals import c_type
-from .part import Part, Type
+from .calls import Call, calls, entries
+from .costs import AVR_REACH
+from .literals import array_value, block, braced, c_type, declaration, struct_value
+from .part import FLOAT, Part
+from .scales import Scales
+from .sizes import table_bytes
+from .sources import code_of, text_of
+from .structs import Array, state_arrays, tables
 
-# Code is reckoned from its operators and calls. These figures lie a little above what avr-gcc -Os
-# makes, which is more than a 32-bit processor needs, libm aside. tests/test_arduino.py holds them
-# to that.
-_OPERATOR = re.compile(r" (?:[-+*/<>]|[-+*/<>]=|\?) |\w\(")
-_BYTES_PER_OPERATOR = 20
-_BYTES_OF_LIBRARY = {
-    "predictor": 1100,
-    "filter": 2700,
-    "ar_predictor": 2100,
-    "narx_predictor": 2100,
-}
-_BYTES_FOR_SEASONS, _BYTES_FOR_DOUBLE = 900, 4000
-_BYTES_FOR_COSINE = 3000  # newlib's, on a Cortex-M4, reduces its argument with long tables
-# One AVR instruction reaches only 64 bytes past a pointer, so the same C compiles to more code as
-# its arrays grow. Each pair is (bytes of RAM, extra bytes per operator above that much RAM). The
-# rules without a full covariance have that much to spare in the figures above.
-_LARGE_PREDICTOR, _LARGE_FIXED_SERIES, _LARGE_COVARIANCE = (64, 3), (384, 1), (384, 4)
-# Frames are largest on a Cortex-M4F, which saves its floating-point registers too.
-_BYTES_OF_FRAMES = {"predictor": 192, "filter": 320, "ar_predictor": 384, "narx_predictor": 512}
-_BYTES_OF_MONITOR_FRAMES = 128
-
-_NEEDS_DOUBLE = """
-#include <float.h>
+_NEEDS_DOUBLE = """#include <float.h>
 #if DBL_MANT_DIG < 53
 #error "This model needs a 64-bit double. With a small ram=, a filter or one series does not."
 #endif
 """
 
-_MEMORY = Template("""
-/* All that changes. It holds no pointer, so a copy of its bytes can be stored and put back. */
+_TOO_LARGE_FOR_AVR = """#if defined(__AVR__)
+#error "An AVR reads tables only from its first 64 KB of flash. Export with flash=60000 or less."
+#endif
+"""
+
+_MEMORY = """/* All that changes. It holds no pointer, so a copy of its bytes can be put back. */
 typedef struct {
-  int32_t ready;
-  $state state;
-} ${name}_memory;
+  uint32_t ready; /* the model's identity, once the state has been set */
+  sk_kept state;
+} NAME_memory;
+
+static const uint32_t sk_identity = UINT32_C(0FINGERPRINT);
 
 /* Every file that includes this header shares one copy, where the compiler can merge them. */
 #if defined(_WIN32) && defined(__cplusplus)
-__declspec(selectany) ${name}_memory $shared = {};
+__declspec(selectany) NAME_memory NAME_FINGERPRINT = {};
 #elif defined(_WIN32)
-__declspec(selectany) ${name}_memory $shared = {0};
+__declspec(selectany) NAME_memory NAME_FINGERPRINT = {0};
 #elif defined(__GNUC__)
-__attribute__((weak)) ${name}_memory $shared;
+__attribute__((weak)) NAME_memory NAME_FINGERPRINT;
 #else
-static ${name}_memory $shared;
+static NAME_memory NAME_FINGERPRINT;
 #endif
+
+static inline void sk_reset(NAME_memory* memory) {
+  SPEEDKAF_READ_BYTES(&memory->state, &sk_exported, sizeof memory->state);
+  memory->ready = sk_identity;
+}
+
+/* A memory that is all zeros, erased or another model's starts from the exported state. */
+static inline NAME_memory* sk_ready(NAME_memory* memory) {
+  if (memory->ready != sk_identity) sk_reset(memory);
+  return memory;
+}
+"""
+
+_MEMORY_NAMES = """/* Room for what NAME_save writes. */
+typedef struct {
+  uint8_t bytes[sizeof(NAME_memory) + sizeof(uint32_t)];
+} NAME_saved;
+
+static inline NAME_memory* NAME_state(void) { return sk_ready(&NAME_FINGERPRINT); }
 
 /* Each function that ends in _at works on a memory of your own, which is an instance of its own.
  * A static one is ready for use; reset any other first. */
+"""
 
-/* Goes back to the state that was exported. There is no need to call it at start-up. */
-static inline void ${name}_reset_at(${name}_memory* memory) {
-  SPEEDKAF_COPY(&memory->state, &${state}0, sizeof memory->state);
-  memory->ready = 1;
-}
-static inline void ${name}_reset(void) { ${name}_reset_at(&$shared); }
+_MEMORY_CALLS = (
+    Call(
+        "reset",
+        "Goes back to the state that was exported. There is no need to call it at start-up.",
+        "",
+        "sk_reset(memory);",
+    ),
+    Call(
+        "save",
+        "Writes the state, with the model's identity and a checksum, and returns the number of\n"
+        " * bytes. That is sizeof(NAME_saved). They need no alignment.",
+        "void* bytes",
+        "return sk_save(sk_ready(memory), sizeof *memory, bytes);",
+        returns="size_t",
+    ),
+    Call(
+        "restore",
+        "Takes a saved state from the start of `count` bytes, and returns 1. If they are too few,\n"
+        " * damaged, or another model's, it returns 0 and changes nothing.",
+        "const void* bytes, size_t count",
+        "return sk_restore(sk_identity, memory, sizeof *memory, bytes, count);",
+        returns="int",
+    ),
+)
 
-static inline $state* ${name}_sk_opened(${name}_memory* memory) {
-  if (!memory->ready) ${name}_reset_at(memory);
-  return &memory->state;
+_CONVERSIONS = """/* In column i of the SIDEs, a count stands for the value offset + unit * count.
+ * These two functions convert, and are the only ones that use floating point. */
+static const float sk_SIDE_units[] SPEEDKAF_IN_FLASH = UNITS;
+static const float sk_SIDE_offsets[] SPEEDKAF_IN_FLASH = OFFSETS;
+static inline NAME_real NAME_encode_SIDE(float value, int i) {
+  return sk_encode(value, sk_SIDE_units + i, sk_SIDE_offsets + i);
 }
+static inline float NAME_decode_SIDE(NAME_real count, int i) {
+  return sk_decode(count, sk_SIDE_units + i, sk_SIDE_offsets + i);
+}
+"""
 
-static inline ${name}_memory* ${name}_state(void) {
-  ${name}_sk_opened(&$shared);
-  return &$shared;
-}
-""")
-_FINGERPRINT = "<fingerprint>"
+
+def header_text(part: Part, name: str, remarks: Sequence[str] = ()) -> str:
+    """Each of the `remarks` gets a line in the opening comment."""
+    state = state_arrays(part)
+    kept = [one for one in state if not one.is_work]
+    libm = "" if part.is_fixed_point else "#include <math.h>\n"
+    checks = _NEEDS_DOUBLE * part.uses_double + _TOO_LARGE_FOR_AVR * (table_bytes(part) > AVR_REACH)
+    pieces = [
+        "#ifndef SPEEDKAF_NAME_FINGERPRINT\n#define SPEEDKAF_NAME_FINGERPRINT\n",
+        text_of("platform") + libm + checks,
+        f"typedef {c_type(part.sample)} sk_sample;\n",
+        *code_of(part),
+        *_values(part, kept),
+        f"typedef {c_type(part.sample)} NAME_real;\n"
+        f"enum {{ NAME_INPUTS = {part.inputs}, NAME_OUTPUTS = {part.outputs} }};\n",
+        *([_MEMORY] if kept else []),
+        _opening(part, state),
+        *(_entry(part, *one, bool(kept)) for one in entries(part).items()),
+        "/* The model's own functions. */\n",
+        *(_conversions(part.scales) if part.scales else []),
+        *([_detection_names()] if part.setting("series.threshold") else []),
+        *([_MEMORY_NAMES] if kept else []),
+        *(_call(part, one, bool(kept)) for one in (*calls(part), *_MEMORY_CALLS * bool(kept))),
+        "#endif\n",
+    ]
+    # With a checksum in the guard and in the memory's symbol, two models that were given one name
+    # can neither hide each other nor share memory.
+    text = "\n".join(pieces)
+    text = text.replace("FINGERPRINT", f"x{zlib.crc32(text.encode()):08x}")
+    text = re.sub(r"NAME_|\b(?=sk_)", f"{name}_", text)
+    return (
+        f"/* {name}: a model exported by speedkaf. C99 or C++, no heap"
+        f"{'' if part.is_fixed_point else '; link with -lm'}.\n"
+        " * Its functions are at the end of this file. Export again instead of editing it. */\n"
+        + "".join(f"/* {_commented(one)} */\n" for one in remarks)
+        + text
+    )
 
 
 def _commented(text: str) -> str:
@@ -89,102 +155,105 @@ def _commented(text: str) -> str:
     return re.sub(r"[^ -~]|[*?\\]", "_", text)
 
 
-class Header:
-    def __init__(self, part: Part, name: str, sample: Type) -> None:
-        self.part, self._name, self._sample = part, name, sample
-        self._shared = f"{name}_{_FINGERPRINT}"
-        self._linker = Linker(name, sample)
-        self._scope = Scope(self._linker, part, f"{name}_sk_")
-        self._state = self._scope.symbol("state")
-        self._detects = "monitors" in part.values
-        self._changes = part.file != "filter" or bool(part.values.get("learns"))
-        calls = filter_calls(part) if part.file == "filter" else series_calls(part)
-        self._calls = [self._call(call) for call in calls]
-        entries = (re.findall(r"sk_(\w+)\(", call.statement)[0] for call in calls)
-        stack = max(self._scope.symbol(entry).size for entry in entries)
-        state = self._state.size if self._changes else 0
-        self.flash_bytes = self._linker.table_bytes + state
-        ready = round_up(4, self._state.alignment) if self._changes else 0
-        self.ram_bytes = stack + state + ready
-        kind = part.file if self._changes else "predictor"
-        # The seasons' features are often inlined, and then lie under a deeper call.
-        self.frame_bytes = _BYTES_OF_FRAMES[kind] + sample.itemsize * part.values.get(
-            "direct_size", 0
-        )
-        self.frame_bytes += _BYTES_OF_MONITOR_FRAMES * self._detects
-        self.code_bytes = self._code_bytes(kind)
+def _values(part: Part, kept: list[Array]) -> list[str]:
+    """The tables, the model that points to them, and the state at the export."""
+    found, prefix = tables(part), "sk_table_"
+    pointers = {one.path: prefix + "_".join(one.path) for one in found}
+    model = struct_value(f"sk_{part.kind}", part.model, part.real, pointers)
+    pieces = [
+        *(
+            f"static const {declaration(one, prefix)} SPEEDKAF_IN_FLASH = {array_value(one)};\n"
+            for one in found
+        ),
+        f"static const sk_{part.kind} sk_model = {model};\n",
+    ]
+    if not kept:
+        return pieces
+    members = block([f"{declaration(one)};" for one in kept])
+    initial = block([f"/* {'_'.join(one.path)} */ {array_value(one)}," for one in kept])
+    return [
+        *pieces,
+        f"typedef struct {members} sk_kept;\n",
+        f"static const sk_kept sk_exported SPEEDKAF_IN_FLASH = {initial};\n",
+    ]
 
-    def _code_bytes(self, kind: str) -> int:
-        part, per_operator = self.part, _BYTES_PER_OPERATOR
-        for applies, (ram, extra) in (
-            (kind == "predictor", _LARGE_PREDICTOR),
-            (kind != "predictor" and not part.has("learns"), _LARGE_FIXED_SERIES),
-            (part.has("is_kalman"), _LARGE_COVARIANCE),
-        ):
-            if applies and self.ram_bytes > ram:
-                per_operator += extra
-        operators = sum(len(_OPERATOR.findall(code)) for code in self._linker.code)
-        library = _BYTES_OF_LIBRARY[kind] + _BYTES_FOR_DOUBLE * part.uses_double
-        library += _BYTES_FOR_SEASONS * part.has("has_direct")
-        library += _BYTES_FOR_COSINE * part.has("is_fourier")
-        return round_up(library + per_operator * operators, 100)
 
-    def text(self, remarks: Sequence[str] = ()) -> str:
-        """Each of the `remarks` gets a line in the opening comment."""
-        name, inputs, outputs = self._name, self.part.values["inputs"], self.part.values["outputs"]
-        pieces = [
-            f"/* {name}: a model exported by speedkaf. C99 or C++, no heap; link with -lm.\n"
-            " * Its functions are at the end of this file. Export again instead of editing it. */\n"
-            + "".join(f"/* {_commented(one)} */\n" for one in remarks)
-            + f"#ifndef SPEEDKAF_{self._shared}\n#define SPEEDKAF_{self._shared}\n",
-            text_of("platform") + (_NEEDS_DOUBLE if self.part.uses_double else ""),
-            *(make() for make in self._linker.texts),
-        ]
-        if self._changes:
-            state = self._state.name
-            pieces += [
-                f"static const {state} {state}0 SPEEDKAF_FLASH = {self._state.initial()};",
-                _MEMORY.substitute(name=name, state=state, shared=self._shared),
-            ]
-        pieces += [
-            f"typedef {c_type(self._sample)} {name}_real;\n"
-            f"enum {{ {name}_INPUTS = {inputs}, {name}_OUTPUTS = {outputs} }};\n",
-            self._detection_names() if self._detects else "",
-            *self._calls,
-            "#endif\n",
-        ]
-        # With a checksum in the guard and in the state's symbol, two models that were given one
-        # name can neither hide each other nor share memory.
-        text = re.sub("\n{3,}", "\n\n", "\n".join(pieces))
-        return text.replace(_FINGERPRINT, f"x{zlib.crc32(text.encode()):08x}")
+def _opening(part: Part, state: list[Array]) -> str:
+    """The stack frame of a call, and the function that points the state at it and at the memory."""
+    struct, has_memory = f"sk_{part.kind}_state", not all(one.is_work for one in state)
+    members = [f"{struct} state;", *(f"{declaration(one)};" for one in state if one.is_work)]
+    body = [
+        *(["sk_kept* kept = &sk_ready(memory)->state;"] if has_memory else []),
+        "memset(&frame->state, 0, sizeof frame->state);",
+        *(
+            f"frame->state.{'.'.join(one.path)} = "
+            f"{'frame' if one.is_work else 'kept'}->{'_'.join(one.path)};"
+            for one in state
+        ),
+        "return &frame->state;",
+    ]
+    parameters = "NAME_memory* memory, " * has_memory + "sk_frame* frame"
+    return (
+        f"typedef struct {block(members)} sk_frame;\n\n"
+        f"static inline const {struct}* sk_open({parameters}) {block(body)}\n"
+    )
 
-    def _detection_names(self) -> str:
-        name, tests = self._name, (test.upper() for test in _core.ALARM_TESTS[1:])
-        lines = "".join(f"  {name}_{test} = {self._scope.symbol(test).name},\n" for test in tests)
-        return (
-            f"typedef {self._scope.symbol('finding').name} {name}_detection;\n"
-            f"/* The tests of a detection. */\nenum {{\n{lines[:-2]}\n}};\n"
-        )
 
-    def _call(self, call: Call) -> str:
-        name, real = f"{self._name}_{call.name}", f"{self._name}_real"
-        parameters = [one.replace("sample", real) for one in call.parameters.split(", ") if one]
-        state = f"{self._name}_sk_opened(memory)" if self._changes else "0"
-        body = self._scope.translated(call.statement).replace("(state", f"({state}")
-        returned, leave = "void", ""
-        if call.returns:
-            returned, leave = f"{self._name}_{call.returns}", "return "
-        elif call.result and self.part.values["outputs"] == 1:
-            returned, leave = real, "return "
-            body = f"{real} {call.result}[1];\n  {body}\n  return {call.result}[0];"
-        elif call.result:
-            parameters.append(f"{real}* {call.result}")
-        head = f"static inline {returned} {name}({', '.join(parameters) or 'void'})"
-        if not self._changes:
-            return f"/* {call.comment} */\n{head} {{\n  {body}\n}}\n"
-        own = ", ".join([f"{self._name}_memory* memory", *parameters])
-        passed = ", ".join([f"&{self._shared}", *(one.split()[-1] for one in parameters)])
-        return (
-            f"/* {call.comment} */\nstatic inline {returned} {name}_at({own}) {{\n  {body}\n}}\n"
-            f"{head} {{\n  {leave}{name}_at({passed});\n}}\n"
-        )
+def _entry(part: Part, name: str, signature: tuple[str, str], has_memory: bool) -> str:
+    returned, parameters = signature
+    opened = f"sk_open({'memory, ' * has_memory}&frame)"
+    arguments = ", ".join(["&sk_model", opened, *_names(parameters)])
+    call = f"{'return ' * (returned != 'void')}sk_{part.kind}_{name}({arguments});"
+    declared = _listed("NAME_memory* memory" * has_memory, parameters)
+    body = block(["sk_frame frame;", call])
+    return f"static SPEEDKAF_CALLED {returned} sk_enter_{name}({declared}) {body}\n"
+
+
+def _call(part: Part, call: Call, has_memory: bool) -> str:
+    name, parameters, returned = f"NAME_{call.name}", call.parameters, call.returns
+    body = [call.body.replace("MEMORY", "memory, " * has_memory)]
+    if call.result and part.outputs == 1:
+        returned = "NAME_real"
+        body = [f"NAME_real {call.result}[1];", *body, f"return {call.result}[0];"]
+    elif call.result:
+        parameters = _listed(parameters, f"NAME_real* {call.result}")
+    head = f"static inline {returned} {name}({parameters or 'void'})"
+    if not has_memory:
+        return f"/* {call.comment} */\n{head} {block(body)}\n"
+    own = _listed("NAME_memory* memory", parameters)
+    passed = _listed("&NAME_FINGERPRINT", *_names(parameters))
+    shared = f"{'return ' * (returned != 'void')}{name}_at({passed});"
+    return (
+        f"/* {call.comment} */\nstatic inline {returned} {name}_at({own}) {block(body)}\n"
+        f"{head} {block([shared])}\n"
+    )
+
+
+def _listed(*items: str) -> str:
+    return ", ".join(filter(None, items))
+
+
+def _names(parameters: str) -> list[str]:
+    return [one.split()[-1] for one in parameters.split(", ") if one]
+
+
+def _conversions(scales: tuple[Scales, Scales]) -> list[str]:
+    return [
+        text_of("fixed/conversion"),
+        "enum { NAME_MISSING = sk_MISSING };\n",
+        *(
+            _CONVERSIONS.replace("SIDE", side)
+            .replace("UNITS", braced(one.units, FLOAT))
+            .replace("OFFSETS", braced(one.offsets, FLOAT))
+            for side, one in zip(("input", "output"), scales, strict=True)
+            if len(one.units)
+        ),
+    ]
+
+
+def _detection_names() -> str:
+    tests = ",\n".join(f"NAME_{test.upper()} = sk_{test.upper()}" for test in _core.ALARM_TESTS[1:])
+    return (
+        "typedef sk_finding NAME_detection;\n"
+        f"/* The tests of a detection. */\nenum {block([tests])};\n"
+    )

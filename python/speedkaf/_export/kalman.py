@@ -11,8 +11,8 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 from speedkaf._models.rules import RLS, DiagonalTracker, ExRLS, Tracker
 
-from .levels import common_levels, level_values
-from .part import Type, Values, packed
+from .levels import common_levels, held, least_power
+from .part import Type, Values, Work, packed
 
 _SAFE_RIDGE = 40  # round-offs
 _LONGEST_PATIENCE = 2**31 - 1
@@ -39,7 +39,9 @@ class Kalman:
         return Kalman(name, p, errors, noise, forgetting, shrink, forgetting, 1 - forgetting)
 
     @staticmethod
-    def read(state: _core.Learner, rule: DiagonalTracker | Tracker | RLS | ExRLS) -> Kalman:
+    def read(
+        state: _core.Learner, rule: DiagonalTracker | Tracker | RLS | ExRLS, parts: int
+    ) -> Kalman:
         scale, name, memory = state.error_scale(), type(rule).__name__, rule.forgetting
         assert scale is not None
         assert isinstance(state, _core.DiagonalTracker | _core.Kalman)
@@ -61,7 +63,7 @@ class Kalman:
             "last_phi": state.last_phi(),
             "inflation": state.inflation(),
             "repeats": min(state.repeats(), _memory_in_rows(memory)),
-            "idle_trace": (len(p) - 1) * rule.delta,
+            "idle_trace": (len(p) - parts) * rule.delta,
         }
         aging = 1 - a, a * a / memory, memory * q
         return Kalman(name, p, errors, memory, memory, *aging, max(rule.delta, q), windup)
@@ -122,36 +124,35 @@ class Kalman:
             windup=None,
         )
 
-    def values(self, real: Type) -> Values:
-        values = self.errors | {
-            "has_variance": True,
+    def values(self, real: Type) -> tuple[Values, Values]:
+        """Of sk_rule and of sk_rule_state."""
+        rule: Values = {
             "noise": self.noise,
             "forgotten": 1 - self.forgetting,
             "shrink": self.shrink,
-            "shrinks": self.shrink != 0,
             "growth": self.scale - 1,
             "ridge": self.ridge,
-            "has_ridge": self.ridge != 0,
-            "ages": self.scale != 1 or self.ridge != 0,
         }
+        errors = dict(self.errors)
+        state: Values = {"error_scales": errors.pop("error_scales"), "errors": [errors]}
         if self.diagonal:
-            return values | {"is_diagonal": True, "covariance": self.covariance}
-        factored = self._needs_factors(real)
-        stored = packed(_factors(self.covariance) if factored else self.covariance)
-        values |= {"is_kalman": True, "factored": factored, "plain": not factored}
-        if self.windup and self.scale > 1:
-            patience = _memory_in_rows(self.forgetting)
-            values |= self.windup | {"winds_up": True, "prior": self.prior, "patience": patience}
-            values |= level_values(self.windup["levels"], real)
-        return values | {"covariance": stored}
-
-    def operations(self, real: Type, size: int, outputs: int) -> int:
-        count = size * (7 + outputs * (1 + (self.shrink != 0)) + 3 * (self.scale != 1))
-        if self.diagonal:
-            return count
-        if not self._needs_factors(real):
-            return count + 2 * size * (size + 1)
-        return count + 3 * size * (size + 1) // 2 + (size**3 // 3 if self.ridge else 0)
+            return rule | {"is_diagonal": True}, state | {"covariance": self.covariance}
+        is_factored = self._needs_factors(real)
+        rule |= {"is_kalman": True, "factored": is_factored}
+        state["covariance"] = factored(self.covariance) if is_factored else packed(self.covariance)
+        state["work"] = Work(len(self.covariance))
+        if not self.windup or self.scale <= 1:
+            return rule, state
+        return rule | {
+            "patience": _memory_in_rows(self.forgetting),
+            "prior": self.prior,
+            "least_power": least_power(real),
+            **{name: self.windup[name] for name in ("idle_trace", "recent_rate")},
+        }, state | {
+            "levels": [held(self.windup["levels"], real)],
+            "rows": self.windup["last_phi"],
+            "windup": [{name: self.windup[name] for name in ("inflation", "repeats")}],
+        }
 
     def _needs_factors(self, real: Type) -> bool:
         """A ridge costs O(m³) in factors. Only a Tracker's P, at most I, can do without."""
@@ -159,8 +160,8 @@ class Kalman:
         return not (bounded and self.ridge > _SAFE_RIDGE * float(np.finfo(real).eps))
 
 
-def _factors(covariance: Floats) -> Floats:
-    """U above the diagonal and D on it, where P = UDUᵀ."""
+def factored(covariance: Floats) -> Floats:
+    """The packed triangle with U above the diagonal and D on it, where P = UDUᵀ."""
     flipped = covariance[::-1, ::-1]
     try:
         root = np.linalg.cholesky(flipped)
@@ -170,8 +171,7 @@ def _factors(covariance: Floats) -> Floats:
         sizes = np.maximum(np.abs(values), 1e-16 * np.abs(values).max() + 1e-300)
         root = np.linalg.qr((vectors * np.sqrt(sizes)).T)[1].T
     root = root[::-1, ::-1]
-    factors: Floats = np.triu(root / root.diagonal(), 1) + np.diag(root.diagonal() ** 2)
-    return factors
+    return packed(np.triu(root / root.diagonal(), 1) + np.diag(root.diagonal() ** 2))
 
 
 def _memory_in_rows(forgetting: float) -> int:

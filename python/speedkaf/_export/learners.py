@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -22,8 +23,11 @@ from speedkaf._models.rules import (
 )
 
 from .kalman import Kalman
-from .levels import common_levels, least_power, level_values
-from .part import Type, Values
+from .levels import common_levels, held, least_power, read
+from .part import Type, Values, Work
+
+# The least ridge of affine projection, as a share of a power: the library's, or so many round-offs.
+_LEAST_RIDGE, _RIDGE_ROUND_OFFS = 1e-13, 8
 
 
 @dataclass(frozen=True)
@@ -32,14 +36,21 @@ class Gradient:
 
     name: str
     rate: float
-    power: Values = field(default_factory=dict)  # the state of normalization.h
-    recent: Values = field(default_factory=dict)  # that of affine_projection.h
-    levels: Floats | None = None  # those of levels.h, in place of `power` if there is no epsilon
+    epsilon: float = 0.0
+    input_power: Values = field(default_factory=dict)  # with an epsilon
+    levels: Sequence[Values] = ()  # of each column, without one
+    recent: Values = field(default_factory=dict)  # what affine projection keeps
     typical_error = None
 
+    @property
+    def usual_power(self) -> float:
+        """Of the features. It is 0 if the rule has not followed that."""
+        return float(self.levels[0]["power"] if self.levels else self.input_power.get("usual", 0))
+
     def feature_root(self, size: int) -> Floats:
-        """A square root of the features' second moments, as far as the rate hints at them."""
-        return np.eye(size) * (1 if self.name != "LMS" else math.sqrt(0.1 / (self.rate * size)))
+        """A square root of the features' second moments, as far as the rule hints at them."""
+        guess = 0.1 / self.rate if self.name == "LMS" else size  # LMS is stable well below 1
+        return np.eye(size) * math.sqrt((self.usual_power or guess) / size)
 
     def on_axes(self, variances: Floats, *, cheapest: bool) -> Gradient:
         """The same rule on as many other features."""
@@ -52,67 +63,58 @@ class Gradient:
             self, recent=self.recent | {"rows": rows, "targets": 0 * self.recent["targets"]}
         )
 
-    def values(self, real: Type) -> Values:
+    def values(self, real: Type) -> tuple[Values, Values]:
+        """Of sk_rule and of sk_rule_state."""
         if self.name == "LMS":
-            return {"is_lms": True, "lms_rate": self.rate}
-        limits = np.finfo(real)
-        if self.levels is None:
-            epsilon = max(self.power["epsilon"], least_power(real))  # φ = 0 must not divide by 0
-            values, kind = self.power | {"epsilon": epsilon}, "is"
+            return {"is_lms": True, "rate": self.rate}, {}
+        rule: Values = {"rate": self.rate, "least_power": least_power(real)}
+        if self.levels:
+            rule["recent_rate"] = _core.SignalLevels.RECENT_RATE
+            state: Values = {"levels": [held(one, real) for one in self.levels]}
         else:
-            values = level_values(self.levels, real) | {
-                "recent_rate": _core.SignalLevels.RECENT_RATE
-            }
-            values["misadjustment"] = self.rate / (2 - self.rate)
-            kind = "is_regularized"
-        values["rate"] = self.rate
+            rule["epsilon"] = max(self.epsilon, least_power(real))  # φ = 0 must not divide by 0
+            state = {"input_power": [held(self.input_power, real)]}
         if not self.recent:
-            return values | {f"{kind}_nlms": True}
-        rows = self.recent["rows"]
-        return values | {
-            **self.recent,
-            f"{kind}_affine": True,
-            "order": len(rows),
-            "gram": rows @ rows.T,
-            "least_ridge": max(1e-13, 8 * float(limits.eps)),
+            return rule | {"is_nlms": True}, state
+        rows, targets = self.recent["rows"], self.recent["targets"]
+        slots, ridge = len(rows), max(_LEAST_RIDGE, _RIDGE_ROUND_OFFS * float(np.finfo(real).eps))
+        return rule | {"slots": slots, "least_ridge": ridge}, state | {
+            "rows": np.hstack([rows, targets]),
+            "covariance": rows @ rows.T,
+            "slots": [
+                {"weight": weight, "is_next": slot == self.recent["next"]}
+                for slot, weight in enumerate(self.recent["weights"])
+            ],
+            "work": Work(slots * (slots + 2 * targets.shape[1])),
         }
-
-    def operations(self, real: Type, size: int, outputs: int) -> int:
-        order = len(self.recent.get("rows", ()))
-        return size * (outputs + (self.name != "LMS") + order * (1 + 2 * outputs)) + order**3 // 3
 
 
 Learner: TypeAlias = Gradient | Kalman
 
 
-def read_learner(state: _core.Learner, learn: bool) -> Learner:
+def read_learner(state: _core.Learner, learn: bool, parts: int) -> Learner:
     rule = rule_of(state)
     name = type(rule).__name__
     if isinstance(rule, LMS):
         return Gradient(name, rule.rate)
     if isinstance(rule, NLMS | AffineProjection):
         assert isinstance(state, _core.Nlms | _core.AffineProjection)
-        if rule._given_epsilon() is None:
-            levels = [
-                [
-                    *common_levels(one.levels()),
-                    one.recent_error(),
-                    one.usual_error(),
-                    one.known_power(),
-                ]
-                for one in state.normalization().regularizations()
-            ]
-            return Gradient(name, rule.rate, recent=_recent(state), levels=np.array(levels))
-        fields = ("usual_power", "rise", "recent_error")
-        power = {one: getattr(state.normalization(), one)() for one in fields}
-        return Gradient(name, rule.rate, power | {"epsilon": rule.epsilon}, _recent(state))
+        own, recent = state.normalization(), _recent(state)
+        if (epsilon := rule._given_epsilon()) is not None:
+            power = {"usual": own.usual_power(), **read(own, "rise", "recent_error")}
+            return Gradient(name, rule.rate, epsilon, power, recent=recent)
+        levels = [
+            common_levels(one.levels()) | read(one, "recent_error", "usual_error", "known_power")
+            for one in own.regularizations()
+        ]
+        return Gradient(name, rule.rate, levels=levels, recent=recent)
     assert isinstance(rule, DiagonalTracker | Tracker | RLS | ExRLS)
     if learn and isinstance(rule, ExRLS) and np.size(rule.transition) > 1:
         raise ValueError(
             "ExRLS with a transition matrix cannot learn in an export; use a number for the "
             "transition, or export without learn"
         )
-    return Kalman.read(state, rule)
+    return Kalman.read(state, rule, parts)
 
 
 def _recent(state: _core.Learner) -> Values:
@@ -121,6 +123,6 @@ def _recent(state: _core.Learner) -> Values:
     return {
         "rows": state.rows().T,
         "targets": state.targets(),
-        "row_weights": state.row_weights(),
+        "weights": state.row_weights(),
         "next": state.next(),
     }

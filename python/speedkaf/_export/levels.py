@@ -1,7 +1,6 @@
 """The state of levels.h: how loud a rule has found its input and its target."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from speedkaf import _core
 
@@ -13,13 +12,16 @@ def least_power(real: Type) -> float:
     return float(float(np.finfo(real).tiny) ** 0.75)
 
 
-def common_levels(levels: _core.SignalLevels) -> list[float]:
-    """The first six of a set of levels, which are the same for every rule."""
-    usual = [levels.power(), levels.target(), levels.rows()]
-    return [*usual, levels.recent_power(), levels.recent_target(), levels.agreement()]
+def read(source: object, *names: str) -> Values:
+    """What these methods of one of the core's objects return."""
+    return {name: getattr(source, name)() for name in names}
 
 
-def level_values(levels: ArrayLike, real: Type) -> Values:
+def common_levels(levels: _core.SignalLevels) -> Values:
+    """Those that every rule has."""
+    return read(levels, "power", "target", "rows", "recent_power", "recent_target", "agreement")
+
+
+def held(levels: Values, real: Type) -> Values:
     """A power may be beyond the range of a float where the signal itself is not."""
-    held = np.minimum(np.ravel(levels), float(np.finfo(real).max))
-    return {"levels": held, "least_power": least_power(real)}
+    return {name: min(value, float(np.finfo(real).max)) for name, value in levels.items()}

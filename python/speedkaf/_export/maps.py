@@ -10,15 +10,19 @@ import numpy as np
 
 from speedkaf._arrays import Floats
 
-from .part import Part, Type
+from .part import Type, Values
 
 
 class Map(Protocol):
     @property
     def inputs(self) -> int: ...
 
-    def part(self, real: Type) -> Part:
-        """The beginnings of a filter on this map."""
+    @property
+    def directions(self) -> int:
+        """The length of z, the row as it sees that, if that needs work space."""
+
+    def values(self, real: Type) -> Values:
+        """Of its own member of sk_map."""
 
     def probes(self, random: np.random.Generator, count: int) -> Floats:
         """Rows like those that the map is meant for."""
@@ -27,13 +31,14 @@ class Map(Protocol):
 @dataclass(frozen=True)
 class IdentityMap:
     shape: Floats  # turns white noise into rows like those learned
+    directions = 0
 
     @property
     def inputs(self) -> int:
         return len(self.shape)
 
-    def part(self, real: Type) -> Part:
-        return Part("filter", real, {"is_identity": True})
+    def values(self, real: Type) -> Values:
+        return {}
 
     def probes(self, random: np.random.Generator, count: int) -> Floats:
         noise = random.standard_normal((count, self.inputs))
@@ -49,15 +54,14 @@ class FourierMap:
     frequencies: Floats
     phases: Floats
     amplitudes: Floats
+    directions = 0
 
     @property
     def inputs(self) -> int:
         return int(self.frequencies.shape[1])
 
-    def part(self, real: Type) -> Part:
-        size = len(self.phases)
-        values = {"is_fourier": True, "waves": size, **vars(self)}
-        return Part("filter", real, values, {}, size * (self.inputs + 3), 2 * size)
+    def values(self, real: Type) -> Values:
+        return {"fourier": {"inputs": self.inputs, "size": len(self.phases), **vars(self)}}
 
     def probes(self, random: np.random.Generator, count: int) -> Floats:
         rates = 2 * np.pi * np.sqrt(np.mean(self.frequencies**2, axis=0))  # 1/σ
@@ -74,7 +78,11 @@ class TaylorMap:
     def inputs(self) -> int:
         return len(self.sigma)
 
-    def part(self, real: Type) -> Part:
+    @property
+    def directions(self) -> int:
+        return self.inputs
+
+    def values(self, real: Type) -> Values:
         # Monomial i is factors[i] times variable variables[i] times monomial parents[i].
         variables, parents, factors = [0], [0], [1.0]
         places: dict[tuple[int, ...], int] = {(): 0}
@@ -85,14 +93,14 @@ class TaylorMap:
                 parents.append(places[monomial[1:]])
                 factors.append(monomial.count(monomial[0]) ** -0.5)
         values = {
-            "is_taylor": True,
-            "monomials": len(factors),
+            "inputs": self.inputs,
+            "size": len(factors),
             "inverse_widths": 1 / self.sigma,
             "variables": variables,
             "parents": parents,
             "factors": factors,
         }
-        return Part("filter", real, values, {}, 2 * (self.inputs + len(factors)), 1)
+        return {"taylor": values}
 
     def probes(self, random: np.random.Generator, count: int) -> Floats:
         rows: Floats = random.standard_normal((count, self.inputs)) * self.sigma / self.inputs**0.5

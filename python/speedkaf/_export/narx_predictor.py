@@ -1,87 +1,121 @@
-"""A Forecaster's learned NARX model. It runs in double, whatever type its samples have."""
+"""A Forecaster's learned NARX model."""
 
 from __future__ import annotations
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
 
-from .part import DOUBLE, Part, Type, Values, packed
-from .series import STEPS, entry_values, series_values
+from .detector import Monitor
+from .kalman import factored
+from .part import DOUBLE, Part, Type, Values, Work
+from .series import STEPS, entry_values, guard_values, series_values
 
 
-def narx_part(model: _core.Forecaster, learn: bool, sample: Type) -> Part:
-    dynamics = model.dynamics()
-    assert dynamics is not None
-    lags, counts, tables = dynamics.lags(), dynamics.counts(), _with_a_kernel(dynamics.tables())
-    entries = [(i, lag) for lag in lags.lags for i in range(lags.outputs)]
-    fades = [lags.feedback_weight**lag for _, lag in entries]
-    entries += [(lags.outputs + i, lag) for lag in lags.input_lags for i in lags.used_inputs()]
-    size, (count, directions) = len(tables["whitening"]), tables["centers"].shape
-    values = {
-        **series_values(dynamics.guards(), tables["ring"], model.bounds(), sample),
-        **entry_values(entries),
-        **{name: counts[name] for name in ("now", "filled", "doubt")},
+@dataclass(frozen=True)
+class DeviceNarx:
+    model: _core.Forecaster
+    learn: bool
+    monitor: Monitor | None = None
+    in_double: bool = False  # whatever the type of its samples
+
+    def with_double_inside(self) -> DeviceNarx:
+        return replace(self, in_double=True)
+
+    def part(self, sample: Type) -> Part:
+        dynamics = self.model.dynamics()
+        assert dynamics is not None
+        lags, counts, tables = dynamics.lags(), dynamics.counts(), _with_a_kernel(dynamics.tables())
+        outputs, ring, residuals = lags.outputs, tables["ring"], tables["residuals"]
+        entries = [(i, lag) for lag in lags.lags for i in range(outputs)]
+        entries += [(outputs + i, lag) for lag in lags.input_lags for i in lags.used_inputs()]
+        series = {
+            **series_values(ring, self.model.bounds(), sample),
+            **entry_values(entries),
+            "learns": self.learn,
+            "whole_guard": True,
+            "margin": dynamics.margin(),
+            "spreads": self.model.narx_deviations(STEPS),
+            "first_errors": np.sqrt(tables["innovations"][:, 0]) + 1e-15,
+        }
+        own = _model_values(dynamics, tables, len(entries))
+        model: Values = {"series": series, "model": own}
+        run = {"ring": ring.T, "drift": tables["drift"].T, "residuals": residuals}
+        state: Values = {
+            "guards": guard_values(dynamics.guards(), outputs, sample),
+            "run": run | {"place": [{name: counts[name] for name in ("now", "filled")}]},
+            "ahead": {name: Work(one.size) for name, one in run.items()} | {"place": Work(1)},
+            "innovations": tables["innovations"][:, :3],
+            "doubt": [counts["doubt"]],
+            "noise_weights": tables["noise_weights"].T,
+            "work": {
+                "terms": Work(own["size"] + own["count"] + 1),
+                "z": Work(own["directions"]),
+                "own": Work(outputs),
+                "mean": Work(outputs),
+                "phase": Work(2 * own["turns"]),
+            },
+            "outputs": Work(4 * outputs),
+        }
+        if self.learn:
+            model["pem"], state["pem"] = _recursive_pem(dynamics, tables)
+            state["noise_covariance"] = factored(tables["noise_covariance"])
+        else:
+            own["fixed_coefficients"] = _collapsed(tables)
+        real, features = DOUBLE if self.in_double else sample, len(tables["weights"]) * self.learn
+        shape = series["inputs"], outputs, self.learn, own["count"], features
+        part = Part("narx", sample, real, model, state, *shape)
+        return self.monitor.added_to(part) if self.monitor else part
+
+
+def _model_values(dynamics: _core.OnlineNarx, tables: dict[str, Floats], entries: int) -> Values:
+    lags, (count, directions) = dynamics.lags(), tables["centers"].shape
+    fades = np.repeat([lags.feedback_weight**lag for lag in lags.lags], lags.outputs)
+    return {
         **{name: tables[name] for name in ("limits", "centers")},
-        "learns": learn,
-        "is_whole": True,
-        "size": size,
+        "size": len(tables["whitening"]),
         "directions": directions,
         "count": count,
-        "terms": size + count + 1,
-        "work_size": size + count + 1 + directions + 2 * lags.outputs,
         "residuals": len(tables["residuals"]),
-        "is_rough" if dynamics.rough() else "is_gaussian": True,
+        "is_rough": dynamics.rough(),
         "turns": lags.reference >= 0,
-        "reference": lags.reference,
-        "margin": dynamics.margin(),
+        "reference": max(lags.reference, 0),
         "widening": dynamics.widening(),
-        "fades": np.pad(fades, (0, len(entries) - len(fades))),
+        "fades": np.pad(fades, (0, entries - len(fades))),
         "lens": (tables["whitening"] @ tables["projection"]).T,
         "shift": tables["projection"].T @ tables["offset"],
         "masks": tables["masks"] > 0,
         "usual": tables["units"],
-        "drift": tables["drift"].T,
-        "recent_residuals": tables["residuals"],
-        "innovations": tables["innovations"][:, :3],
-        "noise_weights": tables["noise_weights"].T,
-        "spreads": model.narx_deviations(STEPS),
-        "first_errors": np.sqrt(tables["innovations"][:, 0]) + 1e-15,
     }
-    operations = (size + 2 * count) * directions + lags.outputs * (size + count)
-    if not learn:
-        values |= {"is_fixed": True, "fixed_coefficients": _collapsed(tables)}
-        return Part("narx_predictor", DOUBLE, values, {}, operations, count)
-    values |= _recursive_pem(dynamics, tables)
-    feedback = len(fades) * values["recurrent"]
-    operations += values["gradients_size"] * (2 * values["parameters"] + feedback)
-    operations += (1 + lags.outputs) * (tables["basis"].size + tables["whitening"].size)
-    return Part("narx_predictor", DOUBLE, values, {}, operations, count)
 
 
-def _recursive_pem(dynamics: _core.OnlineNarx, tables: dict[str, Floats]) -> Values:
+def _recursive_pem(dynamics: _core.OnlineNarx, tables: dict[str, Floats]) -> tuple[Values, Values]:
     lags, parameters = dynamics.lags(), len(tables["covariance"])
     recurrent = tables["sensitivity"].size > 0
-    values = {
-        **{name: tables[name].T for name in ("base", "whitening", "offset", "basis", "weights")},
-        **{name: packed(tables[name]) for name in ("covariance", "noise_covariance")},
-        "coefficients": _collapsed(tables),
-        "noises": tables["noises"][: lags.outputs if recurrent else 1],
+    updates = lags.outputs if recurrent else 1
+    model = {
+        **{name: tables[name].T for name in ("base", "whitening", "offset", "basis")},
+        "noises": tables["noises"][:updates],
         "whitened": tables["whitening"].shape[1],
         "eigenfunctions": tables["basis"].shape[1],
-        "features": len(tables["weights"]),
         "parameters": parameters,
-        "gradients_size": parameters * (lags.outputs if recurrent else 1),
-        "fed_back": lags.outputs * len(lags.lags),
-        "depth": max(lags.lags, default=0),
         "forgetting": dynamics.forgetting(),
         "most_trace": dynamics.most_trace(),
-        "recurrent": recurrent,
+    }
+    state = {
+        "coefficients": _collapsed(tables),
+        "weights": tables["weights"].T,
+        "covariance": factored(tables["covariance"]),
+        "gradients": Work(parameters * updates),
+        "work": Work(max(parameters, len(tables["residuals"]), tables["centers"].shape[1])),
     }
     if recurrent:
-        values |= {"sensitivity": tables["sensitivity"].T, "turn": dynamics.counts()["turn"]}
-    return values
+        model |= {"fed_back": lags.outputs * len(lags.lags), "depth": max(lags.lags)}
+        state |= {"sensitivity": tables["sensitivity"].T, "turn": [dynamics.counts()["turn"]]}
+    return model, state
 
 
 def _with_a_kernel(tables: dict[str, Floats]) -> dict[str, Floats]:

@@ -9,7 +9,7 @@ import numpy as np
 from speedkaf import _core
 from speedkaf._arrays import Floats
 
-from .part import DOUBLE, Part, Type, Values
+from .part import Type, Values
 
 _BLOCK = 16  # columns, as in projection.h
 
@@ -21,7 +21,6 @@ class Projection:
     mix: Floats  # Ψᵀ: a row for each centre and, if it is `affine`, for each input and for 1
     affine: bool = False
     lens: Floats | None = None  # the kernel sees x @ lens
-    in_double: bool = False  # whatever the header's real type
     shift: Floats | None = None  # with a lens, x − shift takes the place of x
 
     @staticmethod
@@ -60,53 +59,41 @@ class Projection:
     def _shifted(self, rows: Floats) -> Floats:
         return rows if self.shift is None else rows - self.shift
 
-    def part(self, real: Type) -> Part:
-        wide = self.in_double and real != DOUBLE
-        own = self._own_part(DOUBLE if wide else real)
-        flag, member = ("is_wide", "wide") if wide else ("is_projection", "map")
-        return Part("filter", real, {flag: True}, {member: own}, own.operations, own.libm_calls)
+    @property
+    def directions(self) -> int:
+        return int(self.centers.shape[1]) if len(self.centers) else 0
 
-    def _own_part(self, real: Type) -> Part:
+    def values(self, real: Type) -> Values:
         (count, directions), (columns, size) = self.centers.shape, self.mix.shape
         terms, mix, scales = self.kernel.terms(), self.mix.copy(), np.ones(directions)
-        values: Values = {"has_terms": count > 0, **_terms(terms, directions)}
+        kernel = _terms(terms, directions) if count else {}
         if count and [term.shape for term in terms] == [_core.Shape.GAUSSIAN]:
-            values = {"one_gaussian": True, "peak": terms[0].weight}
+            kernel = {"peak": terms[0].weight}
             scales = scales / terms[0].sigma / np.sqrt(2)
             mix[:count] *= terms[0].weight
+        values: Values = {"inputs": self.inputs, "count": count, "columns": columns, "size": size}
         origin = np.zeros(directions)
         if self.lens is not None:
-            values |= {"has_lens": count > 0, "lens": (self.lens * scales).T}
+            values["lens"] = (self.lens * scales).T if count else None
             if self.shift is not None:
                 # What rounding takes from the shift is made up in the centres and the constant.
-                shift = self.shift.astype(real).astype(float)
+                values["shift"] = shift = self.shift.astype(real).astype(float)
                 origin = (shift - self.shift) @ self.lens
                 mix[-1] += (shift - self.shift) @ mix[count:-1]
-                values |= {"has_shift": True, "shift": shift}
         elif count:
             if all(term.shape != _core.Shape.POLYNOMIAL for term in terms):
                 origin = self.centers.mean(axis=0).astype(real).astype(float)
-            values |= {"has_origin": True, "origin": origin, "scales": scales}
+            values |= {"origin": origin, "scales": scales}
         triangular = columns == size and not np.tril(mix, -1).any()
         starts = range(0, columns, _BLOCK)
         blocks = [mix[first : first + _BLOCK, first * triangular :].T.ravel() for first in starts]
         values |= {
-            "inputs": self.inputs,
-            "directions": directions,
-            "count": count,
-            "columns": columns,
-            "size": size,
-            "has_centers": count > 0,
-            "affine": self.affine,
+            "kernel": kernel | {"directions": self.directions},
             "triangular": triangular,
             "centers": (self.centers - origin) * scales,
             "mix": np.concatenate([*blocks, np.zeros(-columns % _BLOCK)]),
         }
-        placing = self.inputs if self.lens is None else self.lens.size
-        operations = placing + count * len(terms) * (2 * directions + 10) + len(values["mix"])
-        roots = sum(term.shape == _core.Shape.MATERN for term in terms)
-        powers = sum(term.shape != _core.Shape.POLYNOMIAL for term in terms)
-        return Part("projection", real, values, {}, operations, count * (roots + powers))
+        return {"projection": values}
 
     def probes(self, random: np.random.Generator, count: int) -> Floats:
         """Each lies on the way from a centre to a near one, so that it stays close to the data."""

@@ -9,15 +9,13 @@ import numpy as np
 from speedkaf import _core
 from speedkaf._arrays import Floats
 
-from .part import DOUBLE, FLOAT, Type, Values
+from .part import Type, Values
 
-STEPS = [1, *(base << shift for shift in range(12) for base in (2, 3))][:-1]  # to 4096
+STEPS = [1, *(base << shift for shift in range(12) for base in (2, 3))][:-1]  # those of rungs.h
 
-# A larger sample counts as missing, so that the guard's sums stay finite.
-_LARGEST = {FLOAT: 1e36, DOUBLE: 1e300}
-_FARTHEST = {FLOAT: 1e9, DOUBLE: 1e30}  # of a standardised value, whose powers must be finite
 _LEAST_ROUND_OFF = 1e-9  # as in the library
-LONGEST_GAP = 10**9  # a gap and a horizon together fit in 32 bits
+_ROUND_OFFS = 4  # of a sample, which the guard takes for no error
+LONGEST_GAP = 10**9  # as in rungs.h
 
 
 def frames(guards: Sequence[_core.Guard]) -> tuple[Floats, Floats]:
@@ -31,30 +29,22 @@ def entry_values(entries: Sequence[tuple[int, int]]) -> Values:
     return {"entries": len(entries), "entry_channels": channels, "entry_lags": lags}
 
 
-def series_values(
-    guards: Sequence[_core.Guard], ring: Floats, bounds: Sequence[tuple[float, float]], real: Type
-) -> Values:
-    """`real` is the type of the samples, and the ring has a column for each time."""
-    (channels, length), outputs = ring.shape, len(bounds)
+def guard_values(guards: Sequence[_core.Guard], outputs: int, sample: Type) -> Floats:
+    """A row for each sk_guard."""
     levels, units = frames(guards)
     level = 1 + float(np.max(np.abs(levels / units)[:outputs]))  # of the outputs, standardised
-    largest = float(np.finfo(real).max)
+    round_off = max(_LEAST_ROUND_OFF, _ROUND_OFFS * float(np.finfo(sample).eps) * level)
+    return np.array([[*guard.state(), round_off] for guard in guards])
+
+
+def series_values(ring: Floats, bounds: Sequence[tuple[float, float]], sample: Type) -> Values:
+    """Of sk_series. The ring has a column for each time."""
+    (channels, length), largest = ring.shape, float(np.finfo(sample).max)
     return {
-        "outputs": outputs,
-        "inputs": channels - outputs,
-        "has_inputs": channels > outputs,
-        "channels": channels,
+        "outputs": len(bounds),
+        "inputs": channels - len(bounds),
         "length": length,
-        "ring": ring.T,
-        "guards": [guard.state() for guard in guards],
-        "levels": levels,
-        "units": units,
         "bounds": np.clip(bounds, -largest, largest),
-        "largest": _LARGEST[real],
-        "farthest": _FARTHEST[real],
-        "round_off": max(_LEAST_ROUND_OFF, 4 * float(np.finfo(real).eps) * level),
-        "longest_gap": LONGEST_GAP,
-        "spread_count": len(STEPS),
     }
 
 

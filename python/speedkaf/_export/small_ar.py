@@ -13,8 +13,10 @@ from speedkaf._arrays import Floats
 from .ar_predictor import DeviceAr
 from .budget import Budget, most
 from .filters import DeviceFilter
+from .fixed_ar import fixed_ar_part
 from .kalman import Kalman
 from .network import blank_network, network_map
+from .part import INT16, Part
 from .projection import Projection
 from .training_set import TrainingSet
 
@@ -46,20 +48,20 @@ class _Candidate:
         return float(logs[0] + logs.mean()) / 2
 
 
-def shrink_ar(whole: DeviceAr, budget: Budget, record: TrainingSet) -> tuple[DeviceAr, float]:
-    """The small model, and its standardised one-step error on the record's latest samples."""
+def shrink_ar(whole: DeviceAr, budget: Budget, record: TrainingSet) -> tuple[DeviceAr, Part, float]:
+    """The small model, its part, and its standardised one-step error on the latest samples."""
     search = _Search(whole, budget, record)
     best = min(map(search.best_for, search.layouts()), key=lambda one: one.score)
     rows, targets = record.examples(best.layout, slice(None))
     assert best.trained is not None
     network = network_map(best.trained.refitted(rows, targets))
     small = search.ar_predictor(replace(best, network=network), rows)
-    spreads = small.part(budget.real).values["spreads"]
-    measured = np.pad(best.errors, (0, len(spreads) - len(best.errors)), "edge")
-    changes = {"spreads": np.maximum(spreads, measured)}
+    measured = np.pad(best.errors, (0, len(small.errors.spreads) - len(best.errors)), "edge")
+    errors = replace(small.errors, spreads=np.maximum(small.errors.spreads, measured))
     if small.has_direct:
-        changes["first_gain"] = np.minimum(1, best.errors[0] / small.changes["first_errors"][0])
-    return replace(small, changes=small.changes | changes), float(best.errors[0])
+        errors = replace(errors, first_gain=min(1, best.errors[0] / errors.typical))
+    small = replace(small, errors=errors)
+    return small, search.part(small, rows), float(best.errors[0])
 
 
 class _Search:
@@ -67,6 +69,9 @@ class _Search:
         self._whole = replace(whole, linear=None, has_volatility=False)
         self._budget, self._record = budget, record
         self._learns = whole.kernel.learner is not None
+        if budget.sample == INT16:  # which has a guard of its own, and no seasons
+            self._whole = replace(self._whole, has_direct=False)
+            return
         # The guard gives up some of its code before flash would cramp a model of middling size.
         limits = (budget, replace(budget, flash=np.inf))
         room, in_ram = (self._room(self._whole, *_MIDDLING_DESIGN, one) for one in limits)
@@ -85,7 +90,7 @@ class _Search:
             if enough:
                 yield [cut for cut, size in zip(cuts, sizes, strict=True) if size >= enough][-1]
             elif not has_direct:
-                smallest = self._blank(cuts[0], 1, 0, 1).part(self._budget.real)
+                smallest = self._blank(cuts[0], 1, 0, 1)
                 self._budget.refuse(smallest, "which leaves a linear model of the nearest lag")
 
     def best_for(self, layout: DeviceAr) -> _Candidate:
@@ -108,22 +113,20 @@ class _Search:
         return tried[best]
 
     def ar_predictor(self, one: _Candidate, rows: Floats) -> DeviceAr:
-        allowed = self._whole.state.ensemble().blend().allowed() * [1, 0, 1]
+        allowed = self._whole.errors.allowed * [1, 0, 1]
         losses = one.losses[[0, 0, 1]]
         shares = allowed * (losses[allowed > 0].min() / np.where(allowed, losses, np.inf)) ** 64
         shares = np.where(shares > 1e-16, shares, 0) / shares.sum()
-        changes = {
-            "allowed": allowed > 0,
-            "losses": losses,
-            "shares": shares,
-            "widening": 1.0,
-            "first_gain": 1.0,
-            "first_errors": [np.sqrt(shares @ losses)],
-        }
+        blend = self._whole.errors.blend | {"losses": losses, "shares": shares, "widening": 1.0}
+        errors = replace(self._whole.errors, blend=blend, allowed=allowed, first_gain=1.0)
         kernel = DeviceFilter(one.network, np.zeros((0, 1)), fixed_part=True)
         if self._learns:
             kernel = _learning(one, rows, self._record.size)
-        return replace(one.layout, kernel=kernel, changes=changes)
+        return replace(one.layout, kernel=kernel, errors=errors)
+
+    def part(self, small: DeviceAr, rows: Floats) -> Part:
+        sample = self._budget.sample
+        return fixed_ar_part(small, rows) if sample == INT16 else small.part(sample)
 
     def _judged(
         self, layout: DeviceAr, trained: _core.SmallNetwork, size: int, rows: Floats
@@ -133,7 +136,7 @@ class _Search:
         losses, tried = self._record.losses(layout, network), []
         for memory in _MEMORIES if self._learns else _MEMORIES[:1]:
             one = _Candidate(layout, network, losses, size, memory, np.ones(1), trained)
-            part = self.ar_predictor(one, rows).part(self._budget.real)
+            part = self.part(self.ar_predictor(one, rows), rows)
             tried.append(replace(one, errors=self._record.errors(part)))
         least = min(one.score for one in tried)
         return [one for one in tried if one.score <= least + 2 * _WORTHWHILE][-1]
@@ -142,15 +145,16 @@ class _Search:
         """For how many features that learn. 0 if there is none for the rest."""
 
         def fits(size: int) -> bool:
-            return budget.holds(self._blank(layout, directions, centers, size).part(budget.real))
+            return budget.holds(self._blank(layout, directions, centers, size))
 
         features = centers + len(layout.entries) + 1
         return most(features, fits) if self._learns else features * fits(0)
 
-    def _blank(self, layout: DeviceAr, directions: int, centers: int, size: int) -> DeviceAr:
+    def _blank(self, layout: DeviceAr, directions: int, centers: int, size: int) -> Part:
         network = blank_network(len(layout.entries), directions, centers)
         one = _Candidate(layout, network, np.ones(2), size, _MEMORIES[0], np.ones(1))
-        return self.ar_predictor(one, np.ones((1, len(layout.entries))))
+        rows = np.ones((1, len(layout.entries)))
+        return self.part(self.ar_predictor(one, rows), rows)
 
 
 def _learning(one: _Candidate, rows: Floats, samples: int) -> DeviceFilter:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,8 +17,10 @@ from .accuracy import filter_accuracy
 from .budget import Budget, most
 from .filters import DeviceFilter
 from .kalman import Kalman
-from .part import FLOAT
+from .part import FLOAT, Part
 from .projection import Projection
+
+Build = Callable[[DeviceFilter], Part]
 
 _MOST_CENTERS = 256  # of a smaller filter. Each count that is tried takes a training.
 
@@ -28,28 +31,28 @@ _LEAST_SQUARE = 1e-15  # beside the largest. A smaller mean square of a feature 
 
 
 def shrink_filter(
-    model: DeviceFilter, budget: Budget, rows: Floats, own_error: Floats | None
+    model: DeviceFilter, budget: Budget, build: Build, rows: Floats, own_error: Floats | None
 ) -> DeviceFilter:
-    """It is made to agree with the model on the `rows`."""
+    """It is made to agree with the model on the `rows`, which are as its map sees them."""
     model = model.as_one_projection()
     if not isinstance(model.map, Projection):
-        return _with_cheapest_rule(model, budget)
+        return _with_cheapest_rule(model, budget, build)
     choice = _Choice(model, model.map, rows)
     for floor in _FLOORS:
-        small = choice.largest_within(budget, floor)
-        if budget.real != FLOAT or filter_accuracy(small, own_error).harmless:
+        small = choice.largest_within(budget, build, floor)
+        if budget.sample != FLOAT or filter_accuracy(small, own_error).harmless:
             break
     return small
 
 
-def _with_cheapest_rule(model: DeviceFilter, budget: Budget) -> DeviceFilter:
+def _with_cheapest_rule(model: DeviceFilter, budget: Budget, build: Build) -> DeviceFilter:
     if learner := model.learner:
         variances = np.ones(len(model.weights))
         if isinstance(learner, Kalman):
             values, axes = learner.principal()
             variances = 1 / (axes**2 @ (1 / values))  # of each weight, given the others
         model = replace(model, learner=learner.on_axes(variances, cheapest=True))
-    if not budget.holds(part := model.part(budget.real)):
+    if not budget.holds(part := build(model)):
         budget.refuse(part, "since only a kernel's features can be dropped")
     return model
 
@@ -74,12 +77,12 @@ class _Choice:
         linear = replace(projection, centers=projection.centers[:0]).columns(rows)
         self._of_kernel = self._targets - linear @ alpha[self._count :]
 
-    def largest_within(self, budget: Budget, floor: float) -> DeviceFilter:
+    def largest_within(self, budget: Budget, build: Build, floor: float) -> DeviceFilter:
         """Twice as many centres as features pay well, and more than that do not."""
         model = self._model
 
         def fits(basis: _Basis, size: int, cheapest: bool = True) -> bool:
-            return budget.holds(self._filter(basis, size, cheapest).part(budget.real))
+            return budget.holds(build(self._filter(basis, size, cheapest)))
 
         def has_room(count: int) -> bool:
             basis = self._basis(count, floor)
@@ -89,14 +92,14 @@ class _Choice:
         def fits_flash(basis: _Basis, wanted: int) -> bool:
             """With as many of the wanted features as RAM allows."""
             only_ram = replace(budget, flash=np.inf)
-            size = most(wanted, lambda m: only_ram.holds(self._filter(basis, m).part(budget.real)))
+            size = most(wanted, lambda m: only_ram.holds(build(self._filter(basis, m))))
             return fits(basis, size)
 
         keeps_all = floor == _FLOORS[0] and has_room(self._count)
         count = self._count if keeps_all else most(min(self._count, _MOST_CENTERS), has_room)
         basis = self._basis(max(count, 1), floor)
         if not count:
-            budget.refuse(self._filter(basis, 1).part(budget.real), "which leaves one centre")
+            budget.refuse(build(self._filter(basis, 1)), "which leaves one centre")
         size = most(min(len(basis.variances), max(len(model.weights), 1)), partial(fits, basis))
         return self._filter(basis, size, cheapest=not fits(basis, size, cheapest=False))
 
@@ -110,9 +113,8 @@ class _Choice:
             basis.map, mix=np.hstack([mix[:, :size], rest]) if fixed else mix[:, :size]
         )
         learner = model.learner and model.learner.on_axes(basis.variances[:size], cheapest=cheapest)
-        return DeviceFilter(
-            mapped, basis.weights[:size], 0.0, learner, model.gate, fixed, model.offset
-        )
+        weights = basis.weights[:size]
+        return replace(model, map=mapped, weights=weights, learner=learner, fixed_part=fixed)
 
     def _basis(self, count: int, floor: float) -> _Basis:
         model, whole, learner = self._model, self._whole, self._model.learner

@@ -8,8 +8,9 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 
 from .ar_predictor import DeviceAr
-from .part import Part, rms, run_series
+from .part import Part, rms
 from .projection import Projection
+from .running import run_series
 from .series import STEPS, frames
 
 _MOST_TRAINING, _MOST_HELD_OUT = 4000, 1000
@@ -63,7 +64,7 @@ class TrainingSet:
         origins = np.unique(
             np.linspace(self._first, self.size - horizon, _MOST_ORIGINS).astype(int)
         )
-        runs = run_series(part, part.real, self._samples, origins.tolist(), horizon)
+        runs = run_series(part, self._samples, origins.tolist(), horizon)
         made, forecasts = ((one[..., 0] - self._mean) / self.unit for one in runs)
         later = [
             _capped_rms(forecasts[:, step - 1] - self._y[origins + step - 1])
@@ -71,6 +72,13 @@ class TrainingSet:
             if step <= horizon
         ]
         return np.array([_capped_rms((made - self._y)[self._held_out]), *later])
+
+    def difference(self, one: Part, other: Part) -> float:
+        """The RMS difference of their standardised predictions, on the held-out samples."""
+        made, twin = (
+            run_series(part, self._samples)[0][self._held_out, 0] for part in (one, other)
+        )
+        return _capped_rms((made - twin) / self.unit)
 
     def error_of_whole(self, narx: Part | None) -> float | None:
         """On the held-out samples, if any. A NARX model is run, since its errors are not kept."""

@@ -51,6 +51,9 @@ class Hammerstein final : public Model {
   /// The FIR filter, whose weights are h, newest first.
   [[nodiscard]] const Filter& fir() const { return fir_; }
 
+  /// The curve, from which an export to C continues.
+  [[nodiscard]] const StaticCurve& static_curve() const { return curve_; }
+
   /// f at each of `samples` (d × N). It shares a gain with h, so only its shape has a meaning.
   [[nodiscard]] Matrix curve(const ConstMatrix& samples);
 

@@ -1,0 +1,56 @@
+"""What lies between a filter's samples and the rows of its map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from speedkaf import _core
+from speedkaf._arrays import Floats
+
+from .part import Values
+
+# A delay line has a spare place for every so many taps, so it copies as many samples in each step.
+_TAPS_PER_SPARE = 8
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    taps: int = 0
+    held: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # samples, newest first
+    reference: int | None = None  # with phase symmetry, its place in a row of pairs
+    complex_inputs: bool = False
+    complex_outputs: bool = False
+
+    @staticmethod
+    def read(state: _core.FilterState) -> FrontEnd:
+        taps, signal = state.settings().taps, state.settings().signal
+        held = np.zeros((max(taps - 1, 0), state.inputs()))
+        if taps and state.outputs():
+            held = state.held_samples()
+        column = state.phase_reference()
+        kinds = signal == _core.Signal.COMPLEX, signal != _core.Signal.REAL
+        return FrontEnd(taps, held, None if column is None else 2 * column, *kinds)
+
+    def line_values(self, held: Floats | None = None) -> tuple[Values, Values]:
+        """Of sk_delay_line and its state, with these samples in place of its own."""
+        if not self.taps:
+            return {}, {}
+        held, spare = self.held if held is None else held, self.taps // _TAPS_PER_SPARE
+        line = {"taps": self.taps, "width": held.shape[1], "spare": spare}
+        return line, {"buffer": np.pad(held, ((spare + 1, 0), (0, 0))), "next": [spare]}
+
+    def rows(self, samples: Floats) -> Floats:
+        """Those that the map would see, were these samples to come next."""
+        if self.taps and len(samples):
+            windows = sliding_window_view(np.vstack([self.held[::-1], samples]), self.taps, axis=0)
+            samples = windows[:, :, ::-1].swapaxes(1, 2).reshape(len(samples), -1)
+        if self.reference is None or not len(samples):
+            return samples
+        pairs = np.ascontiguousarray(samples).view(complex)
+        turned: Floats = (pairs * np.exp(-1j * np.angle(pairs[:, [self.reference // 2]]))).view(
+            float
+        )
+        return turned
