@@ -15,7 +15,10 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-FIRMWARE, CORTEX_M = Path(__file__).with_name("firmware"), Path(__file__).parents[1] / "examples/cortex_m"
+FIRMWARE, CORTEX_M = (
+    Path(__file__).with_name("firmware"),
+    Path(__file__).parents[1] / "examples/cortex_m",
+)
 EXAMPLE = runpy.run_path(str(CORTEX_M / "run.py"))
 call = EXAMPLE["call"]
 
@@ -52,7 +55,7 @@ _SERIES_CALLS = {
 
 @dataclass(frozen=True)
 class Run:
-    """Flash and RAM are those of the whole firmware, but for its own buffers."""
+    """Flash and RAM are those of the whole firmware, but for its own buffers and its port."""
 
     predictions: Floats
     work: Floats  # of each step: instructions, or an AVR's cycles
@@ -72,24 +75,39 @@ def emulate(
     all_calls: bool = False,
 ) -> Run:
     """Steps the `model.h` in the folder through tables of inputs and targets, in the user's units."""
-    (folder / "calls.h").write_text(_calls((folder / "model.h").read_text(), y.shape[1], all_calls))
+    header = (folder / "model.h").read_text()
+    (folder / "calls.h").write_text(_calls(header, y.shape[1], all_calls))
     samples, units, offsets = np.hstack([y, x]), np.ones(1), np.zeros(1)
     if report.dtype == "int16":
         units = np.r_[report.output_units, report.input_units]
         offsets = np.r_[report.output_offsets, report.input_offsets]
-        samples = np.nan_to_num(np.clip(np.round((samples - offsets) / units), -32767, 32767), nan=-32768)
+        samples = np.nan_to_num(
+            np.clip(np.round((samples - offsets) / units), -32767, 32767), nan=-32768
+        )
     samples.astype(report.dtype).tofile(folder / "samples.bin")
-    has_memory = all_calls and "model_save(" in (folder / "model.h").read_text()
-    flags = [level, "-I.", f"-I{FIRMWARE}", "-o", "firmware.elf", *["-DHAS_MEMORY"] * has_memory]
+    has_memory = "model_save(" in header
+    flags = [
+        level,
+        "-I.",
+        f"-I{FIRMWARE}",
+        "-o",
+        "firmware.elf",
+    ]
+    flags += ["-DHAS_MEMORY", *["-DSAVES"] * all_calls] * has_memory
     tools, printed = (_on_avr if processor == "avr" else _on_cortex_m)(folder, processor, flags)
     figures = {name: int(value) for name, value in re.findall(r"^(\w+) (\d+)$", printed, re.M)}
-    results = np.fromfile(folder / "results.bin", [("ticks", "<u4"), ("made", report.dtype, y.shape[1:])])
+    results = np.fromfile(
+        folder / "results.bin", [("ticks", "<u4"), ("made", report.dtype, y.shape[1:])]
+    )
     text, data, bss = map(int, call(folder, f"{tools}-size firmware.elf").split()[6:9])
     symbols = call(folder, f"{tools}-nm --print-size firmware.elf")
     own = int(re.findall(r"(\w+) B own$", symbols, re.M)[0], 16)
+    port = sum(
+        int(size, 16) for size in re.findall(r"(\w+) T (?:port|host|board)_\w+$", symbols, re.M)
+    )
     made = offsets[: y.shape[1]] + units[: y.shape[1]] * results["made"].astype(np.float64)
     work = results["ticks"] * (figures["calibration"] / 2**16)
-    return Run(made, work, text + data, data + bss - own + figures["stack_bytes"], symbols)
+    return Run(made, work, text + data - port, data + bss - own + figures["stack_bytes"], symbols)
 
 
 def _on_avr(folder: Path, _: str, flags: list[str]) -> tuple[str, str]:
@@ -102,11 +120,18 @@ def _on_avr(folder: Path, _: str, flags: list[str]) -> tuple[str, str]:
 def _on_cortex_m(folder: Path, processor: str, flags: list[str]) -> tuple[str, str]:
     _, target, board = EXAMPLE["PROCESSORS"][processor]
     memory = f"-Wl,--defsym=flash_bytes={_BYTES},--defsym=ram_bytes={_BYTES}"
-    sources = [FIRMWARE / "main.c", FIRMWARE / "cortex_m.c", CORTEX_M / "startup.c", CORTEX_M / "semihosting.c"]
+    sources = [
+        FIRMWARE / "main.c",
+        FIRMWARE / "cortex_m.c",
+        CORTEX_M / "startup.c",
+        CORTEX_M / "semihosting.c",
+    ]
     command = f"{EXAMPLE['COMPILE']} {target} {memory}"
     call(folder, command, *flags, f"-I{CORTEX_M}", "-T", CORTEX_M / "memory.ld", *sources, "-lm")
     larger = _LARGER * (board == "microbit")
-    return "arm-none-eabi", call(folder, f"{EXAMPLE['EMULATE']} -M {board} {larger} -kernel firmware.elf")
+    return "arm-none-eabi", call(
+        folder, f"{EXAMPLE['EMULATE']} -M {board} {larger} -kernel firmware.elf"
+    )
 
 
 def _calls(header: str, outputs: int, all_calls: bool) -> str:
@@ -126,4 +151,6 @@ def _calls(header: str, outputs: int, all_calls: bool) -> str:
         restore = "model_restore(&own.saved, sizeof own.saved);"
         others = ["model_save(&own.saved);", *others, "model_reset();", restore]
     lines = "\n".join(others)
-    return f"static void call_step(void) {{ {step} }}\nstatic void call_others(void) {{\n{lines}\n}}\n"
+    return (
+        f"static void call_step(void) {{ {step} }}\nstatic void call_others(void) {{\n{lines}\n}}\n"
+    )

@@ -32,7 +32,7 @@ FIRST_FITTED_SEED = 1_000_000
 
 # Prices of flash and RAM cover every model that was measured. For the others they are raised by
 # this share, and none is below that share of its least-squares value.
-MARGINS, FLOOR = {"code": 1.04, "frames": 1.08}, 0.9
+MARGINS, FLOOR = {"code": 1.02, "frames": 1.08}, 0.9
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,11 @@ def measure(seed: int) -> list[Measurement]:
                 continue
             run = emulate(folder, report, cost.processor, case.x, case.y, all_calls=True)
             figures = run.flash, run.ram, float(np.median(run.work))
-            found.append(Measurement(seed, cost.processor, plan.part.real.name, report, made_of, done, *figures))
+            found.append(
+                Measurement(
+                    seed, cost.processor, plan.part.real.name, report, made_of, done, *figures
+                )
+            )
     return found
 
 
@@ -90,7 +94,9 @@ def prices_for(amounts: list[Amounts], measured: list[float], margin: float | No
     if margin:
         bounds = [(FLOOR * price, None) for price in prices]
         prices = margin * linprog(table.sum(axis=0), -table, -np.ones(len(table)), bounds=bounds).x
-    return {name: round(price, 1) for name, price in zip(names, prices, strict=True) if price >= 0.05}
+    return {
+        name: round(price, 1) for name, price in zip(names, prices, strict=True) if price >= 0.05
+    }
 
 
 def fit(found: list[Measurement]) -> None:
@@ -103,7 +109,9 @@ def fit(found: list[Measurement]) -> None:
         frames = [max(one.ram - one.report.ram_bytes, 32) for one in own]
         prices["code"][build] = prices_for(made_of, code, MARGINS["code"])
         prices["frames"][build] = prices_for(made_of, frames, MARGINS["frames"])
-        prices["work"][build] = prices_for([one.operations for one in own], [one.work for one in own], None)
+        prices["work"][build] = prices_for(
+            [one.operations for one in own], [one.work for one in own], None
+        )
     PRICES.write_text(json.dumps(prices, indent=1) + "\n")
 
 
@@ -112,10 +120,17 @@ def check(found: list[Measurement]) -> bool:
     rows, too_low = [], 0
     for processor in sorted({one.processor for one in found}):
         own = [one for one in found if one.processor == processor]
-        costs = [next(cost for cost in one.report.costs if cost.processor == processor) for one in own]
+        costs = [
+            next(cost for cost in one.report.costs if cost.processor == processor) for one in own
+        ]
         row = [processor, str(len(own))]
         for name in ("flash", "ram", "work"):
-            ratios = np.array([getattr(cost, name) / getattr(one, name) for cost, one in zip(costs, own, strict=True)])
+            ratios = np.array(
+                [
+                    getattr(cost, name) / getattr(one, name)
+                    for cost, one in zip(costs, own, strict=True)
+                ]
+            )
             row.append("{:.2f}, {:.2f}, {:.2f}".format(*np.quantile(ratios, [0, 0.5, 1])))
             for one in np.array(own)[(ratios < 1) & (name != "work")]:
                 print(f"seed {one.seed} takes {getattr(one, name)} bytes of {name} on {processor}")

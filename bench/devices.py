@@ -25,7 +25,9 @@ def run(model: Any, processor: str, x: Any, y: Any, **options: Any) -> Run:
     x, y = (np.ascontiguousarray(one.reshape(len(y), -1)).view(float) for one in (x, y))
     with tempfile.TemporaryDirectory() as folder:
         report = sk.export_c(model, Path(folder, "model.h"), **options)
-        return emulate(Path(folder), report, processor, x, y, level="-Os" if processor == "avr" else "-O2")
+        return emulate(
+            Path(folder), report, processor, x, y, level="-Os" if processor == "avr" else "-O2"
+        )
 
 
 def row(work: str, dtype: str, done: Run, quality: str) -> Row:
@@ -55,7 +57,16 @@ def tutorial() -> Iterator[Row]:
     model = sk.Forecaster()
     model.run(past)
     for dtype in ("float32", "int16"):
-        done = run(model, "avr", np.zeros((len(later), 0)), later, dtype=dtype, learn=True, ram=1200, flash=16000)
+        done = run(
+            model,
+            "avr",
+            np.zeros((len(later), 0)),
+            later,
+            dtype=dtype,
+            learn=True,
+            ram=1200,
+            flash=16000,
+        )
         quality = f"{rmse(done, later)}; {done.work.mean() / 16e3:.1f} ms at 16 MHz"
         yield row("AVR: the tutorial's model, learning", dtype, done, quality)
 
@@ -74,7 +85,10 @@ def long_nlms() -> Iterator[Row]:
     y = np.convolve(x, path / np.linalg.norm(path))[: len(x)] + 0.01 * random.normal(size=len(x))
     model = sk.Filter(sk.Identity(), sk.NLMS(0.5), taps=256)
     model.run(x[:500], y[:500])
-    for processor, title, dtype in (("cortex-m4f", "Cortex-M4F", "float32"), ("cortex-m0", "Cortex-M0", "int16")):
+    for processor, title, dtype in (
+        ("cortex-m4f", "Cortex-M4F", "float32"),
+        ("cortex-m0", "Cortex-M0", "int16"),
+    ):
         done = run(model, processor, x[500:], y[500:], dtype=dtype, learn=True)
         yield row(f"{title}: NLMS of 256 taps", dtype, done, cancelled(done, y[500:], 0.2))
 
@@ -82,7 +96,9 @@ def long_nlms() -> Iterator[Row]:
 def full_duplex(folder: Path) -> Iterator[Row]:
     """Python learns from the first twentieth, the device from the rest. The last tenth is scored."""
     data = np.load(folder / "signals" / "fullduplex.npz")
-    (x, later_x), (y, later_y) = (np.split(data[name].astype(complex), [len(data["x"]) // 20]) for name in "xy")
+    (x, later_x), (y, later_y) = (
+        np.split(data[name].astype(complex), [len(data["x"]) // 20]) for name in "xy"
+    )
     model = sk.Hammerstein(13)
     model.run(x, y)
     done, share = run(model, "cortex-m4f", later_x, later_y, learn=True), 2 / 19
@@ -94,7 +110,9 @@ def full_duplex(folder: Path) -> Iterator[Row]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", help="the folder of public data, for the radio")
+    parser.add_argument(
+        "data", type=Path, nargs="?", help="the folder of public data, for the radio"
+    )
     folder = parser.parse_args().data
     rows = [*kernel_filter(), *tutorial(), *long_nlms(), *(full_duplex(folder) if folder else ())]
     print(markdown(["Work", "Type", "Mean step", "Longest step", "Result"], rows))

@@ -33,11 +33,15 @@ def random_case(seed: int) -> Case:
     options: dict[str, Any] = {"learn": may_learn and bool(random.random() < 0.7)}
     options["dtype"] = _one_of(random, "float32", "float32", "float32", "float64", "int16", "int16")
     is_series = isinstance(model, sk.Forecaster)
-    if random.random() < (0.4 if is_series else 0.1):
-        options |= {"ram": int(random.integers(900, 3000)), "flash": int(random.integers(10_000, 32_000))}
+    if random.random() < (0.5 if is_series else 0.1):
+        flash = _one_of(random, 16_000, 18_000, int(random.integers(8_000, 40_000)))
+        options |= {"ram": int(random.integers(900, 3000)), "flash": flash}
     if options["dtype"] == "int16" and not is_series:
         options["data"] = x[:-_TEST_ROWS], y[:-_TEST_ROWS]
-    x, y = (np.ascontiguousarray(one[-_TEST_ROWS:].reshape(_TEST_ROWS, -1)).view(float).copy() for one in (x, y))
+    x, y = (
+        np.ascontiguousarray(one[-_TEST_ROWS:].reshape(_TEST_ROWS, -1)).view(float).copy()
+        for one in (x, y)
+    )
     y[12] += 50 * y.std()  # a spike and a gap take the deepest paths
     y[18] = np.nan
     return Case(model, options, x, y)
@@ -100,7 +104,15 @@ def _filter(random: Random) -> tuple[Any, Any, Any, bool]:
         "f": lambda: sk.RandomFourier(width, 2 * (size // 2), seed=0),
         "t": lambda: sk.Taylor(width, 2 if columns < 5 else 1),
     }[kind]()
-    gate = _one_of(random, {}, {}, {}, {"clip_above": 3}, {"skip_below": 0.5}, {"clip_above": 3, "skip_below": 0.5})
+    gate = _one_of(
+        random,
+        {},
+        {},
+        {},
+        {"clip_above": 3},
+        {"skip_below": 0.5},
+        {"clip_above": 3, "skip_below": 0.5},
+    )
     model = sk.Filter(features, rule, taps=taps, **gate)
     model.run(X[:-_TEST_ROWS], Y[:-_TEST_ROWS])
     return model, X, Y, True
@@ -136,7 +148,11 @@ def _forecaster(random: Random) -> tuple[Any, Any, Any, bool]:
     t, u = np.arange(rows), random.uniform(-1, 1, (rows, inputs))
     seasons = _one_of(random, [], [], [12], [7], [12, 60] if rows > 90 else [4])
     y = 0.05 * random.normal(size=rows) + np.sin(2 * u).sum(axis=1) + (u**2).sum(axis=1)
-    y += sum(np.sin(2 * np.pi * t / period) for period in seasons) if seasons else sk.mackey_glass(rows)
+    y += (
+        sum(np.sin(2 * np.pi * t / period) for period in seasons)
+        if seasons
+        else sk.mackey_glass(rows)
+    )
     y = _one_of(random, y, y, (y + 5) * (20 + t / 5), np.maximum(y, 0))
     settings: dict[str, Any] = {"seasons": seasons, "max_centers": _size(random, 4, 30)}
     if random.random() < 0.6:
@@ -157,7 +173,12 @@ def _plant(random: Random) -> tuple[Any, Any, Any, bool]:
         elif kind == "chaos":
             y[t] = 1 - 1.4 * y[t - 1] ** 2 + 0.3 * y[t - 2]
         else:
-            y[t] = 1.2 * y[t - 1] - 0.6 * y[t - 2] - 0.1 * np.tanh(y[t - 1]) ** 3 + np.tanh(2 * u[t - 1])
+            y[t] = (
+                1.2 * y[t - 1]
+                - 0.6 * y[t - 2]
+                - 0.1 * np.tanh(y[t - 1]) ** 3
+                + np.tanh(2 * u[t - 1])
+            )
     y = np.c_[y, np.tanh(np.roll(y, 1))] if kind == "pair" else y
     y = y + _one_of(random, 1e-3, 0.03) * (kind != "chaos") * random.normal(size=y.shape)
     if kind == "chaos":

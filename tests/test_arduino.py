@@ -27,7 +27,13 @@ EXAMPLE = runpy.run_path(EXAMPLES / "arduino/run.py")
 AVR = ["avr-gcc", "-std=c99", "-mmcu=atmega2560", "-Os", "-ffunction-sections", "-Wl,--gc-sections"]
 CORTEX_M4 = [
     *("arm-none-eabi-gcc", "-std=c99", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
-    *("-O2", "-nostartfiles", "--specs=nano.specs", "-Wl,--gc-sections,--entry=main"),
+    *(
+        "-O2",
+        "-ffunction-sections",
+        "-nostartfiles",
+        "--specs=nano.specs",
+        "-Wl,--gc-sections,--entry=main",
+    ),
 ]
 
 # Each calls all that its kind of header has.

@@ -9,7 +9,7 @@ enum { kHorizon = 3 };
 struct {
   model_real y[model_OUTPUTS], x[kHorizon * model_INPUTS + 1];
   model_real made[2 * kHorizon * model_OUTPUTS + model_OUTPUTS * model_INPUTS];
-#ifdef HAS_MEMORY
+#ifdef SAVES
   model_saved saved;
 #endif
 } own;
@@ -18,6 +18,9 @@ struct {
 
 int main(void) {
   port_open();
+#ifdef HAS_MEMORY
+  model_reset(); /* or the first step would include that */
+#endif
   while (port_read(own.y, sizeof own.y) && port_read(own.x, model_INPUTS * sizeof *own.x)) {
     call_others();
     port_start();

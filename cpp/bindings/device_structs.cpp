@@ -59,7 +59,7 @@ class Structs {
 auto floating_point_structs() {
   using namespace in_double;  // NOLINT(google-build-using-namespace)
   Structs structs;
-  SPEEDKAF_DESCRIBE(sk_delay_line, taps, width, spare);
+  SPEEDKAF_DESCRIBE(sk_delay_line, taps, width);
   SPEEDKAF_DESCRIBE(sk_delay_state, buffer, next);
   SPEEDKAF_DESCRIBE(sk_rule, size, columns, parts, learns, is_lms, is_nlms, is_diagonal, is_kalman,
                     slots, rate, epsilon, least_ridge, least_power, recent_rate, noise, shrink,
@@ -88,12 +88,13 @@ auto floating_point_structs() {
   SPEEDKAF_DESCRIBE(sk_curve_progress, range, recent_error, recent_target, error, variance, stage);
   SPEEDKAF_DESCRIBE(sk_hammerstein_state, fir, samples, progress, theta, covariance, correlations,
                     measured, work);
+  SPEEDKAF_DESCRIBE(sk_guarding, whole);
   SPEEDKAF_DESCRIBE(sk_guard, level, unit, former_level, former_unit, latest, jump, new_mean,
                     new_spread, new_change, low, high, mean, spread, change, expected, seen, moves,
                     new_moves, length, away, quiet, patience, holding, credit, trusted, round_off);
   SPEEDKAF_DESCRIBE(sk_chart, latest, count, mean, above, below);
   SPEEDKAF_DESCRIBE(sk_monitor, low, high, gap, excused, length, believed, calm, peak);
-  SPEEDKAF_DESCRIBE(sk_series, outputs, inputs, length, entries, learns, is_frozen, whole_guard,
+  SPEEDKAF_DESCRIBE(sk_series, outputs, inputs, length, entries, learns, is_frozen, guarding,
                     margin, threshold, bounds, entry_channels, entry_lags, spreads, first_errors);
   SPEEDKAF_DESCRIBE(sk_detector_state, monitors, charts, muted);
   SPEEDKAF_DESCRIBE(sk_window, ring, doubtful, now);
@@ -138,7 +139,7 @@ auto floating_point_structs() {
 auto fixed_point_structs() {
   using namespace in_fixed_point;  // NOLINT(google-build-using-namespace)
   Structs structs;
-  SPEEDKAF_DESCRIBE(sk_delay_line, taps, width, spare);
+  SPEEDKAF_DESCRIBE(sk_delay_line, taps, width);
   SPEEDKAF_DESCRIBE(sk_delay_state, buffer, next);
   SPEEDKAF_DESCRIBE(sk_layer, inputs, outputs, is_diagonal, gains, biases, shifts);
   SPEEDKAF_DESCRIBE(sk_columns, lens, count, linear, is_gaussian, is_matern, reach, distance_shift,

@@ -11,9 +11,7 @@
  *   told follows the sensor.
  * - If the samples come back, the disturbance has passed and leaves no trace. If they go on as
  *   before at another level or scale, it has lasted. The guard then moves its level and unit, so
- *   that all that the model has learned applies again.
- *
- * A guard that is not `whole` gives no verdicts and takes no new unit, which saves flash. */
+ *   that all that the model has learned applies again. */
 
 /* NOLINTBEGIN(readability-*,performance-enum-size): these checks are for C++ */
 
@@ -65,6 +63,10 @@ static const sk_real sk_first_move = 1000;
 
 /* What the guard makes of a sample. */
 enum { sk_BELIEVED, sk_SUSPECT, sk_WITHHELD };
+
+typedef struct sk_guarding {
+  uint8_t whole; /* if not, to save flash, a guard gives no verdicts and takes no new unit */
+} sk_guarding;
 
 /* Saved files hold the members in this order, but for the last. A *move* is a sample that differs
  * from the last. */
@@ -218,7 +220,7 @@ static inline void sk_rescale(sk_guard* self) {
 }
 
 /* Ends a disturbance that has proved to be a lasting change. */
-static inline void sk_rebase(sk_guard* self, int whole) {
+static inline void sk_rebase(const sk_guarding* model, sk_guard* self) {
   if (self->new_moves >= sk_few_samples && sk_alike(sk_liveliness(self), 1)) {
     /* The first error of a shift gives its size, to within the error of one prediction. If the
      * samples have moved on since, the latest error does. */
@@ -226,7 +228,7 @@ static inline void sk_rebase(sk_guard* self, int whole) {
     const sk_real level = self->latest - self->unit * self->expected;
     sk_move_to(self, moved_on ? level : self->level + self->jump, self->unit);
   }
-  if (whole) {
+  if (model->whole) {
     const int noise = 2 * sk_new_smoothness(self) < sk_old_smoothness(self);
     if (self->new_moves >= (noise ? sk_noise_samples : sk_many_samples)) sk_rescale(self);
   }
@@ -251,7 +253,7 @@ static inline int sk_leaps(const sk_guard* self, sk_real step) {
 
 /* Takes the next sample, if it is `known`, with its standardised prediction and the deviation of
  * that. */
-static inline int sk_inspect(sk_guard* self, int whole, int known, sk_real reading,
+static inline int sk_inspect(const sk_guarding* model, sk_guard* self, int known, sk_real reading,
                              sk_real expected, sk_real deviation) {
   self->holding = 0;
   if (!known) return sk_WITHHELD;
@@ -259,7 +261,8 @@ static inline int sk_inspect(sk_guard* self, int whole, int known, sk_real readi
   sk_real value = sk_standardized(self, reading);
   const sk_real error = value - expected;
   const sk_real former_error = reading - self->former_level - self->former_unit * expected;
-  const int regrown = whole && self->former_unit > self->unit && self->spread > sk_regrown_spread;
+  const int regrown =
+      model->whole && self->former_unit > self->unit && self->spread > sk_regrown_spread;
   const int undone = !regrown && sk_surprises(self, error, deviation) &&
                      sk_undo_gain * sk_abs(former_error) < self->former_unit * sk_abs(error);
   const int resumes = undone || self->away > 0;
@@ -284,7 +287,8 @@ static inline int sk_inspect(sk_guard* self, int whole, int known, sk_real readi
   if (begins) {
     const sk_real jump = reading - (self->level + self->unit * expected);
     /* A jump like that of the last disturbance may be the signal, so it gets a verdict. */
-    if (whole) self->holding = is_far && !absurd && self->away <= 0 && sk_alike(jump, self->jump);
+    if (model->whole)
+      self->holding = is_far && !absurd && self->away <= 0 && sk_alike(jump, self->jump);
     self->jump = jump;
     self->away = 1;
     self->length = self->new_moves = self->new_change = 0;
@@ -296,7 +300,7 @@ static inline int sk_inspect(sk_guard* self, int whole, int known, sk_real readi
     if (!begins && step > 0)
       sk_count_move(&self->new_moves, &self->new_mean, &self->new_spread, &self->new_change,
                     reading, step);
-    if (is_far || quiet) sk_rebase(self, whole);
+    if (is_far || quiet) sk_rebase(model, self);
     return sk_WITHHELD;
   }
   /* The step back from a disturbance is no change of the series. */
@@ -344,7 +348,8 @@ static inline int sk_judge(sk_guard* self, sk_real next, sk_real with, sk_real w
 }
 
 /* Takes a known input, and returns whether it is believed. `last` is the last value that was. */
-static inline int sk_inspect_input(sk_guard* self, int whole, sk_real reading, sk_real last) {
+static inline int sk_inspect_input(const sk_guarding* model, sk_guard* self, sk_real reading,
+                                   sk_real last) {
   /* An input that has never moved has no weight yet, so its first move may set its unit. */
   const sk_real move = sk_abs(reading - self->level);
   if (self->high <= self->low && self->seen >= sk_few_samples &&
@@ -355,7 +360,7 @@ static inline int sk_inspect_input(sk_guard* self, int whole, sk_real reading, s
   /* A set point may stand still at its new level. */
   if (self->length >= sk_many_samples && self->new_moves < sk_few_samples)
     sk_move_to(self, reading - self->unit * last, self->unit);
-  return sk_inspect(self, whole, 1, reading, last, 0) == sk_BELIEVED;
+  return sk_inspect(model, self, 1, reading, last, 0) == sk_BELIEVED;
 }
 
 /* The value of a known input in a forecast, or `last` if it is a fault or has never moved. */

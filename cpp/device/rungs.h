@@ -7,18 +7,18 @@ static const int32_t sk_longest_gap = 1000000000;
 
 typedef struct sk_rung {
   int index;
-  int32_t beyond, span; /* how far a step is past it, and how far the next rung is */
+  int beyond, span; /* how far a step is past it, and how far the next rung is */
 } sk_rung;
 
-/* The last of so many `rungs` that is at most `step`. Nothing is beyond the very last. */
+/* The last of so many `rungs`, up to sk_RUNGS, that is at most `step`. Nothing is beyond the very
+ * last. */
 static inline sk_rung sk_find_rung(int32_t step, int rungs) {
-  int32_t below = 1, above = 2;
-  int i = 0;
+  int below = 1, above = 2, i = 0;
   for (; i + 1 < rungs && above <= step; ++i) {
-    const int32_t next = i == 0 ? 3 : 2 * below;
+    const int next = i == 0 ? 3 : 2 * below;
     below = above;
     above = next;
   }
-  const sk_rung found = {i, i + 1 < rungs ? step - below : 0, above - below};
+  const sk_rung found = {i, i + 1 < rungs ? (int)step - below : 0, above - below};
   return found;
 }

@@ -1,6 +1,6 @@
 /* Small things on numbers and arrays. A complex number is its real part and then its imaginary. */
-static inline sk_real sk_min(sk_real a, sk_real b) { return b < a ? b : a; }
-static inline sk_real sk_max(sk_real a, sk_real b) { return a < b ? b : a; }
+static SPEEDKAF_APART sk_real sk_min(sk_real a, sk_real b) { return b < a ? b : a; }
+static SPEEDKAF_APART sk_real sk_max(sk_real a, sk_real b) { return a < b ? b : a; }
 
 static inline sk_real sk_clamp(sk_real value, sk_real low, sk_real high) {
   return sk_min(sk_max(value, low), high);
@@ -13,7 +13,7 @@ static inline void sk_clear(sk_real* values, int count) {
 }
 
 /* Loops are unrolled from this length on. Below it, their set-up would cost more than it saves. */
-enum { sk_LONG_LOOP = 16 };
+enum { sk_LONG_LOOP = 8 };
 
 static inline sk_real sk_dot(const sk_real* a, const sk_real* b, int count) {
   sk_real sum = 0;

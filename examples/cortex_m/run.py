@@ -78,9 +78,7 @@ def build(folder: Path, processor: str) -> tuple[int, int]:
     return text + data, data + bss
 
 
-def emulate(
-    folder: Path, processor: str, report: Any, rows: Floats
-) -> tuple[Floats, Floats, int]:
+def emulate(folder: Path, processor: str, report: Any, rows: Floats) -> tuple[Floats, Floats, int]:
     """Returns each step's prediction and instructions, and the bytes of stack used."""
     units, offsets = np.ones(LAGS + 1), np.zeros(LAGS + 1)
     if report.dtype == "int16":  # the firmware takes counts, as it would from a converter
@@ -88,7 +86,9 @@ def emulate(
         offsets = np.r_[report.input_offsets, report.output_offsets]
         rows = np.clip(np.round((rows - offsets) / units), -32767, 32767)
     rows.astype(report.dtype).tofile(folder / "stream.bin")
-    lines = call(folder, f"{EMULATE} -M {PROCESSORS[processor][2]} -kernel firmware.elf").splitlines()
+    lines = call(
+        folder, f"{EMULATE} -M {PROCESSORS[processor][2]} -kernel firmware.elf"
+    ).splitlines()
     printed = {name: int(value) for name, value in map(str.split, lines)}
     results = np.fromfile(folder / "results.bin", [("prediction", report.dtype), ("ticks", "<u4")])
     predictions = offsets[-1] + units[-1] * results["prediction"].astype(np.float64)
@@ -105,7 +105,9 @@ def trial(folder: Path, processor: str, rule: str, steps: int, ram: int | None) 
     model = speedkaf.Filter(features, RULES[rule])
     model.run(training[:, :-1], training[:, -1])
     dtype = PROCESSORS[processor][0]
-    report = speedkaf.export_c(model, folder / "model.h", dtype=dtype, learn=True, ram=ram, processor=processor)
+    report = speedkaf.export_c(
+        model, folder / "model.h", dtype=dtype, learn=True, ram=ram, processor=processor
+    )
     print(report)
 
     flash, static_ram = build(folder, processor)
@@ -152,7 +154,11 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as temporary:
         folder = arguments.keep or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
-        return 0 if trial(folder, arguments.processor, arguments.rule, arguments.steps, arguments.ram) else 1
+        return (
+            0
+            if trial(folder, arguments.processor, arguments.rule, arguments.steps, arguments.ram)
+            else 1
+        )
 
 
 if __name__ == "__main__":

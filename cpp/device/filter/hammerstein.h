@@ -148,8 +148,14 @@ static inline void sk_hammerstein_step(const sk_hammerstein* model,
   int usable = sk_distort(model, state, given, x, u) && learns && y;
   for (int part = 0; usable && part < parts; ++part) target += (sk_real)y[part] * (sk_real)y[part];
   /* A sample whose square overflows would spoil the running means for good. */
-  usable = usable && sk_finite(target + sk_dot(x, x, parts) + weight) && weight > 0;
-  if (usable && progress->stage == sk_MEASURE) sk_measure_curve(model, state, x, y, weight);
+  const sk_real power = sk_dot(x, x, parts);
+  usable = usable && sk_finite(target + power + weight) && weight > 0;
+  if (usable && progress->range <= 0) progress->range = sk_sqrt(power);
+  if (usable && model->widening && power > progress->range * progress->range) {
+    sk_widen_range(model, state);
+  } else if (usable && progress->stage == sk_MEASURE) {
+    sk_measure_curve(model, state, x, y, weight);
+  }
   sk_filter_step(&model->fir, &state->fir, u, usable ? y : 0, made, weight);
   if (!learns) return;
 
@@ -161,12 +167,10 @@ static inline void sk_hammerstein_step(const sk_hammerstein* model,
   progress->stage = (progress->stage + 1) % sk_STAGES;
   if (usable) {
     const sk_real* errors = state->fir.outputs + parts;
-    const sk_real error = sk_dot(errors, errors, parts), power = sk_dot(x, x, parts);
+    const sk_real error = sk_dot(errors, errors, parts);
     if (sk_finite(error))
       progress->recent_error += sk_curve_error_rate * (error - progress->recent_error);
     progress->recent_target += sk_curve_error_rate * (target - progress->recent_target);
-    if (progress->range <= 0) progress->range = sk_sqrt(power);
-    if (model->widening && power > progress->range * progress->range) sk_widen_range(model, state);
   }
   sk_advance(&model->fir.line, &state->samples);
 }

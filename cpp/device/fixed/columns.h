@@ -9,7 +9,7 @@ typedef struct sk_columns {
   int count;
   int linear; /* how many values of x follow */
   uint8_t is_gaussian, is_matern;
-  int16_t reach; /* z is held within this, so that |z - c|^2 stays below 2^32 */
+  int16_t reach; /* z is held from 0 to this, so that |z - c|^2 stays below 2^32 */
   /* s shifted right so far, or r shifted left, is a place in the table. */
   int distance_shift;
   const int16_t *centers, *shape;
@@ -38,14 +38,15 @@ static inline void sk_write_columns(const sk_columns* model, const int16_t* x, i
   const int16_t* center = model->centers;
   for (int i = 0; i < directions; ++i) {
     const int32_t value = sk_layer_output(&model->lens, x, i);
-    if (has_kernel) z[i] = (int16_t)sk_limit(value, -model->reach, model->reach);
+    if (has_kernel) z[i] = (int16_t)sk_limit(value, 0, model->reach);
     if (!has_kernel) columns[i] = sk_look_up(model->shape, (uint16_t)value, sk_SHAPE_STEP_BITS);
   }
   for (int c = 0; has_kernel && c < model->count; ++c, center += directions) {
     uint32_t square = 0;
     SPEEDKAF_UNROLLED
     for (int i = 0; i < directions; ++i) {
-      const int away = z[i] - sk_int16_at(center + i);
+      /* Neither is negative, and a Cortex-M0 loads an unsigned value with one instruction less. */
+      const int away = (int)(uint16_t)z[i] - (int)(uint16_t)sk_int16_at(center + i);
       square += (uint32_t)((int32_t)away * away);
     }
     columns[c] = sk_kernel_at(model, square);

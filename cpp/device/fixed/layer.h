@@ -10,6 +10,7 @@ typedef struct sk_layer {
 } sk_layer;
 
 static inline int32_t sk_table_sum(const int16_t* gains, const int16_t* x, int count, int32_t sum) {
+  /* Counting down takes one register, of which a Cortex-M0 has few. */
   while (--count >= 0) sum += sk_product(sk_int16_at(gains + count), x[count]);
   return sum;
 }

@@ -8,23 +8,30 @@ static inline sk_real* sk_kept_row(const sk_rule* rule, const sk_rule_state* sta
   return state->rows + slot * (rule->size + rule->columns);
 }
 
-/* Puts one part of a row in the place of the oldest. */
+/* Puts the parts of a row in the place of the oldest. */
 static inline void sk_keep(const sk_rule* rule, const sk_rule_state* state,
-                           const sk_observation* row, int part) {
-  const int slots = rule->slots, size = rule->size;
+                           const sk_observation* row) {
+  const int slots = rule->slots, size = rule->size, parts = rule->parts;
+  sk_real* gram = state->covariance;
   int slot = 0;
-  while (slot + 1 < slots && !state->slots[slot].is_next) ++slot;
+  while (slot + parts < slots && !state->slots[slot].is_next) slot += parts;
   state->slots[slot].is_next = 0;
-  state->slots[slot + 1 < slots ? slot + 1 : 0].is_next = 1;
-  state->slots[slot].weight = sk_clamp(row->weight / row->excess, sk_least_row_weight, 1);
-  sk_real* kept = sk_kept_row(rule, state, slot);
-  for (int i = 0; i < size; ++i) kept[i] = row->phi[part * size + i];
-  for (int j = 0; j < rule->columns; ++j)
-    kept[size + j] =
-        row->error[j * rule->parts + part] + sk_long_dot(state->weights + j * size, kept, size);
-  for (int i = 0; i < slots; ++i) {
-    const sk_real product = sk_long_dot(sk_kept_row(rule, state, i), kept, size);
-    state->covariance[i * slots + slot] = state->covariance[slot * slots + i] = product;
+  state->slots[slot + parts < slots ? slot + parts : 0].is_next = 1;
+  for (int part = 0; part < parts; ++part) {
+    sk_real* kept = sk_kept_row(rule, state, slot + part);
+    state->slots[slot + part].weight = sk_clamp(row->weight / row->excess, sk_least_row_weight, 1);
+    for (int i = 0; i < size; ++i) kept[i] = row->phi[part * size + i];
+    for (int j = 0; j < rule->columns; ++j)
+      kept[size + j] =
+          row->error[j * parts + part] + sk_long_dot(state->weights + j * size, kept, size);
+  }
+  for (int i = 0; i < slots; ++i)
+    gram[i * slots + slot] = gram[slot * slots + i] =
+        sk_long_dot(sk_kept_row(rule, state, i), row->phi, size);
+  /* A second part is the first times i, so its products follow from the first's. */
+  for (int i = 0; parts == 2 && i < slots; ++i) {
+    const sk_real product = gram[slot * slots + (i ^ 1)];
+    gram[i * slots + slot + 1] = gram[(slot + 1) * slots + i] = i % 2 == 1 ? product : -product;
   }
 }
 
@@ -107,7 +114,7 @@ static inline void sk_affine_projection(const sk_rule* rule, const sk_rule_state
   const sk_real rate = sk_rate_for(rule, sk_max(row->weight / row->excess, 1));
   const sk_real power = rule->epsilon + sk_long_dot(row->phi, row->phi, rule->size);
   if (!sk_finite(power)) return;
-  for (int part = 0; part < rule->parts; ++part) sk_keep(rule, state, row, part);
+  sk_keep(rule, state, row);
   if (rule->epsilon > 0) {
     const int damped = sk_project_weights(rule, state, rate, 0, rule->columns);
     const sk_real loss = sk_dot(row->error, row->error, rule->columns * rule->parts);

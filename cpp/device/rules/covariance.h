@@ -80,8 +80,9 @@ static inline sk_real sk_plain_form(const sk_real* column, int size, const sk_re
     const sk_real own = phi[j];
     sk_real sum = column[j] * own;
     for (int i = 0; i < j; ++i) {
-      sum += column[i] * phi[i];
-      work[i] += column[i] * own;
+      const sk_real entry = column[i];
+      sum += entry * phi[i];
+      work[i] += entry * own;
     }
     work[j] = sum;
   }
@@ -91,10 +92,7 @@ static inline sk_real sk_plain_form(const sk_real* column, int size, const sk_re
 static inline void sk_plain_absorb(sk_real* column, int size, sk_real precision, sk_real h,
                                    const sk_real* work) {
   const sk_real gain = precision / (1 + precision * h);
-  for (int j = 0; j < size; column += ++j) {
-    const sk_real pull = gain * work[j];
-    for (int i = 0; i <= j; ++i) column[i] -= pull * work[i];
-  }
+  for (int j = 0; j < size; column += ++j) sk_add_scaled(-gain * work[j], work, column, j + 1);
 }
 
 /* P <- scale P + ridge I */

@@ -16,7 +16,7 @@ static inline void sk_diagonal(const sk_rule* rule, const sk_rule_state* state,
   if (!sk_finite(h) || !sk_finite(inverse)) return;
   state->errors->last_variance = rule->noise + h + row->outside;
   const sk_real share = rule->clip_above > 0 ? sk_clipped_share(state->errors, row->excess) : 1;
-  sk_note_errors(state, row, share, rule->columns, parts, rule->forgotten);
+  sk_note_errors(rule, state, row, share);
   for (int i = 0; i < size; ++i) {
     sk_real left = p[i];
     for (int part = 0; part < parts; ++part) {

@@ -1,20 +1,18 @@
 /* What the rules with a variance share. A running mean of error^2 / variance puts their variances
- * in the units of each output. The library's ErrorScale gives the reasons for these constants.
- *
- * These functions take numbers in place of the rule. A Forecaster has two rules, and a compiler
- * drops what is unused only where every call passes the same one. */
+ * in the units of each output. The library's ErrorScale gives the reasons for these constants. */
 static const sk_real sk_slowest_scale_rate = (sk_real)2e-3, sk_fastest_scale_rate = (sk_real)0.01;
 static const sk_real sk_scale_start_up = 200, sk_most_clip_widening = 4;
 
 /* Counts the `share` of a row's errors that clipping leaves. */
-static inline void sk_note_errors(const sk_rule_state* state, const sk_observation* row,
-                                  sk_real share, int columns, int parts, sk_real forgotten) {
+static inline void sk_note_errors(const sk_rule* rule, const sk_rule_state* state,
+                                  const sk_observation* row, sk_real share) {
+  const int parts = rule->parts;
   sk_errors* errors = state->errors;
   errors->samples += 1;
-  sk_real rate = sk_max(2 / (errors->samples + 1), sk_max(forgotten, sk_slowest_scale_rate));
+  sk_real rate = sk_max(2 / (errors->samples + 1), sk_max(rule->forgotten, sk_slowest_scale_rate));
   if (errors->samples >= sk_scale_start_up) rate = sk_min(rate, sk_fastest_scale_rate);
   rate = sk_weighted_rate(&errors->mean_weight, rate, row->weight);
-  for (int k = 0; k < columns; ++k) {
+  for (int k = 0; k < rule->columns; ++k) {
     sk_real square = 0;
     for (int i = k * parts; i < (k + 1) * parts; ++i)
       square += share * row->error[i] * share * row->error[i];

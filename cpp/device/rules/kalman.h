@@ -26,7 +26,7 @@ static inline void sk_kalman(const sk_rule* rule, const sk_rule_state* state,
     if (part == 0) {
       state->errors->last_variance = rule->noise + h + row->outside;
       if (rule->clip_above > 0) share = sk_clipped_share(state->errors, row->excess);
-      sk_note_errors(state, row, share, rule->columns, parts, rule->forgotten);
+      sk_note_errors(rule, state, row, share);
       quiet = rule->patience > 0 && sk_is_quiet(rule, state, row);
       idle = rule->patience > 0 && !quiet && sk_is_idle(rule, state, row->phi);
     }

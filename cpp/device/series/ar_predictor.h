@@ -127,8 +127,8 @@ static inline void sk_judge_suspect(const sk_ar* model, const sk_ar_state* state
 }
 
 /* Learns from the standardised `value` of a sample that was `believed`, or else that stands in. */
-static inline void sk_ar_learn(const sk_ar* model, const sk_ar_state* state, const sk_guess* guess,
-                               int believed, sk_real value) {
+static SPEEDKAF_APART void sk_ar_learn(const sk_ar* model, const sk_ar_state* state,
+                                       const sk_guess* guess, int believed, sk_real value) {
   const sk_series* series = &model->series;
   const sk_direct* direct = &model->direct;
   sk_blend* blend = state->ensemble.blend;
@@ -151,8 +151,9 @@ static inline void sk_ar_learn(const sk_ar* model, const sk_ar_state* state, con
 }
 
 /* Predicts the next sample, then takes in y, which is missing if it is null. */
-static inline sk_finding sk_ar_step(const sk_ar* model, const sk_ar_state* state,
-                                    const sk_sample* y, const sk_sample* u, sk_sample* made) {
+static SPEEDKAF_APART sk_finding sk_ar_step(const sk_ar* model, const sk_ar_state* state,
+                                            const sk_sample* y, const sk_sample* u,
+                                            sk_sample* made) {
   const sk_series* series = &model->series;
   sk_ar_progress* progress = state->progress;
   sk_guard* guard = state->guards;
@@ -163,15 +164,15 @@ static inline sk_finding sk_ar_step(const sk_ar* model, const sk_ar_state* state
   const sk_real reading = known ? (sk_real)*y : 0, unit = guard->unit;
   const sk_sample answer = sk_ar_answer(model, state, guess.mean);
   if (model->has_own_floor && reading < 0) progress->floored = 0;
-  if (series->whole_guard && known && guard->holding > 0) {
+  if (series->guarding.whole && known && guard->holding > 0) {
     sk_judge_suspect(model, state, reading, sk_usual_error(model, &guess));
     sk_guess_next(model, state, &state->window, &guess);
   }
 
-  const int verdict = sk_inspect(guard, series->whole_guard, known, reading, guess.mean,
+  const int verdict = sk_inspect(&series->guarding, guard, known, reading, guess.mean,
                                  sk_usual_error(model, &guess));
   /* What looks like a new scale may be a new system, which the filters do not know. */
-  if (series->whole_guard && sk_abs(guard->unit - unit) > 0)
+  if (series->guarding.whole && sk_abs(guard->unit - unit) > 0)
     sk_restart_blend(state->ensemble.blend);
   const int believed = sk_goes_by(guard, verdict);
   const sk_real value = believed ? sk_standardized(guard, reading) : guess.mean;
@@ -186,8 +187,9 @@ static inline sk_finding sk_ar_step(const sk_ar* model, const sk_ar_state* state
 }
 
 /* Writes the next values, and their standard deviations unless `deviations` is null. */
-static inline void sk_ar_forecast(const sk_ar* model, const sk_ar_state* state, int horizon,
-                                  const sk_sample* u, sk_sample* values, sk_sample* deviations) {
+static SPEEDKAF_APART void sk_ar_forecast(const sk_ar* model, const sk_ar_state* state, int horizon,
+                                          const sk_sample* u, sk_sample* values,
+                                          sk_sample* deviations) {
   const sk_series* series = &model->series;
   const sk_window* window = &state->ahead;
   const int32_t gap = state->progress->gap;

@@ -1,5 +1,6 @@
 /* The kernel filter, the linear filter and persistence, on a row of lagged values. Both filters
- * have one real output, a rule with a variance, and no gate. */
+ * have one real output, and learn as Kalman filters. In a small model the kernel filter's P is held
+ * at I, where it would settle. That leaves NLMS, with the noise as its epsilon. */
 typedef struct sk_ensemble {
   uint8_t increments;     /* the filters predict y[t] - y[t - 1] */
   uint8_t has_fixed_part; /* these two are as in sk_filter */
@@ -51,12 +52,10 @@ static inline sk_real sk_estimate_next(const sk_series* series, const sk_ensembl
     variances[i] = losses[i];
   }
   estimate->own_deviation = 0;
-  if (series->learns) {
+  if (rule->is_kalman) {
     if (model->counts_outside) outside = sk_outside(&model->map, state->kernel.work, state->phi);
-    const sk_real h = rule->is_diagonal
-                          ? sk_diagonal_form(state->kernel.covariance, state->phi, rule->size)
-                          : sk_kalman_form(rule, &state->kernel, state->phi);
-    const sk_real variance = (rule->noise + (outside + h)) * *state->kernel.error_scales;
+    const sk_real h = outside + sk_kalman_form(rule, &state->kernel, state->phi);
+    const sk_real variance = (rule->noise + h) * *state->kernel.error_scales;
     /* Far from its centres a flat kernel can be wild, and says so. The last value is then safer:
      * once the deviation is a surprise, and half of persistence's. */
     const sk_real most = sk_max(losses[sk_LAST] / 4, sk_surprise * sk_surprise * losses[sk_KERNEL]);
@@ -83,8 +82,13 @@ static inline void sk_teach(const sk_ensemble* model, const sk_ensemble_state* s
   const sk_real target = model->increments ? y - last : y;
   sk_real made = sk_kernel_output(model, state), error = target - made;
   sk_observation row = {state->phi, &error, &made, 1, 1, outside};
-  if (model->kernel.is_diagonal) sk_diagonal(&model->kernel, &state->kernel, &row);
-  if (model->kernel.is_kalman) sk_kalman(&model->kernel, &state->kernel, &row);
+  if (model->kernel.is_kalman) {
+    sk_kalman(&model->kernel, &state->kernel, &row);
+  } else {
+    const int size = model->kernel.size;
+    const sk_real gain = error / (model->kernel.noise + sk_dot(state->phi, state->phi, size));
+    if (sk_finite(gain)) sk_add_scaled(gain, state->phi, state->kernel.weights, size);
+  }
   if (model->linear.learns) {
     error = target - sk_linear_output(model, state);
     row.phi = state->row;

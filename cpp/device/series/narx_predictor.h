@@ -84,7 +84,7 @@ static inline int sk_admit(const sk_series* series, const sk_narx_state* state,
                                 : sk_unrelated_spread;
     /* No prediction has gone by the suspect, so it is real only if it has lasted. */
     if (known && guard->holding > 0) sk_judge(guard, reading, sk_largest, mean, usual);
-    const int verdict = sk_inspect(guard, series->whole_guard, known, reading, mean, usual);
+    const int verdict = sk_inspect(&series->guarding, guard, known, reading, mean, usual);
     const int breaks = verdict == sk_SUSPECT && errors->gap > 0;
     const int believed = breaks || verdict == sk_BELIEVED;
     y[j] = believed ? sk_standardized(guard, reading) : mean;

@@ -6,7 +6,7 @@ typedef struct sk_series {
   int entries; /* of a row of lagged values */
   uint8_t learns;
   uint8_t is_frozen; /* nor does anything else adapt, as in a Detector that has stopped learning */
-  uint8_t whole_guard;   /* see guard.h */
+  sk_guarding guarding;
   sk_real margin;        /* how far a prediction may leave the values seen, in their range */
   sk_real threshold;     /* of a Detector's scores, or 0 */
   const sk_real* bounds; /* the least and the greatest of each output */
@@ -39,7 +39,7 @@ static inline int sk_set_input(const sk_series* series, sk_guard* guards, int li
   const sk_real last = ring[sk_lagged(series, now, 1) + channel];
   const sk_real reading = u ? (sk_real)u[channel - series->outputs] : 0;
   int believed = u && sk_is_known(reading);
-  if (believed && live) believed = sk_inspect_input(guard, series->whole_guard, reading, last);
+  if (believed && live) believed = sk_inspect_input(&series->guarding, guard, reading, last);
   ring[now * sk_channels(series) + channel] =
       believed ? sk_future_input(guard, reading, last) : last;
   return believed;

@@ -43,7 +43,7 @@ SPEEDKAF_INLINE bool Guard::exceeded_by(const Vector& samples, double margin) co
 
 SPEEDKAF_INLINE double Guard::inspect_input(double sample, double last) {
   const bool believed =
-      is_known(sample) && device_code::sk_inspect_input(&state_, 1, sample, last) != 0;
+      is_known(sample) && device_code::sk_inspect_input(&kWhole, &state_, sample, last) != 0;
   return believed ? standardized(sample) : kMissing;
 }
 

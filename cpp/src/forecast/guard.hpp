@@ -91,7 +91,7 @@ class Guard {
   /// Takes the next sample, whose prediction was `expected` ± `deviation`.
   Verdict inspect(double sample, double expected, double deviation) {
     return static_cast<Verdict>(device_code::sk_inspect(
-        &state_, 1, device_code::sk_is_known(sample), sample, expected, deviation));
+        &kWhole, &state_, device_code::sk_is_known(sample), sample, expected, deviation));
   }
 
   /// Takes the next sample of an input, and returns its value, or NaN if it is not believed. `last`
@@ -134,6 +134,8 @@ class Guard {
   void calm() { device_code::sk_calm(&state_); }
 
  private:
+  static constexpr device_code::sk_guarding kWhole{1};
+
   friend std::vector<Guard> load_guards(const Reader& in);
 
   State state_{};

@@ -12,6 +12,7 @@ from speedkaf._arrays import Floats
 from .detector import Monitor
 from .direct import direct_values
 from .filters import DeviceFilter, read_filter
+from .learners import Gradient
 from .levels import read
 from .part import Part, Type, Values, Work
 from .series import LONGEST_GAP, STEPS, entry_values, guard_values, series_values
@@ -99,7 +100,7 @@ class DeviceAr:
             **series_values(ring, [(-np.inf if state.has_own_floor() else low, high)], sample),
             **entry_values(self.entries),
             "learns": kernel.learns,
-            "whole_guard": self.whole_guard,
+            "guarding": {"whole": self.whole_guard},
             "margin": state.ensemble().margin(),
             "spreads": self.errors.spreads,
             "first_errors": [self.errors.typical],
@@ -138,6 +139,10 @@ class DeviceAr:
             "row": Work(len(self.entries) + 1),
             "phi": kernel.state["phi"],
         }
+        if isinstance(rule := self.kernel.learner, Gradient):  # of a small model
+            size = len(self.kernel.weights)
+            model["kernel"] = {"size": size, "learns": True, "noise": rule.epsilon}
+            state["kernel"] = {name: state["kernel"][name] for name in ("weights", "work")}
         if self.linear:
             linear = self.linear.part(kernel.real)
             model |= {

@@ -24,7 +24,8 @@ _GAUSSIAN_POINTS, _SHAPE_POINTS = 129, 257
 # At these distances the kernels are below half a count. A Gaussian's is in units of √2 widths over
 # √log₂e, so that it is 2^(−r²). A Matérn's r is as in kernel.h.
 _GAUSSIAN_REACH, _MATERN_REACH = 4, 16
-_LEAST_PLACE_BITS = 8  # after the point, in z
+# The bits of z after its point. Its square must have at least the 16 of an octave, and under 48.
+_LEAST_PLACE_BITS, _FINEST_GAUSSIAN_BITS = 8, 23
 
 _UNSUPPORTED = (
     "int16 takes one Gaussian, Matern or Laplacian kernel, Fourier features or Identity, with or "
@@ -144,33 +145,37 @@ def _kernel(features: Projection, inputs: Scales) -> Values:
     gains = inputs.units[None] if features.lens is None else inputs.units[:, None] * features.lens
     gains = gains * scale
 
-    # z goes as far as the inputs can take it, or until every kernel is 0. With a centre on the other
-    # side, its distance must fit in 16 bits, and the sum of the squares in 32.
+    # z goes as far as the inputs can take it, or until every kernel is 0. It is moved up by that
+    # reach, and must then fit in 15 bits, and the square of its distance from a centre in 32.
     extent = float(np.abs(centers).max())
-    beyond = _GAUSSIAN_REACH if is_gaussian else _MATERN_REACH
-    reach = min(
-        extent + beyond, float((np.abs(gains).sum(axis=0) * LARGEST + np.abs(biases)).max())
-    )
-    longest = min(LARGEST, (2**16 - 1) / math.sqrt(directions)) - 2
-    bits = math.floor(math.log2(longest / (reach + extent + 1e-30)))
-    finest = 23 if is_gaussian else round(math.log2(_OCTAVE / _MATERN_REACH))  # for the shift below
-    if (bits := min(bits, finest)) < (_LEAST_PLACE_BITS if is_gaussian else _LEAST_PLACE_BITS - 2):
+    farthest = float((np.abs(gains).sum(axis=0) * LARGEST + np.abs(biases)).max())
+    reach = max(extent, min(extent + (_GAUSSIAN_REACH if is_gaussian else _MATERN_REACH), farthest))
+    room = min((LARGEST - 2) / 2, (2**16 / math.sqrt(directions) - 3) * reach / (reach + extent))
+    finest = _FINEST_GAUSSIAN_BITS if is_gaussian else round(math.log2(_OCTAVE / _MATERN_REACH))
+    bits = min(math.floor(math.log2(room / reach)), finest)
+    if bits < _LEAST_PLACE_BITS:
         raise ValueError(
-            "int16 cannot run this model: its centres lie too many kernel widths apart, or have too "
-            "many inputs; use a wider kernel, or float32"
+            "int16 cannot run this model: its centres lie too many kernel widths apart; use a "
+            "wider kernel, or float32"
         )
+    middle_count = math.ceil(reach * 2**bits)
     if is_gaussian:
         shape = 2 ** -np.linspace(0, 1, _GAUSSIAN_POINTS)
     else:
         r = np.linspace(0, _MATERN_REACH, _SHAPE_POINTS)
         shape = (1 + r * (term.order > 1) + r**2 / 3 * (term.order > 2)) * np.exp(-r)
     return {
-        "lens": layer(gains * 2**bits, biases * 2**bits, 0 * inputs.units, is_diagonal=is_diagonal),
+        "lens": layer(
+            gains * 2**bits,
+            biases * 2**bits + middle_count,
+            0 * inputs.units,
+            is_diagonal=is_diagonal,
+        ),
         "count": len(centers),
         "is_gaussian": is_gaussian,
         "is_matern": not is_gaussian,
-        "reach": math.ceil(reach * 2**bits),
+        "reach": 2 * middle_count,
         "distance_shift": 2 * bits - 16 if is_gaussian else finest - bits,
-        "centers": np.round(centers * 2**bits),
+        "centers": np.round(centers * 2**bits) + middle_count,
         "shape": np.round(LARGEST * shape),
     }

@@ -12,9 +12,6 @@ from speedkaf._arrays import Floats
 
 from .part import Values
 
-# A delay line has a spare place for every so many taps, so it copies as many samples in each step.
-_TAPS_PER_SPARE = 8
-
 
 @dataclass(frozen=True)
 class FrontEnd:
@@ -38,9 +35,10 @@ class FrontEnd:
         """Of sk_delay_line and its state, with these samples in place of its own."""
         if not self.taps:
             return {}, {}
-        held, spare = self.held if held is None else held, self.taps // _TAPS_PER_SPARE
-        line = {"taps": self.taps, "width": held.shape[1], "spare": spare}
-        return line, {"buffer": np.pad(held, ((spare + 1, 0), (0, 0))), "next": [spare]}
+        held = self.held if held is None else held
+        ring = np.pad(held, ((1, 0), (0, 0)))
+        line = {"taps": self.taps, "width": held.shape[1]}
+        return line, {"buffer": np.vstack([ring, ring]), "next": [0]}
 
     def rows(self, samples: Floats) -> Floats:
         """Those that the map would see, were these samples to come next."""

@@ -13,9 +13,10 @@ from .filters import DeviceFilter, read_filter
 from .levels import least_power
 from .part import Part, Type, Values, Work, packed
 
-# The steps of the table over a magnitude from 0 to the range. Learning takes time for each, and 32
-# leave an error about 50 dB below the curve's bend. A fixed curve has 24 dB less.
-_LEARNING_STEPS, _FIXED_STEPS = 32, 128
+# The steps of the table from 0 to the range, for a real and for a complex curve, which is smoother.
+# Learning takes time for each, and these leave an error over 40 dB below the curve's bend.
+_LEARNING_STEPS = {1: 32, 2: 16}
+_FIXED_STEPS = 128
 # The table of a map that sees x as it is reaches so many times the peak so far, and stays there.
 _UNSCALED_REACH = 2
 
@@ -92,7 +93,7 @@ class DeviceHammerstein:
 
     def _table(self) -> Floats:
         """The features at each point, less those at 0."""
-        steps = _LEARNING_STEPS if self.fir.learner else _FIXED_STEPS
+        steps = _LEARNING_STEPS[self.fir.parts] if self.fir.learner else _FIXED_STEPS
         grid = np.arange(-steps if self.fir.parts == 1 else 0, steps + 1) / steps
         seen = grid if self.curve["scaled"] else grid * self._reach * self.curve["range"]
         features = self.curve["map"]

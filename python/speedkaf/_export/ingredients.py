@@ -107,7 +107,7 @@ def _hammerstein(model: Values, part: Part) -> Values:
 def _series(series: Values, part: Part) -> Values:
     return {
         "inputs": series["inputs"] > 0,
-        "whole guard": series["whole_guard"],
+        "whole guard": series["guarding"]["whole"],
         "detector": "threshold" in series,
         "frozen detector": series.get("is_frozen"),
         "conversion": part.real != part.sample,
@@ -121,7 +121,8 @@ def _ar(model: Values, part: Part) -> Values:
         **_series(model["series"], part),
         **_map(ensemble["map"], False),
         "learning ensemble": part.learns,
-        "diagonal ensemble": ensemble["kernel"].get("is_diagonal"),
+        "small model": not linear,
+        "small model learning": not linear and part.learns,
         "linear filter": bool(linear),
         "two rules": linear.get("learns"),
         "direct": bool(direct),

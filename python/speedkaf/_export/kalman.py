@@ -34,11 +34,6 @@ class Kalman:
     windup: Values | None = None  # the state of windup.h
 
     @staticmethod
-    def tracker(name: str, p: Floats, errors: Values, noise: float, forgetting: float) -> Kalman:
-        shrink = 1 - math.sqrt(forgetting)
-        return Kalman(name, p, errors, noise, forgetting, shrink, forgetting, 1 - forgetting)
-
-    @staticmethod
     def read(
         state: _core.Learner, rule: DiagonalTracker | Tracker | RLS | ExRLS, parts: int
     ) -> Kalman:
@@ -54,7 +49,8 @@ class Kalman:
         }
         p = state.covariance() if isinstance(state, _core.Kalman) else state.variances()
         if isinstance(rule, DiagonalTracker | Tracker):
-            return Kalman.tracker(name, p, errors, rule.noise, memory)
+            shrink = 1 - math.sqrt(memory)
+            return Kalman(name, p, errors, rule.noise, memory, shrink, memory, 1 - memory)
         assert isinstance(state, _core.Rls)
         a, q = (1.0, 0.0) if isinstance(rule, RLS) else (np.ravel(rule.transition)[0], rule.q)
         windup = {

@@ -36,7 +36,7 @@ class DeviceNarx:
             **series_values(ring, self.model.bounds(), sample),
             **entry_values(entries),
             "learns": self.learn,
-            "whole_guard": True,
+            "guarding": {"whole": True},
             "margin": dynamics.margin(),
             "spreads": self.model.narx_deviations(STEPS),
             "first_errors": np.sqrt(tables["innovations"][:, 0]) + 1e-15,

@@ -175,7 +175,7 @@ def report_on(
         error_before=plan.error_before,
         error_after=plan.error_after,
         error_added=plan.error_added,
-        small_guard=part.kind == "ar" and not part.setting("series.whole_guard"),
+        small_guard=part.kind == "ar" and not part.setting("series.guarding.whole"),
         inputs=inputs,
         left_behind=left_behind,
         costs=tuple(

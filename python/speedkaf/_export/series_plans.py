@@ -76,9 +76,7 @@ def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Pla
     if not is_fixed_point:
         return plan
     added = record.unit * record.difference(part, plan.part)
-    return replace(
-        plan, part=part, rule=plan.rule and "NLMS on whitened features", error_added=added
-    )
+    return replace(plan, part=part, error_added=added)
 
 
 def _rule_name(model: DeviceAr | DeviceNarx) -> str | None:

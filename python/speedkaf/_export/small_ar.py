@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .ar_predictor import DeviceAr
 from .budget import Budget, most
 from .filters import DeviceFilter
 from .fixed_ar import fixed_ar_part
-from .kalman import Kalman
+from .learners import Gradient
 from .network import blank_network, network_map
 from .part import INT16, Part
 from .projection import Projection
@@ -26,8 +27,10 @@ _MIDDLING_DESIGN = (3, 12)  # about the largest that fits an Arduino Uno
 _ROWS_PER_PARAMETER = 3
 _WORTHWHILE = 0.01  # in the log of the error: what a larger model, or a slower one, must gain
 _MEMORIES = (1600, 400, 100)  # in samples
-_FORGETTING = 1 - 1e-5  # towards the exported model, and far more slowly than it learns
 _FEW_FEATURES = 4
+# Features take most of a step's time. In float the budget keeps them few. In fixed point it does
+# not, so these counts are tried too.
+_FIXED_POINT_FEATURES = (16, 8)
 _LEAST_DIRECT_SHARE = 0.05
 
 
@@ -121,7 +124,7 @@ class _Search:
         errors = replace(self._whole.errors, blend=blend, allowed=allowed, first_gain=1.0)
         kernel = DeviceFilter(one.network, np.zeros((0, 1)), fixed_part=True)
         if self._learns:
-            kernel = _learning(one, rows, self._record.size)
+            kernel = _learning(one, rows)
         return replace(one.layout, kernel=kernel, errors=errors)
 
     def part(self, small: DeviceAr, rows: Floats) -> Part:
@@ -131,11 +134,14 @@ class _Search:
     def _judged(
         self, layout: DeviceAr, trained: _core.SmallNetwork, size: int, rows: Floats
     ) -> _Candidate:
-        """With the shortest memory that costs next to nothing."""
+        """With the fewest features, and then the shortest memory, that cost next to nothing."""
         network = network_map(trained)
         losses, tried = self._record.losses(layout, network), []
-        for memory in _MEMORIES if self._learns else _MEMORIES[:1]:
-            one = _Candidate(layout, network, losses, size, memory, np.ones(1), trained)
+        sizes = [size]
+        if self._learns and self._budget.sample == INT16:
+            sizes += [one for one in _FIXED_POINT_FEATURES if one < size]
+        for count, memory in product(sizes, _MEMORIES if self._learns else _MEMORIES[:1]):
+            one = _Candidate(layout, network, losses, count, memory, np.ones(1), trained)
             part = self.part(self.ar_predictor(one, rows), rows)
             tried.append(replace(one, errors=self._record.errors(part)))
         least = min(one.score for one in tried)
@@ -157,20 +163,16 @@ class _Search:
         return self.part(self.ar_predictor(one, rows), rows)
 
 
-def _learning(one: _Candidate, rows: Floats, samples: int) -> DeviceFilter:
+def _learning(one: _Candidate, rows: Floats) -> DeviceFilter:
     """The network as a fixed part, and a correction on its leading eigenfunctions over the rows.
 
-    Each of those is scaled to the variance v, which makes P a multiple of I. A tracker's variances
-    then settle at p = noise/(memory · v), where what a row teaches, p²v/noise, is 1 − forgetting.
+    Each of those is scaled to a variance of 1. NLMS with the memory as its epsilon then corrects
+    each weight by 1/memory of its error in a step.
     """
     network, noise = one.network, float(one.losses[0])
     energies, axes = replace(network, mix=np.eye(len(network.mix))).principal_axes(rows)
-    variance = noise / ((1 - _FORGETTING) * one.memory**2)
     # Directions that the rows hardly show are not magnified, since other rows may go far in them.
-    scaled = axes * np.sqrt(variance / (energies + noise / 100 + 1e-8))
-    mix = np.hstack([scaled[:, : one.size], network.mix])
-    errors = {"error_scales": [1.0], "mean_weight": 1.0, "last_variance": noise, "samples": samples}
-    p = np.full(one.size, noise / (one.memory * variance))
-    rule = Kalman.tracker("DiagonalTracker", p, errors, noise, _FORGETTING)
-    mapped = replace(network, mix=mix)
+    scaled = axes / np.sqrt(energies + noise / 100 + 1e-8)
+    mapped = replace(network, mix=np.hstack([scaled[:, : one.size], network.mix]))
+    rule = Gradient("NLMS", 1.0, float(one.memory))
     return DeviceFilter(mapped, np.zeros((one.size, 1)), learner=rule, fixed_part=True)

@@ -18,8 +18,10 @@ def _in(folder: str, names: str) -> list[str]:
 
 
 _MAPS = _in("filter", "kernel projection fourier taylor features")
-_KALMAN = _in("rules", "rule levels error_scale diagonal covariance windup kalman")
-_OTHER_RULES = _in("rules", "regularization normalization lms affine_projection gate learn")
+_KALMAN = _in("rules", "rule levels error_scale covariance windup kalman")
+_OTHER_RULES = _in(
+    "rules", "regularization normalization lms affine_projection diagonal gate learn"
+)
 _FILTER = ["delay_line", *_KALMAN, *_OTHER_RULES, *_MAPS, *_in("filter", "filter jacobian")]
 _SERIES = ["rungs", "guard", "monitor", *_in("series", "series detector")]
 _AR = _in("series", "window blend ensemble smoother seasons effect volatility direct ar_predictor")
