@@ -101,13 +101,15 @@ def emulate(
     )
     text, data, bss = map(int, call(folder, f"{tools}-size firmware.elf").split()[6:9])
     symbols = call(folder, f"{tools}-nm --print-size firmware.elf")
-    own = int(re.findall(r"(\w+) B own$", symbols, re.M)[0], 16)
-    port = sum(
-        int(size, 16) for size in re.findall(r"(\w+) T (?:port|host|board)_\w+$", symbols, re.M)
-    )
+    own, port = symbol_bytes(symbols, "own"), symbol_bytes(symbols, r"(?:port|host|board)_\w+")
     made = offsets[: y.shape[1]] + units[: y.shape[1]] * results["made"].astype(np.float64)
     work = results["ticks"] * (figures["calibration"] / 2**16)
     return Run(made, work, text + data - port, data + bss - own + figures["stack_bytes"], symbols)
+
+
+def symbol_bytes(symbols: str, pattern: str) -> int:
+    """Of all whose names match, in what nm has listed."""
+    return sum(int(size, 16) for size in re.findall(rf"^\w+ (\w+) \w {pattern}$", symbols, re.M))
 
 
 def _on_avr(folder: Path, _: str, flags: list[str]) -> tuple[str, str]:

@@ -18,9 +18,9 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from boards import MEGA_RAM, emulate
+from boards import MEGA_RAM, emulate, symbol_bytes
 from harness import markdown
-from random_models import random_case
+from random_models import ORDINARY_ROWS, random_case
 from scipy.optimize import linprog, nnls
 
 import speedkaf
@@ -33,6 +33,7 @@ FIRST_FITTED_SEED = 1_000_000
 # Prices of flash and RAM cover every model that was measured. For the others they are raised by
 # this share, and none is below that share of its least-squares value.
 MARGINS, FLOOR = {"code": 1.02, "frames": 1.08}, 0.9
+_FILTER_STRUCT_BYTES = 176  # on an AVR, with a Hammerstein model's
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Measurement:
     flash: int
     ram: int
     work: float
+    struct_bytes: int  # of the model's struct, if the compiler has kept that
 
 
 def measure(seed: int) -> list[Measurement]:
@@ -68,7 +70,8 @@ def measure(seed: int) -> list[Measurement]:
             if cost.processor == "avr" and 2 * cost.ram > MEGA_RAM:  # it holds a saved copy too
                 continue
             run = emulate(folder, report, cost.processor, case.x, case.y, all_calls=True)
-            figures = run.flash, run.ram, float(np.median(run.work))
+            figures = run.flash, run.ram, float(run.work[:ORDINARY_ROWS].mean())
+            figures += (symbol_bytes(run.symbols, "model_sk_model"),)
             found.append(
                 Measurement(
                     seed, cost.processor, plan.part.real.name, report, made_of, done, *figures
@@ -104,9 +107,26 @@ def fit(found: list[Measurement]) -> None:
     for build in sorted({f"{one.processor} {one.arithmetic}" for one in found}):
         own = [one for one in found if f"{one.processor} {one.arithmetic}" == build]
         made_of = [one.ingredients for one in own]
-        code = [one.flash - one.report.flash_bytes for one in own]
+        # Now and then GCC keeps a filter's struct, which on an AVR takes RAM too. Which filters
+        # those are cannot be told beforehand, so all pay for it.
+        spare = [
+            _FILTER_STRUCT_BYTES
+            * (
+                build == "avr float32"
+                and not one.struct_bytes
+                and not one.ingredients.keys() & {"ar", "narx"}
+                and "learning" in one.ingredients
+            )
+            for one in own
+        ]
+        code = [
+            one.flash - one.report.flash_bytes + more for one, more in zip(own, spare, strict=True)
+        ]
         # An AVR's data is smaller than what is reported, so its frames can seem to take nothing.
-        frames = [max(one.ram - one.report.ram_bytes, 32) for one in own]
+        frames = [
+            max(one.ram - one.report.ram_bytes + more, 32)
+            for one, more in zip(own, spare, strict=True)
+        ]
         prices["code"][build] = prices_for(made_of, code, MARGINS["code"])
         prices["frames"][build] = prices_for(made_of, frames, MARGINS["frames"])
         prices["work"][build] = prices_for(

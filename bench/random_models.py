@@ -12,7 +12,8 @@ from speedkaf.sklearn import SpeedRegressor
 Floats = NDArray[np.float64]
 Random = np.random.Generator
 
-_TEST_ROWS = 24
+ORDINARY_ROWS = 12  # that come first among the test rows
+_TEST_ROWS, _LEAST_DETECTOR_ROWS = 24, 400
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def random_case(seed: int) -> Case:
         np.ascontiguousarray(one[-_TEST_ROWS:].reshape(_TEST_ROWS, -1)).view(float).copy()
         for one in (x, y)
     )
-    y[12] += 50 * y.std()  # a spike and a gap take the deepest paths
+    y[ORDINARY_ROWS] += 50 * y.std()  # a spike and a gap take the deepest paths
     y[18] = np.nan
     return Case(model, options, x, y)
 
@@ -134,9 +135,9 @@ def _regressor(random: Random) -> tuple[Any, Any, Any, bool]:
     return SpeedRegressor().fit(X, y), X, y, True
 
 
-def _series_model(random: Random, *arguments: Any, **settings: Any) -> tuple[Any, bool]:
+def _series_model(random: Random, rows: int, *arguments: Any, **settings: Any) -> tuple[Any, bool]:
     """A Forecaster or a Detector, and whether it may learn."""
-    if random.random() < 0.75:
+    if rows < _LEAST_DETECTOR_ROWS or random.random() < 0.75:
         return sk.Forecaster(*arguments, retune=False, **settings), True
     learns = bool(random.random() < 0.6)
     names = dict(zip(("lags", "input_lags"), arguments, strict=False))
@@ -157,7 +158,7 @@ def _forecaster(random: Random) -> tuple[Any, Any, Any, bool]:
     settings: dict[str, Any] = {"seasons": seasons, "max_centers": _size(random, 4, 30)}
     if random.random() < 0.6:
         settings |= {"sigma": 3, "noise": 0.01, "forgetting": _one_of(random, 1.0, 0.999)}
-    model, learns = _series_model(random, _size(random, 2, 12), **settings)
+    model, learns = _series_model(random, rows, _size(random, 2, 12), **settings)
     model.fit(y[:-_TEST_ROWS], u[:-_TEST_ROWS] if inputs else None)
     return model, u, y, learns
 
@@ -184,6 +185,6 @@ def _plant(random: Random) -> tuple[Any, Any, Any, bool]:
     if kind == "chaos":
         return sk.Forecaster(retune=False).fit(y[:-_TEST_ROWS]), np.zeros((rows, 0)), y, True
     joint = {"joint": True} if kind == "pair" else {}
-    model, learns = _series_model(random, 0 if kind == "amplifier" else 2, 2, **joint)
+    model, learns = _series_model(random, rows, 0 if kind == "amplifier" else 2, 2, **joint)
     model.fit(y[:-_TEST_ROWS], u[:-_TEST_ROWS])
     return model, u, y, learns

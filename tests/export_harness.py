@@ -76,5 +76,12 @@ def stream(folder, statement, rows, dtype, *, outputs=1, level="-O0"):
     return values[:, 0] if outputs == 1 else values
 
 
+def columns(*signals):
+    """Side by side as real columns, with a pair for each complex one."""
+    tables = [np.asarray(values) for values in signals if values is not None]
+    tables = [table[:, None] if table.ndim == 1 else table for table in tables]
+    return np.hstack([np.ascontiguousarray(table).view(float) for table in tables])
+
+
 def rms(values):
     return np.sqrt(np.mean(np.square(values)))

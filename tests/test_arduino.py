@@ -1,15 +1,18 @@
 """Exports on an emulated ATmega328P, and under other compilers than the host's."""
 
+import importlib
 import re
 import runpy
 import subprocess
 
 import numpy as np
 import pytest
+import test_export_fixed_point as fixed
 from export_harness import (
     EXAMPLES,
     STRICT,
     build,
+    columns,
     has_library,
     require,
     require_tools,
@@ -17,7 +20,6 @@ from export_harness import (
     run_example,
     stream,
 )
-from plants import spring
 from test_export import MODELS, SUM, data, eigenmap, trained
 from test_export_forecaster import fitted, seasonal
 
@@ -198,17 +200,72 @@ def test_the_report_covers_the_libm_of_a_cortex_m4(kind, dtype, tmp_path):
     assert code_size(tmp_path, PREDICTOR, CORTEX_M4, report) <= report.code_bytes
 
 
-@pytest.mark.parametrize("kind", ["kernel", "narx", "float64"])
+@pytest.mark.parametrize("kind", ["kernel", "float64"])
 def test_what_needs_a_double_does_not_compile_for_an_avr(kind, tmp_path):
     require_avr()
-    if kind == "narx":
-        model = sk.Forecaster(2, 2, retune=False).fit(*spring(800, 0))
-    else:
-        model = sk.Filter(sk.Eigenmap(sk.Gaussian(4.0), 60).fit(data(80)[0]), sk.Tracker(1e-10))
-        model.run(*data(600, noise=0))
+    model = sk.Filter(sk.Eigenmap(sk.Gaussian(4.0), 60).fit(data(80)[0]), sk.Tracker(1e-10))
+    model.run(*data(600, noise=0))
     dtype = "float64" if kind == "float64" else "float32"
     assert sk.export_c(model, tmp_path / "model.h", dtype=dtype).kernel_in_double or dtype == kind
     assert "needs a 64-bit double" in firmware(tmp_path, PREDICTOR, AVR).stderr
+    with pytest.raises(ValueError, match="no 64-bit double"):
+        sk.export_c(model, tmp_path / "model.h", dtype=dtype, processor="avr")
+
+
+def test_tables_that_an_avr_cannot_reach_do_not_compile(tmp_path):
+    require_avr()
+    X = np.random.default_rng(0).uniform(-1, 1, (408, 20))
+    model = sk.Filter(sk.Eigenmap(sk.Gaussian(3.0), 20).fit(X), sk.RLS())
+    report = sk.export_c(model, tmp_path / "model.h", learn=True)
+    assert [cost.processor for cost in report.costs] == ["cortex-m0", "cortex-m4f"]
+    assert "first 64 KB" in firmware(tmp_path, PREDICTOR, AVR).stderr
+
+
+def test_fixed_point_on_an_avr_is_the_hosts_to_the_bit(tmp_path, monkeypatch):
+    """There an int has 16 bits."""
+    require_uno(sketch=False)
+    monkeypatch.syspath_prepend(EXAMPLES.with_name("bench"))
+    emulate = importlib.import_module("boards").emulate
+    y = sk.mackey_glass(900, noise=0.02, seed=0)
+    cases = [
+        (sk.Forecaster().fit(y[:600]), np.zeros((300, 0)), y[600:], "model_run(1, in, 0, out);")
+    ]
+    for kind in ("gate", "matern", "fourier", "long", "complex"):
+        model, X, y = fixed.FILTERS[kind]()
+        cases.append((model, X[:300], y[:300], "model_run(1, in, in + model_INPUTS, out);"))
+    for model, X, y, statement in cases:
+        options = {"data": (X, y)} if X.size else {}
+        report = sk.export_c(model, tmp_path / "model.h", dtype="int16", learn=True, **options)
+        X, y = columns(X).copy(), columns(y).copy()
+        X[100:130] *= 1e4
+        y[120:150] *= -1e4
+        y[200:205] = np.nan
+        on_avr = emulate(tmp_path, report, "avr", X, y)
+        assert np.array_equal(
+            on_avr.predictions, fixed.run(tmp_path, report, X if X.size else None, y, statement)
+        )
+        assert not re.search(r"sf[23]|__fp_", on_avr.symbols)
+
+
+@pytest.mark.parametrize(
+    ("board", "section"), [("ESP8266", ".irom.text"), ("__IMXRT1062__", ".progmem")]
+)
+def test_boards_that_copy_constants_to_ram_get_the_tables_in_flash(board, section, tmp_path):
+    """Their own compilers are not at hand, so the ESP8266's header is a stand-in."""
+    require_tools(CORTEX_M4[0])
+    reads = {"float": "float", "word": "uint16_t", "dword": "uint32_t"}
+    (tmp_path / "pgmspace.h").write_text(
+        '#define PROGMEM __attribute__((section(".irom.text")))\n#define memcpy_P memcpy\n'
+        + "".join(
+            f"#define pgm_read_{name}(at) (*(const {kind}*)(const void*)(at))\n"
+            for name, kind in reads.items()
+        )
+    )
+    report = sk.export_c(trained(MODELS["sum"]()), tmp_path / "model.h", learn=True)
+    done = firmware(tmp_path, KALMAN, [*CORTEX_M4, "-I.", f"-D{board}"])
+    assert done.returncode == 0, done.stderr
+    sizes = subprocess.check_output(["arm-none-eabi-size", "-A", tmp_path / "firmware"], text=True)
+    assert int(re.search(rf"{section} +(\d+)", sizes)[1]) == report.flash_bytes
 
 
 @pytest.mark.parametrize("language", [("-xc", "-std=c99"), ("-xc++", "-std=c++11")], ids=str)

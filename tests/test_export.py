@@ -331,17 +331,39 @@ def test_the_report_counts_what_the_compiler_lays_out(tmp_path):
     model = trained(sk.Filter(eigenmap(), sk.RLS()))
     before = copy.deepcopy(model)
     frozen, report = exported(model, tmp_path), exported(model, tmp_path, learn=True)
-    tables = re.findall(r"(\w+)(?:\[\d+\])? SPEEDKAF_FLASH =", (tmp_path / "model.h").read_text())
+    tables = re.findall(
+        r"(\w+)(?:\[\d+\])? SPEEDKAF_IN_FLASH =", (tmp_path / "model.h").read_text()
+    )
     statement = f"out[0] = sizeof {' + sizeof '.join(tables)}; out[1] = sizeof(model_memory);"
     flash, state = stream(tmp_path, statement, [0], "float32", outputs=2)[0]
     assert report.flash_bytes == flash
-    assert report.ram_bytes == state + 4 * (20 + 1 + 20)  # φ, the error and Pφ
+    assert report.ram_bytes == state + 4 * (20 + 2 + 29)  # φ, the output and its error, and slopes
     assert frozen.flash_bytes == 4 * (3 + 3 + 40 * 3 + 48)  # origin, scales, centres and padded α
     assert frozen.operations < report.operations / 3
     assert f"{report.flash_bytes:,} bytes" in str(report)
     with pytest.raises(dataclasses.FrozenInstanceError):
         report.flash_bytes = 0
     assert np.array_equal(model.run(*data(20)), before.run(*data(20)))
+
+
+@pytest.mark.parametrize("kind", ["filter", "forecaster", "int16"])
+def test_each_value_lands_in_the_member_that_it_names(kind, tmp_path):
+    model = trained(MODELS["affine, clipped"]())
+    if kind != "filter":
+        model = sk.Forecaster(2, seasons=[7], retune=False).fit(
+            np.resize(data(7)[1], 200) + data(200)[1] / 9
+        )
+    exported(model, tmp_path, learn=True, dtype="int16" if kind == "int16" else "float32")
+    (tmp_path / "main.c").write_text(
+        '#include "model.h"\nint main(void) { return !model_state(); }\nconst void* kept = &model_sk_model;\n'
+    )
+    plain = build(tmp_path, "-Wl,--build-id=none", "main.c").read_bytes()
+    named, count = re.subn(
+        r"^( +)/\* (\w+) \*/ ", r"\1.\2 = ", (tmp_path / "model.h").read_text(), flags=re.M
+    )
+    (tmp_path / "model.h").write_text(named)
+    assert count > 50
+    assert build(tmp_path, "-Wl,--build-id=none", "main.c").read_bytes() == plain
 
 
 @pytest.mark.parametrize("name", ["", "2x", "a-b", "a b", "é", "int", "_a", "a\n", "a;/*"])

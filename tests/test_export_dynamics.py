@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 import pytest
-from export_harness import needs_compiler, stream
+from export_harness import columns, needs_compiler, stream
 from plants import amplifier, henon, jerk, leader_and_follower, rms, smooth_noise, spring
 
 import speedkaf as sk
@@ -41,24 +41,19 @@ CASES = {
 }
 
 
-def real_columns(*signals):
-    tables = [np.reshape(values, (len(values), -1)) for values in signals if values is not None]
-    return np.hstack([np.ascontiguousarray(table).view(float) for table in tables])
-
-
 @pytest.mark.parametrize("kind", CASES)
 def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
     make, settings = CASES[kind]
     y, u = make(1100, 0)
     past, future = (None, None) if u is None else (u[:800], u[800:])
     model = sk.Forecaster(**settings, retune=False).fit(y[:800], past)
-    outputs = real_columns(y).shape[1]
+    outputs = columns(y).shape[1]
 
-    expected = real_columns(model.forecast(10, None if u is None else future[:10]))
-    inputs = np.zeros((1, 1)) if u is None else real_columns(future[:10]).reshape(1, -1)
-    for dtype, tolerance in (("float64", 1e-6), ("float32", 1e-5)):
+    expected = columns(model.forecast(10, None if u is None else future[:10]))
+    inputs = np.zeros((1, 1)) if u is None else columns(future[:10]).reshape(1, -1)
+    for dtype, tolerance in (("float64", 1e-6), ("float32", 1e-4)):
         report = sk.export_c(model, tmp_path / "model.h", dtype=dtype)
-        assert report.kernel_in_double == (dtype == "float32")
+        assert not report.kernel_in_double or kind == "chaos"
         made = stream(tmp_path, "model_forecast(10, in, out);", inputs, dtype, outputs=10 * outputs)
         assert np.abs(made.reshape(10, -1) - expected).max() < tolerance * np.abs(expected).max()
 
@@ -77,14 +72,14 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
         given[171] += 3  # a break, after which Python answers by its other model for a while
     if kind == "spring":
         given[200:] += 0.4 * np.random.default_rng(0).standard_normal(100)  # it begins to forget
-    rows = real_columns(given, future)
+    rows = columns(given, future)
     step = "out[0] = model_step(in[0], in + 1);"
     step = step if outputs == 1 else f"model_step(in, in + {outputs}, out);"
     twin, served, expected = copy.deepcopy(model), [], []
     for t in range(len(given)):
         served.append(all(one["dynamics"]["forecasts"] for one in np.atleast_1d(twin.settings)))
         expected.append(twin.step(given[t], None if u is None else future[t]))
-    expected = real_columns(np.array(expected))
+    expected = columns(np.array(expected))
     assert sum(served) > 150
     differences = {}
     for learn in (True, False):
@@ -93,6 +88,10 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
         differences[learn] = rms((made - expected)[served])
     assert differences[True] < 1e-8
     assert kind == "chaos" or 1e-5 < differences[False] < 0.1
+    if u is not None:  # float keeps up with double through all of that
+        assert not sk.export_c(model, tmp_path / "model.h", learn=True).kernel_in_double
+        made = stream(tmp_path, step, rows, "float32", outputs=outputs).reshape(expected.shape)
+        assert rms((made - expected)[served]) < 1e-4 * rms(expected)
 
 
 def test_columns_that_the_joint_model_does_not_serve_best_are_named(tmp_path):

@@ -142,14 +142,14 @@ auto fixed_point_structs() {
   SPEEDKAF_DESCRIBE(sk_delay_line, taps, width);
   SPEEDKAF_DESCRIBE(sk_delay_state, buffer, next);
   SPEEDKAF_DESCRIBE(sk_layer, inputs, outputs, is_diagonal, gains, biases, shifts);
-  SPEEDKAF_DESCRIBE(sk_columns, lens, count, linear, is_gaussian, is_matern, reach, distance_shift,
-                    centers, shape);
+  SPEEDKAF_DESCRIBE(sk_columns, lens, count, linear, is_gaussian, is_matern, reach, right_shift,
+                    left_shift, centers, shape);
   SPEEDKAF_DESCRIBE(sk_fixed_rule, size, outputs, weight_bits, rate, growth, largest_epsilon,
                     skip_below, clip_above);
   SPEEDKAF_DESCRIBE(sk_fixed_rule_state, weights, epsilon, mean_errors);
   SPEEDKAF_DESCRIBE(sk_fixed_filter, inputs, outputs, line, columns, fixed, features, rule);
   SPEEDKAF_DESCRIBE(sk_fixed_filter_state, rule, line, z, columns, phi, outputs);
-  SPEEDKAF_DESCRIBE(sk_fixed_guard, level, low, high, latest, length, moves, repeats);
+  SPEEDKAF_DESCRIBE(sk_fixed_guard, level, shifted, low, high, latest, length, moves, repeats);
   SPEEDKAF_DESCRIBE(sk_fixed_ar, inputs, length, entries, increments, may_persist, has_own_floor,
                     low, high, first_error, widest, entry_channels, entry_lags, spreads, filter);
   SPEEDKAF_DESCRIBE(sk_fixed_progress, guard, error, last_error, gap, now, doubt);

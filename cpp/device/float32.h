@@ -10,10 +10,19 @@ static const sk_real sk_farthest = 1e9F;
 static inline sk_real sk_at(const sk_real* entry) { return SPEEDKAF_READ(float, entry); }
 static inline sk_real sk_abs(sk_real x) { return fabsf(x); }
 static inline sk_real sk_floor(sk_real x) { return floorf(x); }
-static inline sk_real sk_sqrt(sk_real x) { return sqrtf(x); }
 static inline sk_real sk_exp(sk_real x) { return expf(x); }
 static inline sk_real sk_log(sk_real x) { return logf(x); }
 static inline sk_real sk_cos(sk_real x) { return cosf(x); }
+
+/* libm's would bring errno with it, which takes 100 bytes of newlib's RAM. */
+static inline sk_real sk_sqrt(sk_real x) {
+#if defined(__GNUC__) && defined(__arm__) && defined(__ARM_FP)
+  __asm__("vsqrt.f32 %0, %0" : "+t"(x));
+  return x;
+#else
+  return sqrtf(x);
+#endif
+}
 
 /* Hides where a number came from, so that -Ofast cannot rearrange the sum that made it. */
 static inline sk_real sk_settled(sk_real x) {

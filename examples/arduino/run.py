@@ -52,7 +52,9 @@ def build_bare(folder: Path) -> None:
     call(folder, f"avr-gcc -std=c99 {FOR_UNO} {STRICT} -o firmware.elf", HERE / "bare.c", "-lm")
 
 
-def build_sketch(folder: Path) -> None:
+def build_sketch(
+    folder: Path, sketch: Path = HERE / "forecast/forecast.ino", library: Path = Path()
+) -> None:
     """As the Arduino IDE would, from the parts of its library that the sketch uses."""
     core = ARDUINO / "cores/arduino"
     parts = "main.cpp HardwareSerial.cpp HardwareSerial0.cpp Print.cpp Stream.cpp abi.cpp wiring.c"
@@ -62,7 +64,7 @@ def build_sketch(folder: Path) -> None:
         *("-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics", "-o", "firmware.elf"),
         *(f"-I{core}", f"-I{ARDUINO / 'variants/standard'}", "-include", "Arduino.h"),
         *(core / part for part in [*parts.split(), "hooks.c"]),
-        *("-xc++", HERE / "forecast/forecast.ino", "-lm"),
+        *(f"-I{library}", "-xc++", sketch, "-lm"),
     )
 
 

@@ -140,9 +140,12 @@ static inline void sk_hammerstein_predict(const sk_hammerstein* model,
 static inline void sk_hammerstein_step(const sk_hammerstein* model,
                                        const sk_hammerstein_state* state, const sk_sample* given,
                                        const sk_sample* y, sk_sample* made, sk_real weight) {
-  const int parts = model->curve.parts, learns = model->fir.rule.learns;
+  /* Taken once, here, or GCC loses track of which filter it is, and keeps the code of every rule.
+   */
+  const sk_filter* fir = &model->fir;
+  const int parts = model->curve.parts, learns = fir->rule.learns;
   sk_curve_progress* progress = state->progress;
-  sk_real alone[2], *x = learns ? sk_next_row(&model->fir.line, &state->samples) : alone;
+  sk_real alone[2], *x = learns ? sk_next_row(&fir->line, &state->samples) : alone;
   sk_real target = 0;
   sk_sample u[2];
   int usable = sk_distort(model, state, given, x, u) && learns && y;
@@ -156,7 +159,7 @@ static inline void sk_hammerstein_step(const sk_hammerstein* model,
   } else if (usable && progress->stage == sk_MEASURE) {
     sk_measure_curve(model, state, x, y, weight);
   }
-  sk_filter_step(&model->fir, &state->fir, u, usable ? y : 0, made, weight);
+  sk_filter_step(fir, &state->fir, u, usable ? y : 0, made, weight);
   if (!learns) return;
 
   if (progress->variance > 0) {
@@ -172,7 +175,7 @@ static inline void sk_hammerstein_step(const sk_hammerstein* model,
       progress->recent_error += sk_curve_error_rate * (error - progress->recent_error);
     progress->recent_target += sk_curve_error_rate * (target - progress->recent_target);
   }
-  sk_advance(&model->fir.line, &state->samples);
+  sk_advance(&fir->line, &state->samples);
 }
 
 /* As sk_filter_jacobian. */

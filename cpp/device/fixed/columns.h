@@ -10,8 +10,8 @@ typedef struct sk_columns {
   int linear; /* how many values of x follow */
   uint8_t is_gaussian, is_matern;
   int16_t reach; /* z is held from 0 to this, so that |z - c|^2 stays below 2^32 */
-  /* s shifted right so far, or r shifted left, is a place in the table. */
-  int distance_shift;
+  /* Shifted right and then left so far, s or r is a place in the table. */
+  int right_shift, left_shift;
   const int16_t *centers, *shape;
 } sk_columns;
 
@@ -20,13 +20,12 @@ typedef struct sk_columns {
 enum { sk_GAUSSIAN_STEP_BITS = 9, sk_SHAPE_STEP_BITS = 8 };
 
 static inline int16_t sk_kernel_at(const sk_columns* model, uint32_t square) {
-  if (model->is_matern) {
-    const uint32_t place = (uint32_t)sk_root(square) << model->distance_shift;
-    return place > UINT16_MAX ? 0 : sk_look_up(model->shape, (uint16_t)place, sk_SHAPE_STEP_BITS);
-  }
-  const uint32_t s = square >> model->distance_shift;
-  const uint16_t octaves = (uint16_t)(s >> 16);
-  if (octaves > 15) return 0;
+  const uint32_t distance = model->is_matern ? sk_root(square) : square >> model->right_shift;
+  /* Both kernels are 0 from here on: the table's end, or 16 octaves. */
+  if (distance >= UINT32_C(1) << ((model->is_matern ? 16 : 20) - model->left_shift)) return 0;
+  const uint32_t s = distance << model->left_shift;
+  if (model->is_matern) return sk_look_up(model->shape, (uint16_t)s, sk_SHAPE_STEP_BITS);
+  const uint8_t octaves = (uint8_t)(s >> 16);
   const uint16_t value = (uint16_t)sk_look_up(model->shape, (uint16_t)s, sk_GAUSSIAN_STEP_BITS);
   return (int16_t)((((unsigned)value << 1 >> octaves) + 1) >> 1);
 }

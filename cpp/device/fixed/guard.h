@@ -6,6 +6,7 @@
  * keeps moving out there, the level follows it. A sensor that stands still teaches nothing. */
 typedef struct sk_fixed_guard {
   int32_t level;
+  int32_t shifted;   /* the level, if the disturbance began with a shift */
   int16_t low, high; /* the range of the values believed */
   int16_t latest;    /* the latest sample that was known */
   uint8_t length;    /* of the disturbance, counted up to a few samples */
@@ -31,10 +32,14 @@ static inline int sk_fixed_inspect(sk_fixed_guard* guard, int16_t sample, int16_
   guard->repeats = moved ? 0 : (uint8_t)(guard->repeats + (guard->repeats < sk_FEW_SAMPLES));
   guard->latest = sample;
   if (is_far && (guard->length > 0 || sk_magnitude(value - expected) > surprise)) {
+    if (guard->length == 0) guard->shifted = (int32_t)sample - expected;
     guard->length = (uint8_t)(guard->length + (guard->length < sk_FEW_SAMPLES));
     guard->moves = (uint8_t)(guard->moves + moved);
     if (guard->moves < sk_FEW_SAMPLES) return 0;
-    guard->level = (int32_t)sample - expected;
+    /* The first error gives a shift best, unless the samples have moved on since. */
+    const int32_t after_shift = sample - guard->shifted;
+    guard->level = sk_fixed_hold(guard, after_shift) == after_shift ? guard->shifted
+                                                                    : (int32_t)sample - expected;
   }
   const int16_t believed = sk_saturate(sample - guard->level);
   guard->length = guard->moves = 0;

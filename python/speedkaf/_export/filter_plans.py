@@ -30,7 +30,11 @@ _PROBES, _FEWEST_PROBES = 2000, 200
 def plan_filter(model: DeviceFilter, learn: bool, budget: Budget, data: Data) -> Plan:
     own_error = model.learner.typical_error if model.learner else None
     is_fixed_point = budget.sample == INT16
-    rows = _typical_rows(model, data) if budget.is_set or is_fixed_point else np.empty(0)
+    rows = (
+        _typical_rows(model, data, is_fixed_point)
+        if budget.is_set or is_fixed_point
+        else np.empty(0)
+    )
     if is_fixed_point:
         _require_ranges(model, data)
         scales = filter_scales(model, rows, data)
@@ -94,7 +98,7 @@ def _rule_name(model: DeviceFilter, is_fixed_point: bool) -> str | None:
     return "NLMS on whitened features" if isinstance(model.learner, Kalman) else "NLMS"
 
 
-def _typical_rows(model: DeviceFilter, data: Data) -> Floats:
+def _typical_rows(model: DeviceFilter, data: Data, wide: bool) -> Floats:
     """As its map sees them. Half of the data is kept for measuring, and probes make up for too few."""
     samples = data[0][: len(data[0]) // 2] if data else np.empty((0, model.inputs))
     rows = model.front.rows(samples[: 2**24 // model.map.inputs]).reshape(-1, model.map.inputs)
@@ -103,7 +107,7 @@ def _typical_rows(model: DeviceFilter, data: Data) -> Floats:
     if len(rows) and not isinstance(model.map, Projection):
         return rows
     count = max(_PROBES - 2 * len(rows), _FEWEST_PROBES)
-    return np.vstack([rows, model.map.probes(np.random.default_rng(1), count)])
+    return np.vstack([rows, model.map.probes(np.random.default_rng(1), count, wide=wide)])
 
 
 def _require_ranges(model: DeviceFilter, data: Data) -> None:
@@ -134,7 +138,7 @@ def _measured(plan: Plan, whole: Part, data: tuple[Floats, Floats]) -> Plan:
 
 def _difference(model: DeviceFilter, kept: DeviceFilter, part: Part) -> float:
     """Between the predictions of the model and of the header, on probes that shaped neither."""
-    rows = model.map.probes(np.random.default_rng(2), _PROBES)
+    rows = model.map.probes(np.random.default_rng(2), _PROBES, wide=part.is_fixed_point)
     if part.scales:  # the header's own values, without its delay line
         inputs = part.scales[0][np.arange(model.map.inputs) % model.inputs]
         values = part.model | {"inputs": model.map.inputs, "line": {}}

@@ -24,8 +24,9 @@ _GAUSSIAN_POINTS, _SHAPE_POINTS = 129, 257
 # At these distances the kernels are below half a count. A Gaussian's is in units of √2 widths over
 # √log₂e, so that it is 2^(−r²). A Matérn's r is as in kernel.h.
 _GAUSSIAN_REACH, _MATERN_REACH = 4, 16
-# The bits of z after its point. Its square must have at least the 16 of an octave, and under 48.
-_LEAST_PLACE_BITS, _FINEST_GAUSSIAN_BITS = 8, 23
+# The bits of z after its point. With fewer, a kernel would be a few coarse steps. With more, the
+# Gaussian's shift would be beyond 31.
+_LEAST_PLACE_BITS, _FINEST_GAUSSIAN_BITS = 4, 23
 
 _UNSUPPORTED = (
     "int16 takes one Gaussian, Matern or Laplacian kernel, Fourier features or Identity, with or "
@@ -71,10 +72,10 @@ class Columns:
     inputs: Scales
 
     @staticmethod
-    def of(features: Map, linear: float, inputs: Scales) -> Columns:
-        """A projection must have its linear terms inside."""
+    def of(features: Map, linear: float, inputs: Scales, narrowing: float = 1) -> Columns:
+        """A projection must have its linear terms inside. Its gains hold only without `narrowing`."""
         if isinstance(features, Projection):
-            return _of_projection(features, inputs)
+            return _of_projection(features, inputs, narrowing)
         width, of_x = features.inputs, np.diag(inputs.units)
         if isinstance(features, IdentityMap):
             values, gains, biases = {}, of_x, inputs.offsets
@@ -119,11 +120,13 @@ def _waves(features: FourierMap, inputs: Scales) -> Values:
     }
 
 
-def _of_projection(features: Projection, inputs: Scales) -> Columns:
+def _of_projection(features: Projection, inputs: Scales, narrowing: float) -> Columns:
     count, mix = len(features.centers), features.mix
     values, gains = {}, mix[:0]
     if count:
-        values = _kernel(features, inputs) | {"linear": features.inputs * features.affine}
+        values = _kernel(features, inputs, narrowing) | {
+            "linear": features.inputs * features.affine
+        }
         gains = mix[:count] * features.kernel.terms()[0].weight / LARGEST
     if not features.affine:
         return Columns(values, gains, np.zeros(mix.shape[1]), inputs)
@@ -132,12 +135,14 @@ def _of_projection(features: Projection, inputs: Scales) -> Columns:
     return Columns(values, gains, mix[-1] + at_zero @ mix[count:-1], inputs)
 
 
-def _kernel(features: Projection, inputs: Scales) -> Values:
+def _kernel(features: Projection, inputs: Scales, narrowing: float) -> Values:
     term, *others = features.kernel.terms()
     if others or term.shape not in (_core.Shape.GAUSSIAN, _core.Shape.MATERN):
         raise ValueError(_UNSUPPORTED.format("a polynomial kernel or a sum of kernels"))
     is_gaussian, directions = term.shape == _core.Shape.GAUSSIAN, features.directions
-    scale = math.sqrt(math.log2(math.e) / 2 if is_gaussian else 2 * term.order) / term.sigma
+    scale = (
+        math.sqrt(math.log2(math.e) / 2 if is_gaussian else 2 * term.order) * narrowing / term.sigma
+    )
     middle = (features.centers.min(axis=0) + features.centers.max(axis=0)) / 2
     centers = (features.centers - middle) * scale
     biases = (features.placed(inputs.offsets[None])[0] - middle) * scale
@@ -175,7 +180,8 @@ def _kernel(features: Projection, inputs: Scales) -> Values:
         "is_gaussian": is_gaussian,
         "is_matern": not is_gaussian,
         "reach": 2 * middle_count,
-        "distance_shift": 2 * bits - 16 if is_gaussian else finest - bits,
+        "right_shift": max(2 * bits - 16, 0) if is_gaussian else 0,
+        "left_shift": max(16 - 2 * bits, 0) if is_gaussian else finest - bits,
         "centers": np.round(centers * 2**bits) + middle_count,
         "shape": np.round(LARGEST * shape),
     }

@@ -30,6 +30,10 @@ _FEATURE_RMS, _FEATURE_PEAK = 2048, 16384
 _WEIGHT_ROOM, _UNWHITENED_WEIGHT_ROOM = 4, 16
 
 _COLUMN_NOISE = 0.5  # in counts: rounding, and the table's error
+# Errors in counts of an output: one that is not worth a new fit, and one not worth another kernel.
+_NEGLIGIBLE, _SLIGHT = 1, 8
+# A kernel is made so many times narrower, if that leaves at most this share of the error.
+_NARROWINGS, _WORTH_NARROWING = (1, 1.4, 2, 2.8, 4, 5.6), 0.8
 _MOST_REFITTED = 2048  # columns. Only KLMS has more, and its sums do not cancel.
 
 
@@ -79,17 +83,11 @@ def fixed_filter_part(model: DeviceFilter, rows: Floats, scales: tuple[Scales, S
     """`rows` are as the map sees them."""
     inputs, outputs = scales
     model = _with_real_features(model).as_one_projection().without_offset()
-    columns = Columns.of(
-        model.map, model.linear, inputs[np.arange(model.map.inputs) % model.inputs]
-    )
-    counts, size = columns.counts(rows), len(model.weights)
+    of_row, size = inputs[np.arange(model.map.inputs) % model.inputs], len(model.weights)
     mixture = np.vstack([model.weights, np.eye(model.outputs)[: model.fixed_part * model.outputs]])
+    columns, counts = _best_columns(model, rows, of_row, mixture / outputs.units)
     gains = columns.gains @ mixture / outputs.units
     biases = (columns.biases @ mixture - outputs.offsets) / outputs.units
-    is_noisy = np.linalg.norm(gains, axis=0).max() * _COLUMN_NOISE > 1
-    if columns.values and is_noisy and len(gains) <= _MOST_REFITTED:
-        exact = run_filter(replace(model.on_rows(), learner=None).part(DOUBLE), rows)
-        gains, biases = _refitted(counts, (exact - outputs.offsets) / outputs.units)
 
     line, line_state = model.front.line_values(
         inputs.encode(model.front.held) * 1.0 if model.front.taps else None
@@ -118,13 +116,36 @@ def _with_real_features(model: DeviceFilter) -> DeviceFilter:
     return replace(model, weights=np.ascontiguousarray(by_part).view(float), parts=1)
 
 
-def _refitted(counts: Floats, targets: Floats) -> tuple[Floats, Floats]:
-    """Large gains of mixed sign would magnify the columns' rounding. A ridge trades them for bias."""
-    means, levels = counts.mean(axis=0), targets.mean(axis=0)
-    centred = counts - means
-    gram = centred.T @ centred + len(counts) * _COLUMN_NOISE**2 * np.eye(len(means))
-    gains = np.linalg.solve(gram, centred.T @ (targets - levels))
-    return gains, levels - means @ gains
+def _best_columns(
+    model: DeviceFilter, rows: Floats, inputs: Scales, mixture: Floats
+) -> tuple[Columns, Floats]:
+    """The columns, and their counts on the rows. `mixture` turns the features into output counts.
+
+    Large gains of mixed sign magnify the rounding of a kernel's values. They are then fitted again
+    by ridge regression, which trades them for a little bias. A narrower kernel on the same centres
+    can often give the same function with smaller gains, so it narrows while that helps.
+    """
+    columns = Columns.of(model.map, model.linear, inputs)
+    best = columns, columns.counts(rows)
+    least = np.linalg.norm(columns.gains @ mixture, axis=0).max() * _COLUMN_NOISE
+    if least <= _NEGLIGIBLE or not model.map.directions or len(columns.gains) > _MOST_REFITTED:
+        return best
+    assert isinstance(model.map, Projection)
+    exact, least = model.map.columns(rows) @ model.map.mix, np.inf
+    for narrowing in _NARROWINGS:
+        columns = Columns.of(model.map, model.linear, inputs, narrowing)
+        counts = columns.counts(rows)
+        means, levels = counts.mean(axis=0), exact.mean(axis=0)
+        centred = counts - means
+        gram = centred.T @ centred + len(counts) * _COLUMN_NOISE**2 * np.eye(len(means))
+        gains = np.linalg.solve(gram, centred.T @ (exact - levels))
+        error = rms((centred @ gains + levels - exact) @ mixture).max()
+        if error > _WORTH_NARROWING * least:
+            break
+        best, least = (replace(columns, gains=gains, biases=levels - means @ gains), counts), error
+        if error <= _SLIGHT:
+            break
+    return best
 
 
 def _learning(

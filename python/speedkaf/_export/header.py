@@ -52,6 +52,7 @@ static NAME_memory NAME_FINGERPRINT;
 #endif
 
 static inline void sk_reset(NAME_memory* memory) {
+  memset(memory, 0, offsetof(NAME_memory, state));
   SPEEDKAF_READ_BYTES(&memory->state, &sk_exported, sizeof memory->state);
   memory->ready = sk_identity;
 }

@@ -24,8 +24,8 @@ class Map(Protocol):
     def values(self, real: Type) -> Values:
         """Of its own member of sk_map."""
 
-    def probes(self, random: np.random.Generator, count: int) -> Floats:
-        """Rows like those that the map is meant for."""
+    def probes(self, random: np.random.Generator, count: int, *, wide: bool = False) -> Floats:
+        """Rows like those that the map is meant for. `wide` ones cover more, if that is in doubt."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class IdentityMap:
     def values(self, real: Type) -> Values:
         return {}
 
-    def probes(self, random: np.random.Generator, count: int) -> Floats:
+    def probes(self, random: np.random.Generator, count: int, *, wide: bool = False) -> Floats:
         noise = random.standard_normal((count, self.inputs))
         # Second moments cannot tell an offset from a wide spread. An offset is the harder on float.
         sizes = np.linalg.norm(self.shape, axis=0)
-        if self.inputs > 1 and sizes.max() > 30 * np.sort(sizes)[-2]:
+        if not wide and self.inputs > 1 and sizes.max() > 30 * np.sort(sizes)[-2]:
             noise[:, sizes.argmax()] = 1
         return noise @ self.shape.T
 
@@ -63,7 +63,7 @@ class FourierMap:
     def values(self, real: Type) -> Values:
         return {"fourier": {"inputs": self.inputs, "size": len(self.phases), **vars(self)}}
 
-    def probes(self, random: np.random.Generator, count: int) -> Floats:
+    def probes(self, random: np.random.Generator, count: int, *, wide: bool = False) -> Floats:
         rates = 2 * np.pi * np.sqrt(np.mean(self.frequencies**2, axis=0))  # 1/σ
         rows: Floats = random.standard_normal((count, self.inputs)) / np.where(rates, rates, 1)
         return rows
@@ -102,6 +102,6 @@ class TaylorMap:
         }
         return {"taylor": values}
 
-    def probes(self, random: np.random.Generator, count: int) -> Floats:
+    def probes(self, random: np.random.Generator, count: int, *, wide: bool = False) -> Floats:
         rows: Floats = random.standard_normal((count, self.inputs)) * self.sigma / self.inputs**0.5
         return rows

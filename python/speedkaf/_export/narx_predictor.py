@@ -14,6 +14,8 @@ from .kalman import factored
 from .part import DOUBLE, Part, Type, Values, Work
 from .series import STEPS, entry_values, guard_values, series_values
 
+_NO_LIMIT = 1e30  # of a direction; float holds it
+
 
 @dataclass(frozen=True)
 class DeviceNarx:
@@ -75,7 +77,8 @@ def _model_values(dynamics: _core.OnlineNarx, tables: dict[str, Floats], entries
     lags, (count, directions) = dynamics.lags(), tables["centers"].shape
     fades = np.repeat([lags.feedback_weight**lag for lag in lags.lags], lags.outputs)
     return {
-        **{name: tables[name] for name in ("limits", "centers")},
+        "limits": np.clip(tables["limits"], -_NO_LIMIT, _NO_LIMIT),
+        "centers": tables["centers"],
         "size": len(tables["whitening"]),
         "directions": directions,
         "count": count,

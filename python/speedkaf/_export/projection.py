@@ -95,8 +95,11 @@ class Projection:
         }
         return {"projection": values}
 
-    def probes(self, random: np.random.Generator, count: int) -> Floats:
-        """Each lies on the way from a centre to a near one, so that it stays close to the data."""
+    def probes(self, random: np.random.Generator, count: int, *, wide: bool = False) -> Floats:
+        """Each lies on the way from a centre to a near one, so that it stays close to the data.
+
+        `wide` ones also go the opposite way, and so beyond the outer centres.
+        """
         starts = self.centers[random.integers(len(self.centers), size=count)]
         nearest, ways = np.full(count, np.inf), 0.1 * starts
         for _ in range(16):
@@ -104,7 +107,7 @@ class Projection:
             distances = np.sum(way**2, axis=1)
             closer = (distances > 0) & (distances < nearest)
             nearest[closer], ways[closer] = distances[closer], way[closer]
-        rows: Floats = starts + random.uniform(0, 0.5, (count, 1)) * ways
+        rows: Floats = starts + random.uniform(-0.5 * wide, 0.5, (count, 1)) * ways
         if self.lens is None or self.shift is None:
             return rows
         # Such a lens scales the columns and then turns them, so its rows are orthogonal.
