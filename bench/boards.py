@@ -74,7 +74,7 @@ def emulate(
     level: str = "-Os",
     all_calls: bool = False,
 ) -> Run:
-    """Steps the `model.h` in the folder through tables of inputs and targets, in the user's units."""
+    """Steps the `model.h` in the folder through inputs and targets in the user's units."""
     header = (folder / "model.h").read_text()
     (folder / "calls.h").write_text(_calls(header, y.shape[1], all_calls))
     samples, units, offsets = np.hstack([y, x]), np.ones(1), np.zeros(1)

@@ -90,7 +90,7 @@ def measure_all(first: int, models: int) -> list[Measurement]:
 
 
 def prices_for(amounts: list[Amounts], measured: list[float], margin: float | None) -> Amounts:
-    """By least squares on relative errors. With a margin, the lowest that cover every measurement."""
+    """By least squares on relative errors. With a margin, the lowest that cover them all."""
     names = sorted({name for one in amounts for name in one})
     table = np.array([[one.get(name, 0) for name in names] for one in amounts]) / np.c_[measured]
     prices = nnls(table, np.ones(len(table)), maxiter=10_000)[0]

@@ -94,7 +94,7 @@ def long_nlms() -> Iterator[Row]:
 
 
 def full_duplex(folder: Path) -> Iterator[Row]:
-    """Python learns from the first twentieth, the device from the rest. The last tenth is scored."""
+    """Python learns the first twentieth, and the device the rest. The last tenth is scored."""
     data = np.load(folder / "signals" / "fullduplex.npz")
     (x, later_x), (y, later_y) = (
         np.split(data[name].astype(complex), [len(data["x"]) // 20]) for name in "xy"

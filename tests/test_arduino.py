@@ -83,9 +83,11 @@ def test_a_missing_emulator_and_core_are_named(in_ci, tmp_path, monkeypatch):
     assert caught.match("needs simavr .* the Arduino core")
 
 
-def test_the_example_and_its_sketch():
+@pytest.mark.parametrize(("dtype", "milliseconds"), [("int16", 3), ("float32", 14)])
+def test_the_example_and_its_sketch(dtype, milliseconds):
     require_uno(sketch=True)
-    figure = run_example("arduino", (), "--steps", 300)
+    figure = run_example("arduino", (), "--dtype", dtype, "--steps", 300)
+    assert figure(r"or (\S+) ms") <= milliseconds
     assert figure(r"RAM +(\d+) bytes of 1200") < figure(r"RAM .* sketch takes (\d+)") < 1200
 
 

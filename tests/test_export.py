@@ -355,7 +355,8 @@ def test_each_value_lands_in_the_member_that_it_names(kind, tmp_path):
         )
     exported(model, tmp_path, learn=True, dtype="int16" if kind == "int16" else "float32")
     (tmp_path / "main.c").write_text(
-        '#include "model.h"\nint main(void) { return !model_state(); }\nconst void* kept = &model_sk_model;\n'
+        '#include "model.h"\nint main(void) { return !model_state(); }\n'
+        "const void* kept = &model_sk_model;\n"
     )
     plain = build(tmp_path, "-Wl,--build-id=none", "main.c").read_bytes()
     named, count = re.subn(

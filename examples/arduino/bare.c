@@ -38,11 +38,11 @@ static void send_number(float number, char end) {
 int main(void) {
   UCSR0B = _BV(RXEN0) | _BV(TXEN0);
   for (;;) {
-    float next, deviation;
+    model_real next, deviation;
     model_forecast_std(1, 0, &next, &deviation);
-    send_number(next, ' ');
-    send_number(deviation, '\n');
-    const float value = receive_number();
+    send_number(model_decode_output(next, 0), ' ');
+    send_number(model_decode_output(deviation, 0) - model_decode_output(0, 0), '\n');
+    const volatile model_real value = model_encode_output(receive_number(), 0);
     GPIOR0 = 1; /* the emulator counts the cycles while this is set */
     model_step(value, 0);
     GPIOR0 = 0;

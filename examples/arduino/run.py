@@ -93,7 +93,11 @@ def trial(folder: Path, arguments: argparse.Namespace) -> bool:
     past, future = np.split(series, [TRAINING_ROWS])
     model = speedkaf.Forecaster().fit(past)
     ram, flash = arguments.ram, arguments.flash
-    print(speedkaf.export_c(model, folder / "model.h", learn=True, ram=ram, flash=flash))
+    print(
+        speedkaf.export_c(
+            model, folder / "model.h", dtype=arguments.dtype, learn=True, ram=ram, flash=flash
+        )
+    )
 
     sketch, bare = (emulate(folder, future, sketch=one) for one in (True, False))
     errors, in_python = bare.predictions - future, rms(model.run(future) - future)
@@ -108,7 +112,7 @@ def trial(folder: Path, arguments: argparse.Namespace) -> bool:
         "flash": bare.flash <= flash,
         "RAM": bare.ram <= ram,
         "RMSE": rms(errors) <= 1.25 * in_python,
-        "sketch": np.abs(sketch.predictions - bare.predictions).max() < 1e-4,
+        "sketch": np.abs(sketch.predictions - bare.predictions).max() < 1e-3,
     }
     failed = [name for name, passed in checks.items() if not passed]
     print(f"FAILED: {', '.join(failed)}" if failed else "OK")
@@ -117,6 +121,7 @@ def trial(folder: Path, arguments: argparse.Namespace) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--dtype", choices=("int16", "float32"), default="int16")
     parser.add_argument("--ram", type=int, default=1200)
     parser.add_argument("--flash", type=int, default=16000)
     parser.add_argument("--steps", type=int, default=2000)

@@ -38,8 +38,8 @@ COMPILE = (
     "-ffp-contract=fast -ffunction-sections -fdata-sections -Wl,--gc-sections -nostartfiles "
     "--specs=nano.specs"
 )
-# With -icount, every instruction takes the same emulated time. A tick of the board's clock is 5 or 8
-# of them, so its 24 bits last for 80 million.
+# With -icount, every instruction takes the same emulated time. A tick of the board's clock is 5
+# or 8 of them, so its 24 bits last for 80 million.
 EMULATE = (
     "qemu-system-arm -display none -monitor none -serial none -icount shift=3 "
     "-semihosting-config enable=on,target=native,chardev=out -chardev stdio,id=out"

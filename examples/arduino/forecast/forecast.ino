@@ -2,7 +2,7 @@
 // with its prediction of the next, and that one's standard deviation. An empty line is a gap.
 //
 // Write model.h into this folder first:
-//   speedkaf export model.skaf model.h --learn --ram 1200 --flash 16000
+//   speedkaf export model.skaf model.h --dtype int16 --learn --ram 1200 --flash 16000
 #include "model.h"
 
 static_assert(model_INPUTS == 0, "pass the inputs to model_step and model_forecast_std");
@@ -28,11 +28,11 @@ bool readLine(float* value) {
 }
 
 void printForecast() {
-  float next, deviation;
+  model_real next, deviation;
   model_forecast_std(1, nullptr, &next, &deviation);
-  Serial.print(next, 5);
+  Serial.print(model_decode_output(next, 0), 5);
   Serial.print(' ');
-  Serial.println(deviation, 5);
+  Serial.println(model_decode_output(deviation, 0) - model_decode_output(0, 0), 5);
 }
 
 void setup() {
@@ -43,6 +43,6 @@ void setup() {
 void loop() {
   float value;  // from a sensor, this would be analogRead(A0) at even intervals
   if (!readLine(&value)) return;
-  model_step(value, nullptr);
+  model_step(model_encode_output(value, 0), nullptr);
   printForecast();
 }

@@ -115,7 +115,8 @@ def series_probes(part: Part, samples: Floats) -> Floats:
     if len(samples) > series["length"]:
         return samples[-count:]
     levels, units = part.state["guards"][:, :2].T
-    values = np.resize(part.state.get("window", part.state.get("run"))["ring"], (count, len(units)))
+    ring = part.state["window" if part.kind == "ar" else "run"]["ring"]
+    values = np.resize(ring, (int(count), len(units)))
     noise = np.random.default_rng(0).normal(size=(count, outputs))
     values[:, :outputs] += series["first_errors"] * noise
     probes: Floats = levels + units * values

@@ -15,7 +15,7 @@ from .part import FLOAT, Part, Type
 
 # The most that a common 8-bit processor has, and the flash of an Uno.
 _TINY_RAM, _TINY_FLASH = 16 * 1024, 32 * 1024
-# NAME_jacobian would take about a tenth of this much flash. In less, centres have a better use for it.
+# NAME_jacobian takes up to a tenth of this much flash. In less, centres have a better use for it.
 _FLASH_FOR_JACOBIAN = 16 * 1024
 
 

@@ -56,7 +56,8 @@ def _price(what: str, part: Part, processor: str, amounts: Amounts) -> float:
 
 
 @cache
-def _prices() -> dict[str, dict[str, dict[str, float]]]:
-    prices: dict[str, dict[str, dict[str, float]]]
-    prices = json.loads(Path(__file__).with_name("prices.json").read_text("ascii"))
+def _prices() -> dict[str, dict[str, Amounts]]:
+    prices: dict[str, dict[str, Amounts]] = json.loads(
+        Path(__file__).with_name("prices.json").read_text("ascii")
+    )
     return prices

@@ -25,6 +25,7 @@ from .small_filter import shrink_filter
 Data: TypeAlias = tuple[Floats, Floats] | None
 
 _PROBES, _FEWEST_PROBES = 2000, 200
+_MOST_VALUES = 2**24  # in the rows of a delay line, which are made from the data all at once
 
 
 def plan_filter(model: DeviceFilter, learn: bool, budget: Budget, data: Data) -> Plan:
@@ -99,9 +100,11 @@ def _rule_name(model: DeviceFilter, is_fixed_point: bool) -> str | None:
 
 
 def _typical_rows(model: DeviceFilter, data: Data, wide: bool) -> Floats:
-    """As its map sees them. Half of the data is kept for measuring, and probes make up for too few."""
+    """As its map sees them. Half of the data is kept for measuring. Probes make up for too few."""
     samples = data[0][: len(data[0]) // 2] if data else np.empty((0, model.inputs))
-    rows = model.front.rows(samples[: 2**24 // model.map.inputs]).reshape(-1, model.map.inputs)
+    rows = model.front.rows(samples[: _MOST_VALUES // model.map.inputs]).reshape(
+        -1, model.map.inputs
+    )
     rows = rows[:: 1 + len(rows) // (2 * _PROBES)]
     # Only centres show where the data lies. The probes of any other map are a guess.
     if len(rows) and not isinstance(model.map, Projection):

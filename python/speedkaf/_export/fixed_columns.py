@@ -73,7 +73,7 @@ class Columns:
 
     @staticmethod
     def of(features: Map, linear: float, inputs: Scales, narrowing: float = 1) -> Columns:
-        """A projection must have its linear terms inside. Its gains hold only without `narrowing`."""
+        """A projection must have its linear terms inside. With `narrowing`, fit its gains anew."""
         if isinstance(features, Projection):
             return _of_projection(features, inputs, narrowing)
         width, of_x = features.inputs, np.diag(inputs.units)

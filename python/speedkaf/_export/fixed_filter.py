@@ -18,8 +18,8 @@ from .projection import Projection
 from .running import run_filter
 from .scales import Scales
 
-# The counts reach so many times as far as the values seen, and up to twice that, since their unit is
-# a power of 2. Made-up rows of a linear filter are Gaussian, and real signals have higher peaks.
+# The counts reach so many times as far as the values seen, and up to twice that, since their unit
+# is a power of 2. Made-up rows of a linear filter are Gaussian, and real signals have higher peaks.
 _HEADROOM, _GAUSSIAN_HEADROOM = 2, 4
 
 # The strongest feature has this RMS in counts, which leaves room for 16 times as much, unless its
@@ -89,9 +89,7 @@ def fixed_filter_part(model: DeviceFilter, rows: Floats, scales: tuple[Scales, S
     gains = columns.gains @ mixture / outputs.units
     biases = (columns.biases @ mixture - outputs.offsets) / outputs.units
 
-    line, line_state = model.front.line_values(
-        inputs.encode(model.front.held) * 1.0 if model.front.taps else None
-    )
+    line, line_state = model.front.line_values(inputs.encode)
     values: Values = {"inputs": model.inputs, "outputs": model.outputs, "line": line}
     values["columns"] = columns.values
     state = columns.work() | {"line": line_state, "outputs": Work(model.outputs)}
@@ -156,7 +154,7 @@ def _learning(
     biases: Floats,
     outputs: Scales,
 ) -> tuple[Values, Values]:
-    """It learns a correction to the prediction `counts @ gains + biases`, or those gains themselves."""
+    """It learns a correction to the prediction `counts @ gains + biases`, or the gains."""
     assert model.learner is not None
     size = len(model.weights)
     of_columns, at_zero = columns.gains[:, :size], columns.biases[:size]

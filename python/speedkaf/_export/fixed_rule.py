@@ -21,8 +21,8 @@ RATE_UNIT, GATE_UNIT, MEAN_ERROR_UNIT = 2**14, 16, 256  # as in nlms.h
 # A rule that never forgets stops slowing down after so many rows. With 64 features, its weights
 # then add 0.2% to the squared error.
 _LONGEST_MEMORY = 20_000
-# A young model takes steps this many times as large as the Kalman filter's. That adds a third to the
-# noise in its weights, and it still converges where the features are not quite uncorrelated.
+# A young model takes steps this many times as large as the Kalman filter's. That adds a third to
+# the noise in its weights, and it still converges where the features are not quite uncorrelated.
 _HASTE = 2
 # Epsilon is at least this share of the mean power, so that noise in a pause does little harm.
 _LEAST_EPSILON = 0.01

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from speedkaf import _core
 from speedkaf._arrays import Floats
@@ -31,11 +34,13 @@ class FrontEnd:
         kinds = signal == _core.Signal.COMPLEX, signal != _core.Signal.REAL
         return FrontEnd(taps, held, None if column is None else 2 * column, *kinds)
 
-    def line_values(self, held: Floats | None = None) -> tuple[Values, Values]:
-        """Of sk_delay_line and its state, with these samples in place of its own."""
+    def line_values(
+        self, encode: Callable[[Floats], NDArray[Any]] = np.asarray
+    ) -> tuple[Values, Values]:
+        """Of sk_delay_line and its state."""
         if not self.taps:
             return {}, {}
-        held = self.held if held is None else held
+        held = encode(self.held)
         ring = np.pad(held, ((1, 0), (0, 0)))
         line = {"taps": self.taps, "width": held.shape[1]}
         return line, {"buffer": np.vstack([ring, ring]), "next": [0]}

@@ -78,7 +78,7 @@ class DeviceHammerstein:
                 "widening": moves if self.curve["scaled"] else None,
             }
             state |= {
-                "samples": self.fir.front.line_values(self.held)[1],
+                "samples": replace(self.fir.front, held=self.held).line_values()[1],
                 "covariance": packed(self.curve["covariance"]),
                 "correlations": self.curve["correlations"],
                 "measured": np.zeros(size),

@@ -100,16 +100,22 @@ _MEMORY_CALLS = (
     ),
 )
 
-_CONVERSIONS = """/* In column i of the SIDEs, a count stands for the value offset + unit * count.
- * These two functions convert, and are the only ones that use floating point. */
+_SCALES = """/* In column i of the SIDEs, a count stands for the value offset + unit * count. */
 static const float sk_SIDE_units[] SPEEDKAF_IN_FLASH = UNITS;
 static const float sk_SIDE_offsets[] SPEEDKAF_IN_FLASH = OFFSETS;
+
+/* These convert, and are the only functions that use floating point. */
 static inline NAME_real NAME_encode_SIDE(float value, int i) {
   return sk_encode(value, sk_SIDE_units + i, sk_SIDE_offsets + i);
 }
 static inline float NAME_decode_SIDE(NAME_real count, int i) {
   return sk_decode(count, sk_SIDE_units + i, sk_SIDE_offsets + i);
 }
+"""
+
+_NO_SCALES = """/* These change nothing. With them, a program also works in fixed point. */
+static inline NAME_real NAME_encode_SIDE(NAME_real value, int i) { return (void)i, value; }
+static inline NAME_real NAME_decode_SIDE(NAME_real value, int i) { return (void)i, value; }
 """
 
 
@@ -131,7 +137,7 @@ def header_text(part: Part, name: str, remarks: Sequence[str] = ()) -> str:
         _opening(part, state),
         *(_entry(part, *one, bool(kept)) for one in entries(part).items()),
         "/* The model's own functions. */\n",
-        *(_conversions(part.scales) if part.scales else []),
+        *_conversions(part.scales),
         *([_detection_names()] if part.setting("series.threshold") else []),
         *([_MEMORY_NAMES] if kept else []),
         *(_call(part, one, bool(kept)) for one in (*calls(part), *_MEMORY_CALLS * bool(kept))),
@@ -238,16 +244,18 @@ def _names(parameters: str) -> list[str]:
     return [one.split()[-1] for one in parameters.split(", ") if one]
 
 
-def _conversions(scales: tuple[Scales, Scales]) -> list[str]:
+def _conversions(scales: tuple[Scales, Scales] | None) -> list[str]:
+    sides = "input", "output"
+    if scales is None:
+        return [_NO_SCALES.replace("SIDE", side) for side in sides]
     return [
         text_of("fixed/conversion"),
         "enum { NAME_MISSING = sk_MISSING };\n",
-        *(
-            _CONVERSIONS.replace("SIDE", side)
-            .replace("UNITS", braced(one.units, FLOAT))
-            .replace("OFFSETS", braced(one.offsets, FLOAT))
-            for side, one in zip(("input", "output"), scales, strict=True)
-            if len(one.units)
+        *(  # C has no empty arrays
+            _SCALES.replace("SIDE", side)
+            .replace("UNITS", braced(one.units.tolist() or [1], FLOAT))
+            .replace("OFFSETS", braced(one.offsets.tolist() or [0], FLOAT))
+            for side, one in zip(sides, scales, strict=True)
         ),
     ]
 

@@ -145,7 +145,7 @@ def _narx(model: Values, part: Part) -> Values:
     }
 
 
-def _fixed_filter(model: Values, _: Part) -> Values:
+def _fixed_filter(model: Values, part: Part) -> Values:
     columns, rule = model["columns"], model.get("rule", {})
     return {
         "fixed gaussian": columns.get("is_gaussian"),
@@ -154,7 +154,7 @@ def _fixed_filter(model: Values, _: Part) -> Values:
         "fixed linear terms": columns.get("linear", 0) > 0,
         "fixed layer": "fixed" in model,
         "fixed features": "features" in model,
-        "fixed learning": bool(rule),
+        "fixed learning": part.learns,
         "fixed gate": "clip_above" in rule,
         "fixed long filter": rule.get("size", 0) > 256,
         "fixed delay line": bool(model["line"]),

@@ -36,30 +36,29 @@ _LIBM = """if(NOT MSVC)
 endif()
 """
 
-_SKETCH = """// Send a line of numbers at 115200 baud, with commas or spaces between them: LAYOUT.
-// The answer is the prediction of y from before that line was learned. What is left off the end of a
-// line is missing.
+_SKETCH = """// Send lines of numbers at 115200 baud, with commas or spaces between them.
+// A line holds LAYOUT. What is left off its end is missing.
+// The answer is the prediction of y, from before the model has seen that.
 #include <NAME.h>
 
 const int kInputs = NAME_INPUTS, kOutputs = NAME_OUTPUTS;
+const int kFirstInput = FIRST_INPUT, kFirstOutput = FIRST_OUTPUT;  // in a line
 NAME_real x[kInputs + 1], y[kOutputs], prediction[kOutputs];  // C++ has no empty array
 int given = 0;  // numbers of the present line
 
 void setValue(int place, float value) {
-  if (IS_INPUT) {
-    x[INPUT] = ENCODE_X;
-  } else {
-    y[OUTPUT] = ENCODE_Y;
-  }
+  const int input = place - kFirstInput, output = place - kFirstOutput;
+  if (input >= 0 && input < kInputs) x[input] = NAME_encode_input(value, input);
+  if (output >= 0 && output < kOutputs) y[output] = NAME_encode_output(value, output);
 }
 
 void answer() {
   while (given < kInputs + kOutputs) setValue(given++, NAN);
   given = 0;
-  STEP;
+  NAME_run(1, ARGUMENTS, prediction);
   for (int k = 0; k < kOutputs; ++k) {
     if (k > 0) Serial.print(' ');
-    Serial.print(DECODE, 5);
+    Serial.print(NAME_decode_output(prediction[k], k), 5);
   }
   Serial.println();
 }
@@ -123,19 +122,11 @@ def _sketch(part: Part) -> str:
     inputs, outputs = (f"{n} value{'s' * (n != 1)}" for n in (part.inputs, part.outputs))
     if part.is_series:
         layout = f"{outputs} of y" + f", then {inputs} of u" * (part.inputs > 0)
-        words = {"IS_INPUT": "place >= kOutputs", "[INPUT]": "[place - kOutputs]"}
-        words |= {"[OUTPUT]": "[place]", "STEP": "NAME_run(1, y, x, prediction)"}
+        words = {"FIRST_INPUT": "kOutputs", "FIRST_OUTPUT": "0", "ARGUMENTS": "y, x"}
     else:
         layout = f"{inputs} of x" + f", then {outputs} of y" * part.learns
-        words = {"IS_INPUT": "place < kInputs", "[INPUT]": "[place]"}
-        words |= {"[OUTPUT]": "[place - kInputs]", "STEP": "NAME_run(1, x, y, prediction)"}
-    words |= {"LAYOUT": layout, "ENCODE_X": "value", "ENCODE_Y": "value", "DECODE": "prediction[k]"}
-    if part.is_fixed_point:
-        words["ENCODE_X"] = (
-            f"NAME_encode_input(value, {words['[INPUT]'][1:-1]})" if part.inputs else "0"
-        )
-        words["ENCODE_Y"] = f"NAME_encode_output(value, {words['[OUTPUT]'][1:-1]})"
-        words["DECODE"] = "NAME_decode_output(prediction[k], k)"
+        words = {"FIRST_INPUT": "0", "FIRST_OUTPUT": "kInputs", "ARGUMENTS": "x, y"}
+    words["LAYOUT"] = layout
     text = _SKETCH
     for word, meaning in words.items():
         text = text.replace(word, meaning)

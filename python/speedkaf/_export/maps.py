@@ -25,7 +25,7 @@ class Map(Protocol):
         """Of its own member of sk_map."""
 
     def probes(self, random: np.random.Generator, count: int, *, wide: bool = False) -> Floats:
-        """Rows like those that the map is meant for. `wide` ones cover more, if that is in doubt."""
+        """Rows like those that the map is meant for. `wide` ones cover more."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ class Cost:
 
     Attributes:
         processor: "avr", "cortex-m0" or "cortex-m4f".
-        flash, ram: the most bytes, with its code, the library routines that it calls, and its stack.
+        flash, ram: the most bytes, with its code, the routines that it calls, and its stack.
         work: about how many instructions a step takes, or on an AVR how many cycles.
     """
 
@@ -34,7 +34,8 @@ class Cost:
     def __str__(self) -> str:
         rounded = round(self.work, 2 - len(str(self.work)))
         unit = "cycles" if self.processor == AVR else "instructions"
-        return f"{self.flash:,} bytes of flash, {self.ram:,} of RAM; a step of about {rounded:,} {unit}"
+        sizes = f"{self.flash:,} bytes of flash, {self.ram:,} of RAM"
+        return f"{sizes}; a step of about {rounded:,} {unit}"
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,9 @@ class ExportReport:
         centers, features: how many the header has, and how many weights of each output learn.
         rule: what it learns by, or None.
         reduced: whether it was made smaller to fit a budget.
-        error_before, error_after: with a budget or in int16, the one-step RMSE of the model and of the header,
-            in the units of y. None for a filter that keeps no estimate of its error, unless `data`
-            was given.
+        error_before, error_after: with a budget or in int16, the one-step RMSE of the model and of
+            the header, in the units of y. None for a filter that keeps no estimate of its error,
+            unless `data` was given.
         estimated: a filter's errors are from probes, and leave out its learning.
         error_added: likewise, the RMS difference between a filter's predictions and the header's.
             For a Forecaster in int16, that between its small model in double and the header.

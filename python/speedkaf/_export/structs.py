@@ -14,7 +14,7 @@ from speedkaf import _core
 
 from .part import INT16, Part, Type, Values, Wide, Work
 
-_NUMBERS = {"int": np.dtype(np.intc), "int16": INT16, "uint8": np.dtype(np.uint8)}
+_NUMBERS: dict[str, Type] = {"int": np.dtype(np.intc), "int16": INT16, "uint8": np.dtype(np.uint8)}
 
 
 class Member(NamedTuple):
