@@ -56,10 +56,10 @@ def two_outputs():
     )
 
 
-def correlated():
+def correlated(memory=0.995):
     X = data(4000)[0] @ [[1, 1, 1], [0, 0.1, 0.1], [0, 0, 0.01]] + 3
     y = X @ [1, 20, -20] + 0.01 * np.random.default_rng(1).normal(size=4000)
-    return with_data(sk.Filter(sk.Identity(), sk.RLS(0.995)), X, y)
+    return with_data(sk.Filter(sk.Identity(), sk.RLS(memory)), X, y)
 
 
 def kernel(shape=None, rule=None, **options):
@@ -139,7 +139,10 @@ def test_an_untrained_filter_learns_from_scratch(rule, tmp_path):
 def test_without_data_the_model_gives_the_scales_and_an_estimate_of_the_error(kind, tmp_path):
     if kind == "regressor":
         X, y = table(600, 0)
+        X[:, 3] *= 1 + 30 * (np.arange(600) % 100 == 0)  # a tail that no centre shows
         model = SpeedRegressor().fit(X, y)
+    elif kind == "correlated":
+        model, X, y = correlated(1.0)
     else:
         model, X, y = (
             with_data(MODELS["klms"](), *data(600), 300) if kind == "klms" else FILTERS[kind]()
@@ -186,7 +189,26 @@ def test_results_saturate_and_missing_samples_are_not_learned(tmp_path):
     rows = [[32767] * 3 + [32767], [-32767] * 3 + [-32767], [9, -32768, 9, 5000], [9, 9, 9, -32768]]
     made = stream(tmp_path, statement, rows, "int16", outputs=2)
     assert made[:2, 0].tolist() == [32767, -32767]
+    assert made[2, 0] == -32768
     assert made[1, 1] == made[2, 1] == made[3, 1] > 0
+
+
+def test_a_delay_line_takes_a_missing_count_as_zero(tmp_path):
+    model, x, y = FILTERS["rls with taps"]()
+    report = exported(model, tmp_path, dtype="int16", learn=True, data=(x, y))
+    x[100], y[100] = 0, np.nan
+    expected = run(tmp_path, report, x, y)
+    x[100], y[100] = np.nan, 1
+    assert np.array_equal(run(tmp_path, report, x, y), expected)
+
+
+@pytest.mark.parametrize("rate", [1e-3, 1e-5])
+def test_a_slow_lms_is_as_slow(rate, tmp_path):
+    (X, y), model = data(4000), sk.Filter(sk.Identity(), sk.LMS(rate))
+    model.step(X[0], y[0])
+    report = exported(model, tmp_path, dtype="int16", learn=True, data=(X, y))
+    expected = model.run(X, y)
+    assert rms(run(tmp_path, report, X, y)[:, 0] - expected) < 0.05 * rms(expected)
 
 
 def test_conversions_round_saturate_and_mark_what_is_missing(tmp_path):
@@ -209,6 +231,7 @@ def test_conversions_round_saturate_and_mark_what_is_missing(tmp_path):
         (lambda: trained(MODELS["sum"]()), "one Gaussian"),
         (lambda: trained(MODELS["taylor"]()), r"data=\(X, y\)"),
         (lambda: trained(sk.Filter(sk.Identity(), sk.LMS(0.1))), r"data=\(X, y\)"),
+        (lambda: trained(sk.Filter(sk.Identity(), sk.RLS(0.99))), r"data=\(X, y\)"),
         (lambda: trained(sk.KLMS(sk.Gaussian(1e-5), 0.5), 20), "too many kernel widths"),
         (lambda: sk.Detector(retune=False).fit(SERIES[:500]), "no Detector"),
     ],
@@ -259,8 +282,29 @@ def test_a_forecaster_recovers(forecaster, fault, tmp_path):
     assert np.abs(errors[520:]).max() < np.ptp(SERIES)
 
 
+@pytest.mark.parametrize("kind", ["constant", "counts", "square wave"])
+def test_a_series_of_few_values(kind, tmp_path):
+    values = {
+        "counts": np.random.default_rng(0).poisson(0.2, 1400),
+        "square wave": np.arange(1400) // 10 % 2,
+    }
+    y = 1.0 * values.get(kind, np.full(1400, 7))
+    model = sk.Forecaster().fit(y[:1000])
+    report = exported(model, tmp_path, dtype="int16", learn=True)
+    errors = run(tmp_path, report, None, y[1000:], SERIES_STEP)[:, 0] - y[1000:]
+    assert rms(errors) < 1.1 * rms(model.run(y[1000:]) - y[1000:]) + 0.01
+
+
+def test_a_trend_that_will_saturate_is_warned_of(tmp_path):
+    y = np.arange(2000) + np.random.default_rng(0).normal(size=2000)
+    with pytest.warns(sk.AccuracyWarning, match=r"saturates at 1024, .* about 82\d samples"):
+        exported(sk.Forecaster().fit(y[:200]), tmp_path, dtype="int16")
+
+
 def test_a_forecaster_with_inputs_far_from_zero(tmp_path):
-    model, (y, u) = fitted(), plant(1000, seed=1)
+    y, u = plant(600)
+    u[300, 1] = -9999
+    model, (y, u) = sk.Forecaster([1, 2], [0, 1], retune=False).fit(y, u), plant(1000, seed=1)
     report = exported(model, tmp_path, dtype="int16", learn=True)
     assert min(report.input_offsets + report.output_offsets) > 990
     u[500, 0] = np.nan
@@ -289,7 +333,7 @@ int main(void) {
       for (int j = 0; j < 8 * model_INPUTS; ++j) x[j] = count(of_x);
       for (int k = 0; k < model_OUTPUTS; ++k) y[k] = count(of_y);
       %s
-      if (made[0] == model_MISSING) return 1;
+      if (made[0] == model_MISSING && of_x != 0 && of_x < 6) return 1;
     }
   }
   (void)stds;

@@ -203,6 +203,13 @@ def test_a_negative_sample_lifts_a_floor_that_the_model_chose(tmp_path):
     assert made[-100:].max() < -0.3
 
 
+def test_a_sample_that_float_predicts_exactly_is_not_taken_for_an_echo(tmp_path):
+    y = 1.0 * (np.arange(4000) // 10 % 2)
+    sk.export_c(sk.Forecaster().fit(y[:1000]), tmp_path / "model.h", learn=True)
+    made = stream(tmp_path, "out[0] = model_step(in[0], 0);", y[1000:], "float32")
+    assert np.abs(made - y[1000:]).max() < 1e-3
+
+
 def test_instances_follow_their_own_series(tmp_path):
     sk.export_c(fitted(), tmp_path / "model.h", learn=True)
     rows = [np.column_stack(plant(100, seed)) for seed in (1, 2)]

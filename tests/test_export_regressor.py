@@ -60,6 +60,11 @@ def test_it_fits_a_budget(model, learn, tmp_path):
     assert rms(stream(tmp_path, PREDICT, X, "float32") - y) < 2 * rms(model.predict(X) - y)
 
 
+def test_the_reported_error_is_about_that_on_new_rows(model, tmp_path):
+    (X, y), report = table(500, 1), sk.export_c(model, tmp_path / "model.h", flash=10**6)
+    assert report.error_before == pytest.approx(rms(model.predict(X) - y), rel=0.4)
+
+
 def test_a_river_regressor_takes_its_features_in_the_order_of_its_settings(tmp_path):
     (X, y), model = table(300, 0), speedkaf.river.SpeedRegressor()
     rows = [dict(zip("dbca", row, strict=True)) for row in X]

@@ -4,7 +4,7 @@
  * down, as every compiler for these processors does. An int may have 16 bits. */
 typedef int16_t sk_value;
 
-/* A sample of this value is missing. No result has it. */
+/* It stands for a missing value, as NaN does in floating point. Saturation stops short of it. */
 enum { sk_MISSING = -32767 - 1 };
 
 /* A product of two values loses so many bits before it is added to a sum. A whole byte costs an AVR

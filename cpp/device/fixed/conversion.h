@@ -12,5 +12,8 @@ static inline int16_t sk_encode(float value, const float* unit, const float* off
 }
 
 static inline float sk_decode(int16_t count, const float* unit, const float* offset) {
-  return SPEEDKAF_READ(float, offset) + SPEEDKAF_READ(float, unit) * (float)count;
+  const uint32_t not_a_number = UINT32_C(0x7FC00000);
+  float value = SPEEDKAF_READ(float, offset) + SPEEDKAF_READ(float, unit) * (float)count;
+  if (count == sk_MISSING) memcpy(&value, &not_a_number, sizeof value);
+  return value;
 }

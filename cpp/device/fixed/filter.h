@@ -33,19 +33,27 @@ static inline const int16_t* sk_fixed_look(const sk_fixed_filter* model,
   return phi;
 }
 
-/* The row of the next sample x. */
-static inline const int16_t* sk_fixed_row(const sk_fixed_filter* model,
-                                          const sk_fixed_filter_state* state, const int16_t* x) {
-  if (model->line.taps == 0) return x;
-  int16_t* row = sk_next_row(&model->line, &state->line);
-  for (int j = 0; j < model->inputs; ++j) row[j] = x[j];
-  return row;
+/* Writes the predictions for the next sample x into state->outputs. Returns the features, or null
+ * if x has a missing value. A delay line takes that as 0; without one, the predictions are missing.
+ */
+static inline const int16_t* sk_fixed_take(const sk_fixed_filter* model,
+                                           const sk_fixed_filter_state* state, const int16_t* x) {
+  int16_t* row = model->line.taps > 0 ? sk_next_row(&model->line, &state->line) : 0;
+  int whole = 1;
+  for (int j = 0; j < model->inputs; ++j) {
+    if (x[j] == sk_MISSING) whole = 0;
+    if (model->line.taps > 0) row[j] = x[j] == sk_MISSING ? (int16_t)0 : x[j];
+  }
+  const int16_t* phi = sk_fixed_look(model, state, model->line.taps > 0 ? row : x);
+  for (int k = 0; !whole && model->line.taps == 0 && k < model->outputs; ++k)
+    state->outputs[k] = sk_MISSING;
+  return whole ? phi : 0;
 }
 
 static inline void sk_fixed_filter_predict(const sk_fixed_filter* model,
                                            const sk_fixed_filter_state* state, const int16_t* x,
                                            int16_t* made) {
-  sk_fixed_look(model, state, sk_fixed_row(model, state, x));
+  sk_fixed_take(model, state, x);
   for (int k = 0; k < model->outputs; ++k) made[k] = state->outputs[k];
 }
 
@@ -53,11 +61,10 @@ static inline void sk_fixed_filter_predict(const sk_fixed_filter* model,
 static inline void sk_fixed_filter_step(const sk_fixed_filter* model,
                                         const sk_fixed_filter_state* state, const int16_t* x,
                                         const int16_t* y, int16_t* made) {
-  const int16_t* phi = sk_fixed_look(model, state, sk_fixed_row(model, state, x));
-  if (model->rule.size > 0 && y) {
+  const int16_t* phi = sk_fixed_take(model, state, x);
+  if (model->rule.size > 0 && y && phi) {
     int16_t* errors = state->outputs + model->outputs;
     int usable = 1;
-    for (int j = 0; j < model->inputs; ++j) usable &= x[j] != sk_MISSING;
     for (int k = 0; k < model->outputs; ++k) {
       usable &= y[k] != sk_MISSING;
       errors[k] = sk_saturate((int32_t)y[k] - state->outputs[k]);

@@ -63,8 +63,10 @@ static inline void sk_fixed_learn(const sk_fixed_rule* rule, const sk_fixed_rule
   }
   if (slight) return;
 
-  /* The gain is a quotient of 16 bits, times a power of 2. Squares are rounded up, so that the
-   * divisor is never below the true one. */
+  /* A weight has 16 + weight_bits after its point, the rate has RATE_BITS, and the divisor has lost
+   * DROPPED_BITS. So a weight moves by (rate e / divisor) phi / 2^bits. The divisor and the step
+   * are shifted until that quotient has 15 bits. Squares are rounded up, to keep the rule stable.
+   */
   int32_t divisor = *state->epsilon;
   int bits = sk_RATE_BITS + sk_DROPPED_BITS - 16 - rule->weight_bits;
   for (int i = 0; i < rule->size; ++i) divisor = sk_add(divisor, sk_product(phi[i], phi[i]) + 1);

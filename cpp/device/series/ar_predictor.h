@@ -160,7 +160,7 @@ static SPEEDKAF_APART sk_finding sk_ar_step(const sk_ar* model, const sk_ar_stat
   sk_guess guess;
   sk_set_inputs(series, &state->window, state->guards, 1, u);
   sk_guess_next(model, state, &state->window, &guess);
-  const int known = sk_is_news(guard, y, 0, guess.mean);
+  const int known = sk_is_news(guard, y, 0, guess.mean, guess.deviation);
   const sk_real reading = known ? (sk_real)*y : 0, unit = guard->unit;
   const sk_sample answer = sk_ar_answer(model, state, guess.mean);
   if (model->has_own_floor && reading < 0) progress->floored = 0;

@@ -77,11 +77,12 @@ static inline int sk_admit(const sk_series* series, const sk_narx_state* state,
     sk_guard* guard = state->guards + j;
     sk_innovations* errors = state->innovations + j;
     const sk_real mean = state->work.mean[j];
-    const int known = sk_is_news(guard, given, j, mean);
+    const sk_real error = sk_sqrt(errors->of_mean);
+    const int known = sk_is_news(guard, given, j, mean, error);
     const sk_real reading = known ? (sk_real)given[j] : 0;
     /* A row that holds stand-ins may be off as far as an unrelated value is. */
-    const sk_real usual = sound ? sk_max(sk_sqrt(errors->of_mean), sk_least_surprise / sk_surprise)
-                                : sk_unrelated_spread;
+    const sk_real usual =
+        sound ? sk_max(error, sk_least_surprise / sk_surprise) : sk_unrelated_spread;
     /* No prediction has gone by the suspect, so it is real only if it has lasted. */
     if (known && guard->holding > 0) sk_judge(guard, reading, sk_largest, mean, usual);
     const int verdict = sk_inspect(&series->guarding, guard, known, reading, mean, usual);

@@ -52,10 +52,15 @@ static inline void sk_confirm_all(const sk_series* series, sk_guard* guards) {
   }
 }
 
-/* Whether y[output] was given, and is more than the standardised `prediction` fed back. */
+/* Predictions whose errors are within so many round-offs often equal a true sample. */
+static const sk_real sk_exact_errors = 64;
+
+/* Whether y[output] was given, and is more than the standardised `prediction` fed back. That has
+ * the usual `error`. */
 static inline int sk_is_news(const sk_guard* guard, const sk_sample* y, int output,
-                             sk_real prediction) {
-  return y && sk_is_known((sk_real)y[output]) &&
+                             sk_real prediction, sk_real error) {
+  if (!y || !sk_is_known((sk_real)y[output])) return 0;
+  return error < sk_exact_errors * guard->round_off ||
          !sk_is_echo(guard, (sk_real)y[output], (sk_real)(sk_sample)sk_restored(guard, prediction));
 }
 

@@ -31,6 +31,7 @@ from .remarks import input_names, left_behind
 from .report import ExportReport, report_on
 from .series_plans import plan_forecaster
 
+_LARGEST_DATUM = 1e100  # its square is finite
 _C_KEYWORDS = re.compile(
     "auto|break|case|char|const|continue|default|do|double|else|enum|extern|float|for|goto|if|"
     "inline|int|long|register|restrict|return|short|signed|sizeof|static|struct|switch|typedef|"
@@ -159,8 +160,10 @@ def _samples(
             f"data must be (X, y) with some rows of {widths[0]} and of {widths[1]} values, "
             f"as the filter takes them, not of shapes {X.shape} and {y.shape}"
         )
-    if not np.isfinite(X).all() or not np.isfinite(y).all():
-        raise ValueError("data has a NaN or an infinity; leave those rows out")
+    if not all((np.abs(one) <= _LARGEST_DATUM).all() for one in (X, y)):
+        raise ValueError(
+            "data has a NaN, an infinity or a value beyond 1e100; leave those rows out"
+        )
     return np.ascontiguousarray(tables[0]).view(float), np.ascontiguousarray(tables[1]).view(float)
 
 

@@ -67,21 +67,23 @@ class Accuracy:
             )
 
 
-def judge_fixed_point(
+def fixed_point_loss(
     before: float | None, after: float | None, added: float, spread: float
-) -> None:
-    """From the RMSE with and without it, if those are known, and the predictions' RMS change."""
-    is_worse = not before or not after or after > _FIXED_POINT_LOSS * before
-    if is_worse and added > _USUAL_TOLERANCE * spread * (1 if before else _SHARE_OF_OWN_ERROR**-1):
-        change = (
-            f"raises the RMSE from {before:.3g} to {after:.3g}"
-            if before and after
-            else f"moves the predictions by {added:.3g} RMS"
-        )
-        warn(
-            f"int16 {change}; give it typical data=(X, y), use a narrower kernel or more noise, or "
-            "export in float32"
-        )
+) -> tuple[str, ...]:
+    """A warning if fixed point loses too much.
+
+    It takes the RMSE without and with that, if known, and the RMS change and spread of predictions.
+    """
+    remedy = (
+        "float32 is more exact, and it helps to give typical data=(X, y), a narrower kernel, or "
+        "inputs of one size"
+    )
+    if before and after:
+        if after > _FIXED_POINT_LOSS * before and added > _USUAL_TOLERANCE * spread:
+            return (f"int16 raises the RMSE from {before:.3g} to {after:.3g}; {remedy}",)
+    elif added > _USUAL_TOLERANCE / _SHARE_OF_OWN_ERROR * spread:
+        return (f"int16 moves the predictions by {added:.3g} RMS; {remedy}",)
+    return ()
 
 
 def filter_accuracy(model: DeviceFilter | DeviceHammerstein, own_error: Floats | None) -> Accuracy:

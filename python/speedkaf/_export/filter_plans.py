@@ -9,7 +9,7 @@ import numpy as np
 
 from speedkaf._arrays import Floats
 
-from .accuracy import filter_accuracy
+from .accuracy import filter_accuracy, fixed_point_loss
 from .budget import Budget
 from .filters import DeviceFilter
 from .fixed_filter import filter_scales, fixed_filter_part
@@ -38,7 +38,9 @@ def plan_filter(model: DeviceFilter, learn: bool, budget: Budget, data: Data) ->
     )
     if is_fixed_point:
         _require_ranges(model, data)
-        scales = filter_scales(model, rows, data)
+        scales = filter_scales(
+            model, np.vstack([rows, _seen(model).reshape(-1, rows.shape[1])]), data
+        )
     model = model if learn else model.without_learning()
     probes = model.probes(np.random.default_rng(0), _FEWEST_PROBES)
 
@@ -59,19 +61,20 @@ def plan_filter(model: DeviceFilter, learn: bool, budget: Budget, data: Data) ->
     if budget.is_set and not plan.suits(budget):
         kept = shrink_filter(model, budget, build, rows, own_error)
         plan = planned(kept, True)
-    if is_fixed_point:
-        made = run_filter(model.on_rows().part(DOUBLE), rows)
-        plan = replace(plan, spread=size_of(made - made.mean(axis=0)))
     if data:
-        return _measured(plan, model.part(DOUBLE), data)
-    added = 0.0
-    if plan.reduced or is_fixed_point:
-        added = _difference(model, kept, plan.part)
-    plan = replace(plan, error_added=added, estimated=plan.reduced or is_fixed_point)
-    if own_error is None:
+        plan = _measured(plan, model.part(DOUBLE), data)
+    else:
+        is_changed = plan.reduced or is_fixed_point
+        added = _difference(model, kept, plan.part) if is_changed else 0.0
+        plan = replace(plan, error_added=added, estimated=is_changed)
+        if own_error is not None:
+            before = size_of(own_error)
+            plan = replace(plan, error_before=before, error_after=float(np.hypot(before, added)))
+    if plan.reduced or not is_fixed_point:
         return plan
-    before = size_of(own_error)
-    return replace(plan, error_before=before, error_after=float(np.hypot(before, added)))
+    made = run_filter(model.on_rows().part(DOUBLE), rows)
+    errors = plan.error_before, plan.error_after, plan.error_added or 0
+    return replace(plan, doubts=fixed_point_loss(*errors, size_of(made - made.mean(axis=0))))
 
 
 def plan_hammerstein(model: DeviceHammerstein, learn: bool, budget: Budget, data: Data) -> Plan:
@@ -101,7 +104,7 @@ def _rule_name(model: DeviceFilter, is_fixed_point: bool) -> str | None:
 
 def _typical_rows(model: DeviceFilter, data: Data, wide: bool) -> Floats:
     """As its map sees them. Half of the data is kept for measuring. Probes make up for too few."""
-    samples = data[0][: len(data[0]) // 2] if data else np.empty((0, model.inputs))
+    samples = data[0][: len(data[0]) // 2] if data else _seen(model)
     rows = model.front.rows(samples[: _MOST_VALUES // model.map.inputs]).reshape(
         -1, model.map.inputs
     )
@@ -113,12 +116,18 @@ def _typical_rows(model: DeviceFilter, data: Data, wide: bool) -> Floats:
     return np.vstack([rows, model.map.probes(np.random.default_rng(1), count, wide=wide)])
 
 
+def _seen(model: DeviceFilter) -> Floats:
+    return np.empty((0, model.inputs)) if model.seen is None else model.seen
+
+
 def _require_ranges(model: DeviceFilter, data: Data) -> None:
     """Fixed point must know how large the inputs and the targets get."""
     learner = model.learner
-    remembers = learner and (
-        learner.remembered if isinstance(learner, Kalman) else learner.usual_power
-    )
+    # A rule that forgets knows only how loud the input has been lately. Levels outlast a silence.
+    if isinstance(learner, Kalman):
+        remembers = learner.remembered > 0 and learner.scale == 1 and not learner.ridge
+    else:
+        remembers = bool(learner and learner.levels and learner.usual_power)
     knows_inputs = isinstance(model.map, Projection) or (
         isinstance(model.map, IdentityMap) and remembers and not model.linear
     )
@@ -140,8 +149,10 @@ def _measured(plan: Plan, whole: Part, data: tuple[Floats, Floats]) -> Plan:
 
 
 def _difference(model: DeviceFilter, kept: DeviceFilter, part: Part) -> float:
-    """Between the predictions of the model and of the header, on probes that shaped neither."""
-    rows = model.map.probes(np.random.default_rng(2), _PROBES, wide=part.is_fixed_point)
+    """Between the predictions of the model and of the header, on its own rows or new probes."""
+    rows = _seen(model)
+    if not len(rows):
+        rows = model.map.probes(np.random.default_rng(2), _PROBES, wide=part.is_fixed_point)
     if part.scales:  # the header's own values, without its delay line
         inputs = part.scales[0][np.arange(model.map.inputs) % model.inputs]
         values = part.model | {"inputs": model.map.inputs, "line": {}}

@@ -36,6 +36,7 @@ class DeviceFilter:
     front: FrontEnd = field(default_factory=FrontEnd)
     parts: int = 1  # 2 if the features are complex; a column of weights then gives two outputs
     in_double: bool = False  # whatever the type of its samples
+    seen: Floats | None = None  # some rows that it has learned from, if it keeps any
 
     @property
     def inputs(self) -> int:
@@ -163,7 +164,8 @@ def read_filter(state: _core.FilterState, learn: bool) -> DeviceFilter:
     compiled, settings = state.features(), state.settings()
     if not compiled.size():
         raise NotFittedError(
-            "the model has no features yet; let it learn from some varied rows before exporting"
+            "the model has no features yet; let it learn from some varied rows before exporting, "
+            "or from one if its map does not grow"
         )
     front, weights = FrontEnd.read(state), state.learner().weights()
     if front.complex_outputs and not state.outputs():

@@ -27,14 +27,17 @@ def fixed_ar_part(model: DeviceAr, rows: Floats) -> Part:
     """`rows` are typical, and standardised."""
     state, (ring, _) = model.state, model.window()
     levels, units = frames(state.guards())
-    # A channel that has stood still gets the range of a standardised one.
+    channels = np.array([channel for channel, _ in model.entries])
     low, high = np.array([one.range() for one in state.guards()]).T
+    for i in set(channels) - {0}:  # an input's guard may have believed a fault code
+        low[i], high[i] = rows[:, channels == i].min(), rows[:, channels == i].max()
+    # A channel that has stood still gets the range of a standardised one.
     low, high = np.where(low < high, low, low - 1), np.where(low < high, high, high + 1)
     scales = Scales.covering(levels + units * low, levels + units * high, _HEADROOM)
     standardised = Scales(scales.units / units, (scales.offsets - levels) / units)
 
     of_y, unit = standardised[:1], float(standardised.units[0])
-    of_row = standardised[np.array([channel for channel, _ in model.entries])]
+    of_row = standardised[channels]
     of_output = replace(of_y, offsets=np.zeros(1)) if model.increments else of_y
     kernel = fixed_filter_part(model.kernel, rows, (of_row, of_output))
 

@@ -26,6 +26,7 @@ _LONGEST_MEMORY = 20_000
 _HASTE = 2
 # Epsilon is at least this share of the mean power, so that noise in a pause does little harm.
 _LEAST_EPSILON = 0.01
+_LARGEST_EPSILON = 2**30  # in counts
 _LARGEST_RATE = 1.9  # NLMS is stable below 2
 
 
@@ -54,15 +55,17 @@ class FixedRule:
         The `weights` and the mean absolute `errors` are in counts.
         """
         bits = min(math.floor(math.log2(LARGEST / largest_weight)), 30)
+        # An epsilon too large for 32 bits dwarfs the power, so the rate can fall in its place.
+        share = min(_LARGEST_EPSILON * DROPPED / (self.largest_epsilon * gain**2 + 1e-300), 1)
         first, growth, largest = (
-            min(round(one * gain**2 / DROPPED), 2**30)
+            round(share * one * gain**2 / DROPPED)
             for one in (self.epsilon, self.growth, self.largest_epsilon)
         )
         rule = {
             "size": len(weights),
             "outputs": weights.shape[1],
             "weight_bits": bits,
-            "rate": max(round(self.rate * RATE_UNIT), 1),
+            "rate": max(round(share * self.rate * RATE_UNIT), 1),
             "growth": max(growth, first < largest),
             "largest_epsilon": max(largest, 1),
         }

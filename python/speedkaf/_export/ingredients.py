@@ -6,6 +6,8 @@ condition that the device code tests.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from speedkaf import _core
@@ -176,6 +178,8 @@ def operations(part: Part, probes: Floats) -> Amounts:
         runs = probes[:start], probes[: start + _COUNTED_STEPS]
         before, after = (_counted(part, one, None) for one in runs)
         return {name: (after[name] - before[name]) / (len(runs[1]) - start) for name in after}
+    if part.setting("rule.skip_below"):  # a step that is skipped is not the one to plan for
+        part = replace(part, model=part.model | {"rule": part.model["rule"] | {"skip_below": 0}})
     probes = probes[:_COUNTED_STEPS]
     made = run_filter(part, probes)
     # Targets that are a little off make it learn as it would from real ones.

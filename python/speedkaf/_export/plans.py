@@ -9,8 +9,9 @@ from typing import TypeVar
 import numpy as np
 
 from speedkaf._arrays import Floats
+from speedkaf._errors import warn
 
-from .accuracy import Accuracy, judge_fixed_point
+from .accuracy import Accuracy
 from .ar_predictor import DeviceAr
 from .budget import Budget
 from .filters import DeviceFilter
@@ -35,7 +36,7 @@ class Plan:
     error_before: float | None = None
     error_after: float | None = None
     error_added: float | None = None
-    spread: float = 0.0  # of the predictions, in fixed point
+    doubts: tuple[str, ...] = ()  # about fixed point, to warn of
 
     def suits(self, budget: Budget) -> bool:
         return budget.holds(self.part) and not (budget.shuns_double and self.part.uses_double)
@@ -44,10 +45,8 @@ class Plan:
         """Warns, or refuses, if the header's arithmetic loses too much."""
         if self.accuracy:
             self.accuracy.judge()
-        if self.part.is_fixed_point and not self.reduced:
-            judge_fixed_point(
-                self.error_before, self.error_after, self.error_added or 0, self.spread
-            )
+        for doubt in self.doubts:
+            warn(doubt)
 
 
 def with_enough_digits(

@@ -34,4 +34,8 @@ def read_regressor(model: Regression | None, learn: bool) -> DeviceFilter:
     # The device's deviations start from the typical one of the latest rows.
     rule, typical = turned.learner, rms(model.core.predict(rows, True)[1])
     errors = rule.errors | {"error_scales": typical**2 / rule.noise, "last_variance": rule.noise}
-    return replace(turned, map=mapped, learner=replace(rule, errors=errors), offset=offset)
+    errors["usual_deviation"] = np.sqrt(rule.noise)
+    seen = rows[np.isfinite(rows).all(axis=1)]
+    return replace(
+        turned, map=mapped, learner=replace(rule, errors=errors), offset=offset, seen=seen
+    )

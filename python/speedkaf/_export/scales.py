@@ -43,5 +43,4 @@ class Scales:
         return np.ascontiguousarray(np.where(np.isfinite(values), counts, MISSING), np.int16)
 
     def decode(self, counts: NDArray[np.int16]) -> Floats:
-        values: Floats = self.offsets + self.units * counts
-        return values
+        return np.where(counts == MISSING, np.nan, self.offsets + self.units * counts)

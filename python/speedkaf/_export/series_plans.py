@@ -7,18 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from speedkaf import _core
+from speedkaf._arrays import Floats
 from speedkaf._errors import warn
 
-from .accuracy import Accuracy, series_accuracy, series_probes
+from .accuracy import Accuracy, fixed_point_loss, series_accuracy, series_probes
 from .ar_predictor import DeviceAr
 from .budget import Budget
 from .detector import Monitor
 from .narx_predictor import DeviceNarx
 from .part import DOUBLE, FLOAT, INT16, Part
 from .plans import Plan, size_of, with_enough_digits
+from .scales import LARGEST
 from .series import histories, recent_samples
 from .small_ar import shrink_ar
 from .training_set import TrainingSet
+
+_TREND_SHARE = 0.9  # of a series' deviation; a random walk seldom has so straight a line
 
 
 def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Plan:
@@ -75,8 +79,28 @@ def plan_forecaster(model: _core.Forecaster, learn: bool, budget: Budget) -> Pla
     plan = replace(planned(small, True), error_before=before, error_after=record.unit * after)
     if not is_fixed_point:
         return plan
-    added = record.unit * record.difference(part, plan.part)
-    return replace(plan, part=part, error_added=added)
+    added, in_double = (
+        record.unit * one
+        for one in (record.difference(part, plan.part), record.errors(plan.part)[0])
+    )
+    doubts = fixed_point_loss(in_double, record.unit * after, added, record.unit)
+    return replace(
+        plan, part=part, error_added=added, doubts=doubts + _outgrown(part, samples[:, 0])
+    )
+
+
+def _outgrown(part: Part, y: Floats) -> tuple[str, ...]:
+    """A warning if a series is mostly a trend, which will leave the range of its counts."""
+    assert part.scales is not None
+    times = np.flatnonzero(np.isfinite(y))
+    slope, level = np.polyfit(times - times[-1], y[times], 1)
+    if abs(slope) * np.std(times) <= _TREND_SHARE * np.std(y[times]) or not np.ptp(y[times]):
+        return ()
+    end = float(part.scales[1].decode(np.array([np.sign(slope) * LARGEST], np.int16))[0])
+    return (
+        f"int16 saturates at {end:.4g}, which the series' trend reaches in about "
+        f"{(end - level) / slope:,.0f} samples; forecast its changes instead, or use float32",
+    )
 
 
 def _rule_name(model: DeviceAr | DeviceNarx) -> str | None:

@@ -173,6 +173,7 @@ def _learning(one: _Candidate, rows: Floats) -> DeviceFilter:
     energies, axes = replace(network, mix=np.eye(len(network.mix))).principal_axes(rows)
     # Directions that the rows hardly show are not magnified, since other rows may go far in them.
     scaled = axes / np.sqrt(energies + noise / 100 + 1e-8)
-    mapped = replace(network, mix=np.hstack([scaled[:, : one.size], network.mix]))
+    scaled = scaled[:, : one.size]  # rows with few distinct values may have had fewer centres
+    mapped = replace(network, mix=np.hstack([scaled, network.mix]))
     rule = Gradient("NLMS", 1.0, float(one.memory))
-    return DeviceFilter(mapped, np.zeros((one.size, 1)), learner=rule, fixed_part=True)
+    return DeviceFilter(mapped, np.zeros((scaled.shape[1], 1)), learner=rule, fixed_part=True)
