@@ -55,7 +55,7 @@ _SERIES_CALLS = {
 
 @dataclass(frozen=True)
 class Run:
-    """Flash and RAM are those of the whole firmware, but for its own buffers and its port."""
+    """Flash and RAM are the whole firmware's, but for its port and what `main` itself holds."""
 
     predictions: Floats
     work: Floats  # of each step: instructions, or an AVR's cycles
@@ -101,13 +101,13 @@ def emulate(
     )
     text, data, bss = map(int, call(folder, f"{tools}-size firmware.elf").split()[6:9])
     symbols = call(folder, f"{tools}-nm --print-size firmware.elf")
-    own, port = symbol_bytes(symbols, "own"), symbol_bytes(symbols, r"(?:port|host|board)_\w+")
+    own, port = _symbol_bytes(symbols, "own"), _symbol_bytes(symbols, r"(?:port|host|board)_\w+")
     made = offsets[: y.shape[1]] + units[: y.shape[1]] * results["made"].astype(np.float64)
     work = results["ticks"] * (figures["calibration"] / 2**16)
     return Run(made, work, text + data - port, data + bss - own + figures["stack_bytes"], symbols)
 
 
-def symbol_bytes(symbols: str, pattern: str) -> int:
+def _symbol_bytes(symbols: str, pattern: str) -> int:
     """Of all whose names match, in what nm has listed."""
     return sum(int(size, 16) for size in re.findall(rf"^\w+ (\w+) \w {pattern}$", symbols, re.M))
 

@@ -18,7 +18,7 @@ from typing import Any
 from unittest import mock
 
 import numpy as np
-from boards import MEGA_RAM, emulate, symbol_bytes
+from boards import MEGA_RAM, emulate
 from harness import markdown
 from random_models import ORDINARY_ROWS, random_case
 from scipy.optimize import linprog, nnls
@@ -33,7 +33,7 @@ FIRST_FITTED_SEED = 1_000_000
 # Prices of flash and RAM cover every model that was measured. For the others they are raised by
 # this share, and none is below that share of its least-squares value.
 MARGINS, FLOOR = {"code": 1.02, "frames": 1.08}, 0.9
-_FILTER_STRUCT_BYTES = 176  # on an AVR, with a Hammerstein model's
+_LEAST_FRAMES = 32
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,6 @@ class Measurement:
     flash: int
     ram: int
     work: float
-    struct_bytes: int  # of the model's struct, if the compiler has kept that
 
 
 def measure(seed: int) -> list[Measurement]:
@@ -71,7 +70,6 @@ def measure(seed: int) -> list[Measurement]:
                 continue
             run = emulate(folder, report, cost.processor, case.x, case.y, all_calls=True)
             figures = run.flash, run.ram, float(run.work[:ORDINARY_ROWS].mean())
-            figures += (symbol_bytes(run.symbols, "model_sk_model"),)
             found.append(
                 Measurement(
                     seed, cost.processor, plan.part.real.name, report, made_of, done, *figures
@@ -107,26 +105,9 @@ def fit(found: list[Measurement]) -> None:
     for build in sorted({f"{one.processor} {one.arithmetic}" for one in found}):
         own = [one for one in found if f"{one.processor} {one.arithmetic}" == build]
         made_of = [one.ingredients for one in own]
-        # Now and then GCC keeps a filter's struct, which on an AVR takes RAM too. Which filters
-        # those are cannot be told beforehand, so all pay for it.
-        spare = [
-            _FILTER_STRUCT_BYTES
-            * (
-                build == "avr float32"
-                and not one.struct_bytes
-                and not one.ingredients.keys() & {"ar", "narx"}
-                and "learning" in one.ingredients
-            )
-            for one in own
-        ]
-        code = [
-            one.flash - one.report.flash_bytes + more for one, more in zip(own, spare, strict=True)
-        ]
+        code = [one.flash - one.report.flash_bytes for one in own]
         # An AVR's data is smaller than what is reported, so its frames can seem to take nothing.
-        frames = [
-            max(one.ram - one.report.ram_bytes + more, 32)
-            for one, more in zip(own, spare, strict=True)
-        ]
+        frames = [max(one.ram - one.report.ram_bytes, _LEAST_FRAMES) for one in own]
         prices["code"][build] = prices_for(made_of, code, MARGINS["code"])
         prices["frames"][build] = prices_for(made_of, frames, MARGINS["frames"])
         prices["work"][build] = prices_for(
@@ -163,12 +144,12 @@ def check(found: list[Measurement]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, help="default: 200, or 1,500 with --fit")
+    parser.add_argument("--models", type=int, help="default: 200, or 1,000 with --fit")
     parser.add_argument("--seed", type=int, default=0, help="the first that is checked")
     parser.add_argument("--fit", action="store_true", help=f"write {PRICES.name}")
     parser.add_argument("--keep", type=Path, metavar="FILE", help="pickle the measurements")
     arguments = parser.parse_args()
-    first, models = (FIRST_FITTED_SEED, 1500) if arguments.fit else (arguments.seed, 200)
+    first, models = (FIRST_FITTED_SEED, 1000) if arguments.fit else (arguments.seed, 200)
     found = measure_all(first, arguments.models or models)
     if arguments.keep:
         arguments.keep.write_bytes(pickle.dumps(found))

@@ -34,9 +34,9 @@ def random_case(seed: int) -> Case:
     options: dict[str, Any] = {"learn": may_learn and bool(random.random() < 0.7)}
     options["dtype"] = _one_of(random, "float32", "float32", "float32", "float64", "int16", "int16")
     is_series = isinstance(model, sk.Forecaster)
-    if random.random() < (0.5 if is_series else 0.1):
+    if random.random() < (0.5 if is_series else 0.2):
         flash = _one_of(random, 16_000, 18_000, int(random.integers(8_000, 40_000)))
-        options |= {"ram": int(random.integers(900, 3000)), "flash": flash}
+        options |= {"ram": _size(random, 700, 4000), "flash": flash}
     if options["dtype"] == "int16" and not is_series:
         options["data"] = x[:-_TEST_ROWS], y[:-_TEST_ROWS]
     x, y = (

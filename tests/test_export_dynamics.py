@@ -39,6 +39,7 @@ CASES = {
     "amplifier": (amplifier, {"lags": 0, "input_lags": 2}),
     "chaos": (lambda rows, _: (henon(rows), None), {"lags": 1}),
 }
+CANCELLING = ("amplifier", "chaos")  # their kernels are so wide that they need double
 
 
 @pytest.mark.parametrize("kind", CASES)
@@ -53,7 +54,7 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
     inputs = np.zeros((1, 1)) if u is None else columns(future[:10]).reshape(1, -1)
     for dtype, tolerance in (("float64", 1e-6), ("float32", 1e-4)):
         report = sk.export_c(model, tmp_path / "model.h", dtype=dtype)
-        assert not report.kernel_in_double or kind == "chaos"
+        assert report.kernel_in_double == (dtype == "float32" and kind in CANCELLING)
         made = stream(tmp_path, "model_forecast(10, in, out);", inputs, dtype, outputs=10 * outputs)
         assert np.abs(made.reshape(10, -1) - expected).max() < tolerance * np.abs(expected).max()
 
@@ -88,7 +89,7 @@ def test_a_header_forecasts_and_learns_as_python_does(kind, tmp_path):
         differences[learn] = rms((made - expected)[served])
     assert differences[True] < 1e-8
     assert kind == "chaos" or 1e-5 < differences[False] < 0.1
-    if u is not None:  # float keeps up with double through all of that
+    if kind not in CANCELLING:  # float keeps up with double through all of that
         assert not sk.export_c(model, tmp_path / "model.h", learn=True).kernel_in_double
         made = stream(tmp_path, step, rows, "float32", outputs=outputs).reshape(expected.shape)
         assert rms((made - expected)[served]) < 1e-4 * rms(expected)

@@ -2,9 +2,12 @@
 #include "board.h"
 #include "port.h"
 
-static uint32_t samples, results, start;
+extern uint32_t stack_top[];
+
+static uint32_t samples, results, start, own_stack;
 
 void port_open(void) {
+  own_stack = (uintptr_t)stack_top - (uintptr_t)__builtin_dwarf_cfa(); /* main's, at this call */
   samples = host_open("samples.bin", false);
   results = host_open("results.bin", true);
 }
@@ -20,5 +23,5 @@ void port_stop(void) {
 
 void port_close(void) {
   host_print("calibration", board_calibration());
-  host_print("stack_bytes", board_stack_bytes());
+  host_print("stack_bytes", board_stack_bytes() - own_stack);
 }

@@ -15,17 +15,17 @@ namespace speedkaf::device {
 namespace in_float {
 using sk_sample = float;
 #include "device/float32.h"
-#include "device_files.hpp"
+#include "device_files.hpp"  // NOLINT(readability-duplicate-include)
 }  // namespace in_float
 
 namespace in_double {
 using sk_sample = double;
 #include "device/float64.h"
-#include "device_files.hpp"
+#include "device_files.hpp"  // NOLINT(readability-duplicate-include)
 }  // namespace in_double
 
 namespace counting {
-#include "device_files.hpp"
+#include "device_files.hpp"  // NOLINT(readability-duplicate-include)
 }  // namespace counting
 
 namespace in_fixed_point {

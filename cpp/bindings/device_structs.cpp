@@ -152,7 +152,7 @@ auto fixed_point_structs() {
   SPEEDKAF_DESCRIBE(sk_fixed_guard, level, shifted, low, high, latest, length, moves, repeats);
   SPEEDKAF_DESCRIBE(sk_fixed_ar, inputs, length, entries, increments, may_persist, has_own_floor,
                     low, high, first_error, widest, entry_channels, entry_lags, spreads, filter);
-  SPEEDKAF_DESCRIBE(sk_fixed_progress, guard, error, last_error, gap, now, doubt);
+  SPEEDKAF_DESCRIBE(sk_fixed_progress, guard, error, lead, gap, now, doubt);
   SPEEDKAF_DESCRIBE(sk_fixed_ar_state, progress, ring, filter, row, ahead);
   return structs.found();
 }

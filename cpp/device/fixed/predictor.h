@@ -1,5 +1,5 @@
 /* The small Forecaster in fixed point: a guard, a ring of recent samples, and a filter on a row of
- * lagged values. While persistence does clearly better than that, it predicts instead. */
+ * lagged values. While persistence does better than that, it predicts instead. */
 typedef struct sk_fixed_ar {
   int inputs;         /* a sample is y and then these */
   int length;         /* of the ring */
@@ -18,13 +18,18 @@ typedef struct sk_fixed_ar {
 /* An error of so many sixteenths of the mean absolute one is a surprise: 8 deviations. */
 enum { sk_SURPRISE = 160 };
 
+/* The comparison with persistence remembers 2^9 samples, about as the blend of floating point does.
+ */
+enum { sk_LEAD_MEMORY_BITS = 9 };
+
 /* After a gap, it learns again once the latest lags, up to so many, are real samples. */
 enum { sk_MOST_DOUBT = 32 };
 
 typedef struct sk_fixed_progress {
   sk_fixed_guard guard;
-  int32_t error, last_error; /* the mean absolute errors of the filter and of persistence */
-  int32_t gap;               /* how many of the latest samples were missing or not believed */
+  int32_t error; /* the mean absolute error of the predictions */
+  int32_t lead;  /* the mean squared error of persistence less the filter's, halved */
+  int32_t gap;   /* how many of the latest samples were missing or not believed */
   int now, doubt;
 } sk_fixed_progress;
 
@@ -46,7 +51,7 @@ static inline int sk_fixed_lagged(const sk_fixed_ar* model, int now, int lag) {
 }
 
 static inline int sk_persists(const sk_fixed_ar* model, const sk_fixed_progress* progress) {
-  return model->may_persist && progress->error - (progress->error >> 4) > progress->last_error;
+  return model->may_persist && progress->lead < 0;
 }
 
 /* Writes the inputs into the ring, where a missing one keeps its last value, and predicts. */
@@ -83,11 +88,10 @@ static inline int16_t sk_fixed_answer(const sk_fixed_ar* model, const sk_fixed_g
 static inline int16_t sk_fixed_spread(const sk_fixed_ar* model, const sk_fixed_progress* progress,
                                       int32_t step) {
   const sk_rung rung = sk_find_rung(step, sk_RUNGS);
-  const int32_t error = sk_persists(model, progress) ? progress->last_error : progress->error;
   int32_t spread = sk_int16_at(model->spreads + rung.index);
   if (rung.beyond > 0)
     spread += (sk_int16_at(model->spreads + rung.index + 1) - spread) * rung.beyond / rung.span;
-  const int32_t grown = spread * (error >> sk_MEAN_BITS) / model->first_error;
+  const int32_t grown = spread * (progress->error >> sk_MEAN_BITS) / model->first_error;
   return (int16_t)sk_limit(grown, spread, spread > model->widest ? spread : model->widest);
 }
 
@@ -104,8 +108,10 @@ static inline void sk_fixed_ar_step(const sk_fixed_ar* model, const sk_fixed_ar_
   const int16_t value = believed ? sk_saturate(*y - guard->level) : guess.mean;
   if (believed && progress->doubt == 0 && guard->repeats < sk_FEW_SAMPLES) {
     int16_t error = (int16_t)sk_limit((int32_t)value - guess.own, -surprise, surprise);
-    sk_follow_error(&progress->error, error);
-    sk_follow_error(&progress->last_error, sk_saturate((int32_t)value - guess.last));
+    const int16_t change = (int16_t)sk_limit((int32_t)value - guess.last, -surprise, surprise);
+    const int32_t lead = ((int32_t)change * change - (int32_t)error * error) >> 1;
+    sk_follow_error(&progress->error, sk_persists(model, progress) ? change : error);
+    progress->lead += sk_rescaled(lead - progress->lead, sk_LEAD_MEMORY_BITS);
     if (model->filter.rule.size > 0)
       sk_fixed_learn(&model->filter.rule, &state->filter.rule, guess.phi, &error);
   }

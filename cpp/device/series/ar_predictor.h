@@ -20,8 +20,9 @@ typedef struct sk_ar_state {
   sk_window window;
   sk_window ahead; /* work space for a forecast */
   sk_ensemble_state ensemble;
-  sk_direct_state direct;
-  sk_detector_state detector;
+  /* Null if the model has none, which saves their room on the stack. */
+  sk_direct_state* direct;
+  sk_detector_state* detector;
 } sk_ar_state;
 
 /* A forecast may go this share of the range beyond it, and further by four times what a steady
@@ -73,8 +74,8 @@ static inline void sk_guess_next(const sk_ar* model, const sk_ar_state* state,
                                     sk_last(series, window), &guess->estimate);
   guess->mean = guess->estimate.mean;
   if (model->direct.rungs > 0) {
-    guess->direct = sk_latest(&model->direct, &state->direct);
-    const sk_real share = sk_direct_forecast(&model->direct, &state->direct, 1, gap,
+    guess->direct = sk_latest(&model->direct, state->direct);
+    const sk_real share = sk_direct_forecast(&model->direct, state->direct, 1, gap,
                                              sk_newest_inputs(model, window), &guess->direct);
     guess->direct = sk_hold(state->guards, guess->direct, series->margin);
     guess->mean += share * (guess->direct - guess->mean);
@@ -87,7 +88,7 @@ static inline void sk_guess_next(const sk_ar* model, const sk_ar_state* state,
     guess->deviation = sk_deviation(model, state, 1);
   }
   if (model->direct.rungs > 0) {
-    guess->volatility = sk_error_factor(&model->direct, &state->direct, 1, gap, guess->mean);
+    guess->volatility = sk_error_factor(&model->direct, state->direct, 1, gap, guess->mean);
     guess->deviation *= guess->volatility;
     guess->estimate.deviation *= guess->volatility;
   }
@@ -122,7 +123,7 @@ static inline void sk_judge_suspect(const sk_ar* model, const sk_ar_state* state
   }
   const int is_real = sk_judge(guard, next, means[1], means[0], usual);
   sk_amend(&model->series, &state->window, choices[is_real], 1);
-  if (model->direct.rungs > 0) sk_retake(&model->direct, &state->direct, choices[is_real]);
+  if (model->direct.rungs > 0) sk_retake(&model->direct, state->direct, choices[is_real]);
   if (is_real || state->progress->gap == 0) state->progress->gap = !is_real;
 }
 
@@ -141,12 +142,12 @@ static SPEEDKAF_APART void sk_ar_learn(const sk_ar* model, const sk_ar_state* st
   }
   if (direct->rungs == 0) return;
   if (direct->volatility.phase_factors && believed) {
-    sk_note_error(&direct->volatility, state->direct.sizes,
-                  sk_long_phase(direct, &state->direct, 1), value - guess->mean,
+    sk_note_error(&direct->volatility, state->direct->sizes,
+                  sk_long_phase(direct, state->direct, 1), value - guess->mean,
                   model->first_gain * sk_typical_error(blend), direct->round_off);
   }
   const sk_real* newest = sk_newest_inputs(model, &state->window);
-  sk_take(direct, &state->direct, believed && sk_knows(direct, newest) ? value : guess->direct,
+  sk_take(direct, state->direct, believed && sk_knows(direct, newest) ? value : guess->direct,
           newest);
 }
 
@@ -181,7 +182,7 @@ static SPEEDKAF_APART sk_finding sk_ar_step(const sk_ar* model, const sk_ar_stat
   sk_confirm_all(series, state->guards);
   /* One step into a gap, the prediction is still a fair stand-in. */
   sk_push(series, &state->window, value, progress->gap <= 1);
-  const sk_finding found = sk_detect(series, &state->detector, state->guards, y, u);
+  const sk_finding found = sk_detect(series, state->detector, state->guards, y, u);
   *made = answer;
   return found;
 }
@@ -212,9 +213,9 @@ static SPEEDKAF_APART void sk_ar_forecast(const sk_ar* model, const sk_ar_state*
     if (model->direct.rungs > 0 && t > 0) {
       sk_real direct = fed;
       const sk_real share =
-          sk_direct_forecast(&model->direct, &state->direct, t + 1, gap, newest, &direct);
+          sk_direct_forecast(&model->direct, state->direct, t + 1, gap, newest, &direct);
       guess.mean += share * (sk_hold(state->guards, direct, ranges) - fed);
-      guess.deviation *= sk_error_factor(&model->direct, &state->direct, t + 1, gap, guess.mean);
+      guess.deviation *= sk_error_factor(&model->direct, state->direct, t + 1, gap, guess.mean);
     }
     values[t] = sk_ar_answer(model, state, guess.mean);
     if (deviations)
@@ -231,10 +232,10 @@ static inline void sk_ar_restart(const sk_ar* model, const sk_ar_state* state) {
     state->window.ring[i] = 0;
     state->window.doubtful[i] = 1;
   }
-  sk_restart_guards(series, &state->detector, state->guards);
+  sk_restart_guards(series, state->detector, state->guards);
   state->progress->gap = 1;
   if (model->direct.rungs > 0) {
-    state->direct.seasons.count->noted = 0;
-    state->direct.seasons.count->usual_anomaly = 0;
+    state->direct->seasons.count->noted = 0;
+    state->direct->seasons.count->usual_anomaly = 0;
   }
 }

@@ -13,7 +13,8 @@ typedef struct sk_ensemble {
 } sk_ensemble;
 
 typedef struct sk_ensemble_state {
-  sk_rule_state kernel, linear;
+  sk_rule_state kernel;
+  sk_rule_state* linear; /* null unless that learns */
   sk_blend* blend;
   sk_real *row, *phi; /* work space; the kernel filter's own holds z too */
 } sk_ensemble_state;
@@ -25,7 +26,7 @@ static inline sk_real sk_kernel_output(const sk_ensemble* model, const sk_ensemb
 
 static inline sk_real sk_linear_output(const sk_ensemble* model, const sk_ensemble_state* state) {
   return model->fixed_weights ? sk_table_dot(model->fixed_weights, state->row, model->linear.size)
-                              : sk_dot(state->linear.weights, state->row, model->linear.size);
+                              : sk_dot(state->linear->weights, state->row, model->linear.size);
 }
 
 /* From the row, finds the kernel filter's features, and writes the three predictions. */
@@ -68,8 +69,8 @@ static inline sk_real sk_estimate_next(const sk_series* series, const sk_ensembl
   estimate->deviation = state->blend->widening * sk_sqrt(sk_mix(state->blend, variances));
   /* The linear filter knows a row that is unlike all others, as when an input first moves. */
   if (series->inputs > 0 && model->linear.learns) {
-    const sk_real h = sk_kalman_form(&model->linear, &state->linear, state->row);
-    const sk_real deviation = sk_sqrt((model->linear.noise + h) * *state->linear.error_scales);
+    const sk_real h = sk_kalman_form(&model->linear, state->linear, state->row);
+    const sk_real deviation = sk_sqrt((model->linear.noise + h) * *state->linear->error_scales);
     const sk_real novelty = deviation - sk_surprise * sk_sqrt(losses[sk_LINEAR]);
     estimate->own_deviation = sk_max(estimate->own_deviation, novelty);
   }
@@ -93,6 +94,6 @@ static inline void sk_teach(const sk_ensemble* model, const sk_ensemble_state* s
     error = target - sk_linear_output(model, state);
     row.phi = state->row;
     row.outside = 0;
-    sk_kalman(&model->linear, &state->linear, &row);
+    sk_kalman(&model->linear, state->linear, &row);
   }
 }

@@ -29,7 +29,7 @@ typedef struct sk_narx_state {
   sk_real* noise_weights;
   sk_real* noise_covariance; /* factored */
   sk_pem_state pem;
-  sk_detector_state detector;
+  sk_detector_state* detector;
   sk_narx_work work;
   sk_real* outputs; /* work space for four values of each output */
 } sk_narx_state;
@@ -135,7 +135,7 @@ static inline sk_finding sk_narx_step(const sk_narx* narx, const sk_narx_state* 
   }
   if (!sk_narx_push(series, &narx->model, &state->run, state->work.own, y, verdict == sk_BREAK))
     sk_forget_gradients(series, &narx->pem, &state->pem);
-  const sk_finding found = sk_detect(series, &state->detector, state->guards, given, u);
+  const sk_finding found = sk_detect(series, state->detector, state->guards, given, u);
   /* Last, since `made` may be `given`. */
   for (int j = 0; j < series->outputs; ++j) made[j] = (sk_sample)answer[j];
   return found;
@@ -165,7 +165,7 @@ static inline void sk_narx_forecast(const sk_narx* narx, const sk_narx_state* st
 static inline void sk_narx_restart(const sk_narx* narx, const sk_narx_state* state) {
   const sk_series* series = &narx->series;
   sk_clear(state->run.ring, series->length * sk_channels(series));
-  sk_restart_guards(series, &state->detector, state->guards);
+  sk_restart_guards(series, state->detector, state->guards);
   sk_forget_run(series, &narx->model, &state->run);
   sk_forget_gradients(series, &narx->pem, &state->pem);
 }

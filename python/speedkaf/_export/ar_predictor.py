@@ -149,5 +149,5 @@ class DeviceAr:
                 "linear": linear.model["rule"],
                 "fixed_weights": linear.model["fixed_weights"],
             }
-            state["linear"] = linear.state["rule"]
+            state["linear"] = linear.state["rule"] if linear.learns else None
         return model, state

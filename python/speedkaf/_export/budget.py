@@ -15,8 +15,8 @@ from .part import FLOAT, Part, Type
 
 # The most that a common 8-bit processor has, and the flash of an Uno.
 _TINY_RAM, _TINY_FLASH = 16 * 1024, 32 * 1024
-# NAME_jacobian takes up to a tenth of this much flash. In less, centres have a better use for it.
-_FLASH_FOR_JACOBIAN = 16 * 1024
+# NAME_jacobian takes up to a tenth of so much. In less, the model has a better use for it.
+_RAM_FOR_JACOBIAN, _FLASH_FOR_JACOBIAN = 2 * 1024, 16 * 1024
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Budget:
 
     @property
     def affords_jacobian(self) -> bool:
-        return self.flash >= _FLASH_FOR_JACOBIAN
+        return self.ram >= _RAM_FOR_JACOBIAN and self.flash >= _FLASH_FOR_JACOBIAN
 
     def holds(self, part: Part) -> bool:
         return all(self._fits(part, one) for one in self._promised(part))

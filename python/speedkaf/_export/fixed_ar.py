@@ -46,7 +46,8 @@ def fixed_ar_part(model: DeviceAr, rows: Floats) -> Part:
         return counts
 
     counts, errors = standardised.encode(ring.T), model.errors
-    mean_errors = sizes(_MEAN_PER_RMS * np.sqrt(errors.blend["losses"]))
+    error = sizes(_MEAN_PER_RMS * np.array(errors.typical))
+    squares = sizes(np.sqrt(errors.blend["losses"])) ** 2
     ends = of_y.encode(np.array([low[0], high[0]]))
     bounds = scales[:1].encode(np.nan_to_num(np.array(state.bounds()), posinf=1e100, neginf=-1e100))
     values = {
@@ -58,15 +59,15 @@ def fixed_ar_part(model: DeviceAr, rows: Floats) -> Part:
         "has_own_floor": state.has_own_floor(),
         "low": bounds[0],
         "high": bounds[1],
-        "first_error": mean_errors[[_KERNEL, _LAST] if errors.allowed[_LAST] else [_KERNEL]].min(),
+        "first_error": error,
         "widest": sizes(np.sqrt(2)),
         "spreads": sizes(errors.spreads),
         "filter": kernel.model,
     }
     progress = {
         "guard": {"low": ends[0], "high": ends[1], "latest": counts[-1, 0]},
-        "error": MEAN_ERROR_UNIT * mean_errors[_KERNEL],
-        "last_error": MEAN_ERROR_UNIT * mean_errors[_LAST],
+        "error": MEAN_ERROR_UNIT * error,
+        "lead": (squares[_LAST] - squares[_KERNEL]) // 2,
         "gap": min(state.gap(), LONGEST_GAP),
     }
     own = {

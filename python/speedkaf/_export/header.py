@@ -165,7 +165,7 @@ def _commented(text: str) -> str:
 def _values(part: Part, kept: list[Array]) -> list[str]:
     """The tables, the model that points to them, and the state at the export."""
     found, prefix = tables(part), "sk_table_"
-    pointers = {one.path: prefix + "_".join(one.path) for one in found}
+    pointers = {one.path: prefix + one.name for one in found}
     model = struct_value(f"sk_{part.kind}", part.model, part.real, pointers)
     pieces = [
         *(
@@ -177,7 +177,7 @@ def _values(part: Part, kept: list[Array]) -> list[str]:
     if not kept:
         return pieces
     members = block([f"{declaration(one)};" for one in kept])
-    initial = block([f"/* {'_'.join(one.path)} */ {array_value(one)}," for one in kept])
+    initial = block([f"/* {one.name} */ {array_value(one)}," for one in kept])
     return [
         *pieces,
         f"typedef struct {members} sk_kept;\n",
@@ -193,8 +193,12 @@ def _opening(part: Part, state: list[Array]) -> str:
         *(["sk_kept* kept = &sk_ready(memory)->state;"] if has_memory else []),
         "memset(&frame->state, 0, sizeof frame->state);",
         *(
-            f"frame->state.{'.'.join(one.path)} = "
-            f"{'frame' if one.is_work else 'kept'}->{'_'.join(one.path)};"
+            f"memset(frame->{one.name}, 0, sizeof frame->{one.name});"
+            for one in state
+            if one.is_link
+        ),
+        *(
+            f"frame->state.{one.access} = {'frame' if one.is_work else 'kept'}->{one.name};"
             for one in state
         ),
         "return &frame->state;",

@@ -52,7 +52,7 @@ def block(lines: list[str]) -> str:
 def declaration(array: Array, prefix: str = "") -> str:
     kind = array.member.type
     entry = "int32_t" if isinstance(array.given, Wide) else _C_TYPES.get(kind, kind)
-    return f"{entry} {prefix}{'_'.join(array.path)}[{array.count}]"
+    return f"{entry} {prefix}{array.name}[{array.count}]"
 
 
 def array_value(array: Array) -> str:

@@ -16,7 +16,7 @@ def table_bytes(part: Part) -> int:
 
 def ram_bytes(part: Part) -> int:
     """The memory, and the work space on the stack."""
-    state = state_arrays(part)
+    state = [one for one in state_arrays(part) if not one.is_link]  # those count as call frames
     kept, work = ([one for one in state if one.is_work == is_work] for is_work in (False, True))
     return _struct_bytes(kept, _IDENTITY) * bool(kept) + _struct_bytes(work)
 

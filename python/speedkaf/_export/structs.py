@@ -48,16 +48,25 @@ def layout(name: str, real: Type) -> Type:
 
 @dataclass(frozen=True)
 class Array:
-    """What a pointer in a struct points to."""
+    """What a pointer in a struct points to. A *link* is another struct of pointers."""
 
     path: tuple[str, ...]
     member: Member
     given: Any
     real: Type
+    access: str  # the pointer as C names it, from the outermost struct
+
+    @property
+    def name(self) -> str:
+        return "_".join(self.path)
+
+    @property
+    def is_link(self) -> bool:
+        return isinstance(self.given, dict)
 
     @property
     def is_work(self) -> bool:
-        return isinstance(self.given, Work)
+        return isinstance(self.given, Work | dict)
 
     @property
     def dtype(self) -> Type:
@@ -67,6 +76,8 @@ class Array:
     def count(self) -> int:
         if isinstance(self.given, Work):
             return self.given.count
+        if self.is_link:
+            return int(bool(self.given))
         return len(self.given) if self.member.is_struct else int(np.size(self._plain))
 
     @property
@@ -98,18 +109,22 @@ class Array:
         return memory
 
 
-def arrays(struct: str, values: Values, real: Type, path: tuple[str, ...] = ()) -> Iterator[Array]:
+def arrays(
+    struct: str, values: Values, real: Type, path: tuple[str, ...] = (), access: str = ""
+) -> Iterator[Array]:
     """All that a struct points to. C has no empty arrays, so such a pointer stays null."""
     known = members(struct, real)
     assert values.keys() <= {one.name for one in known}, (struct, list(values))
     for member in known:
         if (given := values.get(member.name)) is None:
             continue
-        if member.points:
-            if (array := Array((*path, member.name), member, given, real)).count:
-                yield array
-        elif member.is_struct:
-            yield from arrays(member.type, given, real, (*path, member.name))
+        place, name = (*path, member.name), access + member.name
+        if member.points and (array := Array(place, member, given, real, name)).count:
+            yield array
+        if isinstance(given, dict):
+            yield from arrays(
+                member.type, given, real, place, name + ("->" if member.points else ".")
+            )
 
 
 def tables(part: Part) -> list[Array]:
@@ -133,12 +148,16 @@ class Image:
     def _struct(self, name: str, values: Values, real: Type) -> NDArray[Any]:
         struct = np.zeros(1, layout(name, real))
         _fill(struct, name, values, real)
+        links: dict[tuple[str, ...], NDArray[Any]] = {(): struct}
         for array in arrays(name, values, real):
-            pointer = struct
-            for member in array.path:
+            start = max(i for i in range(len(array.path)) if array.path[:i] in links)
+            pointer = links[array.path[:start]]
+            for member in array.path[start:]:
                 pointer = pointer[member]
-            self._kept.append(array.in_memory())
-            pointer[0] = self._kept[-1].ctypes.data
+            self._kept.append(memory := array.in_memory())
+            pointer[0] = memory.ctypes.data
+            if array.is_link:
+                links[array.path] = memory
         return struct
 
 

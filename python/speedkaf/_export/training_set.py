@@ -16,6 +16,7 @@ from .series import STEPS, frames
 _MOST_TRAINING, _MOST_HELD_OUT = 4000, 1000
 _MOST_ORIGINS, _LONGEST_HORIZON = 100, 64
 _FEWEST_EXAMPLES = 4
+_FAULTY_SHARE, _FAULT_MARGIN = 0.01, 64  # the second is in widths of the range, as in guard.h
 _SURPRISE = 8  # root mean square errors, as in the core
 
 
@@ -28,6 +29,7 @@ class TrainingSet:
         history = history[: known[-1] + 1 if len(known) else 0]  # a gap at the end shows nothing
         history = history[-(_MOST_TRAINING + _MOST_HELD_OUT + state.window().ring().shape[1]) :]
         samples = _core.ordinary_samples(history[:, :-1]) if len(history) else history[:, :-1]
+        samples = np.column_stack([samples[:, 0], *map(_without_fault_codes, samples.T[1:])])
         self.size, self._samples = len(samples), samples
         known = np.r_[np.flatnonzero(np.isfinite(samples[:, 0])), self.size]
         self._first = int(known[-1 - min(len(known) // 4, _MOST_HELD_OUT)])
@@ -94,6 +96,15 @@ class TrainingSet:
         last, y = self._values[t - 1, 0], self._y[t]
         whole = np.isfinite(rows.sum(axis=1) + last + y)
         return rows[whole], last[whole], y[whole]
+
+
+def _without_fault_codes(values: Floats) -> Floats:
+    """An input, in which a few values that are very far from all the others are missing."""
+    if not len(known := values[np.isfinite(values)]):
+        return values
+    low, high = np.quantile(known, [_FAULTY_SHARE, 1 - _FAULTY_SHARE])
+    is_far = np.abs(values - np.clip(values, low, high)) > _FAULT_MARGIN * (high - low)
+    return np.where(is_far & (low < high), np.nan, values)
 
 
 def _capped_rms(errors: Floats) -> float:
