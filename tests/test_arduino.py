@@ -308,12 +308,28 @@ int main(void) {
   made[0] = load_step(1000, u) + load_skip(0) + load_predict(u);
   forecast(2, u, made);
   load_reset();
+
+  /* The second release added these. */
+  static load_memory channels[2];
+  sensor_memory own;
+  float stds[2];
+  sensor_reset_at(&own);
+  made[0] = sensor_step_weighted(x, 1, 2) + sensor_predict_std(x) + sensor_step_at(&own, x, 1);
+  made[1] = sensor_step_weighted_at(&own, x, 1, 2) + sensor_predict_std_at(&own, x);
+  if (sensor_predict_at(&own, x) <= before) return 3;
+  pair_step_weighted(x, y, 2, made);
+  load_forecast_std(2, u, made, stds);
+  load_restart_at(channels);
+  made[0] = load_step_at(channels, 1000, u) + load_skip_at(channels, u);
+  made[1] = load_predict_at(channels + 1, u);
+  load_forecast_at(channels, 2, u, made);
+  load_forecast_std_at(channels, 2, u, made, stds);
   return all != load_state() || sensor_OUTPUTS != 1;
 }
 """
 
 
-def test_firmware_for_the_first_release_compiles_and_runs(tmp_path):
+def test_firmware_for_both_releases_compiles_and_runs(tmp_path):
     require_tools("cc")
     pair, (X, y) = sk.Filter(eigenmap(), sk.NLMS(0.3)), data(50)
     pair.run(X, np.c_[y, -y])

@@ -47,12 +47,14 @@ static inline void sk_project(const sk_projection* map, const sk_real* x, sk_rea
     const int span = SPEEDKAF_IS_UNROLLED ? sk_BLOCK : width;
     for (int i = 0; i < span; ++i) {
       const int column = first + i;
-      k[i] = 0;
-      if (map->count > 0 && column < map->count) {
-        k[i] = sk_kernel_value(&map->kernel, z, map->centers + column * map->kernel.directions);
+      const int fills_blocks = map->count == map->columns && map->count % sk_BLOCK == 0;
+      sk_real value = 0;
+      if (fills_blocks || (map->count > 0 && column < map->count)) {
+        value = sk_kernel_value(&map->kernel, z, map->centers + column * map->kernel.directions);
       } else if (map->columns > map->count && i < width) {
-        k[i] = column < map->columns - 1 ? sk_shifted(map, x, column - map->count) : 1;
+        value = column < map->columns - 1 ? sk_shifted(map, x, column - map->count) : 1;
       }
+      k[i] = value;
     }
     for (int j = map->triangular ? first : 0; j < map->size; ++j, mix += width) {
       sk_real sum = sums[j];

@@ -123,7 +123,13 @@ class DeviceAr:
             model["direct"], own["direct"] = direct_values(
                 state, self.has_volatility, guards[0, -1]
             )
-        part = replace(kernel, kind="ar", model=model, state=own, inputs=len(ring) - 1)
+        part = replace(
+            kernel,
+            kind="ar",
+            model=model,
+            state=own,
+            shape=kernel.shape._replace(inputs=len(ring) - 1),
+        )
         return self.monitor.added_to(part) if self.monitor else part
 
     def _ensemble(self, kernel: Part) -> tuple[Values, Values]:

@@ -12,10 +12,10 @@ from speedkaf._arrays import Floats
 from .accuracy import filter_accuracy, fixed_point_loss
 from .budget import Budget
 from .filters import DeviceFilter
-from .fixed_filter import filter_scales, fixed_filter_part
+from .fixed_filter import fixed_filter_part
+from .fixed_ranges import filter_scales
 from .hammerstein import DeviceHammerstein
 from .kalman import Kalman
-from .maps import IdentityMap
 from .part import DOUBLE, INT16, Part
 from .plans import Plan, size_of, with_enough_digits
 from .projection import Projection
@@ -31,21 +31,14 @@ _MOST_VALUES = 2**24  # in the rows of a delay line, which are made from the dat
 def plan_filter(model: DeviceFilter, learn: bool, budget: Budget, data: Data) -> Plan:
     own_error = model.learner.typical_error if model.learner else None
     is_fixed_point = budget.sample == INT16
-    rows = (
-        _typical_rows(model, data, is_fixed_point)
-        if budget.is_set or is_fixed_point
-        else np.empty(0)
-    )
-    if is_fixed_point:
-        _require_ranges(model, data)
-        scales = filter_scales(
-            model, np.vstack([rows, _seen(model).reshape(-1, rows.shape[1])]), data
-        )
+    needs_rows = budget.is_set or is_fixed_point
+    rows = _typical_rows(model, data, is_fixed_point) if needs_rows else np.empty(0)
+    scales = filter_scales(model, rows, data) if is_fixed_point else None
     model = model if learn else model.without_learning()
     probes = model.probes(np.random.default_rng(0), _FEWEST_PROBES)
 
     def build(one: DeviceFilter) -> Part:
-        if is_fixed_point:
+        if scales:
             return fixed_filter_part(one, rows, scales)
         return one.part(budget.sample, has_jacobian=budget.affords_jacobian)
 
@@ -56,7 +49,7 @@ def plan_filter(model: DeviceFilter, learn: bool, budget: Budget, data: Data) ->
         )
 
     kept, plan = model, planned(model, False)
-    if not budget.is_set and not is_fixed_point:
+    if not needs_rows:
         return plan
     if budget.is_set and not plan.suits(budget):
         kept = shrink_filter(model, budget, build, rows, own_error)
@@ -105,9 +98,8 @@ def _rule_name(model: DeviceFilter, is_fixed_point: bool) -> str | None:
 def _typical_rows(model: DeviceFilter, data: Data, wide: bool) -> Floats:
     """As its map sees them. Half of the data is kept for measuring. Probes make up for too few."""
     samples = data[0][: len(data[0]) // 2] if data else _seen(model)
-    rows = model.front.rows(samples[: _MOST_VALUES // model.map.inputs]).reshape(
-        -1, model.map.inputs
-    )
+    width = model.map.inputs
+    rows = model.front.rows(samples[: _MOST_VALUES // width]).reshape(-1, width)
     rows = rows[:: 1 + len(rows) // (2 * _PROBES)]
     # Only centres show where the data lies. The probes of any other map are a guess.
     if len(rows) and not isinstance(model.map, Projection):
@@ -118,26 +110,6 @@ def _typical_rows(model: DeviceFilter, data: Data, wide: bool) -> Floats:
 
 def _seen(model: DeviceFilter) -> Floats:
     return np.empty((0, model.inputs)) if model.seen is None else model.seen
-
-
-def _require_ranges(model: DeviceFilter, data: Data) -> None:
-    """Fixed point must know how large the inputs and the targets get."""
-    learner = model.learner
-    # A rule that forgets knows only how loud the input has been lately. Levels outlast a silence.
-    if isinstance(learner, Kalman):
-        remembers = learner.remembered > 0 and learner.scale == 1 and not learner.ridge
-    else:
-        remembers = bool(learner and learner.levels and learner.usual_power)
-    knows_inputs = isinstance(model.map, Projection) or (
-        isinstance(model.map, IdentityMap) and remembers and not model.linear
-    )
-    if (data is None or len(data[0]) < 2) and not (
-        knows_inputs and (model.fixed_part or model.weights.any())
-    ):
-        raise ValueError(
-            "int16 needs the ranges of the inputs and the targets, which this model does not hold; "
-            "give export_c some typical samples as data=(X, y)"
-        )
 
 
 def _measured(plan: Plan, whole: Part, data: tuple[Floats, Floats]) -> Plan:

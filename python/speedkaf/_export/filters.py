@@ -14,7 +14,7 @@ from .front_end import FrontEnd
 from .learners import Learner, read_learner
 from .levels import read
 from .maps import FourierMap, IdentityMap, Map, TaylorMap
-from .part import DOUBLE, Part, Type, Values, Work
+from .part import DOUBLE, Part, Shape, Type, Values, Work
 from .projection import Projection
 
 
@@ -46,6 +46,12 @@ class DeviceFilter:
     @property
     def outputs(self) -> int:
         return int(self.weights.shape[1]) * self.parts
+
+    @property
+    def shape(self) -> Shape:
+        centers = len(self.map.centers) if isinstance(self.map, Projection) else 0
+        features = len(self.weights) // self.parts if self.learner else 0
+        return Shape(self.inputs, self.outputs, centers, features)
 
     def on_rows(self) -> DeviceFilter:
         """Without its front end, so that it takes the rows that its map sees."""
@@ -120,10 +126,7 @@ class DeviceFilter:
             "phi": Work(0 if is_row and self.parts == 1 else self.parts * values),
             "outputs": Work(self.outputs * (2 if self.learner else 1)),
         }
-        centers = len(self.map.centers) if isinstance(self.map, Projection) else 0
-        shape = self.inputs, self.outputs, self.learner is not None, centers
-        features = size // self.parts if self.learner else 0
-        return Part("filter", sample, real, model, state, *shape, features, None, has_jacobian)
+        return Part("filter", sample, real, model, state, self.shape, has_jacobian=has_jacobian)
 
     def _rule(self, real: Type) -> tuple[Values, Values]:
         size, columns = self.weights.shape

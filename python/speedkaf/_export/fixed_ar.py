@@ -82,6 +82,6 @@ def fixed_ar_part(model: DeviceAr, rows: Floats) -> Part:
         kind="fixed_ar",
         model=values,
         state=own,
-        inputs=len(ring) - 1,
+        shape=kernel.shape._replace(inputs=len(ring) - 1),
         scales=(scales[1:], scales[:1]),
     )

@@ -11,7 +11,7 @@ from speedkaf import _core
 from speedkaf._arrays import Floats
 
 from .maps import FourierMap, IdentityMap, Map
-from .part import INT16, Part, Values, Wide, Work
+from .part import INT16, Part, Shape, Values, Wide, Work
 from .projection import Projection
 from .running import run_filter
 from .scales import LARGEST, Scales
@@ -105,7 +105,7 @@ class Columns:
         model = {"inputs": width, "outputs": size, "columns": self.values, "fixed": copy}
         state = self.work() | {"outputs": Work(size)}
         scales = self.inputs, Scales(np.ones(size), np.zeros(size))
-        part = Part("fixed_filter", INT16, INT16, model, state, width, size, False, 0, 0, scales)
+        part = Part("fixed_filter", INT16, INT16, model, state, Shape(width, size), scales)
         return run_filter(part, rows)
 
 

@@ -1,4 +1,4 @@
-"""A filter in fixed point. Some typical rows set its scales, and its weights are fitted to them."""
+"""A filter in fixed point. Its weights are fitted to some typical rows."""
 
 from __future__ import annotations
 
@@ -13,14 +13,9 @@ from .fixed_columns import Columns, layer
 from .fixed_rule import FixedRule
 from .learners import Gradient
 from .maps import IdentityMap
-from .part import DOUBLE, INT16, Part, Values, Work, rms
+from .part import INT16, Part, Values, Work, rms
 from .projection import Projection
-from .running import run_filter
 from .scales import Scales
-
-# The counts reach so many times as far as the values seen, and up to twice that, since their unit
-# is a power of 2. Made-up rows of a linear filter are Gaussian, and real signals have higher peaks.
-_HEADROOM, _GAUSSIAN_HEADROOM = 2, 4
 
 # The strongest feature has this RMS in counts, which leaves room for 16 times as much, unless its
 # peak over the rows would then be beyond the second.
@@ -37,44 +32,8 @@ _NARROWINGS, _WORTH_NARROWING = (1, 1.4, 2, 2.8, 4, 5.6), 0.8
 _MOST_REFITTED = 2048  # columns. Only KLMS has more, and its sums do not cancel.
 
 
-def filter_scales(
-    model: DeviceFilter, rows: Floats, data: tuple[Floats, Floats] | None
-) -> tuple[Scales, Scales]:
-    """Of a sample's inputs and of its outputs. `rows` are as the map sees them."""
-    if model.front.reference is not None:
-        raise ValueError("int16 has no phase symmetry; export this filter in float32")
-    is_linear, learner = isinstance(model.map, IdentityMap), model.learner
-    made = run_filter(model.on_rows().part(DOUBLE), rows)
-    samples = rows.reshape(-1, model.inputs)
-    if data:
-        samples, made = np.vstack([data[0], samples]), np.vstack([data[1], made])
-    elif learner and learner.typical_error is not None:  # targets scatter about the predictions
-        scatter = 3 * np.repeat(learner.typical_error, model.parts)
-        made = np.vstack([made - scatter, made + scatter])
-    headroom = _GAUSSIAN_HEADROOM if is_linear and not data else _HEADROOM
-    # A rule that learns on the samples themselves needs them in one unit, around 0.
-    plain = _learns_on_row(model) or (model.front.taps > 0 and is_linear)
-    if plain:
-        samples = np.full((1, model.inputs), np.abs(samples).max()) * [[-1], [1]]
-    inputs, outputs = (
-        Scales.covering(*_ends(values, paired), headroom, shifts=not plain and not paired)
-        for values, paired in (
-            (samples, model.front.complex_inputs),
-            (made, model.front.complex_outputs),
-        )
-    )
-    return inputs, outputs
-
-
-def _ends(values: Floats, paired: bool) -> tuple[Floats, Floats]:
-    """Of each column. The parts of a complex one share theirs."""
-    if not paired:
-        return values.min(axis=0), values.max(axis=0)
-    peaks = np.repeat(np.abs(values).max(axis=0).reshape(-1, 2).max(axis=1), 2)
-    return -peaks, peaks
-
-
-def _learns_on_row(model: DeviceFilter) -> bool:
+def learns_on_row(model: DeviceFilter) -> bool:
+    """Whether its weights are those of the samples themselves, with no fixed part."""
     is_row = isinstance(model.map, IdentityMap) and not model.linear
     return is_row and isinstance(model.learner, Gradient)
 
@@ -83,7 +42,7 @@ def fixed_filter_part(model: DeviceFilter, rows: Floats, scales: tuple[Scales, S
     """`rows` are as the map sees them."""
     inputs, outputs = scales
     model = _with_real_features(model).as_one_projection().without_offset()
-    of_row, size = inputs[np.arange(model.map.inputs) % model.inputs], len(model.weights)
+    of_row = inputs[np.arange(model.map.inputs) % model.inputs]
     mixture = np.vstack([model.weights, np.eye(model.outputs)[: model.fixed_part * model.outputs]])
     columns, counts = _best_columns(model, rows, of_row, mixture / outputs.units)
     gains = columns.gains @ mixture / outputs.units
@@ -93,16 +52,12 @@ def fixed_filter_part(model: DeviceFilter, rows: Floats, scales: tuple[Scales, S
     values: Values = {"inputs": model.inputs, "outputs": model.outputs, "line": line}
     values["columns"] = columns.values
     state = columns.work() | {"line": line_state, "outputs": Work(model.outputs)}
-    if not _learns_on_row(model):
+    if not learns_on_row(model):
         values["fixed"] = layer(gains, biases, counts.mean(axis=0))
     if model.learner:
         own_values, own_state = _learning(model, columns, counts, gains, biases, outputs)
         values, state = values | own_values, state | own_state
-    centers = len(model.map.centers) if isinstance(model.map, Projection) else 0
-    shape = model.inputs, model.outputs, model.learner is not None, centers
-    return Part(
-        "fixed_filter", INT16, INT16, values, state, *shape, size * bool(model.learner), scales
-    )
+    return Part("fixed_filter", INT16, INT16, values, state, model.shape, scales)
 
 
 def _with_real_features(model: DeviceFilter) -> DeviceFilter:
@@ -163,16 +118,14 @@ def _learning(
     targets = max(float(rms(counts @ gains + biases).max()), _FEATURE_RMS)
     values: Values = {}
     state: Values = {"outputs": Work(2 * model.outputs)}
-    if _learns_on_row(model):
+    if learns_on_row(model):
         weights, gain = gains, 1 / float(columns.inputs.units[0])
         largest = _WEIGHT_ROOM * max(np.abs(gains).max(), targets / max(rms(counts).max(), 1))
     else:
         turned = features @ rule.turn
         strongest, peak = rms(turned).max() + 1e-100, np.abs(turned).max() + 1e-100
-        weights, gain = (
-            np.zeros((size, model.outputs)),
-            min(_FEATURE_RMS / strongest, _FEATURE_PEAK / peak),
-        )
+        weights = np.zeros((size, model.outputs))
+        gain = min(_FEATURE_RMS / strongest, _FEATURE_PEAK / peak)
         room = _UNWHITENED_WEIGHT_ROOM if isinstance(model.learner, Gradient) else _WEIGHT_ROOM
         largest = room * targets / (gain * strongest)
         scaled = gain * rule.turn

@@ -19,7 +19,7 @@ from .part import FLOAT, Part
 from .scales import Scales
 from .sizes import table_bytes
 from .sources import code_of, text_of
-from .structs import Array, state_arrays, tables
+from .structs import Array, state_arrays, state_pointers, tables
 
 _NEEDS_DOUBLE = """#include <float.h>
 #if DBL_MANT_DIG < 53
@@ -189,18 +189,10 @@ def _opening(part: Part, state: list[Array]) -> str:
     """The stack frame of a call, and the function that points the state at it and at the memory."""
     struct, has_memory = f"sk_{part.kind}_state", not all(one.is_work for one in state)
     members = [f"{struct} state;", *(f"{declaration(one)};" for one in state if one.is_work)]
+    targets = {one.access: f"{'frame' if one.is_work else 'kept'}->{one.name}" for one in state}
     body = [
         *(["sk_kept* kept = &sk_ready(memory)->state;"] if has_memory else []),
-        "memset(&frame->state, 0, sizeof frame->state);",
-        *(
-            f"memset(frame->{one.name}, 0, sizeof frame->{one.name});"
-            for one in state
-            if one.is_link
-        ),
-        *(
-            f"frame->state.{one.access} = {'frame' if one.is_work else 'kept'}->{one.name};"
-            for one in state
-        ),
+        *(f"frame->state.{access} = {targets.get(access, 0)};" for access in state_pointers(part)),
         "return &frame->state;",
     ]
     parameters = "NAME_memory* memory, " * has_memory + "sk_frame* frame"

@@ -11,7 +11,7 @@ from speedkaf._arrays import Floats
 
 from .detector import Monitor
 from .kalman import factored
-from .part import DOUBLE, Part, Type, Values, Work
+from .part import DOUBLE, Part, Shape, Type, Values, Work
 from .series import STEPS, entry_values, guard_values, series_values
 
 _NO_LIMIT = 1e30  # of a direction; float holds it
@@ -68,8 +68,8 @@ class DeviceNarx:
         else:
             own["fixed_coefficients"] = _collapsed(tables)
         real, features = DOUBLE if self.in_double else sample, len(tables["weights"]) * self.learn
-        shape = series["inputs"], outputs, self.learn, own["count"], features
-        part = Part("narx", sample, real, model, state, *shape)
+        shape = Shape(series["inputs"], outputs, own["count"], features)
+        part = Part("narx", sample, real, model, state, shape)
         return self.monitor.added_to(part) if self.monitor else part
 
 

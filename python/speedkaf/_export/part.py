@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,13 @@ class Wide:
     values: ArrayLike
 
 
+class Shape(NamedTuple):
+    inputs: int  # the values in a sample
+    outputs: int
+    centers: int = 0
+    features: int = 0  # that learn, for each output
+
+
 @dataclass(frozen=True)
 class Part:
     """The values of the structs `sk_KIND` and `sk_KIND_state`, by the names of their members.
@@ -45,13 +52,21 @@ class Part:
     real: Type  # of the arithmetic
     model: Values
     state: Values
-    inputs: int
-    outputs: int
-    learns: bool
-    centers: int
-    features: int  # that learn, for each output
+    shape: Shape
     scales: tuple[Scales, Scales] | None = None  # of the inputs and the outputs, in fixed point
     has_jacobian: bool = False
+
+    @property
+    def inputs(self) -> int:
+        return self.shape.inputs
+
+    @property
+    def outputs(self) -> int:
+        return self.shape.outputs
+
+    @property
+    def learns(self) -> bool:
+        return self.shape.features > 0
 
     @property
     def is_series(self) -> bool:

@@ -137,6 +137,20 @@ def state_arrays(part: Part) -> list[Array]:
     return sorted(found, key=lambda one: -one.dtype.alignment)
 
 
+def state_pointers(part: Part) -> list[str]:
+    """All of them as C names them, null ones too. A link comes before the pointers in it."""
+
+    def within(struct: str, values: Values, access: str) -> Iterator[str]:
+        for member in members(struct, part.real):
+            given, name = values.get(member.name), access + member.name
+            if member.points:
+                yield name
+            if not member.points or (isinstance(given, dict) and given):
+                yield from within(member.type, given or {}, name + ("->" if member.points else "."))
+
+    return list(within(f"sk_{part.kind}_state", part.state, ""))
+
+
 class Image:
     """A part's two structs in this computer's memory. It keeps alive what they point to."""
 
