@@ -30,9 +30,14 @@ from speedkaf._export.ingredients import Amounts, ingredients, operations
 PRICES = Path(_export.__file__).with_name("prices.json")
 FIRST_FITTED_SEED = 1_000_000
 
-# Prices of flash and RAM cover every model that was measured. For the others they are raised by
-# this share, and none is below that share of its least-squares value.
-MARGINS, FLOOR = {"code": 1.02, "frames": 1.08}, 0.9
+# Prices of flash and RAM cover every model that was measured, and none is below this share of its
+# least-squares value.
+FLOOR = 0.9
+# For other models, the prices of code and of frames are raised by these factors, which
+# cross-validation suggested. An AVR's code is what fills a budget, so it gets the least.
+MARGINS = {"avr": (1.02, 1.1), "float64": (1.35, 1.3), "other": (1.12, 1.1)}
+# The price of what fewer models than this have is less certain, and is raised by that much more.
+FEW_MODELS, RARITY_MARGIN = 45, 1.2
 _LEAST_FRAMES = 32
 
 
@@ -94,7 +99,12 @@ def prices_for(amounts: list[Amounts], measured: list[float], margin: float | No
     prices = nnls(table, np.ones(len(table)), maxiter=10_000)[0]
     if margin:
         bounds = [(FLOOR * price, None) for price in prices]
-        prices = margin * linprog(table.sum(axis=0), -table, -np.ones(len(table)), bounds=bounds).x
+        is_rare = np.count_nonzero(table, axis=0) < FEW_MODELS
+        prices = (
+            margin
+            * np.where(is_rare, RARITY_MARGIN, 1)
+            * linprog(table.sum(axis=0), -table, -np.ones(len(table)), bounds=bounds).x
+        )
     return {
         name: round(price, 1) for name, price in zip(names, prices, strict=True) if price >= 0.05
     }
@@ -105,11 +115,12 @@ def fit(found: list[Measurement]) -> None:
     for build in sorted({f"{one.processor} {one.arithmetic}" for one in found}):
         own = [one for one in found if f"{one.processor} {one.arithmetic}" == build]
         made_of = [one.ingredients for one in own]
+        margins = MARGINS.get(own[0].processor) or MARGINS.get(own[0].arithmetic, MARGINS["other"])
         code = [one.flash - one.report.flash_bytes for one in own]
         # An AVR's data is smaller than what is reported, so its frames can seem to take nothing.
         frames = [max(one.ram - one.report.ram_bytes, _LEAST_FRAMES) for one in own]
-        prices["code"][build] = prices_for(made_of, code, MARGINS["code"])
-        prices["frames"][build] = prices_for(made_of, frames, MARGINS["frames"])
+        prices["code"][build] = prices_for(made_of, code, margins[0])
+        prices["frames"][build] = prices_for(made_of, frames, margins[1])
         prices["work"][build] = prices_for(
             [one.operations for one in own], [one.work for one in own], None
         )
