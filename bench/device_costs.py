@@ -36,8 +36,11 @@ FLOOR = 0.9
 # For other models, the prices of code and of frames are raised by these factors, which
 # cross-validation suggested. An AVR's code is what fills a budget, so it gets the least.
 MARGINS = {"avr": (1.02, 1.1), "float64": (1.35, 1.3), "other": (1.12, 1.1)}
+# A small model gets at least so many bytes to spare.
+LEAST_SPARE = 280, 40
 # The price of what fewer models than this have is less certain, and is raised by that much more.
 FEW_MODELS, RARITY_MARGIN = 45, 1.2
+KINDS = "filter", "ar", "narx"  # what every model has one of
 _LEAST_FRAMES = 32
 
 
@@ -116,14 +119,24 @@ def fit(found: list[Measurement]) -> None:
         own = [one for one in found if f"{one.processor} {one.arithmetic}" == build]
         made_of = [one.ingredients for one in own]
         margins = MARGINS.get(own[0].processor) or MARGINS.get(own[0].arithmetic, MARGINS["other"])
-        code = [one.flash - one.report.flash_bytes for one in own]
+        code: list[float] = [one.flash - one.report.flash_bytes for one in own]
         # An AVR's data is smaller than what is reported, so its frames can seem to take nothing.
-        frames = [max(one.ram - one.report.ram_bytes, _LEAST_FRAMES) for one in own]
+        frames: list[float] = [max(one.ram - one.report.ram_bytes, _LEAST_FRAMES) for one in own]
+        code, frames = (
+            [max(size, (size + spare) / margin) for size in sizes]
+            for sizes, spare, margin in zip((code, frames), LEAST_SPARE, margins, strict=True)
+        )
         prices["code"][build] = prices_for(made_of, code, margins[0])
         prices["frames"][build] = prices_for(made_of, frames, margins[1])
         prices["work"][build] = prices_for(
             [one.operations for one in own], [one.work for one in own], None
         )
+    # Few models are in double, so each part is taken to need at least this much more than in float.
+    for what, factor in (("code", 1.1), ("frames", 1.7)):
+        for processor in ("cortex-m0", "cortex-m4f"):
+            double = prices[what][f"{processor} float64"]
+            for name, price in prices[what][f"{processor} float32"].items():
+                double[name] = max(double.get(name, 0), price * (1 if name in KINDS else factor))
     PRICES.write_text(json.dumps(prices, indent=1) + "\n")
 
 
@@ -156,7 +169,7 @@ def check(found: list[Measurement]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, help="default: 200, or 1,000 with --fit")
-    parser.add_argument("--seed", type=int, default=0, help="the first that is checked")
+    parser.add_argument("--seed", type=int, default=2000, help="the first that is checked")
     parser.add_argument("--fit", action="store_true", help=f"write {PRICES.name}")
     parser.add_argument("--keep", type=Path, metavar="FILE", help="pickle the measurements")
     arguments = parser.parse_args()

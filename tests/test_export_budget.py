@@ -66,7 +66,7 @@ def test_a_smaller_filter_learns_nearly_as_well(rule, cheaper, budget, tmp_path)
 
 def test_what_is_dropped_goes_on_predicting(tmp_path):
     model = trained(sk.RLS())
-    assert within(model, tmp_path, ram=1000, dtype="float64").features < 8
+    assert within(model, tmp_path, ram=1200, dtype="float64").features < 16
     made = stream(tmp_path, "out[0] = model_predict(in);", FUTURE, "float64")
     assert np.abs(made - model.predict(FUTURE[:, :7])).max() < 1e-8
 

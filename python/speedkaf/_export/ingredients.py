@@ -99,7 +99,7 @@ def _filter(model: Values, part: Part) -> Values:
 def _hammerstein(model: Values, part: Part) -> Values:
     is_complex = model["curve"]["parts"] == 2
     return _filter(model["fir"], part) | {
-        "curve's slopes": part.has_jacobian,
+        "filter": True,
         "learning curve": part.learns,
         "complex curve": is_complex,
         "learning complex curve": is_complex and part.learns,
