@@ -132,7 +132,7 @@ def fit(found: list[Measurement]) -> None:
             [one.operations for one in own], [one.work for one in own], None
         )
     # Few models are in double, so each part is taken to need at least this much more than in float.
-    for what, factor in (("code", 1.1), ("frames", 1.7)):
+    for what, factor in (("code", 1.1), ("frames", 2)):
         for processor in ("cortex-m0", "cortex-m4f"):
             double = prices[what][f"{processor} float64"]
             for name, price in prices[what][f"{processor} float32"].items():
