@@ -148,7 +148,7 @@ def test_other_forms_of_complex_array():
     assert_close(Filter(Identity(), RLS()).run(X.astype("c8"), Y.astype("c8")), expected, 1e-4)
 
 
-def test_bad_complex_rows_are_named_and_change_nothing(tmp_path):
+def test_bad_complex_rows_are_named_and_change_nothing():
     spoiled = X.copy()
     spoiled[5, 2] = complex(0, np.nan)
     model = Filter(Identity(), RLS())
@@ -164,8 +164,6 @@ def test_bad_complex_rows_are_named_and_change_nothing(tmp_path):
         model.run(X, X[:, :2])
     with pytest.raises(ValueError, match="real numbers, not complex"):
         sk.KLMS(sk.Gaussian(1), 0.1).run(stream(400)[0], Y)
-    with pytest.raises(ValueError, match="complex signals cannot be exported"):
-        sk.export_c(model, tmp_path / "model.h")
 
 
 @pytest.mark.parametrize("columns", [1, 2, 3])

@@ -311,7 +311,7 @@ def test_hammerstein_names_what_it_cannot_do(tmp_path):
         (lambda: Hammerstein(4).run(np.ones((5, 2)), np.ones(5)), "one channel"),
         (lambda: Hammerstein(4).run(np.ones(5), np.ones((5, 2))), "one output"),
         (lambda: Hammerstein(4, Identity().fit(np.eye(3))), "a single column"),
-        (lambda: sk.export_c(Hammerstein(4), tmp_path / "a.h"), "cannot be exported"),
+        (lambda: sk.export_c(Hammerstein(4), tmp_path / "a.h"), "learned nothing yet"),
     ):
         with pytest.raises(ValueError, match=cause):
             bad()

@@ -143,7 +143,7 @@ def test_the_delay_line_is_saved_reset_and_kept_through_an_error(tmp_path):
     assert_same(model.run(x[:500], y[:500]), first)
 
 
-def test_taps_that_do_not_fit_are_named(tmp_path):
+def test_taps_that_do_not_fit_are_named():
     with pytest.raises(ValueError, match="taps must be at least 1"):
         Filter(Identity(), RLS(), taps=0)
     with pytest.raises(ValueError, match="length of 4, which 3 taps cannot fill"):
@@ -154,8 +154,6 @@ def test_taps_that_do_not_fit_are_named(tmp_path):
     model.run([1, 2], [1, 2])
     with pytest.raises(ValueError, match="next sample alone"):
         model.jacobian([1, 2])
-    with pytest.raises(ValueError, match="taps cannot be exported"):
-        sk.export_c(model, tmp_path / "fir.h")
 
 
 def turning(X, y=None):
