@@ -30,8 +30,9 @@ class Structs {
       using Entry = std::remove_extent_t<std::remove_pointer_t<Type>>;
       std::string word;
       std::getline(words >> std::ws, word, ',');
-      require(std::less<const void*>()(last, &member), "a device struct is listed out of order");
-      last = &member;
+      const auto* const place = static_cast<const void*>(&member);
+      require(std::less<const void*>()(last, place), "a device struct is listed out of order");
+      last = place;
       list.emplace_back(word, types_.at(typeid(Entry)), std::is_pointer_v<Type>,
                         std::extent_v<Type>);
     };
