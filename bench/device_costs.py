@@ -41,7 +41,7 @@ LEAST_SPARE = 280, 40
 # The price of what fewer models than this have is less certain, and is raised by that much more.
 FEW_MODELS, RARITY_MARGIN = 45, 1.2
 KINDS = "filter", "ar", "narx"  # what every model has one of
-_LEAST_FRAMES = 32
+_LEAST_FRAMES = 32  # bytes; the fit is on relative errors, so a size must be well above 0
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def test_it_fits_learns_and_agrees_with_python(rule, steps):
 def test_rls_in_a_kilobyte():
     figure = run("--rule", "rls", "--ram", 1024)
     assert figure(r"RAM +(\d+) bytes of") <= 1024
-    assert figure(r"at most (\d+)") <= 10_500
+    assert figure(r"at most (\d+)") <= 10_000
     assert figure(r"(\S+) dB") < 0.2
 
 

@@ -112,7 +112,7 @@ def trial(folder: Path, arguments: argparse.Namespace) -> bool:
         "flash": bare.flash <= flash,
         "RAM": bare.ram <= ram,
         "RMSE": rms(errors) <= 1.25 * in_python,
-        "sketch": np.abs(sketch.predictions - bare.predictions).max() < 1e-3,
+        "sketch": np.abs(sketch.predictions - bare.predictions).max() < 1e-4,
     }
     failed = [name for name, passed in checks.items() if not passed]
     print(f"FAILED: {', '.join(failed)}" if failed else "OK")

@@ -18,11 +18,11 @@ typedef struct sk_fixed_ar {
 /* An error of so many sixteenths of the mean absolute one is a surprise: 8 deviations. */
 enum { sk_SURPRISE = 160 };
 
-/* The comparison with persistence remembers 2^9 samples, about as the blend of floating point does.
- */
+/* The comparison with persistence remembers 2^9 samples, near the 500 of blend.h. */
 enum { sk_LEAD_MEMORY_BITS = 9 };
 
-/* After a gap, it learns again once the latest lags, up to so many, are real samples. */
+/* After a gap, it learns again once its lags are real samples, or after so many steps. Without that
+ * limit, a model with a long lag would never learn from a sensor that often drops out. */
 enum { sk_MOST_DOUBT = 32 };
 
 typedef struct sk_fixed_progress {

@@ -4,7 +4,7 @@
  * of `size` values for each output, and each column gives one value for each part. */
 typedef struct sk_rule {
   int size, columns, parts;
-  /* It learns by the one of these that is set. */
+  /* If it `learns`, one of the other flags names the rule, or else `slots` is positive. */
   uint8_t learns, is_lms, is_nlms, is_diagonal, is_kalman;
   int slots; /* of affine projection: its order times the parts */
   /* LMS, NLMS and affine projection. The last two regularise themselves if epsilon is 0. */

@@ -15,7 +15,8 @@ from .part import FLOAT, Part, Type
 
 # The most that a common 8-bit processor has, and the flash of an Uno.
 _TINY_RAM, _TINY_FLASH = 16 * 1024, 32 * 1024
-# NAME_jacobian takes up to a tenth of so much. In less, the model has a better use for it.
+# A smaller budget leaves NAME_jacobian out. It would take about a tenth of these bytes, which are
+# better spent on centres and weights.
 _RAM_FOR_JACOBIAN, _FLASH_FOR_JACOBIAN = 2 * 1024, 16 * 1024
 
 
@@ -71,8 +72,8 @@ class Budget:
 
     def _promised(self, part: Part) -> list[str]:
         """Floating point on a Cortex-M0 needs 3 KB of routines, which count only if it is named."""
-        if self.processor in runs_on(part):
-            return [self.processor] if self.processor else []
+        if self.processor and self.processor in runs_on(part):
+            return [self.processor]
         return [one for one in runs_on(part) if one != M0 or part.is_fixed_point]
 
     def _fits(self, part: Part, processor: str) -> bool:

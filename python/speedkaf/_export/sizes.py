@@ -5,7 +5,7 @@ from __future__ import annotations
 from .part import Part
 from .structs import Array, state_arrays, tables
 
-_IDENTITY = 4
+_IDENTITY = 4  # bytes of the checksum with which NAME_memory begins
 
 
 def table_bytes(part: Part) -> int:
